@@ -1,0 +1,1 @@
+"""Internal: equations, parameters, box and walls, initial law, time grid, config files."""

@@ -1,0 +1,117 @@
+"""Elementwise arithmetic that reads the same on floats, arrays, tensors and generated code.
+
+Drifts, reflection and fluxes are written once with these functions. Given tensors they are the
+reference; given an `Operand` they record themselves, and so become a kernel.
+"""
+
+import functools
+import operator
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Value: TypeAlias = Any
+Triple: TypeAlias = tuple[Value, Value, Value]
+Array: TypeAlias = NDArray[Any]
+
+_OPERATORS: dict[str, Callable[..., Value]] = {
+    name: getattr(operator, name)
+    for name in ("add", "sub", "mul", "truediv", "neg", "abs", "lt", "le", "eq", "and_", "or_")
+}
+ARITY = {
+    **dict.fromkeys(("neg", "abs", "sqrt", "exp", "log", "sin", "cos", "floor"), 1),
+    **dict.fromkeys(("add", "sub", "mul", "truediv", "minimum", "maximum"), 2),
+    **dict.fromkeys(("lt", "le", "eq", "and_", "or_"), 2),
+    "where": 3,
+}
+
+
+def _method(op: str, *, swap: bool = False) -> Callable[..., Value]:
+    def method(*args: Value) -> Value:
+        return args[0].apply(op, *(args[::-1] if swap else args))
+
+    return method
+
+
+class Operand(ABC):
+    """A stand-in for numbers that hears of every operation done on it."""
+
+    @abstractmethod
+    def apply(self, op: str, *args: Value) -> Value:
+        """The result of the named operation. This operand is among the arguments."""
+
+    __add__, __radd__ = _method("add"), _method("add", swap=True)
+    __sub__, __rsub__ = _method("sub"), _method("sub", swap=True)
+    __mul__, __rmul__ = _method("mul"), _method("mul", swap=True)
+    __truediv__, __rtruediv__ = _method("truediv"), _method("truediv", swap=True)
+    __lt__, __gt__ = _method("lt"), _method("lt", swap=True)
+    __le__, __ge__ = _method("le"), _method("le", swap=True)
+    __and__, __rand__ = _method("and_"), _method("and_", swap=True)
+    __or__, __ror__ = _method("or_"), _method("or_", swap=True)
+    __neg__, __abs__ = _method("neg"), _method("abs")
+
+    def __pos__(self) -> Value:
+        return self
+
+    def __pow__(self, exponent: Value) -> Value:
+        return power(self, exponent)
+
+    def __rpow__(self, base: Value) -> Value:
+        return power(base, self)
+
+
+def apply(op: str, *args: Value) -> Value:
+    """Do an operation in the library that its arguments belong to."""
+    for arg in args:
+        if isinstance(arg, Operand):
+            return arg.apply(op, *args)
+    if op in _OPERATORS:
+        return _OPERATORS[op](*args)
+    torch = sys.modules.get("torch")
+    tensors = [arg for arg in args if torch and isinstance(arg, torch.Tensor)]
+    if not (torch and tensors):
+        return getattr(np, op)(*args)
+    if op == "where" and not isinstance(args[0], torch.Tensor):
+        return args[1] if args[0] else args[2]
+    widest = torch.float32 if tensors[0].device.type == "mps" else torch.float64
+    dtype = next((t.dtype for t in tensors if t.is_floating_point()), widest)
+    scalar = functools.partial(tensors[0].new_full, (), dtype=dtype)
+    return getattr(torch, op)(*(a if isinstance(a, torch.Tensor) else scalar(a) for a in args))
+
+
+sqrt, exp, log, sin, cos, floor, minimum, maximum, where = (
+    functools.partial(apply, op)
+    for op in ("sqrt", "exp", "log", "sin", "cos", "floor", "minimum", "maximum", "where")
+)
+
+
+def clip(value: Value, low: Value, high: Value) -> Value:
+    return minimum(maximum(value, low), high)
+
+
+def tanh(value: Value) -> Value:
+    return 1 - 2 / (exp(2 * value) + 1)
+
+
+def power(base: Value, exponent: Value) -> Value:
+    """Whole exponents are multiplications; any other needs a base of 0 or more."""
+    if isinstance(exponent, int | float) and exponent == 0.5:
+        return sqrt(base)
+    if not isinstance(exponent, int | float) or exponent != int(exponent):
+        return exp(exponent * log(base))
+    n = int(exponent)
+    if n <= 0:
+        return 1 / power(base, -n) if n else 1.0
+    if n == 1:
+        return base
+    half = power(base, n // 2)
+    return half * half * base if n % 2 else half * half
+
+
+def dot(weights: Any, terms: Any) -> Value:
+    """Σ wᵢ·tᵢ, in order."""
+    return functools.reduce(operator.add, (w * t for w, t in zip(weights, terms, strict=True)))

@@ -1,0 +1,88 @@
+"""TOML config files, as editors on any system save them."""
+
+import codecs
+import re
+import tomllib
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from . import limits
+from .errors import InputError, unknown
+from .validation import reading
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_config(path: str | Path, known: Iterable[str]) -> dict[str, Any]:
+    """The settings in a file. Decimals stay text, so that `10.000` can be told from `10`."""
+    with reading(str(path)):
+        try:
+            with Path(path).expanduser().open("rb") as file:
+                raw = file.read(limits.CONFIG_BYTES + 1)
+        except OSError as error:
+            raise InputError(f"cannot be read ({error.strerror}). Check the path") from None
+        if len(raw) > limits.CONFIG_BYTES:
+            raise InputError(f"is over {limits.CONFIG_BYTES:,} bytes, the limit for a config file")
+        document = _parse(_decode(raw))
+        if not document:
+            raise InputError("holds no settings. Write lines such as alpha = 1.8")
+        settings, names = {}, list(known)
+        for key, value in document.items():
+            name = key.strip().replace("-", "_")
+            if name not in names:
+                raise unknown("key", key, names)
+            if name in settings:
+                raise InputError(f"sets {name} twice. Keep one")
+            settings[name] = _cleaned(value, key, depth=1)
+        return settings
+
+
+def _decode(raw: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in raw[:200]:
+        encoding = "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
+    # Bytes of a legacy code page become U+FFFD: harmless in a comment, and refused in a value.
+    text = raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    return re.sub(r"\r+\n|\r", "\n", text).replace("\u00a0", " ")
+
+
+def _parse(text: str) -> dict[str, Any]:
+    # The parser's time grows with the square of a dotted key's length.
+    if re.search(rf"(?m)^[^#=\n.]*(\.[^#=\n.]*){{{limits.CONFIG_DEPTH}}}=", text):
+        raise _too_deep()
+    try:
+        return tomllib.loads(text, parse_float=str)
+    except RecursionError:
+        raise _too_deep() from None
+    except ValueError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().split("\n")[-1]
+        hint = "Each line is key = value, with text in straight quotes and lists in [ ]"
+        if re.search(r"=\s*-?\d+,\d", line):
+            hint = "Write decimals with a point, thousands without a comma, and lists in [ ]"
+        raise InputError(f"is not TOML: {error}, in {line.strip()!r:.80}. {hint}") from None
+
+
+def _too_deep() -> InputError:
+    return InputError(f"nests deeper than {limits.CONFIG_DEPTH} levels, the limit")
+
+
+def _cleaned(value: Any, key: str, depth: int) -> Any:
+    if depth > limits.CONFIG_DEPTH:
+        raise _too_deep()
+    if isinstance(value, list):
+        return [_cleaned(item, key, depth + 1) for item in value]
+    if isinstance(value, dict):
+        return {_cleaned(k, key, depth): _cleaned(v, k, depth + 1) for k, v in value.items()}
+    if isinstance(value, str):
+        if "\ufffd" in value:
+            raise InputError(f"{key} has text in an unknown encoding. Save the file as UTF-8")
+        return unicodedata.normalize("NFC", value).strip()
+    return value

@@ -1,0 +1,39 @@
+"""What mfclock raises and warns."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message gives the cause and the remedy."""
+
+
+class SimulationError(RuntimeError):
+    """A computation that was started and failed, such as one that blew up."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """A run stopped by a signal, after it saved its checkpoint."""
+
+    def __init__(self, message: str = "", signal: int = 2) -> None:
+        super().__init__(message)
+        self.signal = signal
+
+
+class AccuracyWarning(UserWarning):
+    """A result that deserves less trust than its user probably expects."""
+
+
+class PerformanceWarning(UserWarning):
+    """A slower path was taken than the usual one."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a misspelt name, with the nearest valid one."""
+    names = list(known)
+    if name == "n":
+        return InputError("n is ambiguous: write N for the neurons or hill for the Hill exponent.")
+    folded = {valid.lower(): valid for valid in names}
+    near = difflib.get_close_matches(str(name).lower(), folded, n=1)
+    hint = f" Did you mean {folded[near[0]]}?" if near else ""
+    return InputError(f"Unknown {what} {name!r:.60}.{hint} Valid: {', '.join(names) or 'none'}.")

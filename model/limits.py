@@ -1,0 +1,16 @@
+"""Bounds on input, far above real use, so that a slip of the finger is refused at once."""
+
+CONFIG_BYTES = 1_000_000
+CONFIG_DEPTH = 8
+NEURONS = 1_000_000_000
+RUNS = 100_000_000
+STEPS = 2**32 - 1  # one word of the noise counter
+CELLS_PER_AXIS = 4096
+BINS = 2048
+SAVED_TIMES = 1_000_000
+SWEEP_POINTS = 100_000
+SWITCHES = 1_000_000
+POPULATIONS = 64
+OPERATIONS = 5000  # in a user's drift
+THREADS = 1024
+MAGNITUDE = 1e15  # squares stay finite in float32

@@ -1,0 +1,87 @@
+"""The parts of a problem that come in lists: populations, parameter changes and light shifts."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, PlainSerializer
+
+from . import parsing
+from .errors import InputError
+from .validation import NonNegative, Part, Positive, Real, reading
+
+
+def pairs(value: Any) -> tuple[tuple[str, float], ...]:
+    """Named numbers, from a mapping or from texts of the form NAME=VALUE."""
+    entries = value.items() if isinstance(value, Mapping) else _listed(value)
+    found = {}
+    for entry in entries:
+        if not (isinstance(entry, tuple) and len(entry) == 2):
+            entry = parsing.assignment(str(entry), "a=0.7")
+        with reading(str(entry[0])):
+            found[str(entry[0])] = parsing.number(entry[1])
+    return tuple(sorted(found.items()))
+
+
+Values = Annotated[tuple[tuple[str, float], ...], BeforeValidator(pairs), PlainSerializer(dict)]
+
+
+class Population(Part):
+    """A share of the neurons, with the parameters in which it differs from the problem."""
+
+    name: str
+    size: Positive = 1.0
+    values: Values = ()
+
+
+class Change(Part):
+    """New parameter values from a time on, for one population or for all."""
+
+    at: NonNegative
+    population: str | None = None
+    values: Values
+
+
+class Shift(Part):
+    """From a time on, the light comes so many hours earlier, as after a flight east."""
+
+    at: NonNegative
+    by: Real
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _gathered(kind: type[Part], entry: Any) -> Any:
+    """Users write parameters beside the entry's own keys; they are kept under `values`."""
+    if not isinstance(entry, Mapping) or "values" in entry:
+        return entry
+    own = {key: entry[key] for key in entry if key in kind.model_fields}
+    return {**own, "values": {key: entry[key] for key in entry if key not in own}}
+
+
+def populations(value: Any) -> list[Any]:
+    return [_gathered(Population, entry) for entry in _listed(value)]
+
+
+def changes(value: Any) -> list[Any]:
+    return [_gathered(Change, _change(e) if isinstance(e, str) else e) for e in _listed(value)]
+
+
+def _change(text: str) -> dict[str, Any]:
+    at, colon, rest = text.partition(":")
+    if not colon:
+        raise InputError(f"{text!r} is not HOUR:NAME=VALUE, as in 100:K=0")
+    target, value = parsing.assignment(rest, "100:K=0")
+    population, _, name = target.rpartition(".")
+    return {"at": at, "population": population or None, "values": {name: value}}
+
+
+def shifts(value: Any) -> list[Any]:
+    return [_shift(entry) if isinstance(entry, str) else entry for entry in _listed(value)]
+
+
+def _shift(text: str) -> dict[str, str]:
+    if text.count(":") != 1:
+        raise InputError(f"{text!r} is not HOUR:ADVANCE, as in 240:6")
+    return dict(zip(("at", "by"), text.split(":"), strict=True))
