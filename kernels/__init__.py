@@ -1,0 +1,1 @@
+"""Internal: turns plain arithmetic into vectorised CPU code and Triton source."""

@@ -1,0 +1,46 @@
+"""Where compiled kernels are kept between runs."""
+
+import atexit
+import functools
+import hashlib
+import os
+import shutil
+import tempfile
+import warnings
+from pathlib import Path
+
+import platformdirs
+
+from ..model.errors import PerformanceWarning
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """$MFCLOCK_CACHE, or the user's cache folder. The package's own may be read-only."""
+    folder = Path(os.environ.get("MFCLOCK_CACHE") or platformdirs.user_cache_dir("mfclock"))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        warnings.warn(
+            f"Kernels cannot be cached in {folder} ({error.strerror}), so every run compiles "
+            "them again. Set MFCLOCK_CACHE to a folder that you can write to.",
+            PerformanceWarning,
+            stacklevel=2,
+        )
+        folder = Path(tempfile.mkdtemp(prefix="mfclock-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+@functools.cache
+def _sources() -> bytes:
+    root = Path(__file__).parent.parent
+    folders = ("model", "kernels", "particles", "meanfield")
+    files = sorted(file for folder in folders for file in (root / folder).glob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
+
+
+def kernel_name(identity: str) -> str:
+    """A name that changes with the kernel's options and with any source that can shape it."""
+    return "kernel_" + hashlib.sha256(_sources() + identity.encode()).hexdigest()[:24]

@@ -1,0 +1,72 @@
+"""log, exp, sin and cos as polynomials, good to a few units in the last place.
+
+LLVM would call the C library once for each lane, at ten times the cost.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+
+from numpy.polynomial import Chebyshev, Polynomial
+
+from ..model.arithmetic import Value, clip, floor, where
+
+_MANTISSA = {32: 23, 64: 52}
+_BIAS = {32: 127, 64: 1023}
+
+
+def _horner(coefficients: Sequence[float], x: Value, scale: float = 1.0) -> Value:
+    return functools.reduce(lambda sum_, c: sum_ * x + c, [scale * c for c in coefficients[::-1]])
+
+
+def _economised(taylor: Sequence[float], low: float, high: float, terms: int) -> list[float]:
+    """A long Taylor series cut to fewer terms, with its error spread over an interval."""
+    series = Polynomial(taylor).convert(domain=[low, high], kind=Chebyshev)
+    return [float(c) for c in series.truncate(terms).convert(kind=Polynomial).coef]
+
+
+def _by_precision(
+    taylor: list[float], low: float, high: float, terms: int
+) -> dict[int, list[float]]:
+    return {32: _economised(taylor, low, high, terms), 64: taylor}
+
+
+_QUARTER = (math.pi / 2) ** 2
+_ATANH = _by_precision([2 / (2 * k + 1) for k in range(11)], 0, 0.0295, 4)
+_EXP = _by_precision([1 / math.factorial(k) for k in range(14)], -0.347, 0.347, 7)
+_SIN = _by_precision([(-1) ** k / math.factorial(2 * k + 1) for k in range(11)], 0, _QUARTER, 5)
+_COS = _by_precision([(-1) ** k / math.factorial(2 * k) for k in range(11)], 0, _QUARTER, 5)
+
+
+def log_of_positive(x: Value, scale: float = 1.0) -> Value:
+    """scale·log x for a normal x > 0: x = 2ᵉ·m with m near 1, and log m = 2·atanh((m−1)/(m+1))."""
+    shift, bias = _MANTISSA[x.bits], _BIAS[x.bits]
+    root_half = (bias - 1 << shift) + int((math.sqrt(2) - 1) * 2**shift)
+    moved = x.as_bits() + ((bias << shift) - root_half)
+    m = ((moved & (2**shift - 1)) + root_half).as_float()
+    exponent = ((moved >> shift) - bias).to(x.kind)
+    s = (m - 1) / (m + 1)
+    return exponent * (scale * math.log(2)) + s * _horner(_ATANH[x.bits], s * s, scale)
+
+
+def log(x: Value) -> Value:
+    edge = where(x >= 0, where(x > 0, x, x.like(-math.inf)), math.nan)
+    return where((x > 0) & (x < math.inf), log_of_positive(x), edge)
+
+
+def exp(x: Value) -> Value:
+    """2ᵏ·exp(r), with r = x − k·log 2 small."""
+    shift, bias = _MANTISSA[x.bits], _BIAS[x.bits]
+    reach = (bias - 1) * math.log(2)
+    k = floor(clip(x, -reach, reach) * (1 / math.log(2)) + 0.5)
+    head = 0.693359375  # few bits, so that k·head is exact
+    r = x - k * head - k * -2.1219444005469058e-4
+    two_to_k = ((k.to(x.as_bits().kind) + bias) << shift).as_float()
+    result = _horner(_EXP[x.bits], r) * two_to_k
+    return where(x < -reach, 0.0, where(x > reach, math.inf, result))
+
+
+def cos_sin(angle: Value) -> tuple[Value, Value]:
+    """Both, for angles from −π/2 to π/2."""
+    square = angle * angle
+    return _horner(_COS[angle.bits], square), angle * _horner(_SIN[angle.bits], square)

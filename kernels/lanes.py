@@ -1,0 +1,151 @@
+"""Numbers in SIMD registers: arithmetic on `Lanes` writes LLVM instructions.
+
+Vectors are explicit, so speed does not hang on an auto-vectoriser, no constant widens float32,
+and no remainder loop rounds differently from the main one. LLVM splits a vector that is wider
+than the processor's registers. Multiplications and additions may fuse; nothing is reordered.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+from ..model.arithmetic import Operand, Value
+from . import elementary
+
+FLOAT32, FLOAT64 = ir.FloatType(), ir.DoubleType()
+BOOL, INT32, INT64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
+
+_FLOAT = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
+_INTEGER = {"floordiv": "sdiv", "mod": "srem", "lshift": "shl", "rshift": "lshr"}
+_TESTS = {"lt": "<", "le": "<=", "eq": "=="}
+_INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "sin": "sin", "cos": "cos"}
+
+
+class Lanes(Operand):
+    """A scalar or a vector in the code that is being built."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder, self.value = builder, value
+        vector = isinstance(value.type, ir.VectorType)
+        self.width: int = value.type.count if vector else 1
+        self.kind = value.type.element if vector else value.type
+        self.is_float = self.kind in (FLOAT32, FLOAT64)
+        self.bits: int = 32 if self.kind in (FLOAT32, INT32) else 64
+
+    def _wrap(self, value: Any) -> "Lanes":
+        return Lanes(self.builder, value)
+
+    def _type(self, kind: Any) -> Any:
+        return ir.VectorType(kind, self.width) if self.width > 1 else kind
+
+    def like(self, value: Value) -> "Lanes":
+        """A Python number as a constant of this kind."""
+        if isinstance(value, Lanes):
+            return value
+        return self._wrap(ir.Constant(self.kind, float(value) if self.is_float else int(value)))
+
+    def spread(self, width: int) -> "Lanes":
+        """A scalar in every lane."""
+        if self.width == width:
+            return self
+        empty = ir.Constant(ir.VectorType(self.kind, width), ir.Undefined)
+        first = self.builder.insert_element(empty, self.value, INT32(0))
+        zeros = ir.Constant(ir.VectorType(INT32, width), None)
+        return self._wrap(self.builder.shuffle_vector(first, empty, zeros))
+
+    def apply(self, op: str, *args: Value) -> "Lanes":
+        if op in ("exp", "log"):
+            return getattr(elementary, op)(self)  # type: ignore[no-any-return]
+        if op in ("minimum", "maximum"):  # one instruction on x86; NaN gives the second argument
+            a, b = args
+            return self.apply("where", a < b if op == "minimum" else a > b, a, b)
+        known = [arg for arg in args if isinstance(arg, Lanes)]
+        if op == "where" and not isinstance(args[0], Lanes):
+            return self.like(args[1] if args[0] else args[2])
+        numeric = (arg for arg in known if arg.kind != BOOL)
+        model = next(numeric, self._wrap(FLOAT32(0)) if op == "where" else self)
+        width = max(arg.width for arg in known)
+        values = [model.like(arg).spread(width).value for arg in args]
+        return self._wrap(model._instruction(op, values))
+
+    def _instruction(self, op: str, values: list[Any]) -> Any:
+        builder = self.builder
+        if op == "where":
+            return builder.select(*values)
+        if op in _TESTS:
+            compare = builder.fcmp_ordered if self.is_float else builder.icmp_signed
+            return compare(_TESTS[op], *values)
+        if not self.is_float:
+            return getattr(builder, _INTEGER.get(op, op))(*values)
+        if op in _INTRINSICS:
+            suffix = f"v{self.width}f{self.bits}" if self.width > 1 else f"f{self.bits}"
+            signature = ir.FunctionType(values[0].type, [values[0].type])
+            name = f"llvm.{_INTRINSICS[op]}.{suffix}"
+            function = cgutils.get_or_insert_function(builder.module, signature, name)
+            return builder.call(function, values)
+        return getattr(builder, _FLOAT.get(op, "fneg"))(*values, flags=("contract",))
+
+    def __xor__(self, other: Value) -> "Lanes":
+        return self.apply("xor", self, other)
+
+    __rxor__ = __xor__
+
+    def __invert__(self) -> "Lanes":
+        return self._wrap(self.builder.not_(self.value))
+
+    def __rshift__(self, bits: int) -> "Lanes":
+        return self.apply("rshift", self, bits)
+
+    def __lshift__(self, bits: int) -> "Lanes":
+        return self.apply("lshift", self, bits)
+
+    def __floordiv__(self, other: Value) -> "Lanes":
+        return self.apply("floordiv", self, other)
+
+    def __mod__(self, other: Value) -> "Lanes":
+        return self.apply("mod", self, other)
+
+    def to(self, kind: Any, *, signed: bool = True) -> "Lanes":
+        """The same number in another type; floats are cut towards zero."""
+        if kind == self.kind:
+            return self
+        builder = self.builder
+        if kind in (FLOAT32, FLOAT64) and self.is_float:
+            convert = builder.fpext if kind == FLOAT64 else builder.fptrunc
+        elif kind in (FLOAT32, FLOAT64):
+            convert = builder.sitofp if signed else builder.uitofp
+        elif self.is_float:
+            convert = builder.fptosi
+        elif kind.width < self.kind.width:
+            convert = builder.trunc
+        else:
+            convert = builder.sext if signed else builder.zext
+        return self._wrap(convert(self.value, self._type(kind)))
+
+    def as_bits(self) -> "Lanes":
+        kind = INT32 if self.bits == 32 else INT64
+        return self._wrap(self.builder.bitcast(self.value, self._type(kind)))
+
+    def as_float(self) -> "Lanes":
+        kind = FLOAT32 if self.bits == 32 else FLOAT64
+        return self._wrap(self.builder.bitcast(self.value, self._type(kind)))
+
+    def all(self) -> "Lanes":
+        """Whether a test holds in every lane."""
+        packed = self.builder.bitcast(self.value, ir.IntType(self.width))
+        return self._wrap(self.builder.icmp_signed("==", packed, packed.type(-1)))
+
+    def fold(self, op: str = "add") -> "Lanes":
+        """Reduce the lanes to one, half against half."""
+        lanes = self
+        while lanes.width > 1:
+            lanes = lanes.apply(op, *lanes._halves())
+        return lanes
+
+    def _halves(self) -> list["Lanes"]:
+        half, builder = self.width // 2, self.builder
+        if half == 1:
+            return [self._wrap(builder.extract_element(self.value, INT32(k))) for k in (0, 1)]
+        masks = (ir.VectorType(INT32, half)(list(range(k, k + half))) for k in (0, half))
+        return [self._wrap(builder.shuffle_vector(self.value, self.value, m)) for m in masks]

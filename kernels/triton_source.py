@@ -1,0 +1,72 @@
+"""Complete a Triton kernel's template with functions made from plain arithmetic."""
+
+import importlib.util
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from types import ModuleType
+
+from ..model.arithmetic import Value
+from ..model.tracing import trace
+from .cache import cache_folder, kernel_name
+
+_INFIX = {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "lt": "<", "le": "<=", "eq": "=="}
+_INFIX |= {"and_": "&", "or_": "|"}
+_loading = threading.Lock()
+
+
+def function_source(
+    name: str, function: Callable[..., Sequence[Value]], values: int, **pointers: int
+) -> str:
+    """A Triton function of so many tensors, then of pointers to so many scalars each.
+
+    `function` takes the tensors, then one list for each pointer. Every result has the shape and
+    type of the first tensor.
+    """
+    tensors = [f"v{k}" for k in range(values)]
+    loads = {key: [f"tl.load({key} + {k})" for k in range(size)] for key, size in pointers.items()}
+
+    def grouped(*symbols: Value) -> Sequence[Value]:
+        rest = iter(symbols[values:])
+        return function(*symbols[:values], *([next(rest) for _ in row] for row in loads.values()))
+
+    graph = trace(grouped, [*tensors, *(load for row in loads.values() for load in row)])
+    lines = ["@triton.jit", f"def {name}({', '.join([*tensors, *pointers])}):"]
+    for position in graph.needed():
+        op, *args = graph.nodes[position]
+        operands = [f"t{arg}" for arg in args]
+        if op == "input":
+            text = args[0]
+        elif op == "const":
+            text = f"tl.full((), {args[0]!r}, v0.dtype)"
+        elif op in _INFIX:
+            text = f" {_INFIX[op]} ".join(operands)
+        else:
+            text = f"-{operands[0]}" if op == "neg" else f"tl.{op}({', '.join(operands)})"
+        lines.append(f"    t{position} = {text}")
+    lines.append("    return " + ", ".join(f"t{k} + tl.zeros_like(v0)" for k in graph.outputs))
+    return "\n".join(lines)
+
+
+def complete(
+    template: Path, constants: Mapping[str, object], functions: Sequence[str]
+) -> ModuleType:
+    """Import a template with its missing names filled in. Triton reads source from files."""
+    header = [f"{name} = tl.constexpr({value!r})" for name, value in constants.items()]
+    source = "\n\n\n".join([template.read_text("utf-8"), "\n".join(header), *functions]) + "\n"
+    name = kernel_name(source + os.environ.get("TRITON_INTERPRET", ""))
+    with _loading:
+        if name not in sys.modules:
+            path = cache_folder() / f"{name}.py"
+            with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+                file.write(source.encode())
+            Path(file.name).replace(path)
+            spec = importlib.util.spec_from_file_location(name, path)
+            assert spec and spec.loader
+            module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            sys.modules[name] = module
+        return sys.modules[name]
