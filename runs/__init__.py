@@ -1,0 +1,1 @@
+"""Internal: result files, checkpoints, progress, and work spread over devices and clusters."""

@@ -1,0 +1,34 @@
+"""Turn Ctrl-C and SIGTERM into a request that engines answer at their next safe point."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+
+@dataclass
+class Stop:
+    """The signal that asked for a stop, or 0."""
+
+    signal: int = 0
+
+
+@contextmanager
+def deferred_signals(stop: Stop) -> Iterator[None]:
+    """The first signal is recorded, and a second one acts at once."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def record(number: int, _frame: object) -> None:
+        if stop.signal:
+            raise KeyboardInterrupt
+        stop.signal = number
+
+    previous = {number: signal.signal(number, record) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -1,0 +1,121 @@
+"""Run independent tasks on threads or on a Dask cluster."""
+
+import contextlib
+import itertools
+import queue
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
+from typing import Any, TypeVar
+
+from ..model.errors import InputError, Interrupted, SimulationError
+from ..model.version import VERSION
+from .checkpoint import Slot
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_POLL_SECONDS = 0.1
+
+
+def on_threads(
+    task: Callable[[Item, int], Result], items: Iterable[Item], workers: int, slot: Slot
+) -> Iterator[tuple[Item, Result]]:
+    """Each item with `task(item, worker)`, as it finishes. Kernels release the GIL."""
+    if workers == 1:
+        yield from ((item, task(item, 0)) for item in items)
+        return
+    idle: queue.SimpleQueue[int] = queue.SimpleQueue()
+    for worker in range(workers):
+        idle.put(worker)
+
+    def run(item: Item) -> Result:
+        worker = idle.get()
+        try:
+            return task(item, worker)
+        finally:
+            idle.put(worker)
+
+    waiting = iter(items)
+    with futures.ThreadPoolExecutor(workers) as pool:
+        running = {pool.submit(run, item): item for item in itertools.islice(waiting, workers)}
+        try:
+            while running:
+                done, _ = futures.wait(running, _POLL_SECONDS, futures.FIRST_COMPLETED)
+                for future in done:
+                    yield running.pop(future), future.result()
+                    running |= {pool.submit(run, i): i for i in itertools.islice(waiting, 1)}
+        except BaseException:
+            slot.stop.signal = slot.stop.signal or 2  # the others save and stop too
+            raise
+
+
+def on_cluster(
+    task: Callable[[Item], Result], items: Iterable[Item], client: Any, slot: Slot
+) -> Iterator[tuple[Item, Result]]:
+    """Each item with `task(item)`, as it finishes. Dask repeats the tasks of a lost worker."""
+    waiting = iter(items)
+    running: dict[Any, Item] = {}
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    counted, capacity = 0.0, 0
+    try:
+        while True:
+            if time.monotonic() - counted > 5:  # workers come and go
+                counted, capacity = time.monotonic(), 2 * cluster_threads(client) + 1
+            for item in itertools.islice(waiting, max(capacity - len(running), 0)):
+                future = client.submit(_remote, VERSION, task, item, pure=False)
+                running[future] = item
+                future.add_done_callback(finished.put)
+            if not running:
+                return
+            with contextlib.suppress(queue.Empty):
+                future = finished.get(timeout=_POLL_SECONDS)
+                yield running.pop(future), _outcome(future, slot)
+            slot.offer()
+    finally:
+        with contextlib.suppress(Exception):
+            client.cancel(list(running))
+
+
+def _remote(version: str, task: Callable[[Item], Result], item: Item) -> Result:
+    if version != VERSION:
+        raise InputError(f"A worker has mfclock {VERSION}, not {version}. Install the same one.")
+    return task(item)
+
+
+def _outcome(future: Any, slot: Slot) -> Any:
+    try:
+        return future.result()
+    except (InputError, SimulationError, Interrupted):
+        raise
+    except (Exception, futures.CancelledError) as error:
+        if slot.checkpoint:
+            slot.checkpoint.write({})
+        raise SimulationError(
+            f"The cluster failed a task ({type(error).__name__}: {error!s:.300}). "
+            "Mend it, then run the same command with --resume."
+        ) from error
+
+
+def cluster_threads(client: Any) -> int:
+    return max(1, sum(client.nthreads().values()))
+
+
+@contextlib.contextmanager
+def connected(client: Any) -> Iterator[Any]:
+    """A Dask client, from a scheduler's address. A client, or None, passes through."""
+    if not isinstance(client, str):
+        yield client
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install mfclock's extra [cluster].") from None
+    try:
+        connection = Client(client, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {client} does not answer ({error}). "
+            "Start one with `dask scheduler`, and give its address, as in tcp://127.0.0.1:8786."
+        ) from None
+    with connection:
+        yield connection

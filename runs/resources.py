@@ -1,0 +1,60 @@
+"""What a run will need, and whether this machine has it."""
+
+import contextlib
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+import torch
+
+from ..model.errors import InputError
+
+_INTERPRETER_BYTES = 4e8  # Python with torch, Numba and xarray loaded
+
+
+@dataclass(frozen=True)
+class Needs:
+    """Bytes for the working state (on the device), for results in memory, and on disk."""
+
+    state: float
+    results: float
+    disk: float
+
+    @property
+    def memory(self) -> float:
+        return self.state + self.results + _INTERPRETER_BYTES
+
+
+def size(amount: float) -> str:
+    for unit in ("B", "kB", "MB", "GB"):
+        if amount < 999.5:
+            return f"{amount:.3g} {unit}"
+        amount /= 1000
+    return f"{amount:.3g} TB"
+
+
+def free_memory(device: str = "cpu") -> float:
+    if device.startswith("cuda"):
+        cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+        return torch.cuda.mem_get_info(device)[0] + cached
+    free = float(psutil.virtual_memory().available)
+    with contextlib.suppress(OSError, ValueError):  # a container may have a lower limit
+        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
+        free = min(free, limit - psutil.Process().memory_info().rss)
+    return free
+
+
+def require(needs: Needs, device: str, out: Path | None, remedy: str) -> None:
+    """Refuse a run that cannot fit, before anything is allocated."""
+    on_gpu = device.startswith("cuda")
+    budgets = [("memory", needs.results + needs.state * (not on_gpu), free_memory())]
+    if on_gpu:
+        budgets.append((f"memory on {device}", needs.state, free_memory(device)))
+    if out is not None:
+        budgets.append(("disk space", needs.disk, shutil.disk_usage(out.absolute().parent).free))
+    for what, needed, free in budgets:
+        if needed > free:
+            raise InputError(
+                f"This run needs about {size(needed)} of {what}, and {size(free)} is free. {remedy}"
+            )
