@@ -1,0 +1,1 @@
+"""Internal: ensembles of finite networks."""

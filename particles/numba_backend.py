@@ -1,0 +1,113 @@
+"""The CPU backend: fused kernels on the memory of the same torch tensors."""
+
+import itertools
+import math
+
+import numpy as np
+from torch import Tensor
+
+from ..kernels.jit import aligned_zeros, kernel
+from ..model.arithmetic import Array
+from ..model.equations import log_pace
+from ..runs.devices import Platform
+from .layout import Layout
+from .noise import LANES, key_of
+from .numba_observe import write_observe
+from .numba_step import TILE, StepWriter, write_start
+from .steppers import Stepper
+from .torch_backend import CHUNK, Observation, Steps, TorchBackend
+
+_WORTH_A_THREAD = 50_000  # neuron-steps, about as long as it takes to wake one
+
+
+class NumbaBackend(TorchBackend):
+    workspace = 0
+
+    def __init__(self, stepper: Stepper, layout: Layout, seed: int, platform: Platform) -> None:
+        super().__init__(stepper, layout, seed, platform)
+        guarded = self._guarded_axes()
+        self._step = kernel(
+            StepWriter(stepper, guarded).write, stepper.identity, guarded, platform.dtype
+        )
+        self._tiles, self._chunks = layout.tiles(TILE), layout.tiles(CHUNK)
+        self._first_chunks = np.searchsorted(self._chunks[:, 2], range(len(layout.sizes)))
+        self._chunks[:, 2] = layout.starts[self._chunks[:, 2]]
+        self._workspaces: dict[int, tuple[Array, Array, Array]] = {}
+
+    def _guarded_axes(self) -> list[int]:
+        """In a Goodwin cell, an Euler step of y stays between y and x; so does z between z and y."""
+        p, noisy = self.problem, self.stepper.equations.noisy
+        if self.stepper.heun or not isinstance(p.model, str):
+            return [0, 1, 2]
+        nested = [p.low[a] <= p.low[a - 1] and p.high[a - 1] <= p.high[a] for a in (1, 2)]
+        return [0, *(a for a in (1, 2) if noisy[a] or not nested[a - 1])]
+
+    def _threads(self, work: int) -> int:
+        return max(1, min(self.platform.threads, work // _WORTH_A_THREAD))
+
+    def copy(self, state: Tensor) -> Tensor:
+        copy = self.empty(len(state))
+        copy.numpy()[:] = state.numpy()  # torch would wake its own threads, which then spin
+        return copy
+
+    def start(self, first_run: int, runs: int) -> Tensor:
+        state, p = self.empty(runs), self.problem
+        law = np.zeros((4, 4), self.platform.dtype)
+        law[:3] = np.column_stack([p.init_mean, np.sqrt(p.init_var), p.low, p.high])
+        law[3, :2] = log_pace(p, 0), log_pace(p, 1) - log_pace(p, 0)
+        arguments = state.numpy(), law, np.array(key_of(self.seed), np.int64), first_run
+        kernel(write_start, law.dtype).together(self._threads(state.numel()), *arguments)
+        return state
+
+    def _workspace(self, index: int) -> tuple[Array, Array, Array]:
+        if index not in self._workspaces:
+            slots, populations = self.layout.slots * self.stepper.heun, len(self.layout.sizes)
+            self._workspaces[index] = (
+                aligned_zeros((3, slots), self.platform.dtype),
+                aligned_zeros((2, len(self._tiles), 3), np.float64),
+                aligned_zeros((self.platform.threads, populations, 8), np.float64),
+            )
+        return self._workspaces[index]
+
+    def advance(self, state: Tensor, first_run: int, steps: Steps) -> None:
+        dtype, sizes, runs = self.platform.dtype, self.layout.sizes, len(state)
+        drive = np.zeros((1, len(sizes), 3)) if steps.drive is None else steps.drive
+        shared = (
+            self._tiles,
+            steps.coefficients.astype(dtype),
+            steps.weights / sizes,
+            np.ascontiguousarray(drive),
+            np.array(self.walls, dtype),
+        )
+
+        def call(index: int, start: int, stop: int) -> tuple[Array, ...]:
+            clock = (first_run + start, steps.piece, steps.first, steps.count)
+            numbers = np.array([*key_of(self.seed), *clock, self.stepper.substeps], np.int64)
+            return state.numpy()[start:stop], *self._workspace(index), *shared, numbers
+
+        threads = self._threads(runs * self.layout.slots * steps.count)
+        team = min(threads, len(self._tiles) // 2)
+        # Sharing a network costs a meeting at every step; it pays if whole ones leave threads idle.
+        if team > 1 and runs / team * 1.2 < math.ceil(runs / threads):
+            self._step.together(team, *call(0, 0, runs))
+        else:
+            threads = min(threads, runs)
+            cuts = itertools.pairwise(runs * k // threads for k in range(threads + 1))
+            self._step.apart([call(index, *cut) for index, cut in enumerate(cuts)])
+
+    def observe(self, state: Tensor, bins: int) -> Observation:
+        values, chunks = state.numpy(), len(self._chunks)
+        threads = min(self._threads(state.numel()), len(state) * chunks)
+        padded = -(-bins // LANES) * LANES
+        sums = np.empty((len(state), chunks, 3, 2))
+        marginals = np.zeros((len(state), chunks, 3, padded), np.int32)
+        joints = aligned_zeros((threads, 2, bins, padded), np.int32)
+        kernel(write_observe, values.dtype).together(
+            threads, values, self._chunks, self.binning(bins), sums, marginals, joints, bins
+        )
+        return Observation(
+            values[:, :3, self.layout.starts].transpose(0, 2, 1).astype(np.float64),
+            np.add.reduceat(sums, self._first_chunks, axis=1),
+            (marginals.sum(axis=1) if chunks > 1 else marginals[:, 0])[..., :bins],
+            joints[:, 0, :, :bins].sum(axis=0),
+        )

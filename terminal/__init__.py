@@ -1,0 +1,1 @@
+"""Internal: the flags that commands share, and how results and errors are printed."""
