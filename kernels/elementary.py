@@ -1,4 +1,4 @@
-"""log, exp, sin and cos as polynomials, good to a few units in the last place.
+"""log, exp, sin and cos as polynomials, good to about ten units in the last place.
 
 LLVM would call the C library once for each lane, at ten times the cost.
 """
@@ -32,26 +32,26 @@ def _by_precision(
 
 
 _QUARTER = (math.pi / 2) ** 2
-_ATANH = _by_precision([2 / (2 * k + 1) for k in range(11)], 0, 0.0295, 4)
+_ATANH = _by_precision([2 / (2 * k + 1) for k in range(11)], 0, 0.0295, 3)
 _EXP = _by_precision([1 / math.factorial(k) for k in range(14)], -0.347, 0.347, 7)
-_SIN = _by_precision([(-1) ** k / math.factorial(2 * k + 1) for k in range(11)], 0, _QUARTER, 5)
+_SIN = _by_precision([(-1) ** k / math.factorial(2 * k + 1) for k in range(11)], 0, _QUARTER, 4)
 _COS = _by_precision([(-1) ** k / math.factorial(2 * k) for k in range(11)], 0, _QUARTER, 5)
 
 
-def log_of_positive(x: Value, scale: float = 1.0) -> Value:
-    """scale·log x for a normal x > 0: x = 2ᵉ·m with m near 1, and log m = 2·atanh((m−1)/(m+1))."""
+def log2_of_positive(x: Value, halvings: int = 0) -> Value:
+    """log₂(x / 2^halvings), from x = 2ᵉ·m with m near 1, and log m = 2·atanh((m−1)/(m+1))."""
     shift, bias = _MANTISSA[x.bits], _BIAS[x.bits]
     root_half = (bias - 1 << shift) + int((math.sqrt(2) - 1) * 2**shift)
-    moved = x.as_bits() + ((bias << shift) - root_half)
+    moved = x.as_bits() - (root_half + (halvings << shift))
     m = ((moved & (2**shift - 1)) + root_half).as_float()
-    exponent = ((moved >> shift) - bias).to(x.kind)
+    exponent = moved.apply("ashr", moved, shift).to(x.kind)
     s = (m - 1) / (m + 1)
-    return exponent * (scale * math.log(2)) + s * _horner(_ATANH[x.bits], s * s, scale)
+    return exponent + s * _horner(_ATANH[x.bits], s * s, 1 / math.log(2))
 
 
 def log(x: Value) -> Value:
     edge = where(x >= 0, where(x > 0, x, x.like(-math.inf)), math.nan)
-    return where((x > 0) & (x < math.inf), log_of_positive(x), edge)
+    return where((x > 0) & (x < math.inf), log2_of_positive(x) * math.log(2), edge)
 
 
 def exp(x: Value) -> Value:
@@ -66,7 +66,7 @@ def exp(x: Value) -> Value:
     return where(x < -reach, 0.0, where(x > reach, math.inf, result))
 
 
-def cos_sin(angle: Value) -> tuple[Value, Value]:
-    """Both, for angles from −π/2 to π/2."""
-    square = angle * angle
-    return _horner(_COS[angle.bits], square), angle * _horner(_SIN[angle.bits], square)
+def cos_sin(angle: Value, scale: float) -> tuple[Value, Value]:
+    """Both, times a scale, for angles from −π/2 to π/2."""
+    square, bits = angle * angle, angle.bits
+    return _horner(_COS[bits], square, scale), angle * _horner(_SIN[bits], square, scale)

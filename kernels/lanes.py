@@ -136,16 +136,28 @@ class Lanes(Operand):
         packed = self.builder.bitcast(self.value, ir.IntType(self.width))
         return self._wrap(self.builder.icmp_signed("==", packed, packed.type(-1)))
 
+    def unsigned_maximum(self, other: "Lanes") -> "Lanes":
+        larger = self.builder.icmp_unsigned(">", self.value, other.value)
+        return self._wrap(self.builder.select(larger, self.value, other.value))
+
+    def interleaved(self, other: "Lanes") -> "Lanes":
+        """The lower halves of two vectors of 64-bit words, in turn, as one of 32-bit words."""
+        narrow = ir.VectorType(INT32, 2 * self.width)
+        order = [k + side for k in range(0, narrow.count, 2) for side in (0, narrow.count)]
+        a, b = (self.builder.bitcast(lanes.value, narrow) for lanes in (self, other))
+        return self._wrap(self.builder.shuffle_vector(a, b, narrow(order)))
+
+    def split(self, width: int) -> list["Lanes"]:
+        """Narrower vectors, or scalars, that together hold the lanes."""
+        builder, starts = self.builder, range(0, self.width, width)
+        if width == 1:
+            return [self._wrap(builder.extract_element(self.value, INT32(k))) for k in starts]
+        masks = (ir.VectorType(INT32, width)(list(range(k, k + width))) for k in starts)
+        return [self._wrap(builder.shuffle_vector(self.value, self.value, m)) for m in masks]
+
     def fold(self, op: str = "add") -> "Lanes":
         """Reduce the lanes to one, half against half."""
         lanes = self
         while lanes.width > 1:
-            lanes = lanes.apply(op, *lanes._halves())
+            lanes = lanes.apply(op, *lanes.split(lanes.width // 2))
         return lanes
-
-    def _halves(self) -> list["Lanes"]:
-        half, builder = self.width // 2, self.builder
-        if half == 1:
-            return [self._wrap(builder.extract_element(self.value, INT32(k))) for k in (0, 1)]
-        masks = (ir.VectorType(INT32, half)(list(range(k, k + half))) for k in (0, half))
-        return [self._wrap(builder.shuffle_vector(self.value, self.value, m)) for m in masks]

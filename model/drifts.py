@@ -37,10 +37,13 @@ def goodwin(repression: str, saturating: bool) -> Drift:
     """x′ = α·f(z) − x + K·g(x̄ − x), y′ = x − y, z′ = y − z, with g(u) = u or u / (1 + |u|/s)."""
 
     def drift(x: Value, y: Value, z: Value, mean: Any, p: Any) -> Triple:
-        pull = mean.x - x
+        production = REPRESSIONS[repression](z, p)
         if saturating:
-            pull = pull / (1 + abs(pull) * (1 / p.saturation))
-        return REPRESSIONS[repression](z, p) - x + p.K * pull, x - y, y - z
+            pull = mean.x - x
+            dx = production - x + p.K * pull / (1 + abs(pull) * (1 / p.saturation))
+        else:  # gathered, so that a kernel computes the brackets once for all neurons
+            dx = production + ((p.K * mean.x) - (1 + p.K) * x)
+        return dx, x - y, y - z
 
     return drift
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 from . import parsing
 from .errors import InputError, unknown
 
-_FLAGS = {"shifts": "--shift", "changes": "--change", "parameters": "--param"}
+_FLAGS = {"shifts": "--shift", "changes": "--change", "parameters": "--param", "client": "--scheduler"}
 _CONFIG_ONLY = ("populations", "coupling")
 
 
@@ -57,6 +57,18 @@ def choice(*names: str) -> Any:
 Real = Annotated[float, BeforeValidator(parsing.number)]
 NonNegative = Annotated[float, _checked(parsing.number, lambda v: v >= 0, "0 or more")]
 Positive = Annotated[float, _checked(parsing.number, lambda v: v >= 1e-15, "above 0")]
+
+
+def listed(parse: Callable[[Any], Any], low: float, high: float) -> Any:
+    """The annotation of a list of distinct values from low to high, kept in order of size."""
+
+    def validate(value: object) -> tuple[Any, ...]:
+        found = sorted({parse(item) for item in parsing.items(value)})
+        if found and not low <= found[0] <= found[-1] <= high:
+            raise InputError(f"{value} is out of range. Each must be from {low:,} to {high:,}")
+        return tuple(found)
+
+    return BeforeValidator(validate)
 
 
 class Validated(BaseModel):

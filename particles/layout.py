@@ -1,5 +1,7 @@
 """Where each neuron of a network lies in memory."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..model.arithmetic import Array
@@ -39,8 +41,8 @@ class Layout:
             dtype=np.int64,
         )
 
-    def slots_of(self, neurons: Array) -> Array:
+    def slots_of(self, numbers: Sequence[int]) -> Array:
         """The slots of neurons numbered from 0 to N − 1."""
-        firsts = np.cumsum(self.sizes) - self.sizes
+        neurons, firsts = np.array(numbers, np.int64), np.cumsum(self.sizes) - self.sizes
         population = np.searchsorted(firsts, neurons, side="right") - 1
         return np.asarray(self.starts[population] + neurons - firsts[population])

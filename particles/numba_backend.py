@@ -21,21 +21,18 @@ _WORTH_A_THREAD = 50_000  # neuron-steps, about as long as it takes to wake one
 
 
 class NumbaBackend(TorchBackend):
-    workspace = 0
-
     def __init__(self, stepper: Stepper, layout: Layout, seed: int, platform: Platform) -> None:
         super().__init__(stepper, layout, seed, platform)
-        guarded = self._guarded_axes()
-        self._step = kernel(
-            StepWriter(stepper, guarded).write, stepper.identity, guarded, platform.dtype
-        )
+        options = self._guarded_axes(), not any(self.problem.low)
+        writer = StepWriter(stepper, *options)
+        self._step = kernel(writer.write, stepper.identity, options, platform.dtype)
         self._tiles, self._chunks = layout.tiles(TILE), layout.tiles(CHUNK)
         self._first_chunks = np.searchsorted(self._chunks[:, 2], range(len(layout.sizes)))
         self._chunks[:, 2] = layout.starts[self._chunks[:, 2]]
         self._workspaces: dict[int, tuple[Array, Array, Array]] = {}
 
     def _guarded_axes(self) -> list[int]:
-        """In a Goodwin cell, an Euler step of y stays between y and x; so does z between z and y."""
+        """In a Goodwin cell, an Euler step keeps y between y and x, and z between z and y."""
         p, noisy = self.problem, self.stepper.equations.noisy
         if self.stepper.heun or not isinstance(p.model, str):
             return [0, 1, 2]
@@ -49,6 +46,11 @@ class NumbaBackend(TorchBackend):
         copy = self.empty(len(state))
         copy.numpy()[:] = state.numpy()  # torch would wake its own threads, which then spin
         return copy
+
+    def difference(self, state: Tensor, other: Tensor) -> Tensor:
+        apart = self.empty(len(state))
+        np.subtract(state.numpy(), other.numpy(), out=apart.numpy())
+        return apart
 
     def start(self, first_run: int, runs: int) -> Tensor:
         state, p = self.empty(runs), self.problem

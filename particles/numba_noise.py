@@ -1,38 +1,45 @@
-"""The noise stream of noise.py, for one block of neurons in vector registers."""
+"""The noise stream of noise.py, a strip of neurons at a time.
+
+Each stage is a short loop of its own over a buffer in the first-level cache. One long loop would
+run out of registers, and wait on its own chain of results.
+"""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
-from ..kernels.elementary import cos_sin, log_of_positive
+from ..kernels.code import Code, Memory
+from ..kernels.elementary import cos_sin, log2_of_positive
 from ..kernels.lanes import INT32, Lanes
 from ..model.arithmetic import Value, sqrt
-from .noise import ANGLE_BITS
+from .noise import BLOCK, HALF_GOLDEN, LANES
+from .philox import philox
+from .steppers import Point
 
 
-def _polar(word: Lanes, bits: int, angle: Lanes, sign: Lanes) -> list[Value]:
-    uniform = word.to(angle.kind, signed=bits < 32) * 2.0**-bits + 2.0 ** -(bits + 1)
-    radius = sqrt(log_of_positive(uniform, scale=-2.0))
-    cosine, sine = cos_sin(angle)
-    plain = radius.as_bits()
-    flipped = (plain ^ (sign.to(plain.kind) << (radius.bits - 1))).as_float()
-    return [flipped * cosine, radius * sine]
+class NoiseWriter:
+    """Writes the code that draws normals for up to `length` slots."""
 
+    def __init__(self, code: Code, key: Point, kind: Any, length: int) -> None:
+        self.code, self.key, self.kind = code, key, kind
+        self.words, self.radii = code.scratch(INT32, length // 2), code.scratch(kind, length // 2)
 
-def normals(words: Sequence[Lanes], kind: Any) -> list[Value]:
-    """Four vectors of normals from four of words."""
-    short = [word.to(INT32) for word in words]
-    return [
-        normal
-        for first, second in (short[:2], short[2:])
-        for normal in _polar(first, 32, second.to(kind) * (math.pi * 2.0**-32), second)
-    ]
-
-
-def normal_pair(word: Lanes, kind: Any) -> list[Value]:
-    """Two vectors of normals from one of words."""
-    word = word.to(INT32)
-    half_turn = 2 ** (ANGLE_BITS - 1)
-    spacing = math.pi / half_turn
-    angle = (word & (2 * half_turn - 2)).to(kind) * (spacing / 2) - spacing * (half_turn - 1) / 2
-    return _polar(word >> ANGLE_BITS, 32 - ANGLE_BITS, angle, word)
+    def fill(self, normals: Memory, first: Lanes, size: Value, counter: Point) -> None:
+        """The normals of `size` slots from `first` on, for a (step, run, stream)."""
+        code, words, radii = self.code, self.words, self.radii
+        step, run, stream = map(code.constant, counter)
+        with code.loop(0, size, 2 * BLOCK) as offset:
+            octets = code.iota(2 * BLOCK // 8) + ((first + offset) >> 3)
+            a, b, c, d = philox((step, octets, run, stream), self.key)
+            for p, (low, high) in enumerate([(a, b), (c, d)]):
+                for block, part in enumerate(low.interleaved(high).split(LANES)):
+                    words[(offset >> 1) + (2 * block + p) * LANES] = part
+        pairs = (code.constant(size) + 2 * LANES - 1) // (2 * LANES) * LANES
+        with code.loop(0, pairs, 2 * LANES) as i:
+            k = (words.load(i, 2 * LANES) >> 1).to(self.kind)
+            radii[i] = -log2_of_positive(k + 0.5, halvings=31)
+        with code.loop(0, pairs, LANES) as i:
+            word, radius = words.load(i, LANES), sqrt(radii.load(i, LANES)).as_bits()
+            signed = (radius ^ (word.to(radius.kind) << (radius.bits - 1))).as_float()
+            angle = (word * HALF_GOLDEN).to(self.kind) * (math.pi * 2.0**-32)
+            for s, part in enumerate(cos_sin(angle, scale=math.sqrt(2 * math.log(2)))):
+                normals[2 * i + s * LANES] = signed * part

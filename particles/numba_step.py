@@ -1,67 +1,83 @@
 """The fused CPU kernels that start and step networks.
 
 A thread takes one network through all its steps while it sits in cache. Noise, drift, reflection
-and the next mean happen in one pass, 64 neurons at a time. Means are summed tile by tile in a
-fixed order, so they do not depend on how many threads share a network.
+and the next mean happen tile by tile. Means are summed in a fixed order of tiles, so they do not
+depend on how many threads share a network.
 """
 
-import math
+import functools
+import operator
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from ..kernels.code import Code, Memory, Team, Variable
-from ..kernels.lanes import FLOAT64, Lanes
-from ..model.arithmetic import Value, exp, where
-from . import numba_noise
+from ..kernels.lanes import FLOAT64, INT32, Lanes
+from ..model.arithmetic import Value, exp, maximum, minimum, where
 from .noise import BLOCK, LANES, Stream, stream_word
-from .philox import philox
+from .numba_noise import NoiseWriter
 from .reflection import WALL_NUMBERS, inside, reflect
 from .steppers import Point, Stepper
 
-TILE = 2048
-_OFFSETS = range(0, BLOCK, LANES)
-
-
-def _words(code: Code, key: Point, slot: Lanes, step: Value, run: Lanes, stream: Value) -> Point:
-    return philox((code.iota(LANES) + (slot >> 2), code.constant(step), run, stream), key)
+TILE = 1024
 
 
 def write_start(
     code: Code, team: Team, state: Memory, law: Memory, seed: Memory, first_run: Lanes
 ) -> None:
     """`law` is [species, (mean, deviation, low, high)], then log pace as (offset, slope)."""
-    key, blocks = seed.row(2), state.shape[2] // BLOCK
-    with code.loop(*team.share(state.shape[0] * blocks)) as task:
-        run, slot = task // blocks, task % blocks * BLOCK
-
-        def draw(attempt: Value, stream: Value) -> list[Value]:
-            words = _words(code, key, slot, attempt, first_run + run, code.constant(stream))
-            return numba_noise.normals(words, state.kind)
-
+    noise, normals = NoiseWriter(code, seed.row(2), state.kind, TILE), code.scratch(state.kind, TILE)
+    strips = (state.shape[2] + TILE - 1) // TILE
+    with code.loop(*team.share(state.shape[0] * strips)) as task:
+        run, first = task // strips, task % strips * TILE
+        size = minimum(state.shape[2] - first, TILE)
         with code.loop(0, 3) as axis:
             mean, deviation, *walls = law[axis].row(4)
-            values = [code.variable(mean.like(math.inf), LANES) for _ in _OFFSETS]
             attempt = code.variable(code.constant(0))
             done = code.variable(attempt.value < 0)
             with code.until(done):
-                normals = draw(attempt.value, axis + int(Stream.START_X))
-                for value, normal in zip(values, normals, strict=True):
-                    kept = inside([value.value], walls, [0])
-                    value.value = where(kept, value.value, mean + deviation * normal)
+                counter = attempt.value, first_run + run, axis + int(Stream.START_X)
+                noise.fill(normals, first, size, counter)
+                done.value = size > 0
+                with code.loop(0, size, LANES) as k:
+                    old = state.load((run, axis, first + k), LANES)
+                    kept = inside([old], walls, [0]) & (attempt.value > 0)
+                    value = where(kept, old, mean + deviation * normals.load(k, LANES))
+                    state[run, axis, first + k] = value
+                    done.value &= inside([value], walls, [0]).all()
                 attempt.value += 1
-                done.value = inside([v.value for v in values], walls * 4, range(4)).all()
-            for offset, value in zip(_OFFSETS, values, strict=True):
-                state[run, axis, slot + offset] = value.value
         with code.when(state.shape[1] > 3):
-            for offset, normal in zip(_OFFSETS, draw(0, Stream.PACE), strict=True):
-                state[run, 3, slot + offset] = exp((law[3, 0] + law[3, 1] * normal) * 0.5)
+            noise.fill(normals, first, size, (0, first_run + run, Stream.PACE))
+            with code.loop(0, size, LANES) as k:
+                log_pace = law[3, 0] + law[3, 1] * normals.load(k, LANES)
+                state[run, 3, first + k] = exp(log_pace * 0.5)
+
+
+class _Watch:
+    """The extremes of one coordinate over a tile, to tell whether any neuron crossed a wall."""
+
+    def __init__(self, code: Code, walls: Point, from_zero: bool) -> None:
+        self.walls, self.from_zero = walls, from_zero
+        start = walls[0].as_bits() if from_zero else walls[0]
+        self.least, self.most = code.variable(start, LANES), code.variable(start, LANES)
+
+    def see(self, value: Lanes) -> None:
+        if self.from_zero:  # read as unsigned integers, negative floats are the largest of all
+            self.most.value = self.most.value.unsigned_maximum(value.as_bits())
+        else:
+            self.least.value = minimum(self.least.value, value)
+            self.most.value = maximum(self.most.value, value)
+
+    def all_inside(self) -> Value:
+        if self.from_zero:
+            top = self.walls[1].as_bits().spread(LANES)
+            return top.apply("eq", top.unsigned_maximum(self.most.value), top).all()
+        return inside([self.least.value, self.most.value], [*self.walls] * 2, [0, 1]).all()
 
 
 class StepWriter:
     """Writes the kernel of one stepper. `guarded` lists the axes whose walls can be crossed."""
 
-    def __init__(self, stepper: Stepper, guarded: Sequence[int]) -> None:
-        self.stepper, self.guarded = stepper, guarded
+    def __init__(self, stepper: Stepper, guarded: Sequence[int], from_zero: bool) -> None:
+        self.stepper, self.guarded, self.from_zero = stepper, guarded, from_zero
         self.coupled = [axis for axis in range(3) if stepper.equations.coupled[axis]]
 
     def write(
@@ -84,66 +100,80 @@ class StepWriter:
         self.heard, self.walls = heard[team.member], walls.row(WALL_NUMBERS)
         *self.key, first_run, self.piece, first_step, steps, self.substeps = clock.row(7)
         self.half = code.variable(code.constant(0))
+        self.noise = NoiseWriter(code, self.key, state.kind, TILE)
+        noisy = [axis for axis in range(3) if self.stepper.equations.noisy[axis]]
+        self.kicks = {axis: code.scratch(state.kind, TILE) for axis in noisy}
+        self.fine_kicks = code.scratch(state.kind, TILE)
         with code.loop(0, state.shape[0]) as run:
             network = state[run]
-            self._pass(network, None, lambda slot, *_: self._load(network, slot))
+            self._pass(network, None, lambda slot, *_: _load(network, slot))
             with code.loop(0, steps) as k:
                 self._step(network, guess, first_run + run, first_step + k, k)
 
     def _step(self, network: Memory, guess: Memory, run: Lanes, step: Lanes, k: Lanes) -> None:
         stepper = self.stepper
 
-        def paces(slot: Lanes) -> list[Value]:
-            return [network.load((3, slot + o), LANES) if stepper.paced else None for o in _OFFSETS]
+        def pace(slot: Lanes) -> Value:
+            return network.load((3, slot), LANES) if stepper.paced else None
 
-        def predict(slot: Lanes, mean: Point, row: Point) -> list[Point]:
-            noise = self._noise(slot, step, run, network.kind)
-            inputs = zip(self._load(network, slot), noise, paces(slot), strict=True)
-            moves = [stepper.predict(point, mean, kick, pace, row) for point, kick, pace in inputs]
-            if stepper.heun:
-                self._store(network, slot, [base for _, base in moves])
-            return self._settle(guess if stepper.heun else network, slot, [m[0] for m in moves])
+        def predict(slot: Lanes, offset: Lanes, mean: Point, row: Point) -> Point:
+            kicks = {axis: kicks.load(offset, LANES) for axis, kicks in self.kicks.items()}
+            noise = [kicks.get(axis) for axis in range(3)]
+            free, base = stepper.predict(_load(network, slot), mean, noise, pace(slot), row)
+            _store(network, slot, base)
+            return free
 
-        def correct(slot: Lanes, mean: Point, row: Point) -> list[Point]:
-            inputs = zip(
-                self._load(network, slot), self._load(guess, slot), paces(slot), strict=True
-            )
-            free = [stepper.correct(base, point, mean, pace, row) for base, point, pace in inputs]
-            return self._settle(network, slot, free)
+        def correct(slot: Lanes, _offset: Lanes, mean: Point, row: Point) -> Point:
+            return stepper.correct(_load(network, slot), _load(guess, slot), mean, pace(slot), row)
 
-        self._pass(guess if stepper.heun else network, k, predict)
+        self._pass(guess if stepper.heun else network, k, predict, (step, run))
         if stepper.heun:
             self._pass(network, k + 1, correct)
 
-    def _pass(self, target: Memory, time: Lanes | None, block: Callable[..., list[Point]]) -> None:
-        """Run `block` over this member's tiles, and sum what it leaves in `target`."""
+    def _pass(
+        self, target: Memory, time: Lanes | None, move: Callable[..., Point], noise: Point = ()
+    ) -> None:
+        """Put `move` of this member's tiles into `target`, reflected, and sum it."""
         code = self.code
         if time is not None:
             self._listen(time)
         self.half.value = 1 - self.half.value
         with code.loop(*self.team.share(self.tiles.shape[0])) as tile:
-            start, size, population = self.tiles[tile].row(3)
+            first, size, population = self.tiles[tile].row(3)
+            if noise:
+                self._draw(first, size, *noise)
             row = self.coefficients[population].row(self.stepper.row_length)
             mean = [value.to(target.kind) for value in self.heard[population].row(3)]
-            totals = {a: code.variable(code.constant(0, target.kind), LANES) for a in self.coupled}
-            with code.loop(start, start + size, BLOCK) as slot:
-                points = block(slot, mean, row)
-                with code.when(slot + BLOCK <= start + size, likely=True):
-                    for axis, total in totals.items():
-                        a, b, c, d = (point[axis] for point in points)
-                        total.value += (a + b) + (c + d)
-            self._add_last_block(target, start + size // BLOCK * BLOCK, start + size, totals)
+            totals = {a: code.variable(row[0].like(0), LANES) for a in self.coupled}
+            watches = {a: _Watch(code, self.walls[2 * a : 2 * a + 2], self.from_zero) for a in self.guarded}
+            with code.loop(0, size, LANES) as offset:
+                point = move(first + offset, offset, mean, row)
+                _store(target, first + offset, point)
+                for axis, total in totals.items():
+                    total.value += point[axis]
+                for axis, watch in watches.items():
+                    watch.see(point[axis])
+            clear = (watch.all_inside() for watch in watches.values())
+            with code.when(~functools.reduce(operator.and_, clear, size % LANES < 1)):
+                self._settle(target, first, size, totals)
             for axis, total in totals.items():
                 self.sums[self.half.value, tile, axis] = total.value.fold()
         self.team.meet()
 
-    def _add_last_block(
-        self, target: Memory, first: Lanes, stop: Lanes, totals: dict[int, Variable]
+    def _settle(
+        self, target: Memory, first: Lanes, size: Lanes, totals: dict[int, Variable]
     ) -> None:
-        with self.code.loop(first, stop, LANES) as slot:
-            real = self.code.iota(LANES) < stop - slot
+        """Reflect a tile and sum it again, without its padding. Most tiles touch no wall."""
+        code = self.code
+        for total in totals.values():
+            total.value = 0.0
+        with code.loop(0, size, LANES) as offset:
+            point = _load(target, first + offset)
+            with code.when(~inside(point, self.walls, self.guarded).all(), likely=False):
+                _store(target, first + offset, reflect(point, self.walls, self.stepper.symmetrized))
+            real = code.iota(LANES, INT32) < (size - offset).to(INT32)
             for axis, total in totals.items():
-                total.value += where(real, target.load((axis, slot), LANES), 0.0)
+                total.value += where(real, target.load((axis, first + offset), LANES), 0.0)
 
     def _listen(self, time: Lanes) -> None:
         """heard[p, :3] ← Σ weights·sums + drive, by way of each population's sums in [p, 4:]."""
@@ -161,56 +191,23 @@ class StepWriter:
                     total.value += self.weights[p, q] * heard[q, 4 + axis]
                 heard[p, axis] = total.value
 
-    def _noise(self, slot: Lanes, step: Lanes, run: Lanes, kind: Any) -> list[Point]:
-        """For each vector of the block, the normals of x, y and z."""
-        code, noisy = self.code, self.stepper.equations.noisy
-
-        def draw(fine: Lanes) -> list[Point]:
-            x: Point = [0.0] * 4
-            yz: Sequence[Point] = [(0.0, 0.0)] * 4
-            if noisy[0]:
-                words = _words(code, self.key, slot, fine, run, stream_word(Stream.X, self.piece))
-                x = numba_noise.normals(words, kind)
-            if noisy[1] or noisy[2]:
-                words = _words(code, self.key, slot, fine, run, stream_word(Stream.YZ, self.piece))
-                yz = [numba_noise.normal_pair(word, kind) for word in words]
-            return [(first, *rest) for first, rest in zip(x, yz, strict=True)]
-
-        if self.stepper.substeps == 1:
-            return draw(step)
-        zero = code.constant(0, kind)
-        totals = [[code.variable(zero, LANES) for _ in range(3)] for _ in _OFFSETS]
-        with code.loop(step * self.substeps, (step + 1) * self.substeps) as fine:
-            for vector, drawn in zip(totals, draw(fine), strict=True):
-                for total, normal in zip(vector, drawn, strict=True):
-                    total.value += normal
-        return [[total.value for total in vector] for vector in totals]
-
-    def _settle(self, target: Memory, slot: Lanes, free: list[Point]) -> list[Point]:
-        """Store a block, reflected. Few blocks touch a wall, so the others skip that work."""
+    def _draw(self, first: Lanes, size: Lanes, step: Lanes, run: Lanes) -> None:
+        """Fill `kicks` with the normals of a tile."""
         code = self.code
-        self._store(target, slot, free)
-        held = [[code.variable(value) for value in point] for point in free]
-        a, b, c, d = (inside(point, self.walls, self.guarded) for point in free)
-        with code.when(~(a & b & c & d).all(), likely=False):
-            with code.loop(slot, slot + BLOCK, LANES) as at:
-                point = [target.load((axis, at), LANES) for axis in range(3)]
-                with code.when(~inside(point, self.walls, self.guarded).all()):
-                    for axis, value in enumerate(
-                        reflect(point, self.walls, self.stepper.symmetrized)
-                    ):
-                        target[axis, at] = value
-            for variables, reflected in zip(held, self._load(target, slot), strict=True):
-                for variable, value in zip(variables, reflected, strict=True):
-                    variable.value = value
-        return [[variable.value for variable in variables] for variables in held]
+        for axis, kicks in self.kicks.items():
+            stream = stream_word(Stream.X + axis, self.piece)
+            self.noise.fill(kicks, first, size, (step * self.substeps, run, stream))
+            if self.stepper.substeps > 1:
+                with code.loop(step * self.substeps + 1, (step + 1) * self.substeps) as fine:
+                    self.noise.fill(self.fine_kicks, first, size, (fine, run, stream))
+                    with code.loop(0, size, LANES) as k:
+                        kicks[k] = kicks.load(k, LANES) + self.fine_kicks.load(k, LANES)
 
-    @staticmethod
-    def _load(source: Memory, slot: Lanes) -> list[Point]:
-        return [[source.load((axis, slot + o), LANES) for axis in range(3)] for o in _OFFSETS]
 
-    @staticmethod
-    def _store(target: Memory, slot: Lanes, points: list[Point]) -> None:
-        for offset, point in zip(_OFFSETS, points, strict=True):
-            for axis, value in enumerate(point):
-                target[axis, slot + offset] = value
+def _load(source: Memory, slot: Lanes) -> Point:
+    return [source.load((axis, slot), LANES) for axis in range(3)]
+
+
+def _store(target: Memory, slot: Lanes, point: Point) -> None:
+    for axis, value in enumerate(point):
+        target[axis, slot] = value

@@ -1,5 +1,6 @@
 """The reference backend: plain torch, on any device. The fused backends override its methods."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -73,6 +74,9 @@ class TorchBackend:
     def copy(self, state: Tensor) -> Tensor:
         return state.clone()
 
+    def difference(self, state: Tensor, other: Tensor) -> Tensor:
+        return state - other
+
     def _normals(self, state: Tensor, first_run: int, step: int, stream: int) -> Tensor:
         runs = torch.arange(first_run, first_run + len(state), device=state.device)
         return noise.normals(self.seed, runs, self.layout.slots, step, stream, state.dtype)
@@ -97,13 +101,10 @@ class TorchBackend:
         """[species, run, slot]"""
         noisy, parts = self.stepper.equations.noisy, self.stepper.substeps
         total = torch.zeros_like(state[:, :3]).transpose(0, 1)
-        runs = torch.arange(first_run, first_run + len(state), device=state.device)
-        for fine in range(step * parts, (step + 1) * parts):
-            if noisy[0]:
-                total[0] += self._normals(state, first_run, fine, stream_word(Stream.X, piece))
-            if noisy[1] or noisy[2]:
-                counter = (self.layout.slots, fine, stream_word(Stream.YZ, piece))
-                total[1:] += torch.stack(noise.normal_pairs(self.seed, runs, *counter, state.dtype))
+        for fine, axis in itertools.product(range(step * parts, (step + 1) * parts), range(3)):
+            if noisy[axis]:
+                stream = stream_word(Stream.X + axis, piece)
+                total[axis] += self._normals(state, first_run, fine, stream)
         return total
 
     def _heard(self, state: Tensor, steps: Steps, index: int) -> list[Point]:

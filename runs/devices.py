@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Annotated
 
 import torch
+from pydantic import BeforeValidator
 
 from ..model import limits
 from ..model.equations import Equations
@@ -23,7 +24,7 @@ from ..model.validation import Validated, between, choice
 class Hardware(Validated):
     """What the user asks for."""
 
-    device: str = "auto"
+    device: Annotated[str, BeforeValidator(str)] = "auto"
     dtype: Annotated[str, choice("auto", "float32", "float64")] = "auto"
     threads: Annotated[int, between(1, limits.THREADS)] | None = None
     backend: Annotated[str, choice("auto", "torch", "numba", "triton")] = "auto"

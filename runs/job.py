@@ -1,54 +1,37 @@
 """One command's surroundings: its output, checkpoint, signals, hardware and cluster."""
 
+import functools
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any
 
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from ..model import parsing
-from ..model.errors import InputError, Interrupted, unknown
+from ..model.equations import Equations
+from ..model.errors import InputError, Interrupted
 from ..model.problem import Problem
-from ..model.validation import differences, reading
+from ..model.validation import NonNegative, Validated, differences
 from . import results
 from .checkpoint import Checkpoint, Slot
-from .devices import Hardware, Platform, torch_threads
+from .devices import Hardware, Platform, choose, torch_threads, usable_cores
 from .interrupts import Stop, deferred_signals
-from .output import PathLike, claim
-from .pool import connected
+from .output import claim
+from .pool import connected, on_cluster
 
 
-class RunOptions(TypedDict, total=False):
-    """Keywords that every computing function takes. docs/commands.md describes them."""
+class RunOptions(Validated):
+    """Where a result goes, and how its run is kept."""
 
-    out: PathLike | None
-    force: bool
-    resume: bool
-    checkpoint_every: float
-    device: str
-    dtype: str
-    threads: int | None
-    backend: str
-    client: Any
-    progress: bool
-
-
-def hardware_of(options: RunOptions) -> Hardware:
-    for name in options:
-        if name not in RunOptions.__annotations__:
-            raise unknown("keyword", name, RunOptions.__annotations__)
-    given = {name: value for name, value in options.items() if name in Hardware.model_fields}
-    return Hardware(**{k: v if k == "threads" else str(v) for k, v in given.items()})
-
-
-def as_problem(problem: Problem | None) -> Problem:
-    if not isinstance(problem, Problem | None):
-        raise InputError(f"Expected a Problem, as in Problem(alpha=2), not {problem!r:.60}.")
-    return problem or Problem()
+    out: Path | None = None
+    force: bool = False
+    resume: bool = False
+    checkpoint_every: NonNegative = 30.0  # seconds
+    client: Any = None  # a Dask client, or the address of a scheduler
+    progress: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,6 +50,21 @@ class Job:
         show = self.progress and not quiet
         return Job(self.hardware.replace(**hardware), self.slot / name, self.client, show)
 
+    def local(self) -> "Job":
+        """The same job on this machine alone. With a cluster, the GPUs are the workers'."""
+        if self.client is None:
+            return self
+        hardware = self.hardware.replace(device="auto", backend="auto")
+        return replace(self, hardware=hardware, client=None)
+
+    def platform(self, equations: Equations, usual_dtype: str) -> Platform:
+        """What will do the work, here or on a worker."""
+        task = functools.partial(choose, self.hardware, equations)
+        if self.client is None:
+            return task(usual_dtype)
+        ((_, platform),) = on_cluster(task, [usual_dtype], self.client, self.slot)
+        return platform
+
     def finish(self, result: xr.Dataset) -> xr.Dataset:
         """Write the result, and only then drop the checkpoint."""
         if self.out is not None and result is not self.previous:
@@ -81,38 +79,37 @@ def start_job(
     kind: str,
     problem: Problem,
     settings: Mapping[str, Any],
-    platform: Platform,
+    hardware: Hardware,
     options: RunOptions,
-    *,
+    usual_dtype: str,
     may_differ: tuple[str, ...] = (),
 ) -> Iterator[Job]:
     """Claim the output and open its checkpoint. Without an output, nothing touches the disk."""
-    job = Job(hardware_of(options), progress=options.get("progress", False))
-    resume, force = options.get("resume", False), options.get("force", False)
-    with reading("--checkpoint-every"):
-        if (interval := parsing.number(options.get("checkpoint_every", 30))) < 0:
-            raise InputError("give a time in seconds, 0 or more")
+    resume, force = options.resume, options.force
+    if resume and options.out is None:
+        raise InputError("resume=True needs out=, the file whose run is to go on.")
     with ExitStack() as stack:
-        if (out := options.get("out")) is not None:
-            path = stack.enter_context(claim(out, replace=force or resume))
+        path = options.out and stack.enter_context(claim(options.out, replace=force or resume))
+        client = stack.enter_context(connected(options.client))
+        job = Job(hardware, client=client, progress=options.progress)
+        platform = job.platform(Equations(problem), usual_dtype)
+        if path:
             wanted = _identity(kind, problem, settings, platform.provenance())
             folder = path.with_name(f"{path.name}.checkpoint")
-            checkpoint = Checkpoint(folder, wanted, interval)
+            checkpoint = Checkpoint(folder, wanted, options.checkpoint_every)
             _prepare(checkpoint, resume=resume, force=force)
             job = replace(job, out=path, slot=Slot(checkpoint, stop=Stop()))
             if resume and path.exists():
                 job = replace(job, previous=_finished(path, wanted, may_differ, checkpoint, force))
-        elif resume:
-            raise InputError("resume=True needs out=, the file whose run is to go on.")
-        job = replace(job, client=stack.enter_context(connected(options.get("client"))))
-        if job.out is not None:
             stack.enter_context(deferred_signals(job.slot.stop))
-        stack.enter_context(torch_threads(platform.threads))
+        stack.enter_context(torch_threads(hardware.threads or usable_cores()))
         # Idle BLAS threads spin, and would take the cores from the kernels.
         stack.enter_context(threadpool_limits(1, user_api="blas"))
         try:
             yield job
         except Interrupted as stop:
+            if job.out is None:
+                raise
             raise Interrupted(
                 f"Stopped, with the work so far in {job.out}.checkpoint. "
                 "Run the same command with --resume to go on.",

@@ -2,6 +2,8 @@
 
 import contextlib
 import shutil
+import timeit
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,10 +22,18 @@ class Needs:
     state: float
     results: float
     disk: float
+    seconds: Callable[[], float]  # times a small sample of the work
+    remedy: str
+    device: str = "cpu"
 
     @property
     def memory(self) -> float:
         return self.state + self.results + _INTERPRETER_BYTES
+
+
+def seconds_of(sample: Callable[[], object]) -> float:
+    """The time of a call, once its kernels are compiled."""
+    return min(timeit.repeat(sample, number=1, repeat=2))
 
 
 def size(amount: float) -> str:
@@ -45,8 +55,9 @@ def free_memory(device: str = "cpu") -> float:
     return free
 
 
-def require(needs: Needs, device: str, out: Path | None, remedy: str) -> None:
+def require(needs: Needs, out: Path | None) -> None:
     """Refuse a run that cannot fit, before anything is allocated."""
+    device, remedy = needs.device, needs.remedy
     on_gpu = device.startswith("cuda")
     budgets = [("memory", needs.results + needs.state * (not on_gpu), free_memory())]
     if on_gpu:

@@ -126,3 +126,9 @@ def _check(result: xr.Dataset, kinds: tuple[str, ...]) -> None:
             missing.append(f"the attribute {name}")
     if missing:
         raise InputError(f"lacks {missing[0]}. Give the file as mfclock wrote it")
+
+
+def pooled(means: Array, variances: Array, shares: Array, axis: int) -> tuple[Array, Array]:
+    """The mean and variance of a mixture, whose parts lie along an axis."""
+    mean = np.average(means, axis, shares, keepdims=True)
+    return mean.squeeze(axis), np.average(variances + (means - mean) ** 2, axis, shares)

@@ -1,0 +1,135 @@
+"""The Table 1 network in five other tools, each as its own users would write it well.
+
+All run float32 Euler–Maruyama on a batch of networks, with the library's own fast generator and
+no statistics. Walls reflect where the tool allows it; diffrax and torchsde are spared that work.
+Each function returns a callable that takes the steps and gives the final mean of x.
+"""
+
+import math
+
+import numpy as np
+import torch
+
+ALPHA, K, D, H = 1.8, 0.5, 0.005, 0.01 / 6.4885
+SIGMA = math.sqrt(2 * D)
+
+
+def initial(runs, N):
+    normal = np.random.default_rng(0).standard_normal((3, runs, N), np.float32)
+    mean, var = np.float32([[1, 0.9, 0.9], [0.05, 0.02, 0.01]])[..., None, None]
+    return np.clip(mean + np.sqrt(var) * normal, 0, 2)
+
+
+def drift(x, y, z):
+    z2 = z * z
+    z5 = z2 * z2 * z
+    z10 = z5 * z5
+    return ALPHA / (1 + z10 * z10) - x + K * (x.mean(-1, keepdims=True) - x), x - y, y - z
+
+
+def step(x, y, z, normal):
+    dx, dy, dz = drift(x, y, z)
+    x = x + H * dx + SIGMA * math.sqrt(H) * normal
+    return 2 - abs(2 - abs(x)), y + H * dy, z + H * dz
+
+
+def _torch_loop(function, runs, N, steps):
+    start = torch.from_numpy(initial(runs, N))
+
+    @torch.inference_mode()
+    def run():
+        x, y, z = start
+        for _ in range(steps):
+            x, y, z = function(x, y, z, torch.randn_like(x))
+        return float(x.mean())
+
+    return run
+
+
+def eager_torch(runs, N, steps):
+    return _torch_loop(step, runs, N, steps)
+
+
+def compiled_torch(runs, N, steps):
+    """The noise is drawn outside the graph: Inductor's own generator is slower on a CPU."""
+    return _torch_loop(torch.compile(step, dynamic=False), runs, N, steps)
+
+
+def torchsde_euler(runs, N, steps):
+    import torchsde
+
+    class Network(torch.nn.Module):
+        noise_type, sde_type = "diagonal", "ito"
+        diffusion = torch.zeros(runs, 3 * N).index_fill(1, torch.arange(N), SIGMA)
+
+        def f(self, t, state):
+            return torch.cat(drift(*state.split(N, dim=1)), dim=1)
+
+        def g(self, t, state):
+            return self.diffusion
+
+    start = torch.cat(list(torch.from_numpy(initial(runs, N))), dim=1)
+    times = torch.tensor([0, steps * H])
+
+    @torch.inference_mode()
+    def run():
+        noise = torchsde.BrownianInterval(0.0, times[1], size=start.shape, dt=H)
+        end = torchsde.sdeint(Network(), start, times, bm=noise, method="euler", dt=H)[-1]
+        return float(end[:, :N].mean())
+
+    return run
+
+
+def _jax_over_cores(solve, runs, N):
+    """One host device for each core, which is how JAX users occupy a CPU fully."""
+    import jax
+
+    cores = jax.local_device_count()
+    start = tuple(jax.numpy.asarray(a.reshape(cores, -1, N)) for a in initial(runs, N))
+    keys = jax.random.split(jax.random.key(0), cores)
+    mapped = jax.pmap(solve)
+    return lambda: float(np.asarray(mapped(start, keys)).mean())
+
+
+def jax_scan(runs, N, steps):
+    import jax
+
+    def solve(start, key):
+        def body(state, key):
+            return step(*state, jax.random.normal(key, state[0].shape)), None
+
+        return jax.lax.scan(body, start, jax.random.split(key, steps))[0][0].mean()
+
+    return _jax_over_cores(solve, runs, N)
+
+
+def diffrax_euler(runs, N, steps):
+    import diffrax
+    import jax
+
+    class NoiseOnX(diffrax.ControlTerm):
+        def prod(self, vf, control):
+            return vf * control, *[jax.numpy.zeros_like(control)] * 2
+
+    def solve(start, key):
+        path = diffrax.UnsafeBrownianPath(start[0].shape, key)
+        terms = diffrax.MultiTerm(
+            diffrax.ODETerm(lambda t, state, args: drift(*state)),
+            NoiseOnX(lambda t, state, args: jax.numpy.float32(SIGMA), path),
+        )
+        adjoint = diffrax.ForwardMode()
+        solution = diffrax.diffeqsolve(
+            terms, diffrax.Euler(), 0, steps * H, H, start, adjoint=adjoint, max_steps=steps + 1
+        )
+        return solution.ys[0].mean()
+
+    return _jax_over_cores(solve, runs, N)
+
+
+PEERS = {
+    "diffrax": diffrax_euler,
+    "JAX scan": jax_scan,
+    "eager torch": eager_torch,
+    "torch.compile": compiled_torch,
+    "torchsde": torchsde_euler,
+}

@@ -1,0 +1,1 @@
+"""Internal: the figures and claims of Abo, Carrillo and Layton."""

@@ -1,0 +1,1 @@
+"""Internal: figures, tables and HTML pages for every kind of result."""

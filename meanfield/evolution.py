@@ -1,0 +1,117 @@
+"""A density moving through time, with safe steps and a window that keeps ahead of the mass."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..model.arithmetic import Array
+from ..model.errors import SimulationError
+from ..runs.checkpoint import State
+from ..runs.devices import Platform
+from ..runs.resources import free_memory, size
+from .backends import backend_for
+from .classes import Classes
+from .fluxes import Scheme
+from .grid import Grid
+from .initial import initial_density
+from .projection import Projection
+from .step_size import StepSize
+from .torch_backend import Steps
+
+EDGE_MASS = 1e-5  # in the two outermost layers of cells, beyond which the window grows
+_MOST_STEPS = 16  # between two looks at the means and the edges
+_MOST_WORK = 3e8  # cell-steps between two looks, so that a signal is answered soon
+
+
+def state_bytes(scheme: Scheme, cells: tuple[int, ...], classes: int, platform: Platform) -> float:
+    """Three stages, a copy to go back to, and one in passing; torch has many temporaries."""
+    arrays = 24 if platform.backend == "torch" else 5 if scheme.positive else 8
+    return float(arrays * platform.itemsize * classes * (cells[0] + 24) * cells[1] * cells[2])
+
+
+class Evolution:
+    def __init__(
+        self, scheme: Scheme, classes: Classes, grid: Grid, speeds: Array, platform: Platform
+    ) -> None:
+        self.scheme, self.classes, self.speeds, self.platform = scheme, classes, speeds, platform
+        self.problem, self.time, self.steps = scheme.equations.problem, 0.0, 0
+        self.place(grid, initial_density(self.problem, grid, classes.count, scheme.positive))
+
+    def place(self, grid: Grid, density: Array) -> None:
+        """Go on from this density."""
+        if grid != getattr(self, "grid", None):
+            self.grid, self.sizes = grid, StepSize(self.scheme, grid)
+            self.backend = backend_for(self.scheme, grid, self.classes.count, self.platform)
+        self.backend.load(density)
+        self.projection = self._project()
+
+    def _project(self) -> Projection:
+        xz, y, least = self.backend.projections()
+        volume = self.grid.volume
+        return Projection(self.grid, self.scheme.positive, xz * volume, y * volume, least)
+
+    def snapshot(self) -> State:
+        clock = np.array([self.time, self.steps])
+        return {"density": self.backend.density(), "grid": self.grid.numbers(), "clock": clock}
+
+    def restore(self, stored: State) -> None:
+        self.place(Grid.from_numbers(self.problem, stored.pop("grid")), stored.pop("density"))
+        self.time, steps = stored.pop("clock").tolist()
+        self.steps = int(steps)
+
+    def advance(self, until: float, pause: Callable[[], None] = lambda: None) -> None:
+        """Reach a time exactly. No coefficient may switch on the way."""
+        while self.time < until:
+            pause()
+            self._stint(until)
+
+    def _stint(self, until: float) -> None:
+        """A few equal steps, taken again if the means or the mass went further than allowed for."""
+        classes, coupled = self.classes, list(self.scheme.equations.coupled)
+        most = min(_MOST_STEPS, max(1, int(_MOST_WORK / math.prod(self.backend.shape))))
+        margin = 1.0
+        while True:
+            rows = classes.rows((self.time + until) / 2, self.grid, self.speeds)
+            ranges = self.sizes.around(classes.hearing @ self.projection.moments[0], margin)
+            total = math.ceil((until - self.time) / self.sizes.longest(rows, ranges))
+            steps = Steps(min(total, most), (until - self.time) / total, rows, classes.hearing, 0 * ranges[0])
+            self.backend.remember()
+            heard = self.backend.advance(steps)
+            if ((heard < ranges[0]) | (heard > ranges[1]))[..., coupled].any() and margin < 100:
+                self.backend.undo()
+                margin *= 3
+                continue
+            projection = self._checked_projection()
+            if (wider := self.widened(projection)) == self.grid:
+                break
+            self.backend.undo()
+            self.move_to(wider)
+        self.projection, self.steps = projection, self.steps + steps.count
+        self.time = until if steps.count == total else self.time + steps.count * steps.hours
+
+    def _checked_projection(self) -> Projection:
+        projection = self._project()
+        if not np.abs(projection.xz).sum() < 100 * self.classes.count:
+            raise SimulationError(
+                f"The density blew up near {self.time:g} h: the drift is not finite, or the grid is "
+                "far too coarse. Raise --cells, or use --scheme upwind2."
+            )
+        return projection
+
+    def widened(self, projection: Projection) -> Grid:
+        """The window, grown wherever mass has come near an end that is not a wall."""
+        axes = []
+        for axis, masses in zip(self.grid.axes, projection.marginals, strict=True):
+            ends = (np.abs(end.sum(axis=1)).max() > EDGE_MASS for end in (masses[:, :2], masses[:, -2:]))
+            axes.append(axis.grown(*map(bool, ends)))
+        return Grid(tuple(axes))
+
+    def move_to(self, wider: Grid) -> None:
+        needed = state_bytes(self.scheme, wider.cells, self.classes.count, self.platform)
+        if needed > free_memory(self.platform.device):
+            raise SimulationError(
+                f"At {self.time:g} h the window must grow to {wider.cells} cells, which need "
+                f"{size(needed)}, more than is free. Lower --cells."
+            )
+        self.place(wider, self.grid.embed(self.backend.density(), wider))

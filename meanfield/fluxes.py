@@ -1,0 +1,120 @@
+"""The flux through a face, for each scheme. Every backend runs these formulas.
+
+    ∂ρ/∂s + div(f·ρ − D∇ρ) = 0
+
+Oblique reflection slides mass along an x wall with the surface flux D·ρ·(a, b), which the layer
+of cells at the wall carries as an extra velocity D·(a, b)/Δx.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+import os
+from ..model.arithmetic import Value, where, sqrt
+from ..model.equations import Equations
+from .reconstruction import Cells, centred, difference, limited, upwind_bias
+
+ORDERS = {"upwind1": 1, "upwind2": 2, "upwind5": 5}
+MODE=os.environ.get('MODE','q')
+
+class Stencil(NamedTuple):
+    """What the flux through the upper face of a cell may read."""
+
+    density: Cells
+    tilt: Cells
+    centres: Cells  # along the axis of the flux
+    face: Value
+    point: Sequence[Value]  # the cell's centre
+    wall: Value  # 1 in the layer at the lower x wall, −1 at the upper, otherwise 0
+    mean: Sequence[Value]
+
+
+class Row(NamedTuple):
+    """The numbers of one class of neurons on one grid."""
+
+    table: Sequence[Value]  # a row of `Equations.table`
+    rates: Sequence[Value]  # 1/(τ·Δ) for each axis
+    diffusion: Sequence[Value]  # D/Δ
+    slide: Sequence[Value]
+    speeds: Sequence[Value]  # typical of each axis
+    half_dx: Value
+
+    @classmethod
+    def unpack(cls, flat: Sequence[Value]) -> "Row":
+        return cls(flat[:-13], flat[-13:-10], flat[-10:-7], flat[-7:-4], flat[-4:-1], flat[-1])
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A scheme for some equations."""
+
+    equations: Equations
+    name: str
+
+    @property
+    def order(self) -> int:
+        return ORDERS[self.name]
+
+    @property
+    def positive(self) -> bool:
+        return self.order < 5
+
+    @property
+    def row_length(self) -> int:
+        return len(self.equations.names) + 13
+
+    @property
+    def slides(self) -> tuple[bool, ...]:
+        return False, *(part != 0 for part in self.equations.problem.direction[1:])
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        return self.equations.identity, self.name, self.slides, MODE
+
+    def velocity(self, axis: int, at: Value, s: Stencil, row: Row, dx: Value = None) -> Value:
+        """At a position along the axis, and perhaps moved in x."""
+        point = [at if other == axis else value for other, value in enumerate(s.point)]
+        if dx is not None:
+            point[0] = point[0] + dx
+        v = self.equations.velocity(axis, point, s.mean, row.table)
+        return v + abs(s.wall) * row.slide[axis] if self.slides[axis] else v
+
+    def flux(self, axis: int, s: Stencil, row: Row) -> Value:
+        c, v = s.density, self.velocity(axis, s.face, s, row)
+        if self.order == 1:
+            carried = v * where(v > 0, c[2], c[3])
+        elif self.order == 2:
+            carried = v * limited(*(where(v > 0, c[k], c[5 - k]) for k in (1, 2, 3)))
+        elif axis == 0:
+            carried = v * centred(c) - abs(v) * upwind_bias(c)
+        else:
+            carried = self._across(axis, s, row, v)
+        if not self.equations.noisy[axis]:
+            return carried
+        return carried - row.diffusion[axis] * (c[3] - c[2] if self.positive else difference(c))
+
+    def _across(self, axis: int, s: Stencil, row: Row, at_face: Value) -> Value:
+        """upwind5 holds cell averages in x, which suit walls, but point values in y and z.
+
+        Differences of the products v·ρ and |v|·ρ then keep five moments of y and z exact, even
+        when the density is a sheet thinner than a cell.
+        """
+        velocities = [self.velocity(axis, centre, s, row) for centre in s.centres]
+        speeds = [smooth_speed(v, row.speeds[axis]) for v in velocities]
+        products = [v * density for v, density in zip(velocities, s.density, strict=True)]
+        damped = [v * density for v, density in zip(speeds, s.density, strict=True)]
+        flux = centred(products) - upwind_bias(damped)
+        if self.equations.reads("x", axis):  # the average of v·ρ over the cell, to fourth order
+            left, right = (self.velocity(axis, s.face, s, row, d) for d in (-row.half_dx, row.half_dx))
+            flux = flux + (right - left) * centred(s.tilt)
+            flux = flux + ((left + right) * 0.5 - at_face) * (1 / 6) * (s.density[2] + s.density[3])
+        if self.slides[axis]:  # the density at the wall, not the layer's average
+            flux = flux - 6 * s.wall * row.slide[axis] * centred(s.tilt)
+        return flux
+
+
+def smooth_speed(v: Value, typical: Value) -> Value:
+    """|v|, with its kink rounded off so that the order survives where v changes sign."""
+    if MODE=='c': return typical+0*v
+    if MODE=='a': return abs(v)
+    return sqrt(v * v + typical * typical)

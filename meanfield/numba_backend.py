@@ -1,0 +1,68 @@
+"""The CPU backend: one fused kernel takes many steps without returning to Python."""
+
+import math
+
+import numpy as np
+
+from ..kernels.jit import aligned_zeros, kernel
+from ..model.arithmetic import Array
+from ..runs.devices import Platform
+from .fluxes import Scheme
+from .geometry import MARGIN, geometry_of, mirrors_of
+from .grid import Grid
+from .numba_stage import WIDTH, StageWriter
+from .torch_backend import STAGES, Steps, TorchBackend
+
+_WORTH_A_THREAD = 6000  # cells
+
+
+class NumbaBackend(TorchBackend):
+    def __init__(self, scheme: Scheme, grid: Grid, classes: int, platform: Platform) -> None:
+        super().__init__(scheme, grid, classes, platform)
+        nx, ny, nz = grid.cells
+        dtype, padded = platform.dtype, 2 * MARGIN + -(-nx // WIDTH) * WIDTH
+        worthwhile = math.prod(self.shape) // _WORTH_A_THREAD
+        self._threads = max(1, min(platform.threads, worthwhile, classes * nz // 2))
+        self._kernel = kernel(StageWriter(scheme).write, scheme.identity, dtype)
+        fields = aligned_zeros((3, 1 if scheme.positive else 2, classes, nz, ny, padded), dtype)
+        self._density = fields[0, 0, ..., MARGIN : MARGIN + nx]
+        self._memory = (
+            fields,
+            geometry_of(grid).astype(dtype),
+            mirrors_of(grid),
+            aligned_zeros((self._threads, ny + 3, padded), dtype),
+            np.zeros((2, classes, nz, 3)),
+        )
+        self._remembered = np.empty(self.shape, dtype)
+
+    def load(self, density: Array) -> None:
+        self._density[:] = density
+
+    def density(self) -> Array:
+        return self._density
+
+    def projections(self) -> tuple[Array, Array, float]:
+        density = self._density
+        xz, xy = (density.sum(axis, dtype=np.float64) for axis in (2, 1))
+        return xz, xy.sum(axis=2), float(density.min())
+
+    def remember(self) -> None:
+        self._remembered[:] = self._density
+
+    def undo(self) -> None:
+        self._memory[3][:] = 0  # a failed attempt may have left NaN in the buffers
+        self.load(self._remembered)
+
+    def advance(self, steps: Steps) -> Array:
+        dtype, heard = self.platform.dtype, np.zeros((3 * steps.count, self.shape[0], 3))
+        self._kernel.together(
+            self._threads,
+            *self._memory,
+            heard,
+            steps.rows.astype(dtype),
+            steps.hearing * self.grid.volume,
+            np.ascontiguousarray(steps.drive),
+            np.array([steps.hours, *STAGES], dtype),
+            self.shape[-1],
+        )
+        return heard

@@ -1,0 +1,66 @@
+"""The settings of an ensemble of networks."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from ..model import limits, parsing
+from ..model.equations import Equations
+from ..model.errors import InputError
+from ..model.validation import Positive, Validated, between, choice, listed
+
+Neurons = Annotated[int, between(1, limits.NEURONS)]
+Runs = Annotated[int, between(1, limits.RUNS)]
+Seed = Annotated[int, between(0, 2**64 - 1)]
+Method = Annotated[str, choice("euler", "heun")]
+Reflection = Annotated[str, choice("symmetrized", "projection")]
+
+
+def _shard(value: Any) -> tuple[int, int]:
+    parts = parsing.counts(value.split("/") if isinstance(value, str) else value)
+    if len(parts) != 2 or not 1 <= parts[0] <= parts[1]:
+        raise InputError(f"{value} is not i/n with i from 1 to n, as in 3/8")
+    return parts[0], parts[1]
+
+
+class Sampling(Validated):
+    """How many networks of what size, how they are stepped, and what is kept of them."""
+
+    N: Neurons = 1000
+    runs: Runs = 100
+    dt: Positive = 0.01
+    seed: Seed = 0
+    method: Method = "euler"
+    reflection: Reflection = "symmetrized"
+    bins: Annotated[int, between(1, limits.BINS)] = 100
+    paths: Annotated[tuple[int, ...], listed(parsing.count, 0, limits.NEURONS)] = ()
+    final_state: bool = False
+    shard: Annotated[tuple[int, int], BeforeValidator(_shard)] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.paths and self.paths[-1] >= self.N:
+            raise InputError(f"--paths {self.paths[-1]}: neurons go from 0 to {self.N - 1}")
+        if self.shard and self.shard[1] > self.runs:
+            raise InputError(f"--shard: {self.runs} runs cannot fill {self.shard[1]} shards")
+        return self
+
+    def run_numbers(self) -> range:
+        i, n = self.shard or (1, 1)
+        return range(self.runs * (i - 1) // n, self.runs * i // n)
+
+
+def check_step(equations: Equations, dt: float) -> None:
+    """Refuse a step that is unstable, or too short for the noise counter."""
+    problem, longest = equations.problem, equations.longest_step()
+    if dt >= longest:
+        raise InputError(
+            f"--dt {dt:g} is unstable for K = {problem.K:g}, α = {problem.alpha:g}, "
+            f"D = {problem.D:g} and τ = {problem.tau:g} in this box: "
+            f"steps must be shorter than {longest:.2g} h. The default is 0.01."
+        )
+    if problem.t_final / dt > limits.STEPS:
+        raise InputError(
+            f"--dt {dt:g} would take {problem.t_final / dt:.3g} steps, and the limit is "
+            f"{limits.STEPS:.3g}. Raise --dt or lower --t-final."
+        )

@@ -1,0 +1,45 @@
+"""The steps from time 0 to the final time, counted in integers.
+
+Steps lie on multiples of dt, starting again at each switch of the light or a parameter. A saved
+time between two of them is reached by a short step on a copy, so saving never changes a path.
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.problem import Problem
+from ..model.timeline import saved_times, switches, whole_steps
+
+
+@dataclass(frozen=True, slots=True)
+class Move:
+    """`count` steps of so many hours, after which the state may be saved."""
+
+    piece: int
+    span: tuple[float, float]  # of the piece
+    first: int
+    count: int
+    hours: float
+    save: int | None = None
+    aside: bool = False
+
+
+def schedule(problem: Problem, dt: float) -> list[Move]:
+    times, ends = saved_times(problem), switches(problem)
+    cuts = np.searchsorted(times, ends, side="right").tolist()
+    moves = [Move(0, (ends[0], ends[1]), 0, 0, dt, save=0)]
+    for piece, span in enumerate(itertools.pairwise(ends)):
+        done = 0
+        for save in range(cuts[piece], cuts[piece + 1]):
+            steps, rest = whole_steps(float(times[save]) - span[0], dt)
+            moves.append(Move(piece, span, done, steps - done, dt, None if rest else save))
+            if rest:
+                moves.append(Move(piece, span, steps, 1, rest, save, aside=True))
+            done = steps
+        if span[1] < problem.t_final:
+            steps, rest = whole_steps(span[1] - span[0], dt)
+            moves.append(Move(piece, span, done, steps - done, dt))
+            moves.append(Move(piece, span, steps, int(rest > 0), rest))
+    return [move for move in moves if move.count or move.save is not None]

@@ -1,0 +1,47 @@
+"""What has been measured on some runs. Tallies add up exactly, in any order."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..runs.checkpoint import State
+
+PER_RUN = "run_"  # arrays named so have a row for each run; all others are integer sums
+
+
+class Tally:
+    """The measurements of a range of runs, of which some may be missing yet."""
+
+    def __init__(self, runs: range, stored: State | None = None) -> None:
+        self.runs, self.arrays = runs, dict(stored or {})
+        self._done: list[list[int]] = self.arrays.pop("done", np.empty((0, 2))).tolist()
+
+    def add(self, runs: range, measured: State) -> None:
+        """Sums are replaced, not changed in place: a checkpoint may still hold the old ones."""
+        for name, values in measured.items():
+            if not name.startswith(PER_RUN):
+                self.arrays[name] = self.arrays.get(name, 0) + values
+            elif runs == self.runs:
+                self.arrays[name] = values
+            else:
+                if name not in self.arrays:
+                    self.arrays[name] = np.zeros((len(self.runs), *values.shape[1:]), values.dtype)
+                offset = runs.start - self.runs.start
+                self.arrays[name][offset : offset + len(runs)] = values
+        spans, self._done = sorted([*self._done, [runs.start, runs.stop]]), []
+        for start, stop in spans:
+            if self._done and self._done[-1][1] == start:
+                start = self._done.pop()[0]
+            self._done.append([start, stop])
+
+    def finished(self) -> int:
+        return sum(stop - start for start, stop in self._done)
+
+    def missing(self, batch: int) -> Iterator[range]:
+        """The runs that are missing now, in batches."""
+        ends = [self.runs.start, *(end for span in self._done for end in span), self.runs.stop]
+        gaps = map(range, ends[::2], ends[1::2])
+        return (gap[k : k + batch] for gap in gaps for k in range(0, len(gap), batch))
+
+    def state(self) -> State:
+        return {**self.arrays, "done": np.array(self._done, np.int64).reshape(-1, 2)}
