@@ -4,6 +4,7 @@ Numba's own thread pool is avoided: it resets torch's thread count, and can cras
 """
 
 import contextlib
+import functools
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +13,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import binding
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
@@ -107,6 +109,11 @@ def kernel(write: Callable[..., None], *identity: object) -> Kernel:
         if key not in _kernels:
             _kernels[key] = Kernel(write, kernel_name(key))
         return _kernels[key]
+
+
+@functools.cache
+def register_bytes() -> int:
+    return 64 if binding.get_host_cpu_features().get("avx512f") else 32
 
 
 def aligned_zeros(shape: Sequence[int], dtype: Any) -> Array:

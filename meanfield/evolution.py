@@ -7,20 +7,23 @@ import numpy as np
 
 from ..model.arithmetic import Array
 from ..model.errors import SimulationError
+from ..model.equations import Equations
+from ..model.problem import Problem
 from ..runs.checkpoint import State
 from ..runs.devices import Platform
 from ..runs.resources import free_memory, size
 from .backends import backend_for
 from .classes import Classes
 from .fluxes import Scheme
-from .grid import Grid
+from .grid import Axis, Grid
 from .initial import initial_density
+from .mesh import Mesh
+from .pilot import pilot
 from .projection import Projection
 from .step_size import StepSize
 from .torch_backend import Steps
 
-EDGE_MASS = 1e-5  # in the two outermost layers of cells, beyond which the window grows
-_MOST_STEPS = 16  # between two looks at the means and the edges
+_MOST_STEPS = 20  # between two looks at the means and the edges
 _MOST_WORK = 3e8  # cell-steps between two looks, so that a signal is answered soon
 
 
@@ -31,12 +34,15 @@ def state_bytes(scheme: Scheme, cells: tuple[int, ...], classes: int, platform: 
 
 
 class Evolution:
-    def __init__(
-        self, scheme: Scheme, classes: Classes, grid: Grid, speeds: Array, platform: Platform
-    ) -> None:
-        self.scheme, self.classes, self.speeds, self.platform = scheme, classes, speeds, platform
-        self.problem, self.time, self.steps = scheme.equations.problem, 0.0, 0
-        self.place(grid, initial_density(self.problem, grid, classes.count, scheme.positive))
+    def __init__(self, problem: Problem, mesh: Mesh, platform: Platform) -> None:
+        self.problem, self.platform, self.follows = problem, platform, mesh.window == "fit"
+        self.scheme = Scheme(Equations(problem), mesh.scheme)
+        self.classes, self.speeds = (
+            Classes(self.scheme.equations, mesh.classes),
+            pilot(problem).speeds,
+        )
+        self.time, self.steps, grid = 0.0, 0, mesh.grid(problem)
+        self.place(grid, initial_density(problem, grid, self.classes.count, self.scheme.positive))
 
     def place(self, grid: Grid, density: Array) -> None:
         """Go on from this density."""
@@ -66,6 +72,22 @@ class Evolution:
             pause()
             self._stint(until)
 
+    def flow(self, density: Array, hours: float, frozen: Array | None = None) -> Array:
+        """Where a density goes on this very window, hearing its own means or frozen ones.
+
+        The step is set by the means of the density last placed, so that the map is smooth.
+        """
+        classes = self.classes
+        rows = classes.rows(0, self.grid, self.speeds)
+        ranges = self.sizes.around(classes.hearing @ self.projection.moments[0], 4)
+        count = math.ceil(hours / self.sizes.longest(rows, ranges))
+        hearing, drive = (
+            (classes.hearing, 0 * ranges[0]) if frozen is None else (0 * classes.hearing, frozen)
+        )
+        self.backend.load(density)
+        self.backend.advance(Steps(count, hours / count, rows, hearing, drive))
+        return np.array(self.backend.density(), float)
+
     def _stint(self, until: float) -> None:
         """A few equal steps, taken again if the means or the mass went further than allowed for."""
         classes, coupled = self.classes, list(self.scheme.equations.coupled)
@@ -75,7 +97,9 @@ class Evolution:
             rows = classes.rows((self.time + until) / 2, self.grid, self.speeds)
             ranges = self.sizes.around(classes.hearing @ self.projection.moments[0], margin)
             total = math.ceil((until - self.time) / self.sizes.longest(rows, ranges))
-            steps = Steps(min(total, most), (until - self.time) / total, rows, classes.hearing, 0 * ranges[0])
+            steps = Steps(
+                min(total, most), (until - self.time) / total, rows, classes.hearing, 0 * ranges[0]
+            )
             self.backend.remember()
             heard = self.backend.advance(steps)
             if ((heard < ranges[0]) | (heard > ranges[1]))[..., coupled].any() and margin < 100:
@@ -83,12 +107,14 @@ class Evolution:
                 margin *= 3
                 continue
             projection = self._checked_projection()
-            if (wider := self.widened(projection)) == self.grid:
+            window = self.window_for(projection)
+            if self.grid.joined(window) == self.grid:
                 break
             self.backend.undo()
-            self.move_to(wider)
+            self.move_to(self.grid.joined(window))
         self.projection, self.steps = projection, self.steps + steps.count
         self.time = until if steps.count == total else self.time + steps.count * steps.hours
+        self.move_to(window)
 
     def _checked_projection(self) -> Projection:
         projection = self._project()
@@ -99,19 +125,18 @@ class Evolution:
             )
         return projection
 
-    def widened(self, projection: Projection) -> Grid:
-        """The window, grown wherever mass has come near an end that is not a wall."""
-        axes = []
-        for axis, masses in zip(self.grid.axes, projection.marginals, strict=True):
-            ends = (np.abs(end.sum(axis=1)).max() > EDGE_MASS for end in (masses[:, :2], masses[:, -2:]))
-            axes.append(axis.grown(*map(bool, ends)))
-        return Grid(tuple(axes))
+    def window_for(self, projection: Projection) -> Grid:
+        if not self.follows:
+            return self.grid
+        return Grid(tuple(map(Axis.following, self.grid.axes, projection.marginals)))
 
-    def move_to(self, wider: Grid) -> None:
-        needed = state_bytes(self.scheme, wider.cells, self.classes.count, self.platform)
+    def move_to(self, window: Grid) -> None:
+        if window == self.grid:
+            return
+        needed = state_bytes(self.scheme, window.cells, self.classes.count, self.platform)
         if needed > free_memory(self.platform.device):
             raise SimulationError(
-                f"At {self.time:g} h the window must grow to {wider.cells} cells, which need "
+                f"At {self.time:g} h the window must grow to {window.cells} cells, which need "
                 f"{size(needed)}, more than is free. Lower --cells."
             )
-        self.place(wider, self.grid.embed(self.backend.density(), wider))
+        self.place(window, self.grid.moved(self.backend.density(), window))

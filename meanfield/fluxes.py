@@ -9,13 +9,13 @@ of cells at the wall carries as an extra velocity D·(a, b)/Δx.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
-import os
+
 from ..model.arithmetic import Value, where, sqrt
 from ..model.equations import Equations
 from .reconstruction import Cells, centred, difference, limited, upwind_bias
 
 ORDERS = {"upwind1": 1, "upwind2": 2, "upwind5": 5}
-MODE=os.environ.get('MODE','q')
+
 
 class Stencil(NamedTuple):
     """What the flux through the upper face of a cell may read."""
@@ -69,7 +69,7 @@ class Scheme:
 
     @property
     def identity(self) -> tuple[object, ...]:
-        return self.equations.identity, self.name, self.slides, MODE
+        return self.equations.identity, self.name, self.slides
 
     def velocity(self, axis: int, at: Value, s: Stencil, row: Row, dx: Value = None) -> Value:
         """At a position along the axis, and perhaps moved in x."""
@@ -96,16 +96,16 @@ class Scheme:
     def _across(self, axis: int, s: Stencil, row: Row, at_face: Value) -> Value:
         """upwind5 holds cell averages in x, which suit walls, but point values in y and z.
 
-        Differences of the products v·ρ and |v|·ρ then keep five moments of y and z exact, even
-        when the density is a sheet thinner than a cell.
+        Differences of the product v·ρ then carry five moments of y and z exactly, even when the
+        density is a sheet thinner than a cell.
         """
-        velocities = [self.velocity(axis, centre, s, row) for centre in s.centres]
-        speeds = [smooth_speed(v, row.speeds[axis]) for v in velocities]
+        velocities = (self.velocity(axis, centre, s, row) for centre in s.centres)
         products = [v * density for v, density in zip(velocities, s.density, strict=True)]
-        damped = [v * density for v, density in zip(speeds, s.density, strict=True)]
-        flux = centred(products) - upwind_bias(damped)
+        flux = centred(products) - smooth_speed(at_face, row.speeds[axis]) * upwind_bias(s.density)
         if self.equations.reads("x", axis):  # the average of v·ρ over the cell, to fourth order
-            left, right = (self.velocity(axis, s.face, s, row, d) for d in (-row.half_dx, row.half_dx))
+            left, right = (
+                self.velocity(axis, s.face, s, row, d) for d in (-row.half_dx, row.half_dx)
+            )
             flux = flux + (right - left) * centred(s.tilt)
             flux = flux + ((left + right) * 0.5 - at_face) * (1 / 6) * (s.density[2] + s.density[3])
         if self.slides[axis]:  # the density at the wall, not the layer's average
@@ -115,6 +115,4 @@ class Scheme:
 
 def smooth_speed(v: Value, typical: Value) -> Value:
     """|v|, with its kink rounded off so that the order survives where v changes sign."""
-    if MODE=='c': return typical+0*v
-    if MODE=='a': return abs(v)
-    return sqrt(v * v + typical * typical)
+    return sqrt(v * v + 0.25 * typical * typical)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..model.arithmetic import Array
-from .grid import REACH, Grid
+from .grid import Grid
 from .step_size import wall_layers
 
 MARGIN = 8  # entries before the first cell, and at least as many after the last
@@ -27,5 +27,5 @@ def geometry_of(grid: Grid) -> Array:
 
 def mirrors_of(grid: Grid) -> Array:
     """[axis, REACH + cell]: `Axis.mirrored`."""
-    length = max(grid.cells) + 2 * REACH
+    length = max(grid.cells) + 3 * MARGIN
     return np.array([np.resize(axis.mirrored, length) for axis in grid.axes], np.int64)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,6 +12,8 @@ from ..model.arithmetic import Array
 from ..model.problem import Problem
 
 FEWEST_CELLS = 4
+EDGE_MASS = 1e-5  # in the two outermost layers of cells, above which the window grows
+EMPTY_MASS = 1e-6  # beyond a cell, below which the window may leave it
 REACH = 3  # cells on either side of a face that a flux may read
 
 
@@ -40,11 +43,11 @@ class Axis:
     def width(self) -> float:
         return (self.high - self.low) / self.total
 
-    @property
+    @cached_property
     def edges(self) -> Array:
         return self.low + np.arange(self.first, self.stop + 1) / self.total * (self.high - self.low)
 
-    @property
+    @cached_property
     def centres(self) -> Array:
         return (self.edges[1:] + self.edges[:-1]) / 2
 
@@ -58,10 +61,17 @@ class Axis:
         """For each cell from −REACH on, itself or its mirror image in the nearer end."""
         return np.pad(np.arange(self.cells), REACH, mode="symmetric")
 
-    def grown(self, below: bool, above: bool) -> Self:
-        more = max(2, self.cells // 8)
-        first, stop = self.first - more * below, self.stop + more * above
-        return replace(self, first=max(first, 0), stop=min(stop, self.total))
+    def following(self, masses: Array) -> Self:
+        """Grown at an end that the masses [class, cell] have come near, and cut at an empty one."""
+        room, ends = max(3, self.cells // 8), []
+        for inward in (masses, masses[:, ::-1]):
+            beyond = np.abs(np.cumsum(inward, axis=1)).max(axis=0)
+            empty = int(np.argmax(beyond > EMPTY_MASS))
+            spare = empty - room if empty >= 2 * room else 0
+            ends.append(-room if beyond[1] > EDGE_MASS else spare)
+        return replace(
+            self, first=max(self.first + ends[0], 0), stop=min(self.stop - ends[1], self.total)
+        )
 
 
 @dataclass(frozen=True)
@@ -71,7 +81,9 @@ class Grid:
     axes: tuple[Axis, ...]  # x, y, z
 
     @classmethod
-    def covering(cls, problem: Problem, spans: Sequence[Sequence[float]], cells: Sequence[int]) -> Self:
+    def covering(
+        cls, problem: Problem, spans: Sequence[Sequence[float]], cells: Sequence[int]
+    ) -> Self:
         return cls(tuple(map(Axis.covering, problem.low, problem.high, spans, cells)))
 
     @classmethod
@@ -90,11 +102,29 @@ class Grid:
         """Of one cell."""
         return math.prod(axis.width for axis in self.axes)
 
-    def embed(self, density: Array, within: "Grid") -> Array:
-        """A density on this window, on a wider one."""
-        pairs = zip(self.axes[::-1], within.axes[::-1], strict=True)
-        margins = [(old.first - new.first, new.stop - old.stop) for old, new in pairs]
-        return np.pad(density, [(0, 0), *margins])
+    def joined(self, other: "Grid") -> "Grid":
+        """The least window that holds both."""
+        pairs = zip(self.axes, other.axes, strict=True)
+        return Grid(
+            tuple(
+                replace(a, first=min(a.first, b.first), stop=max(a.stop, b.stop)) for a, b in pairs
+            )
+        )
+
+    def moved(self, density: Array, to: "Grid") -> Array:
+        """A density on another window. What little lies outside goes into the outermost cells."""
+        for k, (old, new) in enumerate(zip(self.axes, to.axes, strict=True)):
+            if old != new:
+                first, stop = max(old.first, new.first), min(old.stop, new.stop)
+                before, kept, after = np.split(
+                    np.moveaxis(density, 3 - k, 0), [first - old.first, stop - old.first]
+                )
+                wider = np.zeros((new.cells, *kept.shape[1:]), density.dtype)
+                wider[first - new.first : stop - new.first] = kept
+                wider[0] += before.sum(axis=0)
+                wider[-1] += after.sum(axis=0)
+                density = np.moveaxis(wider, 0, 3 - k)
+        return density
 
 
 def along(axis: int, values: Array) -> Array:

@@ -26,7 +26,10 @@ def _profile(axis: Axis, mean: float, deviation: float, averages: bool) -> Array
 def initial_density(problem: Problem, grid: Grid, classes: int, averages: bool) -> Array:
     """The truncated Gaussian. Without `averages`, it is sampled at the centres in y and z."""
     x, y, z = (
-        along(k, _profile(axis, problem.init_mean[k], math.sqrt(problem.init_var[k]), averages or not k))
+        along(
+            k,
+            _profile(axis, problem.init_mean[k], math.sqrt(problem.init_var[k]), averages or not k),
+        )
         for k, axis in enumerate(grid.axes)
     )
     return np.broadcast_to(x * y * z, (classes, *grid.cells[::-1]))

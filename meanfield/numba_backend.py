@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from ..kernels.jit import aligned_zeros, kernel
+from ..kernels.jit import aligned_zeros, kernel, register_bytes
 from ..model.arithmetic import Array
 from ..runs.devices import Platform
 from .fluxes import Scheme
 from .geometry import MARGIN, geometry_of, mirrors_of
 from .grid import Grid
-from .numba_stage import WIDTH, StageWriter
+from .numba_stage import StageWriter
 from .torch_backend import STAGES, Steps, TorchBackend
 
 _WORTH_A_THREAD = 6000  # cells
@@ -20,10 +20,12 @@ class NumbaBackend(TorchBackend):
     def __init__(self, scheme: Scheme, grid: Grid, classes: int, platform: Platform) -> None:
         super().__init__(scheme, grid, classes, platform)
         nx, ny, nz = grid.cells
-        dtype, padded = platform.dtype, 2 * MARGIN + -(-nx // WIDTH) * WIDTH
+        dtype, padded = platform.dtype, 2 * MARGIN + -(-nx // MARGIN) * MARGIN
         worthwhile = math.prod(self.shape) // _WORTH_A_THREAD
         self._threads = max(1, min(platform.threads, worthwhile, classes * nz // 2))
-        self._kernel = kernel(StageWriter(scheme).write, scheme.identity, dtype)
+        # Two registers to a vector hide latency, but upwind5 has none to spare.
+        width = MARGIN if scheme.positive else min(MARGIN, register_bytes() // platform.itemsize)
+        self._kernel = kernel(StageWriter(scheme, width).write, scheme.identity, dtype, width)
         fields = aligned_zeros((3, 1 if scheme.positive else 2, classes, nz, ny, padded), dtype)
         self._density = fields[0, 0, ..., MARGIN : MARGIN + nx]
         self._memory = (

@@ -14,13 +14,11 @@ from .fluxes import Row, Scheme, Stencil
 from .geometry import CENTRE, FACE, MARGIN, OPEN, REAL, WALL
 from .grid import REACH
 from .reconstruction import ghosts, tilt
-import os
-WIDTH = int(os.environ.get("WIDTH",8))  # cells in a vector
 
 
 class StageWriter:
-    def __init__(self, scheme: Scheme) -> None:
-        self.scheme = scheme
+    def __init__(self, scheme: Scheme, width: int) -> None:
+        self.scheme, self.width = scheme, width  # cells in a vector
         self.coupled = [axis for axis in range(3) if scheme.equations.coupled[axis]]
 
     def write(
@@ -51,7 +49,9 @@ class StageWriter:
             hours, weight = numbers[0], numbers[1 + stage % 3]
             first, stop = team.share(self.classes * self.nz)
             with code.loop(first // self.nz, (stop + self.nz - 1) // self.nz) as kind:
-                self.mean = self._listen(sums[stage % 2], hearing[kind], drive[kind], heard[stage, kind])
+                self.mean = self._listen(
+                    sums[stage % 2], hearing[kind], drive[kind], heard[stage, kind]
+                )
                 self.mean = [value.to(fields.kind) for value in self.mean]
                 self.row = Row.unpack(rows[kind].row(self.scheme.row_length))
                 self.source, self.kind = source, kind
@@ -62,10 +62,14 @@ class StageWriter:
                         self._cross(2, j, where(k < 0, 0, k), 3 + j, closed=k < 0)
 
                     def update(j: Lanes) -> None:
-                        self._row(j, k, fields[0, 0, kind, k, j], target[0, kind, k, j], hours, weight)
+                        self._row(
+                            j, k, fields[0, 0, kind, k, j], target[0, kind, k, j], hours, weight
+                        )
 
                     with code.when(k >= low):
-                        self._finish_plane(target, sums[(stage + 1) % 2], kind, k, rows[kind], update)
+                        self._finish_plane(
+                            target, sums[(stage + 1) % 2], kind, k, rows[kind], update
+                        )
             team.meet()
 
     def _listen(self, sums: Memory, hearing: Memory, drive: Memory, record: Memory) -> list[Value]:
@@ -81,20 +85,20 @@ class StageWriter:
         return means
 
     def _cells(self) -> Value:
-        return self.code.loop(MARGIN, MARGIN + self.nx, WIDTH)
+        return self.code.loop(MARGIN, MARGIN + self.nx, self.width)
 
     def _flux(self, axis: int, i: Lanes, j: Lanes, k: Lanes) -> Value:
         """Through the upper faces of a vector of cells."""
         geometry, index = self.geometry, (i, MARGIN + j, MARGIN + k)
 
         def lookup(of: int, row: int, shift: int = 0) -> Value:
-            return geometry.load((of, row, index[of] + shift), 1 if of else WIDTH)
+            return geometry.load((of, row, index[of] + shift), 1 if of else self.width)
 
         def field(which: int, shift: int) -> Value:
             at = [i + shift if axis == 0 else i, j, k]
             if axis:
                 at[axis] = self.neighbours[shift]
-            return self.source.load((which, self.kind, *at[::-1]), WIDTH)
+            return self.source.load((which, self.kind, *at[::-1]), self.width)
 
         shifts = range(1 - REACH, 1 + REACH)
         stencil = Stencil(
@@ -125,22 +129,35 @@ class StageWriter:
         outflow, before = self.buffer[1], self.buffer[slot]
         with self._cells() as i:
             flux = self._flux(axis, i, j, k) * rate
-            gained = before.load(i, WIDTH) - outflow.load(i, WIDTH) if axis == 1 else before.load(i, WIDTH)
+            gained = (
+                before.load(i, self.width) - outflow.load(i, self.width)
+                if axis == 1
+                else before.load(i, self.width)
+            )
             before[i] = flux
             outflow[i] = flux - gained
 
-    def _row(self, j: Lanes, k: Lanes, start: Memory, out: Memory, hours: Value, weight: Value) -> None:
+    def _row(
+        self, j: Lanes, k: Lanes, start: Memory, out: Memory, hours: Value, weight: Value
+    ) -> None:
         along_x, outflow = self.buffer[0], self.buffer[1]
         self._prepare(0, j, k)
         with self._cells() as i:
-            along_x[i] = self._flux(0, i, j, k) * self.geometry.load((0, OPEN, i), WIDTH)
+            along_x[i] = self._flux(0, i, j, k) * self.geometry.load((0, OPEN, i), self.width)
         self._cross(2, j, k, 3 + j)
         self._cross(1, j, k, 2)  # the last row's upper face is closed, which clears the slot
         with self._cells() as i:
-            across = (along_x.load(i, WIDTH) - along_x.load(i - 1, WIDTH)) * self.row.rates[0]
-            own = self.source.load((0, self.kind, k, j, i), WIDTH)
-            stepped, base = own - hours * (outflow.load(i, WIDTH) + across), start.load(i, WIDTH)
-            out[i] = (base + weight * (stepped - base)) * self.geometry.load((0, REAL, i), WIDTH)
+            across = (
+                along_x.load(i, self.width) - along_x.load(i - 1, self.width)
+            ) * self.row.rates[0]
+            own = self.source.load((0, self.kind, k, j, i), self.width)
+            stepped, base = (
+                own - hours * (outflow.load(i, self.width) + across),
+                start.load(i, self.width),
+            )
+            out[i] = (base + weight * (stepped - base)) * self.geometry.load(
+                (0, REAL, i), self.width
+            )
 
     def _finish_plane(
         self, target: Memory, sums: Memory, kind: Lanes, k: Lanes, row: Memory, update: Value
@@ -148,7 +165,7 @@ class StageWriter:
         """Update each row, then give it ghosts and tilts, and add it to the plane's sums."""
         code, geometry = self.code, self.geometry
         zero = code.constant(0, target.kind)
-        totals = {axis: code.variable(zero, WIDTH) for axis in self.coupled}
+        totals = {axis: code.variable(zero, self.width) for axis in self.coupled}
         dx = 2 * row[self.scheme.row_length - 1]
         with code.loop(0, self.ny + 1) as ahead:
             with code.when(ahead < self.ny):
@@ -159,8 +176,8 @@ class StageWriter:
                 point = [None, geometry[1, CENTRE, MARGIN + j], geometry[2, CENTRE, MARGIN + k]]
                 density = target[0, kind, k, j]
                 with self._cells() as i:
-                    real, point[0] = (geometry.load((0, r, i), WIDTH) for r in (REAL, CENTRE))
-                    cells = [density.load(i + shift, WIDTH) for shift in range(-2, 3)]
+                    real, point[0] = (geometry.load((0, r, i), self.width) for r in (REAL, CENTRE))
+                    cells = [density.load(i + shift, self.width) for shift in range(-2, 3)]
                     moments = [cells[2] * position for position in point]
                     if not self.scheme.positive:
                         target[1, kind, k, j, i] = tilted = tilt(cells)

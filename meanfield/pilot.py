@@ -22,6 +22,7 @@ _MOST_STEPS = 4000  # the window's own growth covers what comes later
 class Pilot:
     spans: tuple[tuple[float, float], ...]  # that hold all but about a millionth of the mass
     speeds: Array  # root mean square, for each axis
+    widths: Array  # the typical deviation of the density, for each axis
     layer: float  # the thickness of the layer that the drift presses against an x wall
 
 
@@ -29,26 +30,33 @@ class Pilot:
 def pilot(problem: Problem) -> Pilot:
     equations, random = Equations(problem), np.random.default_rng(0)
     low, high, mean, variance = (
-        np.reshape(v, (3, 1, 1)) for v in (problem.low, problem.high, problem.init_mean, problem.init_var)
+        np.reshape(v, (3, 1, 1))
+        for v in (problem.low, problem.high, problem.init_mean, problem.init_var)
     )
     shape = 3, len(equations.populations), _NEURONS
     state = np.clip(mean + np.sqrt(variance) * random.standard_normal(shape), low, high)
     pace = np.exp(log_pace(problem, random.standard_normal(shape[1:])))
     least, most = mean - _DEVIATIONS * np.sqrt(variance), mean + _DEVIATIONS * np.sqrt(variance)
-    longest = min(equations.longest_step() / 8, equations.column(equations.regimes, "tau").min() / 10)
+    longest = min(
+        equations.longest_step() / 8, equations.column(equations.regimes, "tau").min() / 10
+    )
     slide = np.reshape([0, *problem.direction[1:]], (3, 1, 1))
-    squares, pressed = [], []
+    squares, widths, pressed = [], [], []
 
     def slope(points: Array, table: Array) -> Array:
         heard = (points.mean(axis=2) @ equations.weights.T)[..., None]
         found = np.empty_like(points)
         for p, row in enumerate(table):
-            for axis, part in enumerate(equations.drift(list(points[:, p]), list(heard[:, p]), list(row))):
+            for axis, part in enumerate(
+                equations.drift(list(points[:, p]), list(heard[:, p]), list(row))
+            ):
                 found[axis, p] = part
         return found
 
     def steps() -> "itertools.chain[tuple[Array, float]]":
-        pieces = ((a, b, math.ceil((b - a) / longest)) for a, b in itertools.pairwise(switches(problem)))
+        pieces = (
+            (a, b, math.ceil((b - a) / longest)) for a, b in itertools.pairwise(switches(problem))
+        )
         return itertools.chain.from_iterable(
             itertools.repeat((equations.table((a + b) / 2), (b - a) / n), n) for a, b, n in pieces
         )
@@ -61,21 +69,30 @@ def pilot(problem: Problem) -> Pilot:
             first = slope(state, table)
             free = kicked + h / 2 * (first + slope(np.clip(kicked + h * first, low, high), table))
         if not np.isfinite(free).all():
-            raise SimulationError("The drift is not finite inside the box. Check the model, or --box.")
+            raise SimulationError(
+                "The drift is not finite inside the box. Check the model, or --box."
+            )
         push = np.clip(free[0], low[0], high[0]) - free[0]
         state = np.clip(free + slide * np.abs(push), low, high)
         # Twice the distance from the median to the 1% point is 4.7 deviations of a Gaussian.
-        under, middle, over = np.sort(state)[..., [10, _NEURONS // 2, -11]].transpose(2, 0, 1)[..., None]
+        under, middle, over = np.sort(state)[..., [10, _NEURONS // 2, -11]].transpose(2, 0, 1)[
+            ..., None
+        ]
         least = np.minimum(least, (under - 1.15 * (middle - under)).min(axis=1, keepdims=True))
         most = np.maximum(most, (over + 1.15 * (over - middle)).max(axis=1, keepdims=True))
         squares.append(np.mean(first**2, axis=(1, 2)))
+        widths.append(state.std(axis=2).min(axis=1))
         outward = (first[0] * push < 0) & (noise[0] > 0)
         if outward.mean() > 0.003:
             pressed.append(np.quantile((noise[0] / np.abs(first[0]).clip(1e-300))[outward], 0.25))
     spans = zip(np.maximum(least, low).flat, np.minimum(most, high).flat, strict=True)
     return Pilot(
-        tuple(_not_too_thin(float(a), float(b), w) for (a, b), w in zip(spans, (high - low).flat, strict=True)),
+        tuple(
+            _not_too_thin(float(a), float(b), w)
+            for (a, b), w in zip(spans, (high - low).flat, strict=True)
+        ),
         np.sqrt(np.mean(squares, axis=0)),
+        np.maximum(np.median(widths, axis=0), 1e-12),
         float(np.median(pressed)) if pressed else math.inf,
     )
 

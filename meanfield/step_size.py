@@ -77,7 +77,7 @@ class StepSize:
             loss = (u + w if scheme.order == 1 else 2 * np.maximum(u, w)) + 2 * diffusion
         else:
             speed = np.maximum(np.abs(lower), np.abs(upper))
-            speed = np.maximum(speed,smooth_speed(speed, row.speeds[axis])) if axis else speed
+            speed = smooth_speed(speed, row.speeds[axis]) if axis else speed
             speed = speed + np.abs(stencil.wall * row.slide[axis]) if scheme.slides[axis] else speed
             loss = speed / _ADVECTIVE + diffusion / _DIFFUSIVE
         return np.asarray(loss * row.rates[axis])

@@ -114,7 +114,9 @@ class TorchBackend:
 
             stencil = Stencil(
                 around(density.index_select(dim, mirror) if axis else padded),
-                around(tilts.index_select(dim, mirror)) if axis and not self.scheme.positive else (),
+                around(tilts.index_select(dim, mirror))
+                if axis and not self.scheme.positive
+                else (),
                 around(self._centres[axis][mirror]),
                 self._faces[axis],
                 self._centres,

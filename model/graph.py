@@ -1,5 +1,6 @@
 """Arithmetic as data: a checked list of operations that can be stored, sent and evaluated."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any, Self, TypeAlias
@@ -25,6 +26,16 @@ def _well_formed(node: Node, position: int) -> bool:
     return False
 
 
+@functools.lru_cache(maxsize=256)
+def _needed(nodes: tuple[Node, ...], wanted: tuple[int, ...]) -> dict[int, int]:
+    last_use = dict.fromkeys(wanted, len(nodes))
+    for position, (op, *args) in reversed(list(enumerate(nodes))):
+        if position in last_use and op in ARITY:
+            for arg in args:
+                last_use.setdefault(arg, position)
+    return dict(sorted(last_use.items()))
+
+
 class Graph(Part):
     """Nodes are ("input", name), ("const", value) or (operation, *earlier nodes)."""
 
@@ -42,13 +53,7 @@ class Graph(Part):
 
     def needed(self, *outputs: int) -> dict[int, int]:
         """In order, the nodes that some outputs need (all, by default), each with its last user."""
-        wanted = (self.outputs[k] for k in outputs or range(len(self.outputs)))
-        last_use = dict.fromkeys(wanted, len(self.nodes))
-        for position, (op, *args) in reversed(list(enumerate(self.nodes))):
-            if position in last_use and op in ARITY:
-                for arg in args:
-                    last_use.setdefault(arg, position)
-        return dict(sorted(last_use.items()))
+        return _needed(self.nodes, tuple(self.outputs[k] for k in outputs) or self.outputs)
 
     def inputs(self, *outputs: int) -> set[str]:
         """The names that some outputs depend on (all, by default)."""

@@ -9,7 +9,12 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 from . import parsing
 from .errors import InputError, unknown
 
-_FLAGS = {"shifts": "--shift", "changes": "--change", "parameters": "--param", "client": "--scheduler"}
+_FLAGS = {
+    "shifts": "--shift",
+    "changes": "--change",
+    "parameters": "--param",
+    "client": "--scheduler",
+}
 _CONFIG_ONLY = ("populations", "coupling")
 
 
@@ -93,6 +98,8 @@ class Validated(BaseModel):
     @classmethod
     def _explain(cls, fault: Mapping[str, Any]) -> str:
         cause = str(fault.get("ctx", {}).get("error", fault["msg"])).removesuffix(".")
+        if fault["type"] == "missing":
+            cause = "this is required, and was not given"
         if not fault["loc"]:
             return f"{cause}."
         default = cls.model_fields[fault["loc"][0]].default

@@ -108,7 +108,10 @@ class Batch:
         for index in range(start[0], len(self.moves)):
             move = self.moves[index]
             while move.count - done > most:
-                yield replace(move, first=move.first + done, count=most, save=None), (index, done + most)
+                yield (
+                    replace(move, first=move.first + done, count=most, save=None),
+                    (index, done + most),
+                )
                 done += most
             yield replace(move, first=move.first + done, count=move.count - done), (index + 1, 0)
             done = 0
@@ -123,7 +126,10 @@ class Batch:
             passed = sum(move.count for move in self.moves[: position[0]]) + position[1]
             progress(passed * len(runs))
         else:
-            measured, first = self.blank(len(runs), platform.dtype), backend.start(runs.start, len(runs))
+            measured, first = (
+                self.blank(len(runs), platform.dtype),
+                backend.start(runs.start, len(runs)),
+            )
             states = [first, *(backend.copy(first) for _ in range(1, self.copies))]
 
         def snapshot() -> State:

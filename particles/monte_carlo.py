@@ -50,7 +50,9 @@ def run_ensemble(problem: Problem, sampling: Sampling, job: Job) -> xr.Dataset:
                 "Only a whole ensemble can be extended, and only to more runs."
             )
         tally.add(range(before), tally_of(batch, old))
-    measured, platform = gather(batch, tally, job, f"{len(tally.runs):,} runs of N = {sampling.N:,}")
+    measured, platform = gather(
+        batch, tally, job, f"{len(tally.runs):,} runs of N = {sampling.N:,}"
+    )
     return stamped(batch, labelled(batch, measured), platform.provenance())
 
 

@@ -24,7 +24,10 @@ def write_start(
     code: Code, team: Team, state: Memory, law: Memory, seed: Memory, first_run: Lanes
 ) -> None:
     """`law` is [species, (mean, deviation, low, high)], then log pace as (offset, slope)."""
-    noise, normals = NoiseWriter(code, seed.row(2), state.kind, TILE), code.scratch(state.kind, TILE)
+    noise, normals = (
+        NoiseWriter(code, seed.row(2), state.kind, TILE),
+        code.scratch(state.kind, TILE),
+    )
     strips = (state.shape[2] + TILE - 1) // TILE
     with code.loop(*team.share(state.shape[0] * strips)) as task:
         run, first = task // strips, task % strips * TILE
@@ -145,7 +148,9 @@ class StepWriter:
             row = self.coefficients[population].row(self.stepper.row_length)
             mean = [value.to(target.kind) for value in self.heard[population].row(3)]
             totals = {a: code.variable(row[0].like(0), LANES) for a in self.coupled}
-            watches = {a: _Watch(code, self.walls[2 * a : 2 * a + 2], self.from_zero) for a in self.guarded}
+            watches = {
+                a: _Watch(code, self.walls[2 * a : 2 * a + 2], self.from_zero) for a in self.guarded
+            }
             with code.loop(0, size, LANES) as offset:
                 point = move(first + offset, offset, mean, row)
                 _store(target, first + offset, point)

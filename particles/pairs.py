@@ -39,7 +39,9 @@ class Pair(Batch):
         last = save == len(self.times) - 1
         for copy, state in enumerate(states):
             seen = self.observe(backend, state, save, self.sampling.bins * last)
-            into["run_means"][:, copy, save], into["run_variances"][:, copy, save] = self.moments(seen)
+            into["run_means"][:, copy, save], into["run_variances"][:, copy, save] = self.moments(
+                seen
+            )
             for k in range(min(GROUPS, len(runs)) * last):
                 into["counts"][runs[k] % GROUPS, copy] = seen.marginals[k::GROUPS].sum(axis=0)
         if last:
@@ -54,7 +56,9 @@ class Twins(Pair):
     `limit` gives the means [time, population, species] of the mean-field solution.
     """
 
-    def __init__(self, problem: Problem, sampling: Sampling, limit: Callable[[Array], Array]) -> None:
+    def __init__(
+        self, problem: Problem, sampling: Sampling, limit: Callable[[Array], Array]
+    ) -> None:
         super().__init__(problem, sampling)
         self.limit = limit
 
@@ -63,7 +67,9 @@ class Twins(Pair):
         backend.advance(states[0], runs.start, steps)
         start = move.span[0] + move.first * self.sampling.dt
         drive = steps.weights @ self.limit(start + move.hours * np.arange(move.count + 1))
-        backend.advance(states[1], runs.start, replace(steps, weights=0 * steps.weights, drive=drive))
+        backend.advance(
+            states[1], runs.start, replace(steps, weights=0 * steps.weights, drive=drive)
+        )
 
 
 class Refined(Pair):
@@ -79,5 +85,7 @@ class Refined(Pair):
         coarse = backend_for(self._coarse, self.layout, self.sampling.seed, backend.platform)
         rows = self._coarse.coefficients(table, move.hours)
         coarse.advance(states[0], runs.start, replace(self.steps_of(move), coefficients=rows))
-        fine = replace(move, first=move.first * parts, count=move.count * parts, hours=move.hours / parts)
+        fine = replace(
+            move, first=move.first * parts, count=move.count * parts, hours=move.hours / parts
+        )
         backend.advance(states[1], runs.start, self.steps_of(fine))

@@ -51,7 +51,9 @@ def merge(
             seen[runs] = name
             tally.add(runs, tally_of(batch, shard))
         if gap := next(tally.missing(sampling.runs), None):
-            raise InputError(f"Runs {gap[0]} to {gap[-1]} are missing. Add the shard that has them.")
+            raise InputError(
+                f"Runs {gap[0]} to {gap[-1]} are missing. Add the shard that has them."
+            )
         provenance = {name: first.attrs[name] for name in ("backend", "device", "dtype")}
         merged = stamped(batch, labelled(batch, tally.arrays), provenance)
         if path:

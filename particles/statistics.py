@@ -26,7 +26,10 @@ def labelled(batch: Batch, tally: State) -> xr.Dataset:
     run_means, run_variances = tally["run_means"][:, :, 0], tally["run_variances"][:, :, 0]
     variables: dict[str, Any] = {}
     if problem.populations:
-        apart, dims = (tally["run_means"], tally["run_variances"]), ("time", "population", "species")
+        apart, dims = (
+            (tally["run_means"], tally["run_variances"]),
+            ("time", "population", "species"),
+        )
         run_means, run_variances = results.pooled(*apart, batch.layout.sizes, axis=2)
         variables["population_means"] = dims, apart[0].mean(axis=0)
         variables["run_population_means"] = ("run", *dims), apart[0]
@@ -87,6 +90,8 @@ def tally_of(batch: Batch, result: xr.Dataset) -> State:
     }
     for name in ("means", "variances"):
         apart = result.get(f"run_population_{name}")
-        tally[f"run_{name}"] = result[f"run_{name}"].values[:, :, None] if apart is None else apart.values
+        tally[f"run_{name}"] = (
+            result[f"run_{name}"].values[:, :, None] if apart is None else apart.values
+        )
     optional = {"run_paths": "paths", "run_final": "final_state"}
     return tally | {key: result[name].values for key, name in optional.items() if name in result}

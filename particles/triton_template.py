@@ -15,7 +15,11 @@ def normals(seed, step, first, run, stream, dtype: tl.constexpr):
     """The stream of noise.py, for one tile."""
     octets = (first // 8 + tl.arange(0, TILE // 8)).to(tl.uint32)
     zero = tl.zeros_like(octets)
-    step, run, stream = zero + step.to(tl.uint32), zero + run.to(tl.uint32), zero + stream.to(tl.uint32)
+    step, run, stream = (
+        zero + step.to(tl.uint32),
+        zero + run.to(tl.uint32),
+        zero + stream.to(tl.uint32),
+    )
     a, b, c, d = tl.philox(seed, step, octets, run, stream)
     word = tl.join(tl.join(a, b), tl.join(c, d))
     uniform = ((word >> 1).to(dtype) + 0.5) * 2.0**-31
@@ -88,7 +92,9 @@ def advance(
     first_step, substeps, slots = tl.load(clock + 3), tl.load(clock + 4), tl.load(clock + 5)
     state += run * (3 + PACED) * slots
     guess += run * 3 * slots * HEUN
-    partial += run * parts * GROUPS * 4 + tl.arange(0, GROUPS)[:, None] * 4 + tl.arange(0, 4)[None, :]
+    partial += (
+        run * parts * GROUPS * 4 + tl.arange(0, GROUPS)[:, None] * 4 + tl.arange(0, 4)[None, :]
+    )
     half = tl.num_programs(0).to(tl.int64) * parts * GROUPS * 4
 
     sums = tl.zeros((GROUPS, 4), tl.float64)

@@ -65,8 +65,13 @@ class Command(Generic[Settings]):
         """Show the settings, with their defaults, in the signature of the command's function."""
         signature = inspect.signature(function)
         first, rest = signature.parameters.values()
+        empty = inspect.Parameter.empty
         own = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default)
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=empty if field.is_required() else field.default,
+            )
             for name, field in self.settings.model_fields.items()
         ]
         vars(function)["__signature__"] = signature.replace(parameters=[first, *own, rest])

@@ -65,6 +65,20 @@ class Job:
         ((_, platform),) = on_cluster(task, [usual_dtype], self.client, self.slot)
         return platform
 
+    def stamp(
+        self,
+        result: xr.Dataset,
+        kind: str,
+        problem: Problem,
+        settings: Validated,
+        usual_dtype: str,
+        **extra: Any,
+    ) -> xr.Dataset:
+        provenance = self.platform(Equations(problem), usual_dtype).provenance()
+        return results.stamp(
+            result, kind, problem, settings.model_dump(mode="json"), **provenance, **extra
+        )
+
     def finish(self, result: xr.Dataset) -> xr.Dataset:
         """Write the result, and only then drop the checkpoint."""
         if self.out is not None and result is not self.previous:

@@ -4,7 +4,7 @@ import contextlib
 import shutil
 import timeit
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import psutil
@@ -25,6 +25,16 @@ class Needs:
     seconds: Callable[[], float]  # times a small sample of the work
     remedy: str
     device: str = "cpu"
+
+    def times(self, *, memory: float = 1, time: float = 1, disk: float | None = None) -> "Needs":
+        """The needs of an analysis that consists of runs like this one."""
+        return replace(
+            self,
+            state=self.state * memory,
+            results=self.results * memory,
+            disk=1e5 if disk is None else disk,
+            seconds=lambda: self.seconds() * time,
+        )
 
     @property
     def memory(self) -> float:

@@ -1,0 +1,85 @@
+"""The settings of a mean-field solution."""
+
+import math
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from ..model import limits, parsing
+from ..model.errors import InputError
+from ..model.problem import Problem
+from ..model.validation import Positive, Validated, between, choice, listed
+from .fluxes import ORDERS
+from .grid import FEWEST_CELLS, Grid
+from .pilot import pilot
+
+REFINEMENT = 1.4  # between two grids whose difference estimates the error
+_MOST_CELLS_FOR_A_LAYER = 192
+
+
+def _cells(value: Any) -> tuple[int, ...]:
+    found = parsing.counts(value)
+    if len(found) not in (1, 3):
+        raise InputError("give one count, as in 96, or one for each axis, as in 96,64,64")
+    if not FEWEST_CELLS <= min(found) <= max(found) <= limits.CELLS_PER_AXIS:
+        raise InputError(
+            f"{value} is out of range. An axis takes {FEWEST_CELLS} to {limits.CELLS_PER_AXIS} cells"
+        )
+    return found * (3 // len(found))
+
+
+SchemeName = Annotated[str, choice(*ORDERS)]
+Cells = Annotated[tuple[int, ...], BeforeValidator(_cells)]
+
+
+class Mesh(Validated):
+    """A discretisation."""
+
+    scheme: SchemeName = "upwind2"
+    cells: Cells | None = None
+    window: Annotated[str, choice("fit", "box")] = "fit"
+    classes: Annotated[int, between(1, 64)] = 7
+
+    def cells_for(self, problem: Problem) -> tuple[int, ...]:
+        """The cells asked for, or the scheme's usual ones. Most go where the density is thinnest."""
+        if self.cells:
+            return self.cells
+        if self.scheme != "upwind5":
+            return 96, 96, 96
+        seen = pilot(problem)
+        spans = [high - low for low, high in self._spans(problem)]
+        wanted = [
+            span / width
+            for span, width in zip(spans, seen.widths * (0.55, 0.45, 0.45), strict=True)
+        ]
+        cells = np.clip(wanted, (32, 32, 32), (48, 64, 80))
+        cells[0] = max(cells[0], min(spans[0] / seen.layer, _MOST_CELLS_FOR_A_LAYER))
+        return tuple(8 * round(count / 8) for count in cells)
+
+    def _spans(self, problem: Problem) -> Any:
+        return (
+            pilot(problem).spans
+            if self.window == "fit"
+            else np.reshape(problem.box, (3, 2)).tolist()
+        )
+
+    def grid(self, problem: Problem) -> Grid:
+        return Grid.covering(problem, self._spans(problem), self.cells_for(problem))
+
+    def scaled(self, problem: Problem, factor: float) -> Self:
+        """With so many times the cells on each axis, and two classes more or fewer."""
+        cells = (round(count * factor) for count in self.cells_for(problem))
+        classes = min(max(1, self.classes + int(math.copysign(2, factor - 1))), 64)
+        return self.replace(
+            cells=[min(max(FEWEST_CELLS, n), limits.CELLS_PER_AXIS) for n in cells], classes=classes
+        )
+
+
+class Solving(Mesh):
+    """A discretisation, how far to trust it, and what is kept."""
+
+    tol: Positive | None = None
+    estimate: bool = True
+    bins: Annotated[int, between(1, limits.BINS)] = 100
+    density_at: Annotated[tuple[float, ...], listed(parsing.number, 0, limits.MAGNITUDE)] = ()

@@ -1,0 +1,139 @@
+"""`solve`: the mean-field limit, with an estimate of its error."""
+
+import itertools
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..model.drifts import SPECIES
+from ..model.equations import Equations
+from ..model.errors import AccuracyWarning, InputError, SimulationError
+from ..model.problem import Problem
+from ..model.timeline import saved_times
+from ..runs import results
+from ..runs.command import Command
+from ..runs.job import Job
+from ..runs.resources import Needs, require, seconds_of
+from .classes import Classes
+from .course import follow, start
+from .evolution import state_bytes
+from .fluxes import ORDERS, Scheme
+from .mesh import REFINEMENT, Solving
+
+LARGE_ERROR = 5e-4  # of the box's width
+_MOST_REFINEMENTS = 8
+_MARGINALS = [f"marginal_{name}" for name in SPECIES]
+
+
+def needs_of(problem: Problem, settings: Solving, job: Job) -> Needs:
+    if settings.density_at and settings.density_at[-1] > problem.t_final:
+        raise InputError(
+            f"--density-at {settings.density_at[-1]:g} is after --t-final {problem.t_final:g}. Lower it."
+        )
+    if settings.tol and not settings.estimate:
+        raise InputError("--tol needs the error estimate. Drop --tol or --no-estimate.")
+    equations = Equations(problem)
+    equations.longest_step()  # refuses a drift that is not finite in the box
+    scheme, cells = Scheme(equations, settings.scheme), settings.cells_for(problem)
+    platform, classes = (
+        job.local().platform(equations, "float64"),
+        Classes(equations, settings.classes).count,
+    )
+    densities = len(settings.density_at) * math.prod(cells) * (1 + len(problem.populations))
+    kept = 8.0 * (len(saved_times(problem)) * (settings.bins + 6) * settings.bins + densities)
+
+    def seconds() -> float:
+        shrink = min(1.0, (1e6 / math.prod(cells)) ** (1 / 3))
+        sample = start(
+            problem, settings.replace(cells=[max(4, round(n * shrink)) for n in cells]), job
+        )
+        hours = min(problem.t_final, problem.tau / 40) / 3
+        taken = seconds_of(lambda: sample.advance(sample.time + hours))
+        return taken * problem.t_final / hours / shrink**4 * (1.3 if settings.estimate else 1)
+
+    remedy = (
+        "Lower --cells or --bins, raise --save-every, or use --scheme upwind5 with fewer cells."
+    )
+    state = state_bytes(scheme, cells, classes, platform)
+    return Needs(state, 3 * kept, kept / 2 + 4 * densities + 1e5, seconds, remedy, platform.device)
+
+
+def _with_errors(result: xr.Dataset, problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
+    """upwind5 is held against a coarser grid, and the other schemes against upwind5.
+
+    Neither difference is scaled down by an order of convergence, which a coarse grid may not
+    have reached. An error never shrinks with time, since two solutions can cross by chance.
+    """
+    plain = settings.replace(density_at=())
+    chain = [result]
+    if settings.scheme != "upwind5":
+        usual = plain.replace(scheme="upwind5", cells=None, window="fit")
+        cells = np.maximum(usual.cells_for(problem), np.array(settings.cells_for(problem)) // 4)
+        plain = usual.replace(cells=cells.tolist())
+        chain.append(follow(problem, plain, job.part("fifth")))
+    chain.append(follow(problem, plain.scaled(problem, 1 / REFINEMENT), job.part("coarse")))
+    errors = {}
+    for name in ("means", "variances", "population_means", *_MARGINALS):
+        if name in result:
+            gap = sum(np.abs(a[name].values - b[name].values) for a, b in itertools.pairwise(chain))
+            gap = gap if name in _MARGINALS else np.maximum.accumulate(gap)
+            errors[f"{name}_error"] = result[name].dims, gap
+    largest = max(float(np.max(gap)) for name, (_, gap) in errors.items() if "means" in name)
+    return result.assign(errors).assign_attrs(error=largest)
+
+
+def run_solver(problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
+    """Solve, and refine until the error of the means is within the tolerance, if there is one."""
+    asked, order = settings, min(ORDERS[settings.scheme], 4)
+    for attempt in itertools.count():
+        part = job.part(attempt)
+        result = follow(problem, settings, part.part("main"))
+        if settings.estimate:
+            result = _with_errors(result, problem, settings, part)
+        if not settings.tol or (error := result.attrs["error"]) <= settings.tol:
+            break
+        factor = max(1.2, 1.1 * (error / settings.tol) ** (1 / order))
+        advice = "Raise --tol" + ", or use --scheme upwind5" * (order < 4)
+        unmet = f"--tol {settings.tol:g} is out of reach: the error is {error:.2g} on {settings.cells_for(problem)} cells."
+        if attempt == _MOST_REFINEMENTS:
+            raise SimulationError(f"{unmet} {advice}.")
+        try:
+            require(needs_of(problem, settings.scaled(problem, factor), job), job.out)
+        except InputError as refusal:
+            raise SimulationError(f"{unmet} {str(refusal).split('. ')[0]}. {advice}.") from None
+        settings = settings.scaled(problem, min(factor, 2.0))
+    described = asked.model_dump(mode="json")
+    return results.stamp(result, "solve", problem, described, scheme=asked.scheme, **result.attrs)
+
+
+def _compute(problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
+    result = run_solver(problem, settings, job)
+    error, width = result.attrs.get("error", 0), max(np.subtract(problem.high, problem.low))
+    if error > LARGE_ERROR * width and not settings.tol:
+        remedy = "Raise --cells" if settings.scheme == "upwind5" else "Use --scheme upwind5"
+        remedy += " and --classes" * (problem.tau_spread > 0 and settings.scheme == "upwind5")
+        message = f"The means may be off by {error:.2g}. {remedy}, or set --tol to refine until it is met."
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
+    if settings.scheme == "upwind5" and (least := float(result.min_density.min())) < -1e-6:
+        warnings.warn(
+            f"upwind5 undershoots: the 3-D density falls to {least:.3g} (see min_density). Its "
+            "moments keep their accuracy. For a density that is never negative, use --scheme upwind2.",
+            AccuracyWarning,
+            stacklevel=4,
+        )
+    return result
+
+
+SOLVE = Command("solve", Solving, needs_of, _compute, "float64", distributes=False)
+
+
+@SOLVE.public
+def solve(problem: Problem | None = None, **keywords: Any) -> xr.Dataset:
+    """Solve the mean-field equation by finite volumes, and estimate the error.
+
+    Further keywords are settings of the problem, or say how to run, as for `simulate`.
+    """
+    return SOLVE(problem, keywords)

@@ -1,0 +1,111 @@
+"""The stationary density, stable or not, and the leading eigenvalues about it.
+
+Both come from the solver's own flow Φ over a fixed time T, so every model has them. The state is
+a fixed point of Φ. An eigenvalue μ of Φ's derivative gives the growth rate log(μ)/T.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
+
+from ..model.arithmetic import Array
+from ..model.errors import SimulationError
+from .evolution import Evolution
+
+_RESIDUAL = 2e-6  # relative, in the 2-norm
+_MOST_ITERATIONS = 150
+_MEMORY = 20
+_NUDGE = 1e-6
+
+
+class Stationary:
+    """Moves an evolution to its stationary state. `pause` is called between two flows."""
+
+    def __init__(self, evolution: Evolution, pause: Callable[[], None]) -> None:
+        self.evolution, self.pause = evolution, pause
+        equations = evolution.scheme.equations
+        self.hours = float(equations.column(equations.regimes, "tau").mean())
+
+    def _density(self) -> Array:
+        return np.array(self.evolution.backend.density(), float)
+
+    def _flow(self, density: Array, hours: float, frozen: Array | None = None) -> Array:
+        self.pause()
+        return self.evolution.flow(density, hours, frozen)
+
+    def approach(self) -> None:
+        """Come near. Neurons that hear a sluggish copy of the mean cannot keep a common rhythm."""
+        evolution = self.evolution
+        heard = evolution.classes.hearing @ evolution.projection.moments[0]
+        for _ in range(32):
+            evolution.place(evolution.grid, self._flow(self._density(), self.hours / 4, heard))
+            evolution.move_to(evolution.window_for(evolution.projection))
+            heard += 0.2 * (evolution.classes.hearing @ evolution.projection.moments[0] - heard)
+
+    def settle(self) -> None:
+        """Anderson's iteration, a Krylov method for fixed points, on a window that holds the mass."""
+        evolution = self.evolution
+        while True:
+            evolution.place(evolution.grid, self._fixed_point(self._density()))
+            wider = evolution.grid.joined(evolution.window_for(evolution.projection))
+            if wider == evolution.grid:
+                return
+            evolution.move_to(wider)
+
+    def _fixed_point(self, density: Array) -> Array:
+        images: list[Array] = []
+        residuals: list[Array] = []
+        for _ in range(_MOST_ITERATIONS):
+            image = self._flow(density, self.hours)
+            images, residuals = (
+                [*images[-_MEMORY:], image],
+                [*residuals[-_MEMORY:], (image - density).ravel()],
+            )
+            if not np.isfinite(image).all():
+                break
+            if np.linalg.norm(residuals[-1]) < _RESIDUAL * np.linalg.norm(image):
+                return image
+            changes = np.diff(residuals, axis=0)
+            weights = np.linalg.lstsq(changes @ changes.T, changes @ residuals[-1], rcond=1e-14)[0]
+            density = image - np.tensordot(weights, np.diff(images, axis=0), 1)
+        raise SimulationError(
+            "No stationary state was found. Narrow the bracket, or raise --cells."
+        )
+
+    def eigenvalues(self, count: int = 2) -> Array:
+        """The leading ones, per hour, by Arnoldi's method."""
+        state = self._density()
+        scale, cells = _NUDGE * np.linalg.norm(state), (1, 2, 3)
+
+        def derivative(hours: float) -> Callable[[Array], Array]:
+            image = self._flow(state, hours)
+
+            def apply(vector: Array) -> Array:
+                nudge = vector.reshape(state.shape)
+                # Each class keeps its mass, which removes the eigenvalue 0 of conservation.
+                nudge = nudge - state * (
+                    nudge.sum(cells, keepdims=True) / state.sum(cells, keepdims=True)
+                )
+                size = scale / (np.linalg.norm(nudge) or 1.0)
+                return np.asarray((self._flow(state + size * nudge, hours) - image).ravel() / size)
+
+            return apply
+
+        flow = derivative(self.hours)
+        shifted = np.gradient(state, axis=3) * np.linspace(1, 2, len(state))[:, None, None, None]
+        operator = LinearOperator((state.size, state.size), flow, dtype=float)
+        try:
+            multipliers, modes = eigs(
+                operator, count, v0=flow(flow(shifted)), ncv=14, tol=1e-4, maxiter=30
+            )
+        except ArpackNoConvergence:
+            raise SimulationError("The eigenvalues did not converge. Raise --cells.") from None
+        rates, brief = np.log(multipliers) / self.hours, derivative(self.hours / 8)
+        leading = int(np.argmax(rates.real))
+        mode = modes[:, leading]  # a shorter flow tells how many whole turns the long one hid
+        turned = np.vdot(mode, brief(mode.real) + 1j * brief(mode.imag))
+        turns = round((8 * np.angle(turned) - rates[leading].imag * self.hours) / (2 * np.pi))
+        rates[leading] += 2j * np.pi * turns / self.hours
+        self.evolution.place(self.evolution.grid, state)
+        return np.asarray(rates[np.argsort(-rates.real, kind="stable")])

@@ -1,0 +1,20 @@
+"""The parameters that a sweep or a search varies, as in K=0:1:11."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from . import parsing
+from .errors import InputError
+
+
+def named(value: Any, example: str) -> dict[str, Any]:
+    """One or two parameters with their ranges, from NAME=RANGE texts or from a mapping."""
+    if isinstance(value, Mapping):
+        pairs = [(str(name), spec) for name, spec in value.items()]
+    else:
+        texts = value if isinstance(value, list | tuple) else [value]
+        pairs = [parsing.assignment(str(text), example) for text in texts]
+    found = {name.lstrip("-").replace("-", "_"): spec for name, spec in pairs}
+    if not 1 <= len(pairs) <= 2 or len(found) < len(pairs):
+        raise InputError(f"give one parameter, or two different ones, as in {example}")
+    return found
