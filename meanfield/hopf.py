@@ -98,7 +98,7 @@ class _Growth:
 def _locate(search: Search, problem: Problem, job: Job) -> State:
     """Find the root on a coarse grid, then move it by Newton steps on finer ones."""
     name, (low, high) = next(iter(search.vary.items()))
-    middle, tol = (low + high) / 2, search.tol or 0.005 * (high - low)
+    middle, tol = (low + high) / 2, search.tol or 0.01 * (high - low)
     mesh = _mesh(search).replace(cells=_mesh(search).cells_for(with_value(problem, name, middle)))
     growth = _Growth(problem, name, middle, mesh.scaled(problem, 1 / REFINEMENT), job)
     if growth(low) * growth(high) > 0:
@@ -157,7 +157,7 @@ def _compute(problem: Problem, search: Search, job: Job) -> xr.Dataset:
         [f.get("stationary_means", rest) for f in found],
     )
     result = xr.Dataset(variables, {"species": list(SPECIES), **{k: list(v) for k, v in along}})
-    if (result.value_error > (search.tol or 0.005 * (high - low))).any():
+    if (result.value_error > (search.tol or 0.01 * (high - low))).any():
         message = f"The onset may be off by {float(result.value_error.max()):.2g}. Raise --cells."
         warnings.warn(message, AccuracyWarning, stacklevel=4)
     if not along:

@@ -78,14 +78,15 @@ def _with_errors(result: xr.Dataset, problem: Problem, settings: Solving, job: J
     errors = {}
     for name in ("means", "variances", "population_means", *_MARGINALS):
         if name in result:
-            gap = sum(np.abs(a[name].values - b[name].values) for a, b in itertools.pairwise(chain))
-            gap = gap if name in _MARGINALS else np.maximum.accumulate(gap)
+            gaps = [a[name].values - b[name].values for a, b in itertools.pairwise(chain)]
+            gap = np.abs(gaps).sum(axis=0)
+            gap = np.copysign(gap, gaps[0]) if name in _MARGINALS else np.maximum.accumulate(gap)
             errors[f"{name}_error"] = result[name].dims, gap
     largest = max(float(np.max(gap)) for name, (_, gap) in errors.items() if "means" in name)
     return result.assign(errors).assign_attrs(error=largest)
 
 
-def run_solver(problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
+def run_solver(problem: Problem, settings: Solving, job: Job, insist: bool = True) -> xr.Dataset:
     """Solve, and refine until the error of the means is within the tolerance, if there is one."""
     asked, order = settings, min(ORDERS[settings.scheme], 4)
     for attempt in itertools.count():
@@ -95,6 +96,11 @@ def run_solver(problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
             result = _with_errors(result, problem, settings, part)
         if not settings.tol or (error := result.attrs["error"]) <= settings.tol:
             break
+        if not insist:
+            if attempt:
+                break
+            settings = settings.scaled(problem, REFINEMENT)
+            continue
         factor = max(1.2, 1.1 * (error / settings.tol) ** (1 / order))
         advice = "Raise --tol" + ", or use --scheme upwind5" * (order < 4)
         unmet = f"--tol {settings.tol:g} is out of reach: the error is {error:.2g} on {settings.cells_for(problem)} cells."

@@ -23,15 +23,23 @@ def _shard(value: Any) -> tuple[int, int]:
     return parts[0], parts[1]
 
 
-class Sampling(Validated):
-    """How many networks of what size, how they are stepped, and what is kept of them."""
+class Stepping(Validated):
+    """How networks are stepped."""
 
-    N: Neurons = 1000
-    runs: Runs = 100
     dt: Positive = 0.01
     seed: Seed = 0
     method: Method = "euler"
     reflection: Reflection = "symmetrized"
+
+    def sampling(self, **settings: Any) -> "Sampling":
+        return Sampling(**{name: getattr(self, name) for name in Stepping.model_fields} | settings)
+
+
+class Sampling(Stepping):
+    """How many networks of what size, and what is kept of them."""
+
+    N: Neurons = 1000
+    runs: Runs = 100
     bins: Annotated[int, between(1, limits.BINS)] = 100
     paths: Annotated[tuple[int, ...], listed(parsing.count, 0, limits.NEURONS)] = ()
     final_state: bool = False

@@ -14,6 +14,12 @@ from ..model.errors import InputError
 PathLike: TypeAlias = str | Path
 
 
+def refuse_existing(path: Path) -> None:
+    """An empty folder holds nothing that could be lost."""
+    if any(path.iterdir()) if path.is_dir() else path.exists():
+        raise InputError(f"{path} exists. Add --force to replace it, or choose another --out.")
+
+
 @contextlib.contextmanager
 def claim(out: PathLike, *, replace: bool, folder: bool = False) -> Iterator[Path]:
     """Check that a file or folder can be written, and keep other commands off it."""
@@ -36,8 +42,8 @@ def claim(out: PathLike, *, replace: bool, folder: bool = False) -> Iterator[Pat
             f"{path} cannot be written ({error.strerror}). Choose another --out."
         ) from None
     try:
-        if not replace and (any(path.iterdir()) if path.is_dir() else path.exists()):
-            raise InputError(f"{path} exists. Add --force to replace it, or choose another --out.")
+        if not replace:
+            refuse_existing(path)
         for stale in place.parent.glob(f".{glob.escape(place.name)}.*.partial"):
             stale.unlink()  # left by a process that was killed while it wrote
         yield path

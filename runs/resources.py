@@ -73,7 +73,8 @@ def require(needs: Needs, out: Path | None) -> None:
     if on_gpu:
         budgets.append((f"memory on {device}", needs.state, free_memory(device)))
     if out is not None:
-        budgets.append(("disk space", needs.disk, shutil.disk_usage(out.absolute().parent).free))
+        place = next(folder for folder in out.absolute().parents if folder.exists())
+        budgets.append(("disk space", needs.disk, shutil.disk_usage(place).free))
     for what, needed, free in budgets:
         if needed > free:
             raise InputError(

@@ -1,1 +1,1 @@
-"""Internal: the figures and claims of Abo, Carrillo and Layton."""
+"""The computed figures of Abo, Carrillo and Layton, and a check of their claims."""

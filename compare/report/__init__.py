@@ -1,1 +1,1 @@
-"""Internal: figures, tables and HTML pages for every kind of result."""
+"""Figures, tables and pages for every kind of result."""

@@ -1,0 +1,5 @@
+"""`python -m mfclock` is `mfclock`."""
+
+from .cli import main
+
+main()

@@ -1,0 +1,276 @@
+"""The command line. Each command parses its flags, calls one library function, and prints."""
+
+import functools
+import importlib
+import io
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from .model.version import VERSION
+from .terminal.flags import BINS, HARDWARE, OUTPUT, STEPPING, SWITCH, takes
+from .terminal.printing import plain_messages, show_facts, show_view
+from .terminal.running import beside, compute, present
+
+app = typer.Typer(
+    help="Noisy coupled oscillators and their mean-field limit. Start with mc, then compare.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+File = Annotated[str, typer.Argument(help="A result file.")]
+_SCHEME = "upwind1, upwind2 or upwind5."
+_ENGINE = {"engine": ("NAME", "meanfield or particles. Default meanfield.")}
+_CELLS = ("COUNT", "Cells on each axis, as 96 or 96,64,64. Default: chosen for the problem.")
+
+
+def _library(name: str, *args: Any) -> Callable[..., Any]:
+    """A public function, imported only now."""
+    return functools.partial(
+        getattr(importlib.import_module(__name__.partition(".")[0]), name), *args
+    )
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"mfclock {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+@takes(
+    {
+        "N": ("COUNT", "Neurons in a network. Default 1000."),
+        "runs": ("COUNT", "Independent networks. Default 100."),
+        **STEPPING,
+        **BINS,
+        "paths": ("I,J", "Save the paths of these neurons, numbered from 0."),
+        "final_state": (SWITCH, "Save every neuron at the final time."),
+        "shard": ("I/N", "Do only this share of the runs, numbered from 1, for merge."),
+    },
+    computes=True,
+)
+def mc(**flags: Any) -> None:
+    """Simulate an ensemble of networks, to mc.nc."""
+    compute("mc", flags)
+
+
+@app.command()
+@takes(
+    {
+        "scheme": ("NAME", f"{_SCHEME} Default upwind2."),
+        "cells": _CELLS,
+        "window": ("NAME", "fit follows the mass; box is the whole box. Default fit."),
+        "tol": ("X", "Refine until the error of the means is this small."),
+        "estimate": (SWITCH, "Estimate the error. On by default."),
+        "density_at": ("HOURS,…", "Save the full 3-D density at these times."),
+        "classes": ("COUNT", "Quadrature classes for --tau-spread. Default 7."),
+        **BINS,
+    },
+    computes=True,
+)
+def solve(**flags: Any) -> None:
+    """Solve the mean-field equation, to meanfield.nc."""
+    compute("solve", flags)
+
+
+@app.command()
+@takes({"tol": ("X", "Tolerance of the mean field that is solved."), **OUTPUT, **HARDWARE})
+def compare(
+    mc: Annotated[str, typer.Argument(help="A result of mc.")] = "mc.nc",
+    meanfield: Annotated[
+        str | None, typer.Argument(help="A result of solve. Default: solve now.")
+    ] = None,
+    **flags: Any,
+) -> None:
+    """Measure networks against the mean field, to report/."""
+    with plain_messages():
+        as_json = flags.pop("json", False)
+        present(
+            _library("compare", mc, meanfield),
+            {"out": "report", "progress": True, **flags},
+            as_json,
+        )
+
+
+@app.command()
+@takes(
+    {
+        "N": ("COUNT,…", "Sizes of the networks. Default 10,100,1000."),
+        "runs": ("COUNT", "Networks of each size. Default 1000."),
+        **STEPPING,
+        **BINS,
+        "tol": ("X", "Tolerance of the mean field."),
+    },
+    computes=True,
+)
+def chaos(**flags: Any) -> None:
+    """Measure convergence in N, to chaos.nc and chaos-report/."""
+    compute("chaos", flags)
+
+
+@app.command()
+@takes(
+    {
+        **_ENGINE,
+        "scheme": ("NAME", f"{_SCHEME} Default upwind2."),
+        "cells": ("COUNT,…", "The meshes. Default 24,48,96."),
+        "reference": ("COUNT", "The reference mesh. Default twice the finest."),
+        **STEPPING,
+        "dt": ("HOURS,…", "The time steps. Default 0.025,0.05,0.1,0.2."),
+        "N": ("COUNT", "Neurons in a network. Default 10000."),
+        "runs": ("COUNT", "Networks for each step. Default 20."),
+    },
+    computes=True,
+)
+def convergence(**flags: Any) -> None:
+    """Fit the order in the mesh or the time step, to convergence.nc and its report."""
+    compute("convergence", flags)
+
+
+@app.command()
+@takes(
+    {
+        "vary": ("NAME=RANGE", "As in K=0:1:11 or K=0.2,0.5. Give it twice for a map."),
+        **_ENGINE,
+        "t_max": ("HOURS", "Give up on a point that has not settled by then. Default 1500."),
+        "tol": ("X", "Tolerance of peak and trough. Default 0.01."),
+        "scheme": ("NAME", f"{_SCHEME} Default upwind5."),
+        "cells": _CELLS,
+        "N": ("COUNT", "Neurons in a network. Default 10000."),
+        "runs": ("COUNT", "Networks at each point. Default 4."),
+        **STEPPING,
+        "dt": ("HOURS", "Time step. Default 0.05."),
+        "method": ("NAME", "euler or heun. Default heun."),
+    },
+    computes=True,
+)
+def sweep(**flags: Any) -> None:
+    """Draw a bifurcation diagram or a map, to sweep.nc and sweep-report/."""
+    compute("sweep", flags)
+
+
+@app.command()
+@takes(
+    {
+        "vary": (
+            "NAME=LO:HI",
+            "The bracket, as in alpha=1.6:2. A second, as in D=0.01,0.05, follows the boundary.",
+        ),
+        "cells": _CELLS,
+        "tol": ("X", "Tolerance of the value. Default 1% of the bracket."),
+    },
+    computes=True,
+)
+def hopf(**flags: Any) -> None:
+    """Locate the onset of the rhythm, to hopf.nc and hopf-report/."""
+    compute("hopf", flags)
+
+
+@app.command()
+@takes(
+    {
+        "figure": ("NAME", "Only these figures. An unknown name lists them."),
+        "quality": ("NAME", "quick or full. Default quick."),
+        **OUTPUT,
+        "force": (SWITCH, "Compute finished figures again."),
+        **HARDWARE,
+    }
+)
+def reproduce(**flags: Any) -> None:
+    """Compute the paper's figures and check its claims, to paper/."""
+    with plain_messages():
+        as_json, out = flags.pop("json", False), flags.pop("out", "paper")
+        claims = _library("reproduce")(out=out, progress=True, **flags)
+        from .compare.paper.claims import claims_view
+
+        show_view(claims_view(claims), {"report": f"{out}/index.html"}, as_json)
+
+
+@app.command()
+@takes(OUTPUT)
+def merge(
+    shards: Annotated[list[str], typer.Argument(help="The results of mc --shard.")], **flags: Any
+) -> None:
+    """Join the shards of an ensemble, to mc.nc."""
+    with plain_messages():
+        as_json = flags.pop("json", False)
+        present(_library("merge", shards), {"out": "mc.nc", **flags}, as_json)
+
+
+@app.command()
+@takes({**OUTPUT, **HARDWARE})
+def rerun(file: File, **flags: Any) -> None:
+    """Compute a result again from the settings stored in it, to FILE-again.nc."""
+    with plain_messages():
+        as_json, old = flags.pop("json", False), _library("load", file)()
+        out = beside(file, "-again" if old.attrs["kind"] == "compare" else "-again.nc")
+        present(_library("rerun", old), {"out": out, "progress": True, **flags}, as_json)
+
+
+@app.command()
+@takes(
+    {
+        "format": (
+            "NAME",
+            "png, svg, pdf, gif (the x–z density over time), or a list. Default png.",
+        ),
+        **OUTPUT,
+    }
+)
+def plot(file: File, **flags: Any) -> None:
+    """Draw a result's figures, to FILE-plots/."""
+    with plain_messages():
+        as_json = flags.pop("json", False)
+        paths = _library("plot", file)(**{"out": beside(file, "-plots"), **flags})
+        show_facts({"figures": {path.name: str(path) for path in paths}}, as_json)
+
+
+@app.command()
+@takes(OUTPUT)
+def report(file: File, **flags: Any) -> None:
+    """Write a result's page with its figures and data, to FILE-report/."""
+    with plain_messages():
+        as_json = flags.pop("json", False)
+        page = _library("report", file)(**{"out": beside(file, "-report"), **flags})
+        show_facts({"report": str(page)}, as_json)
+
+
+@app.command()
+@takes({"variable": ("NAME", "The variable to write. Default: the main ones."), **OUTPUT})
+def export(file: File, **flags: Any) -> None:
+    """Write a result as tidy CSV, to FILE.csv."""
+    with plain_messages():
+        as_json, out = flags.pop("json", False), flags.pop("out", beside(file, ".csv"))
+        table = _library("export", file, out)(**flags)
+        show_facts({"out": str(out), "rows": len(table), "columns": list(table)}, as_json)
+
+
+@app.command()
+@takes({"json": OUTPUT["json"], **HARDWARE})
+def info(
+    file: Annotated[str | None, typer.Argument(help="A result file.")] = None, **flags: Any
+) -> None:
+    """Show a result's provenance, or the devices and kernels found."""
+    with plain_messages():
+        as_json = flags.pop("json", False)
+        show_facts(_library("info", file)(**flags), as_json)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # α and ± on a console without them
+    app(prog_name="mfclock")

@@ -1,0 +1,128 @@
+"""`chaos`: how fast networks approach their mean-field limit as N grows."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+from pydantic import AfterValidator
+from scipy.interpolate import CubicSpline
+
+from ..meanfield.course import follow
+from ..meanfield.mesh import Solving
+from ..model import limits, parsing
+from ..model.errors import InputError
+from ..model.problem import Problem
+from ..model.validation import Positive, between, listed
+from ..particles import monte_carlo
+from ..particles.ensemble import gather
+from ..particles.pairs import Twins
+from ..particles.sampling import Stepping
+from ..particles.tally import Tally
+from ..runs.command import Command
+from ..runs.job import Job
+from ..runs.resources import Needs
+from . import metrics
+from .chaos_metrics import RATES, Measure, Measures
+from .engines import SOURCES, limit_of
+from .step_error import step_error
+
+ABOVE_FLOOR = 3.0  # a point is fitted if it is this many times the sum of its floors
+
+
+def _several(sizes: tuple[int, ...]) -> tuple[int, ...]:
+    if not 2 <= len(sizes) <= 100:
+        raise InputError("a slope needs 2 to 100 different sizes, as in 10,100,1000")
+    return sizes
+
+
+class Growing(Stepping):
+    """Ensembles of growing networks."""
+
+    N: Annotated[
+        tuple[int, ...], listed(parsing.count, 1, limits.NEURONS), AfterValidator(_several)
+    ] = (10, 100, 1000)
+    runs: Annotated[int, between(2, limits.RUNS)] = 1000
+    bins: Annotated[int, between(1, limits.BINS)] = 100
+    tol: Positive | None = None
+
+
+def _samplings(settings: Growing) -> list[Any]:
+    """Each N has its own seed, so that the points of a fit are independent."""
+    return [
+        settings.sampling(
+            N=N, runs=settings.runs, bins=settings.bins, seed=(settings.seed + N) % 2**64
+        )
+        for N in settings.N
+    ]
+
+
+def _needs(problem: Problem, settings: Growing, job: Job) -> Needs:
+    *_, largest = (
+        monte_carlo.needs_of(problem, s.replace(bins=1), job) for s in _samplings(settings)
+    )
+    return largest.times(
+        memory=3, time=2 * sum(max(N, 64) for N in settings.N) / max(settings.N[-1], 64)
+    )
+
+
+def _drive(problem: Problem, limit: xr.Dataset, job: Job) -> CubicSpline:
+    """The limit's means between saved times, from a second solution that saves often."""
+    often = problem.replace(
+        save_every=max(min(problem.tau / 50, problem.t_final / 10), problem.t_final / 1e5)
+    )
+    settings = Solving(scheme="upwind5", cells=limit.attrs["cells"].tolist(), bins=1)
+    course = follow(often, settings, job.local())
+    means = course.population_means.values if problem.populations else course.means.values[:, None]
+    return CubicSpline(course.time.values, means)
+
+
+def _fitted(sizes: tuple[int, ...], found: list[dict[str, Measure]]) -> xr.Dataset:
+    names = list(found[0])
+    values = np.array(
+        [[each[name].values for each in found] for name in names]
+    )  # [metric, N, resample]
+    floors = np.array([[each[name].floors for each in found] for name in names])
+    used = values[..., 0] > ABOVE_FLOOR * floors.sum(axis=-1)
+    slopes = np.full((len(names), 3), np.nan)
+    for k in np.flatnonzero(used.sum(axis=1) >= 2):
+        points = values[k, used[k]].T
+        fits = metrics.fitted_slope(np.array(sizes)[used[k]], points[(points > 0).all(axis=1)])
+        slopes[k] = fits[0], *np.quantile(fits, [0.025, 0.975])
+    low, high = np.quantile(values[..., 1:], [0.025, 0.975], axis=-1)
+    by_point = {"value": values[..., 0], "low": low, "high": high, "fitted": used}
+    theory = [float(RATES.get(name) or RATES[name[:-2]]) for name in names]
+    by_metric = {
+        "slope": slopes[:, 0],
+        "slope_low": slopes[:, 1],
+        "slope_high": slopes[:, 2],
+        "theory": theory,
+    }
+    variables: dict[str, Any] = {key: (("metric", "N"), data) for key, data in by_point.items()}
+    variables |= {key: ("metric", data) for key, data in by_metric.items()}
+    variables["floor"] = ("metric", "N", "source"), floors
+    return xr.Dataset(variables, {"metric": names, "N": list(sizes), "source": list(SOURCES)})
+
+
+def _compute(problem: Problem, settings: Growing, job: Job) -> xr.Dataset:
+    limit = limit_of(problem, settings.bins, settings.tol, job.part("limit"))
+    drive, samplings = _drive(problem, limit, job.part("drive")), _samplings(settings)
+    step, found = step_error(problem, samplings[-1], job.part("step")), []
+    for sampling in samplings:
+        batch, label = Twins(problem, sampling, drive), f"N = {sampling.N:,} and twins"
+        measured, _ = gather(batch, Tally(range(sampling.runs)), job.part(sampling.N), label)
+        found.append(Measures(batch, measured, limit, step).all())
+    return job.stamp(
+        _fitted(settings.N, found), "chaos", problem, settings, "float32", seed=settings.seed
+    )
+
+
+CHAOS = Command("chaos", Growing, _needs, _compute)
+
+
+@CHAOS.public
+def chaos(problem: Problem | None = None, **keywords: Any) -> xr.Dataset:
+    """Measure the propagation of chaos over a list of N, and fit its rates.
+
+    Further keywords are settings of the problem, or say how to run, as for `simulate`.
+    """
+    return CHAOS(problem, keywords)

@@ -1,0 +1,102 @@
+"""The look of every figure: one colour for each species, particles solid, the mean field dashed."""
+
+import contextlib
+import io
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from ...model.drifts import SPECIES
+from .view import Plot
+
+COLOURS = dict(zip(SPECIES, ("#0173b2", "#de8f05", "#029e73"), strict=True))
+OTHERS = ("#0173b2", "#d55e00", "#cc78bc", "#555555", "#56b4e9", "#ca9161")
+LINES = {"particles": "-", "meanfield": "--"}
+ENGINES = {"particles": "networks", "meanfield": "mean field"}
+FLOORS = {"sampling": ":", "step": "-.", "mesh": (0, (5, 4))}
+TIME = "time (h)"
+_NAMES = {
+    "alpha": "α",
+    "tau": "τ (h)",
+    "hill": "Hill exponent n",
+    "light_period": "light period (h)",
+    "photoperiod": "photoperiod (h)",
+}
+
+
+def label(text: object) -> str:
+    """Users' text stays text: matplotlib reads $…$ as a formula, and hides labels that start with _."""
+    text = str(text).replace("$", r"\$")
+    return _NAMES.get(text, " " * text.startswith("_") + text)
+
+
+def other(index: int) -> str:
+    return OTHERS[index % len(OTHERS)]
+
+
+@contextlib.contextmanager
+def canvas(panels: int, columns: int) -> Iterator[tuple[Figure, list[Any]]]:
+    import seaborn as sns  # slow to import, and needless for a table
+
+    look = {
+        **sns.axes_style("ticks"),
+        **sns.plotting_context("paper", 1.1),
+        "legend.frameon": False,
+    }
+    look |= {
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "lines.linewidth": 1.5,
+        "svg.hashsalt": "mfclock",
+    }
+    with matplotlib.rc_context(look), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive values")
+        columns = min(columns, panels)
+        rows = -(-panels // columns)
+        figure = Figure(
+            (3.4 * columns + 2.2 * (panels == 1), 2.9 * rows + 0.6 * (panels == 1)),
+            layout="constrained",
+        )
+        yield figure, [figure.add_subplot(rows, columns, k + 1) for k in range(panels)]
+
+
+def rendered(plot: Plot, suffix: str, dpi: int = 130) -> bytes:
+    with canvas(plot.panels, plot.columns) as (figure, axes):
+        plot.draw(axes)
+        file = io.BytesIO()
+        figure.savefig(file, format=suffix, dpi=dpi)
+    return file.getvalue()
+
+
+def occupied(density: xr.DataArray, name: str) -> tuple[float, float]:
+    """The range of a species in which a density can be seen."""
+    profile = density.max([dim for dim in density.dims if dim != name]).values
+    centres, seen = density[name].values, np.flatnonzero(profile >= 1e-3 * profile.max())
+    margin = 3 * (centres[1] - centres[0]) if len(centres) > 1 else 1.0
+    return centres[seen[0]] - margin, centres[seen[-1]] + margin
+
+
+def heat(ax: Any, density: xr.DataArray, across: str, up: str, bar: str | None = "density") -> Any:
+    """A density over two coordinates. What lies below zero is drawn as zero."""
+    values = density.transpose(up, across)
+    mesh = ax.pcolormesh(
+        values[across], values[up], values, cmap="rocket_r", vmin=0, rasterized=True
+    )
+    ax.set(xlabel=TIME if across == "time" else across, ylabel=up, facecolor=mesh.cmap(0.0))
+    if bar:
+        ax.figure.colorbar(mesh, ax=ax, label=bar)
+    return mesh
+
+
+def courses(ax: Any, values: xr.DataArray, engine: str, what: str) -> None:
+    for name in SPECIES:
+        ax.plot(
+            values.time, values.sel(species=name), LINES[engine], color=COLOURS[name], label=name
+        )
+    ax.set(xlabel=TIME, ylabel=what)
+    ax.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 0.98))

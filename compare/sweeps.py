@@ -1,0 +1,93 @@
+"""`sweep`: the rhythm over a range of one parameter, or over a map of two."""
+
+import functools
+import itertools
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..meanfield import solver
+from ..model.drifts import SPECIES
+from ..model.errors import AccuracyWarning, InputError
+from ..model.problem import Problem, with_value
+from ..particles import monte_carlo
+from ..runs.command import Command
+from ..runs.job import Job
+from ..runs.points import OK, each_point
+from ..runs.resources import Needs
+from . import rhythms
+from .sweep_point import PHASES, Sweeping, run_point
+
+_NUMBERS = (*rhythms.MEASURES, "period_error", "peak_error", "trough_error", "hours")
+
+
+def _cases(problem: Problem, settings: Sweeping) -> list[Problem | str]:
+    """Each point's problem, or why it has none. If no point has one, the input is at fault."""
+    cases: list[Problem | str] = []
+    for values in itertools.product(*settings.vary.values()):
+        try:
+            case = problem
+            for name, value in zip(settings.vary, values, strict=True):
+                case = with_value(case, name, value)
+            cases.append(case)
+        except InputError as error:
+            cases.append(str(error))
+    if all(isinstance(case, str) for case in cases):
+        raise InputError(f"--vary: {cases[0]}")
+    return cases
+
+
+def _needs(problem: Problem, settings: Sweeping, job: Job) -> Needs:
+    cases, refusals = _cases(problem, settings), []
+    for case in [case for case in cases if isinstance(case, Problem)][:20]:
+        longest = settings.longest(case)
+        try:
+            if settings.engine == "particles":
+                each = monte_carlo.needs_of(longest, settings.ensemble(), job)
+            else:
+                each = solver.needs_of(longest, settings.mesh(longest), job)
+        except InputError as refusal:
+            refusals.append(refusal)
+        else:  # a point settles in about a third of the longest time
+            return each.times(memory=2, time=len(cases) / 3, disk=1e5 + 1500 * len(cases))
+    raise refusals[0]
+
+
+def _compute(problem: Problem, settings: Sweeping, job: Job) -> xr.Dataset:
+    cases = _cases(problem, settings)
+    points = each_point(functools.partial(run_point, settings), cases, job, f"{len(cases)} points")
+    dims, shape = tuple(settings.vary), [len(values) for values in settings.vary.values()]
+
+    def column(name: str, missing: Any) -> Any:
+        return np.array([point.get(name, missing) for point in points]).reshape(
+            *shape, *np.shape(missing)
+        )
+
+    lit = rhythms.LIGHT_MEASURES if any("entrained" in point for point in points) else ()
+    variables: dict[str, Any] = {name: (dims, column(name, np.nan)) for name in (*_NUMBERS, *lit)}
+    for name, missing in {"verdict": "failed", "settled": False, "status": ""}.items():
+        variables[name] = dims, column(name, missing)
+    variables["orbit"] = (*dims, "phase", "species"), column("orbit", np.full((PHASES, 3), np.nan))
+    coords = {name: list(values) for name, values in settings.vary.items()}
+    result = xr.Dataset(variables, {**coords, "species": list(SPECIES)})
+    if failures := [str(point["status"]) for point in points if point["status"] != OK]:
+        message = (
+            f"{len(failures)} of {len(points)} points failed (see status). The first: {failures[0]}"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
+    usual = "float32" if settings.engine == "particles" else "float64"
+    return job.stamp(result, "sweep", problem, settings, usual, engine=settings.engine)
+
+
+SWEEP = Command("sweep", Sweeping, _needs, _compute)
+
+
+@SWEEP.public
+def sweep(problem: Problem | None = None, **keywords: Any) -> xr.Dataset:
+    """Measure the rhythm over vary="K=0:1:11", or over a list of two such ranges.
+
+    Each point runs until it has settled, for at least `t_final` and at most `t_max` hours.
+    """
+    return SWEEP(problem, keywords)

@@ -1,0 +1,143 @@
+"""Every flag, declared once. Values stay text here, and the library reads them.
+
+So a flag and its config key accept the same spellings, and --help needs no heavy import.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+Flags = dict[str, tuple[str, str]]  # by setting: what its value looks like, and its help
+SWITCH = ""
+_SPELLINGS = {
+    "shifts": "--shift",
+    "changes": "--change",
+    "parameters": "--param",
+    "client": "--scheduler",
+    "estimate": "--estimate/--no-estimate",
+}
+_REPEATABLE = ("shifts", "changes", "parameters", "vary", "figure")
+
+PROBLEM: Flags = {
+    "config": ("FILE.toml", "Settings from a file. Flags override it."),
+    "alpha": ("X", "Strength of production, α. Default 1.8."),
+    "hill": ("X", "Hill exponent n. Default 20."),
+    "K": ("X", "Strength of coupling. Default 0.5."),
+    "D": ("X", "Noise on x. Default 0.005."),
+    "tau": ("HOURS", "Hours in one unit of the equations' time. Default 6.4885."),
+    "t_final": ("HOURS", "Final time. Default 1."),
+    "save_every": ("HOURS", "Time between saved results. Default a tenth of the run, at most 0.5."),
+    "box": ("LO,HI", "The walls: two numbers, or six. Default 0,2."),
+    "direction": ("1,A,B", "Direction of reflection on the lower x wall. Default 1,0,0."),
+    "init_mean": ("X,Y,Z", "Initial means. Default 1,0.9,0.9."),
+    "init_var": ("X,Y,Z", "Initial variances. Default 0.05,0.02,0.01."),
+}
+EXTENSIONS: Flags = {
+    "model": ("NAME", "hill, sequestration, or your own as FILE.py:FUNCTION."),
+    "parameters": ("NAME=X", "A parameter of your own model. Repeatable."),
+    "A": ("X", "Activator level, for sequestration. Default 0.1."),
+    "Kd": ("X", "Dissociation constant, for sequestration. Default 1e-5."),
+    "Dy": ("X", "Noise on y. Default 0."),
+    "Dz": ("X", "Noise on z. Default 0."),
+    "saturation": ("X", "Coupling saturates at this difference. Default: linear."),
+    "tau_spread": ("X", "Relative standard deviation of τ across neurons. Default 0."),
+    "light": ("X", "Input to x while the light is on. Default 0."),
+    "light_period": ("HOURS", "Length of the light cycle. Default 24."),
+    "photoperiod": ("HOURS", "Hours of light in a cycle. Default half."),
+    "shifts": ("AT:HOURS", "From this time, the light comes so much earlier. Repeatable."),
+    "changes": ("AT:NAME=X", "From this time, a parameter has a new value. Repeatable."),
+}
+HARDWARE: Flags = {
+    "device": ("NAME", "cpu, cuda, cuda:0,cuda:1 or mps. Default: every CUDA device, or else cpu."),
+    "dtype": (
+        "NAME",
+        "float32 or float64. Default float32 for particles, float64 for the mean field.",
+    ),
+    "threads": ("COUNT", "CPU threads. Default: all."),
+    "backend": ("NAME", "auto, torch, numba or triton."),
+}
+OUTPUT: Flags = {
+    "out": ("PATH", "Where to write."),
+    "force": (SWITCH, "Replace an existing result."),
+    "json": (SWITCH, "Print one JSON object."),
+}
+RUN: Flags = {
+    **OUTPUT,
+    "resume": (SWITCH, "Go on from the checkpoint, if there is one."),
+    "checkpoint_every": ("SECONDS", "Time between checkpoints. Default 30."),
+    "dry_run": (SWITCH, "Print the expected time, memory and file size, and stop."),
+    **HARDWARE,
+    "client": ("ADDRESS", "A Dask scheduler that shares out the runs or points."),
+}
+STEPPING: Flags = {
+    "dt": ("HOURS", "Time step. Default 0.01."),
+    "seed": ("COUNT", "Seed of the noise, below 2⁶⁴. Default 0."),
+    "method": ("NAME", "euler or heun. Default euler."),
+    "reflection": ("NAME", "symmetrized or projection. Default symmetrized."),
+}
+BINS: Flags = {"bins": ("COUNT", "Bins on each axis of the saved densities. Default 100.")}
+
+
+def _parameter(name: str, metavar: str, text: str, panel: str | None) -> inspect.Parameter:
+    spelling = _SPELLINGS.get(name, "--" + name.replace("_", "-"))
+    kind = bool if metavar == SWITCH else list[str] if name in _REPEATABLE else str
+    option = typer.Option(
+        spelling,
+        metavar=metavar or None,
+        help=text,
+        rich_help_panel=panel,
+        show_default=False,
+        hidden=not text,
+    )
+    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+    # Click folds the case of names, so that those of --N and --n need telling apart.
+    return inspect.Parameter(
+        _safe(name), inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+def _safe(name: str) -> str:
+    return name if name.islower() else f"upper_{name.lower()}"
+
+
+def takes(
+    own: Flags, *, computes: bool = False
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command these flags. It gets those that the user gave, as keywords."""
+    panels: dict[str | None, Flags] = {None: own}
+    if computes:
+        panels = {
+            None: own | {"n": ("X", "")},
+            "Problem": PROBLEM,
+            "Beyond the paper": EXTENSIONS,
+            "Run": RUN,
+        }
+    names = {_safe(name): name for flags in panels.values() for name in flags}
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def run(**given: Any) -> None:
+            command(
+                **{
+                    names.get(key, key): value
+                    for key, value in given.items()
+                    if value is not None and value != []
+                }
+            )
+
+        *arguments, _ = inspect.signature(command).parameters.values()
+        options = [
+            _parameter(name, *flag, panel)
+            for panel, flags in panels.items()
+            for name, flag in flags.items()
+        ]
+        vars(run)["__signature__"] = inspect.Signature([*arguments, *options])
+        run.__annotations__ = {
+            parameter.name: parameter.annotation for parameter in (*arguments, *options)
+        }
+        return run
+
+    return decorate

@@ -1,0 +1,81 @@
+"""Results go to stdout, as a table or as JSON. Everything else goes to stderr."""
+
+import sys
+import textwrap
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from ..model.errors import (
+    AccuracyWarning,
+    InputError,
+    Interrupted,
+    PerformanceWarning,
+    SimulationError,
+)
+
+if TYPE_CHECKING:
+    from ..compare.report.view import View
+
+_MOST_ROWS = 60
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def show_view(view: "View", written: Mapping[str, object], as_json: bool) -> None:
+    from ..compare.report import plain
+
+    if as_json:
+        paths = {key: str(path) for key, path in written.items()}
+        print(plain.as_json({"conclusion": view.conclusion, **view.summary, **paths}))
+        return
+    print(
+        view.title, view.table.head(_MOST_ROWS).map(plain.shown).to_string(index=False), sep="\n\n"
+    )
+    if (more := len(view.table) - _MOST_ROWS) > 0:
+        print(f"… and {more} more rows")
+    print("\n" + textwrap.fill(view.conclusion, 100))
+    say(f"Wrote {' and '.join(map(str, written.values()))}.")
+
+
+def show_facts(facts: Mapping[str, Any], as_json: bool, indent: str = "") -> None:
+    if as_json:
+        from ..compare.report import plain
+
+        print(plain.as_json(facts))
+        return
+    for name, value in facts.items():
+        if isinstance(value, dict) and value and not indent:
+            print(f"{name}:")
+            show_facts(value, False, "  ")
+        else:
+            print(f"{indent}{name}: {textwrap.shorten(str(value), 200)}")
+
+
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """Errors and warnings as sentences. Bad input exits with 2, and a failed run with 1."""
+    usual = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *where: Any) -> None:
+        if issubclass(category, AccuracyWarning | PerformanceWarning):
+            say(f"Warning: {message}")
+        else:
+            usual(message, category, *where)
+
+    with warnings.catch_warnings():
+        vars(warnings)["showwarning"] = show
+        try:
+            yield
+        except (InputError, SimulationError, OSError, MemoryError) as error:
+            cause = (
+                error.strerror if isinstance(error, OSError) and not error.filename else str(error)
+            )
+            say(f"Error: {cause or 'Out of memory. Lower the size of the run.'}")
+            raise SystemExit(2 if isinstance(error, InputError) else 1) from None
+        except Interrupted as stop:
+            say(str(stop))
+            raise SystemExit(128 + stop.signal) from None

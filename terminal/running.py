@@ -1,0 +1,92 @@
+"""From the flags of a command to its library call, and from the result to the screen."""
+
+import contextlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..model.errors import InputError
+from .printing import plain_messages, show_facts, show_view
+
+_USUAL_NAMES = {"solve": "meanfield"}
+_WITH_REPORT = ("chaos", "convergence", "sweep", "hopf")
+
+
+def beside(file: str | Path, ending: str) -> Path:
+    """The usual place for something made from a result file."""
+    return Path(file).parent / (Path(file).stem + ending)
+
+
+def _keywords(kind: str, flags: dict[str, Any]) -> dict[str, Any]:
+    from ..compare.commands import config_for
+    from ..model.structure import pairs
+    from ..model.user_model import load_function
+    from ..model.validation import reading
+
+    stored = config_for(kind, flags.pop("config")) if "config" in flags else {}
+    if ".py" in flags.get("model", ""):
+        flags["model"] = load_function(flags["model"])
+    if "parameters" in flags:
+        with reading("--param"):
+            flags["parameters"] = dict(pairs(stored.get("parameters", ()))) | dict(
+                pairs(flags["parameters"])
+            )
+    return stored | flags
+
+
+def compute(kind: str, flags: dict[str, Any]) -> None:
+    """Run one of the computing commands."""
+    with plain_messages():
+        if "n" in flags:
+            raise InputError(
+                "--n is ambiguous. Write --N for the neurons, or --hill for the Hill exponent."
+            )
+        from ..compare.commands import COMMANDS, estimate
+        from ..runs.resources import size
+
+        as_json, dry = flags.pop("json", False), flags.pop("dry_run", False)
+        shard = (
+            "-" + flags["shard"].replace("/", "-of-").replace(" ", "") if "shard" in flags else ""
+        )
+        keywords = {"out": f"{_USUAL_NAMES.get(kind, kind)}{shard}.nc", **_keywords(kind, flags)}
+        if not dry:
+            present(
+                lambda **options: COMMANDS[kind](None, options),
+                keywords | {"progress": True},
+                as_json,
+                kind in _WITH_REPORT,
+            )
+            return
+        needs = estimate(kind, **keywords)
+        words = {
+            "time": f"about {needs['seconds']:.2g} s"
+            if needs["seconds"] < 100
+            else f"about {needs['seconds'] / 60:,.0f} min"
+        }
+        words |= {"memory": size(needs["memory_bytes"]), "file": size(needs["file_bytes"])}
+        show_facts(needs if as_json else words, as_json)
+
+
+def present(
+    function: Callable[..., Any], keywords: dict[str, Any], as_json: bool, with_report: bool = False
+) -> None:
+    """Call a function that writes a result to `out`, and show that result."""
+    from ..compare.report.views import view_of
+    from ..compare.report.writing import write_report
+    from ..runs.output import claim
+
+    written, folder = {"out": keywords["out"]}, beside(keywords["out"], "-report")
+    replace = keywords.get("force", False) or keywords.get("resume", False)
+    with (
+        claim(folder, replace=replace, folder=True)
+        if with_report
+        else contextlib.nullcontext() as place
+    ):
+        with contextlib.redirect_stdout(sys.stderr):  # a user's model may print
+            result = function(**keywords)
+        if place:
+            written["report"] = write_report(result, place)
+    if result.attrs["kind"] == "compare":
+        written = {"report": Path(keywords["out"]) / "index.html"}
+    show_view(view_of(result), written, as_json)
