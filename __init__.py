@@ -36,10 +36,32 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 __all__ = [
-    "AccuracyWarning", "Cell", "InputError", "Interrupted", "PerformanceWarning", "Problem",
-    "SimulationError", "chaos", "compare", "convergence", "estimate", "export", "hopf", "info", "load",
-    "merge", "plot", "read_problem", "report", "reproduce", "rerun", "rhythm", "simulate", "solve", "sweep",
-]  # fmt: skip
+    "AccuracyWarning",
+    "Cell",
+    "InputError",
+    "Interrupted",
+    "PerformanceWarning",
+    "Problem",
+    "SimulationError",
+    "chaos",
+    "compare",
+    "convergence",
+    "estimate",
+    "export",
+    "hopf",
+    "info",
+    "load",
+    "merge",
+    "plot",
+    "read_problem",
+    "report",
+    "reproduce",
+    "rerun",
+    "rhythm",
+    "simulate",
+    "solve",
+    "sweep",
+]
 
 _HOMES = {
     "compare.commands": ("estimate", "read_problem", "rerun"),

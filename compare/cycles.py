@@ -81,12 +81,14 @@ def fate(times: Array, amplitudes: Array, noise: float = 0.0, runs: int = 1) -> 
     Near an onset the amplitude follows a′/a = μ − ℓa², and any decay is slow. A fit of that law
     tells a decay to zero (μ < 0) from one to a smaller cycle, if the fit need not reach too far.
     """
+    fitted = slice(len(times) // (8 if noise else 2), None)  # against noise, a fit needs leverage
+    steps, series = np.diff(times[fitted]), amplitudes[fitted]
     times, a = times[len(times) // 2 :], amplitudes[len(times) // 2 :]
-    if len(a) < 4 or a.min() <= 0:
+    if len(a) < 4 or series.min() <= 0:
         return Fate(UNDECIDED, np.nan, np.inf)
     last = slice(None) if noise else slice(-4, None)
     growth = float(np.polyfit(times[last], np.log(a[last]), 1)[0])
-    size, jitter = float(a[len(a) // 2 :].mean()), 3 * noise / runs**0.5
+    size, jitter = float(a[len(a) // 2 :].mean()), 8 * noise / runs**0.5
     change = float(np.polyfit(times, a, 1)[0] * (times[-1] - times[0]))
     if size < 10 * noise:  # noise alone rings a damped network up to several times `noise`
         regular = size > 4 * noise and len(a) >= 10 and a.std() * runs**0.5 < 0.15 * size
@@ -95,8 +97,8 @@ def fate(times: Array, amplitudes: Array, noise: float = 0.0, runs: int = 1) -> 
         return Fate(DAMPED, growth, 0.0) if size < 3 * noise else Fate(UNDECIDED, growth, np.inf)
     if abs(change) < min(2e-3 * size + jitter, 0.03 * size):
         return Fate(SUSTAINED, growth, 0.0)
-    rates, squares = np.diff(np.log(a)) / np.diff(times), a[1:] * a[:-1]
-    (slope, mu), scatter = np.polyfit(squares / size**2, rates, 1, cov=True)
+    rates, squares = np.diff(np.log(series)) / steps, series[1:] * series[:-1] / size**2
+    (slope, mu), scatter = np.polyfit(squares, rates, 1, w=np.sqrt(squares), cov=True)
     doubt = 3 * float(np.sqrt(scatter[1, 1]))
     limit = size * float(np.sqrt(-mu / slope)) if mu > doubt and slope < 0 else np.inf
     if (change > jitter and growth > 0) or 0.7 * a[-1] < limit < np.inf:

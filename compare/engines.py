@@ -1,4 +1,4 @@
-"""`compare`: an ensemble of networks against the mean-field limit, with every error that is known."""
+"""`compare`: networks against the mean-field limit, with every error that is known."""
 
 import contextlib
 from typing import Any
@@ -40,7 +40,9 @@ def limit_of(problem: Problem, bins: int, tol: float | None, job: Job) -> xr.Dat
     """The mean-field solution for an analysis. A tolerance that nobody asked for is not insisted
     on: after one refinement the error is reported as it is."""
     settings = Solving(scheme="upwind5", bins=bins, tol=tol or usual_tolerance(problem))
-    job = job.local()
+    # Marginals need more cells than means do, and a short run can afford them.
+    finer = float(np.clip((4 * problem.tau / problem.t_final) ** 0.25, 1, 2))
+    settings, job = settings.scaled(problem, finer), job.local()
     require(solver.needs_of(problem, settings, job), None)
     return solver.run_solver(problem, settings, job, insist=tol is not None)
 

@@ -50,10 +50,10 @@ def wasserstein(difference: Array, width: float) -> Array:
 def relative_norms(error: Array, scale: Array, times: Array) -> tuple[Array, Array]:
     """L¹ and L∞ over time of errors [..., time, species], relative to those of `scale`.
 
-    A species whose scale is zero throughout keeps its absolute error.
+    A species whose scale stays below 10⁻⁴ keeps its absolute error.
     """
     error, scale = np.abs(error), np.abs(scale)
-    scale = np.where(scale.max(axis=0) > 1e-12, scale, 1.0)
+    scale = np.where(scale.max(axis=0) > 1e-4, scale, 1.0)
     areas = (np.trapezoid(values, times, axis=-2) for values in (error, scale))
     return np.divide(*areas), error.max(axis=-2) / scale.max(axis=0)
 

@@ -111,12 +111,10 @@ def _compute(problem: Problem, settings: Growing, job: Job) -> xr.Dataset:
         batch, label = Twins(problem, sampling, drive), f"N = {sampling.N:,} and twins"
         measured, _ = gather(batch, Tally(range(sampling.runs)), job.part(sampling.N), label)
         found.append(Measures(batch, measured, limit, step).all())
-    return job.stamp(
-        _fitted(settings.N, found), "chaos", problem, settings, "float32", seed=settings.seed
-    )
+    return _fitted(settings.N, found).assign_attrs(seed=settings.seed)
 
 
-CHAOS = Command("chaos", Growing, _needs, _compute)
+CHAOS = Command("chaos", Growing, _needs, _compute, lambda _: "float32")
 
 
 @CHAOS.public

@@ -96,7 +96,7 @@ def _needs(problem: Problem, settings: Refining, job: Job) -> Needs:
 
 
 def _restricted(fine: Array, cells: int, averages: bool) -> Array:
-    """A density [x, y, z] on a coarser mesh: cell averages, or for upwind5 point values in y and z."""
+    """A density [x, y, z] on a coarser mesh: averages, or for upwind5 points in y and z."""
     size = len(fine)
     for axis in range(3):
         rows = np.moveaxis(fine, axis, 0)
@@ -141,7 +141,8 @@ def _step_errors(
     rows = []
     for level, dt in enumerate(settings.dt):
         batch = Refined(problem, settings.ensemble(dt), _PARTS)
-        measured, _ = gather(batch, Tally(range(settings.runs)), job.part(level), f"dt = {dt:g} h")
+        part = job.part(level, dtype=job.provenance["dtype"])  # errors go below float32's
+        measured, _ = gather(batch, Tally(range(settings.runs)), part, f"dt = {dt:g} h")
         row = {}
         for name in ("means", "variances"):
             coarse, fine = np.average(
@@ -170,18 +171,10 @@ def _compute(problem: Problem, settings: Refining, job: Job) -> xr.Dataset:
     if mesh:
         coords["cells"] = "spacing", list(settings.cells)
     extra = {"engine": settings.engine, "reference": settings.finest if mesh else _PARTS}
-    return job.stamp(
-        xr.Dataset(variables, coords), "convergence", problem, settings, "float64", **extra
-    )
+    return xr.Dataset(variables, coords, extra)
 
 
-def _in_float64(problem: Problem, settings: Refining, job: Job) -> xr.Dataset:
-    """The errors of short steps are smaller than float32's."""
-    plain = job.hardware.dtype != "auto" or job.hardware.device == "mps"
-    return _compute(problem, settings, job if plain else job.part("run", dtype="float64"))
-
-
-CONVERGENCE = Command("convergence", Refining, _needs, _in_float64, "float64")
+CONVERGENCE = Command("convergence", Refining, _needs, _compute)
 
 
 @CONVERGENCE.public

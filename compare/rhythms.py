@@ -107,7 +107,7 @@ def rhythm(result: results.Source, population: str | None = None) -> xr.Dataset:
     rows, judged = measure(
         results.problem_of(result), result.time.values, means[..., 0], variances[..., 0], N
     )
-    return summarised(rows, judged, per_run=N < np.inf)
+    return summarised(rows, judged, per_run=np.inf > N)
 
 
 def summarised(rows: list[dict[str, Any]], judged: Fate, per_run: bool) -> xr.Dataset:

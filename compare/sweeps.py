@@ -77,11 +77,14 @@ def _compute(problem: Problem, settings: Sweeping, job: Job) -> xr.Dataset:
             f"{len(failures)} of {len(points)} points failed (see status). The first: {failures[0]}"
         )
         warnings.warn(message, AccuracyWarning, stacklevel=4)
-    usual = "float32" if settings.engine == "particles" else "float64"
-    return job.stamp(result, "sweep", problem, settings, usual, engine=settings.engine)
+    return result.assign_attrs(engine=settings.engine)
 
 
-SWEEP = Command("sweep", Sweeping, _needs, _compute)
+def _usual_dtype(settings: Sweeping) -> str:
+    return "float32" if settings.engine == "particles" else "float64"
+
+
+SWEEP = Command("sweep", Sweeping, _needs, _compute, _usual_dtype)
 
 
 @SWEEP.public

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..model.arithmetic import Array
-from ..model.errors import SimulationError
 from ..model.equations import Equations
+from ..model.errors import SimulationError
 from ..model.problem import Problem
 from ..runs.checkpoint import State
 from ..runs.devices import Platform
@@ -23,6 +23,9 @@ from .projection import Projection
 from .step_size import StepSize
 from .torch_backend import Steps
 
+# Mass in the two outermost layers of cells: above the first the window grows, and above the
+# second its end may have held mass back, so that the last steps are also taken again.
+_EDGE_MASS, _BLOCKED_MASS = 1e-5, 1e-4
 _MOST_STEPS = 20  # between two looks at the means and the edges
 _MOST_WORK = 3e8  # cell-steps between two looks, so that a signal is answered soon
 
@@ -79,7 +82,7 @@ class Evolution:
         """
         classes = self.classes
         rows = classes.rows(0, self.grid, self.speeds)
-        ranges = self.sizes.around(classes.hearing @ self.projection.moments[0], 4)
+        ranges = self.sizes.around(classes.hearing @ self.projection.moments[0], 2)
         count = math.ceil(hours / self.sizes.longest(rows, ranges))
         hearing, drive = (
             (classes.hearing, 0 * ranges[0]) if frozen is None else (0 * classes.hearing, frozen)
@@ -92,7 +95,7 @@ class Evolution:
         """A few equal steps, taken again if the means or the mass went further than allowed for."""
         classes, coupled = self.classes, list(self.scheme.equations.coupled)
         most = min(_MOST_STEPS, max(1, int(_MOST_WORK / math.prod(self.backend.shape))))
-        margin = 1.0
+        margin = 2.0
         while True:
             rows = classes.rows((self.time + until) / 2, self.grid, self.speeds)
             ranges = self.sizes.around(classes.hearing @ self.projection.moments[0], margin)
@@ -107,28 +110,31 @@ class Evolution:
                 margin *= 3
                 continue
             projection = self._checked_projection()
-            window = self.window_for(projection)
-            if self.grid.joined(window) == self.grid:
+            wider = self.grid.joined(self.window_for(projection, _BLOCKED_MASS))
+            if wider == self.grid:
                 break
             self.backend.undo()
-            self.move_to(self.grid.joined(window))
+            self.move_to(wider)
         self.projection, self.steps = projection, self.steps + steps.count
         self.time = until if steps.count == total else self.time + steps.count * steps.hours
-        self.move_to(window)
+        self.move_to(self.window_for(projection))
 
     def _checked_projection(self) -> Projection:
         projection = self._project()
         if not np.abs(projection.xz).sum() < 100 * self.classes.count:
             raise SimulationError(
-                f"The density blew up near {self.time:g} h: the drift is not finite, or the grid is "
+                f"The density blew up near {self.time:g} h: the drift is not finite, or "
+                "the grid is "
                 "far too coarse. Raise --cells, or use --scheme upwind2."
             )
         return projection
 
-    def window_for(self, projection: Projection) -> Grid:
+    def window_for(self, projection: Projection, edge_mass: float = _EDGE_MASS) -> Grid:
         if not self.follows:
             return self.grid
-        return Grid(tuple(map(Axis.following, self.grid.axes, projection.marginals)))
+        return Grid(
+            tuple(map(Axis.following, self.grid.axes, projection.marginals, [edge_mass] * 3))
+        )
 
     def move_to(self, window: Grid) -> None:
         if window == self.grid:

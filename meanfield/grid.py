@@ -12,7 +12,6 @@ from ..model.arithmetic import Array
 from ..model.problem import Problem
 
 FEWEST_CELLS = 4
-EDGE_MASS = 1e-5  # in the two outermost layers of cells, above which the window grows
 EMPTY_MASS = 1e-6  # beyond a cell, below which the window may leave it
 REACH = 3  # cells on either side of a face that a flux may read
 
@@ -61,14 +60,14 @@ class Axis:
         """For each cell from −REACH on, itself or its mirror image in the nearer end."""
         return np.pad(np.arange(self.cells), REACH, mode="symmetric")
 
-    def following(self, masses: Array) -> Self:
+    def following(self, masses: Array, edge_mass: float) -> Self:
         """Grown at an end that the masses [class, cell] have come near, and cut at an empty one."""
         room, ends = max(3, self.cells // 8), []
         for inward in (masses, masses[:, ::-1]):
             beyond = np.abs(np.cumsum(inward, axis=1)).max(axis=0)
             empty = int(np.argmax(beyond > EMPTY_MASS))
             spare = empty - room if empty >= 2 * room else 0
-            ends.append(-room if beyond[1] > EDGE_MASS else spare)
+            ends.append(-room if beyond[1] > edge_mass else spare)
         return replace(
             self, first=max(self.first + ends[0], 0), stop=min(self.stop - ends[1], self.total)
         )

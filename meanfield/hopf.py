@@ -65,7 +65,8 @@ def _needs(problem: Problem, search: Search, job: Job) -> Needs:
     ends = [with_value(case, name, end) for case in _cases(problem, search) for end in bracket]
     if any(is_lit(end) or end.changes for end in ends):
         raise InputError(
-            "hopf needs a problem that does not depend on time. Drop --light and --change, or use sweep."
+            "hopf needs a problem that does not depend on time. Drop --light and --change, "
+            "or use sweep."
         )
     if job.hardware.dtype == "float32" or job.hardware.device == "mps":
         raise InputError(
@@ -104,8 +105,10 @@ def _locate(search: Search, problem: Problem, job: Job) -> State:
     if growth(low) * growth(high) > 0:
         state = "unstable" if growth(low) > 0 else "stable"
         raise SimulationError(
-            f"{name} from {low:g} to {high:g} holds no crossing: the stationary state is {state} at "
-            f"both ends (growth {growth(low):.2g} and {growth(high):.2g} per hour). Move the bracket."
+            f"{name} from {low:g} to {high:g} holds no crossing: the stationary state "
+            f"is {state} at "
+            f"both ends (growth {growth(low):.2g} and {growth(high):.2g} per hour). Move "
+            "the bracket."
         )
     root = value = float(brentq(growth, low, high, xtol=tol / 4))
     # The nearest point that is far enough for rounding not to matter.
@@ -164,10 +167,10 @@ def _compute(problem: Problem, search: Search, job: Job) -> xr.Dataset:
         rates = found[0]["eigenvalue"]
         scan = {"growth": ("probe", rates.real), "frequency": ("probe", rates.imag)}
         result = result.squeeze(dim).assign(scan).assign_coords(probe=found[0]["probe"])
-    return job.stamp(result, "hopf", problem, search, "float64", parameter=name)
+    return result.assign_attrs(parameter=name)
 
 
-HOPF = Command("hopf", Search, _needs, _compute, "float64")
+HOPF = Command("hopf", Search, _needs, _compute)
 
 
 @HOPF.public

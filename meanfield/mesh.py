@@ -24,7 +24,8 @@ def _cells(value: Any) -> tuple[int, ...]:
         raise InputError("give one count, as in 96, or one for each axis, as in 96,64,64")
     if not FEWEST_CELLS <= min(found) <= max(found) <= limits.CELLS_PER_AXIS:
         raise InputError(
-            f"{value} is out of range. An axis takes {FEWEST_CELLS} to {limits.CELLS_PER_AXIS} cells"
+            f"{value} is out of range. An axis takes {FEWEST_CELLS} to "
+            f"{limits.CELLS_PER_AXIS} cells"
         )
     return found * (3 // len(found))
 
@@ -42,7 +43,7 @@ class Mesh(Validated):
     classes: Annotated[int, between(1, 64)] = 7
 
     def cells_for(self, problem: Problem) -> tuple[int, ...]:
-        """The cells asked for, or the scheme's usual ones. Most go where the density is thinnest."""
+        """The cells asked for, or the usual ones: for upwind5, most where the density is thin."""
         if self.cells:
             return self.cells
         if self.scheme != "upwind5":

@@ -15,7 +15,7 @@ from ..model.timeline import switches
 
 _NEURONS = 1000
 _DEVIATIONS = 5.0
-_MOST_STEPS = 4000  # the window's own growth covers what comes later
+_MOST_STEPS = 600  # the window's own growth covers what comes later
 
 
 @dataclass(frozen=True)

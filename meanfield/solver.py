@@ -31,7 +31,8 @@ _MARGINALS = [f"marginal_{name}" for name in SPECIES]
 def needs_of(problem: Problem, settings: Solving, job: Job) -> Needs:
     if settings.density_at and settings.density_at[-1] > problem.t_final:
         raise InputError(
-            f"--density-at {settings.density_at[-1]:g} is after --t-final {problem.t_final:g}. Lower it."
+            f"--density-at {settings.density_at[-1]:g} is after --t-final "
+            f"{problem.t_final:g}. Lower it."
         )
     if settings.tol and not settings.estimate:
         raise InputError("--tol needs the error estimate. Drop --tol or --no-estimate.")
@@ -103,7 +104,10 @@ def run_solver(problem: Problem, settings: Solving, job: Job, insist: bool = Tru
             continue
         factor = max(1.2, 1.1 * (error / settings.tol) ** (1 / order))
         advice = "Raise --tol" + ", or use --scheme upwind5" * (order < 4)
-        unmet = f"--tol {settings.tol:g} is out of reach: the error is {error:.2g} on {settings.cells_for(problem)} cells."
+        unmet = (
+            f"--tol {settings.tol:g} is out of reach: the error is {error:.2g} on "
+            f"{settings.cells_for(problem)} cells."
+        )
         if attempt == _MOST_REFINEMENTS:
             raise SimulationError(f"{unmet} {advice}.")
         try:
@@ -121,19 +125,23 @@ def _compute(problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
     if error > LARGE_ERROR * width and not settings.tol:
         remedy = "Raise --cells" if settings.scheme == "upwind5" else "Use --scheme upwind5"
         remedy += " and --classes" * (problem.tau_spread > 0 and settings.scheme == "upwind5")
-        message = f"The means may be off by {error:.2g}. {remedy}, or set --tol to refine until it is met."
+        message = (
+            f"The means may be off by {error:.2g}. {remedy}, or set --tol to refine "
+            "until it is met."
+        )
         warnings.warn(message, AccuracyWarning, stacklevel=4)
     if settings.scheme == "upwind5" and (least := float(result.min_density.min())) < -1e-6:
         warnings.warn(
             f"upwind5 undershoots: the 3-D density falls to {least:.3g} (see min_density). Its "
-            "moments keep their accuracy. For a density that is never negative, use --scheme upwind2.",
+            "moments keep their accuracy. For a density that is never negative, use "
+            "--scheme upwind2.",
             AccuracyWarning,
             stacklevel=4,
         )
     return result
 
 
-SOLVE = Command("solve", Solving, needs_of, _compute, "float64", distributes=False)
+SOLVE = Command("solve", Solving, needs_of, _compute, distributes=False)
 
 
 @SOLVE.public

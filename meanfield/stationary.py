@@ -44,7 +44,7 @@ class Stationary:
             heard += 0.2 * (evolution.classes.hearing @ evolution.projection.moments[0] - heard)
 
     def settle(self) -> None:
-        """Anderson's iteration, a Krylov method for fixed points, on a window that holds the mass."""
+        """Anderson's iteration, a Krylov method for fixed points, on a wide enough window."""
         evolution = self.evolution
         while True:
             evolution.place(evolution.grid, self._fixed_point(self._density()))

@@ -18,7 +18,7 @@ from ..model.arithmetic import Array
 from .fluxes import Row, Scheme, Stencil, smooth_speed
 from .grid import Grid, along
 
-_NOTCHES = 64  # across the box; rates are remembered for means on these
+_NOTCHES = 32  # across the box; rates are remembered for means on these
 _SLAB = 2**21  # cells whose rates are held at once
 _ADVECTIVE, _DIFFUSIVE = 1.4, 2.4 / 6.05  # RK3 with fifth-order upwinding, and with diffusion
 

@@ -62,7 +62,7 @@ def stamped(batch: Batch, result: xr.Dataset, provenance: dict[str, str]) -> xr.
     return results.stamp(result, "mc", batch.problem, settings, **plain, **provenance)
 
 
-MC = Command("mc", Sampling, needs_of, run_ensemble, may_grow=("runs",))
+MC = Command("mc", Sampling, needs_of, run_ensemble, lambda _: "float32", may_grow=("runs",))
 
 
 @MC.public

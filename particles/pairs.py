@@ -73,7 +73,7 @@ class Twins(Pair):
 
 
 class Refined(Pair):
-    """Each network with steps of dt, and with `parts` shorter steps along the same Brownian path."""
+    """Each network with steps of dt, and with `parts` shorter ones on the same noise."""
 
     def __init__(self, problem: Problem, sampling: Sampling, parts: int) -> None:
         super().__init__(problem, sampling)

@@ -46,7 +46,8 @@ def merge(
             for others, other in seen.items():
                 if both := range(max(runs.start, others.start), min(runs.stop, others.stop)):
                     raise InputError(
-                        f"{name} and {other} overlap in runs {both[0]} to {both[-1]}. Give each once."
+                        f"{name} and {other} overlap in runs {both[0]} to {both[-1]}. "
+                        "Give each once."
                     )
             seen[runs] = name
             tally.add(runs, tally_of(batch, shard))

@@ -10,6 +10,7 @@ import xarray as xr
 from ..model.errors import InputError, unknown
 from ..model.problem import Problem
 from ..model.validation import Validated
+from . import results
 from .devices import Hardware
 from .job import Job, RunOptions, start_job
 from .resources import Needs, require
@@ -26,7 +27,7 @@ class Command(Generic[Settings]):
     settings: type[Settings]
     needs: Callable[[Problem, Settings, Job], Needs]
     compute: Callable[[Problem, Settings, Job], xr.Dataset]
-    usual_dtype: str = "float32"
+    usual_dtype: Callable[[Settings], str] = lambda _: "float64"
     may_grow: tuple[str, ...] = ()  # settings in which a finished result can be extended
     distributes: bool = True
 
@@ -54,12 +55,23 @@ class Command(Generic[Settings]):
         problem, settings, hardware, options = self.parse(problem, keywords)
         described = settings.model_dump(mode="json")
         with start_job(
-            self.kind, problem, described, hardware, options, self.usual_dtype, self.may_grow
+            self.kind,
+            problem,
+            described,
+            hardware,
+            options,
+            self.usual_dtype(settings),
+            self.may_grow,
         ) as job:
             if job.previous is not None and not self.may_grow:
                 return job.finish(job.previous)
             require(self.needs(problem, settings, job), job.out)
-            return job.finish(self.compute(problem, settings, job))
+            result = self.compute(problem, settings, job)
+            if "kind" not in result.attrs:  # the engines stamp their own results, for analyses too
+                results.stamp(
+                    result, self.kind, problem, described, **job.provenance, **result.attrs
+                )
+            return job.finish(result)
 
     def public(self, function: Function) -> Function:
         """Show the settings, with their defaults, in the signature of the command's function."""

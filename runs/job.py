@@ -44,6 +44,7 @@ class Job:
     progress: bool = False
     out: Path | None = None
     previous: xr.Dataset | None = None  # the finished result that --resume found
+    provenance: Mapping[str, str] = field(default_factory=dict)
 
     def part(self, name: object, *, quiet: bool = False, **hardware: Any) -> "Job":
         """The job of an inner computation, with its own place in the checkpoint."""
@@ -64,20 +65,6 @@ class Job:
             return task(usual_dtype)
         ((_, platform),) = on_cluster(task, [usual_dtype], self.client, self.slot)
         return platform
-
-    def stamp(
-        self,
-        result: xr.Dataset,
-        kind: str,
-        problem: Problem,
-        settings: Validated,
-        usual_dtype: str,
-        **extra: Any,
-    ) -> xr.Dataset:
-        provenance = self.platform(Equations(problem), usual_dtype).provenance()
-        return results.stamp(
-            result, kind, problem, settings.model_dump(mode="json"), **provenance, **extra
-        )
 
     def finish(self, result: xr.Dataset) -> xr.Dataset:
         """Write the result, and only then drop the checkpoint."""
@@ -106,9 +93,9 @@ def start_job(
         path = options.out and stack.enter_context(claim(options.out, replace=force or resume))
         client = stack.enter_context(connected(options.client))
         job = Job(hardware, client=client, progress=options.progress)
-        platform = job.platform(Equations(problem), usual_dtype)
+        job = replace(job, provenance=job.platform(Equations(problem), usual_dtype).provenance())
         if path:
-            wanted = _identity(kind, problem, settings, platform.provenance())
+            wanted = _identity(kind, problem, settings, job.provenance)
             folder = path.with_name(f"{path.name}.checkpoint")
             checkpoint = Checkpoint(folder, wanted, options.checkpoint_every)
             _prepare(checkpoint, resume=resume, force=force)

@@ -1,6 +1,8 @@
 """Result files: NetCDF that plain `xarray.open_dataset` reads, with their provenance inside."""
 
+import contextlib
 import json
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -76,6 +78,12 @@ def settings_of(result: xr.Dataset) -> dict[str, Any]:
     return dict(json.loads(result.attrs["settings"]))
 
 
+def _without_dask() -> contextlib.AbstractContextManager[Any]:
+    """If a Dask client exists, xarray asks its scheduler for a lock, which fails for a buffer."""
+    dask = sys.modules.get("dask")
+    return dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext()
+
+
 def save(result: xr.Dataset, path: Path) -> None:
     """HDF5 builds the file in memory, because it cannot recover from a full disk."""
     packed = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
@@ -84,7 +92,8 @@ def save(result: xr.Dataset, path: Path) -> None:
         for name, variable in result.data_vars.items()
         if variable.dtype.kind in "fi" and variable.size > 1
     }
-    write_bytes(path, result.to_netcdf(engine="h5netcdf", encoding=encoding))
+    with _without_dask():
+        write_bytes(path, result.to_netcdf(engine="h5netcdf", encoding=encoding))
 
 
 def load(source: Source, *kinds: str) -> xr.Dataset:

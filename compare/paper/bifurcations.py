@@ -49,20 +49,36 @@ def coupling(lab: Laboratory) -> Findings:
 
     lasting = _lasting(sweep)
     swing, periods = (lasting.peak - lasting.trough).values, lasting.period.values
-    caption = f"The rhythm over K, at D = 0.01. Dotted lines mark onsets, and open points are undecided. {note}"
+    caption = (
+        "The rhythm over K, at D = 0.01. Dotted lines mark onsets, and open points are "
+        f"undecided. {note}"
+    )
     return [Plot("coupling", caption, draw, _extremes(sweep), 4, 2)], [
-        within("Onset in K", "about 0.3", (0.25, 0.35), onset.value.item(), onset.value_error.item(), note=note),
-        Claim(
-            "Amplitude grows with K", "grows",
-            f"swing from {swing[0]:.2f} to {measured(swing[-1], 2 * lasting.peak_error.values[-1])}",
-            bool((np.diff(swing) > 0).all()), note,
+        within(
+            "Onset in K",
+            "about 0.3",
+            (0.25, 0.35),
+            onset.value.item(),
+            onset.value_error.item(),
+            note=note,
         ),
         Claim(
-            "The period hardly depends on K", "roughly constant",
-            f"{periods.min():.2f} to {measured(periods.max(), float(lasting.period_error.max()), ' h')}",
-            bool(np.ptp(periods) < 0.05 * periods.mean()), f"Read as within 5%. {note}",
+            "Amplitude grows with K",
+            "grows",
+            f"swing from {swing[0]:.2f} to "
+            f"{measured(swing[-1], 2 * lasting.peak_error.values[-1])}",
+            bool((np.diff(swing) > 0).all()),
+            note,
         ),
-    ]  # fmt: skip
+        Claim(
+            "The period hardly depends on K",
+            "roughly constant",
+            f"{periods.min():.2f} to "
+            f"{measured(periods.max(), float(lasting.period_error.max()), ' h')}",
+            bool(np.ptp(periods) < 0.05 * periods.mean()),
+            f"Read as within 5%. {note}",
+        ),
+    ]
 
 
 def _over_alpha(lab: Laboratory, D: float) -> tuple[xr.Dataset, xr.Dataset]:
@@ -141,7 +157,10 @@ def alpha_noise(lab: Laboratory) -> Findings:
         for D, (_, low, high) in _ONSETS.items()
     ]
     swing = (together.peak - together.trough).sel(alpha=3).values
-    ours = f"swings {', '.join(f'{s:.2f}' for s in swing)} ± {2 * float(together.peak_error.sel(alpha=3).max()):.1g}"
+    ours = (
+        f"swings {', '.join(f'{s:.2f}' for s in swing)} ± "
+        f"{2 * float(together.peak_error.sel(alpha=3).max()):.1g}"
+    )
     return plots, [
         *claims,
         Claim(
@@ -190,11 +209,27 @@ def noise(lab: Laboratory) -> Findings:
     least, most = float(lasting.min()), float(lasting.max())
     return plots, [
         within("Onset in D, in the text", "about 0.08", (0.07, 0.09), value, error, note=note),
-        within("Onset in D, in the caption", "about 0.8", (0.7, 0.9), value, error, note="The caption seems to have lost a zero."),
-        Claim("Periods under noise", "22 to 24.5 h", f"{least:.2f} to {measured(most, float(periods.period_error.where(lasting > 0).max()), ' h')}", 22 <= least <= most <= 24.5, note),
-        Claim(
-            "Stronger coupling withstands more noise", "yes",
-            f"rhythms at {', '.join(map(str, counts))} of 6 levels, for K = 0.2, 0.6, 1",
-            bool((np.diff(counts) >= 0).all() and counts[-1] > counts[0]), note,
+        within(
+            "Onset in D, in the caption",
+            "about 0.8",
+            (0.7, 0.9),
+            value,
+            error,
+            note="The caption seems to have lost a zero.",
         ),
-    ]  # fmt: skip
+        Claim(
+            "Periods under noise",
+            "22 to 24.5 h",
+            f"{least:.2f} to "
+            f"{measured(most, float(periods.period_error.where(lasting > 0).max()), ' h')}",
+            22 <= least <= most <= 24.5,
+            note,
+        ),
+        Claim(
+            "Stronger coupling withstands more noise",
+            "yes",
+            f"rhythms at {', '.join(map(str, counts))} of 6 levels, for K = 0.2, 0.6, 1",
+            bool((np.diff(counts) >= 0).all() and counts[-1] > counts[0]),
+            note,
+        ),
+    ]

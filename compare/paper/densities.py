@@ -43,14 +43,28 @@ def moments(lab: Laboratory) -> Findings:
     free, tight = (run.variances[-94:].mean("time").values for run in runs.values())
     errors = [float(run.variances_error[-1, 0]) for run in runs.values()]
     return plots, [
-        Claim("No common rhythm at K = 0, and one at K = 1", "yes", " and ".join(verdicts), verdicts == [DAMPED, SUSTAINED], note),
-        Claim("Variance of x at K = 0", "above D = 0.01", measured(free[0], errors[0]), bool(free[0] > 0.01), note),
         Claim(
-            "Variances at K = 1", "about 0.01 for x, near 0 for y and z",
-            f"{measured(tight[0], errors[1])}, {tight[1]:.4f}, {tight[2]:.4f}",
-            bool(0.005 <= tight[0] <= 0.015 and tight[1:].max() < 0.003), note,
+            "No common rhythm at K = 0, and one at K = 1",
+            "yes",
+            " and ".join(verdicts),
+            verdicts == [DAMPED, SUSTAINED],
+            note,
         ),
-    ]  # fmt: skip
+        Claim(
+            "Variance of x at K = 0",
+            "above D = 0.01",
+            measured(free[0], errors[0]),
+            bool(free[0] > 0.01),
+            note,
+        ),
+        Claim(
+            "Variances at K = 1",
+            "about 0.01 for x, near 0 for y and z",
+            f"{measured(tight[0], errors[1])}, {tight[1]:.4f}, {tight[2]:.4f}",
+            bool(0.005 <= tight[0] <= 0.015 and tight[1:].max() < 0.003),
+            note,
+        ),
+    ]
 
 
 def _joints(

@@ -20,7 +20,10 @@ def mesh(lab: Laboratory) -> Findings:
     for norm, words in (("L1", "L1"), ("Linf", "L∞")):
         order = float(study.order.sel(quantity="density", norm=norm))
         spread = float(np.ptp(np.diff(np.log2(errors.sel(norm=norm).values)))) / 2
-        note = f"Against {reference}³ cells. The uncertainty is the spread of the orders between successive meshes."
+        note = (
+            f"Against {reference}³ cells. The uncertainty is the spread of the orders between "
+            "successive meshes."
+        )
         claims.append(
             Claim(
                 f"Order of the scheme in {words}",
@@ -54,7 +57,8 @@ def network(lab: Laboratory) -> Findings:
         replace(
             marginals_plot(short),
             name="network_marginals",
-            caption=f"{large.sizes['run']:,} networks of 10,000 neurons against the mean field, at 1 h.",
+            caption=f"{large.sizes['run']:,} networks of 10,000 neurons against the mean "
+            "field, at 1 h.",
         ),
     ]
     error, floor = (
@@ -63,13 +67,22 @@ def network(lab: Laboratory) -> Findings:
     )
     why = "Read as within 5%. Networks of 100 drift apart in phase, so their ensemble mean decays."
     return plots, [
-        Claim("Means of small networks follow the mean field for 400 h", "close", f"relative L1 error {measured(error, floor)}", error < 0.05, why),
         Claim(
-            "Marginals of large networks match at 1 h", "close",
-            f"KL at most {float(short.kl.max()):.1e}, floor {float(short.kl_floor.sum('source').max()):.1e}",
-            float(short.kl.max()) < 1e-4, "Read as KL below 1e-4.",
+            "Means of small networks follow the mean field for 400 h",
+            "close",
+            f"relative L1 error {measured(error, floor)}",
+            error < 0.05,
+            why,
         ),
-    ]  # fmt: skip
+        Claim(
+            "Marginals of large networks match at 1 h",
+            "close",
+            f"KL at most {float(short.kl.max()):.1e}, floor "
+            f"{float(short.kl_floor.sum('source').max()):.1e}",
+            float(short.kl.max()) < 1e-4,
+            "Read as KL below 1e-4.",
+        ),
+    ]
 
 
 def sizes(lab: Laboratory) -> Findings:
@@ -91,12 +104,22 @@ def sizes(lab: Laboratory) -> Findings:
     raw = float(fitted_slope(study.N.values, means.value.values))
     return plots, [
         Claim(
-            "KL falls with N", "falls", f"from {float(kl.value[0]):.1e} to {float(kl.value[-1]):.1e}", bool(kl.value[-1] < kl.value[0]),
-            f"{int((~kl.fitted).sum())} of {kl.sizes['N']} points lie on the floors. With twins the slope is "
-            f"{measured(float(twin.slope), float(twin.slope_high - twin.slope_low) / 4)}; theory gives −2.",
+            "KL falls with N",
+            "falls",
+            f"from {float(kl.value[0]):.1e} to {float(kl.value[-1]):.1e}",
+            bool(kl.value[-1] < kl.value[0]),
+            f"{int((~kl.fitted).sum())} of {kl.sizes['N']} points lie on the floors. With twins "
+            "the slope is "
+            f"{measured(float(twin.slope), float(twin.slope_high - twin.slope_low) / 4)}; "
+            "theory gives −2.",
         ),
         Claim(
-            "Slope of the error of the means in N", "two", f"{raw:.2f}, with {int((~means.fitted).sum())} of {means.sizes['N']} points on the floors",
-            abs(abs(raw) - 2) < 0.3, "Theory gives −1 for the bias and −½ for sampling noise; the time step adds a floor that does not fall.",
+            "Slope of the error of the means in N",
+            "two",
+            f"{raw:.2f}, with {int((~means.fitted).sum())} of {means.sizes['N']} points "
+            "on the floors",
+            abs(abs(raw) - 2) < 0.3,
+            "Theory gives −1 for the bias and −½ for sampling noise; the time step adds a floor "
+            "that does not fall.",
         ),
-    ]  # fmt: skip
+    ]

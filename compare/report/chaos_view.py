@@ -8,7 +8,7 @@ import xarray as xr
 
 from ...model.drifts import SPECIES
 from ..propagation import ABOVE_FLOOR
-from .drawing import COLOURS, FLOORS
+from .drawing import COLOURS, FLOORS, log_scale
 from .view import Plot, View, tidy
 
 _LABELS = {
@@ -35,18 +35,21 @@ def _panel(ax: Any, own: xr.Dataset, metric: str) -> None:
     if np.isfinite(own.slope):
         centre = np.exp(np.log([N[used], value[used]]).mean(axis=1))
         ax.plot(N[used], centre[1] * (N[used] / centre[0]) ** float(own.slope), color=colour, lw=1)
-        title = f"slope {float(own.slope):.2f} ({float(own.slope_low):.2f} to {float(own.slope_high):.2f})"
+        title = (
+            f"slope {float(own.slope):.2f} ({float(own.slope_low):.2f} to "
+            f"{float(own.slope_high):.2f})"
+        )
     for source, style in FLOORS.items():
         if ((floor := own.floor.sel(source=source)) > 0).all():
             ax.plot(N, floor, ls=style, color="#777777", lw=1, label=source)
     words = _LABELS.get(metric) or _LABELS[metric[:-2]].format(species)
     ax.set(
         xscale="log",
-        yscale="log",
         xlabel="N",
         ylabel=words,
         title=f"{title}; theory {float(own.theory):g}",
     )
+    log_scale(ax)
 
 
 def rates_plot(result: xr.Dataset, name: str, caption: str, metrics: Sequence[str]) -> Plot:
@@ -88,7 +91,10 @@ def view(result: xr.Dataset) -> View:
     ]
     conclusion = f"{parts[0]}, and {parts[1]}; theory gives N^-1 for both."
     if unfitted := int(table.slope.isna().sum()):
-        conclusion += f" {unfitted} of {len(table)} measures have fewer than two points above their floors, and no slope. More runs, smaller N or a later time would lift them."
+        conclusion += (
+            f" {unfitted} of {len(table)} measures have fewer than two points above their floors, "
+            "and no slope. More runs, smaller N or a later time would lift them."
+        )
     summary = {
         "N": result.N.values,
         "slopes": slopes,
@@ -121,7 +127,8 @@ def view(result: xr.Dataset) -> View:
         ),
     ]
     note = (
-        f"A point is left out of a fit unless it is {ABOVE_FLOOR:g} times the sum of its sampling, step and mesh "
+        f"A point is left out of a fit unless it is {ABOVE_FLOOR:g} times the sum of its "
+        "sampling, step and mesh "
         "floors. Intervals hold 95% of fits to resamples of whole runs."
     )
     return View("Propagation of chaos", conclusion, table, summary, plots, [note])

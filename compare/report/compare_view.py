@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ...model.drifts import SPECIES
-from .drawing import COLOURS, ENGINES, FLOORS, LINES, TIME, occupied
+from .drawing import COLOURS, ENGINES, FLOORS, LINES, TIME, log_scale, occupied
 from .view import Plot, View, by_species
 
 _MEASURES = {
@@ -17,10 +17,13 @@ _MEASURES = {
     "wasserstein": "Wasserstein-1",
 }
 _NOTES = (
-    "KL is KL(network ‖ mean field) of each marginal at the final time. Neighbouring bins are pooled "
-    "until the mean field gives each at least 10 expected samples and a mass of 1e-5, so empty bins "
+    "KL is KL(network ‖ mean field) of each marginal at the final time. Neighbouring "
+    "bins are pooled "
+    "until the mean field gives each at least 10 expected samples and a mass of 1e-5, "
+    "so empty bins "
     "and undershoots leave it finite.",
-    "Errors of the means are relative, over all saved times. The sampling, step and mesh columns give "
+    "Errors of the means are relative, over all saved times. The sampling, step and mesh "
+    "columns give "
     "the size that each source of error would cause alone. The step error comes from a smaller "
     "ensemble run at dt and dt/2 on the same noise.",
 )
@@ -47,7 +50,8 @@ def means_plot(result: xr.Dataset) -> Plot:
                 bottom.plot(
                     own.time, floor.where(floor > 0), ls=style, color="#555555", lw=1, label=source
                 )
-            bottom.set(xlabel=TIME, ylabel=f"error of the mean of {name}", yscale="log")
+            bottom.set(xlabel=TIME, ylabel=f"error of the mean of {name}")
+            log_scale(bottom)
         axes[0].legend()
         axes[3].legend(ncols=2)
 
@@ -89,7 +93,8 @@ def _kl_plot(result: xr.Dataset) -> Plot:
             axes[0].axhline(
                 float(own.kl_floor.sel(source="sampling")), ls=":", color=COLOURS[name], lw=1
             )
-        axes[0].set(xlabel=TIME, ylabel="KL(network ‖ mean field)", yscale="log")
+        axes[0].set(xlabel=TIME, ylabel="KL(network ‖ mean field)")
+        log_scale(axes[0])
         axes[0].legend()
 
     return Plot(
@@ -115,11 +120,15 @@ def view(result: xr.Dataset) -> View:
                 }
             )
     beyond = result.species[result.gap_exceeds_errors].values.tolist()
-    sizes = f"KL is at most {float(result.kl.max()):.1e}, and the means differ by at most {float(result.mean_error_linf.max()):.1e} (relative)."
+    sizes = (
+        f"KL is at most {float(result.kl.max()):.1e}, and the means differ by at most "
+        f"{float(result.mean_error_linf.max()):.1e} (relative)."
+    )
     conclusion = f"The engines agree within their sampling, time-step and mesh errors. {sizes}"
     if beyond:
         conclusion = (
-            f"The gap between the engines exceeds the sampling, time-step and mesh errors in {', '.join(beyond)}. "
+            "The gap between the engines exceeds the sampling, time-step and mesh errors in "
+            f"{', '.join(beyond)}. "
             f"{sizes} What is left is the effect of finite N, which mfclock chaos measures."
         )
     if result.kl_floor.isnull().any():

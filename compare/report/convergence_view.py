@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 
 from ...runs import results
-from .drawing import LINES, other
+from .drawing import LINES, log_scale, other
 from .view import Plot, View, tidy
 
 _NORMS = {"L1": "L1", "Linf": "L∞"}
@@ -19,7 +19,7 @@ def errors_plot(result: xr.Dataset) -> Plot:
             for k, (norm, words) in enumerate(_NORMS.items()):
                 own = result.sel(quantity=quantity, norm=norm)
                 text = f"{words}, order {float(own.order):.2f}"
-                ax.loglog(
+                ax.semilogx(
                     own.spacing, own.error, LINES[engine], marker="o", color=other(k), label=text
                 )
             ax.set_xticks(result.spacing, [f"{h:.2g}" for h in result.spacing.values])
@@ -28,6 +28,7 @@ def errors_plot(result: xr.Dataset) -> Plot:
                 xlabel="Δx" if engine == "meanfield" else "dt (h)",
                 ylabel=f"error of the {quantity.replace('_', ' of ')}",
             )
+            log_scale(ax)
             ax.legend()
 
     return Plot("errors", "Errors at the final time, with fitted orders.", draw, result.error, 3)
@@ -49,7 +50,10 @@ def view(result: xr.Dataset) -> View:
             f"Convergence of {settings['method']} in the time step",
             f"steps {reference} times shorter on the same noise",
         )
-    conclusion = f"The error of the {first.quantity.item()} has order {float(first[0]):.2f} in L1 and {float(first[1]):.2f} in L∞, against {against}."
+    conclusion = (
+        f"The error of the {first.quantity.item()} has order {float(first[0]):.2f} in L1 and "
+        f"{float(first[1]):.2f} in L∞, against {against}."
+    )
     table = tidy(result.order)
     for spacing in result.spacing.values:
         table[f"error at {spacing:.3g}"] = result.error.sel(spacing=spacing).values.ravel()

@@ -30,7 +30,7 @@ _NAMES = {
 
 
 def label(text: object) -> str:
-    """Users' text stays text: matplotlib reads $…$ as a formula, and hides labels that start with _."""
+    """Plain text: matplotlib reads $…$ as a formula, and hides labels that start with _."""
     text = str(text).replace("$", r"\$")
     return _NAMES.get(text, " " * text.startswith("_") + text)
 
@@ -55,7 +55,7 @@ def canvas(panels: int, columns: int) -> Iterator[tuple[Figure, list[Any]]]:
         "svg.hashsalt": "mfclock",
     }
     with matplotlib.rc_context(look), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Data has no positive values")
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         columns = min(columns, panels)
         rows = -(-panels // columns)
         figure = Figure(
@@ -71,6 +71,12 @@ def rendered(plot: Plot, suffix: str, dpi: int = 130) -> bytes:
         file = io.BytesIO()
         figure.savefig(file, format=suffix, dpi=dpi)
     return file.getvalue()
+
+
+def log_scale(ax: Any) -> None:
+    """On y, unless all that is drawn is exactly zero, which no logarithm can show."""
+    if any((np.asarray(line.get_ydata(), float) > 0).any() for line in ax.lines):
+        ax.set_yscale("log")
 
 
 def occupied(density: xr.DataArray, name: str) -> tuple[float, float]:

@@ -26,10 +26,15 @@ def view(result: xr.Dataset) -> View:
 
         row = table.iloc[0]
         conclusion = (
-            f"The rhythm sets in at {name} = {row.value:.5g} ± {row.value_error:.1g}, with a period of {row.period:.2f} h. "
-            f"The stationary state is unstable {'above' if result.slope > 0 else 'below'} that value."
+            f"The rhythm sets in at {name} = {row.value:.5g} ± {row.value_error:.1g}, with a "
+            f"period of {row.period:.2f} h. "
+            "The stationary state is unstable "
+            f"{'above' if result.slope > 0 else 'below'} that value."
         )
-        caption = "The real part of the leading eigenvalue on the coarse grid. The vertical line is the refined onset."
+        caption = (
+            "The real part of the leading eigenvalue on the coarse grid. The vertical line is "
+            "the refined onset."
+        )
         return View(
             f"The onset of the rhythm in {name}",
             conclusion,

@@ -29,7 +29,7 @@ def curve(ax: Any, own: xr.Dataset, measure: str, colour: str, text: str | None 
         own[name],
         own[measure],
         None if error is None else error.fillna(0),
-        "o",
+        fmt="o",
         color=colour,
         ms=3.5,
         lw=1,
@@ -105,7 +105,10 @@ def view(result: xr.Dataset) -> View:
         spans = " and ".join(
             f"{name} from {lasting[name].min():g} to {lasting[name].max():g}" for name in names
         )
-        conclusion += f" Rhythms last at {spans}, with periods of {lasting.period.min():.2f} to {lasting.period.max():.2f} h."
+        conclusion += (
+            f" Rhythms last at {spans}, with periods of {lasting.period.min():.2f} to "
+            f"{lasting.period.max():.2f} h."
+        )
     if lit:
         conclusion += f" {int((table.entrained > 0.5).sum())} are entrained."
     elif unsettled := int((~table.settled & (table.verdict != "failed")).sum()):

@@ -52,7 +52,8 @@ def plot(
             raise unknown("--format", suffix, _FORMATS)
         if suffix == "gif" and "joint_xz" not in result:
             raise InputError(
-                f"A result of {result.attrs['kind']} has no x–z density to animate. Use --format png."
+                f"A result of {result.attrs['kind']} has no x–z density to animate. Use "
+                "--format png."
             )
     with claim(out, replace=True, folder=True) as folder:
         wanted = {

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+PIP := "$(BIN)/pip" install --quiet $(PIP_FLAGS) --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test lint bench
+
+demo: .venv/installed
+	mkdir -p demo
+	cd demo && "$(BIN)/mfclock" mc --N 10000 --runs 10000 --force && "$(BIN)/mfclock" compare --force
+	@echo "Open demo/report/index.html"
+
+test: .venv/installed-test
+	"$(BIN)/pytest" -n 2 --dist worksteal
+
+# mypy finds a package by its folder's name, so it gets the checkout through a link.
+lint: .venv/installed-test
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	mkdir -p .venv/link && ln -sfn "$(CURDIR)" .venv/link/mfclock
+	cd .venv/link && "$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" -p mfclock
+	cd .venv/link && "$(BIN)/lint-imports" --no-cache --config "$(CURDIR)/pyproject.toml"
+
+bench: .venv/installed-bench
+	for name in particles meanfield scaling; do "$(BIN)/python" benchmarks/$$name.py || exit 1; done
+
+.venv/bin/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | .venv/bin/pip
+	$(PIP) -e .
+	touch $@
+
+.venv/installed-%: pyproject.toml constraints.txt | .venv/bin/pip
+	$(PIP) -e '.[$*]'
+	touch $@ .venv/installed

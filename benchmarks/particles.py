@@ -1,0 +1,93 @@
+"""Neuron-steps per second against five peers, for each extension, and for the whole `mc`."""
+
+import functools
+
+import jax
+import torch
+from particle_peers import PEERS
+from timing import CORES, best_seconds, describe_machine
+
+import mfclock
+from mfclock.particles.batch import Batch
+from mfclock.particles.sampling import Sampling
+from mfclock.runs.job import Hardware, Job
+
+N, STEPS, RUNS = 10_000, 100, 128
+
+
+def polynomial(x, y, z, mean, p):
+    return 0.7 + x - x**3 / 3 - y + p.K * (mean.x - x), 0.5 * (x - y), y - z
+
+
+EXTENSIONS = {
+    "sequestration": {"model": "sequestration"},
+    "light and a schedule": {"light": 0.1, "light_period": 1, "changes": "0.7:K=0"},
+    "two populations, saturating": {
+        "populations": [{"name": "a"}, {"name": "b", "alpha": 2}],
+        "saturation": 0.5,
+    },
+    "spread of periods": {"tau_spread": 0.05},
+    "noise on z alone": {"D": 0, "Dz": 0.001},
+    "noise on x and y": {"Dy": 0.001},
+    "noise on all axes": {"Dy": 0.001, "Dz": 0.001},
+    "user's polynomial": {"model": polynomial},
+}
+
+
+def steps_alone(device="cpu", runs=RUNS, method="euler", **settings):
+    """As the peers run: from a given initial state, with no statistics."""
+    batch = Batch(mfclock.Problem(save_every=1, **settings), Sampling(N=N, method=method))
+    backend = batch.backend(Job(Hardware(device=device)).platform(batch.equations, "float32"))
+    start = backend.start(0, runs)
+
+    def run():
+        state = backend.copy(start)
+        for move in batch.moves[1:]:
+            batch.advance(backend, [state], range(runs), move)
+        return float(state[0, 0, 0])
+
+    return run
+
+
+def against_peers():
+    calls = {("mfclock", RUNS): steps_alone()}
+    for name, peer in PEERS.items():
+        sizes = (16,) if name == "torchsde" else (2 * CORES, 8 * CORES, 32 * CORES)
+        calls |= {(name, runs): peer(runs, N, STEPS) for runs in sizes}
+    if torch.cuda.is_available():
+        calls["mfclock on CUDA", 4096] = steps_alone("cuda:0", 4096)
+    rates = {}
+    for (name, runs), seconds in best_seconds(calls, 6).items():
+        rates[name] = max(rates.get(name, 0), runs * N * STEPS / seconds / 1e6)
+    for name, rate in rates.items():
+        print(f"{name:30} {rate:6.0f} M neuron-steps/s   mfclock is {rates['mfclock'] / rate:.1f}×")
+
+
+def extensions():
+    calls = {"base": steps_alone(), "Heun": steps_alone(method="heun")}
+    calls |= {name: steps_alone(**settings) for name, settings in EXTENSIONS.items()}
+    seconds = best_seconds(calls, 10)
+    for name in calls:
+        print(f"{name:30} {seconds['base'] / seconds[name]:.2f} of the base speed")
+
+
+def whole_job():
+    bare = steps_alone()
+    calls = {
+        "mc": functools.partial(mfclock.simulate, N=N, runs=10_000, device="cpu"),
+        "steps": lambda: [bare() for _ in range(round(10_000 / RUNS))],
+    }
+    seconds = best_seconds(calls, 3)
+    print(
+        f"Full-size mc: {seconds['mc']:.1f} s, {seconds['mc'] / seconds['steps']:.2f}× "
+        "its steps alone"
+    )
+
+
+if __name__ == "__main__":
+    jax.config.update("jax_num_cpu_devices", CORES)
+    jax.config.update("jax_platforms", "cpu")
+    describe_machine()
+    against_peers()
+    extensions()
+    whole_job()

@@ -1,0 +1,43 @@
+"""Write a small file of each kind, and an unfinished checkpoint, in the current format.
+
+Run this once for each new format version. The files of released versions are never changed.
+"""
+
+import contextlib
+import itertools
+import shutil
+from pathlib import Path
+from unittest import mock
+
+import mfclock
+from mfclock.model.version import FORMAT_VERSION
+from mfclock.runs.checkpoint import Slot
+
+folder = Path(__file__).parent / f"format-{FORMAT_VERSION}"
+folder.mkdir()
+shutil.copy(Path(__file__).parents[2] / "examples/core_shell.toml", folder / "config.toml")
+small = {"bins": 8, "save_every": 0.5}
+networks = {"N": 20, "runs": 4, **small}
+with contextlib.chdir(folder):
+    mfclock.simulate(out="mc.nc", paths="0", **networks)
+    mfclock.solve(out="solve.nc", cells=12, **small)
+    mfclock.compare("mc.nc", "solve.nc").to_netcdf("compare.nc", engine="h5netcdf")
+    mfclock.chaos(out="chaos.nc", N="4,16", runs=200, **small)
+    mfclock.convergence(out="convergence.nc", cells="8,16")
+    mfclock.sweep(
+        out="sweep.nc", vary="alpha=1,2", engine="particles", N=200, runs=2, dt=0.2, t_max=500
+    )
+    mfclock.hopf(out="hopf.nc", vary="alpha=1.5:2.2", D=0.025, K=0.6, cells=16, tol=0.2)
+
+    offer = Slot.offer
+    for command, name, settings in (
+        (mfclock.simulate, "mc", networks),
+        (mfclock.solve, "solve", {"cells": 8, **small}),
+    ):
+
+        def stopping(slot, snapshot, offers=itertools.count()):  # noqa: B008 - one count for each command
+            slot.stop.signal = 15 * (next(offers) == 1 + ("main" not in slot.name))
+            offer(slot, snapshot)
+
+        with mock.patch.object(Slot, "offer", stopping), contextlib.suppress(mfclock.Interrupted):
+            command(out=f"unfinished-{name}.nc", **settings)

@@ -1,0 +1,127 @@
+"""The GPU paths, as far as they can be tested without a GPU; and with one, where there is one."""
+
+import json
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+import xarray as xr
+from torch._subclasses.fake_tensor import FakeTensorMode
+
+from mfclock import InputError, PerformanceWarning, Problem, simulate, solve
+from mfclock.meanfield import torch_backend as meanfield
+from mfclock.meanfield.classes import Classes
+from mfclock.meanfield.fluxes import Scheme
+from mfclock.meanfield.mesh import Mesh
+from mfclock.model.equations import Equations
+from mfclock.particles import backends, ensemble, triton_backend
+from mfclock.particles.batch import Batch
+from mfclock.particles.sampling import Sampling
+from mfclock.runs import devices
+from mfclock.runs.devices import Hardware, Platform, choose, self_checked
+
+RICH = Problem(
+    Dy=0.01,
+    tau_spread=0.1,
+    hill=9.5,
+    direction="1,0.5,0",
+    populations=[{"name": "a"}, {"name": "b"}],
+)
+META = Platform(("meta",), "float32", 1, "torch")
+
+
+def test_kernels_compile_for_sm_80_and_sm_90_without_spills():
+    environment = {name: value for name, value in os.environ.items() if name != "TRITON_INTERPRET"}
+    script = Path(__file__).with_name("compile_for_gpu.py")
+    usage = json.loads(subprocess.check_output([sys.executable, script], env=environment))
+    assert len(usage) == 16
+    # The paper's kernels; the particle kernel loops over tiles, so it is the same for every N.
+    assert {
+        name: used for name, used in usage.items() if used["spills"] and "rich" not in name
+    } == {}
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_network_split_over_programs_matches_the_reference(monkeypatch):
+    monkeypatch.setattr(triton_backend, "ONE_PROGRAM", 1)
+    batch = Batch(RICH, Sampling(method="heun"))
+    platform = choose(Hardware(backend="triton"), batch.equations, "float64")
+    assert backends.gap_to_reference(batch.stepper, 5000, platform) < 1e-12
+
+
+def test_torch_steps_stay_on_their_device_and_never_wait_for_it():
+    """A meta tensor has no values to wait for, and under fake tensors devices may not mix."""
+    batch = Batch(RICH, Sampling(N=100, method="heun"))
+    classes, grid = Classes(batch.equations, 2), Mesh(cells=6).grid(RICH)
+    steps = meanfield.Steps(
+        1, 0.01, classes.rows(0, grid, np.ones(3)), classes.hearing, np.zeros((4, 3))
+    )
+    with FakeTensorMode(allow_non_fake_inputs=True):
+        state = batch.backend(META).empty(2)
+        batch.advance(batch.backend(META), [state], range(2), replace(batch.moves[1], count=1))
+        solver = meanfield.TorchBackend(Scheme(batch.equations, "upwind5"), grid, 4, META)
+        solver.load(np.ones(solver.shape))
+        heard = solver.launch(steps)
+    assert {(t.device.type, t.dtype) for t in (state, solver.state, heard)} == {
+        ("meta", torch.float32)
+    }
+
+
+def test_cuda_is_the_default_and_mps_takes_torch_in_float32(monkeypatch):
+    monkeypatch.setattr(devices, "found_devices", lambda: ["cpu", "cuda:0", "cuda:1", "mps"])
+    chosen, apple = (
+        choose(Hardware(device=name), Equations(Problem()), "float64") for name in ("auto", "mps")
+    )
+    assert (chosen.devices, chosen.backend) == (("cuda:0", "cuda:1"), "triton")
+    assert (apple.backend, apple.dtype) == ("torch", "float32")
+
+
+@pytest.mark.parametrize("gap", [lambda _: 0.5, lambda _: np.nan, lambda _: 1 / 0])
+def test_a_failed_self_check_warns_and_uses_torch(gap):
+    with pytest.warns(PerformanceWarning, match="failed its self-check"):
+        assert (
+            self_checked(Platform(("cuda:0",), "float32", 1, "triton"), gap, gap).backend == "torch"
+        )
+
+
+def test_batches_are_halved_when_memory_runs_out(monkeypatch):
+    expected, run, most = simulate(N=50, runs=7), Batch.run, 2
+
+    def cramped(self, backend, runs, *rest):
+        if len(runs) > most:
+            raise torch.OutOfMemoryError
+        return run(self, backend, runs, *rest)
+
+    monkeypatch.setattr(Batch, "run", cramped)
+    xr.testing.assert_identical(simulate(N=50, runs=7), expected)
+    most = 0
+    with pytest.raises(InputError, match="does not fit"):
+        simulate(N=50, runs=7)
+
+
+def test_several_devices_share_the_runs(monkeypatch):
+    expected = simulate(N=50, runs=7)
+    monkeypatch.setattr(devices, "_devices", lambda _: ("cpu", "cpu"))
+    monkeypatch.setattr(ensemble, "batch_size", lambda *_: 2)
+    xr.testing.assert_identical(simulate(N=50, runs=7), expected)
+
+
+@pytest.mark.gpu
+@pytest.mark.parametrize("backend", ["triton", "torch"])
+def test_a_real_gpu_matches_the_cpu(backend):
+    for engine, settings in (
+        (simulate, {"N": 10_000, "runs": 4}),
+        (simulate, {"N": 200_000, "runs": 1}),
+        (solve, {"cells": 32}),
+    ):
+        ours = engine(RICH, device="cuda", backend=backend, dtype="float64", **settings)
+        assert ours.attrs["backend"] == backend
+        assert (
+            np.abs(ours.means - engine(RICH, device="cpu", dtype="float64", **settings).means).max()
+            < 1e-10
+        )

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+import mfclock
+from mfclock import InputError, SimulationError, hopf
+
+
+def test_the_onset_in_alpha_is_the_reference_and_particles_confirm_it():
+    found = hopf(K=0.6, D=0.01, vary="alpha=1.6:2")
+    assert float(found.value) == pytest.approx(1.720, abs=0.004)
+    assert float(found.period) == pytest.approx(23.51, abs=0.02)
+    assert found.value_error < 0.004
+    sides = {"alpha": [float(found.value) - 0.04, float(found.value) + 0.04]}
+    swept = mfclock.sweep(K=0.6, D=0.01, vary=sides, engine="particles", N=50_000, runs=1, dt=0.2)
+    assert swept.verdict.values.tolist() == ["damped", "sustained"]
+
+
+def linear(x, y, z, mean, p):
+    """The means turn at rate 4, which aliases a flow over τ, and grow at rate K − 1 − D."""
+    decay = 1 + p.D
+    return p.K * mean.x - decay * x - 4 * mean.y, p.K * mean.y - decay * y + 4 * mean.x, -2 * z
+
+
+LINEAR = {
+    "model": linear,
+    "box": "-1.5,1.5",
+    "init_mean": 0,
+    "init_var": 0.05,
+    "Dy": 0.05,
+    "Dz": 0.1,
+    "D": 0.05,
+    "cells": "24,24,16",
+}
+
+
+def test_the_boundary_of_a_linear_model_is_exact_and_a_miss_is_reported():
+    found = hopf(vary=["K=0.8:1.2", "D=0.05,0.1,0.3"], **LINEAR)
+    assert found.value[:2].values == pytest.approx([1.05, 1.1], abs=2e-3)
+    assert found.period[:2].values == pytest.approx(6.4885 * 2 * np.pi / 4, rel=2e-3)
+    assert "holds no crossing" in found.status[2].item()
+
+
+def test_a_bracket_without_a_crossing_says_so():
+    with pytest.raises(SimulationError, match=r"no crossing.* stable at both ends"):
+        hopf(vary="K=0.5:0.8", **LINEAR)
+
+
+def test_a_problem_that_depends_on_time_is_refused():
+    with pytest.raises(InputError, match="does not depend on time"):
+        hopf(vary="alpha=1.6:2", light=0.1)

@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import mfclock
+from mfclock import AccuracyWarning, InputError, Problem, SimulationError, solve
+from mfclock.meanfield import backends
+from mfclock.meanfield.evolution import Evolution
+from mfclock.meanfield.fluxes import Scheme
+from mfclock.meanfield.mesh import Mesh
+from mfclock.meanfield.pilot import Pilot
+from mfclock.meanfield.reconstruction import limited
+from mfclock.model.equations import Equations
+from mfclock.runs.devices import Platform
+
+SCHEMES = ["upwind1", "upwind2", "upwind5"]
+RICH = Problem(Dy=0.01, Dz=0.02, direction="1,0.5,-0.2", tau_spread=0.1, hill=9.5)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("backend", ["numba", "triton"])
+def test_fused_kernels_match_the_reference(scheme, backend):
+    device = mfclock.info()["devices"][-1] if backend == "triton" else "cpu"
+    platform = Platform((device,), "float64", 1, backend)
+    assert backends.gap_to_reference(Scheme(Equations(RICH), scheme), platform) < 1e-13
+
+
+@given(st.lists(st.floats(0, 1), min_size=3, max_size=3))
+def test_the_limiter_is_minmod_where_a_face_would_be_negative(cells):
+    a, b, c = cells
+    slope, candidates = (c - a) / 2, np.array([2 * (c - b), (c - a) / 2, 2 * (b - a)])
+    if b - abs(slope) / 2 < 0:
+        slope = (
+            candidates.min()
+            if (candidates > 0).all()
+            else candidates.max()
+            if (candidates < 0).all()
+            else 0
+        )
+    assert limited(*np.array(cells)) == pytest.approx(b + slope / 2, abs=1e-15)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES[:2])
+@settings(max_examples=25)
+@given(st.floats(0, 4), st.floats(0, 2), st.floats(1e-6, 0.2), st.integers(0, 2**32))
+def test_any_density_with_empty_cells_stays_nonnegative_and_keeps_its_mass(
+    scheme, alpha, K, D, seed
+):
+    problem, random = RICH.replace(alpha=alpha, K=K, D=D), np.random.default_rng(seed)
+    mesh = Mesh(scheme=scheme, cells=random.integers(4, 14, 3).tolist(), window="box", classes=1)
+    evolution = Evolution(problem, mesh, Platform(("cpu",), "float64", 1, "numba"))
+    density = (
+        random.random(evolution.backend.shape) * (random.random(evolution.backend.shape) < 0.3) + 0
+    )
+    density.flat[0] = 1
+    evolution.place(evolution.grid, density / density.sum() / evolution.grid.volume)
+    for time in (0.3, 1.0, 3.0):
+        evolution.advance(time)
+        assert evolution.projection.least >= 0
+        assert evolution.projection.y.sum() == pytest.approx(1, abs=1e-13)
+
+
+@pytest.mark.parametrize("backend", ["numba", "torch"])
+def test_a_point_mass_stays_nonnegative_and_keeps_its_mass(backend):
+    result = solve(init_var=0, cells=16, t_final=3, backend=backend, estimate=False)
+    assert result.min_density.min() >= 0
+    assert np.abs(result.mass - 1).max() < 1e-13
+    assert result.means[0].values == pytest.approx([1, 0.9, 0.9], abs=0.02)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES[1:])
+def test_results_do_not_depend_on_threads(scheme):
+    one, three = (solve(scheme=scheme, cells=30, threads=n, estimate=False) for n in (1, 3))
+    xr.testing.assert_identical(one, three)
+
+
+def test_a_window_that_starts_too_small_grows_and_is_no_wall(monkeypatch):
+    problem = Problem(init_mean="1.2,0.6,0.6", init_var=0.001, t_final=8)
+    usual = solve(problem, scheme="upwind5", estimate=False)
+    spans = ((1.0, 1.4), (0.44, 0.76), (0.44, 0.76))
+    blind = Pilot(spans, np.array([0.4, 0.2, 0.1]), np.full(3, 0.03), np.inf)
+    monkeypatch.setattr("mfclock.meanfield.mesh.pilot", lambda _: blind)
+    grown = solve(problem, scheme="upwind5", cells=20, estimate=False)
+    assert grown.means[-1, 1] > 1
+    assert np.abs(grown.means - usual.means).max() < 1e-3
+
+
+def test_the_full_density_is_saved_at_chosen_times():
+    result = solve(cells="24,20,16", density_at="0.33,1", estimate=False)
+    assert result.density_time.values.tolist() == [0.33, 1]
+    last = result.density[-1]
+    assert float((last * last.grid_y).sum() / last.sum()) == pytest.approx(
+        float(result.means[-1, 1])
+    )
+
+
+def test_a_poor_solution_and_an_undershoot_are_announced():
+    with pytest.warns(AccuracyWarning, match="may be off by .* --scheme upwind5"):
+        solve(cells=16, t_final=12)
+    with pytest.warns(AccuracyWarning, match="undershoots"):
+        assert solve(scheme="upwind5", t_final=12).min_density.min() < 0
+
+
+def test_what_cannot_fit_in_memory_is_refused_at_once():
+    with pytest.raises(InputError, match=r"needs about .* TB of memory"):
+        solve(cells=4096)
+    with pytest.raises(SimulationError, match="out of reach"):
+        solve(cells=16, tol=1e-12)

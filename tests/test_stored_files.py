@@ -1,0 +1,68 @@
+"""Files written by every released version open whole, and work with every command."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from PIL import Image
+
+import mfclock
+from mfclock.model.version import FORMAT_VERSION
+from mfclock.runs.results import KINDS
+
+STORED = Path(__file__).parent / "stored"
+versions = pytest.mark.parametrize(
+    "folder",
+    [STORED / f"format-{k + 1}" for k in range(FORMAT_VERSION)],
+    ids=lambda folder: folder.name,
+)
+
+
+@versions
+@pytest.mark.parametrize("kind", KINDS)
+def test_info_export_plot_and_rerun_work_on_every_kind(folder, kind, cli):
+    shutil.copy(folder / f"{kind}.nc", "old.nc")
+    raw = xr.load_dataset("old.nc")
+    xr.testing.assert_equal(mfclock.load("old.nc")[list(raw)], raw)
+    assert cli("info old.nc --json")["kind"] == kind
+    assert (
+        cli("export old.nc --json")["rows"] == len(Path("old.csv").read_text().splitlines()) - 1 > 0
+    )
+    figures = cli(f"plot old.nc --format {'png,svg,pdf' if kind == 'hopf' else 'svg'} --json")[
+        "figures"
+    ]
+    starts = {".png": b"\x89PNG", ".svg": b"<?xml", ".pdf": b"%PDF"}
+    assert figures
+    assert all(
+        Path(path).read_bytes().startswith(starts[Path(path).suffix]) for path in figures.values()
+    )
+    main = "peak" if kind == "sweep" else KINDS[kind][0]
+    np.testing.assert_allclose(mfclock.rerun("old.nc")[main], raw[main], rtol=2e-3, atol=1e-5)
+
+
+@versions
+def test_the_animation_has_a_frame_for_each_saved_time(folder):
+    (path,) = mfclock.plot(folder / "solve.nc", "plots", format="gif")
+    assert Image.open(path).n_frames == 3
+
+
+@versions
+@pytest.mark.parametrize(
+    ("command", "name", "settings"),
+    [(mfclock.simulate, "mc", {"N": 20, "runs": 4}), (mfclock.solve, "solve", {"cells": 8})],
+)
+def test_an_old_checkpoint_resumes(folder, command, name, settings):
+    shutil.copytree(folder / f"unfinished-{name}.nc.checkpoint", "run.nc.checkpoint")
+    settings = {"bins": 8, "save_every": 0.5, "device": "cpu", **settings}
+    xr.testing.assert_allclose(
+        command(out="run.nc", resume=True, **settings).means, command(**settings).means
+    )
+
+
+@versions
+def test_an_old_config_reads(folder):
+    problem = mfclock.read_problem(folder / "config.toml")
+    assert [population.name for population in problem.populations] == ["core", "shell"]
+    assert problem.shifts[0].by == 6
