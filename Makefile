@@ -16,9 +16,9 @@ test: .venv/installed-test
 lint: .venv/installed-test
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
-	mkdir -p .venv/link && ln -sfn "$(CURDIR)" .venv/link/mfclock
-	cd .venv/link && "$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" -p mfclock
-	cd .venv/link && "$(BIN)/lint-imports" --no-cache --config "$(CURDIR)/pyproject.toml"
+	link="$$(mktemp -d)" && trap 'rm -r "$$link"' EXIT && cd "$$link" && ln -s "$(CURDIR)" mfclock && \
+	"$(BIN)/mypy" --config-file mfclock/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" -p mfclock && \
+	"$(BIN)/lint-imports" --config mfclock/pyproject.toml --no-cache
 
 bench: .venv/installed-bench
 	for name in particles meanfield scaling; do "$(BIN)/python" benchmarks/$$name.py || exit 1; done

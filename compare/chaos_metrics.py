@@ -124,9 +124,8 @@ class Measures:
         )
         table = dict(zip(("mean_error_l1", "mean_error_linf"), norms, strict=True))
         twin_floors = np.stack([noise[1] + self.rounding * np.abs(scale), 0 * scale, 0 * scale])
-        table["bias"] = tuple(
-            metrics.relative_norms(e, scale, times)[0] for e in (bias, twin_floors)
-        )
+        sizes, errors = (metrics.relative_norms(e, scale, times)[0] for e in (bias, twin_floors))
+        table["bias"] = sizes, errors
         return {
             f"{key}_{name}": Measure(values[:, axis], tuple(floor[:, axis]))
             for key, (values, floor) in table.items()

@@ -63,11 +63,10 @@ def _masses(result: xr.Dataset, name: str, span: float, bins: int) -> Array:
     own = result[name].shape[-1]
     masses = result[name].values * span / own
     if own == bins:
-        return masses
+        return np.asarray(masses)
     below = np.cumulative_sum(masses, axis=-1, include_initial=True)
-    return np.diff(
-        CubicSpline(np.linspace(0, 1, own + 1), below, axis=-1)(np.linspace(0, 1, bins + 1))
-    )
+    spline = CubicSpline(np.linspace(0, 1, own + 1), below, axis=-1)
+    return np.asarray(np.diff(spline(np.linspace(0, 1, bins + 1))))
 
 
 def _marginal(

@@ -68,11 +68,11 @@ class Refining(Stepping):
     def mesh(self, problem: Problem, cells: int) -> Solving:
         return Solving(
             scheme=self.scheme,
-            cells=cells,
+            cells=(cells,) * 3,
             window="box",
             bins=1,
             estimate=False,
-            density_at=[problem.t_final],
+            density_at=(problem.t_final,),
         )
 
     def ensemble(self, dt: float) -> Sampling:

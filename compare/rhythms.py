@@ -21,7 +21,7 @@ _FEWEST_NEURONS = 100  # in a smaller network, noise could hide a whole rhythm
 
 def settled_from(problem: Problem) -> float:
     """The time of the last change of a parameter or shift of the light."""
-    events = [event.at for event in (*problem.changes, *problem.shifts)]
+    events = [change.at for change in problem.changes] + [shift.at for shift in problem.shifts]
     return max((at for at in events if at < problem.t_final), default=0.0)
 
 

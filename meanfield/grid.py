@@ -48,7 +48,7 @@ class Axis:
 
     @cached_property
     def centres(self) -> Array:
-        return (self.edges[1:] + self.edges[:-1]) / 2
+        return np.asarray((self.edges[1:] + self.edges[:-1]) / 2)
 
     @property
     def at_wall(self) -> tuple[bool, bool]:

@@ -124,7 +124,7 @@ class StageWriter:
     def _cross(self, axis: int, j: Lanes, k: Lanes, slot: Value, closed: Value = None) -> None:
         """Add a row's outflow on y or z to buffer 1. The slot holds the flux of the face before."""
         self._prepare(axis, j, k)
-        rate = self.row.rates[axis] * self.geometry[axis, OPEN, MARGIN + (None, j, k)[axis]]
+        rate = self.row.rates[axis] * self.geometry[axis, OPEN, MARGIN + (j, k)[axis - 1]]
         rate = rate if closed is None else where(closed, 0.0, rate)
         outflow, before = self.buffer[1], self.buffer[slot]
         with self._cells() as i:

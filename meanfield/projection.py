@@ -62,9 +62,8 @@ def _transfer(axis: Axis, averages: bool, edges: tuple[float, ...]) -> Array:
     unit, ends = np.eye(axis.cells), np.clip(edges, axis.edges[0], axis.edges[-1])
     if averages:
         below = np.cumulative_sum(unit, axis=0, include_initial=True)
-        return np.diff(
-            make_interp_spline(axis.edges, below, min(5, axis.cells - 1 | 1))(ends), axis=0
-        ).T
+        spline = make_interp_spline(axis.edges, below, 5 if axis.cells > 4 else 3)
+        return np.asarray(np.diff(spline(ends), axis=0).T)
     count = axis.cells  # mirror images keep the spline from swinging at the ends
     positions = axis.centres[0] + axis.width * np.arange(-count, 2 * count)
     spline = make_interp_spline(positions, np.pad(unit, [(count, count), (0, 0)], "symmetric"), 5)

@@ -19,7 +19,7 @@ def saved_times(problem: Problem) -> Array:
 
 def is_lit(problem: Problem) -> bool:
     """Whether any neuron ever receives light."""
-    entries = [entry.values for entry in (*problem.populations, *problem.changes)]
+    entries = [p.values for p in problem.populations] + [c.values for c in problem.changes]
     return problem.light != 0 or any(dict(values).get("light") for values in entries)
 
 

@@ -155,4 +155,4 @@ def trace(function: Callable[..., Sequence[Value]], names: Sequence[str]) -> Gra
     inputs = [recorder.symbol("input", name) for name in names]
     results = recorder.branches(lambda: function(*inputs))
     outputs = [recorder.number(result).index for result in results]
-    return Graph(nodes=list(recorder.nodes), outputs=outputs)
+    return Graph(nodes=tuple(recorder.nodes), outputs=tuple(outputs))

@@ -31,7 +31,7 @@ def merge(
         raise InputError("There is nothing to merge. Give the files of all shards.")
     with contextlib.nullcontext() if out is None else claim(out, replace=force) as path:
         first = results.load(sources[0], "mc")
-        sampling = Sampling(**results.settings_of(first) | {"shard": None})
+        sampling = Sampling(**results.settings_of(first)).replace(shard=None)
         batch, tally = Batch(results.problem_of(first), sampling), Tally(range(sampling.runs))
         seen: dict[range, str] = {}
         for number, source in enumerate(sources, 1):

@@ -139,4 +139,4 @@ class Slot:
     def keep(self, state: State, replaces: "Slot | None" = None) -> None:
         """Hand over a state for the next write, in place of everything in or under a slot."""
         if self.checkpoint:
-            self.checkpoint.finish(self.name, state, replaces and replaces.name)
+            self.checkpoint.finish(self.name, state, replaces.name if replaces else None)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from ...runs import results
@@ -57,6 +58,6 @@ def view(result: xr.Dataset) -> View:
     table = tidy(result.order)
     for spacing in result.spacing.values:
         table[f"error at {spacing:.3g}"] = result.error.sel(spacing=spacing).values.ravel()
-    summary = {name: result[name].to_pandas().to_dict("index") for name in ("order",)}
+    summary: dict[str, Any] = {"order": pd.DataFrame(result.order.to_pandas()).to_dict("index")}
     summary |= {"spacing": result.spacing.values, "errors": tidy(result.error).to_dict("records")}
     return View(title, conclusion, table, summary, [errors_plot(result)])

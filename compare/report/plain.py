@@ -51,4 +51,4 @@ def shown(cell: Any) -> str:
         return str(cell)
     if not math.isfinite(cell):
         return "–"
-    return f"{cell:.2e}" if 0 < abs(cell) < 0.01 else f"{cell:.5g}"
+    return f"{cell:.2e}" if 0 < abs(float(cell)) < 0.01 else f"{cell:.5g}"
