@@ -18,7 +18,7 @@ lint: .venv/installed-test
 	"$(BIN)/ruff" format --check .
 	link="$$(mktemp -d)" && trap 'rm -r "$$link"' EXIT && cd "$$link" && ln -s "$(CURDIR)" mfclock && \
 	"$(BIN)/mypy" --config-file mfclock/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" -p mfclock && \
-	"$(BIN)/lint-imports" --config mfclock/pyproject.toml --no-cache
+	"$(BIN)/lint-imports" --no-cache mfclock/pyproject.toml
 
 bench: .venv/installed-bench
 	for name in particles meanfield scaling; do "$(BIN)/python" benchmarks/$$name.py || exit 1; done

@@ -12,7 +12,7 @@ from mfclock.particles.batch import Batch
 from mfclock.particles.sampling import Sampling
 from mfclock.runs.job import Hardware, Job
 
-N, STEPS, RUNS = 10_000, 100, 128
+N, STEPS, RUNS = 10_000, 100, 400
 
 
 def polynomial(x, y, z, mean, p):
@@ -35,13 +35,12 @@ EXTENSIONS = {
 
 
 def steps_alone(device="cpu", runs=RUNS, method="euler", **settings):
-    """As the peers run: from a given initial state, with no statistics."""
+    """As the peers run: from a given state, with no statistics."""
     batch = Batch(mfclock.Problem(save_every=1, **settings), Sampling(N=N, method=method))
     backend = batch.backend(Job(Hardware(device=device)).platform(batch.equations, "float32"))
-    start = backend.start(0, runs)
+    state = backend.start(0, runs)
 
     def run():
-        state = backend.copy(start)
         for move in batch.moves[1:]:
             batch.advance(backend, [state], range(runs), move)
         return float(state[0, 0, 0])

@@ -38,20 +38,20 @@ _SIN = _by_precision([(-1) ** k / math.factorial(2 * k + 1) for k in range(11)],
 _COS = _by_precision([(-1) ** k / math.factorial(2 * k) for k in range(11)], 0, _QUARTER, 5)
 
 
-def log2_of_positive(x: Value, halvings: int = 0) -> Value:
-    """log₂(x / 2^halvings), from x = 2ᵉ·m with m near 1, and log m = 2·atanh((m−1)/(m+1))."""
+def minus_log2(x: Value, halvings: int = 0) -> Value:
+    """−log₂(x / 2^halvings) for x > 0, from x = 2ᵉ·m and log m = 2·atanh((m−1)/(m+1))."""
     shift, bias = _MANTISSA[x.bits], _BIAS[x.bits]
     root_half = (bias - 1 << shift) + int((math.sqrt(2) - 1) * 2**shift)
     moved = x.as_bits() - (root_half + (halvings << shift))
     m = ((moved & (2**shift - 1)) + root_half).as_float()
     exponent = moved.apply("ashr", moved, shift).to(x.kind)
     s = (m - 1) / (m + 1)
-    return exponent + s * _horner(_ATANH[x.bits], s * s, 1 / math.log(2))
+    return s * _horner(_ATANH[x.bits], s * s, -1 / math.log(2)) - exponent
 
 
 def log(x: Value) -> Value:
     edge = where(x >= 0, where(x > 0, x, x.like(-math.inf)), math.nan)
-    return where((x > 0) & (x < math.inf), log2_of_positive(x) * math.log(2), edge)
+    return where((x > 0) & (x < math.inf), minus_log2(x) * -math.log(2), edge)
 
 
 def exp(x: Value) -> Value:

@@ -43,7 +43,9 @@ class Lanes(Operand):
         """A Python number as a constant of this kind."""
         if isinstance(value, Lanes):
             return value
-        return self._wrap(ir.Constant(self.kind, float(value) if self.is_float else int(value)))
+        half = 2 ** (self.bits - 1)  # LLVM's integer constants are signed
+        number = float(value) if self.is_float else (int(value) + half) % (2 * half) - half
+        return self._wrap(ir.Constant(self.kind, number))
 
     def spread(self, width: int) -> "Lanes":
         """A scalar in every lane."""
@@ -140,20 +142,23 @@ class Lanes(Operand):
         larger = self.builder.icmp_unsigned(">", self.value, other.value)
         return self._wrap(self.builder.select(larger, self.value, other.value))
 
-    def interleaved(self, other: "Lanes") -> "Lanes":
-        """The lower halves of two vectors of 64-bit words, in turn, as one of 32-bit words."""
-        narrow = ir.VectorType(INT32, 2 * self.width)
-        order = [k + side for k in range(0, narrow.count, 2) for side in (0, narrow.count)]
-        a, b = (self.builder.bitcast(lanes.value, narrow) for lanes in (self, other))
-        return self._wrap(self.builder.shuffle_vector(a, b, narrow(order)))
+    def as_integers(self, kind: Any) -> "Lanes":
+        """The same bits, cut into integers of another size."""
+        count = self.width * self.bits // kind.width
+        return self._wrap(self.builder.bitcast(self.value, ir.VectorType(kind, count)))
+
+    def picked(self, lanes: list[int], other: "Lanes | None" = None) -> "Lanes":
+        """Some lanes of this vector, followed by another."""
+        order = ir.VectorType(INT32, len(lanes))(lanes)
+        second = self if other is None else other
+        return self._wrap(self.builder.shuffle_vector(self.value, second.value, order))
 
     def split(self, width: int) -> list["Lanes"]:
         """Narrower vectors, or scalars, that together hold the lanes."""
         builder, starts = self.builder, range(0, self.width, width)
         if width == 1:
             return [self._wrap(builder.extract_element(self.value, INT32(k))) for k in starts]
-        masks = (ir.VectorType(INT32, width)(list(range(k, k + width))) for k in starts)
-        return [self._wrap(builder.shuffle_vector(self.value, self.value, m)) for m in masks]
+        return [self.picked(list(range(k, k + width))) for k in starts]
 
     def fold(self, op: str = "add") -> "Lanes":
         """Reduce the lanes to one, half against half."""

@@ -144,6 +144,8 @@ class Batch:
                 self.advance(backend, moved, runs, move)
             if move.save is not None:
                 self.record(backend, moved, runs, move.save, measured)
+            backend.release(moved if move.aside else [])
             position = after
             progress(move.count * len(runs))
+        backend.release(states)
         return measured

@@ -1,6 +1,7 @@
 """Spread the runs of an experiment over batches, devices and workers, and add them up."""
 
 import functools
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -19,7 +20,7 @@ from .batch import Batch
 from .tally import PER_RUN, Tally
 from .torch_backend import TorchBackend
 
-_NUMBERS_PER_THREAD = 2**20  # a batch that stays in a processor's last cache
+_NUMBERS_PER_THREAD = 2**22  # enough for the kernels to outweigh Python
 _STEPS_PER_TASK = 2e9  # about two seconds of one core
 
 
@@ -30,15 +31,27 @@ def bytes_per_run(batch: Batch, platform: Platform) -> int:
     return int(rows * batch.layout.slots * platform.itemsize + 40 * batch.sampling.bins)
 
 
-def batch_size(batch: Batch, platform: Platform, runs: int) -> int:
-    if platform.device.startswith("cuda"):
-        room = min(min(free_memory(device) for device in platform.devices) / 2, 8e9)
-        size = min(room / bytes_per_run(batch, platform), -(-runs // len(platform.devices)))
+def workers_for(batch: Batch, platform: Platform, runs: int) -> list[Platform]:
+    """Each takes whole batches. Cores that do so never wait for each other or for Python, so they
+    share one batch only if networks are few or large."""
+    if platform.backend == "numba" and runs >= 4 * platform.threads and _runs_per_thread(batch):
+        return [replace(platform, threads=1)] * platform.threads
+    return [replace(platform, devices=(name,)) for name in platform.devices]
+
+
+def _runs_per_thread(batch: Batch) -> int:
+    return _NUMBERS_PER_THREAD // (3 * batch.layout.slots * batch.copies + 3 * batch.sampling.bins)
+
+
+def batch_size(batch: Batch, workers: list[Platform], runs: int) -> int:
+    first = workers[0]
+    if first.device.startswith("cuda"):
+        room = min(min(free_memory(worker.device) for worker in workers) / 2, 8e9)
+        size = int(room / bytes_per_run(batch, first))
     else:
-        numbers = 3 * batch.layout.slots * batch.copies + 3 * batch.sampling.bins
-        share = _NUMBERS_PER_THREAD // numbers // (1 if platform.backend == "numba" else 4)
-        size = share * platform.threads
-    return max(1, min(int(size), runs))
+        size = _runs_per_thread(batch) * first.threads // (1 if first.backend == "numba" else 16)
+    rounds = math.ceil(runs / (max(size, 1) * len(workers)))
+    return math.ceil(runs / (rounds * len(workers)))
 
 
 def gather(batch: Batch, tally: Tally, job: Job, label: str = "runs") -> tuple[State, Platform]:
@@ -46,15 +59,15 @@ def gather(batch: Batch, tally: Tally, job: Job, label: str = "runs") -> tuple[S
     platform = job.platform(batch.equations, "float32")
     if job.client is None:
         platform = checked(batch.stepper, batch.layout.N, platform)
-    stored = job.slot.restore()
-    size = int(stored.pop("batch")) if stored else batch_size(batch, platform, len(tally.runs))
+    stored, workers = job.slot.restore(), workers_for(batch, platform, len(tally.runs))
+    size = int(stored.pop("batch")) if stored else batch_size(batch, workers, len(tally.runs))
     if stored and len(stored["done"]):
         tally = Tally(tally.runs, stored)
     job.slot.keep({**tally.state(), "batch": np.array(size)})
     with progress_bar(label, len(tally.runs) * batch.steps, show=job.progress) as progress:
         progress(tally.finished() * batch.steps)
         if job.client is None:
-            parts = _locally(batch, tally.missing(size), platform, job.slot, progress)
+            parts = _locally(batch, tally.missing(size), workers, job.slot, progress)
         else:
             parts = _remotely(batch, tally, platform, job, progress)
         for runs, measured in parts:
@@ -68,9 +81,9 @@ def _slot_of(runs: range, slot: Slot) -> Slot:
 
 
 def _locally(
-    batch: Batch, missing: Iterator[range], platform: Platform, slot: Slot, progress: Advance
+    batch: Batch, missing: Iterator[range], workers: list[Platform], slot: Slot, progress: Advance
 ) -> Iterator[tuple[range, State]]:
-    backends = [batch.backend(replace(platform, devices=(name,))) for name in platform.devices]
+    backends = [batch.backend(worker) for worker in workers]
 
     def task(runs: range, worker: int, inside: Slot = slot) -> State:
         own = _slot_of(runs, inside)
@@ -79,7 +92,7 @@ def _locally(
         except torch.OutOfMemoryError:
             if len(runs) == 1:
                 raise InputError(
-                    f"One network does not fit on {platform.devices[worker]}. "
+                    f"One network does not fit on {workers[worker].device}. "
                     "Lower --N, or use --device cpu."
                 ) from None
         halves = Tally(runs)  # outside the handler, which holds on to the failed batch's memory

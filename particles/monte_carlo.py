@@ -12,7 +12,7 @@ from ..runs.command import Command
 from ..runs.job import Job
 from ..runs.resources import Needs, seconds_of
 from .batch import Batch
-from .ensemble import batch_size, bytes_per_run, gather, result_bytes
+from .ensemble import batch_size, bytes_per_run, gather, result_bytes, workers_for
 from .sampling import Sampling, check_step
 from .statistics import labelled, tally_of
 from .tally import Tally
@@ -22,7 +22,8 @@ def needs_of(problem: Problem, sampling: Sampling, job: Job) -> Needs:
     check_step(Equations(problem), sampling.dt)
     batch, runs = Batch(problem, sampling), len(sampling.run_numbers())
     platform = job.local().platform(batch.equations, "float32")
-    size = batch_size(batch, platform, runs)
+    workers = workers_for(batch, platform, runs)
+    size = min(runs, batch_size(batch, workers, runs) * len(workers))
     per_run, sums = result_bytes(batch, runs, platform.dtype)
 
     def seconds() -> float:
@@ -34,8 +35,13 @@ def needs_of(problem: Problem, sampling: Sampling, job: Job) -> Needs:
         return taken * (runs / size) * (sampling.N / few.N) * (batch.steps / sample.steps)
 
     remedy = "Lower --N, --runs or --bins, raise --save-every, or drop --final-state and --paths."
-    state, disk = size * bytes_per_run(batch, platform), per_run + sums / 4 + 1e5
-    return Needs(state, 3 * (per_run + sums), disk, seconds, remedy, platform.device)
+    state, disk = (
+        size * bytes_per_run(batch, platform) / len(platform.devices),
+        per_run + sums / 4 + 1e5,
+    )
+    return Needs(
+        state, 3 * per_run + (2 + len(workers)) * sums, disk, seconds, remedy, platform.device
+    )
 
 
 def run_ensemble(problem: Problem, sampling: Sampling, job: Job) -> xr.Dataset:

@@ -3,7 +3,7 @@
 The key is the seed, and the counter is (step, octet, run, stream + 8·piece). A piece is the time
 between two switches of the light or a parameter. Each of Philox's four words gives two normals,
 so a counter serves eight neurons. They come in blocks of 64, in an order that suits vectors:
-neuron 64b + 32p + 16s + 2l + e takes word 2p + e of octet 8b + l, as its cosine (s = 0) or sine.
+neuron 64b + 32p + 16s + 8e + l takes word 2p + e of octet 8b + l, as its cosine (s = 0) or sine.
 
 A word w = 2k + e is 31 bits and a sign. Box–Muller takes the radius from (k + ½)/2³¹ and the angle
 from the fractional part of w·φ/2, with φ the golden ratio. For either sign those points fill the
@@ -52,5 +52,5 @@ def normals(
     """[run, slot] standard normals."""
     octets = torch.arange(slots // 8, device=runs.device).view(1, -1, 8)
     words = philox((step, octets, runs.view(-1, 1, 1), int(stream)), key_of(seed))
-    pairs = (torch.stack(words[p : p + 2], dim=-1) for p in (0, 2))
+    pairs = (torch.stack(words[p : p + 2], dim=2) for p in (0, 2))
     return torch.stack([part for pair in pairs for part in normal_pair(pair, dtype)], 2).flatten(1)

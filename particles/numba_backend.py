@@ -29,6 +29,7 @@ class NumbaBackend(TorchBackend):
         self._tiles, self._chunks = layout.tiles(TILE), layout.tiles(CHUNK)
         self._first_chunks = np.searchsorted(self._chunks[:, 2], range(len(layout.sizes)))
         self._chunks[:, 2] = layout.starts[self._chunks[:, 2]]
+        self._spare: list[Tensor] = []
         self._workspaces: dict[int, tuple[Array, Array, Array]] = {}
 
     def _guarded_axes(self) -> list[int]:
@@ -41,6 +42,14 @@ class NumbaBackend(TorchBackend):
 
     def _threads(self, work: int) -> int:
         return max(1, min(self.platform.threads, work // _WORTH_A_THREAD))
+
+    def empty(self, runs: int) -> Tensor:
+        """Fresh memory costs a page fault for every 4 kB, as much as ten steps."""
+        self._spare = [state for state in self._spare if len(state) == runs]
+        return self._spare.pop() if self._spare else super().empty(runs)
+
+    def release(self, states: list[Tensor]) -> None:
+        self._spare += states
 
     def copy(self, state: Tensor) -> Tensor:
         copy = self.empty(len(state))
@@ -104,12 +113,13 @@ class NumbaBackend(TorchBackend):
         sums = np.empty((len(state), chunks, 3, 2))
         marginals = np.zeros((len(state), chunks, 3, padded), np.int32)
         joints = aligned_zeros((threads, 2, bins, padded), np.int32)
+        tables = sums, marginals, joints, np.zeros((threads, 2, padded), np.int32)
         kernel(write_observe, values.dtype).together(
-            threads, values, self._chunks, self.binning(bins), sums, marginals, joints, bins
+            threads, values, self._chunks, self.binning(bins), *tables, bins
         )
         return Observation(
             values[:, :3, self.layout.starts].transpose(0, 2, 1).astype(np.float64),
             np.add.reduceat(sums, self._first_chunks, axis=1),
             (marginals.sum(axis=1) if chunks > 1 else marginals[:, 0])[..., :bins],
-            joints[:, 0, :, :bins].sum(axis=0),
+            joints.sum(axis=(0, 1), dtype=np.int32)[:, :bins],
         )

@@ -8,12 +8,30 @@ import math
 from typing import Any
 
 from ..kernels.code import Code, Memory
-from ..kernels.elementary import cos_sin, log2_of_positive
-from ..kernels.lanes import INT32, Lanes
+from ..kernels.elementary import cos_sin, minus_log2
+from ..kernels.lanes import INT32, INT64, Lanes
 from ..model.arithmetic import Value, sqrt
 from .noise import BLOCK, HALF_GOLDEN, LANES
-from .philox import philox
+from .philox import WORD, philox
 from .steppers import Point
+
+
+_SWAPPED = [four + k for four in range(0, LANES, 4) for k in (0, 2, 1, 3)]
+
+
+def _multiply(word: Lanes, factor: int) -> tuple[Lanes, Lanes]:
+    """High and low words, the high ones in swapped order, in which one shuffle can gather them.
+
+    Philox joins a high word with the low word of the round before, so the swaps cancel.
+    """
+    if word.width == 1:
+        return (word.to(INT64, signed=False) * factor >> 32).to(INT32), word * factor
+    pairs = word.as_integers(INT64)
+    even, odd = (
+        (half * factor).as_integers(INT32).as_float() for half in (pairs & WORD, pairs >> 32)
+    )
+    upper = [four + k for four in range(0, LANES, 4) for k in (1, 3, LANES + 1, LANES + 3)]
+    return even.picked(upper, odd).as_bits(), word * factor
 
 
 class NoiseWriter:
@@ -26,17 +44,17 @@ class NoiseWriter:
     def fill(self, normals: Memory, first: Lanes, size: Value, counter: Point) -> None:
         """The normals of `size` slots from `first` on, for a (step, run, stream)."""
         code, words, radii = self.code, self.words, self.radii
-        step, run, stream = map(code.constant, counter)
+        step, run, stream, *key = (code.constant(n).to(INT32) for n in (*counter, *self.key))
         with code.loop(0, size, 2 * BLOCK) as offset:
-            octets = code.iota(2 * BLOCK // 8) + ((first + offset) >> 3)
-            a, b, c, d = philox((step, octets, run, stream), self.key)
-            for p, (low, high) in enumerate([(a, b), (c, d)]):
-                for block, part in enumerate(low.interleaved(high).split(LANES)):
-                    words[(offset >> 1) + (2 * block + p) * LANES] = part
+            octets = code.iota(LANES, INT32).picked(_SWAPPED) + ((first + offset) >> 3).to(INT32)
+            a, b, c, d = philox((step, octets, run, stream), key, _multiply)
+            for w, word in enumerate((a, b.picked(_SWAPPED), c, d.picked(_SWAPPED))):
+                for block, part in enumerate(word.split(LANES // 2)):
+                    words[(offset >> 1) + block * 2 * LANES + w * part.width] = part
         pairs = (code.constant(size) + 2 * LANES - 1) // (2 * LANES) * LANES
         with code.loop(0, pairs, 2 * LANES) as i:
             k = (words.load(i, 2 * LANES) >> 1).to(self.kind)
-            radii[i] = -log2_of_positive(k + 0.5, halvings=31)
+            radii[i] = minus_log2(k + 0.5, halvings=31)
         with code.loop(0, pairs, LANES) as i:
             word, radius = words.load(i, LANES), sqrt(radii.load(i, LANES)).as_bits()
             signed = (radius ^ (word.to(radius.kind) << (radius.bits - 1))).as_float()

@@ -153,7 +153,7 @@ class StepWriter:
             }
             with code.loop(0, size, LANES) as offset:
                 point = move(first + offset, offset, mean, row)
-                _store(target, first + offset, point)
+                _store(target, first + offset, () if time is None else point)
                 for axis, total in totals.items():
                     total.value += point[axis]
                 for axis, watch in watches.items():

@@ -71,6 +71,9 @@ class TorchBackend:
         shape = (runs, 3 + self.stepper.paced, self.layout.slots)
         return torch.empty(shape, dtype=self.platform.torch_dtype, device=self.platform.device)
 
+    def release(self, states: list[Tensor]) -> None:
+        """These are no longer used, and their memory may be given out again."""
+
     def copy(self, state: Tensor) -> Tensor:
         return state.clone()
 

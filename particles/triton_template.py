@@ -27,7 +27,7 @@ def normals(seed, step, first, run, stream, dtype: tl.constexpr):
     turn = (word * HALF_GOLDEN).to(tl.int32, bitcast=True)
     angle = turn.to(dtype) * tl.full((), ANGLE_UNIT, dtype)
     pairs = tl.join(radius * tl.cos(angle), radius * tl.sin(angle))
-    ordered = tl.permute(tl.reshape(pairs, (TILE // 64, 8, 2, 2, 2)), (0, 3, 4, 1, 2))
+    ordered = tl.permute(tl.reshape(pairs, (TILE // 64, 8, 2, 2, 2)), (0, 3, 4, 2, 1))
     return tl.reshape(ordered, (TILE,))
 
 
