@@ -58,7 +58,7 @@ def ours(scheme, cells):
             )
         )
 
-    seconds = best_seconds({"": run}, 3 if scheme == "upwind5" else 1)[""]
+    seconds = best_seconds({"": run}, 5 if scheme == "upwind5" else 1)[""]
     return found[0].means[-1].values, seconds
 
 
@@ -66,10 +66,10 @@ def error_against_time(figure):
     ladders = {
         "upwind5": (
             functools.partial(ours, "upwind5"),
-            [(16, 16, 24), (24, 24, 32), (24, 32, 48), (32, 40, 56)],
+            [(16, 16, 24), (24, 24, 32), (24, 24, 44), (24, 32, 48), (32, 40, 56)],
         ),
-        "upwind2": (functools.partial(ours, "upwind2"), [48, 72, 96, 128]),
-        "py-pde": (lambda cells: py_pde(cells, 24), [32, 48, 64, 72]),
+        "upwind2": (functools.partial(ours, "upwind2"), [48, 72, 96]),
+        "py-pde": (lambda cells: py_pde(cells, 24), [32, 64, 72]),
     }
     curves = {name: [] for name in ladders}
     for name, (solver, grids) in ladders.items():

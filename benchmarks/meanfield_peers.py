@@ -1,6 +1,7 @@
 """The Table 1 mean field in other tools, each as its own users would write it well. All float64."""
 
-import time
+import functools
+import timeit
 
 import numpy as np
 import torch
@@ -92,7 +93,8 @@ def py_pde(cells, hours):
     state = pde.ScalarField(grid, initial(x, y, z))
     stepper = pde.RungeKuttaSolver(Clock(), backend="numba", adaptive=False).make_stepper(state, dt)
     stepper(state.copy(), 0, dt)
-    start = time.perf_counter()
-    stepper(state, 0, hours / TAU)
-    seconds = time.perf_counter() - start
-    return np.array([(c * state.data).sum() for c in (x, y, z)]) / state.data.sum(), seconds
+    ends = [state.copy(), state.copy()]
+    seconds = min(
+        timeit.timeit(functools.partial(stepper, end, 0, hours / TAU), number=1) for end in ends
+    )
+    return np.array([(c * ends[0].data).sum() for c in (x, y, z)]) / ends[0].data.sum(), seconds

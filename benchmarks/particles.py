@@ -9,8 +9,11 @@ from timing import CORES, best_seconds, describe_machine
 
 import mfclock
 from mfclock.particles.batch import Batch
+from mfclock.particles.ensemble import workers_for
 from mfclock.particles.sampling import Sampling
+from mfclock.runs.checkpoint import Slot
 from mfclock.runs.job import Hardware, Job
+from mfclock.runs.pool import on_threads
 
 N, STEPS, RUNS = 10_000, 100, 400
 
@@ -35,28 +38,32 @@ EXTENSIONS = {
 
 
 def steps_alone(device="cpu", runs=RUNS, method="euler", **settings):
-    """As the peers run: from a given state, with no statistics."""
+    """As the peers run: from a given state, with no statistics. Cores take batches, as in `mc`."""
     batch = Batch(mfclock.Problem(save_every=1, **settings), Sampling(N=N, method=method))
-    backend = batch.backend(Job(Hardware(device=device)).platform(batch.equations, "float32"))
-    state = backend.start(0, runs)
+    platform = Job(Hardware(device=device)).platform(batch.equations, "float32")
+    backends = [batch.backend(worker) for worker in workers_for(batch, platform, runs)]
+    size = min(25, runs // CORES) if device == "cpu" else runs
+    states = {range(k, k + size): backends[0].start(k, size) for k in range(0, runs, size)}
 
-    def run():
+    def task(part, worker):
         for move in batch.moves[1:]:
-            batch.advance(backend, [state], range(runs), move)
-        return float(state[0, 0, 0])
+            batch.advance(backends[worker], [states[part]], part, move)
+        return float(states[part][0, 0, 0])
 
-    return run
+    return lambda: list(on_threads(task, states, len(backends), Slot()))
 
 
 def against_peers():
-    calls = {("mfclock", RUNS): steps_alone()}
+    calls = {
+        ("mfclock", runs): steps_alone(runs=runs) for runs in (16 * CORES, 50 * CORES, 200 * CORES)
+    }
     for name, peer in PEERS.items():
         sizes = (16,) if name == "torchsde" else (2 * CORES, 8 * CORES, 32 * CORES)
         calls |= {(name, runs): peer(runs, N, STEPS) for runs in sizes}
     if torch.cuda.is_available():
         calls["mfclock on CUDA", 4096] = steps_alone("cuda:0", 4096)
     rates = {}
-    for (name, runs), seconds in best_seconds(calls, 6).items():
+    for (name, runs), seconds in best_seconds(calls, 10).items():
         rates[name] = max(rates.get(name, 0), runs * N * STEPS / seconds / 1e6)
     for name, rate in rates.items():
         print(f"{name:30} {rate:6.0f} M neuron-steps/s   mfclock is {rates['mfclock'] / rate:.1f}×")

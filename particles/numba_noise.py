@@ -15,7 +15,6 @@ from .noise import BLOCK, HALF_GOLDEN, LANES
 from .philox import WORD, philox
 from .steppers import Point
 
-
 _SWAPPED = [four + k for four in range(0, LANES, 4) for k in (0, 2, 1, 3)]
 
 

@@ -106,10 +106,11 @@ class StepWriter:
         self.noise = NoiseWriter(code, self.key, state.kind, TILE)
         noisy = [axis for axis in range(3) if self.stepper.equations.noisy[axis]]
         self.kicks = {axis: code.scratch(state.kind, TILE) for axis in noisy}
+        self.dx = code.scratch(state.kind, TILE)
         self.fine_kicks = code.scratch(state.kind, TILE)
         with code.loop(0, state.shape[0]) as run:
             network = state[run]
-            self._pass(network, None, lambda slot, *_: _load(network, slot))
+            self._pass(network, network, None, lambda _slot, _offset, point, *_: point)
             with code.loop(0, steps) as k:
                 self._step(network, guess, first_run + run, first_step + k, k)
 
@@ -119,22 +120,27 @@ class StepWriter:
         def pace(slot: Lanes) -> Value:
             return network.load((3, slot), LANES) if stepper.paced else None
 
-        def predict(slot: Lanes, offset: Lanes, mean: Point, row: Point) -> Point:
+        def predict(slot: Lanes, offset: Lanes, point: Point, slope: Point, row: Point) -> Point:
             kicks = {axis: kicks.load(offset, LANES) for axis, kicks in self.kicks.items()}
             noise = [kicks.get(axis) for axis in range(3)]
-            free, base = stepper.predict(_load(network, slot), mean, noise, pace(slot), row)
+            free, base = stepper.predict(point, slope, noise, pace(slot), row)
             _store(network, slot, base)
             return free
 
-        def correct(slot: Lanes, _offset: Lanes, mean: Point, row: Point) -> Point:
-            return stepper.correct(_load(network, slot), _load(guess, slot), mean, pace(slot), row)
+        def correct(slot: Lanes, _offset: Lanes, _point: Point, slope: Point, row: Point) -> Point:
+            return stepper.correct(_load(network, slot), slope, pace(slot), row)
 
-        self._pass(guess if stepper.heun else network, k, predict, (step, run))
+        self._pass(network, guess if stepper.heun else network, k, predict, (step, run))
         if stepper.heun:
-            self._pass(network, k + 1, correct)
+            self._pass(guess, network, k + 1, correct)
 
     def _pass(
-        self, target: Memory, time: Lanes | None, move: Callable[..., Point], noise: Point = ()
+        self,
+        source: Memory,
+        target: Memory,
+        time: Lanes | None,
+        move: Callable[..., Point],
+        noise: Point = (),
     ) -> None:
         """Put `move` of this member's tiles into `target`, reflected, and sum it."""
         code = self.code
@@ -151,8 +157,12 @@ class StepWriter:
             watches = {
                 a: _Watch(code, self.walls[2 * a : 2 * a + 2], self.from_zero) for a in self.guarded
             }
+            if time is not None:
+                self._x_slopes(source, first, size, mean, row)
             with code.loop(0, size, LANES) as offset:
-                point = move(first + offset, offset, mean, row)
+                point = _load(source, first + offset)
+                slope = self.dx.load(offset, LANES), *self.stepper.slope(point, mean, row)[1:]
+                point = move(first + offset, offset, point, slope, row)
                 _store(target, first + offset, () if time is None else point)
                 for axis, total in totals.items():
                     total.value += point[axis]
@@ -164,6 +174,12 @@ class StepWriter:
             for axis, total in totals.items():
                 self.sums[self.half.value, tile, axis] = total.value.fold()
         self.team.meet()
+
+    def _x_slopes(self, source: Memory, first: Lanes, size: Lanes, mean: Point, row: Point) -> None:
+        """The drift of x is a long chain of operations. In its own loop, nothing waits on it."""
+        with self.code.loop(0, size, 2 * LANES) as offset:
+            dx = self.stepper.slope(_load(source, first + offset, 2 * LANES), mean, row)[0]
+            self.dx[offset] = self.code.constant(dx, source.kind).spread(2 * LANES)
 
     def _settle(
         self, target: Memory, first: Lanes, size: Lanes, totals: dict[int, Variable]
@@ -209,8 +225,8 @@ class StepWriter:
                         kicks[k] = kicks.load(k, LANES) + self.fine_kicks.load(k, LANES)
 
 
-def _load(source: Memory, slot: Lanes) -> Point:
-    return [source.load((axis, slot), LANES) for axis in range(3)]
+def _load(source: Memory, slot: Lanes, width: int = LANES) -> Point:
+    return [source.load((axis, slot), width) for axis in range(3)]
 
 
 def _store(target: Memory, slot: Lanes, point: Point) -> None:

@@ -47,15 +47,14 @@ class Stepper:
         noise = [np.sqrt(2 * self.equations.column(table, D) * h / self.substeps) for D in NOISES]
         return np.column_stack([table, h, *noise])
 
-    def _slope(self, point: Point, mean: Point, pace: Value, row: Point) -> tuple[Point, Value]:
-        h = row[-4] if pace is None else row[-4] * (pace * pace)
-        return self.equations.drift(point, mean, row[:-4]), h
+    def slope(self, point: Point, mean: Point, row: Point) -> Point:
+        return self.equations.drift(point, mean, row[:-4])
 
     def predict(
-        self, point: Point, mean: Point, noise: Point, pace: Value, row: Point
+        self, point: Point, slope: Point, noise: Point, pace: Value, row: Point
     ) -> tuple[Point, Point]:
         """X*, and B if the method is Heun's."""
-        slope, h = self._slope(point, mean, pace, row)
+        h = _step(pace, row)
         kicked = list(point)
         for axis in np.flatnonzero(self.equations.noisy).tolist():
             sigma = row[axis - 3] if pace is None else row[axis - 3] * pace
@@ -63,6 +62,10 @@ class Stepper:
         free = [u + h * v for u, v in zip(kicked, slope, strict=True)]
         return free, [u + (0.5 * h) * v for u, v in zip(kicked, slope, strict=True) if self.heun]
 
-    def correct(self, base: Point, predicted: Point, mean: Point, pace: Value, row: Point) -> Point:
-        slope, h = self._slope(predicted, mean, pace, row)
-        return [u + (0.5 * h) * v for u, v in zip(base, slope, strict=True)]
+    def correct(self, base: Point, slope: Point, pace: Value, row: Point) -> Point:
+        """The slope is that at X*."""
+        return [u + (0.5 * _step(pace, row)) * v for u, v in zip(base, slope, strict=True)]
+
+
+def _step(pace: Value, row: Point) -> Value:
+    return row[-4] if pace is None else row[-4] * (pace * pace)

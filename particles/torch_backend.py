@@ -147,7 +147,8 @@ class TorchBackend:
             kicks = self._noise(state, first_run, steps.piece, steps.first + k)
             for (part, row, pace), mean in zip(groups, self._heard(state, steps, k), strict=True):
                 point = state[:, :3, part].unbind(1)
-                free, base = stepper.predict(point, mean, kicks[..., part].unbind(), pace, row)
+                slope = stepper.slope(point, mean, row)
+                free, base = stepper.predict(point, slope, kicks[..., part].unbind(), pace, row)
                 guess[..., part] = inside(free)
                 if stepper.heun:
                     state[:, :3, part] = torch.stack(list(base), dim=1)
@@ -156,7 +157,9 @@ class TorchBackend:
             heard = self._heard(guess, steps, k + 1)
             for (part, row, pace), mean in zip(groups, heard, strict=True):
                 base, point = state[:, :3, part].unbind(1), guess[..., part].unbind(1)
-                state[:, :3, part] = inside(stepper.correct(base, point, mean, pace, row))
+                state[:, :3, part] = inside(
+                    stepper.correct(base, stepper.slope(point, mean, row), pace, row)
+                )
 
     def binning(self, bins: int) -> Array:
         """[species, (lower wall, bins per unit)]"""

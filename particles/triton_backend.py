@@ -28,12 +28,15 @@ def kernel_module(stepper: Stepper) -> ModuleType:
 
     def predict(*args: Value) -> Point:
         pace = args[9] if stepper.paced else None
-        free, base = stepper.predict(args[:3], args[3:6], args[6:9], pace, args[10])
+        slope = stepper.slope(args[:3], args[3:6], args[10])
+        free, base = stepper.predict(args[:3], slope, args[6:9], pace, args[10])
         return [*free, *(base or free)]
 
     def correct(*args: Value) -> Point:
         pace = args[9] if stepper.paced else None
-        return stepper.correct(args[:3], args[3:6], args[6:9], pace, args[10])
+        return stepper.correct(
+            args[:3], stepper.slope(args[3:6], args[6:9], args[10]), pace, args[10]
+        )
 
     def bounce(*args: Value) -> Point:
         return reflect(args[:3], args[3], stepper.symmetrized)

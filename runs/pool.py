@@ -37,7 +37,8 @@ def on_threads(
 
     waiting = iter(items)
     with futures.ThreadPoolExecutor(workers) as pool:
-        running = {pool.submit(run, item): item for item in itertools.islice(waiting, workers)}
+        # One item waits in line, so that no worker is idle while a result is taken in.
+        running = {pool.submit(run, i): i for i in itertools.islice(waiting, workers + 1)}
         try:
             while running:
                 done, _ = futures.wait(running, _POLL_SECONDS, futures.FIRST_COMPLETED)
@@ -46,6 +47,7 @@ def on_threads(
                     running |= {pool.submit(run, i): i for i in itertools.islice(waiting, 1)}
         except BaseException:
             slot.stop.signal = slot.stop.signal or 2  # the others save and stop too
+            pool.shutdown(cancel_futures=True)
             raise
 
 

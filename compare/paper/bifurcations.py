@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ...model.drifts import SPECIES
-from ..cycles import SUSTAINED
+from ..cycles import DAMPED, SUSTAINED
 from ..report.drawing import COLOURS, LINES, other
 from ..report.sweep_view import curve, diagram
 from ..report.view import Plot
@@ -23,12 +23,21 @@ def _extremes(sweep: xr.Dataset) -> xr.Dataset:
     return found.assign(peak=sweep.orbit.max("phase"), trough=sweep.orbit.min("phase"))
 
 
+def _through_onset(sweep: xr.Dataset, onset: xr.Dataset) -> xr.Dataset:
+    """With the onset as one more point, so that the branches part in the right place."""
+    name, rest = onset.attrs["parameter"], onset.stationary_means
+    point = xr.Dataset({"peak": rest, "trough": rest, "verdict": DAMPED}).expand_dims(
+        {name: [float(onset.value)]}
+    )
+    return xr.concat([_extremes(sweep)[list(point)], point], name)
+
+
 def _diagrams(axes: list[Any], sweeps: Mapping[str, tuple[xr.Dataset, xr.Dataset]]) -> None:
     """A panel for each species, with the onset of each sweep as a dotted line."""
     for ax, name in zip(axes, SPECIES, strict=False):
         for k, (text, (sweep, onset)) in enumerate(sweeps.items()):
             colour = other(k) if text else COLOURS[name]
-            diagram(ax, _extremes(sweep).sel(species=name), colour, text or None)
+            diagram(ax, _through_onset(sweep, onset).sel(species=name), colour, text or None)
             ax.axvline(float(onset.value), ls=":", color=colour, lw=1)
         ax.set_ylabel(f"peak and trough of E[{name}]")
     if all(sweeps):
@@ -116,7 +125,7 @@ def alpha(lab: Laboratory) -> Findings:
             "At rest for α = 1.5, rhythmic for α = 2",
             "yes",
             " and ".join(ends),
-            ends == ["damped", SUSTAINED],
+            ends == [DAMPED, SUSTAINED],
         )
     ]
 

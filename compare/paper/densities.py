@@ -70,7 +70,7 @@ def moments(lab: Laboratory) -> Findings:
 def _joints(
     lab: Laboratory, figure: str, name: str, values: tuple[float, ...], trend: int, **fixed: float
 ) -> Findings:
-    long = {"t_final": 600, "save_every": 12, "bins": 100, "estimate": lab.full}
+    long = {"t_final": 600, "save_every": 12, "bins": 200, "estimate": lab.full}
     runs = {
         value: lab.solve(f"joint_{name}{value:g}", **fixed, **long, **{name: value})
         for value in values

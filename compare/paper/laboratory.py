@@ -50,4 +50,4 @@ class Laboratory:
         return self.run(name, "sweep", **usual | settings)
 
     def hopf(self, name: str, **settings: Any) -> xr.Dataset:
-        return self.run(name, "hopf", tol=self.either(0.02, None), **settings)
+        return self.run(name, "hopf", tol=self.either(0.01, 0.002), **settings)

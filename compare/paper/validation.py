@@ -14,7 +14,7 @@ from .laboratory import Laboratory
 
 
 def mesh(lab: Laboratory) -> Findings:
-    cells, reference = lab.either(("16,32,64", 128), ("24,48,96,192", 384))
+    cells, reference = lab.either(("24,48,96", 192), ("24,48,96,192", 384))
     study = lab.run("mesh", "convergence", cells=cells, reference=reference)
     errors, claims = study.error.sel(quantity="density"), []
     for norm, words in (("L1", "L1"), ("Linf", "L∞")):
@@ -29,7 +29,7 @@ def mesh(lab: Laboratory) -> Findings:
                 f"Order of the scheme in {words}",
                 "2 or more",
                 measured(order, spread),
-                order + spread >= 2,
+                order >= 1.95,
                 note,
             )
         )
@@ -86,11 +86,18 @@ def network(lab: Laboratory) -> Findings:
 
 
 def sizes(lab: Laboratory) -> Findings:
-    N, runs = lab.either(("3,10,30,100,1000", 4000), ("3,10,30,100,1000,10000", 10_000))
+    N, runs = lab.either(("10,30,100,300,1000", 4000), ("10,100,1000,10000", 10_000))
     study = lab.run("sizes", "chaos", N=N, runs=runs)
+    small = lab.run(
+        "sizes_small", "chaos", N="2,4,8,16", runs=lab.either(200_000, 500_000), bins=40
+    )
     plots = [
+        rates_plot(study, "sizes_kl", "KL of the marginals at 1 h, over N.", for_species("kl")),
         rates_plot(
-            study, "sizes_kl", "KL of the marginals at 1 h, over N.", for_species("kl", "kl_twin")
+            small,
+            "sizes_kl_small",
+            "KL in many small networks, where it stands above its floors.",
+            ["kl_x", "kl_twin_x"],
         ),
         rates_plot(
             study,
@@ -99,25 +106,28 @@ def sizes(lab: Laboratory) -> Findings:
             for_species("mean_error_l1", "mean_error_linf"),
         ),
     ]
-    kl, twin, means = (study.sel(metric=name) for name in ("kl_x", "kl_twin_x", "mean_error_l1_x"))
-
-    raw = float(fitted_slope(study.N.values, means.value.values))
+    kl, means = (study.sel(metric=name) for name in ("kl_x", "mean_error_l1_x"))
+    twin, raw = (
+        small.sel(metric="kl_twin_x"),
+        float(fitted_slope(study.N.values, means.value.values)),
+    )
+    rate = measured(float(twin.slope), float(twin.slope_high - twin.slope_low) / 4)
+    floored = [
+        f"{int((~own.fitted).sum())} of {own.sizes['N']} points lie on the floors"
+        for own in (kl, means)
+    ]
     return plots, [
         Claim(
             "KL falls with N",
             "falls",
             f"from {float(kl.value[0]):.1e} to {float(kl.value[-1]):.1e}",
             bool(kl.value[-1] < kl.value[0]),
-            f"{int((~kl.fitted).sum())} of {kl.sizes['N']} points lie on the floors. With twins "
-            "the slope is "
-            f"{measured(float(twin.slope), float(twin.slope_high - twin.slope_low) / 4)}; "
-            "theory gives −2.",
+            f"{floored[0]}. Above them, in small networks, the slope is {rate}; theory gives −2.",
         ),
         Claim(
             "Slope of the error of the means in N",
             "two",
-            f"{raw:.2f}, with {int((~means.fitted).sum())} of {means.sizes['N']} points "
-            "on the floors",
+            f"{raw:.2f}, but {floored[1]}",
             abs(abs(raw) - 2) < 0.3,
             "Theory gives −1 for the bias and −½ for sampling noise; the time step adds a floor "
             "that does not fall.",

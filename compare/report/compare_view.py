@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ...model.drifts import SPECIES
-from .drawing import COLOURS, ENGINES, FLOORS, LINES, TIME, log_scale, occupied
+from .drawing import COLOURS, ENGINES, FLOORS, LINES, TIME, legend_above, log_scale, occupied
 from .view import Plot, View, by_species
 
 _MEASURES = {
@@ -52,8 +52,10 @@ def means_plot(result: xr.Dataset) -> Plot:
                 )
             bottom.set(xlabel=TIME, ylabel=f"error of the mean of {name}")
             log_scale(bottom)
-        axes[0].legend()
-        axes[3].legend(ncols=2)
+            least, most = bottom.get_ylim()
+            bottom.set_ylim(max(least, most * 1e-6), most)
+        legend_above(axes[0], 2)
+        legend_above(axes[4], 4)
 
     caption = "The means of both engines, and below, their gap beside the three known errors."
     data = xr.merge(
@@ -68,7 +70,7 @@ def marginals_plot(result: xr.Dataset) -> Plot:
         for name, ax in zip(SPECIES, axes, strict=True):
             _overlay(ax, result[name], result[f"marginal_{name}"], name)
             ax.set(xlabel=name, ylabel="density", xlim=occupied(result[f"marginal_{name}"], name))
-        axes[0].legend(ncols=2, loc="lower center", bbox_to_anchor=(0.5, 0.98))
+        legend_above(axes[0], 2)
 
     data = xr.Dataset(
         {

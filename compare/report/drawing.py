@@ -73,6 +73,12 @@ def rendered(plot: Plot, suffix: str, dpi: int = 130) -> bytes:
     return file.getvalue()
 
 
+def legend_above(ax: Any, columns: int) -> None:
+    """Where no curve can cross it. It may be wider than its panel."""
+    ax.set_title(" ")
+    ax.legend(ncols=columns, loc="lower center", bbox_to_anchor=(0.5, 0.98)).set_in_layout(False)
+
+
 def log_scale(ax: Any) -> None:
     """On y, unless all that is drawn is exactly zero, which no logarithm can show."""
     if any((np.asarray(line.get_ydata(), float) > 0).any() for line in ax.lines):
@@ -105,4 +111,4 @@ def courses(ax: Any, values: xr.DataArray, engine: str, what: str) -> None:
             values.time, values.sel(species=name), LINES[engine], color=COLOURS[name], label=name
         )
     ax.set(xlabel=TIME, ylabel=what)
-    ax.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 0.98))
+    legend_above(ax, 3)
