@@ -12,7 +12,7 @@ import typer
 from .model.version import VERSION
 from .terminal.flags import BINS, HARDWARE, OUTPUT, STEPPING, SWITCH, takes
 from .terminal.printing import plain_messages, show_facts, show_view
-from .terminal.running import beside, compute, present
+from .terminal.running import beside, compute, present, supply_model
 
 app = typer.Typer(
     help="Noisy coupled oscillators and their mean-field limit. Start with mc, then compare.",
@@ -24,6 +24,7 @@ app = typer.Typer(
 File = Annotated[str, typer.Argument(help="A result file.")]
 _SCHEME = "upwind1, upwind2 or upwind5."
 _ENGINE = {"engine": ("NAME", "meanfield or particles. Default meanfield.")}
+_MODEL = {"model": ("FILE.py:NAME", "Your function again, if it could not be compiled.")}
 _CELLS = ("COUNT", "Cells on each axis, as 96 or 96,64,64. Default: chosen for the problem.")
 
 
@@ -87,7 +88,9 @@ def solve(**flags: Any) -> None:
 
 
 @app.command()
-@takes({"tol": ("X", "Tolerance of the mean field that is solved."), **OUTPUT, **HARDWARE})
+@takes(
+    {"tol": ("X", "Tolerance of the mean field that is solved."), **_MODEL, **OUTPUT, **HARDWARE}
+)
 def compare(
     mc: Annotated[str, typer.Argument(help="A result of mc.")] = "mc.nc",
     meanfield: Annotated[
@@ -97,6 +100,7 @@ def compare(
 ) -> None:
     """Measure networks against the mean field, to report/."""
     with plain_messages():
+        supply_model(mc, flags)
         as_json = flags.pop("json", False)
         present(
             _library("compare", mc, meanfield),
@@ -211,10 +215,11 @@ def merge(
 
 
 @app.command()
-@takes({**OUTPUT, **HARDWARE})
+@takes({**_MODEL, **OUTPUT, **HARDWARE})
 def rerun(file: File, **flags: Any) -> None:
     """Compute a result again from the settings stored in it, to FILE-again.nc."""
     with plain_messages():
+        supply_model(file, flags)
         as_json, old = flags.pop("json", False), _library("load", file)()
         out = beside(file, "-again" if old.attrs["kind"] == "compare" else "-again.nc")
         present(_library("rerun", old), {"out": out, "progress": True, **flags}, as_json)

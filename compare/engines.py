@@ -87,15 +87,19 @@ def _marginal(
     sampling = max(
         independent, float(metrics.kl_of_errors(metrics.pool(variances, starts), pooled))
     )
-    mesh = np.nan
+    mesh, errors = np.nan, np.full(bins, np.nan)
     if f"{name}_error" in limit:
-        errors = metrics.pool(_masses(limit, f"{name}_error", span, bins)[-1], starts)
-        mesh = float(metrics.kl_of_errors(errors**2, pooled))
+        errors = _masses(limit, f"{name}_error", span, bins)[-1]
+        mesh = float(metrics.kl_of_errors(metrics.pool(errors, starts) ** 2, pooled))
     floors = np.array([sampling, step.kl(axis, starts, pooled), mesh])
     # What correlation adds to the floor is mostly one mode, a shift of whole networks.
     chance = stats.chi2.isf(_FALSE_ALARM, max(len(starts) - 1, 1)) / (2 * samples)
     chance += (sampling - independent) * sigmas**2
+    below = np.cumsum(p[-1])  # E|F − G| is √(2/π) times the deviation of F
+    wander = np.sqrt(2 / np.pi * np.abs(below * (1 - below)) / samples).sum() * span / bins
+    moved = metrics.wasserstein(np.stack([step.masses(axis), errors]), span / bins)
     return {
+        "wasserstein_floor": np.array([wander, *moved]),
         "kl": course[-1],
         "kl_course": np.array(course),
         "kl_floor": floors,
@@ -130,7 +134,7 @@ def compared(mc: xr.Dataset, limit: xr.Dataset, step: StepError) -> xr.Dataset:
         "mean_error_linf": ("species", linf),
         "mean_error_allowed": ("species", allowed),
         "gap_exceeds_errors": ("species", (linf > allowed) | (found["kl"] > found["kl_allowed"])),
-        "kl_floor": (by_source, found["kl_floor"]),
+        **{key: (by_source, found[key]) for key in ("kl_floor", "wasserstein_floor")},
         "mean_error_l1_floor": (by_source, l1_floor),
         "mean_error_linf_floor": (by_source, linf_floor),
         "kl_course": (course, found["kl_course"]),

@@ -130,7 +130,6 @@ def _by_particles(settings: Sweeping, problem: Problem, job: Job) -> State:
 def _by_meanfield(settings: Sweeping, problem: Problem, job: Job) -> State:
     """The grid is refined until two in a row agree, unless the user has chosen it."""
     longest, shortest = settings.longest(problem), settings.shortest(problem)
-    Equations(longest).longest_step()  # refuses a drift that is not finite in the box
     fractions = Equations(longest).fractions
 
     def enough(times: Array, means: Array) -> bool:

@@ -9,10 +9,11 @@ import numpy as np
 
 from ..model.arithmetic import Array
 from ..model.equations import NOISES, Equations, log_pace
-from ..model.errors import SimulationError
+from ..model.errors import InputError, SimulationError
 from ..model.problem import Problem
 from ..model.timeline import switches
 
+_MOST_TIME_SCALES = 1e7  # the solver takes tens of steps in each
 _NEURONS = 1000
 _DEVIATIONS = 5.0
 _MOST_STEPS = 600  # the window's own growth covers what comes later
@@ -29,6 +30,11 @@ class Pilot:
 @functools.lru_cache(maxsize=16)
 def pilot(problem: Problem) -> Pilot:
     equations, random = Equations(problem), np.random.default_rng(0)
+    if problem.t_final > _MOST_TIME_SCALES * equations.longest_step():
+        raise InputError(
+            f"--t-final {problem.t_final:g} is too long for a problem whose fastest time scale is "
+            f"{equations.longest_step():.2g} h. Lower it, or check --tau, --K and --D."
+        )
     low, high, mean, variance = (
         np.reshape(v, (3, 1, 1))
         for v in (problem.low, problem.high, problem.init_mean, problem.init_var)

@@ -22,6 +22,7 @@ from .course import follow, start
 from .evolution import state_bytes
 from .fluxes import ORDERS, Scheme
 from .mesh import REFINEMENT, Solving
+from .pilot import pilot
 
 LARGE_ERROR = 5e-4  # of the box's width
 _MOST_REFINEMENTS = 8
@@ -37,7 +38,7 @@ def needs_of(problem: Problem, settings: Solving, job: Job) -> Needs:
     if settings.tol and not settings.estimate:
         raise InputError("--tol needs the error estimate. Drop --tol or --no-estimate.")
     equations = Equations(problem)
-    equations.longest_step()  # refuses a drift that is not finite in the box
+    pilot(problem)  # refuses what no grid could solve
     scheme, cells = Scheme(equations, settings.scheme), settings.cells_for(problem)
     platform, classes = (
         job.local().platform(equations, "float64"),

@@ -1,11 +1,12 @@
 """A user's own drift. It is stored as a formula, so that no file ever has to be run to be read."""
 
 import hashlib
-import marshal
+import re
 import runpy
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from types import CodeType
 
 from .drifts import Drift, call, graph_of
 from .errors import InputError, PerformanceWarning, unknown
@@ -51,12 +52,22 @@ def from_function(function: Drift, parameters: Sequence[str]) -> UserModel:
         PerformanceWarning,
         stacklevel=2,
     )
-    code = getattr(function, "__code__", None)
-    content = (code.co_code, code.co_names, repr(code.co_consts)) if code else repr(function)
-    closure = [repr(cell.cell_contents) for cell in getattr(function, "__closure__", None) or ()]
-    digest = hashlib.sha256(marshal.dumps((content, closure), 0)).hexdigest()[:16]
+    digest = _digest(function)
     _FUNCTIONS[digest] = function
     return UserModel(name=name, digest=digest)
+
+
+def _digest(function: Drift) -> str:
+    """The same for the same code in any process, and so free of addresses and paths."""
+
+    def content(code: object) -> object:
+        if not isinstance(code, CodeType):
+            return code
+        return code.co_code, code.co_names, [content(constant) for constant in code.co_consts]
+
+    closure = [cell.cell_contents for cell in getattr(function, "__closure__", None) or ()]
+    text = repr((content(getattr(function, "__code__", function)), closure))
+    return hashlib.sha256(re.sub(r" at 0x\w+", "", text).encode()).hexdigest()[:16]
 
 
 def _try_on_tensors(function: Drift, name: str, parameters: Sequence[str]) -> None:

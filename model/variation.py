@@ -6,6 +6,12 @@ from typing import Any
 from . import parsing
 from .errors import InputError
 
+_RESULTS = {
+    *("amplitude", "entrained", "growth", "hours", "orbit", "peak", "period", "phase", "settled"),
+    *("phase_angle", "reentrainment", "slope", "species", "status", "synchrony", "trough"),
+    *("stationary_means", "value", "verdict"),
+}
+
 
 def named(value: Any, example: str) -> dict[str, Any]:
     """One or two parameters with their ranges, from NAME=RANGE texts or from a mapping."""
@@ -17,4 +23,7 @@ def named(value: Any, example: str) -> dict[str, Any]:
     found = {name.lstrip("-").replace("-", "_"): spec for name, spec in pairs}
     if not 1 <= len(pairs) <= 2 or len(found) < len(pairs):
         raise InputError(f"give one parameter, or two different ones, as in {example}")
+    for name in found:
+        if name.removesuffix("_error") in _RESULTS or "/" in name:
+            raise InputError(f"a result file cannot have a coordinate called {name}. Rename it")
     return found

@@ -35,6 +35,19 @@ def _keywords(kind: str, flags: dict[str, Any]) -> dict[str, Any]:
     return stored | flags
 
 
+def supply_model(file: str, flags: dict[str, Any]) -> None:
+    """Give this process the function of a model that its result could not store as a formula."""
+    if "model" in flags:
+        from ..model.user_model import load_function
+        from ..runs.results import problem_of
+
+        stored = problem_of(file)
+        if stored.replace(model=load_function(flags.pop("model"))) != stored:
+            raise InputError(
+                f"--model is not the model of {file}. Give the same function, or drop it."
+            )
+
+
 def compute(kind: str, flags: dict[str, Any]) -> None:
     """Run one of the computing commands."""
     with plain_messages():

@@ -42,6 +42,8 @@ def test_help_and_version_import_nothing_heavy(line):
         ("mc --out .", "not a file"),
         ("mc --config missing.toml", "cannot be read"),
         ("mc --shard 0/4", "i from 1 to n"),
+        ("solve --K 1e12", "fastest time scale"),
+        ("sweep --vary period=1,2", "Rename it"),
         ("solve --cells 2", "4 to 4096"),
         ("solve --scheduler inproc://unused", "one machine"),
         ("solve --density-at 5", "after --t-final"),

@@ -192,3 +192,14 @@ def test_re_entrainment_takes_longer_after_a_larger_shift():
     assert small.entrained == large.entrained == 1
     assert float(small.phase_angle) == pytest.approx(float(large.phase_angle), abs=0.05)
     assert 0 < small.reentrainment < large.reentrainment
+
+
+@pytest.mark.filterwarnings("ignore::mfclock.PerformanceWarning")
+def test_a_model_without_a_formula_is_asked_for_again(cli, tmp_path, monkeypatch):
+    (tmp_path / "m.py").write_text(
+        "def drift(x, y, z, m, p):\n    return [-u.erf() for u in (x, y, z)]\n"
+    )
+    first = cli("mc --model m.py --N 10 --runs 2 --t-final 0.1 --json")
+    monkeypatch.setattr("mfclock.model.user_model._FUNCTIONS", {})
+    assert "Pass --model" in cli("rerun mc.nc", code=2).stderr
+    assert cli("rerun mc.nc --model m.py --json")["means"] == first["means"]

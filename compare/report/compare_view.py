@@ -112,7 +112,7 @@ def view(result: xr.Dataset) -> View:
     for key, words in _MEASURES.items():
         for name in SPECIES:
             own = result.sel(species=name)
-            floors = own[f"{key}_floor"].values if f"{key}_floor" in own else np.full(3, np.nan)
+            floors = own[f"{key}_floor"].values
             rows.append(
                 {
                     "measure": words,
@@ -142,7 +142,7 @@ def view(result: xr.Dataset) -> View:
             " With one run, the sampling error counts neurons as independent and may be too small."
         )
     summary: dict[str, Any] = {key: by_species(result[key]) for key in (*_MEASURES, "kl_bins")}
-    for key in ("kl_floor", "mean_error_l1_floor", "mean_error_linf_floor"):
+    for key in (f"{measure}_floor" for measure in _MEASURES):
         summary[key] = {source: by_species(result[key].sel(source=source)) for source in FLOORS}
     summary["gap_exceeds_errors"] = bool(beyond)
     title = (
