@@ -16,9 +16,7 @@ from ..runs import results
 from ..runs.checkpoint import State
 from ..runs.job import Job
 from ..runs.progress import progress_bar
-from .backends import checked
 from .evolution import Evolution
-from .fluxes import Scheme
 from .grid import Grid
 from .mesh import Solving
 
@@ -28,10 +26,7 @@ Enough: TypeAlias = Callable[
 
 
 def start(problem: Problem, settings: Solving, job: Job) -> Evolution:
-    scheme = Scheme(Equations(problem), settings.scheme)
-    return Evolution(
-        problem, settings, checked(scheme, job.local().platform(scheme.equations, "float64"))
-    )
+    return Evolution(problem, settings, job.local().platform(Equations(problem), "float64"))
 
 
 def follow(

@@ -12,7 +12,7 @@ from ..model.problem import Problem
 from ..runs.checkpoint import State
 from ..runs.devices import Platform
 from ..runs.resources import free_memory, size
-from .backends import backend_for
+from .backends import backend_for, checked
 from .classes import Classes
 from .fluxes import Scheme
 from .grid import Axis, Grid
@@ -38,13 +38,18 @@ def state_bytes(scheme: Scheme, cells: tuple[int, ...], classes: int, platform: 
 
 class Evolution:
     def __init__(self, problem: Problem, mesh: Mesh, platform: Platform) -> None:
-        self.problem, self.platform, self.follows = problem, platform, mesh.window == "fit"
-        self.scheme = Scheme(Equations(problem), mesh.scheme)
-        self.classes, self.speeds = (
-            Classes(self.scheme.equations, mesh.classes),
+        equations, grid = Equations(problem), mesh.grid(problem)
+        self.problem, self.follows, self.speeds = (
+            problem,
+            mesh.window == "fit",
             pilot(problem).speeds,
         )
-        self.time, self.steps, grid = 0.0, 0, mesh.grid(problem)
+        self.scheme = Scheme.on(equations, mesh.scheme, grid.axes[0].width)
+        self.classes, self.platform = (
+            Classes(equations, mesh.classes),
+            checked(self.scheme, platform),
+        )
+        self.time, self.steps = 0.0, 0
         self.place(grid, initial_density(problem, grid, self.classes.count, self.scheme.positive))
 
     def place(self, grid: Grid, density: Array) -> None:
@@ -58,7 +63,7 @@ class Evolution:
     def _project(self) -> Projection:
         xz, y, least = self.backend.projections()
         volume = self.grid.volume
-        return Projection(self.grid, self.scheme.positive, xz * volume, y * volume, least)
+        return Projection(self.grid, self.scheme, xz * volume, y * volume, least)
 
     def snapshot(self) -> State:
         clock = np.array([self.time, self.steps])

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..model.arithmetic import Value, sqrt, where
+from ..model.arithmetic import Value, maximum, sqrt, where
 from ..model.equations import Equations
 from .reconstruction import Cells, centred, difference, limited, upwind_bias
 
@@ -50,6 +50,18 @@ class Scheme:
 
     equations: Equations
     name: str
+    extrapolates: bool = False  # the density beyond the x ends, where it is otherwise mirrored
+
+    @classmethod
+    def on(cls, equations: Equations, name: str, dx: float) -> "Scheme":
+        """Extrapolation gives upwind5 its order at the x walls. It is stable only if diffusion
+        smooths a cell faster than the drift compresses it."""
+        diffusion = equations.column(equations.regimes, "D") / dx**2
+        return cls(
+            equations,
+            name,
+            name == "upwind5" and bool((diffusion >= equations.compression(0) / 2).all()),
+        )
 
     @property
     def order(self) -> int:
@@ -69,7 +81,7 @@ class Scheme:
 
     @property
     def identity(self) -> tuple[object, ...]:
-        return self.equations.identity, self.name, self.slides
+        return self.equations.identity, self.name, self.slides, self.extrapolates
 
     def velocity(self, axis: int, at: Value, s: Stencil, row: Row, dx: Value = None) -> Value:
         """At a position along the axis, and perhaps moved in x."""
@@ -86,7 +98,10 @@ class Scheme:
         elif self.order == 2:
             carried = v * limited(*(where(v > 0, c[k], c[5 - k]) for k in (1, 2, 3)))
         elif axis == 0:
-            carried = v * centred(c) - abs(v) * upwind_bias(c)
+            # Without enough diffusion, a face where the drift vanishes needs damping of its own.
+            beside = (abs(self.velocity(0, centre, s, row)) for centre in s.centres[2:4])
+            speed = abs(v) if self.extrapolates else maximum(*beside)
+            carried = v * centred(c) - speed * upwind_bias(c)
         else:
             carried = self._across(axis, s, row, v)
         if not self.equations.noisy[axis]:

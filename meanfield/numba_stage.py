@@ -191,5 +191,5 @@ class StageWriter:
         ends: Sequence[tuple[Value, int]] = ((MARGIN, 1), (MARGIN + self.nx - 1, -1))
         for end, inward in ends:
             inner = [density[end + inward * n] for n in range(4)]
-            for n, ghost in enumerate(ghosts(inner, not self.scheme.positive), 1):
+            for n, ghost in enumerate(ghosts(inner, self.scheme.extrapolates), 1):
                 density[end - inward * n] = ghost

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator, make_interp_spline
 
 from ..model.arithmetic import Array
+from .fluxes import Scheme
 from .grid import Axis, Grid
 from .reconstruction import ghosts, tilt
 
@@ -16,7 +17,7 @@ class Projection:
     """The masses of cells, summed over the other axes."""
 
     grid: Grid
-    positive: bool  # the scheme; the other one has point values in y and z
+    scheme: Scheme
     xz: Array  # [class, z, x]
     y: Array  # [class, y]
     least: float
@@ -30,8 +31,10 @@ class Projection:
         """Means and variances [class, species]."""
         means, variances = np.empty((2, len(self.y), 3))
         for k, (axis, masses) in enumerate(zip(self.grid.axes, self.marginals, strict=True)):
-            sharp = k == 0 and not self.positive  # then count where the mass lies within a cell
-            within = axis.width * _tilts(masses) if sharp else 0 * masses
+            sharp = (
+                k == 0 and not self.scheme.positive
+            )  # then count where the mass lies within a cell
+            within = axis.width * _tilts(masses, self.scheme.extrapolates) if sharp else 0 * masses
             means[:, k] = (masses * axis.centres + within).sum(axis=1)
             offset = axis.centres - means[:, k, None]
             spread = (masses * offset + 2 * within) * offset
@@ -41,7 +44,7 @@ class Projection:
     def rebinned(self, k: int, masses: Array, edges: Array) -> Array:
         """Masses along the last axis, moved from the cells of an axis to bins."""
         axis = self.grid.axes[k]
-        if not self.positive:
+        if not self.scheme.positive:
             return np.asarray(masses @ _transfer(axis, k == 0, tuple(edges.tolist())))
         below = np.cumulative_sum(masses, axis=-1, include_initial=True)
         with np.errstate(all="ignore"):  # its harmonic mean of slopes overflows near empty cells
@@ -50,9 +53,11 @@ class Projection:
         return np.asarray(np.maximum(found, 0))  # only rounding goes below
 
 
-def _tilts(masses: Array) -> Array:
+def _tilts(masses: Array, extrapolate: bool) -> Array:
     cells = list(masses.T)
-    row = np.array([*ghosts(cells[:4], True)[::-1], *cells, *ghosts(cells[:-5:-1], True)])
+    row = np.array(
+        [*ghosts(cells[:4], extrapolate)[::-1], *cells, *ghosts(cells[:-5:-1], extrapolate)]
+    )
     return np.asarray(tilt([row[k : k + len(cells)] for k in range(1, 6)]).T)
 
 

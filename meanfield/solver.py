@@ -21,6 +21,7 @@ from .classes import Classes
 from .course import follow, start
 from .evolution import state_bytes
 from .fluxes import ORDERS, Scheme
+from .grid import FEWEST_CELLS
 from .mesh import REFINEMENT, Solving
 from .pilot import pilot
 
@@ -64,7 +65,7 @@ def needs_of(problem: Problem, settings: Solving, job: Job) -> Needs:
 
 
 def _with_errors(result: xr.Dataset, problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
-    """upwind5 is held against a coarser grid, and the other schemes against upwind5.
+    """upwind5 is held against a coarser grid, if any, and the other schemes against upwind5.
 
     Neither difference is scaled down by an order of convergence, which a coarse grid may not
     have reached. An error never shrinks with time, since two solutions can cross by chance.
@@ -76,7 +77,8 @@ def _with_errors(result: xr.Dataset, problem: Problem, settings: Solving, job: J
         cells = np.maximum(usual.cells_for(problem), np.array(settings.cells_for(problem)) // 4)
         plain = usual.replace(cells=cells.tolist())
         chain.append(follow(problem, plain, job.part("fifth")))
-    chain.append(follow(problem, plain.scaled(problem, 1 / REFINEMENT), job.part("coarse")))
+    factor = 1 / REFINEMENT if min(plain.cells_for(problem)) >= 2 * FEWEST_CELLS else 2.0
+    chain.append(follow(problem, plain.scaled(problem, factor), job.part("other")))
     errors = {}
     for name in ("means", "variances", "population_means", *_MARGINALS):
         if name in result:

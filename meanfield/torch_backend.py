@@ -85,7 +85,7 @@ class TorchBackend:
 
     def _with_ghosts(self, density: Tensor) -> Tensor:
         lower, upper = (
-            torch.stack(ghosts([density[..., k] for k in order], not self.scheme.positive), dim=-1)
+            torch.stack(ghosts([density[..., k] for k in order], self.scheme.extrapolates), dim=-1)
             for order in ((0, 1, 2, 3), (-1, -2, -3, -4))
         )
         return torch.cat([lower.flip(-1), density, upper], dim=-1)

@@ -37,7 +37,7 @@ def kernel_module(scheme: Scheme) -> ModuleType:
         )
         for axis in range(3)
     ]
-    functions.append(function_source("ghosts", lambda *c: ghosts(c, not scheme.positive), 4))
+    functions.append(function_source("ghosts", lambda *c: ghosts(c, scheme.extrapolates), 4))
     functions.append(function_source("tilt", lambda *c: [tilt(c)], 5))
     return complete(Path(__file__).with_name("triton_template.py"), constants, functions)
 

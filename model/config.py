@@ -67,6 +67,8 @@ def _parse(text: str) -> dict[str, Any]:
         hint = "Each line is key = value, with text in straight quotes and lists in [ ]"
         if re.search(r"=\s*-?\d+,\d", line):
             hint = "Write decimals with a point, thousands without a comma, and lists in [ ]"
+        if "\ufffd" in line.partition("#")[0]:
+            hint = "That line has text in an unknown encoding. Save the file as UTF-8"
         raise InputError(f"is not TOML: {error}, in {line.strip()!r:.80}. {hint}") from None
 
 

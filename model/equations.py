@@ -135,6 +135,10 @@ class Equations:
             speed[k, axis] = max(speed[k, axis], np.abs(v).max())
         return decay, speed
 
+    def compression(self, axis: int) -> Array:
+        """The greatest rate at which the drift squeezes an axis, in each regime."""
+        return self._survey[0][:, axis]
+
     def longest_step(self) -> float:
         """The step in hours beyond which explicit steps overshoot, or cross the whole box."""
         problem = self.problem

@@ -67,7 +67,7 @@ kernels = {
     ),
 }
 for scheme in ("upwind2", "upwind5"):
-    module = meanfield.kernel_module(Scheme(paper, scheme))
+    module = meanfield.kernel_module(Scheme.on(paper, scheme, 0.01))
     for name in ("step", "measure", "fill_ghosts"):
         kernels[f"{scheme} {name}"] = (
             getattr(module, name),

@@ -93,3 +93,10 @@ def test_flags_override_a_section_which_overrides_the_top(cli):
         7,
         3,
     )
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Zoë", "cp1252"), ("表示", "cp932")])
+def test_a_name_in_a_legacy_code_page_is_not_guessed(name, encoding):
+    Path("c.toml").write_bytes(f'[[populations]]\nname = "{name}"\n'.encode(encoding))
+    with pytest.raises(InputError, match="Save the file as UTF-8"):
+        read_problem("c.toml")

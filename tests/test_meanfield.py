@@ -19,12 +19,12 @@ SCHEMES = ["upwind1", "upwind2", "upwind5"]
 RICH = Problem(Dy=0.01, Dz=0.02, direction="1,0.5,-0.2", tau_spread=0.1, hill=9.5)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize(("scheme", "dx"), [*((name, 1) for name in SCHEMES), ("upwind5", 0.01)])
 @pytest.mark.parametrize("backend", ["numba", "triton"])
-def test_fused_kernels_match_the_reference(scheme, backend):
+def test_fused_kernels_match_the_reference(scheme, dx, backend):
     device = mfclock.info()["devices"][-1] if backend == "triton" else "cpu"
     platform = Platform((device,), "float64", 1, backend)
-    assert backends.gap_to_reference(Scheme(Equations(RICH), scheme), platform) < 1e-13
+    assert backends.gap_to_reference(Scheme.on(Equations(RICH), scheme, dx), platform) < 1e-13
 
 
 @given(st.lists(st.floats(0, 1), min_size=3, max_size=3))
@@ -108,3 +108,17 @@ def test_what_cannot_fit_in_memory_is_refused_at_once():
         solve(cells=4096)
     with pytest.raises(SimulationError, match="out of reach"):
         solve(cells=16, tol=1e-12)
+
+
+@pytest.mark.parametrize("cells", [4, 7, 8])
+def test_the_coarsest_grids_still_own_up_to_their_error(cells):
+    result = solve(scheme="upwind5", cells=cells)
+    assert result.attrs["error"] > abs(result.means[-1, 0] - 1.06032) / 3
+
+
+@pytest.mark.parametrize("D", [0, 0.001, 0.02])
+@pytest.mark.parametrize("cells", [8, 12, 20])
+def test_upwind5_is_stable_however_little_the_noise_smooths(D, cells):
+    settings = {"scheme": "upwind5", "window": "box", "estimate": False, "bins": 1}
+    result = solve(alpha=1, D=D, t_final=600, save_every=150, cells=cells, **settings)
+    assert result.min_density[-1] > 2 * result.min_density[1] - 1e-3

@@ -12,14 +12,14 @@ from .drawing import COLOURS, FLOORS, log_scale
 from .view import Plot, View, tidy
 
 _LABELS = {
-    "coupling_mse": "mean-square distance to the twin",
-    "mean_variance": "variance of the network mean of x",
+    "coupling_mse": "mean-square distance to twin",
+    "mean_variance": "variance of a network's mean x",
     "pair_covariance": "covariance of two neurons' x",
     "kl": "KL of {}",
     "kl_twin": "KL of {}, by twins",
     "mean_error_l1": "L1 error of the mean of {}",
     "mean_error_linf": "L∞ error of the mean of {}",
-    "bias": "bias of the mean of {}, by twins",
+    "bias": "bias of mean {}, by twins",
     "wasserstein": "Wasserstein-1 of {}",
 }
 
@@ -47,8 +47,10 @@ def _panel(ax: Any, own: xr.Dataset, metric: str) -> None:
         xscale="log",
         xlabel="N",
         ylabel=words,
-        title=f"{title}; theory {float(own.theory):g}",
+        title=f"{title}\ntheory {float(own.theory):g}",
     )
+    ax.xaxis.set_minor_formatter("")
+    ax.set_xticks(N[:: -(-len(N) // 5)], [f"{size:,}" for size in N[:: -(-len(N) // 5)]])
     log_scale(ax)
 
 

@@ -131,7 +131,8 @@ def view(result: xr.Dataset) -> View:
         conclusion = (
             "The gap between the engines exceeds the sampling, time-step and mesh errors in "
             f"{', '.join(beyond)}. "
-            f"{sizes} What is left is the effect of finite N, which mfclock chaos measures."
+            f"{sizes} What is left is most likely the effect of finite N, which mfclock "
+            "chaos measures."
         )
     if result.kl_floor.isnull().any():
         conclusion += (

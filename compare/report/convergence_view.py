@@ -55,6 +55,10 @@ def view(result: xr.Dataset) -> View:
         f"The error of the {first.quantity.item()} has order {float(first[0]):.2f} in L1 and "
         f"{float(first[1]):.2f} in L∞, against {against}."
     )
+    if first.isnull().any():
+        conclusion = (
+            f"The error of the {first.quantity.item()} is exactly zero, so it has no order."
+        )
     table = tidy(result.order)
     for spacing in result.spacing.values:
         table[f"error at {spacing:.3g}"] = result.error.sel(spacing=spacing).values.ravel()

@@ -67,6 +67,10 @@ def _map(ax: Any, result: xr.Dataset, measure: str) -> None:
     ax.set(xlabel=label(across), ylabel=label(up))
 
 
+def _span(values: Any, form: str) -> str:
+    return " to ".join(dict.fromkeys(format(end, form) for end in (values.min(), values.max())))
+
+
 def view(result: xr.Dataset) -> View:
     result = result.assign(amplitude=(result.peak - result.trough) / 2)
     names, lit = [str(dim) for dim in result.verdict.dims], "entrained" in result
@@ -102,13 +106,8 @@ def view(result: xr.Dataset) -> View:
     )
     conclusion = f"Of {len(table)} points: {counts}."
     if len(lasting := table[table.verdict == SUSTAINED]):
-        spans = " and ".join(
-            f"{name} from {lasting[name].min():g} to {lasting[name].max():g}" for name in names
-        )
-        conclusion += (
-            f" Rhythms last at {spans}, with periods of {lasting.period.min():.2f} to "
-            f"{lasting.period.max():.2f} h."
-        )
+        spans = " and ".join(f"{name} = {_span(lasting[name], 'g')}" for name in names)
+        conclusion += f" Rhythms last at {spans}, with periods of {_span(lasting.period, '.2f')} h."
     if lit:
         conclusion += f" {int((table.entrained > 0.5).sum())} are entrained."
     elif unsettled := int((~table.settled & (table.verdict != "failed")).sum()):
