@@ -95,7 +95,7 @@ def fate(times: Array, amplitudes: Array, noise: float = 0.0, runs: int = 1) -> 
         if regular and change > -0.05 * size:
             return Fate(SUSTAINED, growth, 0.0)
         return Fate(DAMPED, growth, 0.0) if size < 3 * noise else Fate(UNDECIDED, growth, np.inf)
-    if abs(change) < min(2e-3 * size + jitter, 0.03 * size):
+    if abs(change) < min(2e-3 * size + jitter, 0.06 * size):
         return Fate(SUSTAINED, growth, 0.0)
     rates, squares = np.diff(np.log(series)) / steps, series[1:] * series[:-1] / size**2
     (slope, mu), scatter = np.polyfit(squares, rates, 1, w=np.sqrt(squares), cov=True)

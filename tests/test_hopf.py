@@ -48,3 +48,18 @@ def test_a_bracket_without_a_crossing_says_so():
 def test_a_problem_that_depends_on_time_is_refused():
     with pytest.raises(InputError, match="does not depend on time"):
         hopf(vary="alpha=1.6:2", light=0.1)
+
+
+def test_populations_that_hear_only_each_other_start_at_the_geometric_mean():
+    """The means obey (λ + 1 + D)² = K_a·K_b in a frame that turns with them."""
+    apart = {"populations": [{"name": "a"}, {"name": "b", "K": 0.7}], "coupling": [[0, 1], [1, 0]]}
+
+    def crossed(x, y, z, mean, p):
+        return (
+            p.K * mean.x - (1 + p.D) * x - 1.5 * y,
+            p.K * mean.y - (1 + p.D) * y + 1.5 * x,
+            -2 * z,
+        )
+
+    found = hopf(vary="a.K=1.2:2", **LINEAR | apart | {"model": crossed})
+    assert float(found.value) == pytest.approx(1.05**2 / 0.7, abs=5e-3)

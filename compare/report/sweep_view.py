@@ -109,7 +109,7 @@ def view(result: xr.Dataset) -> View:
         spans = " and ".join(f"{name} = {_span(lasting[name], 'g')}" for name in names)
         conclusion += f" Rhythms last at {spans}, with periods of {_span(lasting.period, '.2f')} h."
     if lit:
-        conclusion += f" {int((table.entrained > 0.5).sum())} are entrained."
+        conclusion += f" The light entrains {int((table.entrained > 0.5).sum())} of them."
     elif unsettled := int((~table.settled & (table.verdict != "failed")).sum()):
         conclusion += f" {unsettled} had not settled; raise --t-max."
     columns = [*names, "verdict", "trough", "peak", "peak_error", *measures] + ["status"] * bool(
