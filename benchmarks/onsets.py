@@ -16,7 +16,7 @@ SEARCHES = [
 
 if __name__ == "__main__":
     describe_machine()
-    mfclock.solve(scheme="upwind5")  # compiles the kernel
+    mfclock.estimate("solve", scheme="upwind5")  # compiles the kernel
     for search in SEARCHES:
         start = time.perf_counter()
         found = mfclock.hopf(**search)

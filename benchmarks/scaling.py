@@ -54,9 +54,11 @@ def growth():
             flush=True,
         )
     seconds, peak = alone(
-        "solve(cells=8)", "solve(cells=384, window='box', out='meanfield.nc', device='cpu')"
+        "solve(cells=8)",
+        "solve(cells=384, window='box', t_final=0.05, save_every=0.025, out='meanfield.nc', "
+        "device='cpu')",
     )
-    print(f"384³ cells to 1 h: {seconds:.0f} s, {peak / 1e9:.2f} GB", flush=True)
+    print(f"384³ cells, the first 0.05 h: {seconds:.0f} s, {peak / 1e9:.2f} GB", flush=True)
 
 
 def checkpoints():
@@ -68,24 +70,15 @@ def checkpoints():
         write(*args)
         spent.append(time.perf_counter() - start)
 
-    jobs = {
-        "the paper's mc": functools.partial(mfclock.simulate, N=10_000, runs=10_000),
-        "one network of 10⁷": functools.partial(
-            mfclock.simulate, N=10**7, runs=1, t_final=30, save_every=10
-        ),
-        "solve on 160³": functools.partial(mfclock.solve, cells=160, t_final=3, estimate=False),
-    }
-    for name, job in jobs.items():
-        spent.clear()
-        with tempfile.TemporaryDirectory() as folder, mock.patch.object(Checkpoint, "write", timed):
-            start = time.perf_counter()
-            job(out=f"{folder}/result.nc", checkpoint_every=3)
-            share = sum(spent) / (time.perf_counter() - start)
-        print(
-            f"Checkpoints asked for every 3 s, {name}: {len(spent)} written, "
-            f"{share:.1%} of the time",
-            flush=True,
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(Checkpoint, "write", timed):
+        start = time.perf_counter()
+        mfclock.simulate(
+            N=10**7, runs=1, t_final=60, save_every=10, out=f"{folder}/mc.nc", device="cpu"
         )
+        share = sum(spent) / (time.perf_counter() - start)
+    print(
+        f"One network of 10⁷ neurons: {len(spent)} checkpoints, {share:.1%} of the time", flush=True
+    )
 
 
 def workers():
@@ -96,7 +89,7 @@ def workers():
             n: functools.partial(mfclock.simulate, N=10_000, runs=10_000, client=c)
             for n, c in clients.items()
         }
-        seconds = best_seconds(calls, 2)
+        seconds = best_seconds(calls, 3)
         for client in clients.values():
             client.close()
     print(f"Two one-thread workers: {seconds[1] / seconds[2]:.2f}× one")

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import h5py
 import numpy as np
 import xarray as xr
 
@@ -89,7 +90,7 @@ def save(result: xr.Dataset, path: Path) -> None:
     packed = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
     encoding = {
         name: packed if "joint_xz" in str(name) else {"fletcher32": True}
-        for name, variable in result.data_vars.items()
+        for name, variable in result.variables.items()
         if variable.dtype.kind in "fi" and variable.size > 1
     }
     with _without_dask():
@@ -108,6 +109,8 @@ def _read(path: Path) -> xr.Dataset:
     if not path.is_file():
         raise InputError("no such file. Check the path, or make it with mfclock mc or solve")
     try:
+        with h5py.File(path) as file:  # h5netcdf prints a traceback if it fails while opening
+            dict(file.attrs)
         return xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False, phony_dims="sort")
     except PermissionError:
         raise InputError("may not be read. Check its permissions") from None

@@ -73,13 +73,20 @@ def test_a_result_is_replaced_only_with_force(cli):
         assert (result.attrs["seed"], result.time.attrs["units"]) == (1, "h")
 
 
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 def test_truncated_foreign_and_newer_files_are_refused(cli):
     mfclock.simulate(N=5, runs=2, out="newer.nc")
     Path("cut.nc").write_bytes(Path("newer.nc").read_bytes()[:5000])
+    Path("scratched.nc").write_bytes(Path("newer.nc").read_bytes().replace(b"OHDR", b"OHDX", 1))
     xr.Dataset({"a": 1}).to_netcdf("foreign.nc", engine="h5netcdf")
     with h5py.File("newer.nc", "a") as file:
         file.attrs["format_version"] = 99
-    for name, words in {"cut": "truncated", "foreign": "not a result", "newer": "Upgrade"}.items():
+    for name, words in {
+        "cut": "truncated",
+        "scratched": "damaged",
+        "foreign": "not a result",
+        "newer": "Upgrade",
+    }.items():
         for command in ("compare", "plot", "export", "info", "rerun"):
             assert words in cli(f"{command} {name}.nc", code=2).stderr
 

@@ -29,7 +29,7 @@ def mesh(lab: Laboratory) -> Findings:
                 f"Order of the scheme in {words}",
                 "2 or more",
                 measured(order, spread),
-                order >= 1.95,
+                order + spread >= 2,
                 note,
             )
         )

@@ -20,11 +20,11 @@ _WORDS = {
 
 
 def curve(ax: Any, own: xr.Dataset, measure: str, colour: str, text: str | None = None) -> None:
-    """One measure along the one parameter. Undecided points are open."""
+    """One measure along the one parameter. Undecided points are open, and off the line."""
     (name,) = own.verdict.dims
     own, line = own.sortby(name), LINES[own.attrs["engine"]]
     unsure, error = (own.verdict == UNDECIDED).values, own.get(f"{measure}_error")
-    ax.plot(own[name], own[measure], line, color=colour, lw=1, label=text)
+    ax.plot(own[name][~unsure], own[measure][~unsure], line, color=colour, lw=1, label=text)
     ax.errorbar(
         own[name],
         own[measure],
