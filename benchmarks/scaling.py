@@ -89,7 +89,7 @@ def workers():
             n: functools.partial(mfclock.simulate, N=10_000, runs=10_000, client=c)
             for n, c in clients.items()
         }
-        seconds = best_seconds(calls, 3)
+        seconds = best_seconds(calls, 2)
         for client in clients.values():
             client.close()
     print(f"Two one-thread workers: {seconds[1] / seconds[2]:.2f}× one")
