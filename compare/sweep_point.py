@@ -110,6 +110,7 @@ def _measured(problem: Problem, result: xr.Dataset, tol: float) -> State:
         "settled": np.array(settled),
         "hours": times[-1],
         "orbit": orbit,
+        "remaining": np.nan_to_num(judged.remaining, posinf=0.0),
     }
 
 
@@ -161,6 +162,8 @@ def run_point(settings: Sweeping, problem: Problem | str, job: Job) -> State:
     """A point whose parameters are invalid comes as the reason."""
     if isinstance(problem, str):
         raise InputError(problem)
-    return (_by_particles if settings.engine == "particles" else _by_meanfield)(
+    point = (_by_particles if settings.engine == "particles" else _by_meanfield)(
         settings, problem, job
     )
+    transient = point.pop("remaining")  # what is left of it moves the extremes too
+    return point | {name: point[name] + transient for name in ("peak_error", "trough_error")}

@@ -13,6 +13,8 @@ from ..model.arithmetic import Value
 from ..model.tracing import trace
 from .cache import cache_folder, kernel_name
 
+# Left to choose its own limit on registers, the assembler spills a few to fit more programs in.
+OPTIONS = {"num_warps": 8, "maxnreg": 255}
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "lt": "<", "le": "<=", "eq": "=="}
 _INFIX |= {"and_": "&", "or_": "|"}
 _loading = threading.Lock()

@@ -8,7 +8,7 @@ from types import ModuleType
 import torch
 from torch import Tensor
 
-from ..kernels.triton_source import complete, function_source
+from ..kernels.triton_source import OPTIONS, complete, function_source
 from ..model.arithmetic import Array, Value
 from ..runs.devices import Platform, current_device
 from . import geometry
@@ -18,7 +18,7 @@ from .grid import Grid
 from .reconstruction import ghosts, tilt
 from .torch_backend import STAGES, Steps, TorchBackend
 
-BLOCK, WARPS = 256, 8
+BLOCK = 256
 
 
 def kernel_module(scheme: Scheme) -> ModuleType:
@@ -88,6 +88,6 @@ class TritonBackend(TorchBackend):
                 mean.copy_(torch.addmm(drive, hearing, sums.sum(dim=1)))
                 buffers = fields[0], source, tilts, target, self._geometry, self._mirror_table
                 kernels.step[blocks, classes](
-                    *buffers, mean, rows, numbers, stage % 3, *sizes, num_warps=WARPS
+                    *buffers, mean, rows, numbers, stage % 3, *sizes, **OPTIONS
                 )
         return heard

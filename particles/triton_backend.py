@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..kernels.triton_source import complete, function_source
+from ..kernels.triton_source import OPTIONS, complete, function_source
 from ..model.arithmetic import Value
 from ..runs.devices import Platform, current_device
 from .layout import Layout
@@ -18,7 +18,7 @@ from .reflection import WALL_NUMBERS, reflect
 from .steppers import Point, Stepper
 from .torch_backend import Steps, TorchBackend
 
-TILE, WARPS = 1024, 8
+TILE = 1024
 ONE_PROGRAM = 32  # tiles; a larger network is split into parts
 _MOST_PARTS = 512
 
@@ -97,5 +97,5 @@ class TritonBackend(TorchBackend):
         with current_device(state.device):
             for stage in range(0, stages, each):
                 self._kernel[runs, self._parts](
-                    *arguments, stage, stage + each, len(self._tiles), stride, num_warps=WARPS
+                    *arguments, stage, stage + each, len(self._tiles), stride, **OPTIONS
                 )

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import triton
 from triton.backends.compiler import GPUTarget
+from triton.backends.nvidia.compiler import get_ptxas
 from triton.compiler import ASTSource
 
 from mfclock import Problem
@@ -33,16 +34,21 @@ COUNTS = (
 )
 FIXED = dict.fromkeys(COUNTS, "i32") | dict.fromkeys(("tiles", "clock", "mirrors"), "*i64")
 FIXED |= dict.fromkeys(("partial", "weights", "drive", "sums"), "*fp64")
-TOOL = next(Path(triton.__file__).parent.rglob("ptxas"))
 
 
-def usage(kernel, dtype, warps, architecture):
+def usage(kernel, dtype, options, architecture):
     signature = {name: FIXED.get(name, f"*{dtype}") for name in kernel.arg_names}
     target = GPUTarget("cuda", architecture, 32)
-    compiled = triton.compile(ASTSource(kernel, signature), target, {"num_warps": warps})
+    compiled = triton.compile(ASTSource(kernel, signature), target, options)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "kernel.ptx").write_text(ptx := compiled.asm["ptx"])
-        command = [TOOL, "-v", "--gpu-name", re.search(r"\.target (\w+)", ptx)[1], "kernel.ptx"]
+        command = [
+            get_ptxas(architecture).path,
+            "-v",
+            "--gpu-name",
+            re.search(r"\.target (\w+)", ptx)[1],
+            "kernel.ptx",
+        ]
         report = subprocess.run(
             command, cwd=folder, capture_output=True, text=True, check=True
         ).stderr
@@ -58,12 +64,12 @@ kernels = {
     "euler": (
         particles.kernel_module(Stepper(paper, False, True)).advance,
         "fp32",
-        particles.WARPS,
+        particles.OPTIONS,
     ),
     "rich heun": (
         particles.kernel_module(Stepper(rich, True, False)).advance,
         "fp64",
-        particles.WARPS,
+        particles.OPTIONS,
     ),
 }
 for scheme in ("upwind2", "upwind5"):
@@ -72,7 +78,7 @@ for scheme in ("upwind2", "upwind5"):
         kernels[f"{scheme} {name}"] = (
             getattr(module, name),
             "fp64",
-            meanfield.WARPS if name == "step" else 4,
+            meanfield.OPTIONS if name == "step" else {},
         )
 print(
     json.dumps({f"{name} sm_{sm}": usage(*k, sm) for name, k in kernels.items() for sm in (80, 90)})
