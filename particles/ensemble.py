@@ -108,7 +108,7 @@ def _remotely(
 ) -> Iterator[tuple[range, State]]:
     steps = _STEPS_PER_TASK * (30 if platform.backend == "triton" else 1)
     affordable = steps / (batch.layout.slots * batch.steps * batch.copies)
-    size = max(1, int(min(affordable, len(tally.runs) / (12 * cluster_threads(job.client)))))
+    size = max(1, int(min(affordable, len(tally.runs) / (8 * cluster_threads(job.client)))))
     threads = job.hardware.threads or 1
     hardware = job.hardware.replace(backend=platform.backend, dtype=platform.dtype, threads=threads)
     task = functools.partial(_on_worker, batch, hardware)

@@ -62,7 +62,7 @@ def on_cluster(
     try:
         while True:
             if time.monotonic() - counted > 5:  # workers come and go
-                counted, capacity = time.monotonic(), 2 * cluster_threads(client) + 1
+                counted, capacity = time.monotonic(), cluster_threads(client) + 1
             for item in itertools.islice(waiting, max(capacity - len(running), 0)):
                 future = client.submit(_remote, VERSION, task, item, pure=False)
                 running[future] = item
