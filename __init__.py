@@ -7,31 +7,36 @@ subpackages are private. Names load on first use, so importing mfclock does not 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .model.errors import (
+from .base import forks  # noqa: F401 - it must be there to see a fork
+from .base.errors import (
     AccuracyWarning,
     InputError,
     Interrupted,
     PerformanceWarning,
     SimulationError,
 )
-from .model.version import VERSION
+from .base.version import VERSION
 
 if TYPE_CHECKING:
-    from .compare.commands import estimate, read_problem, rerun
-    from .compare.engines import compare
-    from .compare.information import info
-    from .compare.paper.reproduction import reproduce
-    from .compare.propagation import chaos
-    from .compare.refinement import convergence
-    from .compare.report.writing import export, plot, report
-    from .compare.rhythms import rhythm
-    from .compare.sweeps import sweep
-    from .meanfield.hopf import hopf
-    from .meanfield.solver import solve
+    from .commands.chaos import chaos
+    from .commands.compare import compare
+    from .commands.config import read_problem
+    from .commands.convergence import convergence
+    from .commands.estimate import estimate
+    from .commands.export import export
+    from .commands.hopf import hopf
+    from .commands.info import info
+    from .commands.mc import simulate
+    from .commands.merge import merge
+    from .commands.plot import plot
+    from .commands.report import report
+    from .commands.reproduce import reproduce
+    from .commands.rerun import rerun
+    from .commands.solve import solve
+    from .commands.sweep import sweep
     from .model.cell import Cell
     from .model.problem import Problem
-    from .particles.monte_carlo import simulate
-    from .particles.shards import merge
+    from .rhythms.rhythm import rhythm
     from .runs.results import load
 
 __version__ = VERSION
@@ -63,31 +68,22 @@ __all__ = [
     "sweep",
 ]
 
+# Each of the other functions has the file of its name in commands/.
 _HOMES = {
-    "compare.commands": ("estimate", "read_problem", "rerun"),
-    "compare.engines": ("compare",),
-    "compare.information": ("info",),
-    "compare.paper.reproduction": ("reproduce",),
-    "compare.propagation": ("chaos",),
-    "compare.refinement": ("convergence",),
-    "compare.report.writing": ("export", "plot", "report"),
-    "compare.rhythms": ("rhythm",),
-    "compare.sweeps": ("sweep",),
-    "meanfield.hopf": ("hopf",),
-    "meanfield.solver": ("solve",),
-    "model.cell": ("Cell",),
-    "model.problem": ("Problem",),
-    "particles.monte_carlo": ("simulate",),
-    "particles.shards": ("merge",),
-    "runs.results": ("load",),
+    "Cell": "model.cell",
+    "Problem": "model.problem",
+    "load": "runs.results",
+    "read_problem": "commands.config",
+    "rhythm": "rhythms.rhythm",
+    "simulate": "commands.mc",
 }
 
 
 def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f".{home}", __name__), name)
-    raise AttributeError(f"mfclock has no {name!r}. It has {', '.join(__all__)}.")
+    if name not in __all__:
+        raise AttributeError(f"mfclock has no {name!r}. It has {', '.join(__all__)}.")
+    home = _HOMES.get(name, f"commands.{name}")
+    return getattr(importlib.import_module(f".{home}", __name__), name)
 
 
 def __dir__() -> list[str]:

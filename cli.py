@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .model.version import VERSION
+from .base.version import VERSION
 from .terminal.flags import BINS, HARDWARE, OUTPUT, STEPPING, SWITCH, takes
 from .terminal.printing import plain_messages, show_facts, show_view
 from .terminal.running import beside, compute, present, supply_model
@@ -28,10 +28,13 @@ _MODEL = {"model": ("FILE.py:NAME", "Your function again, if it could not be com
 _CELLS = ("COUNT", "Cells on each axis, as 96 or 96,64,64. Default: chosen for the problem.")
 
 
-def _library(name: str, *args: Any) -> Callable[..., Any]:
-    """A public function, imported only now."""
+def _library(name: str, *files: Any) -> Callable[..., Any]:
+    """A public function, imported only once its files have been found."""
+    from .runs.output import find
+
+    find(*files)
     return functools.partial(
-        getattr(importlib.import_module(__name__.partition(".")[0]), name), *args
+        getattr(importlib.import_module(__name__.partition(".")[0]), name), *files
     )
 
 
@@ -198,7 +201,7 @@ def reproduce(**flags: Any) -> None:
     with plain_messages():
         as_json, out = flags.pop("json", False), flags.pop("out", "paper")
         claims = _library("reproduce")(out=out, progress=True, **flags)
-        from .compare.paper.claims import claims_view
+        from .reproduction.claims import claims_view
 
         show_view(claims_view(claims), {"report": f"{out}/index.html"}, as_json)
 
@@ -259,7 +262,7 @@ def export(file: File, **flags: Any) -> None:
     """Write a result as tidy CSV, to FILE.csv."""
     with plain_messages():
         as_json, out = flags.pop("json", False), flags.pop("out", beside(file, ".csv"))
-        table = _library("export", file, out)(**flags)
+        table = _library("export", file)(out, **flags)
         show_facts({"out": str(out), "rows": len(table), "columns": list(table)}, as_json)
 
 

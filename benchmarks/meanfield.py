@@ -11,12 +11,13 @@ from meanfield_peers import py_pde, torch_upwind2
 from timing import best_seconds, describe_machine
 
 import mfclock
-from mfclock.compare.report.drawing import canvas, other
 from mfclock.meanfield.course import start
+from mfclock.meanfield.interface import Steps
 from mfclock.meanfield.mesh import Solving
 from mfclock.meanfield.pilot import pilot
-from mfclock.meanfield.torch_backend import Steps
-from mfclock.runs.job import Hardware, Job
+from mfclock.reporting.drawing import canvas, other
+from mfclock.runs.hardware import Hardware
+from mfclock.runs.job import Job
 
 AT_24_H = np.array([0.98739, 0.88689, 0.93805])  # from 2·10⁶ particles, good to about 2·10⁻⁵
 

@@ -9,10 +9,11 @@ from timing import CORES, best_seconds, describe_machine
 
 import mfclock
 from mfclock.particles.batch import Batch
-from mfclock.particles.ensemble import workers_for
+from mfclock.particles.ensemble import trial_of, workers_for
 from mfclock.particles.sampling import Sampling
 from mfclock.runs.checkpoint import Slot
-from mfclock.runs.job import Hardware, Job
+from mfclock.runs.hardware import Hardware
+from mfclock.runs.job import Job
 from mfclock.runs.pool import on_threads
 
 N, STEPS, RUNS = 10_000, 100, 400
@@ -40,7 +41,7 @@ EXTENSIONS = {
 def steps_alone(device="cpu", runs=RUNS, method="euler", **settings):
     """As the peers run: from a given state, with no statistics. Cores take batches, as in `mc`."""
     batch = Batch(mfclock.Problem(save_every=1, **settings), Sampling(N=N, method=method))
-    platform = Job(Hardware(device=device)).platform(batch.equations, "float32")
+    platform = Job(Hardware(device=device)).platform(trial_of(batch))
     backends = [batch.backend(worker) for worker in workers_for(batch, platform, runs)]
     size = min(25, runs // CORES) if device == "cpu" else runs
     states = {range(k, k + size): backends[0].start(k, size) for k in range(0, runs, size)}

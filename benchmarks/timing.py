@@ -7,7 +7,7 @@ from pathlib import Path
 
 import torch
 
-from mfclock.runs.devices import usable_cores
+from mfclock.runs.allowance import usable_cores
 
 CORES = usable_cores()
 

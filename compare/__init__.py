@@ -4,6 +4,7 @@
 whichever is imported last hide the other.
 """
 
+import importlib
 import sys
 from types import ModuleType
 from typing import Any
@@ -11,9 +12,8 @@ from typing import Any
 
 class _Callable(ModuleType):
     def __call__(self, *args: Any, **keywords: Any) -> Any:
-        from .engines import compare
-
-        return compare(*args, **keywords)
+        command = importlib.import_module("..commands.compare", __name__)
+        return command.compare(*args, **keywords)
 
 
 sys.modules[__name__].__class__ = _Callable

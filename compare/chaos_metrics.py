@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ..model.arithmetic import Array
+from ..formula.arithmetic import Array
 from ..model.drifts import SPECIES
 from ..particles.pairs import GROUPS, Twins
 from ..runs.checkpoint import State

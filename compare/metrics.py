@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.arithmetic import Array
+from ..formula.arithmetic import Array
 
 LEAST_COUNT, LEAST_MASS = 10, 1e-5
 

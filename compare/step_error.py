@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arithmetic import Array
+from ..formula.arithmetic import Array
 from ..model.problem import Problem
 from ..particles.ensemble import gather
 from ..particles.pairs import Refined
@@ -41,7 +41,7 @@ def step_error(problem: Problem, sampling: Sampling, job: Job) -> StepError:
         N=N, runs=min(neurons // N, 4000), paths=(), final_state=False, shard=None
     )
     batch = Refined(problem, few, parts=2)
-    measured, _ = gather(batch, Tally(range(few.runs)), job, "time-step error")
+    measured = gather(batch, Tally(range(few.runs)), job, "time-step error")
     order = 0.5 if sampling.reflection == "projection" else 1.0  # the least that walls can leave
     factor = 1 / (1 - 0.5**order)
     coarse, fine = np.average(measured["run_means"].mean(axis=0), 2, batch.layout.sizes)

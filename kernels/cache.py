@@ -11,7 +11,7 @@ from pathlib import Path
 
 import platformdirs
 
-from ..model.errors import PerformanceWarning
+from ..base.errors import PerformanceWarning
 
 
 @functools.cache
@@ -36,7 +36,7 @@ def cache_folder() -> Path:
 @functools.cache
 def _sources() -> bytes:
     root = Path(__file__).parent.parent
-    folders = ("model", "kernels", "particles", "meanfield")
+    folders = ("formula", "model", "kernels", "particles", "meanfield")
     files = sorted(file for folder in folders for file in (root / folder).glob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
 

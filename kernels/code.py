@@ -9,7 +9,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from ..model.arithmetic import Value, dot
+from ..formula.arithmetic import Value, dot
 from .lanes import INT32, INT64, Lanes
 
 _SPINS_BEFORE_YIELD = 2000

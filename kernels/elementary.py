@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from numpy.polynomial import Chebyshev, Polynomial
 
-from ..model.arithmetic import Value, clip, floor, where
+from ..formula.arithmetic import Value, clip, floor, where
 
 _MANTISSA = {32: 23, 64: 52}
 _BIAS = {32: 127, 64: 1023}

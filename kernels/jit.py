@@ -3,8 +3,8 @@
 Numba's own thread pool is avoided: it resets torch's thread count, and can crash beside it.
 """
 
-import contextlib
 import functools
+import pickle
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -13,12 +13,13 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import binding
 from numba.core import cgutils, types
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from ..model import limits
-from ..model.arithmetic import Array
+from ..base import limits
+from ..base.forks import after_fork
+from ..formula.arithmetic import Array
 from .cache import cache_folder, kernel_name
 from .code import Code, Memory, Team
 from .lanes import Lanes
@@ -27,6 +28,21 @@ _kernels: dict[str, "Kernel"] = {}
 _compiling = threading.Lock()
 _threads = threading.local()
 _body: Any = None  # each copy of _entry has its own
+
+
+def _forget_threads() -> None:
+    global _compiling, _threads
+    _compiling, _threads = threading.Lock(), threading.local()
+
+
+after_fork(_forget_threads)
+
+
+@functools.cache
+def processor() -> tuple[str, str, str]:
+    """The system, the processor and the instructions that Numba compiles for."""
+    system, name, features = cpu_target.target_context.codegen().magic_tuple()
+    return system, name, features
 
 
 def _entry(*args: Any) -> None:
@@ -74,9 +90,12 @@ class Kernel:
     def _compile(self, args: tuple[Any, ...]) -> None:
         if not self._ready:
             signature = (types.Tuple([numba.typeof(arg) for arg in args]),)
-            # A full disk may stop the cache from being written; the kernel is whole by then.
-            with contextlib.suppress(OSError):
+            try:
                 self._function.compile(signature)
+            except (OSError, EOFError, pickle.UnpicklingError):
+                # The cache cannot be written, and the kernel is whole by then; or it is damaged.
+                if not self._function.signatures:
+                    self._function = numba.njit(self._function.py_func, nogil=True)
             self._ready = True
 
     def together(self, threads: int, *args: Any) -> None:
@@ -105,15 +124,16 @@ class Kernel:
 def kernel(write: Callable[..., None], *identity: object) -> Kernel:
     """The kernel that `write` builds. `identity` is all else that the code depends on."""
     key = repr((write.__module__, write.__qualname__, identity))
+    # Numba numbers the files of one name as they come, so two kinds of processor that share a
+    # cache and compile at once could each be given the other's code.
     with _compiling:
         if key not in _kernels:
-            _kernels[key] = Kernel(write, kernel_name(key))
+            _kernels[key] = Kernel(write, kernel_name(repr((key, processor(), numba.__version__))))
         return _kernels[key]
 
 
-@functools.cache
 def register_bytes() -> int:
-    return 64 if binding.get_host_cpu_features().get("avx512f") else 32
+    return 64 if "+avx512f" in processor()[2].split(",") else 32
 
 
 def aligned_zeros(shape: Sequence[int], dtype: Any) -> Array:

@@ -10,7 +10,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from ..model.arithmetic import Operand, Value
+from ..formula.arithmetic import Operand, Value
 from . import elementary
 
 FLOAT32, FLOAT64 = ir.FloatType(), ir.DoubleType()

@@ -4,20 +4,37 @@ import importlib.util
 import os
 import sys
 import tempfile
-import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
-from ..model.arithmetic import Value
-from ..model.tracing import trace
+import torch
+import triton
+
+from ..formula.arithmetic import Value
+from ..formula.tracing import trace
 from .cache import cache_folder, kernel_name
 
-# Left to choose its own limit on registers, the assembler spills a few to fit more programs in.
-OPTIONS = {"num_warps": 8, "maxnreg": 255}
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "lt": "<", "le": "<=", "eq": "=="}
 _INFIX |= {"and_": "&", "or_": "|"}
-_loading = threading.Lock()
+
+
+def launch_options() -> dict[str, int]:
+    """Left to choose its own limit on registers, NVIDIA's assembler spills a few to fit more
+    programs in. AMD's has no such option."""
+    interpreted = os.environ.get("TRITON_INTERPRET") == "1"
+    nvidia = not (interpreted or torch.version.hip) and (
+        triton.runtime.driver.active.get_current_target().backend == "cuda"
+    )
+    return {"num_warps": 8, "maxnreg": 255} if nvidia else {"num_warps": 8}
+
+
+@contextmanager
+def current_device(device: torch.device) -> Iterator[None]:
+    """Triton launches on the current device, whichever its tensors are on."""
+    with torch.cuda.device(device if device.type == "cuda" else -1):
+        yield
 
 
 def function_source(
@@ -60,15 +77,15 @@ def complete(
     header = [f"{name} = tl.constexpr({value!r})" for name, value in constants.items()]
     source = "\n\n\n".join([template.read_text("utf-8"), "\n".join(header), *functions]) + "\n"
     name = kernel_name(source + os.environ.get("TRITON_INTERPRET", ""))
-    with _loading:
-        if name not in sys.modules:
-            path = cache_folder() / f"{name}.py"
-            with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-                file.write(source.encode())
-            Path(file.name).replace(path)
-            spec = importlib.util.spec_from_file_location(name, path)
-            assert spec and spec.loader
-            module = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(module)
-            sys.modules[name] = module
-        return sys.modules[name]
+    if name not in sys.modules:
+        path = cache_folder() / f"{name}.py"
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+            file.write(source.encode())
+        Path(file.name).chmod(0o644)  # a cache may be shared
+        Path(file.name).replace(path)
+        spec = importlib.util.spec_from_file_location(name, path)
+        assert spec and spec.loader
+        module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        sys.modules.setdefault(name, module)
+    return sys.modules[name]

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..runs.devices import Platform, self_checked
+from ..runs.hardware import Platform
 from .classes import Classes
 from .fluxes import Scheme
 from .grid import Grid
+from .interface import Backend, Steps
 from .step_size import StepSize
-from .torch_backend import Steps, TorchBackend
 
 
-def backend_for(scheme: Scheme, grid: Grid, classes: int, platform: Platform) -> TorchBackend:
+def backend_for(scheme: Scheme, grid: Grid, classes: int, platform: Platform) -> Backend:
     if platform.backend == "numba":
         from .numba_backend import NumbaBackend
 
@@ -21,6 +21,8 @@ def backend_for(scheme: Scheme, grid: Grid, classes: int, platform: Platform) ->
         from .triton_backend import TritonBackend
 
         return TritonBackend(scheme, grid, classes, platform)
+    from .torch_backend import TorchBackend
+
     return TorchBackend(scheme, grid, classes, platform)
 
 
@@ -39,10 +41,3 @@ def gap_to_reference(scheme: Scheme, platform: Platform) -> float:
         backend.advance(steps)
         ends.append(backend.density())
     return float(np.abs(ends[0] - ends[1]).max() / ends[1].max())
-
-
-def checked(scheme: Scheme, platform: Platform) -> Platform:
-    """The platform, or its torch path if this scheme's kernel is wrong there."""
-    platform = replace(platform, devices=platform.devices[:1])
-    key = "meanfield", scheme.identity
-    return self_checked(platform, key, lambda each: gap_to_reference(scheme, each))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from ..model.arithmetic import Array
+from ..formula.arithmetic import Array
 from ..model.equations import NOISES, Equations, log_pace
 from .grid import Grid
 

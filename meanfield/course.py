@@ -7,9 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from ..model.arithmetic import Array
+from ..formula.arithmetic import Array
 from ..model.drifts import SPECIES
-from ..model.equations import Equations
 from ..model.problem import Problem
 from ..model.timeline import saved_times, switches
 from ..runs import results
@@ -19,6 +18,7 @@ from ..runs.progress import progress_bar
 from .evolution import Evolution
 from .grid import Grid
 from .mesh import Solving
+from .trial import trial_of
 
 Enough: TypeAlias = Callable[
     [Array, Array], bool
@@ -26,7 +26,7 @@ Enough: TypeAlias = Callable[
 
 
 def start(problem: Problem, settings: Solving, job: Job) -> Evolution:
-    return Evolution(problem, settings, job.local().platform(Equations(problem), "float64"))
+    return Evolution(problem, settings, job.use(trial_of(problem, settings)))
 
 
 def follow(

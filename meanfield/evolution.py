@@ -5,23 +5,23 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model.arithmetic import Array
+from ..base.errors import SimulationError
+from ..formula.arithmetic import Array
 from ..model.equations import Equations
-from ..model.errors import SimulationError
 from ..model.problem import Problem
 from ..runs.checkpoint import State
-from ..runs.devices import Platform
+from ..runs.hardware import Platform
 from ..runs.resources import free_memory, size
-from .backends import backend_for, checked
+from .backends import backend_for
 from .classes import Classes
 from .fluxes import Scheme
 from .grid import Axis, Grid
 from .initial import initial_density
+from .interface import Steps
 from .mesh import Mesh
 from .pilot import pilot
 from .projection import Projection
 from .step_size import StepSize
-from .torch_backend import Steps
 
 # Mass in the two outermost layers of cells: above the first the window grows, and above the
 # second its end may have held mass back, so that the last steps are also taken again.
@@ -47,7 +47,7 @@ class Evolution:
         self.scheme = Scheme.on(equations, mesh.scheme, grid.axes[0].width)
         self.classes, self.platform = (
             Classes(equations, mesh.classes),
-            checked(self.scheme, platform),
+            platform,
         )
         self.time, self.steps = 0.0, 0
         self.place(grid, initial_density(problem, grid, self.classes.count, self.scheme.positive))

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..model.arithmetic import Value, maximum, sqrt, where
+from ..formula.arithmetic import Value, maximum, sqrt, where
 from ..model.equations import Equations
 from .reconstruction import Cells, centred, difference, limited, upwind_bias
 

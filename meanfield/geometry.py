@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.arithmetic import Array
+from ..formula.arithmetic import Array
 from .grid import Grid
 from .step_size import wall_layers
 

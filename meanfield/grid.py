@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from ..model.arithmetic import Array
+from ..formula.arithmetic import Array
 from ..model.problem import Problem
 
 FEWEST_CELLS = 4

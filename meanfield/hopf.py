@@ -3,71 +3,36 @@
 import functools
 import math
 import warnings
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from pydantic import BeforeValidator
 from scipy.optimize import brentq
 
-from ..model import parsing
+from ..base.errors import AccuracyWarning, InputError, SimulationError
 from ..model.drifts import SPECIES
-from ..model.errors import AccuracyWarning, InputError, SimulationError
 from ..model.problem import Problem, with_value
-from ..model.timeline import is_lit
-from ..model.validation import Positive, Validated
-from ..model.variation import named
 from ..runs.checkpoint import State
-from ..runs.command import Command
 from ..runs.job import Job
 from ..runs.points import OK, each_point
 from ..runs.resources import Needs
 from . import solver
 from .course import start
 from .evolution import Evolution
-from .mesh import REFINEMENT, Cells, Solving
+from .mesh import REFINEMENT, Solving
+from .search import Search
 from .stationary import Stationary
 
 _MOST_REFINEMENTS = 3
 _NUMBERS = ("value", "value_error", "period", "period_error", "slope")
 
 
-def _vary(value: Any) -> dict[str, tuple[float, ...]]:
-    (name, ends), *others = sorted(
-        named(value, "alpha=1.6:2").items(),
-        key=lambda pair: isinstance(pair[1], str) and pair[1].count(":") != 1,
-    )
-    return {name: parsing.bracket(ends), **{other: parsing.values(spec) for other, spec in others}}
-
-
-class Search(Validated):
-    """A bracket, then perhaps a second parameter along which the boundary is followed."""
-
-    vary: Annotated[dict[str, tuple[float, ...]], BeforeValidator(_vary)]
-    cells: Cells | None = None
-    tol: Positive | None = None
-
-
-def _cases(problem: Problem, search: Search) -> list[Problem]:
-    problem = problem.replace(t_final=8 * problem.tau, save_every=None)  # the pilot's horizon
-    _, *along = search.vary.items()
-    return [with_value(problem, name, value) for name, values in along for value in values] or [
-        problem
-    ]
-
-
 def _mesh(search: Search) -> Solving:
     return Solving(scheme="upwind5", cells=search.cells, bins=1)
 
 
-def _needs(problem: Problem, search: Search, job: Job) -> Needs:
-    name, bracket = next(iter(search.vary.items()))
-    ends = [with_value(case, name, end) for case in _cases(problem, search) for end in bracket]
-    if any(is_lit(end) or end.changes for end in ends):
-        raise InputError(
-            "hopf needs a problem that does not depend on time. Drop --light and --change, "
-            "or use sweep."
-        )
+def needs_of(problem: Problem, search: Search, job: Job) -> Needs:
+    ends = search.ends(problem)
     if job.hardware.dtype == "float32" or job.hardware.device == "mps":
         raise InputError(
             "hopf takes differences of solutions, and needs float64. Drop --dtype or --device."
@@ -99,7 +64,7 @@ class _Growth:
 def _locate(search: Search, problem: Problem, job: Job) -> State:
     """Find the root on a coarse grid, then move it by Newton steps on finer ones."""
     name, (low, high) = next(iter(search.vary.items()))
-    middle, tol = (low + high) / 2, search.tol or 0.01 * (high - low)
+    middle, tol = (low + high) / 2, search.tolerance
     mesh = _mesh(search).replace(cells=_mesh(search).cells_for(with_value(problem, name, middle)))
     growth = _Growth(problem, name, middle, mesh.scaled(problem, 1 / REFINEMENT), job)
     if growth(low) * growth(high) > 0:
@@ -143,10 +108,10 @@ def _locate(search: Search, problem: Problem, job: Job) -> State:
     }
 
 
-def _compute(problem: Problem, search: Search, job: Job) -> xr.Dataset:
-    (name, (low, high)), *along = search.vary.items()
+def compute(problem: Problem, search: Search, job: Job) -> xr.Dataset:
+    (name, _), *along = search.vary.items()
     task = functools.partial(_locate, search)
-    found = each_point(task, _cases(problem, search), job, f"onset in {name}")
+    found = each_point(task, search.cases(problem), job, f"onset in {name}")
     if not along and found[0]["status"] != OK:
         raise SimulationError(str(found[0]["status"]))
     dim = along[0][0] if along else "point"
@@ -160,7 +125,7 @@ def _compute(problem: Problem, search: Search, job: Job) -> xr.Dataset:
         [f.get("stationary_means", rest) for f in found],
     )
     result = xr.Dataset(variables, {"species": list(SPECIES), **{k: list(v) for k, v in along}})
-    if (result.value_error > (search.tol or 0.01 * (high - low))).any():
+    if (result.value_error > search.tolerance).any():
         message = f"The onset may be off by {float(result.value_error.max()):.2g}. Raise --cells."
         warnings.warn(message, AccuracyWarning, stacklevel=4)
     if not along:
@@ -168,15 +133,3 @@ def _compute(problem: Problem, search: Search, job: Job) -> xr.Dataset:
         scan = {"growth": ("probe", rates.real), "frequency": ("probe", rates.imag)}
         result = result.squeeze(dim).assign(scan).assign_coords(probe=found[0]["probe"])
     return result.assign_attrs(parameter=name)
-
-
-HOPF = Command("hopf", Search, _needs, _compute)
-
-
-@HOPF.public
-def hopf(problem: Problem | None = None, **keywords: Any) -> xr.Dataset:
-    """Locate the onset of the rhythm in a bracket, as in vary="alpha=1.6:2".
-
-    With a second parameter, as in vary=["alpha=1.6:2.2", "D=0.01,0.05"], follow the boundary.
-    """
-    return HOPF(problem, keywords)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from ..model.arithmetic import Array
+from ..formula.arithmetic import Array
 from ..model.problem import Problem
 from .grid import Axis, Grid, along
 

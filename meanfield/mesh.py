@@ -6,10 +6,10 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator
 
-from ..model import limits, parsing
-from ..model.errors import InputError
+from ..base import limits, parsing
+from ..base.errors import InputError
+from ..base.validation import Positive, Validated, between, choice, listed
 from ..model.problem import Problem
-from ..model.validation import Positive, Validated, between, choice, listed
 from .fluxes import ORDERS
 from .grid import FEWEST_CELLS, Grid
 from .pilot import pilot
@@ -84,3 +84,12 @@ class Solving(Mesh):
     estimate: bool = True
     bins: Annotated[int, between(1, limits.BINS)] = 100
     density_at: Annotated[tuple[float, ...], listed(parsing.number, 0, limits.MAGNITUDE)] = ()
+
+    def check(self, problem: Problem) -> None:
+        if self.density_at and self.density_at[-1] > problem.t_final:
+            raise InputError(
+                f"--density-at {self.density_at[-1]:g} is after --t-final "
+                f"{problem.t_final:g}. Lower it."
+            )
+        if self.tol and not self.estimate:
+            raise InputError("--tol needs the error estimate. Drop --tol or --no-estimate.")

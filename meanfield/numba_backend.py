@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
+from ..formula.arithmetic import Array
 from ..kernels.jit import aligned_zeros, kernel, register_bytes
-from ..model.arithmetic import Array
-from ..runs.devices import Platform
+from ..runs.hardware import Platform
 from .fluxes import Scheme
 from .geometry import MARGIN, geometry_of, mirrors_of
 from .grid import Grid
+from .interface import STAGES, Backend, Steps
 from .numba_stage import StageWriter
-from .torch_backend import STAGES, Steps, TorchBackend
 
 _WORTH_A_THREAD = 6000  # cells
 
 
-class NumbaBackend(TorchBackend):
+class NumbaBackend(Backend):
     def __init__(self, scheme: Scheme, grid: Grid, classes: int, platform: Platform) -> None:
         super().__init__(scheme, grid, classes, platform)
         nx, ny, nz = grid.cells

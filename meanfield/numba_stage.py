@@ -7,9 +7,9 @@ so they do not depend on the number of threads.
 
 from collections.abc import Sequence
 
+from ..formula.arithmetic import Value, where
 from ..kernels.code import Code, Memory, Team
 from ..kernels.lanes import FLOAT64, Lanes
-from ..model.arithmetic import Value, where
 from .fluxes import Row, Scheme, Stencil
 from .geometry import CENTRE, FACE, MARGIN, OPEN, REAL, WALL
 from .grid import REACH

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arithmetic import Array
+from ..base.errors import InputError, SimulationError
+from ..formula.arithmetic import Array
 from ..model.equations import NOISES, Equations, log_pace
-from ..model.errors import InputError, SimulationError
 from ..model.problem import Problem
 from ..model.timeline import switches
 

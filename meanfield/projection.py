@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import PchipInterpolator, make_interp_spline
 
-from ..model.arithmetic import Array
+from ..formula.arithmetic import Array
 from .fluxes import Scheme
 from .grid import Axis, Grid
 from .reconstruction import ghosts, tilt

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from ..model.arithmetic import Value, dot, maximum, minimum, where
+from ..formula.arithmetic import Value, dot, maximum, minimum, where
 
 Cells: TypeAlias = Sequence[Value]
 

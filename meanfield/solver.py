@@ -3,27 +3,26 @@
 import itertools
 import math
 import warnings
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..base.errors import AccuracyWarning, InputError, SimulationError
 from ..model.drifts import SPECIES
 from ..model.equations import Equations
-from ..model.errors import AccuracyWarning, InputError, SimulationError
 from ..model.problem import Problem
 from ..model.timeline import saved_times
 from ..runs import results
-from ..runs.command import Command
 from ..runs.job import Job
-from ..runs.resources import Needs, require, seconds_of
+from ..runs.resources import Needs, require
 from .classes import Classes
-from .course import follow, start
+from .course import follow
 from .evolution import state_bytes
 from .fluxes import ORDERS, Scheme
 from .grid import FEWEST_CELLS
 from .mesh import REFINEMENT, Solving
 from .pilot import pilot
+from .trial import seconds_on, trial_of
 
 LARGE_ERROR = 5e-4  # of the box's width
 _MOST_REFINEMENTS = 8
@@ -31,31 +30,19 @@ _MARGINALS = [f"marginal_{name}" for name in SPECIES]
 
 
 def needs_of(problem: Problem, settings: Solving, job: Job) -> Needs:
-    if settings.density_at and settings.density_at[-1] > problem.t_final:
-        raise InputError(
-            f"--density-at {settings.density_at[-1]:g} is after --t-final "
-            f"{problem.t_final:g}. Lower it."
-        )
-    if settings.tol and not settings.estimate:
-        raise InputError("--tol needs the error estimate. Drop --tol or --no-estimate.")
+    settings.check(problem)
     equations = Equations(problem)
     pilot(problem)  # refuses what no grid could solve
     scheme, cells = Scheme(equations, settings.scheme), settings.cells_for(problem)
     platform, classes = (
-        job.local().platform(equations, "float64"),
+        job.platform(trial_of(problem, settings)),
         Classes(equations, settings.classes).count,
     )
     densities = len(settings.density_at) * math.prod(cells) * (1 + len(problem.populations))
     kept = 8.0 * (len(saved_times(problem)) * (settings.bins + 6) * settings.bins + densities)
 
     def seconds() -> float:
-        shrink = min(1.0, (1e6 / math.prod(cells)) ** (1 / 3))
-        sample = start(
-            problem, settings.replace(cells=[max(4, round(n * shrink)) for n in cells]), job
-        )
-        hours = min(problem.t_final, problem.tau / 40) / 3
-        taken = seconds_of(lambda: sample.advance(sample.time + hours))
-        return taken * problem.t_final / hours / shrink**4 * (1.3 if settings.estimate else 1)
+        return seconds_on(problem, settings, platform) * (1.3 if settings.estimate else 1)
 
     remedy = (
         "Lower --cells or --bins, raise --save-every, or use --scheme upwind5 with fewer cells."
@@ -119,10 +106,12 @@ def run_solver(problem: Problem, settings: Solving, job: Job, insist: bool = Tru
             raise SimulationError(f"{unmet} {str(refusal).split('. ')[0]}. {advice}.") from None
         settings = settings.scaled(problem, min(factor, 2.0))
     described = asked.model_dump(mode="json")
-    return results.stamp(result, "solve", problem, described, scheme=asked.scheme, **result.attrs)
+    return results.stamp(
+        result, "solve", problem, described, {"scheme": asked.scheme} | result.attrs
+    )
 
 
-def _compute(problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
+def compute(problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
     result = run_solver(problem, settings, job)
     error, width = result.attrs.get("error", 0), max(np.subtract(problem.high, problem.low))
     if error > LARGE_ERROR * width and not settings.tol:
@@ -142,15 +131,3 @@ def _compute(problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
             stacklevel=4,
         )
     return result
-
-
-SOLVE = Command("solve", Solving, needs_of, _compute, distributes=False)
-
-
-@SOLVE.public
-def solve(problem: Problem | None = None, **keywords: Any) -> xr.Dataset:
-    """Solve the mean-field equation by finite volumes, and estimate the error.
-
-    Further keywords are settings of the problem, or say how to run, as for `simulate`.
-    """
-    return SOLVE(problem, keywords)

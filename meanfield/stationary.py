@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
-from ..model.arithmetic import Array
-from ..model.errors import SimulationError
+from ..base.errors import SimulationError
+from ..formula.arithmetic import Array
 from .evolution import Evolution
 
 _RESIDUAL = 2e-6  # relative, in the 2-norm

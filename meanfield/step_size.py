@@ -14,7 +14,7 @@ import itertools
 
 import numpy as np
 
-from ..model.arithmetic import Array
+from ..formula.arithmetic import Array
 from .fluxes import Row, Scheme, Stencil, smooth_speed
 from .grid import Grid, along
 

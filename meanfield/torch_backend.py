@@ -1,70 +1,56 @@
 """The reference backend: SSP-RK3 in plain torch, on any device."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..model.arithmetic import Array
-from ..runs.devices import Platform
+from ..formula.arithmetic import Array
+from ..runs.devices import on_torch_threads
+from ..runs.hardware import Platform
 from .fluxes import Row, Scheme, Stencil
 from .grid import REACH, Grid, along
+from .interface import STAGES, Backend, Steps
 from .reconstruction import ghosts, tilt
 from .step_size import wall_layers
 
-STAGES = (1.0, 1 / 4, 2 / 3)  # each stage is ρ + weight·(Euler step of the last stage − ρ)
 
-
-@dataclass(frozen=True)
-class Steps:
-    """Equal steps with the same coefficients. A class hears `hearing @ means + drive`."""
-
-    count: int
-    hours: float
-    rows: Array  # [class, row]
-    hearing: Array  # [class, class]
-    drive: Array  # [class, species]
-
-
-class TorchBackend:
-    """Holds a density [class, z, y, x] and steps it. The fused backends override its methods."""
-
+class TorchBackend(Backend):
     def __init__(self, scheme: Scheme, grid: Grid, classes: int, platform: Platform) -> None:
-        self.scheme, self.grid, self.platform = scheme, grid, platform
-        self.shape = (classes, *grid.cells[::-1])
+        super().__init__(scheme, grid, classes, platform)
         self._centres = [self.tensor(along(a, axis.centres)) for a, axis in enumerate(grid.axes)]
         self._faces = [self.tensor(along(a, axis.edges[1:-1])) for a, axis in enumerate(grid.axes)]
         self._mirrors = [self.tensor(axis.mirrored, torch.int64) for axis in grid.axes]
         self._wall = self.tensor(wall_layers(grid))
 
+    @on_torch_threads
     def tensor(self, values: Any, dtype: torch.dtype | None = None) -> Tensor:
-        dtype = dtype or self.platform.torch_dtype
+        dtype = dtype or getattr(torch, self.platform.dtype)
         return torch.tensor(np.asarray(values), dtype=dtype, device=self.platform.device)
 
     def load(self, density: Array) -> None:
         self.state = self.tensor(density)
 
     def density(self) -> Array:
-        """Valid until the next step."""
         return self.state.cpu().numpy()
 
+    @on_torch_threads
     def projections(self) -> tuple[Array, Array, float]:
-        """Sums over y, [class, z, x], and over z and x, [class, y]; and the least value."""
         state = self.state.cpu() if self.state.device.type == "mps" else self.state
         xz, y = (state.sum(dims, dtype=torch.float64).cpu().numpy() for dims in (2, (1, 3)))
         return xz, y, float(state.min())
 
+    @on_torch_threads
     def remember(self) -> None:
         self._before = self.state.clone()
 
+    @on_torch_threads
     def undo(self) -> None:
-        """Go back to the remembered density."""
         self.state = self._before.clone()
 
+    @on_torch_threads
     def advance(self, steps: Steps) -> Array:
-        """Take the steps, and give the means [stage, class, species] that were heard."""
         return self.launch(steps).cpu().numpy()
 
     def launch(self, steps: Steps) -> Tensor:

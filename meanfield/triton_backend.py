@@ -8,15 +8,16 @@ from types import ModuleType
 import torch
 from torch import Tensor
 
-from ..kernels.triton_source import OPTIONS, complete, function_source
-from ..model.arithmetic import Array, Value
-from ..runs.devices import Platform, current_device
+from ..formula.arithmetic import Array, Value
+from ..kernels.triton_source import complete, current_device, function_source, launch_options
+from ..runs.hardware import Platform
 from . import geometry
 from .fluxes import Row, Scheme, Stencil
 from .geometry import MARGIN
 from .grid import Grid
+from .interface import STAGES, Steps
 from .reconstruction import ghosts, tilt
-from .torch_backend import STAGES, Steps, TorchBackend
+from .torch_backend import TorchBackend
 
 BLOCK = 256
 
@@ -80,6 +81,7 @@ class TritonBackend(TorchBackend):
             hearing.new_zeros((classes, blocks, 3)),
             rows.new_zeros((3 * steps.count, classes, 3)),
         )
+        options = launch_options()
         with current_device(fields.device):
             for stage, mean in enumerate(heard):
                 source, target, tilts = fields[stage % 3], fields[(stage + 1) % 3], fields[-1]
@@ -88,6 +90,6 @@ class TritonBackend(TorchBackend):
                 mean.copy_(torch.addmm(drive, hearing, sums.sum(dim=1)))
                 buffers = fields[0], source, tilts, target, self._geometry, self._mirror_table
                 kernels.step[blocks, classes](
-                    *buffers, mean, rows, numbers, stage % 3, *sizes, **OPTIONS
+                    *buffers, mean, rows, numbers, stage % 3, *sizes, **options
                 )
         return heard

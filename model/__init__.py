@@ -1,1 +1,1 @@
-"""Internal: equations, parameters, box and walls, initial law, time grid, config files."""
+"""Internal: equations, parameters, box and walls, initial law and time line."""

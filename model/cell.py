@@ -9,10 +9,10 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from .arithmetic import Array
+from ..base.errors import SimulationError
+from ..base.validation import NonNegative, Part, Positive
+from ..formula.arithmetic import Array
 from .drifts import goodwin
-from .errors import SimulationError
-from .validation import NonNegative, Part, Positive
 
 
 class _Rates(Part):

@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from types import SimpleNamespace
 from typing import Any, TypeAlias
 
-from .arithmetic import Triple, Value, power, sqrt, where
-from .graph import Graph
-from .tracing import trace
+from ..formula.arithmetic import Triple, Value, power, sqrt, where
+from ..formula.graph import Graph
+from ..formula.tracing import trace
 
 Drift: TypeAlias = Callable[[Value, Value, Value, Any, Any], Triple]
 SPECIES = ("x", "y", "z")

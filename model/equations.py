@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ..base.errors import InputError
+from ..formula.arithmetic import Array, Triple, Value
+from ..formula.graph import Graph
 from . import timeline
-from .arithmetic import Array, Triple, Value
 from .drifts import SPECIES, call, goodwin, graph_of, input_names
-from .errors import InputError
-from .graph import Graph
 from .problem import Problem, parameter_values
 from .structure import Population
 

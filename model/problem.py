@@ -6,12 +6,13 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, field_validator, model_validator
 
-from . import limits, parsing, structure
+from ..base import limits, parsing
+from ..base.errors import InputError, unknown
+from ..base.validation import NonNegative, Positive, Real, Validated, reading
+from . import structure
 from .drifts import REPRESSIONS, SPECIES, input_names
-from .errors import InputError, unknown
 from .structure import Change, Population, Shift, Values
 from .user_model import UserModel, from_function
-from .validation import NonNegative, Positive, Real, Validated, reading
 
 
 class Parameters(Validated):

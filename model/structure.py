@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer
 
-from . import parsing
-from .errors import InputError
-from .validation import NonNegative, Part, Positive, Real, reading
+from ..base import parsing
+from ..base.errors import InputError
+from ..base.validation import NonNegative, Part, Positive, Real, reading
 
 
 def pairs(value: Any) -> tuple[tuple[str, float], ...]:

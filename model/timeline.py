@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from .arithmetic import Array
+from ..formula.arithmetic import Array
 from .problem import Problem, save_interval
 
 
@@ -57,3 +57,9 @@ def whole_steps(length: float, step: float) -> tuple[int, float]:
     if abs(ratio - round(ratio)) <= 1e-9 + 1e-14 * ratio and (round(ratio) or not length):
         return round(ratio), 0.0
     return math.floor(ratio), length - math.floor(ratio) * step
+
+
+def settled_from(problem: Problem) -> float:
+    """The time of the last change of a parameter or shift of the light."""
+    events = [change.at for change in problem.changes] + [shift.at for shift in problem.shifts]
+    return max((at for at in events if at < problem.t_final), default=0.0)

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from types import CodeType
 
+from ..base.errors import InputError, PerformanceWarning, unknown
+from ..base.validation import Part
+from ..formula.graph import Graph
+from ..formula.tracing import with_traceable_math
 from .drifts import Drift, call, graph_of
-from .errors import InputError, PerformanceWarning, unknown
-from .graph import Graph
-from .tracing import with_traceable_math
-from .validation import Part
 
 # Functions without a formula cannot be stored, so problems find them here by their digest.
 _FUNCTIONS: dict[str, Drift] = {}

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from . import parsing
-from .errors import InputError
+from ..base import parsing
+from ..base.errors import InputError
 
 _RESULTS = {
     *("amplitude", "entrained", "growth", "hours", "orbit", "peak", "period", "phase", "settled"),

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from ..runs.devices import Platform, self_checked
+from ..runs.hardware import Platform
+from .interface import Backend, Steps
 from .layout import Layout
 from .steppers import Stepper
-from .torch_backend import Steps, TorchBackend
 
 
-def backend_for(stepper: Stepper, layout: Layout, seed: int, platform: Platform) -> TorchBackend:
+def backend_for(stepper: Stepper, layout: Layout, seed: int, platform: Platform) -> Backend:
     if platform.backend == "numba":
         from .numba_backend import NumbaBackend
 
@@ -17,6 +17,8 @@ def backend_for(stepper: Stepper, layout: Layout, seed: int, platform: Platform)
         from .triton_backend import TritonBackend
 
         return TritonBackend(stepper, layout, seed, platform)
+    from .torch_backend import TorchBackend
+
     return TorchBackend(stepper, layout, seed, platform)
 
 
@@ -29,13 +31,6 @@ def gap_to_reference(stepper: Stepper, N: int, platform: Platform) -> float:
         backend = backend_for(stepper, layout, 2**63 + 1, each)
         state = backend.start(0, 2)
         backend.advance(state, 0, Steps(0, 0, 3, rows, equations.weights))
-        ends.append(state.cpu()[..., layout.slots_of(range(N))])
+        ends.append(backend.values(state, layout.slots_of(range(N))))
     problem = equations.problem
-    return float((ends[0] - ends[1]).abs().max()) / (max(problem.high) - min(problem.low))
-
-
-def checked(stepper: Stepper, N: int, platform: Platform) -> Platform:
-    """The platform, or its torch path if the kernel for networks like this one is wrong."""
-    size = min(N, 40_000)  # enough to take the path of large networks
-    key = "particles", stepper.identity, size
-    return self_checked(platform, key, lambda each: gap_to_reference(stepper, size, each))
+    return float(abs(ends[0] - ends[1]).max()) / (max(problem.high) - min(problem.low))

@@ -1,26 +1,25 @@
 """Take a batch of networks from time 0 to the final time, and measure it on the way."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from ..model.arithmetic import Array
+from ..base.errors import SimulationError
+from ..formula.arithmetic import Array
 from ..model.equations import Equations
-from ..model.errors import SimulationError
-from ..model.problem import Problem
-from ..model.timeline import saved_times
+from ..model.problem import Problem, save_interval
+from ..model.timeline import saved_times, switches, whole_steps
 from ..runs.checkpoint import Slot, State
-from ..runs.devices import Platform
+from ..runs.hardware import Platform
 from ..runs.progress import Advance
 from .backends import backend_for
+from .interface import Backend, Networks, Observation, Steps
 from .layout import Layout
 from .sampling import Sampling
 from .schedule import Move, schedule
 from .steppers import Stepper
-from .torch_backend import Observation, Steps, TorchBackend
 
 # Neuron-steps between two looks at the clock and at signals: a fraction of a second.
 _STINT = {"torch": 4e6, "numba": 3e8, "triton": 3e9}
@@ -39,10 +38,23 @@ class Batch:
             self.equations, sampling.method == "heun", sampling.reflection == "symmetrized"
         )
         self.times = saved_times(problem)
-        self.moves = schedule(problem, sampling.dt)
-        self.steps = sum(move.count for move in self.moves)
 
-    def backend(self, platform: Platform) -> TorchBackend:
+    @functools.cached_property
+    def moves(self) -> list[Move]:
+        return schedule(self.problem, self.sampling.dt)
+
+    @functools.cached_property
+    def steps(self) -> int:
+        return sum(move.count for move in self.moves)
+
+    @property
+    def steps_aside(self) -> bool:
+        """Whether a saved time may lie between two steps. It is known without listing them."""
+        problem = self.problem
+        lengths = problem.t_final, save_interval(problem), *switches(problem)
+        return any(whole_steps(length, self.sampling.dt)[1] for length in lengths)
+
+    def backend(self, platform: Platform) -> Backend:
         return backend_for(self.stepper, self.layout, self.sampling.seed, platform)
 
     def blank(self, runs: int, dtype: str) -> State:
@@ -61,7 +73,7 @@ class Batch:
             measured["run_final"] = np.zeros((runs, s.N, 3), dtype)
         return measured
 
-    def observe(self, backend: TorchBackend, state: Tensor, save: int, bins: int) -> Observation:
+    def observe(self, backend: Backend, state: Networks, save: int, bins: int) -> Observation:
         seen = backend.observe(state, bins)
         if not np.isfinite(seen.sums).all():
             raise SimulationError(
@@ -76,7 +88,7 @@ class Batch:
         return seen.origin + first, np.maximum(second - first**2, 0)  # rounding may go below
 
     def record(
-        self, backend: TorchBackend, states: list[Tensor], runs: range, save: int, into: State
+        self, backend: Backend, states: list[Networks], runs: range, save: int, into: State
     ) -> None:
         (state,), s = states, self.sampling
         seen = self.observe(backend, state, save, s.bins)
@@ -86,20 +98,20 @@ class Batch:
         # Two words, since the sum over all runs can pass 2⁶³.
         into["squares"][:, save] = np.divmod(np.einsum("rsb,rsb->sb", counts, counts), 2**32)
         if s.paths:
-            into["run_paths"][:, save] = self._neurons(state, s.paths)
+            into["run_paths"][:, save] = self._neurons(backend, state, s.paths)
         if s.final_state and save == len(self.times) - 1:
-            into["run_final"][:] = self._neurons(state, range(s.N))
+            into["run_final"][:] = self._neurons(backend, state, range(s.N))
 
-    def _neurons(self, state: Tensor, numbers: tuple[int, ...] | range) -> Array:
-        slots = self.layout.slots_of(numbers)
-        chosen = state.numpy()[..., slots] if state.is_cpu else state[..., slots].cpu().numpy()
-        return chosen[:, :3].transpose(0, 2, 1)
+    def _neurons(
+        self, backend: Backend, state: Networks, numbers: tuple[int, ...] | range
+    ) -> Array:
+        return backend.values(state, self.layout.slots_of(numbers))[:, :3].transpose(0, 2, 1)
 
     def steps_of(self, move: Move) -> Steps:
         rows = self.stepper.coefficients(self.equations.table(sum(move.span) / 2), move.hours)
         return Steps(move.piece, move.first, move.count, rows, self.equations.weights)
 
-    def advance(self, backend: TorchBackend, states: list[Tensor], runs: range, move: Move) -> None:
+    def advance(self, backend: Backend, states: list[Networks], runs: range, move: Move) -> None:
         backend.advance(states[0], runs.start, self.steps_of(move))
 
     def _stints(self, start: tuple[int, int], most: int) -> Iterator[tuple[Move, tuple[int, int]]]:
@@ -116,13 +128,12 @@ class Batch:
             yield replace(move, first=move.first + done, count=move.count - done), (index + 1, 0)
             done = 0
 
-    def run(self, backend: TorchBackend, runs: range, slot: Slot, progress: Advance) -> State:
+    def run(self, backend: Backend, runs: range, slot: Slot, progress: Advance) -> State:
         """The measurements of these runs, going on from the slot's checkpoint if it has one."""
         platform, position = backend.platform, (0, 0)
         if measured := slot.restore():
             position = tuple(measured.pop("position").tolist())
-            stored = [measured.pop(f"state{k}") for k in range(self.copies)]
-            states = [backend.empty(len(runs)).copy_(torch.from_numpy(each)) for each in stored]
+            states = [backend.load(measured.pop(f"state{k}")) for k in range(self.copies)]
             passed = sum(move.count for move in self.moves[: position[0]]) + position[1]
             progress(passed * len(runs))
         else:
@@ -133,7 +144,7 @@ class Batch:
             states = [first, *(backend.copy(first) for _ in range(1, self.copies))]
 
         def snapshot() -> State:
-            held = {f"state{k}": state.cpu().numpy() for k, state in enumerate(states)}
+            held = {f"state{k}": backend.values(state) for k, state in enumerate(states)}
             return {**measured, **held, "position": np.array(position)}
 
         work = len(runs) * self.layout.slots * self.copies + 5000 * (platform.backend == "torch")

@@ -6,28 +6,32 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import torch
 
-from ..model.errors import InputError
+from ..base.errors import InputError
+from ..model.problem import save_interval
 from ..runs.checkpoint import Slot, State
-from ..runs.devices import Hardware, Platform
+from ..runs.hardware import Hardware, Platform
 from ..runs.job import Job
 from ..runs.pool import cluster_threads, on_cluster, on_threads
 from ..runs.progress import Advance, progress_bar
-from ..runs.resources import free_memory
-from .backends import checked
+from ..runs.resources import free_memory, seconds_of
+from ..runs.selection import Trial
+from .backends import gap_to_reference
 from .batch import Batch
 from .tally import PER_RUN, Tally
-from .torch_backend import TorchBackend
 
 _NUMBERS_PER_THREAD = 2**22  # enough for the kernels to outweigh Python
-_STEPS_PER_TASK = 2e9  # about two seconds of one core
+_STEPS_PER_SECOND = 8e8  # of neurons, on one core
+_SECONDS_PER_TASK = 2.5
+_TORCH_WORKSPACE = 24  # arrays of one number for each neuron, beside the state
+_SAMPLE_STEPS, _SAMPLE_NEURONS = 100, 4_000_000  # of a timed sample, at most
+_LARGE = 40_000  # neurons: enough to take a GPU's path for large networks
 
 
 def bytes_per_run(batch: Batch, platform: Platform) -> int:
     """The state, its copy for a step aside, the backend's workspace and the histograms."""
-    rows = 4 * batch.copies * (1 + any(move.aside for move in batch.moves))
-    rows += 3 * batch.stepper.heun + TorchBackend.workspace * (platform.backend != "numba")
+    rows = 4 * batch.copies * (1 + batch.steps_aside)
+    rows += 3 * batch.stepper.heun + _TORCH_WORKSPACE * (platform.backend != "numba")
     return int(rows * batch.layout.slots * platform.itemsize + 40 * batch.sampling.bins)
 
 
@@ -54,12 +58,44 @@ def batch_size(batch: Batch, workers: list[Platform], runs: int) -> int:
     return math.ceil(runs / (rounds * len(workers)))
 
 
-def gather(batch: Batch, tally: Tally, job: Job, label: str = "runs") -> tuple[State, Platform]:
+def seconds_on(batch: Batch, platform: Platform) -> float:
+    """The time of the whole ensemble, from that of the first steps of its first batches."""
+    problem, sampling, runs = batch.problem, batch.sampling, len(batch.sampling.run_numbers())
+    hours = min(problem.t_final, _SAMPLE_STEPS * sampling.dt)
+    sample = Batch(
+        problem.replace(t_final=hours, save_every=save_interval(problem)),
+        sampling.replace(N=min(sampling.N, _SAMPLE_NEURONS // 4), paths=(), final_state=False),
+    )
+    workers = workers_for(sample, platform, runs)
+    size = min(batch_size(sample, workers, runs), _SAMPLE_NEURONS // sample.layout.slots)
+    few = Tally(range(min(runs, size * len(workers))))
+    taken = seconds_of(
+        lambda: list(_locally(sample, few.missing(size), workers, Slot(), lambda _: None))
+    )
+    steps = batch.steps * batch.copies / sample.steps
+    return taken * runs / len(few.runs) * sampling.N / sample.sampling.N * steps
+
+
+def trial_of(batch: Batch) -> Trial:
+    """Its work is that of all shards, so that each of them makes the same choice."""
+    N, runs = batch.sampling.N, batch.sampling.runs
+    steps = batch.copies * batch.problem.t_final / batch.sampling.dt
+    return Trial(
+        batch.equations,
+        "float32",
+        ("particles", batch.stepper.identity, N, runs.bit_length()),
+        runs * batch.layout.slots * steps / _STEPS_PER_SECOND,
+        functools.partial(gap_to_reference, batch.stepper, min(N, _LARGE)),
+        functools.partial(seconds_on, batch),
+    )
+
+
+def gather(batch: Batch, tally: Tally, job: Job, label: str = "runs") -> State:
     """Measure every run that the tally lacks. The result does not depend on how it is shared."""
-    platform = job.platform(batch.equations, "float32")
-    if job.client is None:
-        platform = checked(batch.stepper, batch.layout.N, platform)
+    platform = (job.use if job.client is None else job.on_workers)(trial_of(batch))
     stored, workers = job.slot.restore(), workers_for(batch, platform, len(tally.runs))
+    if job.client is not None:  # its GPUs cannot be asked for their memory from here
+        workers = [replace(platform, devices=("cpu",))]
     size = int(stored.pop("batch")) if stored else batch_size(batch, workers, len(tally.runs))
     if stored and len(stored["done"]):
         tally = Tally(tally.runs, stored)
@@ -73,7 +109,7 @@ def gather(batch: Batch, tally: Tally, job: Job, label: str = "runs") -> tuple[S
         for runs, measured in parts:
             tally.add(runs, measured)
             job.slot.keep({**tally.state(), "batch": np.array(size)}, _slot_of(runs, job.slot))
-    return tally.arrays, platform
+    return tally.arrays
 
 
 def _slot_of(runs: range, slot: Slot) -> Slot:
@@ -89,7 +125,7 @@ def _locally(
         own = _slot_of(runs, inside)
         try:
             return batch.run(backends[worker], runs, own, progress)
-        except torch.OutOfMemoryError:
+        except backends[worker].out_of_memory:
             if len(runs) == 1:
                 raise InputError(
                     f"One network does not fit on {workers[worker].device}. "
@@ -106,19 +142,19 @@ def _locally(
 def _remotely(
     batch: Batch, tally: Tally, platform: Platform, job: Job, progress: Advance
 ) -> Iterator[tuple[range, State]]:
-    steps = _STEPS_PER_TASK * (30 if platform.backend == "triton" else 1)
+    steps = _STEPS_PER_SECOND * _SECONDS_PER_TASK * (30 if platform.backend == "triton" else 1)
     affordable = steps / (batch.layout.slots * batch.steps * batch.copies)
-    size = max(1, int(min(affordable, len(tally.runs) / (8 * cluster_threads(job.client)))))
-    threads = job.hardware.threads or 1
-    hardware = job.hardware.replace(backend=platform.backend, dtype=platform.dtype, threads=threads)
-    task = functools.partial(_on_worker, batch, hardware)
+    size = max(1, int(min(affordable, len(tally.runs) / (8 * cluster_threads(job.client) or 1))))
+    task = functools.partial(_on_worker, batch, job.hardware.replace(threads=platform.threads))
     for runs, measured in on_cluster(task, tally.missing(size), job.client, job.slot):
+        job.ledger.extend(measured.pop("ran").tolist())
         progress(len(runs) * batch.steps)
         yield runs, measured
 
 
 def _on_worker(batch: Batch, hardware: Hardware, runs: range) -> State:
-    return gather(batch, Tally(runs), Job(hardware))[0]
+    job = Job(hardware)
+    return {**gather(batch, Tally(runs), job), "ran": job.ledger.rows()}
 
 
 def result_bytes(batch: Batch, runs: int, dtype: str) -> tuple[float, float]:

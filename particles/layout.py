@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..model.arithmetic import Array
+from ..base.errors import InputError
+from ..formula.arithmetic import Array
 from ..model.equations import Equations
-from ..model.errors import InputError
 from .noise import BLOCK
 
 

@@ -1,4 +1,4 @@
-"""The noise stream that every backend reproduces, in its torch form.
+"""The noise stream that every backend reproduces.
 
 The key is the seed, and the counter is (step, octet, run, stream + 8·piece). A piece is the time
 between two switches of the light or a parameter. Each of Philox's four words gives two normals,
@@ -10,14 +10,10 @@ from the fractional part of w·φ/2, with φ the golden ratio. For either sign t
 square more evenly than a grid of as many would, and the normals reach 6.6 deviations.
 """
 
-import math
 from enum import IntEnum
 
-import torch
-from torch import Tensor
-
-from ..model.arithmetic import Value
-from .philox import WORD, philox
+from ..formula.arithmetic import Value
+from .philox import WORD
 
 LANES, BLOCK = 16, 64
 HALF_GOLDEN = 0x4F1BBCDD  # 2³²·(φ − 1)/2
@@ -35,22 +31,3 @@ def stream_word(stream: Value, piece: Value = 0) -> Value:
 
 def key_of(seed: int) -> tuple[int, int]:
     return seed & WORD, seed >> 32
-
-
-def normal_pair(word: Tensor, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
-    """Two independent standard normals from one word. The angle covers half a turn."""
-    k = word >> 1
-    radius = torch.sqrt(-2 * torch.log((k.to(dtype) + 0.5) * 2.0**-31)) * (1 - 2 * (word & 1))
-    turn = (word * HALF_GOLDEN) & WORD
-    angle = (turn - (turn >> 31 << 32)).to(dtype) * (math.pi * 2.0**-32)
-    return radius * torch.cos(angle), radius * torch.sin(angle)
-
-
-def normals(
-    seed: int, runs: Tensor, slots: int, step: int, stream: int, dtype: torch.dtype
-) -> Tensor:
-    """[run, slot] standard normals."""
-    octets = torch.arange(slots // 8, device=runs.device).view(1, -1, 8)
-    words = philox((step, octets, runs.view(-1, 1, 1), int(stream)), key_of(seed))
-    pairs = (torch.stack(words[p : p + 2], dim=2) for p in (0, 2))
-    return torch.stack([part for pair in pairs for part in normal_pair(pair, dtype)], 2).flatten(1)

@@ -7,10 +7,10 @@ run out of registers, and wait on its own chain of results.
 import math
 from typing import Any
 
+from ..formula.arithmetic import Value, sqrt
 from ..kernels.code import Code, Memory
 from ..kernels.elementary import cos_sin, minus_log2
 from ..kernels.lanes import INT32, INT64, Lanes
-from ..model.arithmetic import Value, sqrt
 from .noise import BLOCK, HALF_GOLDEN, LANES
 from .philox import WORD, philox
 from .steppers import Point

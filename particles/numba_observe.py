@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from ..formula.arithmetic import Value, clip, minimum, where
 from ..kernels.code import Code, Memory, Team
 from ..kernels.lanes import FLOAT64, INT32, INT64, Lanes
-from ..model.arithmetic import Value, clip, minimum, where
 from .noise import LANES
 
 _STRIP = 512  # bin numbers are computed in vectors for this many neurons, and then counted

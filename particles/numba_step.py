@@ -9,9 +9,9 @@ import functools
 import operator
 from collections.abc import Callable, Sequence
 
+from ..formula.arithmetic import Value, exp, maximum, minimum, where
 from ..kernels.code import Code, Memory, Team, Variable
 from ..kernels.lanes import FLOAT64, INT32, Lanes
-from ..model.arithmetic import Value, exp, maximum, minimum, where
 from .noise import LANES, Stream, stream_word
 from .numba_noise import NoiseWriter
 from .reflection import WALL_NUMBERS, inside, reflect

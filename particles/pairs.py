@@ -4,17 +4,16 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from torch import Tensor
 
-from ..model.arithmetic import Array
+from ..formula.arithmetic import Array
 from ..model.problem import Problem
 from ..runs.checkpoint import State
 from ..runs.results import pooled
 from .backends import backend_for
 from .batch import Batch
+from .interface import Backend, Networks
 from .sampling import Sampling
 from .schedule import Move
-from .torch_backend import TorchBackend
 
 GROUPS = 200  # histograms are kept for this many groups of runs, so that they can be resampled
 
@@ -34,7 +33,7 @@ class Pair(Batch):
         }
 
     def record(
-        self, backend: TorchBackend, states: list[Tensor], runs: range, save: int, into: State
+        self, backend: Backend, states: list[Networks], runs: range, save: int, into: State
     ) -> None:
         last = save == len(self.times) - 1
         for copy, state in enumerate(states):
@@ -62,7 +61,7 @@ class Twins(Pair):
         super().__init__(problem, sampling)
         self.limit = limit
 
-    def advance(self, backend: TorchBackend, states: list[Tensor], runs: range, move: Move) -> None:
+    def advance(self, backend: Backend, states: list[Networks], runs: range, move: Move) -> None:
         steps = self.steps_of(move)
         backend.advance(states[0], runs.start, steps)
         start = move.span[0] + move.first * self.sampling.dt
@@ -80,7 +79,7 @@ class Refined(Pair):
         self.parts = parts
         self._coarse = replace(self.stepper, substeps=parts)
 
-    def advance(self, backend: TorchBackend, states: list[Tensor], runs: range, move: Move) -> None:
+    def advance(self, backend: Backend, states: list[Networks], runs: range, move: Move) -> None:
         parts, table = self.parts, self.equations.table(sum(move.span) / 2)
         coarse = backend_for(self._coarse, self.layout, self.sampling.seed, backend.platform)
         rows = self._coarse.coefficients(table, move.hours)

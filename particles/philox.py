@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-from ..model.arithmetic import Value
+from ..formula.arithmetic import Value
 
 WORD = 0xFFFFFFFF
 Multiply: TypeAlias = Callable[[Value, int], tuple[Value, Value]]

@@ -6,7 +6,7 @@ Gobet and Talay 2004) or d·γ (projection, weak order ½), with γ = (±1, a, b
 
 from collections.abc import Sequence
 
-from ..model.arithmetic import Triple, Value, clip, floor, maximum, sqrt, where
+from ..formula.arithmetic import Triple, Value, clip, floor, maximum, sqrt, where
 from ..model.problem import Problem
 
 MOST_BOUNCES = 64

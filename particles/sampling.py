@@ -4,10 +4,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from ..model import limits, parsing
+from ..base import limits, parsing
+from ..base.errors import InputError
+from ..base.validation import Positive, Validated, between, choice, listed
 from ..model.equations import Equations
-from ..model.errors import InputError
-from ..model.validation import Positive, Validated, between, choice, listed
+from ..model.problem import Problem
 
 Neurons = Annotated[int, between(1, limits.NEURONS)]
 Runs = Annotated[int, between(1, limits.RUNS)]
@@ -30,6 +31,9 @@ class Stepping(Validated):
     seed: Seed = 0
     method: Method = "euler"
     reflection: Reflection = "symmetrized"
+
+    def check(self, problem: Problem) -> None:
+        check_step(Equations(problem), self.dt)
 
     def sampling(self, **settings: Any) -> "Sampling":
         return Sampling(**{name: getattr(self, name) for name in Stepping.model_fields} | settings)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..model.arithmetic import Array
+from ..formula.arithmetic import Array
 from ..model.drifts import SPECIES
 from ..runs import results
 from ..runs.checkpoint import State

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..model.arithmetic import Array, Value
+from ..formula.arithmetic import Array, Value
 from ..model.equations import NOISES, Equations
 
 Point: TypeAlias = Sequence[Value]

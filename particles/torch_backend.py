@@ -1,49 +1,20 @@
-"""The reference backend: plain torch, on any device. The fused backends override its methods."""
+"""The reference backend: plain torch, on any device. Triton's overrides its steps."""
 
 import itertools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..model.arithmetic import Array, dot
+from ..formula.arithmetic import Array, dot
 from ..model.equations import log_pace
-from ..runs.devices import Platform
-from . import noise
-from .layout import Layout
+from ..runs.devices import on_torch_threads
+from . import torch_noise
+from .interface import Backend, Observation, Steps
 from .noise import Stream, stream_word
-from .reflection import reflect, walls_of
-from .steppers import Point, Stepper
-
-CHUNK = 2**16  # neurons whose statistics are taken together
-
-
-@dataclass(frozen=True)
-class Steps:
-    """Consecutive steps with the same coefficients.
-
-    A population hears `weights @ means + drive[step]`. Networks have no drive, and their
-    McKean–Vlasov twins have no weights.
-    """
-
-    piece: int
-    first: int
-    count: int
-    coefficients: Array  # [population, row]
-    weights: Array  # [population, population]
-    drive: Array | None = None  # [count + 1, population, species]
-
-
-@dataclass(frozen=True)
-class Observation:
-    """Sums over each network of a batch, at one time."""
-
-    origin: Array  # [run, population, species]: the first neuron, so that variances do not cancel
-    sums: Array  # [run, population, species, (Σd, Σd²)] with d = value − origin
-    marginals: Array  # [run, species, bin] counts
-    joint: Array  # [x bin, z bin] counts, over all runs
+from .reflection import reflect
+from .steppers import Point
 
 
 def tree_sum(values: Tensor) -> Tensor:
@@ -57,35 +28,35 @@ def tree_sum(values: Tensor) -> Tensor:
     return values[..., 0]
 
 
-class TorchBackend:
-    """Steps and observes a state [run, (x, y, z and perhaps pace), slot]."""
-
-    workspace = 24  # arrays of one number for each neuron, beside the state
-
-    def __init__(self, stepper: Stepper, layout: Layout, seed: int, platform: Platform) -> None:
-        self.stepper, self.layout, self.seed, self.platform = stepper, layout, seed, platform
-        self.problem = stepper.equations.problem
-        self.walls = walls_of(self.problem)
+class TorchBackend(Backend):
+    out_of_memory = torch.OutOfMemoryError
 
     def empty(self, runs: int) -> Tensor:
-        shape = (runs, 3 + self.stepper.paced, self.layout.slots)
-        return torch.empty(shape, dtype=self.platform.torch_dtype, device=self.platform.device)
+        dtype = getattr(torch, self.platform.dtype)
+        return torch.empty(self.shape(runs), dtype=dtype, device=self.platform.device)
 
-    def release(self, states: list[Tensor]) -> None:
-        """These are no longer used, and their memory may be given out again."""
+    @on_torch_threads
+    def load(self, values: Array) -> Tensor:
+        return self.empty(len(values)).copy_(torch.from_numpy(values))
 
+    @on_torch_threads
+    def values(self, state: Tensor, slots: Array | slice = slice(None)) -> Array:
+        return state[..., slots].cpu().numpy()
+
+    @on_torch_threads
     def copy(self, state: Tensor) -> Tensor:
         return state.clone()
 
+    @on_torch_threads
     def difference(self, state: Tensor, other: Tensor) -> Tensor:
         return state - other
 
     def _normals(self, state: Tensor, first_run: int, step: int, stream: int) -> Tensor:
         runs = torch.arange(first_run, first_run + len(state), device=state.device)
-        return noise.normals(self.seed, runs, self.layout.slots, step, stream, state.dtype)
+        return torch_noise.normals(self.seed, runs, self.layout.slots, step, stream, state.dtype)
 
+    @on_torch_threads
     def start(self, first_run: int, runs: int) -> Tensor:
-        """Draw from the initial law. A draw outside the box is repeated."""
         state, p = self.empty(runs).fill_(math.inf), self.problem
         for axis, values in enumerate(state[:, :3].unbind(1)):
             attempt = 0
@@ -124,8 +95,9 @@ class TorchBackend:
             for mean, extra in zip(heard, drive, strict=True)
         ]
 
+    @on_torch_threads
     def advance(self, state: Tensor, first_run: int, steps: Steps) -> None:
-        """Take the steps in place. Nothing here waits for the device."""
+        """Nothing here waits for the device."""
         stepper, layout = self.stepper, self.layout
         walls = [state.new_full((), wall) for wall in self.walls]
         groups = [
@@ -161,13 +133,8 @@ class TorchBackend:
                     stepper.correct(base, stepper.slope(point, mean, row), pace, row)
                 )
 
-    def binning(self, bins: int) -> Array:
-        """[species, (lower wall, bins per unit)]"""
-        low, high = np.array(self.problem.low), np.array(self.problem.high)
-        return np.column_stack([low, bins / (high - low)]).astype(self.platform.dtype)
-
+    @on_torch_threads
     def observe(self, state: Tensor, bins: int) -> Observation:
-        """Integer counts and float64 sums."""
         state = state.cpu() if state.device.type == "mps" else state  # it has no float64
         runs, layout = len(state), self.layout
         low, scale = torch.as_tensor(self.binning(bins), device=state.device).T[..., None]

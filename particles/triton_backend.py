@@ -9,14 +9,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..kernels.triton_source import OPTIONS, complete, function_source
-from ..model.arithmetic import Value
-from ..runs.devices import Platform, current_device
+from ..formula.arithmetic import Value
+from ..kernels.triton_source import complete, current_device, function_source, launch_options
+from ..runs.hardware import Platform
+from .interface import Steps
 from .layout import Layout
 from .noise import HALF_GOLDEN
 from .reflection import WALL_NUMBERS, reflect
 from .steppers import Point, Stepper
-from .torch_backend import Steps, TorchBackend
+from .torch_backend import TorchBackend
 
 TILE = 1024
 ONE_PROGRAM = 32  # tiles; a larger network is split into parts
@@ -94,8 +95,9 @@ class TritonBackend(TorchBackend):
         )
         stages, stride = 1 + steps.count * (1 + heun), drive[0].size * (len(drive) > 1)
         each = stages if self._parts == 1 else 1
+        options = launch_options()
         with current_device(state.device):
             for stage in range(0, stages, each):
                 self._kernel[runs, self._parts](
-                    *arguments, stage, stage + each, len(self._tiles), stride, **OPTIONS
+                    *arguments, stage, stage + each, len(self._tiles), stride, **options
                 )

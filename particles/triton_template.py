@@ -116,7 +116,9 @@ def advance(
                 mx, my = heard(0, x, sums, weight, extra), heard(1, x, sums, weight, extra)
                 mz = heard(2, x, sums, weight, extra)
                 pace = tl.load(state + 3 * slots + slot, real, other=1.0) if PACED else x
-                if second == 0:
+                # HEUN is a constant, so Euler's kernel has no dead branches, on which some
+                # versions of the compiler fail.
+                if second == 0 if HEUN else True:
                     step = first_step + k
                     nx = kick(0, x, seed, step, substeps, first, number, piece)
                     ny = kick(1, x, seed, step, substeps, first, number, piece)
@@ -128,7 +130,7 @@ def advance(
                     gx, gy, gz = load(guess + slot, slots, real)
                     x, y, z = correct(x, y, z, gx, gy, gz, mx, my, mz, pace, row)
                 x, y, z = reflect(x, y, z, walls)
-                if second < HEUN:
+                if second == 0 if HEUN else False:
                     store(guess + slot, slots, real, x, y, z)
                 else:
                     store(state + slot, slots, real, x, y, z)

@@ -16,10 +16,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..model.arithmetic import Array
-from ..model.errors import InputError, Interrupted
-from ..model.validation import differences
-from ..model.version import FORMAT_VERSION
+from ..base.errors import InputError, Interrupted
+from ..base.validation import differences
+from ..base.version import FORMAT_VERSION
+from ..formula.arithmetic import Array
 from .atomic import atomic_file, write_bytes
 from .interrupts import Stop
 
@@ -42,8 +42,8 @@ class Checkpoint:
     def exists(self) -> bool:
         return (self.folder / "settings.json").exists()
 
-    def check(self) -> None:
-        """Refuse a checkpoint that belongs to other settings."""
+    def check(self) -> str:
+        """Refuse a checkpoint of other settings. Gives the backend, where format 1 named it."""
         try:
             stored = dict(json.loads((self.folder / "settings.json").read_text("utf-8")))
             newer = stored.pop("format_version") > FORMAT_VERSION
@@ -51,12 +51,14 @@ class Checkpoint:
             raise self._damaged() from None
         if newer:
             raise InputError(f"{self.folder} was written by a newer mfclock. Upgrade to resume it.")
+        backend = str(stored.pop("backend", ""))
         ours = {key: value for key, value in self._header.items() if key != "format_version"}
         if differing := differences(ours, stored):
             raise InputError(
                 f"Cannot resume: {'; '.join(differing)} in {self.folder}. "
                 "Repeat the first command, or start afresh with --force instead of --resume."
             )
+        return backend
 
     def _damaged(self) -> InputError:
         return InputError(f"{self.folder} is damaged. Start afresh with --force.")
@@ -123,14 +125,14 @@ class Slot:
     stop: Stop = field(default_factory=Stop)
 
     def __truediv__(self, name: object) -> "Slot":
-        return Slot(self.checkpoint, f"{self.name}.{name}", self.stop)
+        return Slot(self.checkpoint, f"{self.name}.{name}", Stop(whole=self.stop))
 
     def restore(self) -> State | None:
         return self.checkpoint.read(self.name) if self.checkpoint else None
 
     def offer(self, snapshot: Callable[[], State] | None = None) -> None:
         """A safe point: save if that is due, and stop if that was asked."""
-        stopping = self.stop.signal
+        stopping = self.stop.asked()
         if self.checkpoint and (stopping or self.checkpoint.due(self.name)):
             self.checkpoint.write({self.name: snapshot()} if snapshot else {})
         if stopping:

@@ -9,9 +9,13 @@ from dataclasses import dataclass
 
 @dataclass
 class Stop:
-    """The signal that asked for a stop, or 0."""
+    """The signal that asked for a stop, or 0. A part also stops when the whole does."""
 
     signal: int = 0
+    whole: "Stop | None" = None
+
+    def asked(self) -> int:
+        return self.signal or (self.whole.asked() if self.whole else 0)
 
 
 @contextmanager
@@ -31,4 +35,5 @@ def deferred_signals(stop: Stop) -> Iterator[None]:
         yield
     finally:
         for number, handler in previous.items():
-            signal.signal(number, handler)
+            # None stands for a handler that a program embedding Python installed.
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)

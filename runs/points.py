@@ -7,9 +7,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..model.errors import InputError, SimulationError
+from ..base.errors import InputError, SimulationError
+from .allowance import usable_cores
 from .checkpoint import State
-from .devices import found_devices, usable_cores
+from .devices import gpus_for
+from .hardware import Hardware
 from .job import Job
 from .pool import on_cluster, on_threads
 from .progress import progress_bar
@@ -18,11 +20,27 @@ Point = TypeVar("Point")
 OK = "ok"
 
 
-def _attempt(task: Callable[[Point, Job], State], job: Job, item: tuple[int, Point]) -> State:
+def _attempt(task: Callable[[Point, Job], State], job: Job, point: Point) -> State:
+    """Only what mfclock raises on purpose is a failed point. Any other error is a fault in code."""
     try:
-        return {**task(item[1], job), "status": np.array(OK)}
-    except (InputError, SimulationError, ArithmeticError, MemoryError, ValueError) as error:
-        return {"status": np.array(str(error) or type(error).__name__)}
+        return {**task(point, job), "status": np.array(OK)}
+    except (InputError, SimulationError) as error:
+        return {"status": np.array(str(error))}
+    except MemoryError:
+        return {"status": np.array("Out of memory. Lower the size of a point, or --threads.")}
+
+
+def _on_worker(
+    task: Callable[[Point, Job], State], hardware: Hardware, item: tuple[int, Point]
+) -> State:
+    job = Job(hardware.replace(threads=hardware.threads or 1))
+    return {**_attempt(task, job, item[1]), "ran": job.ledger.rows()}
+
+
+def places(job: Job, points: int) -> list[tuple[str, ...] | None]:
+    """For each point that runs at one time on this machine, its GPU if there are any."""
+    shares: list[tuple[str, ...] | None] = [(name,) for name in gpus_for(job.hardware)[0]]
+    return (shares or [None] * (job.hardware.threads or usable_cores()))[: max(1, points)]
 
 
 def each_point(
@@ -32,30 +50,23 @@ def each_point(
     found = {k: state for k in range(len(points)) if (state := (job.slot / k).restore())}
     waiting = [(k, point) for k, point in enumerate(points) if k not in found]
     if job.client is not None:
-        remote = Job(job.hardware.replace(threads=job.hardware.threads or 1))
-        outcomes = on_cluster(
-            functools.partial(_attempt, task, remote), waiting, job.client, job.slot
-        )
+        remote = functools.partial(_on_worker, task, job.hardware)
+        outcomes = on_cluster(remote, waiting, job.client, job.slot)
     else:
-        cores = job.hardware.threads or usable_cores()
-        gpus = [name for name in found_devices() if name.startswith("cuda")]
-        devices = (
-            gpus
-            if gpus and job.hardware.device in ("auto", "cuda")
-            else [job.hardware.device] * cores
-        )
-        workers = max(1, min(len(devices), len(waiting)))
+        shares = places(job, len(waiting))
+        threads = max(1, (job.hardware.threads or usable_cores()) // len(shares))
 
         def local(item: tuple[int, Point], worker: int) -> State:
-            part = job.part(
-                item[0], quiet=True, threads=max(1, cores // workers), device=devices[worker]
+            part = job.part(item[0], quiet=True, threads=threads)
+            return _attempt(
+                task, replace(part, slot=part.slot / "work", gpus=shares[worker]), item[1]
             )
-            return _attempt(task, replace(part, slot=part.slot / "work"), item)
 
-        outcomes = on_threads(local, waiting, workers, job.slot)
+        outcomes = on_threads(local, waiting, len(shares), job.slot)
     with progress_bar(label, len(points), show=job.progress) as progress:
         progress(len(found))
         for (k, _), state in outcomes:
+            job.ledger.extend(state.pop("ran", np.empty(0)).tolist())
             found[k] = state
             (job.slot / k).keep(state, replaces=job.slot / k)
             progress(1)

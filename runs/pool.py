@@ -2,14 +2,16 @@
 
 import contextlib
 import itertools
+import math
 import queue
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from typing import Any, TypeVar
 
-from ..model.errors import InputError, Interrupted, SimulationError
-from ..model.version import VERSION
+from ..base.errors import InputError, Interrupted, PerformanceWarning, SimulationError
+from ..base.version import VERSION
 from .checkpoint import Slot
 
 Item = TypeVar("Item")
@@ -58,11 +60,19 @@ def on_cluster(
     waiting = iter(items)
     running: dict[Any, Item] = {}
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    counted, capacity = 0.0, 0
+    counted, capacity = -math.inf, 0
     try:
         while True:
             if time.monotonic() - counted > 5:  # workers come and go
-                counted, capacity = time.monotonic(), cluster_threads(client) + 1
+                threads = cluster_threads(client)
+                if not threads and capacity != 1:
+                    warnings.warn(
+                        "The scheduler has no workers, so the run waits for one. Start some, as "
+                        "with `dask worker ADDRESS`, or stop it and drop --scheduler.",
+                        PerformanceWarning,
+                        stacklevel=2,
+                    )
+                counted, capacity = time.monotonic(), threads + 1
             for item in itertools.islice(waiting, max(capacity - len(running), 0)):
                 future = client.submit(_remote, VERSION, task, item, pure=False)
                 running[future] = item
@@ -99,7 +109,7 @@ def _outcome(future: Any, slot: Slot) -> Any:
 
 
 def cluster_threads(client: Any) -> int:
-    return max(1, sum(client.nthreads().values()))
+    return int(sum(client.nthreads().values()))
 
 
 @contextlib.contextmanager

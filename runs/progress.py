@@ -20,6 +20,8 @@ def progress_bar(label: str, total: float, *, show: bool) -> Iterator[Advance]:
         yield lambda _amount: None
         return
     console = Console(stderr=True)
+    if console.is_jupyter:  # it cannot redraw a bar, and gets the lines of a log
+        console = Console(stderr=True, force_jupyter=False, force_terminal=False)
     columns = (
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),

@@ -1,18 +1,15 @@
 """What a run will need, and whether this machine has it."""
 
-import contextlib
 import shutil
 import timeit
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import psutil
-import torch
+from ..base.errors import InputError
+from .allowance import own_memory, usable_memory
 
-from ..model.errors import InputError
-
-_INTERPRETER_BYTES = 4e8  # Python with torch, Numba and xarray loaded
+_INTERPRETER_BYTES = 3e8  # Python with Numba and xarray loaded, and a kernel compiled
 
 
 @dataclass(frozen=True)
@@ -56,27 +53,27 @@ def size(amount: float) -> str:
 
 def free_memory(device: str = "cpu") -> float:
     if device.startswith("cuda"):
+        import torch
+
         cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
         return torch.cuda.mem_get_info(device)[0] + cached
-    free = float(psutil.virtual_memory().available)
-    with contextlib.suppress(OSError, ValueError):  # a container may have a lower limit
-        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
-        free = min(free, limit - psutil.Process().memory_info().rss)
-    return free
+    return usable_memory()[0]
 
 
 def require(needs: Needs, out: Path | None) -> None:
     """Refuse a run that cannot fit, before anything is allocated."""
     device, remedy = needs.device, needs.remedy
     on_gpu = device.startswith("cuda")
-    budgets = [("memory", needs.results + needs.state * (not on_gpu), free_memory())]
+    to_load = max(0.0, _INTERPRETER_BYTES - own_memory())
+    budgets = [("memory", needs.results + needs.state * (not on_gpu) + to_load, *usable_memory())]
     if on_gpu:
-        budgets.append((f"memory on {device}", needs.state, free_memory(device)))
+        budgets.append((f"memory on {device}", needs.state, free_memory(device), ""))
     if out is not None:
         place = next(folder for folder in out.absolute().parents if folder.exists())
-        budgets.append(("disk space", needs.disk, shutil.disk_usage(place).free))
-    for what, needed, free in budgets:
+        budgets.append(("disk space", needs.disk, shutil.disk_usage(place).free, ""))
+    for what, needed, free, limit in budgets:
         if needed > free:
             raise InputError(
-                f"This run needs about {size(needed)} of {what}, and {size(free)} is free. {remedy}"
+                f"This run needs about {size(needed)} of {what}, and {size(free)} is free{limit}. "
+                f"{remedy}"
             )

@@ -11,14 +11,14 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from ..model.arithmetic import Array
+from ..base.errors import InputError
+from ..base.validation import reading
+from ..base.version import FORMAT_VERSION, VERSION
+from ..formula.arithmetic import Array
 from ..model.drifts import SPECIES
-from ..model.errors import InputError
 from ..model.problem import Problem
-from ..model.validation import reading
-from ..model.version import FORMAT_VERSION, VERSION
 from .atomic import write_bytes
-from .output import PathLike
+from .output import PathLike, find
 
 Source: TypeAlias = xr.Dataset | PathLike
 
@@ -36,7 +36,11 @@ KINDS = {
 
 
 def stamp(
-    result: xr.Dataset, kind: str, problem: Problem, settings: Mapping[str, Any], **extra: Any
+    result: xr.Dataset,
+    kind: str,
+    problem: Problem,
+    settings: Mapping[str, Any],
+    extra: Mapping[str, Any],
 ) -> xr.Dataset:
     """Record all that is needed to compute a result again."""
     result.attrs = {
@@ -99,6 +103,7 @@ def save(result: xr.Dataset, path: Path) -> None:
 
 def load(source: Source, *kinds: str) -> xr.Dataset:
     """Read a result file, and check that it is whole and, if kinds are given, one of them."""
+    find(source)
     with reading("The dataset" if isinstance(source, xr.Dataset) else str(source)):
         result = source if isinstance(source, xr.Dataset) else _read(Path(source).expanduser())
         _check(result, kinds)
@@ -106,12 +111,15 @@ def load(source: Source, *kinds: str) -> xr.Dataset:
 
 
 def _read(path: Path) -> xr.Dataset:
-    if not path.is_file():
-        raise InputError("no such file. Check the path, or make it with mfclock mc or solve")
     try:
-        with h5py.File(path) as file:  # h5netcdf prints a traceback if it fails while opening
-            dict(file.attrs)
-        return xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False, phony_dims="sort")
+        # Given a path, HDF5 would lock the file, which some mounts refuse.
+        with path.open("rb") as raw, _without_dask():
+            with h5py.File(raw) as file:  # h5netcdf prints a traceback if it fails while opening
+                dict(file.attrs)
+            raw.seek(0)
+            return xr.load_dataset(
+                raw, engine="h5netcdf", decode_timedelta=False, phony_dims="sort"
+            )
     except PermissionError:
         raise InputError("may not be read. Check its permissions") from None
     except Exception:  # HDF5 reports damage through many kinds of exception

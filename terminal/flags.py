@@ -51,7 +51,7 @@ EXTENSIONS: Flags = {
     "changes": ("AT:NAME=X", "From this time, a parameter has a new value. Repeatable."),
 }
 HARDWARE: Flags = {
-    "device": ("NAME", "cpu, cuda, cuda:0,cuda:1 or mps. Default: every CUDA device, or else cpu."),
+    "device": ("NAME", "cpu, cuda, cuda:0,cuda:1 or mps. Default: the fastest that works."),
     "dtype": (
         "NAME",
         "float32 or float64. Default float32 for particles, float64 for the mean field.",

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from ..model.errors import (
+from ..base.errors import (
     AccuracyWarning,
     InputError,
     Interrupted,
@@ -16,7 +16,7 @@ from ..model.errors import (
 )
 
 if TYPE_CHECKING:
-    from ..compare.report.view import View
+    from ..reporting.view import View
 
 _MOST_ROWS = 60
 
@@ -26,7 +26,7 @@ def say(text: str) -> None:
 
 
 def show_view(view: "View", written: Mapping[str, object], as_json: bool) -> None:
-    from ..compare.report import plain
+    from ..reporting import plain
 
     if as_json:
         paths = {key: str(path) for key, path in written.items()}
@@ -43,7 +43,7 @@ def show_view(view: "View", written: Mapping[str, object], as_json: bool) -> Non
 
 def show_facts(facts: Mapping[str, Any], as_json: bool, indent: str = "") -> None:
     if as_json:
-        from ..compare.report import plain
+        from ..reporting import plain
 
         print(plain.as_json(facts))
         return

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError
+from ..base.errors import InputError
 from .printing import plain_messages, show_facts, show_view
 
 _USUAL_NAMES = {"solve": "meanfield"}
@@ -19,10 +19,10 @@ def beside(file: str | Path, ending: str) -> Path:
 
 
 def _keywords(kind: str, flags: dict[str, Any]) -> dict[str, Any]:
-    from ..compare.commands import config_for
+    from ..base.validation import reading
+    from ..commands.config import config_for
     from ..model.structure import pairs
     from ..model.user_model import load_function
-    from ..model.validation import reading
 
     stored = config_for(kind, flags.pop("config")) if "config" in flags else {}
     if ".py" in flags.get("model", ""):
@@ -55,8 +55,7 @@ def compute(kind: str, flags: dict[str, Any]) -> None:
             raise InputError(
                 "--n is ambiguous. Write --N for the neurons, or --hill for the Hill exponent."
             )
-        from ..compare.commands import COMMANDS, estimate
-        from ..runs.resources import size
+        from ..commands.registry import COMMANDS
 
         as_json, dry = flags.pop("json", False), flags.pop("dry_run", False)
         shard = (
@@ -71,7 +70,11 @@ def compute(kind: str, flags: dict[str, Any]) -> None:
                 kind in _WITH_REPORT,
             )
             return
+        from ..commands.estimate import estimate
+
         needs = estimate(kind, **keywords)
+        from ..runs.resources import size
+
         words = {
             "time": f"about {needs['seconds']:.2g} s"
             if needs["seconds"] < 100
@@ -85,19 +88,16 @@ def present(
     function: Callable[..., Any], keywords: dict[str, Any], as_json: bool, with_report: bool = False
 ) -> None:
     """Call a function that writes a result to `out`, and show that result."""
-    from ..compare.report.views import view_of
-    from ..compare.report.writing import write_report
     from ..runs.output import claim
 
     written, folder = {"out": keywords["out"]}, beside(keywords["out"], "-report")
     replace = keywords.get("force", False) or keywords.get("resume", False)
-    with (
-        claim(folder, replace=replace, folder=True)
-        if with_report
-        else contextlib.nullcontext() as place
-    ):
+    with claim(folder if with_report else None, replace=replace, folder=True) as place:
         with contextlib.redirect_stdout(sys.stderr):  # a user's model may print
             result = function(**keywords)
+        from ..reporting.views import view_of
+        from ..reporting.writing import write_report
+
         if place:
             written["report"] = write_report(result, place)
     if result.attrs["kind"] == "compare":

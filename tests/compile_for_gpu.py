@@ -1,85 +1,77 @@
-"""Compile every Triton kernel for real GPUs, and print each one's registers and spills.
+"""Take the real launch code through Triton's real compiler, with a driver that has no GPU behind
+it, and print the registers and spills of each kernel.
 
 It runs as a process of its own, since Triton chooses between compiler and interpreter on import.
+Arguments name the targets.
 """
 
 import json
 import re
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
+import torch
 import triton
 from triton.backends.compiler import GPUTarget
-from triton.backends.nvidia.compiler import get_ptxas
-from triton.compiler import ASTSource
+from triton.runtime.jit import JITFunction
 
 from mfclock import Problem
-from mfclock.meanfield import triton_backend as meanfield
+from mfclock.meanfield import backends as meanfield
 from mfclock.meanfield.fluxes import Scheme
 from mfclock.model.equations import Equations
-from mfclock.particles import triton_backend as particles
+from mfclock.particles import backends as particles
 from mfclock.particles.steppers import Stepper
+from mfclock.runs.hardware import Platform
 
-COUNTS = (
-    "first_stage",
-    "stop_stage",
-    "tile_count",
-    "drive_stride",
-    "stage",
-    "nx",
-    "ny",
-    "nz",
-    "length",
+TARGETS = {
+    "sm_80": GPUTarget("cuda", 80, 32),
+    "sm_90": GPUTarget("cuda", 90, 32),
+    "gfx90a": GPUTarget("hip", "gfx90a", 64),
+}
+PAPER = Equations(Problem())
+RICH = Equations(
+    Problem(Dy=0.1, tau_spread=0.1, hill=9.5, populations=[{"name": n} for n in "abc"])
 )
-FIXED = dict.fromkeys(COUNTS, "i32") | dict.fromkeys(("tiles", "clock", "mirrors"), "*i64")
-FIXED |= dict.fromkeys(("partial", "weights", "drive", "sums"), "*fp64")
+SINGLE, DOUBLE = (Platform(("cpu",), dtype, 1, "triton") for dtype in ("float32", "float64"))
+CASES = {
+    "euler": lambda: particles.gap_to_reference(Stepper(PAPER, False, True), 100, SINGLE),
+    "rich heun": lambda: particles.gap_to_reference(Stepper(RICH, True, False), 100, DOUBLE),
+    "upwind2": lambda: meanfield.gap_to_reference(Scheme.on(PAPER, "upwind2", 0.01), DOUBLE),
+    "upwind5": lambda: meanfield.gap_to_reference(Scheme.on(PAPER, "upwind5", 0.01), DOUBLE),
+}
 
 
-def usage(kernel, dtype, options, architecture):
-    signature = {name: FIXED.get(name, f"*{dtype}") for name in kernel.arg_names}
-    target = GPUTarget("cuda", architecture, 32)
-    compiled = triton.compile(ASTSource(kernel, signature), target, options)
+def usage(assembly):
+    if "amdgcn" in assembly:
+        counts = dict(re.findall(r"\.(vgpr_count|vgpr_spill_count): +(\d+)", assembly["amdgcn"]))
+        return {"registers": int(counts["vgpr_count"]), "spills": int(counts["vgpr_spill_count"])}
+    ptxas = Path(triton.__file__).parent / "backends/nvidia/bin/ptxas"
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "kernel.ptx").write_text(ptx := compiled.asm["ptx"])
-        command = [
-            get_ptxas(architecture).path,
-            "-v",
-            "--gpu-name",
-            re.search(r"\.target (\w+)", ptx)[1],
-            "kernel.ptx",
-        ]
-        report = subprocess.run(
-            command, cwd=folder, capture_output=True, text=True, check=True
-        ).stderr
+        Path(folder, "kernel.ptx").write_text(ptx := assembly["ptx"])
+        command = [ptxas, "-v", "--gpu-name", re.search(r"\.target (\w+)", ptx)[1], "kernel.ptx"]
+        report = subprocess.check_output(command, cwd=folder, stderr=subprocess.STDOUT, text=True)
     spills = sum(map(int, re.findall(r"(\d+) bytes spill stores", report) or [-1]))
     return {"registers": int(re.search(r"Used (\d+) registers", report)[1]), "spills": spills}
 
 
-paper = Equations(Problem())
-rich = Equations(
-    Problem(Dy=0.1, tau_spread=0.1, hill=9.5, populations=[{"name": n} for n in "abc"])
-)
-kernels = {
-    "euler": (
-        particles.kernel_module(Stepper(paper, False, True)).advance,
-        "fp32",
-        particles.OPTIONS,
-    ),
-    "rich heun": (
-        particles.kernel_module(Stepper(rich, True, False)).advance,
-        "fp64",
-        particles.OPTIONS,
-    ),
-}
-for scheme in ("upwind2", "upwind5"):
-    module = meanfield.kernel_module(Scheme.on(paper, scheme, 0.01))
-    for name in ("step", "measure", "fill_ghosts"):
-        kernels[f"{scheme} {name}"] = (
-            getattr(module, name),
-            "fp64",
-            meanfield.OPTIONS if name == "step" else {},
-        )
-print(
-    json.dumps({f"{name} sm_{sm}": usage(*k, sm) for name, k in kernels.items() for sm in (80, 90)})
-)
+def compile_only(kernel, *args, warmup, run=JITFunction.run, **options):
+    compiled[kernel.__name__] = run(kernel, *args, warmup=True, **options)
+
+
+JITFunction.run, found = compile_only, {}
+for index, target in enumerate(sys.argv[1:] or TARGETS):
+    driver = SimpleNamespace(
+        get_current_device=lambda index=index: index,
+        get_current_stream=lambda _device: 0,
+        get_current_target=lambda target=target: TARGETS[target],
+        get_active_torch_device=lambda: torch.device("cpu"),
+    )
+    triton.runtime.driver.set_active(driver)
+    for case, launch in CASES.items():
+        compiled = {}
+        launch()
+        found |= {f"{case} {name} {target}": usage(each.asm) for name, each in compiled.items()}
+print(json.dumps(found))

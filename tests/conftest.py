@@ -35,7 +35,7 @@ def pytest_runtest_setup(item):
 def one_thread_unless_asked():
     """Tests run side by side, and threads that wait for each other by spinning would crawl."""
     with pytest.MonkeyPatch.context() as patch:
-        for module in ("devices", "job", "points"):
+        for module in ("selection", "points"):
             patch.setattr(f"mfclock.runs.{module}.usable_cores", lambda: 1)
         torch.set_num_threads(1)
         yield

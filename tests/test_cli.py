@@ -11,17 +11,46 @@ import xarray as xr
 
 import mfclock
 from mfclock.cli import app
-from mfclock.compare.commands import COMMANDS
+from mfclock.commands.registry import COMMANDS
 
 ROOT = Path(__file__).parent.parent
 
 
-@pytest.mark.parametrize("line", ["--help", "--version", "mc --help"])
-def test_help_and_version_import_nothing_heavy(line):
+ENGINES = {"torch", "numba", "xarray", "scipy", "pandas", "matplotlib"}
+STORED = ROOT / "tests/stored/format-1/mc.nc"
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "needless"),
+    [
+        *((line, 0, ENGINES | {"numpy"}) for line in ("--help", "--version", "mc --help")),
+        *(
+            (line, 2, ENGINES)
+            for line in (
+                "mc --D -1",
+                "mc --dt 8",
+                "mc --device gpu",
+                f"mc --out {STORED}",
+                "solve --density-at 5",
+                "chaos --N 100",
+                "sweep --vary alpah=1,2",
+                "hopf --vary K=0:1 --light 1",
+                "export missing.nc",
+            )
+        ),
+        ("mc --N 10 --runs 1 --device cpu", 0, {"torch", "matplotlib"}),
+        (f"info {STORED}", 0, {"torch", "numba", "matplotlib"}),
+        (f"export {STORED} --out a.csv", 0, {"torch", "numba", "matplotlib"}),
+        (f"plot {STORED} --out plots", 0, {"torch", "numba"}),
+    ],
+    ids=lambda value: str(value).replace(str(STORED), "FILE") if isinstance(value, str) else "",
+)
+def test_a_command_imports_only_what_it_needs(line, code, needless):
     command = [sys.executable, "-X", "importtime", "-m", "mfclock", *line.split()]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert "mfclock" in done.stdout
-    assert not re.search(r"\| +(torch|numba|xarray)$", done.stderr, re.MULTILINE)
+    done = subprocess.run(command, capture_output=True, text=True)
+    imported = set(re.findall(r"(?m)^import time:.*\| +(\w+)", done.stderr))
+    assert (done.returncode, "typer" in imported) == (code, True)
+    assert not imported & needless
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 
 import pytest
 import xarray as xr
@@ -50,6 +51,18 @@ def test_a_cluster_gives_the_local_results_even_when_a_worker_is_killed(cli):
         cli(f"mc --N 1e4 --runs 1500 --scheduler {cluster.scheduler_address}")
         assert killed
     xr.testing.assert_identical(mfclock.load("mc.nc"), simulate(N=10_000, runs=1500))
+
+
+@pytest.mark.filterwarnings("ignore:.*[Pp]ort")
+def test_a_scheduler_without_workers_says_so_and_goes_on_when_one_comes():
+    quiet = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with LocalCluster(n_workers=0, processes=False, protocol="tcp://", **quiet) as cluster:
+        with warnings.catch_warnings(action="always", category=mfclock.PerformanceWarning):
+            said = []
+            warnings.showwarning = lambda text, *_: (said.append(str(text)), cluster.scale(1))
+            found = simulate(N=5, runs=3, client=cluster.scheduler_address)
+        assert any("has no workers" in text for text in said)
+    xr.testing.assert_identical(found, simulate(N=5, runs=3))
 
 
 def test_shards_merge_into_the_whole(cli):

@@ -13,17 +13,16 @@ import torch
 import xarray as xr
 from torch._subclasses.fake_tensor import FakeTensorMode
 
-from mfclock import InputError, PerformanceWarning, Problem, simulate, solve
+from mfclock import InputError, Problem, simulate, solve
 from mfclock.meanfield import torch_backend as meanfield
 from mfclock.meanfield.classes import Classes
 from mfclock.meanfield.fluxes import Scheme
 from mfclock.meanfield.mesh import Mesh
-from mfclock.model.equations import Equations
 from mfclock.particles import backends, ensemble, triton_backend
 from mfclock.particles.batch import Batch
 from mfclock.particles.sampling import Sampling
-from mfclock.runs import devices
-from mfclock.runs.devices import Hardware, Platform, choose, self_checked
+from mfclock.runs.hardware import Hardware, Platform
+from mfclock.runs.selection import choose
 
 RICH = Problem(
     Dy=0.01,
@@ -35,11 +34,11 @@ RICH = Problem(
 META = Platform(("meta",), "float32", 1, "torch")
 
 
-def test_kernels_compile_for_sm_80_and_sm_90_without_spills():
+def test_kernels_compile_for_nvidia_and_amd_without_spills():
     environment = {name: value for name, value in os.environ.items() if name != "TRITON_INTERPRET"}
     script = Path(__file__).with_name("compile_for_gpu.py")
     usage = json.loads(subprocess.check_output([sys.executable, script], env=environment))
-    assert len(usage) == 16
+    assert len(usage) == 24
     # The paper's kernels; the particle kernel loops over tiles, so it is the same for every N.
     assert {
         name: used for name, used in usage.items() if used["spills"] and "rich" not in name
@@ -50,7 +49,7 @@ def test_kernels_compile_for_sm_80_and_sm_90_without_spills():
 def test_a_network_split_over_programs_matches_the_reference(monkeypatch):
     monkeypatch.setattr(triton_backend, "ONE_PROGRAM", 1)
     batch = Batch(RICH, Sampling(method="heun"))
-    platform = choose(Hardware(backend="triton"), batch.equations, "float64")
+    platform = choose(Hardware(backend="triton", dtype="float64"), ensemble.trial_of(batch))
     assert backends.gap_to_reference(batch.stepper, 5000, platform) < 1e-12
 
 
@@ -72,25 +71,8 @@ def test_torch_steps_stay_on_their_device_and_never_wait_for_it():
     }
 
 
-def test_cuda_is_the_default_and_mps_takes_torch_in_float32(monkeypatch):
-    monkeypatch.setattr(devices, "found_devices", lambda: ["cpu", "cuda:0", "cuda:1", "mps"])
-    chosen, apple = (
-        choose(Hardware(device=name), Equations(Problem()), "float64") for name in ("auto", "mps")
-    )
-    assert (chosen.devices, chosen.backend) == (("cuda:0", "cuda:1"), "triton")
-    assert (apple.backend, apple.dtype) == ("torch", "float32")
-
-
-@pytest.mark.parametrize("gap", [lambda _: 0.5, lambda _: np.nan, lambda _: 1 / 0])
-def test_a_failed_self_check_warns_and_uses_torch(gap):
-    with pytest.warns(PerformanceWarning, match="failed its self-check"):
-        assert (
-            self_checked(Platform(("cuda:0",), "float32", 1, "triton"), gap, gap).backend == "torch"
-        )
-
-
 def test_batches_are_halved_when_memory_runs_out(monkeypatch):
-    expected, run, most = simulate(N=50, runs=7), Batch.run, 2
+    expected, run, most = simulate(N=50, runs=7, backend="torch"), Batch.run, 2
 
     def cramped(self, backend, runs, *rest):
         if len(runs) > most:
@@ -98,17 +80,10 @@ def test_batches_are_halved_when_memory_runs_out(monkeypatch):
         return run(self, backend, runs, *rest)
 
     monkeypatch.setattr(Batch, "run", cramped)
-    xr.testing.assert_identical(simulate(N=50, runs=7), expected)
+    xr.testing.assert_identical(simulate(N=50, runs=7, backend="torch"), expected)
     most = 0
     with pytest.raises(InputError, match="does not fit"):
-        simulate(N=50, runs=7)
-
-
-def test_several_devices_share_the_runs(monkeypatch):
-    expected = simulate(N=50, runs=7)
-    monkeypatch.setattr(devices, "_devices", lambda _: ("cpu", "cpu"))
-    monkeypatch.setattr(ensemble, "batch_size", lambda *_: 2)
-    xr.testing.assert_identical(simulate(N=50, runs=7), expected)
+        simulate(N=50, runs=7, backend="torch")
 
 
 @pytest.mark.gpu

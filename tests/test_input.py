@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mfclock import InputError, Problem, read_problem
-from mfclock.compare.commands import COMMANDS
-from mfclock.model import parsing
+from mfclock.base import parsing
+from mfclock.commands.registry import COMMANDS
 
 typed = st.text("0123456789.,:=/eE_+- []nafiK", max_size=14) | st.text(max_size=6)
 CONFIG = "# période, 25 °C\nalpha = 2\nt-final = 1e1\ninit_mean = [1, 0.8, 0.9]\nN = 10_000\n"

@@ -13,7 +13,7 @@ from mfclock.meanfield.mesh import Mesh
 from mfclock.meanfield.pilot import Pilot
 from mfclock.meanfield.reconstruction import limited
 from mfclock.model.equations import Equations
-from mfclock.runs.devices import Platform
+from mfclock.runs.hardware import Platform
 
 SCHEMES = ["upwind1", "upwind2", "upwind5"]
 RICH = Problem(Dy=0.01, Dz=0.02, direction="1,0.5,-0.2", tau_spread=0.1, hill=9.5)

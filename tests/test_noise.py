@@ -4,8 +4,8 @@ import torch
 from scipy import stats
 
 import mfclock
-from mfclock.particles.noise import normal_pair, normals
 from mfclock.particles.philox import philox
+from mfclock.particles.torch_noise import normal_pair, normals
 
 
 @pytest.mark.parametrize(

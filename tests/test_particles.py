@@ -156,8 +156,8 @@ def test_memory_does_not_grow_with_steps_or_with_all_neurons():
         tracemalloc.stop()
         return found
 
-    peak(runs=1)
-    assert peak(runs=400, t_final=0.5) < peak(runs=40, t_final=0.05) + 1e6
+    peak(runs=1)  # 69 runs fill one batch
+    assert peak(runs=6 * 69, t_final=0.5) < peak(runs=69, t_final=0.05) + 1e6
 
 
 def test_an_unstable_step_is_refused_with_the_longest_stable_one():

@@ -6,7 +6,6 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import mfclock
-from mfclock.compare.commands import COMMANDS
 
 STORED = Path(__file__).parent / "stored/format-1"
 NASTY = ["=1+1<script>alert(1)</script>", r"_$\nonsense{$"]
@@ -27,7 +26,7 @@ def test_reproduce_checks_claims_and_does_not_compute_twice(cli, monkeypatch):
     first = cli("reproduce --figure cell,mesh --json")
     assert [claim["agrees"] for claim in first["claims"]][:3] == [True] * 3
     assert {"index.html", "cell.csv", "mesh.png"} <= {path.name for path in Path("paper").iterdir()}
-    monkeypatch.setitem(vars(COMMANDS["convergence"]), "compute", pytest.fail)
+    monkeypatch.setattr("mfclock.compare.convergence.compute", pytest.fail)
     assert cli("reproduce --figure mesh --json")["claims"] == first["claims"][2:]
 
 

@@ -4,8 +4,8 @@ from scipy.integrate import solve_ivp
 
 import mfclock
 from mfclock import Cell, InputError, Problem, rhythm, simulate, sweep
-from mfclock.compare.entrainment import LOCKED
-from mfclock.compare.rhythms import measure
+from mfclock.rhythms.entrainment import LOCKED
+from mfclock.rhythms.rhythm import measure
 
 ONE_CELL = {"engine": "particles", "N": 1, "runs": 1, "D": 0, "init_var": 0, "dt": 0.05}
 

@@ -9,7 +9,7 @@ import xarray as xr
 from PIL import Image
 
 import mfclock
-from mfclock.model.version import FORMAT_VERSION
+from mfclock.base.version import FORMAT_VERSION
 from mfclock.runs.results import KINDS
 
 STORED = Path(__file__).parent / "stored"

@@ -10,7 +10,7 @@ from pathlib import Path
 from unittest import mock
 
 import mfclock
-from mfclock.model.version import FORMAT_VERSION
+from mfclock.base.version import FORMAT_VERSION
 from mfclock.runs.checkpoint import Slot
 
 folder = Path(__file__).parent / f"format-{FORMAT_VERSION}"

@@ -1,0 +1,1 @@
+"""Internal: errors, limits, the version, and reading numbers and text."""

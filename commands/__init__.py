@@ -1,0 +1,1 @@
+"""Internal: the public functions, which refuse bad input before they import an engine."""

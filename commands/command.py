@@ -1,0 +1,108 @@
+"""What every computing command consists of, and the one way in which they are all run."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from ..base.errors import InputError, unknown
+from ..base.validation import Validated
+from ..model.problem import Problem
+from ..runs.devices import gpus_for
+from ..runs.hardware import Hardware
+from ..runs.options import RunOptions
+from ..runs.output import claim
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ..runs.job import Job
+    from ..runs.resources import Needs
+
+Settings = TypeVar("Settings", bound=Validated)
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class Work(Generic[Settings]):
+    """The heavy part of a command. `needs` refuses what cannot be done, before any of it is."""
+
+    needs: Callable[[Problem, Settings, "Job"], "Needs"]
+    compute: Callable[[Problem, Settings, "Job"], "xr.Dataset"]
+
+
+@dataclass(frozen=True)
+class Command(Generic[Settings]):
+    """`work` imports an engine, which takes seconds. All that can be refused is refused first."""
+
+    kind: str
+    settings: type[Settings]
+    work: Callable[[], Work[Settings]]
+    usual_dtype: Callable[[Settings], str] = lambda _: "float64"
+    may_grow: tuple[str, ...] = ()  # settings in which a finished result can be extended
+    distributes: bool = True
+    check: Callable[[Settings, Problem], None] = lambda _settings, _problem: None
+
+    def parse(
+        self, problem: Problem | None, keywords: Mapping[str, Any]
+    ) -> tuple[Problem, Settings, Hardware, RunOptions]:
+        """Sort keywords into the problem, the command's settings, and how to run."""
+        if not isinstance(problem, Problem | None):
+            raise InputError(f"Expected a Problem, as in Problem(alpha=2), not {problem!r:.60}.")
+        kinds = (Problem, self.settings, Hardware, RunOptions)
+        known = [name for kind in kinds for name in kind.model_fields]
+        for name in keywords:
+            if name not in known:
+                raise unknown("setting", name, known)
+        of_problem, own, hardware, options = (
+            {name: value for name, value in keywords.items() if name in kind.model_fields}
+            for kind in kinds
+        )
+        if options.get("client") is not None and not self.distributes:
+            raise InputError(f"{self.kind} runs on one machine. Drop --scheduler.")
+        problem = problem.replace(**of_problem) if problem else Problem(**of_problem)
+        settings = self.settings(**own)
+        self.check(settings, problem)
+        return problem, settings, Hardware(**hardware), RunOptions(**options)
+
+    def __call__(self, problem: Problem | None, keywords: Mapping[str, Any]) -> "xr.Dataset":
+        problem, settings, hardware, options = self.parse(problem, keywords)
+        dtype = hardware.precision(self.usual_dtype(settings))
+        if options.client is None and hardware.device != "auto":
+            gpus_for(hardware)
+        with claim(options.out, replace=options.force or options.resume) as path:
+            from ..runs import resources, results, resuming
+            from ..runs.job import start_job
+
+            work, described = self.work(), settings.model_dump(mode="json")
+            wanted = resuming.identity(self.kind, problem, described, dtype)
+            with (
+                start_job(hardware, options.client, options.progress) as bare,
+                resuming.checkpointed(bare, path, wanted, options, self.may_grow) as job,
+            ):
+                if job.previous is not None and not self.may_grow:
+                    return job.previous
+                resources.require(work.needs(problem, settings, job), path)
+                result = work.compute(problem, settings, job)
+                if result is not job.previous:
+                    ran = job.ledger.provenance() | {"dtype": dtype}
+                    results.stamp(result, self.kind, problem, described, result.attrs | ran)
+                    if path:
+                        results.save(result, path)
+                return result
+
+    def public(self, function: Function) -> Function:
+        """Show the settings, with their defaults, in the signature of the command's function."""
+        signature = inspect.signature(function)
+        first, rest = signature.parameters.values()
+        empty = inspect.Parameter.empty
+        own = [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=empty if field.is_required() else field.default,
+            )
+            for name, field in self.settings.model_fields.items()
+        ]
+        vars(function)["__signature__"] = signature.replace(parameters=[first, *own, rest])
+        return function

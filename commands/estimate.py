@@ -1,0 +1,20 @@
+"""`estimate`: the dry run of a command."""
+
+from typing import Any
+
+from ..base.errors import unknown
+from ..model.problem import Problem
+from .registry import COMMANDS
+
+
+def estimate(command: str, problem: Problem | None = None, **keywords: Any) -> dict[str, float]:
+    """What a command would need: seconds, from a timed sample, and bytes of memory and of disk."""
+    if command not in COMMANDS:
+        raise unknown("command", command, COMMANDS)
+    problem, settings, hardware, options = COMMANDS[command].parse(problem, keywords)
+    from ..runs.job import Job
+    from ..runs.resources import require
+
+    needs = COMMANDS[command].work().needs(problem, settings, Job(hardware))
+    require(needs, options.out)
+    return {"seconds": needs.seconds(), "memory_bytes": needs.memory, "file_bytes": needs.disk}

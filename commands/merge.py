@@ -1,0 +1,64 @@
+"""`merge`: join the shards of an ensemble."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import xarray as xr
+
+from ..base.errors import InputError
+from ..base.validation import differences
+from ..particles.batch import Batch
+from ..particles.monte_carlo import stamped
+from ..particles.sampling import Sampling
+from ..particles.statistics import labelled, tally_of
+from ..particles.tally import Tally
+from ..runs import results
+from ..runs.ledger import Ledger
+from ..runs.output import PathLike, claim
+
+
+def _identity(shard: xr.Dataset) -> dict[str, Any]:
+    described = results.problem_of(shard).model_dump(mode="json") | results.settings_of(shard)
+    return described | {"dtype": shard.attrs["dtype"], "shard": None}
+
+
+def merge(
+    shards: Iterable[results.Source], *, out: PathLike | None = None, force: bool = False
+) -> xr.Dataset:
+    """Join the results of `mc --shard i/n` into the one that a single command would give."""
+    sources = [shards] if isinstance(shards, PathLike | xr.Dataset) else list(shards)
+    if not sources:
+        raise InputError("There is nothing to merge. Give the files of all shards.")
+    with claim(out, replace=force) as path:
+        first = results.load(sources[0], "mc")
+        sampling = Sampling(**results.settings_of(first)).replace(shard=None)
+        batch, tally = Batch(results.problem_of(first), sampling), Tally(range(sampling.runs))
+        seen: dict[range, str] = {}
+        ledger = Ledger()
+        for number, source in enumerate(sources, 1):
+            name = f"shard {number}" if isinstance(source, xr.Dataset) else str(source)
+            shard = results.load(source, "mc")
+            if differing := differences(_identity(shard), _identity(first)):
+                raise InputError(
+                    f"{name} belongs to another ensemble than the first: {'; '.join(differing)}. "
+                    "Give shards of one command."
+                )
+            runs = Sampling(**results.settings_of(shard)).run_numbers()
+            for others, other in seen.items():
+                if both := range(max(runs.start, others.start), min(runs.stop, others.stop)):
+                    raise InputError(
+                        f"{name} and {other} overlap in runs {both[0]} to {both[-1]}. "
+                        "Give each once."
+                    )
+            seen[runs] = name
+            ledger.carry_over(shard.attrs["backend"], shard.attrs["device"])
+            tally.add(runs, tally_of(batch, shard))
+        if gap := next(tally.missing(sampling.runs), None):
+            raise InputError(
+                f"Runs {gap[0]} to {gap[-1]} are missing. Add the shard that has them."
+            )
+        provenance = ledger.provenance() | {"dtype": first.attrs["dtype"]}
+        merged = stamped(batch, labelled(batch, tally.arrays), provenance)
+        if path:
+            results.save(merged, path)
+        return merged

@@ -1,0 +1,56 @@
+"""`plot`: the figures of a result."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..base import parsing
+from ..base.errors import InputError, unknown
+from ..runs.atomic import write_bytes
+from ..runs.output import PathLike, claim, refuse_existing
+
+if TYPE_CHECKING:
+    from ..runs.results import Source
+
+_FORMATS = ("png", "svg", "pdf", "gif")
+
+
+def plot(
+    result: "Source", out: PathLike, *, format: str = "png", force: bool = False
+) -> list[Path]:
+    """Write a result's figures into a folder, as png, svg, pdf or a list of them.
+
+    gif is an animation of the x–z density.
+    """
+    suffixes = [str(suffix).lower().lstrip(".") for suffix in parsing.items(format)] or [""]
+    for suffix in suffixes:
+        if suffix not in _FORMATS:
+            raise unknown("--format", suffix, _FORMATS)
+    from ..reporting.animation import animated
+    from ..reporting.drawing import rendered
+    from ..reporting.views import view_of
+    from ..runs import results
+
+    result = results.load(result)
+    if "gif" in suffixes and "joint_xz" not in result:
+        raise InputError(
+            f"A result of {result.attrs['kind']} has no x–z density to animate. Use --format png."
+        )
+    with claim(out, replace=True, folder=True) as folder:
+        wanted = {
+            folder / f"{p.name}.{s}": p
+            for p in view_of(result).plots
+            for s in suffixes
+            if s != "gif"
+        }
+        paths = [*wanted, *[folder / "joint_xz.gif"] * ("gif" in suffixes)]
+        for path in [] if force else paths:
+            refuse_existing(path)
+        folder.mkdir(exist_ok=True)
+        for path in paths:
+            write_bytes(
+                path,
+                rendered(wanted[path], path.suffix[1:], 200)
+                if path in wanted
+                else animated(result),
+            )
+    return paths

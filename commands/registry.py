@@ -1,0 +1,15 @@
+"""The computing commands, by the kind of result that they make."""
+
+from typing import Any
+
+from .chaos import CHAOS
+from .command import Command
+from .convergence import CONVERGENCE
+from .hopf import HOPF
+from .mc import MC
+from .solve import SOLVE
+from .sweep import SWEEP
+
+COMMANDS: dict[str, Command[Any]] = {
+    c.kind: c for c in (MC, SOLVE, CHAOS, CONVERGENCE, SWEEP, HOPF)
+}

@@ -1,0 +1,68 @@
+"""`reproduce`: every computed figure of the paper, and a table of its claims."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
+from ..base import parsing
+from ..base.errors import unknown
+from ..base.validation import Validated, choice
+from ..runs.hardware import Hardware
+from ..runs.output import PathLike, claim, refuse_existing
+from .compare import compare
+from .registry import COMMANDS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class _Settings(Validated):
+    quality: Annotated[str, choice("quick", "full")] = "quick"
+
+
+def reproduce(
+    figure: str | Sequence[str] = (),
+    *,
+    quality: str = "quick",
+    out: PathLike = "paper",
+    force: bool = False,
+    progress: bool = False,
+    **hardware: Any,
+) -> "pd.DataFrame":
+    """Write the page of figures and claims to the folder `out`, and return the claims.
+
+    Computations are kept under `out`, so a second call does only what is missing, unless `force`.
+    """
+    quality, wish = _Settings(quality=quality).quality, dict(Hardware(**hardware))
+    import pandas as pd
+
+    from ..reporting.page import write_page
+    from ..reproduction.claims import claims_view
+    from ..reproduction.figures import FIGURES
+    from ..reproduction.laboratory import Laboratory
+
+    texts = [figure] if isinstance(figure, str) else figure
+    names = [str(name).lower().replace("-", "_") for text in texts for name in parsing.items(text)]
+    for name in names:
+        if name not in FIGURES:
+            raise unknown("--figure", name, FIGURES)
+    plots, rows = [], []
+    with claim(out, replace=True, folder=True) as folder:
+        if not force and not (folder / "quick").is_dir() and not (folder / "full").is_dir():
+            refuse_existing(folder)
+        lab = Laboratory(
+            folder / quality,
+            quality == "full",
+            force,
+            lambda kind, given: COMMANDS[kind](None, given | wish | {"progress": progress}),
+            functools.partial(compare, **wish),
+        )
+        lab.folder.mkdir(parents=True, exist_ok=True)
+        for name in dict.fromkeys(names) or FIGURES:
+            drawn, claims = FIGURES[name](lab)
+            plots += drawn
+            rows += [{"figure": name, **asdict(each)} for each in claims]
+        table = pd.DataFrame(rows)
+        write_page(claims_view(table, plots), folder, {"quality": quality})
+    return table

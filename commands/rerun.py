@@ -1,0 +1,26 @@
+"""`rerun`: a result again, from the settings stored in it."""
+
+from typing import Any
+
+import xarray as xr
+
+from ..runs import results
+from .compare import compare
+from .mc import MC
+from .registry import COMMANDS
+from .solve import SOLVE
+
+
+def rerun(result: results.Source, **options: Any) -> xr.Dataset:
+    """Compute a result again from the settings stored in it. Keywords override them."""
+    old = results.load(result)
+    problem, settings, kind = results.problem_of(old), results.settings_of(old), old.attrs["kind"]
+    precision = {"dtype": old.attrs.get("dtype", "auto")}
+    if kind != "compare":
+        stored = precision if kind in ("mc", "solve", "chaos") else {}
+        return COMMANDS[kind](problem, settings | stored | options)
+    inner = {name: value for name, value in options.items() if name not in ("out", "force")}
+    limit = settings["solve"] and SOLVE(problem, settings["solve"] | inner)
+    return compare(
+        MC(problem, settings["mc"] | precision | inner), limit, tol=settings["tol"], **options
+    )

@@ -1,0 +1,89 @@
+"""The settings of `compare`, `chaos` and `convergence`."""
+
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, model_validator
+
+from ..base import limits, parsing
+from ..base.errors import InputError
+from ..base.validation import Engine, Positive, Validated, between, listed
+from ..meanfield.grid import FEWEST_CELLS
+from ..meanfield.mesh import SchemeName, Solving
+from ..model.problem import Problem
+from ..particles.sampling import Neurons, Runs, Sampling, Stepping
+
+ABOVE_FLOOR = 3.0  # a point is fitted if it is this many times the sum of its floors
+
+
+class Comparing(Validated):
+    tol: Positive | None = None
+
+
+def _several(sizes: tuple[int, ...]) -> tuple[int, ...]:
+    if not 2 <= len(sizes) <= 100:
+        raise InputError("a slope needs 2 to 100 different sizes, as in 10,100,1000")
+    return sizes
+
+
+class Growing(Stepping):
+    """Ensembles of growing networks."""
+
+    N: Annotated[
+        tuple[int, ...], listed(parsing.count, 1, limits.NEURONS), AfterValidator(_several)
+    ] = (10, 100, 1000)
+    runs: Annotated[int, between(2, limits.RUNS)] = 1000
+    bins: Annotated[int, between(1, limits.BINS)] = 100
+    tol: Positive | None = None
+
+
+class Refining(Stepping):
+    """Meshes on the whole box, as in the paper; or time steps."""
+
+    engine: Engine = "meanfield"
+    scheme: SchemeName = "upwind2"
+    cells: Annotated[
+        tuple[int, ...], listed(parsing.count, FEWEST_CELLS, limits.CELLS_PER_AXIS)
+    ] = (24, 48, 96)
+    reference: Annotated[int, between(2 * FEWEST_CELLS, limits.CELLS_PER_AXIS)] | None = None
+    dt: Annotated[tuple[float, ...], listed(parsing.number, 1e-15, limits.MAGNITUDE)] = (
+        0.025,
+        0.05,
+        0.1,
+        0.2,
+    )  # type: ignore[assignment]
+    N: Neurons = 10_000
+    runs: Runs = 20
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.cells) < 2 or len(self.dt) < 2:
+            raise InputError(
+                "An order needs two levels or more, as in --cells 24,48,96 or --dt 0.05,0.1"
+            )
+        if any(self.finest % cells or self.finest == cells for cells in self.cells):
+            raise InputError(
+                f"The reference mesh of {self.finest} cells must be a larger multiple of each of "
+                "--cells. Set --reference, as in --cells 24,48,96 --reference 192"
+            )
+        return self
+
+    def check(self, problem: Problem) -> None:
+        if self.engine == "particles":
+            self.ensemble(self.dt[-1]).check(problem)
+
+    @property
+    def finest(self) -> int:
+        return self.reference or 2 * self.cells[-1]
+
+    def mesh(self, problem: Problem, cells: int) -> Solving:
+        return Solving(
+            scheme=self.scheme,
+            cells=(cells,) * 3,
+            window="box",
+            bins=1,
+            estimate=False,
+            density_at=(problem.t_final,),
+        )
+
+    def ensemble(self, dt: float) -> Sampling:
+        return self.sampling(N=self.N, runs=self.runs, bins=1, dt=dt)

@@ -1,0 +1,1 @@
+"""Internal: arithmetic as data, which can be traced, stored and evaluated."""

@@ -1,0 +1,52 @@
+"""What a mean-field backend is given, and what it gives back."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from ..formula.arithmetic import Array
+from ..runs.hardware import Platform
+from .fluxes import Scheme
+from .grid import Grid
+
+STAGES = (1.0, 1 / 4, 2 / 3)  # each stage is ρ + weight·(Euler step of the last stage − ρ)
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Equal steps with the same coefficients. A class hears `hearing @ means + drive`."""
+
+    count: int
+    hours: float
+    rows: Array  # [class, row]
+    hearing: Array  # [class, class]
+    drive: Array  # [class, species]
+
+
+class Backend(ABC):
+    """Holds a density [class, z, y, x] and steps it."""
+
+    def __init__(self, scheme: Scheme, grid: Grid, classes: int, platform: Platform) -> None:
+        self.scheme, self.grid, self.platform = scheme, grid, platform
+        self.shape = (classes, *grid.cells[::-1])
+
+    @abstractmethod
+    def load(self, density: Array) -> None: ...
+
+    @abstractmethod
+    def density(self) -> Array:
+        """Valid until the next step."""
+
+    @abstractmethod
+    def projections(self) -> tuple[Array, Array, float]:
+        """Sums over y, [class, z, x], and over z and x, [class, y]; and the least value."""
+
+    @abstractmethod
+    def remember(self) -> None: ...
+
+    @abstractmethod
+    def undo(self) -> None:
+        """Go back to the remembered density."""
+
+    @abstractmethod
+    def advance(self, steps: Steps) -> Array:
+        """Take the steps, and give the means [stage, class, species] that were heard."""

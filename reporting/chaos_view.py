@@ -1,0 +1,136 @@
+"""The view of a result of `chaos`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..compare.settings import ABOVE_FLOOR
+from ..model.drifts import SPECIES
+from .drawing import COLOURS, FLOORS, log_scale
+from .view import Plot, View, tidy
+
+_LABELS = {
+    "coupling_mse": "mean-square distance to twin",
+    "mean_variance": "variance of a network's mean x",
+    "pair_covariance": "covariance of two neurons' x",
+    "kl": "KL of {}",
+    "kl_twin": "KL of {}, by twins",
+    "mean_error_l1": "L1 error of the mean of {}",
+    "mean_error_linf": "L∞ error of the mean of {}",
+    "bias": "bias of mean {}, by twins",
+    "wasserstein": "Wasserstein-1 of {}",
+}
+
+
+def _panel(ax: Any, own: xr.Dataset, metric: str) -> None:
+    species = metric[-1] if metric not in _LABELS else "x"
+    N, value, used, colour = own.N.values, own.value.values, own.fitted.values, COLOURS[species]
+    ax.vlines(N[used], own.low[used], own.high[used], color=colour, lw=1)
+    ax.plot(N[used], value[used], "o", color=colour)
+    floored = ~used & (value > 0)
+    ax.plot(N[floored], value[floored], "o", color=colour, mfc="white")
+    title = "on the floor: no fit"
+    if np.isfinite(own.slope):
+        centre = np.exp(np.log([N[used], value[used]]).mean(axis=1))
+        ax.plot(N[used], centre[1] * (N[used] / centre[0]) ** float(own.slope), color=colour, lw=1)
+        title = (
+            f"slope {float(own.slope):.2f} ({float(own.slope_low):.2f} to "
+            f"{float(own.slope_high):.2f})"
+        )
+    for source, style in FLOORS.items():
+        if ((floor := own.floor.sel(source=source)) > 0).all():
+            ax.plot(N, floor, ls=style, color="#777777", lw=1, label=source)
+    words = _LABELS.get(metric) or _LABELS[metric[:-2]].format(species)
+    ax.set(
+        xscale="log",
+        xlabel="N",
+        ylabel=words,
+        title=f"{title}\ntheory {float(own.theory):g}",
+    )
+    ax.xaxis.set_minor_formatter("")
+    ax.set_xticks(N[:: -(-len(N) // 5)], [f"{size:,}" for size in N[:: -(-len(N) // 5)]])
+    log_scale(ax)
+
+
+def rates_plot(result: xr.Dataset, name: str, caption: str, metrics: Sequence[str]) -> Plot:
+    def draw(axes: list[Any]) -> None:
+        for ax, metric in zip(axes, metrics, strict=True):
+            _panel(ax, result.sel(metric=metric), metric)
+        if axes[0].get_legend_handles_labels()[0]:
+            axes[0].legend(fontsize="small")
+
+    chosen = result.sel(metric=list(metrics))
+    data = chosen[["value", "low", "high", "fitted"]].merge(chosen.floor.to_dataset("source"))
+    return Plot(
+        name,
+        f"{caption} Grey lines are floors; open points lie on them, and are not fitted.",
+        draw,
+        data,
+        len(metrics),
+    )
+
+
+def for_species(*keys: str) -> list[str]:
+    return [f"{key}_{name}" for key in keys for name in SPECIES]
+
+
+def view(result: xr.Dataset) -> View:
+    table = tidy(result[["slope", "slope_low", "slope_high", "theory"]])
+    table["left out"] = [
+        ", ".join(map(str, result.N[~used].values)) or "none" for used in result.fitted
+    ]
+    slopes = dict(zip(table.metric, table.slope, strict=True))
+    parts = [
+        f"{words} falls as N^{slopes[key]:.2f}"
+        if np.isfinite(slopes[key])
+        else f"{words} is below its floors"
+        for key, words in (
+            ("coupling_mse", "The distance to the twins"),
+            ("mean_variance", "the variance of the network mean"),
+        )
+    ]
+    conclusion = f"{parts[0]}, and {parts[1]}; theory gives N^-1 for both."
+    if unfitted := int(table.slope.isna().sum()):
+        conclusion += (
+            f" {unfitted} of {len(table)} measures have fewer than two points above their floors, "
+            "and no slope. More runs, smaller N or a later time would lift them."
+        )
+    summary = {
+        "N": result.N.values,
+        "slopes": slopes,
+        "intervals": dict(
+            zip(table.metric, table[["slope_low", "slope_high"]].to_numpy(), strict=True)
+        ),
+        "theory": dict(zip(table.metric, table.theory, strict=True)),
+        "values": dict(zip(table.metric, result.value.values, strict=True)),
+        "fitted": dict(zip(table.metric, result.fitted.values, strict=True)),
+    }
+    plots = [
+        rates_plot(result, "coupling", "Second moments at the final time.", list(_LABELS)[:3]),
+        rates_plot(
+            result,
+            "kl",
+            "KL of the marginals: plain, and with twins as a control.",
+            for_species("kl", "kl_twin"),
+        ),
+        rates_plot(
+            result,
+            "means",
+            "Relative errors of the means over time.",
+            for_species("mean_error_l1", "mean_error_linf", "bias"),
+        ),
+        rates_plot(
+            result,
+            "wasserstein",
+            "Wasserstein distances of the marginals.",
+            for_species("wasserstein"),
+        ),
+    ]
+    note = (
+        f"A point is left out of a fit unless it is {ABOVE_FLOOR:g} times the sum of its "
+        "sampling, step and mesh "
+        "floors. Intervals hold 95% of fits to resamples of whole runs."
+    )
+    return View("Propagation of chaos", conclusion, table, summary, plots, [note])

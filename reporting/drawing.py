@@ -1,0 +1,114 @@
+"""The look of every figure: one colour for each species, particles solid, the mean field dashed."""
+
+import contextlib
+import io
+import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from ..model.drifts import SPECIES
+from .view import Plot
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+COLOURS = dict(zip(SPECIES, ("#0173b2", "#de8f05", "#029e73"), strict=True))
+OTHERS = ("#0173b2", "#d55e00", "#cc78bc", "#555555", "#56b4e9", "#ca9161")
+LINES = {"particles": "-", "meanfield": "--"}
+ENGINES = {"particles": "networks", "meanfield": "mean field"}
+FLOORS = {"sampling": ":", "step": "-.", "mesh": (0, (5, 4))}
+TIME = "time (h)"
+_LOOK = {
+    **dict.fromkeys(("axes.spines.top", "axes.spines.right", "legend.frameon"), False),
+    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 9.5),
+    **dict.fromkeys(("font.size", "axes.labelsize", "axes.titlesize"), 10.5),
+    "lines.markersize": 5,
+    "svg.hashsalt": "mfclock",
+}
+_NAMES = {
+    "alpha": "α",
+    "tau": "τ (h)",
+    "hill": "Hill exponent n",
+    "light_period": "light period (h)",
+    "photoperiod": "photoperiod (h)",
+}
+
+
+def label(text: object) -> str:
+    """Plain text: matplotlib reads $…$ as a formula, and hides labels that start with _."""
+    text = str(text).replace("$", r"\$")
+    return _NAMES.get(text, " " * text.startswith("_") + text)
+
+
+def other(index: int) -> str:
+    return OTHERS[index % len(OTHERS)]
+
+
+@contextlib.contextmanager
+def canvas(panels: int, columns: int) -> Iterator[tuple["Figure", list[Any]]]:
+    import matplotlib  # slow to import, and needless for a table
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context(_LOOK), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        columns = min(columns, panels)
+        rows = -(-panels // columns)
+        figure = Figure(
+            (3.4 * columns + 2.2 * (panels == 1), 2.9 * rows + 0.6 * (panels == 1)),
+            layout="constrained",
+        )
+        yield figure, [figure.add_subplot(rows, columns, k + 1) for k in range(panels)]
+
+
+def rendered(plot: Plot, suffix: str, dpi: int = 130) -> bytes:
+    with canvas(plot.panels, plot.columns) as (figure, axes):
+        plot.draw(axes)
+        file = io.BytesIO()
+        figure.savefig(file, format=suffix, dpi=dpi)
+    return file.getvalue()
+
+
+def legend_above(ax: Any, columns: int) -> None:
+    """Where no curve can cross it. It may be wider than its panel."""
+    ax.set_title(" ")
+    ax.legend(ncols=columns, loc="lower center", bbox_to_anchor=(0.5, 0.98)).set_in_layout(False)
+
+
+def log_scale(ax: Any) -> None:
+    """On y, unless all that is drawn is exactly zero, which no logarithm can show."""
+    if any((np.asarray(line.get_ydata(), float) > 0).any() for line in ax.lines):
+        ax.set_yscale("log")
+        if np.ptp(np.log10(ax.get_ylim())) > 2:  # minor ticks take half the time of drawing
+            ax.set_yticks([], minor=True)
+
+
+def occupied(density: xr.DataArray, name: str) -> tuple[float, float]:
+    """The range of a species in which a density can be seen."""
+    profile = density.max([dim for dim in density.dims if dim != name]).values
+    centres, seen = density[name].values, np.flatnonzero(profile >= 1e-3 * profile.max())
+    margin = 3 * (centres[1] - centres[0]) if len(centres) > 1 else 1.0
+    return centres[seen[0]] - margin, centres[seen[-1]] + margin
+
+
+def heat(ax: Any, density: xr.DataArray, across: str, up: str, bar: str | None = "density") -> Any:
+    """A density over two coordinates. What lies below zero is drawn as zero."""
+    values = density.transpose(up, across)
+    mesh = ax.pcolormesh(
+        values[across], values[up], values, cmap="magma_r", vmin=0, rasterized=True
+    )
+    ax.set(xlabel=TIME if across == "time" else across, ylabel=up, facecolor=mesh.cmap(0.0))
+    if bar:
+        ax.figure.colorbar(mesh, ax=ax, label=bar)
+    return mesh
+
+
+def courses(ax: Any, values: xr.DataArray, engine: str, what: str) -> None:
+    for name in SPECIES:
+        ax.plot(
+            values.time, values.sel(species=name), LINES[engine], color=COLOURS[name], label=name
+        )
+    ax.set(xlabel=TIME, ylabel=what)
+    legend_above(ax, 3)

@@ -1,0 +1,39 @@
+"""One self-contained HTML page, with its figures and their data beside it."""
+
+import base64
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from ..base.version import VERSION
+from ..runs.atomic import write_bytes
+from .drawing import rendered
+from .plain import as_csv, as_json, shown
+from .view import View
+
+
+def write_page(view: View, folder: Path, settings: Mapping[str, Any]) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    figures = []
+    for plot in view.plots:
+        image = rendered(plot, "png")
+        write_bytes(folder / f"{plot.name}.png", image)
+        write_bytes(folder / f"{plot.name}.csv", as_csv(plot.table()))
+        figures.append({"plot": plot, "image": base64.b64encode(image).decode()})
+    write_bytes(folder / "summary.csv", as_csv(view.table))
+    write_bytes(
+        folder / "summary.json", as_json({"conclusion": view.conclusion, **view.summary}).encode()
+    )
+    source = resources.files(__package__).joinpath("page.html").read_text("utf-8")
+    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
+        source
+    )
+    rows = [[shown(cell) for cell in row] for row in view.table.itertuples(index=False)]
+    page = template.render(
+        view=view, rows=rows, figures=figures, settings=settings, version=VERSION
+    )
+    write_bytes(folder / "index.html", page.encode())
+    return folder / "index.html"

@@ -1,0 +1,124 @@
+"""The view of a result of `sweep`."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..rhythms.cycles import SUSTAINED, UNDECIDED
+from .drawing import COLOURS, LINES, label, other
+from .view import Plot, View, tidy
+
+_WORDS = {
+    "amplitude": "amplitude of the mean of x",
+    "period": "period (h)",
+    "synchrony": "synchrony index",
+    "entrained": "entrained",
+    "phase_angle": "peak after dawn (h)",
+}
+
+
+def curve(ax: Any, own: xr.Dataset, measure: str, colour: str, text: str | None = None) -> None:
+    """One measure along the one parameter. Undecided points are open, and off the line."""
+    (name,) = own.verdict.dims
+    own, line = own.sortby(name), LINES[own.attrs["engine"]]
+    unsure, error = (own.verdict == UNDECIDED).values, own.get(f"{measure}_error")
+    ax.plot(own[name][~unsure], own[measure][~unsure], line, color=colour, lw=1, label=text)
+    ax.errorbar(
+        own[name],
+        own[measure],
+        None if error is None else error.fillna(0),
+        fmt="o",
+        color=colour,
+        ms=3.5,
+        lw=1,
+    )
+    ax.plot(own[name][unsure], own[measure][unsure], "o", color=colour, mfc="white", ms=5, zorder=5)
+    ax.set(xlabel=label(name), ylabel=_WORDS.get(measure, "peak and trough of the mean of x"))
+    ax.update_datalim([(value, 0) for value in own[name].values], updatey=False)
+    ax.ticklabel_format(axis="y", useOffset=False)
+
+
+def diagram(ax: Any, own: xr.Dataset, colour: str = COLOURS["x"], text: str | None = None) -> None:
+    curve(ax, own, "peak", colour, text)
+    curve(ax, own, "trough", colour)
+
+
+def orbits(ax: Any, own: xr.Dataset) -> None:
+    (name,) = own.verdict.dims
+    lasting = np.flatnonzero(own.verdict == SUSTAINED)
+    for k, index in enumerate(lasting[:: -(-len(lasting) // 5) or 1]):
+        orbit, text = own.orbit[index], f"{label(name)} = {float(own[name][index]):g}"
+        ax.plot(orbit[:, 0], orbit[:, 2], LINES[own.attrs["engine"]], color=other(k), label=text)
+    ax.set(xlabel="mean of x", ylabel="mean of z")
+    if len(lasting):
+        ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _map(ax: Any, result: xr.Dataset, measure: str) -> None:
+    across, up = result.verdict.dims
+    result = result.sortby([across, up])
+    limits = {"vmin": 0, "vmax": 1} if measure == "entrained" else {}
+    mesh = ax.pcolormesh(result[across], result[up], result[measure].T, cmap="viridis_r", **limits)
+    ax.figure.colorbar(mesh, ax=ax, label=_WORDS[measure])
+    i, j = np.nonzero((result.verdict == UNDECIDED).values & ("entrained" not in result))
+    ax.plot(result[across][i], result[up][j], "o", color="#222222", mfc="white", ms=4)
+    ax.set(xlabel=label(across), ylabel=label(up))
+
+
+def _span(values: Any, form: str) -> str:
+    return " to ".join(dict.fromkeys(format(end, form) for end in (values.min(), values.max())))
+
+
+def view(result: xr.Dataset) -> View:
+    result = result.assign(amplitude=(result.peak - result.trough) / 2)
+    names, lit = [str(dim) for dim in result.verdict.dims], "entrained" in result
+    measures = ["period", "synchrony", *(("entrained", "phase_angle") if lit else ())]
+    data = result.drop_vars(["orbit", "species"])
+
+    def draw(axes: list[Any]) -> None:
+        for ax, measure in zip(axes, ["amplitude", *measures], strict=True):
+            if len(names) == 2:
+                _map(ax, result, measure)
+            elif measure == "amplitude":
+                diagram(ax, result)
+            else:
+                curve(ax, result, measure, COLOURS["x"])
+
+    caption = (
+        "The settled rhythm. Open points are undecided."
+        + " The entrained region is the Arnold tongue." * (lit and len(names) == 2)
+    )
+    plots = [Plot("diagram", caption, draw, data, 1 + len(measures))]
+    if len(names) == 1 and (result.verdict == SUSTAINED).any():
+        plots.append(
+            Plot(
+                "orbits",
+                "Limit cycles of the means.",
+                lambda axes: orbits(axes[0], result),
+                result.orbit,
+            )
+        )
+    table = tidy(data)
+    counts = ", ".join(
+        f"{count} {verdict}" for verdict, count in Counter(table.verdict).most_common()
+    )
+    conclusion = f"Of {len(table)} points: {counts}."
+    if len(lasting := table[table.verdict == SUSTAINED]):
+        spans = " and ".join(f"{name} = {_span(lasting[name], 'g')}" for name in names)
+        conclusion += f" Rhythms last at {spans}, with periods of {_span(lasting.period, '.2f')} h."
+    if lit:
+        conclusion += f" The light entrains {int((table.entrained > 0.5).sum())} of them."
+    elif unsettled := int((~table.settled & (table.verdict != "failed")).sum()):
+        conclusion += f" {unsettled} had not settled; raise --t-max."
+    columns = [*names, "verdict", "trough", "peak", "peak_error", *measures] + ["status"] * bool(
+        (table.verdict == "failed").any()
+    )
+    return View(
+        f"The rhythm over {' and '.join(names)}",
+        conclusion,
+        table[columns],
+        {"points": table.to_dict("records")},
+        plots,
+    )

@@ -1,0 +1,19 @@
+"""The report of a result of any kind."""
+
+import json
+from pathlib import Path
+
+import xarray as xr
+
+from ..runs import results
+from .page import write_page
+from .views import view_of
+
+
+def write_report(result: xr.Dataset, folder: Path) -> Path:
+    stored = json.loads(result.attrs["problem"]) | results.settings_of(result)
+    settings = {name: value for name, value in stored.items() if value not in (None, [], {})}
+    if isinstance(settings.get("model"), dict):
+        settings["model"] = settings["model"]["name"]
+    settings |= {name: result.attrs[name] for name in ("backend", "dtype") if name in result.attrs}
+    return write_page(view_of(result), folder, settings)

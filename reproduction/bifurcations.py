@@ -1,0 +1,244 @@
+"""The mean-field rhythm over coupling, production and noise."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..model.drifts import SPECIES
+from ..reporting.drawing import COLOURS, LINES, other
+from ..reporting.sweep_view import curve, diagram
+from ..reporting.view import Plot
+from ..rhythms.cycles import DAMPED, SUSTAINED
+from .claims import INFERRED, Claim, Findings, measured, within
+from .laboratory import Laboratory
+
+_ONSETS = {0.01: ("1.6:2", 1.72, 1.73), 0.025: ("1.7:2.1", 1.8, 1.9), 0.05: ("1.9:2.3", 2.0, 2.1)}
+
+
+def _extremes(sweep: xr.Dataset) -> xr.Dataset:
+    """Peak and trough of every species."""
+    found = sweep[["verdict", "period", "period_error"]]
+    return found.assign(peak=sweep.orbit.max("phase"), trough=sweep.orbit.min("phase"))
+
+
+def _through_onset(sweep: xr.Dataset, onset: xr.Dataset) -> xr.Dataset:
+    """With the onset as one more point, so that the branches part in the right place."""
+    name, rest = onset.attrs["parameter"], onset.stationary_means
+    point = xr.Dataset({"peak": rest, "trough": rest, "verdict": DAMPED}).expand_dims(
+        {name: [float(onset.value)]}
+    )
+    return xr.concat([_extremes(sweep)[list(point)], point], name)
+
+
+def _diagrams(axes: list[Any], sweeps: Mapping[str, tuple[xr.Dataset, xr.Dataset]]) -> None:
+    """A panel for each species, with the onset of each sweep as a dotted line."""
+    for ax, name in zip(axes, SPECIES, strict=False):
+        for k, (text, (sweep, onset)) in enumerate(sweeps.items()):
+            colour = other(k) if text else COLOURS[name]
+            diagram(ax, _through_onset(sweep, onset).sel(species=name), colour, text or None)
+            ax.axvline(float(onset.value), ls=":", color=colour, lw=1)
+        ax.set_ylabel(f"peak and trough of E[{name}]")
+    if all(sweeps):
+        axes[0].legend(fontsize="small")
+
+
+def _lasting(sweep: xr.Dataset) -> xr.Dataset:
+    return sweep.isel({sweep.verdict.dims[0]: np.flatnonzero(sweep.verdict == SUSTAINED)})
+
+
+def coupling(lab: Laboratory) -> Findings:
+    sweep = lab.sweep("K_sweep", D=0.01, vary=lab.either("K=0,0.2,0.4,0.6,0.8,1", "K=0:1:11"))
+    onset, note = lab.hopf("K_onset", D=0.01, vary="K=0.2:0.5"), INFERRED.format(1.8)
+
+    def draw(axes: list[Any]) -> None:
+        _diagrams(axes, {"": (sweep, onset)})
+        curve(axes[3], sweep, "period", COLOURS["z"])
+
+    lasting = _lasting(sweep)
+    swing, periods = (lasting.peak - lasting.trough).values, lasting.period.values
+    caption = (
+        "The rhythm over K, at D = 0.01. Dotted lines mark onsets, and open points are "
+        f"undecided. {note}"
+    )
+    return [Plot("coupling", caption, draw, _extremes(sweep), 4, 2)], [
+        within(
+            "Onset in K",
+            "about 0.3",
+            (0.25, 0.35),
+            onset.value.item(),
+            onset.value_error.item(),
+            note=note,
+        ),
+        Claim(
+            "Amplitude grows with K",
+            "grows",
+            f"swing from {swing[0]:.2f} to "
+            f"{measured(swing[-1], 2 * lasting.peak_error.values[-1])}",
+            bool((np.diff(swing) > 0).all()),
+            note,
+        ),
+        Claim(
+            "The period hardly depends on K",
+            "roughly constant",
+            f"{periods.min():.2f} to "
+            f"{measured(periods.max(), float(lasting.period_error.max()), ' h')}",
+            bool(np.ptp(periods) < 0.05 * periods.mean()),
+            f"Read as within 5%. {note}",
+        ),
+    ]
+
+
+def _over_alpha(lab: Laboratory, D: float) -> tuple[xr.Dataset, xr.Dataset]:
+    values = lab.either("alpha=1.5,2,2.5,3", "alpha=1.5,1.65,1.8,2,2.2,2.5,3")
+    sweep = lab.sweep(f"alpha_sweep_D{D}", K=0.6, D=D, vary=values)
+    return sweep, lab.hopf(f"alpha_onset_D{D}", K=0.6, D=D, vary=f"alpha={_ONSETS[D][0]}")
+
+
+def _orbit(ax: Any, sweep: xr.Dataset, alpha: float, colour: str) -> None:
+    orbit = sweep.orbit.sel(alpha=alpha)
+    ax.plot(orbit[:, 0], orbit[:, 2], LINES["meanfield"], color=colour)
+    ax.set(xlabel="E[x]", ylabel="E[z]", title=f"α = {alpha:g}")
+
+
+def alpha(lab: Laboratory) -> Findings:
+    sweep, onset = _over_alpha(lab, 0.01)
+    plots = [
+        Plot(
+            "alpha",
+            "The rhythm over α, at K = 0.6 and D = 0.01.",
+            lambda axes: _diagrams(axes, {"": (sweep, onset)}),
+            _extremes(sweep),
+            3,
+        ),
+        Plot(
+            "alpha_orbit",
+            "The orbit of the means at α = 2.",
+            lambda axes: _orbit(axes[0], sweep, 2, other(0)),
+            sweep.orbit.sel(alpha=2),
+        ),
+    ]
+    ends = [sweep.verdict.sel(alpha=value).item() for value in (1.5, 2)]
+    return plots, [
+        Claim(
+            "At rest for α = 1.5, rhythmic for α = 2",
+            "yes",
+            " and ".join(ends),
+            ends == [DAMPED, SUSTAINED],
+        )
+    ]
+
+
+def alpha_noise(lab: Laboratory) -> Findings:
+    found = {D: _over_alpha(lab, D) for D in _ONSETS}
+    together = xr.concat([sweep for sweep, _ in found.values()], "D").assign_coords(D=list(found))
+
+    def cycles(axes: list[Any]) -> None:
+        for k, (sweep, _) in enumerate(found.values()):
+            _orbit(axes[0], sweep, 3, other(k))
+        axes[0].legend([f"D = {D}" for D in found])
+
+    labelled = {f"D = {D}": pair for D, pair in found.items()}
+    plots = [
+        Plot(
+            "alpha_noise",
+            "The rhythm over α at three levels of noise, with K = 0.6.",
+            lambda axes: _diagrams(axes, labelled),
+            _extremes(together),
+            3,
+        ),
+        Plot(
+            "limit_cycles",
+            "Limit cycles of the means at α = 3.",
+            cycles,
+            together.orbit.sel(alpha=3),
+        ),
+    ]
+    claims = [
+        within(
+            f"Onset in α at D = {D}",
+            f"({low}, {high}]",
+            (low, high),
+            found[D][1].value.item(),
+            found[D][1].value_error.item(),
+        )
+        for D, (_, low, high) in _ONSETS.items()
+    ]
+    swing = (together.peak - together.trough).sel(alpha=3).values
+    ours = (
+        f"swings {', '.join(f'{s:.2f}' for s in swing)} ± "
+        f"{2 * float(together.peak_error.sel(alpha=3).max()):.1g}"
+    )
+    return plots, [
+        *claims,
+        Claim(
+            "Noise shrinks the cycle at α = 3", "shrinks", ours, bool((np.diff(swing) < 0).all())
+        ),
+    ]
+
+
+def noise(lab: Laboratory) -> Findings:
+    fixed, note = {"alpha": 2.5, "K": 0.6}, INFERRED.format(2.5)
+    levels = lab.either(
+        "D=0.01,0.04,0.07,0.11,0.15", "D=0.01,0.02,0.04,0.06,0.07,0.08,0.1,0.12,0.15"
+    )
+    sweep, onset = (
+        lab.sweep("D_sweep", vary=levels, **fixed),
+        lab.hopf("D_onset", vary="D=0.05:0.12", **fixed),
+    )
+    engine = lab.either({"engine": "particles", "dt": 0.1, "runs": 2, "N": 50_000}, {})
+    ranges = ["K=0.2,0.6,1", "D=0.01,0.03,0.05,0.07,0.09,0.11"]
+    periods = lab.sweep("D_periods", alpha=2.5, vary=ranges, **engine)
+    lasting = periods.period.where(periods.verdict == SUSTAINED)
+
+    def draw(axes: list[Any]) -> None:
+        for k, K in enumerate(periods.K.values):
+            curve(
+                axes[0], periods.assign(period=lasting).sel(K=K), "period", other(k), f"K = {K:g}"
+            )
+        axes[0].legend()
+
+    plots = [
+        Plot(
+            "noise",
+            f"The rhythm over D, at K = 0.6. {note}",
+            lambda axes: _diagrams(axes, {"": (sweep, onset)}),
+            _extremes(sweep),
+            3,
+        ),
+        Plot(
+            "noise_periods",
+            f"Periods of lasting rhythms over D, by the {periods.attrs['engine']} engine. {note}",
+            draw,
+            lasting,
+        ),
+    ]
+    value, error, counts = onset.value.item(), onset.value_error.item(), lasting.count("D").values
+    least, most = float(lasting.min()), float(lasting.max())
+    return plots, [
+        within("Onset in D, in the text", "about 0.08", (0.07, 0.09), value, error, note=note),
+        within(
+            "Onset in D, in the caption",
+            "about 0.8",
+            (0.7, 0.9),
+            value,
+            error,
+            note="The caption seems to have lost a zero.",
+        ),
+        Claim(
+            "Periods under noise",
+            "22 to 24.5 h",
+            f"{least:.2f} to "
+            f"{measured(most, float(periods.period_error.where(lasting > 0).max()), ' h')}",
+            22 <= least <= most <= 24.5,
+            note,
+        ),
+        Claim(
+            "Stronger coupling withstands more noise",
+            "yes",
+            f"rhythms at {', '.join(map(str, counts))} of 6 levels, for K = 0.2, 0.6, 1",
+            bool((np.diff(counts) >= 0).all() and counts[-1] > counts[0]),
+            note,
+        ),
+    ]

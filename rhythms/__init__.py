@@ -1,0 +1,1 @@
+"""Internal: cycles, verdicts, entrainment and sweeps."""

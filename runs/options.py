@@ -1,0 +1,24 @@
+"""Where a result goes, and how its run is kept."""
+
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from ..base.errors import InputError
+from ..base.validation import NonNegative, Validated
+
+
+class RunOptions(Validated):
+    out: Path | None = None
+    force: bool = False
+    resume: bool = False
+    checkpoint_every: NonNegative = 30.0  # seconds
+    client: Any = None  # a Dask client, or the address of a scheduler
+    progress: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.resume and self.out is None:
+            raise InputError("resume=True needs out=, the file whose run is to go on")
+        return self

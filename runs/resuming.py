@@ -1,0 +1,108 @@
+"""Give a job its checkpoint, and go on from what an earlier command left."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from ..base.errors import InputError, Interrupted
+from ..base.validation import differences
+from ..model.problem import Problem
+from . import results
+from .checkpoint import Checkpoint, Slot
+from .interrupts import deferred_signals
+from .job import Job
+from .ledger import Ledger
+from .options import RunOptions
+
+
+def identity(
+    kind: str, problem: Problem, settings: Mapping[str, Any], dtype: str
+) -> dict[str, Any]:
+    """What two commands must share for one to go on with the other's work."""
+    described = {"kind": kind, "problem": problem.model_dump(mode="json"), **settings}
+    return dict(json.loads(json.dumps(described | {"dtype": dtype})))
+
+
+@contextmanager
+def checkpointed(
+    job: Job,
+    path: Path | None,
+    wanted: dict[str, Any],
+    options: RunOptions,
+    may_differ: tuple[str, ...],
+) -> Iterator[Job]:
+    """Drops the checkpoint once the block has ended well. Without a path, nothing is kept."""
+    if path is None:
+        yield job
+        return
+    folder = path.with_name(f"{path.name}.checkpoint")
+    checkpoint = Checkpoint(folder, wanted, options.checkpoint_every)
+    backend = _prepare(checkpoint, options)
+    ledger, old = Ledger(Slot(checkpoint, "ran"), job.progress), None
+    ledger.carry_over(backend, "")
+    if options.resume and path.exists():
+        old = _finished(path, wanted, may_differ, checkpoint, options.force)
+    if old is not None:
+        ledger.carry_over(old.attrs["backend"], old.attrs["device"])
+    if job.hardware.backend != "auto" and (ran := ledger.provenance()["backend"]) not in (
+        "",
+        job.hardware.backend,
+    ):
+        raise InputError(
+            f"Cannot resume: backend is {job.hardware.backend} against {ran} so far. "
+            "Drop --backend, or start afresh with --force instead of --resume."
+        )
+    job = replace(job, out=path, slot=Slot(checkpoint), ledger=ledger, previous=old)
+    try:
+        with deferred_signals(job.slot.stop):
+            yield job
+    except Interrupted as stop:
+        raise Interrupted(
+            f"Stopped, with the work so far in {folder}. "
+            "Run the same command with --resume to go on.",
+            stop.signal,
+        ) from None
+    checkpoint.remove()
+
+
+def _prepare(checkpoint: Checkpoint, options: RunOptions) -> str:
+    if checkpoint.exists() and options.resume:
+        return checkpoint.check()
+    if checkpoint.exists() and not options.force:
+        raise InputError(
+            f"{checkpoint.folder} holds an unfinished run. "
+            "Add --resume to go on with it, or --force to start afresh."
+        )
+    checkpoint.remove()
+    return ""
+
+
+def _finished(
+    path: Path,
+    wanted: dict[str, Any],
+    may_differ: tuple[str, ...],
+    checkpoint: Checkpoint,
+    force: bool,
+) -> xr.Dataset | None:
+    """The result at the path, if it is this command's. A run begun with --force replaces others."""
+    try:
+        old = results.load(path, wanted["kind"])
+        stored = identity(
+            wanted["kind"], results.problem_of(old), results.settings_of(old), old.attrs["dtype"]
+        )
+        free = dict.fromkeys(may_differ)
+        if differing := differences(wanted | free, stored | free):
+            raise InputError(
+                f"Cannot resume: {'; '.join(differing)} in {path}. Repeat the first command, "
+                "choose another --out, or replace the file with --force."
+            )
+    except InputError:
+        if force or checkpoint.exists():
+            return None
+        raise
+    return old

@@ -1,0 +1,131 @@
+"""Choose the device and kernels by trying them, and say why."""
+
+import importlib.util
+import os
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from ..base.errors import InputError
+from ..base.forks import after_fork
+from ..model.equations import Equations
+from .allowance import usable_cores
+from .devices import gpus_for, summary
+from .hardware import Hardware, Platform
+
+T = TypeVar("T")
+_GPU_START = 2.0  # seconds: less than Triton takes to load a kernel and check it
+_ROUNDING = {"float32": 1e-3, "float64": 1e-9}  # how far a kernel may be from the reference
+_NO_FORMULA = "the model cannot be compiled"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A computation, as far as it is needed to try a platform for it."""
+
+    equations: Equations
+    usual_dtype: str
+    key: Hashable  # equal for computations with the same kernel and about the same shape
+    work: float  # roughly the seconds of one core, by count
+    gap: Callable[[Platform], float]  # runs a small case: its distance from the CPU's torch result
+    seconds: Callable[[Platform], float]  # of the whole, from a timed sample
+
+
+class _Findings:
+    """Each trial is made once in a process, and alone, so that no other disturbs its timing."""
+
+    def __init__(self) -> None:
+        self.clear()
+
+    def clear(self) -> None:
+        self._lock, self._known = threading.Lock(), dict[Hashable, Any]()
+
+    def of(self, key: Hashable, find: Callable[[], T]) -> T | str:
+        """What was found, or in words the error that stopped it."""
+        with self._lock:
+            if key not in self._known:
+                try:
+                    self._known[key] = find()
+                except Exception as error:  # a driver or compiler can raise anything
+                    self._known[key] = summary(error)
+            found: T | str = self._known[key]
+            return found
+
+
+findings = _Findings()
+after_fork(findings.clear)
+
+
+def choose(wish: Hardware, trial: Trial, among: tuple[str, ...] | None = None) -> Platform:
+    """What was named, or else the fastest that works. `among` is this task's share of the GPUs."""
+    gpus, faults = gpus_for(wish)
+    gpus = tuple(name for name in gpus if among is None or name in among)
+    base = Platform(
+        ("cpu",), wish.precision(trial.usual_dtype), wish.threads or usable_cores(), wish.backend
+    )
+    free = wish.device == "auto" and wish.backend != "triton"
+    if not gpus:
+        named = wish.device == "cpu" or wish.backend == "numba"
+        chosen = _kernels(base, trial, "it was asked for" if named else "no usable GPU was found")
+    elif not free:
+        chosen = _kernels(replace(base, devices=gpus), trial, "it was asked for")
+    elif (
+        wish.backend == "auto" and trial.equations.graph and trial.work < _GPU_START * base.threads
+    ):
+        chosen = _kernels(base, trial, "so small a job ends there before a GPU has started")
+    else:
+        chosen = _faster(_kernels(base, trial), _kernels(replace(base, devices=gpus), trial), trial)
+    return replace(chosen, warning="; ".join(filter(None, (faults, chosen.warning))))
+
+
+def _kernels(platform: Platform, trial: Trial, reason: str = "") -> Platform:
+    """With the backend that was named, or else the fused one of its device if that works."""
+    named = platform.backend != "auto"
+    usual = {"cpu": "numba", "cuda": "triton"}.get(platform.kind, "torch")
+    platform = replace(platform, backend=platform.backend if named else usual, reason=reason)
+    obstacle = _obstacle(platform, trial)
+    if obstacle is None:
+        return platform
+    if named:
+        raise InputError(
+            f"--backend {platform.backend} cannot be used: {obstacle}. Use --backend auto."
+        )
+    if obstacle == _NO_FORMULA:  # which was said when the model was read
+        return replace(platform, backend="torch", reason=obstacle)
+    return replace(platform, backend="torch", warning=obstacle)
+
+
+def _obstacle(platform: Platform, trial: Trial) -> str | None:
+    if platform.backend == "torch":
+        return None
+    if trial.equations.graph is None:
+        return _NO_FORMULA
+    if platform.backend == "numba":
+        return None if platform.kind == "cpu" else "Numba kernels run on the CPU"
+    interpreted = platform.kind == "cpu" and os.environ.get("TRITON_INTERPRET") == "1"
+    if platform.kind != "cuda" and not interpreted:
+        return "Triton kernels need a CUDA device"
+    if not importlib.util.find_spec("triton"):
+        return "Triton is not installed"
+    for device in () if interpreted else platform.devices:
+        one = replace(platform, devices=(device,))
+        gap = findings.of(("gap", trial.key, device, one.dtype), lambda one=one: trial.gap(one))  # type: ignore[misc]
+        if isinstance(gap, str) or not gap < _ROUNDING[one.dtype]:
+            fault = gap if isinstance(gap, str) else f"it is {gap:.2g} from the reference"
+            return f"the Triton kernel failed its self-check on {device} ({fault})"
+    return None
+
+
+def _faster(cpu: Platform, gpu: Platform, trial: Trial) -> Platform:
+    gain = findings.of(("gain", trial.key, gpu), lambda: trial.seconds(cpu) / trial.seconds(gpu))
+    if isinstance(gain, str):
+        return replace(
+            cpu, reason="the GPU failed", warning=f"a trial on {gpu.device} failed ({gain})"
+        )
+    best, other = (gpu, cpu) if gain > 1 else (cpu, gpu)
+    reason = (
+        f"in a trial it was {max(gain, 1 / gain):.2g} times as fast as {other.backend} on "
+        f"{other.kind}"
+    )
+    return replace(best, reason=reason, warning=gpu.warning)

@@ -1,0 +1,86 @@
+"""Check that mfclock installs on the systems that it claims, and runs on its lower bounds.
+
+    python scripts/installs.py pins      resolve the pins everywhere; downloads only metadata
+    python scripts/installs.py linux     the same for Linux and the oldest Python alone
+    python scripts/installs.py lowest    install the lower bounds, with PyPI's torch, and run
+
+With no argument it does pins and lowest. uv resolves for other systems, where pip would take the
+markers of this one, and so would miss that torch requires Triton on Linux alone.
+"""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import tomllib
+from pathlib import Path
+
+from uv import find_uv_bin
+
+ROOT = Path(__file__).resolve().parent.parent
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+PYTHONS = re.findall(r"Python :: (3\.\d+)", " ".join(PROJECT["classifiers"]))
+SYSTEMS = [
+    "x86_64-manylinux_2_28",
+    "aarch64-manylinux_2_28",
+    "aarch64-apple-darwin",
+    "x86_64-pc-windows-msvc",
+]
+OLDEST_MACOS = "14.0"  # that the pinned torch has wheels for
+MAIN_JOB = [
+    "--help",
+    "mc --help",
+    "info",
+    "mc --N 10000 --runs 10000",
+    "compare",
+    "plot mc.nc --format png,gif",
+    "export mc.nc",
+    "mc --N 100 --runs 2 --backend torch --out reference.nc",
+    "sweep --vary alpha=1.4,2 --engine particles --N 500",
+]
+
+
+def uv(*arguments):
+    environment = os.environ | {"MACOSX_DEPLOYMENT_TARGET": OLDEST_MACOS}
+    command = [find_uv_bin(), "--quiet", *map(str, arguments)]
+    done = subprocess.run(command, env=environment, cwd=ROOT, stdout=subprocess.PIPE, text=True)
+    if done.returncode:
+        raise SystemExit(f"Failed: uv {' '.join(command[2:])}")
+    return done.stdout
+
+
+def pins(systems=SYSTEMS, pythons=PYTHONS):
+    """torch's CPU-only build requires no Triton, so an install beside it proves nothing."""
+    for system in systems:
+        for python in pythons:
+            found = uv(
+                *("pip", "compile", "pyproject.toml", "--constraints", "constraints.txt"),
+                *("--extra", "test", "--only-binary", ":all:", "--no-header"),
+                *("--python-platform", system, "--python-version", python),
+            )
+            torch = re.search(r"(?m)^torch==(\S+)", found)[1]
+            if "+" in torch:
+                raise SystemExit(f"torch {torch} is not PyPI's own build. Use PyPI's index.")
+            print(f"The pins resolve for {system} and Python {python}, with torch {torch}.")
+
+
+def lowest():
+    exact = [name.replace(">=", "==") for name in PROJECT["dependencies"]]
+    exact += [name.replace(">=", "==") for name in PROJECT["optional-dependencies"]["cluster"]]
+    with tempfile.TemporaryDirectory() as folder:
+        python = Path(folder, "env", "Scripts" if os.name == "nt" else "bin", "python")
+        uv("venv", "--python", sys.executable, Path(folder, "env"))
+        uv("pip", "install", "--python", python, ROOT, *exact)
+        environment = os.environ | {"MFCLOCK_CACHE": str(Path(folder, "cache"))}
+        quietly = {"cwd": folder, "env": environment, "stdout": subprocess.DEVNULL, "check": True}
+        for line in MAIN_JOB:
+            subprocess.run([python, "-m", "mfclock", *line.split()], **quietly)
+        if sys.platform == "linux":  # with the Triton that the oldest torch brings
+            subprocess.run([python, ROOT / "tests/compile_for_gpu.py", "sm_80"], **quietly)
+    print(f"The main job runs on {', '.join(exact)}.")
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("pins", "lowest"):
+        {"pins": pins, "linux": lambda: pins(SYSTEMS[:1], PYTHONS[:1]), "lowest": lowest}[part]()
