@@ -32,11 +32,11 @@ if TYPE_CHECKING:
     from .commands.report import report
     from .commands.reproduce import reproduce
     from .commands.rerun import rerun
+    from .commands.rhythm import rhythm
     from .commands.solve import solve
     from .commands.sweep import sweep
     from .model.cell import Cell
     from .model.problem import Problem
-    from .rhythms.rhythm import rhythm
     from .runs.results import load
 
 __version__ = VERSION
@@ -74,7 +74,6 @@ _HOMES = {
     "Problem": "model.problem",
     "load": "runs.results",
     "read_problem": "commands.config",
-    "rhythm": "rhythms.rhythm",
     "simulate": "commands.mc",
 }
 

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message gives the cause and the remedy."""
 
 
+class CannotResume(InputError):
+    """What is stored was computed with other settings."""
+
+
 class SimulationError(RuntimeError):
     """A computation that was started and failed, such as one that blew up."""
 

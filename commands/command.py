@@ -2,12 +2,13 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from ..base.errors import InputError, unknown
 from ..base.validation import Validated
 from ..model.problem import Problem
+from ..model.walls import warn_if_pressed
 from ..runs.devices import gpus_for
 from ..runs.hardware import Hardware
 from ..runs.options import RunOptions
@@ -42,6 +43,7 @@ class Command(Generic[Settings]):
     may_grow: tuple[str, ...] = ()  # settings in which a finished result can be extended
     distributes: bool = True
     check: Callable[[Settings, Problem], None] = lambda _settings, _problem: None
+    former_defaults: Mapping[str, Any] = field(default_factory=dict)  # which --resume still takes
 
     def parse(
         self, problem: Problem | None, keywords: Mapping[str, Any]
@@ -74,6 +76,10 @@ class Command(Generic[Settings]):
             from ..runs import resources, results, resuming
             from ..runs.job import start_job
 
+            if options.resume and path and self.former_defaults:
+                stored = resuming.stored_settings(path)
+                former = {k: v for k, v in self.former_defaults.items() if stored.get(k) == v}
+                settings = settings.replace(**{k: former[k] for k in former.keys() - keywords})
             work, described = self.work(), settings.model_dump(mode="json")
             wanted = resuming.identity(self.kind, problem, described, dtype)
             with (
@@ -81,6 +87,7 @@ class Command(Generic[Settings]):
                 resuming.checkpointed(bare, path, wanted, options, self.may_grow) as job,
             ):
                 if job.previous is not None and not self.may_grow:
+                    warn_if_pressed(job.previous.attrs)
                     return job.previous
                 resources.require(work.needs(problem, settings, job), path)
                 result = work.compute(problem, settings, job)
@@ -89,6 +96,7 @@ class Command(Generic[Settings]):
                     results.stamp(result, self.kind, problem, described, result.attrs | ran)
                     if path:
                         results.save(result, path)
+                warn_if_pressed(result.attrs)
                 return result
 
     def public(self, function: Function) -> Function:
@@ -100,9 +108,9 @@ class Command(Generic[Settings]):
             inspect.Parameter(
                 name,
                 inspect.Parameter.KEYWORD_ONLY,
-                default=empty if field.is_required() else field.default,
+                default=empty if entry.is_required() else entry.default,
             )
-            for name, field in self.settings.model_fields.items()
+            for name, entry in self.settings.model_fields.items()
         ]
         vars(function)["__signature__"] = signature.replace(parameters=[first, *own, rest])
         return function

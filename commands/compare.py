@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..base.errors import InputError
 from ..compare.settings import Comparing
+from ..model.walls import warn_if_pressed
 from ..runs.hardware import Hardware
 from ..runs.output import PathLike, claim, find
 
@@ -49,4 +50,5 @@ def compare(
         if folder:
             write_report(result, folder)
             results.save(result, folder / "compare.nc")
+        warn_if_pressed(result.attrs)
         return result

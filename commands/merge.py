@@ -7,6 +7,7 @@ import xarray as xr
 
 from ..base.errors import InputError
 from ..base.validation import differences
+from ..model.walls import warn_if_pressed
 from ..particles.batch import Batch
 from ..particles.monte_carlo import stamped
 from ..particles.sampling import Sampling
@@ -61,4 +62,5 @@ def merge(
         merged = stamped(batch, labelled(batch, tally.arrays), provenance)
         if path:
             results.save(merged, path)
+        warn_if_pressed(merged.attrs)
         return merged

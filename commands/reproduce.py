@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
 from ..base import parsing
@@ -62,7 +61,7 @@ def reproduce(
         for name in dict.fromkeys(names) or FIGURES:
             drawn, claims = FIGURES[name](lab)
             plots += drawn
-            rows += [{"figure": name, **asdict(each)} for each in claims]
+            rows += [{"figure": name, **each.row()} for each in claims]
         table = pd.DataFrame(rows)
         write_page(claims_view(table, plots), folder, {"quality": quality})
     return table

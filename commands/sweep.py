@@ -22,6 +22,7 @@ SWEEP = Command(
     _work,
     lambda s: "float32" if s.engine == "particles" else "float64",
     check=Sweeping.check,
+    former_defaults={"dt": 0.05, "t_max": 1500.0},
 )
 
 

@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline
 from ..meanfield.course import follow
 from ..meanfield.mesh import Solving
 from ..model.problem import Problem
+from ..model.walls import worst
 from ..particles import monte_carlo
 from ..particles.ensemble import gather
 from ..particles.pairs import Twins
@@ -87,4 +88,4 @@ def compute(problem: Problem, settings: Growing, job: Job) -> xr.Dataset:
         batch, label = Twins(problem, sampling, drive), f"N = {sampling.N:,} and twins"
         measured = gather(batch, Tally(range(sampling.runs)), job.part(sampling.N), label)
         found.append(Measures(batch, measured, limit, step).all())
-    return _fitted(settings.N, found).assign_attrs(seed=settings.seed)
+    return _fitted(settings.N, found).assign_attrs(worst([limit.attrs]), seed=settings.seed)

@@ -14,6 +14,7 @@ from ..meanfield import solver
 from ..meanfield.mesh import Solving
 from ..model.drifts import SPECIES
 from ..model.problem import Problem
+from ..model.walls import worst
 from ..particles.sampling import Sampling
 from ..runs import results
 from ..runs.job import Job
@@ -160,6 +161,7 @@ def measure(
     carried = {key: networks.attrs[key] for key in names}
     carried |= {key: limit.attrs[key] for key in ("scheme", "cells")}
     carried |= {f"meanfield_{key}": limit.attrs[key] for key in ("backend", "device")}
+    carried |= worst([networks.attrs, limit.attrs])
     return results.stamp(
         result, "compare", problem, settings, carried | {"runs": networks.sizes["run"]}
     )

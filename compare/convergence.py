@@ -10,8 +10,10 @@ from ..formula.arithmetic import Array
 from ..meanfield import solver
 from ..meanfield.course import follow
 from ..model.problem import Problem
+from ..model.walls import most_held, worst
 from ..particles import monte_carlo
 from ..particles.ensemble import gather
+from ..particles.held import held_shares
 from ..particles.pairs import Refined
 from ..particles.tally import Tally
 from ..runs.job import Job
@@ -54,7 +56,7 @@ def _restricted(fine: Array, cells: int, averages: bool) -> Array:
 
 def _mesh_errors(
     problem: Problem, settings: Refining, job: Job
-) -> tuple[list[float], list[dict[str, Any]]]:
+) -> tuple[list[float], list[dict[str, Any]], dict[str, Any]]:
     def solved(cells: int) -> xr.Dataset:
         return follow(problem, settings.mesh(problem, cells), job.part(cells))
 
@@ -74,17 +76,18 @@ def _mesh_errors(
                 "means": (means.sum(), means.max()),
             }
         )
-    return [float(sides[0]) / cells for cells in settings.cells], rows
+    return [float(sides[0]) / cells for cells in settings.cells], rows, worst([reference.attrs])
 
 
 def _step_errors(
     problem: Problem, settings: Refining, job: Job
-) -> tuple[list[float], list[dict[str, Any]]]:
-    rows = []
+) -> tuple[list[float], list[dict[str, Any]], dict[str, Any]]:
+    rows, held = [], []
     for level, dt in enumerate(settings.dt):
         batch = Refined(problem, settings.ensemble(dt), _PARTS)
         part = job.part(level, dtype=job.hardware.precision("float64"))  # errors go below float32's
         measured = gather(batch, Tally(range(settings.runs)), part, f"dt = {dt:g} h")
+        held.append(most_held(held_shares(measured)))
         row = {}
         for name in ("means", "variances"):
             coarse, fine = np.average(
@@ -93,12 +96,14 @@ def _step_errors(
             row[name] = np.abs(coarse - fine).sum(), np.abs(coarse - fine).max()
         distances = np.sqrt(measured["run_distance"])
         rows.append(row | {"paths": (distances.mean(), distances.max())})
-    return list(settings.dt), rows
+    return list(settings.dt), rows, worst(held)
 
 
 def compute(problem: Problem, settings: Refining, job: Job) -> xr.Dataset:
     mesh = settings.engine == "meanfield"
-    spacings, rows = (_mesh_errors if mesh else _step_errors)(_at_the_end(problem), settings, job)
+    spacings, rows, held = (_mesh_errors if mesh else _step_errors)(
+        _at_the_end(problem), settings, job
+    )
     errors = np.moveaxis(np.array([list(row.values()) for row in rows]), 0, -1)
     known = np.where(errors > 0, errors, np.nan)  # an exact result has no order
     variables = {
@@ -113,4 +118,4 @@ def compute(problem: Problem, settings: Refining, job: Job) -> xr.Dataset:
     if mesh:
         coords["cells"] = "spacing", list(settings.cells)
     extra = {"engine": settings.engine, "reference": settings.finest if mesh else _PARTS}
-    return xr.Dataset(variables, coords, extra)
+    return xr.Dataset(variables, coords, extra | held)

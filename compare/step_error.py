@@ -42,8 +42,7 @@ def step_error(problem: Problem, sampling: Sampling, job: Job) -> StepError:
     )
     batch = Refined(problem, few, parts=2)
     measured = gather(batch, Tally(range(few.runs)), job, "time-step error")
-    order = 0.5 if sampling.reflection == "projection" else 1.0  # the least that walls can leave
-    factor = 1 / (1 - 0.5**order)
+    factor = 1 / (1 - 1 / batch.error_ratio)
     coarse, fine = np.average(measured["run_means"].mean(axis=0), 2, batch.layout.sizes)
     counts = measured["counts"]
     sizes = counts[:, 0, 0].sum(axis=1).astype(float)

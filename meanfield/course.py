@@ -11,18 +11,19 @@ from ..formula.arithmetic import Array
 from ..model.drifts import SPECIES
 from ..model.problem import Problem
 from ..model.timeline import saved_times, switches
+from ..model.walls import WALLS, most_held
 from ..runs import results
 from ..runs.checkpoint import State
 from ..runs.job import Job
 from ..runs.progress import progress_bar
 from .evolution import Evolution
 from .grid import Grid
+from .held import held_mass
 from .mesh import Solving
 from .trial import trial_of
 
-Enough: TypeAlias = Callable[
-    [Array, Array], bool
-]  # of the times and means [time, population, species] so far
+# Of the times so far, and their means and variances [time, population, species].
+Enough: TypeAlias = Callable[[Array, Array, Array], bool]
 
 
 def start(problem: Problem, settings: Solving, job: Job) -> Evolution:
@@ -38,8 +39,8 @@ def follow(
     saves = {time: index for index, time in enumerate(times.tolist())}
     if record := job.slot.restore():
         evolution.restore(record)
-    else:
-        record = _blank(len(times), len(evolution.scheme.equations.populations), settings.bins)
+    populations = len(evolution.scheme.equations.populations)
+    record = _blank(len(times), populations, settings.bins) | (record or {})
 
     def snapshot() -> State:
         return {**record, **evolution.snapshot()}
@@ -64,12 +65,15 @@ def follow(
             if time in saves:
                 _measure(evolution, record, saves[time], settings.bins)
                 position[1] = saved = saves[time] + 1
-                if enough and enough(times[:saved], record["means"][:saved]):
+                if enough and enough(
+                    times[:saved], record["means"][:saved], record["variances"][:saved]
+                ):
                     position[0] = len(stops)
     job.slot.keep(snapshot())
     result = _labelled(evolution, record, times, settings).isel(time=slice(position[1]))
     cells = np.array(settings.cells_for(problem))
-    return result.assign_attrs(evolution.platform.provenance(), cells=cells, steps=evolution.steps)
+    extra = evolution.platform.provenance() | most_held(record["held"][: position[1]])
+    return result.assign_attrs(extra, cells=cells, steps=evolution.steps)
 
 
 def _blank(times: int, populations: int, bins: int) -> State:
@@ -79,6 +83,7 @@ def _blank(times: int, populations: int, bins: int) -> State:
         "variances": np.zeros((times, populations, 3)),
         "marginals": np.zeros((times, 3, bins)),
         "joint": np.zeros((times, bins, bins)),
+        "held": np.full((times, populations, len(WALLS)), np.nan),  # format 1 did not measure it
         "mass": np.zeros(times),
         "least": np.zeros(times),
     }
@@ -90,7 +95,7 @@ def _measure(evolution: Evolution, record: State, save: int, bins: int) -> None:
         moments = results.pooled(*seen.moments, weights, axis=0)
         record["means"][save, population], record["variances"][save, population] = moments
     mass = record["mass"][save] = classes.shares @ seen.y.sum(axis=1)
-    record["least"][save] = seen.least
+    record["least"][save], record["held"][save] = seen.least, held_mass(evolution)
     edges = results.bin_edges(evolution.problem, bins)
     widths = edges[:, 1] - edges[:, 0]
     if bins == 1:
@@ -120,6 +125,7 @@ def _labelled(evolution: Evolution, record: State, times: Array, settings: Solvi
         "means": (("time", "species"), means),
         "variances": (("time", "species"), variances),
         "joint_xz": (("time", "x", "z"), record["joint"]),
+        "wall_share": (("time", "wall"), np.average(record["held"], 1, fractions)),
         "mass": ("time", record["mass"]),
         "min_density": ("time", record["least"]),
     }

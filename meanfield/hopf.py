@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 from ..base.errors import AccuracyWarning, InputError, SimulationError
 from ..model.drifts import SPECIES
 from ..model.problem import Problem, with_value
+from ..model.walls import most_held
 from ..runs.checkpoint import State
 from ..runs.job import Job
 from ..runs.points import OK, each_point
@@ -19,6 +20,7 @@ from ..runs.resources import Needs
 from . import solver
 from .course import start
 from .evolution import Evolution
+from .held import held_mass
 from .mesh import REFINEMENT, Solving
 from .search import Search
 from .stationary import Stationary
@@ -103,6 +105,7 @@ def _locate(search: Search, problem: Problem, job: Job) -> State:
     means = growth.last.classes.shares @ growth.last.projection.moments[0]
     return dict(zip(_NUMBERS, map(np.array, numbers), strict=True)) | {
         "stationary_means": means,
+        "held": held_mass(growth.last).max(axis=0),
         "probe": np.array(list(scan)),
         "eigenvalue": np.array(list(scan.values())),
     }
@@ -132,4 +135,5 @@ def compute(problem: Problem, search: Search, job: Job) -> xr.Dataset:
         rates = found[0]["eigenvalue"]
         scan = {"growth": ("probe", rates.real), "frequency": ("probe", rates.imag)}
         result = result.squeeze(dim).assign(scan).assign_coords(probe=found[0]["probe"])
-    return result.assign_attrs(parameter=name)
+    held = np.array([f["held"] for f in found if "held" in f])
+    return result.assign_attrs(most_held(held), parameter=name)

@@ -76,6 +76,11 @@ class Mesh(Validated):
             cells=[min(max(FEWEST_CELLS, n), limits.CELLS_PER_AXIS) for n in cells], classes=classes
         )
 
+    def other(self, problem: Problem) -> Self:
+        """The grid whose difference from this one estimates its error: a coarser one, if any."""
+        coarsens = min(self.cells_for(problem)) >= 2 * FEWEST_CELLS
+        return self.scaled(problem, 1 / REFINEMENT if coarsens else 2.0)
+
 
 class Solving(Mesh):
     """A discretisation, how far to trust it, and what is kept."""

@@ -19,7 +19,6 @@ from .classes import Classes
 from .course import follow
 from .evolution import state_bytes
 from .fluxes import ORDERS, Scheme
-from .grid import FEWEST_CELLS
 from .mesh import REFINEMENT, Solving
 from .pilot import pilot
 from .trial import seconds_on, trial_of
@@ -64,8 +63,7 @@ def _with_errors(result: xr.Dataset, problem: Problem, settings: Solving, job: J
         cells = np.maximum(usual.cells_for(problem), np.array(settings.cells_for(problem)) // 4)
         plain = usual.replace(cells=cells.tolist())
         chain.append(follow(problem, plain, job.part("fifth")))
-    factor = 1 / REFINEMENT if min(plain.cells_for(problem)) >= 2 * FEWEST_CELLS else 2.0
-    chain.append(follow(problem, plain.scaled(problem, factor), job.part("other")))
+    chain.append(follow(problem, plain.other(problem), job.part("other")))
     errors = {}
     for name in ("means", "variances", "population_means", *_MARGINALS):
         if name in result:
@@ -74,6 +72,9 @@ def _with_errors(result: xr.Dataset, problem: Problem, settings: Solving, job: J
             gap = np.copysign(gap, gaps[0]) if name in _MARGINALS else np.maximum.accumulate(gap)
             errors[f"{name}_error"] = result[name].dims, gap
     largest = max(float(np.max(gap)) for name, (_, gap) in errors.items() if "means" in name)
+    for name in ("means", "variances"):  # from these, `rhythm` can tell its own errors
+        courses = [each.get(f"population_{name}", each[name]) for each in chain[1:]]
+        errors[f"check_{name}"] = ("check", *courses[0].dims), np.stack(courses)
     return result.assign(errors).assign_attrs(error=largest)
 
 

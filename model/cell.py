@@ -71,13 +71,13 @@ class Cell(Part):
         times = np.asarray(hours) / self.tau
         return np.array(self._integrate(start, times[-1], t_eval=times).y.T)
 
-    def _integrate(self, start: Any, duration: float, **options: Any) -> Any:
+    def _integrate(self, start: Any, duration: float, tol: float = 1e-7, **options: Any) -> Any:
         return solve_ivp(
-            self._drift, (0, duration), start, "DOP853", rtol=1e-10, atol=1e-12, **options
+            self._drift, (0, duration), start, "DOP853", rtol=tol / 1e3, atol=tol / 1e5, **options
         )
 
-    def cycle(self) -> Cycle | None:
-        """The limit cycle, or None if the steady state is stable."""
+    def cycle(self, tol: float = 1e-7) -> Cycle | None:
+        """The limit cycle, once it closes to within `tol`, or None if the cell comes to rest."""
         if self.alpha <= self.hopf_alpha():
             return None
         rest = self.steady_state()
@@ -88,10 +88,10 @@ class Cell(Part):
         section.direction = 1  # type: ignore[attr-defined]
         state = np.array([1.2 * rest, 1.1 * rest, rest])
         for _ in range(2000):
-            path = self._integrate(state, 40, events=section, dense_output=True)
+            path = self._integrate(state, 40, tol, events=section, dense_output=True)
             times, crossings = path.t_events[0], path.y_events[0]
             state = crossings[-1]
-            if np.abs(state - crossings[-2]).max() < 1e-7 * np.abs(state - rest).max():
+            if np.abs(state - crossings[-2]).max() < tol * np.abs(state - rest).max():
                 orbit = path.sol(np.linspace(times[-2], times[-1], 4001))
                 period = float(times[-1] - times[-2]) * self.tau
                 return Cycle(period, tuple(orbit.min(1).tolist()), tuple(orbit.max(1).tolist()))

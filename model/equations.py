@@ -139,6 +139,10 @@ class Equations:
         """The greatest rate at which the drift squeezes an axis, in each regime."""
         return self._survey[0][:, axis]
 
+    def fastest(self) -> Array:
+        """The greatest speed on each axis, per hour."""
+        return np.asarray((self._survey[1] / self.column(self.regimes, "tau")[:, None]).max(axis=0))
+
     def longest_step(self) -> float:
         """The step in hours beyond which explicit steps overshoot, or cross the whole box."""
         problem = self.problem

@@ -10,6 +10,7 @@ _RESULTS = {
     *("amplitude", "entrained", "growth", "hours", "orbit", "peak", "period", "phase", "settled"),
     *("phase_angle", "reentrainment", "slope", "species", "status", "synchrony", "trough"),
     *("stationary_means", "value", "verdict"),
+    *("beat_period", "doubt", "entrainment", "held_share", "held_wall", "level", "population"),
 }
 
 

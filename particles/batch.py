@@ -11,10 +11,12 @@ from ..formula.arithmetic import Array
 from ..model.equations import Equations
 from ..model.problem import Problem, save_interval
 from ..model.timeline import saved_times, switches, whole_steps
+from ..model.walls import WALLS
 from ..runs.checkpoint import Slot, State
 from ..runs.hardware import Platform
 from ..runs.progress import Advance
 from .backends import backend_for
+from .held import HeldNeurons
 from .interface import Backend, Networks, Observation, Steps
 from .layout import Layout
 from .sampling import Sampling
@@ -23,6 +25,7 @@ from .steppers import Stepper
 
 # Neuron-steps between two looks at the clock and at signals: a fraction of a second.
 _STINT = {"torch": 4e6, "numba": 3e8, "triton": 3e9}
+_REMEMBERED_ROWS = 1000
 
 
 class Batch:
@@ -38,6 +41,8 @@ class Batch:
             self.equations, sampling.method == "heun", sampling.reflection == "symmetrized"
         )
         self.times = saved_times(problem)
+        self.held = HeldNeurons(self.equations, self.layout, sampling.dt)
+        self._rows: dict[tuple[object, ...], Array] = {}
 
     @functools.cached_property
     def moves(self) -> list[Move]:
@@ -66,12 +71,30 @@ class Batch:
             "counts": np.zeros((times, 3, s.bins), np.int64),
             "squares": np.zeros((2, times, 3, s.bins), np.int64),
             "joint": np.zeros((times, s.bins, s.bins), np.int64),
+            "held": self.blank_held(),
         }
         if s.paths:
             measured["run_paths"] = np.zeros((runs, times, len(s.paths), 3), dtype)
         if s.final_state:
             measured["run_final"] = np.zeros((runs, s.N, 3), dtype)
         return measured
+
+    def blank_held(self) -> Array:
+        """[time, population, the neurons held by each wall and then all that were looked at]"""
+        return np.zeros((len(self.times), len(self.layout.sizes), len(WALLS) + 1), np.int64)
+
+    def record_held(
+        self,
+        backend: Backend,
+        state: Networks,
+        save: int,
+        moments: tuple[Array, Array],
+        into: State,
+    ) -> None:
+        for population, slots in enumerate(self.held.slots):
+            sample = backend.values(state, slots)[:, :3]
+            counts = self.held.count(self.times[save], population, sample, moments)
+            into["held"][save, population] = *counts, sample[:, 0].size
 
     def observe(self, backend: Backend, state: Networks, save: int, bins: int) -> Observation:
         seen = backend.observe(state, bins)
@@ -92,7 +115,8 @@ class Batch:
     ) -> None:
         (state,), s = states, self.sampling
         seen = self.observe(backend, state, save, s.bins)
-        into["run_means"][:, save], into["run_variances"][:, save] = self.moments(seen)
+        into["run_means"][:, save], into["run_variances"][:, save] = moments = self.moments(seen)
+        self.record_held(backend, state, save, moments, into)
         counts = seen.marginals.astype(np.int64)
         into["counts"][save], into["joint"][save] = counts.sum(axis=0), seen.joint
         # Two words, since the sum over all runs can pass 2⁶³.
@@ -107,8 +131,14 @@ class Batch:
     ) -> Array:
         return backend.values(state, self.layout.slots_of(numbers))[:, :3].transpose(0, 2, 1)
 
-    def steps_of(self, move: Move) -> Steps:
-        rows = self.stepper.coefficients(self.equations.table(sum(move.span) / 2), move.hours)
+    def steps_of(self, move: Move, stepper: Stepper | None = None) -> Steps:
+        stepper = stepper or self.stepper
+        key = move.span, move.hours, stepper.substeps
+        if (rows := self._rows.get(key)) is None:
+            if len(self._rows) > _REMEMBERED_ROWS:
+                self._rows.clear()
+            table = self.equations.table(sum(move.span) / 2)
+            rows = self._rows[key] = stepper.coefficients(table, move.hours)
         return Steps(move.piece, move.first, move.count, rows, self.equations.weights)
 
     def advance(self, backend: Backend, states: list[Networks], runs: range, move: Move) -> None:
@@ -134,6 +164,7 @@ class Batch:
         if measured := slot.restore():
             position = tuple(measured.pop("position").tolist())
             states = [backend.load(measured.pop(f"state{k}")) for k in range(self.copies)]
+            measured.setdefault("held", self.blank_held())  # format 1 did not count them
             passed = sum(move.count for move in self.moves[: position[0]]) + position[1]
             progress(passed * len(runs))
         else:

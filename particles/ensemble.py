@@ -98,7 +98,7 @@ def gather(batch: Batch, tally: Tally, job: Job, label: str = "runs") -> State:
         workers = [replace(platform, devices=("cpu",))]
     size = int(stored.pop("batch")) if stored else batch_size(batch, workers, len(tally.runs))
     if stored and len(stored["done"]):
-        tally = Tally(tally.runs, stored)
+        tally = Tally(tally.runs, {"held": batch.blank_held()} | stored)
     job.slot.keep({**tally.state(), "batch": np.array(size)})
     with progress_bar(label, len(tally.runs) * batch.steps, show=job.progress) as progress:
         progress(tally.finished() * batch.steps)

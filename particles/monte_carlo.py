@@ -62,4 +62,4 @@ def run_ensemble(problem: Problem, sampling: Sampling, job: Job) -> xr.Dataset:
 def stamped(batch: Batch, result: xr.Dataset, provenance: dict[str, str]) -> xr.Dataset:
     settings = batch.sampling.model_dump(mode="json")
     plain = {name: settings[name] for name in ("N", "runs", "dt", "seed", "method", "reflection")}
-    return results.stamp(result, "mc", batch.problem, settings, plain | provenance)
+    return results.stamp(result, "mc", batch.problem, settings, plain | provenance | result.attrs)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from .sampling import Sampling
 from .schedule import Move
 
 GROUPS = 200  # histograms are kept for this many groups of runs, so that they can be resampled
+_coarse_backends: WeakKeyDictionary[Backend, Backend] = WeakKeyDictionary()  # by the fine one
 
 
 class Pair(Batch):
@@ -30,6 +32,7 @@ class Pair(Batch):
             "run_variances": np.zeros(shape),
             "run_distance": np.zeros(runs),
             "counts": np.zeros((GROUPS, 2, 3, self.sampling.bins), np.int64),
+            "held": self.blank_held(),
         }
 
     def record(
@@ -38,9 +41,10 @@ class Pair(Batch):
         last = save == len(self.times) - 1
         for copy, state in enumerate(states):
             seen = self.observe(backend, state, save, self.sampling.bins * last)
-            into["run_means"][:, copy, save], into["run_variances"][:, copy, save] = self.moments(
-                seen
-            )
+            moments = self.moments(seen)
+            into["run_means"][:, copy, save], into["run_variances"][:, copy, save] = moments
+            if copy == 0:
+                self.record_held(backend, state, save, moments, into)
             for k in range(min(GROUPS, len(runs)) * last):
                 into["counts"][runs[k] % GROUPS, copy] = seen.marginals[k::GROUPS].sum(axis=0)
         if last:
@@ -79,11 +83,18 @@ class Refined(Pair):
         self.parts = parts
         self._coarse = replace(self.stepper, substeps=parts)
 
+    @property
+    def error_ratio(self) -> float:
+        """The error of the long steps over that of the short ones, at the least order that walls
+        can leave."""
+        return float(self.parts ** (0.5 if self.sampling.reflection == "projection" else 1.0))
+
     def advance(self, backend: Backend, states: list[Networks], runs: range, move: Move) -> None:
-        parts, table = self.parts, self.equations.table(sum(move.span) / 2)
-        coarse = backend_for(self._coarse, self.layout, self.sampling.seed, backend.platform)
-        rows = self._coarse.coefficients(table, move.hours)
-        coarse.advance(states[0], runs.start, replace(self.steps_of(move), coefficients=rows))
+        parts, coarse = self.parts, _coarse_backends.get(backend)
+        if coarse is None:
+            coarse = backend_for(self._coarse, self.layout, self.sampling.seed, backend.platform)
+            _coarse_backends[backend] = coarse
+        coarse.advance(states[0], runs.start, self.steps_of(move, self._coarse))
         fine = replace(
             move, first=move.first * parts, count=move.count * parts, hours=move.hours / parts
         )

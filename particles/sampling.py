@@ -66,10 +66,11 @@ def check_step(equations: Equations, dt: float) -> None:
     """Refuse a step that is unstable, or too short for the noise counter."""
     problem, longest = equations.problem, equations.longest_step()
     if dt >= longest:
+        names = {"K": "K", "alpha": "α", "D": "D"} if isinstance(problem.model, str) else {}
+        values = "".join(f"{shown} = {getattr(problem, k):g}, " for k, shown in names.items())
         raise InputError(
-            f"--dt {dt:g} is unstable for K = {problem.K:g}, α = {problem.alpha:g}, "
-            f"D = {problem.D:g} and τ = {problem.tau:g} in this box: "
-            f"steps must be shorter than {longest:.2g} h. The default is 0.01."
+            f"--dt {dt:g} is unstable for {values or 'this model with '}τ = {problem.tau:g} "
+            f"in this box: steps must be shorter than {longest:.2g} h."
         )
     if problem.t_final / dt > limits.STEPS:
         raise InputError(

@@ -7,9 +7,11 @@ import xarray as xr
 
 from ..formula.arithmetic import Array
 from ..model.drifts import SPECIES
+from ..model.walls import most_held
 from ..runs import results
 from ..runs.checkpoint import State
 from .batch import Batch
+from .held import held_shares
 
 _COURSE = ("time", "species")
 
@@ -43,6 +45,8 @@ def labelled(batch: Batch, tally: State) -> xr.Dataset:
         "variances_stderr": (_COURSE, _stderr(about_the_mean)),
         "run_means": (("run", *_COURSE), run_means),
         "run_variances": (("run", *_COURSE), run_variances),
+        "wall_share": (("time", "wall"), np.average(held_shares(tally), 1, batch.layout.sizes)),
+        "wall_counts": (("time", "group", "counted"), tally["held"]),
         **_densities(batch, tally),
     }
     coords = results.coordinates(problem, batch.times, sampling.bins)
@@ -52,7 +56,7 @@ def labelled(batch: Batch, tally: State) -> xr.Dataset:
         coords["traced"] = list(sampling.paths)
     if sampling.final_state:
         variables["final_state"] = ("run", "neuron", "species"), tally["run_final"]
-    return xr.Dataset(variables, coords)
+    return xr.Dataset(variables, coords, most_held(held_shares(tally)))
 
 
 def _counts_per_density(batch: Batch, runs: int) -> tuple[Array, float]:
@@ -87,6 +91,7 @@ def tally_of(batch: Batch, result: xr.Dataset) -> State:
         "counts": np.rint(marginals * scales[:, None]).astype(np.int64),
         "joint": np.rint(result.joint_xz.values * joint_scale).astype(np.int64),
         "squares": result.count_squares.values,
+        "held": result.wall_counts.values if "wall_counts" in result else batch.blank_held(),
     }
     for name in ("means", "variances"):
         apart = result.get(f"run_population_{name}")

@@ -21,7 +21,7 @@ LINES = {"particles": "-", "meanfield": "--"}
 ENGINES = {"particles": "networks", "meanfield": "mean field"}
 FLOORS = {"sampling": ":", "step": "-.", "mesh": (0, (5, 4))}
 TIME = "time (h)"
-_LOOK = {
+_LOOK: Any = {
     **dict.fromkeys(("axes.spines.top", "axes.spines.right", "legend.frameon"), False),
     **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 9.5),
     **dict.fromkeys(("font.size", "axes.labelsize", "axes.titlesize"), 10.5),

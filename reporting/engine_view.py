@@ -6,9 +6,17 @@ import numpy as np
 import xarray as xr
 
 from ..model.drifts import SPECIES
-from ..model.timeline import is_lit
-from ..rhythms.rhythm import LIGHT_MEASURES, MEASURES, rhythm
-from ..runs import results
+from ..rhythms.measures import (
+    BEAT,
+    DAMPED,
+    ENTRAINED,
+    FREE,
+    LIGHT_MEASURES,
+    MEASURES,
+    SUSTAINED,
+    UNDECIDED,
+)
+from ..rhythms.rhythm import measure
 from .drawing import COLOURS, LINES, TIME, courses, heat, label, occupied, other
 from .view import Plot, View, by_species, tidy
 
@@ -89,17 +97,23 @@ def _several(values: xr.DataArray, dim: str, engine: str, name: str, caption: st
 
 
 def _rhythm_words(found: dict[str, Any]) -> str:
-    words = f" The rhythm is {found['verdict']}, with a period of {found['period']:.2f} h"
-    if found["verdict"] == "damped":
-        words = " The rhythm is damped"
-    elif found["verdict"] == "undecided":
-        words = f" Whether the rhythm lasts is undecided; its period is {found['period']:.2f} h"
-    if found.get("entrained", 0) > 0.5:
-        words += f". It is entrained, and peaks {found['phase_angle']:.1f} h after dawn"
+    period = f"{found['period']:.4g} h"
+    words = {
+        SUSTAINED: f" The rhythm is sustained, with a period of {period}",
+        DAMPED: " The rhythm is damped",
+        BEAT: f" The rhythm beats, once in {found['beat_period']:.3g} h",
+        UNDECIDED: f" Whether the rhythm lasts is undecided; its period is {period}",
+    }[found["verdict"]]
+    if found.get("entrainment") == ENTRAINED:
+        words += f". It is entrained, and peaks {found['phase_angle']:.3g} h after dawn"
         if np.isfinite(found["reentrainment"]):
-            words += f"; it took {found['reentrainment']:.0f} h to follow the last shift"
-    elif "entrained" in found:
-        words += ". It is not entrained"
+            words += f"; it took {found['reentrainment']:.4g} h to follow the last shift"
+    elif "entrainment" in found:
+        words += (
+            ". It is not entrained"
+            if found["entrainment"] == FREE
+            else ". Entrainment is undecided"
+        )
     return words + "."
 
 
@@ -155,13 +169,11 @@ def view(result: xr.Dataset) -> View:
     if not particles:
         summary |= {"error": attrs.get("error"), "cells": attrs["cells"], "scheme": attrs["scheme"]}
         summary |= {"mass": float(last.mass), "min_density": float(result.min_density.min())}
-    measured = rhythm(result)
+    measured = measure(result)  # without the error of the step, which takes an engine
     if np.isfinite(measured.period):
-        names = (
-            "verdict",
-            *MEASURES,
-            *(LIGHT_MEASURES if is_lit(results.problem_of(result)) else ()),
-        )
+        names = ["verdict", *MEASURES, "beat_period"]
+        names += ["entrainment", *LIGHT_MEASURES] * ("entrainment" in measured)
         summary["rhythm"] = {name: measured[name].item() for name in names}
         conclusion += _rhythm_words(summary["rhythm"])
+    conclusion = f"{conclusion} {measured.attrs['doubt']}".strip()
     return View(title, conclusion, tidy(last[columns].drop_vars("time")), summary, plots)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..rhythms.cycles import SUSTAINED, UNDECIDED
+from ..rhythms.measures import BEAT, SUSTAINED, UNDECIDED
 from .drawing import COLOURS, LINES, label, other
 from .view import Plot, View, tidy
 
@@ -19,22 +19,29 @@ _WORDS = {
 }
 
 
+def _unsure(result: xr.Dataset, measure: str) -> Any:
+    of_light = measure in ("entrained", "phase_angle") and "entrainment" in result
+    return ((result.entrainment if of_light else result.verdict) == UNDECIDED).values
+
+
 def curve(ax: Any, own: xr.Dataset, measure: str, colour: str, text: str | None = None) -> None:
     """One measure along the one parameter. Undecided points are open, and off the line."""
     (name,) = own.verdict.dims
     own, line = own.sortby(name), LINES[own.attrs["engine"]]
-    unsure, error = (own.verdict == UNDECIDED).values, own.get(f"{measure}_error")
+    unsure, error = _unsure(own, measure), own.get(f"{measure}_error")
     ax.plot(own[name][~unsure], own[measure][~unsure], line, color=colour, lw=1, label=text)
     ax.errorbar(
         own[name],
         own[measure],
-        None if error is None else error.fillna(0),
+        None if error is None else error.where(np.isfinite(error), 0),
         fmt="o",
         color=colour,
         ms=3.5,
         lw=1,
     )
     ax.plot(own[name][unsure], own[measure][unsure], "o", color=colour, mfc="white", ms=5, zorder=5)
+    beats = (own.verdict == BEAT).values
+    ax.plot(own[name][beats], own[measure][beats], "x", color="#222222", ms=7, zorder=6)
     ax.set(xlabel=label(name), ylabel=_WORDS.get(measure, "peak and trough of the mean of x"))
     ax.update_datalim([(value, 0) for value in own[name].values], updatey=False)
     ax.ticklabel_format(axis="y", useOffset=False)
@@ -62,8 +69,9 @@ def _map(ax: Any, result: xr.Dataset, measure: str) -> None:
     limits = {"vmin": 0, "vmax": 1} if measure == "entrained" else {}
     mesh = ax.pcolormesh(result[across], result[up], result[measure].T, cmap="viridis_r", **limits)
     ax.figure.colorbar(mesh, ax=ax, label=_WORDS[measure])
-    i, j = np.nonzero((result.verdict == UNDECIDED).values & ("entrained" not in result))
-    ax.plot(result[across][i], result[up][j], "o", color="#222222", mfc="white", ms=4)
+    for marker, where in (("o", _unsure(result, measure)), ("x", result.verdict == BEAT)):
+        i, j = np.nonzero(np.asarray(where))
+        ax.plot(result[across][i], result[up][j], marker, color="#222222", mfc="white", ms=4)
     ax.set(xlabel=label(across), ylabel=label(up))
 
 
@@ -75,7 +83,12 @@ def view(result: xr.Dataset) -> View:
     result = result.assign(amplitude=(result.peak - result.trough) / 2)
     names, lit = [str(dim) for dim in result.verdict.dims], "entrained" in result
     measures = ["period", "synchrony", *(("entrained", "phase_angle") if lit else ())]
-    data = result.drop_vars(["orbit", "species"])
+    data = result.drop_dims(["phase", "species", "population"], errors="ignore")
+    for group in result.population.values if "population" in result.dims else ():
+        for name in ("verdict", "period"):
+            data[f"{name} of {group}"] = result[f"population_{name}"].sel(
+                population=group, drop=True
+            )
 
     def draw(axes: list[Any]) -> None:
         for ax, measure in zip(axes, ["amplitude", *measures], strict=True):
@@ -87,7 +100,7 @@ def view(result: xr.Dataset) -> View:
                 curve(ax, result, measure, COLOURS["x"])
 
     caption = (
-        "The settled rhythm. Open points are undecided."
+        "The settled rhythm. Open points are undecided, and crosses are beats."
         + " The entrained region is the Arnold tongue." * (lit and len(names) == 2)
     )
     plots = [Plot("diagram", caption, draw, data, 1 + len(measures))]
@@ -107,14 +120,21 @@ def view(result: xr.Dataset) -> View:
     conclusion = f"Of {len(table)} points: {counts}."
     if len(lasting := table[table.verdict == SUSTAINED]):
         spans = " and ".join(f"{name} = {_span(lasting[name], 'g')}" for name in names)
-        conclusion += f" Rhythms last at {spans}, with periods of {_span(lasting.period, '.2f')} h."
+        conclusion += f" Rhythms last at {spans}, with periods of {_span(lasting.period, '.4g')} h."
     if lit:
         conclusion += f" The light entrains {int((table.entrained > 0.5).sum())} of them."
-    elif unsettled := int((~table.settled & (table.verdict != "failed")).sum()):
+        if unsure := int(_unsure(result, "entrained").sum()) if "entrainment" in result else 0:
+            conclusion += f" For {unsure} that is undecided."
+    if unsettled := int((~table.settled & (table.verdict != "failed")).sum()):
         conclusion += f" {unsettled} had not settled; raise --t-max."
-    columns = [*names, "verdict", "trough", "peak", "peak_error", *measures] + ["status"] * bool(
-        (table.verdict == "failed").any()
-    )
+    if "doubt" in table and (doubt := table.doubt.max()):
+        conclusion += f" {doubt}"
+    columns = [*names, "verdict", "trough", "peak", "peak_error", "period", "period_error"]
+    columns += [
+        "entrainment" if m == "entrained" and "entrainment" in table else m for m in measures[1:]
+    ]
+    columns += [name for name in table if name.startswith("verdict of ")]
+    columns += ["status"] * bool((table.verdict == "failed").any())
     return View(
         f"The rhythm over {' and '.join(names)}",
         conclusion,

@@ -1,7 +1,10 @@
 """The view of a result of any kind."""
 
+from dataclasses import replace
+
 import xarray as xr
 
+from ..model.walls import pressing, worst
 from . import chaos_view, compare_view, convergence_view, engine_view, hopf_view, sweep_view
 from .view import View
 
@@ -17,4 +20,7 @@ _VIEWS = {
 
 
 def view_of(result: xr.Dataset) -> View:
-    return _VIEWS[result.attrs["kind"]](result)
+    view = _VIEWS[result.attrs["kind"]](result)
+    held = worst([result.attrs])
+    conclusion = f"{view.conclusion} {pressing(held)}".strip()
+    return replace(view, conclusion=conclusion, summary=view.summary | held)

@@ -10,11 +10,38 @@ from ..model.drifts import SPECIES
 from ..reporting.drawing import COLOURS, LINES, other
 from ..reporting.sweep_view import curve, diagram
 from ..reporting.view import Plot
-from ..rhythms.cycles import DAMPED, SUSTAINED
-from .claims import INFERRED, Claim, Findings, measured, within
+from ..rhythms.measures import DAMPED, SUSTAINED
+from .claims import INFERRED, Claim, Condition, Findings, fates, measured, rising, within
 from .laboratory import Laboratory
 
 _ONSETS = {0.01: ("1.6:2", 1.72, 1.73), 0.025: ("1.7:2.1", 1.8, 1.9), 0.05: ("1.9:2.3", 2.0, 2.1)}
+_ALPHAS = {  # for each D: always, and for the full quality too
+    0.01: ("1.5,1.75,1.8,1.88,2,2.25,2.6,3", "1.62,1.732,2.1"),
+    0.025: ("1.5,1.89,1.95,2.05,2.25,2.6,3", "1.72,1.868,2.14"),
+    0.05: ("1.5,2.14,2.22,2.36,2.6,3", "1.9,2.11,2.8"),
+}
+
+
+def _points(lab: Laboratory, name: str, always: str, full: str) -> dict[str, list[float]]:
+    """They crowd towards the onset, where the amplitude rises as a square root."""
+    return {name: sorted(map(float, lab.either(always, f"{always},{full}").split(",")))}
+
+
+def _found(onset: xr.Dataset) -> tuple[float, float]:
+    return float(onset.value), float(onset.value_error)
+
+
+def _swings(sweep: xr.Dataset) -> tuple[list[float], list[float]]:
+    swings, errors = sweep.peak - sweep.trough, sweep.peak_error + sweep.trough_error
+    return swings.values.tolist(), errors.values.tolist()
+
+
+def _periods(sweep: xr.Dataset, low: float, high: float) -> tuple[str, list[Condition]]:
+    """Of the rhythms that last."""
+    lasts = (sweep.verdict == SUSTAINED).values
+    found = sorted(zip(sweep.period.values[lasts], sweep.period_error.values[lasts], strict=True))
+    words = " to ".join(measured(*end, " h") for end in found[:1] + found[-1:])
+    return words or "no rhythm lasts", [Condition(*each, low, high) for each in found]
 
 
 def _extremes(sweep: xr.Dataset) -> xr.Dataset:
@@ -49,7 +76,11 @@ def _lasting(sweep: xr.Dataset) -> xr.Dataset:
 
 
 def coupling(lab: Laboratory) -> Findings:
-    sweep = lab.sweep("K_sweep", D=0.01, vary=lab.either("K=0,0.2,0.4,0.6,0.8,1", "K=0:1:11"))
+    sweep = lab.sweep(
+        "K_sweep",
+        D=0.01,
+        vary=_points(lab, "K", "0,0.2,0.36,0.4,0.46,0.6,0.8,1", "0.1,0.335,0.52,0.7,0.9"),
+    )
     onset, note = lab.hopf("K_onset", D=0.01, vary="K=0.2:0.5"), INFERRED.format(1.8)
 
     def draw(axes: list[Any]) -> None:
@@ -57,41 +88,33 @@ def coupling(lab: Laboratory) -> Findings:
         curve(axes[3], sweep, "period", COLOURS["z"])
 
     lasting = _lasting(sweep)
-    swing, periods = (lasting.peak - lasting.trough).values, lasting.period.values
+    swings, errors = _swings(lasting)
+    ends = [measured(swings[k], errors[k]) for k in (0, -1) if swings]
+    middle = float(lasting.period.mean()) if swings else np.nan
     caption = (
         "The rhythm over K, at D = 0.01. Dotted lines mark onsets, and open points are "
         f"undecided. {note}"
     )
     return [Plot("coupling", caption, draw, _extremes(sweep), 4, 2)], [
-        within(
-            "Onset in K",
-            "about 0.3",
-            (0.25, 0.35),
-            onset.value.item(),
-            onset.value_error.item(),
-            note=note,
-        ),
+        within("Onset in K", "about 0.3", (0.25, 0.35), _found(onset), note=note, calibrated=True),
         Claim(
             "Amplitude grows with K",
             "grows",
-            f"swing from {swing[0]:.2f} to "
-            f"{measured(swing[-1], 2 * lasting.peak_error.values[-1])}",
-            bool((np.diff(swing) > 0).all()),
+            f"swing from {' to '.join(ends)}" if ends else "no rhythm lasts",
+            rising(swings, errors),
             note,
         ),
         Claim(
             "The period hardly depends on K",
             "roughly constant",
-            f"{periods.min():.2f} to "
-            f"{measured(periods.max(), float(lasting.period_error.max()), ' h')}",
-            bool(np.ptp(periods) < 0.05 * periods.mean()),
+            *_periods(lasting, 0.975 * middle, 1.025 * middle),
             f"Read as within 5%. {note}",
         ),
     ]
 
 
 def _over_alpha(lab: Laboratory, D: float) -> tuple[xr.Dataset, xr.Dataset]:
-    values = lab.either("alpha=1.5,2,2.5,3", "alpha=1.5,1.65,1.8,2,2.2,2.5,3")
+    values = _points(lab, "alpha", *_ALPHAS[D])
     sweep = lab.sweep(f"alpha_sweep_D{D}", K=0.6, D=D, vary=values)
     return sweep, lab.hopf(f"alpha_onset_D{D}", K=0.6, D=D, vary=f"alpha={_ONSETS[D][0]}")
 
@@ -120,19 +143,13 @@ def alpha(lab: Laboratory) -> Findings:
         ),
     ]
     ends = [sweep.verdict.sel(alpha=value).item() for value in (1.5, 2)]
-    return plots, [
-        Claim(
-            "At rest for α = 1.5, rhythmic for α = 2",
-            "yes",
-            " and ".join(ends),
-            ends == [DAMPED, SUSTAINED],
-        )
-    ]
+    return plots, [fates("At rest for α = 1.5, rhythmic for α = 2", ends, (DAMPED, SUSTAINED))]
 
 
 def alpha_noise(lab: Laboratory) -> Findings:
     found = {D: _over_alpha(lab, D) for D in _ONSETS}
-    together = xr.concat([sweep for sweep, _ in found.values()], "D").assign_coords(D=list(found))
+    together = xr.concat([sweep for sweep, _ in found.values()], "D", join="outer")
+    together = together.assign_coords(D=list(found))
 
     def cycles(axes: list[Any]) -> None:
         for k, (sweep, _) in enumerate(found.values()):
@@ -160,34 +177,26 @@ def alpha_noise(lab: Laboratory) -> Findings:
             f"Onset in α at D = {D}",
             f"({low}, {high}]",
             (low, high),
-            found[D][1].value.item(),
-            found[D][1].value_error.item(),
+            _found(found[D][1]),
         )
         for D, (_, low, high) in _ONSETS.items()
     ]
-    swing = (together.peak - together.trough).sel(alpha=3).values
-    ours = (
-        f"swings {', '.join(f'{s:.2f}' for s in swing)} ± "
-        f"{2 * float(together.peak_error.sel(alpha=3).max()):.1g}"
-    )
+    swings, errors = _swings(together.sel(alpha=3))
+    ours, falling = ", ".join(map(measured, swings, errors)), rising(swings[::-1], errors[::-1])
     return plots, [
         *claims,
-        Claim(
-            "Noise shrinks the cycle at α = 3", "shrinks", ours, bool((np.diff(swing) < 0).all())
-        ),
+        Claim("Noise shrinks the cycle at α = 3", "shrinks", f"swings {ours}", falling),
     ]
 
 
 def noise(lab: Laboratory) -> Findings:
     fixed, note = {"alpha": 2.5, "K": 0.6}, INFERRED.format(2.5)
-    levels = lab.either(
-        "D=0.01,0.04,0.07,0.11,0.15", "D=0.01,0.02,0.04,0.06,0.07,0.08,0.1,0.12,0.15"
-    )
+    levels = _points(lab, "D", "0.01,0.035,0.055,0.07,0.08,0.11,0.15", "0.02,0.063,0.076,0.083,0.1")
     sweep, onset = (
         lab.sweep("D_sweep", vary=levels, **fixed),
         lab.hopf("D_onset", vary="D=0.05:0.12", **fixed),
     )
-    engine = lab.either({"engine": "particles", "dt": 0.1, "runs": 2, "N": 50_000}, {})
+    engine = lab.either({"engine": "particles", "dt": 0.1, "runs": 2, "N": 20_000}, {})
     ranges = ["K=0.2,0.6,1", "D=0.01,0.03,0.05,0.07,0.09,0.11"]
     periods = lab.sweep("D_periods", alpha=2.5, vary=ranges, **engine)
     lasting = periods.period.where(periods.verdict == SUSTAINED)
@@ -214,31 +223,33 @@ def noise(lab: Laboratory) -> Findings:
             lasting,
         ),
     ]
-    value, error, counts = onset.value.item(), onset.value_error.item(), lasting.count("D").values
-    least, most = float(lasting.min()), float(lasting.max())
+    # The levels that a rhythm withstands lie between those shown and those not shown to be damped.
+    least, most = (test.sum("D").values for test in (lasting > 0, periods.verdict != DAMPED))
+    middles, errors = (least + most) / 2, (most - least) / 4
+    gained = Condition(middles[-1] - middles[0], errors[-1] + errors[0], 1)
+    spans = [f"{a}" if a == b else f"{a} to {b}" for a, b in zip(least, most, strict=True)]
     return plots, [
-        within("Onset in D, in the text", "about 0.08", (0.07, 0.09), value, error, note=note),
+        within(
+            "Onset in D, in the text",
+            "about 0.08",
+            (0.075, 0.085),
+            _found(onset),
+            note=note,
+            calibrated=True,
+        ),
         within(
             "Onset in D, in the caption",
             "about 0.8",
-            (0.7, 0.9),
-            value,
-            error,
+            (0.75, 0.85),
+            _found(onset),
             note="The caption seems to have lost a zero.",
         ),
-        Claim(
-            "Periods under noise",
-            "22 to 24.5 h",
-            f"{least:.2f} to "
-            f"{measured(most, float(periods.period_error.where(lasting > 0).max()), ' h')}",
-            22 <= least <= most <= 24.5,
-            note,
-        ),
+        Claim("Periods under noise", "22 to 24.5 h", *_periods(periods, 22, 24.5), note),
         Claim(
             "Stronger coupling withstands more noise",
             "yes",
-            f"rhythms at {', '.join(map(str, counts))} of 6 levels, for K = 0.2, 0.6, 1",
-            bool((np.diff(counts) >= 0).all() and counts[-1] > counts[0]),
+            f"rhythms at {', '.join(spans)} of 6 levels, for K = 0.2, 0.6, 1",
+            [gained, *rising(middles, errors)],
             note,
         ),
     ]

@@ -2,13 +2,15 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from ..formula.arithmetic import Array
 from ..reporting.drawing import courses, heat, label, occupied
 from ..reporting.view import Plot
-from ..rhythms.cycles import DAMPED, SUSTAINED
-from ..rhythms.rhythm import rhythm
-from .claims import INFERRED, Claim, Findings, measured
+from ..rhythms.measures import DAMPED, SUSTAINED
+from ..rhythms.rhythm import measure
+from .claims import INFERRED, Claim, Condition, Findings, fates, measured, rising, within
 from .laboratory import Laboratory
 
 
@@ -18,9 +20,17 @@ def _over(name: str, runs: dict[float, xr.Dataset], variable: str) -> xr.DataArr
     )
 
 
+def _late_variances(run: xr.Dataset) -> tuple[Array, Array]:
+    """Their mean over the last half, and how much that differs by the grid and by the stretch."""
+    late, count = run.variances.values, run.sizes["time"]
+    found, other = late[count // 2 :].mean(axis=0), run.check_variances.values[-1, count // 2 :]
+    error = np.abs(found - other.mean(axis=0)) + np.abs(found - late[3 * count // 4 :].mean(axis=0))
+    return found, error
+
+
 def moments(lab: Laboratory) -> Findings:
     runs = {
-        K: lab.solve(f"moments_K{K:g}", K=K, D=0.01, t_final=400, save_every=1, bins=1)
+        K: lab.solve(f"moments_K{K:g}", K=K, D=0.01, t_final=500, save_every=1, bins=1)
         for K in (0.0, 1.0)
     }
     note, plots = INFERRED.format(1.8), []
@@ -39,29 +49,23 @@ def moments(lab: Laboratory) -> Findings:
                 2,
             )
         )
-    verdicts = [rhythm(run).verdict.item() for run in runs.values()]
-    free, tight = (run.variances[-94:].mean("time").values for run in runs.values())
-    errors = [float(run.variances_error[-1, 0]) for run in runs.values()]
+    verdicts = [measure(run).verdict.item() for run in runs.values()]
+    free, (tight, errors) = map(_late_variances, runs.values())
+    allowed = (0.005, 0.015), (-0.005, 0.005), (-0.005, 0.005)
     return plots, [
-        Claim(
-            "No common rhythm at K = 0, and one at K = 1",
-            "yes",
-            " and ".join(verdicts),
-            verdicts == [DAMPED, SUSTAINED],
-            note,
-        ),
-        Claim(
+        fates("No common rhythm at K = 0, and one at K = 1", verdicts, (DAMPED, SUSTAINED), note),
+        within(
             "Variance of x at K = 0",
             "above D = 0.01",
-            measured(free[0], errors[0]),
-            bool(free[0] > 0.01),
-            note,
+            (0.01, np.inf),
+            (free[0][0], free[1][0]),
+            note=note,
         ),
         Claim(
             "Variances at K = 1",
             "about 0.01 for x, near 0 for y and z",
-            f"{measured(tight[0], errors[1])}, {tight[1]:.4f}, {tight[2]:.4f}",
-            bool(0.005 <= tight[0] <= 0.015 and tight[1:].max() < 0.003),
+            ", ".join(map(measured, tight, errors)),
+            [Condition(tight[k], errors[k], *allowed[k]) for k in range(3)],
             note,
         ),
     ]
@@ -70,7 +74,7 @@ def moments(lab: Laboratory) -> Findings:
 def _joints(
     lab: Laboratory, figure: str, name: str, values: tuple[float, ...], trend: int, **fixed: float
 ) -> Findings:
-    long = {"t_final": 600, "save_every": 12, "bins": 200, "estimate": lab.full}
+    long = {"t_final": 600, "save_every": 12, "bins": 200}
     runs = {
         value: lab.solve(f"joint_{name}{value:g}", **fixed, **long, **{name: value})
         for value in values
@@ -82,16 +86,12 @@ def _joints(
             heat(ax, last.sel({name: value}), "x", "z")
             ax.set(title=f"{label(name)} = {value:g}", xlim=(0, 2), ylim=occupied(last, "z"))
 
-    spread = _over(name, runs, "variances")[:, -20:, 0].mean("time").values
-    words = "Coupling narrows" if trend < 0 else "Noise widens"
-    ours = f"variance of x from {spread[0]:.3f} to {spread[-1]:.3f}"
-    if lab.full:
-        ours += f" ± {float(_over(name, runs, 'variances_error')[:, -1, 0].max()):.1g}"
+    spread, errors = np.array([_late_variances(run) for run in runs.values()])[..., 0].T
     claim = Claim(
-        f"{words} the density",
+        f"{'Coupling narrows' if trend < 0 else 'Noise widens'} the density",
         "yes",
-        ours,
-        bool((trend * (spread[1:] - spread[:-1]) > 0).all()),
+        "variance of x from " + " to ".join(measured(spread[k], errors[k]) for k in (0, -1)),
+        rising(trend * spread, errors),
         note,
     )
     return [
@@ -111,7 +111,7 @@ def joint_noise(lab: Laboratory) -> Findings:
 
 def marginals(lab: Laboratory) -> Findings:
     runs = {
-        a: lab.solve(f"marginal_alpha{a:g}", alpha=a, K=0.6, D=0.01, t_final=300, save_every=1)
+        a: lab.solve(f"marginal_alpha{a:g}", alpha=a, K=0.6, D=0.01, t_final=500, save_every=1)
         for a in (1.5, 2.0)
     }
 
@@ -120,7 +120,7 @@ def marginals(lab: Laboratory) -> Findings:
             heat(ax, run.marginal_x, "time", "x")
             ax.set_title(f"α = {value:g}")
 
-    verdicts = [rhythm(run).verdict.item() for run in runs.values()]
+    verdicts = [measure(run).verdict.item() for run in runs.values()]
     plot = Plot(
         "marginals",
         "The density of x over time, at K = 0.6 and D = 0.01.",
@@ -128,11 +128,5 @@ def marginals(lab: Laboratory) -> Findings:
         _over("alpha", runs, "marginal_x"),
         2,
     )
-    return [plot], [
-        Claim(
-            "The density settles at α = 1.5 and swings at α = 2",
-            "yes",
-            " and ".join(verdicts),
-            verdicts == [DAMPED, SUSTAINED],
-        )
-    ]
+    words = "The density settles at α = 1.5 and swings at α = 2"
+    return [plot], [fates(words, verdicts, (DAMPED, SUSTAINED))]

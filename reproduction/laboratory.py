@@ -1,5 +1,6 @@
 """Runs the computations behind the figures, and keeps each one as a result file."""
 
+import contextlib
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +9,8 @@ from typing import Any, TypeVar
 
 import xarray as xr
 
-from ..base.errors import AccuracyWarning
+from ..base.errors import AccuracyWarning, CannotResume
+from ..base.version import FORMAT_VERSION
 
 T = TypeVar("T")
 
@@ -31,21 +33,22 @@ class Laboratory:
         """A finished result is read back, and an unfinished one goes on from its checkpoint."""
         again = self.force and name not in self._fresh
         self._fresh.add(name)
-        options = {
-            "out": self.folder / f"{name}.nc",
-            "force": again,
-            "resume": not again,
-        }
+        settings["out"] = self.folder / f"{name}.nc"
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)  # errors are given with the claims
-            return self.command(kind, settings | options)
+            with contextlib.suppress(CannotResume):  # an earlier release had other settings
+                if not again:
+                    result = self.command(kind, settings | {"resume": True})
+                    if result.attrs["format_version"] == FORMAT_VERSION:
+                        return result
+            return self.command(kind, settings | {"force": True})
 
     def solve(self, name: str, **settings: Any) -> xr.Dataset:
         cells = self.either((24, 40, 48), (32, 56, 72))
         return self.run(name, "solve", **{"scheme": "upwind5", "cells": cells, **settings})
 
     def sweep(self, name: str, **settings: Any) -> xr.Dataset:
-        usual = self.either({"t_max": 500, "tol": 0.03}, {"t_max": 1000, "tol": 0.015})
+        usual = self.either({"t_max": 1200, "tol": 0.03}, {"t_max": 3000, "tol": 0.015})
         return self.run(name, "sweep", **usual | settings)
 
     def hopf(self, name: str, **settings: Any) -> xr.Dataset:

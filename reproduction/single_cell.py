@@ -4,18 +4,42 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.optimize import brentq
 
 from ..model.cell import Cell
 from ..model.drifts import SPECIES
+from ..model.equations import Equations
+from ..model.problem import Problem
 from ..reporting.drawing import COLOURS, TIME
 from ..reporting.view import Plot
-from .claims import Claim, Findings, within
+from .claims import Findings, within
 from .laboratory import Laboratory
 
 
-def _period(cell: Cell) -> float:
-    cycle = cell.cycle()
-    return cycle.period if cycle else np.nan
+def _period(cell: Cell) -> tuple[float, float]:
+    """With its distance from that of a rougher integration."""
+    fine, rough = (cycle.period if cycle else np.nan for cycle in map(cell.cycle, (1e-7, 1e-4)))
+    return fine, abs(fine - rough)
+
+
+def _growth(alpha: float, hill: float, step: float) -> float:
+    """Of a small disturbance at rest, from differences of the drift that the engines use."""
+    equations = Equations(Problem(alpha=alpha, hill=hill, K=0))
+    rest, row = Cell(alpha=alpha, hill=hill).steady_state(), list(equations.table(0)[0])
+    up, down = (list(rest * (1 + sign * step * np.eye(3))) for sign in (1, -1))
+    jacobian = np.subtract(equations.drift(up, up, row), equations.drift(down, down, row))
+    return float(np.linalg.eigvals(jacobian / (2 * step * rest)).real.max())
+
+
+def _onset() -> tuple[float, float]:
+    fine, rough = (brentq(_growth, 1, 3, (20, step)) for step in (1e-5, 1e-4))
+    return fine, abs(fine - rough)
+
+
+def _least_exponent() -> tuple[float, float]:
+    """The onset in n falls as α grows. Its error is how far it fell from a smaller α."""
+    far, near = (brentq(lambda n, a: _growth(a, n, 1e-5), 4, 20, (a,)) for a in (1e6, 1e4))
+    return far, abs(far - near)
 
 
 def cell(_lab: Laboratory) -> Findings:
@@ -34,8 +58,8 @@ def cell(_lab: Laboratory) -> Findings:
     return [
         Plot("cell", "The limit cycle of one dimensional Goodwin cell, with n = 10.", draw, late, 3)
     ], [
-        within("Period of the dimensional cell", "about 40 h", (39.5, 40.5), _period(one), 0, " h"),
-        within("Period of one cell at α = 1.8", "23.5 h", (23.45, 23.55), _period(Cell()), 0, " h"),
+        within("Period of the dimensional cell", "about 40 h", (39.5, 40.5), _period(one), " h"),
+        within("Period of one cell at α = 1.8", "23.5 h", (23.45, 23.55), _period(Cell()), " h"),
     ]
 
 
@@ -80,17 +104,11 @@ def cell_diagrams(lab: Laboratory) -> Findings:
         axes[0].set(xlabel="Hill exponent n", ylabel="α", ylim=(0, 10), xlim=(5, 30))
         axes[0].legend()
 
-    none, some = Cell(hill=8).hopf_alpha(), Cell(hill=8.001).hopf_alpha()
     plots = [
         Plot("cell_alpha", "One cell over α, with n = 20.", diagram, data),
         Plot("cell_alpha_hill", "Where one cell oscillates, over α and n.", region, boundary),
     ]
     return plots, [
-        within("Onset in α of one cell", "1.633", (1.6325, 1.6335), onset, 0),
-        Claim(
-            "One cell needs n > 8",
-            "n > 8",
-            f"no onset at n = 8; α = {some:.3g} at 8.001",
-            bool(np.isinf(none) and np.isfinite(some)),
-        ),
+        within("Onset in α of one cell", "1.633", (1.6325, 1.6335), _onset()),
+        within("The least n at which one cell oscillates", "n > 8", (7.5, 8.5), _least_exponent()),
     ]

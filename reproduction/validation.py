@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
-from ..compare.metrics import fitted_slope
 from ..reporting.chaos_view import for_species, rates_plot
 from ..reporting.compare_view import marginals_plot, means_plot
 from ..reporting.convergence_view import errors_plot
-from .claims import Claim, Findings, measured
+from .claims import Claim, Condition, Findings, measured, within
 from .laboratory import Laboratory
 
 
@@ -23,15 +23,8 @@ def mesh(lab: Laboratory) -> Findings:
             f"Against {reference}³ cells. The uncertainty is the spread of the orders between "
             "successive meshes."
         )
-        claims.append(
-            Claim(
-                f"Order of the scheme in {words}",
-                "2 or more",
-                measured(order, spread),
-                order + spread >= 2,
-                note,
-            )
-        )
+        claim = f"Order of the scheme in {words}"
+        claims.append(within(claim, "2 or more", (2, np.inf), (order, spread), note=note))
     return [
         replace(
             errors_plot(study),
@@ -65,23 +58,32 @@ def network(lab: Laboratory) -> Findings:
         float(long.mean_error_l1_floor.sum("source").max()),
     )
     why = "Read as within 5%. Networks of 100 drift apart in phase, so their ensemble mean decays."
+    kl, kl_floor = float(short.kl.max()), float(short.kl_floor.sum("source").max())
     return plots, [
         Claim(
             "Means of small networks follow the mean field for 400 h",
             "close",
             f"relative L1 error {measured(error, floor)}",
-            error < 0.05,
+            [Condition(error, floor, high=0.05)],
             why,
         ),
         Claim(
             "Marginals of large networks match at 1 h",
             "close",
-            f"KL at most {float(short.kl.max()):.1e}, floor "
-            f"{float(short.kl_floor.sum('source').max()):.1e}",
-            float(short.kl.max()) < 1e-4,
+            f"KL at most {kl:.1e}, floor {kl_floor:.1e}",
+            [Condition(kl, kl_floor, high=1e-4)],
             "Read as KL below 1e-4.",
         ),
     ]
+
+
+def _slope(claim: str, paper: str, ends: tuple[float, float], own: xr.Dataset, note: str) -> Claim:
+    """Only points above their floors have a slope."""
+    found = float(own.slope), float(own.slope_high - own.slope_low) / 4
+    ours = f"slope {measured(*found)}" if np.isfinite(own.slope) else "no slope"
+    if floored := int((~own.fitted).sum()):
+        ours += f": {floored} of {own.sizes['N']} points lie on the floors"
+    return Claim(claim, paper, ours, [Condition(*found, *ends)], note)
 
 
 def sizes(lab: Laboratory) -> Findings:
@@ -106,29 +108,10 @@ def sizes(lab: Laboratory) -> Findings:
         ),
     ]
     kl, means = (study.sel(metric=name) for name in ("kl_x", "mean_error_l1_x"))
-    twin, raw = (
-        small.sel(metric="kl_twin_x"),
-        float(fitted_slope(study.N.values, means.value.values)),
-    )
-    rate = measured(float(twin.slope), float(twin.slope_high - twin.slope_low) / 4)
-    floored = [
-        f"{int((~own.fitted).sum())} of {own.sizes['N']} points lie on the floors"
-        for own in (kl, means)
-    ]
+    falls, twin = (-np.inf, 0), small.sel(metric="kl_twin_x")
+    theory = "Theory gives −1 for the bias and −½ for sampling noise."
     return plots, [
-        Claim(
-            "KL falls with N",
-            "falls",
-            f"from {float(kl.value[0]):.1e} to {float(kl.value[-1]):.1e}",
-            bool(kl.value[-1] < kl.value[0]),
-            f"{floored[0]}. Above them, in small networks, the slope is {rate}; theory gives −2.",
-        ),
-        Claim(
-            "Slope of the error of the means in N",
-            "two",
-            f"{raw:.2f}, but {floored[1]}",
-            abs(abs(raw) - 2) < 0.3,
-            "Theory gives −1 for the bias and −½ for sampling noise; the time step adds a floor "
-            "that does not fall.",
-        ),
+        _slope("KL falls with N", "falls", falls, kl, "The sampling floor falls with N too."),
+        _slope("KL falls with N, from 2 to 16", "falls", falls, twin, "Theory gives −2."),
+        _slope("Slope of the error of the means in N", "two", (-2.5, -1.5), means, theory),
     ]

@@ -1,111 +1,138 @@
-"""The cycles of one time course, and whether they last."""
+"""Cut a course into cycles, whatever their shape and length."""
 
-import itertools
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..formula.arithmetic import Array
+from .course import Course
 
-SUSTAINED, DAMPED, UNDECIDED = "sustained", "damped", "undecided"
-_FLAT = 1e-6  # of the signal's size: below this, swings are rounding
-_SAMPLES_PER_CYCLE = 64
+FEWEST_SAMPLES = 4  # in a cycle. With fewer, a faster rhythm could pose as this one.
+_LEAST_LIKENESS = 0.25  # of a course to itself one cycle later; noise alone stays below it
+_NEARLY_BEST = 0.25  # a shorter lag wins if its likeness is within this of the best
+_LAGS_PER_SAMPLE = 4
 
 
 @dataclass(frozen=True)
 class Cycles:
-    """Successive peaks, each with the troughs on both sides averaged."""
+    """Each run's last cycles, of which all runs have equally many."""
 
-    times: Array
-    peaks: Array
-    troughs: Array
+    marks: Array  # times of equal phase, [run, cycle + 1]
+    waves: Array  # x between them at even phases, and one point beyond each end
+    envelope: Array  # the amplitude of the strongest harmonic, [run, time]
+    envelope_times: Array
 
     @property
+    def count(self) -> int:
+        return int(self.waves.shape[1])
+
+    @property
+    def lengths(self) -> Array:
+        return np.diff(self.marks)
+
+    @property
+    def period(self) -> float:
+        return float(self.lengths[:, self.count // 2 :].mean())
+
+    @functools.cached_property
+    def levels(self) -> Array:
+        return np.asarray(self.waves[..., 1:-1].mean(axis=-1))
+
+    @functools.cached_property
     def amplitudes(self) -> Array:
-        return np.asarray((self.peaks - self.troughs) / 2)
+        """Those of sines with the same power."""
+        return np.asarray(2**0.5 * self.waves[..., 1:-1].std(axis=-1))
 
+    @functools.cached_property
+    def peaks(self) -> Array:
+        return summit(self.waves)[1]
 
-def _dominant_period(times: Array, values: Array) -> float:
-    from scipy import signal
+    @functools.cached_property
+    def troughs(self) -> Array:
+        return -summit(-self.waves)[1]
 
-    even = np.linspace(times[0], times[-1], len(times))
-    frequencies, power = signal.periodogram(
-        np.interp(even, times, values), 1 / (even[1] - even[0]), "hann", 8 * len(even), "linear"
-    )
-    enough = frequencies > 2 / (times[-1] - times[0])
-    return float(1 / frequencies[enough][power[enough].argmax()])
+    def run(self, k: int) -> "Cycles":
+        one = slice(k, k + 1)
+        return Cycles(self.marks[one], self.waves[one], self.envelope[one], self.envelope_times)
 
-
-def find_cycles(times: Array, values: Array, noisy: bool) -> Cycles:
-    """Nothing is found in fewer than three cycles, or with fewer than four samples in each."""
-    none = Cycles(*np.empty((3, 0)))
-    if len(times) < 16 or np.ptp(values) <= _FLAT * np.abs(values).max():
-        return none
-    from scipy import signal
-    from scipy.interpolate import CubicSpline
-
-    period = _dominant_period(times[len(times) // 4 :], values[len(times) // 4 :])
-    if period < 4 * np.median(np.diff(times)):
-        return none
-    step = period / _SAMPLES_PER_CYCLE
-    fine = np.arange(times[0], times[-1], step)
-    curve = CubicSpline(times, values)(fine)
-    if noisy:  # a quartic over a quarter of a cycle keeps the peaks, and drops the jitter
-        curve = signal.savgol_filter(curve, _SAMPLES_PER_CYCLE // 4 + 1, 4)
-    least = _FLAT * np.abs(values).max()
-    tops, _ = signal.find_peaks(curve, distance=0.6 * _SAMPLES_PER_CYCLE, prominence=least)
-    if len(tops) < 3:
-        return none
-    bottoms = np.array([a + 1 + curve[a + 1 : b].argmin() for a, b in itertools.pairwise(tops)])
-
-    def vertex(at: Array) -> tuple[Array, Array]:
-        slope, bend = (
-            (curve[at + 1] - curve[at - 1]) / 2,
-            curve[at + 1] - 2 * curve[at] + curve[at - 1],
+    def joined(self, multiple: int) -> "Cycles":
+        """With so many cycles taken as one."""
+        count = self.count // multiple
+        waves = self.waves[:, self.count - count * multiple :]
+        inner = waves[..., 1:-1].reshape(len(waves), count, -1)
+        ends = waves[:, ::multiple, :1], waves[:, multiple - 1 :: multiple, -1:]
+        return Cycles(
+            self.marks[:, self.count % multiple :: multiple],
+            np.concatenate([ends[0], inner, ends[1]], axis=-1),
+            self.envelope,
+            self.envelope_times,
         )
-        shift = np.divide(-slope, bend, out=np.zeros_like(slope), where=bend != 0).clip(-1, 1)
-        return fine[at] + shift * step, curve[at] + slope * shift / 2
-
-    (when, peaks), (_, troughs) = vertex(tops[1:-1]), vertex(bottoms)
-    return Cycles(when, peaks, (troughs[1:] + troughs[:-1]) / 2)
 
 
-@dataclass(frozen=True)
-class Fate:
-    verdict: str
-    growth: float  # of the amplitude at the end, per hour
-    remaining: float  # how far the amplitude has still to go
+def summit(waves: Array) -> tuple[Array, Array]:
+    """The phase, from 0 to 1, and the height of each wave's top, by a parabola."""
+    top = waves[..., 1:-1].argmax(axis=-1)
+    left, middle, right = np.moveaxis(
+        np.take_along_axis(waves, top[..., None] + np.arange(3), -1), -1, 0
+    )
+    slope, bend = (right - left) / 2, right - 2 * middle + left
+    shift = np.divide(-slope, bend, out=np.zeros_like(slope), where=bend < 0).clip(-1, 1)
+    return (top + shift) / (waves.shape[-1] - 2), middle + shift * (slope + shift * bend / 2)
 
 
-def fate(times: Array, amplitudes: Array, noise: float = 0.0, runs: int = 1) -> Fate:
-    """Judge the later half of some amplitudes, averaged over runs. `noise` is the deviation that
-    a network's mean would have if its neurons were independent.
+def _repeat(x: Array) -> tuple[float, int] | None:
+    """The lag, in samples, after which the runs repeat, and the strongest harmonic of it."""
+    n = x.shape[1]
+    trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, n), 2)
+    x = x - np.linalg.lstsq(trend, x.T)[0].T @ trend.T
+    power = (np.abs(np.fft.rfft(x, 2 * n)) ** 2).sum(axis=0)
+    lags = np.arange(_LAGS_PER_SAMPLE * n // 3) / _LAGS_PER_SAMPLE
+    products = np.fft.irfft(power, 2 * n * _LAGS_PER_SAMPLE)[: len(lags)] * _LAGS_PER_SAMPLE
+    # Divided by the energies of the two parts that overlap, so that a decay does not count.
+    energy = np.concatenate([[0], (x**2).sum(axis=0).cumsum()])
+    head, tail = (np.interp(at, np.arange(n + 1), energy) for at in (n - lags, lags))
+    likeness = products / np.sqrt(head * (energy[-1] - tail) + 1e-12 * energy[-1] ** 2 + 1e-300)
+    inner = likeness[1:-1]
+    tops = 1 + np.flatnonzero((inner > likeness[:-2]) & (inner >= likeness[2:]))
+    tops = tops[np.minimum.accumulate(likeness)[tops] < 0]
+    if not len(tops) or likeness[tops].max() < _LEAST_LIKENESS:
+        return None
+    top = tops[likeness[tops] >= likeness[tops].max() - _NEARLY_BEST][0]
+    lag = (top + summit(likeness[top - 1 : top + 2])[0]) / _LAGS_PER_SAMPLE
+    harmonics = np.arange(1, max(2, int(lag / 2) + 1))
+    edges = np.minimum((np.append(harmonics, len(harmonics) + 1) - 0.5) * 2 * n / lag, n)
+    return float(lag), 1 + int(np.diff(power.cumsum()[edges.astype(int)]).argmax())
 
-    Near an onset the amplitude follows a′/a = μ − ℓa², and any decay is slow. A fit of that law
-    tells a decay to zero (μ < 0) from one to a smaller cycle, if the fit need not reach too far.
+
+def find_cycles(course: Course) -> Cycles | None:
+    """The phase is that of the strongest harmonic, averaged over two cycles.
+
+    So no peak has to be picked, and x itself is never smoothed. It costs a cycle at each end.
     """
-    fitted = slice(len(times) // (8 if noise else 2), None)  # against noise, a fit needs leverage
-    steps, series = np.diff(times[fitted]), amplitudes[fitted]
-    times, a = times[len(times) // 2 :], amplitudes[len(times) // 2 :]
-    if len(a) < 4 or series.min() <= 0:
-        return Fate(UNDECIDED, np.nan, np.inf)
-    last = slice(None) if noise else slice(-4, None)
-    growth = float(np.polyfit(times[last], np.log(a[last]), 1)[0])
-    size, jitter = float(a[len(a) // 2 :].mean()), 8 * noise / runs**0.5
-    change = float(np.polyfit(times, a, 1)[0] * (times[-1] - times[0]))
-    if size < 10 * noise:  # noise alone rings a damped network up to several times `noise`
-        regular = size > 4 * noise and len(a) >= 10 and a.std() * runs**0.5 < 0.15 * size
-        if regular and change > -0.05 * size:
-            return Fate(SUSTAINED, growth, 0.0)
-        return Fate(DAMPED, growth, 0.0) if size < 3 * noise else Fate(UNDECIDED, growth, np.inf)
-    if abs(change) < min(2e-3 * size + jitter, 0.06 * size):
-        return Fate(SUSTAINED, growth, 0.0)
-    rates, squares = np.diff(np.log(series)) / steps, series[1:] * series[:-1] / size**2
-    (slope, mu), scatter = np.polyfit(squares, rates, 1, w=np.sqrt(squares), cov=True)
-    doubt = 3 * float(np.sqrt(scatter[1, 1]))
-    limit = size * float(np.sqrt(-mu / slope)) if mu > doubt and slope < 0 else np.inf
-    if (change > jitter and growth > 0) or 0.7 * a[-1] < limit < np.inf:
-        return Fate(SUSTAINED, growth, abs(limit - a[-1]))
-    if a[-1] < 0.8 * a[0] and (mu + doubt < 0.6 * growth or a[-1] < 0.1 * a[0]):
-        return Fate(DAMPED, growth, 0.0)
-    return Fate(UNDECIDED, growth, np.inf)
+    from scipy.interpolate import make_interp_spline
+    from scipy.ndimage import uniform_filter1d
+
+    times = course.times
+    if not (repeat := _repeat(course.x[:, course.late]) or _repeat(course.x)):
+        return None
+    samples, harmonic = repeat
+    points = 2 * int(max(32, 1.5 * samples)) + 1
+    span = (len(times) - 1) / samples
+    turns = -np.arange(int(span * points) + 1)[::-1] / points
+    grid, whole = times[-1] + turns * samples * course.interval, slice(points, -points)
+    marks, envelopes, curves = [], [], [make_interp_spline(times, x, 5) for x in course.x]
+    for curve in curves:
+        turned = curve(grid) * np.exp(-2j * np.pi * harmonic * turns)
+        slow = uniform_filter1d(uniform_filter1d(turned, points), points)[whole]
+        phase = turns[whole] + np.unwrap(np.angle(slow)) / (2 * np.pi * harmonic)
+        phase = np.maximum.accumulate(phase)
+        wanted = phase[-1] - np.arange(int(phase[-1] - phase[0]) + 1)[::-1]
+        marks.append(np.interp(wanted, phase, grid[whole]))
+        envelopes.append(2 * np.abs(slow[:: points // 8]))
+    if (count := min(map(len, marks))) < 3:
+        return None
+    common, phases = np.array([each[-count:] for each in marks]), np.arange(-1, points + 1) / points
+    at = common[:, :-1, None] + np.diff(common)[..., None] * phases
+    waves = np.array([curve(own) for curve, own in zip(curves, at, strict=True)])
+    return Cycles(common, waves, np.array(envelopes), grid[whole][:: points // 8])

@@ -1,120 +1,109 @@
-"""`rhythm`: the period, extremes, fate and synchrony of the mean of x, from either engine."""
+"""The rhythm in a result of either engine, as a dataset."""
 
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..base.errors import unknown
-from ..formula.arithmetic import Array
 from ..model.problem import Problem
-from ..model.timeline import is_lit, settled_from
+from ..model.timeline import is_lit
 from ..runs import results
-from .cycles import DAMPED, UNDECIDED, Cycles, Fate, fate, find_cycles
-from .entrainment import entrainment
+from .entrainment import around, circular_mean
+from .measures import LIGHT_MEASURES, MEASURES, WITH_ERRORS, Rhythm
+from .network import Judged, checked, rhythms_of
+from .recording import Recording, recording_of
+from .verdict import judge, light_angles
 
-MEASURES = ("period", "peak", "trough", "growth", "synchrony")
-LIGHT_MEASURES = ("entrained", "phase_angle", "reentrainment")
-_MOST_RUNS = 200  # more would add time, and no knowledge of the rhythm
-_FEWEST_NEURONS = 100  # in a smaller network, noise could hide a whole rhythm
+# Two recordings that differ in their steps or cells, and the share of that gap that is error.
+Check = tuple[Recording, Recording, float]
+_OF_POPULATIONS = ("period", "peak", "trough")
 
 
-def _fate(times: Array, values: Array, found: list[Cycles], noise: float, N: float) -> Fate:
-    """Of runs [run, time] together. Their amplitudes are averaged, never their phases."""
-    late = values[:, len(times) * 3 // 4 :]
-    if len(times) >= 16 and np.ptp(late, axis=1).max() < 1e-5 * np.ptp(values) + 1e-12:
-        return Fate(DAMPED, np.nan, 0.0)
-    if any(len(cycles.times) < 2 for cycles in found):
-        quiet = len(times) >= 64 and late.std(axis=1).mean() < min(2 * noise, np.ptp(values) / 20)
-        return Fate(DAMPED, np.nan, 0.0) if quiet else Fate(UNDECIDED, np.nan, np.inf)
-    at = found[0].times
-    amplitudes = np.mean(
-        [np.interp(at, cycles.times, cycles.amplitudes) for cycles in found], axis=0
-    )
-    judged = fate(at, amplitudes, noise, len(found))
-    if judged.verdict == DAMPED and N < _FEWEST_NEURONS:
-        return Fate(UNDECIDED, judged.growth, np.inf)
-    return judged
+def with_checks(judged: list[Judged], checks: list[Check], day: float) -> list[Rhythm]:
+    found = [each.rhythm for each in judged]
+    for first, second, factor in checks:
+        pairs = zip(found, rhythms_of(first), rhythms_of(second), strict=True)
+        found = [checked(own, (a.rhythm, b.rhythm), factor, day) for own, a, b in pairs]
+    return found
+
+
+def _stored_checks(recording: Recording, result: xr.Dataset) -> list[Check]:
+    if "check_means" not in result:
+        return []
+    grids = recording_of(recording.problem, result, "check_")
+    chain = [
+        replace(grids, means=means[None], variances=variances[None])
+        for means, variances in zip(grids.means, grids.variances, strict=True)
+    ]
+    return [(a, b, 1.0) for a, b in itertools.pairwise([recording, *chain])]
+
+
+def names_for(problem: Problem) -> list[str]:
+    return [*MEASURES, "level", *(LIGHT_MEASURES if is_lit(problem) else ())]
+
+
+def described(problem: Problem, found: Rhythm, parts: list[Rhythm]) -> dict[str, Any]:
+    """The variables of a rhythm, and of its populations along a last axis."""
+    errors = [f"{name}_error" for name in (*WITH_ERRORS, *("phase_angle",) * is_lit(problem))]
+    variables: dict[str, Any] = {"verdict": found.verdict}
+    variables |= {name: found[name] for name in (*names_for(problem), "beat_period", *errors)}
+    if is_lit(problem):
+        variables["entrainment"] = found.entrainment
+    if parts:
+        variables["population_verdict"] = [part.verdict for part in parts]
+        for name, suffix in itertools.product(_OF_POPULATIONS, ("", "_error")):
+            variables[f"population_{name}{suffix}"] = [part[name + suffix] for part in parts]
+    return variables
+
+
+def _of_runs(problem: Problem, judged: Judged) -> dict[str, Any]:
+    course, cycles = judged.course, judged.cycles
+    rows = [judged.rhythm] * len(course.x)
+    if len(rows) > 1 and len(course.times) > 1 and not judged.rhythm.doubt:
+        rows = [judge(problem, course.run(k), cycles and cycles.run(k)) for k in range(len(rows))]
+    if cycles and judged.rhythm["entrained"]:  # together, the runs may show what none does alone
+        rows = [
+            row.having(**light_angles(problem, course.run(k), cycles.run(k)))
+            for k, row in enumerate(rows)
+        ]
+    variables: dict[str, Any] = {"run_verdict": ("run", [row.verdict for row in rows])}
+    for name in names_for(problem):
+        each = np.array([row[name] for row in rows])
+        variables[f"run_{name}"], known = ("run", each), each[np.isfinite(each)]
+        if name == "phase_angle" and len(known):
+            known = around(known - circular_mean(known, problem.light_period), problem.light_period)
+        stderr = known.std(ddof=1) / len(known) ** 0.5 if len(known) > 1 else math.nan
+        variables[f"{name}_stderr"] = stderr
+    return variables
 
 
 def measure(
-    problem: Problem, times: Array, means: Array, variances: Array, N: float = np.inf
-) -> tuple[list[dict[str, Any]], Fate]:
-    """The measures of each course [run, time] of x, and the fate of them all."""
-    kept = times >= min(settled_from(problem), times[-1])
-    times, means, variances = times[kept], means[:, kept], variances[:, kept]
-    noise = float(np.sqrt(variances[:, len(times) // 2 :].mean() / N))
-    found, rows = [find_cycles(times, course, noise > 0) for course in means], []
-    for course, spread, cycles in zip(means, variances, found, strict=True):
-        own = _fate(times, course[None], [cycles], noise, N)
-        row: dict[str, Any] = dict.fromkeys(MEASURES, np.nan) | {
-            "growth": own.growth,
-            "verdict": own.verdict,
-        }
-        late, jitter = times >= (times[0] + times[-1]) / 2, 0.0
-        if (count := len(cycles.times)) >= 2:
-            last = slice(-max(2, count // 2 if noise else min(4, count // 2)), None)
-            extremes = last if noise else slice(-1, None)
-            at = cycles.times[last]
-            row["period"] = (at[-1] - at[0]) / (len(at) - 1)
-            row["peak"], row["trough"] = (
-                cycles.peaks[extremes].mean(),
-                cycles.troughs[extremes].mean(),
-            )
-            late = (times >= at[0]) & (times < at[-1])
-            jitter = min(row["period"] * noise / max(cycles.amplitudes[-1], 1e-300), 2.0)
-        # The share of a neuron's variance over time that is common to all: 0 to 1.
-        common = course[late].var()
-        row["synchrony"] = common / (common + spread[late].mean()) if common else 0.0
-        row["level"] = course[late].mean()
-        rows.append(row | (entrainment(problem, cycles.times, jitter) if is_lit(problem) else {}))
-    return rows, _fate(times, means, found, noise, N)
-
-
-def courses(result: xr.Dataset, population: str | None = None) -> tuple[Array, Array, float]:
-    """Means and variances [run, time, species], and the number of neurons behind them."""
-    particles, problem = "run_means" in result, results.problem_of(result)
-    prefix, N = "run_" * particles, float(result.attrs["N"]) if particles else np.inf
-    if population is not None:
-        sizes = {group.name: group.size for group in problem.populations}
-        if population not in sizes:
-            raise unknown("population", population, sizes)
-        result, prefix = result.sel(population=population), prefix + "population_"
-        N *= sizes[population] / sum(sizes.values())
-    means, variances = (result[prefix + name].values for name in ("means", "variances"))
-    return (
-        (means[:_MOST_RUNS], variances[:_MOST_RUNS], N)
-        if particles
-        else (means[None], variances[None], N)
-    )
-
-
-def rhythm(result: results.Source, population: str | None = None) -> xr.Dataset:
-    """Measure the rhythm of the mean of x after the last change, in a result of either engine.
-
-    Networks drift apart in phase, so each of the first 200 is measured on its own, as `run_period`
-    and so on, and then averaged. `verdict` is sustained, damped or undecided. A measure that the
-    course is too short for is NaN.
-    """
-    result = results.load(result, "mc", "solve")
-    means, variances, N = courses(result, population)
-    rows, judged = measure(
-        results.problem_of(result), result.time.values, means[..., 0], variances[..., 0], N
-    )
-    return summarised(rows, judged, per_run=np.inf > N)
-
-
-def summarised(rows: list[dict[str, Any]], judged: Fate, per_run: bool) -> xr.Dataset:
-    found = xr.Dataset({"verdict": judged.verdict, "remaining": judged.remaining})
-    for name in rows[0]:
-        each = np.array([row[name] for row in rows])
-        if per_run:
-            found[f"run_{name}"] = "run", each
-        if name != "verdict":
-            known = each[np.isfinite(each)]
-            found[name] = known.mean() if len(known) else np.nan
-            if per_run:
-                found[f"{name}_stderr"] = (
-                    known.std(ddof=1) / len(known) ** 0.5 if len(known) > 1 else np.nan
-                )
-    return found
+    result: xr.Dataset,
+    population: str | None = None,
+    replay: Callable[[Recording], Check] | None = None,
+) -> xr.Dataset:
+    """`replay` repeats networks with shorter steps. Errors that lack a part are NaN."""
+    problem = results.problem_of(result)
+    names = [group.name for group in problem.populations]
+    if population is not None and population not in names:
+        raise unknown("population", population, names)
+    recording, particles = recording_of(problem, result), "run_means" in result
+    judged, index = rhythms_of(recording), 0 if population is None else 1 + names.index(population)
+    checks = _stored_checks(recording, result)
+    if replay and particles and len(judged[index].rhythm.numbers) > 2:
+        checks = [replay(recording)]
+    found = with_checks(judged, checks, problem.light_period)
+    variables = described(problem, found[index], [] if index else found[1:])
+    for name, value in variables.items():
+        if name.endswith("_error") and not checks:
+            value = np.full(np.shape(value), math.nan)
+        variables[name] = ("population", value) if name.startswith("population_") else value
+    variables["remaining"] = found[index].remaining
+    variables |= _of_runs(problem, judged[index]) if particles else {}
+    coords = {"population": names} if names and not index else {}
+    return xr.Dataset(variables, coords, {"doubt": found[index].doubt})

@@ -1,6 +1,7 @@
 """`sweep`: the rhythm over a range of one parameter, or over a map of two."""
 
 import functools
+import operator
 import warnings
 from typing import Any
 
@@ -11,53 +12,71 @@ from ..base.errors import AccuracyWarning, InputError
 from ..meanfield import solver
 from ..model.drifts import SPECIES
 from ..model.problem import Problem
+from ..model.walls import worst
 from ..particles import monte_carlo
+from ..runs.checkpoint import State
 from ..runs.job import Job
-from ..runs.points import OK, each_point
+from ..runs.points import OK, each_point, places
 from ..runs.resources import Needs
-from . import rhythm as rhythms
+from .measures import Rhythm
+from .plan import plan_for
+from .rhythm import described
 from .settings import Sweeping
 from .sweep_point import PHASES, run_point
 
-_NUMBERS = (*rhythms.MEASURES, "period_error", "peak_error", "trough_error", "hours")
+# What a point that failed has in place of a text. Its numbers are NaN.
+_FAILED = {"verdict": "failed", "population_verdict": "failed", "settled": False}
+_ALWAYS: State = {
+    name: np.array(value)
+    for name, value in {
+        **described(Problem(), Rhythm(), []),
+        "settled": False,
+        "hours": np.nan,
+        "orbit": np.full((PHASES, 3), np.nan),
+    }.items()
+}
 
 
 def needs_of(problem: Problem, settings: Sweeping, job: Job) -> Needs:
     cases, refusals = list(settings.cases(problem)), []
     for case in [case for case in cases if isinstance(case, Problem)][:20]:
-        longest = settings.longest(case)
         try:
+            plan = plan_for(settings, case)
             if settings.engine == "particles":
-                each = monte_carlo.needs_of(longest, settings.ensemble(), job)
+                each = monte_carlo.needs_of(plan.problem, settings.ensemble(plan.dt), job)
             else:
-                each = solver.needs_of(longest, settings.mesh(longest), job)
+                each = solver.needs_of(plan.problem, settings.mesh(plan.problem), job)
         except InputError as refusal:
             refusals.append(refusal)
-        else:  # a point settles in about a third of the longest time
-            return each.times(memory=2, time=len(cases) / 3, disk=1e5 + 1500 * len(cases))
+        else:  # a point has two resolutions, and settles in less than half of the longest time
+            at_once, disk = len(places(job, len(cases))), 1e5 + 1500 * len(cases)
+            return each.times(memory=2 * at_once, time=len(cases) * 0.7, disk=disk)
     raise refusals[0]
 
 
-def compute(problem: Problem, settings: Sweeping, job: Job) -> xr.Dataset:
-    cases = list(settings.cases(problem))
-    points = each_point(functools.partial(run_point, settings), cases, job, f"{len(cases)} points")
-    dims, shape = tuple(settings.vary), [len(values) for values in settings.vary.values()]
-
-    def column(name: str, missing: Any) -> Any:
-        return np.array([point.get(name, missing) for point in points]).reshape(
-            *shape, *np.shape(missing)
-        )
-
-    lit = rhythms.LIGHT_MEASURES if any("entrained" in point for point in points) else ()
-    variables: dict[str, Any] = {name: (dims, column(name, np.nan)) for name in (*_NUMBERS, *lit)}
-    for name, missing in {"verdict": "failed", "settled": False, "status": ""}.items():
-        variables[name] = dims, column(name, missing)
-    variables["orbit"] = (*dims, "phase", "species"), column("orbit", np.full((PHASES, 3), np.nan))
-    coords = {name: list(values) for name, values in settings.vary.items()}
-    result = xr.Dataset(variables, {**coords, "species": list(SPECIES)})
-    if failures := [str(point["status"]) for point in points if point["status"] != OK]:
+def _warn(points: list[State], name: str, fine: str, words: str) -> None:
+    if texts := [str(point[name]) for point in points if point.get(name, fine) != fine]:
         message = (
-            f"{len(failures)} of {len(points)} points failed (see status). The first: {failures[0]}"
+            f"{len(texts)} of {len(points)} points {words} (see {name}). The first: {texts[0]}"
         )
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
-    return result.assign_attrs(engine=settings.engine)
+        warnings.warn(message, AccuracyWarning, stacklevel=5)
+
+
+def compute(problem: Problem, settings: Sweeping, job: Job) -> xr.Dataset:
+    cases, task = list(settings.cases(problem)), functools.partial(run_point, settings)
+    # Points in a checkpoint of format 1 lack the errors of steps and cells, so they are done again.
+    points = each_point(task, cases, job.part("points"), f"{len(cases)} points")
+    dims, shape = tuple(settings.vary), [len(values) for values in settings.vary.values()]
+    variables: dict[str, Any] = {}
+    for name, example in functools.reduce(operator.or_, points, _ALWAYS).items():
+        blank = _FAILED.get(name, "" if example.dtype.kind == "U" else np.nan)
+        column = np.array([point.get(name, np.full(example.shape, blank)) for point in points])
+        inner = ("phase", "species") if name == "orbit" else ("population",) * example.ndim
+        variables[name] = (*dims, *inner), column.reshape(*shape, *example.shape)
+    coords: dict[str, Any] = {name: list(values) for name, values in settings.vary.items()}
+    if "population_verdict" in variables:
+        coords["population"] = [population.name for population in problem.populations]
+    _warn(points, "status", OK, "failed")
+    _warn(points, "doubt", "", "could not be measured")
+    result = xr.Dataset(variables, {**coords, "species": list(SPECIES)})
+    return result.assign_attrs(worst(points), engine=settings.engine)

@@ -1,122 +1,185 @@
 """One point of a sweep: run either engine until the rhythm has settled, and measure it."""
 
-import numpy as np
-import xarray as xr
+import itertools
+import math
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from ..base import limits
 from ..base.errors import InputError
 from ..formula.arithmetic import Array
 from ..meanfield.course import follow
 from ..meanfield.mesh import REFINEMENT, Solving
 from ..model.equations import Equations
-from ..model.problem import Problem
+from ..model.problem import Problem, save_interval
 from ..model.timeline import is_lit
-from ..particles.monte_carlo import run_ensemble
+from ..model.walls import most_held
 from ..particles.sampling import check_step
 from ..runs.checkpoint import State
 from ..runs.job import Job
-from . import rhythm as rhythms
-from .cycles import DAMPED, UNDECIDED, Fate
+from .measures import DAMPED, UNDECIDED, Rhythm
+from .network import Judged, checked, rhythms_of
+from .plan import Plan, plan_for
+from .recording import Recording, recording_of
+from .rhythm import described
 from .settings import Sweeping
+from .stepping import two_steps
 
 PHASES = 48  # points of the stored orbit
-_MOST_REFINEMENTS = 2
+_MOST_REFINEMENTS = 2  # of the steps or cells, and again of the saved times
+_LONGER = 2.5  # each particle run than the one before
+_LOOKS = 1.1  # a solution is judged each time that it has grown this much longer
+_COARSE = 0.003  # of the swing: what the gaps between saved times may hide
 
 
-def _settled(problem: Problem, entrained: float, judged: Fate, tol: float) -> bool:
-    """Under light, only locking ends a run: a rhythm that slips past the light never settles."""
-    if is_lit(problem) and entrained < 1:
+@dataclass(frozen=True)
+class _Attempt:
+    recording: Recording
+    rhythms: list[Rhythm]  # of the whole and the populations, with all errors
+    judged: Judged  # the whole, before the error of steps or cells
+    held: dict[str, float | str]
+
+    @property
+    def discretisation(self) -> float:
+        """Undecided extremes depend on the moment, and so do not call for a finer run."""
+        return self.rhythms[0]["discretisation"] if self.judged.rhythm.verdict != UNDECIDED else 0.0
+
+    def too_coarse(self, tol: float) -> bool:
+        found, course = self.judged.rhythm, self.judged.course
+        if found.doubt or found.verdict == DAMPED or self.judged.cycles is None:
+            return bool(found.doubt)
+        swing = found["peak"] - found["trough"]
+        return course.coarseness > min(tol / 4, _COARSE * swing) + course.noise() + course.floor
+
+
+def _settled(problem: Problem, found: Rhythm, tol: float) -> bool:
+    if is_lit(problem) and found.entrainment == UNDECIDED:
         return False
-    return judged.verdict != UNDECIDED and judged.remaining <= tol / 4
+    return found.verdict != UNDECIDED and found.remaining <= tol / 4
 
 
-def _measured(problem: Problem, result: xr.Dataset, tol: float) -> State:
-    particles, times = "run_means" in result, result.time.values
-    means, variances = (result["run_" * particles + name].values for name in ("means", "variances"))
-    means, variances = (np.reshape(a, (-1, len(times), 3)) for a in (means, variances))
-    rows, judged = rhythms.measure(
-        problem, times, means[..., 0], variances[..., 0], result.attrs.get("N", np.inf)
-    )
-    found = rhythms.summarised(rows, judged, particles)
-    point = {
-        name: found[name].values
-        for name in (*rhythms.MEASURES, *rhythms.LIGHT_MEASURES)
-        if name in found
-    }
-    orbit = np.full((PHASES, 3), np.nan)
-    if judged.verdict == DAMPED:  # it ends at rest
-        point |= {
-            "peak": found.level.values,
-            "trough": found.level.values,
-            "period": np.array(np.nan),
-        }
-        orbit[:] = means[:, len(times) // 2 :].mean(axis=(0, 1))
-    elif np.isfinite(period := rows[0]["period"]):
-        at = times[-1] - period + np.linspace(0, period, PHASES)
-        orbit = np.column_stack([np.interp(at, times, course) for course in means[0].T])
-    for name in ("period", "peak", "trough") if particles else ():
-        point[f"{name}_error"] = found[
-            f"{'level' if judged.verdict == DAMPED and name != 'period' else name}_stderr"
-        ].values
-    settled = _settled(problem, float(point.get("entrained", 1)), judged, tol)
-    return point | {
-        "verdict": np.array(judged.verdict),
-        "settled": np.array(settled),
-        "hours": times[-1],
-        "orbit": orbit,
-        "remaining": np.nan_to_num(judged.remaining, posinf=0.0),
-    }
+def _attempt(
+    recording: Recording, other: Recording, factor: float, held: dict[str, float | str]
+) -> _Attempt:
+    judged, day = rhythms_of(recording), recording.problem.light_period
+    pairs = zip(judged, rhythms_of(other), strict=True)
+    found = [checked(a.rhythm, (a.rhythm, b.rhythm), factor, day) for a, b in pairs]
+    return _Attempt(recording, found, judged[0], held)
 
 
-def _by_particles(settings: Sweeping, problem: Problem, job: Job) -> State:
-    """The run is doubled until it is long enough."""
-    longest, hours = settings.longest(problem), 2 * settings.shortest(problem)
-    check_step(Equations(longest), settings.dt)
-    while True:
-        case = longest.replace(t_final=min(hours, longest.t_final))
-        point = _measured(
-            case, run_ensemble(case, settings.ensemble(), job.part(round(hours))), settings.tol
-        )
-        if point["settled"] or hours >= longest.t_final:
-            return point
-        hours *= 2
+def _finer_saves(plan: Plan) -> Plan | None:
+    interval = save_interval(plan.problem) / 4
+    if plan.problem.t_final / interval > limits.SAVED_TIMES:
+        return None
+    return replace(plan, problem=plan.problem.replace(save_every=interval))
 
 
-def _by_meanfield(settings: Sweeping, problem: Problem, job: Job) -> State:
-    """The grid is refined until two in a row agree, unless the user has chosen it."""
-    longest, shortest = settings.longest(problem), settings.shortest(problem)
-    fractions = Equations(longest).fractions
-
-    def enough(times: Array, means: Array) -> bool:
-        if times[-1] < shortest or len(times) % 48:
-            return False
-        x = (means[..., 0] @ fractions)[None]
-        (row,), judged = rhythms.measure(longest, times, x, 0 * x)
-        return _settled(longest, row.get("entrained", 1), judged, settings.tol)
-
-    def on(mesh: Solving, name: object) -> State:
-        return _measured(longest, follow(longest, mesh, job.part(name), enough), settings.tol)
-
-    mesh = settings.mesh(longest)
-    point = on(mesh.scaled(longest, 1 / REFINEMENT), "coarse")
-    for attempt in range(1 if settings.cells else 1 + _MOST_REFINEMENTS):
-        coarse, point = point, on(mesh, attempt)
-        point |= {
-            f"{name}_error": abs(point[name] - coarse[name])
-            for name in ("period", "peak", "trough")
-        }
-        drifting = is_lit(longest) and not point["settled"]  # its extremes depend on the day
-        if drifting or not max(point["peak_error"], point["trough_error"]) > settings.tol:
+def _by_particles(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> _Attempt:
+    """Each network runs beside a copy with twice the step. Runs grow until they are long enough."""
+    equations = Equations(plan.problem)
+    check_step(equations, plan.dt)
+    dt = 2 * plan.dt if 2 * plan.dt < equations.longest_step() else plan.dt
+    hours, halvings, resamplings = plan.shortest + 1.4 * min(plan.shortest, 10 * plan.cycle), 0, 0
+    for number in itertools.count():
+        case = plan.problem.replace(t_final=min(hours, plan.problem.t_final))
+        sampling = settings.ensemble(dt / 2**halvings)
+        (long, short, factor), held = two_steps(case, sampling, job.part(f"pair{number}"))
+        found = _attempt(short, long, factor, most_held(held))
+        finer = not own_saves and resamplings < _MOST_REFINEMENTS and _finer_saves(plan)
+        if finer and found.too_coarse(settings.tol):
+            plan, resamplings = finer, resamplings + 1
+        elif not (found.judged.rhythm.doubt or hours >= plan.problem.t_final) and not _settled(
+            case, found.judged.rhythm, settings.tol
+        ):
+            hours *= _LONGER if hours * _LONGER**1.5 < plan.problem.t_final else math.inf
+        elif _imprecise(found, settings.tol) and not settings.dt and halvings < _MOST_REFINEMENTS:
+            halvings += 1
+        else:
             break
-        mesh = mesh.scaled(longest, REFINEMENT)
-    return point
+    return found
+
+
+def _imprecise(found: _Attempt, tol: float) -> bool:
+    return found.discretisation > tol or found.rhythms[0].verdict != found.judged.rhythm.verdict
+
+
+def _by_meanfield(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> _Attempt:
+    """The grid is refined until two in a row agree, unless the user has chosen it."""
+
+    def on(mesh: Solving, name: str) -> tuple[Recording, dict[str, float | str]]:
+        problem, interval = plan.problem, save_interval(plan.problem)
+        first = max(plan.shortest / interval, 1)
+
+        def enough(times: Array, means: Array, variances: Array) -> bool:
+            looks = [
+                math.floor(math.log(n / first + 1e-9, _LOOKS)) for n in (len(times) - 1, len(times))
+            ]
+            if looks[1] < 0 or looks[0] == looks[1]:
+                return False
+            found = rhythms_of(Recording(problem, times, means[None], variances[None]))[0].rhythm
+            return bool(found.doubt) or _settled(problem, found, settings.tol)
+
+        result = follow(problem, mesh, job.part(name), enough)
+        held = {key: result.attrs[key] for key in ("held_share", "held_wall")}
+        return recording_of(problem, result), held
+
+    mesh = settings.mesh(plan.problem)
+    for number in range(1 + _MOST_REFINEMENTS):
+        other, held = on(mesh.other(plan.problem), f"other{number}")
+        finer = not own_saves and number < _MOST_REFINEMENTS and _finer_saves(plan)
+        if not (finer and _attempt(other, other, 0, held).too_coarse(settings.tol)):
+            break
+        plan = finer
+    for number in range(1 if settings.cells else 1 + _MOST_REFINEMENTS):
+        recording, held = on(mesh, f"grid{number}")
+        found = _attempt(recording, other, 1.0, held)
+        if not _imprecise(found, settings.tol):
+            break
+        other, mesh = recording, mesh.scaled(plan.problem, REFINEMENT)
+    return found
+
+
+def _orbit(found: Rhythm, recording: Recording) -> Array:
+    """The last cycle of the first run's means, [phase, species]."""
+    from scipy.interpolate import CubicSpline
+
+    times = recording.times
+    means = np.average(recording.means, 2, Equations(recording.problem).fractions)
+    if found.verdict == DAMPED:
+        return np.tile(means[:, len(times) * 2 // 3 :].mean(axis=(0, 1)), (PHASES, 1))
+    if not found["period"] > 0:
+        return np.full((PHASES, 3), np.nan)
+    return np.asarray(
+        CubicSpline(times, means[0])(times[-1] + found["period"] * np.linspace(-1, 0, PHASES))
+    )
+
+
+def _at_its_end(found: Rhythm) -> Rhythm:
+    """A sweep shows the state that lasts, and a damped rhythm ends at rest."""
+    if found.verdict != DAMPED:
+        return found
+    ends = {
+        name + suffix: found["level" + suffix]
+        for name, suffix in itertools.product(("peak", "trough"), ("", "_error"))
+    }
+    return found.having(**ends, period=math.nan, period_error=math.nan)
 
 
 def run_point(settings: Sweeping, problem: Problem | str, job: Job) -> State:
     """A point whose parameters are invalid comes as the reason."""
     if isinstance(problem, str):
         raise InputError(problem)
-    point = (_by_particles if settings.engine == "particles" else _by_meanfield)(
-        settings, problem, job
-    )
-    transient = point.pop("remaining")  # what is left of it moves the extremes too
-    return point | {name: point[name] + transient for name in ("peak_error", "trough_error")}
+    engine = _by_particles if settings.engine == "particles" else _by_meanfield
+    plan = plan_for(settings, problem)
+    found = engine(settings, plan, problem.save_every is not None, job)
+    whole, *parts = map(_at_its_end, found.rhythms)
+    point = described(plan.problem, whole, parts) | {
+        "settled": _settled(plan.problem, whole, settings.tol),
+        "hours": found.recording.times[-1],
+        "orbit": _orbit(whole, found.recording),
+        "doubt": whole.doubt,
+        "held_share": found.held["held_share"],
+        "held_wall": found.held["held_wall"],
+    }
+    return {name: np.array(value) for name, value in point.items()}

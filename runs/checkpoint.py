@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..base.errors import InputError, Interrupted
+from ..base.errors import CannotResume, InputError, Interrupted
 from ..base.validation import differences
 from ..base.version import FORMAT_VERSION
 from ..formula.arithmetic import Array
@@ -54,7 +54,7 @@ class Checkpoint:
         backend = str(stored.pop("backend", ""))
         ours = {key: value for key, value in self._header.items() if key != "format_version"}
         if differing := differences(ours, stored):
-            raise InputError(
+            raise CannotResume(
                 f"Cannot resume: {'; '.join(differing)} in {self.folder}. "
                 "Repeat the first command, or start afresh with --force instead of --resume."
             )

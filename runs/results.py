@@ -17,6 +17,7 @@ from ..base.version import FORMAT_VERSION, VERSION
 from ..formula.arithmetic import Array
 from ..model.drifts import SPECIES
 from ..model.problem import Problem
+from ..model.walls import WALLS
 from .atomic import write_bytes
 from .output import PathLike, find
 
@@ -65,7 +66,7 @@ def bin_edges(problem: Problem, bins: int) -> Array:
 
 def coordinates(problem: Problem, times: Array, bins: int) -> dict[str, Any]:
     """The coordinates that both engines share."""
-    shared: dict[str, Any] = {"time": times, "species": list(SPECIES)}
+    shared: dict[str, Any] = {"time": times, "species": list(SPECIES), "wall": list(WALLS)}
     if bins:
         edges = bin_edges(problem, bins)
         shared |= dict(zip(SPECIES, (edges[:, 1:] + edges[:, :-1]) / 2, strict=True))

@@ -2,14 +2,14 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from ..base.errors import InputError, Interrupted
+from ..base.errors import CannotResume, InputError, Interrupted
 from ..base.validation import differences
 from ..model.problem import Problem
 from . import results
@@ -28,6 +28,19 @@ def identity(
     return dict(json.loads(json.dumps(described | {"dtype": dtype})))
 
 
+def _folder(path: Path) -> Path:
+    return path.with_name(f"{path.name}.checkpoint")
+
+
+def stored_settings(path: Path) -> dict[str, Any]:
+    """Of the checkpoint or the result at a path. A fault in either is told when it is resumed."""
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads((_folder(path) / "settings.json").read_text("utf-8")))
+    with suppress(InputError):
+        return results.settings_of(results.load(path))
+    return {}
+
+
 @contextmanager
 def checkpointed(
     job: Job,
@@ -40,7 +53,7 @@ def checkpointed(
     if path is None:
         yield job
         return
-    folder = path.with_name(f"{path.name}.checkpoint")
+    folder = _folder(path)
     checkpoint = Checkpoint(folder, wanted, options.checkpoint_every)
     backend = _prepare(checkpoint, options)
     ledger, old = Ledger(Slot(checkpoint, "ran"), job.progress), None
@@ -97,7 +110,7 @@ def _finished(
         )
         free = dict.fromkeys(may_differ)
         if differing := differences(wanted | free, stored | free):
-            raise InputError(
+            raise CannotResume(
                 f"Cannot resume: {'; '.join(differing)} in {path}. Repeat the first command, "
                 "choose another --out, or replace the file with --force."
             )

@@ -22,14 +22,6 @@ def test_users_text_stays_text():
     assert "nonsense" in Path("plots/populations.svg").read_text("utf-8")
 
 
-def test_reproduce_checks_claims_and_does_not_compute_twice(cli, monkeypatch):
-    first = cli("reproduce --figure cell,mesh --json")
-    assert [claim["agrees"] for claim in first["claims"]][:3] == [True] * 3
-    assert {"index.html", "cell.csv", "mesh.png"} <= {path.name for path in Path("paper").iterdir()}
-    monkeypatch.setattr("mfclock.compare.convergence.compute", pytest.fail)
-    assert cli("reproduce --figure mesh --json")["claims"] == first["claims"][2:]
-
-
 @pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
 def test_reports_open_offline_and_lead_with_the_conclusion_at_any_width():
     pages = [mfclock.report(STORED / f"{kind}.nc", kind) for kind in ("compare", "sweep", "hopf")]

@@ -66,3 +66,11 @@ def test_an_old_config_reads(folder):
     problem = mfclock.read_problem(folder / "config.toml")
     assert [population.name for population in problem.populations] == ["core", "shell"]
     assert problem.shifts[0].by == 6
+
+
+def test_a_sweep_with_the_first_defaults_resumes():
+    shutil.copytree(STORED / "format-1/unfinished-sweep.nc.checkpoint", "run.nc.checkpoint")
+    settings = {"vary": "alpha=1,2", "engine": "particles", "N": 1, "runs": 1, "D": 0}
+    found = mfclock.sweep(out="run.nc", resume=True, **settings)
+    assert found.verdict.values.tolist() == ["damped", "sustained"]
+    assert found.equals(mfclock.sweep(out="run.nc", resume=True, **settings))

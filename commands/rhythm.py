@@ -1,0 +1,43 @@
+"""`rhythm`: the period, extremes, fate and synchrony of the mean of x, from either engine."""
+
+import warnings
+
+import xarray as xr
+
+from ..base.errors import AccuracyWarning
+from ..model.walls import warn_if_pressed
+from ..rhythms.recording import Recording
+from ..rhythms.rhythm import Check, measure
+from ..runs import results
+from ..runs.hardware import Hardware
+
+
+def rhythm(
+    result: results.Source, population: str | None = None, *, estimate: bool = True
+) -> xr.Dataset:
+    """Measure the rhythm of the mean of x after the last change, in a result of either engine.
+
+    `verdict` is sustained, damped, beat or undecided, for the whole network or for the named
+    `population`. Twice `period_error`, `peak_error` or `trough_error` holds the truth 95% of the
+    time. For the error of the time step, a few of the networks are run again with shorter
+    steps; `estimate=False` skips that, and leaves the errors NaN.
+
+    >>> networks = mfclock.simulate(alpha=2, N=1000, runs=4, t_final=600, dt=0.05, method="heun")
+    >>> mfclock.rhythm(networks).verdict.item()
+    'sustained'
+    """
+    result = results.load(result, "mc", "solve")
+
+    def replay(recording: Recording) -> Check:
+        from ..particles.sampling import Sampling
+        from ..rhythms.stepping import replayed
+        from ..runs.job import start_job
+
+        with start_job(Hardware(dtype=recording.dtype)) as job:
+            return replayed(recording, Sampling(**results.settings_of(result)), job)
+
+    found = measure(result, population, replay if estimate else None)
+    if found.attrs["doubt"]:
+        warnings.warn(found.attrs["doubt"], AccuracyWarning, stacklevel=2)
+    warn_if_pressed(result.attrs)
+    return found

@@ -1,0 +1,141 @@
+"""The rhythm of a whole network, and of each of its populations."""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..formula.arithmetic import Array
+from ..model.equations import Equations
+from .aliasing import too_rare
+from .course import Course
+from .cycles import Cycles, find_cycles
+from .entrainment import around
+from .measures import BEAT, DAMPED, ENTRAINED, FREE, SUSTAINED, UNDECIDED, WITH_ERRORS, Rhythm
+from .recording import Recording
+from .settling import Z
+from .verdict import FEWEST_TIMES, judge, relative_locking
+
+_MARGIN = 3  # an amplitude must be this many times the error that steps and cells give it
+
+
+@dataclass(frozen=True)
+class Judged:
+    rhythm: Rhythm
+    course: Course
+    cycles: Cycles | None = None
+
+
+def _judged(equations: Equations, recording: Recording, population: int | None) -> Judged:
+    course = recording.course(equations, population)
+    if len(course.times) < FEWEST_TIMES:
+        level = float(course.x[:, course.late].mean())
+        return Judged(Rhythm(numbers={"level": level}).undecided(), course)
+    cycles = find_cycles(course)
+    if doubt := too_rare(equations, recording, course, cycles):
+        return Judged(Rhythm(doubt=doubt), course)
+    return Judged(judge(equations.problem, course, cycles), course, cycles)
+
+
+def _linked(equations: Equations) -> Array:
+    """[population, population]: whether the two can act on each other, or hear a common third."""
+    from scipy.sparse.csgraph import connected_components
+
+    table = equations.table(equations.problem.t_final)
+    hears = equations.weights * any(equations.coupled)
+    if isinstance(equations.problem.model, str):
+        hears = hears * (equations.column(table, "K") > 0)[:, None]
+    labels = connected_components(hears, directed=False)[1]
+    return np.asarray((labels[:, None] == labels) | equations.lit)
+
+
+def _drift_apart(first: Judged, second: Judged, linked: bool) -> bool:
+    a, b = first.rhythm, second.rhythm
+    if not (a.lasts and b.lasts and first.cycles and second.cycles):
+        return False
+    if not abs(a["period"] - b["period"]) > Z * math.hypot(a["period_error"], b["period_error"]):
+        return False
+    pair = (first.course, first.cycles), (second.course, second.cycles)
+    return not linked or relative_locking(*pair) == FREE
+
+
+def _beat_of(parts: list[Rhythm], shares: Array, whole: Rhythm) -> Rhythm:
+    """Populations that drift past each other will at some time all peak together."""
+    numbers = {"growth": 0.0, "synchrony": whole["synchrony"]}
+    for name, suffix in itertools.product(WITH_ERRORS[1:], ("", "_error")):
+        each = [part[(name if part.lasts else "level") + suffix] for part in parts]
+        numbers[name + suffix] = float(shares @ each)
+    for name in ("peak", "trough"):  # those of a beating population may not come with the others'
+        swings = [(p["peak"] - p["trough"]) / 2 * (p.verdict == BEAT) for p in parts]
+        numbers[f"{name}_error"] += float(shares @ swings) / 2
+    periods = np.array([part["period"] for part in parts if part.lasts])
+    numbers |= {
+        "period": float(periods.mean()),
+        "period_error": float(np.ptp(periods)) / 2,
+        "beat_period": 1 / float(np.ptp(1 / periods)),
+    }
+    return Rhythm(BEAT, numbers, max(part.remaining for part in parts), FREE)
+
+
+def _together(equations: Equations, whole: Judged, parts: list[Judged]) -> Rhythm:
+    """The mean of all may stand still, or seem steady, while its populations pass each other."""
+    found, own, linked = whole.rhythm, [part.rhythm for part in parts], _linked(equations)
+    verdicts = {part.verdict for part in own}
+    if doubt := max(part.doubt for part in own):
+        return Rhythm(doubt=doubt)
+    pairs = itertools.combinations(range(len(parts)), 2)
+    apart = any(_drift_apart(parts[i], parts[j], linked[i, j]) for i, j in pairs)
+    multiple = found.verdict == SUSTAINED and found["period"] > 1.5 * np.nanmin(
+        [found["period"], *(part["period"] for part in own if part.lasts)]
+    )
+    if apart and UNDECIDED not in verdicts and not multiple:
+        exact = verdicts <= {SUSTAINED, DAMPED}
+        return (
+            _beat_of(own, equations.fractions, found) if exact or found.verdict != BEAT else found
+        )
+    allowed = {DAMPED: {DAMPED}, SUSTAINED: {SUSTAINED, DAMPED}}.get(found.verdict, verdicts)
+    if verdicts <= allowed:
+        return found
+    return replace(found.undecided(), entrainment=UNDECIDED)
+
+
+def rhythms_of(recording: Recording) -> list[Judged]:
+    """That of the whole, and then those of the populations, if there are any."""
+    equations, recording = Equations(recording.problem), recording.settled()
+    whole = _judged(equations, recording, None)
+    parts = [_judged(equations, recording, k) for k in range(len(recording.problem.populations))]
+    if len(parts) > 1:
+        whole = replace(whole, rhythm=_together(equations, whole, parts))
+    return [whole, *parts]
+
+
+def checked(found: Rhythm, pair: tuple[Rhythm, Rhythm], factor: float, day: float) -> Rhythm:
+    """With the error of steps or cells: `factor` times the gap between two discretisations.
+
+    A verdict stands only if that error could not overturn it.
+    """
+    a, b = pair
+    gaps = {name: factor * abs(a[name] - b[name]) for name in (*WITH_ERRORS, "growth")}
+    for name in ("peak", "trough"):
+        if math.isnan(gaps[name]):  # one of them is at rest
+            ends = [each["level" if math.isnan(each[name]) else name] for each in pair]
+            gaps[name] = factor * abs(ends[0] - ends[1])
+    turn = float(around(np.array(a["phase_angle"] - b["phase_angle"]), day))
+    gaps["phase_angle"] = factor * abs(turn)
+    errors = {
+        f"{name}_error": found[f"{name}_error"] + (math.inf if math.isnan(gap) else gap)
+        for name, gap in gaps.items()
+        if f"{name}_error" in found.numbers
+    }
+    found = found.having(**errors, discretisation=float(np.fmax(gaps["peak"], gaps["trough"])))
+    if found.verdict == DAMPED:
+        overturned = a.lasts or b.lasts or gaps["growth"] > abs(found["growth"])
+        found = found.having(discretisation=gaps["level"])
+    else:
+        swings = [np.nan_to_num(each["peak"] - each["trough"]) for each in pair]
+        small = _MARGIN * factor * abs(swings[0] - swings[1]) > found["peak"] - found["trough"]
+        overturned = small or {a.verdict, b.verdict} == {SUSTAINED, BEAT}
+    if overturned or {a.entrainment, b.entrainment} == {ENTRAINED, FREE}:
+        found = replace(found, entrainment=UNDECIDED).having(phase_angle=math.nan)
+    return found.undecided() if overturned else found
