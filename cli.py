@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from .base import defaults
 from .base.version import VERSION
 from .terminal.flags import BINS, HARDWARE, OUTPUT, STEPPING, SWITCH, takes
 from .terminal.printing import plain_messages, show_facts, show_view
@@ -22,8 +23,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 File = Annotated[str, typer.Argument(help="A result file.")]
-_SCHEME = "upwind1, upwind2 or upwind5."
-_ENGINE = {"engine": ("NAME", "meanfield or particles. Default meanfield.")}
+_SCHEME = ("NAME", "upwind1, upwind2 or upwind5.")
+_ENGINE = {"engine": ("NAME", "meanfield or particles.")}
 _MODEL = {"model": ("FILE.py:NAME", "Your function again, if it could not be compiled.")}
 _CELLS = ("COUNT", "Cells on each axis, as 96 or 96,64,64. Default: chosen for the problem.")
 
@@ -56,14 +57,15 @@ def _options(
 @app.command()
 @takes(
     {
-        "N": ("COUNT", "Neurons in a network. Default 1000."),
-        "runs": ("COUNT", "Independent networks. Default 100."),
+        "N": ("COUNT", "Neurons in a network."),
+        "runs": ("COUNT", "Independent networks."),
         **STEPPING,
         **BINS,
         "paths": ("I,J", "Save the paths of these neurons, numbered from 0."),
         "final_state": (SWITCH, "Save every neuron at the final time."),
         "shard": ("I/N", "Do only this share of the runs, numbered from 1, for merge."),
     },
+    defaults.Mc,
     computes=True,
 )
 def mc(**flags: Any) -> None:
@@ -74,15 +76,16 @@ def mc(**flags: Any) -> None:
 @app.command()
 @takes(
     {
-        "scheme": ("NAME", f"{_SCHEME} Default upwind2."),
+        "scheme": _SCHEME,
         "cells": _CELLS,
-        "window": ("NAME", "fit follows the mass; box is the whole box. Default fit."),
+        "window": ("NAME", "fit follows the mass; box is the whole box."),
         "tol": ("X", "Refine until the error of the means is this small."),
         "estimate": (SWITCH, "Estimate the error. On by default."),
         "density_at": ("HOURS,…", "Save the full 3-D density at these times."),
-        "classes": ("COUNT", "Quadrature classes for --tau-spread. Default 7."),
+        "classes": ("COUNT", "Quadrature classes for --tau-spread."),
         **BINS,
     },
+    defaults.Solve,
     computes=True,
 )
 def solve(**flags: Any) -> None:
@@ -115,12 +118,13 @@ def compare(
 @app.command()
 @takes(
     {
-        "N": ("COUNT,…", "Sizes of the networks. Default 10,100,1000."),
-        "runs": ("COUNT", "Networks of each size. Default 1000."),
+        "N": ("COUNT,…", "Sizes of the networks."),
+        "runs": ("COUNT", "Networks of each size."),
         **STEPPING,
         **BINS,
         "tol": ("X", "Tolerance of the mean field."),
     },
+    defaults.Chaos,
     computes=True,
 )
 def chaos(**flags: Any) -> None:
@@ -132,14 +136,15 @@ def chaos(**flags: Any) -> None:
 @takes(
     {
         **_ENGINE,
-        "scheme": ("NAME", f"{_SCHEME} Default upwind2."),
-        "cells": ("COUNT,…", "The meshes. Default 24,48,96."),
+        "scheme": _SCHEME,
+        "cells": ("COUNT,…", "The meshes."),
         "reference": ("COUNT", "The reference mesh. Default twice the finest."),
         **STEPPING,
-        "dt": ("HOURS,…", "The time steps. Default 0.025,0.05,0.1,0.2."),
-        "N": ("COUNT", "Neurons in a network. Default 10000."),
-        "runs": ("COUNT", "Networks for each step. Default 20."),
+        "dt": ("HOURS,…", "The time steps."),
+        "N": ("COUNT", "Neurons in a network."),
+        "runs": ("COUNT", "Networks for each step."),
     },
+    defaults.Convergence,
     computes=True,
 )
 def convergence(**flags: Any) -> None:
@@ -153,15 +158,15 @@ def convergence(**flags: Any) -> None:
         "vary": ("NAME=RANGE", "As in K=0:1:11 or K=0.2,0.5. Give it twice for a map."),
         **_ENGINE,
         "t_max": ("HOURS", "Give up on a point by then. Default 1500, or 60 to 400 of its cycles."),
-        "tol": ("X", "Tolerance of peak and trough. Default 0.01."),
-        "scheme": ("NAME", f"{_SCHEME} Default upwind5."),
+        "tol": ("X", "Tolerance of peak and trough."),
+        "scheme": _SCHEME,
         "cells": _CELLS,
-        "N": ("COUNT", "Neurons in a network. Default 10000."),
-        "runs": ("COUNT", "Networks at each point. Default 4."),
+        "N": ("COUNT", "Neurons in a network."),
+        "runs": ("COUNT", "Networks at each point."),
         **STEPPING,
         "dt": ("HOURS", "Time step. Default: from the model's cycle, and halved to meet --tol."),
-        "method": ("NAME", "euler or heun. Default heun."),
     },
+    defaults.Sweep,
     computes=True,
 )
 def sweep(**flags: Any) -> None:
@@ -179,6 +184,7 @@ def sweep(**flags: Any) -> None:
         "cells": _CELLS,
         "tol": ("X", "Tolerance of the value. Default 1% of the bracket."),
     },
+    defaults.Run,
     computes=True,
 )
 def hopf(**flags: Any) -> None:
@@ -190,11 +196,12 @@ def hopf(**flags: Any) -> None:
 @takes(
     {
         "figure": ("NAME", "Only these figures. An unknown name lists them."),
-        "quality": ("NAME", "quick or full. Default quick."),
+        "quality": ("NAME", "quick or full."),
         **OUTPUT,
         "force": (SWITCH, "Compute finished figures again."),
         **HARDWARE,
-    }
+    },
+    defaults.Reproduce,
 )
 def reproduce(**flags: Any) -> None:
     """Compute the paper's figures and check its claims, to paper/."""
@@ -233,10 +240,11 @@ def rerun(file: File, **flags: Any) -> None:
     {
         "format": (
             "NAME",
-            "png, svg, pdf, gif (the x–z density over time), or a list. Default png.",
+            "png, svg, pdf, gif (the x–z density over time), or a list.",
         ),
         **OUTPUT,
-    }
+    },
+    defaults.Plot,
 )
 def plot(file: File, **flags: Any) -> None:
     """Draw a result's figures, to FILE-plots/."""

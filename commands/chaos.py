@@ -1,10 +1,12 @@
 """`chaos`: how fast networks approach their limit."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
+from ..base import defaults
 from ..compare.settings import Growing
 from ..model.problem import Problem
 from .command import Command, Work
+from .keywords import Count, Keywords, Number, Numbers
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,10 +21,36 @@ def _work() -> Work[Growing]:
 CHAOS = Command("chaos", Growing, _work, lambda _: "float32", check=Growing.check)
 
 
-@CHAOS.public
-def chaos(problem: Problem | None = None, **keywords: Any) -> "xr.Dataset":
-    """Measure the propagation of chaos over a list of N, and fit its rates.
+def chaos(
+    problem: Problem | None = None,
+    *,
+    N: Numbers = defaults.Chaos.N,
+    runs: Count = defaults.Chaos.runs,
+    dt: Number = defaults.Chaos.dt,
+    seed: Count = defaults.Chaos.seed,
+    method: str = defaults.Chaos.method,
+    reflection: str = defaults.Chaos.reflection,
+    bins: Count = defaults.Chaos.bins,
+    tol: Number | None = None,
+    **keywords: Unpack[Keywords],
+) -> "xr.Dataset":
+    """Measure how fast networks approach their limit as they grow, and fit the rates.
 
-    Further keywords are settings of the problem, or say how to run, as for `simulate`.
+    Args:
+        problem: What to simulate. By default the paper's Table 1.
+        N: The sizes of the networks.
+        runs: Networks of each size.
+        dt: The time step, in hours.
+        seed: Of the noise, below 2⁶⁴.
+        method: "euler" or "heun".
+        reflection: "symmetrized" or "projection".
+        bins: On each axis of the saved densities.
+        tol: Of the means of the limit.
+        **keywords: Settings of the problem, and how to run: out, force, resume, device and so on.
+
+    Example:
+        >>> study = mfclock.chaos(N=(8, 32), runs=200)
+        >>> round(float(study.slope.sel(metric="mean_variance")))
+        -1
     """
-    return CHAOS(problem, keywords)
+    return CHAOS.given(locals())

@@ -1,6 +1,5 @@
 """What every computing command consists of, and the one way in which they are all run."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -21,7 +20,6 @@ if TYPE_CHECKING:
     from ..runs.resources import Needs
 
 Settings = TypeVar("Settings", bound=Validated)
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -79,7 +77,9 @@ class Command(Generic[Settings]):
             if options.resume and path and self.former_defaults:
                 stored = resuming.stored_settings(path)
                 former = {k: v for k, v in self.former_defaults.items() if stored.get(k) == v}
-                settings = settings.replace(**{k: former[k] for k in former.keys() - keywords})
+                settings = settings.replace(
+                    **{k: v for k, v in former.items() if keywords.get(k) is None}
+                )
             work, described = self.work(), settings.model_dump(mode="json")
             wanted = resuming.identity(self.kind, problem, described, dtype)
             with (
@@ -99,18 +99,7 @@ class Command(Generic[Settings]):
                 warn_if_pressed(result.attrs)
                 return result
 
-    def public(self, function: Function) -> Function:
-        """Show the settings, with their defaults, in the signature of the command's function."""
-        signature = inspect.signature(function)
-        first, rest = signature.parameters.values()
-        empty = inspect.Parameter.empty
-        own = [
-            inspect.Parameter(
-                name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=empty if entry.is_required() else entry.default,
-            )
-            for name, entry in self.settings.model_fields.items()
-        ]
-        vars(function)["__signature__"] = signature.replace(parameters=[first, *own, rest])
-        return function
+    def given(self, arguments: Mapping[str, Any]) -> "xr.Dataset":
+        """Run with the arguments of the command's public function."""
+        own = {name: arguments[name] for name in self.settings.model_fields}
+        return self(arguments["problem"], own | arguments["keywords"])

@@ -1,12 +1,13 @@
 """`compare`: networks against their mean-field limit."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 from ..base.errors import InputError
 from ..compare.settings import Comparing
 from ..model.walls import warn_if_pressed
 from ..runs.hardware import Hardware
 from ..runs.output import PathLike, claim, find
+from .keywords import HardwareKeywords
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,12 +23,23 @@ def compare(
     out: PathLike | None = None,
     force: bool = False,
     progress: bool = False,
-    **hardware: Any,
+    **hardware: Unpack[HardwareKeywords],
 ) -> "xr.Dataset":
-    """Measure networks against their mean-field limit, and write a report to the folder `out`.
+    """Measure networks against their mean-field limit.
 
-    Without `meanfield`, the problem stored in `mc` is solved, to `tol` in the means.
-    Further keywords are device, dtype, threads and backend.
+    Args:
+        mc: A result of `simulate`, or its file.
+        meanfield: A result of `solve`, or its file. By default the problem in `mc` is solved now.
+        tol: Of the means of that solution.
+        out: A folder for the report.
+        force: Replace that folder.
+        progress: Show progress bars.
+        **hardware: device, dtype, threads and backend.
+
+    Example:
+        >>> distances = mfclock.compare(mfclock.simulate(N=1000, runs=20))
+        >>> bool(distances.kl.max() < 0.01)
+        True
     """
     wish, tol = Hardware(**hardware), Comparing(tol=tol).tol
     if meanfield is not None and tol is not None:

@@ -1,6 +1,6 @@
 """The settings that a config file holds for each command."""
 
-from typing import Any
+from typing import Any, Unpack
 
 from ..base.config import read_config
 from ..base.errors import unknown
@@ -8,6 +8,7 @@ from ..base.validation import reading
 from ..model.problem import Problem
 from ..runs.hardware import Hardware
 from ..runs.output import PathLike
+from .keywords import ProblemKeywords
 from .registry import COMMANDS
 
 
@@ -31,6 +32,13 @@ def config_for(kind: str | None, path: PathLike) -> dict[str, Any]:
     return settings
 
 
-def read_problem(path: PathLike, **settings: Any) -> Problem:
-    """The problem in a TOML config file. Keywords override the file."""
-    return Problem(**config_for(None, path) | settings)
+def read_problem(path: PathLike, **settings: Unpack[ProblemKeywords]) -> Problem:
+    """The problem in a TOML config file. Keywords override the file.
+
+    Example:
+        >>> import pathlib
+        >>> _ = pathlib.Path("weak.toml").write_text("K = 0.1")
+        >>> mfclock.read_problem("weak.toml", D=0.01).K
+        0.1
+    """
+    return Problem(**config_for(None, path) | dict(settings))

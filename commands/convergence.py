@@ -1,10 +1,12 @@
 """`convergence`: orders in the mesh or the time step."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
+from ..base import defaults
 from ..compare.settings import Refining
 from ..model.problem import Problem
 from .command import Command, Work
+from .keywords import Count, Keywords, Numbers
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,7 +21,40 @@ def _work() -> Work[Refining]:
 CONVERGENCE = Command("convergence", Refining, _work, check=Refining.check)
 
 
-@CONVERGENCE.public
-def convergence(problem: Problem | None = None, **keywords: Any) -> "xr.Dataset":
-    """Measure errors at the final time over meshes or time steps, and fit their orders."""
-    return CONVERGENCE(problem, keywords)
+def convergence(
+    problem: Problem | None = None,
+    *,
+    engine: str = defaults.Convergence.engine,
+    scheme: str = defaults.Convergence.scheme,
+    cells: Numbers = defaults.Convergence.cells,
+    reference: Count | None = None,
+    dt: Numbers = defaults.Convergence.dt,
+    N: Count = defaults.Convergence.N,
+    runs: Count = defaults.Convergence.runs,
+    seed: Count = defaults.Convergence.seed,
+    method: str = defaults.Convergence.method,
+    reflection: str = defaults.Convergence.reflection,
+    **keywords: Unpack[Keywords],
+) -> "xr.Dataset":
+    """Measure errors at the final time over meshes or time steps, and fit their orders.
+
+    Args:
+        problem: What to simulate. By default the paper's Table 1.
+        engine: "meanfield" or "particles".
+        scheme: "upwind1", "upwind2" or "upwind5".
+        cells: The meshes.
+        reference: The mesh that they are held against. By default twice the finest.
+        dt: The time steps, in hours.
+        N: Neurons in a network.
+        runs: Networks for each step.
+        seed: Of the noise, below 2⁶⁴.
+        method: "euler" or "heun".
+        reflection: "symmetrized" or "projection".
+        **keywords: Settings of the problem, and how to run: out, force, resume, device and so on.
+
+    Example:
+        >>> study = mfclock.convergence(engine="particles", N=1000, runs=4)
+        >>> round(float(study.order.sel(quantity="means", norm="L1")))
+        1
+    """
+    return CONVERGENCE.given(locals())

@@ -8,7 +8,12 @@ from .registry import COMMANDS
 
 
 def estimate(command: str, problem: Problem | None = None, **keywords: Any) -> dict[str, float]:
-    """What a command would need: seconds, from a timed sample, and bytes of memory and of disk."""
+    """What a command would need: seconds, from a timed sample, and bytes of memory and of disk.
+
+    Example:
+        >>> sorted(mfclock.estimate("mc", N=100, runs=10))
+        ['file_bytes', 'memory_bytes', 'seconds']
+    """
     if command not in COMMANDS:
         raise unknown("command", command, COMMANDS)
     problem, settings, hardware, options = COMMANDS[command].parse(problem, keywords)

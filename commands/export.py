@@ -17,7 +17,12 @@ def export(
     variable: str | None = None,
     force: bool = False,
 ) -> pd.DataFrame:
-    """A tidy table of one variable, or of the main one with all that share its dimensions."""
+    """A tidy table of one variable, or of the main one with all that share its dimensions.
+
+    Example:
+        >>> list(mfclock.export(mfclock.simulate(N=10, runs=2), variable="means"))
+        ['time', 'species', 'means']
+    """
     result = results.load(result)
     if variable is None:
         main = result[results.KINDS[result.attrs["kind"]][0]]

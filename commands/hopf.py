@@ -1,10 +1,11 @@
 """`hopf`: the onset of the rhythm."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 from ..meanfield.search import Search
 from ..model.problem import Problem
 from .command import Command, Work
+from .keywords import Keywords, Number, Numbers, Ranges
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,10 +20,27 @@ def _work() -> Work[Search]:
 HOPF = Command("hopf", Search, _work, check=Search.check)
 
 
-@HOPF.public
-def hopf(problem: Problem | None = None, **keywords: Any) -> "xr.Dataset":
-    """Locate the onset of the rhythm in a bracket, as in vary="alpha=1.6:2".
+def hopf(
+    problem: Problem | None = None,
+    *,
+    vary: Ranges = (),
+    cells: Numbers | None = None,
+    tol: Number | None = None,
+    **keywords: Unpack[Keywords],
+) -> "xr.Dataset":
+    """Locate the parameter value at which the limit starts to oscillate.
 
-    With a second parameter, as in vary=["alpha=1.6:2.2", "D=0.01,0.05"], follow the boundary.
+    Args:
+        problem: What to simulate. By default the paper's Table 1.
+        vary: A bracket such as "alpha=1.6:2". With a second parameter, as in
+            ["alpha=1.6:2.2", "D=0.01,0.05"], the boundary is followed.
+        cells: On each axis, as 96 or (96, 64, 64). By default chosen for the problem.
+        tol: Of the value. By default 1% of the bracket.
+        **keywords: Settings of the problem, and how to run: out, force, resume, device and so on.
+
+    Example:
+        >>> onset = mfclock.hopf(vary="alpha=1.8:2.4", K=0.6, D=0.05, cells=20, tol=0.1)
+        >>> round(float(onset.value), 1)
+        2.1
     """
-    return HOPF(problem, keywords)
+    return HOPF.given(locals())

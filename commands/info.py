@@ -3,10 +3,11 @@
 import importlib.metadata
 import json
 import platform
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from ..base.version import FORMAT_VERSION, VERSION
 from ..runs.hardware import Hardware
+from .keywords import HardwareKeywords
 
 if TYPE_CHECKING:
     from ..runs.results import Source
@@ -64,8 +65,13 @@ def _of_machine(wish: Hardware) -> dict[str, Any]:
     }
 
 
-def info(result: "Source | None" = None, **hardware: Any) -> dict[str, Any]:
+def info(result: "Source | None" = None, **hardware: Unpack[HardwareKeywords]) -> dict[str, Any]:
     """A result's provenance and variables. Without one: the devices, and the kernels that would
-    be chosen for a large job."""
+    be chosen for a large job.
+
+    Example:
+        >>> mfclock.info(mfclock.simulate(N=10, runs=2))["settings"]["N"]
+        10
+    """
     wish = Hardware(**hardware)
     return _of_machine(wish) if result is None else _of_result(result)

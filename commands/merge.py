@@ -26,7 +26,13 @@ def _identity(shard: xr.Dataset) -> dict[str, Any]:
 def merge(
     shards: Iterable[results.Source], *, out: PathLike | None = None, force: bool = False
 ) -> xr.Dataset:
-    """Join the results of `mc --shard i/n` into the one that a single command would give."""
+    """Join the results of `mc --shard i/n` into the one that a single command would give.
+
+    Example:
+        >>> shards = [mfclock.simulate(N=10, runs=4, shard=(i, 2)) for i in (1, 2)]
+        >>> mfclock.merge(shards).sizes["run"]
+        4
+    """
     sources = [shards] if isinstance(shards, PathLike | xr.Dataset) else list(shards)
     if not sources:
         raise InputError("There is nothing to merge. Give the files of all shards.")

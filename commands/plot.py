@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..base import parsing
+from ..base import defaults, parsing
 from ..base.errors import InputError, unknown
 from ..runs.atomic import write_bytes
 from ..runs.output import PathLike, claim, refuse_existing
@@ -15,11 +15,16 @@ _FORMATS = ("png", "svg", "pdf", "gif")
 
 
 def plot(
-    result: "Source", out: PathLike, *, format: str = "png", force: bool = False
+    result: "Source", out: PathLike, *, format: str = defaults.Plot.format, force: bool = False
 ) -> list[Path]:
     """Write a result's figures into a folder, as png, svg, pdf or a list of them.
 
     gif is an animation of the x–z density.
+
+    Example:
+        >>> paths = mfclock.plot(mfclock.simulate(N=10, runs=2), "figures", format="svg")
+        >>> paths[0].suffix
+        '.svg'
     """
     suffixes = [str(suffix).lower().lstrip(".") for suffix in parsing.items(format)] or [""]
     for suffix in suffixes:

@@ -2,14 +2,15 @@
 
 import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Unpack
 
-from ..base import parsing
+from ..base import defaults, parsing
 from ..base.errors import unknown
 from ..base.validation import Validated, choice
 from ..runs.hardware import Hardware
 from ..runs.output import PathLike, claim, refuse_existing
 from .compare import compare
+from .keywords import HardwareKeywords
 from .registry import COMMANDS
 
 if TYPE_CHECKING:
@@ -17,21 +18,25 @@ if TYPE_CHECKING:
 
 
 class _Settings(Validated):
-    quality: Annotated[str, choice("quick", "full")] = "quick"
+    quality: Annotated[str, choice("quick", "full")] = defaults.Reproduce.quality
 
 
 def reproduce(
     figure: str | Sequence[str] = (),
     *,
-    quality: str = "quick",
+    quality: str = defaults.Reproduce.quality,
     out: PathLike = "paper",
     force: bool = False,
     progress: bool = False,
-    **hardware: Any,
+    **hardware: Unpack[HardwareKeywords],
 ) -> "pd.DataFrame":
     """Write the page of figures and claims to the folder `out`, and return the claims.
 
     Computations are kept under `out`, so a second call does only what is missing, unless `force`.
+
+    Example:
+        >>> mfclock.reproduce("cell").verdict.tolist()
+        ['agrees', 'agrees']
     """
     quality, wish = _Settings(quality=quality).quality, dict(Hardware(**hardware))
     import pandas as pd

@@ -12,7 +12,13 @@ from .solve import SOLVE
 
 
 def rerun(result: results.Source, **options: Any) -> xr.Dataset:
-    """Compute a result again from the settings stored in it. Keywords override them."""
+    """Compute a result again from the settings stored in it. Keywords override them.
+
+    Example:
+        >>> first = mfclock.simulate(N=10, runs=2)
+        >>> mfclock.rerun(first).means.equals(first.means)
+        True
+    """
     old = results.load(result)
     problem, settings, kind = results.problem_of(old), results.settings_of(old), old.attrs["kind"]
     precision = {"dtype": old.attrs.get("dtype", "auto")}

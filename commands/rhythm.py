@@ -17,14 +17,19 @@ def rhythm(
 ) -> xr.Dataset:
     """Measure the rhythm of the mean of x after the last change, in a result of either engine.
 
-    `verdict` is sustained, damped, beat or undecided, for the whole network or for the named
-    `population`. Twice `period_error`, `peak_error` or `trough_error` holds the truth 95% of the
-    time. For the error of the time step, a few of the networks are run again with shorter
-    steps; `estimate=False` skips that, and leaves the errors NaN.
+    `verdict` is sustained, damped, beat or undecided. Twice `period_error`, `peak_error` or
+    `trough_error` holds the truth 95% of the time.
 
-    >>> networks = mfclock.simulate(alpha=2, N=1000, runs=4, t_final=600, dt=0.05, method="heun")
-    >>> mfclock.rhythm(networks).verdict.item()
-    'sustained'
+    Args:
+        result: Of `simulate` or `solve`, or its file. Runs or a stretch of time may be selected.
+        population: Measure this one, and not the whole network.
+        estimate: Repeat a few networks with shorter steps, for the error of the step. Without
+            that the errors are NaN.
+
+    Example:
+        >>> networks = mfclock.simulate(alpha=2, N=500, runs=2, t_final=500, dt=0.1, method="heun")
+        >>> mfclock.rhythm(networks).verdict.item()
+        'sustained'
     """
     result = results.load(result, "mc", "solve")
 

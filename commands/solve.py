@@ -1,10 +1,12 @@
 """`solve`: the mean-field limit."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
+from ..base import defaults
 from ..meanfield.mesh import Solving
 from ..model.problem import Problem
 from .command import Command, Work
+from .keywords import Count, Keywords, Number, Numbers
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,10 +21,36 @@ def _work() -> Work[Solving]:
 SOLVE = Command("solve", Solving, _work, distributes=False, check=Solving.check)
 
 
-@SOLVE.public
-def solve(problem: Problem | None = None, **keywords: Any) -> "xr.Dataset":
+def solve(
+    problem: Problem | None = None,
+    *,
+    scheme: str = defaults.Solve.scheme,
+    cells: Numbers | None = None,
+    window: str = defaults.Solve.window,
+    classes: Count = defaults.Solve.classes,
+    tol: Number | None = None,
+    estimate: bool = True,
+    bins: Count = defaults.Solve.bins,
+    density_at: Numbers = (),
+    **keywords: Unpack[Keywords],
+) -> "xr.Dataset":
     """Solve the mean-field equation by finite volumes, and estimate the error.
 
-    Further keywords are settings of the problem, or say how to run, as for `simulate`.
+    Args:
+        problem: What to simulate. By default the paper's Table 1.
+        scheme: "upwind1", "upwind2" or "upwind5".
+        cells: On each axis, as 96 or (96, 64, 64). By default chosen for the problem.
+        window: "fit" follows the mass, and "box" is the whole box.
+        classes: Quadrature classes for a spread of τ.
+        tol: Refine until the error of the means is this small.
+        estimate: Estimate the error.
+        bins: On each axis of the saved densities.
+        density_at: Times at which the whole density is saved.
+        **keywords: Settings of the problem, and how to run: out, force, resume, device and so on.
+
+    Example:
+        >>> limit = mfclock.solve(scheme="upwind5", tol=1e-3)
+        >>> round(float(limit.means[-1, 0]), 2)
+        1.06
     """
-    return SOLVE(problem, keywords)
+    return SOLVE.given(locals())

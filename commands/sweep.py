@@ -1,10 +1,12 @@
 """`sweep`: the rhythm over a range of parameters."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
+from ..base import defaults
 from ..model.problem import Problem
 from ..rhythms.settings import Sweeping
 from .command import Command, Work
+from .keywords import Count, Keywords, Number, Numbers, Ranges
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -26,10 +28,44 @@ SWEEP = Command(
 )
 
 
-@SWEEP.public
-def sweep(problem: Problem | None = None, **keywords: Any) -> "xr.Dataset":
-    """Measure the rhythm over vary="K=0:1:11", or over a list of two such ranges.
+def sweep(
+    problem: Problem | None = None,
+    *,
+    vary: Ranges = (),
+    engine: str = defaults.Sweep.engine,
+    t_max: Number | None = None,
+    tol: Number = defaults.Sweep.tol,
+    scheme: str = defaults.Sweep.scheme,
+    cells: Numbers | None = None,
+    N: Count = defaults.Sweep.N,
+    runs: Count = defaults.Sweep.runs,
+    dt: Number | None = None,
+    seed: Count = defaults.Sweep.seed,
+    method: str = defaults.Sweep.method,
+    reflection: str = defaults.Sweep.reflection,
+    **keywords: Unpack[Keywords],
+) -> "xr.Dataset":
+    """Measure the rhythm over a range of parameters, running each point until it has settled.
 
-    Each point runs until it has settled, for at least `t_final` and at most `t_max` hours.
+    Args:
+        problem: What to simulate. By default the paper's Table 1.
+        vary: A range such as "K=0:1:11", or a list of two for a map.
+        engine: "meanfield" or "particles".
+        t_max: Give up on a point by then. By default 1500 h, but 60 to 400 of its cycles.
+        tol: Of peak and trough.
+        scheme: "upwind1", "upwind2" or "upwind5".
+        cells: On each axis, as 96 or (96, 64, 64). By default chosen for the problem.
+        N: Neurons in a network.
+        runs: Networks at each point.
+        dt: The time step. By default chosen from the cycle, and halved to meet `tol`.
+        seed: Of the noise, below 2⁶⁴.
+        method: "euler" or "heun".
+        reflection: "symmetrized" or "projection".
+        **keywords: Settings of the problem, and how to run: out, force, resume, device and so on.
+
+    Example:
+        >>> found = mfclock.sweep(vary="alpha=1,2", engine="particles", N=1, runs=1, D=0)
+        >>> found.verdict.values.tolist()
+        ['damped', 'sustained']
     """
-    return SWEEP(problem, keywords)
+    return SWEEP.given(locals())

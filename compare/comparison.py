@@ -38,7 +38,7 @@ def limit_of(problem: Problem, bins: int, tol: float | None, job: Job) -> xr.Dat
     finer = float(np.clip((4 * problem.tau / problem.t_final) ** 0.25, 1, 2))
     settings = settings.scaled(problem, finer)
     require(solver.needs_of(problem, settings, job), None)
-    return solver.run_solver(problem, settings, job, insist=tol is not None)
+    return solver.run_solver(problem, settings, job, refinements=None if tol else 1)
 
 
 def check_same_problem(mc: xr.Dataset, limit: xr.Dataset) -> None:

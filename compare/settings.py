@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, model_validator
 
-from ..base import limits, parsing
+from ..base import defaults, limits, parsing
 from ..base.errors import InputError
 from ..base.validation import Engine, Positive, Validated, between, listed
 from ..meanfield.grid import FEWEST_CELLS
@@ -13,6 +13,7 @@ from ..model.problem import Problem
 from ..particles.sampling import Neurons, Runs, Sampling, Stepping
 
 ABOVE_FLOOR = 3.0  # a point is fitted if it is this many times the sum of its floors
+Steps = Annotated[tuple[float, ...], listed(parsing.number, 1e-15, limits.MAGNITUDE)]
 
 
 class Comparing(Validated):
@@ -30,29 +31,24 @@ class Growing(Stepping):
 
     N: Annotated[
         tuple[int, ...], listed(parsing.count, 1, limits.NEURONS), AfterValidator(_several)
-    ] = (10, 100, 1000)
-    runs: Annotated[int, between(2, limits.RUNS)] = 1000
-    bins: Annotated[int, between(1, limits.BINS)] = 100
+    ] = defaults.Chaos.N
+    runs: Annotated[int, between(2, limits.RUNS)] = defaults.Chaos.runs
+    bins: Annotated[int, between(1, limits.BINS)] = defaults.Chaos.bins
     tol: Positive | None = None
 
 
 class Refining(Stepping):
     """Meshes on the whole box, as in the paper; or time steps."""
 
-    engine: Engine = "meanfield"
-    scheme: SchemeName = "upwind2"
+    engine: Engine = defaults.Convergence.engine
+    scheme: SchemeName = defaults.Convergence.scheme
     cells: Annotated[
         tuple[int, ...], listed(parsing.count, FEWEST_CELLS, limits.CELLS_PER_AXIS)
-    ] = (24, 48, 96)
+    ] = defaults.Convergence.cells
     reference: Annotated[int, between(2 * FEWEST_CELLS, limits.CELLS_PER_AXIS)] | None = None
-    dt: Annotated[tuple[float, ...], listed(parsing.number, 1e-15, limits.MAGNITUDE)] = (
-        0.025,
-        0.05,
-        0.1,
-        0.2,
-    )  # type: ignore[assignment]
-    N: Neurons = 10_000
-    runs: Runs = 20
+    dt: Steps = defaults.Convergence.dt  # type: ignore[assignment]
+    N: Neurons = defaults.Convergence.N
+    runs: Runs = defaults.Convergence.runs
 
     @model_validator(mode="after")
     def _check(self) -> Self:

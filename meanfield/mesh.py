@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator
 
-from ..base import limits, parsing
+from ..base import defaults, limits, parsing
 from ..base.errors import InputError
 from ..base.validation import Positive, Validated, between, choice, listed
 from ..model.problem import Problem
@@ -37,10 +37,10 @@ Cells = Annotated[tuple[int, ...], BeforeValidator(_cells)]
 class Mesh(Validated):
     """A discretisation."""
 
-    scheme: SchemeName = "upwind2"
+    scheme: SchemeName = defaults.Solve.scheme
     cells: Cells | None = None
-    window: Annotated[str, choice("fit", "box")] = "fit"
-    classes: Annotated[int, between(1, 64)] = 7
+    window: Annotated[str, choice("fit", "box")] = defaults.Solve.window
+    classes: Annotated[int, between(1, 64)] = defaults.Solve.classes
 
     def cells_for(self, problem: Problem) -> tuple[int, ...]:
         """The cells asked for, or the usual ones: for upwind5, most where the density is thin."""
@@ -87,7 +87,7 @@ class Solving(Mesh):
 
     tol: Positive | None = None
     estimate: bool = True
-    bins: Annotated[int, between(1, limits.BINS)] = 100
+    bins: Annotated[int, between(1, limits.BINS)] = defaults.Solve.bins
     density_at: Annotated[tuple[float, ...], listed(parsing.number, 0, limits.MAGNITUDE)] = ()
 
     def check(self, problem: Problem) -> None:

@@ -78,8 +78,11 @@ def _with_errors(result: xr.Dataset, problem: Problem, settings: Solving, job: J
     return result.assign(errors).assign_attrs(error=largest)
 
 
-def run_solver(problem: Problem, settings: Solving, job: Job, insist: bool = True) -> xr.Dataset:
-    """Solve, and refine until the error of the means is within the tolerance, if there is one."""
+def run_solver(
+    problem: Problem, settings: Solving, job: Job, refinements: int | None = None
+) -> xr.Dataset:
+    """Solve, and refine until the error of the means is within the tolerance, if there is one.
+    Given a number of refinements, report the error that is left after so many."""
     asked, order = settings, min(ORDERS[settings.scheme], 4)
     for attempt in itertools.count():
         part = job.part(attempt)
@@ -88,8 +91,8 @@ def run_solver(problem: Problem, settings: Solving, job: Job, insist: bool = Tru
             result = _with_errors(result, problem, settings, part)
         if not settings.tol or (error := result.attrs["error"]) <= settings.tol:
             break
-        if not insist:
-            if attempt:
+        if refinements is not None:
+            if attempt == refinements:
                 break
             settings = settings.scaled(problem, REFINEMENT)
             continue

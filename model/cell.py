@@ -9,6 +9,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
+from ..base import defaults
 from ..base.errors import SimulationError
 from ..base.validation import NonNegative, Part, Positive
 from ..formula.arithmetic import Array
@@ -35,9 +36,9 @@ class Cycle:
 class Cell(Part):
     """x′ = α / (1 + zⁿ) − x, y′ = x − y, z′ = y − z, with one unit of time lasting τ hours."""
 
-    alpha: NonNegative = 1.8
-    hill: Positive = 20.0
-    tau: Positive = 6.4885
+    alpha: NonNegative = defaults.Problem.alpha
+    hill: Positive = defaults.Problem.hill
+    tau: Positive = defaults.Problem.tau
 
     @classmethod
     def from_rates(

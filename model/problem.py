@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, field_validator, model_validator
 
-from ..base import limits, parsing
+from ..base import defaults, limits, parsing
 from ..base.errors import InputError, unknown
 from ..base.validation import NonNegative, Positive, Real, Validated, reading
 from . import structure
@@ -18,17 +18,17 @@ from .user_model import UserModel, from_function
 class Parameters(Validated):
     """What may differ between populations and change in time."""
 
-    alpha: NonNegative = 1.8
-    hill: Positive = 20.0
-    K: NonNegative = 0.5
-    D: NonNegative = 0.005
-    Dy: NonNegative = 0.0
-    Dz: NonNegative = 0.0
-    tau: Positive = 6.4885
-    A: Positive = 0.1
-    Kd: Positive = 1e-5
+    alpha: NonNegative = defaults.Problem.alpha
+    hill: Positive = defaults.Problem.hill
+    K: NonNegative = defaults.Problem.K
+    D: NonNegative = defaults.Problem.D
+    Dy: NonNegative = defaults.Problem.Dy
+    Dz: NonNegative = defaults.Problem.Dz
+    tau: Positive = defaults.Problem.tau
+    A: Positive = defaults.Problem.A
+    Kd: Positive = defaults.Problem.Kd
     saturation: Positive | None = None
-    light: Real = 0.0
+    light: Real = defaults.Problem.light
 
 
 def _three(value: object) -> tuple[float, ...]:
@@ -66,21 +66,25 @@ class Problem(Parameters):
     A problem is immutable; `replace` makes a changed copy. docs/commands.md lists the settings.
     """
 
-    t_final: Positive = 1.0
+    t_final: Positive = defaults.Problem.t_final
     save_every: Positive | None = None
-    box: Annotated[tuple[float, ...], BeforeValidator(_box)] = (0.0, 2.0) * 3
-    direction: Annotated[tuple[float, ...], BeforeValidator(_direction)] = (1.0, 0.0, 0.0)
-    init_mean: Annotated[tuple[float, ...], BeforeValidator(_three)] = (1.0, 0.9, 0.9)
-    init_var: Annotated[tuple[NonNegative, ...], BeforeValidator(_three)] = (0.05, 0.02, 0.01)
-    tau_spread: NonNegative = 0.0
-    light_period: Positive = 24.0
+    box: Annotated[tuple[float, ...], BeforeValidator(_box)] = defaults.Problem.box * 3
+    direction: Annotated[tuple[float, ...], BeforeValidator(_direction)] = (
+        defaults.Problem.direction
+    )
+    init_mean: Annotated[tuple[float, ...], BeforeValidator(_three)] = defaults.Problem.init_mean
+    init_var: Annotated[tuple[NonNegative, ...], BeforeValidator(_three)] = (
+        defaults.Problem.init_var
+    )
+    tau_spread: NonNegative = defaults.Problem.tau_spread
+    light_period: Positive = defaults.Problem.light_period
     photoperiod: NonNegative | None = None
     shifts: Annotated[tuple[Shift, ...], BeforeValidator(structure.shifts)] = ()
     changes: Annotated[tuple[Change, ...], BeforeValidator(structure.changes)] = ()
     populations: Annotated[tuple[Population, ...], BeforeValidator(structure.populations)] = ()
     coupling: tuple[tuple[NonNegative, ...], ...] | None = None
     parameters: Values = ()
-    model: str | UserModel = "hill"
+    model: str | UserModel = defaults.Problem.model
 
     def __init__(self, /, **settings: Any) -> None:
         super().__init__(**settings)

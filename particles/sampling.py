@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from ..base import limits, parsing
+from ..base import defaults, limits, parsing
 from ..base.errors import InputError
 from ..base.validation import Positive, Validated, between, choice, listed
 from ..model.equations import Equations
@@ -27,10 +27,10 @@ def _shard(value: Any) -> tuple[int, int]:
 class Stepping(Validated):
     """How networks are stepped."""
 
-    dt: Positive = 0.01
-    seed: Seed = 0
-    method: Method = "euler"
-    reflection: Reflection = "symmetrized"
+    dt: Positive = defaults.Stepping.dt
+    seed: Seed = defaults.Stepping.seed
+    method: Method = defaults.Stepping.method
+    reflection: Reflection = defaults.Stepping.reflection
 
     def check(self, problem: Problem) -> None:
         check_step(Equations(problem), self.dt)
@@ -42,9 +42,9 @@ class Stepping(Validated):
 class Sampling(Stepping):
     """How many networks of what size, and what is kept of them."""
 
-    N: Neurons = 1000
-    runs: Runs = 100
-    bins: Annotated[int, between(1, limits.BINS)] = 100
+    N: Neurons = defaults.Mc.N
+    runs: Runs = defaults.Mc.runs
+    bins: Annotated[int, between(1, limits.BINS)] = defaults.Mc.bins
     paths: Annotated[tuple[int, ...], listed(parsing.count, 0, limits.NEURONS)] = ()
     final_state: bool = False
     shard: Annotated[tuple[int, int], BeforeValidator(_shard)] | None = None

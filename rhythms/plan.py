@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from ..base import limits
+from ..base import defaults, limits
 from ..model.equations import Equations
 from ..model.problem import Problem
 from ..model.timeline import settled_from
@@ -37,7 +37,7 @@ def plan_for(settings: Sweeping, problem: Problem) -> Plan:
     pace, start = pace_of(whole), settled_from(whole)
     usual = min(max(_USUAL_HOURS, _FEWEST_CYCLES * pace.longest), _MOST_CYCLES * pace.longest)
     # The default final time of 1 h says nothing, and may be thousands of cycles.
-    least = problem.t_final if problem.t_final != Problem.model_fields["t_final"].default else 0
+    least = problem.t_final if problem.t_final != defaults.Problem.t_final else 0
     hours = max(settings.t_max or float(f"{start + usual:.4g}"), least)
     dt = settings.dt or _round_down(
         min(Equations(whole).longest_step() / 2.5, pace.shortest / _STEPS_PER_CYCLE)

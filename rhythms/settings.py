@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
-from ..base import limits, parsing
+from ..base import defaults, limits, parsing
 from ..base.errors import InputError
 from ..base.validation import Engine, Positive, Validated
 from ..meanfield.mesh import REFINEMENT, Cells, SchemeName, Solving
@@ -24,20 +24,20 @@ def _vary(value: Any) -> dict[str, tuple[float, ...]]:
 
 
 class Sweeping(Validated):
-    """Long runs want Heun's method, since Euler's adds a growth that moves the onset."""
+    """The points, and how each is run. What is None is chosen for each point."""
 
     vary: Annotated[dict[str, tuple[float, ...]], BeforeValidator(_vary)]
-    engine: Engine = "meanfield"
+    engine: Engine = defaults.Sweep.engine
     t_max: Positive | None = None
-    tol: Positive = 0.01
-    scheme: SchemeName = "upwind5"
+    tol: Positive = defaults.Sweep.tol
+    scheme: SchemeName = defaults.Sweep.scheme
     cells: Cells | None = None
-    N: Neurons = 10_000
-    runs: Runs = 4
+    N: Neurons = defaults.Sweep.N
+    runs: Runs = defaults.Sweep.runs
     dt: Positive | None = None
-    seed: Seed = 0
-    method: Method = "heun"
-    reflection: Reflection = "symmetrized"
+    seed: Seed = defaults.Sweep.seed
+    method: Method = defaults.Sweep.method
+    reflection: Reflection = defaults.Sweep.reflection
 
     def cases(self, problem: Problem) -> Iterator[Problem | str]:
         """Each point's problem, or why it has none."""

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
@@ -25,6 +25,9 @@ class Hardware(Validated):
     dtype: Annotated[str, choice("auto", "float32", "float64")] = "auto"
     threads: Annotated[int, between(1, limits.THREADS)] | None = None
     backend: Annotated[str, choice("auto", "torch", "numba", "triton")] = "auto"
+
+    def __init__(self, /, **settings: Any) -> None:
+        super().__init__(**settings)
 
     def precision(self, usual: str) -> str:
         if self.device != "mps":

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
+from ..base import defaults
 from ..base.errors import InputError
 from ..base.validation import NonNegative, Validated
 
@@ -13,7 +14,7 @@ class RunOptions(Validated):
     out: Path | None = None
     force: bool = False
     resume: bool = False
-    checkpoint_every: NonNegative = 30.0  # seconds
+    checkpoint_every: NonNegative = defaults.Run.checkpoint_every  # seconds
     client: Any = None  # a Dask client, or the address of a scheduler
     progress: bool = False
 

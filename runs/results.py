@@ -103,7 +103,13 @@ def save(result: xr.Dataset, path: Path) -> None:
 
 
 def load(source: Source, *kinds: str) -> xr.Dataset:
-    """Read a result file, and check that it is whole and, if kinds are given, one of them."""
+    """Read a result file, and check that it is whole and, if kinds are given, one of them.
+
+    Example:
+        >>> _ = mfclock.simulate(N=10, runs=2, out="small.nc")
+        >>> mfclock.load("small.nc").attrs["kind"]
+        'mc'
+    """
     find(source)
     with reading("The dataset" if isinstance(source, xr.Dataset) else str(source)):
         result = source if isinstance(source, xr.Dataset) else _read(Path(source).expanduser())

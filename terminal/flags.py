@@ -10,6 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
+from ..base import defaults
+
 Flags = dict[str, tuple[str, str]]  # by setting: what its value looks like, and its help
 SWITCH = ""
 _SPELLINGS = {
@@ -23,29 +25,29 @@ _REPEATABLE = ("shifts", "changes", "parameters", "vary", "figure")
 
 PROBLEM: Flags = {
     "config": ("FILE.toml", "Settings from a file. Flags override it."),
-    "alpha": ("X", "Strength of production, α. Default 1.8."),
-    "hill": ("X", "Hill exponent n. Default 20."),
-    "K": ("X", "Strength of coupling. Default 0.5."),
-    "D": ("X", "Noise on x. Default 0.005."),
-    "tau": ("HOURS", "Hours in one unit of the equations' time. Default 6.4885."),
-    "t_final": ("HOURS", "Final time. Default 1."),
+    "alpha": ("X", "Strength of production, α."),
+    "hill": ("X", "Hill exponent n."),
+    "K": ("X", "Strength of coupling."),
+    "D": ("X", "Noise on x."),
+    "tau": ("HOURS", "Hours in one unit of the equations' time."),
+    "t_final": ("HOURS", "Final time."),
     "save_every": ("HOURS", "Time between saved results. Default a tenth of the run, at most 0.5."),
-    "box": ("LO,HI", "The walls: two numbers, or six. Default 0,2."),
-    "direction": ("1,A,B", "Direction of reflection on the lower x wall. Default 1,0,0."),
-    "init_mean": ("X,Y,Z", "Initial means. Default 1,0.9,0.9."),
-    "init_var": ("X,Y,Z", "Initial variances. Default 0.05,0.02,0.01."),
+    "box": ("LO,HI", "The walls: two numbers, or six."),
+    "direction": ("1,A,B", "Direction of reflection on the lower x wall."),
+    "init_mean": ("X,Y,Z", "Initial means."),
+    "init_var": ("X,Y,Z", "Initial variances."),
 }
 EXTENSIONS: Flags = {
     "model": ("NAME", "hill, sequestration, or your own as FILE.py:FUNCTION."),
     "parameters": ("NAME=X", "A parameter of your own model. Repeatable."),
-    "A": ("X", "Activator level, for sequestration. Default 0.1."),
-    "Kd": ("X", "Dissociation constant, for sequestration. Default 1e-5."),
-    "Dy": ("X", "Noise on y. Default 0."),
-    "Dz": ("X", "Noise on z. Default 0."),
+    "A": ("X", "Activator level, for sequestration."),
+    "Kd": ("X", "Dissociation constant, for sequestration."),
+    "Dy": ("X", "Noise on y."),
+    "Dz": ("X", "Noise on z."),
     "saturation": ("X", "Coupling saturates at this difference. Default: linear."),
-    "tau_spread": ("X", "Relative standard deviation of τ across neurons. Default 0."),
-    "light": ("X", "Input to x while the light is on. Default 0."),
-    "light_period": ("HOURS", "Length of the light cycle. Default 24."),
+    "tau_spread": ("X", "Relative standard deviation of τ across neurons."),
+    "light": ("X", "Input to x while the light is on."),
+    "light_period": ("HOURS", "Length of the light cycle."),
     "photoperiod": ("HOURS", "Hours of light in a cycle. Default half."),
     "shifts": ("AT:HOURS", "From this time, the light comes so much earlier. Repeatable."),
     "changes": ("AT:NAME=X", "From this time, a parameter has a new value. Repeatable."),
@@ -67,18 +69,18 @@ OUTPUT: Flags = {
 RUN: Flags = {
     **OUTPUT,
     "resume": (SWITCH, "Go on from the checkpoint, if there is one."),
-    "checkpoint_every": ("SECONDS", "Time between checkpoints. Default 30."),
+    "checkpoint_every": ("SECONDS", "Time between checkpoints."),
     "dry_run": (SWITCH, "Print the expected time, memory and file size, and stop."),
     **HARDWARE,
     "client": ("ADDRESS", "A Dask scheduler that shares out the runs or points."),
 }
 STEPPING: Flags = {
-    "dt": ("HOURS", "Time step. Default 0.01."),
-    "seed": ("COUNT", "Seed of the noise, below 2⁶⁴. Default 0."),
-    "method": ("NAME", "euler or heun. Default euler."),
-    "reflection": ("NAME", "symmetrized or projection. Default symmetrized."),
+    "dt": ("HOURS", "Time step."),
+    "seed": ("COUNT", "Seed of the noise, below 2⁶⁴."),
+    "method": ("NAME", "euler or heun."),
+    "reflection": ("NAME", "symmetrized or projection."),
 }
-BINS: Flags = {"bins": ("COUNT", "Bins on each axis of the saved densities. Default 100.")}
+BINS: Flags = {"bins": ("COUNT", "Bins on each axis of the saved densities.")}
 
 
 def _parameter(name: str, metavar: str, text: str, panel: str | None) -> inspect.Parameter:
@@ -99,14 +101,20 @@ def _parameter(name: str, metavar: str, text: str, panel: str | None) -> inspect
     )
 
 
+def _default(name: str, usual: type) -> str:
+    holders = (usual, defaults.Problem, defaults.Run) if usual is not object else ()
+    values = [getattr(holder, name) for holder in holders if hasattr(holder, name)]
+    return f" Default {defaults.shown(values[0])}." if values else ""
+
+
 def _safe(name: str) -> str:
     return name if name.islower() else f"upper_{name.lower()}"
 
 
 def takes(
-    own: Flags, *, computes: bool = False
+    own: Flags, usual: type = object, *, computes: bool = False
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command these flags. It gets those that the user gave, as keywords."""
+    """Give a command these flags, whose defaults `usual` holds. It gets those that were given."""
     panels: dict[str | None, Flags] = {None: own}
     if computes:
         panels = {
@@ -130,9 +138,9 @@ def takes(
 
         *arguments, _ = inspect.signature(command).parameters.values()
         options = [
-            _parameter(name, *flag, panel)
+            _parameter(name, metavar, text + _default(name, usual), panel)
             for panel, flags in panels.items()
-            for name, flag in flags.items()
+            for name, (metavar, text) in flags.items()
         ]
         vars(run)["__signature__"] = inspect.Signature([*arguments, *options])
         run.__annotations__ = {

@@ -1,0 +1,62 @@
+"""Every default that is a plain value. Settings, signatures and --help all take it from here."""
+
+
+class Problem:
+    """The paper's Table 1, and what goes beyond it."""
+
+    alpha, hill, K, D, tau = 1.8, 20.0, 0.5, 0.005, 6.4885
+    Dy, Dz, tau_spread = 0.0, 0.0, 0.0
+    A, Kd = 0.1, 1e-5
+    light, light_period = 0.0, 24.0
+    t_final = 1.0
+    box, direction = (0.0, 2.0), (1.0, 0.0, 0.0)
+    init_mean, init_var = (1.0, 0.9, 0.9), (0.05, 0.02, 0.01)
+    model = "hill"
+
+
+class Run:
+    checkpoint_every = 30.0  # seconds
+
+
+class Stepping:
+    dt, seed, method, reflection = 0.01, 0, "euler", "symmetrized"
+
+
+class Mc(Stepping):
+    N, runs, bins = 1000, 100, 100
+
+
+class Solve:
+    scheme, window, classes, bins = "upwind2", "fit", 7, Mc.bins
+
+
+class Chaos(Stepping):
+    N, runs, bins = (10, 100, 1000), 1000, Mc.bins
+
+
+class Convergence:
+    engine, scheme, cells = "meanfield", Solve.scheme, (24, 48, 96)
+    dt, N, runs = (0.025, 0.05, 0.1, 0.2), 10_000, 20
+    seed, method, reflection = Stepping.seed, Stepping.method, Stepping.reflection
+
+
+class Sweep:
+    """Long runs want Heun's method, since Euler's adds a growth that moves the onset."""
+
+    engine, scheme, tol, N, runs = "meanfield", "upwind5", 0.01, 10_000, 4
+    seed, method, reflection = Stepping.seed, "heun", Stepping.reflection
+
+
+class Reproduce:
+    quality = "quick"
+
+
+class Plot:
+    format = "png"
+
+
+def shown(value: object) -> str:
+    """As a user would type it."""
+    if isinstance(value, tuple):
+        return ",".join(map(shown, value))
+    return f"{value:g}".replace("e-0", "e-") if isinstance(value, float) else str(value)

@@ -1,0 +1,62 @@
+"""The types of what the public functions take. Text is read as on the command line."""
+
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from typing import Any, TypeAlias, TypedDict
+
+Number: TypeAlias = float | str
+Count: TypeAlias = int | float | str  # 1e4 and "10_000" are counts too
+Numbers: TypeAlias = float | str | Sequence[float]
+Ranges: TypeAlias = str | Sequence[str] | Mapping[str, Numbers]
+Entries: TypeAlias = str | Sequence[str | Mapping[str, Any]]
+
+
+class HardwareKeywords(TypedDict, total=False):
+    device: str
+    dtype: str
+    threads: Count | None
+    backend: str
+
+
+class RunKeywords(HardwareKeywords, total=False):
+    out: str | PathLike[str] | None
+    force: bool
+    resume: bool
+    checkpoint_every: Number
+    client: Any
+    progress: bool
+
+
+class ProblemKeywords(TypedDict, total=False):
+    """The settings of a `Problem`."""
+
+    alpha: Number
+    hill: Number
+    K: Number
+    D: Number
+    Dy: Number
+    Dz: Number
+    tau: Number
+    A: Number
+    Kd: Number
+    saturation: Number | None
+    light: Number
+    t_final: Number
+    save_every: Number | None
+    box: Numbers | Sequence[Sequence[float]]
+    direction: Numbers
+    init_mean: Numbers
+    init_var: Numbers
+    tau_spread: Number
+    light_period: Number
+    photoperiod: Number | None
+    shifts: Entries
+    changes: Entries
+    populations: Sequence[Mapping[str, Any]]
+    coupling: Sequence[Sequence[float]] | None
+    parameters: Mapping[str, Number]
+    model: str | Callable[..., Any]
+
+
+class Keywords(ProblemKeywords, RunKeywords, total=False):
+    """What every computing command takes beside its own settings."""
