@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 PIP := "$(BIN)/pip" install --quiet $(PIP_FLAGS) --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-all lint bench
 
 demo: .venv/installed
 	mkdir -p demo
@@ -10,6 +10,9 @@ demo: .venv/installed
 	@echo "Open demo/report/index.html"
 
 test: .venv/installed-test
+	"$(BIN)/pytest" -n 2 --dist worksteal -m "not slow"
+
+test-all: .venv/installed-test
 	"$(BIN)/pytest" -n 2 --dist worksteal
 
 # mypy finds a package by its folder's name, so it gets the checkout through a link.

@@ -11,10 +11,12 @@ Z = 2.576  # a change is significant at the level of 1%
 NEGLIGIBLE = 1e-3  # of its scale
 ATTRACTED = 4  # a limit attracts if the series came this many times further than it may still go
 STEADY, CREEPING, CONVERGING = "no change is significant", "negligibly", "geometrically"
+GROWING = "geometrically, while the rhythm grows"
 FEWEST = 6  # terms
 # Changes from fifth to fifth that shrink by the first factor, twice, have a limit: those of a power
 # law shrink by 0.55 at best, and those before a turning point by 0.5. The second factor will do if
-# the limit is near, for by that reckoning a power law always has half of its way to go.
+# the limit is near, for by that reckoning a power law always has half of its way to go. It will
+# also do while the rhythm grows, which no power law of a fading rhythm does.
 _FAST, _SLOW, _NEAR = 0.45, 0.75, 0.02
 _SLOWEST = 0.9  # no limit is guessed from changes that shrink more slowly
 _MOST_MEMORY = 0.95
@@ -99,7 +101,7 @@ def _level(scatter: _Noise, terms: int, scale: float, floor: float) -> Limit | N
     return Limit(*scatter.value(kept), remaining, STEADY if steady else CREEPING, hidden, kept)
 
 
-def _converging(scatter: _Noise, terms: int, scale: float, floor: float) -> Limit:
+def _converging(scatter: _Noise, terms: int, scale: float, floor: float, outward: int) -> Limit:
     """From the changes between the last four blocks, as the start of a geometric series."""
     (first, _), (second, _), (last, error) = (scatter.change(terms, back) for back in (2, 1, 0))
     ratio, remaining, doubt = math.inf, math.inf, Z * error + floor
@@ -112,21 +114,25 @@ def _converging(scatter: _Noise, terms: int, scale: float, floor: float) -> Limi
         ratio <= _FAST or (ratio <= _SLOW and remaining <= _NEAR * scale)
     )
     hidden = (abs(last) + Z * error) * (1 if ratio <= _FAST else 3)
-    return Limit(*scatter.value(terms), remaining, CONVERGING if reached else "", hidden, terms)
+    how = CONVERGING if reached else ""
+    if remaining < math.inf and ratio <= _SLOW and outward * first > 0:
+        geometric, turning = second**2 / first, 2 * second - first  # what each would do next
+        how = GROWING if outward * (last - (geometric + turning) / 2) > doubt else how
+    return Limit(*scatter.value(terms), remaining, how, hidden, terms)
 
 
-def limit_of(series: Array, scale: float, floor: float, noise: float) -> Limit:
+def limit_of(series: Array, scale: float, floor: float, noise: float, outward: int = 0) -> Limit:
     """Of a series [run, cycle]. Noise scatters a term by `noise` at most, and rounding by `floor`.
 
     The limit is reached if a last stretch is steady, if its change is negligible beside the scale,
-    or if the changes shrink geometrically.
+    or if the changes shrink geometrically. `outward` is the sign of a change that is growth.
     """
     n = series.shape[1]
     if n < FEWEST:
         return Limit(float(series[:, -1].mean()), math.nan, math.inf)
     scatter, mean = _Noise(series, noise), series.mean(axis=0)
     levels = [_level(scatter, terms, scale, floor) for terms in (5 * n // 12, n // 4, n // 6)]
-    found = [*filter(None, levels), _converging(scatter, (n + 1) // 5, scale, floor)]
+    found = [*filter(None, levels), _converging(scatter, (n + 1) // 5, scale, floor, outward)]
     best = min(found, key=lambda each: (not each.reached, each.how == CREEPING, each.hidden))
     moved = np.abs(mean[: n // 2] - best.value).max() - (Z + 1) * scatter.of_mean(1)
     fallen = mean[: n // 3].mean() - mean[-(n // 3) :].mean() + Z * 2**0.5 * scatter.of_mean(n // 3)

@@ -14,7 +14,7 @@ from .course import Course
 from .cycles import Cycles, summit
 from .entrainment import against_light, angles, locking
 from .measures import BEAT, DAMPED, ENTRAINED, FREE, SUSTAINED, UNDECIDED, Rhythm
-from .settling import ATTRACTED, CREEPING, FEWEST, NEGLIGIBLE, STEADY, Limit, limit_of
+from .settling import ATTRACTED, CREEPING, FEWEST, GROWING, NEGLIGIBLE, STEADY, Limit, limit_of
 
 FEWEST_TIMES = 24
 _MOST_NOISE = 5  # times that of independent neurons. More scatter between cycles is dynamics.
@@ -36,8 +36,8 @@ class _Series:
         self.floor = course.floor + course.coarseness / 8
         self.cycles_per_x = 1 / (2 * math.pi * self.size)
         self.amplitude, self.peak, self.trough, self.level = (
-            limit_of(series, self.size, self.floor, self.noise)
-            for series in (cycles.amplitudes, cycles.peaks, cycles.troughs, cycles.levels)
+            limit_of(getattr(cycles, name), self.size, self.floor, self.noise, outward)
+            for name, outward in {"amplitudes": 1, "peaks": 1, "troughs": -1, "levels": 0}.items()
         )
         hours = cycles.period * self.cycles_per_x
         self.period = limit_of(
@@ -80,7 +80,7 @@ class _Series:
         if not all(each.reached for each in (amplitude, self.peak, self.trough, self.period)):
             return False
         way = _SLOWED if amplitude.how == CREEPING else ATTRACTED
-        attracted = amplitude.moved >= way * amplitude.hidden
+        attracted = amplitude.how == GROWING or amplitude.moved >= way * amplitude.hidden
         level = amplitude.how == STEADY and amplitude.terms > self.cycles.count / 3
         still = level and amplitude.fallen <= _STILL * self.size
         return bool(

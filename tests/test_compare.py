@@ -62,6 +62,7 @@ def test_different_problems_are_refused_by_name():
         mfclock.compare(simulate(N=10, runs=2), solve(K=0.6, cells=8, estimate=False))
 
 
+@pytest.mark.slow
 def test_chaos_recovers_the_closed_forms_of_the_linear_network():
     K, D, N = 1.0, 0.05, np.array([6, 12, 24])
     linear = {
@@ -108,6 +109,7 @@ def test_chaos_on_table_1_leaves_out_points_on_a_floor(cli):
     assert not any(found["fitted"]["kl_z"])
 
 
+@pytest.mark.slow
 def test_twins_show_the_bias_far_below_the_monte_carlo_noise():
     found = mfclock.chaos(t_final=24, N="10,30,100", runs=1000, dt=0.1, method="heun")
     bias, plain = found.sel(metric="bias_x"), found.sel(metric="mean_error_l1_x")

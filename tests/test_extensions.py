@@ -168,6 +168,7 @@ def test_a_result_carries_its_model_as_a_formula_and_not_as_code(cli, tmp_path):
     assert cli("rerun mc.nc --json")["means"] == first["means"]
 
 
+@pytest.mark.slow
 def test_chaos_takes_populations_with_light_and_a_spread_of_periods():
     found = mfclock.chaos(
         **EXTENSIONS["populations"],
@@ -181,6 +182,7 @@ def test_chaos_takes_populations_with_light_and_a_spread_of_periods():
     assert float(found.slope.sel(metric="coupling_mse")) == pytest.approx(-1, abs=0.1)
 
 
+@pytest.mark.slow
 def test_re_entrainment_takes_longer_after_a_larger_shift():
     def after(shift):
         problem = Problem(

@@ -5,6 +5,7 @@ import mfclock
 from mfclock import InputError, SimulationError, hopf
 
 
+@pytest.mark.slow
 def test_the_onset_in_alpha_is_the_reference_and_particles_confirm_it():
     found = hopf(K=0.6, D=0.01, vary="alpha=1.6:2")
     assert float(found.value) == pytest.approx(1.720, abs=0.004)

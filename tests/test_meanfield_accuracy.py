@@ -106,6 +106,7 @@ def test_a_tolerance_is_met():
     ("settings", "period", "trough", "peak"),
     [({}, 23.49, 0.748, 1.226), ({"alpha": 2, "K": 0.6, "D": 0.01}, 23.46, 0.636, 1.372)],
 )
+@pytest.mark.slow
 def test_the_limit_cycles(settings, period, trough, peak):
     found = mfclock.rhythm(
         solve(scheme="upwind5", t_final=400, save_every=1, bins=1, estimate=False, **settings)

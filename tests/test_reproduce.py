@@ -84,8 +84,11 @@ def test_a_kept_result_of_other_settings_is_computed_again():
 
 
 def test_reproduce_checks_claims_and_does_not_compute_twice(cli, monkeypatch):
+    small = ("12,24,48", 96)
+    monkeypatch.setattr(Laboratory, "either", lambda *_: small)
     first = cli("reproduce --figure cell,mesh --json")
-    assert [claim["verdict"] for claim in first["claims"]] == ["agrees"] * 4
+    # The order is 2 within its error, which cannot show that it is "2 or more".
+    assert [claim["verdict"] for claim in first["claims"]] == ["agrees"] * 2 + ["undecided"] * 2
     assert {"index.html", "cell.csv", "mesh.png"} <= {path.name for path in Path("paper").iterdir()}
     monkeypatch.setattr("mfclock.compare.convergence.compute", pytest.fail)
     assert cli("reproduce --figure mesh --json")["claims"] == first["claims"][2:]

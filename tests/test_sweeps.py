@@ -32,6 +32,7 @@ def test_a_sweep_matches_the_single_cell_and_survives_failed_points():
     assert found.peak.sel(alpha=1.4, K=0) == pytest.approx(Cell(alpha=1.4).steady_state(), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_mean_field_sweep_settles_early_and_meets_its_tolerance():
     found = sweep(vary="alpha=1.4,2", K=0.6, D=0.01, tol=0.03)
     assert found.verdict.values.tolist() == ["damped", "sustained"]
@@ -39,6 +40,7 @@ def test_a_mean_field_sweep_settles_early_and_meets_its_tolerance():
     assert abs(found.peak[1] - 1.372) < found.peak_error[1] + 0.002 < 0.032
 
 
+@pytest.mark.slow
 def test_the_arnold_tongue_widens_with_the_light():
     found = sweep(vary=["light_period=21.5,23.5", "light=0.04,0.3"], t_max=800, **ONE_CELL)
     assert found.entrained.values.tolist() == [[0, 1], [1, 1]]
