@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from .commands.info import info
     from .commands.mc import simulate
     from .commands.merge import merge
+    from .commands.models import models
+    from .commands.ode import ode
     from .commands.plot import plot
     from .commands.report import report
     from .commands.reproduce import reproduce
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
     from .commands.solve import solve
     from .commands.sweep import sweep
     from .model.cell import Cell
+    from .model.model import Model
     from .model.problem import Problem
     from .runs.results import load
 
@@ -45,6 +48,7 @@ __all__ = [
     "Cell",
     "InputError",
     "Interrupted",
+    "Model",
     "PerformanceWarning",
     "Problem",
     "SimulationError",
@@ -57,6 +61,8 @@ __all__ = [
     "info",
     "load",
     "merge",
+    "models",
+    "ode",
     "plot",
     "read_problem",
     "report",
@@ -71,6 +77,7 @@ __all__ = [
 # Each of the other functions has the file of its name in commands/.
 _HOMES = {
     "Cell": "model.cell",
+    "Model": "model.model",
     "Problem": "model.problem",
     "load": "runs.results",
     "read_problem": "commands.config",

@@ -20,7 +20,7 @@ _MARKS = (
 )
 
 
-def read_config(path: str | Path, known: Iterable[str]) -> dict[str, Any]:
+def read_config(path: str | Path, known: Iterable[str], example: str) -> dict[str, Any]:
     """The settings in a file. Decimals stay text, so that `10.000` can be told from `10`."""
     with reading(str(path)):
         try:
@@ -29,10 +29,10 @@ def read_config(path: str | Path, known: Iterable[str]) -> dict[str, Any]:
         except OSError as error:
             raise InputError(f"cannot be read ({error.strerror}). Check the path") from None
         if len(raw) > limits.CONFIG_BYTES:
-            raise InputError(f"is over {limits.CONFIG_BYTES:,} bytes, the limit for a config file")
+            raise InputError(f"is over {limits.CONFIG_BYTES:,} bytes, the limit")
         document = _parse(_decode(raw))
         if not document:
-            raise InputError("holds no settings. Write lines such as alpha = 1.8")
+            raise InputError(f"holds no settings. Write lines such as {example}")
         settings, names = {}, list(known)
         for key, value in document.items():
             name = key.strip().replace("-", "_")
@@ -67,6 +67,8 @@ def _parse(text: str) -> dict[str, Any]:
         hint = "Each line is key = value, with text in straight quotes and lists in [ ]"
         if re.search(r"=\s*-?\d+,\d", line):
             hint = "Write decimals with a point, thousands without a comma, and lists in [ ]"
+        elif re.search(r"=\s*[-\w(][^\"'#]*[-+*/^(]|=\s*[^\W\d]", line):
+            hint = 'Put text and formulas in straight quotes, as in x = "1 - x"'
         if "\ufffd" in line.partition("#")[0]:
             hint = "That line has text in an unknown encoding. Save the file as UTF-8"
         raise InputError(f"is not TOML: {error}, in {line.strip()!r:.80}. {hint}") from None
@@ -82,7 +84,10 @@ def _cleaned(value: Any, key: str, depth: int) -> Any:
     if isinstance(value, list):
         return [_cleaned(item, key, depth + 1) for item in value]
     if isinstance(value, dict):
-        return {_cleaned(k, key, depth): _cleaned(v, k, depth + 1) for k, v in value.items()}
+        table = {_cleaned(k, key, depth): _cleaned(v, k, depth + 1) for k, v in value.items()}
+        if len(table) < len(value):
+            raise InputError(f"{key} has one name in two spellings. Keep one")
+        return table
     if isinstance(value, str):
         if "\ufffd" in value:
             raise InputError(f"{key} has text in an unknown encoding. Save the file as UTF-8")

@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+_MOST_NAMES = 80
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message gives the cause and the remedy."""
@@ -35,9 +37,10 @@ class PerformanceWarning(UserWarning):
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a misspelt name, with the nearest valid one."""
     names = list(known)
-    if name == "n":
+    if name == "n" and "hill" in names:
         return InputError("n is ambiguous: write N for the neurons or hill for the Hill exponent.")
     folded = {valid.lower(): valid for valid in names}
     near = difflib.get_close_matches(str(name).lower(), folded, n=1)
     hint = f" Did you mean {folded[near[0]]}?" if near else ""
-    return InputError(f"Unknown {what} {name!r:.60}.{hint} Valid: {', '.join(names) or 'none'}.")
+    valid = ", ".join(names[:_MOST_NAMES]) + ", …" * (len(names) > _MOST_NAMES)
+    return InputError(f"Unknown {what} {name!r:.60}.{hint} Valid: {valid or 'none'}.")

@@ -1,5 +1,6 @@
 """Numbers, lists and ranges as people type them, in flags and config files alike."""
 
+import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
@@ -9,7 +10,9 @@ from . import limits
 from .errors import InputError
 
 
-def _text(value: object) -> str:
+def _text(value: Any) -> str:
+    if getattr(value, "ndim", None) == 0:  # a number that is wrapped in an array or a tensor
+        value = value.item()
     text = str(value).strip().replace("−", "-")
     if "," in text:
         raise InputError(
@@ -19,15 +22,15 @@ def _text(value: object) -> str:
     return text
 
 
-def number(value: object) -> float:
+def number(value: object, largest: float = limits.MAGNITUDE) -> float:
     """One finite real number."""
     text = _text(value)
     try:
         result = float(text)
     except ValueError:
         raise InputError(f"{text!r:.60} is not a number. Write it as 0.5 or 5e-3") from None
-    if not abs(result) <= limits.MAGNITUDE:
-        raise InputError(f"{text:.60} is not a finite number of size {limits.MAGNITUDE:g} or less")
+    if not abs(result) <= largest:
+        raise InputError(f"{text:.60} is not a finite number of size {largest:g} or less")
     return result
 
 
@@ -48,7 +51,8 @@ def count(value: object) -> int:
 def items(value: Any) -> list[Any]:
     """The entries of a list, or of text that commas or spaces divide."""
     if not isinstance(value, str):
-        return list(value) if isinstance(value, Iterable) else [value]
+        several = isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
+        return list(value) if several else [value]
     text = value.strip().strip("[]()").strip().removesuffix(",")
     return [part.strip() for part in text.split(",")] if "," in text else text.split()
 
@@ -101,3 +105,9 @@ def bracket(spec: Any) -> tuple[float, float]:
     if len(ends) != 2 or not ends[0] < ends[1]:
         raise InputError(f"{spec!r:.60} is not low:high with low < high, as in 1.6:2")
     return ends[0], ends[1]
+
+
+def round_down(length: float) -> float:
+    """To 1, 2 or 5 times a power of ten, so that steps fall on saved times."""
+    power = math.floor(math.log10(length))
+    return max(v for k in (0.5, 1, 2, 5, 10) if (v := float(f"{k}e{power}")) <= length * (1 + 1e-12))

@@ -125,7 +125,9 @@ def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> list[str]
     found = []
     for name in dict.fromkeys([*ours, *theirs]):
         a, b = ours.get(name), theirs.get(name)
-        if isinstance(a, dict) and isinstance(b, dict) and name != "model":
+        if name == "variables" and list(a or ()) != list(b or ()):  # their order counts too
+            found.append(f"the variables are {list(a or ())!s:.80} against {list(b or ())!s:.80}")
+        elif isinstance(a, dict) and isinstance(b, dict) and "graph" not in a | b:
             found += differences(a, b)
         elif a != b:
             found.append(f"{name} is {a!s:.80} against {b!s:.80}")

@@ -17,7 +17,7 @@ def config_for(kind: str | None, path: PathLike) -> dict[str, Any]:
     own = {name: list(command.settings.model_fields) for name, command in COMMANDS.items()}
     everyone = [*Problem.model_fields, *Hardware.model_fields]
     known = dict.fromkeys([*everyone, *(name for names in own.values() for name in names), *own])
-    found = read_config(path, known)
+    found = read_config(path, known, "alpha = 1.8")
     chosen = [*everyone, *own[kind]] if kind else list(Problem.model_fields)
     settings = {name: value for name, value in found.items() if name in chosen}
     for section in own.keys() & found.keys():

@@ -1,1 +1,1 @@
-"""Internal: arithmetic as data, which can be traced, stored and evaluated."""
+"""Internal: arithmetic as data, which can be parsed, traced, stored and evaluated."""

@@ -8,23 +8,24 @@ import functools
 import operator
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Value: TypeAlias = Any
-Triple: TypeAlias = tuple[Value, Value, Value]
+Point: TypeAlias = Sequence[Value]
 Array: TypeAlias = NDArray[Any]
 
-_OPERATORS: dict[str, Callable[..., Value]] = {
+OPERATORS: dict[str, Callable[..., Value]] = {
     name: getattr(operator, name)
     for name in ("add", "sub", "mul", "truediv", "neg", "abs", "lt", "le", "eq", "and_", "or_")
 }
 ARITY = {
     **dict.fromkeys(("neg", "abs", "sqrt", "exp", "log", "sin", "cos", "floor"), 1),
-    **dict.fromkeys(("add", "sub", "mul", "truediv", "minimum", "maximum"), 2),
+    **dict.fromkeys(("tanh", "arctan", "expm1", "log1p", "mean"), 1),
+    **dict.fromkeys(("add", "sub", "mul", "truediv", "minimum", "maximum", "pow"), 2),
     **dict.fromkeys(("lt", "le", "eq", "and_", "or_"), 2),
     "where": 3,
 }
@@ -32,6 +33,8 @@ ARITY = {
 
 def _method(op: str, *, swap: bool = False) -> Callable[..., Value]:
     def method(*args: Value) -> Value:
+        if isinstance(args[-1], np.ndarray) and args[-1].ndim:
+            return NotImplemented  # the array then applies it to each of its entries
         return args[0].apply(op, *(args[::-1] if swap else args))
 
     return method
@@ -69,8 +72,10 @@ def apply(op: str, *args: Value) -> Value:
     for arg in args:
         if isinstance(arg, Operand):
             return arg.apply(op, *args)
-    if op in _OPERATORS:
-        return _OPERATORS[op](*args)
+    if op == "truediv" and not any(hasattr(arg, "shape") for arg in args):
+        return np.divide(*args)  # Python's own floats would raise
+    if op in OPERATORS:
+        return OPERATORS[op](*args)
     torch = sys.modules.get("torch")
     tensors = [arg for arg in args if torch and isinstance(arg, torch.Tensor)]
     if not (torch and tensors):
@@ -93,23 +98,33 @@ def clip(value: Value, low: Value, high: Value) -> Value:
     return minimum(maximum(value, low), high)
 
 
-def tanh(value: Value) -> Value:
-    return 1 - 2 / (exp(2 * value) + 1)
+def multiplies(exponent: Value) -> bool:
+    """Whether a power with this exponent needs no logarithm."""
+    return isinstance(exponent, int | float) and (
+        exponent == 0.5 or (abs(exponent) <= 1024 and exponent == int(exponent))
+    )
 
 
 def power(base: Value, exponent: Value) -> Value:
-    """Whole exponents are multiplications; any other needs a base of 0 or more."""
-    if isinstance(exponent, int | float) and exponent == 0.5:
+    """A negative base needs a whole exponent."""
+    if not multiplies(exponent):
+        return apply("pow", base, exponent)
+    if exponent == 0.5:
         return sqrt(base)
-    if not isinstance(exponent, int | float) or exponent != int(exponent):
-        return exp(exponent * log(base))
     n = int(exponent)
     if n <= 0:
-        return 1 / power(base, -n) if n else 1.0
+        return apply("truediv", 1.0, power(base, -n)) if n else 1.0
     if n == 1:
         return base
     half = power(base, n // 2)
     return half * half * base if n % 2 else half * half
+
+
+def wrapped(value: Value, period: Value) -> Value:
+    """Onto [0, period). Rounding can leave the remainder just outside."""
+    rest = value - period * floor(value * (1 / period))
+    rest = where(rest < 0, rest + period, rest)
+    return where(rest >= period, rest - period, rest)
 
 
 def dot(weights: Any, terms: Any) -> Value:

@@ -1,16 +1,16 @@
 """Arithmetic as data: a checked list of operations that can be stored, sent and evaluated."""
 
-import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self, TypeAlias
 
+import numpy as np
 from pydantic import model_validator
 
 from ..base import limits
 from ..base.errors import InputError
 from ..base.validation import Part
-from .arithmetic import ARITY, Value, apply
+from .arithmetic import ARITY, OPERATORS, Value, apply
 
 Node: TypeAlias = tuple[Any, ...]
 
@@ -26,13 +26,15 @@ def _well_formed(node: Node, position: int) -> bool:
     return False
 
 
-@functools.lru_cache(maxsize=256)
-def _needed(nodes: tuple[Node, ...], wanted: tuple[int, ...]) -> dict[int, int]:
-    last_use = dict.fromkeys(wanted, len(nodes))
-    for position, (op, *args) in reversed(list(enumerate(nodes))):
-        if position in last_use and op in ARITY:
-            for arg in args:
-                last_use.setdefault(arg, position)
+def last_users(nodes: Sequence[Node], wanted: Sequence[int]) -> dict[int, int]:
+    last_use, waiting = dict.fromkeys(wanted, len(nodes)), list(set(wanted))
+    while waiting:
+        position = waiting.pop()
+        op, *args = nodes[position]
+        for arg in args if op in ARITY else ():
+            if arg not in last_use:
+                waiting.append(arg)
+            last_use[arg] = max(last_use.get(arg, 0), position)
     return dict(sorted(last_use.items()))
 
 
@@ -53,14 +55,14 @@ class Graph(Part):
 
     def needed(self, *outputs: int) -> dict[int, int]:
         """In order, the nodes that some outputs need (all, by default), each with its last user."""
-        return _needed(self.nodes, tuple(self.outputs[k] for k in outputs) or self.outputs)
+        return last_users(self.nodes, [self.outputs[k] for k in outputs] or self.outputs)
 
     def inputs(self, *outputs: int) -> set[str]:
         """The names that some outputs depend on (all, by default)."""
         return {self.nodes[k][1] for k in self.needed(*outputs) if self.nodes[k][0] == "input"}
 
-    def evaluate(self, inputs: Mapping[str, Value], *outputs: int) -> list[Value]:
-        """The values of some outputs (all, by default)."""
+    def evaluate(self, inputs: Mapping[str, Value], *outputs: int, **instead: Callable[..., Value]) -> list[Value]:
+        """The values of some outputs (all, by default). `instead` replaces operations."""
         last_use = self.needed(*outputs)
         results: dict[int, Value] = {}
         for position in last_use:
@@ -68,7 +70,36 @@ class Graph(Part):
             if op not in ARITY:
                 results[position] = inputs[args[0]] if op == "input" else args[0]
                 continue
-            results[position] = apply(op, *(results[arg] for arg in args))
+            operands = (results[arg] for arg in args)
+            results[position] = instead[op](*operands) if op in instead else apply(op, *operands)
             for arg in {arg for arg in args if last_use[arg] == position}:
                 del results[arg]  # large tensors are freed as early as eager code frees them
         return [results[self.outputs[k]] for k in outputs or range(len(self.outputs))]
+
+
+class Program:
+    """Some outputs of a graph, ready to be evaluated on numpy's numbers many times."""
+
+    def __init__(self, graph: Graph, names: Sequence[str], outputs: Sequence[int]) -> None:
+        place, self._constants = {}, []
+        needed = [(k, *graph.nodes[k]) for k in (graph.needed(*outputs) if outputs else ())]
+        for position, op, first, *_ in needed:
+            if op == "input":
+                place[position] = names.index(first)
+            elif op == "const":
+                place[position] = len(names) + len(self._constants)
+                self._constants.append(np.float64(first))
+        self._steps = []
+        for position, op, *args in needed:
+            if op in ARITY:
+                place[position] = len(names) + len(self._constants) + len(self._steps)
+                function = OPERATORS.get(op) or getattr(np, op)
+                self._steps.append((function, *[place[arg] for arg in args], None, None)[:4])
+        self._outputs = [place[graph.outputs[k]] for k in outputs]
+
+    def __call__(self, inputs: Sequence[Value]) -> list[Value]:
+        v = [*inputs, *self._constants]
+        with np.errstate(all="ignore"):
+            for f, a, b, c in self._steps:
+                v.append(f(v[a]) if b is None else f(v[a], v[b]) if c is None else f(v[a], v[b], v[c]))
+        return [v[k] for k in self._outputs]

@@ -1,39 +1,18 @@
-"""Record what a plain Python function computes, as a `Graph`."""
+"""Record what is computed from symbols, as a `Graph`."""
 
-import functools
 import math
-import operator
 from collections.abc import Callable, Sequence
-from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from . import arithmetic
-from .arithmetic import Operand, Value, where
-from .graph import Graph, Node
+from .arithmetic import ARITY, Operand, Value, where
+from .functions import FUNCTIONS, LIBRARY_ONLY, function_named
+from .graph import Graph, Node, last_users
 
-_MOST_BRANCHES = 10
+_MOST_BRANCHES = 12
 _TESTS = ("lt", "le", "eq", "and_", "or_")
-# What a function of math, numpy or torch means, by its name there.
-_FUNCTIONS: dict[str, Callable[..., Value]] = {
-    **{
-        name: getattr(arithmetic, name)
-        for name in ("sqrt", "exp", "log", "sin", "cos", "tanh", "floor", "clip", "where")
-    },
-    **{name: getattr(arithmetic, name) for name in ("minimum", "maximum", "power")},
-    **dict.fromkeys(("abs", "fabs", "absolute"), abs),
-    "pow": arithmetic.power,
-    "square": lambda v: v * v,
-    "sigmoid": lambda v: 1 / (1 + arithmetic.exp(-v)),
-    "add": functools.partial(arithmetic.apply, "add"),
-    "subtract": functools.partial(arithmetic.apply, "sub"),
-    "multiply": functools.partial(arithmetic.apply, "mul"),
-    "divide": functools.partial(arithmetic.apply, "truediv"),
-    "less": functools.partial(arithmetic.apply, "lt"),
-    "greater": lambda a, b: arithmetic.apply("lt", b, a),
-    "negative": operator.neg,
-}
 
 
 class Untraceable(Exception):
@@ -44,17 +23,23 @@ class Recorder:
     """Collects nodes, each distinct one once."""
 
     def __init__(self) -> None:
-        self.nodes: dict[Node, int] = {}
+        self.nodes: list[Node] = []
         self.decisions: dict[int, bool] = {}
+        self._positions: dict[Node, int] = {}
 
     def symbol(self, *node: Any) -> "Symbol":
-        return Symbol(self, self.nodes.setdefault(node, len(self.nodes)), node[0] in _TESTS)
+        if self._positions.setdefault(node, len(self.nodes)) == len(self.nodes):
+            self.nodes.append(node)
+        return Symbol(self, self._positions[node])
+
+    def input(self, name: str) -> "Symbol":
+        return self.symbol("input", name)
 
     def number(self, value: Value) -> "Symbol":
         """A value as a real number: a test counts as 0 or 1."""
         if not isinstance(value, Symbol):
             if not math.isfinite(value):
-                raise Untraceable(f"it uses the constant {value}")
+                raise Untraceable(f"a part of it is {value}")
             return self.symbol("const", float(value))
         return value.apply("where", value, 1.0, 0.0) if value.is_test else value
 
@@ -63,7 +48,19 @@ class Recorder:
         if isinstance(value, Symbol) and value.is_test:
             return value
         number = self.number(value)
-        return number.apply("lt", 0.0, abs(number))
+        if number.op == "where" and [arg.constant for arg in number.args[1:]] == [1, 0]:
+            return number.args[0]
+        return self.symbol("lt", self.number(0.0).index, abs(number).index)
+
+    def graph(self, outputs: Sequence[Value]) -> Graph:
+        """Of these values, without the nodes that they do not need."""
+        wanted = [self.number(value).index for value in outputs]
+        moved = {old: new for new, old in enumerate(last_users(self.nodes, wanted))}
+        nodes = [
+            (op, *(moved[arg] for arg in args)) if op in ARITY else (op, *args)
+            for op, *args in (self.nodes[old] for old in moved)
+        ]
+        return Graph(nodes=tuple(nodes), outputs=tuple(moved[old] for old in wanted))
 
     def branches(self, function: Callable[[], Sequence[Value]]) -> Sequence[Value]:
         """Run the function down both sides of every `if`, and join the results with `where`."""
@@ -72,7 +69,7 @@ class Recorder:
         except _Undecided as fork:
             test = fork.test
         if len(self.decisions) >= _MOST_BRANCHES:
-            raise Untraceable(f"it nests more than {_MOST_BRANCHES} tests of its variables")
+            raise Untraceable(f"it has more than {_MOST_BRANCHES} `if`s in a row; use np.where")
         sides = []
         for decision in (True, False):
             self.decisions[test.index] = decision
@@ -89,22 +86,40 @@ class _Undecided(BaseException):
 class Symbol(Operand):
     """One node of a graph that is being recorded."""
 
-    def __init__(self, recorder: Recorder, index: int, is_test: bool) -> None:
-        self.recorder, self.index, self.is_test = recorder, index, is_test
+    def __init__(self, recorder: Recorder, index: int) -> None:
+        self.recorder, self.index = recorder, index
+        self.op: str = recorder.nodes[index][0]
+        self.is_test = self.op in _TESTS
+        self.constant: float | None = recorder.nodes[index][1] if self.op == "const" else None
+
+    @property
+    def args(self) -> list["Symbol"]:
+        positions = self.recorder.nodes[self.index][1:] if self.op in ARITY else ()
+        return [Symbol(self.recorder, position) for position in positions]
 
     def apply(self, op: str, *args: Value) -> "Symbol":
         tests = {"where": 1, "and_": 2, "or_": 2}.get(op, 0)
         recorder = self.recorder
         symbols = [*map(recorder.test, args[:tests]), *map(recorder.number, args[tests:])]
-        if op == "where" and symbols[1].index == symbols[2].index:
-            return symbols[1]
+        simpler = _simplified(op, symbols)
+        if simpler is not None:
+            return recorder.number(simpler)
         return recorder.symbol(op, *(symbol.index for symbol in symbols))
 
     def __eq__(self, other: object) -> Value:
         return self.apply("eq", self, other)
 
     def __ne__(self, other: object) -> Value:
-        return self.apply("eq", self == other, 0.0)
+        return ~(self == other)
+
+    def __invert__(self) -> Value:
+        return self.apply("eq", self, 0.0)
+
+    def __mod__(self, other: Value) -> Value:
+        return FUNCTIONS["mod"](self, other)
+
+    def __floordiv__(self, other: Value) -> Value:
+        return arithmetic.floor(self / other)
 
     def __bool__(self) -> bool:
         test = self.recorder.test(self)
@@ -112,47 +127,64 @@ class Symbol(Operand):
             raise _Undecided(test)
         return self.recorder.decisions[test.index]
 
-    def __array_ufunc__(self, ufunc: Any, _method: str, *args: Value, **kwargs: Any) -> Value:
-        return _library_call(ufunc, args, kwargs)
+    def __getattr__(self, name: str) -> Callable[..., Value]:
+        """As on a tensor, where `x.mean()` is the network's mean and `x.exp()` a function."""
+        function = None if name in ("where", "min", "max") else function_named(name)
+        if function is None:
+            raise AttributeError(f"it uses .{name} of a variable, which no kernel has")
+        return lambda *args: function(self, *args)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *args: Value, **kwargs: Any) -> Value:
+        (target,) = kwargs.pop("out", [None])
+        result = _library_call(ufunc.__name__ if method == "__call__" else method, args, kwargs)
+        if target is not None:  # array += symbol
+            target[...] = result
+        return result if target is None else target
 
     def __array_function__(self, function: Any, _types: Any, args: Any, kwargs: Any) -> Value:
-        return _library_call(function, args, kwargs)
+        return _library_call(function.__name__, args, kwargs)
 
     @classmethod
     def __torch_function__(cls, function: Any, _: Any, args: Any = (), kwargs: Any = None) -> Value:
-        return _library_call(function, args, kwargs)
+        return _library_call(function.__name__, args, kwargs)
 
 
-def _library_call(function: Any, args: Sequence[Value], kwargs: Any) -> Value:
-    if kwargs or function.__name__ not in _FUNCTIONS:
-        raise Untraceable(f"it calls {function.__name__}, which no kernel has")
-    plain = (arg.item() if isinstance(arg, np.generic | np.ndarray) else arg for arg in args)
-    return _FUNCTIONS[function.__name__](*plain)
+def _simplified(op: str, args: list[Symbol]) -> Value:
+    """What an operation comes to without a node of its own, or None."""
+    values = [arg.constant for arg in args]
+    if None not in values and op not in _TESTS:
+        with np.errstate(all="ignore"):
+            folded = values[0] if op == "mean" else arithmetic.apply(op, *values)
+        return folded if np.isfinite(folded) else None  # it may lie on a branch that is not taken
+    if op == "where" and args[1].index == args[2].index:
+        return args[1]
+    if op == "pow" and arithmetic.multiplies(values[1]):
+        return arithmetic.power(args[0], values[1])
+    if op == "mul" and 0 in values:
+        return 0.0
+    neutral = {"add": 0, "sub": 0, "mul": 1, "truediv": 1}.get(op, math.nan)
+    if values[-1] == neutral:
+        return args[0]
+    return args[1] if values[0] == neutral and op in ("add", "mul") else None
 
 
-def with_traceable_math(function: Any, seen: frozenset[Any] = frozenset()) -> Any:
-    """A copy of a function, and of its helpers, in which `math.exp` and its like take symbols."""
-    if not isinstance(function, FunctionType) or function in seen:
-        return function
-    names = {name: _FUNCTIONS.get(name, value) for name, value in vars(math).items()}
-    scope = dict(function.__globals__)
-    for name in set(function.__code__.co_names) & set(scope):
-        value = scope[name]
-        if value is math:
-            scope[name] = SimpleNamespace(**names)
-        elif getattr(value, "__module__", None) == "math":
-            scope[name] = names[value.__name__]
-        elif getattr(value, "__module__", None) == function.__module__:
-            scope[name] = with_traceable_math(value, seen | {function})
-    copy = FunctionType(function.__code__, scope, None, function.__defaults__, function.__closure__)
-    copy.__kwdefaults__ = function.__kwdefaults__
-    return copy
+def elementwise(function: Callable[..., Value], *args: Value) -> Value:
+    """A function of single values, applied to arrays of symbols and numbers alike."""
+    if not any(isinstance(arg, np.ndarray | list | tuple) for arg in args):
+        return function(*(arg if isinstance(arg, Symbol) else float(arg) for arg in args))
+    arrays = (np.array(arg, dtype=object) for arg in args)
+    return np.frompyfunc(lambda *each: elementwise(function, *each), len(args), 1)(*arrays)
+
+
+def _library_call(name: str, args: Sequence[Value], kwargs: Any) -> Value:
+    function = function_named(name) or LIBRARY_ONLY.get(name)
+    if kwargs or function is None or (name in ("min", "max") and len(args) < 2):
+        raise Untraceable(f"it calls {name}{' with keywords' * bool(kwargs)}, which no kernel has")
+    return elementwise(function, *args)
 
 
 def trace(function: Callable[..., Sequence[Value]], names: Sequence[str]) -> Graph:
     """The graph of a function of one symbol for each name."""
     recorder = Recorder()
-    inputs = [recorder.symbol("input", name) for name in names]
-    results = recorder.branches(lambda: function(*inputs))
-    outputs = [recorder.number(result).index for result in results]
-    return Graph(nodes=tuple(recorder.nodes), outputs=tuple(outputs))
+    inputs = [recorder.input(name) for name in names]
+    return recorder.graph(recorder.branches(lambda: function(*inputs)))

@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from ..formula.arithmetic import Value, dot
-from .lanes import INT32, INT64, Lanes
+from .lanes import FLOAT32, INT32, INT64, Lanes
 
 _SPINS_BEFORE_YIELD = 2000
 
@@ -20,6 +20,11 @@ class Code:
 
     def __init__(self, builder: Any) -> None:
         self.builder = builder
+        self.computes_in(FLOAT32)
+
+    def computes_in(self, kind: Any) -> None:
+        """Set the type of a choice between two plain numbers, which has no other to go by."""
+        self.builder.real = kind
 
     def constant(self, value: Value, kind: Any = INT64) -> Lanes:
         return Lanes(self.builder, kind(0)).like(value)

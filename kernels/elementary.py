@@ -3,20 +3,16 @@
 LLVM would call the C library once for each lane, at ten times the cost.
 """
 
-import functools
 import math
 from collections.abc import Sequence
 
 from numpy.polynomial import Chebyshev, Polynomial
 
 from ..formula.arithmetic import Value, clip, floor, where
+from ..formula.expansions import horner
 
 _MANTISSA = {32: 23, 64: 52}
 _BIAS = {32: 127, 64: 1023}
-
-
-def _horner(coefficients: Sequence[float], x: Value, scale: float = 1.0) -> Value:
-    return functools.reduce(lambda sum_, c: sum_ * x + c, [scale * c for c in coefficients[::-1]])
 
 
 def _economised(taylor: Sequence[float], low: float, high: float, terms: int) -> list[float]:
@@ -46,7 +42,7 @@ def minus_log2(x: Value, halvings: int = 0) -> Value:
     m = ((moved & (2**shift - 1)) + root_half).as_float()
     exponent = moved.apply("ashr", moved, shift).to(x.kind)
     s = (m - 1) / (m + 1)
-    return s * _horner(_ATANH[x.bits], s * s, -1 / math.log(2)) - exponent
+    return s * horner(_ATANH[x.bits], s * s, -1 / math.log(2)) - exponent
 
 
 def log(x: Value) -> Value:
@@ -62,11 +58,29 @@ def exp(x: Value) -> Value:
     head = 0.693359375  # few bits, so that k·head is exact
     r = x - k * head - k * -2.1219444005469058e-4
     two_to_k = ((k.to(x.as_bits().kind) + bias) << shift).as_float()
-    result = _horner(_EXP[x.bits], r) * two_to_k
+    result = horner(_EXP[x.bits], r) * two_to_k
     return where(x < -reach, 0.0, where(x > reach, math.inf, result))
 
 
 def cos_sin(angle: Value, scale: float) -> tuple[Value, Value]:
     """Both, times a scale, for angles from −π/2 to π/2."""
     square, bits = angle * angle, angle.bits
-    return _horner(_COS[bits], square, scale), angle * _horner(_SIN[bits], square, scale)
+    return horner(_COS[bits], square, scale), angle * horner(_SIN[bits], square, scale)
+
+
+def _turned(x: Value) -> tuple[Value, Value]:
+    """cos and sin, from r = x − kπ. The first two parts of π have so few bits that k times them
+    is exact."""
+    k = floor(x * (1 / math.pi) + 0.5)
+    r = x - k * 3.140625 - k * 9.67502593994140625e-4 - k * 1.5099579909783764e-07
+    sign = 1 - 2 * (k - 2 * floor(k * 0.5))
+    cosine, sine = cos_sin(r, 1.0)
+    return sign * cosine, sign * sine
+
+
+def cos(x: Value) -> Value:
+    return _turned(x)[0]
+
+
+def sin(x: Value) -> Value:
+    return _turned(x)[1]

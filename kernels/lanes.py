@@ -11,6 +11,7 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from ..formula.arithmetic import Operand, Value
+from ..formula.expansions import EXPANSIONS
 from . import elementary
 
 FLOAT32, FLOAT64 = ir.FloatType(), ir.DoubleType()
@@ -19,7 +20,7 @@ BOOL, INT32, INT64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
 _FLOAT = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
 _INTEGER = {"floordiv": "sdiv", "mod": "srem", "lshift": "shl", "rshift": "lshr"}
 _TESTS = {"lt": "<", "le": "<=", "eq": "=="}
-_INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "sin": "sin", "cos": "cos"}
+_INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor"}
 
 
 class Lanes(Operand):
@@ -60,7 +61,9 @@ class Lanes(Operand):
         return self._wrap(self.builder.shuffle_vector(first, empty, zeros))
 
     def apply(self, op: str, *args: Value) -> "Lanes":
-        if op in ("exp", "log"):
+        if op in EXPANSIONS:
+            return self.like(EXPANSIONS[op](*args))
+        if op in ("exp", "log", "sin", "cos"):
             return getattr(elementary, op)(self)  # type: ignore[no-any-return]
         if op in ("minimum", "maximum"):  # one instruction on x86; NaN gives the second argument
             a, b = args
@@ -69,7 +72,7 @@ class Lanes(Operand):
         if op == "where" and not isinstance(args[0], Lanes):
             return self.like(args[1] if args[0] else args[2])
         numeric = (arg for arg in known if arg.kind != BOOL)
-        model = next(numeric, self._wrap(FLOAT32(0)) if op == "where" else self)
+        model = next(numeric, None) or (self._wrap(self.builder.real(0)) if op == "where" else self)
         width = max(arg.width for arg in known)
         values = [model.like(arg).spread(width).value for arg in args]
         return self._wrap(model._instruction(op, values))

@@ -13,7 +13,9 @@ import torch
 import triton
 
 from ..formula.arithmetic import Value
-from ..formula.tracing import trace
+from ..formula.expansions import EXPANSIONS
+from ..formula.graph import Graph
+from ..formula.tracing import Recorder
 from .cache import cache_folder, kernel_name
 
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "lt": "<", "le": "<=", "eq": "=="}
@@ -37,37 +39,59 @@ def current_device(device: torch.device) -> Iterator[None]:
         yield
 
 
+def _lines(graph: Graph, like: str) -> tuple[list[str], list[str]]:
+    """The statements of a graph whose inputs are source text, and its results as such text."""
+    recorder = Recorder()
+    inputs = {name: recorder.input(name) for name in sorted(graph.inputs())}
+    graph, lines = recorder.graph(graph.evaluate(inputs, **EXPANSIONS)), []
+    for position, (op, *args) in enumerate(graph.nodes):
+        operands = [f"t{arg}" for arg in args]
+        if op == "input":
+            text = args[0]
+        elif op == "const":
+            text = f"tl.full((), {args[0]!r}, {like}.dtype)"
+        elif op in _INFIX:
+            text = f" {_INFIX[op]} ".join(operands)
+        else:
+            text = f"-{operands[0]}" if op == "neg" else f"tl.{op}({', '.join(operands)})"
+        lines.append(f"t{position} = {text}")
+    return lines, [f"t{k} + tl.zeros_like({like})" for k in graph.outputs]
+
+
+def _function(signature: str, lines: Sequence[str]) -> str:
+    return "\n    ".join([f"@triton.jit\ndef {signature}:", *lines])
+
+
+def routine_source(
+    signature: str, body: Callable[[Callable[[str], Value]], Mapping[str, Value]], result: str
+) -> str:
+    """A Triton function with a tensor `like` among its arguments.
+
+    `body` gets a function that turns source text into a value. It gives statements, each with the
+    value that takes the place of its {}. All reading comes before the first of them.
+    """
+    recorder = Recorder()
+    statements = body(recorder.input)
+    lines, results = _lines(recorder.graph([*statements.values(), 0.0]), "like")
+    return _function(signature, [*lines, *map(str.format, statements, results), f"return {result}"])
+
+
 def function_source(
     name: str, function: Callable[..., Sequence[Value]], values: int, **pointers: int
 ) -> str:
     """A Triton function of so many tensors, then of pointers to so many scalars each.
 
-    `function` takes the tensors, then one list for each pointer. Every result has the shape and
-    type of the first tensor.
+    `function` takes the tensors, and one list for each pointer by its name. Every result has the
+    shape and type of the first tensor.
     """
-    tensors = [f"v{k}" for k in range(values)]
-    loads = {key: [f"tl.load({key} + {k})" for k in range(size)] for key, size in pointers.items()}
-
-    def grouped(*symbols: Value) -> Sequence[Value]:
-        rest = iter(symbols[values:])
-        return function(*symbols[:values], *([next(rest) for _ in row] for row in loads.values()))
-
-    graph = trace(grouped, [*tensors, *(load for row in loads.values() for load in row)])
-    lines = ["@triton.jit", f"def {name}({', '.join([*tensors, *pointers])}):"]
-    for position in graph.needed():
-        op, *args = graph.nodes[position]
-        operands = [f"t{arg}" for arg in args]
-        if op == "input":
-            text = args[0]
-        elif op == "const":
-            text = f"tl.full((), {args[0]!r}, v0.dtype)"
-        elif op in _INFIX:
-            text = f" {_INFIX[op]} ".join(operands)
-        else:
-            text = f"-{operands[0]}" if op == "neg" else f"tl.{op}({', '.join(operands)})"
-        lines.append(f"    t{position} = {text}")
-    lines.append("    return " + ", ".join(f"t{k} + tl.zeros_like(v0)" for k in graph.outputs))
-    return "\n".join(lines)
+    recorder, tensors = Recorder(), [f"v{k}" for k in range(values)]
+    lists = {
+        key: [recorder.input(f"tl.load({key} + {k})") for k in range(size)]
+        for key, size in pointers.items()
+    }
+    lines, results = _lines(recorder.graph(function(*map(recorder.input, tensors), **lists)), "v0")
+    signature = f"{name}({', '.join([*tensors, *pointers])})"
+    return _function(signature, [*lines, f"return {', '.join(results)}"])
 
 
 def complete(

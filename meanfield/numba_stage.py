@@ -37,6 +37,7 @@ class StageWriter:
         numbers: Memory,  # the step, then the weights of the three stages
         nx: Lanes,
     ) -> None:
+        code.computes_in(rows.kind)
         self.code, self.team, self.geometry, self.mirrors = code, team, geometry, mirrors
         self.nx, (self.classes, self.nz, self.ny) = nx, fields.shape[2:5]
         self.buffer, self.rows = buffers[team.member], rows

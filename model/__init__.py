@@ -1,1 +1,1 @@
-"""Internal: equations, parameters, box and walls, initial law and time line."""
+"""Internal: models, problems, their equations and their time line."""

@@ -1,8 +1,8 @@
 """One Goodwin cell, without noise, coupling or walls."""
 
+import functools
 import math
 from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +13,9 @@ from ..base import defaults
 from ..base.errors import SimulationError
 from ..base.validation import NonNegative, Part, Positive
 from ..formula.arithmetic import Array
-from .drifts import goodwin
+from ..formula.graph import Program
+from .equations import equations_of
+from .problem import Problem
 
 
 class _Rates(Part):
@@ -33,6 +35,14 @@ class Cycle:
     peak: tuple[float, ...]
 
 
+@functools.lru_cache(maxsize=16)
+def _drift_of(alpha: float, hill: float) -> Any:
+    equations = equations_of(Problem(alpha=alpha, hill=hill, K=0))
+    program = Program(equations.graph, equations.inputs, equations.drifts)
+    rest = [*equations.table(0)[0], 0.0]
+    return lambda x, y, z: program([x, y, abs(z), x, *rest])
+
+
 class Cell(Part):
     """x′ = α / (1 + zⁿ) − x, y′ = x − y, z′ = y − z, with one unit of time lasting τ hours."""
 
@@ -49,10 +59,7 @@ class Cell(Part):
         return cls(alpha=r.k1 * r.k3 * r.k5 / (r.k2**3 * r.Ki), hill=hill, tau=1 / r.k2)
 
     def _drift(self, _time: float, state: Any) -> Any:
-        p = SimpleNamespace(alpha=self.alpha, hill=self.hill, K=0.0)
-        x, y, z = state
-        with np.errstate(over="ignore", divide="ignore"):
-            return goodwin("hill", saturating=False)(x, y, abs(z), SimpleNamespace(x=x), p)
+        return _drift_of(self.alpha, self.hill)(*np.asarray(state, float))
 
     def steady_state(self) -> float:
         """The common value of x, y and z at rest."""

@@ -1,170 +1,157 @@
-"""A problem in the form that engines use: one drift, and a table of its coefficients."""
+"""A problem in the form that engines use: one graph, and a table of its coefficients."""
 
+import functools
 import itertools
-import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
-from ..base.errors import InputError
-from ..formula.arithmetic import Array, Triple, Value
-from ..formula.graph import Graph
-from . import timeline
-from .drifts import SPECIES, call, goodwin, graph_of, input_names
-from .problem import Problem, parameter_values
-from .structure import Population
+from ..formula.arithmetic import Array, Point, Value, apply, cos, multiplies, power, sin
+from ..formula.graph import Program
+from ..formula.hoisting import Shared
+from ..formula.tracing import Recorder
+from .coefficients import Coefficients
+from .front import CALLS
+from .problem import Problem
+from .scope import LIGHT, TIME, Scope
+from .user_model import UserModel, call
 
-NOISES = ("D", "Dy", "Dz")
 
+class Equations(Coefficients):
+    """dX = drift·ds + Σ noise·dW in Itô's sense, for each population, with ds = rate·dt.
 
-class Equations:
-    """dX = f(X, means, coefficients) ds + √(2D) dW, for each population."""
+    The graph's inputs are a neuron, the means that it hears, a row of the table and the time. A
+    neuron is its variables, and then its `traits`: for each parameter with a spread, its own value
+    over the table's. For the time scale the trait is instead the root of its own relative rate.
+
+    The graph's outputs are numbered by `drifts`, `noises`, `averaged` (the arguments of the means,
+    of which the dynamics need the first `means`), `observed` and `turns` (the cosine and sine of
+    each variable on a circle).
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.populations = problem.populations or (Population(name="all"),)
-        sizes = np.array([population.size for population in self.populations])
-        self.fractions: Array = sizes / sizes.sum()
-        own = parameter_values(problem)
-        self._own = {name: math.inf if value is None else value for name, value in own.items()}
-        self.names = list(own)
-        self.lit = timeline.is_lit(problem)
+        super().__init__(problem)
+        model = self.model
+        self.species, self.variables = list(model.variables), list(model.variables.values())
+        self.periods: Array = np.array([variable.period or 0.0 for variable in self.variables])
+        self.traits = sorted(self.spreads, key=lambda name: name != model.time_scale)
+        self.compiles = not isinstance(problem.model, UserModel) or problem.model.graph is not None
+        self.neuron_inputs = [f"own.{k}" for k in range(len(self.species) + len(self.traits))]
+        self.table_inputs = [f"p.{name}" for name in self.names]
+        self._programs: dict[tuple[int, ...], Program] = {}
+        self._build(Recorder())
 
-        # A row's shares weight the means that a population hears, and its sum multiplies K.
-        matrix = np.array(problem.coupling or [self.fractions] * len(sizes), dtype=float)
-        self._strength = matrix.sum(axis=1) if problem.coupling else np.ones(len(sizes))
-        matrix += np.diag(self._strength == 0)
-        self.weights: Array = matrix / matrix.sum(axis=1, keepdims=True)
+    def _build(self, recorder: Recorder) -> None:
+        model, size = self.model, len(self.species)
+        neuron = [recorder.input(name) for name in self.neuron_inputs]
+        shared, averaged = Shared(recorder, self.table_inputs), dict[int, Value]()
 
-        times = {0.0, *(change.at for change in problem.changes if change.at < problem.t_final)}
-        self.regimes = np.concatenate([self._table(time, lit=True) for time in sorted(times)])
-        self.noisy = tuple(bool(self.column(self.regimes, name).any()) for name in NOISES)
-        self.graph = self._graph()
-        self.coupled = tuple(self.reads(f"mean.{name}") for name in SPECIES)
-
-    def _graph(self) -> Graph | None:
-        model = self.problem.model
-        if not isinstance(model, str):
-            return model.graph
-        exponents = set(self.column(self.regimes, "hill").tolist())
-        whole = len(exponents) == 1 and min(exponents).is_integer()
-        fixed = {"hill": min(exponents)} if whole else {}
-        return graph_of(goodwin(model, self.problem.saturation is not None), self.names, **fixed)
-
-    @property
-    def identity(self) -> str:
-        """Equal for problems that can share a compiled kernel."""
-        return repr((self.graph, self.names, self.lit, self.noisy))
-
-    def reads(self, name: str, *axes: int) -> bool:
-        """Whether the drift, or its part on some axes, may depend on an input."""
-        return self.graph is None or name in self.graph.inputs(*axes)
-
-    def column(self, table: Array, name: str) -> Array:
-        return table[..., self.names.index(name)]
-
-    def table(self, time: float) -> Array:
-        """The coefficients [population, name] in force at a time."""
-        return self._table(time, timeline.lights_on(self.problem, time))
-
-    def _table(self, time: float, lit: bool) -> Array:
-        changes = sorted(self.problem.changes, key=lambda change: change.at)
-        rows = []
-        for population, strength in zip(self.populations, self._strength, strict=True):
-            row = self._own | dict(population.values)
-            for change in changes:
-                if change.at <= time and change.population in (None, population.name):
-                    row |= dict(change.values)
-            row |= {"K": row["K"] * strength, "light": row["light"] * lit}
-            rows.append([row[name] for name in self.names])
-        return np.array(rows, dtype=float)
-
-    def drift(self, point: Sequence[Value], mean: Sequence[Value], row: Sequence[Value]) -> Triple:
-        """The velocity at a point, for one row of the table."""
-        dx, dy, dz = self._evaluate([*point, *mean, *row], 0, 1, 2)
-        return self._with_light(dx, row), dy, dz
-
-    def velocity(
-        self, axis: int, point: Sequence[Value], mean: Sequence[Value], row: Sequence[Value]
-    ) -> Value:
-        """One component of the drift."""
-        (component,) = self._evaluate([*point, *mean, *row], axis)
-        return component if axis else self._with_light(component, row)
-
-    def _with_light(self, dx: Value, row: Sequence[Value]) -> Value:
-        return dx + row[self.names.index("light")] if self.lit else dx
-
-    def _evaluate(self, values: list[Value], *axes: int) -> Sequence[Value]:
-        if self.graph is not None:
-            inputs = dict(zip(input_names(self.names), values, strict=True))
-            return self.graph.evaluate(inputs, *axes)
-        assert not isinstance(self.problem.model, str)
-        function = self.problem.model.function()
-        if not isinstance(values[0], np.ndarray):
-            result = call(function, self.names, *values)
-        else:  # a function without a formula has been checked on tensors alone
-            import torch
-
-            tensors = [torch.tensor(np.array(value, dtype=float)) for value in values[:6]]
-            dx, dy, dz = map(np.asarray, call(function, self.names, *tensors, *values[6:]))
-            result = dx, dy, dz
-        return [result[axis] for axis in axes]
-
-    @cached_property
-    def _survey(self) -> tuple[Array, Array]:
-        """Over a lattice in the box: the greatest decay rate and speed, by regime and axis."""
-        low, high = np.array(self.problem.low), np.array(self.problem.high)
-        axes = np.linspace(low, high, 17).T
-        point = np.meshgrid(*axes, indexing="ij", sparse=True)
-        decay, speed = np.zeros((2, len(self.regimes), 3))
-        for (k, row), mean, axis in itertools.product(
-            enumerate(self.regimes), (low, high), range(3)
-        ):
+        def in_regimes(value: Value) -> Array:
+            columns = dict(zip(self.table_inputs, self.regimes.T, strict=True))
             with np.errstate(all="ignore"):
-                v = np.broadcast_to(self.velocity(axis, point, mean, list(row)), (17,) * 3)
-            if not np.isfinite(v).all():
-                at = axes[range(3), np.argwhere(~np.isfinite(v))[0]]
-                raise InputError(
-                    f"The drift of {SPECIES[axis]} is not finite at (x, y, z) = "
-                    f"({at[0]:g}, {at[1]:g}, {at[2]:g}), as with a fractional power of a negative "
-                    "number or a division by zero. Choose a --box without such points."
-                )
-            slope = np.diff(v, axis=axis) * 16 / (high - low)[axis]
-            decay[k, axis] = max(decay[k, axis], -slope.min())
-            speed[k, axis] = max(speed[k, axis], np.abs(v).max())
-        return decay, speed
+                return np.unique(recorder.graph([value]).evaluate(columns)[0])
 
-    def compression(self, axis: int) -> Array:
-        """The greatest rate at which the drift squeezes an axis, in each regime."""
-        return self._survey[0][:, axis]
+        def raised(base: Value, exponent: Value) -> Value:
+            """A whole exponent that never changes is compiled in, as multiplications."""
+            values = in_regimes(exponent).tolist() if shared(exponent) else []
+            fixed = len(values) == 1 and multiplies(values[0])
+            return power(base, values[0]) if fixed else apply("pow", base, exponent)
 
-    def fastest(self) -> Array:
-        """The greatest speed on each axis, per hour."""
-        return np.asarray((self._survey[1] / self.column(self.regimes, "tau")[:, None]).max(axis=0))
+        def mean(value: Value) -> Value:
+            number = recorder.number(value)
+            averaged.setdefault(number.index, number)
+            return recorder.input(f"mean.{list(averaged).index(number.index)}")
 
-    def longest_step(self) -> float:
-        """The step in hours beyond which explicit steps overshoot, or cross the whole box."""
-        problem = self.problem
-        if problem.model == "hill" and problem.low[2] <= -1:
-            exponents = self.column(self.regimes, "hill")
-            if (exponents % 2 == 1).any():
-                raise InputError("An odd --hill has a pole at z = −1. Keep --box above it.")
-        decay, speed = self._survey
-        width = np.subtract(problem.high, problem.low)
-        noise = np.stack([self.column(self.regimes, name) for name in NOISES], axis=1)
-        rate = np.maximum.reduce([decay, speed / (2 * width), 2 * noise / width**2]).max(axis=1)
-        fastest = math.exp(5 * log_spread(problem))  # a neuron five deviations from the mean
-        per_hour = (rate / self.column(self.regimes, "tau")).max() * fastest
-        return float(1 / max(per_hour, 1e-300))
+        parameters: dict[str, Value] = {k: recorder.input(f"p.{k}") for k in self.names}
+        for name, trait in zip(self.traits, neuron[size:], strict=True):
+            parameters[name] *= 1.0 if name == model.time_scale else trait
+        if not self.lit and LIGHT not in model.names:
+            parameters[LIGHT] = 0.0
+        own = dict(zip(self.species, neuron, strict=False))
+        if not self.compiles:
+            own |= {name: recorder.input(name) for name in CALLS}
+            for value in neuron[:size]:
+                mean(value)
+        scope = Scope(own, parameters, model.define, recorder.input(TIME), pow=raised, mean=mean)
+        dynamics = scope.values(model.dynamics)
+        self.means = len(averaged)
+        noises = {
+            (self.species.index(name), channel): value
+            for (name, channel, _), value in zip(model.noise_terms, dynamics[size:], strict=True)
+            if in_regimes(shared.factored(value)[0]).any()  # NaN counts, and is refused later
+        }
+        self.terms = list(noises)  # (variable, channel)
+        self.channels = sorted({channel for _, channel in noises})
+        observed = scope.values({f"observe: {name}": name for name in model.observe})
+        angles = [neuron[k] * (2 * np.pi / self.periods[k]) for k in np.flatnonzero(self.periods)]
+        turns = [part(angle) for angle in angles for part in (cos, sin)]
+        groups = dynamics[:size], [*noises.values()], [*averaged.values()], observed, turns
+        ends = itertools.pairwise(itertools.accumulate(map(len, groups), initial=0))
+        self.drifts, self.noises, self.averaged, self.observed, self.turns = (range(*e) for e in ends)
+        self.graph = recorder.graph([value for group in groups for value in group])
+        self.mean_inputs = [f"mean.{k}" for k in range(len(averaged))]
+        self.inputs = [*self.neuron_inputs, *self.mean_inputs, *self.table_inputs, TIME]
+        axes = {neuron[k].index: k for k in range(size)}
+        self.mean_axes = [axes.get(index) for index in averaged]  # None for an expression
+        self.timed = self.reads(TIME, *self.drifts, *self.noises, *self.averaged[: self.means])
+
+    def reads(self, name: str, *outputs: int) -> bool:
+        """Whether some outputs (all, by default) depend on an input."""
+        return name in self.graph.inputs(*outputs)
+
+    def called(self, neuron: Point, heard: Point, row: Point, time: Value) -> dict[str, Value]:
+        """The results of a function without a formula, which has been checked on tensors alone."""
+        import torch
+
+        assert isinstance(self.problem.model, UserModel)
+        tensors = isinstance(neuron[0], torch.Tensor)
+        own, mean = (  # copies, since it may change its arguments
+            [value.clone() if tensors else torch.tensor(np.array(value, float)) for value in values]
+            for values in (neuron, heard)
+        )
+        named = {TIME: time} | dict(zip(self.names, row, strict=True))
+        for name, trait in zip(self.traits, own[len(CALLS) :], strict=True):
+            named[name] = named[name] * (1.0 if name == self.model.time_scale else trait)
+        results = call(self.problem.model.function(), own[: len(CALLS)], mean, named)
+        return {k: v if tensors else np.asarray(v) for k, v in zip(CALLS, results, strict=True)}
+
+    def evaluate(
+        self, outputs: Sequence[int], neuron: Point, heard: Point, row: Point, time: Value = 0.0
+    ) -> list[Value]:
+        """On any kind of number. Traits that are left out are 1, and means that are left out 0."""
+        neuron = [*neuron, *[np.float64(1)] * (len(self.neuron_inputs) - len(neuron))]
+        values = [*neuron, *heard, *[np.float64(0)] * (len(self.averaged) - len(heard)), *row]
+        values.append(np.float64(time) if isinstance(time, float | int) else time)
+        if not outputs:
+            return []
+        if self.compiles and isinstance(neuron[0], np.ndarray | np.generic):
+            if (key := tuple(outputs)) not in self._programs:
+                self._programs[key] = Program(self.graph, self.inputs, outputs)
+            return self._programs[key](values)
+        inputs = dict(zip(self.inputs, values, strict=True))
+        if not self.compiles and outputs[0] in self.drifts:
+            inputs |= self.called(neuron, heard, row, time)
+        with np.errstate(all="ignore"):
+            return self.graph.evaluate(inputs, *outputs)
+
+    def alone(self, point: Point, row: Point, time: Value = 0.0) -> list[Value]:
+        """What a neuron hears if it hears itself."""
+        return self.evaluate(self.averaged, point, (), row, time)
+
+    def speeds(self, point: Point, heard: Point, row: Point, time: Value = 0.0) -> Array:
+        """The drift [species, ...] at arrays of points, for each unit of the problem's time."""
+        drift = self.evaluate(self.drifts, point, heard, row, time)
+        return np.asarray(np.array(np.broadcast_arrays(*drift, *point)[: len(drift)]) * self.rate(row))
+
+    def diffusion(self, point: Point, heard: Point, row: Point, time: Value = 0.0) -> Array:
+        """Half the variance [species, ...] that noise adds in a unit of the problem's time."""
+        noises = self.evaluate(self.noises, point, heard, row, time)
+        total = np.zeros((len(self.species), *np.broadcast_shapes(*{np.shape(v) for v in (*point, *noises)})))
+        for (axis, _), noise in zip(self.terms, noises, strict=True):
+            total[axis] += noise * noise / 2
+        return np.asarray(total * self.rate(row))
 
 
-def log_spread(problem: Problem) -> float:
-    """The standard deviation of log τ across neurons."""
-    return math.sqrt(math.log1p(problem.tau_spread**2))
-
-
-def log_pace(problem: Problem, normal: Value) -> Value:
-    """log(τ / τᵢ), for a log-normal τᵢ with mean τ, from a standard normal."""
-    spread = log_spread(problem)
-    return spread**2 / 2 - spread * normal
+@functools.lru_cache(maxsize=64)
+def equations_of(problem: Problem) -> Equations:
+    return Equations(problem)

@@ -1,22 +1,28 @@
 """The one description of a problem that both engines take."""
 
 import math
+import re
 from collections.abc import Callable
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import BeforeValidator, field_validator, model_validator
+from pydantic import BeforeValidator, field_validator, model_serializer, model_validator
 
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError, unknown
 from ..base.validation import NonNegative, Positive, Real, Validated, reading
-from . import structure
-from .drifts import REPRESSIONS, SPECIES, input_names
+from . import library, overrides, structure, units
+from .goodwin import REPRESSIONS, SPECIES
+from .model import Model
+from .overrides import OF_THE_PAPER
+from .scope import LIGHT, TIME
 from .structure import Change, Population, Shift, Values
 from .user_model import UserModel, from_function
 
+_WIDEST_SPREAD = 3.0
+
 
 class Parameters(Validated):
-    """What may differ between populations and change in time."""
+    """Those of the paper's network, which may differ between populations and change in time."""
 
     alpha: NonNegative = defaults.Problem.alpha
     hill: Positive = defaults.Problem.hill
@@ -32,16 +38,12 @@ class Parameters(Validated):
 
 
 def _three(value: object) -> tuple[float, ...]:
-    found = parsing.numbers(value, 1, 3)
-    return found * (3 // len(found))
+    return overrides.one_each(value, 3)
 
 
 def _box(value: Any) -> tuple[float, ...]:
-    if isinstance(value, list | tuple):
-        value = [end for entry in value for end in parsing.items(entry)]
-    ends = parsing.numbers(value, 2, 6)
-    ends *= 6 // len(ends)
-    for name, low, high in zip(SPECIES, ends[::2], ends[1::2], strict=True):
+    ends = overrides.wall_ends(value, 3)
+    for name, low, high in zip(SPECIES, ends[::2], ends[1::2], strict=False):
         if not high - low > 1e-9 * max(1.0, abs(low), abs(high)):
             raise InputError(f"{name} from {low:g} to {high:g} is empty. Give lo,hi with lo < hi")
     return ends
@@ -58,7 +60,9 @@ def _direction(value: object) -> tuple[float, ...]:
 
 
 class Problem(Parameters):
-    """A network of noisy oscillators in a box. The defaults are the paper's Table 1.
+    """A `Model` with its populations, its schedules and a time line.
+
+    Without `model` it is the paper's network, with the defaults of its Table 1:
 
         dx = [α·f(z) − x + K(x̄ − x) + light] ds + √(2D) dW
         dy = (x − y) ds,   dz = (y − z) ds,   s = hours / τ
@@ -84,59 +88,138 @@ class Problem(Parameters):
     populations: Annotated[tuple[Population, ...], BeforeValidator(structure.populations)] = ()
     coupling: tuple[tuple[NonNegative, ...], ...] | None = None
     parameters: Values = ()
-    model: str | UserModel = defaults.Problem.model
+    spread: Values = ()
+    start: Values = ()  # it is taken into `init_mean`, or into the model
+    model: str | UserModel | Model = defaults.Problem.model
 
     def __init__(self, /, **settings: Any) -> None:
-        super().__init__(**settings)
+        with reading("--model"):
+            model = _named(settings.get("model", defaults.Problem.model))
+        if isinstance(model, Model):
+            super().__init__(**overrides.absorbed(model, settings))
+            for name in OF_THE_PAPER:
+                del vars(self)[name]
+        else:
+            super().__init__(**_of_the_paper(settings) | {"model": model})
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            """With a `Model`, problem.K is its parameter of that name, if it has one."""
+            if name in overrides.NAMED and name in self.model.parameters:
+                return self.model.parameters[name]
+            return super().__getattr__(name)
+
+    def replace(self, **settings: Any) -> Self:
+        """A validated copy with some settings changed."""
+        kept = {name: value for name, value in self if name in self.model_fields_set}
+        if isinstance(self.model, Model):
+            del kept["parameters"]
+        return type(self)(**kept | settings)
+
+    @model_serializer(mode="wrap")
+    def _stored(self, handler: Any) -> Any:
+        absent = {"start", *["spread"] * (not self.spread)}
+        absent |= {*OF_THE_PAPER, "parameters"} if isinstance(self.model, Model) else set()
+        whole = handler(Problem.model_construct(**vars(self)))
+        return {name: value for name, value in whole.items() if name not in absent}
 
     @field_validator("model", mode="before")
     @classmethod
-    def _model(cls, value: Any, info: Any) -> str | UserModel:
-        if isinstance(value, dict):
-            return UserModel(**value)
-        if isinstance(value, UserModel):
+    def _model(cls, value: Any, info: Any) -> Any:
+        if not callable(value):
             return value
-        if callable(value):
-            names = [*Parameters.model_fields, *dict(info.data.get("parameters", ()))]
-            return from_function(value, list(dict.fromkeys(names)))
-        if ".py" in str(value):
-            raise InputError("a config or result file may not run code. Use the --model flag")
-        if str(value).strip().lower() not in REPRESSIONS:
-            raise unknown("model", value, REPRESSIONS)
-        return str(value).strip().lower()
+        own = {name: info.data.get(name) for name in Parameters.model_fields}
+        return from_function(value, own | dict(info.data.get("parameters", ())))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         checks: tuple[Callable[[Problem], None], ...]
-        checks = (_check_initial_law, _check_times, _check_model, _check_populations, _check_values)
-        for check in checks:
+        checks = (_check_times, _check_populations, _check_values, _check_spread, _check_light)
+        for check in checks if isinstance(self.model, Model) else (_check_initial_law, _check_model, *checks):
             check(self)
         return self
 
     @property
     def low(self) -> tuple[float, ...]:
-        """The lower walls, for x, y and z."""
-        return self.box[::2]
+        """The lower wall of each variable, or −∞."""
+        if isinstance(self.model, Model):
+            return tuple(variable.low for variable in self.model.variables.values())
+        return self.box[::2] or (-math.inf,) * 3
 
     @property
     def high(self) -> tuple[float, ...]:
-        """The upper walls, for x, y and z."""
-        return self.box[1::2]
+        """The upper wall of each variable, or ∞."""
+        if isinstance(self.model, Model):
+            return tuple(variable.high for variable in self.model.variables.values())
+        return self.box[1::2] or (math.inf,) * 3
+
+
+def _named(value: Any) -> Any:
+    """The model that a setting stands for. A function is left for when its parameters are known."""
+    if isinstance(value, dict):
+        return Model(**value) if value.keys() - UserModel.model_fields else UserModel(**value)
+    if isinstance(value, Model | UserModel) or callable(value):
+        return value
+    text = str(value).strip()
+    if re.search(r"\.py(:|$)", text):
+        raise InputError("a config or result file may not run code. Use the --model flag")
+    if text.lower() in REPRESSIONS:
+        return text.lower()
+    if not ("." in text or library.path_of(text)):
+        raise unknown("model", value, [*REPRESSIONS, *library.names()])
+    return Model.read(text)
+
+
+def _of_the_paper(given: dict[str, Any]) -> dict[str, Any]:
+    """The paper's network has settings of its own for the start, and for the spread of τ."""
+    settings = dict(given)
+    if start := overrides.starts(settings.pop("start", ()), list(SPECIES)):
+        with reading("--start"):
+            means = _three(settings.get("init_mean", defaults.Problem.init_mean))
+            settings["init_mean"] = _three([*(dict(zip(SPECIES, means, strict=True)) | start).values()])
+    with reading("--spread"):
+        spread = dict(structure.pairs(settings.get("spread", ())))
+    if "tau" in spread:
+        settings |= {"tau_spread": spread.pop("tau"), "spread": spread}
+    return settings
+
+
+def time_unit(problem: Problem) -> str:
+    return problem.model.time_unit if isinstance(problem.model, Model) else units.HOURS
 
 
 def save_interval(problem: Problem) -> float:
-    """Ten saved times by default, and more where a daily rhythm would be missed."""
-    return problem.save_every or min(float(f"{problem.t_final / 10:.14g}"), 0.5)
+    """Ten saved times by default, and more where a daily rhythm would be missed. A `Model` may
+    count in seconds, and so gets a few thousand at most."""
+    thinned = parsing.round_down(problem.t_final / 2000) if isinstance(problem.model, Model) else 0
+    return problem.save_every or min(float(f"{problem.t_final / 10:.14g}"), max(thinned, 0.5))
 
 
 def parameter_values(problem: Problem) -> dict[str, Any]:
-    """The problem's own parameters, built in and the user's."""
+    """All that may differ between populations and change in time."""
+    if isinstance(model := problem.model, Model):
+        return model.parameters | ({} if LIGHT in model.names else {LIGHT: problem.light})
     own = {name: getattr(problem, name) for name in Parameters.model_fields}
     return own | dict(problem.parameters)
 
 
+def spreads(problem: Problem) -> dict[str, float]:
+    """The coefficient of variation of each parameter that differs from neuron to neuron."""
+    of_tau = {} if isinstance(problem.model, Model) else {"tau": problem.tau_spread}
+    return {name: cv for name, cv in (of_tau | dict(problem.spread)).items() if cv}
+
+
+def is_lit(problem: Problem) -> bool:
+    """Whether any neuron ever receives light."""
+    if isinstance(problem.model, Model) and LIGHT in problem.model.names:
+        return False
+    entries = [p.values for p in problem.populations] + [c.values for c in problem.changes]
+    return problem.light != 0 or any(dict(values).get(LIGHT) for values in entries)
+
+
 def with_value(problem: Problem, name: str, value: float) -> Problem:
-    """The problem with one number set: a setting, a user's parameter or POPULATION.NAME."""
+    """The problem with one number set: a setting, a parameter, NAME_spread or POPULATION.NAME."""
     group, _, key = name.rpartition(".")
     names = [population.name for population in problem.populations]
     if group:
@@ -149,7 +232,10 @@ def with_value(problem: Problem, name: str, value: float) -> Problem:
         return problem.replace(populations=groups)
     if name in dict(problem.parameters):
         return problem.replace(parameters=dict(problem.parameters) | {name: value})
-    known = [*parameter_values(problem), "tau_spread", "light_period", "photoperiod"]
+    known = [*parameter_values(problem), "light_period", "photoperiod"]
+    if name not in known and name.removesuffix("_spread") in parameter_values(problem):
+        spread = dict(problem.spread) | {name.removesuffix("_spread"): value}
+        return problem.replace(spread=spread)
     if name not in known:
         raise unknown("parameter", name, known)
     return problem.replace(**{name: value})
@@ -177,7 +263,7 @@ def _check_times(p: Problem) -> None:
             f"--t-final {p.t_final:g} would save {saves:.3g} times, and the limit is "
             f"{limits.SAVED_TIMES:,}. Raise --save-every"
         )
-    if 2 * p.t_final / p.light_period > limits.SWITCHES:
+    if is_lit(p) and 2 * p.t_final / p.light_period > limits.SWITCHES:
         raise InputError(
             f"The light would switch more than {limits.SWITCHES:,} times. "
             "Raise --light-period or lower --t-final"
@@ -185,12 +271,29 @@ def _check_times(p: Problem) -> None:
     if p.photoperiod is not None and p.photoperiod > p.light_period:
         raise InputError(
             f"--photoperiod {p.photoperiod:g} is longer than --light-period {p.light_period:g}. "
-            "Both are in hours"
+            "Both are lengths of time"
         )
-    if p.tau_spread > 0.5:
+
+
+def _check_spread(p: Problem) -> None:
+    known = [name for name, value in parameter_values(p).items() if value is not None]
+    for name, cv in (spreads(p) | dict(p.spread)).items():
+        own_flag = name == "tau" and not isinstance(p.model, Model)
+        label, most = ("--tau-spread", 0.5) if own_flag else (f"--spread {name}", _WIDEST_SPREAD)
+        if name not in known:
+            raise InputError(f"--spread: {unknown('parameter', name, known)}")
+        if not 0 <= cv <= most:
+            raise InputError(
+                f"{label}: {cv:g} is {'negative' if cv < 0 else f'above {most:g}'}. It is the "
+                "standard deviation divided by the mean, so 0.05 means 5%"
+            )
+
+
+def _check_light(p: Problem) -> None:
+    if is_lit(p) and isinstance(p.model, Model) and not p.model.reads(LIGHT):
         raise InputError(
-            f"--tau-spread {p.tau_spread:g} is above 0.5. It is the standard deviation of τ "
-            "divided by its mean, so 0.05 means 5%"
+            f"--light would do nothing, since no formula of {p.model.name} reads `light`. Put it "
+            "into a drift, for example with `base` and [add]"
         )
 
 
@@ -198,11 +301,12 @@ def _check_model(p: Problem) -> None:
     for name, _ in p.parameters:
         if isinstance(p.model, str):
             raise InputError(f"--param {name} is for a model of your own. Add --model, or drop it")
-        if name in Problem.model_fields or not name.isidentifier():
+        if name in Problem.model_fields.keys() - {"start", "spread"} or not name.isidentifier():
             raise InputError(f"--param {name}: use a plain name that no built-in setting has")
     if isinstance(p.model, UserModel) and (graph := p.model.graph):
         given = [name for name, value in parameter_values(p).items() if value is not None]
-        if missing := sorted(graph.inputs() - set(input_names(given))):
+        inputs = {TIME, *SPECIES, *(f"mean.{k}" for k in SPECIES), *(f"p.{k}" for k in given)}
+        if missing := sorted(graph.inputs() - inputs):
             raise InputError(f"The model reads {missing[0]}, which has no value. Give it one")
         if len(graph.outputs) != 3:
             raise InputError("The model must return (dx, dy, dz)")
@@ -223,7 +327,7 @@ def _check_populations(p: Problem) -> None:
 def _check_values(p: Problem) -> None:
     known = parameter_values(p)
     entries = [(f"population {entry.name}", entry.values) for entry in p.populations]
-    entries += [(f"the change at {entry.at:g} h", entry.values) for entry in p.changes]
+    entries += [(f"the change at {entry.at:g}", entry.values) for entry in p.changes]
     for label, values in entries:
         with reading(label):
             for name, value in values:
@@ -231,5 +335,5 @@ def _check_values(p: Problem) -> None:
                     raise unknown("parameter", name, known)
                 if known[name] is None:
                     raise InputError(f"set {name} for the whole problem too")
-                if name in Parameters.model_fields:
+                if name in Parameters.model_fields and not isinstance(p.model, Model):
                     Parameters(**{name: value})

@@ -1,5 +1,6 @@
 """The parts of a problem that come in lists: populations, parameter changes and light shifts."""
 
+import sys
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -10,15 +11,23 @@ from ..base.errors import InputError
 from ..base.validation import NonNegative, Part, Positive, Real, reading
 
 
-def pairs(value: Any) -> tuple[tuple[str, float], ...]:
-    """Named numbers, from a mapping or from texts of the form NAME=VALUE."""
+def assignments(value: Any, example: str) -> list[tuple[str, Any]]:
+    """From a mapping, or from texts of the form NAME=VALUE."""
     entries = value.items() if isinstance(value, Mapping) else _listed(value)
+    return [
+        (str(entry[0]), entry[1])
+        if isinstance(entry, tuple) and len(entry) == 2
+        else parsing.assignment(str(entry), example)
+        for entry in entries
+    ]
+
+
+def pairs(value: Any) -> tuple[tuple[str, float], ...]:
+    """Named numbers. A model's own may have any size."""
     found = {}
-    for entry in entries:
-        if not (isinstance(entry, tuple) and len(entry) == 2):
-            entry = parsing.assignment(str(entry), "a=0.7")
-        with reading(str(entry[0])):
-            found[str(entry[0])] = parsing.number(entry[1])
+    for name, entry in assignments(value, "a=0.7"):
+        with reading(name):
+            found[name] = parsing.number(entry, sys.float_info.max)
     return tuple(sorted(found.items()))
 
 

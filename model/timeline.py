@@ -1,4 +1,4 @@
-"""When results are saved, and when the light or a parameter switches. Times are in hours."""
+"""When results are saved, and when the light or a parameter switches."""
 
 import math
 from decimal import Decimal
@@ -6,7 +6,7 @@ from decimal import Decimal
 import numpy as np
 
 from ..formula.arithmetic import Array
-from .problem import Problem, save_interval
+from .problem import Problem, is_lit, save_interval
 
 
 def saved_times(problem: Problem) -> Array:
@@ -15,12 +15,6 @@ def saved_times(problem: Problem) -> Array:
     steps, rest = whole_steps(problem.t_final, interval)
     exact = Decimal(repr(interval))  # 3 × 0.1 is 0.3, as its user means it
     return np.array([*(float(k * exact) for k in range(steps + (rest > 0))), problem.t_final])
-
-
-def is_lit(problem: Problem) -> bool:
-    """Whether any neuron ever receives light."""
-    entries = [p.values for p in problem.populations] + [c.values for c in problem.changes]
-    return problem.light != 0 or any(dict(values).get("light") for values in entries)
 
 
 def photoperiod(problem: Problem) -> float:

@@ -1,47 +1,64 @@
 """How much of the mass the walls hold back.
 
-A neuron is held if the drift at a wall points out of the box, and it lies in the layer that this
+A neuron is held if the drift at a wall points outward, and it lies in the layer that this
 drift presses there: D/v thick, though no thicker than the population is wide, plus what one step
 or one cell blurs. Noise alone also takes neurons to a wall, but those are not held.
 """
 
+import math
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.errors import AccuracyWarning
-from ..formula.arithmetic import Array, Value
-from .drifts import SPECIES
-from .equations import NOISES, Equations
+from ..formula.arithmetic import Array, Point, Value
+from .equations import Equations
+from .front import species_of
+from .problem import Problem
 
-WALLS = tuple(f"{side} {name}" for name in SPECIES for side in ("lower", "upper"))
 PRESSED = 1 / 3  # a drift that pins all neurons holds 1 − 1/e of them in its layer, or more
 
 
+class Wall(NamedTuple):
+    name: str
+    axis: int
+    outward: int  # −1 or 1
+    at: float
+
+
+def walls_of(problem: Problem) -> list[Wall]:
+    return [
+        Wall(f"{side} {name}", axis, outward, ends[axis])
+        for axis, name in enumerate(species_of(problem))
+        for side, outward, ends in (("lower", -1, problem.low), ("upper", 1, problem.high))
+        if math.isfinite(ends[axis])
+    ]
+
+
 def pushes(
-    equations: Equations, wall: int, point: Sequence[Value], mean: Array, row: Array
-) -> tuple[Array, float]:
-    """The outward drift where points would meet a wall, and the noise across it, per hour."""
-    axis, side = divmod(wall, 2)
-    there = [np.array(equations.problem.box[wall]) if a == axis else point[a] for a in range(3)]
-    with np.errstate(all="ignore"):
-        outward = equations.velocity(axis, there, list(mean), list(row)) * (2 * side - 1)
-    tau, noise = (float(equations.column(row, name)) for name in ("tau", NOISES[axis]))
-    return np.asarray(outward / tau), noise / tau
+    equations: Equations, wall: Wall, point: Point, heard: Point, row: Array, time: float
+) -> tuple[Array, Array]:
+    """The outward drift where points would meet a wall, and the noise across it."""
+    there = [np.array(wall.at) if k == wall.axis else value for k, value in enumerate(point)]
+    (drift,) = equations.evaluate([equations.drifts[wall.axis]], there, heard, list(row), time)
+    noise = equations.diffusion(there, heard, list(row), time)[wall.axis]
+    return np.asarray(drift * wall.outward * equations.rate(list(row))), noise
 
 
-def layer(speed: Array, noise: float, deviation: Value, blur: Value) -> Array:
+def layer(speed: Array, noise: Array, deviation: Value, blur: Value) -> Array:
     """Its thickness, or −1 where the drift does not point outward."""
     with np.errstate(all="ignore"):
         return np.where(speed > 0, np.minimum(noise / speed, deviation) + blur, -1.0)
 
 
-def most_held(shares: Array) -> dict[str, float | str]:
+def most_held(shares: Array, problem: Problem) -> dict[str, float | str]:
     """The attributes that sum up shares [..., wall]. NaN stands for what was not measured."""
-    greatest = np.fmax.reduce(np.reshape(shares, (-1, len(WALLS))), axis=0, initial=0.0)
-    return {"held_share": float(greatest.max()), "held_wall": WALLS[int(greatest.argmax())]}
+    if not (walls := walls_of(problem)):
+        return {"held_share": 0.0, "held_wall": ""}
+    greatest = np.fmax.reduce(np.reshape(shares, (-1, len(walls))), axis=0, initial=0.0)
+    return {"held_share": float(greatest.max()), "held_wall": walls[int(greatest.argmax())].name}
 
 
 def pressing(summary: Mapping[Any, Any]) -> str:
@@ -51,7 +68,7 @@ def pressing(summary: Mapping[Any, Any]) -> str:
     return (
         f"A wall shapes this result: the drift presses up to {summary['held_share']:.0%} of the "
         f"neurons of a population against the {summary['held_wall']} wall. Unless that wall is "
-        "part of your model, widen --box."
+        "part of your model, widen --box, or move the min or max in its file."
     )
 
 

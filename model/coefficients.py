@@ -1,0 +1,64 @@
+"""The values of the parameters for each population at each time, and who hears whom."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..formula.arithmetic import Array, Value
+from . import timeline
+from .front import model_of
+from .problem import Problem, is_lit, parameter_values, spreads
+from .scope import LIGHT
+from .structure import Population
+
+
+class Coefficients:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.model = problem, model_of(problem)
+        self.populations = problem.populations or (Population(name="all"),)
+        sizes = np.array([population.size for population in self.populations])
+        self.fractions: Array = sizes / sizes.sum()
+        own = parameter_values(problem)
+        self._own = {name: math.inf if value is None else value for name, value in own.items()}
+        self.names, self.lit, self.spreads = list(own), is_lit(problem), spreads(problem)
+
+        # A row's shares weight the means that a population hears, and its sum is the strength.
+        matrix = np.array(problem.coupling or [self.fractions] * len(sizes), dtype=float)
+        self.strengths: Array = matrix.sum(axis=1) if problem.coupling else np.ones(len(sizes))
+        matrix += np.diag(self.strengths == 0)
+        self.weights: Array = matrix / matrix.sum(axis=1, keepdims=True)
+
+        self._changes = sorted(problem.changes, key=lambda change: change.at)
+        times = {0.0, *(change.at for change in problem.changes if change.at < problem.t_final)}
+        lights = (True, False) if self.lit else (True,)
+        self.regimes = np.concatenate([self._table(t, lit) for t in sorted(times) for lit in lights])
+
+    def column(self, table: Array, name: str) -> Array:
+        return table[..., self.names.index(name)]
+
+    def table(self, time: float) -> Array:
+        """The coefficients [population, name] in force at a time."""
+        return self._table(time, not self.lit or timeline.lights_on(self.problem, time))
+
+    def _table(self, time: float, lit: bool) -> Array:
+        rows = []
+        for population, strength in zip(self.populations, self.strengths, strict=True):
+            row = self._own | dict(population.values)
+            for change in self._changes:
+                if change.at <= time and change.population in (None, population.name):
+                    row |= dict(change.values)
+            if self.model.strength:
+                row[self.model.strength] *= strength
+            rows.append([row[name] if lit or name != LIGHT else 0.0 for name in self.names])
+        return np.array(rows, dtype=float)
+
+    def rate(self, row: Sequence[Value]) -> Value:
+        """Units of the formulas' time in one of the problem's."""
+        scale = self.model.time_scale
+        return 1 / row[self.names.index(scale)] if scale else 1.0
+
+    def log_factor(self, name: str) -> tuple[float, float]:
+        """The mean and deviation of log(a neuron's value / the parameter), which is normal."""
+        variance = math.log1p(self.spreads.get(name, 0.0) ** 2)
+        return -variance / 2, math.sqrt(variance)

@@ -1,0 +1,105 @@
+"""From the ways in which a model may be written to its tables of text."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from ..base import parsing
+from ..base.errors import InputError, unknown
+from ..base.validation import reading
+from .python_models import formulas_of
+from .variables import described, table
+
+TABLES = ("parameters", "define", "drift", "noise", "add")
+
+
+def _text(entry: Any) -> str:
+    if isinstance(entry, str):
+        return entry
+    if isinstance(entry, bool | list | tuple | Mapping) or entry is None:
+        raise InputError(f'{entry!r:.60} is no formula. Write one in quotes, as in "1 - x"')
+    return repr(parsing.number(entry, math.inf))
+
+
+class _Reader:
+    """Functions bring definitions of their own, which it collects."""
+
+    def __init__(self, variables: list[str], others: list[str]) -> None:
+        self.variables, self.others, self.definitions = variables, others, dict[str, str]()
+
+    def _traced(self, function: Any, targets: list[str]) -> dict[str, str]:
+        taken, prefix = [*self.variables, *self.others, *self.definitions], "_"
+        while any(re.fullmatch(rf"{prefix}\d+", name) for name in taken):
+            prefix = f"_{len(taken)}{prefix}"
+        texts, own = formulas_of(function, targets, self.variables, self.others, prefix)
+        self.definitions |= own
+        return dict(zip(targets, texts, strict=True))
+
+    def formula(self, name: str, entry: Any) -> str:
+        with reading(name):
+            return self._traced(entry, [name])[name] if callable(entry) else _text(entry)
+
+    def entries(self, value: Any) -> dict[str, Any]:
+        """A function or a list gives one for each variable, in order."""
+        if callable(value):
+            return self._traced(value, self.variables)
+        listed = [value] if isinstance(value, str) else value
+        if isinstance(listed, list | tuple) and len(listed) == len(self.variables):
+            value = dict(zip(self.variables, listed, strict=True))
+        return table(value, 'x = "1 - x"')
+
+    def formulas(self, value: Any) -> dict[str, str]:
+        return {name: self.formula(name, entry) for name, entry in self.entries(value).items()}
+
+    def noise(self, value: Any) -> dict[str, Any]:
+        """A shared channel is a table of variables. A variable's table of channels is the same."""
+        found: dict[str, Any] = {}
+        for name, entry in self.entries(value).items():
+            if not isinstance(entry, Mapping):
+                found[name] = self.formula(name, entry)
+                continue
+            with reading(name):
+                for other, text in self.formulas(entry).items():
+                    channel, variable = (other, name) if name in self.variables else (name, other)
+                    if channel in self.variables or isinstance(found.get(channel), str):
+                        raise InputError(f"the channel {channel} needs a name of its own")
+                    found.setdefault(channel, {})[variable] = text
+        return {name: entry for name, entry in found.items() if entry != "0"}
+
+
+def merged(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings of a model: those of its base, if it has one, with the given ones over them."""
+    variables = dict(base.get("variables", {}))
+    for name, entry in described(given.get("variables", {})).items():
+        variables[name] = variables.get(name, {}) | entry
+    if not variables:
+        raise InputError("The model has no variables. Give some, as in [variables] x = { start = 1 }")
+    own: dict[str, Any] = {key: {} if given.get(key) is None else given[key] for key in TABLES}
+    for key in ("parameters", "define"):
+        with reading(key):
+            own[key] = table(own[key], "K = 0.5" if key == "parameters" else 'F = "K * mean(x)"')
+    redefined = {*own["parameters"], *own["define"], *variables}
+    kept = {
+        key: {k: v for k, v in base.get(key, {}).items() if k in own[key] or k not in redefined}
+        for key in ("parameters", "define")
+    }
+    others = [name for key in kept for name in kept[key] | own[key]]
+    reader = _Reader(list(variables), others)
+    for key in TABLES[1:]:
+        with reading(key):
+            own[key] = reader.noise(own[key]) if key == "noise" else reader.formulas(own[key])
+    drift = base.get("drift", {}) | own["drift"]
+    for name, term in own["add"].items():
+        if name not in drift:
+            raise InputError(f"add: {unknown('variable with a drift', name, drift)}")
+        drift[name] = f"({drift[name]}) + ({term})"
+    observed = [*base.get("observe", ()), *map(str, parsing.items(given.get("observe", ())))]
+    return {key: value for key, value in {**base, **given}.items() if key != "add"} | {
+        "variables": variables,
+        "parameters": kept["parameters"] | own["parameters"],
+        "define": kept["define"] | own["define"] | reader.definitions,
+        "drift": drift,
+        "noise": base.get("noise", {}) | own["noise"],
+        "observe": list(dict.fromkeys(observed)),
+    }

@@ -1,0 +1,62 @@
+"""The `Model` of a problem. The settings of the paper's network are a front that builds one."""
+
+import functools
+import math
+
+from ..formula.printing import as_text
+from . import goodwin
+from .goodwin import NOISES, SPECIES
+from .model import Model
+from .problem import Problem, is_lit, parameter_values
+from .variables import Variable
+
+# Stand-ins for the results of a function that has no formula.
+CALLS = tuple(f"call.{name}" for name in SPECIES)
+
+
+def _formulas(problem: Problem) -> tuple[list[str], dict[str, str]]:
+    model = problem.model
+    if isinstance(model, str):
+        return goodwin.drifts(problem.saturation is not None), goodwin.REPRESSIONS[model]
+    assert not isinstance(model, Model)
+    return as_text(model.graph, "part.n") if model.graph else (list(CALLS), {})
+
+
+@functools.lru_cache(maxsize=64)
+def model_of(problem: Problem) -> Model:
+    if isinstance(problem.model, Model):
+        return problem.model
+    drifts, definitions = _formulas(problem)
+    slides = {name: s for name, s in zip(SPECIES[1:], problem.direction[1:], strict=True) if s}
+    variables = {
+        name: Variable(
+            start=problem.init_mean[k],
+            sd=math.sqrt(problem.init_var[k]),
+            min=problem.low[k],
+            max=problem.high[k],
+            direction=slides if problem.box and k == 0 else {},
+        )
+        for k, name in enumerate(SPECIES)
+    }
+    drifts[0] = f"({drifts[0]}) + p.light" if is_lit(problem) else drifts[0]
+    values = parameter_values(problem)
+    # It is not validated, since a user's parameter may have the name of a variable.
+    return Model.model_construct(
+        name=problem.model if isinstance(problem.model, str) else problem.model.name,
+        time_scale="tau",
+        strength="K",
+        variables=variables,
+        parameters={name: math.inf if value is None else value for name, value in values.items()},
+        define=definitions,
+        drift=dict(zip(SPECIES, drifts, strict=True)),
+        noise={name: f"sqrt(2 * {D})" for name, D in zip(SPECIES, NOISES, strict=True)},
+    )
+
+
+def species_of(problem: Problem) -> list[str]:
+    return list(problem.model.variables if isinstance(problem.model, Model) else SPECIES)
+
+
+def has_box(problem: Problem) -> bool:
+    """Whether it has the paper's three variables, each between two walls."""
+    return not isinstance(problem.model, Model) and bool(problem.box)

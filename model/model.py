@@ -1,0 +1,196 @@
+"""What one neuron does."""
+
+import functools
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from ..base import limits
+from ..base.config import read_config
+from ..base.errors import InputError, unknown
+from ..base.validation import Part, reading
+from ..formula.arithmetic import Value
+from ..formula.hoisting import Shared
+from ..formula.tracing import Recorder
+from . import entries, library, scope, units
+from .scope import LIGHT, Scope
+from .variables import Variable, constants, variables
+
+
+class Model(Part):
+    """Named variables that follow dX = drift dt + noise dW, in Itô's sense.
+
+    A formula is text such as "a - x + K * (mean(x) - x)", or a plain Python function whose
+    arguments are named after what it reads. docs/models.md has the details.
+
+    Args:
+        variables: Each one's start, or its settings: start, sd, min, max, period and direction.
+        parameters: Numbers by name.
+        define: Formulas by name, for use in others.
+        drift: A formula for each variable, or one function for all.
+        noise: The factor of a variable's own dW. An entry that is itself a table of variables is
+            one dW that they share.
+        observe: Definitions whose network means are saved.
+        base: A model, a file or a library's name to start from.
+        add: Terms to add to the drifts.
+        name, source: What it is, and where it was published.
+        time_unit: Of every time and rate.
+        time_scale: A parameter that says how long one unit of the formulas' time lasts.
+        strength: The parameter that the row sums of a coupling matrix multiply.
+
+    Example:
+        >>> model = mfclock.Model(variables={"x": 1}, drift={"x": "-x"}, noise={"x": "0.1 * x"})
+        >>> round(float(mfclock.simulate(model=model).means[-1, 0]), 2)
+        0.37
+    """
+
+    name: str = "model"
+    source: str = ""
+    time_unit: Annotated[str, BeforeValidator(units.symbol)] = units.HOURS
+    time_scale: str = ""
+    strength: str = ""
+    observe: tuple[str, ...] = ()
+    variables: Annotated[dict[str, Variable], BeforeValidator(variables)]
+    parameters: Annotated[dict[str, float], BeforeValidator(constants)]
+    define: dict[str, str]
+    drift: dict[str, str]
+    noise: dict[str, str | dict[str, str]]
+
+    def __init__(self, /, *, base: "Model | str | PathLike[str] | None" = None, **settings: Any):
+        for key in settings:
+            if key not in _keys():
+                raise unknown("setting", key, _keys())
+        parent = base if isinstance(base, Model | None) else Model.read(base)
+        super().__init__(**entries.merged(parent.model_dump() if parent else {}, settings))
+
+    @classmethod
+    def read(cls, path: "str | PathLike[str]") -> "Model":
+        """The model in a TOML file, or the library's model of that name."""
+        return _read(str(path), Path(), ())
+
+    def replace(self, **settings: Any) -> Self:
+        """A copy with these entries added to its tables, or put in the place of theirs."""
+        return type(self)(base=self, **settings)
+
+    @functools.cached_property
+    def _text(self) -> str:
+        return self.model_dump_json()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._text == other._text
+
+    def __hash__(self) -> int:
+        return hash(self._text)
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.variables, *self.parameters, *self.define]
+
+    @property
+    def noise_terms(self) -> list[tuple[str, int, str]]:
+        """(variable, channel, formula). A variable's own channel has its number."""
+        order, terms = list(self.variables), []
+        shared = [name for name, entry in self.noise.items() if isinstance(entry, dict)]
+        for name, entry in self.noise.items():
+            if isinstance(entry, str):
+                terms.append((name, order.index(name), entry))
+            else:
+                terms += [(v, len(order) + shared.index(name), text) for v, text in entry.items()]
+        return sorted(terms, key=lambda term: term[1])
+
+    @property
+    def dynamics(self) -> dict[str, str]:
+        """The drifts in order, then the noise terms, each under a label for errors."""
+        drifts = {f"drift: {name}": self.drift[name] for name in self.variables}
+        return drifts | {
+            f"noise: {name}" + f" in channel {k - len(drifts) + 1}" * (k >= len(drifts)): text
+            for name, k, text in self.noise_terms
+        }
+
+    def reads(self, name: str) -> bool:
+        return name in scope.reach([*self.dynamics.values(), *self.observe], self.define)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        scope.check_names(
+            {"variables": self.variables, "parameters": self.parameters, "define": self.define}
+        )
+        _check_tables(self)
+        known = dict.fromkeys(self.names)
+        formulas = {f"define: {name}": text for name, text in self.define.items()} | self.dynamics
+        for label, text in formulas.items():
+            with reading(label):
+                scope.check_formula(text, known, self.parameters)
+        _check_means(self, formulas)
+        return self
+
+
+def _keys() -> list[str]:
+    return [*Model.model_fields, "base", "add"]
+
+
+def _read(reference: str, folder: Path, readers: tuple[Path, ...]) -> Model:
+    path = library.path_of(reference) or folder / Path(reference).expanduser()
+    if path.suffix.lower() in (".xml", ".sbml") or ".py" in path.suffix:
+        raise InputError(f"{path} is not a model file. Give one in TOML.")
+    if not path.suffix and not path.exists():
+        raise unknown("model", reference, library.names())
+    if path.resolve() in readers or len(readers) > limits.BASES:
+        raise InputError(f"{path} is its own base, or is over {limits.BASES} bases deep.")
+    settings = read_config(path, _keys(), "[variables] and x = { start = 1 }")
+    with reading(str(path)):
+        if "base" in settings:
+            with reading("base"):
+                base = str(settings["base"])
+                settings["base"] = _read(base, path.parent, (*readers, path.resolve()))
+        return Model(**{"name": path.stem} | settings)
+
+
+def _check_tables(model: Model) -> None:
+    shared = {name: entry for name, entry in model.noise.items() if isinstance(entry, dict)}
+    if len(model.variables) > limits.VARIABLES or len(shared) > limits.CHANNELS:
+        raise InputError(
+            f"The model has {len(model.variables)} variables and {len(shared)} shared channels of "
+            f"noise. The limits are {limits.VARIABLES} and {limits.CHANNELS}"
+        )
+    references: Mapping[str, tuple[Any, str, Any]] = {
+        "drift": (model.drift, "variable", model.variables),
+        "noise": ([k for k in model.noise if k not in shared], "variable", model.variables),
+        **{f"noise: {k}": (entry, "variable", model.variables) for k, entry in shared.items()},
+        "observe": (model.observe, "definition", [*model.define, *model.variables]),
+        "time_scale": (filter(None, [model.time_scale]), "parameter", model.parameters),
+        "strength": (filter(None, [model.strength]), "parameter", model.parameters),
+    }
+    for label, (names, what, known) in references.items():
+        for name in names:
+            if name not in known:
+                raise InputError(f"{label}: {unknown(what, name, known)}")
+    for name in model.variables:
+        if name not in model.drift:
+            raise InputError(f'drift: {name} has none. Give it one, or write {name} = "0"')
+        stem, _, ending = name.rpartition("_")
+        if ending in ("stderr", "error") and stem in model.variables:
+            raise InputError(f"variables: results use {name} for the error of {stem}. Rename it")
+
+
+def _check_means(model: Model, formulas: Mapping[str, str]) -> None:
+    recorder = Recorder()
+    own, parameters = (
+        {name: recorder.input(name) for name in names}
+        for names in (model.variables, [LIGHT, *model.parameters])
+    )
+    plain = Shared(recorder, {*own, *parameters, scope.TIME})
+
+    def mean(value: Value) -> Value:
+        if not plain(value):
+            raise InputError(
+                "has a mean inside a mean. Take the inner one out: mean((x - mean(x))^2) is "
+                "mean(x^2) - mean(x)^2"
+            )
+        return recorder.input(f"mean.{recorder.number(value).index}")
+
+    evaluator = Scope(own, parameters, model.define, recorder.input(scope.TIME), mean=mean)
+    recorder.graph(evaluator.values(formulas))  # which refuses one that is too large

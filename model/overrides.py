@@ -1,0 +1,102 @@
+"""Put the settings of a problem that belong to its `Model` into that model."""
+
+import math
+from typing import Any
+
+from ..base import defaults, parsing
+from ..base.errors import InputError, unknown
+from ..base.validation import flag, reading
+from . import structure, units
+from .model import Model
+from .scope import LIGHT
+from .variables import constant
+
+NAMED = ("alpha", "hill", "K", "D", "Dy", "Dz", "tau", "A", "Kd", "saturation")
+LISTED = ("box", "direction", "init_mean", "init_var")
+OF_THE_PAPER = (*NAMED, *LISTED, "tau_spread")
+
+
+def wall_ends(value: Any, count: int) -> tuple[float, ...]:
+    """Both walls of so many variables, or none at all."""
+    if isinstance(value, list | tuple):
+        value = [end for entry in value for end in parsing.items(entry)]
+    if str(value).strip().lower() in ("none", "[]"):
+        return ()
+    ends = parsing.numbers(value, *dict.fromkeys((2, 2 * count)))
+    return ends * (2 * count // len(ends))
+
+
+def one_each(value: object, count: int) -> tuple[float, ...]:
+    found = parsing.numbers(value, *dict.fromkeys((1, count)))
+    return found * (count // len(found))
+
+
+def starts(value: Any, names: list[str]) -> dict[str, Any]:
+    with reading("--start"):
+        found = dict(structure.assignments(value, "x=0.5"))
+        for name in found:
+            if name not in names:
+                raise unknown("variable", name, names)
+    return found
+
+
+def _listed(model: Model, key: str, value: Any) -> list[dict[str, Any]]:
+    """For each variable, the settings that a list of numbers gives it."""
+    names = list(model.variables)
+    if key == "box":
+        ends = wall_ends(value, len(names)) or (None,) * 2 * len(names)
+        return [
+            {} if variable.period else {"min": low, "max": high}
+            for variable, low, high in zip(model.variables.values(), ends[::2], ends[1::2], strict=True)
+        ]
+    if key == "direction":
+        normal, *slides = parsing.numbers(value, len(names))
+        if not normal > 0:
+            raise InputError("its first number must be positive")
+        slide = {name: s / normal for name, s in zip(names[1:], slides, strict=True) if s}
+        return [{"direction": slide}] + [{}] * len(slides)
+    numbers = one_each(value, len(names))
+    if key == "init_var" and min(numbers) < 0:
+        raise InputError("a variance must be 0 or more")
+    return [{"start": v} if key == "init_mean" else {"sd": math.sqrt(v)} for v in numbers]
+
+
+def _parameters(model: Model, settings: dict[str, Any]) -> dict[str, float]:
+    found = {}
+    with reading("--param"):
+        for name, value in structure.assignments(settings.pop("parameters", ()), "a=0.7"):
+            if name not in model.parameters:
+                raise unknown("parameter", name, model.parameters)
+            with reading(name):
+                found[name] = constant(value)
+    for name in (*NAMED, *[LIGHT] * (LIGHT in model.names)):
+        if (value := settings.pop(name, None)) is None or (name == LIGHT and not value):
+            continue
+        with reading(flag(name)):
+            if name not in model.parameters:
+                raise InputError(
+                    f"{model.name} has no parameter {name}. It has "
+                    f"{', '.join(model.parameters) or 'none'}, which --param sets"
+                )
+            found[name] = constant(value)
+    return found
+
+
+def absorbed(model: Model, given: dict[str, Any]) -> dict[str, Any]:
+    """The settings of a problem, with a model that has taken in all that concerns it."""
+    settings, variables = dict(given), {name: dict[str, Any]() for name in model.variables}
+    for key in LISTED:
+        if (value := settings.pop(key, None)) is not None:
+            with reading(flag(key)):
+                for own, more in zip(variables.values(), _listed(model, key, value), strict=True):
+                    own |= more
+    for name, value in starts(settings.pop("start", ()), list(variables)).items():
+        variables[name] |= {"start": value} | ({"sd": 0} if str(value) == "uniform" else {})
+    parameters = _parameters(model, settings)
+    if any(variables.values()) or not parameters.items() <= model.parameters.items():
+        model = model.replace(variables=variables, parameters=parameters)
+    if (spread := settings.pop("tau_spread", None)) is not None:
+        with reading("--spread"):
+            settings["spread"] = dict(structure.pairs(settings.get("spread", ()))) | {"tau": spread}
+    day = defaults.Problem.light_period * units.PER_HOUR.get(model.time_unit, 1.0)
+    return {"light_period": day} | settings | {"model": model, "parameters": model.parameters}

@@ -1,0 +1,95 @@
+"""What the names in a model's formulas stand for."""
+
+import graphlib
+import math
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping
+
+import numpy as np
+
+from ..base.errors import InputError, unknown
+from ..base.validation import reading
+from ..formula.arithmetic import Value
+from ..formula.expressions import KEYWORDS, NAME, names_in, parse
+from ..formula.tracing import Untraceable
+
+TIME, LIGHT = "t", "light"
+BUILT_IN = (TIME, LIGHT, "pi")  # a model's own names come first
+
+
+def check_names(tables: Mapping[str, Collection[str]]) -> None:
+    """Each must be a plain name, and be in one table alone."""
+    homes: dict[str, str] = {}
+    for label, names in tables.items():
+        for name in names:
+            if not (re.fullmatch(NAME, name) and name.isidentifier()) or name in KEYWORDS:
+                raise InputError(
+                    f"{label}: {name!r:.60} cannot be a name. Use letters, digits and _, start "
+                    "with a letter, and avoid and, or and not"
+                )
+            if homes.setdefault(name, label) != label:
+                raise InputError(f"{name} is in {homes[name]} and in {label}. Rename one")
+
+
+def check_formula(text: str, known: Collection[str], parameters: Collection[str]) -> None:
+    parse(text)
+    for name in names_in(text):
+        qualified = name.startswith("p.") and name[2:] in parameters
+        if not (name in known or name in BUILT_IN or qualified):
+            raise unknown("name", name, [*known, *(k for k in BUILT_IN if k not in known)])
+
+
+def in_order(definitions: Mapping[str, str]) -> list[str]:
+    """So that each comes after those that it uses."""
+    uses = {name: sorted(parse(text).inputs() & {*definitions}) for name, text in definitions.items()}
+    try:
+        return list(graphlib.TopologicalSorter(uses).static_order())
+    except graphlib.CycleError as cycle:
+        chain = " uses ".join(cycle.args[1][::-1])
+        raise InputError(f"define: {chain}. A definition cannot depend on itself") from None
+
+
+def reach(texts: Iterable[str], definitions: Mapping[str, str]) -> set[str]:
+    """Every name that these formulas read, directly or through definitions."""
+    found, waiting = set[str](), list(texts)
+    while waiting:
+        fresh = parse(waiting.pop()).inputs() - found
+        found |= fresh
+        waiting += [definitions[name] for name in fresh if name in definitions]
+    return found
+
+
+class Scope:
+    """Evaluates formulas. `instead` replaces operations, as in `Graph.evaluate`."""
+
+    def __init__(
+        self,
+        variables: Mapping[str, Value],
+        parameters: Mapping[str, Value],
+        definitions: Mapping[str, str],
+        time: Value,
+        **instead: Callable[..., Value],
+    ) -> None:
+        self._definitions, self._order, self._instead = definitions, in_order(definitions), instead
+        self._values = {TIME: time, "pi": math.pi, **parameters, **variables}
+        self._values |= {f"p.{name}": value for name, value in parameters.items()}
+        for name in definitions:
+            self._values.pop(name, None)
+
+    def values(self, entries: Mapping[str, str]) -> list[Value]:
+        """Of formulas, each under the label that an error would give it."""
+        needed = reach(entries.values(), self._definitions)
+        for name in self._order:
+            if name in needed and name not in self._values:
+                self._values[name] = self._value(f"define: {name}", self._definitions[name])
+        return [self._value(label, text) for label, text in entries.items()]
+
+    def _value(self, label: str, text: str) -> Value:
+        with reading(label), np.errstate(all="ignore"):
+            try:
+                value = parse(text).evaluate(self._values, **self._instead)[0]
+                if isinstance(value, float) and not math.isfinite(value):
+                    raise Untraceable(f"it is {value}")
+            except Untraceable as fault:
+                raise InputError(f"{fault}. Look for a division by zero, or a log or root out of range") from None
+            return value

@@ -1,0 +1,56 @@
+"""What the drift does anywhere in a box. A model without one is judged by a pilot run instead."""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..formula.arithmetic import Array
+from .equations import Equations
+from .front import has_box
+from .goodwin import NOISES
+
+_POINTS = 17  # on each axis
+
+
+@functools.lru_cache(maxsize=64)
+def survey(equations: Equations) -> tuple[Array, Array]:
+    """Over a lattice: the greatest decay rate and speed, by regime and axis, in formula time."""
+    low, high = np.array(equations.problem.low), np.array(equations.problem.high)
+    axes = np.linspace(low, high, _POINTS).T
+    point = np.meshgrid(*axes, indexing="ij", sparse=True)
+    decay, speed = np.zeros((2, len(equations.regimes), len(axes)))
+    for (k, row), corner in itertools.product(enumerate(equations.regimes), (low, high)):
+        heard = equations.alone(list(corner), list(row))
+        for axis, part in enumerate(equations.evaluate(equations.drifts, point, heard, list(row))):
+            v = np.broadcast_to(part, (_POINTS,) * len(axes))
+            if not np.isfinite(v).all():
+                at = axes[range(len(axes)), np.argwhere(~np.isfinite(v))[0]]
+                raise InputError(
+                    f"The drift of {equations.species[axis]} is not finite at (x, y, z) = "
+                    f"({at[0]:g}, {at[1]:g}, {at[2]:g}), as with a fractional power of a negative "
+                    "number or a division by zero. Choose a --box without such points."
+                )
+            slope = np.diff(v, axis=axis) * (_POINTS - 1) / (high - low)[axis]
+            decay[k, axis] = max(decay[k, axis], -slope.min())
+            speed[k, axis] = max(speed[k, axis], np.abs(v).max())
+    return decay, speed
+
+
+@functools.lru_cache(maxsize=64)
+def longest_step(equations: Equations) -> float:
+    """The step beyond which explicit steps overshoot, or cross the whole box. Without one, ∞."""
+    problem, regimes = equations.problem, equations.regimes
+    if not has_box(problem):
+        return math.inf
+    odd = (equations.column(regimes, "hill") % 2 == 1).any()
+    if problem.model == "hill" and problem.low[2] <= -1 and odd:
+        raise InputError("An odd --hill has a pole at z = −1. Keep --box above it.")
+    decay, speed = survey(equations)
+    width = np.subtract(problem.high, problem.low)
+    noise = np.stack([equations.column(regimes, name) for name in NOISES], axis=1)
+    rate = np.maximum.reduce([decay, speed / (2 * width), 2 * noise / width**2]).max(axis=1)
+    fastest = math.exp(5 * equations.log_factor("tau")[1])  # a neuron five deviations out
+    return float(1 / max((rate * equations.rate(list(regimes.T))).max() * fastest, 1e-300))
