@@ -109,7 +109,8 @@ class Validated(BaseModel):
 
     def replace(self, **settings: Any) -> Self:
         """A validated copy with some settings changed."""
-        return type(self)(**{**dict(self), **settings})
+        given = {name: value for name, value in self if name in self.model_fields_set}
+        return type(self)(**given | settings)
 
 
 class Part(Validated):

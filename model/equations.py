@@ -41,6 +41,10 @@ class Equations(Coefficients):
         self._programs: dict[tuple[int, ...], Program] = {}
         self._build(Recorder())
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """A worker builds them once for all its tasks."""
+        return equations_of, (self.problem,)
+
     def _build(self, recorder: Recorder) -> None:
         model, size = self.model, len(self.species)
         neuron = [recorder.input(name) for name in self.neuron_inputs]

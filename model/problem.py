@@ -112,10 +112,8 @@ class Problem(Parameters):
 
     def replace(self, **settings: Any) -> Self:
         """A validated copy with some settings changed."""
-        kept = {name: value for name, value in self if name in self.model_fields_set}
-        if isinstance(self.model, Model):
-            del kept["parameters"]
-        return type(self)(**kept | settings)
+        absorbed = {"parameters": ()} if isinstance(self.model, Model) else {}
+        return super().replace(**absorbed | settings)
 
     @model_serializer(mode="wrap")
     def _stored(self, handler: Any) -> Any:

@@ -2,10 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from ..model.moments import around
 from ..runs.hardware import Platform
 from .interface import Backend, Steps
 from .layout import Layout
-from .steppers import Stepper
+from .stepper import Stepper
 
 
 def backend_for(stepper: Stepper, layout: Layout, seed: int, platform: Platform) -> Backend:
@@ -22,15 +25,16 @@ def backend_for(stepper: Stepper, layout: Layout, seed: int, platform: Platform)
     return TorchBackend(stepper, layout, seed, platform)
 
 
-def gap_to_reference(stepper: Stepper, N: int, platform: Platform) -> float:
-    """How far three steps of two networks end from the CPU's torch result, in box widths."""
+def gap_to_reference(stepper: Stepper, N: int, dt: float, platform: Platform) -> float:
+    """How far three steps of two networks end from the CPU's torch result, for the size of each
+    variable."""
     equations, ends = stepper.equations, []
-    rows = stepper.coefficients(equations.table(0), min(0.01, equations.longest_step() / 2))
-    layout = Layout(equations, N)
+    rows = stepper.rows(equations.table(0), dt * np.arange(4 if equations.timed else 1), dt)
+    layout, seed = Layout(equations, N), 2**63 + 1
     for each in (platform, replace(platform, devices=("cpu",), backend="torch")):
-        backend = backend_for(stepper, layout, 2**63 + 1, each)
-        state = backend.start(0, 2)
+        backend = backend_for(stepper, layout, seed, each)
+        state = backend.start(0, 2, seed)
         backend.advance(state, 0, Steps(0, 0, 3, rows, equations.weights))
-        ends.append(backend.values(state, layout.slots_of(range(N))))
-    problem = equations.problem
-    return float(abs(ends[0] - ends[1]).max()) / (max(problem.high) - min(problem.low))
+        ends.append(backend.values(state, layout.sites_of(range(N)))[:, : backend.size].transpose(0, 2, 1))
+    gaps = np.abs(around(ends[0] - ends[1], equations.periods)).max(axis=(0, 1))
+    return float((gaps / np.maximum(np.abs(ends[1]).max(axis=(0, 1)), 1e-30)).max())

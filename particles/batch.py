@@ -1,30 +1,31 @@
 """Take a batch of networks from time 0 to the final time, and measure it on the way."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..base.errors import SimulationError
 from ..formula.arithmetic import Array
-from ..model.equations import Equations
+from ..model.equations import equations_of
 from ..model.problem import Problem, save_interval
 from ..model.timeline import saved_times, switches, whole_steps
-from ..model.walls import WALLS
 from ..runs.checkpoint import Slot, State
 from ..runs.hardware import Platform
 from ..runs.progress import Advance
 from .backends import backend_for
-from .held import HeldNeurons
-from .interface import Backend, Networks, Observation, Steps
+from .interface import Backend, Networks, Steps
 from .layout import Layout
+from .observer import Observer
 from .sampling import Sampling
 from .schedule import Move, schedule
-from .steppers import Stepper
+from .stepper import Stepper
+from .tally import Tally
 
-# Neuron-steps between two looks at the clock and at signals: a fraction of a second.
-_STINT = {"torch": 4e6, "numba": 3e8, "triton": 3e9}
+# Neuron-steps of the paper's model between two looks at the clock and at signals.
+_SEGMENT = {"torch": 4e6, "numba": 3e8, "triton": 3e9}
+_USUAL_OPERATIONS = 40
+_TIMED_SEGMENT = 10_000  # steps, if each has a row of its own
 _REMEMBERED_ROWS = 1000
 
 
@@ -35,13 +36,12 @@ class Batch:
 
     def __init__(self, problem: Problem, sampling: Sampling) -> None:
         self.problem, self.sampling = problem, sampling
-        self.equations = Equations(problem)
+        self.equations = equations_of(problem)
         self.layout = Layout(self.equations, sampling.N)
-        self.stepper = Stepper(
-            self.equations, sampling.method == "heun", sampling.reflection == "symmetrized"
-        )
-        self.times = saved_times(problem)
-        self.held = HeldNeurons(self.equations, self.layout, sampling.dt)
+        self.stepper = Stepper(self.equations, sampling.method, sampling.reflection == "symmetrized")
+        self.observer = Observer(self.stepper, self.layout, sampling.bins, sampling.dt)
+        self.times, self.size = saved_times(problem), len(self.equations.species)
+        self.cost = max(1.0, len(self.stepper.formula.own.nodes) / _USUAL_OPERATIONS)
         self._rows: dict[tuple[object, ...], Array] = {}
 
     @functools.cached_property
@@ -53,98 +53,101 @@ class Batch:
         return sum(move.count for move in self.moves)
 
     @property
-    def steps_aside(self) -> bool:
+    def has_partial_steps(self) -> bool:
         """Whether a saved time may lie between two steps. It is known without listing them."""
         problem = self.problem
         lengths = problem.t_final, save_interval(problem), *switches(problem)
         return any(whole_steps(length, self.sampling.dt)[1] for length in lengths)
 
     def backend(self, platform: Platform) -> Backend:
-        return backend_for(self.stepper, self.layout, self.sampling.seed, platform)
+        seed, origin = self.sampling.seed, self.sampling.start_from
+        return backend_for(self.stepper, self.layout, origin.key(seed) if origin else seed, platform)
+
+    def tally(self, runs: range, stored: State | None = None) -> Tally:
+        return Tally(runs, self.observer.binning, stored)
+
+    def start(self, backend: Backend, runs: range) -> Networks:
+        if (origin := self.sampling.start_from) is None:
+            return backend.start(runs.start, len(runs), self.sampling.seed)
+        numbers = np.array(runs) % len(origin.values)
+        parts = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
+        drawn = (backend.start(int(part[0]), len(part), origin.seed) for part in parts)
+        return self.placed(backend, np.concatenate([*map(backend.values, drawn)]), origin.values[numbers])
+
+    def placed(self, backend: Backend, values: Array, neurons: Array) -> Networks:
+        """Networks with the traits of a state's values, and variables [run, neuron, species]."""
+        values[:, : self.size] = neurons[:, 0, :, None]  # for the padding
+        values[:, : self.size, self.layout.sites_of(range(self.layout.N))] = neurons.transpose(0, 2, 1)
+        return backend.load(values)
 
     def blank(self, runs: int, dtype: str) -> State:
         """The arrays that `record` fills."""
-        times, groups, s = len(self.times), len(self.layout.sizes), self.sampling
+        times, groups, s, size = len(self.times), len(self.layout.sizes), self.sampling, self.size
+        binning, pairs = self.observer.binning, s.bins * (size > 1)
         measured = {
-            "run_means": np.zeros((runs, times, groups, 3)),
-            "run_variances": np.zeros((runs, times, groups, 3)),
-            "counts": np.zeros((times, 3, s.bins), np.int64),
-            "squares": np.zeros((2, times, 3, s.bins), np.int64),
-            "joint": np.zeros((times, s.bins, s.bins), np.int64),
+            "run_means": np.zeros((runs, times, groups, size)),
+            "run_variances": np.zeros((runs, times, groups, size)),
+            "counts": np.zeros((times, size, s.bins), np.int64),
+            "squares": np.zeros((2, times, size, binning.entries), np.int64),
+            "joint": np.zeros((times, pairs, pairs), np.int64),
             "held": self.blank_held(),
         }
+        if binning.free.any():
+            measured["extremes"] = np.tile([np.inf, -np.inf], (times, size, 1))
+        if observed := len(self.equations.observed):
+            measured["run_observables"] = np.zeros((runs, times, groups, observed))
         if s.paths:
-            measured["run_paths"] = np.zeros((runs, times, len(s.paths), 3), dtype)
+            measured["run_paths"] = np.zeros((runs, times, len(s.paths), size), dtype)
         if s.final_state:
-            measured["run_final"] = np.zeros((runs, s.N, 3), dtype)
+            measured["run_final"] = np.zeros((runs, s.N, size), dtype)
         return measured
 
     def blank_held(self) -> Array:
-        """[time, population, the neurons held by each wall and then all that were looked at]"""
-        return np.zeros((len(self.times), len(self.layout.sizes), len(WALLS) + 1), np.int64)
-
-    def record_held(
-        self,
-        backend: Backend,
-        state: Networks,
-        save: int,
-        moments: tuple[Array, Array],
-        into: State,
-    ) -> None:
-        for population, slots in enumerate(self.held.slots):
-            sample = backend.values(state, slots)[:, :3]
-            counts = self.held.count(self.times[save], population, sample, moments)
-            into["held"][save, population] = *counts, sample[:, 0].size
-
-    def observe(self, backend: Backend, state: Networks, save: int, bins: int) -> Observation:
-        seen = backend.observe(state, bins)
-        if not np.isfinite(seen.sums).all():
-            raise SimulationError(
-                f"The network blew up before {self.times[save]:g} h: a drift was not finite, or "
-                "a step overshot the box many times. Lower --dt, or check the model."
-            )
-        return seen
-
-    def moments(self, seen: Observation) -> tuple[Array, Array]:
-        """Means and variances [run, population, species]."""
-        first, second = np.moveaxis(seen.sums / self.layout.sizes[:, None, None], -1, 0)
-        return seen.origin + first, np.maximum(second - first**2, 0)  # rounding may go below
+        walls = len(self.observer.held.walls)
+        return np.zeros((len(self.times), len(self.layout.sizes), walls + 1), np.int64)
 
     def record(
         self, backend: Backend, states: list[Networks], runs: range, save: int, into: State
     ) -> None:
-        (state,), s = states, self.sampling
-        seen = self.observe(backend, state, save, s.bins)
-        into["run_means"][:, save], into["run_variances"][:, save] = moments = self.moments(seen)
-        self.record_held(backend, state, save, moments, into)
+        s, observer, now = self.sampling, self.observer, (backend, states[0], self.times[save])
+        seen = observer.sums(*now, counts=True)
+        moments = observer.moments(*now, seen)
+        into["run_means"][:, save], into["run_variances"][:, save] = moments.means, moments.variances
+        into["held"][save] = observer.held_counts(*now, moments)
         counts = seen.marginals.astype(np.int64)
-        into["counts"][save], into["joint"][save] = counts.sum(axis=0), seen.joint
+        into["counts"][save], into["joint"][save] = counts.sum(axis=0), seen.joint if self.size > 1 else 0
+        window = observer.fixed
+        if "extremes" in into:
+            into["extremes"][save], window = seen.extremes, observer.binning.window(seen.extremes)
         # Two words, since the sum over all runs can pass 2⁶³.
-        into["squares"][:, save] = np.divmod(np.einsum("rsb,rsb->sb", counts, counts), 2**32)
+        into["squares"][:, save] = np.divmod(observer.binning.squares(counts, window), 2**32)
+        if self.equations.observed:
+            into["run_observables"][:, save] = observer.observables(*now, moments)
         if s.paths:
-            into["run_paths"][:, save] = self._neurons(backend, state, s.paths)
+            into["run_paths"][:, save] = self.neurons(backend, states[0], s.paths)
         if s.final_state and save == len(self.times) - 1:
-            into["run_final"][:] = self._neurons(backend, state, range(s.N))
+            into["run_final"][:] = self.neurons(backend, states[0], range(s.N))
 
-    def _neurons(
-        self, backend: Backend, state: Networks, numbers: tuple[int, ...] | range
-    ) -> Array:
-        return backend.values(state, self.layout.slots_of(numbers))[:, :3].transpose(0, 2, 1)
+    def neurons(self, backend: Backend, state: Networks, numbers: Sequence[int]) -> Array:
+        """[run, neuron, species]"""
+        return backend.values(state, self.layout.sites_of(numbers))[:, : self.size].transpose(0, 2, 1)
 
-    def steps_of(self, move: Move, stepper: Stepper | None = None) -> Steps:
-        stepper = stepper or self.stepper
-        key = move.span, move.hours, stepper.substeps
+    def steps_of(self, move: Move, *, split: int = 1, substeps: int = 1) -> Steps:
+        """With each step split into shorter ones, or else with the noise of such."""
+        key, count, length = (move.span, move.length, split, substeps), move.count * split, move.length / split
         if (rows := self._rows.get(key)) is None:
-            if len(self._rows) > _REMEMBERED_ROWS:
-                self._rows.clear()
-            table = self.equations.table(sum(move.span) / 2)
-            rows = self._rows[key] = stepper.coefficients(table, move.hours)
-        return Steps(move.piece, move.first, move.count, rows, self.equations.weights)
+            steps = np.arange(count + 1 if self.equations.timed else 1)
+            times = move.span[0] + move.first * self.sampling.dt + length * steps
+            rows = self.stepper.rows(self.equations.table(sum(move.span) / 2), times, length, substeps)
+            if len(self._rows) < _REMEMBERED_ROWS and not self.equations.timed:
+                self._rows[key] = rows
+        weights = self.equations.weights
+        return Steps(move.piece, move.first * split, count, rows, weights, substeps=substeps)
 
     def advance(self, backend: Backend, states: list[Networks], runs: range, move: Move) -> None:
         backend.advance(states[0], runs.start, self.steps_of(move))
 
-    def _stints(self, start: tuple[int, int], most: int) -> Iterator[tuple[Move, tuple[int, int]]]:
+    def _segments(self, start: tuple[int, int], most: int) -> Iterator[tuple[Move, tuple[int, int]]]:
         """The moves from a position on, cut short, each with the position after it."""
         index, done = start
         for index in range(start[0], len(self.moves)):
@@ -168,25 +171,23 @@ class Batch:
             passed = sum(move.count for move in self.moves[: position[0]]) + position[1]
             progress(passed * len(runs))
         else:
-            measured, first = (
-                self.blank(len(runs), platform.dtype),
-                backend.start(runs.start, len(runs)),
-            )
+            measured, first = self.blank(len(runs), platform.dtype), self.start(backend, runs)
             states = [first, *(backend.copy(first) for _ in range(1, self.copies))]
 
         def snapshot() -> State:
             held = {f"state{k}": backend.values(state) for k, state in enumerate(states)}
             return {**measured, **held, "position": np.array(position)}
 
-        work = len(runs) * self.layout.slots * self.copies + 5000 * (platform.backend == "torch")
-        for move, after in self._stints(position, max(1, int(_STINT[platform.backend] / work))):
+        work = len(runs) * self.layout.sites * self.copies + 5000 * (platform.backend == "torch")
+        most = max(1, int(_SEGMENT[platform.backend] / (work * self.cost)))
+        for move, after in self._segments(position, min(most, _TIMED_SEGMENT) if self.equations.timed else most):
             slot.offer(snapshot)
-            moved = [backend.copy(state) for state in states] if move.aside else states
+            moved = [backend.copy(state) for state in states] if move.partial else states
             if move.count:
                 self.advance(backend, moved, runs, move)
             if move.save is not None:
                 self.record(backend, moved, runs, move.save, measured)
-            backend.release(moved if move.aside else [])
+            backend.release(moved if move.partial else [])
             position = after
             progress(move.count * len(runs))
         backend.release(states)

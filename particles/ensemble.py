@@ -23,16 +23,18 @@ from .tally import PER_RUN, Tally
 _NUMBERS_PER_THREAD = 2**22  # enough for the kernels to outweigh Python
 _STEPS_PER_SECOND = 8e8  # of neurons, on one core
 _SECONDS_PER_TASK = 2.5
-_TORCH_WORKSPACE = 24  # arrays of one number for each neuron, beside the state
+_TORCH_WORKSPACE = 8  # numbers for each variable of a neuron, beside the state
 _SAMPLE_STEPS, _SAMPLE_NEURONS = 100, 4_000_000  # of a timed sample, at most
 _LARGE = 40_000  # neurons: enough to take a GPU's path for large networks
 
 
 def bytes_per_run(batch: Batch, platform: Platform) -> int:
-    """The state, its copy for a step aside, the backend's workspace and the histograms."""
-    rows = 4 * batch.copies * (1 + batch.steps_aside)
-    rows += 3 * batch.stepper.heun + _TORCH_WORKSPACE * (platform.backend != "numba")
-    return int(rows * batch.layout.slots * platform.itemsize + 40 * batch.sampling.bins)
+    """The state, its copy for a partial step, the backend's workspace and the histograms."""
+    rows = len(batch.equations.neuron_inputs) * batch.copies * (1 + batch.has_partial_steps)
+    rows += batch.size * (batch.stepper.stages - 1) + len(batch.equations.channels)
+    rows += _TORCH_WORKSPACE * batch.size * (platform.backend != "numba")
+    counts = 14 * batch.size * batch.observer.binning.entries
+    return int(rows * batch.layout.sites * platform.itemsize + counts)
 
 
 def workers_for(batch: Batch, platform: Platform, runs: int) -> list[Platform]:
@@ -44,7 +46,8 @@ def workers_for(batch: Batch, platform: Platform, runs: int) -> list[Platform]:
 
 
 def _runs_per_thread(batch: Batch) -> int:
-    return _NUMBERS_PER_THREAD // (3 * batch.layout.slots * batch.copies + 3 * batch.sampling.bins)
+    each = batch.layout.sites * batch.copies + batch.observer.binning.entries
+    return _NUMBERS_PER_THREAD // (batch.size * each)
 
 
 def batch_size(batch: Batch, workers: list[Platform], runs: int) -> int:
@@ -61,14 +64,14 @@ def batch_size(batch: Batch, workers: list[Platform], runs: int) -> int:
 def seconds_on(batch: Batch, platform: Platform) -> float:
     """The time of the whole ensemble, from that of the first steps of its first batches."""
     problem, sampling, runs = batch.problem, batch.sampling, len(batch.sampling.run_numbers())
-    hours = min(problem.t_final, _SAMPLE_STEPS * sampling.dt)
+    length = min(problem.t_final, _SAMPLE_STEPS * sampling.dt)
     sample = Batch(
-        problem.replace(t_final=hours, save_every=save_interval(problem)),
-        sampling.replace(N=min(sampling.N, _SAMPLE_NEURONS // 4), paths=(), final_state=False),
+        problem.replace(t_final=length, save_every=save_interval(problem)),
+        sampling.replace(N=min(sampling.N, _SAMPLE_NEURONS // 4), paths=(), final_state=False, start_from=None),
     )
     workers = workers_for(sample, platform, runs)
-    size = min(batch_size(sample, workers, runs), _SAMPLE_NEURONS // sample.layout.slots)
-    few = Tally(range(min(runs, size * len(workers))))
+    size = min(batch_size(sample, workers, runs), _SAMPLE_NEURONS // sample.layout.sites)
+    few = sample.tally(range(min(runs, size * len(workers))))
     taken = seconds_of(
         lambda: list(_locally(sample, few.missing(size), workers, Slot(), lambda _: None))
     )
@@ -79,13 +82,13 @@ def seconds_on(batch: Batch, platform: Platform) -> float:
 def trial_of(batch: Batch) -> Trial:
     """Its work is that of all shards, so that each of them makes the same choice."""
     N, runs = batch.sampling.N, batch.sampling.runs
-    steps = batch.copies * batch.problem.t_final / batch.sampling.dt
+    steps = batch.cost * batch.copies * batch.problem.t_final / batch.sampling.dt
     return Trial(
         batch.equations,
         "float32",
         ("particles", batch.stepper.identity, N, runs.bit_length()),
-        runs * batch.layout.slots * steps / _STEPS_PER_SECOND,
-        functools.partial(gap_to_reference, batch.stepper, min(N, _LARGE)),
+        runs * batch.layout.sites * steps / _STEPS_PER_SECOND,
+        functools.partial(gap_to_reference, batch.stepper, min(N, _LARGE), batch.sampling.dt),
         functools.partial(seconds_on, batch),
     )
 
@@ -98,7 +101,7 @@ def gather(batch: Batch, tally: Tally, job: Job, label: str = "runs") -> State:
         workers = [replace(platform, devices=("cpu",))]
     size = int(stored.pop("batch")) if stored else batch_size(batch, workers, len(tally.runs))
     if stored and len(stored["done"]):
-        tally = Tally(tally.runs, {"held": batch.blank_held()} | stored)
+        tally = batch.tally(tally.runs, {"held": batch.blank_held()} | stored)
     job.slot.keep({**tally.state(), "batch": np.array(size)})
     with progress_bar(label, len(tally.runs) * batch.steps, show=job.progress) as progress:
         progress(tally.finished() * batch.steps)
@@ -131,7 +134,7 @@ def _locally(
                     f"One network does not fit on {workers[worker].device}. "
                     "Lower --N, or use --device cpu."
                 ) from None
-        halves = Tally(runs)  # outside the handler, which holds on to the failed batch's memory
+        halves = batch.tally(runs)  # outside the handler, which holds on to the failed batch's memory
         for half in halves.missing(-(-len(runs) // 2)):
             halves.add(half, task(half, worker, own))
         return halves.arrays
@@ -143,7 +146,7 @@ def _remotely(
     batch: Batch, tally: Tally, platform: Platform, job: Job, progress: Advance
 ) -> Iterator[tuple[range, State]]:
     steps = _STEPS_PER_SECOND * _SECONDS_PER_TASK * (30 if platform.backend == "triton" else 1)
-    affordable = steps / (batch.layout.slots * batch.steps * batch.copies)
+    affordable = steps / (batch.layout.sites * batch.steps * batch.copies * batch.cost)
     size = max(1, int(min(affordable, len(tally.runs) / (8 * cluster_threads(job.client) or 1))))
     task = functools.partial(_on_worker, batch, job.hardware.replace(threads=platform.threads))
     for runs, measured in on_cluster(task, tally.missing(size), job.client, job.slot):
@@ -154,7 +157,7 @@ def _remotely(
 
 def _on_worker(batch: Batch, hardware: Hardware, runs: range) -> State:
     job = Job(hardware)
-    return {**gather(batch, Tally(runs), job), "ran": job.ledger.rows()}
+    return {**gather(batch, batch.tally(runs), job), "ran": job.ledger.rows()}
 
 
 def result_bytes(batch: Batch, runs: int, dtype: str) -> tuple[float, float]:

@@ -14,32 +14,30 @@ _ONE_IN = 200  # neurons of a large population
 
 class HeldNeurons:
     def __init__(self, equations: Equations, layout: Layout, dt: float) -> None:
-        self.equations, self.dt = equations, dt
-        self.sampled = np.minimum(layout.sizes, np.maximum(BLOCK, layout.sizes // _ONE_IN))
-        starts = layout.starts.tolist()
-        self.slots = [slice(a, a + n) for a, n in zip(starts, self.sampled.tolist(), strict=True)]
-        self._box = np.reshape(equations.problem.box, (3, 2))
-        self._stride = equations.fastest() * dt
+        self.equations, self.dt, self.walls = equations, dt, walls.walls_of(equations.problem)
+        sampled = np.minimum(layout.sizes, np.maximum(BLOCK, layout.sizes // _ONE_IN)).tolist()
+        self.sites = [slice(a, a + n) for a, n in zip(layout.starts.tolist(), sampled, strict=True)]
 
     def count(
-        self, time: float, population: int, sample: Array, moments: tuple[Array, Array]
-    ) -> Array:
-        """For each wall, of a sample [run, species, neuron], given every population's moments."""
-        deviation, counts = np.sqrt(moments[1][:, population]), np.zeros(len(walls.WALLS), np.int64)
-        ends = sample.min(axis=(0, 2)), sample.max(axis=(0, 2))
-        near = deviation.max(axis=0) + self._stride >= np.abs(np.column_stack(ends) - self._box).T
-        for wall in np.flatnonzero(near.T).tolist():
-            axis = wall // 2
-            distance = np.abs(sample[:, axis] - self._box.flat[wall])
-            run, neuron = np.nonzero(distance <= deviation[:, axis, None] + self._stride[axis])
-            heard = (self.equations.weights[population, :, None] * moments[0]).sum(axis=1)
-            point, row = (
-                sample[run, :, neuron].T.astype(float),
-                self.equations.table(time)[population],
-            )
-            speed, noise = walls.pushes(self.equations, wall, list(point), heard[run].T, row)
-            thickness = walls.layer(speed, noise, deviation[run, axis], speed * self.dt)
-            counts[wall] = np.count_nonzero(distance[run, neuron] <= thickness)
+        self, time: float, row: Array, sample: Array, means: Array, variances: Array, heard: Array
+    ) -> list[int]:
+        """For each wall, of a population's sample [run, variable or trait, neuron]. Its moments
+        and what it hears have a row for each run."""
+        deviations = np.sqrt(variances).T
+        speeds = self.equations.speeds(list(means.T), list(heard.T), list(row), time)
+        reach = deviations + 2 * np.abs(speeds) * self.dt  # beyond this, none can be held
+        ends, counts = {-1: sample.min(axis=2).T, 1: sample.max(axis=2).T}, []
+        for wall in self.walls:
+            axis = wall.axis
+            if not (np.abs(ends[wall.outward][axis] - wall.at) <= reach[axis]).any():
+                counts.append(0)
+                continue
+            distance = np.abs(sample[:, axis] - wall.at)
+            run, neuron = np.nonzero(distance <= reach[axis, :, None])
+            point = list(sample[run, :, neuron].T.astype(float))
+            speed, noise = walls.pushes(self.equations, wall, point, list(heard[run].T), row, time)
+            thickness = walls.layer(speed, noise, deviations[axis, run], speed * self.dt)
+            counts.append(int(np.count_nonzero(distance[run, neuron] <= thickness)))
         return counts
 
 

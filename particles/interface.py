@@ -1,24 +1,23 @@
 """What a particle backend is given, and what it gives back."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
-
-import numpy as np
 
 from ..formula.arithmetic import Array
 from ..runs.hardware import Platform
 from .layout import Layout
-from .reflection import walls_of
-from .steppers import Stepper
+from .reflection import Space
+from .stepper import Stepper
 
-Networks: TypeAlias = Any  # a backend's own array [run, (x, y, z and perhaps pace), slot]
+Networks: TypeAlias = Any  # a backend's own array [run, variable or trait, site]
 CHUNK = 2**16  # neurons whose statistics are taken together
 
 
 @dataclass(frozen=True)
 class Steps:
-    """Consecutive steps with the same coefficients.
+    """Consecutive steps with the same parameters.
 
     A population hears `weights @ means + drive[step]`. Networks have no drive, and their
     McKean–Vlasov twins have no weights.
@@ -27,9 +26,10 @@ class Steps:
     piece: int
     first: int
     count: int
-    coefficients: Array  # [population, row]
+    rows: Array  # [1 or count + 1, population, entry]
     weights: Array  # [population, population]
-    drive: Array | None = None  # [count + 1, population, species]
+    drive: Array | None = None  # [count + 1, population, mean]
+    substeps: int = 1  # add up the noise of this many shorter steps, to share their path
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,15 @@ class Observation:
 
     origin: Array  # [run, population, species]: the first neuron, so that variances do not cancel
     sums: Array  # [run, population, species, (Σd, Σd²)] with d = value − origin
+    extremes: Array  # [species, (least, greatest)], over all runs
     marginals: Array  # [run, species, bin] counts
-    joint: Array  # [x bin, z bin] counts, over all runs
+    joint: Array  # [bin of the first variable, bin of the last] counts, over all runs
+
+
+def tile_length(stepper: Stepper, numbers: int) -> int:
+    """Of the neurons that a kernel takes together, so that they fit in about so many numbers."""
+    each = len(stepper.equations.neuron_inputs) * stepper.stages + len(stepper.equations.channels)
+    return next((length for length in (1024, 512, 256) if length * each <= numbers), 128)
 
 
 class Backend(ABC):
@@ -49,16 +56,11 @@ class Backend(ABC):
 
     def __init__(self, stepper: Stepper, layout: Layout, seed: int, platform: Platform) -> None:
         self.stepper, self.layout, self.seed, self.platform = stepper, layout, seed, platform
-        self.problem = stepper.equations.problem
-        self.walls = walls_of(self.problem)
+        self.equations, self.space = stepper.equations, Space(stepper.equations)
+        self.size = len(self.equations.species)
 
     def shape(self, runs: int) -> tuple[int, int, int]:
-        return runs, 3 + self.stepper.paced, self.layout.slots
-
-    def binning(self, bins: int) -> Array:
-        """[species, (lower wall, bins per unit)]"""
-        low, high = np.array(self.problem.low), np.array(self.problem.high)
-        return np.column_stack([low, bins / (high - low)]).astype(self.platform.dtype)
+        return runs, len(self.equations.neuron_inputs), self.layout.sites
 
     def release(self, states: list[Networks]) -> None:  # noqa: B027
         """These are no longer used, and their memory may be given out again."""
@@ -67,7 +69,7 @@ class Backend(ABC):
     def load(self, values: Array) -> Networks: ...
 
     @abstractmethod
-    def values(self, state: Networks, slots: Array | slice = slice(None)) -> Array:
+    def values(self, state: Networks, sites: Array | slice = slice(None)) -> Array:
         """Valid until the next step."""
 
     @abstractmethod
@@ -77,13 +79,21 @@ class Backend(ABC):
     def difference(self, state: Networks, other: Networks) -> Networks: ...
 
     @abstractmethod
-    def start(self, first_run: int, runs: int) -> Networks:
-        """Draw from the initial law. A draw outside the box is repeated."""
+    def start(self, first_run: int, runs: int, seed: int) -> Networks:
+        """Draw from the initial laws."""
 
     @abstractmethod
     def advance(self, state: Networks, first_run: int, steps: Steps) -> None:
         """Take the steps in place."""
 
     @abstractmethod
-    def observe(self, state: Networks, bins: int) -> Observation:
-        """Integer counts and float64 sums."""
+    def observe(self, state: Networks, binning: Array, bins: int) -> Observation:
+        """Integer counts and float64 sums. `binning` is [species, (low, per unit, offset)], and a
+        value's bin is floor((value − low)·per unit) − offset."""
+
+    @abstractmethod
+    def averages(self, state: Networks, outputs: Sequence[int], heard: Array, rows: Array) -> Array:
+        """Of outputs of the stepper's formula, in float64: [run, population, output].
+
+        `heard` is [run, population, mean], and `rows` [population, entry].
+        """

@@ -13,7 +13,7 @@ from .noise import BLOCK
 class Layout:
     """Populations follow each other, each padded to whole blocks.
 
-    Padding slots are simulated like neurons, so kernels need no masks to step. No mean or
+    Padding sites are simulated like neurons, so kernels need no masks to step. No mean or
     statistic counts them.
     """
 
@@ -26,10 +26,15 @@ class Layout:
             raise InputError(f"--N {N} leaves the population {name} empty. Raise --N.")
         self.padded: Array = -(-self.sizes // BLOCK) * BLOCK
         self.starts: Array = np.cumsum(self.padded) - self.padded
-        self.N, self.slots = N, int(self.padded.sum())
+        self.N, self.sites = N, int(self.padded.sum())
+
+    @property
+    def parts(self) -> list[slice]:
+        """The sites of each population's neurons."""
+        return [slice(a, a + n) for a, n in zip(self.starts.tolist(), self.sizes.tolist(), strict=True)]
 
     def tiles(self, length: int) -> Array:
-        """[tile, (first slot, neurons, population)], with no tile across two populations."""
+        """[tile, (first site, neurons, population)], with no tile across two populations."""
         return np.array(
             [
                 (start + offset, min(length, size - offset), population)
@@ -41,8 +46,8 @@ class Layout:
             dtype=np.int64,
         )
 
-    def slots_of(self, numbers: Sequence[int]) -> Array:
-        """The slots of neurons numbered from 0 to N − 1."""
+    def sites_of(self, numbers: Sequence[int]) -> Array:
+        """The sites of neurons numbered from 0 to N − 1."""
         neurons, firsts = np.array(numbers, np.int64), np.cumsum(self.sizes) - self.sizes
         population = np.searchsorted(firsts, neurons, side="right") - 1
         return np.asarray(self.starts[population] + neurons - firsts[population])

@@ -7,6 +7,7 @@ import xarray as xr
 from ..base.errors import InputError
 from ..model.problem import Problem
 from ..runs import results
+from ..runs.checkpoint import State
 from ..runs.job import Job
 from ..runs.resources import Needs
 from .batch import Batch
@@ -20,8 +21,8 @@ from .ensemble import (
     workers_for,
 )
 from .sampling import Sampling
+from .sequel import Sequel
 from .statistics import labelled, tally_of
-from .tally import Tally
 
 
 def needs_of(problem: Problem, sampling: Sampling, job: Job) -> Needs:
@@ -44,18 +45,28 @@ def needs_of(problem: Problem, sampling: Sampling, job: Job) -> Needs:
 
 
 def run_ensemble(problem: Problem, sampling: Sampling, job: Job) -> xr.Dataset:
-    batch, tally = Batch(problem, sampling), Tally(sampling.run_numbers())
-    if (old := job.previous) is not None:
-        before = results.settings_of(old)["runs"]
-        if before == sampling.runs:
+    batch, old = Batch(problem, sampling), job.previous
+    tally = batch.tally(sampling.run_numbers())
+    label = f"{len(tally.runs):,} runs of N = {sampling.N:,}"
+    if old is not None:
+        before, longer = results.settings_of(old)["runs"], results.problem_of(old).t_final < problem.t_final
+        if before == sampling.runs and not longer:
             return old
-        if before > sampling.runs or sampling.shard:
+        if before > sampling.runs or (sampling.shard and before < sampling.runs):
             raise InputError(
                 f"Cannot resume: runs is {sampling.runs} against {before} in {job.out}. "
                 "Only a whole ensemble can be extended, and only to more runs."
             )
-        tally.add(range(before), tally_of(batch, old))
-    measured = gather(batch, tally, job, f"{len(tally.runs):,} runs of N = {sampling.N:,}")
+        if not longer:
+            tally.add(range(before), tally_of(batch, old))
+        elif (sequel := Sequel(problem, sampling, old)).obstacle:
+            job.tell(f"{job.out} is computed again from time 0, on the same noise: {sequel.obstacle}.")
+        else:
+            return _result(batch, sequel.after(old, gather(sequel, tally, job, label)), job)
+    return _result(batch, gather(batch, tally, job, label), job)
+
+
+def _result(batch: Batch, measured: State, job: Job) -> xr.Dataset:
     return stamped(batch, labelled(batch, measured), job.ledger.provenance())
 
 

@@ -7,13 +7,12 @@ run out of registers, and wait on its own chain of results.
 import math
 from typing import Any
 
-from ..formula.arithmetic import Value, sqrt
+from ..formula.arithmetic import Point, Value, sqrt
 from ..kernels.code import Code, Memory
 from ..kernels.elementary import cos_sin, minus_log2
 from ..kernels.lanes import INT32, INT64, Lanes
 from .noise import BLOCK, HALF_GOLDEN, LANES
 from .philox import WORD, philox
-from .steppers import Point
 
 _SWAPPED = [four + k for four in range(0, LANES, 4) for k in (0, 2, 1, 3)]
 
@@ -34,14 +33,14 @@ def _multiply(word: Lanes, factor: int) -> tuple[Lanes, Lanes]:
 
 
 class NoiseWriter:
-    """Writes the code that draws normals for up to `length` slots."""
+    """Writes the code that draws normals for up to `length` sites."""
 
     def __init__(self, code: Code, key: Point, kind: Any, length: int) -> None:
         self.code, self.key, self.kind = code, key, kind
         self.words, self.radii = code.scratch(INT32, length // 2), code.scratch(kind, length // 2)
 
     def fill(self, normals: Memory, first: Lanes, size: Value, counter: Point) -> None:
-        """The normals of `size` slots from `first` on, for a (step, run, stream)."""
+        """The normals of `size` sites from `first` on, for a (step, run, stream)."""
         code, words, radii = self.code, self.words, self.radii
         step, run, stream, *key = (code.constant(n).to(INT32) for n in (*counter, *self.key))
         with code.loop(0, size, 2 * BLOCK) as offset:

@@ -1,86 +1,99 @@
-"""The fused CPU kernel that takes moments and histograms in one pass."""
+"""The CPU kernels that take moments, extremes and histograms in one pass, and other averages."""
 
+import math
 from collections.abc import Sequence
 
-from ..formula.arithmetic import Value, clip, minimum, where
+from ..formula.arithmetic import Value, clip, floor, maximum, minimum, where
 from ..kernels.code import Code, Memory, Team
 from ..kernels.lanes import FLOAT64, INT32, INT64, Lanes
 from .noise import LANES
+from .stepper import Stepper
 
 _STRIP = 512  # bin numbers are computed in vectors for this many neurons, and then counted
 _AHEAD = 8  # bin numbers read before any is counted, so that no read waits for a count
+
+
+class _Axis:
+    """The sums and extremes of one variable over a chunk."""
+
+    def __init__(self, code: Code, values: Memory, first: Lanes, binning: Memory, bins: Lanes) -> None:
+        self.code, self.values, self.origin = code, values, values[first]
+        self.scale, self.index = (*binning.row(3), (bins - 1).to(values.kind)), code.scratch(INT32, _STRIP)
+        self.moments = [code.variable(code.constant(0, FLOAT64), LANES) for _ in "12"]
+        self.least, self.most = (code.variable(self.origin.like(end), LANES) for end in (math.inf, -math.inf))
+
+    def take(self, start: Lanes, length: Lanes) -> None:
+        """Store a strip's bin numbers. A lane adds at most 32 terms before float64."""
+        code, (low, per_unit, offset, top) = self.code, self.scale
+        totals = [code.variable(self.origin.like(0), LANES) for _ in "12"]
+        whole = length // LANES * LANES
+        for begin, end, masked in ((0, whole, False), (whole, length, True)):
+            with code.loop(begin, end, LANES) as k:
+                value = self.values.load(start + k, LANES)
+                if masked:
+                    real = code.iota(LANES, INT32) < (length - k).to(INT32)
+                    value = where(real, value, self.origin)
+                apart = value - self.origin
+                totals[0].value += apart
+                totals[1].value += apart * apart
+                self.least.value = minimum(self.least.value, value)
+                self.most.value = maximum(self.most.value, value)
+                number = floor((value - low) * per_unit) - offset
+                self.index[k] = clip(number, 0.0, top).to(INT32)  # NaN gives 0
+        for moment, total in zip(self.moments, totals, strict=True):
+            moment.value += total.value.to(FLOAT64)
+
+    def keep(self, sums: Memory) -> None:
+        sums[0], sums[1] = (moment.value.fold() for moment in self.moments)
+        sums[2], sums[3] = self.least.value.fold("minimum"), self.most.value.fold("maximum")
 
 
 def write_observe(
     code: Code,
     team: Team,
     state: Memory,
-    chunks: Memory,  # [chunk, (first slot, neurons, first slot of the population)]
+    chunks: Memory,  # [chunk, (first site, neurons, first site of the population)]
     binning: Memory,
-    sums: Memory,  # [run, chunk, species, 2]
+    sums: Memory,  # [run, chunk, species, (Σd, Σd², least, greatest)]
     marginals: Memory,  # [run, chunk, species, padded bin]
     joints: Memory,  # [member, 2, x bin, padded z bin]: counts of small chunks, and of large
     before: Memory,  # [member, 2, padded bin]: the large ones' x and z marginals so far
     bins: Lanes,
 ) -> None:
+    """x and z stand for the first and the last variable."""
+    code.computes_in(state.kind)
     of_small, of_large = joints[team.member, 0], joints[team.member, 1]
-    stride, top = marginals.shape[3].to(INT32), (bins - 1).to(state.kind)
-    x, y, z, xz = index = [code.scratch(INT32, _STRIP) for _ in range(4)]
+    stride, last, xz = marginals.shape[3].to(INT32), sums.shape[2] - 1, code.scratch(INT32, _STRIP)
     with code.loop(*team.share(state.shape[0] * chunks.shape[0])) as task:
         run, chunk = task // chunks.shape[0], task % chunks.shape[0]
         start, size, first = chunks[chunk].row(3)
         counts = marginals[run, chunk]
-        moments = [[code.variable(code.constant(0, FLOAT64), LANES) for _ in "12"] for _ in "xyz"]
-        # Counting is the slow part. For many neurons it pays to count y and the x–z pair alone,
-        # and to get x and z by summing over the pairs.
-        many = size * 4 > bins * bins
-        with code.loop(start, start + size, _STRIP) as strip:
-            length = minimum(start + size - strip, _STRIP)
-            for axis, pair in enumerate(moments):
-                scale = *binning[axis].row(2), top
-                parts = _strip(code, state[run, axis], first, strip, length, scale, index[axis])
-                for moment, part in zip(pair, parts, strict=True):
-                    moment.value += part.to(FLOAT64)
-            with code.loop(0, length, LANES) as k:
-                xz[k] = x.load(k, LANES) * stride + z.load(k, LANES)
-            with code.when((bins > 0) & many):
-                _count(code, length, [(counts[1], y), (of_large[0], xz)])
-            with code.when((bins > 0) & ~many):
-                _count(
-                    code,
-                    length,
-                    [(counts[0], x), (counts[1], y), (counts[2], z), (of_small[0], xz)],
-                )
-        for axis, pair in enumerate(moments):
-            for power, moment in enumerate(pair):
-                sums[run, chunk, axis, power] = moment.value.fold()
-        with code.when(many):
-            _added_marginals(code, of_large, before[team.member], counts)
-
-
-def _strip(
-    code: Code,
-    values: Memory,
-    first: Lanes,
-    start: Lanes,
-    length: Lanes,
-    scale: Value,
-    index: Memory,
-) -> list[Lanes]:
-    """Store the bin numbers, and give Σd and Σd² by lane: at most 32 terms, before float64."""
-    (low, per_unit, top), origin = scale, values[first]
-    totals = [code.variable(origin.like(0), LANES) for _ in "12"]
-    whole = length // LANES * LANES
-    for begin, end, masked in ((0, whole, False), (whole, length, True)):
-        with code.loop(begin, end, LANES) as k:
-            value = values.load(start + k, LANES)
-            if masked:
-                value = where(code.iota(LANES, INT32) < (length - k).to(INT32), value, origin)
-            offset = value - origin
-            totals[0].value += offset
-            totals[1].value += offset * offset
-            index[k] = clip((value - low) * per_unit, 0.0, top).to(INT32)  # NaN gives 0
-    return [total.value for total in totals]
+        with code.loop(minimum(last, 1), maximum(last, 1)) as axis:
+            alone = _Axis(code, state[run, axis], first, binning[axis], bins)
+            with code.loop(start, start + size, _STRIP) as strip:
+                alone.take(strip, length := minimum(start + size - strip, _STRIP))
+                with code.when(bins > 0):
+                    _count(code, length, [(counts[axis], alone.index)])
+            alone.keep(sums[run, chunk, axis])
+        with code.when(last > 0):
+            x, z = (_Axis(code, state[run, k], first, binning[k], bins) for k in (0, last))
+            # Counting is the slow part. For many neurons it pays to count the pairs alone, and to
+            # get x and z by summing over them.
+            many = size * 4 > bins * bins
+            with code.loop(start, start + size, _STRIP) as strip:
+                length = minimum(start + size - strip, _STRIP)
+                x.take(strip, length)
+                z.take(strip, length)
+                with code.loop(0, length, LANES) as k:
+                    xz[k] = x.index.load(k, LANES) * stride + z.index.load(k, LANES)
+                with code.when((bins > 0) & many):
+                    _count(code, length, [(of_large[0], xz)])
+                with code.when((bins > 0) & ~many):
+                    _count(code, length, [(counts[0], x.index), (counts[last], z.index), (of_small[0], xz)])
+            x.keep(sums[run, chunk, 0])
+            z.keep(sums[run, chunk, last])
+            with code.when(many):
+                _added_marginals(code, of_large, before[team.member], counts[0], counts[last])
 
 
 def _count(code: Code, length: Lanes, tables: Sequence[tuple[Memory, Memory]]) -> None:
@@ -92,7 +105,7 @@ def _count(code: Code, length: Lanes, tables: Sequence[tuple[Memory, Memory]]) -
                     table[number] += 1
 
 
-def _added_marginals(code: Code, joint: Memory, before: Memory, counts: Memory) -> None:
+def _added_marginals(code: Code, joint: Memory, before: Memory, of_x: Memory, of_z: Memory) -> None:
     """A chunk's x and z marginals are what it added to the row and column sums."""
     zeros = code.constant(0, INT32).spread(LANES)
     with code.loop(0, joint.shape[0]) as x:
@@ -100,9 +113,43 @@ def _added_marginals(code: Code, joint: Memory, before: Memory, counts: Memory) 
         with code.loop(0, joint.shape[1], LANES) as z:
             row.value += joint.load((x, z), LANES)
         total = row.value.fold()
-        counts[0, x], before[0, x] = total - before[0, x], total
+        of_x[x], before[0, x] = total - before[0, x], total
     with code.loop(0, joint.shape[1], LANES) as z:
         column = code.variable(zeros)
         with code.loop(0, joint.shape[0]) as x:
             column.value += joint.load((x, z), LANES)
-        counts[2, z], before[1, z] = column.value - before.load((1, z), LANES), column.value
+        of_z[z], before[1, z] = column.value - before.load((1, z), LANES), column.value
+
+
+class AveragesWriter:
+    """Writes the kernel that sums some outputs of a stepper's formula, in float64."""
+
+    def __init__(self, stepper: Stepper, outputs: Sequence[int]) -> None:
+        self.stepper, self.outputs = stepper, outputs
+
+    def write(
+        self,
+        code: Code,
+        team: Team,
+        state: Memory,
+        chunks: Memory,  # [chunk, (first site, neurons, population)]
+        heard: Memory,
+        rows: Memory,
+        sums: Memory,  # [run, chunk, output]
+    ) -> None:
+        code.computes_in(FLOAT64)
+        equations, width = self.stepper.equations, LANES // 2
+        with code.loop(*team.share(state.shape[0] * chunks.shape[0])) as task:
+            run, chunk = task // chunks.shape[0], task % chunks.shape[0]
+            start, size, population = chunks[chunk].row(3)
+            means = heard[run, population].row(len(equations.averaged))
+            row = rows[population].row(self.stepper.row_length)
+            totals = [code.variable(code.constant(0, FLOAT64), width) for _ in self.outputs]
+            with code.loop(0, size, width) as offset:
+                real, inputs = code.iota(width) < size - offset, range(len(equations.neuron_inputs))
+                neuron = [state.load((run, k, start + offset), width).to(FLOAT64) for k in inputs]
+                terms = self.stepper.evaluate(self.outputs, neuron, means, row)
+                for total, term in zip(totals, terms, strict=True):
+                    total.value += where(real, term, 0.0)
+            for k, total in enumerate(totals):
+                sums[run, chunk, k] = total.value.fold()

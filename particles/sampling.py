@@ -2,18 +2,22 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, PlainSerializer, model_validator
 
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError
-from ..base.validation import Positive, Validated, between, choice, listed
-from ..model.equations import Equations
-from ..model.problem import Problem
+from ..base.validation import Positive, Validated, between, choice, listed, reading
+from ..model.equations import Equations, equations_of
+from ..model.front import has_box
+from ..model.methods import METHODS
+from ..model.problem import Problem, time_unit
+from ..model.survey import longest_step
+from .origin import origin_of
 
 Neurons = Annotated[int, between(1, limits.NEURONS)]
 Runs = Annotated[int, between(1, limits.RUNS)]
 Seed = Annotated[int, between(0, 2**64 - 1)]
-Method = Annotated[str, choice("euler", "heun")]
+Method = Annotated[str, choice(*METHODS)]
 Reflection = Annotated[str, choice("symmetrized", "projection")]
 
 
@@ -33,7 +37,8 @@ class Stepping(Validated):
     reflection: Reflection = defaults.Stepping.reflection
 
     def check(self, problem: Problem) -> None:
-        check_step(Equations(problem), self.dt)
+        if "dt" in self.model_fields_set or isinstance(problem.model, str):
+            check_step(equations_of(problem), self.dt)
 
     def sampling(self, **settings: Any) -> "Sampling":
         return Sampling(**{name: getattr(self, name) for name in Stepping.model_fields} | settings)
@@ -48,6 +53,18 @@ class Sampling(Stepping):
     paths: Annotated[tuple[int, ...], listed(parsing.count, 0, limits.NEURONS)] = ()
     final_state: bool = False
     shard: Annotated[tuple[int, int], BeforeValidator(_shard)] | None = None
+    start_from: Annotated[
+        Any, PlainSerializer(lambda origin: origin and origin.digest)
+    ] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_the_origin(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        with reading("--start-from"):
+            origin = origin_of(settings.get("start_from"))
+        if origin is None:
+            return settings
+        return dict(zip(("runs", "N"), origin.values.shape, strict=False)) | settings | {"start_from": origin}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -57,6 +74,13 @@ class Sampling(Stepping):
             raise InputError(f"--shard: {self.runs} runs cannot fill {self.shard[1]} shards")
         return self
 
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        if self.start_from:
+            self.start_from.check(problem, self.N)
+        if self.bins < 2 and not has_box(problem):
+            raise InputError("--bins 1 cannot follow the range of the data. Give 2 or more.")
+
     def run_numbers(self) -> range:
         i, n = self.shard or (1, 1)
         return range(self.runs * (i - 1) // n, self.runs * i // n)
@@ -64,13 +88,13 @@ class Sampling(Stepping):
 
 def check_step(equations: Equations, dt: float) -> None:
     """Refuse a step that is unstable, or too short for the noise counter."""
-    problem, longest = equations.problem, equations.longest_step()
+    problem, longest = equations.problem, longest_step(equations)
     if dt >= longest:
         names = {"K": "K", "alpha": "α", "D": "D"} if isinstance(problem.model, str) else {}
         values = "".join(f"{shown} = {getattr(problem, k):g}, " for k, shown in names.items())
         raise InputError(
             f"--dt {dt:g} is unstable for {values or 'this model with '}τ = {problem.tau:g} "
-            f"in this box: steps must be shorter than {longest:.2g} h."
+            f"in this box: steps must be shorter than {longest:.2g} {time_unit(problem)}."
         )
     if problem.t_final / dt > limits.STEPS:
         raise InputError(

@@ -1,7 +1,7 @@
 """The steps from time 0 to the final time, counted in integers.
 
 Steps lie on multiples of dt, starting again at each switch of the light or a parameter. A saved
-time between two of them is reached by a short step on a copy, so saving never changes a path.
+time between two of them is reached by a partial step on a copy, so saving never changes a path.
 """
 
 import itertools
@@ -15,15 +15,15 @@ from ..model.timeline import saved_times, switches, whole_steps
 
 @dataclass(frozen=True, slots=True)
 class Move:
-    """`count` steps of so many hours, after which the state may be saved."""
+    """`count` steps of some length, after which the state may be saved."""
 
     piece: int
     span: tuple[float, float]  # of the piece
     first: int
     count: int
-    hours: float
+    length: float
     save: int | None = None
-    aside: bool = False
+    partial: bool = False
 
 
 def schedule(problem: Problem, dt: float) -> list[Move]:
@@ -36,7 +36,7 @@ def schedule(problem: Problem, dt: float) -> list[Move]:
             steps, rest = whole_steps(float(times[save]) - span[0], dt)
             moves.append(Move(piece, span, done, steps - done, dt, None if rest else save))
             if rest:
-                moves.append(Move(piece, span, steps, 1, rest, save, aside=True))
+                moves.append(Move(piece, span, steps, 1, rest, save, partial=True))
             done = steps
         if span[1] < problem.t_final:
             steps, rest = whole_steps(span[1] - span[0], dt)

@@ -4,22 +4,48 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..formula.arithmetic import Array
 from ..runs.checkpoint import State
+from .binning import Binning
 
-PER_RUN = "run_"  # arrays named so have a row for each run; all others are integer sums
+PER_RUN = "run_"  # arrays named so have a row for each run; most others are integer sums
+
+
+def widened(measured: State, extremes: Array, binning: Binning) -> State:
+    """The same measurements, with the bins of each time chosen for wider extremes."""
+    old, new = binning.window(measured["extremes"]), binning.window(extremes)
+    moved = ((old.exponent != new.exponent) | (old.first != new.first)).any(axis=1)
+    times = np.flatnonzero(moved & measured["counts"].any(axis=(1, 2)))
+    names = ("counts", "joint", "squares")
+    counts, joint, squares = (measured[k].copy() if len(times) else measured[k] for k in names)
+    for t in times:
+        counts[t] = binning.joined(counts[t], old[t], new[t])
+        joint[t] = binning.joined_pairs(joint[t], old[t], new[t]) if joint.size else 0
+        squares[:, t] = binning.joined_squares(squares[:, t], old[t], new[t])
+    return measured | {"counts": counts, "joint": joint, "squares": squares, "extremes": extremes}
+
+
+def spanning(extremes: Array) -> Array:
+    """The widest of [part, ..., (least, greatest)]."""
+    return np.stack([extremes[..., 0].min(axis=0), extremes[..., 1].max(axis=0)], axis=-1)
 
 
 class Tally:
     """The measurements of a range of runs, of which some may be missing yet."""
 
-    def __init__(self, runs: range, stored: State | None = None) -> None:
-        self.runs, self.arrays = runs, dict(stored or {})
+    def __init__(self, runs: range, binning: Binning, stored: State | None = None) -> None:
+        self.runs, self.arrays, self._binning = runs, dict(stored or {}), binning
         self._done: list[list[int]] = self.arrays.pop("done", np.empty((0, 2))).tolist()
 
     def add(self, runs: range, measured: State) -> None:
         """Sums are replaced, not changed in place: a checkpoint may still hold the old ones."""
+        if "extremes" in self.arrays:
+            both = spanning(np.stack([self.arrays["extremes"], measured["extremes"]]))
+            self.arrays, measured = (widened(m, both, self._binning) for m in (self.arrays, measured))
         for name, values in measured.items():
-            if not name.startswith(PER_RUN):
+            if name == "extremes":
+                self.arrays[name] = values
+            elif not name.startswith(PER_RUN):
                 self.arrays[name] = self.arrays.get(name, 0) + values
             elif runs == self.runs:
                 self.arrays[name] = values

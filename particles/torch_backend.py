@@ -1,20 +1,20 @@
 """The reference backend: plain torch, on any device. Triton's overrides its steps."""
 
+import functools
 import itertools
-import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..formula.arithmetic import Array, dot
-from ..model.equations import log_pace
+from ..formula.arithmetic import Array, Point, Value, dot, wrapped
 from ..runs.devices import on_torch_threads
 from . import torch_noise
 from .interface import Backend, Observation, Steps
-from .noise import Stream, stream_word
-from .reflection import reflect
-from .steppers import Point
+from .noise import Stream, in_piece, stream_of
+from .reflection import Bounds
+from .start import FLAT, NORMAL, laws_of
 
 
 def tree_sum(values: Tensor) -> Tensor:
@@ -40,8 +40,8 @@ class TorchBackend(Backend):
         return self.empty(len(values)).copy_(torch.from_numpy(values))
 
     @on_torch_threads
-    def values(self, state: Tensor, slots: Array | slice = slice(None)) -> Array:
-        return state[..., slots].cpu().numpy()
+    def values(self, state: Tensor, sites: Array | slice = slice(None)) -> Array:
+        return state[..., sites].cpu().numpy()
 
     @on_torch_threads
     def copy(self, state: Tensor) -> Tensor:
@@ -51,105 +51,119 @@ class TorchBackend(Backend):
     def difference(self, state: Tensor, other: Tensor) -> Tensor:
         return state - other
 
-    def _normals(self, state: Tensor, first_run: int, step: int, stream: int) -> Tensor:
+    def _normals(self, state: Tensor, seed: int, first_run: int, step: int, stream: int) -> Tensor:
         runs = torch.arange(first_run, first_run + len(state), device=state.device)
-        return torch_noise.normals(self.seed, runs, self.layout.slots, step, stream, state.dtype)
+        return torch_noise.normals(seed, runs, self.layout.sites, step, stream, state.dtype)
 
     @on_torch_threads
-    def start(self, first_run: int, runs: int) -> Tensor:
-        state, p = self.empty(runs).fill_(math.inf), self.problem
-        for axis, values in enumerate(state[:, :3].unbind(1)):
-            attempt = 0
-            while (outside := (values < p.low[axis]) | (values > p.high[axis])).any():
-                normal = self._normals(state, first_run, attempt, Stream.START_X + axis)
-                drawn = p.init_mean[axis] + math.sqrt(p.init_var[axis]) * normal
-                values.copy_(torch.where(outside, drawn, values))
-                attempt += 1
-        if self.stepper.paced:
-            state[:, 3] = torch.exp(
-                log_pace(p, self._normals(state, first_run, 0, Stream.PACE)) / 2
+    def start(self, first_run: int, runs: int, seed: int) -> Tensor:
+        state = self.empty(runs)
+        for row, law in enumerate(laws_of(self.equations)):
+            draws = (
+                self._normals(state, seed, first_run, step, law.stream)
+                for step in itertools.count(law.step)
             )
+            if law.kind == NORMAL:
+                values = law.normal(next(draws))
+                while (outside := (values < law.low) | (values > law.high)).any():
+                    values = torch.where(outside, law.normal(next(draws)), values)
+            elif law.kind == FLAT:
+                values = law.flat(next(draws), next(draws)).clamp(law.low, law.high)
+            else:
+                values = law.log_normal(next(draws))
+            state[:, row] = wrapped(values, law.period) if law.period else values
         return state
 
-    def _noise(self, state: Tensor, first_run: int, piece: int, step: int) -> Tensor:
-        """[species, run, slot]"""
-        noisy, parts = self.stepper.equations.noisy, self.stepper.substeps
-        total = torch.zeros_like(state[:, :3]).transpose(0, 1)
-        for fine, axis in itertools.product(range(step * parts, (step + 1) * parts), range(3)):
-            if noisy[axis]:
-                stream = stream_word(Stream.X + axis, piece)
-                total[axis] += self._normals(state, first_run, fine, stream)
-        return total
-
-    def _heard(self, state: Tensor, steps: Steps, index: int) -> list[Point]:
-        """For each population, the three means [run, 1] that it is coupled to."""
-        layout = self.layout
-        means = [
-            tree_sum(state[:, :3, start : start + size]) / size
-            for start, size in zip(layout.starts.tolist(), layout.sizes.tolist(), strict=True)
+    def _noise(self, state: Tensor, first_run: int, steps: Steps, k: int) -> list[Tensor]:
+        """For each channel, [run, site]."""
+        fine = range((steps.first + k) * steps.substeps, (steps.first + k + 1) * steps.substeps)
+        streams = (in_piece(stream_of(Stream.NOISE, c), steps.piece) for c in self.equations.channels)
+        return [
+            functools.reduce(torch.add, (self._normals(state, self.seed, first_run, step, stream) for step in fine))
+            for stream in streams
         ]
-        drive = np.zeros((len(means), 3)) if steps.drive is None else steps.drive[index]
+
+    def _heard(self, neurons: list[Point], rows: Tensor, steps: Steps, k: int) -> list[Point]:
+        """For each population, the means [run, 1] that it is coupled to."""
+        if not self.equations.means:
+            return [()] * len(neurons)
+        means = [
+            _mean(self.stepper.averaged(neuron, row.unbind()), neuron[0], size)
+            for neuron, row, size in zip(neurons, rows, self.layout.sizes.tolist(), strict=True)
+        ]
+        drive = np.zeros((len(means), means[0].shape[1])) if steps.drive is None else steps.drive[k]
         heard = (dot(row, means) for row in steps.weights.tolist())
         return [
-            [mean[:, axis, None] + float(extra[axis]) for axis in range(3)]
-            for mean, extra in zip(heard, drive, strict=True)
+            [mean[:, j, None] + value for j, value in enumerate(extra)]
+            for mean, extra in zip(heard, drive.tolist(), strict=True)
         ]
 
     @on_torch_threads
     def advance(self, state: Tensor, first_run: int, steps: Steps) -> None:
-        """Nothing here waits for the device."""
-        stepper, layout = self.stepper, self.layout
-        walls = [state.new_full((), wall) for wall in self.walls]
-        groups = [
-            (slice(start, start + size), row, state[:, 3, start : start + size] if paced else None)
-            for paced in [stepper.paced]
-            for start, size, row in zip(
-                layout.starts.tolist(),
-                layout.padded.tolist(),
-                steps.coefficients.tolist(),
-                strict=True,
-            )
-        ]
+        """No step waits for the device."""
+        stepper, size, layout = self.stepper, self.size, self.layout
+        bounds = [Bounds(*row) for row in state.new_tensor(self.space.bounds)]
+        ends = zip(layout.starts.tolist(), (layout.starts + layout.padded).tolist(), strict=True)
+        parts, table = [slice(*each) for each in ends], state.new_tensor(steps.rows)
+        guess = state.clone() if stepper.stages > 1 else state
 
-        def inside(free: Point) -> Tensor:
-            return torch.stack(reflect(free, walls, stepper.symmetrized), dim=1)
+        def stage(source: Tensor, k: int) -> Iterator[tuple[slice, Point, Point, Point]]:
+            rows, neurons = table[min(k, len(table) - 1)], [source[..., part].unbind(1) for part in parts]
+            heard = self._heard([*neurons], rows, steps, k)
+            return zip(parts, neurons, heard, (row.unbind() for row in rows), strict=True)
 
-        guess = torch.empty_like(state[:, :3]) if stepper.heun else state[:, :3]
+        def confined(free: Point) -> Tensor:
+            return torch.stack([*self.space.confine(free, bounds, stepper.symmetrized)], dim=1)
+
         for k in range(steps.count):
-            kicks = self._noise(state, first_run, steps.piece, steps.first + k)
-            for (part, row, pace), mean in zip(groups, self._heard(state, steps, k), strict=True):
-                point = state[:, :3, part].unbind(1)
-                slope = stepper.slope(point, mean, row)
-                free, base = stepper.predict(point, slope, kicks[..., part].unbind(), pace, row)
-                guess[..., part] = inside(free)
-                if stepper.heun:
-                    state[:, :3, part] = torch.stack(list(base), dim=1)
-            if not stepper.heun:
-                continue
-            heard = self._heard(guess, steps, k + 1)
-            for (part, row, pace), mean in zip(groups, heard, strict=True):
-                base, point = state[:, :3, part].unbind(1), guess[..., part].unbind(1)
-                state[:, :3, part] = inside(
-                    stepper.correct(base, stepper.slope(point, mean, row), pace, row)
-                )
+            noise = self._noise(state, first_run, steps, k)
+            for part, neuron, heard, row in stage(state, k):
+                free, base = stepper.predict(neuron, heard, row, [kick[:, part] for kick in noise])
+                guess[:, :size, part] = confined(free)
+                if base:
+                    state[:, :size, part] = torch.stack([*base], dim=1)
+            for part, neuron, heard, row in stage(guess, k + 1) if stepper.stages > 1 else ():
+                base = state[:, :size, part].unbind(1)
+                state[:, :size, part] = confined(stepper.correct(base, neuron, heard, row))
 
     @on_torch_threads
-    def observe(self, state: Tensor, bins: int) -> Observation:
-        state = state.cpu() if state.device.type == "mps" else state  # it has no float64
-        runs, layout = len(state), self.layout
-        low, scale = torch.as_tensor(self.binning(bins), device=state.device).T[..., None]
-        marginals = state.new_zeros((runs, 3, bins), dtype=torch.int64)
+    def observe(self, state: Tensor, binning: Array, bins: int) -> Observation:
+        state = _with_float64(state)[:, : self.size]
+        low, scale, offset = state.new_tensor(binning).T[..., None]
+        marginals = state.new_zeros((*state.shape[:2], bins), dtype=torch.int64)
         joint = marginals.new_zeros(bins * bins)
-        origins, sums = [], []
-        for start, size in zip(layout.starts.tolist(), layout.sizes.tolist(), strict=True):
-            values = state[:, :3, start : start + size]
+        origins, sums, ends = [], [], []
+        for part in self.layout.parts:
+            values = state[..., part]
             origins.append(values[..., 0].double())
             offsets = values.double() - origins[-1][..., None]
             sums.append(torch.stack([tree_sum(offsets), tree_sum(offsets * offsets)], dim=-1))
+            ends += [values.amin((0, 2)), values.amax((0, 2))]
             if bins:
-                index = ((values - low) * scale).long().clamp_(0, bins - 1)
+                index = (((values - low) * scale).floor() - offset).long().clamp_(0, bins - 1)
                 marginals.scatter_add_(2, index, index.new_ones(()).expand_as(index))
-                pairs = (index[:, 0] * bins + index[:, 2]).flatten()
+                pairs = (index[:, 0] * bins + index[:, -1]).flatten()
                 joint.scatter_add_(0, pairs, pairs.new_ones(()).expand_as(pairs))
-        found = torch.stack(origins, 1), torch.stack(sums, 1), marginals, joint.view(bins, bins)
+        extremes = torch.stack(torch.stack(ends).double().aminmax(dim=0), dim=1)
+        found = torch.stack(origins, 1), torch.stack(sums, 1), extremes, marginals, joint.view(bins, bins)
         return Observation(*(tensor.cpu().numpy() for tensor in found))
+
+    @on_torch_threads
+    def averages(self, state: Tensor, outputs: Sequence[int], heard: Array, rows: Array) -> Array:
+        found = []
+        for k, part in enumerate(self.layout.parts):
+            values = _with_float64(state)[..., part].double()
+            means, row = values.new_tensor(heard[:, k].T[..., None]), values.new_tensor(rows[k])
+            terms = self.stepper.evaluate(outputs, values.unbind(1), means.unbind(), row.unbind())
+            found.append(_mean(terms, values[:, 0], values.shape[2]))
+        return torch.stack(found, 1).cpu().numpy()
+
+
+def _with_float64(state: Tensor) -> Tensor:
+    return state.cpu() if state.device.type == "mps" else state
+
+
+def _mean(terms: Sequence[Value], like: Tensor, size: int) -> Tensor:
+    """[run, term], over the first neurons. A term may be the same for all."""
+    whole = (torch.as_tensor(term, dtype=like.dtype, device=like.device).expand_as(like) for term in terms)
+    return tree_sum(torch.stack([term[:, :size] for term in whole], dim=1)) / size

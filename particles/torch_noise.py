@@ -19,10 +19,10 @@ def normal_pair(word: Tensor, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
 
 
 def normals(
-    seed: int, runs: Tensor, slots: int, step: int, stream: int, dtype: torch.dtype
+    seed: int, runs: Tensor, sites: int, step: int, stream: int, dtype: torch.dtype
 ) -> Tensor:
-    """[run, slot] standard normals."""
-    octets = torch.arange(slots // 8, device=runs.device).view(1, -1, 8)
+    """[run, site] standard normals."""
+    octets = torch.arange(sites // 8, device=runs.device).view(1, -1, 8)
     words = philox((step, octets, runs.view(-1, 1, 1), int(stream)), key_of(seed))
     pairs = (torch.stack(words[p : p + 2], dim=2) for p in (0, 2))
     return torch.stack([part for pair in pairs for part in normal_pair(pair, dtype)], 2).flatten(1)

@@ -1,6 +1,7 @@
 """The GPU backend: a fused Triton kernel takes the steps, and torch starts and observes."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -9,95 +10,130 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..formula.arithmetic import Value
-from ..kernels.triton_source import complete, current_device, function_source, launch_options
+from ..formula.arithmetic import Point, Value
+from ..kernels.triton_source import complete, current_device, launch_options, routine_source
 from ..runs.hardware import Platform
-from .interface import Steps
+from .interface import Steps, tile_length
 from .layout import Layout
-from .noise import HALF_GOLDEN
-from .reflection import WALL_NUMBERS, reflect
-from .steppers import Point, Stepper
+from .noise import HALF_GOLDEN, Stream, stream_of
+from .reflection import Bounds, Space
+from .stepper import Stepper
 from .torch_backend import TorchBackend
 
-TILE = 1024
 ONE_PROGRAM = 32  # tiles; a larger network is split into parts
 _MOST_PARTS = 512
+_IN_REGISTERS = 12_288  # numbers
+_TILE = "like, total, state, guess, sites, real, heard, row, next_row, bounds"
+
+
+class _Routine:
+    """The values that the template gives to a routine on one tile."""
+
+    def __init__(self, stepper: Stepper, read: Callable[[str], Value]) -> None:
+        self.stepper, self.equations, self.read = stepper, stepper.equations, read
+        self.size = len(self.equations.species)
+        self.heard = [read(f"pick(heard, {k}, like)") for k in range(self.equations.means)]
+        self.row = self._numbers("row", stepper.row_length)
+
+    def _numbers(self, pointer: str, count: int) -> list[Value]:
+        return [self.read(f"tl.load({pointer} + {k})") for k in range(count)]
+
+    def _neuron(self, source: str) -> list[Value]:
+        return [
+            self.read(f"tl.load({source if k < self.size else 'state'} + {k} * sites, real, 1.0)")
+            for k in range(len(self.equations.neuron_inputs))
+        ]
+
+    def _stores(self, target: str, point: Point) -> dict[str, Value]:
+        return {f"tl.store({target} + {k} * sites, {{}}, real)": u for k, u in enumerate(point)}
+
+    def _sums(self, neuron: Point, row: Point) -> dict[str, Value]:
+        terms = enumerate(self.stepper.averaged(neuron, row))
+        return {f"total = add(total, {k}, {{}}, real)": term for k, term in terms}
+
+    def _arrive(self, target: str, free: Point) -> dict[str, Value]:
+        numbers = self._numbers("bounds", 4 * self.size)
+        bounds = [Bounds(*numbers[k : k + 4]) for k in range(0, len(numbers), 4)]
+        point = Space(self.equations).confine(free, bounds, self.stepper.symmetrized)
+        neuron = [*point, *self._neuron("state")[self.size :]]
+        return self._stores(target, point) | self._sums(neuron, self._numbers("next_row", len(self.row)))
+
+    def survey(self) -> dict[str, Value]:
+        return self._sums(self._neuron("state"), self.row)
+
+    def predict(self) -> dict[str, Value]:
+        normals = [
+            self.read(f"kick(like, seed, step, substeps, first, run, 8 * piece + {stream_of(Stream.NOISE, c)})")
+            for c in self.equations.channels
+        ]
+        free, base = self.stepper.predict(self._neuron("state"), self.heard, self.row, normals)
+        return self._stores("state", base) | self._arrive("guess" if base else "state", free)
+
+    def correct(self) -> dict[str, Value]:
+        base, guess = self._neuron("state")[: self.size], self._neuron("guess")
+        return self._arrive("state", self.stepper.correct(base, guess, self.heard, self.row))
 
 
 def kernel_module(stepper: Stepper) -> ModuleType:
+    def routine(body: Callable[[_Routine], dict[str, Value]], more: str = "") -> str:
+        signature = f"{body.__name__}({_TILE}{more})"
+        return routine_source(signature, lambda read: body(_Routine(stepper, read)), "total")
+
     equations = stepper.equations
-
-    def predict(*args: Value) -> Point:
-        pace = args[9] if stepper.paced else None
-        slope = stepper.slope(args[:3], args[3:6], args[10])
-        free, base = stepper.predict(args[:3], slope, args[6:9], pace, args[10])
-        return [*free, *(base or free)]
-
-    def correct(*args: Value) -> Point:
-        pace = args[9] if stepper.paced else None
-        return stepper.correct(
-            args[:3], stepper.slope(args[3:6], args[6:9], args[10]), pace, args[10]
-        )
-
-    def bounce(*args: Value) -> Point:
-        return reflect(args[:3], args[3], stepper.symmetrized)
-
     constants = {
-        "TILE": TILE,
+        "TILE": tile_length(stepper, _IN_REGISTERS),
         "ROW": stepper.row_length,
+        "SPECIES": len(equations.species),
+        "NEURON": len(equations.neuron_inputs),
         "GROUPS": _padded(len(equations.populations)),
-        "HEUN": int(stepper.heun),
-        "PACED": int(stepper.paced),
-        "NOISY": sum(flag << axis for axis, flag in enumerate(equations.noisy)),
-        "COUPLED": sum(flag << axis for axis, flag in enumerate(equations.coupled)),
+        "MEANS": _padded(equations.means),
+        "HEUN": stepper.stages - 1,
         "HALF_GOLDEN": HALF_GOLDEN,
         "ANGLE_UNIT": math.pi * 2.0**-32,
     }
-    functions = [
-        function_source("predict", predict, 10, row=stepper.row_length),
-        function_source("correct", correct, 10, row=stepper.row_length),
-        function_source("reflect", bounce, 3, walls=WALL_NUMBERS),
-    ]
+    predict = routine(_Routine.predict, ", seed, step, substeps, first, run, piece")
+    functions = [routine(_Routine.survey), predict, routine(_Routine.correct)]
     return complete(Path(__file__).with_name("triton_template.py"), constants, functions)
 
 
-def _padded(populations: int) -> int:
-    return 1 << (populations - 1).bit_length()
+def _padded(count: int) -> int:
+    return 1 << max(count - 1, 0).bit_length()
 
 
 class TritonBackend(TorchBackend):
     def __init__(self, stepper: Stepper, layout: Layout, seed: int, platform: Platform) -> None:
         super().__init__(stepper, layout, seed, platform)
         self._kernel = kernel_module(stepper).advance
-        self._tiles = torch.as_tensor(layout.tiles(TILE), device=platform.device)
-        count = len(self._tiles)
-        self._parts = 1 if count <= ONE_PROGRAM else min(-(-count // 4), _MOST_PARTS)
+        tiles = layout.tiles(tile_length(stepper, _IN_REGISTERS))
+        self._tiles = torch.as_tensor(tiles, device=platform.device)
+        self._parts = 1 if len(tiles) <= ONE_PROGRAM else min(-(-len(tiles) // 4), _MOST_PARTS)
 
     def advance(self, state: Tensor, first_run: int, steps: Steps) -> None:
         def put(values: Any, dtype: torch.dtype) -> Tensor:
             return torch.tensor(np.ascontiguousarray(values), dtype=dtype, device=state.device)
 
-        sizes, heun, runs = self.layout.sizes, self.stepper.heun, len(state)
-        groups = _padded(len(sizes))
-        drive = np.zeros((1, len(sizes), 3)) if steps.drive is None else steps.drive
+        sizes, stages, runs = self.layout.sizes, self.stepper.stages, len(state)
+        groups, means = _padded(len(sizes)), _padded(self.equations.means)
+        drive = np.zeros((1 if steps.drive is None else len(steps.drive), len(sizes), means))
+        drive[..., : self.equations.means] = 0 if steps.drive is None else steps.drive
         seed = self.seed - (self.seed >> 63 << 64)
-        clock = seed, first_run, steps.piece, steps.first, self.stepper.substeps, self.layout.slots
+        strides = (table[0].size * (len(table) > 1) for table in (steps.rows, drive))
+        clock = seed, first_run, steps.piece, steps.first, steps.substeps, self.layout.sites, *strides
         arguments = (
             state,
-            state.new_empty((runs, 3, self.layout.slots)) if heun else state,
-            state.new_zeros((2, runs, self._parts, groups, 4), dtype=torch.float64),
+            state.new_empty((runs, self.size, self.layout.sites)) if stages > 1 else state,
+            state.new_zeros((2, runs, self._parts, groups, means), dtype=torch.float64),
             self._tiles,
-            put(steps.coefficients, state.dtype),
+            put(steps.rows, state.dtype),
             put(np.pad(steps.weights / sizes, (0, groups - len(sizes))), torch.float64),
             put(drive, torch.float64),
-            put(self.walls, state.dtype),
+            put(self.space.bounds, state.dtype),
             put(clock, torch.int64),
         )
-        stages, stride = 1 + steps.count * (1 + heun), drive[0].size * (len(drive) > 1)
-        each = stages if self._parts == 1 else 1
-        options = launch_options()
+        total, options = 1 + steps.count * stages, launch_options()
+        each = total if self._parts == 1 else 1
         with current_device(state.device):
-            for stage in range(0, stages, each):
+            for stage in range(0, total, each):
                 self._kernel[runs, self._parts](
-                    *arguments, stage, stage + each, len(self._tiles), stride, **options
+                    *arguments, stage, stage + each, len(self._tiles), **options
                 )

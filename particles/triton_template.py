@@ -1,5 +1,6 @@
 """The fused GPU kernel that steps networks. triton_backend.py supplies the names in capitals and
-the functions `predict`, `correct` and `reflect`, which it makes from the reference's arithmetic.
+the routines `survey`, `predict` and `correct`, which it makes from the reference's arithmetic. Each
+takes one tile, and gives what that adds to the means.
 
 A stage is one pass over a network: an Euler step, or half of Heun's. A program takes one part of
 one network. With a single part it runs many stages in a launch; with several, each launch is one
@@ -32,111 +33,78 @@ def normals(seed, step, first, run, stream, dtype: tl.constexpr):
 
 
 @triton.jit
-def kick(axis: tl.constexpr, like, seed, step, substeps, first, run, piece):
+def kick(like, seed, step, substeps, first, run, stream):
     total = tl.zeros_like(like)
-    if (NOISY >> axis) & 1:
-        for fine in range(step * substeps, (step + 1) * substeps):
-            total += normals(seed, fine + 0 * step, first, run, 8 * piece + axis, like.dtype)
+    for fine in range(step * substeps, (step + 1) * substeps):
+        total += normals(seed, fine + 0 * step, first, run, stream, like.dtype)
     return total
 
 
 @triton.jit
-def load(at, slots, real):
-    x, y = tl.load(at, real, other=0.0), tl.load(at + slots, real, other=0.0)
-    return x, y, tl.load(at + 2 * slots, real, other=0.0)
+def pick(heard, k: tl.constexpr, like):
+    return tl.sum(tl.where(tl.arange(0, MEANS) == k, heard, 0.0)).to(like.dtype)
 
 
 @triton.jit
-def store(at, slots, real, x, y, z):
-    tl.store(at, x, real)
-    tl.store(at + slots, y, real)
-    tl.store(at + 2 * slots, z, real)
+def add(total, k: tl.constexpr, values, real):
+    whole = tl.sum(tl.where(real, values, 0.0)).to(tl.float64)
+    return total + tl.where(tl.arange(0, MEANS) == k, whole, 0.0)
 
 
-@triton.jit
-def heard(axis: tl.constexpr, like, sums, weights, drive):
-    """One of the means that a population hears, in every lane."""
-    mean = tl.zeros_like(like)
-    if (COUPLED >> axis) & 1:
-        own = tl.where(tl.arange(0, 4)[None, :] == axis, sums * weights[:, None], 0.0)
-        mean += (tl.sum(own) + tl.load(drive + axis)).to(like.dtype)
-    return mean
-
-
-@triton.jit
-def add(axis: tl.constexpr, sums, population, values, real):
-    if (COUPLED >> axis) & 1:
-        here = (tl.arange(0, GROUPS)[:, None] == population) & (tl.arange(0, 4)[None, :] == axis)
-        sums += tl.where(here, tl.sum(tl.where(real, values, 0.0)).to(tl.float64), 0.0)
-    return sums
-
-
-@triton.jit(do_not_specialize=["first_stage", "stop_stage", "tile_count", "drive_stride"])
+@triton.jit(do_not_specialize=["first_stage", "stop_stage", "tile_count"])
 def advance(
-    state,  # [run, row, slot]
-    guess,  # [run, species, slot]
-    partial,  # [2, run, part, GROUPS, 4]
+    state,  # [run, NEURON, site]
+    guess,  # [run, SPECIES, site]
+    partial,  # [2, run, part, GROUPS, MEANS]
     tiles,
-    coefficients,
+    rows,
     weights,  # [GROUPS, GROUPS], divided by the sizes
     drive,
-    walls,
-    clock,  # seed, first run, piece, first step, substeps, slots
+    bounds,
+    clock,  # seed, first run, piece, first step, substeps, sites, the strides of rows and drive
     first_stage,  # stage 0 only sums
     stop_stage,
     tile_count,
-    drive_stride,
 ):
     run, part, parts = tl.program_id(0).to(tl.int64), tl.program_id(1), tl.num_programs(1)
     seed, number, piece = tl.load(clock), tl.load(clock + 1) + run, tl.load(clock + 2)
-    first_step, substeps, slots = tl.load(clock + 3), tl.load(clock + 4), tl.load(clock + 5)
-    state += run * (3 + PACED) * slots
-    guess += run * 3 * slots * HEUN
-    partial += (
-        run * parts * GROUPS * 4 + tl.arange(0, GROUPS)[:, None] * 4 + tl.arange(0, 4)[None, :]
-    )
-    half = tl.num_programs(0).to(tl.int64) * parts * GROUPS * 4
+    first_step, substeps, sites = tl.load(clock + 3), tl.load(clock + 4), tl.load(clock + 5)
+    row_stride, drive_stride = tl.load(clock + 6), tl.load(clock + 7)
+    state += run * NEURON * sites
+    guess += run * SPECIES * sites * HEUN
+    group, mean = tl.arange(0, GROUPS), tl.arange(0, MEANS)
+    partial += run * parts * GROUPS * MEANS + group[:, None] * MEANS + mean[None, :]
+    half = tl.num_programs(0).to(tl.int64) * parts * GROUPS * MEANS
+    like = tl.zeros((TILE,), state.dtype.element_ty)
 
-    sums = tl.zeros((GROUPS, 4), tl.float64)
+    sums = tl.zeros((GROUPS, MEANS), tl.float64)
     for other in range(parts):
-        sums += tl.load(partial + (first_stage % 2) * half + other * GROUPS * 4)
+        sums += tl.load(partial + (first_stage % 2) * half + other * GROUPS * MEANS)
     for stage in range(first_stage, stop_stage):
-        k = (stage - 1) // (1 + HEUN)
-        second = stage - 1 - k * (1 + HEUN)
-        fresh = tl.zeros((GROUPS, 4), tl.float64)
+        now, then = stage // (1 + HEUN) - 1 + HEUN, (stage + HEUN) // (1 + HEUN)
+        fresh = tl.zeros((GROUPS, MEANS), tl.float64)
         for tile in range(part, tile_count, parts):
             first, population = tl.load(tiles + 3 * tile), tl.load(tiles + 3 * tile + 2)
             real = tl.arange(0, TILE) < tl.load(tiles + 3 * tile + 1)
-            slot = tl.multiple_of(first, 64) + tl.arange(0, TILE)
-            x, y, z = load(state + slot, slots, real)
-            if stage > 0:
-                row = coefficients + population * ROW
-                weight = tl.load(weights + population * GROUPS + tl.arange(0, GROUPS))
-                extra = drive + (k + second) * drive_stride + 3 * population
-                mx, my = heard(0, x, sums, weight, extra), heard(1, x, sums, weight, extra)
-                mz = heard(2, x, sums, weight, extra)
-                pace = tl.load(state + 3 * slots + slot, real, other=1.0) if PACED else x
+            site = tl.multiple_of(first, 64) + tl.arange(0, TILE)
+            at, guessed, total = state + site, guess + site, tl.zeros((MEANS,), tl.float64)
+            later = rows + then * row_stride + population * ROW
+            if stage == 0:
+                total = survey(like, total, at, guessed, sites, real, total, later, later, bounds)
+            else:
+                row = rows + now * row_stride + population * ROW
+                heard = tl.sum(sums * tl.load(weights + population * GROUPS + group)[:, None], 0)
+                heard += tl.load(drive + now * drive_stride + population * MEANS + mean)
                 # HEUN is a constant, so Euler's kernel has no dead branches, on which some
                 # versions of the compiler fail.
-                if second == 0 if HEUN else True:
-                    step = first_step + k
-                    nx = kick(0, x, seed, step, substeps, first, number, piece)
-                    ny = kick(1, x, seed, step, substeps, first, number, piece)
-                    nz = kick(2, x, seed, step, substeps, first, number, piece)
-                    x, y, z, bx, by, bz = predict(x, y, z, mx, my, mz, nx, ny, nz, pace, row)
-                    if HEUN:
-                        store(state + slot, slots, real, bx, by, bz)
+                if stage % 2 == 1 if HEUN else True:
+                    total = predict(
+                        like, total, at, guessed, sites, real, heard, row, later, bounds,
+                        seed, first_step + now, substeps, first, number, piece,
+                    )  # fmt: skip
                 else:
-                    gx, gy, gz = load(guess + slot, slots, real)
-                    x, y, z = correct(x, y, z, gx, gy, gz, mx, my, mz, pace, row)
-                x, y, z = reflect(x, y, z, walls)
-                if second == 0 if HEUN else False:
-                    store(guess + slot, slots, real, x, y, z)
-                else:
-                    store(state + slot, slots, real, x, y, z)
-            fresh = add(0, fresh, population, x, real)
-            fresh = add(1, fresh, population, y, real)
-            fresh = add(2, fresh, population, z, real)
+                    total = correct(like, total, at, guessed, sites, real, heard, row, later, bounds)
+            fresh += tl.where(group[:, None] == population, total[None, :], 0.0)
         sums = fresh
         tl.debug_barrier()
-    tl.store(partial + (stop_stage % 2) * half + part * GROUPS * 4, sums)
+    tl.store(partial + (stop_stage % 2) * half + part * GROUPS * MEANS, sums)

@@ -2,8 +2,9 @@
 
 import contextlib
 import json
+import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,9 +16,9 @@ from ..base.errors import InputError
 from ..base.validation import reading
 from ..base.version import FORMAT_VERSION, VERSION
 from ..formula.arithmetic import Array
-from ..model.drifts import SPECIES
-from ..model.problem import Problem
-from ..model.walls import WALLS
+from ..model.front import model_of, species_of
+from ..model.problem import Problem, time_unit
+from ..model.walls import walls_of
 from .atomic import write_bytes
 from .output import PathLike, find
 
@@ -26,7 +27,8 @@ Source: TypeAlias = xr.Dataset | PathLike
 _DENSITIES = ("marginal_x", "marginal_y", "marginal_z", "joint_xz")
 # Each kind of result, named after its command, with variables that it always has.
 KINDS = {
-    "mc": ("means", "variances", "run_means", "means_stderr", *_DENSITIES),
+    "mc": ("means", "variances", "run_means", "means_stderr", "count_squares"),
+    "ode": ("means", "means_error"),
     "solve": ("means", "variances", "mass", "min_density", *_DENSITIES),
     "compare": ("kl", "mean_error_l1", "mean_error_linf"),
     "chaos": ("value", "slope"),
@@ -34,6 +36,12 @@ KINDS = {
     "sweep": ("status", "period"),
     "hopf": ("value", "period"),
 }
+_PLAIN = ("alpha", "hill", "K", "D", "tau", "t_final")  # attributes, if the model has them
+# What results call their own dimensions and variables.
+_TAKEN = re.compile(
+    r"(run|population|means|variances|observables?|wall|marginal|joint|initial|final|count)(_.*)?"
+    r"|(time|species|group|counted|word|bin|extremes?|traced|paths|neuron)"
+)
 
 
 def stamp(
@@ -50,12 +58,12 @@ def stamp(
         "mfclock_version": VERSION,
         "problem": problem.model_dump_json(),
         "settings": json.dumps(settings),
-        **{name: getattr(problem, name) for name in ("alpha", "hill", "K", "D", "tau", "t_final")},
+        **{name: getattr(problem, name) for name in _PLAIN if hasattr(problem, name)},
         **extra,
     }
     for name in ("time", "density_time"):
         if name in result.coords:
-            result[name].attrs["units"] = "h"
+            result[name].attrs["units"] = time_unit(problem)
     return result
 
 
@@ -64,15 +72,29 @@ def bin_edges(problem: Problem, bins: int) -> Array:
     return np.linspace(problem.low, problem.high, bins + 1).T
 
 
-def coordinates(problem: Problem, times: Array, bins: int) -> dict[str, Any]:
-    """The coordinates that both engines share."""
-    shared: dict[str, Any] = {"time": times, "species": list(SPECIES), "wall": list(WALLS)}
-    if bins:
-        edges = bin_edges(problem, bins)
-        shared |= dict(zip(SPECIES, (edges[:, 1:] + edges[:, :-1]) / 2, strict=True))
-    if problem.populations:
-        shared["population"] = [population.name for population in problem.populations]
-    return shared
+def axis_names(species: Sequence[str]) -> list[str]:
+    """The dimension of each variable's bins: its name, unless results use that for another."""
+    return [f"{name}.bin" if _TAKEN.fullmatch(name) else name for name in species]
+
+
+def joint_name(species: Sequence[str]) -> str:
+    """Of the joint density of the first and last variables, if they are two."""
+    return f"joint_{species[0]}{species[-1]}" if len(species) > 1 else ""
+
+
+def centres(species: Sequence[str], edges: Array) -> dict[str, Array]:
+    return dict(zip(axis_names(species), (edges[:, 1:] + edges[:, :-1]) / 2, strict=True))
+
+
+def coordinates(problem: Problem, times: Array) -> dict[str, Any]:
+    """The coordinates that all engines share."""
+    labels = {
+        "species": species_of(problem),
+        "wall": [wall.name for wall in walls_of(problem)],
+        "observable": list(model_of(problem).observe),
+        "population": [population.name for population in problem.populations],
+    }
+    return {"time": times} | {name: values for name, values in labels.items() if values}
 
 
 def problem_of(result: Source) -> Problem:
@@ -94,7 +116,7 @@ def save(result: xr.Dataset, path: Path) -> None:
     """HDF5 builds the file in memory, because it cannot recover from a full disk."""
     packed = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
     encoding = {
-        name: packed if "joint_xz" in str(name) else {"fletcher32": True}
+        name: packed if str(name).startswith(("joint_", "count_squares")) else {"fletcher32": True}
         for name, variable in result.variables.items()
         if variable.dtype.kind in "fi" and variable.size > 1
     }
@@ -145,7 +167,11 @@ def _check(result: xr.Dataset, kinds: tuple[str, ...]) -> None:
         )
     if kind not in (kinds or KINDS):
         raise InputError(f"is a result of {kind}. Give one of {' or '.join(kinds or KINDS)}")
-    missing = [name for name in KINDS[kind] if name not in result]
+    wanted = [*KINDS[kind]]
+    if kind == "mc" and "species" in result:
+        species = result.species.values.tolist()
+        wanted += [*(f"marginal_{name}" for name in species), *filter(None, [joint_name(species)])]
+    missing = [name for name in wanted if name not in result]
     for name in ("problem", "settings"):
         try:
             dict(json.loads(result.attrs[name]))
@@ -153,9 +179,3 @@ def _check(result: xr.Dataset, kinds: tuple[str, ...]) -> None:
             missing.append(f"the attribute {name}")
     if missing:
         raise InputError(f"lacks {missing[0]}. Give the file as mfclock wrote it")
-
-
-def pooled(means: Array, variances: Array, shares: Array, axis: int) -> tuple[Array, Array]:
-    """The mean and variance of a mixture, whose parts lie along an axis."""
-    mean = np.average(means, axis, shares, keepdims=True)
-    return mean.squeeze(axis), np.average(variances + (means - mean) ** 2, axis, shares)

@@ -71,7 +71,7 @@ def choose(wish: Hardware, trial: Trial, among: tuple[str, ...] | None = None) -
     elif not free:
         chosen = _kernels(replace(base, devices=gpus), trial, "it was asked for")
     elif (
-        wish.backend == "auto" and trial.equations.graph and trial.work < _GPU_START * base.threads
+        wish.backend == "auto" and trial.equations.compiles and trial.work < _GPU_START * base.threads
     ):
         chosen = _kernels(base, trial, "so small a job ends there before a GPU has started")
     else:
@@ -99,7 +99,7 @@ def _kernels(platform: Platform, trial: Trial, reason: str = "") -> Platform:
 def _obstacle(platform: Platform, trial: Trial) -> str | None:
     if platform.backend == "torch":
         return None
-    if trial.equations.graph is None:
+    if not trial.equations.compiles:
         return _NO_FORMULA
     if platform.backend == "numba":
         return None if platform.kind == "cpu" else "Numba kernels run on the CPU"

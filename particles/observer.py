@@ -1,0 +1,89 @@
+"""What a batch of networks is like at one time: moments, histograms, observables, held neurons."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.errors import SimulationError
+from ..formula.arithmetic import Array
+from ..model.moments import of_resultant
+from ..model.problem import time_unit
+from .binning import Binning
+from .held import HeldNeurons
+from .interface import Backend, Networks, Observation
+from .layout import Layout
+from .stepper import Stepper
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Each is [run, population, …]."""
+
+    means: Array
+    variances: Array
+    heard: Array
+
+
+def plain_moments(seen: Observation, layout: Layout) -> tuple[Array, Array]:
+    """As if no variable lay on a circle."""
+    first, second = np.moveaxis(seen.sums / layout.sizes[:, None, None], -1, 0)
+    return seen.origin + first, np.maximum(second - first**2, 0)  # rounding may go below
+
+
+class Observer:
+    def __init__(self, stepper: Stepper, layout: Layout, bins: int, dt: float) -> None:
+        self.stepper, self.layout, self.equations = stepper, layout, stepper.equations
+        self.binning, self.held = Binning(self.equations, bins), HeldNeurons(self.equations, layout, dt)
+        nothing = np.zeros((len(self.equations.species), 2))
+        self.fixed = self.binning.window(nothing)
+
+    def sums(self, backend: Backend, state: Networks, time: float, *, counts: bool) -> Observation:
+        """Bins that follow the data take a second look, once the extremes are known."""
+        binning, free = self.binning, self.binning.free.any()
+        seen = backend.observe(state, binning.table(self.fixed), binning.bins * (counts and not free))
+        if not (finite := np.isfinite(seen.sums).all(axis=(0, 1, 3))).all():
+            raise SimulationError(
+                f"The network blew up before {time:g} {time_unit(self.equations.problem)}: "
+                f"{self.equations.species[int(finite.argmin())]} is not finite, or overshot its "
+                "walls many times. Lower --dt, or check the model."
+            )
+        if counts and free:
+            return backend.observe(state, binning.table(binning.window(seen.extremes)), binning.bins)
+        return seen
+
+    def _rows(self, time: float) -> Array:
+        return np.asarray(self.stepper.rows(self.equations.table(time), np.array([time]), 0.0)[0])
+
+    def moments(self, backend: Backend, state: Networks, time: float, seen: Observation) -> Moments:
+        equations, (means, variances) = self.equations, plain_moments(seen, self.layout)
+        averaged = means[..., [axis or 0 for axis in equations.mean_axes]]
+        others = [k for k, axis in enumerate(equations.mean_axes) if axis is None]
+        if outputs := [*(equations.averaged[k] for k in others), *equations.turns]:
+            found = backend.averages(state, outputs, averaged, self._rows(time))
+            averaged[..., others], turns = np.split(found, [len(others)], axis=-1)
+            on = equations.periods > 0
+            resultant = turns[..., ::2] + 1j * turns[..., 1::2]
+            means[..., on], variances[..., on] = of_resultant(resultant, equations.periods[on])
+        heard = (equations.weights[:, :, None] * averaged[:, None]).sum(axis=2)
+        return Moments(means, variances, heard)
+
+    def observables(self, backend: Backend, state: Networks, time: float, moments: Moments) -> Array:
+        """[run, population, observable]"""
+        found = backend.averages(state, self.equations.observed, moments.heard, self._rows(time))
+        if not (finite := np.isfinite(found).all(axis=(0, 1))).all():
+            raise SimulationError(
+                f"The observable {self.equations.model.observe[int(finite.argmin())]} is not finite "
+                f"at {time:g} {time_unit(self.equations.problem)}. Mend its definition, or take it "
+                "out of `observe`."
+            )
+        return found
+
+    def held_counts(self, backend: Backend, state: Networks, time: float, moments: Moments) -> Array:
+        """[population, the neurons held by each wall and then all that were looked at]"""
+        counts = []
+        for k, (sites, row) in enumerate(zip(self.held.sites, self.equations.table(time), strict=True)):
+            sample = backend.values(state, sites)
+            own = moments.means[:, k], moments.variances[:, k], moments.heard[:, k]
+            held = self.held.count(time, row, sample, *own) if self.held.walls else []
+            counts.append([*held, sample[:, 0].size])
+        return np.array(counts)

@@ -1,0 +1,49 @@
+"""The laws of the neurons at time 0, as functions of standard normals."""
+
+from typing import NamedTuple
+
+from ..formula.arithmetic import Value, exp
+from ..model.equations import Equations
+from ..model.variables import UNIFORM
+from .noise import Stream, stream_of
+
+NORMAL, FLAT, LOG_NORMAL = range(3)
+
+
+class Law(NamedTuple):
+    """Of one variable or trait: its kind and its noise, then its numbers."""
+
+    kind: Value
+    stream: Value
+    step: Value
+    offset: Value
+    scale: Value
+    low: Value = 0.0
+    high: Value = 0.0
+    period: Value = 0.0
+
+    def normal(self, normal: Value) -> Value:
+        """One draw, which is repeated if it lies outside the walls."""
+        return self.offset + self.scale * normal
+
+    def flat(self, a: Value, b: Value) -> Value:
+        """Half the squared length of a pair of normals is exponential."""
+        return self.normal(exp(-0.5 * (a * a + b * b)))
+
+    def log_normal(self, normal: Value) -> Value:
+        return exp(self.normal(normal))
+
+
+def laws_of(equations: Equations) -> list[Law]:
+    laws = []
+    for axis, v in enumerate(equations.variables):
+        low, high = v.span
+        kind, *numbers = (FLAT, low, high - low) if v.start == UNIFORM else (NORMAL, v.start, v.sd)
+        laws.append(Law(kind, stream_of(Stream.START, axis), 0, *numbers, v.low, v.high, v.period or 0))
+    for name in equations.traits:
+        mean, deviation = equations.log_factor(name)
+        if name == equations.model.time_scale:
+            laws.append(Law(LOG_NORMAL, Stream.TIME_SCALE, 0, -mean / 2, -deviation / 2))
+        else:
+            laws.append(Law(LOG_NORMAL, Stream.SPREAD, equations.names.index(name), mean, deviation))
+    return laws

@@ -1,0 +1,141 @@
+"""A method applied to some equations: the arithmetic of one free step, for every backend."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..formula.arithmetic import Array, Point, Value, sqrt
+from ..formula.hoisting import Shared
+from ..formula.tracing import Recorder
+from ..model.equations import Equations
+from ..model.front import CALLS
+from ..model.methods import METHODS, Heun
+from ..model.scope import TIME
+
+_STEP, _FINE = "step.whole", "step.fine"  # noise is drawn for each fine step, and added up
+
+
+class Formula:
+    """The equations' graph with the step taken in, split into `shared` and `own`.
+
+    `own` has the outputs of the equations, with each noise scaled for a standard normal, and then
+    the length of the neuron's step. It reads the outputs of `shared` from a row.
+    """
+
+    def __init__(self, equations: Equations) -> None:
+        recorder = Recorder()
+        shared = Shared(recorder, {*equations.table_inputs, TIME, _STEP, _FINE})
+        inputs = {name: recorder.input(name) for name in (*equations.inputs, *CALLS, _STEP, _FINE)}
+        outputs = equations.graph.evaluate(inputs)
+        rate = equations.rate([inputs[name] for name in equations.table_inputs])
+        timed_apart = equations.model.time_scale in equations.traits
+        root = inputs[equations.neuron_inputs[len(equations.species)]] if timed_apart else 1.0
+        for k in equations.noises:
+            factor, rest = shared.factored(outputs[k])
+            outputs[k] = factor * sqrt(inputs[_FINE] * rate) * rest * root
+        self.shared, self.own = shared.split([*outputs, inputs[_STEP] * rate * (root * root)])
+        self.step = len(outputs)
+
+
+_formula_of = functools.lru_cache(maxsize=64)(Formula)
+
+
+@dataclass(frozen=True)
+class Stepper:
+    """A neuron is its variables and then its traits. A row is one of `rows`."""
+
+    equations: Equations
+    method: str
+    symmetrized: bool
+
+    @property
+    def formula(self) -> Formula:
+        return _formula_of(self.equations)
+
+    @property
+    def stages(self) -> int:
+        return METHODS[self.method].stages
+
+    @property
+    def row_length(self) -> int:
+        return len(self.formula.shared.outputs)
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """Equal for steppers that can share a compiled kernel."""
+        e = self.equations
+        shape = len(e.neuron_inputs), e.terms, e.means, e.observed, (e.periods > 0).tolist()
+        return self.formula.own.model_dump_json(), shape, self.method, self.symmetrized
+
+    def rows(self, table: Array, times: Array, step: float, substeps: int = 1) -> Array:
+        """What the neurons of a population share: [time, population, entry].
+
+        A function without a formula needs the table and the time themselves, so they follow.
+        """
+        plain = [*table.T, np.reshape(times, (-1, 1))]
+        inputs = dict(zip([*self.equations.table_inputs, TIME], plain, strict=True))
+        inputs |= {_STEP: np.float64(step), _FINE: np.float64(step / substeps)}
+        with np.errstate(all="ignore"):
+            entries = self.formula.shared.evaluate(inputs)
+        entries += [] if self.equations.compiles else plain
+        rows = np.empty((len(times), len(table), len(entries)))
+        for k, entry in enumerate(entries):
+            rows[..., k] = entry
+        return rows
+
+    def evaluate(self, outputs: Sequence[int], neuron: Point, heard: Point, row: Point) -> list[Value]:
+        """Some outputs of the formula."""
+        equations = self.equations
+        inputs = {f"row.{k}": entry for k, entry in enumerate(row)}
+        inputs |= zip(equations.neuron_inputs, neuron, strict=True)
+        inputs |= zip(equations.mean_inputs, heard, strict=False)
+        if not equations.compiles and equations.drifts[0] in outputs:
+            inputs |= equations.called(neuron, heard, row[self.row_length : -1], row[-1])
+        return self.formula.own.evaluate(inputs, *outputs) if outputs else []
+
+    def averaged(self, neuron: Point, row: Point) -> list[Value]:
+        """What a neuron adds to the means that a step needs."""
+        return self.evaluate(self.equations.averaged[: self.equations.means], neuron, (), row)
+
+    def _slopes(
+        self, neuron: Point, heard: Point, row: Point, known: Mapping[int, Value], *more: int
+    ) -> dict[int, Value]:
+        """By output: the drifts, the step and any more."""
+        wanted = [*(k for k in self.equations.drifts if k not in known), self.formula.step, *more]
+        return dict(zip(wanted, self.evaluate(wanted, neuron, heard, row), strict=True)) | {**known}
+
+    def predict(
+        self,
+        neuron: Point,
+        heard: Point,
+        row: Point,
+        normals: Point,
+        known: Mapping[int, Value] | None = None,
+    ) -> tuple[Point, Point]:
+        """The variables after the first stage, and what a second one builds on.
+
+        There is a normal for each channel. `known` has drifts that need not be computed again.
+        """
+        equations = self.equations
+        found = self._slopes(neuron, heard, row, known or {}, *equations.noises)
+        kicked = list(neuron[: len(equations.species)])
+        by_channel = dict(zip(equations.channels, normals, strict=True))
+        for k, (axis, channel) in zip(equations.noises, equations.terms, strict=True):
+            kicked[axis] = kicked[axis] + found[k] * by_channel[channel]
+        method, h = METHODS[self.method], found[self.formula.step]
+        free, base = zip(*(method.predict(u, h, found[k]) for k, u in enumerate(kicked)), strict=True)
+        return free, base if self.stages > 1 else ()
+
+    def correct(
+        self,
+        base: Point,
+        guess: Point,
+        heard: Point,
+        row: Point,
+        known: Mapping[int, Value] | None = None,
+    ) -> Point:
+        """The variables after the second stage. `guess` is the neuron after the first."""
+        found = self._slopes(guess, heard, row, known or {})
+        return [Heun().correct(u, found[self.formula.step], found[k]) for k, u in enumerate(base)]
