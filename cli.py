@@ -26,6 +26,7 @@ File = Annotated[str, typer.Argument(help="A result file.")]
 _SCHEME = ("NAME", "upwind1, upwind2 or upwind5.")
 _ENGINE = {"engine": ("NAME", "meanfield or particles.")}
 _MODEL = {"model": ("FILE.py:NAME", "Your function again, if it could not be compiled.")}
+_VARIABLE = {"variable": ("NAME", "Whose rhythm is measured. Default: the first.")}
 _CELLS = ("COUNT", "Cells on each axis, as 96 or 96,64,64. Default: chosen for the problem.")
 
 
@@ -64,6 +65,7 @@ def _options(
         "paths": ("I,J", "Save the paths of these neurons, numbered from 0."),
         "final_state": (SWITCH, "Save every neuron at the final time."),
         "shard": ("I/N", "Do only this share of the runs, numbered from 1, for merge."),
+        "start_from": ("RESULT", "Start every neuron from a result's --final-state."),
     },
     defaults.Mc,
     computes=True,
@@ -165,6 +167,7 @@ def convergence(**flags: Any) -> None:
         "runs": ("COUNT", "Networks at each point."),
         **STEPPING,
         "dt": ("HOURS", "Time step. Default: from the model's cycle, and halved to meet --tol."),
+        **_VARIABLE,
     },
     defaults.Sweep,
     computes=True,
@@ -190,6 +193,35 @@ def sweep(**flags: Any) -> None:
 def hopf(**flags: Any) -> None:
     """Locate the onset of the rhythm, to hopf.nc and hopf-report/."""
     compute("hopf", flags)
+
+
+@app.command()
+@takes(
+    {"tol": ("X", "Relative tolerance of the solver."), **_VARIABLE}, defaults.Ode, computes=True
+)
+def ode(**flags: Any) -> None:
+    """Follow one noise-free neuron, to ode.nc, and give its period and the step it needs."""
+    compute("ode", flags)
+
+
+@app.command()
+@takes({"json": OUTPUT["json"]})
+def models(
+    name: Annotated[str | None, typer.Argument(help="Print this one's file.")] = None, **flags: Any
+) -> None:
+    """List the library's models, or print one as a file to start from."""
+    with plain_messages():
+        function, as_json = _library("models"), flags.get("json", False)
+        if name is None:
+            facts = {
+                key: {"variables": ", ".join(model.variables), "source": model.source}
+                for key, model in function().items()
+            }
+            show_facts(facts, as_json)
+        elif as_json:
+            show_facts({"name": name, "file": function(name)}, as_json)
+        else:
+            print(function(name), end="")
 
 
 @app.command()
@@ -240,7 +272,7 @@ def rerun(file: File, **flags: Any) -> None:
     {
         "format": (
             "NAME",
-            "png, svg, pdf, gif (the x–z density over time), or a list.",
+            "png, svg, pdf, gif (the joint density over time), or a list.",
         ),
         **OUTPUT,
     },

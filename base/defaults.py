@@ -47,6 +47,10 @@ class Sweep:
     seed, method, reflection = Stepping.seed, "heun", Stepping.reflection
 
 
+class Ode:
+    tol = 1e-9
+
+
 class Reproduce:
     quality = "quick"
 

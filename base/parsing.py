@@ -110,4 +110,6 @@ def bracket(spec: Any) -> tuple[float, float]:
 def round_down(length: float) -> float:
     """To 1, 2 or 5 times a power of ten, so that steps fall on saved times."""
     power = math.floor(math.log10(length))
-    return max(v for k in (0.5, 1, 2, 5, 10) if (v := float(f"{k}e{power}")) <= length * (1 + 1e-12))
+    return max(
+        v for k in (0.5, 1, 2, 5, 10) if (v := float(f"{k}e{power}")) <= length * (1 + 1e-12)
+    )

@@ -18,7 +18,14 @@ def _work() -> Work[Growing]:
     return Work(chaos.needs_of, chaos.compute)
 
 
-CHAOS = Command("chaos", Growing, _work, lambda _: "float32", check=Growing.check)
+CHAOS = Command(
+    "chaos",
+    Growing,
+    _work,
+    lambda _: "float32",
+    check=Growing.check,
+    ensemble=lambda growing: growing.sampling(N=growing.N[-1]),
+)
 
 
 def chaos(
@@ -26,9 +33,9 @@ def chaos(
     *,
     N: Numbers = defaults.Chaos.N,
     runs: Count = defaults.Chaos.runs,
-    dt: Number = defaults.Chaos.dt,
+    dt: Number | None = None,
     seed: Count = defaults.Chaos.seed,
-    method: str = defaults.Chaos.method,
+    method: str | None = None,
     reflection: str = defaults.Chaos.reflection,
     bins: Count = defaults.Chaos.bins,
     tol: Number | None = None,
@@ -40,7 +47,7 @@ def chaos(
         problem: What to simulate. By default the paper's Table 1.
         N: The sizes of the networks.
         runs: Networks of each size.
-        dt: The time step, in hours.
+        dt: The time step, chosen by default as in `simulate`.
         seed: Of the noise, below 2⁶⁴.
         method: "euler" or "heun".
         reflection: "symmetrized" or "projection".

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 from ..base.errors import InputError, unknown
 from ..base.validation import Validated
 from ..model.problem import Problem
+from ..model.user_model import is_as_stored
 from ..model.walls import warn_if_pressed
 from ..runs.devices import gpus_for
 from ..runs.hardware import Hardware
@@ -16,6 +17,7 @@ from ..runs.output import claim
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ..particles.sampling import Sampling
     from ..runs.job import Job
     from ..runs.resources import Needs
 
@@ -42,6 +44,7 @@ class Command(Generic[Settings]):
     distributes: bool = True
     check: Callable[[Settings, Problem], None] = lambda _settings, _problem: None
     former_defaults: Mapping[str, Any] = field(default_factory=dict)  # which --resume still takes
+    ensemble: Callable[[Settings], "Sampling"] | None = None  # whose step a pilot run settles
 
     def parse(
         self, problem: Problem | None, keywords: Mapping[str, Any]
@@ -61,38 +64,70 @@ class Command(Generic[Settings]):
         if options.get("client") is not None and not self.distributes:
             raise InputError(f"{self.kind} runs on one machine. Drop --scheduler.")
         problem = problem.replace(**of_problem) if problem else Problem(**of_problem)
-        settings = self.settings(**own)
+        settings = self.settings(
+            **{name: value for name, value in own.items() if value is not None}
+        )
         self.check(settings, problem)
         return problem, settings, Hardware(**hardware), RunOptions(**options)
 
+    def settle(
+        self, problem: Problem, settings: Settings, hardware: Hardware, stored: Mapping[str, Any]
+    ) -> tuple[Settings, Hardware, str]:
+        """With all that was left open, and the reason. What is being resumed keeps its own."""
+        given = settings.model_fields_set
+        former = {k: v for k, v in self.former_defaults.items() if stored.get(k) == v}
+        settings = settings.replace(**{k: v for k, v in former.items() if k not in given})
+        if self.ensemble is None:
+            return settings, hardware, ""
+        from ..particles.choice import choose
+
+        choice = choose(problem, self.ensemble(settings), wish := hardware.precision("auto"))
+        free = [k for k in ("dt", "method") if k not in given] + ["dtype"] * (wish == "auto")
+        if any(stored.get(k, getattr(choice, k)) != getattr(choice, k) for k in free):
+            own = settings.replace(**{k: stored[k] for k in free if k in stored.keys() - {"dtype"}})
+            choice = choose(
+                problem, self.ensemble(own), stored.get("dtype", wish) if "dtype" in free else wish
+            )
+        choice.warn()
+        settings = settings.replace(dt=choice.dt, method=choice.method)
+        return settings, hardware.replace(dtype=choice.dtype), choice.reason
+
     def __call__(self, problem: Problem | None, keywords: Mapping[str, Any]) -> "xr.Dataset":
         problem, settings, hardware, options = self.parse(problem, keywords)
-        dtype = hardware.precision(self.usual_dtype(settings))
+        hardware.precision("auto")  # which refuses one that the device lacks
         if options.client is None and hardware.device != "auto":
             gpus_for(hardware)
         with claim(options.out, replace=options.force or options.resume) as path:
             from ..runs import resources, results, resuming
             from ..runs.job import start_job
 
-            if options.resume and path and self.former_defaults:
-                stored = resuming.stored_settings(path)
-                former = {k: v for k, v in self.former_defaults.items() if stored.get(k) == v}
-                settings = settings.replace(
-                    **{k: v for k, v in former.items() if keywords.get(k) is None}
-                )
+            stored = resuming.stored_settings(path) if options.resume and path else {}
+            stored = stored if stored.get("kind") == self.kind else {}
+            settings, hardware, reason = self.settle(problem, settings, hardware, stored)
             work, described = self.work(), settings.model_dump(mode="json")
+            dtype = hardware.precision(self.usual_dtype(settings))
             wanted = resuming.identity(self.kind, problem, described, dtype)
+            if is_as_stored(problem.model, model := stored.get("problem", {}).get("model")):
+                wanted["problem"]["model"] = model
             with (
                 start_job(hardware, options.client, options.progress) as bare,
                 resuming.checkpointed(bare, path, wanted, options, self.may_grow) as job,
             ):
-                if job.previous is not None and not self.may_grow:
-                    warn_if_pressed(job.previous.attrs)
-                    return job.previous
+                if (old := job.previous) is not None and "runs" not in self.may_grow:
+                    if results.problem_of(old).t_final == problem.t_final:
+                        warn_if_pressed(old.attrs)
+                        return old
+                    job.tell(f"{path} is computed again from time 0.")
                 resources.require(work.needs(problem, settings, job), path)
+                if reason:
+                    job.tell(reason)
                 result = work.compute(problem, settings, job)
-                if result is not job.previous:
-                    ran = job.ledger.provenance() | {"dtype": dtype}
+                if result is not old:
+                    ran = (
+                        job.ledger.provenance()
+                        | {"dtype": dtype}
+                        | ({"choice": reason} if reason else {})
+                    )
                     results.stamp(result, self.kind, problem, described, result.attrs | ran)
                     if path:
                         results.save(result, path)

@@ -54,6 +54,7 @@ def compare(
         from ..runs.job import start_job
 
         networks = results.load(mc, "mc")
+        comparison.check_comparable(networks)
         limit = None if meanfield is None else results.load(meanfield, "solve")
         if limit is not None:
             comparison.check_same_problem(networks, limit)

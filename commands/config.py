@@ -1,5 +1,6 @@
 """The settings that a config file holds for each command."""
 
+from pathlib import Path
 from typing import Any, Unpack
 
 from ..base.config import read_config
@@ -29,6 +30,10 @@ def config_for(kind: str | None, path: PathLike) -> dict[str, Any]:
                     raise unknown("key", key, valid)
                 if section == kind:
                     settings[name] = value
+    folder = Path(path).expanduser().parent  # the files that it names lie beside it
+    for name in ("model", "start_from"):
+        if isinstance(file := settings.get(name), str) and "." in file:
+            settings[name] = str(folder / Path(file).expanduser())
     return settings
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any, TypeAlias, TypedDict
 
+from ..model.model import Model
+
 Number: TypeAlias = float | str
 Count: TypeAlias = int | float | str  # 1e4 and "10_000" are counts too
 Numbers: TypeAlias = float | str | Sequence[float]
@@ -55,7 +57,9 @@ class ProblemKeywords(TypedDict, total=False):
     populations: Sequence[Mapping[str, Any]]
     coupling: Sequence[Sequence[float]] | None
     parameters: Mapping[str, Number]
-    model: str | Callable[..., Any]
+    spread: Mapping[str, Number] | Entries
+    start: Mapping[str, Number] | Entries
+    model: "str | PathLike[str] | Model | Callable[..., Any]"
 
 
 class Keywords(ProblemKeywords, RunKeywords, total=False):

@@ -11,6 +11,8 @@ from .keywords import Count, Keywords, Number, Numbers
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ..runs.results import Source
+
 
 def _work() -> Work[Sampling]:
     from ..particles import monte_carlo
@@ -18,38 +20,48 @@ def _work() -> Work[Sampling]:
     return Work(monte_carlo.needs_of, monte_carlo.run_ensemble)
 
 
-MC = Command("mc", Sampling, _work, lambda _: "float32", may_grow=("runs",), check=Sampling.check)
+MC = Command(
+    "mc",
+    Sampling,
+    _work,
+    lambda _: "float32",
+    may_grow=("runs", "t_final"),
+    check=Sampling.check,
+    ensemble=lambda sampling: sampling,
+)
 
 
 def simulate(
     problem: Problem | None = None,
     *,
-    N: Count = defaults.Mc.N,
-    runs: Count = defaults.Mc.runs,
-    dt: Number = defaults.Mc.dt,
+    N: Count | None = None,
+    runs: Count | None = None,
+    dt: Number | None = None,
     seed: Count = defaults.Mc.seed,
-    method: str = defaults.Mc.method,
+    method: str | None = None,
     reflection: str = defaults.Mc.reflection,
     bins: Count = defaults.Mc.bins,
     paths: Numbers = (),
     final_state: bool = False,
     shard: str | tuple[int, int] | None = None,
+    start_from: "Source | None" = None,
     **keywords: Unpack[Keywords],
 ) -> "xr.Dataset":
     """Simulate independent networks, and return their statistics.
 
     Args:
         problem: What to simulate. By default the paper's Table 1.
-        N: Neurons in a network.
-        runs: Independent networks.
-        dt: The time step, in hours.
+        N: Neurons in a network. By default 1000, or as in `start_from`.
+        runs: Independent networks. By default 100, or as in `start_from`.
+        dt: The time step. By default 0.01 h for the paper's model, and otherwise from a pilot run.
         seed: Of the noise, below 2⁶⁴.
-        method: "euler" or "heun".
+        method: "euler" or "heun". By default Euler's for the paper's model, and Heun's for a `Model`.
         reflection: "symmetrized" or "projection".
         bins: On each axis of the saved densities.
         paths: Neurons, numbered from 0, whose paths are saved.
         final_state: Save every neuron at the final time.
         shard: Do only this share of the runs, as "3/8", for `merge`.
+        start_from: A result with a final state, or its file, whose neurons these start as.
         **keywords: Settings of the problem, and how to run: out, force, resume, device and so on.
 
     Example:

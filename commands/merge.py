@@ -10,9 +10,7 @@ from ..base.validation import differences
 from ..model.walls import warn_if_pressed
 from ..particles.batch import Batch
 from ..particles.monte_carlo import stamped
-from ..particles.sampling import Sampling
-from ..particles.statistics import labelled, tally_of
-from ..particles.tally import Tally
+from ..particles.statistics import labelled, sampling_of, tally_of
 from ..runs import results
 from ..runs.ledger import Ledger
 from ..runs.output import PathLike, claim
@@ -38,8 +36,9 @@ def merge(
         raise InputError("There is nothing to merge. Give the files of all shards.")
     with claim(out, replace=force) as path:
         first = results.load(sources[0], "mc")
-        sampling = Sampling(**results.settings_of(first)).replace(shard=None)
-        batch, tally = Batch(results.problem_of(first), sampling), Tally(range(sampling.runs))
+        sampling = sampling_of(first).replace(shard=None)
+        batch = Batch(results.problem_of(first), sampling)
+        tally = batch.tally(range(sampling.runs))
         seen: dict[range, str] = {}
         ledger = Ledger()
         for number, source in enumerate(sources, 1):
@@ -50,7 +49,7 @@ def merge(
                     f"{name} belongs to another ensemble than the first: {'; '.join(differing)}. "
                     "Give shards of one command."
                 )
-            runs = Sampling(**results.settings_of(shard)).run_numbers()
+            runs = sampling_of(shard).run_numbers()
             for others, other in seen.items():
                 if both := range(max(runs.start, others.start), min(runs.stop, others.stop)):
                     raise InputError(
@@ -64,7 +63,9 @@ def merge(
             raise InputError(
                 f"Runs {gap[0]} to {gap[-1]} are missing. Add the shard that has them."
             )
-        provenance = ledger.provenance() | {"dtype": first.attrs["dtype"]}
+        provenance = ledger.provenance() | {
+            k: first.attrs[k] for k in ("dtype", "choice") if k in first.attrs
+        }
         merged = stamped(batch, labelled(batch, tally.arrays), provenance)
         if path:
             results.save(merged, path)

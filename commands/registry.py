@@ -7,9 +7,10 @@ from .command import Command
 from .convergence import CONVERGENCE
 from .hopf import HOPF
 from .mc import MC
+from .ode import ODE
 from .solve import SOLVE
 from .sweep import SWEEP
 
 COMMANDS: dict[str, Command[Any]] = {
-    c.kind: c for c in (MC, SOLVE, CHAOS, CONVERGENCE, SWEEP, HOPF)
+    c.kind: c for c in (MC, SOLVE, CHAOS, CONVERGENCE, SWEEP, HOPF, ODE)
 }

@@ -4,6 +4,7 @@ from typing import Any
 
 import xarray as xr
 
+from ..particles.origin import origin_within
 from ..runs import results
 from .compare import compare
 from .mc import MC
@@ -22,6 +23,8 @@ def rerun(result: results.Source, **options: Any) -> xr.Dataset:
     old = results.load(result)
     problem, settings, kind = results.problem_of(old), results.settings_of(old), old.attrs["kind"]
     precision = {"dtype": old.attrs.get("dtype", "auto")}
+    if kind == "mc":
+        settings["start_from"] = origin_within(old)
     if kind != "compare":
         stored = precision if kind in ("mc", "solve", "chaos") else {}
         return COMMANDS[kind](problem, settings | stored | options)

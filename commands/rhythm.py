@@ -1,4 +1,4 @@
-"""`rhythm`: the period, extremes, fate and synchrony of the mean of x, from either engine."""
+"""`rhythm`: the period, extremes, fate and synchrony of a variable's mean, from either engine."""
 
 import warnings
 
@@ -13,9 +13,13 @@ from ..runs.hardware import Hardware
 
 
 def rhythm(
-    result: results.Source, population: str | None = None, *, estimate: bool = True
+    result: results.Source,
+    population: str | None = None,
+    *,
+    variable: str | None = None,
+    estimate: bool = True,
 ) -> xr.Dataset:
-    """Measure the rhythm of the mean of x after the last change, in a result of either engine.
+    """Measure the rhythm of a variable's mean after the last change, in a result of either engine.
 
     `verdict` is sustained, damped, beat or undecided. Twice `period_error`, `peak_error` or
     `trough_error` holds the truth 95% of the time.
@@ -23,6 +27,7 @@ def rhythm(
     Args:
         result: Of `simulate` or `solve`, or its file. Runs or a stretch of time may be selected.
         population: Measure this one, and not the whole network.
+        variable: By default the first. On a circle, the mean of its cosine is measured.
         estimate: Repeat a few networks with shorter steps, for the error of the step. Without
             that the errors are NaN.
 
@@ -34,14 +39,14 @@ def rhythm(
     result = results.load(result, "mc", "solve")
 
     def replay(recording: Recording) -> Check:
-        from ..particles.sampling import Sampling
+        from ..particles.statistics import sampling_of
         from ..rhythms.stepping import replayed
         from ..runs.job import start_job
 
         with start_job(Hardware(dtype=recording.dtype)) as job:
-            return replayed(recording, Sampling(**results.settings_of(result)), job)
+            return replayed(recording, sampling_of(result), job)
 
-    found = measure(result, population, replay if estimate else None)
+    found = measure(result, population, variable, replay if estimate else None)
     if found.attrs["doubt"]:
         warnings.warn(found.attrs["doubt"], AccuracyWarning, stacklevel=2)
     warn_if_pressed(result.attrs)

@@ -18,7 +18,9 @@ def _work() -> Work[Solving]:
     return Work(solver.needs_of, solver.compute)
 
 
-SOLVE = Command("solve", Solving, _work, distributes=False, check=Solving.check)
+SOLVE = Command(
+    "solve", Solving, _work, may_grow=("t_final",), distributes=False, check=Solving.check
+)
 
 
 def solve(

@@ -43,6 +43,7 @@ def sweep(
     seed: Count = defaults.Sweep.seed,
     method: str = defaults.Sweep.method,
     reflection: str = defaults.Sweep.reflection,
+    variable: str | None = None,
     **keywords: Unpack[Keywords],
 ) -> "xr.Dataset":
     """Measure the rhythm over a range of parameters, running each point until it has settled.
@@ -61,6 +62,7 @@ def sweep(
         seed: Of the noise, below 2⁶⁴.
         method: "euler" or "heun".
         reflection: "symmetrized" or "projection".
+        variable: Whose mean is measured. By default the first.
         **keywords: Settings of the problem, and how to run: out, force, resume, device and so on.
 
     Example:

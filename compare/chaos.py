@@ -13,7 +13,6 @@ from ..model.walls import worst
 from ..particles import monte_carlo
 from ..particles.ensemble import gather
 from ..particles.pairs import Twins
-from ..particles.tally import Tally
 from ..runs.job import Job
 from ..runs.resources import Needs
 from . import metrics
@@ -86,6 +85,6 @@ def compute(problem: Problem, settings: Growing, job: Job) -> xr.Dataset:
     step, found = step_error(problem, samplings[-1], job.part("step")), []
     for sampling in samplings:
         batch, label = Twins(problem, sampling, drive), f"N = {sampling.N:,} and twins"
-        measured = gather(batch, Tally(range(sampling.runs)), job.part(sampling.N), label)
+        measured = gather(batch, batch.tally(range(sampling.runs)), job.part(sampling.N), label)
         found.append(Measures(batch, measured, limit, step).all())
     return _fitted(settings.N, found).assign_attrs(worst([limit.attrs]), seed=settings.seed)

@@ -10,10 +10,11 @@ import numpy as np
 import xarray as xr
 
 from ..formula.arithmetic import Array
-from ..model.drifts import SPECIES
+from ..meanfield.equations import on_grid
+from ..model.goodwin import SPECIES
+from ..model.moments import pooled
 from ..particles.pairs import GROUPS, Twins
 from ..runs.checkpoint import State
-from ..runs.results import pooled
 from . import metrics
 from .step_error import StepError
 
@@ -93,7 +94,7 @@ class Measures:
         That stray has mean zero and drives most of the difference, so the intercept keeps the
         bias and sheds the noise, along with the first-order effect of the step and the mesh.
         """
-        batch, coupled = self.batch, list(self.batch.equations.coupled)
+        batch, coupled = self.batch, list(on_grid(self.batch.problem).coupled)
         stray = (self.measured["run_means"][:, 1] - batch.limit(batch.times))[..., coupled]
         count = min(
             min(_MOST_CONTROLS, self.runs // 10) // max(stray[0, 0].size, 1), len(batch.times)

@@ -11,8 +11,9 @@ from ..base.errors import InputError
 from ..base.validation import differences
 from ..formula.arithmetic import Array
 from ..meanfield import solver
+from ..meanfield.equations import on_grid
 from ..meanfield.mesh import Solving
-from ..model.drifts import SPECIES
+from ..model.goodwin import SPECIES
 from ..model.problem import Problem
 from ..model.walls import worst
 from ..particles.sampling import Sampling
@@ -39,6 +40,15 @@ def limit_of(problem: Problem, bins: int, tol: float | None, job: Job) -> xr.Dat
     settings = settings.scaled(problem, finer)
     require(solver.needs_of(problem, settings, job), None)
     return solver.run_solver(problem, settings, job, refinements=None if tol else 1)
+
+
+def check_comparable(networks: xr.Dataset) -> None:
+    on_grid(results.problem_of(networks))
+    if "initial_state" in networks:
+        raise InputError(
+            "These networks started from another result, and the mean field starts from a normal "
+            "law. Compare a run made without --start-from."
+        )
 
 
 def check_same_problem(mc: xr.Dataset, limit: xr.Dataset) -> None:

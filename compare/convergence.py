@@ -15,7 +15,6 @@ from ..particles import monte_carlo
 from ..particles.ensemble import gather
 from ..particles.held import held_shares
 from ..particles.pairs import Refined
-from ..particles.tally import Tally
 from ..runs.job import Job
 from ..runs.resources import Needs
 from . import metrics
@@ -86,7 +85,7 @@ def _step_errors(
     for level, dt in enumerate(settings.dt):
         batch = Refined(problem, settings.ensemble(dt), _PARTS)
         part = job.part(level, dtype=job.hardware.precision("float64"))  # errors go below float32's
-        measured = gather(batch, Tally(range(settings.runs)), part, f"dt = {dt:g} h")
+        measured = gather(batch, batch.tally(range(settings.runs)), part, f"dt = {dt:g} h")
         held.append(most_held(held_shares(measured)))
         row = {}
         for name in ("means", "variances"):

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, model_validator
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError
 from ..base.validation import Engine, Positive, Validated, between, listed
+from ..meanfield.equations import on_grid
 from ..meanfield.grid import FEWEST_CELLS
 from ..meanfield.mesh import SchemeName, Solving
 from ..model.problem import Problem
@@ -36,6 +37,10 @@ class Growing(Stepping):
     bins: Annotated[int, between(1, limits.BINS)] = defaults.Chaos.bins
     tol: Positive | None = None
 
+    def check(self, problem: Problem) -> None:
+        on_grid(problem)
+        super().check(problem)
+
 
 class Refining(Stepping):
     """Meshes on the whole box, as in the paper; or time steps."""
@@ -64,6 +69,7 @@ class Refining(Stepping):
         return self
 
     def check(self, problem: Problem) -> None:
+        on_grid(problem)
         if self.engine == "particles":
             self.ensemble(self.dt[-1]).check(problem)
 

@@ -9,7 +9,6 @@ from ..model.problem import Problem
 from ..particles.ensemble import gather
 from ..particles.pairs import Refined
 from ..particles.sampling import Sampling
-from ..particles.tally import Tally
 from ..runs.job import Job
 from . import metrics
 
@@ -37,11 +36,9 @@ def step_error(problem: Problem, sampling: Sampling, job: Job) -> StepError:
     affordable = np.clip(_BUDGET * sampling.dt / problem.t_final, 4000, 1e6)
     neurons = int(min(affordable, max(sampling.N * sampling.runs, 4000)))
     N = min(sampling.N, neurons // 4)
-    few = sampling.replace(
-        N=N, runs=min(neurons // N, 4000), paths=(), final_state=False, shard=None
-    )
+    few = sampling.smaller(N, min(neurons // N, 4000))
     batch = Refined(problem, few, parts=2)
-    measured = gather(batch, Tally(range(few.runs)), job, "time-step error")
+    measured = gather(batch, batch.tally(range(few.runs)), job, "time-step error")
     factor = 1 / (1 - 1 / batch.error_ratio)
     coarse, fine = np.average(measured["run_means"].mean(axis=0), 2, batch.layout.sizes)
     counts = measured["counts"]

@@ -156,6 +156,8 @@ def names_in(text: str) -> list[str]:
     return [
         token.removeprefix("mean.")
         for token, following in itertools.pairwise(tokens)
-        if re.match(NAME, token) and following != "(" and token not in KEYWORDS
+        if re.match(NAME, token)
+        and following != "("
+        and token not in KEYWORDS
         and not re.fullmatch(r"(?:np|numpy|math)\.pi", token)
     ]

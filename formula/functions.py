@@ -78,8 +78,16 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
 }
 _SYNONYMS = {
     **{f"arc{name[1:]}": name for name in FUNCTIONS if name.startswith(("asin", "acos", "atan"))},
-    **{"ln": "log", "fabs": "abs", "absolute": "abs", "power": "pow", "float_power": "pow"},
-    **{"minimum": "min", "maximum": "max", "fmin": "min", "fmax": "max", "clamp": "clip"},
+    "ln": "log",
+    "fabs": "abs",
+    "absolute": "abs",
+    "power": "pow",
+    "float_power": "pow",
+    "minimum": "min",
+    "maximum": "max",
+    "fmin": "min",
+    "fmax": "max",
+    "clamp": "clip",
     "expit": "sigmoid",
 }
 

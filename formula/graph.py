@@ -61,7 +61,9 @@ class Graph(Part):
         """The names that some outputs depend on (all, by default)."""
         return {self.nodes[k][1] for k in self.needed(*outputs) if self.nodes[k][0] == "input"}
 
-    def evaluate(self, inputs: Mapping[str, Value], *outputs: int, **instead: Callable[..., Value]) -> list[Value]:
+    def evaluate(
+        self, inputs: Mapping[str, Value], *outputs: int, **instead: Callable[..., Value]
+    ) -> list[Value]:
         """The values of some outputs (all, by default). `instead` replaces operations."""
         last_use = self.needed(*outputs)
         results: dict[int, Value] = {}
@@ -101,5 +103,7 @@ class Program:
         v = [*inputs, *self._constants]
         with np.errstate(all="ignore"):
             for f, a, b, c in self._steps:
-                v.append(f(v[a]) if b is None else f(v[a], v[b]) if c is None else f(v[a], v[b], v[c]))
+                v.append(
+                    f(v[a]) if b is None else f(v[a], v[b]) if c is None else f(v[a], v[b], v[c])
+                )
         return [v[k] for k in self._outputs]

@@ -53,7 +53,9 @@ class Shared:
             def run(*args: Value) -> Value:
                 mine = [isinstance(arg, Symbol) and arg.recorder is own for arg in args]
                 if not any(mine):
-                    return apply(op, *(map(self.recorder.number, args) if op == "truediv" else args))
+                    return apply(
+                        op, *(map(self.recorder.number, args) if op == "truediv" else args)
+                    )
                 if op == "truediv" and not mine[1]:
                     return args[0] * lifted(1 / self.recorder.number(args[1]))
                 return apply(op, *map(lifted, args))

@@ -7,9 +7,15 @@ from .expressions import AND, COMPARISON, OR, POWER, PRODUCT, SIGN, SUM
 from .graph import Graph
 
 _INFIX = {
-    **{"or_": ("or", OR), "and_": ("and", AND)},
-    **{"lt": ("<", COMPARISON), "le": ("<=", COMPARISON), "eq": ("==", COMPARISON)},
-    **{"add": ("+", SUM), "sub": ("-", SUM), "mul": ("*", PRODUCT), "truediv": ("/", PRODUCT)},
+    "or_": ("or", OR),
+    "and_": ("and", AND),
+    "lt": ("<", COMPARISON),
+    "le": ("<=", COMPARISON),
+    "eq": ("==", COMPARISON),
+    "add": ("+", SUM),
+    "sub": ("-", SUM),
+    "mul": ("*", PRODUCT),
+    "truediv": ("/", PRODUCT),
 }
 _ATOM = POWER + 1
 _LONGEST = 80  # characters. A longer part gets a name, which also bounds the depth.

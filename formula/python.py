@@ -127,7 +127,9 @@ class _Copier:
             scope = function.__globals__ | {"__builtins__": self._builtins}
             cells = [(old, CellType()) for old in function.__closure__ or ()]
             closure = tuple(new for _, new in cells)
-            twin = self._copies[function] = FunctionType(function.__code__, scope, None, None, closure)
+            twin = self._copies[function] = FunctionType(
+                function.__code__, scope, None, None, closure
+            )
             scope |= {name: self.stand_in(value) for name, value in globals_of(function).items()}
             twin.__defaults__ = tuple(map(self.stand_in, function.__defaults__ or ()))
             twin.__kwdefaults__ = function.__kwdefaults__
@@ -159,7 +161,11 @@ class _ForSymbols(_Copier):
         if value is vars(np).get(name) and value in _FILLABLE:
             return _FILLABLE[value]
         single = isinstance(value, np.ufunc) or value in (np.where, np.clip, vars(math).get(name))
-        if single and name != "remainder" and (known := function_named(name) or LIBRARY_ONLY.get(name)):
+        if (
+            single
+            and name != "remainder"
+            and (known := function_named(name) or LIBRARY_ONLY.get(name))
+        ):
             return _on_symbols(value, known)
         return super().stand_in(getattr(value, "py_func", value))  # what numba.njit has wrapped
 

@@ -34,7 +34,7 @@ def gap_to_reference(scheme: Scheme, platform: Platform) -> float:
     density /= density.sum(axis=(1, 2, 3), keepdims=True) * grid.volume
     rows, sizes = classes.rows(0, grid, np.ones(3)), StepSize(scheme, grid)
     rest = np.zeros((classes.count, 3))
-    steps = Steps(2, sizes.longest(rows, sizes.around(rest, np.inf)), rows, classes.hearing, rest)
+    steps = Steps(2, sizes.longest(rows, sizes.around(rest, np.inf)), rows, classes.coupling, rest)
     for each in (platform, replace(platform, devices=("cpu",), backend="torch")):
         backend = backend_for(scheme, grid, classes.count, each)
         backend.load(density)

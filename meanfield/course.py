@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from ..formula.arithmetic import Array
-from ..model.drifts import SPECIES
+from ..model.goodwin import SPECIES
+from ..model.moments import pooled
 from ..model.problem import Problem
 from ..model.timeline import saved_times, switches
-from ..model.walls import WALLS, most_held
+from ..model.walls import most_held
 from ..runs import results
 from ..runs.checkpoint import State
 from ..runs.job import Job
@@ -72,7 +73,7 @@ def follow(
     job.slot.keep(snapshot())
     result = _labelled(evolution, record, times, settings).isel(time=slice(position[1]))
     cells = np.array(settings.cells_for(problem))
-    extra = evolution.platform.provenance() | most_held(record["held"][: position[1]])
+    extra = evolution.platform.provenance() | most_held(record["held"][: position[1]], problem)
     return result.assign_attrs(extra, cells=cells, steps=evolution.steps)
 
 
@@ -83,7 +84,9 @@ def _blank(times: int, populations: int, bins: int) -> State:
         "variances": np.zeros((times, populations, 3)),
         "marginals": np.zeros((times, 3, bins)),
         "joint": np.zeros((times, bins, bins)),
-        "held": np.full((times, populations, len(WALLS)), np.nan),  # format 1 did not measure it
+        "held": np.full(
+            (times, populations, 2 * len(SPECIES)), np.nan
+        ),  # format 1 did not measure it
         "mass": np.zeros(times),
         "least": np.zeros(times),
     }
@@ -92,7 +95,7 @@ def _blank(times: int, populations: int, bins: int) -> State:
 def _measure(evolution: Evolution, record: State, save: int, bins: int) -> None:
     seen, classes = evolution.projection, evolution.classes
     for population, weights in enumerate(classes.membership):
-        moments = results.pooled(*seen.moments, weights, axis=0)
+        moments = pooled(*seen.moments, weights, axis=0)
         record["means"][save, population], record["variances"][save, population] = moments
     mass = record["mass"][save] = classes.shares @ seen.y.sum(axis=1)
     record["least"][save], record["held"][save] = seen.least, held_mass(evolution)
@@ -120,7 +123,7 @@ def _keep_density(evolution: Evolution, record: State, index: int) -> None:
 
 def _labelled(evolution: Evolution, record: State, times: Array, settings: Solving) -> xr.Dataset:
     problem, fractions = evolution.problem, evolution.scheme.equations.fractions
-    means, variances = results.pooled(record["means"], record["variances"], fractions, axis=1)
+    means, variances = pooled(record["means"], record["variances"], fractions, axis=1)
     variables: dict[str, Any] = {
         "means": (("time", "species"), means),
         "variances": (("time", "species"), variances),
@@ -134,7 +137,9 @@ def _labelled(evolution: Evolution, record: State, times: Array, settings: Solvi
     if problem.populations:
         for name in ("means", "variances"):
             variables[f"population_{name}"] = ("time", "population", "species"), record[name]
-    coords = results.coordinates(problem, times, settings.bins)
+    coords = results.coordinates(problem, times) | results.centres(
+        SPECIES, results.bin_edges(problem, settings.bins)
+    )
     if kept := range(len(settings.density_at)):
         windows = [Grid.from_numbers(problem, record[f"window{k}"]) for k in kept]
         whole = functools.reduce(Grid.joined, windows)

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..base.errors import SimulationError
 from ..formula.arithmetic import Array
-from ..model.equations import Equations
 from ..model.problem import Problem
 from ..runs.checkpoint import State
 from ..runs.hardware import Platform
 from ..runs.resources import free_memory, size
 from .backends import backend_for
 from .classes import Classes
+from .equations import on_grid
 from .fluxes import Scheme
 from .grid import Axis, Grid
 from .initial import initial_density
@@ -38,7 +38,7 @@ def state_bytes(scheme: Scheme, cells: tuple[int, ...], classes: int, platform: 
 
 class Evolution:
     def __init__(self, problem: Problem, mesh: Mesh, platform: Platform) -> None:
-        equations, grid = Equations(problem), mesh.grid(problem)
+        equations, grid = on_grid(problem), mesh.grid(problem)
         self.problem, self.follows, self.speeds = (
             problem,
             mesh.window == "fit",
@@ -87,10 +87,10 @@ class Evolution:
         """
         classes = self.classes
         rows = classes.rows(0, self.grid, self.speeds)
-        ranges = self.sizes.around(classes.hearing @ self.projection.moments[0], 2)
+        ranges = self.sizes.around(classes.coupling @ self.projection.moments[0], 2)
         count = math.ceil(hours / self.sizes.longest(rows, ranges))
         hearing, drive = (
-            (classes.hearing, 0 * ranges[0]) if frozen is None else (0 * classes.hearing, frozen)
+            (classes.coupling, 0 * ranges[0]) if frozen is None else (0 * classes.coupling, frozen)
         )
         self.backend.load(density)
         self.backend.advance(Steps(count, hours / count, rows, hearing, drive))
@@ -103,10 +103,10 @@ class Evolution:
         margin = 2.0
         while True:
             rows = classes.rows((self.time + until) / 2, self.grid, self.speeds)
-            ranges = self.sizes.around(classes.hearing @ self.projection.moments[0], margin)
+            ranges = self.sizes.around(classes.coupling @ self.projection.moments[0], margin)
             total = math.ceil((until - self.time) / self.sizes.longest(rows, ranges))
             steps = Steps(
-                min(total, most), (until - self.time) / total, rows, classes.hearing, 0 * ranges[0]
+                min(total, most), (until - self.time) / total, rows, classes.coupling, 0 * ranges[0]
             )
             self.backend.remember()
             heard = self.backend.advance(steps)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..formula.arithmetic import Value, maximum, sqrt, where
-from ..model.equations import Equations
+from .equations import GridEquations
 from .reconstruction import Cells, centred, difference, limited, upwind_bias
 
 ORDERS = {"upwind1": 1, "upwind2": 2, "upwind5": 5}
@@ -48,12 +48,12 @@ class Row(NamedTuple):
 class Scheme:
     """A scheme for some equations."""
 
-    equations: Equations
+    equations: GridEquations
     name: str
     extrapolates: bool = False  # the density beyond the x ends, where it is otherwise mirrored
 
     @classmethod
-    def on(cls, equations: Equations, name: str, dx: float) -> "Scheme":
+    def on(cls, equations: GridEquations, name: str, dx: float) -> "Scheme":
         """Extrapolation gives upwind5 its order at the x walls. It is stable only if diffusion
         smooths a cell faster than the drift compresses it."""
         diffusion = equations.column(equations.regimes, "D") / dx**2
@@ -117,7 +117,7 @@ class Scheme:
         velocities = (self.velocity(axis, centre, s, row) for centre in s.centres)
         products = [v * density for v, density in zip(velocities, s.density, strict=True)]
         flux = centred(products) - smooth_speed(at_face, row.speeds[axis]) * upwind_bias(s.density)
-        if self.equations.reads("x", axis):  # the average of v·ρ over the cell, to fourth order
+        if self.equations.varies_with_x(axis):  # the average of v·ρ over the cell, to fourth order
             left, right = (
                 self.velocity(axis, s.face, s, row, d) for d in (-row.half_dx, row.half_dx)
             )

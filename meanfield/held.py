@@ -14,7 +14,8 @@ def held_mass(evolution: Evolution) -> Array:
     """[population, wall]. A layer that is thinner than half a cell lies in the cell at the wall."""
     grid, classes, equations = evolution.grid, evolution.classes, evolution.scheme.equations
     means, variances = evolution.projection.moments
-    held, heard = np.zeros((classes.count, len(walls.WALLS))), classes.hearing @ means
+    box = walls.walls_of(equations.problem)
+    held, heard = np.zeros((classes.count, len(box))), classes.coupling @ means
     point = [along(k, axis.centres) for k, axis in enumerate(grid.axes)]
     for kind, wall in np.ndindex(held.shape):
         k, side = divmod(wall, 2)
@@ -25,7 +26,9 @@ def held_mass(evolution: Evolution) -> Array:
         if not axis.at_wall[side] or np.abs(masses).sum() < _NEGLIGIBLE:
             continue
         row = equations.table(evolution.time)[classes.population[kind]]
-        speed, noise = walls.pushes(equations, wall, point, heard[kind], row)
+        speed, noise = walls.pushes(
+            equations, box[wall], point, equations.heard(heard[kind]), row, 0.0
+        )
         blur = axis.width * (speed * axis.width > 2 * noise)
         thickness = np.maximum(walls.layer(speed, noise, deviation, 0), blur)
         inside = ((thickness - along(k, distance[near])) / axis.width).clip(0, 1)

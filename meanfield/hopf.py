@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.optimize import brentq
 
 from ..base.errors import AccuracyWarning, InputError, SimulationError
-from ..model.drifts import SPECIES
+from ..model.goodwin import SPECIES
 from ..model.problem import Problem, with_value
 from ..model.walls import most_held
 from ..runs.checkpoint import State

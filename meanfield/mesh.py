@@ -10,6 +10,7 @@ from ..base import defaults, limits, parsing
 from ..base.errors import InputError
 from ..base.validation import Positive, Validated, between, choice, listed
 from ..model.problem import Problem
+from .equations import on_grid
 from .fluxes import ORDERS
 from .grid import FEWEST_CELLS, Grid
 from .pilot import pilot
@@ -91,6 +92,7 @@ class Solving(Mesh):
     density_at: Annotated[tuple[float, ...], listed(parsing.number, 0, limits.MAGNITUDE)] = ()
 
     def check(self, problem: Problem) -> None:
+        on_grid(problem)
         if self.density_at and self.density_at[-1] > problem.t_final:
             raise InputError(
                 f"--density-at {self.density_at[-1]:g} is after --t-final "

@@ -62,7 +62,7 @@ class NumbaBackend(Backend):
             *self._memory,
             heard,
             steps.rows.astype(dtype),
-            steps.hearing * self.grid.volume,
+            steps.coupling * self.grid.volume,
             np.ascontiguousarray(steps.drive),
             np.array([steps.hours, *STAGES], dtype),
             self.shape[-1],

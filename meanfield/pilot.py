@@ -9,9 +9,11 @@ import numpy as np
 
 from ..base.errors import InputError, SimulationError
 from ..formula.arithmetic import Array
-from ..model.equations import NOISES, Equations, log_pace
+from ..model.goodwin import NOISES
+from ..model.methods import Heun
 from ..model.problem import Problem
 from ..model.timeline import switches
+from .equations import on_grid
 
 _MOST_TIME_SCALES = 1e7  # the solver takes tens of steps in each
 _NEURONS = 1000
@@ -29,7 +31,7 @@ class Pilot:
 
 @functools.lru_cache(maxsize=16)
 def pilot(problem: Problem) -> Pilot:
-    equations, random = Equations(problem), np.random.default_rng(0)
+    equations, random = on_grid(problem), np.random.default_rng(0)
     if problem.t_final > _MOST_TIME_SCALES * equations.longest_step():
         raise InputError(
             f"--t-final {problem.t_final:g} is too long for a problem whose fastest time scale is "
@@ -41,7 +43,7 @@ def pilot(problem: Problem) -> Pilot:
     )
     shape = 3, len(equations.populations), _NEURONS
     state = np.clip(mean + np.sqrt(variance) * random.standard_normal(shape), low, high)
-    pace = np.exp(log_pace(problem, random.standard_normal(shape[1:])))
+    rates = equations.relative_rates(random.standard_normal(shape[1:]))
     least, most = mean - _DEVIATIONS * np.sqrt(variance), mean + _DEVIATIONS * np.sqrt(variance)
     longest = min(
         equations.longest_step() / 8, equations.column(equations.regimes, "tau").min() / 10
@@ -53,8 +55,9 @@ def pilot(problem: Problem) -> Pilot:
         heard = (points.mean(axis=2) @ equations.weights.T)[..., None]
         found = np.empty_like(points)
         for p, row in enumerate(table):
+            means = equations.heard(list(heard[:, p]))
             for axis, part in enumerate(
-                equations.drift(list(points[:, p]), list(heard[:, p]), list(row))
+                equations.evaluate(equations.drifts, list(points[:, p]), means, list(row))
             ):
                 found[axis, p] = part
         return found
@@ -68,12 +71,12 @@ def pilot(problem: Problem) -> Pilot:
         )
 
     for table, hours in itertools.islice(steps(), _MOST_STEPS):
-        h = hours * pace / equations.column(table, "tau")[:, None]
+        h = hours * rates / equations.column(table, "tau")[:, None]
         noise = np.stack([equations.column(table, name) for name in NOISES])[..., None]
         kicked = state + np.sqrt(2 * noise * h) * random.standard_normal(shape)
         with np.errstate(all="ignore"):
-            first = slope(state, table)
-            free = kicked + h / 2 * (first + slope(np.clip(kicked + h * first, low, high), table))
+            guess, base = Heun().predict(kicked, h, first := slope(state, table))
+            free = Heun().correct(base, h, slope(np.clip(guess, low, high), table))
         if not np.isfinite(free).all():
             raise SimulationError(
                 "The drift is not finite inside the box. Check the model, or --box."

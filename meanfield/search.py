@@ -7,9 +7,9 @@ from pydantic import BeforeValidator
 from ..base import parsing
 from ..base.errors import InputError
 from ..base.validation import Positive, Validated
-from ..model.problem import Problem, with_value
-from ..model.timeline import is_lit
+from ..model.problem import Problem, is_lit, with_value
 from ..model.variation import named
+from .equations import on_grid
 from .mesh import Cells
 
 
@@ -45,6 +45,7 @@ class Search(Validated):
         return [with_value(case, name, end) for case in self.cases(problem) for end in bracket]
 
     def check(self, problem: Problem) -> None:
+        on_grid(problem)
         if any(is_lit(end) or end.changes for end in self.ends(problem)):
             raise InputError(
                 "hopf needs a problem that does not depend on time. Drop --light and --change, "

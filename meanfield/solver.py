@@ -8,8 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..base.errors import AccuracyWarning, InputError, SimulationError
-from ..model.drifts import SPECIES
-from ..model.equations import Equations
+from ..model.goodwin import SPECIES
 from ..model.problem import Problem
 from ..model.timeline import saved_times
 from ..runs import results
@@ -17,6 +16,7 @@ from ..runs.job import Job
 from ..runs.resources import Needs, require
 from .classes import Classes
 from .course import follow
+from .equations import on_grid
 from .evolution import state_bytes
 from .fluxes import ORDERS, Scheme
 from .mesh import REFINEMENT, Solving
@@ -30,7 +30,7 @@ _MARGINALS = [f"marginal_{name}" for name in SPECIES]
 
 def needs_of(problem: Problem, settings: Solving, job: Job) -> Needs:
     settings.check(problem)
-    equations = Equations(problem)
+    equations = on_grid(problem)
     pilot(problem)  # refuses what no grid could solve
     scheme, cells = Scheme(equations, settings.scheme), settings.cells_for(problem)
     platform, classes = (

@@ -37,11 +37,11 @@ class Stationary:
     def approach(self) -> None:
         """Come near. Neurons that hear a sluggish copy of the mean cannot keep a common rhythm."""
         evolution = self.evolution
-        heard = evolution.classes.hearing @ evolution.projection.moments[0]
+        heard = evolution.classes.coupling @ evolution.projection.moments[0]
         for _ in range(32):
             evolution.place(evolution.grid, self._flow(self._density(), self.hours / 4, heard))
             evolution.move_to(evolution.window_for(evolution.projection))
-            heard += 0.2 * (evolution.classes.hearing @ evolution.projection.moments[0] - heard)
+            heard += 0.2 * (evolution.classes.coupling @ evolution.projection.moments[0] - heard)
 
     def settle(self) -> None:
         """Anderson's iteration, a Krylov method for fixed points, on a wide enough window."""

@@ -55,7 +55,7 @@ class TorchBackend(Backend):
 
     def launch(self, steps: Steps) -> Tensor:
         """Nothing here waits for the device."""
-        hearing, drive, heard = self.tensor(steps.hearing), self.tensor(steps.drive), []
+        hearing, drive, heard = self.tensor(steps.coupling), self.tensor(steps.drive), []
         rows = [Row.unpack(row) for row in steps.rows.tolist()]
         for _ in range(steps.count):
             stage = self.state

@@ -3,13 +3,13 @@
 import functools
 import math
 
-from ..model.equations import Equations
 from ..model.problem import Problem
 from ..runs.hardware import Platform
 from ..runs.resources import seconds_of
 from ..runs.selection import Trial
 from .backends import gap_to_reference
 from .classes import Classes
+from .equations import on_grid
 from .evolution import Evolution
 from .fluxes import Scheme
 from .grid import FEWEST_CELLS
@@ -31,7 +31,7 @@ def seconds_on(problem: Problem, mesh: Mesh, platform: Platform) -> float:
 
 
 def trial_of(problem: Problem, mesh: Mesh) -> Trial:
-    equations, grid = Equations(problem), mesh.grid(problem)
+    equations, grid = on_grid(problem), mesh.grid(problem)
     scheme = Scheme.on(equations, mesh.scheme, grid.axes[0].width)
     cells = Classes(equations, mesh.classes).count * math.prod(grid.cells)
     # In its fastest time scale the flow may cross the grid, which takes a step for each cell.

@@ -23,10 +23,10 @@ BLOCK = 256
 
 
 def kernel_module(scheme: Scheme) -> ModuleType:
-    def flux(axis: int, *v: Value) -> list[Value]:
-        row = Row.unpack(v[24])
-        stencil = Stencil(v[:6], v[6:12], v[12:18], v[18], v[19:22], v[22], v[23])
-        return [scheme.flux(axis, stencil, row) * row.rates[axis]]
+    def flux(axis: int, *v: Value, mean: Point, row: Point) -> list[Value]:
+        numbers = Row.unpack(row)
+        stencil = Stencil(v[:6], v[6:12], v[12:18], v[18], v[19:22], v[22], mean)
+        return [scheme.flux(axis, stencil, numbers) * numbers.rates[axis]]
 
     constants = {
         name: getattr(geometry, name) for name in ("MARGIN", "CENTRE", "FACE", "OPEN", "WALL")
@@ -73,7 +73,7 @@ class TritonBackend(TorchBackend):
             self.grid.cells,
             self.shape[0],
         )
-        hearing = self.tensor(steps.hearing * self.grid.volume, torch.float64)
+        hearing = self.tensor(steps.coupling * self.grid.volume, torch.float64)
         drive, rows = self.tensor(steps.drive, torch.float64), self.tensor(steps.rows)
         numbers, sizes = self.tensor([steps.hours, *STAGES]), (*cells, self._geometry.shape[-1])
         blocks, row_blocks = (-(-math.prod(counts) // BLOCK) for counts in (cells, cells[1:]))

@@ -32,7 +32,9 @@ class Coefficients:
         self._changes = sorted(problem.changes, key=lambda change: change.at)
         times = {0.0, *(change.at for change in problem.changes if change.at < problem.t_final)}
         lights = (True, False) if self.lit else (True,)
-        self.regimes = np.concatenate([self._table(t, lit) for t in sorted(times) for lit in lights])
+        self.regimes = np.concatenate(
+            [self._table(t, lit) for t in sorted(times) for lit in lights]
+        )
 
     def column(self, table: Array, name: str) -> Array:
         return table[..., self.names.index(name)]

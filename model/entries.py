@@ -74,7 +74,9 @@ def merged(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     for name, entry in described(given.get("variables", {})).items():
         variables[name] = variables.get(name, {}) | entry
     if not variables:
-        raise InputError("The model has no variables. Give some, as in [variables] x = { start = 1 }")
+        raise InputError(
+            "The model has no variables. Give some, as in [variables] x = { start = 1 }"
+        )
     own: dict[str, Any] = {key: {} if given.get(key) is None else given[key] for key in TABLES}
     for key in ("parameters", "define"):
         with reading(key):

@@ -91,7 +91,9 @@ class Equations(Coefficients):
         turns = [part(angle) for angle in angles for part in (cos, sin)]
         groups = dynamics[:size], [*noises.values()], [*averaged.values()], observed, turns
         ends = itertools.pairwise(itertools.accumulate(map(len, groups), initial=0))
-        self.drifts, self.noises, self.averaged, self.observed, self.turns = (range(*e) for e in ends)
+        self.drifts, self.noises, self.averaged, self.observed, self.turns = (
+            range(*e) for e in ends
+        )
         self.graph = recorder.graph([value for group in groups for value in group])
         self.mean_inputs = [f"mean.{k}" for k in range(len(averaged))]
         self.inputs = [*self.neuron_inputs, *self.mean_inputs, *self.table_inputs, TIME]
@@ -108,9 +110,13 @@ class Equations(Coefficients):
         import torch
 
         assert isinstance(self.problem.model, UserModel)
-        tensors = isinstance(neuron[0], torch.Tensor)
+        tensors = isinstance(like := neuron[0], torch.Tensor)
+        kind = {"dtype": like.dtype, "device": like.device} if tensors else {"dtype": torch.float64}
         own, mean = (  # copies, since it may change its arguments
-            [value.clone() if tensors else torch.tensor(np.array(value, float)) for value in values]
+            [
+                torch.as_tensor(v if isinstance(v, torch.Tensor) else np.array(v), **kind).clone()
+                for v in values
+            ]
             for values in (neuron, heard)
         )
         named = {TIME: time} | dict(zip(self.names, row, strict=True))
@@ -145,12 +151,16 @@ class Equations(Coefficients):
     def speeds(self, point: Point, heard: Point, row: Point, time: Value = 0.0) -> Array:
         """The drift [species, ...] at arrays of points, for each unit of the problem's time."""
         drift = self.evaluate(self.drifts, point, heard, row, time)
-        return np.asarray(np.array(np.broadcast_arrays(*drift, *point)[: len(drift)]) * self.rate(row))
+        return np.asarray(
+            np.array(np.broadcast_arrays(*drift, *point)[: len(drift)]) * self.rate(row)
+        )
 
     def diffusion(self, point: Point, heard: Point, row: Point, time: Value = 0.0) -> Array:
         """Half the variance [species, ...] that noise adds in a unit of the problem's time."""
         noises = self.evaluate(self.noises, point, heard, row, time)
-        total = np.zeros((len(self.species), *np.broadcast_shapes(*{np.shape(v) for v in (*point, *noises)})))
+        total = np.zeros(
+            (len(self.species), *np.broadcast_shapes(*{np.shape(v) for v in (*point, *noises)}))
+        )
         for (axis, _), noise in zip(self.terms, noises, strict=True):
             total[axis] += noise * noise / 2
         return np.asarray(total * self.rate(row))

@@ -47,7 +47,9 @@ def _listed(model: Model, key: str, value: Any) -> list[dict[str, Any]]:
         ends = wall_ends(value, len(names)) or (None,) * 2 * len(names)
         return [
             {} if variable.period else {"min": low, "max": high}
-            for variable, low, high in zip(model.variables.values(), ends[::2], ends[1::2], strict=True)
+            for variable, low, high in zip(
+                model.variables.values(), ends[::2], ends[1::2], strict=True
+            )
         ]
     if key == "direction":
         normal, *slides = parsing.numbers(value, len(names))

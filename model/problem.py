@@ -134,7 +134,9 @@ class Problem(Parameters):
     def _check(self) -> Self:
         checks: tuple[Callable[[Problem], None], ...]
         checks = (_check_times, _check_populations, _check_values, _check_spread, _check_light)
-        for check in checks if isinstance(self.model, Model) else (_check_initial_law, _check_model, *checks):
+        for check in (
+            checks if isinstance(self.model, Model) else (_check_initial_law, _check_model, *checks)
+        ):
             check(self)
         return self
 
@@ -175,7 +177,9 @@ def _of_the_paper(given: dict[str, Any]) -> dict[str, Any]:
     if start := overrides.starts(settings.pop("start", ()), list(SPECIES)):
         with reading("--start"):
             means = _three(settings.get("init_mean", defaults.Problem.init_mean))
-            settings["init_mean"] = _three([*(dict(zip(SPECIES, means, strict=True)) | start).values()])
+            settings["init_mean"] = _three(
+                [*(dict(zip(SPECIES, means, strict=True)) | start).values()]
+            )
     with reading("--spread"):
         spread = dict(structure.pairs(settings.get("spread", ())))
     if "tau" in spread:

@@ -41,7 +41,9 @@ def check_formula(text: str, known: Collection[str], parameters: Collection[str]
 
 def in_order(definitions: Mapping[str, str]) -> list[str]:
     """So that each comes after those that it uses."""
-    uses = {name: sorted(parse(text).inputs() & {*definitions}) for name, text in definitions.items()}
+    uses = {
+        name: sorted(parse(text).inputs() & {*definitions}) for name, text in definitions.items()
+    }
     try:
         return list(graphlib.TopologicalSorter(uses).static_order())
     except graphlib.CycleError as cycle:
@@ -91,5 +93,7 @@ class Scope:
                 if isinstance(value, float) and not math.isfinite(value):
                     raise Untraceable(f"it is {value}")
             except Untraceable as fault:
-                raise InputError(f"{fault}. Look for a division by zero, or a log or root out of range") from None
+                raise InputError(
+                    f"{fault}. Look for a division by zero, or a log or root out of range"
+                ) from None
             return value

@@ -115,7 +115,9 @@ def _contents(value: Any, seen: set[int]) -> object:
     if hasattr(value, "tolist") and not isinstance(value, type):
         return value.tolist()
     if isinstance(value, list | tuple | dict):
-        return [_contents(each, seen) for each in (value.items() if isinstance(value, dict) else value)]
+        return [
+            _contents(each, seen) for each in (value.items() if isinstance(value, dict) else value)
+        ]
     if not callable(value) or id(value) in seen:
         return getattr(value, "__name__", None) or (value, getattr(value, "__dict__", None))
     seen.add(id(value))
@@ -174,9 +176,18 @@ def load_function(reference: str) -> Drift | Model:
         scope = runpy.run_path(str(path))
     except Exception as error:
         raise InputError(f"--model: {file} cannot be run: {error}.") from None
-    found = {key: value for key, value in scope.items() if callable(value) or isinstance(value, Model)}
+    found = {
+        key: value for key, value in scope.items() if callable(value) or isinstance(value, Model)
+    }
     name = name or ("model" if isinstance(found.get("model"), Model) else "drift")
     if name not in found:
         raise unknown(f"function in {file}:", name, found)
     chosen: Drift | Model = found[name]
     return chosen
+
+
+def is_as_stored(model: object, stored: object) -> bool:
+    """Whether a stored model, or its description, is this function in the words of format 1."""
+    if isinstance(stored, dict) and stored.keys() <= UserModel.model_fields.keys():
+        stored = UserModel(**stored)
+    return isinstance(model, UserModel) and model.was_stored_as(stored)

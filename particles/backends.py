@@ -35,6 +35,8 @@ def gap_to_reference(stepper: Stepper, N: int, dt: float, platform: Platform) ->
         backend = backend_for(stepper, layout, seed, each)
         state = backend.start(0, 2, seed)
         backend.advance(state, 0, Steps(0, 0, 3, rows, equations.weights))
-        ends.append(backend.values(state, layout.sites_of(range(N)))[:, : backend.size].transpose(0, 2, 1))
+        ends.append(
+            backend.values(state, layout.sites_of(range(N)))[:, : backend.size].transpose(0, 2, 1)
+        )
     gaps = np.abs(around(ends[0] - ends[1], equations.periods)).max(axis=(0, 1))
     return float((gaps / np.maximum(np.abs(ends[1]).max(axis=(0, 1)), 1e-30)).max())

@@ -38,7 +38,9 @@ class Batch:
         self.problem, self.sampling = problem, sampling
         self.equations = equations_of(problem)
         self.layout = Layout(self.equations, sampling.N)
-        self.stepper = Stepper(self.equations, sampling.method, sampling.reflection == "symmetrized")
+        self.stepper = Stepper(
+            self.equations, sampling.method, sampling.reflection == "symmetrized"
+        )
         self.observer = Observer(self.stepper, self.layout, sampling.bins, sampling.dt)
         self.times, self.size = saved_times(problem), len(self.equations.species)
         self.cost = max(1.0, len(self.stepper.formula.own.nodes) / _USUAL_OPERATIONS)
@@ -61,7 +63,9 @@ class Batch:
 
     def backend(self, platform: Platform) -> Backend:
         seed, origin = self.sampling.seed, self.sampling.start_from
-        return backend_for(self.stepper, self.layout, origin.key(seed) if origin else seed, platform)
+        return backend_for(
+            self.stepper, self.layout, origin.key(seed) if origin else seed, platform
+        )
 
     def tally(self, runs: range, stored: State | None = None) -> Tally:
         return Tally(runs, self.observer.binning, stored)
@@ -72,12 +76,16 @@ class Batch:
         numbers = np.array(runs) % len(origin.values)
         parts = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
         drawn = (backend.start(int(part[0]), len(part), origin.seed) for part in parts)
-        return self.placed(backend, np.concatenate([*map(backend.values, drawn)]), origin.values[numbers])
+        return self.placed(
+            backend, np.concatenate([*map(backend.values, drawn)]), origin.values[numbers]
+        )
 
     def placed(self, backend: Backend, values: Array, neurons: Array) -> Networks:
         """Networks with the traits of a state's values, and variables [run, neuron, species]."""
         values[:, : self.size] = neurons[:, 0, :, None]  # for the padding
-        values[:, : self.size, self.layout.sites_of(range(self.layout.N))] = neurons.transpose(0, 2, 1)
+        values[:, : self.size, self.layout.sites_of(range(self.layout.N))] = neurons.transpose(
+            0, 2, 1
+        )
         return backend.load(values)
 
     def blank(self, runs: int, dtype: str) -> State:
@@ -112,10 +120,16 @@ class Batch:
         s, observer, now = self.sampling, self.observer, (backend, states[0], self.times[save])
         seen = observer.sums(*now, counts=True)
         moments = observer.moments(*now, seen)
-        into["run_means"][:, save], into["run_variances"][:, save] = moments.means, moments.variances
+        into["run_means"][:, save], into["run_variances"][:, save] = (
+            moments.means,
+            moments.variances,
+        )
         into["held"][save] = observer.held_counts(*now, moments)
         counts = seen.marginals.astype(np.int64)
-        into["counts"][save], into["joint"][save] = counts.sum(axis=0), seen.joint if self.size > 1 else 0
+        into["counts"][save], into["joint"][save] = (
+            counts.sum(axis=0),
+            seen.joint if self.size > 1 else 0,
+        )
         window = observer.fixed
         if "extremes" in into:
             into["extremes"][save], window = seen.extremes, observer.binning.window(seen.extremes)
@@ -130,15 +144,23 @@ class Batch:
 
     def neurons(self, backend: Backend, state: Networks, numbers: Sequence[int]) -> Array:
         """[run, neuron, species]"""
-        return backend.values(state, self.layout.sites_of(numbers))[:, : self.size].transpose(0, 2, 1)
+        return backend.values(state, self.layout.sites_of(numbers))[:, : self.size].transpose(
+            0, 2, 1
+        )
 
     def steps_of(self, move: Move, *, split: int = 1, substeps: int = 1) -> Steps:
         """With each step split into shorter ones, or else with the noise of such."""
-        key, count, length = (move.span, move.length, split, substeps), move.count * split, move.length / split
+        key, count, length = (
+            (move.span, move.length, split, substeps),
+            move.count * split,
+            move.length / split,
+        )
         if (rows := self._rows.get(key)) is None:
             steps = np.arange(count + 1 if self.equations.timed else 1)
             times = move.span[0] + move.first * self.sampling.dt + length * steps
-            rows = self.stepper.rows(self.equations.table(sum(move.span) / 2), times, length, substeps)
+            rows = self.stepper.rows(
+                self.equations.table(sum(move.span) / 2), times, length, substeps
+            )
             if len(self._rows) < _REMEMBERED_ROWS and not self.equations.timed:
                 self._rows[key] = rows
         weights = self.equations.weights
@@ -147,7 +169,9 @@ class Batch:
     def advance(self, backend: Backend, states: list[Networks], runs: range, move: Move) -> None:
         backend.advance(states[0], runs.start, self.steps_of(move))
 
-    def _segments(self, start: tuple[int, int], most: int) -> Iterator[tuple[Move, tuple[int, int]]]:
+    def _segments(
+        self, start: tuple[int, int], most: int
+    ) -> Iterator[tuple[Move, tuple[int, int]]]:
         """The moves from a position on, cut short, each with the position after it."""
         index, done = start
         for index in range(start[0], len(self.moves)):
@@ -180,7 +204,9 @@ class Batch:
 
         work = len(runs) * self.layout.sites * self.copies + 5000 * (platform.backend == "torch")
         most = max(1, int(_SEGMENT[platform.backend] / (work * self.cost)))
-        for move, after in self._segments(position, min(most, _TIMED_SEGMENT) if self.equations.timed else most):
+        for move, after in self._segments(
+            position, min(most, _TIMED_SEGMENT) if self.equations.timed else most
+        ):
             slot.offer(snapshot)
             moved = [backend.copy(state) for state in states] if move.partial else states
             if move.count:

@@ -79,7 +79,10 @@ class Binning:
             below = np.pad(counts.cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
             start = (self._numbers(window) << self._level) - window.first[:, None]
             species = np.arange(len(start))[:, None]
-            low, high = (below[:, species, np.clip(k, 0, self.bins)] for k in (start, start + (1 << self._level)))
+            low, high = (
+                below[:, species, np.clip(k, 0, self.bins)]
+                for k in (start, start + (1 << self._level))
+            )
             counts = high - low
         return np.asarray(np.einsum("rsb,rsb->sb", counts, counts))
 

@@ -67,7 +67,7 @@ def seconds_on(batch: Batch, platform: Platform) -> float:
     length = min(problem.t_final, _SAMPLE_STEPS * sampling.dt)
     sample = Batch(
         problem.replace(t_final=length, save_every=save_interval(problem)),
-        sampling.replace(N=min(sampling.N, _SAMPLE_NEURONS // 4), paths=(), final_state=False, start_from=None),
+        sampling.smaller(min(sampling.N, _SAMPLE_NEURONS // 4), runs),
     )
     workers = workers_for(sample, platform, runs)
     size = min(batch_size(sample, workers, runs), _SAMPLE_NEURONS // sample.layout.sites)
@@ -134,7 +134,9 @@ def _locally(
                     f"One network does not fit on {workers[worker].device}. "
                     "Lower --N, or use --device cpu."
                 ) from None
-        halves = batch.tally(runs)  # outside the handler, which holds on to the failed batch's memory
+        halves = batch.tally(
+            runs
+        )  # outside the handler, which holds on to the failed batch's memory
         for half in halves.missing(-(-len(runs) // 2)):
             halves.add(half, task(half, worker, own))
         return halves.arrays

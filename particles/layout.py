@@ -31,7 +31,9 @@ class Layout:
     @property
     def parts(self) -> list[slice]:
         """The sites of each population's neurons."""
-        return [slice(a, a + n) for a, n in zip(self.starts.tolist(), self.sizes.tolist(), strict=True)]
+        return [
+            slice(a, a + n) for a, n in zip(self.starts.tolist(), self.sizes.tolist(), strict=True)
+        ]
 
     def tiles(self, length: int) -> Array:
         """[tile, (first site, neurons, population)], with no tile across two populations."""

@@ -49,7 +49,10 @@ def run_ensemble(problem: Problem, sampling: Sampling, job: Job) -> xr.Dataset:
     tally = batch.tally(sampling.run_numbers())
     label = f"{len(tally.runs):,} runs of N = {sampling.N:,}"
     if old is not None:
-        before, longer = results.settings_of(old)["runs"], results.problem_of(old).t_final < problem.t_final
+        before, longer = (
+            results.settings_of(old)["runs"],
+            results.problem_of(old).t_final < problem.t_final,
+        )
         if before == sampling.runs and not longer:
             return old
         if before > sampling.runs or (sampling.shard and before < sampling.runs):
@@ -60,7 +63,9 @@ def run_ensemble(problem: Problem, sampling: Sampling, job: Job) -> xr.Dataset:
         if not longer:
             tally.add(range(before), tally_of(batch, old))
         elif (sequel := Sequel(problem, sampling, old)).obstacle:
-            job.tell(f"{job.out} is computed again from time 0, on the same noise: {sequel.obstacle}.")
+            job.tell(
+                f"{job.out} is computed again from time 0, on the same noise: {sequel.obstacle}."
+            )
         else:
             return _result(batch, sequel.after(old, gather(sequel, tally, job, label)), job)
     return _result(batch, gather(batch, tally, job, label), job)

@@ -25,14 +25,21 @@ _IN_CACHE = 12_288  # numbers
 class NumbaBackend(Backend):
     def __init__(self, stepper: Stepper, layout: Layout, seed: int, platform: Platform) -> None:
         super().__init__(stepper, layout, seed, platform)
-        self._identity, self._tile = repr((stepper.identity, platform.dtype)), tile_length(stepper, _IN_CACHE)
+        self._identity, self._tile = (
+            repr((stepper.identity, platform.dtype)),
+            tile_length(stepper, _IN_CACHE),
+        )
         writer = StepWriter(stepper, self.space, self._guards(), self._tile)
         options = self.space.shape, writer.guards, self.equations.timed, self.equations.mean_axes
         self._step = kernel(writer.write, self._identity, options)
         self._tiles, self._chunks = layout.tiles(self._tile), layout.tiles(CHUNK)
         self._first_chunks = np.searchsorted(self._chunks[:, 2], range(len(layout.sizes)))
         streams = [stream_of(Stream.NOISE, channel) for channel in self.equations.channels]
-        self._fixed = self._tiles, np.array(streams, np.int64), np.array(self.space.bounds, platform.dtype)
+        self._fixed = (
+            self._tiles,
+            np.array(streams, np.int64),
+            np.array(self.space.bounds, platform.dtype),
+        )
         self._spare: list[Array] = []
         self._workspaces: dict[int, tuple[Array, ...]] = {}
 
@@ -100,7 +107,9 @@ class NumbaBackend(Backend):
 
     def advance(self, state: Array, first_run: int, steps: Steps) -> None:
         sizes, runs = self.layout.sizes, len(state)
-        drive = np.zeros((1, len(sizes), self.equations.means)) if steps.drive is None else steps.drive
+        drive = (
+            np.zeros((1, len(sizes), self.equations.means)) if steps.drive is None else steps.drive
+        )
         with np.errstate(over="ignore"):
             rows = steps.rows.astype(state.dtype)
         shared = *self._fixed, rows, steps.weights / sizes, np.ascontiguousarray(drive)
@@ -145,4 +154,6 @@ class NumbaBackend(Backend):
         kernel(AveragesWriter(self.stepper, outputs).write, self._identity, list(outputs)).together(
             threads, state, self._chunks, np.ascontiguousarray(heard), rows, sums
         )
-        return np.asarray(np.add.reduceat(sums, self._first_chunks, axis=1) / self.layout.sizes[:, None])
+        return np.asarray(
+            np.add.reduceat(sums, self._first_chunks, axis=1) / self.layout.sizes[:, None]
+        )

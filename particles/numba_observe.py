@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ..formula.arithmetic import Value, clip, floor, maximum, minimum, where
+from ..formula.arithmetic import clip, floor, maximum, minimum, where
 from ..kernels.code import Code, Memory, Team
 from ..kernels.lanes import FLOAT64, INT32, INT64, Lanes
 from .noise import LANES
@@ -16,11 +16,18 @@ _AHEAD = 8  # bin numbers read before any is counted, so that no read waits for 
 class _Axis:
     """The sums and extremes of one variable over a chunk."""
 
-    def __init__(self, code: Code, values: Memory, first: Lanes, binning: Memory, bins: Lanes) -> None:
+    def __init__(
+        self, code: Code, values: Memory, first: Lanes, binning: Memory, bins: Lanes
+    ) -> None:
         self.code, self.values, self.origin = code, values, values[first]
-        self.scale, self.index = (*binning.row(3), (bins - 1).to(values.kind)), code.scratch(INT32, _STRIP)
+        self.scale, self.index = (
+            (*binning.row(3), (bins - 1).to(values.kind)),
+            code.scratch(INT32, _STRIP),
+        )
         self.moments = [code.variable(code.constant(0, FLOAT64), LANES) for _ in "12"]
-        self.least, self.most = (code.variable(self.origin.like(end), LANES) for end in (math.inf, -math.inf))
+        self.least, self.most = (
+            code.variable(self.origin.like(end), LANES) for end in (math.inf, -math.inf)
+        )
 
     def take(self, start: Lanes, length: Lanes) -> None:
         """Store a strip's bin numbers. A lane adds at most 32 terms before float64."""
@@ -89,7 +96,11 @@ def write_observe(
                 with code.when((bins > 0) & many):
                     _count(code, length, [(of_large[0], xz)])
                 with code.when((bins > 0) & ~many):
-                    _count(code, length, [(counts[0], x.index), (counts[last], z.index), (of_small[0], xz)])
+                    _count(
+                        code,
+                        length,
+                        [(counts[0], x.index), (counts[last], z.index), (of_small[0], xz)],
+                    )
             x.keep(sums[run, chunk, 0])
             z.keep(sums[run, chunk, last])
             with code.when(many):

@@ -11,13 +11,22 @@ _STRIP = 1024
 
 
 def write_start(
-    code: Code, team: Team, state: Memory, kinds: Memory, laws: Memory, seed: Memory, first_run: Lanes
+    code: Code,
+    team: Team,
+    state: Memory,
+    kinds: Memory,
+    laws: Memory,
+    seed: Memory,
+    first_run: Lanes,
 ) -> None:
     """`kinds` has the whole numbers of each `Law`, and `laws` the rest."""
     code.computes_in(state.kind)
     noise = NoiseWriter(code, seed.row(2), state.kind, _STRIP)
     normals, strips = code.scratch(state.kind, _STRIP), (state.shape[2] + _STRIP - 1) // _STRIP
-    with code.loop(*team.share(state.shape[0] * strips)) as task, code.loop(0, state.shape[1]) as row:
+    with (
+        code.loop(*team.share(state.shape[0] * strips)) as task,
+        code.loop(0, state.shape[1]) as row,
+    ):
         run, first = task // strips, task % strips * _STRIP
         size, values = minimum(state.shape[2] - first, _STRIP), state[run, row]
         law = Law(*kinds[row].row(3), *laws[row].row(5))
@@ -25,7 +34,9 @@ def write_start(
         attempt = code.variable(code.constant(0))
         done, again = code.variable(attempt.value < 0), code.variable(attempt.value < 0)
         with code.until(done):
-            noise.fill(normals, first, size, (law.step + attempt.value, first_run + run, law.stream))
+            noise.fill(
+                normals, first, size, (law.step + attempt.value, first_run + run, law.stream)
+            )
             done.value = ~flat | again.value
             with code.loop(0, size, LANES) as k:
                 old, drawn = values.load(first + k, LANES), normals.load(k, LANES)

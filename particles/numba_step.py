@@ -89,17 +89,35 @@ class StepWriter:
     def _step(self, guess: Memory, run: Lanes, step: Lanes, k: Lanes) -> None:
         stepper, network = self.stepper, self.network
 
-        def predict(site: Lanes, offset: Lanes, neuron: Point, heard: Point, row: Point, known: Mapping[int, Value]) -> Point:
+        def predict(
+            site: Lanes,
+            offset: Lanes,
+            neuron: Point,
+            heard: Point,
+            row: Point,
+            known: Mapping[int, Value],
+        ) -> Point:
             channels = range(len(self.equations.channels))
             normals = [self.kicks[0].load(c * self.tile + offset, LANES) for c in channels]
             free, base = stepper.predict(neuron, heard, row, normals, known)
             _store(network, site, base)
             return free
 
-        def correct(site: Lanes, _: Lanes, neuron: Point, heard: Point, row: Point, known: Mapping[int, Value]) -> Point:
-            return stepper.correct(self._neuron(network, site)[: self.size], neuron, heard, row, known)
+        def correct(
+            site: Lanes,
+            _: Lanes,
+            neuron: Point,
+            heard: Point,
+            row: Point,
+            known: Mapping[int, Value],
+        ) -> Point:
+            return stepper.correct(
+                self._neuron(network, site)[: self.size], neuron, heard, row, known
+            )
 
-        self._pass(network, guess if stepper.stages > 1 else network, k, k + 1, predict, (step, run))
+        self._pass(
+            network, guess if stepper.stages > 1 else network, k, k + 1, predict, (step, run)
+        )
         if stepper.stages > 1:
             self._pass(guess, network, k + 1, k + 1, correct)
 
@@ -144,7 +162,9 @@ class StepWriter:
             heavy = self._heavy_slopes(source, first, size, heard, row)
             with code.loop(0, size, LANES) as offset:
                 known = {axis: self.slopes.load(offset, LANES) for axis in heavy}
-                free = move(first + offset, offset, self._neuron(source, first + offset), heard, row, known)
+                free = move(
+                    first + offset, offset, self._neuron(source, first + offset), heard, row, known
+                )
                 _store(target, first + offset, point := self.space.wrap(free, bounds))
                 for total, axis in zip(totals, self.equations.mean_axes, strict=False):
                     total.value += point[axis or 0]
@@ -160,7 +180,9 @@ class StepWriter:
             self._keep(tile, totals)
         self.team.meet()
 
-    def _heavy_slopes(self, source: Memory, first: Lanes, size: Lanes, heard: Point, row: Point) -> list[int]:
+    def _heavy_slopes(
+        self, source: Memory, first: Lanes, size: Lanes, heard: Point, row: Point
+    ) -> list[int]:
         """If one drift is most of the work, it is a long chain. In its own loop, nothing waits on
         it. Gives the axis whose slopes are now in `slopes`, if any."""
         own, drifts = self.stepper.formula.own, self.equations.drifts
@@ -198,7 +220,9 @@ class StepWriter:
             with code.loop(0, self.size) as axis:
                 each_outside(axis, lambda *_: None)
 
-    def _sum(self, source: Memory, first: Lanes, size: Lanes, row: Point, totals: list[Variable]) -> None:
+    def _sum(
+        self, source: Memory, first: Lanes, size: Lanes, row: Point, totals: list[Variable]
+    ) -> None:
         """Without the padding."""
         for total in totals:
             total.value = 0.0

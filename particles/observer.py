@@ -33,14 +33,19 @@ def plain_moments(seen: Observation, layout: Layout) -> tuple[Array, Array]:
 class Observer:
     def __init__(self, stepper: Stepper, layout: Layout, bins: int, dt: float) -> None:
         self.stepper, self.layout, self.equations = stepper, layout, stepper.equations
-        self.binning, self.held = Binning(self.equations, bins), HeldNeurons(self.equations, layout, dt)
+        self.binning, self.held = (
+            Binning(self.equations, bins),
+            HeldNeurons(self.equations, layout, dt),
+        )
         nothing = np.zeros((len(self.equations.species), 2))
         self.fixed = self.binning.window(nothing)
 
     def sums(self, backend: Backend, state: Networks, time: float, *, counts: bool) -> Observation:
         """Bins that follow the data take a second look, once the extremes are known."""
         binning, free = self.binning, self.binning.free.any()
-        seen = backend.observe(state, binning.table(self.fixed), binning.bins * (counts and not free))
+        seen = backend.observe(
+            state, binning.table(self.fixed), binning.bins * (counts and not free)
+        )
         if not (finite := np.isfinite(seen.sums).all(axis=(0, 1, 3))).all():
             raise SimulationError(
                 f"The network blew up before {time:g} {time_unit(self.equations.problem)}: "
@@ -48,7 +53,9 @@ class Observer:
                 "walls many times. Lower --dt, or check the model."
             )
         if counts and free:
-            return backend.observe(state, binning.table(binning.window(seen.extremes)), binning.bins)
+            return backend.observe(
+                state, binning.table(binning.window(seen.extremes)), binning.bins
+            )
         return seen
 
     def _rows(self, time: float) -> Array:
@@ -67,7 +74,9 @@ class Observer:
         heard = (equations.weights[:, :, None] * averaged[:, None]).sum(axis=2)
         return Moments(means, variances, heard)
 
-    def observables(self, backend: Backend, state: Networks, time: float, moments: Moments) -> Array:
+    def observables(
+        self, backend: Backend, state: Networks, time: float, moments: Moments
+    ) -> Array:
         """[run, population, observable]"""
         found = backend.averages(state, self.equations.observed, moments.heard, self._rows(time))
         if not (finite := np.isfinite(found).all(axis=(0, 1))).all():
@@ -78,10 +87,14 @@ class Observer:
             )
         return found
 
-    def held_counts(self, backend: Backend, state: Networks, time: float, moments: Moments) -> Array:
+    def held_counts(
+        self, backend: Backend, state: Networks, time: float, moments: Moments
+    ) -> Array:
         """[population, the neurons held by each wall and then all that were looked at]"""
         counts = []
-        for k, (sites, row) in enumerate(zip(self.held.sites, self.equations.table(time), strict=True)):
+        for k, (sites, row) in enumerate(
+            zip(self.held.sites, self.equations.table(time), strict=True)
+        ):
             sample = backend.values(state, sites)
             own = moments.means[:, k], moments.variances[:, k], moments.heard[:, k]
             held = self.held.count(time, row, sample, *own) if self.held.walls else []

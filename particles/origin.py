@@ -46,7 +46,14 @@ class Origin:
         low, high = (np.array(ends, self.values.dtype) for ends in (problem.low, problem.high))
         if not (within := (self.values >= low) & (self.values <= high)).all():
             name = self.species[int(within.all(axis=(0, 1)).argmin())]
-            raise InputError(f"--start-from has values of {name} outside its walls. Move the walls.")
+            raise InputError(
+                f"--start-from has values of {name} outside its walls. Move the walls."
+            )
+
+    def thinned(self, N: int) -> "Origin":
+        """With so many neurons, taken evenly from all populations."""
+        kept = ((np.arange(N) + 0.5) * (self.values.shape[1] / N)).astype(int)
+        return Origin(self.values[:, kept], self.species, self.seed)
 
     def stored(self) -> dict[str, Any]:
         return {"initial_state": (_DIMS, self.values, {"seed": str(self.seed)})}

@@ -39,19 +39,25 @@ class Space:
             Bounds(v.low, v.high, slides.get(name, 0.0), v.period or 0.0)
             for name, v in zip(equations.species, variables, strict=True)
         ]
-        self.walled = [k for k, v in enumerate(variables) if (v.low, v.high) != (-math.inf, math.inf)]
+        self.walled = [
+            k for k, v in enumerate(variables) if (v.low, v.high) != (-math.inf, math.inf)
+        ]
         self.circles = [k for k, v in enumerate(variables) if v.period]
         self.shape = self.oblique, self.walled, self.circles
 
     def wrap(self, point: Point, bounds: Sequence[Bounds]) -> Point:
-        return [wrapped(u, bounds[k].period) if k in self.circles else u for k, u in enumerate(point)]
+        return [
+            wrapped(u, bounds[k].period) if k in self.circles else u for k, u in enumerate(point)
+        ]
 
     def confine(self, free: Point, bounds: Sequence[Bounds], symmetrized: bool) -> Point:
         """The oblique variable goes first, since its pushes move the others."""
         point = list(free)
         if (first := self.oblique) is not None:
             back, push = bounce(point[first], bounds[first], symmetrized)
-            point = [back if k == first else u + bounds[k].slide * push for k, u in enumerate(point)]
+            point = [
+                back if k == first else u + bounds[k].slide * push for k, u in enumerate(point)
+            ]
         for k in self.walled:
             if k != first:
                 point[k], _ = bounce(point[k], bounds[k], symmetrized)

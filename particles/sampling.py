@@ -41,7 +41,8 @@ class Stepping(Validated):
             check_step(equations_of(problem), self.dt)
 
     def sampling(self, **settings: Any) -> "Sampling":
-        return Sampling(**{name: getattr(self, name) for name in Stepping.model_fields} | settings)
+        given = self.model_fields_set & Stepping.model_fields.keys()
+        return Sampling(**{name: getattr(self, name) for name in given} | settings)
 
 
 class Sampling(Stepping):
@@ -53,9 +54,7 @@ class Sampling(Stepping):
     paths: Annotated[tuple[int, ...], listed(parsing.count, 0, limits.NEURONS)] = ()
     final_state: bool = False
     shard: Annotated[tuple[int, int], BeforeValidator(_shard)] | None = None
-    start_from: Annotated[
-        Any, PlainSerializer(lambda origin: origin and origin.digest)
-    ] = None
+    start_from: Annotated[Any, PlainSerializer(lambda origin: origin and origin.digest)] = None
 
     @model_validator(mode="before")
     @classmethod
@@ -64,7 +63,11 @@ class Sampling(Stepping):
             origin = origin_of(settings.get("start_from"))
         if origin is None:
             return settings
-        return dict(zip(("runs", "N"), origin.values.shape, strict=False)) | settings | {"start_from": origin}
+        return (
+            dict(zip(("runs", "N"), origin.values.shape, strict=False))
+            | settings
+            | {"start_from": origin}
+        )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -80,6 +83,13 @@ class Sampling(Stepping):
             self.start_from.check(problem, self.N)
         if self.bins < 2 and not has_box(problem):
             raise InputError("--bins 1 cannot follow the range of the data. Give 2 or more.")
+
+    def smaller(self, N: int, runs: int) -> "Sampling":
+        """For a sample of the same networks, of which only statistics are kept."""
+        origin = self.start_from and self.start_from.thinned(N)
+        return self.replace(
+            N=N, runs=runs, paths=(), final_state=False, shard=None, start_from=origin
+        )
 
     def run_numbers(self) -> range:
         i, n = self.shard or (1, 1)

@@ -39,11 +39,15 @@ def laws_of(equations: Equations) -> list[Law]:
     for axis, v in enumerate(equations.variables):
         low, high = v.span
         kind, *numbers = (FLAT, low, high - low) if v.start == UNIFORM else (NORMAL, v.start, v.sd)
-        laws.append(Law(kind, stream_of(Stream.START, axis), 0, *numbers, v.low, v.high, v.period or 0))
+        laws.append(
+            Law(kind, stream_of(Stream.START, axis), 0, *numbers, v.low, v.high, v.period or 0)
+        )
     for name in equations.traits:
         mean, deviation = equations.log_factor(name)
         if name == equations.model.time_scale:
             laws.append(Law(LOG_NORMAL, Stream.TIME_SCALE, 0, -mean / 2, -deviation / 2))
         else:
-            laws.append(Law(LOG_NORMAL, Stream.SPREAD, equations.names.index(name), mean, deviation))
+            laws.append(
+                Law(LOG_NORMAL, Stream.SPREAD, equations.names.index(name), mean, deviation)
+            )
     return laws

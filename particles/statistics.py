@@ -13,6 +13,8 @@ from ..runs.checkpoint import State
 from .batch import Batch
 from .binning import Window
 from .held import held_shares
+from .origin import origin_within
+from .sampling import Sampling
 from .tally import spanning, widened
 
 _COURSE = ("time", "species")
@@ -29,7 +31,10 @@ def labelled(batch: Batch, tally: State) -> xr.Dataset:
     problem, sampling, runs = batch.problem, batch.sampling, batch.sampling.run_numbers()
     variables = _moments(batch, tally) | _observables(batch, tally)
     if batch.observer.held.walls:
-        variables["wall_share"] = ("time", "wall"), np.average(held_shares(tally), 1, batch.layout.sizes)
+        variables["wall_share"] = (
+            ("time", "wall"),
+            np.average(held_shares(tally), 1, batch.layout.sizes),
+        )
     variables["wall_counts"] = ("time", "group", "counted"), tally["held"]
     coords = results.coordinates(problem, batch.times) | {"run": np.arange(runs.start, runs.stop)}
     if sampling.paths:
@@ -40,7 +45,9 @@ def labelled(batch: Batch, tally: State) -> xr.Dataset:
     if sampling.start_from:
         variables |= sampling.start_from.stored()
     densities, centres = _densities(batch, tally)
-    return xr.Dataset(variables | densities, coords | centres, most_held(held_shares(tally), problem))
+    return xr.Dataset(
+        variables | densities, coords | centres, most_held(held_shares(tally), problem)
+    )
 
 
 def _moments(batch: Batch, tally: State) -> dict[str, Any]:
@@ -111,6 +118,10 @@ def _densities(batch: Batch, tally: State) -> tuple[dict[str, Any], dict[str, Ar
     return variables, results.centres(species, binning.edges(window))
 
 
+def sampling_of(result: xr.Dataset) -> Sampling:
+    return Sampling(**results.settings_of(result) | {"start_from": origin_within(result)})
+
+
 def tally_of(batch: Batch, result: xr.Dataset) -> State:
     """What `labelled` was given."""
     species, window, tally = batch.equations.species, batch.observer.fixed, dict[str, Array]()
@@ -119,7 +130,11 @@ def tally_of(batch: Batch, result: xr.Dataset) -> State:
         window = batch.observer.binning.window(result.extremes.values)
     scales, joint_scale = _counts_per_density(batch, result.sizes["run"], window)
     marginals = np.stack([result[f"marginal_{name}"] for name in species], axis=1)
-    joint = result[name].values if (name := results.joint_name(species)) else np.zeros((len(marginals), 0, 0))
+    joint = (
+        result[name].values
+        if (name := results.joint_name(species))
+        else np.zeros((len(marginals), 0, 0))
+    )
     tally |= {
         "counts": np.rint(marginals * scales[:, None]).astype(np.int64),
         "joint": np.rint(joint * joint_scale).astype(np.int64),
@@ -129,6 +144,8 @@ def tally_of(batch: Batch, result: xr.Dataset) -> State:
     for name in ("means", "variances", "observables"):
         if f"run_{name}" in result:
             apart = result.get(f"run_population_{name}")
-            tally[f"run_{name}"] = result[f"run_{name}"].values[:, :, None] if apart is None else apart.values
+            tally[f"run_{name}"] = (
+                result[f"run_{name}"].values[:, :, None] if apart is None else apart.values
+            )
     optional = {"run_paths": "paths", "run_final": "final_state"}
     return tally | {key: result[name].values for key, name in optional.items() if name in result}

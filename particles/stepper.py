@@ -85,7 +85,9 @@ class Stepper:
             rows[..., k] = entry
         return rows
 
-    def evaluate(self, outputs: Sequence[int], neuron: Point, heard: Point, row: Point) -> list[Value]:
+    def evaluate(
+        self, outputs: Sequence[int], neuron: Point, heard: Point, row: Point
+    ) -> list[Value]:
         """Some outputs of the formula."""
         equations = self.equations
         inputs = {f"row.{k}": entry for k, entry in enumerate(row)}
@@ -125,7 +127,9 @@ class Stepper:
         for k, (axis, channel) in zip(equations.noises, equations.terms, strict=True):
             kicked[axis] = kicked[axis] + found[k] * by_channel[channel]
         method, h = METHODS[self.method], found[self.formula.step]
-        free, base = zip(*(method.predict(u, h, found[k]) for k, u in enumerate(kicked)), strict=True)
+        free, base = zip(
+            *(method.predict(u, h, found[k]) for k, u in enumerate(kicked)), strict=True
+        )
         return free, base if self.stages > 1 else ()
 
     def correct(

@@ -41,7 +41,9 @@ class Tally:
         """Sums are replaced, not changed in place: a checkpoint may still hold the old ones."""
         if "extremes" in self.arrays:
             both = spanning(np.stack([self.arrays["extremes"], measured["extremes"]]))
-            self.arrays, measured = (widened(m, both, self._binning) for m in (self.arrays, measured))
+            self.arrays, measured = (
+                widened(m, both, self._binning) for m in (self.arrays, measured)
+            )
         for name, values in measured.items():
             if name == "extremes":
                 self.arrays[name] = values

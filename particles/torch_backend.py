@@ -77,9 +77,14 @@ class TorchBackend(Backend):
     def _noise(self, state: Tensor, first_run: int, steps: Steps, k: int) -> list[Tensor]:
         """For each channel, [run, site]."""
         fine = range((steps.first + k) * steps.substeps, (steps.first + k + 1) * steps.substeps)
-        streams = (in_piece(stream_of(Stream.NOISE, c), steps.piece) for c in self.equations.channels)
+        streams = (
+            in_piece(stream_of(Stream.NOISE, c), steps.piece) for c in self.equations.channels
+        )
         return [
-            functools.reduce(torch.add, (self._normals(state, self.seed, first_run, step, stream) for step in fine))
+            functools.reduce(
+                torch.add,
+                (self._normals(state, self.seed, first_run, step, stream) for step in fine),
+            )
             for stream in streams
         ]
 
@@ -108,7 +113,10 @@ class TorchBackend(Backend):
         guess = state.clone() if stepper.stages > 1 else state
 
         def stage(source: Tensor, k: int) -> Iterator[tuple[slice, Point, Point, Point]]:
-            rows, neurons = table[min(k, len(table) - 1)], [source[..., part].unbind(1) for part in parts]
+            rows, neurons = (
+                table[min(k, len(table) - 1)],
+                [source[..., part].unbind(1) for part in parts],
+            )
             heard = self._heard([*neurons], rows, steps, k)
             return zip(parts, neurons, heard, (row.unbind() for row in rows), strict=True)
 
@@ -145,7 +153,13 @@ class TorchBackend(Backend):
                 pairs = (index[:, 0] * bins + index[:, -1]).flatten()
                 joint.scatter_add_(0, pairs, pairs.new_ones(()).expand_as(pairs))
         extremes = torch.stack(torch.stack(ends).double().aminmax(dim=0), dim=1)
-        found = torch.stack(origins, 1), torch.stack(sums, 1), extremes, marginals, joint.view(bins, bins)
+        found = (
+            torch.stack(origins, 1),
+            torch.stack(sums, 1),
+            extremes,
+            marginals,
+            joint.view(bins, bins),
+        )
         return Observation(*(tensor.cpu().numpy() for tensor in found))
 
     @on_torch_threads
@@ -165,5 +179,8 @@ def _with_float64(state: Tensor) -> Tensor:
 
 def _mean(terms: Sequence[Value], like: Tensor, size: int) -> Tensor:
     """[run, term], over the first neurons. A term may be the same for all."""
-    whole = (torch.as_tensor(term, dtype=like.dtype, device=like.device).expand_as(like) for term in terms)
+    whole = (
+        torch.as_tensor(term, dtype=like.dtype, device=like.device).expand_as(like)
+        for term in terms
+    )
     return tree_sum(torch.stack([term[:, :size] for term in whole], dim=1)) / size

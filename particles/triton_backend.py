@@ -56,14 +56,18 @@ class _Routine:
         bounds = [Bounds(*numbers[k : k + 4]) for k in range(0, len(numbers), 4)]
         point = Space(self.equations).confine(free, bounds, self.stepper.symmetrized)
         neuron = [*point, *self._neuron("state")[self.size :]]
-        return self._stores(target, point) | self._sums(neuron, self._numbers("next_row", len(self.row)))
+        return self._stores(target, point) | self._sums(
+            neuron, self._numbers("next_row", len(self.row))
+        )
 
     def survey(self) -> dict[str, Value]:
         return self._sums(self._neuron("state"), self.row)
 
     def predict(self) -> dict[str, Value]:
         normals = [
-            self.read(f"kick(like, seed, step, substeps, first, run, 8 * piece + {stream_of(Stream.NOISE, c)})")
+            self.read(
+                f"kick(like, seed, step, substeps, first, run, 8 * piece + {stream_of(Stream.NOISE, c)})"
+            )
             for c in self.equations.channels
         ]
         free, base = self.stepper.predict(self._neuron("state"), self.heard, self.row, normals)
@@ -118,7 +122,15 @@ class TritonBackend(TorchBackend):
         drive[..., : self.equations.means] = 0 if steps.drive is None else steps.drive
         seed = self.seed - (self.seed >> 63 << 64)
         strides = (table[0].size * (len(table) > 1) for table in (steps.rows, drive))
-        clock = seed, first_run, steps.piece, steps.first, steps.substeps, self.layout.sites, *strides
+        clock = (
+            seed,
+            first_run,
+            steps.piece,
+            steps.first,
+            steps.substeps,
+            self.layout.sites,
+            *strides,
+        )
         arguments = (
             state,
             state.new_empty((runs, self.size, self.layout.sites)) if stages > 1 else state,

@@ -103,7 +103,9 @@ def advance(
                         seed, first_step + now, substeps, first, number, piece,
                     )  # fmt: skip
                 else:
-                    total = correct(like, total, at, guessed, sites, real, heard, row, later, bounds)
+                    total = correct(
+                        like, total, at, guessed, sites, real, heard, row, later, bounds
+                    )
             fresh += tl.where(group[:, None] == population, total[None, :], 0.0)
         sums = fresh
         tl.debug_barrier()

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..compare.settings import ABOVE_FLOOR
-from ..model.drifts import SPECIES
+from ..model.goodwin import SPECIES
 from .drawing import COLOURS, FLOORS, log_scale
 from .view import Plot, View, tidy
 

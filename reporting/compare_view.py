@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..model.drifts import SPECIES
+from ..model.goodwin import SPECIES
 from .drawing import COLOURS, ENGINES, FLOORS, LINES, TIME, legend_above, log_scale, occupied
 from .view import Plot, View, by_species
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from ..model.drifts import SPECIES
+from ..model.goodwin import SPECIES
 from .view import Plot
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..model.drifts import SPECIES
+from ..model.goodwin import SPECIES
 from ..rhythms.measures import (
     BEAT,
     DAMPED,

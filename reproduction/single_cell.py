@@ -7,8 +7,8 @@ import xarray as xr
 from scipy.optimize import brentq
 
 from ..model.cell import Cell
-from ..model.drifts import SPECIES
-from ..model.equations import Equations
+from ..model.equations import equations_of
+from ..model.goodwin import SPECIES
 from ..model.problem import Problem
 from ..reporting.drawing import COLOURS, TIME
 from ..reporting.view import Plot
@@ -24,10 +24,12 @@ def _period(cell: Cell) -> tuple[float, float]:
 
 def _growth(alpha: float, hill: float, step: float) -> float:
     """Of a small disturbance at rest, from differences of the drift that the engines use."""
-    equations = Equations(Problem(alpha=alpha, hill=hill, K=0))
+    equations = equations_of(Problem(alpha=alpha, hill=hill, K=0))
     rest, row = Cell(alpha=alpha, hill=hill).steady_state(), list(equations.table(0)[0])
     up, down = (list(rest * (1 + sign * step * np.eye(3))) for sign in (1, -1))
-    jacobian = np.subtract(equations.drift(up, up, row), equations.drift(down, down, row))
+    jacobian = np.subtract(
+        *(equations.evaluate(equations.drifts, p, equations.alone(p, row), row) for p in (up, down))
+    )
     return float(np.linalg.eigvals(jacobian / (2 * step * rest)).real.max())
 
 

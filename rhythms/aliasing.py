@@ -1,50 +1,70 @@
 """Can the saved times show the rhythm? Between rare ones, a fast rhythm poses as a slow one."""
 
+import math
+
 import numpy as np
 
 from ..formula.arithmetic import Array
 from ..model.equations import Equations
-from ..model.timeline import is_lit
+from ..model.moments import around
+from ..model.problem import Problem, is_lit, time_unit
+from ..model.survey import longest_step
 from .course import Course
 from .cycles import FEWEST_SAMPLES, Cycles
 from .recording import Recording
 
 _FASTER = 2  # a rhythm that poses as one with four samples in a cycle is at least 3 times faster
 _RELATED = 0.5  # the share of the drift's variance that the saved slopes must explain
-_MOST_TIMES = 2000
+_MOST_TIMES, _MOST_NUMBERS = 2000, 1e6
 
 
-def _drifts(equations: Equations, means: Array, variances: Array, time: float) -> Array:
-    """Per hour [point, time, population, species], at six points that have these moments."""
-    problem, table = equations.problem, equations.table(time)
-    offsets = np.concatenate([np.eye(3), -np.eye(3)])[:, None, None] * np.sqrt(
+def _at_points(values: Array) -> tuple[Array, Array]:
+    """The mean and deviation of a function, from its values at `_points`."""
+    return values[0] + (values[1:] - values[0]).sum(axis=0) / 6, values[1:].std(axis=0)
+
+
+def _points(problem: Problem, means: Array, variances: Array) -> Array:
+    """[point, time, population, species]: the mean, and √3 deviations from it along each axis."""
+    axes = np.eye(means.shape[-1])
+    offsets = np.concatenate([0 * axes[:1], axes, -axes])[:, None, None] * np.sqrt(
         3 * variances.clip(0)
     )
-    points, heard = np.clip(means + offsets, problem.low, problem.high), equations.weights @ means
-    found: Array = np.empty_like(points)
-    for p, row in enumerate(table):
-        with np.errstate(all="ignore"):
-            drift = equations.drift(
-                list(points[:, :, p].T), list(heard[:, p].T[..., None]), list(row)
-            )
-        for axis, part in enumerate(drift):
-            found[:, :, p, axis].T[:] = part / equations.column(row, "tau")
-    return found
+    return np.asarray(np.clip(means + offsets, problem.low, problem.high))
 
 
+def _drifts(equations: Equations, points: Array, times: Array) -> Array:
+    """At the points, for each unit of time."""
+    each = [
+        (list(np.moveaxis(points[:, :, p], -1, 0)), list(row))
+        for p, row in enumerate(equations.table(times[-1]))
+    ]
+    averaged = np.zeros((len(each), len(equations.averaged), len(times)))
+    for p, (point, row) in enumerate(each):
+        for k, value in enumerate(equations.alone(point, row, times)):
+            averaged[p, k] = _at_points(np.broadcast_to(value, points.shape[:2]))[0]
+    heard = np.tensordot(equations.weights, averaged, 1)
+    speeds = [
+        equations.speeds(point, list(heard[p]), row, times) for p, (point, row) in enumerate(each)
+    ]
+    return np.moveaxis(speeds, (0, 1), (2, 3))
+
+
+@np.errstate(all="ignore")
 def _outruns(equations: Equations, recording: Recording) -> bool:
     """Whether the model's drift says that the means move faster than the saved ones do."""
     times, problem = recording.times, equations.problem
-    late = slice(max(len(times) // 2, len(times) - _MOST_TIMES), None)
+    most = int(np.clip(_MOST_NUMBERS / len(equations.species) ** 2, 50, _MOST_TIMES))
+    late = slice(max(len(times) // 2, len(times) - most), None)
     means, variances = recording.means[0, late], recording.variances[0, late]
-    drifts, interval = _drifts(equations, means, variances, times[-1]), times[1] - times[0]
-    model, seen = drifts.mean(axis=0)[1:-1], (means[2:] - means[:-2]) / (2 * interval)
+    model, scatter = _at_points(_drifts(equations, _points(problem, means, variances), times[late]))
+    interval, moves = times[1] - times[0], around(np.diff(means, axis=0), equations.periods)
+    model, seen = model[1:-1], (moves[1:] + moves[:-1]) / (2 * interval)
 
     # Saved once in each cycle, a rhythm stands still although its drift does not vanish.
     steps = np.abs(seen).max(axis=0) + 1e-3 * np.abs(means).max(axis=0) / interval
-    reach = 3 * np.sqrt(variances[-1].clip(0)) + 1e-3 * np.subtract(problem.high, problem.low)
+    reach = 3 * np.sqrt(variances[-1].clip(0)) + 1e-3 * np.abs(means).max(axis=0)
     free = (means[-1] - reach > problem.low) & (means[-1] + reach < problem.high)
-    pushed = np.abs(model).min(axis=0) > _FASTER * (steps + drifts.std(axis=0).max(axis=0))
+    pushed = np.abs(model).min(axis=0) > _FASTER * (steps + scatter.max(axis=0))
     if (pushed & free.all(axis=1, keepdims=True)).any() and not is_lit(problem):
         return True
 
@@ -61,15 +81,16 @@ def too_rare(
 ) -> str:
     """The reason why the saved times cannot show the rhythm, or none."""
     problem, interval = equations.problem, course.interval
+    unit = time_unit(problem)
     if is_lit(problem) and interval > problem.light_period / FEWEST_SAMPLES:
-        cause = f"a light cycle of {problem.light_period:g} h"
+        cause = f"a light cycle of {problem.light_period:g} {unit}"
     elif cycles is not None and cycles.period < FEWEST_SAMPLES * interval and _loud(course):
-        cause = f"a rhythm of {cycles.period:.3g} h or less"
-    elif interval > equations.longest_step() / 2 and _outruns(equations, recording):
+        cause = f"a rhythm of {cycles.period:.3g} {unit} or less"
+    elif not 2 * interval <= longest_step(equations) < math.inf and _outruns(equations, recording):
         cause = "the model, which moves faster than they show"
     else:
         return ""
-    return f"Times saved every {interval:g} h are too rare for {cause}. Lower --save-every."
+    return f"Times saved every {interval:g} {unit} are too rare for {cause}. Lower --save-every."
 
 
 def _loud(course: Course) -> bool:

@@ -1,4 +1,4 @@
-"""Time courses of the mean of x, with what is known of their noise."""
+"""Time courses of the mean of one variable, called x here, with what is known of their noise."""
 
 import functools
 import math
@@ -20,8 +20,8 @@ class Course:
     variance: Array  # of x among the neurons, [run, time]
     within: Array  # the same, without the part that lies between populations
     N: float = math.inf
-    diffusion: float = 0.0  # the sum of the neurons' D, per hour
-    spread: float = 0.0  # of their τ
+    diffusion: float = 0.0  # the sum of the neurons' D, per unit of time
+    spread: float = 0.0  # of their most varied parameter
     resolution: float = 1e-7  # of the engine, as a share of x
 
     @property

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..formula.arithmetic import Array
+from ..model.moments import around
 from ..model.problem import Problem
 from ..model.timeline import advance_at, settled_from
 from .cycles import Cycles, summit
@@ -44,11 +45,6 @@ def locking(phases: Array, floor: float, jitter: float) -> str:
 def circular_mean(angles: Array, period: float) -> float:
     turn = np.exp(2j * np.pi * np.asarray(angles) / period).mean()
     return float(np.angle(turn) / (2 * np.pi) % 1 * period)
-
-
-def around(differences: Array, period: float) -> Array:
-    """The shortest way round."""
-    return np.asarray((differences + period / 2) % period - period / 2)
 
 
 def against_light(problem: Problem, cycles: Cycles) -> Array:

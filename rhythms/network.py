@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..model.equations import Equations
+from ..model.equations import Equations, equations_of
+from ..model.moments import around
+from ..model.user_model import UserModel
 from .aliasing import too_rare
 from .course import Course
 from .cycles import Cycles, find_cycles
-from .entrainment import around
 from .measures import BEAT, DAMPED, ENTRAINED, FREE, SUSTAINED, UNDECIDED, WITH_ERRORS, Rhythm
 from .recording import Recording
 from .settling import Z
@@ -43,11 +44,13 @@ def _linked(equations: Equations) -> Array:
     from scipy.sparse.csgraph import connected_components
 
     table = equations.table(equations.problem.t_final)
-    hears = equations.weights * any(equations.coupled)
-    if isinstance(equations.problem.model, str):
-        hears = hears * (equations.column(table, "K") > 0)[:, None]
+    hears = equations.weights * bool(equations.means)
+    if (strength := equations.model.strength) and not isinstance(
+        equations.problem.model, UserModel
+    ):
+        hears = hears * (equations.column(table, strength) != 0)[:, None]
     labels = connected_components(hears, directed=False)[1]
-    return np.asarray((labels[:, None] == labels) | equations.lit)
+    return np.asarray((labels[:, None] == labels) | equations.lit | equations.timed)
 
 
 def _drift_apart(first: Judged, second: Judged, linked: bool) -> bool:
@@ -102,7 +105,7 @@ def _together(equations: Equations, whole: Judged, parts: list[Judged]) -> Rhyth
 
 def rhythms_of(recording: Recording) -> list[Judged]:
     """That of the whole, and then those of the populations, if there are any."""
-    equations, recording = Equations(recording.problem), recording.settled()
+    equations, recording = equations_of(recording.problem), recording.settled()
     whole = _judged(equations, recording, None)
     parts = [_judged(equations, recording, k) for k in range(len(recording.problem.populations))]
     if len(parts) > 1:

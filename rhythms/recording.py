@@ -8,10 +8,12 @@ import xarray as xr
 
 from ..base.errors import InputError
 from ..formula.arithmetic import Array
-from ..model.equations import NOISES, Equations
+from ..model.equations import Equations
+from ..model.front import species_of
+from ..model.model import Model
+from ..model.moments import pooled, resultant
 from ..model.problem import Problem
 from ..model.timeline import settled_from
-from ..runs.results import pooled
 from .course import Course
 
 MOST_RUNS = 200  # more would add time, and no knowledge of the rhythm
@@ -27,6 +29,7 @@ class Recording:
     variances: Array
     N: float = math.inf
     dtype: str = "float64"
+    axis: int = 0  # of the variable that is measured
 
     def settled(self) -> "Recording":
         """From the last change on, and without a last time that breaks the even spacing."""
@@ -46,33 +49,60 @@ class Recording:
         shares = equations.fractions
         if population is not None:
             shares = shares * (np.arange(len(shares)) == population)
-        x, variance = pooled(self.means[..., 0], self.variances[..., 0], shares, axis=2)
-        table = equations.table(self.times[-1])
-        noise = sum(equations.column(table, name) for name in NOISES)
+        means, variances = self.means[..., self.axis], self.variances[..., self.axis]
+        if period := equations.periods[self.axis]:  # its cosine, with the variance over a turn
+            z = resultant(means, variances, period)
+            means, variances = z.real, (1 - np.abs(z) ** 2) / 2
+        x, variance = pooled(means[..., None], variances[..., None], shares, axis=2)
         return Course(
             self.times,
-            x,
-            variance,
-            np.average(self.variances[..., 0], 2, shares),
+            x[..., 0],
+            variance[..., 0],
+            np.average(variances, 2, shares),
             self.N * float(shares.sum()),
-            float(np.average(noise / equations.column(table, "tau"), 0, shares)),
-            self.problem.tau_spread,
+            float(np.average(self._diffusion(equations), 0, shares)) if math.inf > self.N else 0.0,
+            max(equations.spreads.values(), default=0.0),
             _RESOLUTION["grid" if math.isinf(self.N) else self.dtype],
         )
 
+    def _diffusion(self, equations: Equations) -> Array:
+        """For each population, the noise on all variables in the units of the one measured.
 
-def _arranged(values: xr.DataArray, first: str) -> Array:
+        The variables of a `Model` need not share a unit, so their ranges convert them.
+        """
+        means, variances = (
+            each[0, len(self.times) // 2 :] for each in (self.means, self.variances)
+        )
+        means, variances = (each[:: 1 + len(each) // 200] for each in (means, variances))
+        scale, found = np.ones(means.shape[1:]), []
+        if isinstance(self.problem.model, Model):
+            ranges = np.ptp(means, axis=0) / 2 + np.sqrt(variances.mean(axis=0))
+            ranges = np.where(equations.periods > 0, equations.periods / (2 * np.pi), ranges)
+            own = 1.0 if equations.periods[self.axis] else ranges[:, [self.axis]]
+            scale = np.divide(own, ranges, out=0 * scale, where=ranges > 0)
+        for k, row in enumerate(equations.table(time := self.times[-1])):
+            point = list(means[:, k].T)
+            noise = equations.diffusion(
+                point, equations.alone(point, list(row), time), list(row), time
+            )
+            found.append(np.nan_to_num(noise).mean(axis=1) @ scale[k] ** 2)
+        return np.array(found)
+
+
+def _arranged(values: xr.DataArray, first: str, size: int) -> Array:
     order = (first, "time", "population", "species")
-    if "time" not in values.dims or values.sizes.get("species") != 3:
+    if "time" not in values.dims or values.sizes.get("species") != size:
         raise InputError(
-            "A rhythm needs a range of times and all three species. Select only runs or a "
+            "A rhythm needs a range of times and all species. Select only runs or a "
             "stretch of time, as in result.isel(run=0)."
         )
     missing = [name for name in order if name not in values.dims]
     return np.asarray(values.expand_dims(missing).transpose(*order).values, dtype=float)
 
 
-def recording_of(problem: Problem, result: xr.Dataset, prefix: str | None = None) -> Recording:
+def recording_of(
+    problem: Problem, result: xr.Dataset, axis: int, prefix: str | None = None
+) -> Recording:
     """With the prefix check_, the grids that a solution was checked against stand for runs."""
     particles = "run_means" in result
     if result.sizes.get("population", 0) != len(problem.populations):
@@ -81,9 +111,12 @@ def recording_of(problem: Problem, result: xr.Dataset, prefix: str | None = None
         )
     first = "check" if prefix else "run"
     prefix = prefix or "run_" * particles + "population_" * bool(problem.populations)
-    means, variances = (_arranged(result[prefix + name], first) for name in ("means", "variances"))
+    means, variances = (
+        _arranged(result[prefix + name], first, len(species_of(problem)))
+        for name in ("means", "variances")
+    )
     if not means.size or not np.isfinite(means).all():
         raise InputError("The means are empty or not finite. Give the result as mfclock wrote it.")
     N = float(result.attrs["N"]) if particles else math.inf
     dtype = str(result.attrs.get("dtype", "float32"))
-    return Recording(problem, result.time.values, means, variances, N, dtype)
+    return Recording(problem, result.time.values, means, variances, N, dtype, axis)

@@ -10,13 +10,14 @@ import numpy as np
 import xarray as xr
 
 from ..base.errors import unknown
-from ..model.problem import Problem
-from ..model.timeline import is_lit
+from ..model.moments import around
+from ..model.problem import Problem, is_lit
 from ..runs import results
-from .entrainment import around, circular_mean
+from .entrainment import circular_mean
 from .measures import LIGHT_MEASURES, MEASURES, WITH_ERRORS, Rhythm
 from .network import Judged, checked, rhythms_of
 from .recording import Recording, recording_of
+from .settings import axis_of
 from .verdict import judge, light_angles
 
 # Two recordings that differ in their steps or cells, and the share of that gap that is error.
@@ -35,7 +36,7 @@ def with_checks(judged: list[Judged], checks: list[Check], day: float) -> list[R
 def _stored_checks(recording: Recording, result: xr.Dataset) -> list[Check]:
     if "check_means" not in result:
         return []
-    grids = recording_of(recording.problem, result, "check_")
+    grids = recording_of(recording.problem, result, recording.axis, "check_")
     chain = [
         replace(grids, means=means[None], variances=variances[None])
         for means, variances in zip(grids.means, grids.variances, strict=True)
@@ -85,6 +86,7 @@ def _of_runs(problem: Problem, judged: Judged) -> dict[str, Any]:
 def measure(
     result: xr.Dataset,
     population: str | None = None,
+    variable: str | None = None,
     replay: Callable[[Recording], Check] | None = None,
 ) -> xr.Dataset:
     """`replay` repeats networks with shorter steps. Errors that lack a part are NaN."""
@@ -92,7 +94,10 @@ def measure(
     names = [group.name for group in problem.populations]
     if population is not None and population not in names:
         raise unknown("population", population, names)
-    recording, particles = recording_of(problem, result), "run_means" in result
+    recording, particles = (
+        recording_of(problem, result, axis_of(problem, variable)),
+        "run_means" in result,
+    )
     judged, index = rhythms_of(recording), 0 if population is None else 1 + names.index(population)
     checks = _stored_checks(recording, result)
     if replay and particles and len(judged[index].rhythm.numbers) > 2:

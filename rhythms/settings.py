@@ -1,19 +1,27 @@
-"""The settings of a sweep."""
+"""The settings of a sweep, and of one noise-free neuron."""
 
 import itertools
 from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from ..base import defaults, limits, parsing
-from ..base.errors import InputError
+from ..base.errors import InputError, unknown
 from ..base.validation import Engine, Positive, Validated
+from ..meanfield.equations import on_grid
 from ..meanfield.mesh import REFINEMENT, Cells, SchemeName, Solving
+from ..model.front import species_of
 from ..model.problem import Problem, with_value
 from ..model.variation import named
 from ..particles.sampling import Method, Neurons, Reflection, Runs, Sampling, Seed
+
+
+def _reachable(tol: float) -> float:
+    if not 1e-12 <= tol <= 1e-4:
+        raise InputError(f"{tol:g} is not from 1e-12 to 1e-4")
+    return tol
 
 
 def _vary(value: Any) -> dict[str, tuple[float, ...]]:
@@ -21,6 +29,24 @@ def _vary(value: Any) -> dict[str, tuple[float, ...]]:
     if np.prod([len(values) for values in found.values()]) > limits.SWEEP_POINTS:
         raise InputError(f"a sweep takes at most {limits.SWEEP_POINTS:,} points. Use fewer")
     return found
+
+
+def axis_of(problem: Problem, variable: str | None) -> int:
+    """Of the variable whose rhythm is measured."""
+    species = species_of(problem)
+    if variable is not None and variable not in species:
+        raise unknown("variable", variable, species)
+    return 0 if variable is None else species.index(variable)
+
+
+class Following(Validated):
+    """How a noise-free neuron is followed."""
+
+    tol: Annotated[Positive, AfterValidator(_reachable)] = defaults.Ode.tol
+    variable: str | None = None
+
+    def check(self, problem: Problem) -> None:
+        axis_of(problem, self.variable)
 
 
 class Sweeping(Validated):
@@ -38,6 +64,7 @@ class Sweeping(Validated):
     seed: Seed = defaults.Sweep.seed
     method: Method = defaults.Sweep.method
     reflection: Reflection = defaults.Sweep.reflection
+    variable: str | None = None
 
     def cases(self, problem: Problem) -> Iterator[Problem | str]:
         """Each point's problem, or why it has none."""
@@ -52,12 +79,15 @@ class Sweeping(Validated):
 
     def check(self, problem: Problem) -> None:
         """If no point has a problem, the input is at fault."""
+        axis_of(problem, self.variable)
+        if self.engine == "meanfield":
+            on_grid(problem)
         if all(isinstance(case, str) for case in self.cases(problem)):
             raise InputError(f"--vary: {next(self.cases(problem))}")
 
-    def ensemble(self, dt: float) -> Sampling:
+    def ensemble(self, dt: float | None) -> Sampling:
         own = {name: getattr(self, name) for name in ("N", "runs", "seed", "method", "reflection")}
-        return Sampling(**own, dt=dt, bins=1)
+        return Sampling(**own | ({"dt": dt} if dt else {}), bins=2)
 
     def mesh(self, problem: Problem) -> Solving:
         usual = Solving(scheme=self.scheme, cells=self.cells, bins=1)

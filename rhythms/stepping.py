@@ -10,7 +10,6 @@ from ..particles.ensemble import gather
 from ..particles.held import held_shares
 from ..particles.pairs import Refined
 from ..particles.sampling import Sampling
-from ..particles.tally import Tally
 from ..runs.job import Job
 from .recording import Recording
 from .rhythm import Check
@@ -19,14 +18,14 @@ _BUDGET = 4e8  # neuron-steps of a replay, unless its least size takes more
 _MOST_RUNS, _FEWEST_NEURONS = 4, 1000
 
 
-def two_steps(problem: Problem, sampling: Sampling, job: Job) -> tuple[Check, Array]:
+def two_steps(problem: Problem, sampling: Sampling, axis: int, job: Job) -> tuple[Check, Array]:
     """With steps of dt and of dt/2, and the share of the gap between them that is the error of
     the second. Also the shares that the walls hold."""
     batch = Refined(problem, sampling, parts=2)
-    measured = gather(batch, Tally(range(sampling.runs)), job, "time-step error")
+    measured = gather(batch, batch.tally(range(sampling.runs)), job, "time-step error")
     dtype = job.hardware.precision("float32")
     long, short = (
-        Recording(problem, batch.times, means, variances, sampling.N, dtype)
+        Recording(problem, batch.times, means, variances, sampling.N, dtype, axis)
         for means, variances in zip(
             measured["run_means"].swapaxes(0, 1),
             measured["run_variances"].swapaxes(0, 1),
@@ -43,8 +42,8 @@ def replayed(recording: Recording, sampling: Sampling, job: Job) -> Check:
     neurons = max(_BUDGET * sampling.dt / end, _FEWEST_NEURONS * max(1, len(whole.populations)))
     N = int(min(sampling.N, neurons))
     runs = int(min(len(recording.means), _MOST_RUNS, neurons // N))
-    few = sampling.replace(N=N, runs=runs, bins=1, paths=(), final_state=False, shard=None)
-    (long, short, factor), _ = two_steps(problem, few, job)
+    few = sampling.smaller(N, runs).replace(bins=1)
+    (long, short, factor), _ = two_steps(problem, few, recording.axis, job)
     kept = np.isin(long.times, recording.times)
     long, short = (
         replace(r, times=r.times[kept], means=r.means[:, kept], variances=r.variances[:, kept])

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..base.errors import AccuracyWarning, InputError
+from ..base.errors import AccuracyWarning, InputError, SimulationError
 from ..meanfield import solver
-from ..model.drifts import SPECIES
+from ..model.front import species_of
 from ..model.problem import Problem
 from ..model.walls import worst
 from ..particles import monte_carlo
@@ -32,13 +32,12 @@ _ALWAYS: State = {
         **described(Problem(), Rhythm(), []),
         "settled": False,
         "hours": np.nan,
-        "orbit": np.full((PHASES, 3), np.nan),
     }.items()
 }
 
 
 def needs_of(problem: Problem, settings: Sweeping, job: Job) -> Needs:
-    cases, refusals = list(settings.cases(problem)), []
+    cases, refusals = list(settings.cases(problem)), list[Exception]()
     for case in [case for case in cases if isinstance(case, Problem)][:20]:
         try:
             plan = plan_for(settings, case)
@@ -46,7 +45,7 @@ def needs_of(problem: Problem, settings: Sweeping, job: Job) -> Needs:
                 each = monte_carlo.needs_of(plan.problem, settings.ensemble(plan.dt), job)
             else:
                 each = solver.needs_of(plan.problem, settings.mesh(plan.problem), job)
-        except InputError as refusal:
+        except (InputError, SimulationError) as refusal:
             refusals.append(refusal)
         else:  # a point has two resolutions, and settles in less than half of the longest time
             at_once, disk = len(places(job, len(cases))), 1e5 + 1500 * len(cases)
@@ -68,7 +67,9 @@ def compute(problem: Problem, settings: Sweeping, job: Job) -> xr.Dataset:
     points = each_point(task, cases, job.part("points"), f"{len(cases)} points")
     dims, shape = tuple(settings.vary), [len(values) for values in settings.vary.values()]
     variables: dict[str, Any] = {}
-    for name, example in functools.reduce(operator.or_, points, _ALWAYS).items():
+    for name, example in functools.reduce(
+        operator.or_, points, _ALWAYS | {"orbit": np.empty((PHASES, len(species_of(problem))))}
+    ).items():
         blank = _FAILED.get(name, "" if example.dtype.kind == "U" else np.nan)
         column = np.array([point.get(name, np.full(example.shape, blank)) for point in points])
         inner = ("phase", "species") if name == "orbit" else ("population",) * example.ndim
@@ -78,5 +79,5 @@ def compute(problem: Problem, settings: Sweeping, job: Job) -> xr.Dataset:
         coords["population"] = [population.name for population in problem.populations]
     _warn(points, "status", OK, "failed")
     _warn(points, "doubt", "", "could not be measured")
-    result = xr.Dataset(variables, {**coords, "species": list(SPECIES)})
+    result = xr.Dataset(variables, {**coords, "species": species_of(problem)})
     return result.assign_attrs(worst(points), engine=settings.engine)

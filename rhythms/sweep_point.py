@@ -11,10 +11,11 @@ from ..base.errors import InputError
 from ..formula.arithmetic import Array
 from ..meanfield.course import follow
 from ..meanfield.mesh import REFINEMENT, Solving
-from ..model.equations import Equations
-from ..model.problem import Problem, save_interval
-from ..model.timeline import is_lit
+from ..model.equations import equations_of
+from ..model.moments import pooled
+from ..model.problem import Problem, is_lit, save_interval
 from ..model.walls import most_held
+from ..particles.choice import choose
 from ..particles.sampling import check_step
 from ..runs.checkpoint import State
 from ..runs.job import Job
@@ -23,7 +24,7 @@ from .network import Judged, checked, rhythms_of
 from .plan import Plan, plan_for
 from .recording import Recording, recording_of
 from .rhythm import described
-from .settings import Sweeping
+from .settings import Sweeping, axis_of
 from .stepping import two_steps
 
 PHASES = 48  # points of the stored orbit
@@ -77,15 +78,19 @@ def _finer_saves(plan: Plan) -> Plan | None:
 
 def _by_particles(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> _Attempt:
     """Each network runs beside a copy with twice the step. Runs grow until they are long enough."""
-    equations = Equations(plan.problem)
-    check_step(equations, plan.dt)
-    dt = 2 * plan.dt if 2 * plan.dt < equations.longest_step() else plan.dt
+    check_step(equations_of(plan.problem), plan.dt)
+    dt = 2 * plan.dt if 2 * plan.dt < plan.unstable else plan.dt
+    axis, dtype = axis_of(plan.problem, settings.variable), job.hardware.precision("auto")
+    if dtype == "auto" and not isinstance(plan.problem.model, str):
+        dtype = choose(plan.piloted, settings.ensemble(dt / 2), dtype).dtype
     hours, halvings, resamplings = plan.shortest + 1.4 * min(plan.shortest, 10 * plan.cycle), 0, 0
     for number in itertools.count():
         case = plan.problem.replace(t_final=min(hours, plan.problem.t_final))
         sampling = settings.ensemble(dt / 2**halvings)
-        (long, short, factor), held = two_steps(case, sampling, job.part(f"pair{number}"))
-        found = _attempt(short, long, factor, most_held(held))
+        (long, short, factor), held = two_steps(
+            case, sampling, axis, job.part(f"pair{number}", dtype=dtype)
+        )
+        found = _attempt(short, long, factor, most_held(held, case))
         finer = not own_saves and resamplings < _MOST_REFINEMENTS and _finer_saves(plan)
         if finer and found.too_coarse(settings.tol):
             plan, resamplings = finer, resamplings + 1
@@ -106,6 +111,7 @@ def _imprecise(found: _Attempt, tol: float) -> bool:
 
 def _by_meanfield(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> _Attempt:
     """The grid is refined until two in a row agree, unless the user has chosen it."""
+    axis = axis_of(plan.problem, settings.variable)
 
     def on(mesh: Solving, name: str) -> tuple[Recording, dict[str, float | str]]:
         problem, interval = plan.problem, save_interval(plan.problem)
@@ -117,12 +123,14 @@ def _by_meanfield(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> 
             ]
             if looks[1] < 0 or looks[0] == looks[1]:
                 return False
-            found = rhythms_of(Recording(problem, times, means[None], variances[None]))[0].rhythm
+            found = rhythms_of(Recording(problem, times, means[None], variances[None], axis=axis))[
+                0
+            ].rhythm
             return bool(found.doubt) or _settled(problem, found, settings.tol)
 
         result = follow(problem, mesh, job.part(name), enough)
         held = {key: result.attrs[key] for key in ("held_share", "held_wall")}
-        return recording_of(problem, result), held
+        return recording_of(problem, result, axis), held
 
     mesh = settings.mesh(plan.problem)
     for number in range(1 + _MOST_REFINEMENTS):
@@ -144,15 +152,19 @@ def _orbit(found: Rhythm, recording: Recording) -> Array:
     """The last cycle of the first run's means, [phase, species]."""
     from scipy.interpolate import CubicSpline
 
-    times = recording.times
-    means = np.average(recording.means, 2, Equations(recording.problem).fractions)
+    times, equations = recording.times, equations_of(recording.problem)
+    periods, late = equations.periods, slice(len(times) * 2 // 3, None)
+    moments = pooled(recording.means, recording.variances, equations.fractions, 2, periods)
     if found.verdict == DAMPED:
-        return np.tile(means[:, len(times) * 2 // 3 :].mean(axis=(0, 1)), (PHASES, 1))
+        rest = [each[:, late].reshape(-1, len(periods)) for each in moments]
+        return np.tile(pooled(rest[0], rest[1], None, 0, periods)[0], (PHASES, 1))
     if not found["period"] > 0:
-        return np.full((PHASES, 3), np.nan)
-    return np.asarray(
-        CubicSpline(times, means[0])(times[-1] + found["period"] * np.linspace(-1, 0, PHASES))
-    )
+        return np.full((PHASES, len(periods)), np.nan)
+    means = moments[0][0]
+    for axis in np.flatnonzero(periods):
+        means[:, axis] = np.unwrap(means[:, axis], period=periods[axis])
+    orbit = CubicSpline(times, means)(times[-1] + found["period"] * np.linspace(-1, 0, PHASES))
+    return np.asarray(np.mod(orbit, periods, out=orbit, where=periods > 0))
 
 
 def _at_its_end(found: Rhythm) -> Rhythm:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..model.problem import Problem
-from ..model.timeline import is_lit
+from ..model.equations import equations_of
+from ..model.problem import Problem, is_lit
 from . import decay
 from .beats import Beat, beat_of, multiple_of
 from .course import Course
@@ -190,7 +190,7 @@ def judge(problem: Problem, course: Course, cycles: Cycles | None) -> Rhythm:
     if cycles is None or decay.at_rest(course):
         found = _without_cycles(course)
         return replace(found, entrainment=FREE if found.verdict == DAMPED else UNDECIDED)
-    found, series = _fate(_Series(course, cycles), is_lit(problem))
+    found, series = _fate(_Series(course, cycles), is_lit(problem) or equations_of(problem).timed)
     if not is_lit(problem) or found.verdict == DAMPED:
         return replace(found, entrainment=FREE)
     lock = locking(against_light(problem, series.cycles), *series.phase_noise)

@@ -1,6 +1,7 @@
 """What the parts of one computation share: hardware, checkpoint, signals and cluster."""
 
 import functools
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -33,6 +34,11 @@ class Job:
         """The job of an inner computation, with its own place in the checkpoint."""
         wish, show = self.hardware.replace(**hardware), self.progress and not quiet
         return Job(wish, self.slot / name, self.client, show, self.ledger, self.gpus)
+
+    def tell(self, news: str) -> None:
+        """To someone who watches the progress."""
+        if self.progress:
+            print(news, file=sys.stderr)
 
     def platform(self, trial: Trial) -> Platform:
         """What would do the work on this machine. It need not have the GPUs of its cluster."""

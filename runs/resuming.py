@@ -32,12 +32,17 @@ def _folder(path: Path) -> Path:
     return path.with_name(f"{path.name}.checkpoint")
 
 
+def _identity_of(result: xr.Dataset) -> dict[str, Any]:
+    kind, dtype = result.attrs["kind"], result.attrs.get("dtype", "")
+    return identity(kind, results.problem_of(result), results.settings_of(result), dtype)
+
+
 def stored_settings(path: Path) -> dict[str, Any]:
-    """Of the checkpoint or the result at a path. A fault in either is told when it is resumed."""
+    """The `identity` of the checkpoint or the result at a path. A fault in either is told when it is resumed."""
     with suppress(OSError, ValueError, TypeError):
         return dict(json.loads((_folder(path) / "settings.json").read_text("utf-8")))
     with suppress(InputError):
-        return results.settings_of(results.load(path))
+        return _identity_of(results.load(path))
     return {}
 
 
@@ -105,10 +110,9 @@ def _finished(
     """The result at the path, if it is this command's. A run begun with --force replaces others."""
     try:
         old = results.load(path, wanted["kind"])
-        stored = identity(
-            wanted["kind"], results.problem_of(old), results.settings_of(old), old.attrs["dtype"]
-        )
-        free = dict.fromkeys(may_differ)
+        stored, free = _identity_of(old), dict.fromkeys(may_differ)
+        if "t_final" in may_differ and stored["problem"]["t_final"] < wanted["problem"]["t_final"]:
+            stored["problem"]["t_final"] = wanted["problem"]["t_final"]
         if differing := differences(wanted | free, stored | free):
             raise CannotResume(
                 f"Cannot resume: {'; '.join(differing)} in {path}. Repeat the first command, "

@@ -71,7 +71,9 @@ def choose(wish: Hardware, trial: Trial, among: tuple[str, ...] | None = None) -
     elif not free:
         chosen = _kernels(replace(base, devices=gpus), trial, "it was asked for")
     elif (
-        wish.backend == "auto" and trial.equations.compiles and trial.work < _GPU_START * base.threads
+        wish.backend == "auto"
+        and trial.equations.compiles
+        and trial.work < _GPU_START * base.threads
     ):
         chosen = _kernels(base, trial, "so small a job ends there before a GPU has started")
     else:

@@ -21,7 +21,7 @@ _SPELLINGS = {
     "client": "--scheduler",
     "estimate": "--estimate/--no-estimate",
 }
-_REPEATABLE = ("shifts", "changes", "parameters", "vary", "figure")
+_REPEATABLE = ("shifts", "changes", "parameters", "start", "spread", "vary", "figure")
 
 PROBLEM: Flags = {
     "config": ("FILE.toml", "Settings from a file. Flags override it."),
@@ -32,14 +32,19 @@ PROBLEM: Flags = {
     "tau": ("HOURS", "Hours in one unit of the equations' time."),
     "t_final": ("HOURS", "Final time."),
     "save_every": ("HOURS", "Time between saved results. Default a tenth of the run, at most 0.5."),
-    "box": ("LO,HI", "The walls: two numbers, or six."),
+    "box": ("LO,HI", "The walls: two numbers, two for each variable, or none."),
     "direction": ("1,A,B", "Direction of reflection on the lower x wall."),
     "init_mean": ("X,Y,Z", "Initial means."),
     "init_var": ("X,Y,Z", "Initial variances."),
 }
 EXTENSIONS: Flags = {
-    "model": ("NAME", "hill, sequestration, or your own as FILE.py:FUNCTION."),
-    "parameters": ("NAME=X", "A parameter of your own model. Repeatable."),
+    "model": (
+        "NAME",
+        "hill, sequestration, a name from `mfclock models`, FILE.toml or FILE.py:FUNCTION.",
+    ),
+    "parameters": ("NAME=X", "A parameter of the model. Repeatable."),
+    "start": ("NAME=X", "Where a variable starts. Repeatable."),
+    "spread": ("NAME=CV", "A parameter is log-normal across neurons. Repeatable."),
     "A": ("X", "Activator level, for sequestration."),
     "Kd": ("X", "Dissociation constant, for sequestration."),
     "Dy": ("X", "Noise on y."),
@@ -56,7 +61,7 @@ HARDWARE: Flags = {
     "device": ("NAME", "cpu, cuda, cuda:0,cuda:1 or mps. Default: the fastest that works."),
     "dtype": (
         "NAME",
-        "float32 or float64. Default float32 for particles, float64 for the mean field.",
+        "float32 or float64. Default float32 for particles, if a pilot run allows, and float64 for the mean field.",
     ),
     "threads": ("COUNT", "CPU threads. Default: all."),
     "backend": ("NAME", "auto, torch, numba or triton."),
@@ -68,14 +73,14 @@ OUTPUT: Flags = {
 }
 RUN: Flags = {
     **OUTPUT,
-    "resume": (SWITCH, "Go on from the checkpoint, if there is one."),
+    "resume": (SWITCH, "Go on from the checkpoint, or to more runs or a later final time."),
     "checkpoint_every": ("SECONDS", "Time between checkpoints."),
     "dry_run": (SWITCH, "Print the expected time, memory and file size, and stop."),
     **HARDWARE,
     "client": ("ADDRESS", "A Dask scheduler that shares out the runs or points."),
 }
 STEPPING: Flags = {
-    "dt": ("HOURS", "Time step."),
+    "dt": ("HOURS", "Time step. For other models than the paper's, a pilot run sets it."),
     "seed": ("COUNT", "Seed of the noise, below 2⁶⁴."),
     "method": ("NAME", "euler or heun."),
     "reflection": ("NAME", "symmetrized or projection."),

@@ -21,28 +21,37 @@ def beside(file: str | Path, ending: str) -> Path:
 def _keywords(kind: str, flags: dict[str, Any]) -> dict[str, Any]:
     from ..base.validation import reading
     from ..commands.config import config_for
-    from ..model.structure import pairs
+    from ..model.model import Model
+    from ..model.problem import Problem
+    from ..model.structure import assignments
     from ..model.user_model import load_function
 
     stored = config_for(kind, flags.pop("config")) if "config" in flags else {}
     if ".py" in flags.get("model", ""):
         flags["model"] = load_function(flags["model"])
-    if "parameters" in flags:
-        with reading("--param"):
-            flags["parameters"] = dict(pairs(stored.get("parameters", ()))) | dict(
-                pairs(flags["parameters"])
+    if "n" in flags:
+        model = Problem(model=(stored | flags).get("model", "hill")).model
+        if not (isinstance(model, Model) and "n" in model.parameters):
+            raise InputError(
+                "--n is ambiguous. Write --N for the neurons, or --hill for the Hill exponent."
             )
+        flags["parameters"] = [f"n={flags.pop('n')}", *flags.get("parameters", ())]
+    for name in {"parameters", "start", "spread"} & flags.keys():  # flags add to the file's
+        with reading("--param" if name == "parameters" else f"--{name}"):
+            given = (assignments(each.get(name, ()), "a=0.7") for each in (stored, flags))
+            flags[name] = {key: value for pairs in given for key, value in pairs}
     return stored | flags
 
 
 def supply_model(file: str, flags: dict[str, Any]) -> None:
     """Give this process the function of a model that its result could not store as a formula."""
     if "model" in flags:
-        from ..model.user_model import load_function
+        from ..model.user_model import is_as_stored, load_function
         from ..runs.results import problem_of
 
         stored = problem_of(file)
-        if stored.replace(model=load_function(flags.pop("model"))) != stored:
+        given = stored.replace(model=load_function(flags.pop("model")))
+        if given != stored and not is_as_stored(given.model, stored.model):
             raise InputError(
                 f"--model is not the model of {file}. Give the same function, or drop it."
             )
@@ -51,10 +60,6 @@ def supply_model(file: str, flags: dict[str, Any]) -> None:
 def compute(kind: str, flags: dict[str, Any]) -> None:
     """Run one of the computing commands."""
     with plain_messages():
-        if "n" in flags:
-            raise InputError(
-                "--n is ambiguous. Write --N for the neurons, or --hill for the Hill exponent."
-            )
         from ..commands.registry import COMMANDS
 
         as_json, dry = flags.pop("json", False), flags.pop("dry_run", False)

@@ -1,0 +1,197 @@
+"""Choose the step, the method and the precision from pilot runs, or check those that were given."""
+
+import functools
+import itertools
+import math
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..base import defaults, limits
+from ..base.errors import AccuracyWarning, InputError, SimulationError
+from ..model.equations import equations_of
+from ..model.model import Model
+from ..model.problem import Problem, time_unit
+from ..model.survey import longest_step
+from ..model.timeline import settled_from
+from .pilot import Gap, Pilot
+from .sampling import Sampling
+
+# Errors of the means and of the variances: what a chosen step meets, and what a given one may have.
+WANTED, TOLERATED = (1e-3, 1e-2), (0.02, 0.2)
+_HARMLESS_ROUNDING = 1e-5
+_FEWEST_STEPS = 100
+_NEURON_STEPS = (1e6, 3e7)  # of a first pilot, and of a second if sampling noise leaves doubt
+_NEURONS = ((64, 512), (64, 16_384))
+_SAFE_SHARE = {"euler": 0.01, "heun": 0.05}  # of the longest stable step of the paper's model
+
+
+@dataclass(frozen=True)
+class Choice:
+    dt: float
+    method: str
+    dtype: str
+    reason: str = ""  # none if no pilot ran
+    doubts: tuple[str, ...] = ()
+
+    def warn(self) -> None:
+        for doubt in self.doubts:
+            warnings.warn(doubt, AccuracyWarning, stacklevel=5)
+
+
+def choose(problem: Problem, sampling: Sampling, dtype: str) -> Choice:
+    """What `sampling` was not given is free, and so is a dtype of "auto". The choice depends on
+    neither the seed nor the runs, so shards and extensions share it."""
+    given = {"dt", "method"} & sampling.model_fields_set
+    kept = {name: getattr(sampling, name) for name in (*given, "N", "reflection", "start_from")}
+    return _choose(problem, Sampling(**kept), frozenset(given), dtype)
+
+
+@functools.lru_cache(maxsize=64)
+def _choose(problem: Problem, sampling: Sampling, given: frozenset[str], dtype: str) -> Choice:
+    built_in, unit = isinstance(problem.model, str), time_unit(problem)
+    if built_in and _is_as_tested(problem, sampling, dtype):
+        return Choice(sampling.dt, sampling.method, "float32" if dtype == "auto" else dtype)
+    best = sampling if "method" in given else sampling.replace(method="heun")
+    free, doubts = "dt" not in given and not built_in, []
+    if isinstance(problem.model, Model):
+        sampling = best
+    gap = None
+    if not (
+        free
+        and (isinstance(problem.model, Model) or sampling.dt >= longest_step(equations_of(problem)))
+    ):
+        gap = _gap(problem, sampling, TOLERATED)
+    if gap is None or (free and not _meets(gap, TOLERATED)):
+        sampling, gap = _search(problem, best, problem.t_final / _FEWEST_STEPS, WANTED)
+    elif not _meets(gap, TOLERATED):
+        doubts.append(_too_long(problem, sampling, gap))
+    if gap.horizon < settled_from(problem):
+        doubts.append(
+            f"The step was checked up to {gap.horizon:g} {unit}, and parameters change later. "
+            "Compare with a run at half of --dt."
+        )
+    dtype, rounding = _precision(problem, sampling, gap, dtype)
+    reason = (
+        f"Steps of {sampling.dt:g} {unit} by the method {sampling.method}, in {dtype}. In a pilot "
+        f"run to {gap.horizon:g} {unit}, {_errors(gap)}."
+    )
+    return Choice(sampling.dt, sampling.method, dtype, reason, (*doubts, *rounding))
+
+
+def _is_as_tested(problem: Problem, sampling: Sampling, dtype: str) -> bool:
+    """The paper's model needs no pilot for a step far from unstable, yet long enough for float32."""
+    equations, usual = equations_of(problem), defaults.Mc.dt / defaults.Problem.tau
+    coarse = sampling.dt / equations.column(equations.regimes, "tau").max() >= usual / 4
+    return sampling.dt <= _SAFE_SHARE[sampling.method] * longest_step(equations) and (
+        coarse or dtype == "float64"
+    )
+
+
+def _meets(gap: Gap, tolerances: tuple[float, float]) -> bool:
+    return bool(np.less_equal(gap.certain, tolerances).all())
+
+
+def _pilot(problem: Problem, sampling: Sampling, size: int) -> Pilot:
+    small = Pilot(problem, sampling, _NEURONS[0][0])
+    neurons = _NEURON_STEPS[size] / (small.steps * small.batch.cost)
+    return Pilot(
+        problem, sampling, int(np.clip(neurons, *_NEURONS[size * (small.kind == "numba")]))
+    )
+
+
+def _gap(problem: Problem, sampling: Sampling, tolerances: tuple[float, float]) -> Gap:
+    first = _pilot(problem, sampling, 0)
+    if not first.sees_forcing():
+        return Gap(first.horizon)
+    gap = first.of_step()
+    if _meets(gap, tolerances) and not np.less_equal(gap.possible, tolerances).all():
+        second = _pilot(problem, sampling, 1)
+        if len(second.runs) * second.batch.layout.N > 2 * len(first.runs) * first.batch.layout.N:
+            return second.of_step()
+    return gap
+
+
+def _search(
+    problem: Problem, sampling: Sampling, longest: float, tolerances: tuple[float, float]
+) -> tuple[Sampling, Gap]:
+    """The longest of the steps 1, 0.5, 0.25, 0.1, … that meets the tolerances."""
+    longest, blown = min(longest, longest_step(equations_of(problem)) / 2), None
+    powers = itertools.count(math.floor(math.log10(longest)), -1)
+    for dt in (float(f"{k}e{power}") for power in powers for k in (5, 2.5, 1)):
+        if dt > longest * (1 + 1e-9):
+            continue
+        if problem.t_final / dt > limits.STEPS:
+            break
+        gap = _gap(problem, sampling.replace(dt=dt), tolerances)
+        if blown is not None and gap.blow_up is None and gap.horizon < blown:
+            break
+        if _meets(gap, tolerances):
+            return sampling.replace(dt=dt), gap
+        blown = gap.blow_up
+    unit = time_unit(problem)
+    if blown is None:
+        raise InputError(
+            f"The model needs steps shorter than {dt:g} {unit}, and {limits.STEPS:.3g} steps are "
+            "the limit. Lower --t-final."
+        )
+    raise SimulationError(
+        f"The network blew up before {blown:.3g} {unit}, with every step longer than {dt:g} {unit}. "
+        "Check the model for growth without bound, or for a division by zero or the root or "
+        "logarithm of a negative number, which `min` can prevent. If it is only stiff, give --dt."
+    )
+
+
+def _errors(gap: Gap) -> str:
+    means, variances = (100 * max(error, 0) for error in gap.certain)
+    return (
+        f"the step moved the means by {means:.2g}% of their range, and the variances by "
+        f"{variances:.2g}%, beyond sampling noise"
+    )
+
+
+def _too_long(problem: Problem, sampling: Sampling, gap: Gap) -> str:
+    """Words for a step that was given. One that blows the network up is an error."""
+    try:
+        remedy = (
+            f"Use --dt {_search(problem, sampling, sampling.dt / 2, TOLERATED)[0].dt:g} or less."
+        )
+    except InputError:
+        remedy = "Lower --dt."
+    if gap.blow_up is not None:
+        raise SimulationError(
+            f"The network blew up before {gap.blow_up:.3g} {time_unit(problem)} in a pilot run "
+            f"with --dt {sampling.dt:g}. {remedy}"
+        )
+    cause = f"in a pilot run, {_errors(gap)}"
+    if math.isinf(gap.certain[0]):
+        cause = "it passes over something that the model does in time"
+    return f"--dt {sampling.dt:g} is too long a step for this model: {cause}. {remedy}"
+
+
+def _precision(
+    problem: Problem, sampling: Sampling, step: Gap, dtype: str
+) -> tuple[str, list[str]]:
+    """float32 serves if its rounding costs no more than the step does."""
+    if dtype == "float64":
+        return dtype, []
+    gap = (
+        replace(step, summed=math.inf)
+        if step.extreme
+        else _pilot(problem, sampling, 0).of_rounding()
+    )
+    rounding = max(gap.summed, gap.certain[1] * WANTED[0] / WANTED[1])
+    if dtype == "auto":
+        harmless = np.clip(step.possible[0], _HARMLESS_ROUNDING, WANTED[0])
+        return "float32" if rounding <= harmless else "float64", []
+    cause = (
+        f"moved the means by {100 * rounding:.2g}% of their range"
+        if rounding < 1
+        else "lost the values"
+    )
+    doubt = (
+        f"float32 is too coarse for this model and step: in a pilot run, rounding {cause}, as when "
+        "numbers underflow or increments are too small to add. Use --dtype float64."
+    )
+    return dtype, [doubt] * bool(rounding > WANTED[0])

@@ -1,0 +1,92 @@
+"""How long a model's cycle is, and how sharp, from one noise-free neuron of each population."""
+
+import functools
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..formula.arithmetic import Array
+from ..model.equations import Equations, equations_of
+from ..model.problem import Problem, is_lit
+from ..model.survey import longest_step
+from .noiseless import Noiseless, sizes_of
+
+_MOST_STEPS, _TURNS = 4000, 12
+_AT_REST = 1e-5  # of the greatest speed
+_SAMPLES_PER_RISE = 8  # a sine then has 25 in a cycle
+_FEWEST_SAMPLES, _MOST_SAMPLES = 24, 1000
+
+
+@dataclass(frozen=True)
+class TimeScales:
+    """A first guess. A sweep goes on from it by what the network really does."""
+
+    shortest: float  # of the populations' cycles, and the light's
+    longest: float
+    interval: float  # between saved times
+
+
+def _path(equations: Equations, row: Array, axis: int) -> tuple[Array, Array, bool]:
+    """Times and one variable, until it has turned often enough or all is at rest."""
+    from scipy.integrate import LSODA
+
+    neuron, sizes = Noiseless(equations, row[None], np.ones((1, 1))), sizes_of(equations)
+
+    def speed(time: float, state: Array) -> Array:
+        return np.nan_to_num(neuron.speed(time, state))
+
+    # Off the mean, which may be a state of rest that is unstable.
+    start = np.array([v.centre + v.sd for v in equations.variables]) + sizes / 499
+    start, circle = start.clip(neuron.low, neuron.high), equations.periods[axis] or math.inf
+    end = 1e9 * min(longest_step(equations), 1e15)
+    solver = LSODA(speed, 0, start, end, rtol=1e-6, atol=2e-10 * sizes)
+    times, states, turns, fastest, rising = [0.0], [start], 0, 0 * sizes, None
+    while solver.status == "running" and len(times) < _MOST_STEPS and turns < _TURNS:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a path that ends early still gives a guess
+            if solver.step() or solver.t == times[-1] or not (abs(solver.y) < 1e100 * sizes).all():
+                break
+        velocity = (solver.y - states[-1]) / (solver.t - times[-1])
+        fastest = np.maximum(fastest, np.abs(velocity))
+        if (np.abs(velocity) <= _AT_REST * fastest).all():
+            return np.array(times), np.array(states)[:, axis], True
+        turns, rising = turns + (rising == (velocity[axis] < 0)), velocity[axis] > 0
+        times.append(solver.t)
+        states.append(solver.y.copy())
+        if abs(solver.y[axis] - start[axis]) > _TURNS * circle:
+            break
+    return np.array(times), np.array(states)[:, axis], False
+
+
+def _cycle(equations: Equations, row: Array, axis: int) -> tuple[float, float]:
+    """Its length, and the time that the variable would take to rise through its range at its fastest."""
+    times, values, resting = _path(equations, row, axis)
+    if 0 < 2 * (circle := equations.periods[axis]) < (way := abs(values[-1] - values[0])):
+        fastest = np.abs(np.diff(values) / np.diff(times)).max()
+        return times[-1] * circle / way, circle / (math.pi * fastest)
+    if len(times) < 3:
+        return (2 * math.pi / equations.rate(list(row)),) * 2
+    slopes = np.diff(values) / np.diff(times)
+    turns = 1 + np.flatnonzero(slopes[1:] * slopes[:-1] < 0)
+    if len(turns) < 4:  # no rhythm: 2π times the time in which the speed falls by e
+        return (2 * math.pi * times[-1] / (-math.log(_AT_REST) if resting else 2 * math.pi),) * 2
+    first, last = turns[len(turns) // 2 - 1], turns[-1]
+    length = 2 * (times[last] - times[first]) / (len(turns) - len(turns) // 2)
+    return length, np.ptp(values[first : last + 1]) / np.abs(slopes[first:last]).max()
+
+
+@functools.lru_cache(maxsize=64)
+def time_scales_of(problem: Problem, axis: int = 0) -> TimeScales:
+    equations = equations_of(problem)
+    table = equations.table(problem.t_final)
+    if equations.lit:
+        table[:, equations.names.index("light")] = 0
+    cycles = [_cycle(equations, row, axis) for row in np.unique(table, axis=0)]
+    cycles += [(problem.light_period, problem.light_period)] * is_lit(problem)
+    lengths, rises = np.array(cycles).T
+    interval = np.clip(
+        rises / _SAMPLES_PER_RISE, lengths / _MOST_SAMPLES, lengths / _FEWEST_SAMPLES
+    )
+    return TimeScales(float(lengths.min()), float(lengths.max()), float(interval.min()))
