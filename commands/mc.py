@@ -55,7 +55,7 @@ def simulate(
         runs: Independent networks. By default 100, or as in `start_from`.
         dt: The time step. By default 0.01 h for the paper's model, and otherwise from a pilot run.
         seed: Of the noise, below 2⁶⁴.
-        method: "euler" or "heun". By default Euler's for the paper's model, and Heun's for a `Model`.
+        method: "euler", the default for the paper's model, or "heun", that for a `Model`.
         reflection: "symmetrized" or "projection".
         bins: On each axis of the saved densities.
         paths: Neurons, numbered from 0, whose paths are saved.

@@ -19,7 +19,7 @@ def plot(
 ) -> list[Path]:
     """Write a result's figures into a folder, as png, svg, pdf or a list of them.
 
-    gif is an animation of the x–z density.
+    gif is an animation of the joint density of the first and last variables.
 
     Example:
         >>> paths = mfclock.plot(mfclock.simulate(N=10, runs=2), "figures", format="svg")
@@ -36,9 +36,10 @@ def plot(
     from ..runs import results
 
     result = results.load(result)
-    if "gif" in suffixes and "joint_xz" not in result:
+    joint = next((str(name) for name in result.data_vars if str(name).startswith("joint_")), "")
+    if "gif" in suffixes and not joint:
         raise InputError(
-            f"A result of {result.attrs['kind']} has no x–z density to animate. Use --format png."
+            f"This result of {result.attrs['kind']} has no joint density to animate. Use --format png."
         )
     with claim(out, replace=True, folder=True) as folder:
         wanted = {
@@ -47,7 +48,7 @@ def plot(
             for s in suffixes
             if s != "gif"
         }
-        paths = [*wanted, *[folder / "joint_xz.gif"] * ("gif" in suffixes)]
+        paths = [*wanted, *[folder / f"{joint}.gif"] * ("gif" in suffixes)]
         for path in [] if force else paths:
             refuse_existing(path)
         folder.mkdir(exist_ok=True)
@@ -56,6 +57,6 @@ def plot(
                 path,
                 rendered(wanted[path], path.suffix[1:], 200)
                 if path in wanted
-                else animated(result),
+                else animated(result[joint]),
             )
     return paths

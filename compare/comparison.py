@@ -15,6 +15,7 @@ from ..meanfield.equations import on_grid
 from ..meanfield.mesh import Solving
 from ..model.goodwin import SPECIES
 from ..model.problem import Problem
+from ..model.user_model import is_as_stored
 from ..model.walls import worst
 from ..particles.sampling import Sampling
 from ..runs import results
@@ -52,9 +53,10 @@ def check_comparable(networks: xr.Dataset) -> None:
 
 
 def check_same_problem(mc: xr.Dataset, limit: xr.Dataset) -> None:
-    ours, theirs = (
-        results.problem_of(r).model_dump(mode="json") | {"save_every": None} for r in (mc, limit)
-    )
+    first, second = results.problem_of(mc), results.problem_of(limit)
+    ours, theirs = (p.model_dump(mode="json") | {"save_every": None} for p in (first, second))
+    if is_as_stored(first.model, second.model) or is_as_stored(second.model, first.model):
+        theirs["model"] = ours["model"]
     if differing := differences(ours, theirs):
         raise InputError(
             f"The networks and the mean field solve different problems: {'; '.join(differing)}. "

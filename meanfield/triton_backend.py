@@ -8,7 +8,7 @@ from types import ModuleType
 import torch
 from torch import Tensor
 
-from ..formula.arithmetic import Array, Value
+from ..formula.arithmetic import Array, Point, Value
 from ..kernels.triton_source import complete, current_device, function_source, launch_options
 from ..runs.hardware import Platform
 from . import geometry

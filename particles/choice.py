@@ -81,7 +81,7 @@ def _choose(problem: Problem, sampling: Sampling, given: frozenset[str], dtype: 
 
 
 def _is_as_tested(problem: Problem, sampling: Sampling, dtype: str) -> bool:
-    """The paper's model needs no pilot for a step far from unstable, yet long enough for float32."""
+    """The paper's model needs no pilot for a step far from unstable, yet long for float32."""
     equations, usual = equations_of(problem), defaults.Mc.dt / defaults.Problem.tau
     coarse = sampling.dt / equations.column(equations.regimes, "tau").max() >= usual / 4
     return sampling.dt <= _SAFE_SHARE[sampling.method] * longest_step(equations) and (
@@ -137,7 +137,7 @@ def _search(
             "the limit. Lower --t-final."
         )
     raise SimulationError(
-        f"The network blew up before {blown:.3g} {unit}, with every step longer than {dt:g} {unit}. "
+        f"The network blew up before {blown:.3g} {unit}, at all steps above {dt:g} {unit}. "
         "Check the model for growth without bound, or for a division by zero or the root or "
         "logarithm of a negative number, which `min` can prevent. If it is only stiff, give --dt."
     )

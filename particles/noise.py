@@ -1,7 +1,7 @@
 """The noise stream that every backend reproduces.
 
-The key is the seed, and the counter is (step, octet, run, slot + 8·piece + 2²³·bank). A piece is the
-time between two switches of the light or a parameter. A bank has the slots of three channels of
+The key is the seed, and the counter is (step, octet, run, slot + 8·piece + 2²³·bank). A piece is
+the time between two switches of the light or a parameter. A bank has the slots of three channels of
 noise, and of three variables' starts. Each of Philox's four words gives two normals, so a counter
 serves eight neurons. They come in blocks of 64, in an order that suits vectors: neuron
 64b + 32p + 16s + 8e + l takes word 2p + e of octet 8b + l, as its cosine (s = 0) or sine.

@@ -81,9 +81,9 @@ class Observer:
         found = backend.averages(state, self.equations.observed, moments.heard, self._rows(time))
         if not (finite := np.isfinite(found).all(axis=(0, 1))).all():
             raise SimulationError(
-                f"The observable {self.equations.model.observe[int(finite.argmin())]} is not finite "
-                f"at {time:g} {time_unit(self.equations.problem)}. Mend its definition, or take it "
-                "out of `observe`."
+                f"The observable {self.equations.model.observe[int(finite.argmin())]} is not "
+                f"finite at {time:g} {time_unit(self.equations.problem)}. Mend its definition, or "
+                "take it out of `observe`."
             )
         return found
 

@@ -24,6 +24,7 @@ ONE_PROGRAM = 32  # tiles; a larger network is split into parts
 _MOST_PARTS = 512
 _IN_REGISTERS = 12_288  # numbers
 _TILE = "like, total, state, guess, sites, real, heard, row, next_row, bounds"
+_NOISE = "seed, step, substeps, first, run, piece"
 
 
 class _Routine:
@@ -64,12 +65,8 @@ class _Routine:
         return self._sums(self._neuron("state"), self.row)
 
     def predict(self) -> dict[str, Value]:
-        normals = [
-            self.read(
-                f"kick(like, seed, step, substeps, first, run, 8 * piece + {stream_of(Stream.NOISE, c)})"
-            )
-            for c in self.equations.channels
-        ]
+        streams = (stream_of(Stream.NOISE, channel) for channel in self.equations.channels)
+        normals = [self.read(f"kick(like, {_NOISE} * 8 + {stream})") for stream in streams]
         free, base = self.stepper.predict(self._neuron("state"), self.heard, self.row, normals)
         return self._stores("state", base) | self._arrive("guess" if base else "state", free)
 
@@ -95,7 +92,7 @@ def kernel_module(stepper: Stepper) -> ModuleType:
         "HALF_GOLDEN": HALF_GOLDEN,
         "ANGLE_UNIT": math.pi * 2.0**-32,
     }
-    predict = routine(_Routine.predict, ", seed, step, substeps, first, run, piece")
+    predict = routine(_Routine.predict, f", {_NOISE}")
     functions = [routine(_Routine.survey), predict, routine(_Routine.correct)]
     return complete(Path(__file__).with_name("triton_template.py"), constants, functions)
 

@@ -1,4 +1,4 @@
-"""The x–z density over time, as a GIF."""
+"""A joint density over time, as a GIF."""
 
 import io
 
@@ -7,21 +7,22 @@ import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from .drawing import canvas, heat, occupied
+from .drawing import canvas, heat, literal, occupied, unit_of
 
 _MOST_FRAMES = 200
 
 
-def animated(result: xr.Dataset) -> bytes:
+def animated(density: xr.DataArray) -> bytes:
     """Of a long result, the last 200 saved times: skipping some would alias the rhythm."""
-    joint, frames = result.joint_xz[-_MOST_FRAMES:], []
+    joint, frames = density[-_MOST_FRAMES:], []
+    across, up = map(str, joint.dims[1:])
     with canvas(1, 1) as (figure, (ax,)):
-        mesh, screen = heat(ax, joint[0], "x", "z"), FigureCanvasAgg(figure)
-        mesh.set_clim(0, float(joint.max()))
-        ax.set(xlim=occupied(joint, "x"), ylim=occupied(joint, "z"))
-        for density in joint:
-            mesh.set_array(density.values.T)
-            ax.set_title(f"{float(density.time):g} h")
+        mesh, screen = heat(ax, joint[0], across, up), FigureCanvasAgg(figure)
+        mesh.set_clim(0, min(float(joint.max()), 2 * float(joint.max((across, up)).quantile(0.8))))
+        ax.set(xlim=occupied(joint, across), ylim=occupied(joint, up))
+        for frame in joint:
+            mesh.set_array(frame.values.T)
+            ax.set_title(literal(f"{float(frame.time):g} {unit_of(joint)}"))
             screen.draw()  # type: ignore[no-untyped-call]
             figure.set_layout_engine("none")
             frames.append(Image.fromarray(np.array(screen.buffer_rgba())[..., :3]))  # type: ignore[no-untyped-call]

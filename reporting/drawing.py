@@ -28,19 +28,36 @@ _LOOK: Any = {
     "lines.markersize": 5,
     "svg.hashsalt": "mfclock",
 }
-_NAMES = {
+_NAMES: dict[object, str] = {
     "alpha": "α",
-    "tau": "τ (h)",
+    "tau": "τ ({})",
     "hill": "Hill exponent n",
-    "light_period": "light period (h)",
-    "photoperiod": "photoperiod (h)",
+    "light_period": "light period ({})",
+    "photoperiod": "photoperiod ({})",
 }
 
 
-def label(text: object) -> str:
+def literal(text: object) -> str:
     """Plain text: matplotlib reads $…$ as a formula, and hides labels that start with _."""
-    text = str(text).replace("$", r"\$")
-    return _NAMES.get(text, " " * text.startswith("_") + text)
+    return " " * str(text).startswith("_") + str(text).replace("$", r"\$")
+
+
+def label(name: object, unit: str = "h") -> str:
+    """Of a parameter."""
+    return literal(_NAMES[name].format(unit) if name in _NAMES else name)
+
+
+def unit_of(values: xr.DataArray | xr.Dataset) -> str:
+    return str(values.time.attrs.get("units", "h"))
+
+
+def time_label(values: xr.DataArray | xr.Dataset) -> str:
+    return literal(f"time ({unit_of(values)})")
+
+
+def colour(axis: int) -> str:
+    """Of a variable."""
+    return [*COLOURS.values()][axis % len(COLOURS)]
 
 
 def other(index: int) -> str:
@@ -87,8 +104,9 @@ def log_scale(ax: Any) -> None:
 
 def occupied(density: xr.DataArray, name: str) -> tuple[float, float]:
     """The range of a species in which a density can be seen."""
-    profile = density.max([dim for dim in density.dims if dim != name]).values
-    centres, seen = density[name].values, np.flatnonzero(profile >= 1e-3 * profile.max())
+    relative = density / density.max([dim for dim in density.dims if dim != "time"])
+    profile = relative.max([dim for dim in density.dims if dim != name]).values
+    centres, seen = density[name].values, np.flatnonzero(profile >= 1e-3)
     margin = 3 * (centres[1] - centres[0]) if len(centres) > 1 else 1.0
     return centres[seen[0]] - margin, centres[seen[-1]] + margin
 
@@ -96,12 +114,17 @@ def occupied(density: xr.DataArray, name: str) -> tuple[float, float]:
 def heat(ax: Any, density: xr.DataArray, across: str, up: str, bar: str | None = "density") -> Any:
     """A density over two coordinates. What lies below zero is drawn as zero."""
     values = density.transpose(up, across)
+    tops = values.max(up).values  # a start in one point must not make the rest pale
+    top = min(tops.max(), 2 * np.quantile(tops, 0.8)) if across == "time" else tops.max()
     mesh = ax.pcolormesh(
-        values[across], values[up], values, cmap="magma_r", vmin=0, rasterized=True
+        values[across], values[up], values, cmap="magma_r", vmin=0, vmax=top, rasterized=True
     )
-    ax.set(xlabel=TIME if across == "time" else across, ylabel=up, facecolor=mesh.cmap(0.0))
+    named = [
+        time_label(values) if k == "time" else literal(k.removesuffix(".bin")) for k in (across, up)
+    ]
+    ax.set(xlabel=named[0], ylabel=named[1], facecolor=mesh.cmap(0.0))
     if bar:
-        ax.figure.colorbar(mesh, ax=ax, label=bar)
+        ax.figure.colorbar(mesh, ax=ax, label=bar, extend="max" if top < tops.max() else "neither")
     return mesh
 
 

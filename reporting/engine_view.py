@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..model.equations import equations_of
 from ..model.goodwin import SPECIES
+from ..model.model import Model
 from ..rhythms.measures import (
     BEAT,
     DAMPED,
@@ -17,8 +19,12 @@ from ..rhythms.measures import (
     UNDECIDED,
 )
 from ..rhythms.rhythm import measure
-from .drawing import COLOURS, LINES, TIME, courses, heat, label, occupied, other
+from ..runs import results
+from .course_plots import each_apart, joint, marginal, marginals, several
+from .drawing import COLOURS, courses, unit_of
 from .view import Plot, View, by_species, tidy
+
+_MOST_MARGINALS = 6  # with a figure each
 
 
 def _moments(result: xr.Dataset, engine: str, error: str) -> Plot:
@@ -39,75 +45,54 @@ def _moments(result: xr.Dataset, engine: str, error: str) -> Plot:
     return Plot("moments", f"Means, with {band}, and variances.", draw, data, 2)
 
 
-def _marginal(result: xr.Dataset, name: str, engine: str) -> Plot:
-    density = result[f"marginal_{name}"]
-
-    def draw(axes: list[Any]) -> None:
-        heat(axes[0], density, "time", name)
-        axes[0].set_ylim(occupied(density, name))
-        for index, alpha in ((0, 0.35), (-1, 1)):
-            when = f"{float(result.time[index]):g} h"
-            axes[1].plot(
-                result[name],
-                density[index],
-                LINES[engine],
-                color=COLOURS[name],
-                alpha=alpha,
-                label=when,
-            )
-        axes[1].set(xlabel=name, ylabel="density", xlim=occupied(density, name))
-        axes[1].legend()
-
-    return Plot(
-        f"marginal_{name}",
-        f"The density of {name} over time, and at the start and the end.",
-        draw,
-        density,
-        2,
-    )
-
-
-def _joint(result: xr.Dataset) -> Plot:
-    last = result.joint_xz.isel(time=-1)
-
-    def draw(axes: list[Any]) -> None:
-        heat(axes[0], last, "x", "z")
-        axes[0].set(xlim=occupied(last, "x"), ylim=occupied(last, "z"))
-
-    return Plot("joint_xz", f"The joint density of x and z at {float(last.time):g} h.", draw, last)
+def _plots(result: xr.Dataset, engine: str, error: str) -> list[Plot]:
+    problem, species = results.problem_of(result), result.species.values.tolist()
+    periods, first = equations_of(problem).periods, species[0]
+    if isinstance(problem.model, Model):
+        band = "Means, with two standard errors."
+        plots = [
+            each_apart("moments", band, result.means, 2 * result[error], periods),
+            each_apart("variances", "Variances among the neurons.", result.variances),
+        ]
+    else:
+        plots = [_moments(result, engine, error)]
+    if "observables" in result:
+        band = "Network means of the observables, with two standard errors."
+        plots.append(
+            each_apart("observables", band, result.observables, 2 * result.observables_stderr)
+        )
+    if result[f"marginal_{first}"].shape[1] > 1:
+        few = len(species) <= _MOST_MARGINALS
+        plots += (
+            [marginal(result, k, engine) for k in range(len(species))]
+            if few
+            else [marginals(result)]
+        )
+        plots += [joint(result[name])] if (name := results.joint_name(species)) else []
+    lines = {
+        "runs": ("run_means", "run", f"The mean of {first} in the first networks."),
+        "populations": ("population_means", "population", f"The mean of {first} by population."),
+        "paths": ("paths", "traced", "Single neurons of the first network."),
+    }
+    for name, (variable, dim, caption) in lines.items():
+        if variable in result:
+            values = result[variable].isel(run=0) if name == "paths" else result[variable]
+            plots.append(several(name, caption, values, dim, engine, periods[0]))
+    return plots
 
 
-def _several(values: xr.DataArray, dim: str, engine: str, name: str, caption: str) -> Plot:
-    values = values.isel({dim: slice(6)}).sel(species="x")
-
-    def draw(axes: list[Any]) -> None:
-        for k, key in enumerate(values[dim].values):
-            text = (
-                label(key)
-                if dim == "population"
-                else f"{'neuron' if dim == 'traced' else dim} {key}"
-            )
-            axes[0].plot(
-                values.time, values.isel({dim: k}), LINES[engine], color=other(k), label=text, lw=1
-            )
-        axes[0].set(xlabel=TIME, ylabel="x" if dim == "traced" else "mean of x")
-        axes[0].legend(loc="upper left", bbox_to_anchor=(1, 1))
-
-    return Plot(name, caption, draw, values)
-
-
-def _rhythm_words(found: dict[str, Any]) -> str:
-    period = f"{found['period']:.4g} h"
+def _rhythm_words(found: dict[str, Any], unit: str) -> str:
+    period = f"{found['period']:.4g} {unit}"
     words = {
         SUSTAINED: f" The rhythm is sustained, with a period of {period}",
         DAMPED: " The rhythm is damped",
-        BEAT: f" The rhythm beats, once in {found['beat_period']:.3g} h",
+        BEAT: f" The rhythm beats, once in {found['beat_period']:.3g} {unit}",
         UNDECIDED: f" Whether the rhythm lasts is undecided; its period is {period}",
     }[found["verdict"]]
     if found.get("entrainment") == ENTRAINED:
-        words += f". It is entrained, and peaks {found['phase_angle']:.3g} h after dawn"
+        words += f". It is entrained, and peaks {found['phase_angle']:.3g} {unit} after dawn"
         if np.isfinite(found["reentrainment"]):
-            words += f"; it took {found['reentrainment']:.4g} h to follow the last shift"
+            words += f"; it took {found['reentrainment']:.4g} {unit} to follow the last shift"
     elif "entrainment" in found:
         words += (
             ". It is not entrained"
@@ -120,44 +105,19 @@ def _rhythm_words(found: dict[str, Any]) -> str:
 def view(result: xr.Dataset) -> View:
     particles, last, attrs = result.attrs["kind"] == "mc", result.isel(time=-1), result.attrs
     engine, error = ("particles", "means_stderr") if particles else ("meanfield", "means_error")
-    plots = [_moments(result, engine, error)]
-    if result.sizes["x"] > 1:
-        plots += [*(_marginal(result, name, engine) for name in SPECIES), _joint(result)]
+    unit, first = unit_of(result), result.species.values[0]
     if particles:
         title = f"{result.sizes['run']:,} networks of {attrs['N']:,} neurons"
-        plots.append(
-            _several(
-                result.run_means, "run", engine, "runs", "The mean of x in the first networks."
-            )
-        )
     else:
         title = f"Mean field by {attrs['scheme']} on {'×'.join(map(str, attrs['cells']))} cells"
-    if "population_means" in result:
-        plots.append(
-            _several(
-                result.population_means,
-                "population",
-                engine,
-                "populations",
-                "The mean of x by population.",
-            )
-        )
-    if "paths" in result:
-        plots.append(
-            _several(
-                result.paths.isel(run=0),
-                "traced",
-                engine,
-                "paths",
-                "Single neurons of the first network.",
-            )
-        )
     columns = [name for name in ("means", error, "variances") if name in result]
     summary: dict[str, Any] = {
         "time": float(last.time),
         **{name: by_species(last[name]) for name in columns},
     }
-    conclusion = f"At {float(last.time):g} h the mean of x is {float(last.means[0]):.5f}"
+    conclusion = (
+        f"At {float(last.time):g} {unit} the mean of {first} is {float(last.means[0]):#.6g}"
+    )
     if error in result and np.isfinite(reach := float(last[error][0])):
         conclusion += (
             f" ± {reach:.1e} ({'standard error' if particles else 'estimated mesh error'})."
@@ -174,6 +134,16 @@ def view(result: xr.Dataset) -> View:
         names = ["verdict", *MEASURES, "beat_period"]
         names += ["entrainment", *LIGHT_MEASURES] * ("entrainment" in measured)
         summary["rhythm"] = {name: measured[name].item() for name in names}
-        conclusion += _rhythm_words(summary["rhythm"])
+        conclusion += _rhythm_words(summary["rhythm"], unit)
     conclusion = f"{conclusion} {measured.attrs['doubt']}".strip()
-    return View(title, conclusion, tidy(last[columns].drop_vars("time")), summary, plots)
+    if "observables" in result:
+        summary["observables"] = by_species(last.observables)
+    if particles:
+        summary |= {
+            name: attrs[name] for name in ("dt", "method", "dtype", "choice") if name in attrs
+        }
+    table, notes = (
+        tidy(last[columns].drop_vars("time")),
+        [attrs["choice"]] if "choice" in attrs else [],
+    )
+    return View(title, conclusion, table, summary, _plots(result, engine, error), notes)

@@ -7,16 +7,25 @@ import numpy as np
 import xarray as xr
 
 from ..rhythms.measures import BEAT, SUSTAINED, UNDECIDED
-from .drawing import COLOURS, LINES, label, other
+from .drawing import COLOURS, LINES, label, literal, other
 from .view import Plot, View, tidy
 
 _WORDS = {
-    "amplitude": "amplitude of the mean of x",
-    "period": "period (h)",
+    "amplitude": "amplitude of the mean of {x}",
+    "period": "period ({unit})",
     "synchrony": "synchrony index",
     "entrained": "entrained",
-    "phase_angle": "peak after dawn (h)",
+    "phase_angle": "peak after dawn ({unit})",
 }
+
+
+def _unit(result: xr.Dataset) -> str:
+    return str(result.attrs.get("time_unit", "h"))
+
+
+def _words(result: xr.Dataset, measure: str) -> str:
+    words = _WORDS.get(measure, "peak and trough of the mean of {x}")
+    return literal(words.format(x=result.attrs.get("measured", "x"), unit=_unit(result)))
 
 
 def _unsure(result: xr.Dataset, measure: str) -> Any:
@@ -42,7 +51,7 @@ def curve(ax: Any, own: xr.Dataset, measure: str, colour: str, text: str | None 
     ax.plot(own[name][unsure], own[measure][unsure], "o", color=colour, mfc="white", ms=5, zorder=5)
     beats = (own.verdict == BEAT).values
     ax.plot(own[name][beats], own[measure][beats], "x", color="#222222", ms=7, zorder=6)
-    ax.set(xlabel=label(name), ylabel=_WORDS.get(measure, "peak and trough of the mean of x"))
+    ax.set(xlabel=label(name, _unit(own)), ylabel=_words(own, measure))
     ax.update_datalim([(value, 0) for value in own[name].values], updatey=False)
     ax.ticklabel_format(axis="y", useOffset=False)
 
@@ -56,9 +65,10 @@ def orbits(ax: Any, own: xr.Dataset) -> None:
     (name,) = own.verdict.dims
     lasting = np.flatnonzero(own.verdict == SUSTAINED)
     for k, index in enumerate(lasting[:: -(-len(lasting) // 5) or 1]):
-        orbit, text = own.orbit[index], f"{label(name)} = {float(own[name][index]):g}"
-        ax.plot(orbit[:, 0], orbit[:, 2], LINES[own.attrs["engine"]], color=other(k), label=text)
-    ax.set(xlabel="mean of x", ylabel="mean of z")
+        orbit, text = own.orbit[index], f"{label(name, _unit(own))} = {float(own[name][index]):g}"
+        ax.plot(orbit[:, 0], orbit[:, -1], LINES[own.attrs["engine"]], color=other(k), label=text)
+    across, up = (literal(f"mean of {name}") for name in own.species.values[[0, -1]])
+    ax.set(xlabel=across, ylabel=up)
     if len(lasting):
         ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
 
@@ -68,11 +78,11 @@ def _map(ax: Any, result: xr.Dataset, measure: str) -> None:
     result = result.sortby([across, up])
     limits = {"vmin": 0, "vmax": 1} if measure == "entrained" else {}
     mesh = ax.pcolormesh(result[across], result[up], result[measure].T, cmap="viridis_r", **limits)
-    ax.figure.colorbar(mesh, ax=ax, label=_WORDS[measure])
+    ax.figure.colorbar(mesh, ax=ax, label=_words(result, measure))
     for marker, where in (("o", _unsure(result, measure)), ("x", result.verdict == BEAT)):
         i, j = np.nonzero(np.asarray(where))
         ax.plot(result[across][i], result[up][j], marker, color="#222222", mfc="white", ms=4)
-    ax.set(xlabel=label(across), ylabel=label(up))
+    ax.set(xlabel=label(across, _unit(result)), ylabel=label(up, _unit(result)))
 
 
 def _span(values: Any, form: str) -> str:
@@ -104,7 +114,7 @@ def view(result: xr.Dataset) -> View:
         + " The entrained region is the Arnold tongue." * (lit and len(names) == 2)
     )
     plots = [Plot("diagram", caption, draw, data, 1 + len(measures))]
-    if len(names) == 1 and (result.verdict == SUSTAINED).any():
+    if len(names) == 1 and result.sizes["species"] > 1 and (result.verdict == SUSTAINED).any():
         plots.append(
             Plot(
                 "orbits",
@@ -120,7 +130,8 @@ def view(result: xr.Dataset) -> View:
     conclusion = f"Of {len(table)} points: {counts}."
     if len(lasting := table[table.verdict == SUSTAINED]):
         spans = " and ".join(f"{name} = {_span(lasting[name], 'g')}" for name in names)
-        conclusion += f" Rhythms last at {spans}, with periods of {_span(lasting.period, '.4g')} h."
+        periods = f"{_span(lasting.period, '.4g')} {_unit(result)}"
+        conclusion += f" Rhythms last at {spans}, with periods of {periods}."
     if lit:
         conclusion += f" The light entrains {int((table.entrained > 0.5).sum())} of them."
         if unsure := int(_unsure(result, "entrained").sum()) if "entrainment" in result else 0:

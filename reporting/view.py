@@ -42,4 +42,5 @@ def tidy(data: xr.Dataset | xr.DataArray) -> pd.DataFrame:
 
 
 def by_species(values: xr.DataArray) -> dict[str, Any]:
-    return dict(zip(values.species.values.tolist(), values.values.tolist(), strict=True))
+    """Or by observable."""
+    return dict(zip(values[values.dims[0]].values.tolist(), values.values.tolist(), strict=True))

@@ -5,12 +5,21 @@ from dataclasses import replace
 import xarray as xr
 
 from ..model.walls import pressing, worst
-from . import chaos_view, compare_view, convergence_view, engine_view, hopf_view, sweep_view
+from . import (
+    chaos_view,
+    compare_view,
+    convergence_view,
+    engine_view,
+    hopf_view,
+    ode_view,
+    sweep_view,
+)
 from .view import View
 
 _VIEWS = {
     "mc": engine_view.view,
     "solve": engine_view.view,
+    "ode": ode_view.view,
     "compare": compare_view.view,
     "chaos": chaos_view.view,
     "convergence": convergence_view.view,

@@ -55,7 +55,7 @@ class Noiseless:
 
 
 def sizes_of(equations: Equations) -> Array:
-    """A first guess at each variable's scale. One that starts at 0 takes the least of the others'."""
+    """A guess at each variable's scale. One that starts at 0 takes the least of the others'."""
     spans = np.ptp([v.span for v in equations.variables], axis=1)
     starts = np.array([abs(v.centre) + v.sd for v in equations.variables])
     sizes = np.where(starts > 0, starts, np.where(np.isfinite(spans), spans, 0))

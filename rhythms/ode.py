@@ -75,7 +75,8 @@ class _Solver:
                     "model there."
                 )
             if len(passed := times[len(found) : np.searchsorted(times, solver.t, "right")]):
-                found, calls = found + [*solver.dense_output()(passed).T], solver.nfev
+                found.extend(solver.dense_output()(passed).T)
+                calls = solver.nfev
         self.calls += solver.nfev
         return found
 

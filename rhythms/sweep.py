@@ -10,8 +10,9 @@ import xarray as xr
 
 from ..base.errors import AccuracyWarning, InputError, SimulationError
 from ..meanfield import solver
+from ..model.equations import equations_of
 from ..model.front import species_of
-from ..model.problem import Problem
+from ..model.problem import Problem, time_unit
 from ..model.walls import worst
 from ..particles import monte_carlo
 from ..runs.checkpoint import State
@@ -21,7 +22,7 @@ from ..runs.resources import Needs
 from .measures import Rhythm
 from .plan import plan_for
 from .rhythm import described
-from .settings import Sweeping
+from .settings import Sweeping, axis_of
 from .sweep_point import PHASES, run_point
 
 # What a point that failed has in place of a text. Its numbers are NaN.
@@ -79,5 +80,11 @@ def compute(problem: Problem, settings: Sweeping, job: Job) -> xr.Dataset:
         coords["population"] = [population.name for population in problem.populations]
     _warn(points, "status", OK, "failed")
     _warn(points, "doubt", "", "could not be measured")
+    axis = axis_of(problem, settings.variable)
+    measured = ("cos {}" if equations_of(problem).periods[axis] else "{}").format(
+        species_of(problem)[axis]
+    )
     result = xr.Dataset(variables, {**coords, "species": species_of(problem)})
-    return result.assign_attrs(worst(points), engine=settings.engine)
+    return result.assign_attrs(
+        worst(points), engine=settings.engine, measured=measured, time_unit=time_unit(problem)
+    )

@@ -61,7 +61,7 @@ def _path(equations: Equations, row: Array, axis: int) -> tuple[Array, Array, bo
 
 
 def _cycle(equations: Equations, row: Array, axis: int) -> tuple[float, float]:
-    """Its length, and the time that the variable would take to rise through its range at its fastest."""
+    """Its length, and the time that a variable takes to cross its range at its fastest."""
     times, values, resting = _path(equations, row, axis)
     if 0 < 2 * (circle := equations.periods[axis]) < (way := abs(values[-1] - values[0])):
         fastest = np.abs(np.diff(values) / np.diff(times)).max()

@@ -38,7 +38,7 @@ def _identity_of(result: xr.Dataset) -> dict[str, Any]:
 
 
 def stored_settings(path: Path) -> dict[str, Any]:
-    """The `identity` of the checkpoint or the result at a path. A fault in either is told when it is resumed."""
+    """The `identity` of the checkpoint or result at a path. Its faults are told on resuming."""
     with suppress(OSError, ValueError, TypeError):
         return dict(json.loads((_folder(path) / "settings.json").read_text("utf-8")))
     with suppress(InputError):

@@ -61,7 +61,7 @@ HARDWARE: Flags = {
     "device": ("NAME", "cpu, cuda, cuda:0,cuda:1 or mps. Default: the fastest that works."),
     "dtype": (
         "NAME",
-        "float32 or float64. Default float32 for particles, if a pilot run allows, and float64 for the mean field.",
+        "float32 or float64. Default: float32 for particles, if it is precise enough.",
     ),
     "threads": ("COUNT", "CPU threads. Default: all."),
     "backend": ("NAME", "auto, torch, numba or triton."),

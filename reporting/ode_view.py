@@ -1,0 +1,48 @@
+"""The view of a result of `ode`."""
+
+import math
+
+import xarray as xr
+
+from ..model.equations import equations_of
+from ..rhythms.measures import BEAT, DAMPED, SUSTAINED, UNDECIDED
+from ..runs import results
+from .course_plots import each_apart, several
+from .drawing import unit_of
+from .view import View, by_species, tidy
+
+
+def view(result: xr.Dataset) -> View:
+    equations, last, unit = (
+        equations_of(results.problem_of(result)),
+        result.isel(time=-1),
+        unit_of(result),
+    )
+    found = {name: result[name].item() for name in ("verdict", "period", "period_error", "dt")}
+    period = f"{found['period']:.7g} ± {found['period_error']:.1g} {unit}"
+    conclusion = {
+        SUSTAINED: f"The neuron ends in a rhythm with a period of {period}.",
+        DAMPED: "The neuron comes to rest.",
+        BEAT: f"The neuron ends in a rhythm that beats, with cycles of {period}.",
+        UNDECIDED: "Whether the neuron ends in a lasting rhythm is undecided.",
+    }[found["verdict"]]
+    if math.isnan(found["dt"]):
+        conclusion += " With noise, a pilot run found no step that will do; mc says why."
+    else:
+        conclusion += f" Particles need steps of {found['dt']:g} {unit}."
+    plots = [each_apart("course", "The variables.", result.means, periods=equations.periods)]
+    summary = {"time": float(last.time), "means": by_species(last.means), **found}
+    if "observables" in result:
+        plots.append(each_apart("observables", "The observables.", result.observables))
+        summary["observables"] = by_species(last.observables)
+    if "population_means" in result:
+        caption, circle = f"{equations.species[0]} by population.", equations.periods[0]
+        plots.append(
+            several(
+                "populations", caption, result.population_means, "population", "particles", circle
+            )
+        )
+    title = f"One noise-free neuron of {equations.model.name}, at {float(last.time):g} {unit}"
+    return View(
+        title, conclusion, tidy(last[["means", "means_error"]].drop_vars("time")), summary, plots
+    )
