@@ -51,9 +51,6 @@ class Lanes(Operand):
         """A scalar in every lane."""
         if self.width == width:
             return self
-        if isinstance(self.value, ir.Constant):  # as text, which takes a tenth of the time to build
-            text = ", ".join([str(self.value)] * width)
-            return self._wrap(ir.FormattedConstant(ir.VectorType(self.kind, width), f"<{text}>"))
         empty = ir.Constant(ir.VectorType(self.kind, width), ir.Undefined)
         first = self.builder.insert_element(empty, self.value, INT32(0))
         zeros = ir.Constant(ir.VectorType(INT32, width), None)
