@@ -165,23 +165,39 @@ def _beating(series: _Series, beat: Beat, numbers: dict[str, float]) -> Rhythm:
     return Rhythm(BEAT, numbers | found, 0.0)
 
 
-def _fate(series: _Series, lit: bool) -> tuple[Rhythm, _Series]:
-    course, cycles = series.course, series.cycles
+def _is_accident(problem: Problem, whole: _Series, multiple: int) -> bool:
+    """Whether so many cycles only happen to last about as long as several days.
+
+    If p cycles lock to q days, the phases at which they can do so lie 1/lcm(p, q) of that time
+    apart. It is the phase on this scale that must be held.
+    """
+    days = round(whole.cycles.period / problem.light_period)
+    if not is_lit(problem) or days < 2:
+        return False
+    scale, marks = math.lcm(multiple, days), whole.cycles.marks
+    phases = marks / (days * problem.light_period) - np.arange(marks.shape[1])
+    return locking(scale * phases, *(scale * each for each in whole.phase_noise)) != ENTRAINED
+
+
+def _fate(problem: Problem, series: _Series) -> tuple[Rhythm, _Series]:
+    course, cycles, lit = series.course, series.cycles, is_lit(problem)
     least = NEGLIGIBLE * series.size + 3 * (course.floor + course.coarseness)
     noise = course.noise(cycles.period)
     multiple = multiple_of(cycles, least, noise)
     whole = _Series(course, cycles.joined(multiple)) if multiple > 1 else series
-    if whole.sustained():
+    accident = multiple > 1 and _is_accident(problem, whole, multiple)
+    if not accident and whole.sustained():
         remaining = max(whole.peak.remaining, whole.trough.remaining)
         return Rhythm(SUSTAINED, whole.numbers(), remaining), whole
     numbers = series.numbers()
-    if multiple == 1 and (beat := beat_of(cycles, least + 3 * noise, noise)):
+    if (multiple == 1 or accident) and (beat := beat_of(cycles, least + 3 * noise, noise)):
         return _beating(series, beat, numbers), series
     rate = math.nan if lit else decay.decay_rate(course, cycles)  # the light would drive a rhythm
     if rate < 0:
         return _damped(series, numbers | {"growth": rate}), series
     if decay.only_noise(course, cycles):
         return _damped(series, numbers | {"growth": math.nan}), series
+    whole = series if accident else whole
     return Rhythm(UNDECIDED, whole.numbers()).undecided(), whole
 
 
@@ -190,7 +206,7 @@ def judge(problem: Problem, course: Course, cycles: Cycles | None) -> Rhythm:
     if cycles is None or decay.at_rest(course):
         found = _without_cycles(course)
         return replace(found, entrainment=FREE if found.verdict == DAMPED else UNDECIDED)
-    found, series = _fate(_Series(course, cycles), is_lit(problem))
+    found, series = _fate(problem, _Series(course, cycles))
     if not is_lit(problem) or found.verdict == DAMPED:
         return replace(found, entrainment=FREE)
     lock = locking(against_light(problem, series.cycles), *series.phase_noise)

@@ -62,6 +62,16 @@ def test_period_extremes_and_growth_are_measured():
     assert landau(-0.005, 0.001, 400)["growth"] == pytest.approx(-0.005, rel=1e-2)
 
 
+@pytest.mark.parametrize(
+    ("detuning", "verdict", "days"), [(0, "sustained", 6), (1e-4, "beat", 1.2)]
+)
+def test_cycles_that_only_nearly_fill_whole_days_are_a_beat(detuning, verdict, days):
+    times = np.arange(0, 3000, 0.5)
+    x = np.cos(2 * np.pi * times / (28.8 * (1 + detuning))) + 0.2 * np.cos(2 * np.pi * times / 24)
+    found = of_course(times, x, light=0.1)
+    assert (found.verdict, found["period"]) == (verdict, pytest.approx(24 * days, rel=2e-3))
+
+
 WAVES = {
     "two peaks": lambda a: 0.5 * np.cos(a) + np.cos(2 * a),
     "two nearly equal peaks": lambda a: 0.02 * np.cos(a) + np.cos(2 * a),
