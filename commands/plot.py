@@ -39,7 +39,7 @@ def plot(
     joint = next((str(name) for name in result.data_vars if str(name).startswith("joint_")), "")
     if "gif" in suffixes and not joint:
         raise InputError(
-            f"This result of {result.attrs['kind']} has no joint density to animate. Use --format png."
+            f"This result of {result.attrs['kind']} has no joint density. Use --format png."
         )
     with claim(out, replace=True, folder=True) as folder:
         wanted = {
