@@ -2,13 +2,14 @@
 
 import math
 import re
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, field_validator, model_serializer, model_validator
 
 from ..base import defaults, limits, parsing
-from ..base.errors import InputError, unknown
+from ..base.errors import AccuracyWarning, InputError, unknown
 from ..base.validation import NonNegative, Positive, Real, Validated, reading
 from . import library, overrides, structure, units
 from .goodwin import REPRESSIONS, SPECIES
@@ -133,7 +134,14 @@ class Problem(Parameters):
     @model_validator(mode="after")
     def _check(self) -> Self:
         checks: tuple[Callable[[Problem], None], ...]
-        checks = (_check_times, _check_populations, _check_values, _check_spread, _check_light)
+        checks = (
+            _check_times,
+            _check_populations,
+            _check_values,
+            _check_spread,
+            _check_light,
+            _check_strength,
+        )
         for check in (
             checks if isinstance(self.model, Model) else (_check_initial_law, _check_model, *checks)
         ):
@@ -289,6 +297,24 @@ def _check_spread(p: Problem) -> None:
                 f"{label}: {cv:g} is {'negative' if cv < 0 else f'above {most:g}'}. It is the "
                 "standard deviation divided by the mean, so 0.05 means 5%"
             )
+
+
+def _check_strength(p: Problem) -> None:
+    """The rows of `coupling` weight the means, and their sums multiply a parameter."""
+    if not any(abs(sum(row) - 1) > 1e-9 for row in p.coupling or ()):
+        return
+    if isinstance(p.model, Model) and not p.model.strength:
+        raise InputError(
+            f"coupling: the sums of its rows multiply a parameter, and {p.model.name} names none. "
+            'Add a line such as strength = "K" to the model, or make each row sum to 1'
+        )
+    if isinstance(p.model, UserModel) and p.model.graph and "p.K" not in p.model.graph.inputs():
+        warnings.warn(
+            "The sums of the rows of coupling multiply K, which this drift does not read, so they "
+            "do not count. Use p.K as the strength of the coupling.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
 
 
 def _check_light(p: Problem) -> None:

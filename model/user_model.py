@@ -138,7 +138,7 @@ def _digest(contents: object) -> str:
 
 
 def _try_on_tensors(function: Drift, name: str, given: Mapping[str, Any], reason: str) -> None:
-    """A kernel is given many networks at once, so each result may depend on its own inputs alone."""
+    """It is given many networks at once, so each result may depend on its own inputs alone."""
     import torch
 
     parameters = {TIME: 0.0} | {k: 1.0 if value is None else value for k, value in given.items()}
