@@ -80,12 +80,12 @@ def torchsde_euler(runs, N, steps):
     return run
 
 
-def _jax_over_cores(solve, runs, N):
+def _jax_over_cores(solve, runs, N, state=None):
     """One host device for each core, which is how JAX users occupy a CPU fully."""
     import jax
 
     cores = jax.local_device_count()
-    start = tuple(jax.numpy.asarray(a.reshape(cores, -1, N)) for a in initial(runs, N))
+    start = tuple(jax.numpy.asarray(a.reshape(cores, -1, N)) for a in state or initial(runs, N))
     keys = jax.random.split(jax.random.key(0), cores)
     mapped = jax.pmap(solve)
     return lambda: float(np.asarray(mapped(start, keys)).mean())
@@ -101,6 +101,28 @@ def jax_scan(runs, N, steps):
         return jax.lax.scan(body, start, jax.random.split(key, steps))[0][0].mean()
 
     return _jax_over_cores(solve, runs, N)
+
+
+def jax_gonze(runs, N, steps):
+    """Euler steps of 0.01 h, with the walls at 0 as mirrors."""
+    import jax
+
+    def body(state, key):
+        X, Y, Z, V = state
+        F, kick = 0.5 * V.mean(axis=-1, keepdims=True), 0.01 * X * jax.random.normal(key, X.shape)
+        free = (
+            X + kick + 0.01 * (0.7 / (1 + Z**4) - 0.35 * X / (1 + X) + 0.4 * F / (1 + F)),
+            Y + 0.01 * (0.7 * X - 0.35 * Y / (1 + Y)),
+            Z + 0.01 * (0.7 * Y - 0.35 * Z / (1 + Z)),
+            V + 0.01 * (0.35 * X - V / (1 + V)),
+        )
+        return tuple(map(abs, free)), None
+
+    def solve(start, key):
+        return jax.lax.scan(body, start, jax.random.split(key, steps))[0][0].mean()
+
+    state = [np.full((runs, N), value, np.float32) for value in (0.1, 0.2, 2, 0.02)]
+    return _jax_over_cores(solve, runs, N, state)
 
 
 def diffrax_euler(runs, N, steps):

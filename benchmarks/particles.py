@@ -1,10 +1,16 @@
-"""Neuron-steps per second against five peers, for each extension, and for the whole `mc`."""
+"""Neuron-steps per second against five peers, for extensions and other models, and for the whole `mc`."""
 
 import functools
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
 
 import jax
 import torch
-from particle_peers import PEERS
+from particle_peers import PEERS, jax_gonze
 from timing import CORES, best_seconds, describe_machine
 
 import mfclock
@@ -44,7 +50,7 @@ def steps_alone(device="cpu", runs=RUNS, method="euler", **settings):
     platform = Job(Hardware(device=device)).platform(trial_of(batch))
     backends = [batch.backend(worker) for worker in workers_for(batch, platform, runs)]
     size = min(25, runs // CORES) if device == "cpu" else runs
-    states = {range(k, k + size): backends[0].start(k, size) for k in range(0, runs, size)}
+    states = {range(k, k + size): backends[0].start(k, size, 0) for k in range(0, runs, size)}
 
     def task(part, worker):
         for move in batch.moves[1:]:
@@ -52,6 +58,14 @@ def steps_alone(device="cpu", runs=RUNS, method="euler", **settings):
         return float(states[part][0, 0, 0])
 
     return lambda: list(on_threads(task, states, len(backends), Slot()))
+
+
+def fastest(calls):
+    """Each name's best rate over its sizes, in millions of neuron-steps a second."""
+    rates = {}
+    for (name, runs), seconds in best_seconds(calls, 10).items():
+        rates[name] = max(rates.get(name, 0), runs * N * STEPS / seconds / 1e6)
+    return rates
 
 
 def against_peers():
@@ -63,9 +77,7 @@ def against_peers():
         calls |= {(name, runs): peer(runs, N, STEPS) for runs in sizes}
     if torch.cuda.is_available():
         calls["mfclock on CUDA", 4096] = steps_alone("cuda:0", 4096)
-    rates = {}
-    for (name, runs), seconds in best_seconds(calls, 10).items():
-        rates[name] = max(rates.get(name, 0), runs * N * STEPS / seconds / 1e6)
+    rates = fastest(calls)
     for name, rate in rates.items():
         print(f"{name:30} {rate:6.0f} M neuron-steps/s   mfclock is {rates['mfclock'] / rate:.1f}×")
 
@@ -76,6 +88,50 @@ def extensions():
     seconds = best_seconds(calls, 10)
     for name in calls:
         print(f"{name:30} {seconds['base'] / seconds[name]:.2f} of the base speed")
+
+
+def other_models():
+    calls = {"paper": steps_alone(), "paper from a file": steps_alone(model="goodwin")}
+    seconds = best_seconds(calls, 10)
+    print(
+        f"From a file, the paper's model has {seconds['paper'] / seconds['paper from a file']:.2f} of its speed"
+    )
+    calls = {
+        ("mfclock", runs): steps_alone(runs=runs, model="gonze")
+        for runs in (50 * CORES, 200 * CORES)
+    }
+    calls |= {
+        ("JAX", runs): jax_gonze(runs, N, STEPS) for runs in (2 * CORES, 8 * CORES, 32 * CORES)
+    }
+    rates = fastest(calls)
+    print(
+        f"Gonze: {rates['mfclock']:.0f} M neuron-steps/s, {rates['mfclock'] / rates['JAX']:.1f}× a JAX scan"
+    )
+
+
+def compiling():
+    """Twenty variables in a ring of repressors, each with noise, as a first run with its pilot."""
+    lines = ["[variables]", *(f"x{k} = {{ start = {1 + k / 20}, min = 0 }}" for k in range(20))]
+    drift = "2 / (1 + x{1}^2.5) - x{0} / (0.5 + x{0}) - 0.1 * x{0} + 0.1 * (mean(x{0}) - x{0})"
+    lines += ["[drift]", *(f'x{k} = "{drift.format(k, (k - 1) % 20)}"' for k in range(20))]
+    lines += ["[noise]", *(f'x{k} = "0.05 * sqrt(x{k})"' for k in range(20))]
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "ring.toml").write_text("\n".join(lines))
+        command = [
+            sys.executable,
+            "-m",
+            "mfclock",
+            "mc",
+            "--model",
+            "ring.toml",
+            "--runs",
+            "2",
+            "--force",
+        ]
+        for name in ("first", "second"):
+            start, own = time.perf_counter(), os.environ | {"MFCLOCK_CACHE": folder}
+            subprocess.run(command, cwd=folder, env=own, check=True, capture_output=True)
+            print(f"20 variables, {name} command: {time.perf_counter() - start:.1f} s")
 
 
 def whole_job():
@@ -97,4 +153,6 @@ if __name__ == "__main__":
     describe_machine()
     against_peers()
     extensions()
+    other_models()
+    compiling()
     whole_job()

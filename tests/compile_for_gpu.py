@@ -15,15 +15,17 @@ from types import SimpleNamespace
 
 import torch
 import triton
+from test_any_model import RICH as ANY
 from triton.backends.compiler import GPUTarget
 from triton.runtime.jit import JITFunction
 
 from mfclock import Problem
 from mfclock.meanfield import backends as meanfield
+from mfclock.meanfield.equations import on_grid
 from mfclock.meanfield.fluxes import Scheme
-from mfclock.model.equations import Equations
+from mfclock.model.equations import equations_of
 from mfclock.particles import backends as particles
-from mfclock.particles.steppers import Stepper
+from mfclock.particles.stepper import Stepper
 from mfclock.runs.hardware import Platform
 
 TARGETS = {
@@ -31,14 +33,14 @@ TARGETS = {
     "sm_90": GPUTarget("cuda", 90, 32),
     "gfx90a": GPUTarget("hip", "gfx90a", 64),
 }
-PAPER = Equations(Problem())
-RICH = Equations(
-    Problem(Dy=0.1, tau_spread=0.1, hill=9.5, populations=[{"name": n} for n in "abc"])
-)
+PAPER = on_grid(Problem())
+RICH = equations_of(ANY)
 SINGLE, DOUBLE = (Platform(("cpu",), dtype, 1, "triton") for dtype in ("float32", "float64"))
 CASES = {
-    "euler": lambda: particles.gap_to_reference(Stepper(PAPER, False, True), 100, SINGLE),
-    "rich heun": lambda: particles.gap_to_reference(Stepper(RICH, True, False), 100, DOUBLE),
+    "euler": lambda: particles.gap_to_reference(Stepper(PAPER, "euler", True), 100, 0.01, SINGLE),
+    "rich heun": lambda: particles.gap_to_reference(
+        Stepper(RICH, "heun", False), 100, 0.01, DOUBLE
+    ),
     "upwind2": lambda: meanfield.gap_to_reference(Scheme.on(PAPER, "upwind2", 0.01), DOUBLE),
     "upwind5": lambda: meanfield.gap_to_reference(Scheme.on(PAPER, "upwind5", 0.01), DOUBLE),
 }

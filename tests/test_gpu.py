@@ -16,6 +16,7 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 from mfclock import InputError, Problem, simulate, solve
 from mfclock.meanfield import torch_backend as meanfield
 from mfclock.meanfield.classes import Classes
+from mfclock.meanfield.equations import on_grid
 from mfclock.meanfield.fluxes import Scheme
 from mfclock.meanfield.mesh import Mesh
 from mfclock.particles import backends, ensemble, triton_backend
@@ -53,20 +54,20 @@ def test_a_network_split_over_programs_matches_the_reference(monkeypatch):
     monkeypatch.setattr(triton_backend, "ONE_PROGRAM", 1)
     batch = Batch(RICH, Sampling(method="heun"))
     platform = choose(Hardware(backend="triton", dtype="float64"), ensemble.trial_of(batch))
-    assert backends.gap_to_reference(batch.stepper, 5000, platform) < 1e-12
+    assert backends.gap_to_reference(batch.stepper, 5000, 0.01, platform) < 1e-12
 
 
 def test_torch_steps_stay_on_their_device_and_never_wait_for_it():
     """A meta tensor has no values to wait for, and under fake tensors devices may not mix."""
     batch = Batch(RICH, Sampling(N=100, method="heun"))
-    classes, grid = Classes(batch.equations, 2), Mesh(cells=6).grid(RICH)
+    classes, grid = Classes(on_grid(RICH), 2), Mesh(cells=6).grid(RICH)
     steps = meanfield.Steps(
-        1, 0.01, classes.rows(0, grid, np.ones(3)), classes.hearing, np.zeros((4, 3))
+        1, 0.01, classes.rows(0, grid, np.ones(3)), classes.coupling, np.zeros((4, 3))
     )
     with FakeTensorMode(allow_non_fake_inputs=True):
         state = batch.backend(META).empty(2)
         batch.advance(batch.backend(META), [state], range(2), replace(batch.moves[1], count=1))
-        solver = meanfield.TorchBackend(Scheme(batch.equations, "upwind5"), grid, 4, META)
+        solver = meanfield.TorchBackend(Scheme(on_grid(RICH), "upwind5"), grid, 4, META)
         solver.load(np.ones(solver.shape))
         heard = solver.launch(steps)
     assert {(t.device.type, t.dtype) for t in (state, solver.state, heard)} == {

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 import mfclock
 from mfclock import AccuracyWarning, InputError, Problem, SimulationError, solve
 from mfclock.meanfield import backends
+from mfclock.meanfield.equations import on_grid
 from mfclock.meanfield.evolution import Evolution
 from mfclock.meanfield.fluxes import Scheme
 from mfclock.meanfield.mesh import Mesh
 from mfclock.meanfield.pilot import Pilot
 from mfclock.meanfield.reconstruction import limited
-from mfclock.model.equations import Equations
 from mfclock.runs.hardware import Platform
 
 SCHEMES = ["upwind1", "upwind2", "upwind5"]
@@ -24,7 +24,7 @@ RICH = Problem(Dy=0.01, Dz=0.02, direction="1,0.5,-0.2", tau_spread=0.1, hill=9.
 def test_fused_kernels_match_the_reference(scheme, dx, backend):
     device = mfclock.info()["devices"][-1] if backend == "triton" else "cpu"
     platform = Platform((device,), "float64", 1, backend)
-    assert backends.gap_to_reference(Scheme.on(Equations(RICH), scheme, dx), platform) < 1e-13
+    assert backends.gap_to_reference(Scheme.on(on_grid(RICH), scheme, dx), platform) < 1e-13
 
 
 @given(st.lists(st.floats(0, 1), min_size=3, max_size=3))

@@ -1,11 +1,9 @@
 from decimal import Decimal, getcontext
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from mfclock import Cell, InputError, Problem
-from mfclock.model.drifts import sequestration
+from mfclock import Cell, InputError, Problem, simulate
 from mfclock.model.timeline import saved_times, switches
 
 
@@ -33,8 +31,11 @@ def test_sequestration_keeps_its_digits_in_float32(z):
     A, Kd = Decimal("0.1"), Decimal("1e-5")
     b = A - Decimal(float(np.float32(z))) - Kd
     exact = float((b + (b * b + 4 * A * Kd).sqrt()) / (2 * A))
-    p = SimpleNamespace(alpha=1.0, A=0.1, Kd=1e-5)
-    assert sequestration(np.float32(z), p) == pytest.approx(exact, rel=1e-5)
+    cell = Problem(
+        model="sequestration", alpha=1, D=0, box="0,200", init_mean=(0, 0, z), init_var=0
+    )
+    step = simulate(cell, t_final=0.01, save_every=1, N=1, runs=1, dtype="float32").means[-1, 0]
+    assert float(step) * cell.tau / 0.01 == pytest.approx(exact, rel=1e-5)
 
 
 def test_saved_times_are_exact_and_end_at_the_final_time():

@@ -3,9 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mfclock.particles.reflection import reflect
+from mfclock import Problem
+from mfclock.model.equations import equations_of
+from mfclock.particles.reflection import Bounds, Space, bounce
 
 LOW, HIGH = np.array([0.0, -1.0, 0.5]), np.array([2.0, 3.0, 1.5])
+OBLIQUE = Space(equations_of(Problem(direction="1,1,1")))
 slopes = st.tuples(st.floats(-0.4, 0.4), st.floats(-0.4, 0.4))
 both = pytest.mark.parametrize("symmetrized", [True, False])
 
@@ -17,7 +20,8 @@ def points(widths):
 
 def reflected(point, slope, symmetrized):
     with np.errstate(invalid="ignore"):
-        return np.array(reflect(list(point), [*np.stack([LOW, HIGH], 1).flat, *slope], symmetrized))
+        bounds = [Bounds(*each, 0) for each in zip(LOW, HIGH, (0, *slope), strict=True)]
+        return np.array(OBLIQUE.confine(list(point), bounds, symmetrized))
 
 
 def bounced(point, slope, symmetrized):
@@ -59,3 +63,9 @@ def test_a_push_is_along_the_direction(symmetrized, overshoot, upper, slope):
 @pytest.mark.parametrize("x", [1e6, np.inf, np.nan])
 def test_a_blow_up_is_not_folded_back(symmetrized, x):
     assert np.isnan(reflected([x, 1, 1], (0, 0), symmetrized)[0])
+
+
+@given(st.floats(-1e30, 1e30))
+def test_a_single_wall_is_a_mirror_at_any_distance(x):
+    with np.errstate(invalid="ignore"):
+        assert bounce(np.float64(x), Bounds(0.0, np.inf, 0, 0), True)[0] == abs(x)

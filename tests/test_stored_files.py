@@ -23,6 +23,8 @@ versions = pytest.mark.parametrize(
 @versions
 @pytest.mark.parametrize("kind", KINDS)
 def test_info_export_plot_and_rerun_work_on_every_kind(folder, kind, cli):
+    if (folder.name, kind) == ("format-1", "ode"):
+        pytest.skip("it had no such kind")
     shutil.copy(folder / f"{kind}.nc", "old.nc")
     raw = xr.load_dataset("old.nc")
     xr.testing.assert_equal(mfclock.load("old.nc")[list(raw)], raw)
@@ -74,3 +76,27 @@ def test_a_sweep_with_the_first_defaults_resumes():
     found = mfclock.sweep(out="run.nc", resume=True, **settings)
     assert found.verdict.values.tolist() == ["damped", "sustained"]
     assert found.equals(mfclock.sweep(out="run.nc", resume=True, **settings))
+
+
+def own_drift(x, y, z, mean, p):
+    return 0 * y + p.a * np.tanh(z) - x**3 + p.K * (mean.x - x), x - y, y / 2 - z
+
+
+@versions
+def test_an_old_ensemble_of_a_users_drift_extends_on_the_same_noise(folder):
+    old = mfclock.load(shutil.copy(folder / "own-drift.nc", "run.nc"))
+    settings = {"parameters": {"a": 0.7}, "tau_spread": 0.1, "Dz": 0.01, "light": 0.1, "N": 20}
+    settings |= {"model": own_drift, "bins": 8, "save_every": 0.5, "final_state": True, "runs": 3}
+    longer, fresh = (
+        mfclock.simulate(out="run.nc", resume=True, **settings),
+        mfclock.simulate(**settings),
+    )
+    np.testing.assert_array_equal(longer.final_state[:2], old.final_state)
+    np.testing.assert_allclose(longer.final_state, fresh.final_state, atol=1e-5)
+    np.testing.assert_allclose(mfclock.rerun(old).final_state, old.final_state, atol=1e-5)
+
+
+@pytest.mark.parametrize("folder", [STORED / f"format-{k + 1}" for k in range(1, FORMAT_VERSION)])
+def test_an_old_result_of_a_model_reruns(folder):
+    old = mfclock.load(folder / "model.nc")
+    xr.testing.assert_allclose(mfclock.rerun(old).run_observables, old.run_observables, atol=1e-5)

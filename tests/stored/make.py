@@ -6,6 +6,7 @@ Run this once for each new format version. The files of released versions are ne
 import contextlib
 import itertools
 import shutil
+import sys
 from pathlib import Path
 from unittest import mock
 
@@ -18,7 +19,14 @@ folder.mkdir()
 shutil.copy(Path(__file__).parents[2] / "examples/core_shell.toml", folder / "config.toml")
 small = {"bins": 8, "save_every": 0.5}
 networks = {"N": 20, "runs": 4, **small}
+sys.path.append(str(folder.parents[1]))
+from test_stored_files import own_drift  # noqa: E402
+
 with contextlib.chdir(folder):
+    own = {"parameters": {"a": 0.7}, "tau_spread": 0.1, "Dz": 0.01, "light": 0.1, "runs": 2}
+    mfclock.simulate(out="own-drift.nc", model=own_drift, final_state=True, **networks | own)
+    mfclock.simulate(out="model.nc", model="gonze", spread="v1=0.1", **networks)
+    mfclock.ode(out="ode.nc", model="poincare", K=0, save_every=0.5)
     mfclock.simulate(out="mc.nc", paths="0", **networks)
     mfclock.solve(out="solve.nc", cells=12, **small)
     mfclock.compare("mc.nc", "solve.nc").to_netcdf("compare.nc", engine="h5netcdf")
