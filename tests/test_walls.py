@@ -1,6 +1,7 @@
 """Results say when a wall shapes them."""
 
 import warnings
+from pathlib import Path
 
 import pytest
 
@@ -40,7 +41,7 @@ def test_what_is_made_from_such_results_says_so_too(cli):
         mfclock.compare(merged, mfclock.solve(**OWN, cells=12, estimate=False))
     with pytest.warns(AccuracyWarning, match=PRESSED):
         mfclock.rhythm(merged)
-    assert "A wall shapes" in cli("report mc.nc").stdout
+    assert "A wall shapes" in Path(cli("report mc.nc --json")["report"]).read_text("utf-8")
 
 
 @pytest.mark.parametrize(
