@@ -27,7 +27,9 @@ def fused_upwind2(cells, steps, device="cpu"):
         mfclock.Problem(), Solving(cells=cells, window="box"), Job(Hardware(device=device))
     )
     rows = evolution.classes.rows(0, evolution.grid, evolution.speeds)
-    taken = Steps(steps, 6.4885 * 2 / cells / 16, rows, evolution.classes.hearing, np.zeros((1, 3)))
+    taken = Steps(
+        steps, 6.4885 * 2 / cells / 16, rows, evolution.classes.coupling, np.zeros((1, 3))
+    )
     return functools.partial(evolution.backend.advance, taken)
 
 

@@ -1,4 +1,4 @@
-"""Neuron-steps per second against five peers, for extensions and other models, and for the whole `mc`."""
+"""Neuron-steps per second against peers, for extensions and other models; and the whole `mc`."""
 
 import functools
 import os
@@ -93,9 +93,8 @@ def extensions():
 def other_models():
     calls = {"paper": steps_alone(), "paper from a file": steps_alone(model="goodwin")}
     seconds = best_seconds(calls, 10)
-    print(
-        f"From a file, the paper's model has {seconds['paper'] / seconds['paper from a file']:.2f} of its speed"
-    )
+    share = seconds["paper"] / seconds["paper from a file"]
+    print(f"From a file, the paper's model has {share:.2f} of its speed")
     calls = {
         ("mfclock", runs): steps_alone(runs=runs, model="gonze")
         for runs in (50 * CORES, 200 * CORES)
@@ -105,7 +104,7 @@ def other_models():
     }
     rates = fastest(calls)
     print(
-        f"Gonze: {rates['mfclock']:.0f} M neuron-steps/s, {rates['mfclock'] / rates['JAX']:.1f}× a JAX scan"
+        f"Gonze: {rates['mfclock']:.0f} M steps/s, {rates['mfclock'] / rates['JAX']:.1f}× a JAX scan"
     )
 
 

@@ -86,7 +86,7 @@ def _step_errors(
         batch = Refined(problem, settings.ensemble(dt), _PARTS)
         part = job.part(level, dtype=job.hardware.precision("float64"))  # errors go below float32's
         measured = gather(batch, batch.tally(range(settings.runs)), part, f"dt = {dt:g} h")
-        held.append(most_held(held_shares(measured)))
+        held.append(most_held(held_shares(measured), problem))
         row = {}
         for name in ("means", "variances"):
             coarse, fine = np.average(

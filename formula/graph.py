@@ -83,7 +83,7 @@ class Program:
     """Some outputs of a graph, ready to be evaluated on numpy's numbers many times."""
 
     def __init__(self, graph: Graph, names: Sequence[str], outputs: Sequence[int]) -> None:
-        place, self._constants = {}, []
+        place, self._constants = {}, list[Value]()
         needed = [(k, *graph.nodes[k]) for k in (graph.needed(*outputs) if outputs else ())]
         for position, op, first, *_ in needed:
             if op == "input":
@@ -91,7 +91,7 @@ class Program:
             elif op == "const":
                 place[position] = len(names) + len(self._constants)
                 self._constants.append(np.float64(first))
-        self._steps = []
+        self._steps: list[tuple[Any, ...]] = []
         for position, op, *args in needed:
             if op in ARITY:
                 place[position] = len(names) + len(self._constants) + len(self._steps)

@@ -119,7 +119,7 @@ class _Copier:
         if isinstance(value, MethodType) and is_own(value.__func__):
             return MethodType(self.copy(value.__func__), copy.copy(value.__self__))  # type: ignore[arg-type]
         if callable(value) and is_own(type(value).__call__):
-            return MethodType(self.copy(type(value).__call__), copy.copy(value))
+            return MethodType(self.copy(type(value).__call__), copy.copy(value))  # type: ignore[arg-type]
         return copy.copy(value) if isinstance(value, _DATA) else value
 
     def copy(self, function: FunctionType) -> FunctionType:

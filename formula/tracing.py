@@ -154,7 +154,7 @@ def _simplified(op: str, args: list[Symbol]) -> Value:
     values = [arg.constant for arg in args]
     if None not in values and op not in _TESTS:
         with np.errstate(all="ignore"):
-            folded = values[0] if op == "mean" else arithmetic.apply(op, *values)
+            folded: Value = values[0] if op == "mean" else arithmetic.apply(op, *values)
         return folded if np.isfinite(folded) else None  # it may lie on a branch that is not taken
     if op == "where" and args[1].index == args[2].index:
         return args[1]

@@ -89,11 +89,11 @@ class Evolution:
         rows = classes.rows(0, self.grid, self.speeds)
         ranges = self.sizes.around(classes.coupling @ self.projection.moments[0], 2)
         count = math.ceil(hours / self.sizes.longest(rows, ranges))
-        hearing, drive = (
+        coupling, drive = (
             (classes.coupling, 0 * ranges[0]) if frozen is None else (0 * classes.coupling, frozen)
         )
         self.backend.load(density)
-        self.backend.advance(Steps(count, hours / count, rows, hearing, drive))
+        self.backend.advance(Steps(count, hours / count, rows, coupling, drive))
         return np.array(self.backend.density(), float)
 
     def _stint(self, until: float) -> None:

@@ -136,4 +136,4 @@ def compute(problem: Problem, search: Search, job: Job) -> xr.Dataset:
         scan = {"growth": ("probe", rates.real), "frequency": ("probe", rates.imag)}
         result = result.squeeze(dim).assign(scan).assign_coords(probe=found[0]["probe"])
     held = np.array([f["held"] for f in found if "held" in f])
-    return result.assign_attrs(most_held(held), parameter=name)
+    return result.assign_attrs(most_held(held, problem), parameter=name)

@@ -13,12 +13,12 @@ STAGES = (1.0, 1 / 4, 2 / 3)  # each stage is ρ + weight·(Euler step of the la
 
 @dataclass(frozen=True)
 class Steps:
-    """Equal steps with the same coefficients. A class hears `hearing @ means + drive`."""
+    """Equal steps with the same coefficients. A class hears `coupling @ means + drive`."""
 
     count: int
     hours: float
     rows: Array  # [class, row]
-    hearing: Array  # [class, class]
+    coupling: Array  # [class, class]
     drive: Array  # [class, species]
 
 

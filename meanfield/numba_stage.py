@@ -32,7 +32,7 @@ class StageWriter:
         sums: Memory,  # [2, class, z, species]
         heard: Memory,  # [stage, class, species]
         rows: Memory,
-        hearing: Memory,  # [class, class], times the volume of a cell
+        coupling: Memory,  # [class, class], times the volume of a cell
         drive: Memory,
         numbers: Memory,  # the step, then the weights of the three stages
         nx: Lanes,
@@ -51,7 +51,7 @@ class StageWriter:
             first, stop = team.share(self.classes * self.nz)
             with code.loop(first // self.nz, (stop + self.nz - 1) // self.nz) as kind:
                 self.mean = self._listen(
-                    sums[stage % 2], hearing[kind], drive[kind], heard[stage, kind]
+                    sums[stage % 2], coupling[kind], drive[kind], heard[stage, kind]
                 )
                 self.mean = [value.to(fields.kind) for value in self.mean]
                 self.row = Row.unpack(rows[kind].row(self.scheme.row_length))
@@ -73,7 +73,7 @@ class StageWriter:
                         )
             team.meet()
 
-    def _listen(self, sums: Memory, hearing: Memory, drive: Memory, record: Memory) -> list[Value]:
+    def _listen(self, sums: Memory, coupling: Memory, drive: Memory, record: Memory) -> list[Value]:
         code, means = self.code, drive.row(3)
         for axis in self.coupled:
             total = code.variable(means[axis])
@@ -81,7 +81,7 @@ class StageWriter:
                 part = code.variable(code.constant(0, FLOAT64))
                 with code.loop(0, self.nz) as k:
                     part.value += sums[other, k, axis]
-                total.value += hearing[other] * part.value
+                total.value += coupling[other] * part.value
             record[axis] = means[axis] = total.value
         return means
 

@@ -55,14 +55,14 @@ class TorchBackend(Backend):
 
     def launch(self, steps: Steps) -> Tensor:
         """Nothing here waits for the device."""
-        hearing, drive, heard = self.tensor(steps.coupling), self.tensor(steps.drive), []
+        coupling, drive, heard = self.tensor(steps.coupling), self.tensor(steps.drive), []
         rows = [Row.unpack(row) for row in steps.rows.tolist()]
         for _ in range(steps.count):
             stage = self.state
             for weight in STAGES:
                 padded = self._with_ghosts(stage)
                 tilts = self._tilts(padded)
-                heard.append(hearing @ self._means(stage, tilts) + drive)
+                heard.append(coupling @ self._means(stage, tilts) + drive)
                 parts = zip(padded, tilts, heard[-1], rows, strict=True)
                 outflow = torch.stack([self.outflow(*part) for part in parts])
                 stage = self.state + weight * (stage - steps.hours * outflow - self.state)

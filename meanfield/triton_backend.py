@@ -73,12 +73,12 @@ class TritonBackend(TorchBackend):
             self.grid.cells,
             self.shape[0],
         )
-        hearing = self.tensor(steps.coupling * self.grid.volume, torch.float64)
+        coupling = self.tensor(steps.coupling * self.grid.volume, torch.float64)
         drive, rows = self.tensor(steps.drive, torch.float64), self.tensor(steps.rows)
         numbers, sizes = self.tensor([steps.hours, *STAGES]), (*cells, self._geometry.shape[-1])
         blocks, row_blocks = (-(-math.prod(counts) // BLOCK) for counts in (cells, cells[1:]))
         sums, heard = (
-            hearing.new_zeros((classes, blocks, 3)),
+            coupling.new_zeros((classes, blocks, 3)),
             rows.new_zeros((3 * steps.count, classes, 3)),
         )
         options = launch_options()
@@ -87,7 +87,7 @@ class TritonBackend(TorchBackend):
                 source, target, tilts = fields[stage % 3], fields[(stage + 1) % 3], fields[-1]
                 kernels.fill_ghosts[row_blocks, classes](source, *cells)
                 kernels.measure[blocks, classes](source, tilts, sums, self._geometry, rows, *sizes)
-                mean.copy_(torch.addmm(drive, hearing, sums.sum(dim=1)))
+                mean.copy_(torch.addmm(drive, coupling, sums.sum(dim=1)))
                 buffers = fields[0], source, tilts, target, self._geometry, self._mirror_table
                 kernels.step[blocks, classes](
                     *buffers, mean, rows, numbers, stage % 3, *sizes, **options

@@ -24,8 +24,8 @@ class Window:
     exponent: Array
     first: Array
 
-    def __getitem__(self, index: object) -> "Window":
-        return Window(self.exponent[index], self.first[index])  # type: ignore[index]
+    def __getitem__(self, index: int) -> "Window":
+        return Window(self.exponent[index], self.first[index])
 
 
 class Binning:

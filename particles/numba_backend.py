@@ -88,7 +88,7 @@ class NumbaBackend(Backend):
         return apart
 
     def start(self, first_run: int, runs: int, seed: int) -> Array:
-        state, laws = self.empty(runs), np.array(laws_of(self.equations))
+        state, laws = self.empty(runs), np.array(laws_of(self.equations), float)
         tables = laws[:, :3].astype(np.int64, order="C"), laws[:, 3:].astype(state.dtype, order="C")
         arguments = state, *tables, np.array(key_of(seed), np.int64), first_run
         kernel(write_start, state.dtype).together(self._threads(state.size), *arguments)

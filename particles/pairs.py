@@ -71,7 +71,7 @@ class Twins(Pair):
         backend.advance(states[0], runs.start, steps)
         start = move.span[0] + move.first * self.sampling.dt
         drive = steps.weights @ self.limit(start + move.length * np.arange(move.count + 1))
-        drive = drive[..., self.equations.mean_axes[: self.equations.means]]
+        drive = drive[..., [axis or 0 for axis in self.equations.mean_axes]]
         backend.advance(
             states[1], runs.start, replace(steps, weights=0 * steps.weights, drive=drive)
         )

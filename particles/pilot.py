@@ -89,7 +89,7 @@ class Pilot:
         between = dt * int(np.clip(self.steps // _LOOKS, 1, _WINDOW // 4))
         short = batch.problem.replace(t_final=self.horizon, save_every=between)
         times, reference = saved_times(short), batch.start(exact, self.runs)
-        looks, since, offset, summed = [], _WINDOW, np.zeros(1), np.zeros(1)
+        looks, since, offset, summed = list[list[Array]](), _WINDOW, np.zeros(1), np.zeros(1)
         for move in schedule(short, dt):
             if since >= _WINDOW:
                 copy, since = tried.load(exact.values(reference)), 0

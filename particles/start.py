@@ -38,10 +38,11 @@ def laws_of(equations: Equations) -> list[Law]:
     laws = []
     for axis, v in enumerate(equations.variables):
         low, high = v.span
-        kind, *numbers = (FLAT, low, high - low) if v.start == UNIFORM else (NORMAL, v.start, v.sd)
-        laws.append(
-            Law(kind, stream_of(Stream.START, axis), 0, *numbers, v.low, v.high, v.period or 0)
+        kind, offset, scale = (
+            (FLAT, low, high - low) if v.start == UNIFORM else (NORMAL, v.start, v.sd)
         )
+        stream = stream_of(Stream.START, axis)
+        laws.append(Law(kind, stream, 0, offset, scale, v.low, v.high, v.period or 0))
     for name in equations.traits:
         mean, deviation = equations.log_factor(name)
         if name == equations.model.time_scale:

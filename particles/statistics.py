@@ -119,7 +119,9 @@ def _densities(batch: Batch, tally: State) -> tuple[dict[str, Any], dict[str, Ar
 
 
 def sampling_of(result: xr.Dataset) -> Sampling:
-    return Sampling(**results.settings_of(result) | {"start_from": origin_within(result)})
+    settings = results.settings_of(result)
+    settings["start_from"] = origin_within(result)
+    return Sampling(**settings)
 
 
 def tally_of(batch: Batch, result: xr.Dataset) -> State:

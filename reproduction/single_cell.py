@@ -27,9 +27,10 @@ def _growth(alpha: float, hill: float, step: float) -> float:
     equations = equations_of(Problem(alpha=alpha, hill=hill, K=0))
     rest, row = Cell(alpha=alpha, hill=hill).steady_state(), list(equations.table(0)[0])
     up, down = (list(rest * (1 + sign * step * np.eye(3))) for sign in (1, -1))
-    jacobian = np.subtract(
-        *(equations.evaluate(equations.drifts, p, equations.alone(p, row), row) for p in (up, down))
+    above, below = (
+        equations.evaluate(equations.drifts, p, equations.alone(p, row), row) for p in (up, down)
     )
+    jacobian = np.subtract(above, below)
     return float(np.linalg.eigvals(jacobian / (2 * step * rest)).real.max())
 
 

@@ -46,7 +46,7 @@ def _drifts(equations: Equations, points: Array, times: Array) -> Array:
     speeds = [
         equations.speeds(point, list(heard[p]), row, times) for p, (point, row) in enumerate(each)
     ]
-    return np.moveaxis(speeds, (0, 1), (2, 3))
+    return np.moveaxis(np.array(speeds), (0, 1), (2, 3))
 
 
 @np.errstate(all="ignore")

@@ -87,7 +87,8 @@ class Sweeping(Validated):
 
     def ensemble(self, dt: float | None) -> Sampling:
         own = {name: getattr(self, name) for name in ("N", "runs", "seed", "method", "reflection")}
-        return Sampling(**own | ({"dt": dt} if dt else {}), bins=2)
+        sampling = Sampling(**own, bins=2)
+        return sampling.replace(dt=dt) if dt else sampling
 
     def mesh(self, problem: Problem) -> Solving:
         usual = Solving(scheme=self.scheme, cells=self.cells, bins=1)
