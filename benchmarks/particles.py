@@ -103,9 +103,7 @@ def other_models():
         ("JAX", runs): jax_gonze(runs, N, STEPS) for runs in (2 * CORES, 8 * CORES, 32 * CORES)
     }
     rates = fastest(calls)
-    print(
-        f"Gonze: {rates['mfclock']:.0f} M steps/s, {rates['mfclock'] / rates['JAX']:.1f}× a JAX scan"
-    )
+    print(f"Gonze: {rates['mfclock']:.0f} M/s, {rates['mfclock'] / rates['JAX']:.1f}× a JAX scan")
 
 
 def compiling():

@@ -11,7 +11,7 @@ from ..meanfield.equations import on_grid
 from ..meanfield.grid import FEWEST_CELLS
 from ..meanfield.mesh import SchemeName, Solving
 from ..model.problem import Problem
-from ..particles.sampling import Neurons, Runs, Sampling, Stepping
+from ..particles.sampling import Neurons, Runs, Sampling, Stepping, check_stability
 
 ABOVE_FLOOR = 3.0  # a point is fitted if it is this many times the sum of its floors
 Steps = Annotated[tuple[float, ...], listed(parsing.number, 1e-15, limits.MAGNITUDE)]
@@ -71,7 +71,8 @@ class Refining(Stepping):
     def check(self, problem: Problem) -> None:
         on_grid(problem)
         if self.engine == "particles":
-            self.ensemble(self.dt[-1]).check(problem)
+            check_stability(on_grid(problem), self.dt[-1])
+            self.ensemble(self.dt[0]).check(problem)
 
     @property
     def finest(self) -> int:

@@ -9,7 +9,7 @@ from ..formula.arithmetic import Array, Point, Value
 from ..model.equations import Equations
 from ..model.front import has_box
 from ..model.problem import Problem
-from ..model.survey import longest_step, survey
+from ..model.survey import check_finite, longest_step, survey
 
 
 class GridEquations(Equations):
@@ -61,5 +61,6 @@ def on_grid(problem: Problem) -> GridEquations:
     elif set(equations.traits) - {"tau"}:
         obstacle = "takes a spread of tau alone"
     else:
+        check_finite(equations)
         return equations
     raise InputError(f"The mean-field solver {obstacle}. Use mc, ode, or sweep --engine particles.")

@@ -1,5 +1,6 @@
 """The parts of a problem that come in lists: populations, parameter changes and light shifts."""
 
+import re
 import sys
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -12,8 +13,16 @@ from ..base.validation import NonNegative, Part, Positive, Real, reading
 
 
 def assignments(value: Any, example: str) -> list[tuple[str, Any]]:
-    """From a mapping, or from texts of the form NAME=VALUE."""
-    entries = value.items() if isinstance(value, Mapping) else _listed(value)
+    """From a mapping, or from texts such as a=1 or a=1,b=2."""
+    entries = (
+        value.items()
+        if isinstance(value, Mapping)
+        else [
+            part
+            for entry in _listed(value)
+            for part in (_NEXT_NAME.split(entry) if isinstance(entry, str) else [entry])
+        ]
+    )
     return [
         (str(entry[0]), entry[1])
         if isinstance(entry, tuple) and len(entry) == 2
@@ -55,6 +64,9 @@ class Shift(Part):
 
     at: NonNegative
     by: Real
+
+
+_NEXT_NAME = re.compile(r",(?=\s*[^\W\d][\w.]*\s*=)")
 
 
 def _listed(value: Any) -> list[Any]:

@@ -16,27 +16,42 @@ _POINTS = 17  # on each axis
 
 
 @functools.lru_cache(maxsize=64)
-def survey(equations: Equations) -> tuple[Array, Array]:
-    """Over a lattice: the greatest decay rate and speed, by regime and axis, in formula time."""
+def survey(equations: Equations) -> tuple[Array, Array, str]:
+    """Over a lattice: the greatest decay rate and speed, by regime and axis, in formula time.
+    Then words for a point at which the drift is not finite, if there is one."""
     low, high = np.array(equations.problem.low), np.array(equations.problem.high)
     axes = np.linspace(low, high, _POINTS).T
     point = np.meshgrid(*axes, indexing="ij", sparse=True)
     decay, speed = np.zeros((2, len(equations.regimes), len(axes)))
+    fault = ""
     for (k, row), corner in itertools.product(enumerate(equations.regimes), (low, high)):
         heard = equations.alone(list(corner), list(row))
         for axis, part in enumerate(equations.evaluate(equations.drifts, point, heard, list(row))):
             v = np.broadcast_to(part, (_POINTS,) * len(axes))
             if not np.isfinite(v).all():
                 at = axes[range(len(axes)), np.argwhere(~np.isfinite(v))[0]]
-                raise InputError(
+                fault = fault or (
                     f"The drift of {equations.species[axis]} is not finite at (x, y, z) = "
                     f"({at[0]:g}, {at[1]:g}, {at[2]:g}), as with a fractional power of a negative "
                     "number or a division by zero. Choose a --box without such points."
                 )
+            v = np.where(np.isfinite(v), v, np.nan)
             slope = np.diff(v, axis=axis) * (_POINTS - 1) / (high - low)[axis]
-            decay[k, axis] = max(decay[k, axis], -slope.min())
-            speed[k, axis] = max(speed[k, axis], np.abs(v).max())
-    return decay, speed
+            decay[k, axis] = np.fmax.reduce(-slope, None, initial=decay[k, axis])
+            speed[k, axis] = np.fmax.reduce(np.abs(v), None, initial=speed[k, axis])
+    return decay, speed, fault
+
+
+def check_finite(equations: Equations) -> None:
+    """For the paper's model, and for a grid. Particles of other drifts need not go everywhere."""
+    problem = equations.problem
+    if not has_box(problem):
+        return
+    odd = (equations.column(equations.regimes, "hill") % 2 == 1).any()
+    if problem.model == "hill" and problem.low[2] <= -1 and odd:
+        raise InputError("An odd --hill has a pole at z = −1. Keep --box above it.")
+    if fault := survey(equations)[2]:
+        raise InputError(fault)
 
 
 @functools.lru_cache(maxsize=64)
@@ -45,10 +60,7 @@ def longest_step(equations: Equations) -> float:
     problem, regimes = equations.problem, equations.regimes
     if not has_box(problem):
         return math.inf
-    odd = (equations.column(regimes, "hill") % 2 == 1).any()
-    if problem.model == "hill" and problem.low[2] <= -1 and odd:
-        raise InputError("An odd --hill has a pole at z = −1. Keep --box above it.")
-    decay, speed = survey(equations)
+    decay, speed, _ = survey(equations)
     width = np.subtract(problem.high, problem.low)
     noise = np.stack([equations.column(regimes, name) for name in NOISES], axis=1)
     rate = np.maximum.reduce([decay, speed / (2 * width), 2 * noise / width**2]).max(axis=1)

@@ -16,7 +16,7 @@ from ..model.problem import Problem, time_unit
 from ..model.survey import longest_step
 from ..model.timeline import settled_from
 from .pilot import Gap, Pilot
-from .sampling import Sampling
+from .sampling import Sampling, check_stability
 
 # Errors of the means and of the variances: what a chosen step meets, and what a given one may have.
 WANTED, TOLERATED = (1e-3, 1e-2), (0.02, 0.2)
@@ -40,6 +40,11 @@ class Choice:
             warnings.warn(doubt, AccuracyWarning, stacklevel=5)
 
 
+def longest_accurate(problem: Problem, sampling: Sampling) -> float:
+    """The step that a `Model` would be given, with the method of `sampling`."""
+    return _search(problem, sampling.replace(seed=0), problem.t_final / _FEWEST_STEPS, WANTED)[0].dt
+
+
 def choose(problem: Problem, sampling: Sampling, dtype: str) -> Choice:
     """What `sampling` was not given is free, and so is a dtype of "auto". The choice depends on
     neither the seed nor the runs, so shards and extensions share it."""
@@ -57,15 +62,13 @@ def _choose(problem: Problem, sampling: Sampling, given: frozenset[str], dtype: 
     free, doubts = "dt" not in given and not built_in, []
     if isinstance(problem.model, Model):
         sampling = best
-    gap = None
-    if not (
-        free
-        and (isinstance(problem.model, Model) or sampling.dt >= longest_step(equations_of(problem)))
-    ):
-        gap = _gap(problem, sampling, TOLERATED)
+    unbound = free and isinstance(problem.model, Model)
+    usable = not unbound and problem.t_final / sampling.dt <= limits.STEPS
+    gap = _gap(problem, sampling, TOLERATED) if usable else None
     if gap is None or (free and not _meets(gap, TOLERATED)):
         sampling, gap = _search(problem, best, problem.t_final / _FEWEST_STEPS, WANTED)
     elif not _meets(gap, TOLERATED):
+        check_stability(equations_of(problem), sampling.dt)
         doubts.append(_too_long(problem, sampling, gap))
     if gap.horizon < settled_from(problem):
         doubts.append(
@@ -117,8 +120,7 @@ def _search(
     problem: Problem, sampling: Sampling, longest: float, tolerances: tuple[float, float]
 ) -> tuple[Sampling, Gap]:
     """The longest of the steps 1, 0.5, 0.25, 0.1, … that meets the tolerances."""
-    longest, blown = min(longest, longest_step(equations_of(problem)) / 2), None
-    powers = itertools.count(math.floor(math.log10(longest)), -1)
+    powers, blown = itertools.count(math.floor(math.log10(longest)), -1), None
     for dt in (float(f"{k}e{power}") for power in powers for k in (5, 2.5, 1)):
         if dt > longest * (1 + 1e-9):
             continue

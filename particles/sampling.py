@@ -10,8 +10,8 @@ from ..base.validation import Positive, Validated, between, choice, listed, read
 from ..model.equations import Equations, equations_of
 from ..model.front import has_box
 from ..model.methods import METHODS
-from ..model.problem import Problem, time_unit
-from ..model.survey import longest_step
+from ..model.problem import Problem
+from ..model.survey import check_finite, longest_step
 from .origin import origin_of
 
 Neurons = Annotated[int, between(1, limits.NEURONS)]
@@ -37,8 +37,15 @@ class Stepping(Validated):
     reflection: Reflection = defaults.Stepping.reflection
 
     def check(self, problem: Problem) -> None:
-        if "dt" in self.model_fields_set or isinstance(problem.model, str):
-            check_step(equations_of(problem), self.dt)
+        """Other models than the paper's are judged by a pilot run, later."""
+        if built_in := isinstance(problem.model, str):
+            check_stability(equations_of(problem), self.dt)
+        steps = problem.t_final / self.dt
+        if steps > limits.STEPS and (built_in or "dt" in self.model_fields_set):
+            raise InputError(
+                f"--dt {self.dt:g} would take {steps:.3g} steps, and the limit is "
+                f"{limits.STEPS:.3g}. Raise --dt or lower --t-final."
+            )
 
     def sampling(self, **settings: Any) -> "Sampling":
         given = self.model_fields_set & Stepping.model_fields.keys()
@@ -96,18 +103,15 @@ class Sampling(Stepping):
         return range(self.runs * (i - 1) // n, self.runs * i // n)
 
 
-def check_step(equations: Equations, dt: float) -> None:
-    """Refuse a step that is unstable, or too short for the noise counter."""
+def check_stability(equations: Equations, dt: float) -> None:
+    """Refuse a step that is unstable anywhere in the box."""
     problem, longest = equations.problem, longest_step(equations)
+    if isinstance(problem.model, str):
+        check_finite(equations)
     if dt >= longest:
         names = {"K": "K", "alpha": "α", "D": "D"} if isinstance(problem.model, str) else {}
         values = "".join(f"{shown} = {getattr(problem, k):g}, " for k, shown in names.items())
         raise InputError(
             f"--dt {dt:g} is unstable for {values or 'this model with '}τ = {problem.tau:g} "
-            f"in this box: steps must be shorter than {longest:.2g} {time_unit(problem)}."
-        )
-    if problem.t_final / dt > limits.STEPS:
-        raise InputError(
-            f"--dt {dt:g} would take {problem.t_final / dt:.3g} steps, and the limit is "
-            f"{limits.STEPS:.3g}. Raise --dt or lower --t-final."
+            f"in this box: steps must be shorter than {longest:.2g} h."
         )

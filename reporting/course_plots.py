@@ -122,7 +122,7 @@ def several(
     name: str, caption: str, values: xr.DataArray, dim: str, engine: str, period: float
 ) -> Plot:
     """The first variable of some runs, populations or neurons."""
-    values = values.isel({dim: slice(_MOST_LINES)}, species=0)
+    values = values.isel({dim: slice(_MOST_LINES), "species": 0})
     prefix = {"run": "run ", "traced": "neuron "}.get(dim, "")
 
     def draw(axes: list[Any]) -> None:

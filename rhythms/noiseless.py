@@ -1,57 +1,87 @@
 """One noise-free neuron for each population, as an ordinary differential equation."""
 
+import contextlib
+import functools
+import math
+from collections.abc import Callable
+
 import numpy as np
 
-from ..formula.arithmetic import Array
+from ..base.errors import InputError
+from ..formula.arithmetic import Array, Point, Value, dot, maximum, minimum, where, wrapped
+from ..formula.graph import Program
+from ..formula.tracing import Untraceable, trace
 from ..model.equations import Equations
-from ..particles.reflection import Space
+from ..particles.reflection import Bounds, Space
+
+
+def _between(value: Value, bounds: Bounds) -> Value:
+    value = value if math.isinf(bounds.low) else maximum(value, bounds.low)
+    value = value if math.isinf(bounds.high) else minimum(value, bounds.high)
+    return wrapped(value, bounds.period) if bounds.period else value
+
+
+def _stopped(value: Value, drift: Value, bounds: Bounds) -> Value:
+    """A wall stops the drift that points through it."""
+    if math.isfinite(bounds.low):
+        drift = where(value <= bounds.low, maximum(drift, 0.0), drift)
+    return (
+        where(value >= bounds.high, minimum(drift, 0.0), drift)
+        if math.isfinite(bounds.high)
+        else drift
+    )
 
 
 class Noiseless:
     """A state is [population, species], flattened. Angles in it run on past their period."""
 
     def __init__(self, equations: Equations, table: Array, weights: Array) -> None:
-        self.equations, self.weights, self.space = equations, weights, Space(equations)
-        self.low, self.high, self._slide, _ = np.array(self.space.bounds).T
-        self._rows = [list(row) for row in table]
+        self.equations, self.space = equations, Space(equations)
+        self._rows, self._weights = [list(row) for row in table], weights.tolist()
 
-    def placed(self, state: Array) -> Array:
-        """[..., population, species], between the walls and on the circles."""
-        points = state.reshape(*state.shape[:-1], len(self._rows), -1).clip(self.low, self.high)
-        for axis in self.space.circles:
-            points[..., axis] %= self.equations.periods[axis]
-        return points
-
-    def _heard(self, points: Array, time: float) -> Array:
-        own = [
-            self.equations.alone(list(p), row, time)
-            for p, row in zip(points, self._rows, strict=True)
+    def placed(self, state: Point) -> list[Point]:
+        """Each population's neuron, between the walls and on the circles."""
+        size = len(self.space.bounds)
+        return [
+            [*map(_between, state[k : k + size], self.space.bounds)]
+            for k in range(0, len(state), size)
         ]
-        return np.asarray(self.weights @ np.array(own, float))
 
-    def _outputs(self, outputs: range, points: Array, time: float) -> Array:
-        each = zip(points, self._heard(points, time), self._rows, strict=True)
-        return np.array(
-            [self.equations.evaluate(outputs, list(p), list(h), row, time) for p, h, row in each],
-            float,
+    def outputs(self, outputs: range, time: Value, points: list[Point]) -> list[Point]:
+        equations = self.equations
+        own = [equations.alone(p, row, time) for p, row in zip(points, self._rows, strict=True)]
+        heard = (
+            [dot(weights, each) for each in zip(*own, strict=True)] for weights in self._weights
         )
+        return [
+            equations.evaluate(outputs, *each, time)
+            for each in zip(points, heard, self._rows, strict=True)
+        ]
 
-    def observables(self, time: float, points: Array) -> Array:
-        return self._outputs(self.equations.observed, points, time)
+    def _speeds(self, time: Value, *state: Value) -> list[Value]:
+        points, bounds, speeds = self.placed(state), self.space.bounds, []
+        for point, drift, row in zip(
+            points, self.outputs(self.equations.drifts, time, points), self._rows, strict=True
+        ):
+            if (k := self.space.oblique) is not None:
+                push = abs(drift[k] - _stopped(point[k], drift[k], bounds[k]))
+                drift = [v + own.slide * push for v, own in zip(drift, bounds, strict=True)]
+            speeds += [v * self.equations.rate(row) for v in map(_stopped, point, drift, bounds)]
+        return speeds
+
+    @functools.cached_property
+    def _program(self) -> Callable[[Point], Point]:
+        """As one formula, it is evaluated far sooner."""
+        names = [str(k) for k in range(1 + len(self._rows) * len(self.space.bounds))]
+        if self.equations.compiles:
+            with contextlib.suppress(Untraceable, InputError):  # it is not finite, or too large
+                return Program(
+                    trace(self._speeds, names), names, range(len(names) - 1), scalars=True
+                )
+        return lambda values: self._speeds(*values)
 
     def speed(self, time: float, state: Array) -> Array:
-        """A wall stops the drift that points through it."""
-        points = self.placed(state)
-        drift = self._outputs(self.equations.drifts, points, time)
-        if (axis := self.space.oblique) is not None:
-            drift += np.abs(drift * self._blocked(points, drift))[:, [axis]] * self._slide
-        drift[self._blocked(points, drift)] = 0
-        return np.asarray(drift.T * [self.equations.rate(row) for row in self._rows]).T.ravel()
-
-    def _blocked(self, points: Array, drift: Array) -> Array:
-        return np.asarray(
-            ((points <= self.low) & (drift < 0)) | ((points >= self.high) & (drift > 0))
-        )
+        return np.array(self._program([np.float64(time), *state]), float)
 
 
 def sizes_of(equations: Equations) -> Array:

@@ -14,8 +14,8 @@ from ..model import walls
 from ..model.equations import Equations, equations_of
 from ..model.moments import around, pooled
 from ..model.problem import Problem, save_interval, time_unit
-from ..model.timeline import saved_times, settled_from, switches
-from ..particles.choice import choose
+from ..model.timeline import saved_times, settled_from, switches, to_its_last_event
+from ..particles.choice import longest_accurate
 from ..particles.sampling import Sampling
 from ..runs import results
 from ..runs.job import Job
@@ -29,7 +29,7 @@ from .time_scales import time_scales_of
 
 _ROUGHER = 30  # the tolerance of the run that a solution is checked against
 _CYCLES = (16, 40, 100, 250)  # for which a rhythm is followed, until it has settled
-_MOST_SCOUTING = 400_000  # evaluations of the drift
+_MOST_SCOUTING, _USUAL_SCOUTING = 100_000, 3  # evaluations of the drift, and seconds
 _STALLED = 200_000  # evaluations that reach no further saved time
 _PILOTED = 4  # cycles
 
@@ -43,12 +43,16 @@ class _Solver:
         equations, problem = self.equations, self.equations.problem
         times, groups = saved_times(problem), len(equations.populations)
         states = [state := np.tile([variable.centre for variable in equations.variables], groups)]
+        regimes: dict[bytes, Noiseless] = {}
         for start, stop in itertools.pairwise(switches(problem)):
-            neurons = Noiseless(equations, equations.table((start + stop) / 2), equations.weights)
+            table = equations.table((start + stop) / 2)
+            neurons = regimes.setdefault(
+                table.tobytes(), Noiseless(equations, table, equations.weights)
+            )
             wanted = times[(times > start) & (times <= stop)]
             *found, state = self._piece(neurons, state, start, np.append(wanted, stop))
             states += found
-        return neurons.placed(np.array(states))
+        return np.array(neurons.placed(list(np.transpose(states)))).transpose(2, 0, 1)
 
     def _piece(self, neurons: Noiseless, state: Array, start: float, times: Array) -> list[Array]:
         from scipy.integrate import LSODA
@@ -81,56 +85,63 @@ class _Solver:
         return found
 
 
-def _two_courses(problem: Problem, tol: float) -> tuple[Array, Array, int]:
-    """A course and a rougher one, which also finds the sizes; and the evaluations of both."""
-    first = _Solver(problem, tol * _ROUGHER, guess := sizes_of(equations_of(problem)))
-    rough = first.course()
-    reached = np.abs(rough).max(axis=(0, 1))
-    second = _Solver(problem, tol, np.where(reached > 0, np.minimum(reached, guess), guess))
-    return second.course(), rough, first.calls + second.calls
+def _rough(problem: Problem, tol: float) -> tuple[Array, int]:
+    """The course that another is checked against, and the evaluations that it took."""
+    solver = _Solver(problem, tol * _ROUGHER, sizes_of(equations_of(problem)))
+    return solver.course(), solver.calls
+
+
+def _fine(problem: Problem, tol: float, rough: Array) -> Array:
+    reached, guess = np.abs(rough).max(axis=(0, 1)), sizes_of(equations_of(problem))
+    return _Solver(problem, tol, np.where(reached > 0, np.minimum(reached, guess), guess)).course()
 
 
 def _lasting(problem: Problem, settings: Following) -> tuple[Rhythm, float]:
-    """The rhythm that the neuron ends in, however long after the final time; and a first guess."""
-    events = [change.at for change in problem.changes] + [shift.at for shift in problem.shifts]
-    end = max(problem.t_final, 1.01 * max(events, default=0))
-    whole, axis = problem.replace(t_final=end, save_every=end), axis_of(problem, settings.variable)
-    scales, found = time_scales_of(whole, axis), Rhythm()
-    for cycles in _CYCLES:
-        try:
-            longer = whole.replace(
-                t_final=settled_from(whole) + cycles * scales.longest,
-                save_every=scales.interval / 2,
-            )
-            *courses, calls = _two_courses(longer, settings.tol)
-        except (InputError, SimulationError):
-            break
-        a, b = (
-            rhythms_of(Recording(longer, saved_times(longer), c[None], 0 * c[None], axis=axis))[
-                0
-            ].rhythm
-            for c in courses
+    """The rhythm that the neuron ends in, however long after the final time; and a time by which
+    it has been through a few cycles."""
+    whole, axis = to_its_last_event(problem), axis_of(problem, settings.variable)
+    scales, start = time_scales_of(whole, axis), settled_from(whole)
+
+    def rhythm(course: Array) -> Rhythm:
+        recording = Recording(
+            longer, saved_times(longer), course[None], 0 * course[None], axis=axis
         )
-        found = checked(a, (a, b), 1.0, problem.light_period)
-        exact = found.verdict != SUSTAINED or found["period_error"] < 1e-4 * found["period"]
-        if (found.verdict != UNDECIDED and exact) or calls > _MOST_SCOUTING / 2.5:
-            break
-    return found, settled_from(whole) + _PILOTED * scales.longest
+        return rhythms_of(recording)[0].rhythm
+
+    try:
+        for cycles in _CYCLES:
+            longer = whole.replace(
+                t_final=start + cycles * scales.longest, save_every=scales.interval / 2
+            )
+            rough, calls = _rough(longer, settings.tol)
+            first = rhythm(rough)
+            exact = first.verdict != SUSTAINED or first["period_error"] < 1e-4 * first["period"]
+            if (first.verdict != UNDECIDED and exact) or calls > _MOST_SCOUTING:
+                break
+        found = rhythm(_fine(longer, settings.tol, rough))
+        found = checked(found, (found, first), 1.0, problem.light_period)
+    except (InputError, SimulationError):  # the course up to the final time stands
+        found = Rhythm()
+    return found, start + _PILOTED * scales.longest
 
 
 def _step(problem: Problem, length: float) -> float:
-    """That particles would be given. NaN if none will do."""
+    """That particles need with Heun's method. NaN if none will do."""
     for end in (max(length, problem.t_final), problem.t_final):
         try:
-            return choose(problem.replace(t_final=end, save_every=end), Sampling(), "float64").dt
+            return longest_accurate(
+                problem.replace(t_final=end, save_every=end), Sampling(method="heun")
+            )
         except (InputError, SimulationError):
             continue
     return math.nan
 
 
 def _observables(equations: Equations, times: Array, course: Array) -> Array:
-    found = [
-        Noiseless(equations, equations.table(time), equations.weights).observables(time, points)
+    found: list[Any] = [
+        Noiseless(equations, equations.table(time), equations.weights).outputs(
+            equations.observed, time, [*map(list, points)]
+        )
         for time, points in zip(times, course, strict=True)
     ]
     if not (finite := np.isfinite(found).all(axis=(0, 1))).all():
@@ -152,7 +163,8 @@ def _is_held(equations: Equations, wall: walls.Wall, times: Array, course: Array
 
 def compute(problem: Problem, settings: Following, _job: Job) -> xr.Dataset:
     equations, times, dims = equations_of(problem), saved_times(problem), ("time", "species")
-    course, rough, _ = _two_courses(problem, settings.tol)
+    rough, _ = _rough(problem, settings.tol)
+    course = _fine(problem, settings.tol, rough)
     rhythm, length = _lasting(problem, settings)
     gaps = np.abs(around(course - rough, equations.periods)).max(axis=1)
     floor = settings.tol * np.abs(course).max(axis=(0, 1))
@@ -181,6 +193,6 @@ def needs_of(problem: Problem, settings: Following, _job: Job) -> Needs:
     size = 8.0 * len(saved_times(problem)) * len(equations.species) * len(equations.populations)
 
     def seconds() -> float:
-        return seconds_of(lambda: _two_courses(problem, settings.tol * _ROUGHER)) + 5
+        return 3 * seconds_of(lambda: _rough(problem, settings.tol)) + _USUAL_SCOUTING
 
     return Needs(0, 20 * size, 3 * size + 1e5, seconds, "Raise --save-every.", "cpu")

@@ -8,8 +8,8 @@ from ..base.parsing import round_down
 from ..model.equations import equations_of
 from ..model.problem import Problem
 from ..model.survey import longest_step
-from ..model.timeline import settled_from
-from ..particles.choice import choose
+from ..model.timeline import settled_from, to_its_last_event
+from ..particles.choice import longest_accurate
 from .settings import Sweeping, axis_of
 from .time_scales import time_scales_of
 
@@ -30,9 +30,7 @@ class Plan:
 
 
 def plan_for(settings: Sweeping, problem: Problem) -> Plan:
-    events = [change.at for change in problem.changes] + [shift.at for shift in problem.shifts]
-    events_over = max(settings.t_max or 1.01 * max(events, default=0), problem.t_final)
-    whole = problem.replace(t_final=events_over, save_every=events_over)
+    whole = to_its_last_event(problem, settings.t_max)
     scales, start = time_scales_of(whole, axis_of(problem, settings.variable)), settled_from(whole)
     usual = min(max(_USUAL_HOURS, _FEWEST_CYCLES * scales.longest), _MOST_CYCLES * scales.longest)
     # The default final time of 1 h says nothing, and may be thousands of cycles.
@@ -41,9 +39,12 @@ def plan_for(settings: Sweeping, problem: Problem) -> Plan:
     piloted = problem.replace(
         t_final=min(hours, start + _PILOTED * scales.longest), save_every=hours
     )
-    if math.isinf(unstable := longest_step(equations_of(whole))):
-        unstable = 1.25 * choose(piloted, settings.ensemble(None), "float64").dt
-    dt = settings.dt or round_down(min(unstable / 2.5, scales.shortest / _STEPS_PER_CYCLE))
+    unstable, wanted = longest_step(equations_of(whole)), scales.shortest / _STEPS_PER_CYCLE
+    # A box may have corners that are far stiffer than any state that a user's drift visits.
+    doubtful = unstable / 2.5 < wanted and not isinstance(problem.model, str)
+    if settings.engine == "particles" and (doubtful or math.isinf(unstable)):
+        unstable = 1.25 * longest_accurate(piloted, settings.ensemble(None))
+    dt = settings.dt or round_down(min(unstable / 2.5, wanted))
     steps = max(1, round(scales.interval / (2 * dt)), math.ceil(hours / _MOST_SAVES / (2 * dt)))
     interval = problem.save_every or float(f"{2 * dt * steps:.12g}")
     shortest = min(max(least, start + _SHORTEST * scales.longest), hours)

@@ -16,7 +16,7 @@ from ..model.moments import pooled
 from ..model.problem import Problem, is_lit, save_interval
 from ..model.walls import most_held
 from ..particles.choice import choose
-from ..particles.sampling import check_step
+from ..particles.sampling import check_stability
 from ..runs.checkpoint import State
 from ..runs.job import Job
 from .measures import DAMPED, UNDECIDED, Rhythm
@@ -78,7 +78,9 @@ def _finer_saves(plan: Plan) -> Plan | None:
 
 def _by_particles(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> _Attempt:
     """Each network runs beside a copy with twice the step. Runs grow until they are long enough."""
-    check_step(equations_of(plan.problem), plan.dt)
+    settings.ensemble(plan.dt).check(plan.problem)
+    if plan.dt >= plan.unstable:
+        check_stability(equations_of(plan.problem), plan.dt)
     dt = 2 * plan.dt if 2 * plan.dt < plan.unstable else plan.dt
     axis, dtype = axis_of(plan.problem, settings.variable), job.hardware.precision("auto")
     if dtype == "auto" and not isinstance(plan.problem.model, str):

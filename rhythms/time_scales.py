@@ -39,7 +39,10 @@ def _path(equations: Equations, row: Array, axis: int) -> tuple[Array, Array, bo
 
     # Off the mean, which may be a state of rest that is unstable.
     start = np.array([v.centre + v.sd for v in equations.variables]) + sizes / 499
-    start, circle = start.clip(neuron.low, neuron.high), equations.periods[axis] or math.inf
+    start, circle = (
+        start.clip(equations.problem.low, equations.problem.high),
+        equations.periods[axis] or math.inf,
+    )
     end = 1e9 * min(longest_step(equations), 1e15)
     solver = LSODA(speed, 0, start, end, rtol=1e-6, atol=2e-10 * sizes)
     times, states, turns, fastest, rising = [0.0], [start], 0, 0 * sizes, None

@@ -15,7 +15,7 @@ from types import SimpleNamespace
 
 import torch
 import triton
-from test_any_model import RICH as ANY
+from rich_model import RICH as ANY
 from triton.backends.compiler import GPUTarget
 from triton.runtime.jit import JITFunction
 

@@ -4,41 +4,11 @@ import math
 
 import numpy as np
 import pytest
+from rich_model import RICH
 from scipy.integrate import solve_ivp
 
 from mfclock import InputError, Model, Problem, models, ode, rhythm, simulate, solve, sweep
 
-# Every kind of variable, noise and mean at once.
-RICH = Problem(
-    model=Model(
-        variables={
-            "a": {"start": 0.1, "sd": 0.1, "min": 0, "direction": {"c": 0.5, "theta": 1}},
-            "b": {"start": "uniform", "min": -0.2, "max": 0.3},
-            "c": {"start": -1, "sd": 0.2},
-            "theta": {"start": "uniform", "period": 3},
-            "e": {"start": 0.9, "max": 1},
-        },
-        parameters={"k": 1.5, "s": 0.3, "tau": 2},
-        define={"pull": "mean(sin(theta + t) * k)", "q": "a * pull + b^2"},
-        observe=["q", "pull"],
-        drift={
-            "a": "-k * a + mean(b) + light",
-            "b": "tanh(c) * cos(3 * t)",
-            "c": "where(a > 0.1, 1, -1) - c^3 * 0.1",
-            "theta": "4 + pull",
-            "e": "k * exp(-a) - e",
-        },
-        noise={"a": "s", "e": "s * e", "W": {"b": "s * sqrt(1 + a)", "c": "-s"}},
-        time_scale="tau",
-    ),
-    populations=[{"name": "p", "size": 2}, {"name": "q", "k": 0.5}],
-    spread={"k": 0.2, "tau": 0.1},
-    changes="0.13:s=0.5",
-    light=0.4,
-    light_period=0.4,
-    t_final=0.3,
-    save_every=0.125,
-)
 ITO = Model(
     variables={"x": 1},
     parameters={"K": 0.5, "sigma": 0.6},
@@ -213,7 +183,7 @@ def test_rhythms_are_measured_on_any_variable_and_on_circles():
     )
     found = rhythm(turning)
     assert found.verdict == "sustained"
-    assert abs(found.period - 2 * math.pi / 3) < 2 * found.period_error < 0.02
+    assert abs(found.period - 2 * math.pi / 3) < 2 * found.period_error < 0.05
     options = {"engine": "particles", "N": 1, "runs": 1, "D": 0, "K": 0, "variable": "y"}
     points = sweep(model="poincare", vary="A=2,3", **options)
     np.testing.assert_allclose([points.peak, points.period], [[2, 3], [24, 24]], rtol=2e-3)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mfclock import AccuracyWarning, Model, SimulationError, simulate
+from mfclock import AccuracyWarning, InputError, Model, SimulationError, simulate
 
 ONE = {"N": 1, "runs": 1}
 QUIET = {"D": 0, "init_var": 0, **ONE}
@@ -68,5 +68,12 @@ def test_a_brief_pulse_is_not_stepped_over():
 
 
 def test_a_model_that_blows_up_says_when():
-    with pytest.raises(SimulationError, match=r"blew up before 1\.0"):
+    with pytest.raises(SimulationError, match="blew up before 1 h"):
         simulate(model=Model(variables={"x": 1}, drift={"x": "x^2"}), t_final=2, **ONE)
+
+
+def test_states_that_are_never_visited_do_not_set_the_step():
+    settings = {"model": lambda x, y, z, mean, p: (x - x**3, 0, 0), "box": "-1e3,1e3", **QUIET}
+    assert simulate(**settings).attrs["dt"] == 0.01
+    with pytest.raises(InputError, match="unstable"):
+        simulate(init_mean=100, dt=0.01, **settings)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from test_any_model import RICH
+from rich_model import RICH
 
 from mfclock import InputError, Model, Problem, load, merge, ode, rerun, simulate
 from mfclock.model.equations import equations_of
