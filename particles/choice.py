@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base import defaults, limits
-from ..base.errors import AccuracyWarning, InputError, SimulationError
+from ..base.errors import AccuracyWarning, SimulationError
 from ..model.equations import equations_of
 from ..model.model import Model
 from ..model.problem import Problem, time_unit
@@ -20,8 +20,9 @@ from .sampling import Sampling, check_stability
 
 # Errors of the means and of the variances: what a chosen step meets, and what a given one may have.
 WANTED, TOLERATED = (1e-3, 1e-2), (0.02, 0.2)
+_UNSEEN = 20  # times the tolerance: the most that sampling noise may hide
 _HARMLESS_ROUNDING = 1e-5
-_FEWEST_STEPS = 100
+_FEWEST_STEPS, _MOST_STEPS = 100, 5e7  # of a run whose step is chosen
 _NEURON_STEPS = (1e6, 3e7)  # of a first pilot, and of a second if sampling noise leaves doubt
 _NEURONS = ((64, 512), (64, 16_384))
 _SAFE_SHARE = {"euler": 0.01, "heun": 0.05}  # of the longest stable step of the paper's model
@@ -124,19 +125,23 @@ def _search(
     for dt in (float(f"{k}e{power}") for power in powers for k in (5, 2.5, 1)):
         if dt > longest * (1 + 1e-9):
             continue
-        if problem.t_final / dt > limits.STEPS:
+        if problem.t_final / dt > _MOST_STEPS:
             break
         gap = _gap(problem, sampling.replace(dt=dt), tolerances)
         if blown is not None and gap.blow_up is None and gap.horizon < blown:
             break
-        if _meets(gap, tolerances):
+        if (
+            _meets(gap, tolerances)
+            and np.less_equal(gap.possible, _UNSEEN * np.array(tolerances)).all()
+        ):
             return sampling.replace(dt=dt), gap
         blown = gap.blow_up
     unit = time_unit(problem)
     if blown is None:
-        raise InputError(
-            f"The model needs steps shorter than {dt:g} {unit}, and {limits.STEPS:.3g} steps are "
-            "the limit. Lower --t-final."
+        raise SimulationError(
+            f"No step above {dt:g} {unit} is accurate for this model, and shorter ones would be over "
+            f"{_MOST_STEPS:.0e} in number. Check it for a jump or a very fast rate. Lower --t-final, "
+            "or give --dt yourself."
         )
     raise SimulationError(
         f"The network blew up before {blown:.3g} {unit}, at all steps above {dt:g} {unit}. "
@@ -156,11 +161,12 @@ def _errors(gap: Gap) -> str:
 def _too_long(problem: Problem, sampling: Sampling, gap: Gap) -> str:
     """Words for a step that was given. One that blows the network up is an error."""
     try:
-        remedy = (
-            f"Use --dt {_search(problem, sampling, sampling.dt / 2, TOLERATED)[0].dt:g} or less."
-        )
-    except InputError:
-        remedy = "Lower --dt."
+        shorter, _ = _search(problem, sampling, sampling.dt / 2, TOLERATED)
+        remedy = f"Use --dt {shorter.dt:g} or less."
+    except SimulationError as error:
+        if gap.blow_up is not None:
+            raise
+        remedy = str(error)
     if gap.blow_up is not None:
         raise SimulationError(
             f"The network blew up before {gap.blow_up:.3g} {time_unit(problem)} in a pilot run "

@@ -6,6 +6,7 @@ import xarray as xr
 
 import mfclock
 from mfclock import InputError, Problem, SimulationError, simulate
+from mfclock.particles import choice
 
 EVERYTHING = Problem(
     hill=9.5,
@@ -166,9 +167,12 @@ def test_an_unstable_step_is_refused_with_the_longest_stable_one():
 
 
 @pytest.mark.parametrize("backend", ["numba", "torch"])
-def test_reflection_never_hides_a_blow_up(backend):
+def test_reflection_never_hides_a_blow_up(backend, monkeypatch):
+    """Even if the pilot run has missed it."""
+    monkeypatch.setattr(choice, "_choose", lambda *_: choice.Choice(0.01, "euler", "float32"))
+
     def spike(x, y, z, mean, p):
         return 1e9 * (abs(x - 1.06) < 0.01), 0, 0
 
     with pytest.raises(SimulationError, match="blew up"):
-        simulate(model=spike, backend=backend, runs=1)
+        simulate(model=spike, backend=backend, runs=1, dt=0.01)
