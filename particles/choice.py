@@ -139,9 +139,9 @@ def _search(
     unit = time_unit(problem)
     if blown is None:
         raise SimulationError(
-            f"No step above {dt:g} {unit} is accurate for this model, and shorter ones would be over "
-            f"{_MOST_STEPS:.0e} in number. Check it for a jump or a very fast rate. Lower --t-final, "
-            "or give --dt yourself."
+            f"No step above {dt:g} {unit} is accurate for this model, and shorter ones would be "
+            f"over {_MOST_STEPS:.0e} in number. Check it for a jump or a very fast rate. Lower "
+            "--t-final, or give --dt yourself."
         )
     raise SimulationError(
         f"The network blew up before {blown:.3g} {unit}, at all steps above {dt:g} {unit}. "
