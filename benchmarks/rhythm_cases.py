@@ -99,7 +99,8 @@ def _forced(random, inside):
     truth = {"verdict": "sustained" if inside else "beat", "peak": x.max(), "trough": x.min()}
     turns = np.unwrap(np.arctan2(y, x))[::400] / (2 * math.pi)
     truth |= {"period": day / np.polyfit(np.arange(len(turns)), turns, 1)[0]}
-    assert inside == (abs(truth["period"] / day - 1) < 1e-4)
+    if inside != (abs(truth["period"] / day - 1) < 1e-4):  # Adler's width is only a first guess
+        return _forced(random, inside)
     truth["entrainment"] = "entrained" if inside else "not entrained"
     settings = {"parameters": p, "init_mean": start, "light": light, "light_period": day}
     return Case("in the tongue" if inside else "outside it", landau, settings, truth)
