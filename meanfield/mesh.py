@@ -11,7 +11,7 @@ from ..base.errors import InputError
 from ..base.validation import Positive, Validated, between, choice, listed
 from ..model.problem import Problem
 from .equations import on_grid
-from .fluxes import ORDERS
+from .fluxes import SCHEMES
 from .grid import FEWEST_CELLS, Grid
 from .pilot import pilot
 
@@ -31,7 +31,7 @@ def _cells(value: Any) -> tuple[int, ...]:
     return found * (3 // len(found))
 
 
-SchemeName = Annotated[str, choice(*ORDERS)]
+SchemeName = Annotated[str, choice(*SCHEMES)]
 Cells = Annotated[tuple[int, ...], BeforeValidator(_cells)]
 
 

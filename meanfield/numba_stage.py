@@ -167,7 +167,7 @@ class StageWriter:
         code, geometry = self.code, self.geometry
         zero = code.constant(0, target.kind)
         totals = {axis: code.variable(zero, self.width) for axis in self.coupled}
-        dx = 2 * row[self.scheme.row_length - 1]
+        dx = 2 * Row.unpack(row.row(self.scheme.row_length)).half_dx
         with code.loop(0, self.ny + 1) as ahead:
             with code.when(ahead < self.ny):
                 update(ahead)

@@ -8,6 +8,10 @@ from ..formula.arithmetic import Value, dot, maximum, minimum, where
 Cells: TypeAlias = Sequence[Value]
 
 
+def constant(behind: Value, own: Value, ahead: Value) -> Value:
+    return own
+
+
 def limited(behind: Value, own: Value, ahead: Value) -> Value:
     """A cell's value at its face ahead: the centred slope, or minmod (θ = 2) if that would make
     either face negative. In just that case minmod reduces to the slope towards the lower side."""
@@ -24,6 +28,11 @@ def centred(c: Cells) -> Value:
 def upwind_bias(c: Cells) -> Value:
     """What `centred` exceeds the fifth-order value from the left by: a fifth difference."""
     return dot((10 / 60, -5 / 60, 1 / 60), (c[3] - c[2], c[4] - c[1], c[5] - c[0]))
+
+
+def two_point(c: Cells) -> Value:
+    """The gradient times the cell width, to second order."""
+    return c[3] - c[2]
 
 
 def difference(c: Cells) -> Value:

@@ -18,7 +18,7 @@ from .classes import Classes
 from .course import follow
 from .equations import on_grid
 from .evolution import state_bytes
-from .fluxes import ORDERS, Scheme
+from .fluxes import SCHEMES, Scheme
 from .mesh import REFINEMENT, Solving
 from .pilot import pilot
 from .trial import seconds_on, trial_of
@@ -83,7 +83,7 @@ def run_solver(
 ) -> xr.Dataset:
     """Solve, and refine until the error of the means is within the tolerance, if there is one.
     Given a number of refinements, report the error that is left after so many."""
-    asked, order = settings, min(ORDERS[settings.scheme], 4)
+    asked, order = settings, min(SCHEMES[settings.scheme].order, 4)
     for attempt in itertools.count():
         part = job.part(attempt)
         result = follow(problem, settings, part.part("main"))

@@ -12,7 +12,7 @@ from ..formula.arithmetic import Array, Point, Value
 from ..kernels.triton_source import complete, current_device, function_source, launch_options
 from ..runs.hardware import Platform
 from . import geometry
-from .fluxes import Row, Scheme, Stencil
+from .fluxes import STENCIL_LENGTH, Row, Scheme, Stencil
 from .geometry import MARGIN
 from .grid import Grid
 from .interface import STAGES, Steps
@@ -25,8 +25,7 @@ BLOCK = 256
 def kernel_module(scheme: Scheme) -> ModuleType:
     def flux(axis: int, *v: Value, mean: Point, row: Point) -> list[Value]:
         numbers = Row.unpack(row)
-        stencil = Stencil(v[:6], v[6:12], v[12:18], v[18], v[19:22], v[22], mean)
-        return [scheme.flux(axis, stencil, numbers) * numbers.rates[axis]]
+        return [scheme.flux(axis, Stencil.unpack(v, mean), numbers) * numbers.rates[axis]]
 
     constants = {
         name: getattr(geometry, name) for name in ("MARGIN", "CENTRE", "FACE", "OPEN", "WALL")
@@ -34,7 +33,11 @@ def kernel_module(scheme: Scheme) -> ModuleType:
     constants |= {"BLOCK": BLOCK, "ROW": scheme.row_length, "TILTED": not scheme.positive}
     functions = [
         function_source(
-            f"flux{axis}", functools.partial(flux, axis), 23, mean=3, row=scheme.row_length
+            f"flux{axis}",
+            functools.partial(flux, axis),
+            STENCIL_LENGTH,
+            mean=3,
+            row=scheme.row_length,
         )
         for axis in range(3)
     ]
