@@ -63,11 +63,11 @@ class Stepper:
         return len(self.formula.shared.outputs)
 
     @property
-    def identity(self) -> tuple[object, ...]:
+    def identity(self) -> str:
         """Equal for steppers that can share a compiled kernel."""
         e = self.equations
         shape = len(e.neuron_inputs), e.terms, e.means, e.observed, (e.periods > 0).tolist()
-        return self.formula.own.model_dump_json(), shape, self.method, self.symmetrized
+        return repr((self.formula.own.model_dump_json(), shape, self.method, self.symmetrized))
 
     def rows(self, table: Array, times: Array, step: float, substeps: int = 1) -> Array:
         """What the neurons of a population share: [time, population, entry].
