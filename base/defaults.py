@@ -27,7 +27,7 @@ class Mc(Stepping):
 
 
 class Solve:
-    scheme, window, classes, bins = "upwind2", "fit", 7, Mc.bins
+    scheme, window, classes, bins = "auto", "fit", 7, Mc.bins
 
 
 class Chaos(Stepping):
@@ -35,7 +35,7 @@ class Chaos(Stepping):
 
 
 class Convergence:
-    engine, scheme, cells = "meanfield", Solve.scheme, (24, 48, 96)
+    engine, scheme, cells = "meanfield", "upwind2", (24, 48, 96)
     dt, N, runs = (0.025, 0.05, 0.1, 0.2), 10_000, 20
     seed, method, reflection = Stepping.seed, Stepping.method, Stepping.reflection
 
@@ -43,7 +43,7 @@ class Convergence:
 class Sweep:
     """Long runs want Heun's method, since Euler's adds a growth that moves the onset."""
 
-    engine, scheme, tol, N, runs = "meanfield", "upwind5", 0.01, 10_000, 4
+    engine, scheme, tol, N, runs = "meanfield", Solve.scheme, 0.01, 10_000, 4
     seed, method, reflection = Stepping.seed, "heun", Stepping.reflection
 
 

@@ -44,6 +44,7 @@ class Command(Generic[Settings]):
     distributes: bool = True
     check: Callable[[Settings, Problem], None] = lambda _settings, _problem: None
     former_defaults: Mapping[str, Any] = field(default_factory=dict)  # which --resume still takes
+    settled: Callable[[Settings, Problem, Mapping[str, Any]], Settings] = lambda own, *_: own
     ensemble: Callable[[Settings], "Sampling"] | None = None  # whose step a pilot run settles
 
     def parse(
@@ -77,6 +78,7 @@ class Command(Generic[Settings]):
         given = settings.model_fields_set
         former = {k: v for k, v in self.former_defaults.items() if stored.get(k) == v}
         settings = settings.replace(**{k: v for k, v in former.items() if k not in given})
+        settings = self.settled(settings, problem, stored)
         if self.ensemble is None:
             return settings, hardware, ""
         from ..particles.choice import choose
@@ -136,5 +138,5 @@ class Command(Generic[Settings]):
 
     def given(self, arguments: Mapping[str, Any]) -> "xr.Dataset":
         """Run with the arguments of the command's public function."""
-        own = {name: arguments[name] for name in self.settings.model_fields}
+        own = {name: arguments[name] for name in self.settings.model_fields if name in arguments}
         return self(arguments["problem"], own | arguments["keywords"])

@@ -27,6 +27,7 @@ MC = Command(
     lambda _: "float32",
     may_grow=("runs", "t_final"),
     check=Sampling.check,
+    settled=Sampling.settled,
     ensemble=lambda sampling: sampling,
 )
 

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Unpack
 
 from ..base import defaults
-from ..meanfield.mesh import Solving
+from ..limit.settings import Solving
 from ..model.problem import Problem
 from .command import Command, Work
 from .keywords import Count, Keywords, Number, Numbers
@@ -13,13 +13,13 @@ if TYPE_CHECKING:
 
 
 def _work() -> Work[Solving]:
-    from ..meanfield import solver
+    from ..limit import solver
 
     return Work(solver.needs_of, solver.compute)
 
 
 SOLVE = Command(
-    "solve", Solving, _work, may_grow=("t_final",), distributes=False, check=Solving.check
+    "solve", Solving, _work, may_grow=("t_final",), distributes=False, check=Solving.check, former_defaults={"scheme": "upwind2"}
 )
 
 
@@ -36,22 +36,24 @@ def solve(
     density_at: Numbers = (),
     **keywords: Unpack[Keywords],
 ) -> "xr.Dataset":
-    """Solve the mean-field equation by finite volumes, and estimate the error.
+    """Find the mean-field limit, and estimate its error.
 
     Args:
         problem: What to simulate. By default the paper's Table 1.
-        scheme: "upwind1", "upwind2" or "upwind5".
+        scheme: "upwind1", "upwind2" or "upwind5" on a grid, or "particles". "auto" takes what
+            meets the tolerance soonest.
         cells: On each axis, as 96 or (96, 64, 64). By default chosen for the problem.
         window: "fit" follows the mass, and "box" is the whole box.
-        classes: Quadrature classes for a spread of τ.
-        tol: Refine until the error of the means is this small.
+        classes: Quadrature classes for each parameter with a spread.
+        tol: Refine until the error of the means is this small. By default a two-thousandth of each
+            variable's range is sought, for as long as that is affordable.
         estimate: Estimate the error.
         bins: On each axis of the saved densities.
         density_at: Times at which the whole density is saved.
         **keywords: Settings of the problem, and how to run: out, force, resume, device and so on.
 
     Example:
-        >>> limit = mfclock.solve(scheme="upwind5", tol=1e-3)
+        >>> limit = mfclock.solve(tol=1e-3)
         >>> round(float(limit.means[-1, 0]), 2)
         1.06
     """

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..model.scout import scout
 from ..runs.hardware import Platform
 from .classes import Classes
 from .fluxes import Scheme
@@ -28,13 +29,18 @@ def backend_for(scheme: Scheme, grid: Grid, classes: int, platform: Platform) ->
 
 def gap_to_reference(scheme: Scheme, platform: Platform) -> float:
     """How far two steps of a rough density end from the CPU's torch result, relative to it."""
-    problem, classes, ends = scheme.equations.problem, Classes(scheme.equations, 2), []
-    grid = Grid.covering(problem, np.reshape(problem.box, (3, 2)).tolist(), (11, 6, 5))
-    density = np.random.default_rng(0).random((classes.count, 5, 6, 11)) ** 4
+    equations, classes, ends = scheme.equations, Classes(scheme.equations, 2), []
+    seen, spans = scout(equations.problem), []
+    for variable, span in zip(equations.variables, seen.spans, strict=True):
+        spans.append(variable.span if np.isfinite(variable.span).all() else span)
+    grid = Grid.covering(equations.variables, spans, (11, 6, 5))
+    density = np.random.default_rng(0).random((classes.count, *grid.shape)) ** 4
     density /= density.sum(axis=(1, 2, 3), keepdims=True) * grid.volume
-    rows, sizes = classes.rows(0, grid, np.ones(3)), StepSize(scheme, grid)
-    rest = np.zeros((classes.count, 3))
-    steps = Steps(2, sizes.longest(rows, sizes.around(rest, np.inf)), rows, classes.coupling, rest)
+    times = np.linspace(0.3, 0.7, 7 if equations.timed else 1) * seen.step
+    rows, sizes = classes.rows(classes.table(0), times, grid, seen.speeds), StepSize(scheme, grid, seen)
+    heard = np.tile(seen.heard, (classes.count, 1))
+    length = min(sizes.longest(rows, heard, sizes.around(heard, 32))[0], seen.step)
+    steps = Steps(2, length, rows, classes.coupling, 0 * heard)
     for each in (platform, replace(platform, devices=("cpu",), backend="torch")):
         backend = backend_for(scheme, grid, classes.count, each)
         backend.load(density)

@@ -8,45 +8,57 @@ import numpy as np
 import xarray as xr
 
 from ..formula.arithmetic import Array
-from ..model.goodwin import SPECIES
-from ..model.moments import pooled
+from ..model.binning import Binning, free_axes, spanning
+from ..model.moments import of_resultant, pooled
 from ..model.problem import Problem
 from ..model.timeline import saved_times, switches
-from ..model.walls import most_held
+from ..model.walls import most_held, walls_of
 from ..runs import results
 from ..runs.checkpoint import State
 from ..runs.job import Job
 from ..runs.progress import progress_bar
+from ..runs.saving import Saving
 from .evolution import Evolution
 from .grid import Grid
 from .held import held_mass
-from .mesh import Solving
+from .mesh import Mesh
 from .trial import trial_of
 
 # Of the times so far, and their means and variances [time, population, species].
 Enough: TypeAlias = Callable[[Array, Array, Array], bool]
+_BEYOND_THE_BINS = 1e-6  # mass
 
 
-def start(problem: Problem, settings: Solving, job: Job) -> Evolution:
-    return Evolution(problem, settings, job.use(trial_of(problem, settings)))
+class Overworked(Exception):
+    """A solution has taken more cell-steps than it was allowed."""
+
+
+def start(problem: Problem, mesh: Mesh, job: Job) -> Evolution:
+    return Evolution(problem, mesh, job.use(trial_of(problem, mesh)))
 
 
 def follow(
-    problem: Problem, settings: Solving, job: Job, enough: Enough | None = None
+    problem: Problem,
+    mesh: Mesh,
+    saving: Saving,
+    job: Job,
+    enough: Enough | None = None,
+    most_work: float = np.inf,
 ) -> xr.Dataset:
     """Solve once, without an error estimate. `enough` may end the run early."""
-    evolution, times = start(problem, settings, job), saved_times(problem)
-    stops = np.unique([*times, *switches(problem), *settings.density_at]).tolist()
+    evolution, times = start(problem, mesh, job), saved_times(problem)
+    stops = np.unique([*times, *switches(problem), *saving.density_at]).tolist()
     saves = {time: index for index, time in enumerate(times.tolist())}
     if record := job.slot.restore():
         evolution.restore(record)
-    populations = len(evolution.scheme.equations.populations)
-    record = _blank(len(times), populations, settings.bins) | (record or {})
+    free = () if record and "extremes" not in record else free_axes(problem, saving.bins)
+    binning = Binning(evolution.scheme.equations, saving.bins, free)
+    record = _blank(evolution, len(times), binning, saving) | (record or {})
 
     def snapshot() -> State:
         return {**record, **evolution.snapshot()}
 
-    label = f"{settings.scheme} on {'×'.join(map(str, settings.cells_for(problem)))} cells"
+    label = f"{mesh.scheme} on {'×'.join(map(str, mesh.cells_for(problem)))} cells"
     with progress_bar(label, problem.t_final, show=job.progress) as progress:
         shown = 0.0
 
@@ -55,64 +67,98 @@ def follow(
             job.slot.offer(snapshot)
             progress(evolution.time - shown)
             shown = evolution.time
+            if evolution.work > most_work:
+                raise Overworked
 
         position = record["position"]  # stops passed, and times saved
         while position[0] < len(stops):
             time = stops[position[0]]
             evolution.advance(time, pause)
             position[0] += 1
-            if time in settings.density_at:
-                _keep_density(evolution, record, settings.density_at.index(time))
+            if time in saving.density_at:
+                _keep_density(evolution, record, saving.density_at.index(time))
             if time in saves:
-                _measure(evolution, record, saves[time], settings.bins)
+                _measure(evolution, record, saves[time])
+                _bin(evolution, record, saves[time], binning)
                 position[1] = saved = saves[time] + 1
                 if enough and enough(
                     times[:saved], record["means"][:saved], record["variances"][:saved]
                 ):
                     position[0] = len(stops)
     job.slot.keep(snapshot())
-    result = _labelled(evolution, record, times, settings).isel(time=slice(position[1]))
-    cells = np.array(settings.cells_for(problem))
-    extra = evolution.platform.provenance() | most_held(record["held"][: position[1]], problem)
-    return result.assign_attrs(extra, cells=cells, steps=evolution.steps)
+    result = _labelled(evolution, record, times, binning, saving).isel(time=slice(position[1]))
+    return result.assign_attrs(
+        evolution.platform.provenance() | most_held(record["held"][: position[1]], problem),
+        scheme=mesh.scheme,
+        cells=np.array(mesh.cells_for(problem)),
+        steps=evolution.steps,
+        work=evolution.work,
+        thin_layer=record["unresolved"].max(),
+    )
 
 
-def _blank(times: int, populations: int, bins: int) -> State:
+def _blank(evolution: Evolution, times: int, binning: Binning, saving: Saving) -> State:
+    equations, bins = evolution.scheme.equations, saving.bins
+    each, size = (times, len(equations.populations)), equations.size
+    pairs = bins * (size > 1 and saving.joint)
     return {
         "position": np.zeros(2, np.int64),
-        "means": np.zeros((times, populations, 3)),
-        "variances": np.zeros((times, populations, 3)),
-        "marginals": np.zeros((times, 3, bins)),
-        "joint": np.zeros((times, bins, bins)),
-        "held": np.full(
-            (times, populations, 2 * len(SPECIES)), np.nan
-        ),  # format 1 did not measure it
+        "means": np.zeros((*each, size)),
+        "variances": np.zeros((*each, size)),
+        "averaged": np.zeros((*each, len(equations.averaged))),
+        "observables": np.zeros((*each, len(equations.observed))),
+        "marginals": np.zeros((times, size, bins)),
+        "joint": np.zeros((times, pairs, pairs)),
+        "held": np.full((*each, len(walls_of(equations.problem))), np.nan),  # not in format 1
         "mass": np.zeros(times),
         "least": np.zeros(times),
-    }
+        "unresolved": np.zeros(times),
+    } | ({"extremes": np.tile([np.inf, -np.inf], (times, size, 1))} if binning.free.any() else {})
 
 
-def _measure(evolution: Evolution, record: State, save: int, bins: int) -> None:
-    seen, classes = evolution.projection, evolution.classes
-    for population, weights in enumerate(classes.membership):
-        moments = pooled(*seen.moments, weights, axis=0)
-        record["means"][save, population], record["variances"][save, population] = moments
-    mass = record["mass"][save] = classes.shares @ seen.y.sum(axis=1)
-    record["least"][save], record["held"][save] = seen.least, held_mass(evolution)
-    edges = results.bin_edges(evolution.problem, bins)
-    widths = edges[:, 1] - edges[:, 0]
-    if bins == 1:
-        record["marginals"][save, :, 0], record["joint"][save] = (
-            mass / widths,
-            mass / widths[::2].prod(),
-        )
-        return
-    for k, masses in enumerate(seen.marginals):
-        record["marginals"][save, k] = (
-            seen.rebinned(k, classes.shares @ masses, edges[k]) / widths[k]
-        )
-    over_x = seen.rebinned(0, np.tensordot(classes.shares, seen.xz, 1), edges[0])
-    record["joint"][save] = seen.rebinned(2, over_x.T, edges[2]) / widths[::2].prod()
+def moments_of(evolution: Evolution) -> tuple[Array, Array]:
+    """Means and variances [population, species]."""
+    equations = evolution.scheme.equations
+    means, variances = (each.copy() for each in evolution.projection.moments)
+    if (on := equations.periods > 0).any():
+        turns = evolution.averages(equations.turns)
+        resultant = turns[:, ::2] + 1j * turns[:, 1::2]
+        means[:, on], variances[:, on] = of_resultant(resultant, equations.periods[on])
+    found = [pooled(means, variances, w, 0, equations.periods) for w in evolution.classes.membership]
+    return np.array([each[0] for each in found]), np.array([each[1] for each in found])
+
+
+def _measure(evolution: Evolution, record: State, save: int) -> None:
+    seen, classes, equations = evolution.projection, evolution.classes, evolution.scheme.equations
+    record["means"][save], record["variances"][save] = moments_of(evolution)
+    record["mass"][save] = classes.shares @ seen.middle.sum(axis=1)
+    record["least"][save] = seen.least
+    record["held"][save], record["unresolved"][save] = held_mass(evolution)
+    averaged = evolution.means(len(equations.averaged))
+    record["averaged"][save] = classes.membership @ averaged
+    if equations.observed:
+        observed = evolution.averages(equations.observed, classes.coupling @ averaged)
+        results.check_observables(observed, equations, evolution.time)
+        record["observables"][save] = classes.membership @ observed
+
+
+def _bin(evolution: Evolution, record: State, save: int, binning: Binning) -> None:
+    """As densities on the bins of exponent 0, so that joining bins only adds."""
+    seen, shares, window = evolution.projection, evolution.classes.shares, binning.fixed
+    widths = binning.widths(window)
+    if binning.bins == 1:
+        record["marginals"][save, :, 0] = record["mass"][save] / widths
+        record["joint"][save] = record["mass"][save] / (widths[0] * widths[-1])
+    if "extremes" in record:
+        record["extremes"][save] = seen.extremes(_BEYOND_THE_BINS)
+        window = binning.window(record["extremes"][save])
+    edges = binning.edges(window)
+    for k, masses in enumerate(seen.marginals if binning.bins > 1 else ()):
+        record["marginals"][save, k] = seen.rebinned(k, shares @ masses, edges[k]) / widths[k]
+    if record["joint"].shape[1] > 1:
+        over_first = seen.rebinned(0, np.tensordot(shares, seen.joint, 1), edges[0])
+        both = seen.rebinned(len(edges) - 1, over_first.T, edges[-1])
+        record["joint"][save] = both / (widths[0] * widths[-1])
 
 
 def _keep_density(evolution: Evolution, record: State, index: int) -> None:
@@ -121,35 +167,34 @@ def _keep_density(evolution: Evolution, record: State, index: int) -> None:
     record[f"window{index}"] = evolution.grid.numbers()
 
 
-def _labelled(evolution: Evolution, record: State, times: Array, settings: Solving) -> xr.Dataset:
-    problem, fractions = evolution.problem, evolution.scheme.equations.fractions
-    means, variances = pooled(record["means"], record["variances"], fractions, axis=1)
-    variables: dict[str, Any] = {
-        "means": (("time", "species"), means),
-        "variances": (("time", "species"), variances),
-        "joint_xz": (("time", "x", "z"), record["joint"]),
-        "wall_share": (("time", "wall"), np.average(record["held"], 1, fractions)),
-        "mass": ("time", record["mass"]),
-        "min_density": ("time", record["least"]),
-    }
-    for k, name in enumerate(SPECIES):
-        variables[f"marginal_{name}"] = ("time", name), record["marginals"][:, k]
-    if problem.populations:
-        for name in ("means", "variances"):
-            variables[f"population_{name}"] = ("time", "population", "species"), record[name]
-    coords = results.coordinates(problem, times) | results.centres(
-        SPECIES, results.bin_edges(problem, settings.bins)
-    )
-    if kept := range(len(settings.density_at)):
-        windows = [Grid.from_numbers(problem, record[f"window{k}"]) for k in kept]
-        whole = functools.reduce(Grid.joined, windows)
-        moved = [window.moved(record[f"density{k}"], whole) for k, window in enumerate(windows)]
-        apart = (np.stack(moved) if len(moved) > 1 else moved[0][None]).transpose(0, 1, 4, 3, 2)
-        space = [f"grid_{name}" for name in SPECIES]
-        mixture = np.tensordot(fractions, apart, (0, 1)) if problem.populations else apart[:, 0]
-        variables["density"] = ("density_time", *space), mixture
-        if problem.populations:
-            variables["population_density"] = ("density_time", "population", *space), apart
-        coords |= {name: axis.centres for name, axis in zip(space, whole.axes, strict=True)}
-        coords["density_time"] = list(settings.density_at)
-    return xr.Dataset(variables, coords)
+def _labelled(
+    evolution: Evolution, record: State, times: Array, binning: Binning, saving: Saving
+) -> xr.Dataset:
+    equations, window = evolution.scheme.equations, binning.fixed
+    marginals, joint = record["marginals"], record["joint"]
+    if "extremes" in record:
+        window = binning.window(spanning(record["extremes"]))
+        old, wider = binning.window(record["extremes"]), 2.0**window.exponent
+        marginals = np.array([binning.joined(m, old[t], window) for t, m in enumerate(marginals)])
+        if joint.size:
+            joint = np.array([binning.joined_pairs(j, old[t], window) for t, j in enumerate(joint)])
+        marginals, joint = marginals / wider[:, None], joint / (wider[0] * wider[-1])
+    result = results.limit_course(equations, times, record, marginals, joint, binning.edges(window))
+    result = result.assign(mass=("time", record["mass"]), min_density=("time", record["least"]))
+    return result.merge(_densities(evolution, record, saving)) if saving.density_at else result
+
+
+def _densities(evolution: Evolution, record: State, saving: Saving) -> xr.Dataset:
+    equations, kept = evolution.scheme.equations, range(len(saving.density_at))
+    windows = [Grid.from_numbers(equations.variables, record[f"window{k}"]) for k in kept]
+    whole = functools.reduce(Grid.joined, windows)
+    moved = [window.moved(record[f"density{k}"], whole) for k, window in enumerate(windows)]
+    apart = (np.stack(moved) if len(moved) > 1 else moved[0][None]).transpose(0, 1, 4, 3, 2)
+    apart = apart.reshape(*apart.shape[:2], *whole.cells)
+    space, several = [f"grid_{name}" for name in equations.species], equations.problem.populations
+    mixture = np.tensordot(equations.fractions, apart, (0, 1)) if several else apart[:, 0]
+    variables: dict[str, Any] = {"density": (("density_time", *space), mixture)}
+    if several:
+        variables["population_density"] = ("density_time", "population", *space), apart
+    coords = {name: axis.centres for name, axis in zip(space, whole.axes, strict=True)}
+    return xr.Dataset(variables, coords | {"density_time": np.array(saving.density_at)})

@@ -1,22 +1,27 @@
-"""The equations as a grid needs them: three variables in a box, which hear each other's means."""
+"""The equations as a grid needs them: up to three variables, with noise that is diagonal."""
 
 import functools
 
-import numpy as np
-
 from ..base.errors import InputError
-from ..formula.arithmetic import Array, Point, Value
-from ..model.equations import Equations
-from ..model.front import has_box
+from ..formula.arithmetic import Point, Value, dot
+from ..model.equations import Equations, equations_of
 from ..model.problem import Problem
-from ..model.survey import check_finite, longest_step, survey
+from ..model.survey import check_finite
+
+MOST_VARIABLES, _MOST_SPREADS = 3, 2
 
 
 class GridEquations(Equations):
+    """Its methods take a point, the means that are heard, a row of the table and the time."""
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.coupled = tuple(axis in self.mean_axes for axis in range(3))
-        self.noisy = tuple(any(k == axis for k, _ in self.terms) for axis in range(3))
+        self.size = len(self.species)
+        self.noises_of = [
+            [k for k, (own, _) in zip(self.noises, self.terms, strict=True) if own == axis]
+            for axis in range(self.size)
+        ]
+        self.direction = [self.variables[0].direction.get(name, 0.0) for name in self.species]
 
     def __reduce__(self) -> tuple[object, ...]:
         return on_grid, (self.problem,)
@@ -24,43 +29,41 @@ class GridEquations(Equations):
     @property
     def identity(self) -> str:
         """Equal for problems that can share a compiled kernel."""
-        return repr((self.graph, self.names, self.mean_axes, self.noisy))
+        shape = self.means, self.noises_of, (self.periods > 0).tolist(), self.traits
+        return repr((self.graph, self.names, shape))
 
-    def heard(self, means: Point) -> Point:
-        return [means[axis or 0] for axis in self.mean_axes]
+    def velocity(self, axis: int, point: Point, heard: Point, row: Point, time: Value) -> Value:
+        return self.evaluate([axis], point, heard, row, time)[0]
 
-    def velocity(self, axis: int, point: Point, means: Point, row: Point) -> Value:
-        return self.evaluate([axis], point, self.heard(means), row)[0]
+    def diffusivity(self, axis: int, point: Point, heard: Point, row: Point, time: Value) -> Value:
+        noises = self.evaluate(self.noises_of[axis], point, heard, row, time)
+        return dot(noises, noises) * 0.5 if noises else 0.0
 
-    def varies_with_x(self, axis: int) -> bool:
-        return not self.compiles or self.reads(self.neuron_inputs[0], axis)
+    def varies(self, outputs: Point, axis: int) -> bool:
+        """Whether any of these outputs depends on a variable."""
+        if not self.compiles and set(outputs) & set(self.drifts):
+            return True
+        return bool(outputs) and self.reads(self.neuron_inputs[axis], *outputs)
 
-    def compression(self, axis: int) -> Array:
-        """The greatest rate at which the drift squeezes an axis, in each regime."""
-        return survey(self)[0][:, axis]
 
-    def longest_step(self) -> float:
-        return longest_step(self)
-
-    def relative_rates(self, normals: Array) -> Array:
-        """τ/τᵢ, from standard normals."""
-        mean, deviation = self.log_factor("tau")
-        return np.asarray(np.exp(-mean - deviation * normals))
+def obstacle(problem: Problem) -> str:
+    """Why no grid fits a problem, if none does."""
+    equations = equations_of(problem)
+    if (size := len(equations.species)) > MOST_VARIABLES:
+        return f"it has {size} variables, and a grid takes at most {MOST_VARIABLES}"
+    if len(equations.terms) > len(equations.channels):
+        return "its variables share a channel of noise"
+    if any(variable.direction for variable in equations.variables[1:]):
+        return "its oblique walls are not those of its first variable"
+    if len(equations.traits) > _MOST_SPREADS:
+        return f"over {_MOST_SPREADS} of its parameters have a spread"
+    return ""
 
 
 @functools.lru_cache(maxsize=64)
 def on_grid(problem: Problem) -> GridEquations:
-    """Refuses a problem whose limit the grid cannot give."""
-    equations = GridEquations(problem) if has_box(problem) else None
-    if equations is None:
-        obstacle = "takes the paper's network, or a drift(x, y, z, mean, p), within a --box"
-    elif equations.timed:
-        obstacle = "takes no drift that reads the time, only --light and --change"
-    elif None in equations.mean_axes:
-        obstacle = "takes only the means of x, y and z"
-    elif set(equations.traits) - {"tau"}:
-        obstacle = "takes a spread of tau alone"
-    else:
-        check_finite(equations)
-        return equations
-    raise InputError(f"The mean-field solver {obstacle}. Use mc, ode, or sweep --engine particles.")
+    """Refuses a problem whose limit a grid cannot give."""
+    if reason := obstacle(problem):
+        raise InputError(f"No grid fits this model: {reason}. Use --scheme particles.")
+    check_finite(equations := GridEquations(problem))
+    return equations

@@ -1,153 +1,209 @@
 """A density moving through time, with safe steps and a window that keeps ahead of the mass."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..base.errors import SimulationError
 from ..formula.arithmetic import Array
-from ..model.problem import Problem
+from ..model.problem import Problem, time_unit
+from ..model.scout import scout
 from ..runs.checkpoint import State
 from ..runs.hardware import Platform
 from ..runs.resources import free_memory, size
 from .backends import backend_for
 from .classes import Classes
-from .equations import on_grid
 from .fluxes import Scheme
-from .grid import Axis, Grid
+from .grid import EMPTY_MASS, Grid
 from .initial import initial_density
-from .interface import Steps
-from .mesh import Mesh
-from .pilot import pilot
+from .interface import STAGE_TIMES, Steps
+from .mesh import Mesh, scheme_on
 from .projection import Projection
+from .reconstruction import tilts
 from .step_size import StepSize
 
-# Mass in the two outermost layers of cells: above the first the window grows, and above the
-# second its end may have held mass back, so that the last steps are also taken again.
-_EDGE_MASS, _BLOCKED_MASS = 1e-5, 1e-4
-_MOST_STEPS = 20  # between two looks at the means and the edges
+# Mass in the two outermost layers of cells, as a multiple of what counts as empty: above the first
+# the window grows, and above the second its end may have held mass back, so that the last steps
+# are also taken again.
+_EDGE, _BLOCKED = 10, 100
+_MOST_STEPS = 20  # between two looks at the means and the edges, if the drift sets the step
 _MOST_WORK = 3e8  # cell-steps between two looks, so that a signal is answered soon
+_LONGEST_LAUNCH = 20_000  # steps
+_CELLS_PER_ROUGH_STEP = 24  # a grid of so many takes no longer steps than the scout, and so on
 
 
-def state_bytes(scheme: Scheme, cells: tuple[int, ...], classes: int, platform: Platform) -> float:
+def state_bytes(scheme: str, cells: tuple[int, ...], classes: int, platform: Platform) -> float:
     """Three stages, a copy to go back to, and one in passing; torch has many temporaries."""
-    arrays = 24 if platform.backend == "torch" else 5 if scheme.positive else 8
-    return float(arrays * platform.itemsize * classes * (cells[0] + 24) * cells[1] * cells[2])
+    arrays = 24 if platform.backend == "torch" else 8 if scheme == "upwind5" else 5
+    return float(arrays * platform.itemsize * classes * (cells[0] + 24) * math.prod(cells[1:]))
 
 
 class Evolution:
     def __init__(self, problem: Problem, mesh: Mesh, platform: Platform) -> None:
-        equations, grid = on_grid(problem), mesh.grid(problem)
-        self.problem, self.follows, self.speeds = (
-            problem,
-            mesh.window == "fit",
-            pilot(problem).speeds,
-        )
-        self.scheme = Scheme.on(equations, mesh.scheme, grid.axes[0].width)
-        self.classes, self.platform = (
-            Classes(equations, mesh.classes),
-            platform,
-        )
-        self.time, self.steps = 0.0, 0
-        self.place(grid, initial_density(problem, grid, self.classes.count, self.scheme.positive))
+        self.problem, self.platform, self.follows = problem, platform, mesh.window == "fit"
+        self.seen, self.scheme, grid = scout(problem), mesh.scheme_for(problem), mesh.grid(problem)
+        self.classes = Classes(self.scheme.equations, mesh.classes)
+        self.empty_mass = EMPTY_MASS * mesh.strictness(problem)
+        self._longest = self.seen.step * min(1, _CELLS_PER_ROUGH_STEP / max(grid.cells))
+        self.time, self.steps, self.work = 0.0, 0, 0.0
+        self.place(grid, initial_density(self.scheme, grid, self.classes.count))
 
-    def place(self, grid: Grid, density: Array) -> None:
+    def place(self, grid: Grid, density: Array, scheme: Scheme | None = None) -> None:
         """Go on from this density."""
-        if grid != getattr(self, "grid", None):
-            self.grid, self.sizes = grid, StepSize(self.scheme, grid)
+        if scheme or grid != getattr(self, "grid", None):
+            self.grid, self.scheme = grid, scheme or self.scheme
+            self.sizes = StepSize(self.scheme, grid, self.seen)
             self.backend = backend_for(self.scheme, grid, self.classes.count, self.platform)
         self.backend.load(density)
-        self.projection = self._project()
+        self._look(self._project())
 
     def _project(self) -> Projection:
-        xz, y, least = self.backend.projections()
+        joint, middle, least = self.backend.projections()
         volume = self.grid.volume
-        return Projection(self.grid, self.scheme, xz * volume, y * volume, least)
+        return Projection(self.grid, self.scheme, joint * volume, middle * volume, least)
+
+    def _look(self, projection: Projection) -> None:
+        equations, self.projection = self.scheme.equations, projection
+        self.heard = self.classes.coupling @ self.means(equations.means)
+
+    def means(self, count: int) -> Array:
+        """[class, mean]: the first few of what the equations average."""
+        equations = self.scheme.equations
+        axes = equations.mean_axes[:count]
+        found = self.projection.moments[0][:, [axis or 0 for axis in axes]]
+        if others := [k for k, axis in enumerate(axes) if axis is None]:
+            found[:, others] = self.averages([equations.averaged[k] for k in others])
+        return found
+
+    @np.errstate(all="ignore")
+    def averages(self, outputs: Sequence[int], heard: Array | None = None) -> Array:
+        """[class, output], of outputs of the equations."""
+        scheme, grid, found = self.scheme, self.grid, []
+        (rows,) = self._rows(self.time, np.array([self.time]))
+        for kind, density in enumerate(np.asarray(self.backend.density(), float)):
+            tilted = tilts(density, scheme.extrapolates) if scheme.tilted else None
+            own = grid.centres, () if heard is None else list(heard[kind]), scheme.row(rows[kind])
+            found.append([scheme.weighted(k, *own, density, tilted).sum() for k in outputs])
+        return np.array(found) * grid.volume
+
+    def _rows(self, when: float, times: Array) -> Array:
+        """With the parameters that hold at one time."""
+        times = times if self.scheme.equations.reads("t") else np.zeros(1)
+        return self.classes.rows(self.classes.table(when), times, self.grid, self.seen.speeds)
 
     def snapshot(self) -> State:
-        clock = np.array([self.time, self.steps])
-        return {"density": self.backend.density(), "grid": self.grid.numbers(), "clock": clock}
+        return {
+            "density": self.backend.density(),
+            "grid": self.grid.numbers(),
+            "clock": np.array([self.time, self.steps, self.work]),
+            "tilted": np.array(self.scheme.tilted),
+        }
 
     def restore(self, stored: State) -> None:
-        self.place(Grid.from_numbers(self.problem, stored.pop("grid")), stored.pop("density"))
-        self.time, steps = stored.pop("clock").tolist()
-        self.steps = int(steps)
+        """In format 1, upwind5 was always tilted and no work was counted."""
+        grid = Grid.from_numbers(self.scheme.equations.variables, stored.pop("grid"))
+        self.time, steps, self.work, *_ = (*stored.pop("clock").tolist(), 0.0)
+        self.steps, other = int(steps), bool(stored.pop("tilted", True)) != self.scheme.tilted
+        scheme = scheme_on(self.problem, self.scheme.name, grid, True) if other else None
+        self.place(grid, stored.pop("density"), scheme)
 
     def advance(self, until: float, pause: Callable[[], None] = lambda: None) -> None:
-        """Reach a time exactly. No coefficient may switch on the way."""
+        """Reach a time exactly. No parameter may switch on the way."""
         while self.time < until:
             pause()
-            self._stint(until)
+            self._leg(until)
 
-    def flow(self, density: Array, hours: float, frozen: Array | None = None) -> Array:
+    def step_now(self) -> float:
+        """The length of the next step."""
+        return self._step(self._rows(self.time, np.array([self.time])), 2)[0]
+
+    def _step(self, rows: Array, margin: float) -> tuple[float, float, Array]:
+        """The longest step; how many may follow without a look; and the means that they allow."""
+        ranges = self.sizes.around(self.heard, margin)
+        stable, carried = self.sizes.longest(rows if self.scheme.equations.timed else rows[:1], self.heard, ranges)
+        step = min(stable * (0.9 if self.scheme.equations.timed else 1), self._longest)
+        return step, _MOST_STEPS * min(carried, self._longest) / step, ranges
+
+    def flow(self, density: Array, length: float, frozen: Array | None = None) -> Array:
         """Where a density goes on this very window, hearing its own means or frozen ones.
 
         The step is set by the means of the density last placed, so that the map is smooth.
         """
-        classes = self.classes
-        rows = classes.rows(0, self.grid, self.speeds)
-        ranges = self.sizes.around(classes.coupling @ self.projection.moments[0], 2)
-        count = math.ceil(hours / self.sizes.longest(rows, ranges))
-        coupling, drive = (
-            (classes.coupling, 0 * ranges[0]) if frozen is None else (0 * classes.coupling, frozen)
-        )
+        rows, coupling = self._rows(0, np.zeros(1)), self.classes.coupling * (frozen is None)
+        count = math.ceil(length / self._step(rows, 2)[0])
+        drive = 0 * self.heard if frozen is None else frozen
         self.backend.load(density)
-        self.backend.advance(Steps(count, hours / count, rows, coupling, drive))
+        self.backend.advance(Steps(count, length / count, rows, coupling, drive))
         return np.array(self.backend.density(), float)
 
-    def _stint(self, until: float) -> None:
-        """A few equal steps, taken again if the means or the mass went further than allowed for."""
-        classes, coupled = self.classes, list(self.scheme.equations.coupled)
-        most = min(_MOST_STEPS, max(1, int(_MOST_WORK / math.prod(self.backend.shape))))
+    def _next_steps(self, until: float, margin: float) -> tuple[Steps, bool, Array]:
+        """Some equal steps, whether they reach the time, and the means that they allow."""
+        when, timed, left = (self.time + until) / 2, self.scheme.equations.timed, until - self.time
+        ahead = min(left, 2 * self.seen.step) if timed else 0.0
+        rows = self._rows(when, self.time + np.linspace(0, ahead, 3) if timed else np.zeros(1))
+        longest, most, ranges = self._step(rows, margin)
+        total = math.ceil(left / longest)
+        most = min(most, _LONGEST_LAUNCH, _MOST_WORK / math.prod(self.backend.shape))
+        count = max(1, min(total, int(most + 1e-6), int(ahead / left * total) if timed else total))
+        if timed:
+            stages = [*np.add.outer(np.arange(count), STAGE_TIMES).ravel(), count]
+            rows = self._rows(when, self.time + np.array(stages) * (left / total))
+        steps = Steps(count, left / total, rows, self.classes.coupling, 0 * self.heard)
+        return steps, count == total, ranges
+
+    def _leg(self, until: float) -> None:
+        """A few steps, taken again if the means or the mass went further than allowed for."""
         margin = 2.0
         while True:
-            rows = classes.rows((self.time + until) / 2, self.grid, self.speeds)
-            ranges = self.sizes.around(classes.coupling @ self.projection.moments[0], margin)
-            total = math.ceil((until - self.time) / self.sizes.longest(rows, ranges))
-            steps = Steps(
-                min(total, most), (until - self.time) / total, rows, classes.coupling, 0 * ranges[0]
-            )
+            steps, arrives, ranges = self._next_steps(until, margin)
             self.backend.remember()
             heard = self.backend.advance(steps)
-            if ((heard < ranges[0]) | (heard > ranges[1]))[..., coupled].any() and margin < 100:
+            if not ((heard >= ranges[0]) & (heard <= ranges[1])).all() and margin < 100:
                 self.backend.undo()
                 margin *= 3
                 continue
             projection = self._checked_projection()
-            wider = self.grid.joined(self.window_for(projection, _BLOCKED_MASS))
+            wider = self.grid.joined(self.window_for(projection, _BLOCKED))
             if wider == self.grid:
                 break
             self.backend.undo()
             self.move_to(wider)
-        self.projection, self.steps = projection, self.steps + steps.count
-        self.time = until if steps.count == total else self.time + steps.count * steps.hours
+        self.steps, self.work = self.steps + steps.count, self.work + steps.count * math.prod(self.backend.shape)
+        self.time = until if arrives else self.time + steps.count * steps.hours
+        self._look(projection)
         self.move_to(self.window_for(projection))
+
+    def _now(self) -> str:
+        return f"{self.time:g} {time_unit(self.problem)}"
 
     def _checked_projection(self) -> Projection:
         projection = self._project()
-        if not np.abs(projection.xz).sum() < 100 * self.classes.count:
+        if not np.abs(projection.joint).sum() < 100 * self.classes.count:
             raise SimulationError(
-                f"The density blew up near {self.time:g} h: the drift is not finite, or "
-                "the grid is "
-                "far too coarse. Raise --cells, or use --scheme upwind2."
+                f"The density blew up near {self._now()}: the drift is not finite, or the grid is "
+                "far too coarse. Raise --cells, or use --scheme upwind2 or particles."
             )
         return projection
 
-    def window_for(self, projection: Projection, edge_mass: float = _EDGE_MASS) -> Grid:
+    def window_for(self, projection: Projection, edge: float = _EDGE) -> Grid:
         if not self.follows:
             return self.grid
-        return Grid(
-            tuple(map(Axis.following, self.grid.axes, projection.marginals, [edge_mass] * 3))
-        )
+        pairs = zip(self.grid.axes, projection.marginals, strict=True)
+        return Grid(tuple(a.following(m, edge * self.empty_mass, self.empty_mass) for a, m in pairs))
 
     def move_to(self, window: Grid) -> None:
         if window == self.grid:
             return
-        needed = state_bytes(self.scheme, window.cells, self.classes.count, self.platform)
+        if any(axis.at_end != axis.at_wall and not axis.periodic for axis in window.axes):
+            raise SimulationError(
+                f"At {self._now()} the density has gone a thousand times further than was "
+                "foreseen. Check the model for growth without bound, or use --scheme particles."
+            )
+        needed = state_bytes(self.scheme.name, window.cells, self.classes.count, self.platform)
         if needed > free_memory(self.platform.device):
             raise SimulationError(
-                f"At {self.time:g} h the window must grow to {window.cells} cells, which need "
+                f"At {self._now()} the window must grow to {window.cells} cells, which need "
                 f"{size(needed)}, more than is free. Lower --cells."
             )
         self.place(window, self.grid.moved(self.backend.density(), window))

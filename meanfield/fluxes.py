@@ -1,25 +1,31 @@
 """The flux through a face, for each scheme. Every backend runs these formulas.
 
-    ∂ρ/∂s + div(f·ρ − D∇ρ) = 0
+    ∂ρ/∂s + Σ ∂ₐ(fₐ·ρ − ∂ₐ(Dₐ·ρ)) = 0
 
-Oblique reflection slides mass along an x wall with the surface flux D·ρ·(a, b), which the layer
-of cells at the wall carries as an extra velocity D·(a, b)/Δx.
+The first variable is called x here. Oblique reflection slides mass along one of its walls with the
+surface flux D·ρ·direction, which the layer of cells at the wall carries as an extra velocity.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
-from ..formula.arithmetic import Value, maximum, sqrt, where
+from ..formula.arithmetic import Point, Value, maximum, sqrt, where
 from .equations import GridEquations
 from .reconstruction import Cells, centred, constant, difference, limited, two_point, upwind_bias
 
 # How many numbers each field has where a kernel takes them in a flat list. None is a lone number.
-_STENCIL = {"density": 6, "tilt": 6, "centres": 6, "face": None, "point": 3, "wall": None}
-_ROW = {"rates": 3, "diffusion": 3, "slide": 3, "speeds": 3, "half_dx": None}
-STENCIL_LENGTH, _ROW_LENGTH = (sum(n or 1 for n in sizes.values()) for sizes in (_STENCIL, _ROW))
+_STENCIL = {"density": 6, "tilt": 6, "centres": 6, "face": None, "wall": None, "point": 3}
+STENCIL_LENGTH = sum(n or 1 for n in _STENCIL.values())
+_GAUSS = 1 / math.sqrt(3)  # of half a cell: the two points of Gauss's rule
+
+
+def _row_sizes(axes: int) -> dict[str, int | None]:
+    each: dict[str, int | None] = dict.fromkeys(("rates", "per_width", "slide", "speeds"), axes)
+    return each | {"half_dx": None, "time": None}
 
 
 def _fields(flat: Sequence[Value], sizes: Mapping[str, int | None]) -> dict[str, Value]:
@@ -37,48 +43,39 @@ class Stencil(NamedTuple):
     tilt: Cells
     centres: Cells  # along the axis of the flux
     face: Value
-    point: Sequence[Value]  # the cell's centre
     wall: Value  # 1 in the layer at the lower x wall, −1 at the upper, otherwise 0
-    mean: Sequence[Value]
+    point: Point  # the cell's centre
+    mean: Point
 
     @classmethod
-    def unpack(cls, flat: Sequence[Value], mean: Sequence[Value]) -> "Stencil":
+    def unpack(cls, flat: Sequence[Value], mean: Point) -> "Stencil":
         return cls(**_fields(flat, _STENCIL), mean=mean)
 
 
 class Row(NamedTuple):
     """The numbers of one class of neurons on one grid."""
 
-    table: Sequence[Value]  # a row of `Equations.table`
-    rates: Sequence[Value]  # 1/(τ·Δ) for each axis
-    diffusion: Sequence[Value]  # D/Δ
-    slide: Sequence[Value]
-    speeds: Sequence[Value]  # typical of each axis
+    table: Point  # a row of `Equations.table`
+    rates: Point  # 1/(τ·Δ) for each axis
+    per_width: Point  # 1/Δ
+    slide: Point  # direction/Δx
+    speeds: Point  # typical of each axis
     half_dx: Value
-
-    @classmethod
-    def unpack(cls, flat: Sequence[Value]) -> "Row":
-        return cls(flat[:-_ROW_LENGTH], **_fields(flat[-_ROW_LENGTH:], _ROW))
+    time: Value
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """A scheme for some equations."""
+    """A scheme for some equations.
+
+    upwind5 holds point values, whose moments it carries exactly even when the density is a sheet
+    thinner than a cell. Only if it is `tilted` does x have cell averages, which suit walls.
+    """
 
     equations: GridEquations
     name: str
+    tilted: bool = False
     extrapolates: bool = False  # the density beyond the x ends, where it is otherwise mirrored
-
-    @classmethod
-    def on(cls, equations: GridEquations, name: str, dx: float) -> "Scheme":
-        """Extrapolation gives upwind5 its order at the x walls. It is stable only if diffusion
-        smooths a cell faster than the drift compresses it."""
-        diffusion = equations.column(equations.regimes, "D") / dx**2
-        return cls(
-            equations,
-            name,
-            name == "upwind5" and bool((diffusion >= equations.compression(0) / 2).all()),
-        )
 
     @property
     def order(self) -> int:
@@ -88,32 +85,90 @@ class Scheme:
     def positive(self) -> bool:
         return self.order < 5
 
+    def averages_on(self, axis: int) -> bool:
+        """Whether the density has cell averages on an axis."""
+        return self.positive or (self.tilted and axis == 0)
+
     @property
     def row_length(self) -> int:
-        return len(self.equations.names) + _ROW_LENGTH
+        sizes = _row_sizes(self.equations.size).values()
+        return len(self.equations.names) + sum(n or 1 for n in sizes)
+
+    def row(self, flat: Sequence[Value]) -> Row:
+        sizes = {"table": len(self.equations.names), **_row_sizes(self.equations.size)}
+        return Row(**_fields(flat, sizes))
 
     @property
     def slides(self) -> tuple[bool, ...]:
-        return False, *(part != 0 for part in self.equations.problem.direction[1:])
+        return tuple(part != 0 for part in self.equations.direction)
 
     @property
     def identity(self) -> tuple[object, ...]:
-        return self.equations.identity, self.name, self.slides, self.extrapolates
+        return self.equations.identity, self.name, self.slides, self.tilted, self.extrapolates
 
     def velocity(self, axis: int, at: Value, s: Stencil, row: Row, dx: Value = None) -> Value:
         """At a position along the axis, and perhaps moved in x."""
-        point = [at if other == axis else value for other, value in enumerate(s.point)]
-        if dx is not None:
-            point[0] = point[0] + dx
-        v = self.equations.velocity(axis, point, s.mean, row.table)
-        return v + abs(s.wall) * row.slide[axis] if self.slides[axis] else v
+        v = self.equations.velocity(axis, _moved(s.point, axis, at, dx), s.mean, row.table, row.time)
+        return v + abs(s.wall) * self.sliding(axis, at, s, row) if self.slides[axis] else v
+
+    def diffusivity(self, axis: int, at: Value, s: Stencil, row: Row, dx: Value = None) -> Value:
+        point = _moved(s.point, axis, at, dx)
+        return self.equations.diffusivity(axis, point, s.mean, row.table, row.time)
+
+    def sliding(self, axis: int, at: Value, s: Stencil, row: Row) -> Value:
+        """The extra velocity of the layer at a wall."""
+        point = _moved(s.point, axis, at, -s.wall * row.half_dx)
+        return row.slide[axis] * self.equations.diffusivity(0, point, s.mean, row.table, row.time)
+
+    def weighted(
+        self, output: int, point: Point, mean: Point, row: Row, density: Value, tilt: Value
+    ) -> Value:
+        """The average over a cell of the density times an output of the equations."""
+
+        def value(dx: Value = None) -> Value:
+            there = _moved(point, 0, point[0], dx)
+            return self.equations.evaluate([output], there, mean, row.table, row.time)[0]
+
+        return self._product(value, [output], row, density, tilt)
+
+    def _product(
+        self, factor: Callable[..., Value], outputs: Point, row: Row, density: Value, tilt: Value
+    ) -> Value:
+        """To fourth order, for a factor that takes a shift in x and is made of some outputs."""
+        if not (self.tilted and self.equations.varies(outputs, 0)):
+            return factor() * density
+        left, right = (factor(side * _GAUSS * row.half_dx) for side in (-1, 1))
+        return (left + right) * 0.5 * density + (right - left) * (1 / _GAUSS) * tilt
 
     def flux(self, axis: int, s: Stencil, row: Row) -> Value:
-        formulas = SCHEMES[self.name]
-        carried = formulas.carried(self, axis, s, row)
-        if not self.equations.noisy[axis]:
+        carried = SCHEMES[self.name].carried(self, axis, s, row)
+        if not self.equations.noises_of[axis]:
             return carried
-        return carried - row.diffusion[axis] * formulas.gradient(s.density)
+        return carried - self._spread(axis, s, row)
+
+    def _spread(self, axis: int, s: Stencil, row: Row) -> Value:
+        """∂(D·ρ) at the face."""
+        gradient, noises = SCHEMES[self.name].gradient, self.equations.noises_of[axis]
+        D, per_width = partial(self.diffusivity, axis, s=s, row=row), row.per_width[axis]
+        if not self.equations.varies(noises, axis):
+            tilt = gradient(s.tilt) if self.tilted and axis else 0.0
+            return self._product(
+                lambda dx=None: D(s.face, dx=dx) * per_width, noises, row, gradient(s.density), tilt
+            )
+        if self.tilted and axis == 0:
+            near, far = (D(s.face + d) - D(s.face - d) for d in (row.half_dx * 0.5, row.half_dx))
+            slope = (8 * near - far) * (1 / 3)
+            return (D(s.face) * gradient(s.density) + slope * centred(s.density)) * per_width
+        products = [
+            self._product(lambda dx=None, at=at: D(at, dx=dx), noises, row, density, tilt)
+            for at, density, tilt in zip(s.centres, s.density, s.tilt or s.density, strict=True)
+        ]
+        return gradient(products) * per_width
+
+
+def _moved(point: Point, axis: int, at: Value, dx: Value) -> list[Value]:
+    there = [at if other == axis else value for other, value in enumerate(point)]
+    return there if dx is None else [there[0] + dx, *there[1:]]
 
 
 def _upwind(
@@ -125,13 +180,9 @@ def _upwind(
 
 
 def _fifth_order(scheme: Scheme, axis: int, s: Stencil, row: Row) -> Value:
-    """upwind5 holds cell averages in x, which suit walls, but point values in y and z.
-
-    Differences of the product v·ρ then carry five moments of y and z exactly, even when the
-    density is a sheet thinner than a cell.
-    """
+    """On point values, differences of the product v·ρ carry five moments exactly."""
     c, at_face = s.density, scheme.velocity(axis, s.face, s, row)
-    if axis == 0:
+    if scheme.averages_on(axis):
         # Without enough diffusion, a face where the drift vanishes needs damping of its own.
         beside = (abs(scheme.velocity(0, centre, s, row)) for centre in s.centres[2:4])
         speed = abs(at_face) if scheme.extrapolates else maximum(*beside)
@@ -139,14 +190,14 @@ def _fifth_order(scheme: Scheme, axis: int, s: Stencil, row: Row) -> Value:
     velocities = (scheme.velocity(axis, centre, s, row) for centre in s.centres)
     products = [v * density for v, density in zip(velocities, c, strict=True)]
     flux = centred(products) - smooth_speed(at_face, row.speeds[axis]) * upwind_bias(c)
-    if scheme.equations.varies_with_x(axis):  # the average of v·ρ over the cell, to fourth order
+    if scheme.tilted and scheme.equations.varies([axis], 0):  # as in `_product`, at the face
         left, right = (
-            scheme.velocity(axis, s.face, s, row, d) for d in (-row.half_dx, row.half_dx)
+            scheme.velocity(axis, s.face, s, row, side * _GAUSS * row.half_dx) for side in (-1, 1)
         )
-        flux = flux + (right - left) * centred(s.tilt)
-        flux = flux + ((left + right) * 0.5 - at_face) * (1 / 6) * (c[2] + c[3])
-    if scheme.slides[axis]:  # the density at the wall, not the layer's average
-        flux = flux - 6 * s.wall * row.slide[axis] * centred(s.tilt)
+        flux = flux + (right - left) * (1 / _GAUSS) * centred(s.tilt)
+        flux = flux + ((left + right) * 0.5 - at_face) * 0.5 * (c[2] + c[3])
+    if scheme.tilted and scheme.slides[axis]:  # the density at the wall, not the layer's average
+        flux = flux - 6 * s.wall * scheme.sliding(axis, s.face, s, row) * centred(s.tilt)
     return flux
 
 

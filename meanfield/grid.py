@@ -1,4 +1,4 @@
-"""A uniform lattice over the box, and the window of it on which the density is computed."""
+"""A uniform lattice over the variables' space, and the window of it that holds the density."""
 
 import math
 from collections.abc import Sequence
@@ -9,30 +9,45 @@ from typing import Self
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..model.problem import Problem
+from ..model.variables import Variable
 
 FEWEST_CELLS = 4
 EMPTY_MASS = 1e-6  # beyond a cell, below which the window may leave it
 REACH = 3  # cells on either side of a face that a flux may read
+_FAR = 1000  # spans: where a lattice ends, if no wall comes sooner
+# In memory a density is [class, plane, row, cell]. These say which of cell, row and plane each axis
+# takes: vectors run along the first, and threads share the last.
+SLOTS = {1: (0,), 2: (0, 2), 3: (0, 1, 2)}
 
 
 @dataclass(frozen=True)
 class Axis:
-    """Cells `first` to `stop` of the `total` that lie between two walls."""
+    """Cells `first` to `stop` of the `total` that lie between `low` and `high`."""
 
     low: float
     high: float
     total: int
     first: int
     stop: int
+    walls: tuple[bool, bool]  # whether each of those ends is one
+    periodic: bool
 
     @classmethod
-    def covering(cls, low: float, high: float, span: Sequence[float], cells: int) -> Self:
+    def of(cls, variable: Variable, low: float, high: float, *numbers: float) -> Self:
+        total, first, stop = map(int, numbers)
+        walls = low == variable.low, high == variable.high
+        return cls(low, high, total, first, stop, walls, bool(variable.period))
+
+    @classmethod
+    def covering(cls, variable: Variable, span: Sequence[float], cells: int) -> Self:
         """So many cells, over at least the span."""
-        total = max(cells, math.floor((cells - 1) * (high - low) / max(span[1] - span[0], 1e-9)))
+        length = span[1] - span[0]
+        low = max(variable.span[0], span[0] - _FAR * length)
+        high = min(variable.span[1], span[1] + _FAR * length)
+        total = max(cells, math.floor((cells - 1) * (high - low) / length))
         middle = ((span[0] + span[1]) / 2 - low) / (high - low) * total
         first = min(max(round(middle - cells / 2), 0), total - cells)
-        return cls(low, high, total, first, first + cells)
+        return cls.of(variable, low, high, total, first, first + cells)
 
     @property
     def cells(self) -> int:
@@ -44,30 +59,41 @@ class Axis:
 
     @cached_property
     def edges(self) -> Array:
-        return self.low + np.arange(self.first, self.stop + 1) / self.total * (self.high - self.low)
+        shares = np.arange(self.first, self.stop + 1) / self.total
+        return np.where(shares < 1, self.low + shares * (self.high - self.low), self.high)
 
     @cached_property
     def centres(self) -> Array:
         return np.asarray((self.edges[1:] + self.edges[:-1]) / 2)
 
     @property
-    def at_wall(self) -> tuple[bool, bool]:
-        """Whether each end of the window is a wall of the box."""
+    def at_end(self) -> tuple[bool, bool]:
+        """Whether the window reaches each end of the lattice."""
         return self.first == 0, self.stop == self.total
 
     @property
-    def mirrored(self) -> Array:
-        """For each cell from −REACH on, itself or its mirror image in the nearer end."""
-        return np.pad(np.arange(self.cells), REACH, mode="symmetric")
+    def at_wall(self) -> tuple[bool, bool]:
+        return self.at_end[0] and self.walls[0], self.at_end[1] and self.walls[1]
 
-    def following(self, masses: Array, edge_mass: float) -> Self:
+    def extended(self, values: Array, margins: int | tuple[int, int]) -> Array:
+        """Beyond the ends: round the circle, or else in a mirror."""
+        return np.pad(values, margins, mode="wrap" if self.periodic else "symmetric")
+
+    @property
+    def images(self) -> Array:
+        """For each cell from −REACH on, itself or the one that stands in for it."""
+        return self.extended(np.arange(self.cells), REACH)
+
+    def following(self, masses: Array, edge_mass: float, empty_mass: float) -> Self:
         """Grown at an end that the masses [class, cell] have come near, and cut at an empty one."""
+        if self.periodic:
+            return self
         room, ends = max(3, self.cells // 8), []
         for inward in (masses, masses[:, ::-1]):
             beyond = np.abs(np.cumsum(inward, axis=1)).max(axis=0)
-            empty = int(np.argmax(beyond > EMPTY_MASS))
+            empty = int(np.argmax(beyond > empty_mass))
             spare = empty - room if empty >= 2 * room else 0
-            ends.append(-room if beyond[1] > edge_mass else spare)
+            ends.append(-room if beyond[:2].max() > edge_mass else spare)
         return replace(
             self, first=max(self.first + ends[0], 0), stop=min(self.stop - ends[1], self.total)
         )
@@ -75,26 +101,55 @@ class Axis:
 
 @dataclass(frozen=True)
 class Grid:
-    """Densities on it are arrays [class, z, y, x], so that vectors run along x."""
-
-    axes: tuple[Axis, ...]  # x, y, z
+    axes: tuple[Axis, ...]
 
     @classmethod
     def covering(
-        cls, problem: Problem, spans: Sequence[Sequence[float]], cells: Sequence[int]
+        cls, variables: Sequence[Variable], spans: Sequence[Sequence[float]], cells: Sequence[int]
     ) -> Self:
-        return cls(tuple(map(Axis.covering, problem.low, problem.high, spans, cells)))
+        return cls(tuple(map(Axis.covering, variables, spans, cells)))
 
     @classmethod
-    def from_numbers(cls, problem: Problem, numbers: Array) -> Self:
-        return cls(tuple(map(Axis, problem.low, problem.high, *numbers.T.tolist())))
+    def from_numbers(cls, variables: Sequence[Variable], numbers: Array) -> Self:
+        """In format 1 a lattice went from wall to wall, and its ends were not stored."""
+        rows = zip(variables, numbers.tolist(), strict=True)
+        return cls(tuple(Axis.of(v, *[*v.span, *row][-5:]) for v, row in rows))
 
     def numbers(self) -> Array:
-        return np.array([(axis.total, axis.first, axis.stop) for axis in self.axes])
+        return np.array([(a.low, a.high, a.total, a.first, a.stop) for a in self.axes])
 
     @property
     def cells(self) -> tuple[int, ...]:
         return tuple(axis.cells for axis in self.axes)
+
+    @property
+    def slots(self) -> tuple[int, ...]:
+        return SLOTS[len(self.axes)]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Planes, rows and cells."""
+        counts = dict(zip(self.slots, self.cells, strict=True))
+        return tuple(counts.get(slot, 1) for slot in (2, 1, 0))
+
+    def dim(self, axis: int) -> int:
+        """Of a density."""
+        return -1 - self.slots[axis]
+
+    def along(self, axis: int, values: Array) -> Array:
+        """A vector shaped to lie along an axis of a density."""
+        return values.reshape(-1, *[1] * self.slots[axis])
+
+    @property
+    def centres(self) -> list[Array]:
+        return [self.along(k, axis.centres) for k, axis in enumerate(self.axes)]
+
+    @property
+    def wall_layers(self) -> Array:
+        """Along x: 1 in the cell at the lower wall, and −1 at the upper."""
+        layers = np.zeros(self.cells[0])
+        layers[[0, -1]] = np.multiply(self.axes[0].at_wall, [1, -1])
+        return layers
 
     @property
     def volume(self) -> float:
@@ -116,16 +171,11 @@ class Grid:
             if old != new:
                 first, stop = max(old.first, new.first), min(old.stop, new.stop)
                 before, kept, after = np.split(
-                    np.moveaxis(density, 3 - k, 0), [first - old.first, stop - old.first]
+                    np.moveaxis(density, self.dim(k), 0), [first - old.first, stop - old.first]
                 )
                 wider = np.zeros((new.cells, *kept.shape[1:]), density.dtype)
                 wider[first - new.first : stop - new.first] = kept
                 wider[0] += before.sum(axis=0)
                 wider[-1] += after.sum(axis=0)
-                density = np.moveaxis(wider, 0, 3 - k)
+                density = np.moveaxis(wider, 0, self.dim(k))
         return density
-
-
-def along(axis: int, values: Array) -> Array:
-    """A vector shaped to lie along x, y or z of [z, y, x]."""
-    return values.reshape(-1, *[1] * axis)

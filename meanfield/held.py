@@ -5,33 +5,30 @@ import numpy as np
 from ..formula.arithmetic import Array
 from ..model import walls
 from .evolution import Evolution
-from .grid import along
 
 _NEGLIGIBLE = 1e-4  # mass near a wall
 
 
-def held_mass(evolution: Evolution) -> Array:
-    """[population, wall]. A layer that is thinner than half a cell lies in the cell at the wall."""
+def held_mass(evolution: Evolution) -> tuple[Array, float]:
+    """[population, wall]. A layer that is thinner than half a cell lies in the cell at the wall,
+    and the most that a class has in such a layer follows."""
     grid, classes, equations = evolution.grid, evolution.classes, evolution.scheme.equations
-    means, variances = evolution.projection.moments
-    box = walls.walls_of(equations.problem)
-    held, heard = np.zeros((classes.count, len(box))), classes.coupling @ means
-    point = [along(k, axis.centres) for k, axis in enumerate(grid.axes)]
-    for kind, wall in np.ndindex(held.shape):
-        k, side = divmod(wall, 2)
+    each, variances = walls.walls_of(equations.problem), evolution.projection.moments[1]
+    held, unresolved = np.zeros((classes.count, len(each))), 0.0
+    for kind, number in np.ndindex(held.shape):
+        k, wall = each[number].axis, each[number]
         axis, deviation = grid.axes[k], np.sqrt(max(variances[kind, k], 0))
-        distance = np.abs(axis.centres - equations.problem.box[wall]) - axis.width / 2
+        distance = np.abs(axis.centres - wall.at) - axis.width / 2
         near = np.flatnonzero(distance <= deviation + axis.width / 2)
         masses = evolution.projection.marginals[k][kind, near]
-        if not axis.at_wall[side] or np.abs(masses).sum() < _NEGLIGIBLE:
+        if not axis.at_wall[wall.outward > 0] or np.abs(masses).sum() < _NEGLIGIBLE:
             continue
-        row = equations.table(evolution.time)[classes.population[kind]]
-        speed, noise = walls.pushes(
-            equations, box[wall], point, equations.heard(heard[kind]), row, 0.0
-        )
+        row, heard = classes.table(evolution.time)[kind], list(evolution.heard[kind])
+        speed, noise = walls.pushes(equations, wall, grid.centres, heard, row, evolution.time)
         blur = axis.width * (speed * axis.width > 2 * noise)
         thickness = np.maximum(walls.layer(speed, noise, deviation, 0), blur)
-        inside = ((thickness - along(k, distance[near])) / axis.width).clip(0, 1)
-        density = evolution.backend.density()[kind].take(near, axis=2 - k)
-        held[kind, wall] = (density * inside).sum() * grid.volume
-    return np.asarray((classes.membership @ held).clip(0, 1))  # upwind5's ripples may pass either
+        inside = ((thickness - grid.along(k, distance[near])) / axis.width).clip(0, 1)
+        density = evolution.backend.density()[kind].take(near, axis=grid.dim(k))
+        held[kind, number] = np.nansum(density * inside) * grid.volume
+        unresolved = max(unresolved, np.nansum(density * inside * (blur > 0)) * grid.volume)
+    return (classes.membership @ held).clip(0, 1), unresolved  # upwind5's ripples may pass either

@@ -3,33 +3,55 @@
 import math
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 from scipy.special import ndtr
 
 from ..formula.arithmetic import Array
-from ..model.problem import Problem
-from .grid import Axis, Grid, along
+from ..model.variables import UNIFORM, Variable
+from .fluxes import Scheme
+from .grid import REACH, Axis, Grid
 
-_NARROW = 0.6  # in cells; sampling a narrower Gaussian would move its mean
+_NARROW = {True: 0.6, False: 1.0}  # cells, by whether the scheme is positive
+_DEVIATIONS = 7
 
 
-def _profile(axis: Axis, mean: float, deviation: float, averages: bool) -> Array:
-    if deviation < _NARROW * axis.width:  # share it between the nearest cells, keeping the mean
-        reach = np.abs(axis.centres - np.clip(mean, axis.centres[0], axis.centres[-1]))
-        values = np.maximum(1 - reach / axis.width, 0)
+def _shared(axis: Axis, v: Variable, averages: bool, reach: int) -> Array:
+    """A law narrower than a cell, shared between its neighbours with the weights of Lagrange's
+    interpolation. That keeps its mean, and with a reach of 3 five of its moments."""
+    nodes, weights = leggauss(48)
+    low, high = max(v.low, v.centre - _DEVIATIONS * v.sd), min(v.high, v.centre + _DEVIATIONS * v.sd)
+    points = (low + high + nodes * (high - low)) / 2
+    weights = weights * np.exp(-0.5 * ((points - v.centre) / (v.sd or 1)) ** 2)
+    if reach == 1:
+        points, weights = np.array([v.centre]), np.ones(1)
     elif averages:
-        values = np.diff(ndtr((axis.edges - mean) / deviation))
-    else:
-        values = np.exp(-0.5 * ((axis.centres - mean) / deviation) ** 2)
-    return np.asarray(values / (values.sum() * axis.width))
+        nodes, parts = leggauss(3)
+        points, weights = np.add.outer(points, nodes * axis.width / 2), np.outer(weights, parts)
+    below, rest = np.divmod((points.ravel() - axis.centres[0]) / axis.width, 1)
+    values, near = np.zeros(axis.cells), range(1 - reach, 1 + reach)
+    for k in near:
+        cell = (below.astype(int) + k) % (axis.cells * (2 - axis.periodic))
+        share = math.prod((rest - other) / (k - other) for other in near if other != k)
+        np.add.at(values, np.minimum(cell, 2 * axis.cells - 1 - cell), share * weights.ravel())
+    return values
 
 
-def initial_density(problem: Problem, grid: Grid, classes: int, averages: bool) -> Array:
-    """The truncated Gaussian. Without `averages`, it is sampled at the centres in y and z."""
-    x, y, z = (
-        along(
-            k,
-            _profile(axis, problem.init_mean[k], math.sqrt(problem.init_var[k]), averages or not k),
-        )
-        for k, axis in enumerate(grid.axes)
-    )
-    return np.broadcast_to(x * y * z, (classes, *grid.cells[::-1]))
+def _profile(axis: Axis, v: Variable, averages: bool, positive: bool) -> Array:
+    if v.start == UNIFORM or (v.period and v.sd > 2 * v.period):
+        return np.ones(axis.cells)
+    if v.sd < _NARROW[positive] * axis.width:
+        return _shared(axis, v, averages, 1 if positive else REACH)
+    turns = math.ceil(_DEVIATIONS * v.sd / v.period) if v.period else 0
+    first = v.centre % v.period if v.period else v.centre
+    centres = first + (v.period or 0) * np.arange(-turns, turns + 1)[:, None]
+    if averages:
+        return np.asarray(np.diff(ndtr((axis.edges - centres) / v.sd)).sum(axis=0))
+    return np.asarray(np.exp(-0.5 * ((axis.centres - centres) / v.sd) ** 2).sum(axis=0))
+
+
+def initial_density(scheme: Scheme, grid: Grid, classes: int) -> Array:
+    density = np.ones(())
+    for k, (axis, variable) in enumerate(zip(grid.axes, scheme.equations.variables, strict=True)):
+        values = _profile(axis, variable, scheme.averages_on(k), scheme.positive)
+        density = density * grid.along(k, values / (values.sum() * axis.width))
+    return np.broadcast_to(density, (classes, *grid.shape))

@@ -9,25 +9,26 @@ from .fluxes import Scheme
 from .grid import Grid
 
 STAGES = (1.0, 1 / 4, 2 / 3)  # each stage is ρ + weight·(Euler step of the last stage − ρ)
+STAGE_TIMES = (0.0, 1.0, 0.5)  # in steps
 
 
 @dataclass(frozen=True)
 class Steps:
-    """Equal steps with the same coefficients. A class hears `coupling @ means + drive`."""
+    """Equal steps with the same parameters. A class hears `coupling @ means + drive`."""
 
     count: int
     hours: float
-    rows: Array  # [class, row]
+    rows: Array  # [1, or each stage and then the end, class, entry]
     coupling: Array  # [class, class]
-    drive: Array  # [class, species]
+    drive: Array  # [class, mean]
 
 
 class Backend(ABC):
-    """Holds a density [class, z, y, x] and steps it."""
+    """Holds a density [class, plane, row, cell] and steps it."""
 
     def __init__(self, scheme: Scheme, grid: Grid, classes: int, platform: Platform) -> None:
         self.scheme, self.grid, self.platform = scheme, grid, platform
-        self.shape = (classes, *grid.cells[::-1])
+        self.shape = (classes, *grid.shape)
 
     @abstractmethod
     def load(self, density: Array) -> None: ...
@@ -38,7 +39,7 @@ class Backend(ABC):
 
     @abstractmethod
     def projections(self) -> tuple[Array, Array, float]:
-        """Sums over y, [class, z, x], and over z and x, [class, y]; and the least value."""
+        """Sums [class, plane, cell] and [class, row], and the least value."""
 
     @abstractmethod
     def remember(self) -> None: ...
@@ -49,4 +50,4 @@ class Backend(ABC):
 
     @abstractmethod
     def advance(self, steps: Steps) -> Array:
-        """Take the steps, and give the means [stage, class, species] that were heard."""
+        """Take the steps, and give the means [stage, class, mean] that were heard."""

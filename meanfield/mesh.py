@@ -1,5 +1,6 @@
-"""The settings of a mean-field solution."""
+"""The discretisation of a mean-field solution."""
 
+import functools
 import math
 from typing import Annotated, Any, Self
 
@@ -8,71 +9,114 @@ from pydantic import BeforeValidator
 
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError
-from ..base.validation import Positive, Validated, between, choice, listed
+from ..base.validation import Validated, between, choice
 from ..model.problem import Problem
-from .equations import on_grid
-from .fluxes import SCHEMES
+from ..model.scout import scout
+from .equations import MOST_VARIABLES, on_grid
+from .fluxes import SCHEMES, Scheme
 from .grid import FEWEST_CELLS, Grid
-from .pilot import pilot
 
 REFINEMENT = 1.4  # between two grids whose difference estimates the error
-_MOST_CELLS_FOR_A_LAYER = 192
+# By the number of variables: the cells that upwind5 takes at least and at most, the most for a
+# layer at a wall, and what the other schemes take.
+_FEWEST = {1: (96,), 2: (48, 48), 3: (32, 32, 32)}
+_MOST = {1: (512,), 2: (160, 160), 3: (48, 64, 80)}
+_FOR_A_LAYER, _LOW_ORDER = {1: 2048, 2: 384, 3: 192}, {1: 1024, 2: 256, 3: 96}
+_CELL_IN_DEVIATIONS = (0.55, 0.45, 0.45)
+_STRICTNESS = {1: 1e-3, 2: 0.03, 3: 1.0}  # fewer variables can afford a wider window
 
 
 def _cells(value: Any) -> tuple[int, ...]:
     found = parsing.counts(value)
-    if len(found) not in (1, 3):
+    if not 1 <= len(found) <= MOST_VARIABLES:
         raise InputError("give one count, as in 96, or one for each axis, as in 96,64,64")
     if not FEWEST_CELLS <= min(found) <= max(found) <= limits.CELLS_PER_AXIS:
         raise InputError(
             f"{value} is out of range. An axis takes {FEWEST_CELLS} to "
             f"{limits.CELLS_PER_AXIS} cells"
         )
-    return found * (3 // len(found))
+    return found * MOST_VARIABLES if len(found) == 1 else found
 
 
 SchemeName = Annotated[str, choice(*SCHEMES)]
 Cells = Annotated[tuple[int, ...], BeforeValidator(_cells)]
 
 
+@functools.lru_cache(maxsize=64)
+@np.errstate(all="ignore")
+def scheme_on(problem: Problem, name: str, grid: Grid, tilted: bool) -> Scheme:
+    """Extrapolation gives upwind5 its order at the x walls. It is stable only if diffusion
+    smooths a cell faster than the drift compresses it."""
+    equations, x = on_grid(problem), grid.axes[0]
+    if not (tilted and name == "upwind5"):
+        return Scheme(equations, name)
+    others = [centres[:: 1 + len(centres) // 16] for centres in grid.centres[1:]]
+    heard, smooth = list(scout(problem).heard), []
+    for row in equations.regimes:
+        at = [x.edges, *others], heard, list(row), 0.0
+        compression = -np.diff(equations.velocity(0, *at) + 0 * x.edges) / x.width
+        diffusion = (equations.diffusivity(0, *at) + 0 * x.edges) / x.width**2
+        least = np.minimum(diffusion[..., 1:], diffusion[..., :-1])
+        smooth.append(((least >= compression / 2) & (least > 0)).all())
+    return Scheme(equations, name, True, all(smooth))
+
+
 class Mesh(Validated):
     """A discretisation."""
 
-    scheme: SchemeName = defaults.Solve.scheme
+    scheme: SchemeName = "upwind5"
     cells: Cells | None = None
     window: Annotated[str, choice("fit", "box")] = defaults.Solve.window
     classes: Annotated[int, between(1, 64)] = defaults.Solve.classes
 
+    def check(self, problem: Problem) -> None:
+        equations = on_grid(problem)
+        if self.cells and len(self.cells) != equations.size and len(set(self.cells)) > 1:
+            raise InputError(
+                f"--cells has {len(self.cells)} counts, and the model has {equations.size} "
+                "variables. Give one count, or one for each."
+            )
+        if self.window == "box" and not np.isfinite([v.span for v in equations.variables]).all():
+            raise InputError("--window box needs two walls for each variable. Use --window fit.")
+
     def cells_for(self, problem: Problem) -> tuple[int, ...]:
         """The cells asked for, or the usual ones: for upwind5, most where the density is thin."""
+        size = on_grid(problem).size
         if self.cells:
-            return self.cells
+            return (self.cells * size)[:size]
         if self.scheme != "upwind5":
-            return 96, 96, 96
-        seen = pilot(problem)
-        spans = [high - low for low, high in self._spans(problem)]
-        wanted = [
-            span / width
-            for span, width in zip(spans, seen.widths * (0.55, 0.45, 0.45), strict=True)
-        ]
-        cells = np.clip(wanted, (32, 32, 32), (48, 64, 80))
-        cells[0] = max(cells[0], min(spans[0] / seen.layer, _MOST_CELLS_FOR_A_LAYER))
+            return (_LOW_ORDER[size],) * size
+        seen, lengths = scout(problem), np.ptp(self._spans(problem), axis=1)
+        wanted = lengths / (seen.widths * _CELL_IN_DEVIATIONS[:size])
+        cells = np.clip(wanted, _FEWEST[size], _MOST[size])
+        cells[0] = max(cells[0], min(lengths[0] / seen.layer, _FOR_A_LAYER[size]))
         return tuple(8 * round(count / 8) for count in cells)
 
     def _spans(self, problem: Problem) -> Any:
-        return (
-            pilot(problem).spans
-            if self.window == "fit"
-            else np.reshape(problem.box, (3, 2)).tolist()
-        )
+        if self.window == "fit":
+            return scout(problem).spans
+        return [variable.span for variable in on_grid(problem).variables]
 
     def grid(self, problem: Problem) -> Grid:
-        return Grid.covering(problem, self._spans(problem), self.cells_for(problem))
+        variables = on_grid(problem).variables
+        return Grid.covering(variables, self._spans(problem), self.cells_for(problem))
+
+    def scheme_for(self, problem: Problem) -> Scheme:
+        """It is tilted if the mass may come to a wall of the first variable."""
+        low, high = self._spans(problem)[0]
+        touches = low <= problem.low[0] or high >= problem.high[0]
+        return scheme_on(problem, self.scheme, self.grid(problem), touches)
+
+    def strictness(self, problem: Problem) -> float:
+        """What the window may leave out falls with the error of the scheme, as cells grow."""
+        cells, usual = self.cells_for(problem), Mesh(scheme=self.scheme).cells_for(problem)
+        finer = min(np.divide(cells, usual)) if self.scheme == "upwind5" else 1.0
+        return _STRICTNESS[len(cells)] * float(np.clip(finer, 1, 4)) ** -4
 
     def scaled(self, problem: Problem, factor: float) -> Self:
-        """With so many times the cells on each axis, and two classes more or fewer."""
+        """With so many times the cells on each axis, and two classes more for each refinement."""
         cells = (round(count * factor) for count in self.cells_for(problem))
-        classes = min(max(1, self.classes + int(math.copysign(2, factor - 1))), 64)
+        classes = min(max(1, self.classes + 2 * round(math.log(factor, REFINEMENT))), 64)
         return self.replace(
             cells=[min(max(FEWEST_CELLS, n), limits.CELLS_PER_AXIS) for n in cells], classes=classes
         )
@@ -81,22 +125,3 @@ class Mesh(Validated):
         """The grid whose difference from this one estimates its error: a coarser one, if any."""
         coarsens = min(self.cells_for(problem)) >= 2 * FEWEST_CELLS
         return self.scaled(problem, 1 / REFINEMENT if coarsens else 2.0)
-
-
-class Solving(Mesh):
-    """A discretisation, how far to trust it, and what is kept."""
-
-    tol: Positive | None = None
-    estimate: bool = True
-    bins: Annotated[int, between(1, limits.BINS)] = defaults.Solve.bins
-    density_at: Annotated[tuple[float, ...], listed(parsing.number, 0, limits.MAGNITUDE)] = ()
-
-    def check(self, problem: Problem) -> None:
-        on_grid(problem)
-        if self.density_at and self.density_at[-1] > problem.t_final:
-            raise InputError(
-                f"--density-at {self.density_at[-1]:g} is after --t-final "
-                f"{problem.t_final:g}. Lower it."
-            )
-        if self.tol and not self.estimate:
-            raise InputError("--tol needs the error estimate. Drop --tol or --no-estimate.")

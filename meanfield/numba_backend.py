@@ -8,7 +8,7 @@ from ..formula.arithmetic import Array
 from ..kernels.jit import aligned_zeros, kernel, register_bytes
 from ..runs.hardware import Platform
 from .fluxes import Scheme
-from .geometry import MARGIN, geometry_of, mirrors_of
+from .geometry import MARGIN, geometry_of, images_of
 from .grid import Grid
 from .interface import STAGES, Backend, Steps
 from .numba_stage import StageWriter
@@ -19,21 +19,21 @@ _WORTH_A_THREAD = 6000  # cells
 class NumbaBackend(Backend):
     def __init__(self, scheme: Scheme, grid: Grid, classes: int, platform: Platform) -> None:
         super().__init__(scheme, grid, classes, platform)
-        nx, ny, nz = grid.cells
+        nz, ny, nx = grid.shape
         dtype, padded = platform.dtype, 2 * MARGIN + -(-nx // MARGIN) * MARGIN
         worthwhile = math.prod(self.shape) // _WORTH_A_THREAD
         self._threads = max(1, min(platform.threads, worthwhile, classes * nz // 2))
         # Two registers to a vector hide latency, but upwind5 has none to spare.
         width = MARGIN if scheme.positive else min(MARGIN, register_bytes() // platform.itemsize)
         self._kernel = kernel(StageWriter(scheme, width).write, scheme.identity, dtype, width)
-        fields = aligned_zeros((3, 1 if scheme.positive else 2, classes, nz, ny, padded), dtype)
+        fields = aligned_zeros((3, 1 + scheme.tilted, classes, nz, ny, padded), dtype)
         self._density = fields[0, 0, ..., MARGIN : MARGIN + nx]
         self._memory = (
             fields,
             geometry_of(grid).astype(dtype),
-            mirrors_of(grid),
+            images_of(grid),
             aligned_zeros((self._threads, ny + 3, padded), dtype),
-            np.zeros((2, classes, nz, 3)),
+            np.zeros((2, classes, nz, scheme.equations.means)),
         )
         self._remembered = np.empty(self.shape, dtype)
 
@@ -56,12 +56,12 @@ class NumbaBackend(Backend):
         self.load(self._remembered)
 
     def advance(self, steps: Steps) -> Array:
-        dtype, heard = self.platform.dtype, np.zeros((3 * steps.count, self.shape[0], 3))
+        dtype, heard = self.platform.dtype, np.zeros((3 * steps.count, *steps.drive.shape))
         self._kernel.together(
             self._threads,
             *self._memory,
             heard,
-            steps.rows.astype(dtype),
+            steps.rows.astype(dtype, order="C"),
             steps.coupling * self.grid.volume,
             np.ascontiguousarray(steps.drive),
             np.array([steps.hours, *STAGES], dtype),

@@ -9,7 +9,9 @@ from scipy.interpolate import PchipInterpolator, make_interp_spline
 from ..formula.arithmetic import Array
 from .fluxes import Scheme
 from .grid import Axis, Grid
-from .reconstruction import ghosts, tilt
+from .reconstruction import tilts
+
+_MOST_CELLS_FOR_A_MATRIX = 200
 
 
 @dataclass(frozen=True)
@@ -18,59 +20,67 @@ class Projection:
 
     grid: Grid
     scheme: Scheme
-    xz: Array  # [class, z, x]
-    y: Array  # [class, y]
+    joint: Array  # [class, last axis, first axis]
+    middle: Array  # [class, the axis between them]
     least: float
 
     @functools.cached_property
-    def marginals(self) -> tuple[Array, Array, Array]:
-        return self.xz.sum(axis=1), self.y, self.xz.sum(axis=2)
+    def marginals(self) -> list[Array]:
+        by_slot = self.joint.sum(axis=1), self.middle, self.joint.sum(axis=2)
+        return [by_slot[slot] for slot in self.grid.slots]
 
     @functools.cached_property
     def moments(self) -> tuple[Array, Array]:
-        """Means and variances [class, species]."""
-        means, variances = np.empty((2, len(self.y), 3))
+        """Means and variances [class, species], as if no variable lay on a circle."""
+        means, variances = np.empty((2, len(self.joint), len(self.grid.axes)))
         for k, (axis, masses) in enumerate(zip(self.grid.axes, self.marginals, strict=True)):
-            sharp = (
-                k == 0 and not self.scheme.positive
-            )  # then count where the mass lies within a cell
-            within = axis.width * _tilts(masses, self.scheme.extrapolates) if sharp else 0 * masses
-            means[:, k] = (masses * axis.centres + within).sum(axis=1)
+            sharp = k == 0 and self.scheme.tilted  # then count where the mass lies within a cell
+            within = axis.width * tilts(masses, self.scheme.extrapolates) if sharp else 0.0
+            origin = axis.centres[axis.cells // 2]
+            means[:, k] = origin + (masses * (axis.centres - origin) + within).sum(axis=1)
             offset = axis.centres - means[:, k, None]
             spread = (masses * offset + 2 * within) * offset
             variances[:, k] = spread.sum(axis=1) + sharp * axis.width**2 / 12
         return means, variances
 
+    def extremes(self, mass: float) -> Array:
+        """[species, (least, greatest)]: beyond these lies no more than so much."""
+        found = []
+        for axis, masses in zip(self.grid.axes, self.marginals, strict=True):
+            below, above = (
+                int(np.argmax(np.abs(inward.cumsum(axis=1)).max(axis=0) > mass))
+                for inward in (masses, masses[:, ::-1])
+            )
+            found.append((axis.edges[below], axis.edges[-1 - above] - 1e-6 * axis.width))
+        return np.array(found)
+
     def rebinned(self, k: int, masses: Array, edges: Array) -> Array:
-        """Masses along the last axis, moved from the cells of an axis to bins."""
-        axis = self.grid.axes[k]
-        if not self.scheme.positive:
-            return np.asarray(masses @ _transfer(axis, k == 0, tuple(edges.tolist())))
-        below = np.cumulative_sum(masses, axis=-1, include_initial=True)
-        with np.errstate(all="ignore"):  # its harmonic mean of slopes overflows near empty cells
-            monotone = PchipInterpolator(axis.edges, below, axis=-1)
-        found = np.diff(monotone(edges.clip(axis.edges[0], axis.edges[-1])))
-        return np.asarray(np.maximum(found, 0))  # only rounding goes below
+        """Masses along the last axis, moved from the cells of an axis to bins. The outermost
+        bins take what lies beyond them."""
+        axis, averages = self.grid.axes[k], self.scheme.averages_on(k)
+        ends = np.array([-np.inf, *edges[1:-1], np.inf]).clip(axis.edges[0], axis.edges[-1])
+        if self.scheme.positive:
+            below = np.cumulative_sum(masses, axis=-1, include_initial=True)
+            with np.errstate(all="ignore"):  # its harmonic mean of slopes overflows near zeros
+                monotone = PchipInterpolator(axis.edges, below, axis=-1)
+            return np.asarray(np.maximum(np.diff(monotone(ends)), 0))  # only rounding goes below
+        if axis.cells > _MOST_CELLS_FOR_A_MATRIX:
+            return _moved(masses, axis, averages, ends)
+        return np.asarray(masses @ _transfer(axis, averages, tuple(ends.tolist())))
 
 
-def _tilts(masses: Array, extrapolate: bool) -> Array:
-    cells = list(masses.T)
-    row = np.array(
-        [*ghosts(cells[:4], extrapolate)[::-1], *cells, *ghosts(cells[:-5:-1], extrapolate)]
-    )
-    return np.asarray(tilt([row[k : k + len(cells)] for k in range(1, 6)]).T)
+def _moved(masses: Array, axis: Axis, averages: bool, ends: Array) -> Array:
+    """Through a quintic spline of the mass below each face."""
+    if not averages:
+        second = np.diff(masses[..., axis.images[1:-1]], 2)
+        masses = masses + second[..., 1:-1] / 24 - np.diff(second, 2) * (17 / 5760)
+    below = np.cumulative_sum(masses, axis=-1, include_initial=True)
+    faces, places = np.arange(axis.cells + 1), (ends - axis.edges[0]) / axis.width
+    spline = make_interp_spline(faces, below, 5 if axis.cells > 4 else 3, axis=-1)
+    return np.asarray(np.diff(spline(places)))
 
 
 @functools.lru_cache(maxsize=32)
-def _transfer(axis: Axis, averages: bool, edges: tuple[float, ...]) -> Array:
-    """[cell, bin], through a quintic spline. Each row adds up to 1, so mass is kept."""
-    unit, ends = np.eye(axis.cells), np.clip(edges, axis.edges[0], axis.edges[-1])
-    if averages:
-        below = np.cumulative_sum(unit, axis=0, include_initial=True)
-        spline = make_interp_spline(axis.edges, below, 5 if axis.cells > 4 else 3)
-        return np.asarray(np.diff(spline(ends), axis=0).T)
-    count = axis.cells  # mirror images keep the spline from swinging at the ends
-    positions = axis.centres[0] + axis.width * np.arange(-count, 2 * count)
-    spline = make_interp_spline(positions, np.pad(unit, [(count, count), (0, 0)], "symmetric"), 5)
-    shares = np.diff(spline.antiderivative()(ends), axis=0).T
-    return np.asarray(shares / shares.sum(axis=1, keepdims=True))
+def _transfer(axis: Axis, averages: bool, ends: tuple[float, ...]) -> Array:
+    """[cell, bin]"""
+    return _moved(np.eye(axis.cells), axis, averages, np.array(ends))

@@ -1,7 +1,10 @@
 """Values at a face from the six cells around it, c[0] to c[5]. The face lies after c[2]."""
 
+import sys
 from collections.abc import Sequence
 from typing import TypeAlias
+
+import numpy as np
 
 from ..formula.arithmetic import Value, dot, maximum, minimum, where
 
@@ -53,3 +56,14 @@ def ghosts(c: Cells, extrapolate: bool) -> list[Value]:
     for _ in range(3):  # a cubic has no fourth difference
         row.append(4 * (row[-1] + row[-3]) - 6 * row[-2] - row[-4])
     return row[4:]
+
+
+def tilts(density: Value, extrapolate: bool) -> Value:
+    """Of each cell of an array or a tensor, along its last axis."""
+    lower, upper = (
+        ghosts([density[..., k, None] for k in order], extrapolate)
+        for order in ((0, 1, 2, 3), (-1, -2, -3, -4))
+    )
+    join = np.concatenate if isinstance(density, np.ndarray) else sys.modules["torch"].cat
+    padded = join([*lower[1::-1], density, *upper[:2]], -1)
+    return tilt([padded[..., k : k + density.shape[-1]] for k in range(5)])

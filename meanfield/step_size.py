@@ -11,73 +11,101 @@ the whole range if the drift is monotone in each mean, as the built-in ones are.
 """
 
 import itertools
+from collections.abc import Iterable
 
 import numpy as np
 
+from ..base.errors import SimulationError
 from ..formula.arithmetic import Array
+from ..model.scout import Scout
 from .fluxes import Row, Scheme, Stencil, smooth_speed
-from .grid import Grid, along
+from .grid import Grid
 
-_NOTCHES = 32  # across the box; rates are remembered for means on these
+_NOTCHES = 32  # across the range of a mean; rates are remembered for means on these
 _SLAB = 2**21  # cells whose rates are held at once
+_MOST_CORNERS = 16
 _ADVECTIVE, _DIFFUSIVE = 1.4, 2.4 / 6.05  # RK3 with fifth-order upwinding, and with diffusion
 
 
-def wall_layers(grid: Grid) -> Array:
-    layers = np.zeros(grid.cells[0])
-    layers[[0, -1]] = np.multiply(grid.axes[0].at_wall, [1, -1])
-    return layers
-
-
 class StepSize:
-    def __init__(self, scheme: Scheme, grid: Grid) -> None:
-        self.scheme, self.grid = scheme, grid
-        self._rates: dict[bytes, float] = {}
-        self._low = np.array([axis.low for axis in grid.axes])
-        self._notch = np.array([axis.high - axis.low for axis in grid.axes]) / _NOTCHES
+    def __init__(self, scheme: Scheme, grid: Grid, seen: Scout) -> None:
+        self.scheme, self.grid, equations = scheme, grid, scheme.equations
+        self._rates: dict[bytes, Array] = {}
+        ends = [
+            (-np.inf, np.inf) if axis is None else equations.variables[axis].span
+            for axis in equations.mean_axes[: equations.means]
+        ]
+        self._low, self._high = np.reshape(ends, (-1, 2)).T
+        self._origin, between = np.nan_to_num(self._low, neginf=0), self._high - self._low
+        self._notch = np.where(between < 16 * seen.mean_ranges, between, seen.mean_ranges) / _NOTCHES
 
     def around(self, heard: Array, margin: float) -> Array:
-        """[(least, most), class, species]: a range around the means, some notches wide."""
-        notches = (heard - self._low) / self._notch
+        """[(least, most), class, mean]: a range around the means, some notches wide."""
+        notches = (heard - self._origin) / self._notch
         ends = np.stack([np.floor(notches - margin), np.ceil(notches + margin)])
-        return np.asarray(self._low + self._notch * ends.clip(0, _NOTCHES))
+        return np.asarray((self._origin + self._notch * ends).clip(self._low, self._high))
 
-    def longest(self, rows: Array, ranges: Array) -> float:
-        """In hours, while the means that each class hears stay in their range."""
-        coupled, fastest = self.scheme.equations.coupled, 1e-300
-        for row, ends in zip(rows, ranges.transpose(1, 2, 0), strict=True):
-            options = (pair if used else [0.0] for pair, used in zip(ends, coupled, strict=True))
-            for mean in itertools.product(*options):
-                key = row.tobytes() + np.array(mean).tobytes()
-                if key not in self._rates:
-                    self._rates[key] = self._rate(Row.unpack(list(row)), list(mean))
-                fastest = max(fastest, self._rates[key])
-        return (1 - 1e-6) / fastest  # so that rounding cannot take a cell below zero
-
-    def _rate(self, row: Row, mean: list[float]) -> float:
-        nx, ny, nz = self.grid.cells
-        planes = max(1, _SLAB // (nx * ny))
-        slabs = (slice(k, min(k + planes, nz)) for k in range(0, nz, planes))
-        return max(float(np.max(sum(self._loss(a, row, mean, z) for a in range(3)))) for z in slabs)
-
-    def _loss(self, axis: int, row: Row, mean: list[float], planes: slice) -> Array:
-        """Each cell's rate on one axis, per hour."""
-        scheme, axes = self.scheme, self.grid.axes
-        part = [slice(None), slice(None), planes]
-        point = [along(a, axes[a].centres[part[a]]) for a in range(3)]
-        stencil = Stencil((), (), (), None, point, wall_layers(self.grid), mean)
-        with np.errstate(over="ignore", divide="ignore"):
-            lower, upper = (
-                scheme.velocity(axis, along(axis, faces[part[axis]]), stencil, row)
-                for faces in (axes[axis].edges[:-1], axes[axis].edges[1:])
+    def longest(self, rows: Array, heard: Array, ranges: Array) -> Array:
+        """While the means that each class hears stay in their range, at the times of the rows.
+        Then the same without diffusion."""
+        if self.scheme.equations.timed:
+            self._rates.clear()
+        fastest = np.full(2, 1e-300)
+        for row, kind in itertools.product(rows, range(len(heard))):
+            rates = [self._rate(row[kind], mean) for mean in _corners(ranges[:, kind])]
+            if not np.isfinite(rates).all():  # a corner may be a mean that cannot occur
+                rates = [*(r for r in rates if np.isfinite(r[0])), self._rate(row[kind], heard[kind])]
+            fastest = np.maximum(fastest, np.max(rates, axis=0))
+        if not np.isfinite(fastest).all():
+            raise SimulationError(
+                "The drift or the noise is not finite somewhere on the grid, as with the root or "
+                "logarithm of a negative number. Add a wall, or use --scheme particles."
             )
-        diffusion = row.diffusion[axis]
+        return np.asarray((1 - 1e-6) / fastest)  # so that rounding cannot take a cell below zero
+
+    def _rate(self, row: Array, mean: Array) -> Array:
+        if (key := row.tobytes() + mean.tobytes()) not in self._rates:
+            nz, ny, nx = self.grid.shape
+            planes, found = max(1, _SLAB // (nx * ny)), []
+            for first in range(0, nz, planes):
+                losses = [
+                    self._loss(axis, self.scheme.row(list(row)), mean, slice(first, first + planes))
+                    for axis in range(len(self.grid.axes))
+                ]
+                carried, spread = (sum(parts) for parts in zip(*losses, strict=True))
+                found.append([np.max(carried + spread), np.max(carried)])
+            self._rates[key] = np.max(found, axis=0)
+        return self._rates[key]
+
+    @np.errstate(all="ignore")
+    def _loss(self, axis: int, row: Row, mean: Array, planes: slice) -> tuple[Array, Array]:
+        """Each cell's rates on one axis, by the drift and by diffusion."""
+        scheme, grid, own = self.scheme, self.grid, self.grid.axes[axis]
+        part = [planes if slot == 2 else slice(None) for slot in grid.slots]
+        point = [centres[cut] for centres, cut in zip(grid.centres, part, strict=True)]
+        stencil = Stencil((), (), (), None, grid.wall_layers, point, list(mean))
+        inner = own.edges.copy()
+        inner[[0, -1]] += 1e-9 * own.width * np.array([1, -1])  # a formula may fail on its wall
+        lower, upper = (
+            scheme.velocity(axis, grid.along(axis, faces[part[axis]]), stencil, row)
+            for faces in (inner[:-1], inner[1:])
+        )
+        diffusion = scheme.diffusivity(axis, point[axis], stencil, row) * row.per_width[axis]
         if scheme.positive:
             u, w = np.maximum(upper, 0), np.maximum(-lower, 0)
-            loss = (u + w if scheme.order == 1 else 2 * np.maximum(u, w)) + 2 * diffusion
+            carried, spread = u + w if scheme.order == 1 else 2 * np.maximum(u, w), 2 * diffusion
         else:
             speed = np.maximum(np.abs(lower), np.abs(upper))
-            speed = smooth_speed(speed, row.speeds[axis]) if axis else speed
-            speed = speed + np.abs(stencil.wall * row.slide[axis]) if scheme.slides[axis] else speed
-            loss = speed / _ADVECTIVE + diffusion / _DIFFUSIVE
-        return np.asarray(loss * row.rates[axis])
+            speed = speed if scheme.averages_on(axis) else smooth_speed(speed, row.speeds[axis])
+            if scheme.slides[axis]:
+                speed = speed + np.abs(stencil.wall * scheme.sliding(axis, point[axis], stencil, row))
+            carried, spread = speed / _ADVECTIVE, diffusion / _DIFFUSIVE
+        return carried * row.rates[axis], spread * row.rates[axis]
+
+
+def _corners(ends: Array) -> Iterable[Array]:
+    """Of a range [(least, most), mean]. If they are many, those of a cross that reaches further."""
+    if 2 ** ends.shape[1] <= _MOST_CORNERS:
+        return map(np.array, itertools.product(*ends.T))
+    arms = np.diag(ends[1] - ends[0]) * ends.shape[1] / 2
+    return [*(ends.mean(axis=0) + arms), *(ends.mean(axis=0) - arms)]

@@ -10,19 +10,21 @@ from ..formula.arithmetic import Array
 from ..runs.devices import on_torch_threads
 from ..runs.hardware import Platform
 from .fluxes import Row, Scheme, Stencil
-from .grid import REACH, Grid, along
+from .grid import REACH, Grid
 from .interface import STAGES, Backend, Steps
-from .reconstruction import ghosts, tilt
-from .step_size import wall_layers
+from .reconstruction import ghosts, tilts
 
 
 class TorchBackend(Backend):
     def __init__(self, scheme: Scheme, grid: Grid, classes: int, platform: Platform) -> None:
         super().__init__(scheme, grid, classes, platform)
-        self._centres = [self.tensor(along(a, axis.centres)) for a, axis in enumerate(grid.axes)]
-        self._faces = [self.tensor(along(a, axis.edges[1:-1])) for a, axis in enumerate(grid.axes)]
-        self._mirrors = [self.tensor(axis.mirrored, torch.int64) for axis in grid.axes]
-        self._wall = self.tensor(wall_layers(grid))
+        self._centres = [self.tensor(centres) for centres in grid.centres]
+        self._faces = [
+            self.tensor(grid.along(k, axis.edges[1 : axis.cells + axis.periodic]))
+            for k, axis in enumerate(grid.axes)
+        ]
+        self._images = [self.tensor(axis.images, torch.int64) for axis in grid.axes]
+        self._wall = self.tensor(grid.wall_layers)
 
     @on_torch_threads
     def tensor(self, values: Any, dtype: torch.dtype | None = None) -> Tensor:
@@ -56,60 +58,61 @@ class TorchBackend(Backend):
     def launch(self, steps: Steps) -> Tensor:
         """Nothing here waits for the device."""
         coupling, drive, heard = self.tensor(steps.coupling), self.tensor(steps.drive), []
-        rows = [Row.unpack(row) for row in steps.rows.tolist()]
+        rows = [[self.scheme.row(row) for row in each] for each in steps.rows.tolist()]
         for _ in range(steps.count):
             stage = self.state
             for weight in STAGES:
-                padded = self._with_ghosts(stage)
-                tilts = self._tilts(padded)
-                heard.append(coupling @ self._means(stage, tilts) + drive)
-                parts = zip(padded, tilts, heard[-1], rows, strict=True)
-                outflow = torch.stack([self.outflow(*part) for part in parts])
+                tilted = tilts(stage, self.scheme.extrapolates) if self.scheme.tilted else stage
+                parts = list(zip(stage, tilted, rows[len(heard) % len(rows)], strict=True))
+                heard.append(coupling @ torch.stack([self._means(*part) for part in parts]) + drive)
+                outflow = torch.stack(
+                    [self.outflow(*part, mean) for part, mean in zip(parts, heard[-1], strict=True)]
+                )
                 stage = self.state + weight * (stage - steps.hours * outflow - self.state)
             self.state = stage
         return torch.stack(heard)
 
-    def _with_ghosts(self, density: Tensor) -> Tensor:
+    def _means(self, density: Tensor, tilted: Tensor, row: Row) -> Tensor:
+        equations = self.scheme.equations
+        sums = [
+            self.scheme.weighted(output, self._centres, (), row, density, tilted).sum()
+            for output in equations.averaged[: equations.means]
+        ]
+        return torch.stack(sums) * self.grid.volume if sums else density.new_zeros(0)
+
+    def _extended(self, values: Tensor, axis: int) -> Tensor:
+        return values.index_select(self.grid.dim(axis), self._images[axis])
+
+    def _with_ghosts(self, density: Tensor, axis: int) -> Tensor:
+        if axis or not self.scheme.extrapolates:
+            return self._extended(density, axis)
         lower, upper = (
-            torch.stack(ghosts([density[..., k] for k in order], self.scheme.extrapolates), dim=-1)
+            torch.stack(ghosts([density[..., k] for k in order], True), dim=-1)
             for order in ((0, 1, 2, 3), (-1, -2, -3, -4))
         )
         return torch.cat([lower.flip(-1), density, upper], dim=-1)
 
-    def _tilts(self, padded: Tensor) -> Tensor:
-        if self.scheme.positive:
-            return padded.new_zeros((len(padded), 1, 1, 1))
-        return torch.as_tensor(tilt([padded.narrow(-1, k, self.shape[-1]) for k in range(1, 6)]))
-
-    def _means(self, density: Tensor, tilts: Tensor) -> Tensor:
-        xz = density.sum(2)
-        marginals = xz.sum(1), density.sum((1, 3)), xz.sum(2)
-        sums = [m @ centres.flatten() for m, centres in zip(marginals, self._centres, strict=True)]
-        sums[0] = sums[0] + tilts.sum((1, 2, 3)) * self.grid.axes[0].width
-        return torch.stack(sums, dim=1) * self.grid.volume
-
-    def outflow(self, padded: Tensor, tilts: Tensor, mean: Tensor, row: Row) -> Tensor:
-        """−∂ρ/∂t of one class. No flux passes the ends of the window."""
-        density = padded[..., REACH:-REACH]
+    def outflow(self, density: Tensor, tilted: Tensor, row: Row, mean: Tensor) -> Tensor:
+        """−∂ρ/∂t of one class. No flux passes the ends of the window, unless they meet."""
         total = torch.zeros_like(density)
-        for axis, (mirror, cells) in enumerate(zip(self._mirrors, self.grid.cells, strict=True)):
-            dim = -1 - axis
+        for axis, faces in enumerate(self._faces):
+            dim, count = self.grid.dim(axis), len(faces)
 
-            def around(values: Tensor, dim: int = dim, cells: int = cells) -> list[Tensor]:
-                return [values.narrow(dim, 1 + k, cells - 1) for k in range(2 * REACH)]
+            def around(values: Tensor, dim: int = dim, count: int = count) -> list[Tensor]:
+                return [values.narrow(dim, 1 + k, count) for k in range(2 * REACH)]
 
             stencil = Stencil(
-                around(density.index_select(dim, mirror) if axis else padded),
-                around(tilts.index_select(dim, mirror))
-                if axis and not self.scheme.positive
-                else (),
-                around(self._centres[axis][mirror]),
-                self._faces[axis],
-                self._centres,
+                around(self._with_ghosts(density, axis)),
+                around(self._extended(tilted, axis)) if axis and self.scheme.tilted else (),
+                around(self._extended(self._centres[axis], axis)),
+                faces,
                 self._wall,
+                self._centres,
                 mean.unbind(),
             )
-            flux = self.scheme.flux(axis, stencil, row) * row.rates[axis]
-            total.narrow(dim, 0, cells - 1).add_(flux)
-            total.narrow(dim, 1, cells - 1).sub_(flux)
+            flux, inner = self.scheme.flux(axis, stencil, row) * row.rates[axis], total.shape[dim] - 1
+            total.narrow(dim, 0, count).add_(flux)
+            total.narrow(dim, 1, inner).sub_(flux.narrow(dim, 0, inner))
+            if count > inner:
+                total.narrow(dim, 0, 1).sub_(flux.narrow(dim, inner, 1))
         return total

@@ -1,46 +1,66 @@
-"""How a platform is tried for a mean-field solution."""
+"""What a solution on a grid needs, and how a platform is tried for it."""
 
 import functools
 import math
 
 from ..model.problem import Problem
+from ..model.scout import scout
 from ..runs.hardware import Platform
 from ..runs.resources import seconds_of
 from ..runs.selection import Trial
 from .backends import gap_to_reference
 from .classes import Classes
-from .equations import on_grid
 from .evolution import Evolution
-from .fluxes import Scheme
 from .grid import FEWEST_CELLS
 from .mesh import Mesh
+from .step_size import StepSize
 
-_STAGES_PER_SECOND = 1e8  # of cells, on one core
+CELL_STEPS_PER_SECOND = 3e7  # on one core
 _SAMPLE_CELLS = 1e6  # of a timed sample, at most
+_SAMPLE_STEPS = 40
+
+
+@functools.lru_cache(maxsize=64)
+def work_of(problem: Problem, mesh: Mesh) -> float:
+    """The cell-steps of a solution, by count, if its window and its first step stayed."""
+    cells, shrink = mesh.cells_for(problem), _shrink(problem, mesh, 3e4)
+    small, seen = _smaller(problem, mesh, shrink), scout(problem)
+    scheme, grid = small.scheme_for(problem), small.grid(problem)
+    classes, sizes = Classes(scheme.equations, mesh.classes), StepSize(scheme, grid, seen)
+    rows = classes.rows(classes.table(0), seen.widths[:1] * 0, grid, seen.speeds)
+    heard = seen.heard + rows[0, :, :1] * 0
+    both, carried = 1 / sizes.longest(rows, heard, sizes.around(heard, 2))
+    rate = max(carried / shrink + (both - carried) / shrink**2, 1 / seen.step)
+    return float(classes.count * math.prod(cells) * problem.t_final * rate)
+
+
+def _shrink(problem: Problem, mesh: Mesh, most: float) -> float:
+    cells = mesh.cells_for(problem)
+    return float(min(1.0, (most / math.prod(cells)) ** (1 / len(cells))))
+
+
+def _smaller(problem: Problem, mesh: Mesh, shrink: float) -> Mesh:
+    cells = [max(FEWEST_CELLS, round(n * shrink)) for n in mesh.cells_for(problem)]
+    return mesh.replace(cells=cells)
 
 
 def seconds_on(problem: Problem, mesh: Mesh, platform: Platform) -> float:
     """The time of one solution, from that of its first steps on a grid of moderate size."""
-    cells = mesh.cells_for(problem)
-    shrink = min(1.0, (_SAMPLE_CELLS / math.prod(cells)) ** (1 / 3))
-    smaller = mesh.replace(cells=[max(FEWEST_CELLS, round(n * shrink)) for n in cells])
+    smaller = _smaller(problem, mesh, _shrink(problem, mesh, _SAMPLE_CELLS))
     sample = Evolution(problem, smaller, platform)
-    hours = min(problem.t_final, problem.tau / 40) / 3
-    taken = seconds_of(lambda: sample.advance(sample.time + hours))
-    return taken * problem.t_final / hours / shrink**4
+    length = min(problem.t_final / 2, sample.step_now() * max(_SAMPLE_STEPS, 1e6 / math.prod(sample.backend.shape)))
+    taken = seconds_of(lambda: sample.advance(sample.time + length))
+    return taken * problem.t_final / length * work_of(problem, mesh) / work_of(problem, smaller)
 
 
 def trial_of(problem: Problem, mesh: Mesh) -> Trial:
-    equations, grid = on_grid(problem), mesh.grid(problem)
-    scheme = Scheme.on(equations, mesh.scheme, grid.axes[0].width)
-    cells = Classes(equations, mesh.classes).count * math.prod(grid.cells)
-    # In its fastest time scale the flow may cross the grid, which takes a step for each cell.
-    stages = 3 * max(grid.cells) * problem.t_final / equations.longest_step()
+    scheme = mesh.scheme_for(problem)
+    cells = Classes(scheme.equations, mesh.classes).count * math.prod(mesh.cells_for(problem))
     return Trial(
-        equations,
+        scheme.equations,
         "float64",
         ("meanfield", scheme.identity, cells.bit_length()),
-        cells * stages / _STAGES_PER_SECOND,
+        work_of(problem, mesh) / CELL_STEPS_PER_SECOND,
         functools.partial(gap_to_reference, scheme),
         functools.partial(seconds_on, problem, mesh),
     )

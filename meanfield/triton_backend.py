@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 
@@ -9,12 +10,12 @@ import torch
 from torch import Tensor
 
 from ..formula.arithmetic import Array, Point, Value
-from ..kernels.triton_source import complete, current_device, function_source, launch_options
+from ..kernels.triton_source import complete, current_device, function_source, launch_options, routine_source
 from ..runs.hardware import Platform
 from . import geometry
-from .fluxes import STENCIL_LENGTH, Row, Scheme, Stencil
+from .fluxes import STENCIL_LENGTH, Scheme, Stencil
 from .geometry import MARGIN
-from .grid import Grid
+from .grid import SLOTS, Grid
 from .interface import STAGES, Steps
 from .reconstruction import ghosts, tilt
 from .torch_backend import TorchBackend
@@ -23,26 +24,44 @@ BLOCK = 256
 
 
 def kernel_module(scheme: Scheme) -> ModuleType:
-    def flux(axis: int, *v: Value, mean: Point, row: Point) -> list[Value]:
-        numbers = Row.unpack(row)
-        return [scheme.flux(axis, Stencil.unpack(v, mean), numbers) * numbers.rates[axis]]
+    equations, slots = scheme.equations, SLOTS[scheme.equations.size]
+
+    def flux(slot: int, *flat: Value, mean: Point, row: Point) -> list[Value]:
+        if slot not in slots:
+            return [0.0]
+        axis, numbers, stencil = slots.index(slot), scheme.row(row), Stencil.unpack(flat, mean)
+        stencil = stencil._replace(point=[stencil.point[k] for k in slots])
+        return [scheme.flux(axis, stencil, numbers) * numbers.rates[axis]]
+
+    def add_up(read: Callable[[str], Value]) -> dict[str, Value]:
+        row = scheme.row([read(f"tl.load(row + {k})") for k in range(scheme.row_length)])
+        cell = [read("xyz"[k]) for k in slots], (), row, read("like"), read("tilted")
+        return {
+            f"tl.store(sums + {k}, tl.sum(tl.where(real, {{}}, 0.0).to(tl.float64)))": (
+                scheme.weighted(output, *cell)
+            )
+            for k, output in enumerate(equations.averaged[: equations.means])
+        }
 
     constants = {
         name: getattr(geometry, name) for name in ("MARGIN", "CENTRE", "FACE", "OPEN", "WALL")
     }
-    constants |= {"BLOCK": BLOCK, "ROW": scheme.row_length, "TILTED": not scheme.positive}
+    constants |= {"BLOCK": BLOCK, "ROW": scheme.row_length, "TILTED": scheme.tilted}
+    constants |= {"AXES": equations.size, "MEANS": equations.means}
+    constants["WRAPS"] = int(equations.periods[0] > 0)
     functions = [
         function_source(
-            f"flux{axis}",
-            functools.partial(flux, axis),
+            f"flux{slot}",
+            functools.partial(flux, slot),
             STENCIL_LENGTH,
-            mean=3,
+            mean=equations.means,
             row=scheme.row_length,
         )
-        for axis in range(3)
+        for slot in range(3)
     ]
     functions.append(function_source("ghosts", lambda *c: ghosts(c, scheme.extrapolates), 4))
     functions.append(function_source("tilt", lambda *c: [tilt(c)], 5))
+    functions.append(routine_source("add_up(like, tilted, x, y, z, real, row, sums)", add_up, ""))
     return complete(Path(__file__).with_name("triton_template.py"), constants, functions)
 
 
@@ -56,10 +75,10 @@ class TritonBackend(TorchBackend):
             _modules[scheme.identity] = kernel_module(scheme)
         self._kernels = _modules[scheme.identity]
         self._geometry = self.tensor(geometry.geometry_of(grid))
-        self._mirror_table = self.tensor(geometry.mirrors_of(grid), torch.int64)
+        self._image_table = self.tensor(geometry.images_of(grid), torch.int64)
         *outer, nx = self.shape
         self._fields = self._geometry.new_zeros(
-            (3 + (not scheme.positive), *outer, nx + 2 * MARGIN)
+            (3 + scheme.tilted, *outer, nx + 2 * MARGIN)
         )
         self.state = self._fields[0, ..., MARGIN:-MARGIN]
 
@@ -73,26 +92,26 @@ class TritonBackend(TorchBackend):
         kernels, fields, cells, classes = (
             self._kernels,
             self._fields,
-            self.grid.cells,
+            self.grid.shape[::-1],
             self.shape[0],
         )
         coupling = self.tensor(steps.coupling * self.grid.volume, torch.float64)
         drive, rows = self.tensor(steps.drive, torch.float64), self.tensor(steps.rows)
         numbers, sizes = self.tensor([steps.hours, *STAGES]), (*cells, self._geometry.shape[-1])
         blocks, row_blocks = (-(-math.prod(counts) // BLOCK) for counts in (cells, cells[1:]))
-        sums, heard = (
-            coupling.new_zeros((classes, blocks, 3)),
-            rows.new_zeros((3 * steps.count, classes, 3)),
-        )
+        means = self.scheme.equations.means  # if there are none, kernels still need a pointer
+        sums = coupling.new_zeros((classes, blocks, means or 1))
+        heard = rows.new_zeros((3 * steps.count, classes, means or 1))
         options = launch_options()
         with current_device(fields.device):
             for stage, mean in enumerate(heard):
                 source, target, tilts = fields[stage % 3], fields[(stage + 1) % 3], fields[-1]
                 kernels.fill_ghosts[row_blocks, classes](source, *cells)
-                kernels.measure[blocks, classes](source, tilts, sums, self._geometry, rows, *sizes)
-                mean.copy_(torch.addmm(drive, coupling, sums.sum(dim=1)))
-                buffers = fields[0], source, tilts, target, self._geometry, self._mirror_table
+                row = rows[stage % len(rows)]
+                kernels.measure[blocks, classes](source, tilts, sums, self._geometry, row, *sizes)
+                mean[:, :means] = torch.addmm(drive, coupling, sums[..., :means].sum(dim=1))
+                buffers = fields[0], source, tilts, target, self._geometry, self._image_table
                 kernels.step[blocks, classes](
-                    *buffers, mean, rows, numbers, stage % 3, *sizes, **options
+                    *buffers, mean, row, numbers, stage % 3, *sizes, **options
                 )
-        return heard
+        return heard[..., :means]

@@ -64,3 +64,8 @@ class Coefficients:
         """The mean and deviation of log(a neuron's value / the parameter), which is normal."""
         variance = math.log1p(self.spreads.get(name, 0.0) ** 2)
         return -variance / 2, math.sqrt(variance)
+
+    def spread_factor(self, name: str, normals: Array) -> Array:
+        """Neurons' values over the parameter, from standard normals."""
+        mean, deviation = self.log_factor(name)
+        return np.asarray(np.exp(mean + deviation * normals))

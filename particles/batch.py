@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..formula.arithmetic import Array
+from ..model.binning import Binning
 from ..model.equations import equations_of
 from ..model.problem import Problem, save_interval
 from ..model.timeline import saved_times, switches, whole_steps
@@ -33,6 +34,7 @@ class Batch:
     """An experiment on networks. Subclasses measure other things, or step several copies."""
 
     copies = 1
+    joint = True  # whether the joint histogram is kept
 
     def __init__(self, problem: Problem, sampling: Sampling) -> None:
         self.problem, self.sampling = problem, sampling
@@ -41,7 +43,8 @@ class Batch:
         self.stepper = Stepper(
             self.equations, sampling.method, sampling.reflection == "symmetrized"
         )
-        self.observer = Observer(self.stepper, self.layout, sampling.bins, sampling.dt)
+        binning = Binning(self.equations, sampling.bins, sampling.free_bins or ())
+        self.observer = Observer(self.stepper, self.layout, binning, sampling.dt)
         self.times, self.size = saved_times(problem), len(self.equations.species)
         self.cost = max(1.0, len(self.stepper.formula.own.nodes) / _USUAL_OPERATIONS)
         self._rows: dict[tuple[object, ...], Array] = {}
@@ -91,7 +94,7 @@ class Batch:
     def blank(self, runs: int, dtype: str) -> State:
         """The arrays that `record` fills."""
         times, groups, s, size = len(self.times), len(self.layout.sizes), self.sampling, self.size
-        binning, pairs = self.observer.binning, s.bins * (size > 1)
+        binning, pairs = self.observer.binning, s.bins * (size > 1 and self.joint)
         measured = {
             "run_means": np.zeros((runs, times, groups, size)),
             "run_variances": np.zeros((runs, times, groups, size)),
@@ -128,13 +131,15 @@ class Batch:
         counts = seen.marginals.astype(np.int64)
         into["counts"][save], into["joint"][save] = (
             counts.sum(axis=0),
-            seen.joint if self.size > 1 else 0,
+            seen.joint if into["joint"].size else 0,
         )
-        window = observer.fixed
+        window = observer.binning.fixed
         if "extremes" in into:
             into["extremes"][save], window = seen.extremes, observer.binning.window(seen.extremes)
         # Two words, since the sum over all runs can pass 2⁶³.
         into["squares"][:, save] = np.divmod(observer.binning.squares(counts, window), 2**32)
+        if "run_averaged" in into:
+            into["run_averaged"][:, save] = moments.averaged
         if self.equations.observed:
             into["run_observables"][:, save] = observer.observables(*now, moments)
         if s.paths:
@@ -148,10 +153,10 @@ class Batch:
             0, 2, 1
         )
 
-    def steps_of(self, move: Move, *, split: int = 1, substeps: int = 1) -> Steps:
+    def steps_of(self, move: Move, *, split: int = 1, substeps: int = 1, sign: int = 1) -> Steps:
         """With each step split into shorter ones, or else with the noise of such."""
         key, count, length = (
-            (move.span, move.length, split, substeps),
+            (move.span, move.length, split, substeps, sign),
             move.count * split,
             move.length / split,
         )
@@ -159,7 +164,7 @@ class Batch:
             steps = np.arange(count + 1 if self.equations.timed else 1)
             times = move.span[0] + move.first * self.sampling.dt + length * steps
             rows = self.stepper.rows(
-                self.equations.table(sum(move.span) / 2), times, length, substeps
+                self.equations.table(sum(move.span) / 2), times, length, substeps, sign
             )
             if len(self._rows) < _REMEMBERED_ROWS and not self.equations.timed:
                 self._rows[key] = rows

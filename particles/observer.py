@@ -6,9 +6,10 @@ import numpy as np
 
 from ..base.errors import SimulationError
 from ..formula.arithmetic import Array
+from ..model.binning import Binning
 from ..model.moments import of_resultant
 from ..model.problem import time_unit
-from .binning import Binning
+from ..runs.results import check_observables
 from .held import HeldNeurons
 from .interface import Backend, Networks, Observation
 from .layout import Layout
@@ -21,6 +22,7 @@ class Moments:
 
     means: Array
     variances: Array
+    averaged: Array
     heard: Array
 
 
@@ -31,20 +33,15 @@ def plain_moments(seen: Observation, layout: Layout) -> tuple[Array, Array]:
 
 
 class Observer:
-    def __init__(self, stepper: Stepper, layout: Layout, bins: int, dt: float) -> None:
+    def __init__(self, stepper: Stepper, layout: Layout, binning: Binning, dt: float) -> None:
         self.stepper, self.layout, self.equations = stepper, layout, stepper.equations
-        self.binning, self.held = (
-            Binning(self.equations, bins),
-            HeldNeurons(self.equations, layout, dt),
-        )
-        nothing = np.zeros((len(self.equations.species), 2))
-        self.fixed = self.binning.window(nothing)
+        self.binning, self.held = binning, HeldNeurons(self.equations, layout, dt)
 
     def sums(self, backend: Backend, state: Networks, time: float, *, counts: bool) -> Observation:
         """Bins that follow the data take a second look, once the extremes are known."""
         binning, free = self.binning, self.binning.free.any()
         seen = backend.observe(
-            state, binning.table(self.fixed), binning.bins * (counts and not free)
+            state, binning.table(binning.fixed), binning.bins * (counts and not free)
         )
         if not (finite := np.isfinite(seen.sums).all(axis=(0, 1, 3))).all():
             raise SimulationError(
@@ -72,19 +69,14 @@ class Observer:
             resultant = turns[..., ::2] + 1j * turns[..., 1::2]
             means[..., on], variances[..., on] = of_resultant(resultant, equations.periods[on])
         heard = (equations.weights[:, :, None] * averaged[:, None]).sum(axis=2)
-        return Moments(means, variances, heard)
+        return Moments(means, variances, averaged, heard)
 
     def observables(
         self, backend: Backend, state: Networks, time: float, moments: Moments
     ) -> Array:
         """[run, population, observable]"""
         found = backend.averages(state, self.equations.observed, moments.heard, self._rows(time))
-        if not (finite := np.isfinite(found).all(axis=(0, 1))).all():
-            raise SimulationError(
-                f"The observable {self.equations.model.observe[int(finite.argmin())]} is not "
-                f"finite at {time:g} {time_unit(self.equations.problem)}. Mend its definition, or "
-                "take it out of `observe`."
-            )
+        check_observables(found, self.equations, time)
         return found
 
     def held_counts(

@@ -1,5 +1,6 @@
 """The settings of an ensemble of networks."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, PlainSerializer, model_validator
@@ -7,6 +8,7 @@ from pydantic import BeforeValidator, PlainSerializer, model_validator
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError
 from ..base.validation import Positive, Validated, between, choice, listed, reading
+from ..model.binning import free_axes
 from ..model.equations import Equations, equations_of
 from ..model.front import has_box
 from ..model.methods import METHODS
@@ -62,6 +64,7 @@ class Sampling(Stepping):
     final_state: bool = False
     shard: Annotated[tuple[int, int], BeforeValidator(_shard)] | None = None
     start_from: Annotated[Any, PlainSerializer(lambda origin: origin and origin.digest)] = None
+    free_bins: tuple[int, ...] | None = None  # `settled` finds them; format 1 had none
 
     @model_validator(mode="before")
     @classmethod
@@ -90,6 +93,11 @@ class Sampling(Stepping):
             self.start_from.check(problem, self.N)
         if self.bins < 2 and not has_box(problem):
             raise InputError("--bins 1 cannot follow the range of the data. Give 2 or more.")
+
+    def settled(self, problem: Problem, stored: Mapping[str, Any]) -> "Sampling":
+        """What is being resumed keeps its bins."""
+        free = stored.get("free_bins") if stored else free_axes(problem, self.bins)
+        return self.replace(free_bins=free or None)
 
     def smaller(self, N: int, runs: int) -> "Sampling":
         """For a sample of the same networks, of which only statistics are kept."""

@@ -15,6 +15,7 @@ from ..model.methods import METHODS, Heun
 from ..model.scope import TIME
 
 _STEP, _FINE = "step.whole", "step.fine"  # noise is drawn for each fine step, and added up
+_SIGN = "step.sign"  # of all noise
 
 
 class Formula:
@@ -26,15 +27,15 @@ class Formula:
 
     def __init__(self, equations: Equations) -> None:
         recorder = Recorder()
-        shared = Shared(recorder, {*equations.table_inputs, TIME, _STEP, _FINE})
-        inputs = {name: recorder.input(name) for name in (*equations.inputs, *CALLS, _STEP, _FINE)}
+        shared = Shared(recorder, {*equations.table_inputs, TIME, _STEP, _FINE, _SIGN})
+        inputs = {name: recorder.input(name) for name in (*equations.inputs, *CALLS, _STEP, _FINE, _SIGN)}
         outputs = equations.graph.evaluate(inputs)
         rate = equations.rate([inputs[name] for name in equations.table_inputs])
         timed_apart = equations.model.time_scale in equations.traits
         root = inputs[equations.neuron_inputs[len(equations.species)]] if timed_apart else 1.0
         for k in equations.noises:
             factor, rest = shared.factored(outputs[k])
-            outputs[k] = factor * sqrt(inputs[_FINE] * rate) * rest * root
+            outputs[k] = inputs[_SIGN] * factor * sqrt(inputs[_FINE] * rate) * rest * root
         self.shared, self.own = shared.split([*outputs, inputs[_STEP] * rate * (root * root)])
         self.step = len(outputs)
 
@@ -69,14 +70,14 @@ class Stepper:
         shape = len(e.neuron_inputs), e.terms, e.means, e.observed, (e.periods > 0).tolist()
         return repr((self.formula.own.model_dump_json(), shape, self.method, self.symmetrized))
 
-    def rows(self, table: Array, times: Array, step: float, substeps: int = 1) -> Array:
+    def rows(self, table: Array, times: Array, step: float, substeps: int = 1, sign: int = 1) -> Array:
         """What the neurons of a population share: [time, population, entry].
 
         A function without a formula needs the table and the time themselves, so they follow.
         """
         plain = [*table.T, np.reshape(times, (-1, 1))]
         inputs = dict(zip([*self.equations.table_inputs, TIME], plain, strict=True))
-        inputs |= {_STEP: np.float64(step), _FINE: np.float64(step / substeps)}
+        inputs |= {_STEP: np.float64(step), _FINE: np.float64(step / substeps), _SIGN: np.float64(sign)}
         with np.errstate(all="ignore"):
             entries = self.formula.shared.evaluate(inputs)
         entries += [] if self.equations.compiles else plain

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..formula.arithmetic import Array
+from ..model.binning import Binning, spanning
 from ..runs.checkpoint import State
-from .binning import Binning
 
 PER_RUN = "run_"  # arrays named so have a row for each run; most others are integer sums
 
@@ -23,11 +23,6 @@ def widened(measured: State, extremes: Array, binning: Binning) -> State:
         joint[t] = binning.joined_pairs(joint[t], old[t], new[t]) if joint.size else 0
         squares[:, t] = binning.joined_squares(squares[:, t], old[t], new[t])
     return measured | {"counts": counts, "joint": joint, "squares": squares, "extremes": extremes}
-
-
-def spanning(extremes: Array) -> Array:
-    """The widest of [part, ..., (least, greatest)]."""
-    return np.stack([extremes[..., 0].min(axis=0), extremes[..., 1].max(axis=0)], axis=-1)
 
 
 class Tally:

@@ -12,11 +12,13 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from ..base.errors import InputError
+from ..base.errors import InputError, SimulationError
 from ..base.validation import reading
 from ..base.version import FORMAT_VERSION, VERSION
 from ..formula.arithmetic import Array
+from ..model.equations import Equations
 from ..model.front import model_of, species_of
+from ..model.moments import pooled
 from ..model.problem import Problem, time_unit
 from ..model.walls import walls_of
 from .atomic import write_bytes
@@ -24,12 +26,11 @@ from .output import PathLike, find
 
 Source: TypeAlias = xr.Dataset | PathLike
 
-_DENSITIES = ("marginal_x", "marginal_y", "marginal_z", "joint_xz")
 # Each kind of result, named after its command, with variables that it always has.
 KINDS = {
     "mc": ("means", "variances", "run_means", "means_stderr", "count_squares"),
     "ode": ("means", "means_error"),
-    "solve": ("means", "variances", "mass", "min_density", *_DENSITIES),
+    "solve": ("means", "variances", "mass", "min_density"),
     "compare": ("kl", "mean_error_l1", "mean_error_linf"),
     "chaos": ("value", "slope"),
     "convergence": ("error", "order"),
@@ -39,8 +40,9 @@ KINDS = {
 _PLAIN = ("alpha", "hill", "K", "D", "tau", "t_final")  # attributes, if the model has them
 # What results call their own dimensions and variables.
 _TAKEN = re.compile(
-    r"(run|population|means|variances|observables?|wall|marginal|joint|initial|final|count)(_.*)?"
-    r"|(time|species|group|counted|word|bin|extremes?|traced|paths|neuron)"
+    r"(run|population|means|variances|observables?|wall|marginal|joint|initial|final|count|check|grid|density|averaged|kl|wasserstein|mean)(_.*)?"
+    r"|(time|species|group|counted|word|bin|extremes?|traced|paths|neuron|mass|min_density"
+    r"|correction|undershoot|engine|source|verdict|gap_exceeds_errors)"
 )
 
 
@@ -67,9 +69,72 @@ def stamp(
     return result
 
 
-def bin_edges(problem: Problem, bins: int) -> Array:
-    """[species, bins + 1]: both engines give their densities on these."""
-    return np.linspace(problem.low, problem.high, bins + 1).T
+def edges_of(result: xr.Dataset, axis: int) -> Array:
+    """Of a variable's bins."""
+    density = result[f"marginal_{result.species.values[axis]}"]
+    centres = density[density.dims[-1]].values
+    width = np.ptp(centres) / (len(centres) - 1) if len(centres) > 1 else 1 / float(density.max())
+    return np.append(centres - width / 2, centres[-1] + width / 2)
+
+
+def masses_on(result: xr.Dataset, axis: int, edges: Array, suffix: str = "") -> Array:
+    """[time, bin]: a marginal, or its error, in other bins, of which the outermost take all beyond."""
+    own = edges_of(result, axis)
+    masses = result[f"marginal_{result.species.values[axis]}{suffix}"].values * (own[1] - own[0])
+    places = (np.array([own[0], *edges[1:-1], own[-1]]) - own[0]) / (own[1] - own[0])
+    below, places = np.cumulative_sum(masses, axis=-1, include_initial=True), places.clip(0, len(own) - 1)
+    if np.allclose(places, whole := places.round().astype(int), rtol=0, atol=1e-6):
+        return np.asarray(np.diff(below[..., whole]))
+    from scipy.interpolate import CubicSpline
+
+    return np.asarray(np.diff(CubicSpline(np.arange(len(own)), below, axis=-1)(places)))
+
+
+def method_of(attrs: Mapping[Any, Any]) -> str:
+    """Words for how a limit was found."""
+    if attrs["scheme"] != "particles":
+        return f"{attrs['scheme']} on {'×'.join(map(str, np.atleast_1d(attrs['cells'])))} cells"
+    many = f"{attrs['runs'] * attrs['N']:,} particles" if attrs["runs"] > 1 else "one particle"
+    return f"{many} with steps of {attrs['dt']:.3g}"
+
+
+def check_observables(values: Array, equations: Equations, time: float) -> None:
+    """[..., observable]"""
+    if not (finite := np.isfinite(values).reshape(-1, values.shape[-1]).all(axis=0)).all():
+        raise SimulationError(
+            f"The observable {equations.model.observe[int(finite.argmin())]} is not finite at "
+            f"{time:g} {time_unit(equations.problem)}. Mend its definition, or take it out of "
+            "`observe`."
+        )
+
+
+def limit_course(
+    equations: Equations,
+    times: Array,
+    record: Mapping[str, Array],
+    marginals: Array,
+    joint: Array,
+    edges: Array,
+) -> xr.Dataset:
+    """What every solution of the limit has. The record's arrays are [time, population, …]."""
+    problem, species, fractions = equations.problem, equations.species, equations.fractions
+    whole = pooled(record["means"], record["variances"], fractions, 1, equations.periods)
+    axes, apart = axis_names(species), ("time", "population")
+    variables: dict[str, Any] = {"averaged": (("time", "group", "mean"), record["averaged"])}
+    for name, values in zip(("means", "variances"), whole, strict=True):
+        variables[name] = ("time", "species"), values
+        if problem.populations:
+            variables[f"population_{name}"] = (*apart, "species"), record[name]
+    for name, key, dim in (("observables",) * 2 + ("observable",), ("wall_share", "held", "wall")):
+        if record[key].size:
+            variables[name] = ("time", dim), np.average(record[key], 1, fractions)
+    if problem.populations and equations.observed:
+        variables["population_observables"] = (*apart, "observable"), record["observables"]
+    for k, name in enumerate(species):
+        variables[f"marginal_{name}"] = ("time", axes[k]), marginals[:, k]
+    if joint.size:
+        variables[joint_name(species)] = ("time", axes[0], axes[-1]), joint
+    return xr.Dataset(variables, coordinates(problem, times) | centres(species, edges))
 
 
 def axis_names(species: Sequence[str]) -> list[str]:
@@ -168,7 +233,7 @@ def _check(result: xr.Dataset, kinds: tuple[str, ...]) -> None:
     if kind not in (kinds or KINDS):
         raise InputError(f"is a result of {kind}. Give one of {' or '.join(kinds or KINDS)}")
     wanted = [*KINDS[kind]]
-    if kind == "mc" and "species" in result:
+    if kind in ("mc", "solve") and "species" in result:
         species = result.species.values.tolist()
         wanted += [*(f"marginal_{name}" for name in species), *filter(None, [joint_name(species)])]
     missing = [name for name in wanted if name not in result]

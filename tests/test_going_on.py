@@ -8,7 +8,7 @@ from rich_model import RICH
 
 from mfclock import InputError, Model, Problem, load, merge, ode, rerun, simulate
 from mfclock.model.equations import equations_of
-from mfclock.particles.binning import Binning
+from mfclock.model.binning import Binning
 
 SMALL = {"N": 30, "runs": 6, "dt": 0.025, "method": "euler", "dtype": "float64"}
 WILD = Model(

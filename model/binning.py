@@ -1,20 +1,45 @@
 """The bins of the histograms, chosen from the data so that any two sets of runs merge exactly.
 
 Bins are 2ᵉ wide and start on a multiple of that, with the least e at which they cover the extremes.
-More data can only raise e, which joins whole bins. The paper's box and circles have fixed bins.
+More data can only raise e, which joins whole bins. Circles have fixed bins, and so has the
+paper's box unless the data are lost in it.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..base import defaults
+from ..base.errors import InputError, SimulationError
 from ..formula.arithmetic import Array
-from ..model.equations import Equations
-from ..model.front import has_box
+from .equations import Equations
+from .front import has_box
+from .problem import Problem
+from .scout import scout
 
 _DIGITS = 20  # binary ones that bins may resolve, so that float32 numbers them exactly
 _FINEST = -120  # so that float32 can hold 2⁻ᵉ
 _LEVELS = _DIGITS + 3  # after as many doublings, all data lie in the two bins beside 0
+_LOST = 1 / 25  # of the box's width
+
+
+def free_axes(problem: Problem, bins: int) -> tuple[int, ...]:
+    """The variables in the paper's box that spread over so little of it that they need bins of
+    their own."""
+    usual = isinstance(problem.model, str) and problem.box == defaults.Problem.box * 3
+    if usual or bins < 2 or not has_box(problem):
+        return ()
+    try:
+        seen = scout(problem)
+    except (InputError, SimulationError):  # which the run itself will tell better
+        return ()
+    lost = seen.lengths < _LOST * np.subtract(problem.high, problem.low)
+    return tuple(np.flatnonzero(lost & (seen.widths + seen.speeds > 1e-9 * seen.lengths)).tolist())
+
+
+def spanning(extremes: Array) -> Array:
+    """The widest of [part, ..., (least, greatest)]."""
+    return np.stack([extremes[..., 0].min(axis=0), extremes[..., 1].max(axis=0)], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -29,9 +54,10 @@ class Window:
 
 
 class Binning:
-    def __init__(self, equations: Equations, bins: int) -> None:
+    def __init__(self, equations: Equations, bins: int, free: tuple[int, ...] = ()) -> None:
         self.bins = bins
         self.free: Array = (equations.periods == 0) & (not has_box(equations.problem))
+        self.free[list(free)] = True
         spans = np.array([variable.span for variable in equations.variables])
         low, high = np.where(self.free[:, None], (0.0, bins), spans).T
         self._low, self._length = low, high - low
@@ -43,6 +69,7 @@ class Binning:
         self._level = np.repeat(levels, self._sizes)
         self.entries = len(self._level)
         self._place = np.arange(self.entries) - self._starts[self._level]
+        self.fixed = Window(*np.zeros((2, len(low)), np.int64))  # for those that do not follow the data
 
     def window(self, extremes: Array) -> Window:
         """For [..., species, (least, greatest)]. Without data, least is above greatest."""
@@ -50,7 +77,7 @@ class Binning:
         low, high = np.moveaxis(np.where(known[..., None], extremes, 0.0), -1, 0)
         least = np.maximum(np.maximum(-low, high) * 2.0**-_DIGITS, (high - low) / (2 * self.bins))
         exponent = np.frexp(np.maximum(least, 2.0 ** (_FINEST - 1)))[1].astype(np.int64)
-        for _ in range(3):
+        for _ in range(3):  # one bin may not cover a range across 0, and then takes it all the same
             first, last = np.floor(np.ldexp([low, high], -exponent))
             exponent += last - first >= self.bins
         first = np.floor(np.ldexp(low, -exponent)).astype(np.int64)

@@ -1,0 +1,1 @@
+"""The mean-field limit by either engine, with its errors."""

@@ -1,0 +1,272 @@
+"""The limit from large networks, with the errors of their noise, their size and their step.
+
+A round is a main ensemble, and one a sixteenth of its size that also takes steps twice as long on
+the same noise. The gap between those two steps gives the error of the step, and the gap between the
+two sizes that of N.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from ..base import limits
+from ..base.errors import InputError
+from ..formula.arithmetic import Array
+from ..model.binning import free_axes, spanning
+from ..model.equations import Equations, equations_of
+from ..model.moments import about, pooled, resultant
+from ..model.problem import Problem
+from ..model.scout import scout
+from ..model.walls import most_held
+from ..particles import monte_carlo
+from ..particles.choice import longest_accurate
+from ..particles.ensemble import gather, seconds_on, trial_of
+from ..particles.held import held_shares
+from ..particles.mirrored import MEASURED, Mirrored, MirroredRefined
+from ..particles.sampling import Sampling
+from ..particles.tally import widened
+from ..runs import results
+from ..runs.checkpoint import State
+from ..runs.job import Job
+from ..runs.resources import Needs, require
+from .errors import Errors, added, excess, ranges
+from .route import Route
+from .settings import Solving, is_certain
+
+_PAIRS, _FIRST_SIZE, _SMALLER = 16, 1024, 16
+_DEVIATIONS = 3  # of sampling noise, in an error
+_STEP_MARGIN = 1.5  # at first order, the gap between two steps is the error of the shorter
+_SHARES = 0.35, 0.55  # of the tolerance, that the next round plans for: the step's and the noise's
+_MOST_ROUNDS, _MOST_GROWTH, _MOST_HALVINGS = 8, 256, 5  # the last two, in one round
+_STEPS_PER_SECOND = 1.5e8  # of neurons like the paper's, by Heun's method in float64 on one core
+_PREPARATION = 5.0  # seconds that stand for compiling kernels and choosing a step
+
+
+@dataclass(frozen=True)
+class _Plan:
+    N: int
+    dt: float
+
+
+class ByParticles(Route):
+    def __init__(self, problem: Problem, settings: Solving, job: Job) -> None:
+        super().__init__(problem, settings, job)
+        self.equations, self._certain = equations_of(problem), is_certain(problem)
+        self._runs, self._round = 1 if self._certain else 2 * _PAIRS, 0
+        # The smaller networks need a few neurons in each population too.
+        self._least = 2 ** math.ceil(math.log2(2 / self.equations.fractions.min()))
+        self._plan: _Plan | None = None
+        self._parts = 0.0, 0.0  # the excess that the step and the noise have alone
+
+    def _sampling(self, N: int, dt: float, seed: int = 0, bins: int = 2) -> Sampling:
+        free = free_axes(self.problem, bins)
+        return Sampling(N=N, runs=self._runs, dt=dt, method="heun", seed=seed, bins=bins, free_bins=free)
+
+    def _first_size(self) -> int:
+        return self._least if self._certain else max(_FIRST_SIZE, _SMALLER * self._least)
+
+    def _wanted(self) -> _Plan:
+        """What is expected to meet the tolerance."""
+        if self._plan is None:
+            sampling = Sampling(N=self._first_size(), method="heun")
+            return _Plan(sampling.N, longest_accurate(self.problem, sampling) / 2)
+        step, noise = np.divide(self._parts, _SHARES)
+        order = 1.0 if self.result is None else self.result.attrs["order"]
+        halvings = math.ceil(math.log2(max(step, 1)) / order)
+        doublings = 0 if self._certain else math.ceil(2 * math.log2(max(noise, 1)))
+        return _Plan(self._plan.N << min(doublings, 60), self._plan.dt / 2 ** min(halvings, 60))
+
+    def _cost_of(self, plan: _Plan) -> float:
+        cost = Mirrored(self.problem, self._sampling(self._least, plan.dt)).cost
+        neurons = max(plan.N, 64) * self._runs * (1 + 2 / _SMALLER) + 500
+        return neurons * self.problem.t_final / plan.dt * cost / _STEPS_PER_SECOND
+
+    def cost(self) -> float:
+        if self._plan is None:
+            rough = _Plan(self._first_size(), scout(self.problem).step / 8)
+            return _PREPARATION + self._cost_of(rough)
+        return self._cost_of(self._wanted())
+
+    def _affordable(self) -> _Plan:
+        """What is wanted, with whichever of N and dt gains less held back if the budget is short."""
+        plan, last = self._wanted(), self._plan
+        if last is None:
+            return plan
+        N, dt = min(plan.N, last.N * _MOST_GROWTH), max(plan.dt, last.dt / 2**_MOST_HALVINGS)
+        while self._cost_of(_Plan(N, dt)) > self.budget and (N, dt) != (last.N, last.dt):
+            step, noise = self._parts[0] * dt / last.dt, self._parts[1] * math.sqrt(last.N / N)
+            N, dt = (N, 2 * dt) if N == last.N or (dt < last.dt and step < noise / 2) else (N // 2, dt)
+        return _Plan(N, dt)
+
+    def needs(self) -> Needs:
+        plan = self._affordable()
+        own = self._sampling(plan.N, plan.dt, bins=self.settings.bins)
+        if not self.settings.keeps_joint:
+            own = own.replace(bins=2)
+        return monte_carlo.needs_of(self.problem, own, self.job)
+
+    def foresee(self) -> float:
+        if self._cost_of(self._wanted()) < _PREPARATION:
+            self.advance()
+        plan = self._plan if self._plan and self.excess <= 1 else self._affordable()
+        batch = Mirrored(self.problem, self._sampling(plan.N, plan.dt))
+        return 1.5 * seconds_on(batch, self.job.platform(trial_of(batch)))
+
+    def _obstacle(self, plan: _Plan) -> str:
+        if self._plan is None:
+            return ""
+        short = self.settings.tol and self.cost() > self.budget
+        if short or plan == self._plan or self._round == _MOST_ROUNDS:
+            return "Enough particles and steps would take too long"
+        if plan.N > limits.NEURONS or self.problem.t_final / plan.dt > limits.STEPS:
+            return "Enough particles or steps would pass their limits"
+        try:
+            require(self.needs(), self.job.out)
+        except InputError as refusal:
+            return str(refusal).split(". ")[0]
+        return ""
+
+    def advance(self) -> None:
+        plan = self._affordable()
+        if obstacle := self._obstacle(plan):
+            self.obstacle = obstacle
+            return
+        problem, seed, job = self.problem, 2 * self._round, self.job.part(f"particles{self._round}")
+        own = self._sampling(plan.N, plan.dt, seed, self.settings.bins)
+        main = Mirrored(problem, own, joint=self.settings.keeps_joint)
+        small = max(plan.N // _SMALLER, self._least)
+        side = MirroredRefined(problem, self._sampling(small, 2 * plan.dt, seed + 1))
+        found, checked = (
+            gather(batch, batch.tally(range(self._runs)), job.part(name), label)
+            for batch, name, label in (
+                (main, "main", f"{self._runs * plan.N:,} particles"),
+                (side, "side", "their errors"),
+            )
+        )
+        self._judge(main, found, checked)
+        self._plan, self._round = plan, self._round + 1
+
+    def _judge(self, main: Mirrored, found: State, checked: State) -> None:
+        equations, result = self.equations, _course(main, found)
+        own, short, long = (
+            _deviations(equations, result, measured, prefix)
+            for measured, prefix in ((found, "run_"), (checked, "run_"), (checked, "run_long_"))
+        )
+        step, noise, shifts = dict[str, Array](), dict[str, Array](), []
+        for name in own:
+            gap, size = _mean_and_noise(long[name] - short[name]), _mean_and_noise(short[name])
+            sampling = _mean_and_noise(own[name])[1]
+            # An observable such as |mean| may be off by as much as the noise of a network.
+            ratio = _SMALLER ** (0.5 if name == "observables" else 1) - 1
+            bias = 0.0 if self._certain else (np.abs(size[0]) + size[1]) / ratio
+            step[name] = _STEP_MARGIN * np.maximum(np.abs(gap[0]) - gap[1] / 2, 0)
+            noise[name] = _STEP_MARGIN * np.abs(gap[0]) - step[name] + np.hypot(sampling, gap[1]) + bias
+            shifts.append(gap[0])
+        # Networks that go their own ways, as from an unstable state, do not stand for the limit.
+        apart = (own["means"] ** 2).mean(axis=0) * (equations.periods == 0)
+        noise["variances"] += apart
+        noise["means"] += apart / ranges(result, self.periods)
+        errors = [_named(equations, result, each) for each in (step, noise)]
+        self._parts = excess(result, errors[0], self.periods, self.settings.tol), excess(
+            result, errors[1], self.periods, self.settings.tol
+        )
+        self.errors = added(*errors)
+        self.errors |= _of_marginals(result, self.errors, main)
+        self.checks = _checks(result, dict(zip(own, shifts, strict=True)), own)
+        self.result = result
+
+
+def _course(batch: Mirrored, measured: State) -> xr.Dataset:
+    equations, binning, sampling = batch.equations, batch.observer.binning, batch.sampling
+    window, neurons = binning.fixed, sampling.N * sampling.runs
+    if "extremes" in measured:
+        extremes = spanning(measured["extremes"])
+        measured = widened(measured, np.broadcast_to(extremes, measured["extremes"].shape), binning)
+        window = binning.window(extremes)
+    record = {name: measured[f"run_{name}"].mean(axis=0) for name in MEASURED}
+    record["means"], record["variances"] = pooled(
+        measured["run_means"], measured["run_variances"], None, 0, equations.periods
+    )
+    record["held"], scales = held_shares(measured), neurons * binning.widths(window)
+    marginals = measured["counts"] / scales[:, None]
+    joint = measured["joint"] / (scales[0] * scales[-1] / neurons)
+    result = results.limit_course(equations, batch.times, record, marginals, joint, binning.edges(window))
+    plain = not any(equations.reads(k, *equations.noises) for k in equations.neuron_inputs if equations.noises)
+    held = most_held(record["held"], batch.problem)
+    return result.assign(
+        mass=("time", np.ones(len(batch.times))), min_density=("time", np.zeros(len(batch.times)))
+    ).assign_attrs(
+        held,
+        scheme="particles",
+        N=sampling.N,
+        runs=sampling.runs,
+        dt=sampling.dt,
+        order=2 if plain and not held["held_share"] else 1,
+    )
+
+
+def _deviations(equations: Equations, result: xr.Dataset, measured: State, prefix: str) -> Errors:
+    """Of each run from the result: [run, time, the whole and then each population, …]."""
+    periods, fractions = equations.periods, equations.fractions
+    means, variances, averaged, observables = (measured[prefix + name] for name in MEASURED)
+    whole = pooled(means, variances, fractions, 2, periods)
+    centre, spread = (result[name].values[:, None] for name in ("means", "variances"))
+    if equations.problem.populations:
+        means, variances = (
+            np.concatenate([a[:, :, None], b], axis=2) for a, b in zip(whole, (means, variances), strict=True)
+        )
+        centre = np.concatenate([centre, result.population_means.values], axis=1)
+        spread = np.concatenate([spread, result.population_variances.values], axis=1)
+    found = {"means": means - centre, "variances": about(centre, means, variances, periods) - spread}
+    if (on := periods > 0).any():  # sideways, as a share of how far the neurons agree
+        radii = periods[on] / (2 * np.pi)
+        sideways = resultant(found["means"][..., on], variances[..., on], periods[on]).imag
+        found["means"][..., on] = radii * sideways / (1 - spread[..., on] / (2 * radii**2) + 1e-12)
+    found["averaged"] = averaged - result.averaged.values
+    if equations.observed:
+        found["observables"] = np.average(observables, 2, fractions) - result.observables.values
+    return found
+
+
+def _mean_and_noise(of_runs: Array) -> tuple[Array, Array]:
+    if len(of_runs) == 1:
+        return of_runs[0], np.zeros_like(of_runs[0])
+    pairs = (of_runs[:_PAIRS] + of_runs[_PAIRS:]) / 2
+    return pairs.mean(axis=0), _DEVIATIONS * pairs.std(axis=0, ddof=1) / math.sqrt(_PAIRS)
+
+
+def _named(equations: Equations, result: xr.Dataset, errors: Errors) -> Errors:
+    """With the whole and the populations apart."""
+    found, half = dict(errors), np.where(equations.periods > 0, equations.periods / 2, np.inf)
+    for name, most in (("means", half), ("variances", np.inf)):
+        found[name] = np.minimum(errors[name][:, 0], most)
+        if f"population_{name}" in result:
+            found[f"population_{name}"] = np.minimum(errors[name][:, 1:], most)
+    return found
+
+
+def _of_marginals(result: xr.Dataset, errors: Errors, batch: Mirrored) -> Errors:
+    """Twice the noise of the counts, and what the error of the mean would shift."""
+    found, neurons = {}, batch.sampling.N * batch.sampling.runs
+    for axis, name in enumerate(f"marginal_{name}" for name in batch.equations.species):
+        density, width = result[name].values, float(np.diff(results.edges_of(result, axis))[0])
+        slope = np.gradient(density, width, axis=1) if density.shape[1] > 1 else 0 * density
+        shift = np.minimum(errors["means"][:, axis, None], np.sqrt(result.variances.values[:, axis, None]))
+        noise = 2 * np.sqrt(density / (neurons * width)) * (batch.sampling.runs > 1)
+        signs = np.random.default_rng(axis).choice([-1, 1], density.shape[1])  # as noise has them
+        found[name] = shift * slope + signs * noise
+    return found
+
+
+def _checks(result: xr.Dataset, shifts: Errors, own: Errors) -> list[xr.Dataset]:
+    """The course with the longer step, and then with the noise of a quarter of the pairs too."""
+    first, apart = dict[str, xr.DataArray](), "population_means" in result
+    second = dict(first)
+    for name in ("means", "variances"):
+        course, part = result["population_" * apart + name], slice(1, None) if apart else 0
+        few = own[name][:: 4 if len(own[name]) > 1 else 1].mean(axis=0)
+        first[name] = course + _STEP_MARGIN * shifts[name][:, part]
+        second[name] = first[name] + few[:, part]
+    return [xr.Dataset(first), xr.Dataset(second)]

@@ -1,0 +1,99 @@
+"""The errors of a solution of the limit, and how they stand to a tolerance."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from ..formula.arithmetic import Array
+from ..model.moments import around
+from ..runs import results
+
+Errors: TypeAlias = dict[str, Array]  # by the name of the variable that has them
+USUAL = 5e-4  # of a variable's range: the tolerance of its mean, unless one is given
+_OF_DEVIATIONS = 10  # times that, for its standard deviation
+COURSES = ("means", "variances", "observables", "averaged", "population_means", "population_variances")
+
+
+def ranges(result: xr.Dataset, periods: Array) -> Array:
+    """For each variable: how far its mean moves, and twice its greatest deviation."""
+    means, deviations = result.means.values, np.sqrt(np.abs(result.variances.values))
+    found = np.ptp(means, axis=0) + 2 * deviations.max(axis=0) + 1e-8 * np.abs(means).max(axis=0)
+    return np.where(periods > 0, periods / (2 * np.pi), found + 1e-300)
+
+
+def gaps(first: xr.Dataset, second: xr.Dataset, periods: Array) -> Errors:
+    """Of the marginals they keep their signs, and have the bins of the first."""
+    found = {}
+    for name in (name for name in COURSES if name in first):
+        gap = first[name].values - second[name].values
+        found[name] = np.abs(around(gap, periods) if name.endswith("means") else gap)
+    for axis, name in enumerate(f"marginal_{name}" for name in first.species.values):
+        edges = results.edges_of(first, axis)
+        found[name] = first[name].values - results.masses_on(second, axis, edges) / np.diff(edges)
+    return found
+
+
+def moved_to(result: xr.Dataset, source: xr.Dataset, errors: Errors) -> Errors:
+    """The errors of one solution, with those of its marginals on the bins of another."""
+    holder = source.assign({k: (source[k].dims, v) for k, v in errors.items() if "marginal_" in k})
+    found = dict(errors)
+    for axis, name in enumerate(result.species.values):
+        edges = results.edges_of(result, axis)
+        found[f"marginal_{name}"] = results.masses_on(holder, axis, edges) / np.diff(edges)
+    return found
+
+
+def added(first: Errors, second: Errors) -> Errors:
+    return {k: np.copysign(np.abs(v) + np.abs(second[k]), v) for k, v in first.items()}
+
+
+def larger(first: Errors, second: Errors) -> Errors:
+    return {k: np.copysign(np.maximum(np.abs(v), np.abs(second[k])), v) for k, v in first.items()}
+
+
+def of_means(result: xr.Dataset, errors: Mapping[str, Array], periods: Array) -> Array:
+    """[species]: the largest, over times and populations. A direction on a circle counts for as
+    much as the neurons agree on it."""
+    prefix, found = ["", "population_"][: 1 + ("population_means" in result)], []
+    radii = np.where(periods > 0, periods / (2 * np.pi), np.inf)
+    for each in prefix:
+        agreement = 1 - result[f"{each}variances"].values / (2 * radii**2)
+        error = errors[f"{each}means"] * agreement.clip(0, 1)
+        error = np.maximum(error, errors[f"{each}variances"] / (2 * radii))
+        found.append(error.reshape(-1, len(periods)).max(axis=0))
+    return np.asarray(np.max(found, axis=0))
+
+
+def excess(result: xr.Dataset, errors: Mapping[str, Array], periods: Array, tol: float | None) -> float:
+    """The errors over what is tolerated. The usual tolerance covers deviations and observables too."""
+    means = of_means(result, errors, periods)
+    if tol:
+        return float(means.max() / tol)
+    allowed, variances = USUAL * ranges(result, periods), np.abs(result.variances.values)
+    deviations = np.sqrt(variances + errors["variances"]) - np.sqrt(variances)
+    shares = [means / allowed, deviations / (_OF_DEVIATIONS * allowed)]
+    if "observables" in result:
+        size = np.abs(result.observables.values).max(axis=0) + 1e-300
+        shares.append(errors["observables"] / (2 * USUAL * size))
+    return max(float(each.max()) for each in shares)
+
+
+def with_errors(result: xr.Dataset, errors: Errors, periods: Array) -> xr.Dataset:
+    """An error never shrinks with time, since two solutions can cross by chance. That of a
+    direction may, because neurons that lie all round a circle have none."""
+    variables = {}
+    for name, error in errors.items():
+        kept = np.maximum.accumulate(error) if name in COURSES else error
+        on_circle = (periods > 0) & name.endswith("means")
+        variables[f"{name}_error"] = result[name].dims, np.where(on_circle, error, kept) if on_circle.any() else kept
+    return result.assign(variables).assign_attrs(error=float(of_means(result, errors, periods).max()))
+
+
+def with_checks(result: xr.Dataset, checks: list[xr.Dataset]) -> xr.Dataset:
+    """With the courses that it was held against, from which `rhythm` can tell its own errors."""
+    for name in ("means", "variances"):
+        courses = [each.get(f"population_{name}", each[name]) for each in checks]
+        result = result.assign({f"check_{name}": (("check", *courses[0].dims), np.stack(courses))})
+    return result

@@ -1,0 +1,203 @@
+"""The limit on ever finer grids, with errors from the differences between them."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from ..base import limits
+from ..base.errors import InputError
+from ..formula.arithmetic import Array
+from ..meanfield.classes import Classes
+from ..meanfield.course import follow
+from ..meanfield.equations import on_grid
+from ..meanfield.evolution import state_bytes
+from ..meanfield.fluxes import SCHEMES
+from ..meanfield.grid import EMPTY_MASS, FEWEST_CELLS
+from ..meanfield.mesh import REFINEMENT, Mesh
+from ..meanfield.trial import CELL_STEPS_PER_SECOND, seconds_on, trial_of, work_of
+from ..model.problem import Problem
+from ..model.timeline import saved_times
+from ..runs.job import Job
+from ..runs.resources import Needs, require
+from ..runs.saving import Saving
+from .errors import USUAL, Errors, added, gaps, larger, moved_to, of_means, ranges
+from .route import Route
+from .settings import AUTO, Solving
+
+_FASTEST = REFINEMENT**5  # by which a refinement can cut the error
+_SLOW = REFINEMENT**1.5  # one that gains less has not reached the scheme's order
+_MARGIN, _MOST_FACTOR = 1.3, 6  # of the sum of all further differences; and of that over the last
+_NEGLIGIBLE = 0.05 * USUAL  # of a variable's range: a gap so small says nothing about convergence
+_THIN = 0.4  # cells: a deviation that the grid does not resolve
+_HELD = 0.02  # mass in a wall's unresolved layer that matters
+_LONGEST_LEAP = 2  # refinements
+_CHECKS = 1.35  # the cost of a solution with its coarser grids, over its own
+_SAMPLE_SECONDS = 1.5
+_OVERRUN = 10  # times its foreseen work and its budget, at which a grid is given up for particles
+
+
+def needs_on(problem: Problem, mesh: Mesh, saving: Saving, job: Job) -> Needs:
+    """Of one solution."""
+    mesh.check(problem)
+    cells, platform = mesh.cells_for(problem), job.platform(trial_of(problem, mesh))
+    classes, bins = Classes(on_grid(problem), mesh.classes).count, saving.bins
+    densities = len(saving.density_at) * math.prod(cells) * (1 + len(problem.populations))
+    joint = bins * (saving.joint and len(cells) > 1)
+    kept = 8.0 * (len(saved_times(problem)) * (joint + 2 * len(cells)) * bins + densities)
+    return Needs(
+        state_bytes(mesh.scheme, cells, classes, platform),
+        3 * kept,
+        kept / 2 + 4 * densities + 1e5,
+        lambda: seconds_on(problem, mesh, platform),
+        "Lower --cells or --bins, raise --save-every, or use --scheme upwind5 with fewer cells.",
+        platform.device,
+    )
+
+
+class OnGrids(Route):
+    """Level 0 is the mesh of the settings, and each level has REFINEMENT times the cells."""
+
+    def __init__(self, problem: Problem, settings: Solving, job: Job) -> None:
+        super().__init__(problem, settings, job)
+        self._level, self._solved = 0, dict[int, xr.Dataset]()
+        self._gain = REFINEMENT ** min(SCHEMES[settings.mesh.scheme].order, 4)
+
+    def mesh(self, level: int) -> Mesh:
+        first = self.settings.mesh
+        return first.scaled(self.problem, REFINEMENT**level) if level else first
+
+    def _wanted(self) -> int:
+        """The level that is expected to meet the tolerance."""
+        if not self.errors:
+            return self._level
+        return self._level + max(1, math.ceil(math.log(max(self.excess, 1), self._gain)))
+
+    def _cost_of(self, level: int) -> float:
+        work = work_of(self.problem, self.mesh(min(level, 40)))
+        if self.result is not None:  # the window and the steps are known better by now
+            work *= self.result.attrs["work"] / work_of(self.problem, self.mesh(self._level))
+        return _CHECKS * work / CELL_STEPS_PER_SECOND
+
+    def cost(self) -> float:
+        return math.inf if self.doubt else self._cost_of(self._wanted())
+
+    def needs(self, level: int | None = None) -> Needs:
+        mesh = self.mesh(self._level if level is None else level)
+        one = needs_on(self.problem, mesh, self.settings.saving, self.job)
+        return one.times(time=_CHECKS if self.settings.estimate else 1, disk=one.disk)
+
+    def foresee(self) -> float:
+        if not self.settings.tol and (self.settings.wants_grid or not self.settings.estimate):
+            return self.needs().seconds()
+        while self._cost_of(self._level) > _SAMPLE_SECONDS and self._coarsens(self._level - 2):
+            self._level -= 1
+        self.advance()
+        level, seconds = max(0, self._wanted() if self.excess > 1 else self._level), 0.0
+        while level > 0 and self._cost_of(level) > self.budget:
+            level -= 1
+        for each in {0, level}:
+            foreseen = _CHECKS * work_of(self.problem, self.mesh(each)) / CELL_STEPS_PER_SECOND
+            seconds += self.needs(each).seconds() * self._cost_of(each) / foreseen
+        return seconds
+
+    def _coarsens(self, level: int) -> bool:
+        return min(self.mesh(level).cells_for(self.problem)) > 1.3 * FEWEST_CELLS
+
+    def _next_level(self) -> int | None:
+        wanted = self._wanted()
+        if self.result is None:
+            return wanted
+        level = min(wanted, self._level + _LONGEST_LEAP)
+        while not self.settings.tol and level > self._level and self._cost_of(level) > self.budget:
+            level -= 1
+        if level == self._level or self._cost_of(wanted if self.settings.tol else level) > self.budget:
+            self.obstacle = "A grid that is fine enough would take too long"
+        elif max(self.mesh(self._level).cells_for(self.problem)) == limits.CELLS_PER_AXIS:
+            self.obstacle = f"An axis takes at most {limits.CELLS_PER_AXIS} cells"
+        else:
+            try:
+                require(self.needs(wanted if self.settings.tol else level), self.job.out)
+            except InputError as refusal:
+                self.obstacle = str(refusal).split(". ")[0]
+        return None if self.obstacle else level
+
+    def _solution(self, level: int) -> xr.Dataset:
+        if level not in self._solved:
+            saving, mesh = self.settings.saving, self.mesh(level)
+            if level < self._level:
+                saving = Saving(saving.bins, joint=False)
+            most = _OVERRUN * max(self._cost_of(level), self.budget) * CELL_STEPS_PER_SECOND
+            free = self.settings.scheme == AUTO and not self.settings.wants_grid
+            part = self.job.part(level).part("main" if level >= self._level else "check")
+            found = follow(self.problem, mesh, saving, part, most_work=most if free else math.inf)
+            self._solved[level] = found
+        return self._solved[level]
+
+    def advance(self) -> None:
+        if (level := self._next_level()) is None:
+            return
+        before, self._level = self._level, level
+        self._solved.pop(level, None)  # as a check, it kept less
+        try:
+            result = self._solution(level)
+            if self.settings.estimate:
+                self._check(result)
+        except BaseException:
+            self._level = before
+            raise
+        self.result = result
+
+    def _check(self, result: xr.Dataset) -> None:
+        """The other schemes are held against upwind5, whose own error is added."""
+        if self.settings.mesh.scheme == "upwind5":
+            return self._check_by_refinement(result)
+        usual = Mesh().cells_for(self.problem)
+        cells = np.maximum(usual, np.array(self.mesh(self._level).cells_for(self.problem)) // 4)
+        own = self.settings.replace(scheme="upwind5", cells=cells.tolist(), window="fit", density_at=())
+        fifth = OnGrids(self.problem, own, self.job.part(self._level).part("fifth"))
+        fifth.advance()
+        assert fifth.result is not None
+        gap = gaps(result, fifth.result, self.periods)
+        self.errors = added(gap, moved_to(result, fifth.result, fifth.errors))
+        self.checks, self.doubt = [fifth.result, *fifth.checks], fifth.doubt
+        return None
+
+    def _check_by_refinement(self, result: xr.Dataset) -> None:
+        """The gap to the next coarser grid is not scaled down by an order, which may not have been
+        reached. It is scaled up if the gap between that grid and a third shows a slow gain."""
+        levels = (-1, -2) if self._coarsens(self._level - 2) else (2, 1)
+        near, far = (self._solution(self._level + k) for k in levels)
+        last, before = gaps(result, near, self.periods), gaps(near, far, self.periods)
+        scale = ranges(result, self.periods)
+        sizes = [_size(result, gap, self.periods, scale) for gap in (last, before)]
+        gain = _FASTEST if sizes[0] < _NEGLIGIBLE or levels[0] > 0 else sizes[1] / sizes[0]
+        factor = float(np.clip(_MARGIN / max(gain - 1, 1e-9), 1 + (levels[0] > 0), _MOST_FACTOR))
+        before = {k: gap / _FASTEST for k, gap in moved_to(result, near, before).items()}
+        self.errors = larger({name: factor * gap for name, gap in last.items()}, before)
+        cut = EMPTY_MASS * self.mesh(self._level).strictness(self.problem)  # by the window's ends
+        self.errors["means"] = self.errors["means"] + cut * scale
+        self.errors["variances"] = self.errors["variances"] + cut * scale**2
+        self.checks, self.doubt = [near], self._doubt(result, gain, max(sizes))
+        self._gain = float(np.clip(gain, REFINEMENT**2, REFINEMENT**4))
+
+    def _doubt(self, result: xr.Dataset, gain: float, gap: float) -> str:
+        grid, names = self.mesh(self._level).grid(self.problem), result.species.values
+        widths = np.array([axis.width for axis in grid.axes])
+        variances = result.get("population_variances", result.variances).values
+        least = variances.reshape(-1, len(widths)).min(axis=0)
+        if (negative := least < -1e-6 * widths**2).any():
+            return f"the variance of {names[negative.argmax()]} is negative"
+        if gap < _NEGLIGIBLE:
+            return ""
+        if result.attrs["thin_layer"] > _HELD:
+            return f"the layer at the {result.attrs['held_wall']} wall is thinner than a cell"
+        if (thin := variances[-1].reshape(-1, len(widths)).min(axis=0) < (_THIN * widths) ** 2).any():
+            return f"the density of {names[thin.argmax()]} is narrower than a cell"
+        return "a finer grid gains too little" if gain < _SLOW else ""
+
+
+def _size(result: xr.Dataset, gap: Errors, periods: Array, scale: Array) -> float:
+    """The largest gap in a mean or a variance, as a share of the variable's range."""
+    of_variances = gap["variances"].max(axis=0) / scale**2
+    return float(np.maximum(of_means(result, gap, periods) / scale, of_variances).max())

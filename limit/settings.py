@@ -1,0 +1,88 @@
+"""The settings of `solve`."""
+
+from typing import Annotated, ClassVar
+
+from ..base import defaults, limits, parsing
+from ..base.errors import InputError
+from ..base.validation import Positive, Validated, between, choice, listed
+from ..meanfield.equations import obstacle
+from ..meanfield.fluxes import SCHEMES
+from ..meanfield.mesh import Cells, Mesh
+from ..model.equations import equations_of
+from ..model.front import has_box
+from ..model.problem import Problem
+from ..model.variables import UNIFORM
+from ..runs.saving import Saving
+
+AUTO, PARTICLES = "auto", "particles"
+Method = Annotated[str, choice(AUTO, PARTICLES, *SCHEMES)]
+
+
+def is_certain(problem: Problem) -> bool:
+    """Whether all neurons of a population take one and the same path."""
+    equations = equations_of(problem)
+    spread = any(v.sd or v.start == UNIFORM for v in equations.variables)
+    return not (spread or equations.terms or equations.traits)
+
+
+def why_no_grid(problem: Problem) -> str:
+    """For a choice that is left open. Empty if a grid may serve."""
+    return obstacle(problem) or "it has no noise, and starts in one point" * is_certain(problem)
+
+
+class Solving(Validated):
+    """A method, how far to trust it, and what is kept."""
+
+    keeps_joint: ClassVar[bool] = True
+
+    scheme: Method = defaults.Solve.scheme
+    cells: Cells | None = None
+    window: Annotated[str, choice("fit", "box")] = defaults.Solve.window
+    classes: Annotated[int, between(1, 64)] = defaults.Solve.classes
+    tol: Positive | None = None
+    estimate: bool = True
+    bins: Annotated[int, between(1, limits.BINS)] = defaults.Solve.bins
+    density_at: Annotated[tuple[float, ...], listed(parsing.number, 0, limits.MAGNITUDE)] = ()
+
+    @property
+    def grid_flag(self) -> str:
+        """A flag that only a grid can honour, if one was given."""
+        given = {"--cells": self.cells, "--window": self.window != "fit", "--density-at": self.density_at}
+        return next((name for name, value in given.items() if value), "")
+
+    @property
+    def wants_grid(self) -> bool:
+        return self.scheme in SCHEMES or bool(self.grid_flag)
+
+    @property
+    def mesh(self) -> Mesh:
+        named = {"scheme": self.scheme} if self.scheme in SCHEMES else {}
+        return Mesh(cells=self.cells, window=self.window, classes=self.classes, **named)
+
+    @property
+    def saving(self) -> Saving:
+        return Saving(self.bins, self.density_at, self.keeps_joint)
+
+    def check(self, problem: Problem) -> None:
+        if self.grid_flag and (self.scheme == PARTICLES or obstacle(problem)):
+            cause = obstacle(problem) and f"none fits this model: {obstacle(problem)}"
+            raise InputError(
+                f"{self.grid_flag} is for a grid, and {cause or '--scheme particles has none'}. Drop it."
+            )
+        if self.wants_grid:
+            self.mesh.check(problem)
+        if self.bins < 2 and not has_box(problem):
+            raise InputError("--bins 1 cannot follow the range of the data. Give 2 or more.")
+        if self.density_at and self.density_at[-1] > problem.t_final:
+            raise InputError(
+                f"--density-at {self.density_at[-1]:g} is after --t-final "
+                f"{problem.t_final:g}. Lower it."
+            )
+        if self.tol and not self.estimate:
+            raise InputError("--tol needs the error estimate. Drop --tol or --no-estimate.")
+
+
+class ForAnalysis(Solving):
+    """Of a solution that is not saved, and may have many times or bins."""
+
+    keeps_joint: ClassVar[bool] = False

@@ -1,0 +1,153 @@
+"""`solve`: the mean-field limit by the method that meets the tolerance soonest, with its errors."""
+
+import warnings
+from dataclasses import replace
+
+import xarray as xr
+
+from ..base.errors import AccuracyWarning, InputError, SimulationError
+from ..meanfield.course import Overworked
+from ..model.equations import equations_of
+from ..model.problem import Problem
+from ..model.scout import scout
+from ..runs import results
+from ..runs.job import Job
+from ..runs.resources import Needs
+from . import errors
+from .by_particles import ByParticles
+from .nonnegative import corrected
+from .on_grids import OnGrids
+from .route import Route
+from .settings import AUTO, PARTICLES, Solving, why_no_grid
+
+_WORTH_A_WARNING = 4  # times the usual tolerance
+
+
+def _routes(problem: Problem, settings: Solving, job: Job) -> list[Route]:
+    """The cheapest to begin with comes first."""
+    settings.check(problem)
+    job = replace(job, hardware=job.hardware.replace(dtype=job.hardware.precision("float64")))
+    if settings.wants_grid:
+        return [OnGrids(problem, settings, job)]
+    if settings.scheme == PARTICLES or why_no_grid(problem):
+        return [ByParticles(problem, settings, job)]
+    scout(problem)  # refuses what neither could solve
+    grids, particles = OnGrids(problem, settings, job), ByParticles(problem, settings, job)
+    try:
+        settings.mesh.check(problem)
+        return sorted([grids, particles], key=lambda route: route.cost())
+    except (InputError, SimulationError):  # the drift is not finite where a grid would lie
+        return [particles]
+
+
+def needs_of(problem: Problem, settings: Solving, job: Job) -> Needs:
+    def seconds() -> float:
+        routes = _routes(problem, settings, Job(job.hardware))
+        first = routes[0].foresee()
+        open_race = len(routes) > 1 and routes[0].excess > 1 and routes[0].cost() > routes[1].cost()
+        return min(first, routes[1].foresee()) if open_race else first
+
+    return replace(_routes(problem, settings, job)[0].needs(), seconds=seconds)
+
+
+def _race(routes: list[Route], settings: Solving) -> Route:
+    """Always go on with the route that promises to meet the tolerance soonest."""
+    refines = settings.estimate and (settings.tol or not settings.wants_grid)
+    while True:
+        done = [route for route in routes if route.result is not None]
+        best = min(done, key=lambda route: (bool(route.doubt), route.excess), default=None)
+        unsure = best is not None and bool(best.doubt) and len(routes) > 1
+        if best and (not refines or (best.excess <= 1 and not unsure)):
+            return best
+        if not (left := [route for route in routes if not route.obstacle]):
+            assert best
+            return best
+        route = min(left, key=lambda route: route.cost())
+        if best and route.result is not None and _hopeless(route, best):
+            route.obstacle = "It cannot do better"
+            continue
+        try:
+            route.advance()
+        except (SimulationError, InputError, Overworked) as error:
+            if len(left) == 1 and not done:
+                raise
+            route.obstacle = str(error).split(". ")[0] or "Its window grew too large"
+
+
+def _hopeless(route: Route, best: Route) -> bool:
+    """Without --tol, a second route that would overrun its budget too is not worth its time."""
+    if route is best or route.settings.tol or best.doubt:
+        return False
+    return bool(route.doubt) or route.cost() > max(best.cost(), route.budget)
+
+
+def _held_against_particles(route: Route) -> None:
+    """A grid whose differences cannot be trusted gets its errors from the other engine."""
+    own = route.settings.replace(scheme=PARTICLES, cells=None, window="fit", density_at=(), tol=None)
+    other = ByParticles(route.problem, own, route.job.part("check"))
+    other.budget = other.budget / 10
+    _race([other], own)
+    assert route.result is not None and other.result is not None
+    gap = errors.gaps(route.result, other.result, route.periods)
+    bound = errors.added(gap, errors.moved_to(route.result, other.result, other.errors))
+    route.errors, route.checks = errors.larger(route.errors, bound), [other.result]
+
+
+def _choice(problem: Problem, routes: list[Route], best: Route) -> str:
+    assert best.result is not None
+    attrs, other = best.result.attrs, next((route for route in routes if route is not best), None)
+    if other is None:
+        reason = why_no_grid(problem) or "the drift is not finite on a grid"
+        reason = f"no grid suits this model: {reason}" if attrs["scheme"] == PARTICLES else "a grid was asked for"
+    elif other.doubt:
+        reason = f"on a grid {other.doubt}"
+    elif other.result is None and other.obstacle:
+        reason = f"the other method failed ({other.obstacle})"
+    else:
+        reason = "it meets the tolerance soonest" if best.excess <= 1 or not best.errors else "it came closest to the tolerance"
+    return f"The limit is by {results.method_of(attrs)}, since {reason}."
+
+
+def run_solver(problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
+    """Without a tolerance, the usual one is sought within a budget, and `excess` says how the error
+    stands to it. One that was given is met, or else it is an error."""
+    routes = _routes(problem, settings, job)
+    best = _race(routes, settings)
+    if best.doubt and len(routes) == 1:
+        _held_against_particles(best)
+    assert best.result is not None
+    result, periods = best.result, equations_of(problem).periods
+    if best.errors:
+        result = errors.with_checks(errors.with_errors(result, best.errors, periods), best.checks)
+        result.attrs |= {"excess": best.excess, "doubt": best.doubt}
+    if settings.tol and best.excess > 1:
+        advice = "Raise --tol" + ", or drop --scheme" * (settings.scheme != AUTO)
+        cause = f"On this grid {best.doubt}" if best.doubt else best.obstacle
+        raise SimulationError(
+            f"--tol {settings.tol:g} is out of reach: the error is {result.attrs['error']:.2g} by "
+            f"{results.method_of(result.attrs)}. {cause}. {advice}."
+        )
+    choice = {"choice": _choice(problem, routes, best)} if settings.scheme == AUTO else {}
+    attrs = {k: v for k, v in result.attrs.items() if k not in ("work", "order", "thin_layer")}
+    attrs |= job.ledger.provenance() | {"dtype": job.hardware.precision("float64")} | choice
+    return results.stamp(corrected(result, periods), "solve", problem, settings.model_dump(mode="json"), attrs)
+
+
+def compute(problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
+    result = run_solver(problem, settings, job)
+    attrs, doubts = result.attrs, []
+    if "choice" in attrs:
+        job.tell(attrs["choice"])
+    if attrs.get("doubt"):
+        source = "particles" if settings.wants_grid else "the grids alone, and may be too small"
+        doubts.append(f"The grid is not converging: {attrs['doubt']}. The errors come from {source}.")
+    elif not settings.estimate and float(result.variances.min()) < 0:
+        doubts.append("A variance is negative: the grid is too coarse for this density.")
+    if attrs.get("excess", 0) > _WORTH_A_WARNING:
+        spread = float(result.variances_error.max())
+        doubts.append(f"The means may be off by {attrs['error']:.2g}, and the variances by {spread:.2g}.")
+    if doubts:
+        remedy = "Drop --scheme and --cells, or set" if settings.wants_grid else "Set"
+        message = f"{' '.join(doubts)} {remedy} --tol to refine until it is met."
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
+    return result
