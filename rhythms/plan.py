@@ -10,6 +10,7 @@ from ..model.problem import Problem
 from ..model.survey import longest_step
 from ..model.timeline import settled_from, to_its_last_event
 from ..particles.choice import longest_accurate
+from ..particles.sampling import check_stability
 from .settings import Sweeping, axis_of
 from .time_scales import time_scales_of
 
@@ -45,6 +46,8 @@ def plan_for(settings: Sweeping, problem: Problem) -> Plan:
     if settings.engine == "particles" and (doubtful or math.isinf(unstable)):
         unstable = 1.25 * longest_accurate(piloted, settings.ensemble(None))
     dt = settings.dt or round_down(min(unstable / 2.5, wanted))
+    if settings.engine == "particles" and dt >= unstable:
+        check_stability(equations_of(whole), dt)
     steps = max(1, round(scales.interval / (2 * dt)), math.ceil(hours / _MOST_SAVES / (2 * dt)))
     interval = problem.save_every or float(f"{2 * dt * steps:.12g}")
     shortest = min(max(least, start + _SHORTEST * scales.longest), hours)

@@ -16,7 +16,6 @@ from ..model.moments import pooled
 from ..model.problem import Problem, is_lit, save_interval
 from ..model.walls import most_held
 from ..particles.choice import choose
-from ..particles.sampling import check_stability
 from ..runs.checkpoint import State
 from ..runs.job import Job
 from .measures import DAMPED, UNDECIDED, Rhythm
@@ -79,8 +78,6 @@ def _finer_saves(plan: Plan) -> Plan | None:
 def _by_particles(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> _Attempt:
     """Each network runs beside a copy with twice the step. Runs grow until they are long enough."""
     settings.ensemble(plan.dt).check(plan.problem)
-    if plan.dt >= plan.unstable:
-        check_stability(equations_of(plan.problem), plan.dt)
     dt = 2 * plan.dt if 2 * plan.dt < plan.unstable else plan.dt
     axis, dtype = axis_of(plan.problem, settings.variable), job.hardware.precision("auto")
     if dtype == "auto" and not isinstance(plan.problem.model, str):
