@@ -1,6 +1,7 @@
 """`convergence`: orders in the mesh or the time step."""
 
-from typing import TYPE_CHECKING, Unpack
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Unpack
 
 from ..base import defaults
 from ..compare.settings import Refining
@@ -18,17 +19,23 @@ def _work() -> Work[Refining]:
     return Work(convergence.needs_of, convergence.compute)
 
 
-CONVERGENCE = Command("convergence", Refining, _work, check=Refining.check)
+def _settled(settings: Refining, problem: Problem, _: Mapping[str, Any]) -> Refining:
+    from ..compare import convergence
+
+    return convergence.settled(settings, problem)
+
+
+CONVERGENCE = Command("convergence", Refining, _work, check=Refining.check, settled=_settled)
 
 
 def convergence(
     problem: Problem | None = None,
     *,
-    engine: str = defaults.Convergence.engine,
-    scheme: str = defaults.Convergence.scheme,
-    cells: Numbers = defaults.Convergence.cells,
+    engine: str | None = None,
+    scheme: str | None = None,
+    cells: Numbers | None = None,
     reference: Count | None = None,
-    dt: Numbers = defaults.Convergence.dt,
+    dt: Numbers | None = None,
     N: Count = defaults.Convergence.N,
     runs: Count = defaults.Convergence.runs,
     seed: Count = defaults.Convergence.seed,
@@ -40,11 +47,11 @@ def convergence(
 
     Args:
         problem: What to simulate. By default the paper's Table 1.
-        engine: "meanfield" or "particles".
-        scheme: "upwind1", "upwind2" or "upwind5".
-        cells: The meshes.
+        engine: "meanfield" or "particles". By default the first, if a grid fits the model.
+        scheme: "upwind1", "upwind2" (the default) or "upwind5".
+        cells: The meshes. By default 24, 48 and 96 cells on each axis.
         reference: The mesh that they are held against. By default twice the finest.
-        dt: The time steps, in hours.
+        dt: The time steps. By default 0.025 to 0.2 h, or four that suit a `Model`.
         N: Neurons in a network.
         runs: Networks for each step.
         seed: Of the noise, below 2⁶⁴.

@@ -24,7 +24,7 @@ SWEEP = Command(
     _work,
     lambda s: "float32" if s.engine == "particles" else "float64",
     check=Sweeping.check,
-    former_defaults={"dt": 0.05, "t_max": 1500.0},
+    former_defaults={"dt": 0.05, "t_max": 1500.0, "scheme": "upwind5"},
 )
 
 
@@ -54,7 +54,8 @@ def sweep(
         engine: "meanfield" or "particles".
         t_max: Give up on a point by then. By default 1500 h, but 60 to 400 of its cycles.
         tol: Of peak and trough.
-        scheme: "upwind1", "upwind2" or "upwind5".
+        scheme: Of the mean field: "upwind1", "upwind2", "upwind5" or "particles". "auto" takes
+            upwind5 where a grid fits and converges.
         cells: On each axis, as 96 or (96, 64, 64). By default chosen for the problem.
         N: Neurons in a network.
         runs: Networks at each point.

@@ -1,25 +1,29 @@
 """`chaos`: how fast networks approach their mean-field limit as N grows."""
 
+import math
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
-from ..meanfield.course import follow
-from ..meanfield.mesh import Solving
-from ..model.problem import Problem
+from ..model.problem import Problem, save_interval
+from ..model.scout import scout
+from ..model.timeline import saved_times
 from ..model.walls import worst
 from ..particles import monte_carlo
 from ..particles.ensemble import gather
 from ..particles.pairs import Twins
+from ..runs import results
 from ..runs.job import Job
 from ..runs.resources import Needs
 from . import metrics
-from .chaos_metrics import RATES, Measure, Measures
-from .comparison import SOURCES, limit_of
-from .settings import ABOVE_FLOOR, Growing
-from .step_error import step_error
+from .chaos_metrics import Measure, Measures
+from .reference import SOURCES, edges_of, limit_of
+from .settings import ABOVE_FLOOR, RATES, Growing, metrics_of
+from .step_error import ENOUGH_RUNS, step_error
+
+_MOST_SAVES = 20_000  # of the limit that twins hear
 
 
 def _samplings(settings: Growing) -> list[Any]:
@@ -34,26 +38,22 @@ def _samplings(settings: Growing) -> list[Any]:
 
 def needs_of(problem: Problem, settings: Growing, job: Job) -> Needs:
     *_, largest = (
-        monte_carlo.needs_of(problem, s.replace(bins=1), job) for s in _samplings(settings)
+        monte_carlo.needs_of(problem, s.replace(bins=2), job) for s in _samplings(settings)
     )
     return largest.times(
         memory=3, time=2 * sum(max(N, 64) for N in settings.N) / max(settings.N[-1], 64)
     )
 
 
-def _drive(problem: Problem, limit: xr.Dataset, job: Job) -> CubicSpline:
-    """The limit's means between saved times, from a second solution that saves often."""
-    often = problem.replace(
-        save_every=max(min(problem.tau / 50, problem.t_final / 10), problem.t_final / 1e5)
-    )
-    settings = Solving(scheme="upwind5", cells=limit.attrs["cells"].tolist(), bins=1)
-    course = follow(often, settings, job)
-    means = course.population_means.values if problem.populations else course.means.values[:, None]
-    return CubicSpline(course.time.values, means)
+def _often(problem: Problem) -> Problem:
+    """With saved times between its own, so that a spline can follow the means."""
+    wanted = max(min(scout(problem).step / 3, problem.t_final / 10), problem.t_final / _MOST_SAVES)
+    interval = min(save_interval(problem), problem.t_final)
+    return problem.replace(save_every=interval / math.ceil(interval / wanted - 1e-9))
 
 
-def _fitted(sizes: tuple[int, ...], found: list[dict[str, Measure]]) -> xr.Dataset:
-    names = list(found[0])
+def _fitted(problem: Problem, sizes: tuple[int, ...], found: list[dict[str, Measure]]) -> xr.Dataset:
+    names, kinds = list(found[0]), metrics_of(problem)
     values = np.array(
         [[each[name].values for each in found] for name in names]
     )  # [metric, N, resample]
@@ -66,7 +66,7 @@ def _fitted(sizes: tuple[int, ...], found: list[dict[str, Measure]]) -> xr.Datas
         slopes[k] = fits[0], *np.quantile(fits, [0.025, 0.975])
     low, high = np.quantile(values[..., 1:], [0.025, 0.975], axis=-1)
     by_point = {"value": values[..., 0], "low": low, "high": high, "fitted": used}
-    theory = [float(RATES.get(name) or RATES[name[:-2]]) for name in names]
+    theory = [float(RATES[kinds[name][0]]) for name in names]
     by_metric = {
         "slope": slopes[:, 0],
         "slope_low": slopes[:, 1],
@@ -80,11 +80,15 @@ def _fitted(sizes: tuple[int, ...], found: list[dict[str, Measure]]) -> xr.Datas
 
 
 def compute(problem: Problem, settings: Growing, job: Job) -> xr.Dataset:
-    limit = limit_of(problem, settings.bins, settings.tol, job.part("limit"))
-    drive, samplings = _drive(problem, limit, job.part("drive")), _samplings(settings)
-    step, found = step_error(problem, samplings[-1], job.part("step")), []
+    """The networks' precision is not the limit's."""
+    often = limit_of(_often(problem), settings.bins, settings.tol, job.part("limit", dtype="auto"))
+    drive, edges = CubicSpline(often.time.values, often.averaged.values), edges_of(often)
+    limit, samplings = often.sel(time=saved_times(problem), method="nearest"), _samplings(settings)
+    step, found = step_error(problem, samplings[-1], edges, ENOUGH_RUNS, job.part("step")), []
     for sampling in samplings:
-        batch, label = Twins(problem, sampling, drive), f"N = {sampling.N:,} and twins"
+        batch, label = Twins(problem, sampling, drive, edges), f"N = {sampling.N:,} and twins"
         measured = gather(batch, batch.tally(range(sampling.runs)), job.part(sampling.N), label)
-        found.append(Measures(batch, measured, limit, step).all())
-    return _fitted(settings.N, found).assign_attrs(worst([limit.attrs]), seed=settings.seed)
+        found.append(Measures(batch, measured, limit, step, job.hardware.precision("float32")).all())
+    return _fitted(problem, settings.N, found).assign_attrs(
+        worst([limit.attrs]), seed=settings.seed, meanfield_method=results.method_of(limit.attrs)
+    )

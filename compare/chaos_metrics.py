@@ -10,27 +10,16 @@ import numpy as np
 import xarray as xr
 
 from ..formula.arithmetic import Array
-from ..meanfield.equations import on_grid
-from ..model.goodwin import SPECIES
-from ..model.moments import pooled
+from ..model.moments import located
 from ..particles.pairs import GROUPS, Twins
+from ..runs import results
 from ..runs.checkpoint import State
 from . import metrics
+from .reference import errors_of, kl_floor, samples_of
 from .step_error import StepError
 
 RESAMPLES = 300
 _MOST_CONTROLS = 40
-RATES = {  # in N, by theory
-    "coupling_mse": -1,
-    "mean_variance": -1,
-    "pair_covariance": -1,
-    "kl": -2,
-    "kl_twin": -2,
-    "mean_error_l1": -1,
-    "mean_error_linf": -1,
-    "bias": -1,
-    "wasserstein": -1,
-}
 
 
 @dataclass(frozen=True)
@@ -40,7 +29,7 @@ class Measure:
 
 
 class Measures:
-    def __init__(self, batch: Twins, measured: State, limit: xr.Dataset, step: StepError) -> None:
+    def __init__(self, batch: Twins, measured: State, limit: xr.Dataset, step: StepError, dtype: str) -> None:
         self.batch, self.measured, self.limit, self.step = batch, measured, limit, step
         self.runs, self.N = batch.sampling.runs, batch.sampling.N
         groups = min(GROUPS, self.runs)
@@ -50,11 +39,13 @@ class Measures:
         self.weights = np.vstack([np.ones(groups), draws])
         self.members = [slice(g, None, GROUPS) for g in range(groups)]
         self.sizes = np.array([len(range(self.runs)[member]) for member in self.members], float)
-        # [run, (network, twin), time, species]
-        self.means, self.variances = pooled(
-            measured["run_means"], measured["run_variances"], batch.layout.sizes, 3
-        )
-        self.rounding = float(np.finfo(np.float32).eps)
+        self.means, self.scatter = batch.courses(measured)  # [run, (network, twin), time, species]
+        self.rounding, equations = float(np.finfo(dtype).eps), batch.equations
+        self.errors = errors_of(limit, equations.periods)
+        self.scale = metrics.scale_of(batch.problem, limit.means.values, limit.variances.values)
+        heard = equations.averaged[: equations.means]
+        names = equations.neuron_inputs[: batch.size]
+        self.coupled = [k for k, name in enumerate(names) if heard and equations.reads(name, *heard)]
 
     def _from_sums(self, sums: Array) -> Array:
         totals = np.tensordot(self.weights, sums, 1)
@@ -65,25 +56,27 @@ class Measures:
 
     def all(self) -> dict[str, Measure]:
         found = self._second_moments() | self._mean_errors()
-        for axis, name in enumerate(SPECIES):
+        for axis, name in enumerate(self.batch.equations.species):
             found |= {f"{key}_{name}": measure for key, measure in self._marginal(axis).items()}
         return found
 
     def _second_moments(self) -> dict[str, Measure]:
         last = self.means[:, :, -1, 0] - self.means[:, :, -1, 0].mean(axis=0)
-        variance = (self._average(last**2) - self._average(last) ** 2) * self.runs / (self.runs - 1)
+        variance = self._average(np.abs(last) ** 2) - np.abs(self._average(last)) ** 2
+        variance *= self.runs / (self.runs - 1)
         # Twins are independent, so their estimate of the covariance is pure noise: the same noise.
-        covariance = variance - self._average(self.variances[:, :, -1, 0]) / max(self.N - 1, 1)
+        covariance = variance - self._average(self.scatter[:, :, -1, 0]) / max(self.N - 1, 1)
         pairs = np.abs(covariance[:, 0] - covariance[:, 1]) * (self.N > 1)
         distance = self._average(self.measured["run_distance"])
-        # A twin hears a mean that the step and the mesh have moved, by at most their errors.
-        step, mesh = (float(np.abs(e).max()) for e in (self.step.means, self.limit.means_error))
-        gain = np.sqrt(distance[0] / max(variance[0, 1], 1e-300))
+        # What parts a network from its twin is how its means stray. The step and the mesh add to it.
+        stray = self.means[:, 1][..., self.coupled].var(axis=0).max(axis=0) + 1e-300
+        step, mesh = (
+            distance[0] * float((errors[:, self.coupled].max(axis=0) ** 2 / stray).max(initial=0))
+            for errors in (self.step.means, self.errors)
+        )
+        rounding = float(((self.rounding * self.scale.max(axis=0)) ** 2).max())
         return {
-            "coupling_mse": Measure(
-                distance,
-                (distance[1:].std(), (gain * step) ** 2 + self.rounding**2, (gain * mesh) ** 2),
-            ),
+            "coupling_mse": Measure(distance, (distance[1:].std(), step + rounding, mesh)),
             "mean_variance": Measure(variance[:, 0], (variance[1:, 0].std(), 0.0, 0.0)),
             "pair_covariance": Measure(pairs, (pairs[1:].std(), 0.0, 0.0)),
         }
@@ -94,8 +87,12 @@ class Measures:
         That stray has mean zero and drives most of the difference, so the intercept keeps the
         bias and sheds the noise, along with the first-order effect of the step and the mesh.
         """
-        batch, coupled = self.batch, list(on_grid(self.batch.problem).coupled)
-        stray = (self.measured["run_means"][:, 1] - batch.limit(batch.times))[..., coupled]
+        batch, periods = self.batch, self.batch.equations.periods
+        prefix = "population_" * bool(batch.problem.populations)
+        centre = located(*(self.limit[prefix + k].values for k in ("means", "variances")), periods)
+        twins = located(*(self.measured[f"run_{k}"][:, 1] for k in ("means", "variances")), periods)
+        stray = ((twins - centre.reshape(twins.shape[1:])) / self.scale.max(axis=0))[..., self.coupled]
+        stray = np.concatenate([stray.real, stray.imag[..., periods[self.coupled] > 0]], axis=-1)
         count = min(
             min(_MOST_CONTROLS, self.runs // 10) // max(stray[0, 0].size, 1), len(batch.times)
         )
@@ -111,13 +108,14 @@ class Measures:
         intercept = np.einsum(
             "rc,rcy->ry", np.linalg.pinv(gram, 1e-12, hermitian=True)[:, 0], moment
         )
-        return np.asarray(intercept.reshape(len(intercept), -1, 3))
+        return np.asarray(intercept.reshape(len(intercept), -1, batch.size))
 
     def _mean_errors(self) -> dict[str, Measure]:
-        scale, times = self.limit.means.values, self.batch.times
-        plain, bias = self._average(self.means[:, 0]) - scale, self._bias()
+        scale, times, periods = self.scale, self.batch.times, self.batch.equations.periods
+        centre = located(self.limit.means.values, self.limit.variances.values, periods)
+        plain, bias = self._average(self.means[:, 0]) - centre, self._bias()
         noise = [errors[1:].std(axis=0) for errors in (plain, bias)]
-        floors = np.stack([noise[0], self.step.means, self.limit.means_error.values])
+        floors = np.stack([noise[0], self.step.means, self.errors])
         norms = zip(
             metrics.relative_norms(plain, scale, times),
             metrics.relative_norms(floors, scale, times),
@@ -130,19 +128,20 @@ class Measures:
         return {
             f"{key}_{name}": Measure(values[:, axis], tuple(floor[:, axis]))
             for key, (values, floor) in table.items()
-            for axis, name in enumerate(SPECIES)
+            for axis, name in enumerate(self.batch.equations.species)
         }
 
     def _marginal(self, axis: int) -> dict[str, Measure]:
-        problem, name = self.batch.problem, f"marginal_{SPECIES[axis]}"
-        width = (problem.high[axis] - problem.low[axis]) / self.batch.sampling.bins
+        equations = self.batch.equations
+        name, periodic = f"marginal_{equations.species[axis]}", bool(equations.periods[axis])
+        width = float(np.diff(results.edges_of(self.limit, axis))[0])
         q, mesh = (self.limit[key].values[-1] * width for key in (name, f"{name}_error"))
         counts = self.measured["counts"][: len(self.sizes), :, axis] / self.N
         p = self._from_sums(counts[:, 0])
-        starts = metrics.pooling(q, self.N * self.runs)
+        starts = metrics.pooling(q, min(self.N * self.runs, samples_of(self.limit)))
         q_pooled, p_pooled = metrics.pool(q, starts), metrics.pool(p, starts)
         sampling = float(metrics.kl_of_errors(p_pooled[1:].var(axis=0), q_pooled))
-        mesh_kl = float(metrics.kl_of_errors(metrics.pool(mesh, starts) ** 2, q_pooled))
+        mesh_kl = kl_floor(self.limit, mesh, starts, q_pooled)
         divergence = metrics.kl(p_pooled, q_pooled)
         divergence[1:] += divergence[0] - divergence[1:].mean()  # resampling adds the floor again
         step_kl = self.step.kl(axis, starts, q_pooled)
@@ -160,9 +159,9 @@ class Measures:
         twin[1:] += twin[0] - twin[1:].mean()
 
         errors = p[1:] - p[0], self.step.masses(axis), mesh
-        a, b, c = (float(metrics.wasserstein(error, width).mean()) for error in errors)
+        a, b, c = (float(metrics.wasserstein(error, width, periodic).mean()) for error in errors)
         return {
             "kl": Measure(divergence, (sampling, step_kl, mesh_kl)),
             "kl_twin": Measure(twin, (float(twin[1:].std()), 0.0, 0.0)),
-            "wasserstein": Measure(metrics.wasserstein(p - q, width), (a, b, c)),
+            "wasserstein": Measure(metrics.wasserstein(p - q, width, periodic), (a, b, c)),
         }

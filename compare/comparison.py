@@ -1,19 +1,19 @@
 """`compare`: networks against the mean-field limit, with every error that is known."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import special
-from scipy.interpolate import CubicSpline
 
 from ..base.errors import InputError
 from ..base.validation import differences
 from ..formula.arithmetic import Array
-from ..meanfield import solver
-from ..meanfield.equations import on_grid
-from ..meanfield.mesh import Solving
-from ..model.goodwin import SPECIES
+from ..limit import solver
+from ..limit.settings import ForAnalysis
+from ..model.equations import equations_of
+from ..model.moments import located, ranges_of, scatter
 from ..model.problem import Problem
 from ..model.user_model import is_as_stored
 from ..model.walls import worst
@@ -21,30 +21,18 @@ from ..particles.sampling import Sampling
 from ..runs import results
 from ..runs.job import Job
 from ..runs.resources import require
-from . import metrics
-from .step_error import StepError, step_error
+from ..base import limits
+from . import metrics, verdict
+from .reference import SOURCES, edges_of, errors_of, kl_floor, limit_of, samples_of
+from .step_error import ENOUGH_RUNS, StepError, step_error
 
-SOURCES = ("sampling", "step", "mesh")
-_FALSE_ALARM = 1e-4  # for each number that is tested
-
-
-def usual_tolerance(problem: Problem) -> float:
-    return solver.LARGE_ERROR * float(np.max(np.subtract(problem.high, problem.low)))
-
-
-def limit_of(problem: Problem, bins: int, tol: float | None, job: Job) -> xr.Dataset:
-    """The mean-field solution for an analysis. A tolerance that nobody asked for is not insisted
-    on: after one refinement the error is reported as it is."""
-    settings = Solving(scheme="upwind5", bins=bins, tol=tol or usual_tolerance(problem))
-    # Marginals need more cells than means do, and a short run can afford them.
-    finer = float(np.clip((4 * problem.tau / problem.t_final) ** 0.25, 1, 2))
-    settings = settings.scaled(problem, finer)
-    require(solver.needs_of(problem, settings, job), None)
-    return solver.run_solver(problem, settings, job, refinements=None if tol else 1)
+_FALSE_ALARM = 1e-4  # at most, for each number that is tested
+_STEP_MARGIN = 1.5  # since the step's error is itself an estimate
+_FINER_BINS = 4  # of a limit whose bins follow its own range, so that they fit into the networks'
+_SATURATED = 0.2  # of a range: a scatter of networks that no longer grows as 1/√N
 
 
 def check_comparable(networks: xr.Dataset) -> None:
-    on_grid(results.problem_of(networks))
     if "initial_state" in networks:
         raise InputError(
             "These networks started from another result, and the mean field starts from a normal "
@@ -64,75 +52,101 @@ def check_same_problem(mc: xr.Dataset, limit: xr.Dataset) -> None:
         )
 
 
-def _masses(result: xr.Dataset, name: str, span: float, bins: int) -> Array:
-    """[time, bin], moved to other bins if the file has its own."""
-    own = result[name].shape[-1]
-    masses = result[name].values * span / own
-    if own == bins:
-        return np.asarray(masses)
-    below = np.cumulative_sum(masses, axis=-1, include_initial=True)
-    spline = CubicSpline(np.linspace(0, 1, own + 1), below, axis=-1)
-    return np.asarray(np.diff(spline(np.linspace(0, 1, bins + 1))))
+@dataclass(frozen=True)
+class _Chance:
+    """What sampling does to the networks' means."""
+
+    stderr: Array  # [time, species]
+    level: float  # for each number
+    sigmas: float  # at that level
+    borrowed: bool  # from the small ensemble, since the runs are too few
+    known: bool
+
+
+def _chance(mc: xr.Dataset, periods: Array, step: StepError, kept: Array) -> _Chance:
+    runs, N = mc.sizes["run"], mc.attrs["N"]
+    level = min(_FALSE_ALARM, verdict.LEVEL / (len(periods) * (len(kept) + 1)))
+    variance = located(mc.run_means.values, mc.run_variances.values, periods).var(axis=0)
+    variance, known = variance / max(runs - 1, 1), True
+    if borrowed := runs < ENOUGH_RUNS:
+        variance = np.maximum(variance, step.scatter[kept] * step.N / (N * runs))
+        ranges = ranges_of(mc.means.values, mc.variances.values, periods)
+        known = step.N == N or bool((step.scatter <= (_SATURATED * ranges) ** 2).all())
+    sigmas = -special.stdtrit(max(runs, ENOUGH_RUNS) - 1, level / 2)
+    return _Chance(np.sqrt(variance), level, sigmas, borrowed, known)
+
+
+def _shared_edges(edges: Array, theirs: Array) -> Array | None:
+    """Where pools may start, if the limit has the same bins joined, so that none is interpolated."""
+    places = (edges - theirs[0]) / (theirs[1] - theirs[0])
+    shared = np.abs(places - places.round()) < 1e-6
+    return shared if shared.any() else None
 
 
 def _marginal(
-    mc: xr.Dataset, limit: xr.Dataset, axis: int, step: StepError, sigmas: float
+    mc: xr.Dataset, limit: xr.Dataset, axis: int, step: StepError, chance: _Chance, period: float
 ) -> dict[str, Any]:
-    problem, name = results.problem_of(mc), f"marginal_{SPECIES[axis]}"
-    span, bins = problem.high[axis] - problem.low[axis], mc[name].shape[-1]
-    samples = float(mc.attrs["N"]) * mc.sizes["run"]
-    p, q = (_masses(result, name, span, bins) for result in (mc, limit))
-    pools = [metrics.pooling(row, samples) for row in q]
+    name, edges = f"marginal_{mc.species.values[axis]}", results.edges_of(mc, axis)
+    width, samples = edges[1] - edges[0], float(mc.attrs["N"]) * mc.sizes["run"]
+    p, q = mc[name].values * width, results.masses_on(limit, axis, edges)
+    follows = "extremes" in mc and not period and len(edges) > 2
+    may_start = _shared_edges(edges, results.edges_of(limit, axis)) if follows else None
+    pools = [metrics.pooling(row, min(samples, samples_of(limit)), may_start) for row in q]
     course = [
         metrics.kl(metrics.pool(a, s), metrics.pool(b, s))
         for a, b, s in zip(p, q, pools, strict=True)
     ]
     starts, pooled = pools[-1], metrics.pool(q[-1], pools[-1])
     independent = (len(starts) - 1) / (2 * samples)
-    variances = np.nan_to_num(_masses(mc, f"{name}_stderr", span, bins)[-1]) ** 2
-    sampling = max(
-        independent, float(metrics.kl_of_errors(metrics.pool(variances, starts), pooled))
-    )
-    mesh, errors = np.nan, np.full(bins, np.nan)
-    if f"{name}_error" in limit:
-        errors = _masses(limit, f"{name}_error", span, bins)[-1]
-        mesh = float(metrics.kl_of_errors(metrics.pool(errors, starts) ** 2, pooled))
-    floors = np.array([sampling, step.kl(axis, starts, pooled), mesh])
     # What correlation adds to the floor is mostly one mode, a shift of whole networks.
-    chance = special.chdtri(max(len(starts) - 1, 1), _FALSE_ALARM) / (2 * samples)
-    chance += (sampling - independent) * sigmas**2
+    if chance.borrowed:
+        correlated = step.correlation(axis, q[-1]) / samples
+    else:
+        variances = metrics.pool((mc[f"{name}_stderr"].values[-1] * width) ** 2, starts)
+        correlated = float(metrics.kl_of_errors(variances, pooled)) - independent
+    spread = max(float(scatter(limit.variances.values[-1, axis], np.array(period))), width**2 / 12)
+    shift = (chance.stderr[-1, axis] ** 2 / spread - 1 / samples) * (1 if period else 0.5)
+    correlated = max(0.0, correlated, shift * (len(starts) > 1))
+    mesh, errors = np.nan, np.full(len(q[-1]), np.nan)
+    if f"{name}_error" in limit:
+        errors = results.masses_on(limit, axis, edges, "_error")[-1]
+        mesh = kl_floor(limit, errors, starts, pooled)
+    floors = np.array([independent + correlated, step.kl(axis, starts, pooled), mesh])
+    by_chance = special.chdtri(max(len(starts) - 1, 1), chance.level) / (2 * samples)
+    by_chance += correlated * chance.sigmas**2
     below = np.cumsum(p[-1])  # E|F − G| is √(2/π) times the deviation of F
-    wander = np.sqrt(2 / np.pi * np.abs(below * (1 - below)) / samples).sum() * span / bins
-    moved = metrics.wasserstein(np.stack([step.masses(axis), errors]), span / bins)
+    wander = np.sqrt(2 / np.pi * np.abs(below * (1 - below)) / samples).sum() * width
+    gaps = np.stack([p[-1] - q[-1], step.masses(axis), errors])
+    distance, *moved = metrics.wasserstein(gaps, width, bool(period))
     return {
         "wasserstein_floor": np.array([wander, *moved]),
         "kl": course[-1],
         "kl_course": np.array(course),
         "kl_floor": floors,
-        "kl_allowed": np.nansum(np.sqrt([chance, *floors[1:]])) ** 2,
+        "kl_allowed": np.nansum(np.sqrt([by_chance, _STEP_MARGIN**2 * floors[1], mesh])) ** 2,
         "kl_bins": len(starts),
-        "wasserstein": metrics.wasserstein(p[-1] - q[-1], span / bins),
-        "densities": np.stack([p[-1], q[-1]]) * bins / span,
+        "wasserstein": distance,
+        "densities": np.stack([p[-1], q[-1]]) / width,
     }
 
 
 def compared(mc: xr.Dataset, limit: xr.Dataset, step: StepError) -> xr.Dataset:
     """At the times that both have saved, which always include the first and the last."""
+    problem, species = results.problem_of(mc), mc.species.values.tolist()
     times, ours, theirs = np.intersect1d(mc.time, limit.time, return_indices=True)
     if len(times) < mc.sizes["time"]:
         mc = mc.isel(time=ours)
-    limit, runs = limit.isel(time=theirs), mc.sizes["run"]
-    sigmas = -special.stdtrit(runs - 1 if runs > 1 else np.inf, _FALSE_ALARM / 2)
-    # One run cannot show how networks differ, so its neurons count as independent.
-    stderr = mc.means_stderr.values if runs > 1 else np.sqrt(mc.variances.values / mc.attrs["N"])
-    mesh = limit.means_error.values if "means_error" in limit else np.full_like(stderr, np.nan)
-    floors, scale = np.stack([stderr, np.abs(step.means[ours]), mesh]), limit.means.values
-    l1, linf = metrics.relative_norms(mc.means.values - scale, scale, times)
+    limit, periods = limit.isel(time=theirs), equations_of(problem).periods
+    chance = _chance(mc, periods, step, ours)
+    floors = np.stack([chance.stderr, step.means[ours], errors_of(limit, periods)])
+    scale = metrics.scale_of(problem, limit.means.values, limit.variances.values)
+    gap = np.subtract(*(located(r.means.values, r.variances.values, periods) for r in (mc, limit)))
+    l1, linf = metrics.relative_norms(gap, scale, times)
     l1_floor, linf_floor = metrics.relative_norms(floors, scale, times)
-    rounding = 100 * np.finfo(mc.attrs["dtype"]).eps
-    allowed = np.nansum(linf_floor * np.array([sigmas, 1, 1])[:, None], axis=0) + rounding
-    each = [_marginal(mc, limit, axis, step, sigmas) for axis in range(3)]
-    found = {key: np.stack([species[key] for species in each], axis=-1) for key in each[0]}
+    allowed = np.nansum(linf_floor * np.array([chance.sigmas, _STEP_MARGIN, 1])[:, None], axis=0)
+    allowed += 100 * np.finfo(mc.attrs["dtype"]).eps
+    each = [_marginal(mc, limit, k, step, chance, period) for k, period in enumerate(periods)]
+    found = {key: np.stack([own[key] for own in each], axis=-1) for key in each[0]}
     course, by_source = ("time", "species"), ("source", "species")
     variables: dict[str, Any] = {
         **{key: ("species", found[key]) for key in ("kl", "kl_allowed", "kl_bins", "wasserstein")},
@@ -150,11 +164,17 @@ def compared(mc: xr.Dataset, limit: xr.Dataset, step: StepError) -> xr.Dataset:
             for key in ("means", "variances")
         },
     }
-    for axis, name in enumerate(SPECIES):
-        variables[f"marginal_{name}"] = ("engine", name), found["densities"][..., axis]
-    coords = {"time": times, "species": list(SPECIES), "source": list(SOURCES)}
-    coords |= {"engine": ["particles", "meanfield"], **{name: mc[name].values for name in SPECIES}}
-    return xr.Dataset(variables, coords)
+    axes = results.axis_names(species)
+    for k, name in enumerate(species):
+        variables[f"marginal_{name}"] = ("engine", axes[k]), found["densities"][..., k]
+    coords = {"time": times, "species": species, "source": list(SOURCES)}
+    coords |= {"engine": ["particles", "meanfield"], **{axis: mc[axis].values for axis in axes}}
+    doubts = {
+        "the mean field was solved without an error estimate": "means_error" not in limit,
+        f"on the mean field's grid {limit.attrs.get('doubt')}": limit.attrs.get("doubt"),
+        "the runs are too few to show how networks scatter": not chance.known,
+    }
+    return xr.Dataset(variables, coords, {"doubt": next((k for k, v in doubts.items() if v), "")})
 
 
 def measure(
@@ -162,18 +182,21 @@ def measure(
 ) -> xr.Dataset:
     """The result of `compare`. Without a limit, the networks' problem is solved."""
     problem, sampling = results.problem_of(networks), Sampling(**results.settings_of(networks))
-    limit = limit_of(problem, sampling.bins, tol, job) if given is None else given
-    result = compared(networks, limit, step_error(problem, sampling, job))
+    bins = min(sampling.bins * (_FINER_BINS if "extremes" in networks else 1), limits.BINS)
+    limit = limit_of(problem, bins, tol, job) if given is None else given
+    as_networks = job.part("step", dtype=job.hardware.precision(networks.attrs["dtype"]))
+    step = step_error(problem, sampling, edges_of(networks), networks.sizes["run"], as_networks)
+    result = compared(networks, limit, step)
     settings = {
         "mc": results.settings_of(networks),
         "solve": None if given is None else results.settings_of(given),
         "tol": tol,
     }
     names = ("N", "dt", "seed", "method", "backend", "device", "dtype")
-    carried = {key: networks.attrs[key] for key in names}
-    carried |= {key: limit.attrs[key] for key in ("scheme", "cells")}
+    carried = result.attrs | {key: networks.attrs[key] for key in names}
+    carried |= {key: limit.attrs[key] for key in ("scheme", "cells") if key in limit.attrs}
     carried |= {f"meanfield_{key}": limit.attrs[key] for key in ("backend", "device")}
-    carried |= worst([networks.attrs, limit.attrs])
-    return results.stamp(
-        result, "compare", problem, settings, carried | {"runs": networks.sizes["run"]}
-    )
+    carried |= {"meanfield_method": results.method_of(limit.attrs), "runs": networks.sizes["run"]}
+    results.stamp(result, "compare", problem, settings, carried | worst([networks.attrs, limit.attrs]))
+    each = verdict.verdicts(result, not result.attrs["doubt"])
+    return result.assign(species_verdict=("species", each), verdict=verdict.overall(each))

@@ -7,19 +7,28 @@ import xarray as xr
 from scipy.interpolate import make_interp_spline
 
 from ..formula.arithmetic import Array
-from ..meanfield import solver
+from ..base.errors import SimulationError
+from ..limit.on_grids import needs_on
 from ..meanfield.course import follow
-from ..model.problem import Problem
+from ..meanfield.grid import Grid
+from ..model.equations import equations_of
+from ..model.front import has_box
+from ..model.moments import located
+from ..model.problem import Problem, time_unit
 from ..model.walls import most_held, worst
 from ..particles import monte_carlo
+from ..particles.choice import longest_accurate
 from ..particles.ensemble import gather
 from ..particles.held import held_shares
 from ..particles.pairs import Refined
 from ..runs.job import Job
 from ..runs.resources import Needs
+from ..runs.saving import Saving
 from . import metrics
 from .settings import Refining
 
+_WRAPPED = 16  # cells on either side of a circle, for a spline
+_AT_AN_OPEN_END = 1e-4  # mass in the last cell, at most
 _PARTS = 16  # each step is held against this many shorter ones on the same path
 
 
@@ -27,55 +36,79 @@ def _at_the_end(problem: Problem) -> Problem:
     return problem.replace(save_every=problem.t_final)
 
 
+def settled(settings: Refining, problem: Problem) -> Refining:
+    """With its engine, and for a `Model` with steps about the one that it would be given."""
+    if not settings.by_particles(problem):
+        return settings
+    if not has_box(problem) and "dt" not in settings.model_fields_set:
+        dt = longest_accurate(problem, settings.sampling(N=settings.N, method="heun"))
+        settings = settings.replace(dt=[dt / 8, dt / 4, dt / 2, dt])
+    return settings.replace(engine="particles")
+
+
+def _saving(problem: Problem) -> Saving:
+    return Saving(density_at=(problem.t_final,))
+
+
 def needs_of(problem: Problem, settings: Refining, job: Job) -> Needs:
     problem = _at_the_end(problem)
     if settings.engine == "meanfield":
-        return solver.needs_of(problem, settings.mesh(problem, settings.finest), job).times(
-            time=1.1
-        )
+        return needs_on(problem, settings.mesh(settings.finest), _saving(problem), job).times(time=1.1)
     return monte_carlo.needs_of(problem, settings.ensemble(settings.dt[0] / _PARTS), job).times(
         memory=2, time=4
     )
 
 
-def _restricted(fine: Array, cells: int, averages: bool) -> Array:
-    """A density [x, y, z] on a coarser mesh: averages, or for upwind5 points in y and z."""
+def _restricted(fine: Array, cells: int, grid: Grid, averages: list[bool]) -> Array:
+    """A density on a coarser mesh. On each axis it has averages, or values at points."""
     size = len(fine)
-    for axis in range(3):
-        rows = np.moveaxis(fine, axis, 0)
-        if averages or axis == 0:
+    for k, axis in enumerate(grid.axes):
+        rows = np.moveaxis(fine, k, 0)
+        if averages[k]:
             rows = rows.reshape(cells, size // cells, *rows.shape[1:]).mean(axis=1)
         else:
-            rows = make_interp_spline((np.arange(size) + 0.5) / size, rows, 7)(
-                (np.arange(cells) + 0.5) / cells
-            )
-        fine = np.moveaxis(rows, 0, axis)
+            places = np.arange(-(margin := _WRAPPED * axis.periodic), size + margin)
+            spline = make_interp_spline((places + 0.5) / size, rows[places % size] if margin else rows, 7)
+            rows = spline((np.arange(cells) + 0.5) / cells)
+        fine = np.moveaxis(rows, 0, k)
     return fine
+
+
+def _check_open_ends(density: Array, grid: Grid, species: list[str]) -> None:
+    for k, axis in enumerate(grid.axes):
+        ends = np.abs(np.moveaxis(density, k, 0)[[0, -1]].reshape(2, -1).sum(axis=1)) * grid.volume
+        if not axis.periodic and (ends * ~np.array(axis.walls) > _AT_AN_OPEN_END).any():
+            raise SimulationError(
+                f"{species[k]} went beyond {axis.low:.3g} to {axis.high:.3g}, where the meshes "
+                "lie. Give it a min and a max that hold it, or lower --t-final."
+            )
 
 
 def _mesh_errors(
     problem: Problem, settings: Refining, job: Job
 ) -> tuple[list[float], list[dict[str, Any]], dict[str, Any]]:
-    def solved(cells: int) -> xr.Dataset:
-        return follow(problem, settings.mesh(problem, cells), job.part(cells))
+    def solved(cells: int) -> tuple[Array, Array, dict[Any, Any]]:
+        result = follow(problem, settings.mesh(cells), _saving(problem), job.part(cells))
+        means = located(result.means.values[-1], result.variances.values[-1], equations.periods)
+        return result.density.values[0], means, result.attrs
 
-    reference, sides = solved(settings.finest), np.subtract(problem.high, problem.low)
-    rows = []
+    equations, finest = equations_of(problem), settings.mesh(settings.finest)
+    (reference, exact, attrs), grid, rows = solved(settings.finest), finest.grid(problem), []
+    _check_open_ends(reference, grid, equations.species)
+    sides = np.array([axis.high - axis.low for axis in grid.axes])
+    averages = [finest.scheme_for(problem).averages_on(k) for k in range(len(sides))]
     for cells in settings.cells:
-        result = solved(cells)
-        gap = result.density.values[0] - _restricted(
-            reference.density.values[0], cells, settings.scheme != "upwind5"
-        )
-        density, marginal = np.abs(gap), np.abs(gap.mean(axis=(1, 2))) * sides[1:].prod()
-        means = np.abs(result.means.values[-1] - reference.means.values[-1])
+        density, means, _ = solved(cells)
+        gap, means = density - _restricted(reference, cells, grid, averages), np.abs(means - exact)
+        marginal = np.abs(gap.reshape(cells, -1).mean(axis=1)) * sides[1:].prod()
         rows.append(
             {
-                "density": (density.mean() * sides.prod(), density.max()),
-                "marginal_x": (marginal.mean() * sides[0], marginal.max()),
+                "density": (np.abs(gap).mean() * sides.prod(), np.abs(gap).max()),
+                f"marginal_{equations.species[0]}": (marginal.mean() * sides[0], marginal.max()),
                 "means": (means.sum(), means.max()),
             }
         )
-    return [float(sides[0]) / cells for cells in settings.cells], rows, worst([reference.attrs])
+    return [float(sides[0]) / cells for cells in settings.cells], rows, worst([attrs])
 
 
 def _step_errors(
@@ -85,13 +118,11 @@ def _step_errors(
     for level, dt in enumerate(settings.dt):
         batch = Refined(problem, settings.ensemble(dt), _PARTS)
         part = job.part(level, dtype=job.hardware.precision("float64"))  # errors go below float32's
-        measured = gather(batch, batch.tally(range(settings.runs)), part, f"dt = {dt:g} h")
+        measured = gather(batch, batch.tally(range(settings.runs)), part, f"dt = {dt:g} {time_unit(problem)}")
         held.append(most_held(held_shares(measured), problem))
         row = {}
-        for name in ("means", "variances"):
-            coarse, fine = np.average(
-                measured[f"run_{name}"][:, :, -1].mean(axis=0), 1, batch.layout.sizes
-            )
+        for name, values in zip(("means", "variances"), batch.courses(measured), strict=True):
+            coarse, fine = values[:, :, -1].mean(axis=0)
             row[name] = np.abs(coarse - fine).sum(), np.abs(coarse - fine).max()
         distances = np.sqrt(measured["run_distance"])
         rows.append(row | {"paths": (distances.mean(), distances.max())})

@@ -3,18 +3,21 @@
 import numpy as np
 
 from ..formula.arithmetic import Array
+from ..model.equations import equations_of
+from ..model.front import has_box
+from ..model.problem import Problem
 
 LEAST_COUNT, LEAST_MASS = 10, 1e-5
 
 
-def pooling(limit: Array, samples: float) -> Array:
+def pooling(limit: Array, samples: float, may_start: Array | None = None) -> Array:
     """Where pooled bins start. Neighbours are joined until the limit gives each pool at least ten
     expected samples and a mass of 10⁻⁵, so empty and negative bins leave KL finite."""
     least, starts, mass = max(LEAST_COUNT / samples, LEAST_MASS), [0], 0.0
     remaining = np.cumsum(limit[::-1])[::-1]
     for index, part in enumerate(limit[:-1]):
         mass += part
-        if mass >= least and remaining[index + 1] >= least:
+        if min(mass, remaining[index + 1]) >= least and (may_start is None or may_start[index + 1]):
             starts.append(index + 1)
             mass = 0.0
     return np.array(starts)
@@ -42,18 +45,29 @@ def squared_mean(groups: Array, sizes: Array) -> Array:
     return np.asarray((total**2 - own) / (sizes.sum() ** 2 - (sizes**2).sum()))
 
 
-def wasserstein(difference: Array, width: float) -> Array:
-    """W₁ = ∫|F − G|, from the difference of the bins' masses."""
-    return np.asarray(np.abs(np.cumsum(difference, axis=-1)).sum(axis=-1) * width)
+def wasserstein(difference: Array, width: float, periodic: bool) -> Array:
+    """W₁ = ∫|F − G|, from the difference of the bins' masses. A circle is cut where that is least."""
+    below = np.cumsum(difference, axis=-1)
+    if periodic:
+        below = below - np.median(below, axis=-1, keepdims=True)
+    return np.asarray(np.abs(below).sum(axis=-1) * width)
+
+
+def scale_of(problem: Problem, means: Array, variances: Array) -> Array:
+    """[time, species]: what the errors of means are relative to.
+
+    That is the mean itself, or a circle's radius. A mean that stays near zero gives way to the
+    deviation, or in the paper's box to 1.
+    """
+    periods, deviations = equations_of(problem).periods, np.sqrt(np.abs(variances).max(axis=0))
+    instead = np.where((deviations > 0) & (not has_box(problem)), deviations, 1.0)
+    scale = np.where(np.abs(means).max(axis=0) > 1e-3 * deviations, np.abs(means), instead)
+    return np.where(periods > 0, periods / (2 * np.pi), scale)
 
 
 def relative_norms(error: Array, scale: Array, times: Array) -> tuple[Array, Array]:
-    """L¹ and L∞ over time of errors [..., time, species], relative to those of `scale`.
-
-    A species whose scale stays below 10⁻⁴ keeps its absolute error.
-    """
-    error, scale = np.abs(error), np.abs(scale)
-    scale = np.where(scale.max(axis=0) > 1e-4, scale, 1.0)
+    """L¹ and L∞ over time of errors [..., time, species], relative to those of `scale`."""
+    error = np.abs(error)
     areas = (np.trapezoid(values, times, axis=-2) for values in (error, scale))
     return np.divide(*areas), error.max(axis=-2) / scale.max(axis=0)
 

@@ -7,14 +7,29 @@ from pydantic import AfterValidator, model_validator
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError
 from ..base.validation import Engine, Positive, Validated, between, listed
-from ..meanfield.equations import on_grid
+from ..meanfield.equations import obstacle, on_grid
 from ..meanfield.grid import FEWEST_CELLS
-from ..meanfield.mesh import SchemeName, Solving
+from ..meanfield.mesh import Mesh, SchemeName
+from ..model.equations import equations_of
+from ..model.front import has_box, species_of
 from ..model.problem import Problem
 from ..particles.sampling import Neurons, Runs, Sampling, Stepping, check_stability
 
 ABOVE_FLOOR = 3.0  # a point is fitted if it is this many times the sum of its floors
 Steps = Annotated[tuple[float, ...], listed(parsing.number, 1e-15, limits.MAGNITUDE)]
+
+OF_THE_FIRST = {"coupling_mse": -1, "mean_variance": -1, "pair_covariance": -1}
+RATES = OF_THE_FIRST | {  # in N, by theory
+    **dict.fromkeys(("kl", "kl_twin"), -2),
+    **dict.fromkeys(("mean_error_l1", "mean_error_linf", "bias", "wasserstein"), -1),
+}
+
+
+def metrics_of(problem: Problem) -> dict[str, tuple[str, int]]:
+    """Those of `chaos` by name, each with its kind and its variable."""
+    species = list(enumerate(species_of(problem)))
+    each = {f"{key}_{name}": (key, k) for key in RATES if key not in OF_THE_FIRST for k, name in species}
+    return {key: (key, 0) for key in OF_THE_FIRST} | each
 
 
 class Comparing(Validated):
@@ -38,12 +53,11 @@ class Growing(Stepping):
     tol: Positive | None = None
 
     def check(self, problem: Problem) -> None:
-        on_grid(problem)
-        super().check(problem)
+        self.sampling(bins=self.bins).check(problem)
 
 
 class Refining(Stepping):
-    """Meshes on the whole box, as in the paper; or time steps."""
+    """Meshes on a box that stays, as in the paper; or time steps."""
 
     engine: Engine = defaults.Convergence.engine
     scheme: SchemeName = defaults.Convergence.scheme
@@ -68,25 +82,26 @@ class Refining(Stepping):
             )
         return self
 
+    def by_particles(self, problem: Problem) -> bool:
+        """Where no grid fits, the limit comes from particles, and its order is that of their step."""
+        asked = {"engine", "scheme", "cells", "reference"} & self.model_fields_set
+        return self.engine == "particles" or (not asked and bool(obstacle(problem)))
+
     def check(self, problem: Problem) -> None:
-        on_grid(problem)
-        if self.engine == "particles":
-            check_stability(on_grid(problem), self.dt[-1])
+        if not self.by_particles(problem):
+            if reason := obstacle(problem):
+                raise InputError(f"No grid fits this model: {reason}. Use --engine particles.")
+            on_grid(problem)
+        elif has_box(problem):
+            check_stability(equations_of(problem), self.dt[-1])
             self.ensemble(self.dt[0]).check(problem)
 
     @property
     def finest(self) -> int:
         return self.reference or 2 * self.cells[-1]
 
-    def mesh(self, problem: Problem, cells: int) -> Solving:
-        return Solving(
-            scheme=self.scheme,
-            cells=(cells,) * 3,
-            window="box",
-            bins=1,
-            estimate=False,
-            density_at=(problem.t_final,),
-        )
+    def mesh(self, cells: int) -> Mesh:
+        return Mesh(scheme=self.scheme, cells=cells, window="box")
 
     def ensemble(self, dt: float) -> Sampling:
-        return self.sampling(N=self.N, runs=self.runs, bins=1, dt=dt)
+        return self.sampling(N=self.N, runs=self.runs, bins=2, dt=dt)

@@ -35,7 +35,7 @@ from .errors import Errors, added, excess, ranges
 from .route import Route
 from .settings import Solving, is_certain
 
-_PAIRS, _FIRST_SIZE, _SMALLER = 16, 1024, 16
+_PAIRS, _FIRST_SIZE, _AMPLE, _SMALLER = 16, 1024, 2**16, 16
 _DEVIATIONS = 3  # of sampling noise, in an error
 _STEP_MARGIN = 1.5  # at first order, the gap between two steps is the error of the shorter
 _SHARES = 0.35, 0.55  # of the tolerance, that the next round plans for: the step's and the noise's
@@ -71,7 +71,10 @@ class ByParticles(Route):
         """What is expected to meet the tolerance."""
         if self._plan is None:
             sampling = Sampling(N=self._first_size(), method="heun")
-            return _Plan(sampling.N, longest_accurate(self.problem, sampling) / 2)
+            plan = _Plan(sampling.N, longest_accurate(self.problem, sampling) / 2)
+            while not self._certain and self._cost_of(plan) < self.settings.spare / 2 and plan.N < _AMPLE:
+                plan = _Plan(2 * plan.N, plan.dt)
+            return plan
         step, noise = np.divide(self._parts, _SHARES)
         order = 1.0 if self.result is None else self.result.attrs["order"]
         halvings = math.ceil(math.log2(max(step, 1)) / order)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..formula.arithmetic import Array
-from ..model.moments import around
+from ..model.moments import around, ranges_of
 from ..runs import results
 
 Errors: TypeAlias = dict[str, Array]  # by the name of the variable that has them
@@ -17,10 +17,7 @@ COURSES = ("means", "variances", "observables", "averaged", "population_means", 
 
 
 def ranges(result: xr.Dataset, periods: Array) -> Array:
-    """For each variable: how far its mean moves, and twice its greatest deviation."""
-    means, deviations = result.means.values, np.sqrt(np.abs(result.variances.values))
-    found = np.ptp(means, axis=0) + 2 * deviations.max(axis=0) + 1e-8 * np.abs(means).max(axis=0)
-    return np.where(periods > 0, periods / (2 * np.pi), found + 1e-300)
+    return ranges_of(result.means.values, result.variances.values, periods)
 
 
 def gaps(first: xr.Dataset, second: xr.Dataset, periods: Array) -> Errors:

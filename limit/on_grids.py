@@ -62,6 +62,8 @@ class OnGrids(Route):
         super().__init__(problem, settings, job)
         self._level, self._solved = 0, dict[int, xr.Dataset]()
         self._gain = REFINEMENT ** min(SCHEMES[settings.mesh.scheme].order, 4)
+        while self._level < _LONGEST_LEAP and self._cost_of(self._level + 1) < settings.spare:
+            self._level += 1
 
     def mesh(self, level: int) -> Mesh:
         first = self.settings.mesh

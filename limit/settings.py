@@ -2,6 +2,8 @@
 
 from typing import Annotated, ClassVar
 
+import numpy as np
+
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError
 from ..base.validation import Positive, Validated, between, choice, listed
@@ -34,6 +36,7 @@ class Solving(Validated):
     """A method, how far to trust it, and what is kept."""
 
     keeps_joint: ClassVar[bool] = True
+    spare: ClassVar[float] = 0.0  # a cost up to which the first round is made finer
 
     scheme: Method = defaults.Solve.scheme
     cells: Cells | None = None
@@ -71,6 +74,8 @@ class Solving(Validated):
             )
         if self.wants_grid:
             self.mesh.check(problem)
+        if self.window == "box" and not np.isfinite([v.span for v in equations_of(problem).variables]).all():
+            raise InputError("--window box needs two walls for each variable. Use --window fit.")
         if self.bins < 2 and not has_box(problem):
             raise InputError("--bins 1 cannot follow the range of the data. Give 2 or more.")
         if self.density_at and self.density_at[-1] > problem.t_final:
@@ -83,6 +88,8 @@ class Solving(Validated):
 
 
 class ForAnalysis(Solving):
-    """Of a solution that is not saved, and may have many times or bins."""
+    """Of a solution that is not saved, and may have many times or bins. Its marginals are
+    compared, and need more cells or particles than means do."""
 
     keeps_joint: ClassVar[bool] = False
+    spare: ClassVar[float] = 3.0

@@ -14,7 +14,7 @@ from ..model.problem import Problem
 from ..model.scout import scout
 from .equations import MOST_VARIABLES, on_grid
 from .fluxes import SCHEMES, Scheme
-from .grid import FEWEST_CELLS, Grid
+from .grid import FEWEST_CELLS, Axis, Grid
 
 REFINEMENT = 1.4  # between two grids whose difference estimates the error
 # By the number of variables: the cells that upwind5 takes at least and at most, the most for a
@@ -22,6 +22,7 @@ REFINEMENT = 1.4  # between two grids whose difference estimates the error
 _FEWEST = {1: (96,), 2: (48, 48), 3: (32, 32, 32)}
 _MOST = {1: (512,), 2: (160, 160), 3: (48, 64, 80)}
 _FOR_A_LAYER, _LOW_ORDER = {1: 2048, 2: 384, 3: 192}, {1: 1024, 2: 256, 3: 96}
+_MARGIN = 0.2
 _CELL_IN_DEVIATIONS = (0.55, 0.45, 0.45)
 _STRICTNESS = {1: 1e-3, 2: 0.03, 3: 1.0}  # fewer variables can afford a wider window
 
@@ -76,8 +77,6 @@ class Mesh(Validated):
                 f"--cells has {len(self.cells)} counts, and the model has {equations.size} "
                 "variables. Give one count, or one for each."
             )
-        if self.window == "box" and not np.isfinite([v.span for v in equations.variables]).all():
-            raise InputError("--window box needs two walls for each variable. Use --window fit.")
 
     def cells_for(self, problem: Problem) -> tuple[int, ...]:
         """The cells asked for, or the usual ones: for upwind5, most where the density is thin."""
@@ -93,13 +92,18 @@ class Mesh(Validated):
         return tuple(8 * round(count / 8) for count in cells)
 
     def _spans(self, problem: Problem) -> Any:
+        """A box that lacks a wall ends well beyond where the neurons were seen."""
         if self.window == "fit":
             return scout(problem).spans
-        return [variable.span for variable in on_grid(problem).variables]
+        walls = np.array([variable.span for variable in on_grid(problem).variables])
+        seen = scout(problem).spans + np.outer(scout(problem).lengths, [-_MARGIN, _MARGIN])
+        return np.where(np.isfinite(walls), walls, seen).tolist()
 
     def grid(self, problem: Problem) -> Grid:
-        variables = on_grid(problem).variables
-        return Grid.covering(variables, self._spans(problem), self.cells_for(problem))
+        each = on_grid(problem).variables, self._spans(problem), self.cells_for(problem)
+        if self.window == "fit":
+            return Grid.covering(*each)
+        return Grid(tuple(Axis.of(v, *span, n, 0, n) for v, span, n in zip(*each, strict=True)))
 
     def scheme_for(self, problem: Problem) -> Scheme:
         """It is tilted if the mass may come to a wall of the first variable."""

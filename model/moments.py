@@ -44,3 +44,24 @@ def pooled(
         z = resultant(means[..., on], variances[..., on], periods[on])
         mean[..., on] = of_resultant(np.average(z, axis, shares, keepdims=True), periods[on])[0]
     return mean.squeeze(axis), np.average(about(mean, means, variances, periods), axis, shares)
+
+
+def located(means: Array, variances: Array, periods: Array) -> Array:
+    """Means as complex numbers that may be averaged and subtracted: on a circle, ρ·z."""
+    found, on = means.astype(complex), periods > 0
+    z = resultant(means[..., on], variances[..., on], periods[on])
+    found[..., on] = z * periods[on] / (2 * np.pi)
+    return found
+
+
+def scatter(variances: Array, periods: Array) -> Array:
+    """The mean square distance of the neurons from their `located` mean."""
+    squares = np.where(periods > 0, periods / (2 * np.pi), np.inf) ** 2
+    return np.asarray(variances * (1 - variances / (4 * squares)))
+
+
+def ranges_of(means: Array, variances: Array, periods: Array) -> Array:
+    """From [time, species]: how far each mean moves, and twice its greatest deviation."""
+    found = np.ptp(means, axis=0) + 2 * np.sqrt(np.abs(variances).max(axis=0))
+    found += 1e-8 * np.abs(means).max(axis=0) + 1e-300
+    return np.where(periods > 0, periods / (2 * np.pi), found)

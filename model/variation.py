@@ -11,7 +11,7 @@ _RESULTS = {
     *("phase_angle", "reentrainment", "slope", "species", "status", "synchrony", "trough"),
     *("stationary_means", "value", "verdict"),
     *("beat_period", "doubt", "entrainment", "held_share", "held_wall", "level", "population"),
-    "dtype",
+    *("bifurcation", "dtype", "scheme"),
 }
 
 

@@ -55,6 +55,12 @@ class Observer:
             )
         return seen
 
+    def counts(self, backend: Backend, state: Networks, edges: Array) -> Array:
+        """[run, species, bin], in even bins that are given."""
+        bins = edges.shape[1] - 1
+        table = np.column_stack([edges[:, 0], bins / np.ptp(edges, axis=1), np.zeros(len(edges))])
+        return backend.observe(state, table, bins).marginals
+
     def _rows(self, time: float) -> Array:
         return np.asarray(self.stepper.rows(self.equations.table(time), np.array([time]), 0.0)[0])
 

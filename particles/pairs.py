@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..model.moments import pooled
+from ..model.moments import about, located, pooled, scatter
 from ..model.problem import Problem
 from ..runs.checkpoint import State
 from .batch import Batch
 from .interface import Backend, Networks
-from .observer import plain_moments
 from .sampling import Sampling
 from .schedule import Move
 
@@ -19,10 +18,14 @@ GROUPS = 200  # histograms are kept for this many groups of runs, so that they c
 
 
 class Pair(Batch):
-    """Measures both copies: moments at each saved time, and at the last the histograms
-    of a box."""
+    """Measures both copies: moments at each saved time, and at the last their histograms, if
+    `edges` [species, bins + 1] are given. The outermost bins take all that lies beyond."""
 
     copies = 2
+
+    def __init__(self, problem: Problem, sampling: Sampling, edges: Array | None = None) -> None:
+        super().__init__(problem, sampling)
+        self.edges = edges
 
     def blank(self, runs: int, dtype: str) -> State:
         shape = runs, 2, len(self.times), len(self.layout.sizes), self.size
@@ -38,32 +41,42 @@ class Pair(Batch):
         self, backend: Backend, states: list[Networks], runs: range, save: int, into: State
     ) -> None:
         last, observer, time = save == len(self.times) - 1, self.observer, self.times[save]
-        counted = last and not observer.binning.free.any()
         for copy, state in enumerate(states):
-            seen = observer.sums(backend, state, time, counts=counted)
+            seen = observer.sums(backend, state, time, counts=False)
             moments = observer.moments(backend, state, time, seen)
             into["run_means"][:, copy, save] = moments.means
             into["run_variances"][:, copy, save] = moments.variances
             if copy == 0:
                 into["held"][save] = observer.held_counts(backend, state, time, moments)
-            for k in range(min(GROUPS, len(runs)) * counted):
-                into["counts"][runs[k] % GROUPS, copy] = seen.marginals[k::GROUPS].sum(axis=0)
+            if last and self.edges is not None:
+                counts = observer.counts(backend, state, self.edges)
+                for k in range(min(GROUPS, len(runs))):
+                    into["counts"][runs[k] % GROUPS, copy] = counts[k::GROUPS].sum(axis=0)
         if last:
-            apart = observer.sums(backend, backend.difference(*states), time, counts=False)
-            mean, variance = pooled(*plain_moments(apart, self.layout), self.layout.sizes, axis=1)
-            into["run_distance"][:] = (variance + mean**2).sum(axis=1)
+            apart, periods = backend.difference(*states), self.equations.periods
+            seen = observer.sums(backend, apart, time, counts=False)
+            moments = observer.moments(backend, apart, time, seen)
+            squares = about(0 * periods, moments.means, moments.variances, periods)
+            into["run_distance"][:] = np.average(squares, 1, self.layout.sizes).sum(axis=1)
+
+    def courses(self, measured: State) -> tuple[Array, Array]:
+        """The `located` means of whole networks, and the `scatter` of their neurons. Both are
+        [run, copy, time, species]."""
+        periods, apart = self.equations.periods, (measured["run_means"], measured["run_variances"])
+        means, variances = pooled(*apart, self.layout.sizes, 3, periods)
+        return located(means, variances, periods), scatter(variances, periods)
 
 
 class Twins(Pair):
     """Each network, and its McKean–Vlasov twin: neurons that hear the limit's mean instead.
 
-    `limit` gives the means [time, population, species] of the mean-field solution.
+    `limit` gives the means [time, population, mean] that the equations read in the limit.
     """
 
     def __init__(
-        self, problem: Problem, sampling: Sampling, limit: Callable[[Array], Array]
+        self, problem: Problem, sampling: Sampling, limit: Callable[[Array], Array], edges: Array
     ) -> None:
-        super().__init__(problem, sampling)
+        super().__init__(problem, sampling, edges)
         self.limit = limit
 
     def advance(self, backend: Backend, states: list[Networks], runs: range, move: Move) -> None:
@@ -71,7 +84,6 @@ class Twins(Pair):
         backend.advance(states[0], runs.start, steps)
         start = move.span[0] + move.first * self.sampling.dt
         drive = steps.weights @ self.limit(start + move.length * np.arange(move.count + 1))
-        drive = drive[..., [axis or 0 for axis in self.equations.mean_axes]]
         backend.advance(
             states[1], runs.start, replace(steps, weights=0 * steps.weights, drive=drive)
         )
@@ -80,8 +92,8 @@ class Twins(Pair):
 class Refined(Pair):
     """Each network with steps of dt, and with `parts` shorter ones on the same noise."""
 
-    def __init__(self, problem: Problem, sampling: Sampling, parts: int) -> None:
-        super().__init__(problem, sampling)
+    def __init__(self, problem: Problem, sampling: Sampling, parts: int, edges: Array | None = None) -> None:
+        super().__init__(problem, sampling, edges)
         self.parts = parts
 
     @property

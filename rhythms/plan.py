@@ -43,10 +43,10 @@ def plan_for(settings: Sweeping, problem: Problem) -> Plan:
     unstable, wanted = longest_step(equations_of(whole)), scales.shortest / _STEPS_PER_CYCLE
     # A box may have corners that are far stiffer than any state that a user's drift visits.
     doubtful = unstable / 2.5 < wanted and not isinstance(problem.model, str)
-    if settings.engine == "particles" and (doubtful or math.isinf(unstable)):
+    if settings.has_particles and (doubtful or math.isinf(unstable)):
         unstable = 1.25 * longest_accurate(piloted, settings.ensemble(None))
     dt = settings.dt or round_down(min(unstable / 2.5, wanted))
-    if settings.engine == "particles" and dt >= unstable:
+    if settings.has_particles and dt >= unstable:
         check_stability(equations_of(whole), dt)
     steps = max(1, round(scales.interval / (2 * dt)), math.ceil(hours / _MOST_SAVES / (2 * dt)))
     interval = problem.save_every or float(f"{2 * dt * steps:.12g}")

@@ -117,6 +117,6 @@ def recording_of(
     )
     if not means.size or not np.isfinite(means).all():
         raise InputError("The means are empty or not finite. Give the result as mfclock wrote it.")
-    N = float(result.attrs["N"]) if particles else math.inf
+    N = float(result.attrs.get("N", math.inf)) * (1 if particles else result.attrs.get("runs", 1))
     dtype = str(result.attrs.get("dtype", "float32"))
     return Recording(problem, result.time.values, means, variances, N, dtype, axis)

@@ -1,6 +1,7 @@
 """The settings of a sweep, and of one noise-free neuron."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import Annotated, Any
 
@@ -10,8 +11,10 @@ from pydantic import AfterValidator, BeforeValidator
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError, unknown
 from ..base.validation import Engine, Positive, Validated
-from ..meanfield.equations import on_grid
-from ..meanfield.mesh import REFINEMENT, Cells, SchemeName, Solving
+from ..limit.settings import AUTO, PARTICLES, Solving, is_certain, why_no_grid
+from ..limit.settings import Method as Scheme
+from ..meanfield.mesh import REFINEMENT, Cells, Mesh
+from ..model.equations import equations_of
 from ..model.front import species_of
 from ..model.problem import Problem, with_value
 from ..model.variation import named
@@ -56,7 +59,7 @@ class Sweeping(Validated):
     engine: Engine = defaults.Sweep.engine
     t_max: Positive | None = None
     tol: Positive = defaults.Sweep.tol
-    scheme: SchemeName = defaults.Sweep.scheme
+    scheme: Scheme = defaults.Sweep.scheme
     cells: Cells | None = None
     N: Neurons = defaults.Sweep.N
     runs: Runs = defaults.Sweep.runs
@@ -81,7 +84,7 @@ class Sweeping(Validated):
         """If no point has a problem, the input is at fault."""
         axis_of(problem, self.variable)
         if self.engine == "meanfield":
-            on_grid(problem)
+            self._limit.check(problem)
         if all(isinstance(case, str) for case in self.cases(problem)):
             raise InputError(f"--vary: {next(self.cases(problem))}")
 
@@ -90,6 +93,26 @@ class Sweeping(Validated):
         sampling = Sampling(**own, bins=2)
         return sampling.replace(dt=dt) if dt else sampling
 
-    def mesh(self, problem: Problem) -> Solving:
-        usual = Solving(scheme=self.scheme, cells=self.cells, bins=1)
+    @property
+    def _limit(self) -> Solving:
+        return Solving(scheme=self.scheme, cells=self.cells)
+
+    @property
+    def is_free(self) -> bool:
+        """Whether the limit may be found in either way."""
+        return self.engine == "meanfield" and self.scheme == AUTO and not self.cells
+
+    def at(self, problem: Problem) -> "Sweeping":
+        """For one point, with its scheme decided unless a grid is to be tried first."""
+        own = self.replace(scheme=PARTICLES) if self.is_free and why_no_grid(problem) else self
+        alone = own.engine == "meanfield" and own.scheme == PARTICLES and is_certain(problem)
+        fewest = math.ceil(2 / equations_of(problem).fractions.min()) if problem.populations else 1
+        return own.replace(N=fewest, runs=1) if alone else own
+
+    @property
+    def has_particles(self) -> bool:
+        return PARTICLES in (self.engine, self.scheme)
+
+    def mesh(self, problem: Problem) -> Mesh:
+        usual = self._limit.mesh
         return usual if self.cells else usual.scaled(problem, 1 / REFINEMENT)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..base.errors import AccuracyWarning, InputError, SimulationError
-from ..meanfield import solver
+from ..limit.on_grids import needs_on
 from ..model.equations import equations_of
 from ..model.front import species_of
 from ..model.problem import Problem, time_unit
@@ -19,6 +19,7 @@ from ..runs.checkpoint import State
 from ..runs.job import Job
 from ..runs.points import OK, each_point, places
 from ..runs.resources import Needs
+from ..runs.saving import Saving
 from .measures import Rhythm
 from .plan import plan_for
 from .rhythm import described
@@ -41,11 +42,11 @@ def needs_of(problem: Problem, settings: Sweeping, job: Job) -> Needs:
     cases, refusals = list(settings.cases(problem)), list[Exception]()
     for case in [case for case in cases if isinstance(case, Problem)][:20]:
         try:
-            plan = plan_for(settings, case)
-            if settings.engine == "particles":
-                each = monte_carlo.needs_of(plan.problem, settings.ensemble(plan.dt), job)
+            plan = plan_for(own := settings.at(case), case)
+            if own.has_particles:
+                each = monte_carlo.needs_of(plan.problem, own.ensemble(plan.dt), job)
             else:
-                each = solver.needs_of(plan.problem, settings.mesh(plan.problem), job)
+                each = needs_on(plan.problem, own.mesh(plan.problem), Saving(), job)
         except (InputError, SimulationError) as refusal:
             refusals.append(refusal)
         else:  # a point has two resolutions, and settles in less than half of the longest time

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base import limits
-from ..base.errors import InputError
+from ..base.errors import InputError, SimulationError
+from ..limit.settings import PARTICLES, is_certain
 from ..formula.arithmetic import Array
 from ..meanfield.course import follow
-from ..meanfield.mesh import REFINEMENT, Solving
+from ..meanfield.mesh import REFINEMENT, Mesh
 from ..model.equations import equations_of
 from ..model.moments import pooled
 from ..model.problem import Problem, is_lit, save_interval
@@ -18,6 +19,7 @@ from ..model.walls import most_held
 from ..particles.choice import choose
 from ..runs.checkpoint import State
 from ..runs.job import Job
+from ..runs.saving import Saving
 from .measures import DAMPED, UNDECIDED, Rhythm
 from .network import Judged, checked, rhythms_of
 from .plan import Plan, plan_for
@@ -29,6 +31,7 @@ from .stepping import two_steps
 PHASES = 48  # points of the stored orbit
 _MOST_REFINEMENTS = 2  # of the steps or cells, and again of the saved times
 _LONGER = 2.5  # each particle run than the one before
+_SMALLER = 4  # the networks that show the effect of N
 _LOOKS = 1.1  # a solution is judged each time that it has grown this much longer
 _COARSE = 0.003  # of the swing: what the gaps between saved times may hide
 
@@ -80,7 +83,9 @@ def _by_particles(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> 
     settings.ensemble(plan.dt).check(plan.problem)
     dt = 2 * plan.dt if 2 * plan.dt < plan.unstable else plan.dt
     axis, dtype = axis_of(plan.problem, settings.variable), job.hardware.precision("auto")
-    if dtype == "auto" and not isinstance(plan.problem.model, str):
+    if dtype == "auto" and settings.engine == "meanfield":
+        dtype = job.hardware.precision("float64")
+    elif dtype == "auto" and not isinstance(plan.problem.model, str):
         dtype = choose(plan.piloted, settings.ensemble(dt / 2), dtype).dtype
     hours, halvings, resamplings = plan.shortest + 1.4 * min(plan.shortest, 10 * plan.cycle), 0, 0
     for number in itertools.count():
@@ -101,18 +106,30 @@ def _by_particles(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> 
             halvings += 1
         else:
             break
-    return found
+    if settings.engine == "particles" or is_certain(case):
+        return found
+    smaller = sampling.replace(N=max(1, sampling.N // _SMALLER), seed=sampling.seed ^ 1)
+    other = two_steps(case, smaller, axis, job.part("smaller", dtype=dtype))[0][1]
+    return _with_bias(found, other)
+
+
+def _with_bias(found: _Attempt, smaller: Recording) -> _Attempt:
+    """Networks stand for their limit to within their gap to smaller ones, even if that closes only
+    as 1/√N."""
+    each = zip(found.rhythms, rhythms_of(found.recording), rhythms_of(smaller), strict=True)
+    day = smaller.problem.light_period
+    return replace(found, rhythms=[checked(own, (a.rhythm, b.rhythm), 1, day) for own, a, b in each])
 
 
 def _imprecise(found: _Attempt, tol: float) -> bool:
     return found.discretisation > tol or found.rhythms[0].verdict != found.judged.rhythm.verdict
 
 
-def _by_meanfield(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> _Attempt:
+def _on_grids(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> _Attempt:
     """The grid is refined until two in a row agree, unless the user has chosen it."""
     axis = axis_of(plan.problem, settings.variable)
 
-    def on(mesh: Solving, name: str) -> tuple[Recording, dict[str, float | str]]:
+    def on(mesh: Mesh, name: str) -> tuple[Recording, dict[str, float | str]]:
         problem, interval = plan.problem, save_interval(plan.problem)
         first = max(plan.shortest / interval, 1)
 
@@ -127,7 +144,7 @@ def _by_meanfield(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> 
             ].rhythm
             return bool(found.doubt) or _settled(problem, found, settings.tol)
 
-        result = follow(problem, mesh, job.part(name), enough)
+        result = follow(problem, mesh, Saving(), job.part(name), enough)
         held = {key: result.attrs[key] for key in ("held_share", "held_wall")}
         return recording_of(problem, result, axis), held
 
@@ -145,6 +162,26 @@ def _by_meanfield(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> 
             break
         other, mesh = recording, mesh.scaled(plan.problem, REFINEMENT)
     return found
+
+
+def _best(settings: Sweeping, problem: Problem, job: Job) -> tuple[_Attempt, Plan, Sweeping]:
+    """Where the choice is free, particles take over from a grid that fails or stays imprecise."""
+
+    def attempt(own: Sweeping, part: Job) -> tuple[_Attempt, Plan, Sweeping]:
+        plan, engine = plan_for(own, problem), _by_particles if own.has_particles else _on_grids
+        return engine(own, plan, problem.save_every is not None, part), plan, own
+
+    if not settings.is_free:
+        return attempt(settings, job)
+    other = settings.replace(scheme=PARTICLES), job.part(PARTICLES)
+    try:
+        first = attempt(settings, job)
+    except SimulationError:
+        return attempt(*other)
+    if not _imprecise(first[0], settings.tol):
+        return first
+    both = first, attempt(*other)
+    return min(both, key=lambda each: np.nan_to_num(_at_its_end(each[0].rhythms[0])["peak_error"], nan=np.inf))
 
 
 def _orbit(found: Rhythm, recording: Recording) -> Array:
@@ -181,9 +218,7 @@ def run_point(settings: Sweeping, problem: Problem | str, job: Job) -> State:
     """A point whose parameters are invalid comes as the reason."""
     if isinstance(problem, str):
         raise InputError(problem)
-    engine = _by_particles if settings.engine == "particles" else _by_meanfield
-    plan = plan_for(settings, problem)
-    found = engine(settings, plan, problem.save_every is not None, job)
+    found, plan, settings = _best(settings.at(problem), problem, job)
     whole, *parts = map(_at_its_end, found.rhythms)
     point = described(plan.problem, whole, parts) | {
         "settled": _settled(plan.problem, whole, settings.tol),
@@ -193,4 +228,6 @@ def run_point(settings: Sweeping, problem: Problem | str, job: Job) -> State:
         "held_share": found.held["held_share"],
         "held_wall": found.held["held_wall"],
     }
+    if settings.engine == "meanfield":
+        point["scheme"] = PARTICLES if settings.has_particles else settings.mesh(problem).scheme
     return {name: np.array(value) for name, value in point.items()}

@@ -42,7 +42,7 @@ _PLAIN = ("alpha", "hill", "K", "D", "tau", "t_final")  # attributes, if the mod
 _TAKEN = re.compile(
     r"(run|population|means|variances|observables?|wall|marginal|joint|initial|final|count|check|grid|density|averaged|kl|wasserstein|mean)(_.*)?"
     r"|(time|species|group|counted|word|bin|extremes?|traced|paths|neuron|mass|min_density"
-    r"|correction|undershoot|engine|source|verdict|gap_exceeds_errors)"
+    r"|correction|undershoot|engine|source|(species_)?verdict|gap_exceeds_errors)"
 )
 
 
