@@ -23,7 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 File = Annotated[str, typer.Argument(help="A result file.")]
-_SCHEME = ("NAME", "upwind1, upwind2 or upwind5.")
+_SCHEME = ("NAME", "auto, particles, or on a grid upwind1, upwind2 or upwind5.")
 _ENGINE = {"engine": ("NAME", "meanfield or particles.")}
 _MODEL = {"model": ("FILE.py:NAME", "Your function again, if it could not be compiled.")}
 _VARIABLE = {"variable": ("NAME", "Whose rhythm is measured. Default: the first.")}
@@ -83,15 +83,15 @@ def mc(**flags: Any) -> None:
         "window": ("NAME", "fit follows the mass; box is the whole box."),
         "tol": ("X", "Refine until the error of the means is this small."),
         "estimate": (SWITCH, "Estimate the error. On by default."),
-        "density_at": ("HOURS,…", "Save the full 3-D density at these times."),
-        "classes": ("COUNT", "Quadrature classes for --tau-spread."),
+        "density_at": ("HOURS,…", "Save the whole density at these times."),
+        "classes": ("COUNT", "Quadrature classes for each parameter with a spread."),
         **BINS,
     },
     defaults.Solve,
     computes=True,
 )
 def solve(**flags: Any) -> None:
-    """Solve the mean-field equation, to meanfield.nc."""
+    """Find the mean-field limit, to meanfield.nc."""
     compute("solve", flags)
 
 
@@ -138,7 +138,7 @@ def chaos(**flags: Any) -> None:
 @takes(
     {
         **_ENGINE,
-        "scheme": _SCHEME,
+        "scheme": ("NAME", "upwind1, upwind2 or upwind5."),
         "cells": ("COUNT,…", "The meshes."),
         "reference": ("COUNT", "The reference mesh. Default twice the finest."),
         **STEPPING,
@@ -184,6 +184,7 @@ def sweep(**flags: Any) -> None:
             "NAME=LO:HI",
             "The bracket, as in alpha=1.6:2. A second, as in D=0.01,0.05, follows the boundary.",
         ),
+        "scheme": ("NAME", "auto, upwind5 or particles. Default auto."),
         "cells": _CELLS,
         "tol": ("X", "Tolerance of the value. Default 1% of the bracket."),
     },
@@ -191,7 +192,7 @@ def sweep(**flags: Any) -> None:
     computes=True,
 )
 def hopf(**flags: Any) -> None:
-    """Locate the onset of the rhythm, to hopf.nc and hopf-report/."""
+    """Locate the onset of a rhythm, or a pitchfork, to hopf.nc and hopf-report/."""
     compute("hopf", flags)
 
 

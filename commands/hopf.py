@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING, Unpack
 
-from ..meanfield.search import Search
+from ..base import defaults
 from ..model.problem import Problem
+from ..onsets.search import Search
 from .command import Command, Work
 from .keywords import Keywords, Number, Numbers, Ranges
 
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def _work() -> Work[Search]:
-    from ..meanfield import hopf
+    from ..onsets import hopf
 
     return Work(hopf.needs_of, hopf.compute)
 
@@ -24,16 +25,19 @@ def hopf(
     problem: Problem | None = None,
     *,
     vary: Ranges = (),
+    scheme: str = defaults.Solve.scheme,
     cells: Numbers | None = None,
     tol: Number | None = None,
     **keywords: Unpack[Keywords],
 ) -> "xr.Dataset":
-    """Locate the parameter value at which the limit starts to oscillate.
+    """Locate the parameter value at which the limit starts to oscillate, or breaks its symmetry.
 
     Args:
         problem: What to simulate. By default the paper's Table 1.
         vary: A bracket such as "alpha=1.6:2". With a second parameter, as in
             ["alpha=1.6:2.2", "D=0.01,0.05"], the boundary is followed.
+        scheme: "upwind5" on a grid, or "particles" by their linear response. "auto" takes a grid
+            if one fits and resolves the state. Without noise, neither is needed.
         cells: On each axis, as 96 or (96, 64, 64). By default chosen for the problem.
         tol: Of the value. By default 1% of the bracket.
         **keywords: Settings of the problem, and how to run: out, force, resume, device and so on.

@@ -19,7 +19,13 @@ def _work() -> Work[Solving]:
 
 
 SOLVE = Command(
-    "solve", Solving, _work, may_grow=("t_final",), distributes=False, check=Solving.check, former_defaults={"scheme": "upwind2"}
+    "solve",
+    Solving,
+    _work,
+    may_grow=("t_final",),
+    distributes=False,
+    check=Solving.check,
+    former_defaults={"scheme": "upwind2"},
 )
 
 

@@ -52,7 +52,9 @@ def _often(problem: Problem) -> Problem:
     return problem.replace(save_every=interval / math.ceil(interval / wanted - 1e-9))
 
 
-def _fitted(problem: Problem, sizes: tuple[int, ...], found: list[dict[str, Measure]]) -> xr.Dataset:
+def _fitted(
+    problem: Problem, sizes: tuple[int, ...], found: list[dict[str, Measure]]
+) -> xr.Dataset:
     names, kinds = list(found[0]), metrics_of(problem)
     values = np.array(
         [[each[name].values for each in found] for name in names]
@@ -88,7 +90,9 @@ def compute(problem: Problem, settings: Growing, job: Job) -> xr.Dataset:
     for sampling in samplings:
         batch, label = Twins(problem, sampling, drive, edges), f"N = {sampling.N:,} and twins"
         measured = gather(batch, batch.tally(range(sampling.runs)), job.part(sampling.N), label)
-        found.append(Measures(batch, measured, limit, step, job.hardware.precision("float32")).all())
+        found.append(
+            Measures(batch, measured, limit, step, job.hardware.precision("float32")).all()
+        )
     return _fitted(problem, settings.N, found).assign_attrs(
         worst([limit.attrs]), seed=settings.seed, meanfield_method=results.method_of(limit.attrs)
     )

@@ -29,7 +29,9 @@ class Measure:
 
 
 class Measures:
-    def __init__(self, batch: Twins, measured: State, limit: xr.Dataset, step: StepError, dtype: str) -> None:
+    def __init__(
+        self, batch: Twins, measured: State, limit: xr.Dataset, step: StepError, dtype: str
+    ) -> None:
         self.batch, self.measured, self.limit, self.step = batch, measured, limit, step
         self.runs, self.N = batch.sampling.runs, batch.sampling.N
         groups = min(GROUPS, self.runs)
@@ -45,7 +47,9 @@ class Measures:
         self.scale = metrics.scale_of(batch.problem, limit.means.values, limit.variances.values)
         heard = equations.averaged[: equations.means]
         names = equations.neuron_inputs[: batch.size]
-        self.coupled = [k for k, name in enumerate(names) if heard and equations.reads(name, *heard)]
+        self.coupled = [
+            k for k, name in enumerate(names) if heard and equations.reads(name, *heard)
+        ]
 
     def _from_sums(self, sums: Array) -> Array:
         totals = np.tensordot(self.weights, sums, 1)
@@ -91,7 +95,9 @@ class Measures:
         prefix = "population_" * bool(batch.problem.populations)
         centre = located(*(self.limit[prefix + k].values for k in ("means", "variances")), periods)
         twins = located(*(self.measured[f"run_{k}"][:, 1] for k in ("means", "variances")), periods)
-        stray = ((twins - centre.reshape(twins.shape[1:])) / self.scale.max(axis=0))[..., self.coupled]
+        stray = ((twins - centre.reshape(twins.shape[1:])) / self.scale.max(axis=0))[
+            ..., self.coupled
+        ]
         stray = np.concatenate([stray.real, stray.imag[..., periods[self.coupled] > 0]], axis=-1)
         count = min(
             min(_MOST_CONTROLS, self.runs // 10) // max(stray[0, 0].size, 1), len(batch.times)

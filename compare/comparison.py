@@ -7,21 +7,17 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from ..base import limits
 from ..base.errors import InputError
 from ..base.validation import differences
 from ..formula.arithmetic import Array
-from ..limit import solver
-from ..limit.settings import ForAnalysis
 from ..model.equations import equations_of
 from ..model.moments import located, ranges_of, scatter
-from ..model.problem import Problem
 from ..model.user_model import is_as_stored
 from ..model.walls import worst
 from ..particles.sampling import Sampling
 from ..runs import results
 from ..runs.job import Job
-from ..runs.resources import require
-from ..base import limits
 from . import metrics, verdict
 from .reference import SOURCES, edges_of, errors_of, kl_floor, limit_of, samples_of
 from .step_error import ENOUGH_RUNS, StepError, step_error
@@ -197,6 +193,8 @@ def measure(
     carried |= {key: limit.attrs[key] for key in ("scheme", "cells") if key in limit.attrs}
     carried |= {f"meanfield_{key}": limit.attrs[key] for key in ("backend", "device")}
     carried |= {"meanfield_method": results.method_of(limit.attrs), "runs": networks.sizes["run"]}
-    results.stamp(result, "compare", problem, settings, carried | worst([networks.attrs, limit.attrs]))
+    results.stamp(
+        result, "compare", problem, settings, carried | worst([networks.attrs, limit.attrs])
+    )
     each = verdict.verdicts(result, not result.attrs["doubt"])
     return result.assign(species_verdict=("species", each), verdict=verdict.overall(each))

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import make_interp_spline
 
-from ..formula.arithmetic import Array
 from ..base.errors import SimulationError
+from ..formula.arithmetic import Array
 from ..limit.on_grids import needs_on
 from ..meanfield.course import follow
 from ..meanfield.grid import Grid
@@ -53,7 +53,9 @@ def _saving(problem: Problem) -> Saving:
 def needs_of(problem: Problem, settings: Refining, job: Job) -> Needs:
     problem = _at_the_end(problem)
     if settings.engine == "meanfield":
-        return needs_on(problem, settings.mesh(settings.finest), _saving(problem), job).times(time=1.1)
+        return needs_on(problem, settings.mesh(settings.finest), _saving(problem), job).times(
+            time=1.1
+        )
     return monte_carlo.needs_of(problem, settings.ensemble(settings.dt[0] / _PARTS), job).times(
         memory=2, time=4
     )
@@ -68,7 +70,9 @@ def _restricted(fine: Array, cells: int, grid: Grid, averages: list[bool]) -> Ar
             rows = rows.reshape(cells, size // cells, *rows.shape[1:]).mean(axis=1)
         else:
             places = np.arange(-(margin := _WRAPPED * axis.periodic), size + margin)
-            spline = make_interp_spline((places + 0.5) / size, rows[places % size] if margin else rows, 7)
+            spline = make_interp_spline(
+                (places + 0.5) / size, rows[places % size] if margin else rows, 7
+            )
             rows = spline((np.arange(cells) + 0.5) / cells)
         fine = np.moveaxis(rows, 0, k)
     return fine
@@ -118,7 +122,9 @@ def _step_errors(
     for level, dt in enumerate(settings.dt):
         batch = Refined(problem, settings.ensemble(dt), _PARTS)
         part = job.part(level, dtype=job.hardware.precision("float64"))  # errors go below float32's
-        measured = gather(batch, batch.tally(range(settings.runs)), part, f"dt = {dt:g} {time_unit(problem)}")
+        measured = gather(
+            batch, batch.tally(range(settings.runs)), part, f"dt = {dt:g} {time_unit(problem)}"
+        )
         held.append(most_held(held_shares(measured), problem))
         row = {}
         for name, values in zip(("means", "variances"), batch.courses(measured), strict=True):

@@ -28,7 +28,9 @@ RATES = OF_THE_FIRST | {  # in N, by theory
 def metrics_of(problem: Problem) -> dict[str, tuple[str, int]]:
     """Those of `chaos` by name, each with its kind and its variable."""
     species = list(enumerate(species_of(problem)))
-    each = {f"{key}_{name}": (key, k) for key in RATES if key not in OF_THE_FIRST for k, name in species}
+    each = {
+        f"{key}_{name}": (key, k) for key in RATES if key not in OF_THE_FIRST for k, name in species
+    }
     return {key: (key, 0) for key in OF_THE_FIRST} | each
 
 

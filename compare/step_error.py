@@ -42,7 +42,9 @@ class StepError:
         return np.asarray(self.counts[:, axis].sum(axis=0) / self.sizes.sum())
 
 
-def step_error(problem: Problem, sampling: Sampling, edges: Array, runs: int, job: Job) -> StepError:
+def step_error(
+    problem: Problem, sampling: Sampling, edges: Array, runs: int, job: Job
+) -> StepError:
     """A sample of at most a million neurons is enough, since the noise cancels. It has enough runs
     if the ensemble has not."""
     affordable = np.clip(_BUDGET * sampling.dt / problem.t_final, 4000, 1e6)

@@ -25,7 +25,9 @@ def verdicts(result: xr.Dataset, trusted: bool) -> Array:
     ranges, scale = ranges_of(*moments, periods), scale_of(problem, *moments).max(axis=0)
     deviations = np.sqrt(np.abs(scatter(result.variances.values[:, -1], periods))) / ranges
     rounding = 100 * np.finfo(result.attrs["dtype"]).eps
-    sharp = (result.mean_error_allowed.values - rounding) * scale <= SHARE_SEEN * ranges + rounding * scale
+    sharp = (
+        result.mean_error_allowed.values - rounding
+    ) * scale <= SHARE_SEEN * ranges + rounding * scale
     sharp &= np.abs(deviations[0] - deviations[1]) <= SHARE_SEEN + rounding * scale / ranges
     seen = (result.kl_bins.values >= _FEWEST_BINS) & (result.kl_allowed.values <= KL_SEEN)
     within = np.where(sharp & (seen | (deviations[1] < _POINT)), AGREE, CANNOT_TELL)

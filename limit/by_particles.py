@@ -62,7 +62,9 @@ class ByParticles(Route):
 
     def _sampling(self, N: int, dt: float, seed: int = 0, bins: int = 2) -> Sampling:
         free = free_axes(self.problem, bins)
-        return Sampling(N=N, runs=self._runs, dt=dt, method="heun", seed=seed, bins=bins, free_bins=free)
+        return Sampling(
+            N=N, runs=self._runs, dt=dt, method="heun", seed=seed, bins=bins, free_bins=free
+        )
 
     def _first_size(self) -> int:
         return self._least if self._certain else max(_FIRST_SIZE, _SMALLER * self._least)
@@ -72,7 +74,11 @@ class ByParticles(Route):
         if self._plan is None:
             sampling = Sampling(N=self._first_size(), method="heun")
             plan = _Plan(sampling.N, longest_accurate(self.problem, sampling) / 2)
-            while not self._certain and self._cost_of(plan) < self.settings.spare / 2 and plan.N < _AMPLE:
+            while (
+                not self._certain
+                and self._cost_of(plan) < self.settings.spare / 2
+                and plan.N < _AMPLE
+            ):
                 plan = _Plan(2 * plan.N, plan.dt)
             return plan
         step, noise = np.divide(self._parts, _SHARES)
@@ -100,7 +106,9 @@ class ByParticles(Route):
         N, dt = min(plan.N, last.N * _MOST_GROWTH), max(plan.dt, last.dt / 2**_MOST_HALVINGS)
         while self._cost_of(_Plan(N, dt)) > self.budget and (N, dt) != (last.N, last.dt):
             step, noise = self._parts[0] * dt / last.dt, self._parts[1] * math.sqrt(last.N / N)
-            N, dt = (N, 2 * dt) if N == last.N or (dt < last.dt and step < noise / 2) else (N // 2, dt)
+            N, dt = (
+                (N, 2 * dt) if N == last.N or (dt < last.dt and step < noise / 2) else (N // 2, dt)
+            )
         return _Plan(N, dt)
 
     def needs(self) -> Needs:
@@ -165,15 +173,18 @@ class ByParticles(Route):
             ratio = _SMALLER ** (0.5 if name == "observables" else 1) - 1
             bias = 0.0 if self._certain else (np.abs(size[0]) + size[1]) / ratio
             step[name] = _STEP_MARGIN * np.maximum(np.abs(gap[0]) - gap[1] / 2, 0)
-            noise[name] = _STEP_MARGIN * np.abs(gap[0]) - step[name] + np.hypot(sampling, gap[1]) + bias
+            noise[name] = (
+                _STEP_MARGIN * np.abs(gap[0]) - step[name] + np.hypot(sampling, gap[1]) + bias
+            )
             shifts.append(gap[0])
         # Networks that go their own ways, as from an unstable state, do not stand for the limit.
         apart = (own["means"] ** 2).mean(axis=0) * (equations.periods == 0)
         noise["variances"] += apart
         noise["means"] += apart / ranges(result, self.periods)
         errors = [_named(equations, result, each) for each in (step, noise)]
-        self._parts = excess(result, errors[0], self.periods, self.settings.tol), excess(
-            result, errors[1], self.periods, self.settings.tol
+        self._parts = (
+            excess(result, errors[0], self.periods, self.settings.tol),
+            excess(result, errors[1], self.periods, self.settings.tol),
         )
         self.errors = added(*errors)
         self.errors |= _of_marginals(result, self.errors, main)
@@ -195,8 +206,12 @@ def _course(batch: Mirrored, measured: State) -> xr.Dataset:
     record["held"], scales = held_shares(measured), neurons * binning.widths(window)
     marginals = measured["counts"] / scales[:, None]
     joint = measured["joint"] / (scales[0] * scales[-1] / neurons)
-    result = results.limit_course(equations, batch.times, record, marginals, joint, binning.edges(window))
-    plain = not any(equations.reads(k, *equations.noises) for k in equations.neuron_inputs if equations.noises)
+    result = results.limit_course(
+        equations, batch.times, record, marginals, joint, binning.edges(window)
+    )
+    plain = not any(
+        equations.reads(k, *equations.noises) for k in equations.neuron_inputs if equations.noises
+    )
     held = most_held(record["held"], batch.problem)
     return result.assign(
         mass=("time", np.ones(len(batch.times))), min_density=("time", np.zeros(len(batch.times)))
@@ -218,11 +233,15 @@ def _deviations(equations: Equations, result: xr.Dataset, measured: State, prefi
     centre, spread = (result[name].values[:, None] for name in ("means", "variances"))
     if equations.problem.populations:
         means, variances = (
-            np.concatenate([a[:, :, None], b], axis=2) for a, b in zip(whole, (means, variances), strict=True)
+            np.concatenate([a[:, :, None], b], axis=2)
+            for a, b in zip(whole, (means, variances), strict=True)
         )
         centre = np.concatenate([centre, result.population_means.values], axis=1)
         spread = np.concatenate([spread, result.population_variances.values], axis=1)
-    found = {"means": means - centre, "variances": about(centre, means, variances, periods) - spread}
+    found = {
+        "means": means - centre,
+        "variances": about(centre, means, variances, periods) - spread,
+    }
     if (on := periods > 0).any():  # sideways, as a share of how far the neurons agree
         radii = periods[on] / (2 * np.pi)
         sideways = resultant(found["means"][..., on], variances[..., on], periods[on]).imag
@@ -256,7 +275,9 @@ def _of_marginals(result: xr.Dataset, errors: Errors, batch: Mirrored) -> Errors
     for axis, name in enumerate(f"marginal_{name}" for name in batch.equations.species):
         density, width = result[name].values, float(np.diff(results.edges_of(result, axis))[0])
         slope = np.gradient(density, width, axis=1) if density.shape[1] > 1 else 0 * density
-        shift = np.minimum(errors["means"][:, axis, None], np.sqrt(result.variances.values[:, axis, None]))
+        shift = np.minimum(
+            errors["means"][:, axis, None], np.sqrt(result.variances.values[:, axis, None])
+        )
         noise = 2 * np.sqrt(density / (neurons * width)) * (batch.sampling.runs > 1)
         signs = np.random.default_rng(axis).choice([-1, 1], density.shape[1])  # as noise has them
         found[name] = shift * slope + signs * noise

@@ -13,7 +13,14 @@ from ..runs import results
 Errors: TypeAlias = dict[str, Array]  # by the name of the variable that has them
 USUAL = 5e-4  # of a variable's range: the tolerance of its mean, unless one is given
 _OF_DEVIATIONS = 10  # times that, for its standard deviation
-COURSES = ("means", "variances", "observables", "averaged", "population_means", "population_variances")
+COURSES = (
+    "means",
+    "variances",
+    "observables",
+    "averaged",
+    "population_means",
+    "population_variances",
+)
 
 
 def ranges(result: xr.Dataset, periods: Array) -> Array:
@@ -63,7 +70,9 @@ def of_means(result: xr.Dataset, errors: Mapping[str, Array], periods: Array) ->
     return np.asarray(np.max(found, axis=0))
 
 
-def excess(result: xr.Dataset, errors: Mapping[str, Array], periods: Array, tol: float | None) -> float:
+def excess(
+    result: xr.Dataset, errors: Mapping[str, Array], periods: Array, tol: float | None
+) -> float:
     """The errors over what is tolerated. The usual tolerance covers deviations and observables too."""
     means = of_means(result, errors, periods)
     if tol:
@@ -84,8 +93,13 @@ def with_errors(result: xr.Dataset, errors: Errors, periods: Array) -> xr.Datase
     for name, error in errors.items():
         kept = np.maximum.accumulate(error) if name in COURSES else error
         on_circle = (periods > 0) & name.endswith("means")
-        variables[f"{name}_error"] = result[name].dims, np.where(on_circle, error, kept) if on_circle.any() else kept
-    return result.assign(variables).assign_attrs(error=float(of_means(result, errors, periods).max()))
+        variables[f"{name}_error"] = (
+            result[name].dims,
+            np.where(on_circle, error, kept) if on_circle.any() else kept,
+        )
+    return result.assign(variables).assign_attrs(
+        error=float(of_means(result, errors, periods).max())
+    )
 
 
 def with_checks(result: xr.Dataset, checks: list[xr.Dataset]) -> xr.Dataset:

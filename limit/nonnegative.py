@@ -44,20 +44,30 @@ def corrected(result: xr.Dataset, periods: Array) -> xr.Dataset:
     """With its densities made so. `correction` is the largest share of the mass that was moved in
     any at each saved time, and `undershoot` the least value of the scheme's own density."""
     species = result.species.values.tolist()
-    circles = {str(result[f"marginal_{k}"].dims[1]): p > 0 for k, p in zip(species, periods, strict=True)}
+    circles = {
+        str(result[f"marginal_{k}"].dims[1]): p > 0 for k, p in zip(species, periods, strict=True)
+    }
     circles |= {f"grid_{name}": p > 0 for name, p in zip(species, periods, strict=True)}
-    moved = {dim: np.zeros(result.sizes[dim]) for dim in ("time", "density_time") if dim in result.dims}
+    moved = {
+        dim: np.zeros(result.sizes[dim]) for dim in ("time", "density_time") if dim in result.dims
+    }
     changed = {}
     for name, density in result.data_vars.items():
         space = [dim for dim in density.dims if dim in circles]
-        if not space or str(name).removesuffix("_error") != name and str(name)[:-6] in result:
+        if not space or (str(name).removesuffix("_error") != name and str(name)[:-6] in result):
             continue
         values, periodic = density.values.copy(), tuple(circles[str(dim)] for dim in space)
         for index in itertools.product(*map(range, values.shape[: -len(space)])):
             old = density.values[index]
             values[index], shares = nearest(old, periodic), moved[str(density.dims[0])]
-            shares[index[0]] = max(shares[index[0]], np.abs(values[index] - old).sum() / (2 * old.sum()))
+            shares[index[0]] = max(
+                shares[index[0]], np.abs(values[index] - old).sum() / (2 * old.sum())
+            )
         changed[name] = density.dims, values
-    changed |= {dim.replace("time", "correction"): ((dim,), shares) for dim, shares in moved.items()}
+    changed |= {
+        dim.replace("time", "correction"): ((dim,), shares) for dim, shares in moved.items()
+    }
     least = result.min_density
-    return result.assign(changed).assign(undershoot=least.clip(max=0), min_density=least.clip(min=0))
+    return result.assign(changed).assign(
+        undershoot=least.clip(max=0), min_density=least.clip(min=0)
+    )

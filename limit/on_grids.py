@@ -113,7 +113,10 @@ class OnGrids(Route):
         level = min(wanted, self._level + _LONGEST_LEAP)
         while not self.settings.tol and level > self._level and self._cost_of(level) > self.budget:
             level -= 1
-        if level == self._level or self._cost_of(wanted if self.settings.tol else level) > self.budget:
+        if (
+            level == self._level
+            or self._cost_of(wanted if self.settings.tol else level) > self.budget
+        ):
             self.obstacle = "A grid that is fine enough would take too long"
         elif max(self.mesh(self._level).cells_for(self.problem)) == limits.CELLS_PER_AXIS:
             self.obstacle = f"An axis takes at most {limits.CELLS_PER_AXIS} cells"
@@ -156,7 +159,9 @@ class OnGrids(Route):
             return self._check_by_refinement(result)
         usual = Mesh().cells_for(self.problem)
         cells = np.maximum(usual, np.array(self.mesh(self._level).cells_for(self.problem)) // 4)
-        own = self.settings.replace(scheme="upwind5", cells=cells.tolist(), window="fit", density_at=())
+        own = self.settings.replace(
+            scheme="upwind5", cells=cells.tolist(), window="fit", density_at=()
+        )
         fifth = OnGrids(self.problem, own, self.job.part(self._level).part("fifth"))
         fifth.advance()
         assert fifth.result is not None
@@ -194,7 +199,9 @@ class OnGrids(Route):
             return ""
         if result.attrs["thin_layer"] > _HELD:
             return f"the layer at the {result.attrs['held_wall']} wall is thinner than a cell"
-        if (thin := variances[-1].reshape(-1, len(widths)).min(axis=0) < (_THIN * widths) ** 2).any():
+        if (
+            thin := variances[-1].reshape(-1, len(widths)).min(axis=0) < (_THIN * widths) ** 2
+        ).any():
             return f"the density of {names[thin.argmax()]} is narrower than a cell"
         return "a finer grid gains too little" if gain < _SLOW else ""
 

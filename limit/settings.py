@@ -50,7 +50,11 @@ class Solving(Validated):
     @property
     def grid_flag(self) -> str:
         """A flag that only a grid can honour, if one was given."""
-        given = {"--cells": self.cells, "--window": self.window != "fit", "--density-at": self.density_at}
+        given = {
+            "--cells": self.cells,
+            "--window": self.window != "fit",
+            "--density-at": self.density_at,
+        }
         return next((name for name, value in given.items() if value), "")
 
     @property
@@ -74,7 +78,10 @@ class Solving(Validated):
             )
         if self.wants_grid:
             self.mesh.check(problem)
-        if self.window == "box" and not np.isfinite([v.span for v in equations_of(problem).variables]).all():
+        if (
+            self.window == "box"
+            and not np.isfinite([v.span for v in equations_of(problem).variables]).all()
+        ):
             raise InputError("--window box needs two walls for each variable. Use --window fit.")
         if self.bins < 2 and not has_box(problem):
             raise InputError("--bins 1 cannot follow the range of the data. Give 2 or more.")

@@ -83,7 +83,9 @@ def _hopeless(route: Route, best: Route) -> bool:
 
 def _held_against_particles(route: Route) -> None:
     """A grid whose differences cannot be trusted gets its errors from the other engine."""
-    own = route.settings.replace(scheme=PARTICLES, cells=None, window="fit", density_at=(), tol=None)
+    own = route.settings.replace(
+        scheme=PARTICLES, cells=None, window="fit", density_at=(), tol=None
+    )
     other = ByParticles(route.problem, own, route.job.part("check"))
     other.budget = other.budget / 10
     _race([other], own)
@@ -98,13 +100,21 @@ def _choice(problem: Problem, routes: list[Route], best: Route) -> str:
     attrs, other = best.result.attrs, next((route for route in routes if route is not best), None)
     if other is None:
         reason = why_no_grid(problem) or "the drift is not finite on a grid"
-        reason = f"no grid suits this model: {reason}" if attrs["scheme"] == PARTICLES else "a grid was asked for"
+        reason = (
+            f"no grid suits this model: {reason}"
+            if attrs["scheme"] == PARTICLES
+            else "a grid was asked for"
+        )
     elif other.doubt:
         reason = f"on a grid {other.doubt}"
     elif other.result is None and other.obstacle:
         reason = f"the other method failed ({other.obstacle})"
     else:
-        reason = "it meets the tolerance soonest" if best.excess <= 1 or not best.errors else "it came closest to the tolerance"
+        reason = (
+            "it meets the tolerance soonest"
+            if best.excess <= 1 or not best.errors
+            else "it came closest to the tolerance"
+        )
     return f"The limit is by {results.method_of(attrs)}, since {reason}."
 
 
@@ -130,7 +140,9 @@ def run_solver(problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
     choice = {"choice": _choice(problem, routes, best)} if settings.scheme == AUTO else {}
     attrs = {k: v for k, v in result.attrs.items() if k not in ("work", "order", "thin_layer")}
     attrs |= job.ledger.provenance() | {"dtype": job.hardware.precision("float64")} | choice
-    return results.stamp(corrected(result, periods), "solve", problem, settings.model_dump(mode="json"), attrs)
+    return results.stamp(
+        corrected(result, periods), "solve", problem, settings.model_dump(mode="json"), attrs
+    )
 
 
 def compute(problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
@@ -140,12 +152,16 @@ def compute(problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
         job.tell(attrs["choice"])
     if attrs.get("doubt"):
         source = "particles" if settings.wants_grid else "the grids alone, and may be too small"
-        doubts.append(f"The grid is not converging: {attrs['doubt']}. The errors come from {source}.")
+        doubts.append(
+            f"The grid is not converging: {attrs['doubt']}. The errors come from {source}."
+        )
     elif not settings.estimate and float(result.variances.min()) < 0:
         doubts.append("A variance is negative: the grid is too coarse for this density.")
     if attrs.get("excess", 0) > _WORTH_A_WARNING:
         spread = float(result.variances_error.max())
-        doubts.append(f"The means may be off by {attrs['error']:.2g}, and the variances by {spread:.2g}.")
+        doubts.append(
+            f"The means may be off by {attrs['error']:.2g}, and the variances by {spread:.2g}."
+        )
     if doubts:
         remedy = "Drop --scheme and --cells, or set" if settings.wants_grid else "Set"
         message = f"{' '.join(doubts)} {remedy} --tol to refine until it is met."

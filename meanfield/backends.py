@@ -37,7 +37,10 @@ def gap_to_reference(scheme: Scheme, platform: Platform) -> float:
     density = np.random.default_rng(0).random((classes.count, *grid.shape)) ** 4
     density /= density.sum(axis=(1, 2, 3), keepdims=True) * grid.volume
     times = np.linspace(0.3, 0.7, 7 if equations.timed else 1) * seen.step
-    rows, sizes = classes.rows(classes.table(0), times, grid, seen.speeds), StepSize(scheme, grid, seen)
+    rows, sizes = (
+        classes.rows(classes.table(0), times, grid, seen.speeds),
+        StepSize(scheme, grid, seen),
+    )
     heard = np.tile(seen.heard, (classes.count, 1))
     length = min(sizes.longest(rows, heard, sizes.around(heard, 32))[0], seen.step)
     steps = Steps(2, length, rows, classes.coupling, 0 * heard)

@@ -124,7 +124,9 @@ def moments_of(evolution: Evolution) -> tuple[Array, Array]:
         turns = evolution.averages(equations.turns)
         resultant = turns[:, ::2] + 1j * turns[:, 1::2]
         means[:, on], variances[:, on] = of_resultant(resultant, equations.periods[on])
-    found = [pooled(means, variances, w, 0, equations.periods) for w in evolution.classes.membership]
+    found = [
+        pooled(means, variances, w, 0, equations.periods) for w in evolution.classes.membership
+    ]
     return np.array([each[0] for each in found]), np.array([each[1] for each in found])
 
 

@@ -58,6 +58,18 @@ class Evolution:
         self.backend.load(density)
         self._look(self._project())
 
+    def go_on_from(self, other: "Evolution") -> None:
+        """From the density of a like problem, on its grid. Each keeps its own classes."""
+        density, old = other.backend.density(), other.classes
+        if old.count != self.classes.count:
+            density = np.tensordot(old.membership, density, 1)[self.classes.population]
+        self.seen = other.seen
+        self.place(
+            other.grid,
+            density,
+            scheme_on(self.problem, self.scheme.name, other.grid, other.scheme.tilted),
+        )
+
     def _project(self) -> Projection:
         joint, middle, least = self.backend.projections()
         volume = self.grid.volume
@@ -121,7 +133,9 @@ class Evolution:
     def _step(self, rows: Array, margin: float) -> tuple[float, float, Array]:
         """The longest step; how many may follow without a look; and the means that they allow."""
         ranges = self.sizes.around(self.heard, margin)
-        stable, carried = self.sizes.longest(rows if self.scheme.equations.timed else rows[:1], self.heard, ranges)
+        stable, carried = self.sizes.longest(
+            rows if self.scheme.equations.timed else rows[:1], self.heard, ranges
+        )
         step = min(stable * (0.9 if self.scheme.equations.timed else 1), self._longest)
         return step, _MOST_STEPS * min(carried, self._longest) / step, ranges
 
@@ -169,7 +183,10 @@ class Evolution:
                 break
             self.backend.undo()
             self.move_to(wider)
-        self.steps, self.work = self.steps + steps.count, self.work + steps.count * math.prod(self.backend.shape)
+        self.steps, self.work = (
+            self.steps + steps.count,
+            self.work + steps.count * math.prod(self.backend.shape),
+        )
         self.time = until if arrives else self.time + steps.count * steps.hours
         self._look(projection)
         self.move_to(self.window_for(projection))
@@ -190,7 +207,9 @@ class Evolution:
         if not self.follows:
             return self.grid
         pairs = zip(self.grid.axes, projection.marginals, strict=True)
-        return Grid(tuple(a.following(m, edge * self.empty_mass, self.empty_mass) for a, m in pairs))
+        return Grid(
+            tuple(a.following(m, edge * self.empty_mass, self.empty_mass) for a, m in pairs)
+        )
 
     def move_to(self, window: Grid) -> None:
         if window == self.grid:

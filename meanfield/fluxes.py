@@ -108,7 +108,9 @@ class Scheme:
 
     def velocity(self, axis: int, at: Value, s: Stencil, row: Row, dx: Value = None) -> Value:
         """At a position along the axis, and perhaps moved in x."""
-        v = self.equations.velocity(axis, _moved(s.point, axis, at, dx), s.mean, row.table, row.time)
+        v = self.equations.velocity(
+            axis, _moved(s.point, axis, at, dx), s.mean, row.table, row.time
+        )
         return v + abs(s.wall) * self.sliding(axis, at, s, row) if self.slides[axis] else v
 
     def diffusivity(self, axis: int, at: Value, s: Stencil, row: Row, dx: Value = None) -> Value:

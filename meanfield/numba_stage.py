@@ -22,7 +22,9 @@ class StageWriter:
     def __init__(self, scheme: Scheme, width: int) -> None:
         self.scheme, self.width = scheme, width  # cells in a vector
         self.equations, self.slots = scheme.equations, SLOTS[scheme.equations.size]
-        self.periodic = {k: bool(period) for k, period in zip(self.slots, self.equations.periods, strict=True)}
+        self.periodic = {
+            k: bool(period) for k, period in zip(self.slots, self.equations.periods, strict=True)
+        }
 
     def write(
         self,
@@ -73,9 +75,7 @@ class StageWriter:
                         )
 
                     with code.when(k >= low):
-                        self._finish_plane(
-                            target, sums[(stage + 1) % 2], kind, k, later, update
-                        )
+                        self._finish_plane(target, sums[(stage + 1) % 2], kind, k, later, update)
             team.meet()
 
     def _numbers(self, stage: Value, kind: Lanes) -> Row:

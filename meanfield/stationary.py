@@ -16,16 +16,15 @@ from .evolution import Evolution
 _RESIDUAL = 2e-6  # relative, in the 2-norm
 _MOST_ITERATIONS = 150
 _MEMORY = 20
-_NUDGE = 1e-6
+_NUDGE, _PUSH = 1e-6, 0.3
 
 
 class Stationary:
     """Moves an evolution to its stationary state. `pause` is called between two flows."""
 
-    def __init__(self, evolution: Evolution, pause: Callable[[], None]) -> None:
-        self.evolution, self.pause = evolution, pause
-        equations = evolution.scheme.equations
-        self.hours = float(equations.column(equations.regimes, "tau").mean())
+    def __init__(self, evolution: Evolution, hours: float, pause: Callable[[], None]) -> None:
+        self.evolution, self.hours, self.pause = evolution, hours, pause
+        self._mode = np.zeros(0)
 
     def _density(self) -> Array:
         return np.array(self.evolution.backend.density(), float)
@@ -37,11 +36,11 @@ class Stationary:
     def approach(self) -> None:
         """Come near. Neurons that hear a sluggish copy of the mean cannot keep a common rhythm."""
         evolution = self.evolution
-        heard = evolution.classes.coupling @ evolution.projection.moments[0]
+        heard = evolution.heard.copy()
         for _ in range(32):
             evolution.place(evolution.grid, self._flow(self._density(), self.hours / 4, heard))
             evolution.move_to(evolution.window_for(evolution.projection))
-            heard += 0.2 * (evolution.classes.coupling @ evolution.projection.moments[0] - heard)
+            heard += 0.2 * (evolution.heard - heard)
 
     def settle(self) -> None:
         """Anderson's iteration, a Krylov method for fixed points, on a wide enough window."""
@@ -73,8 +72,8 @@ class Stationary:
             "No stationary state was found. Narrow the bracket, or raise --cells."
         )
 
-    def eigenvalues(self, count: int = 2) -> Array:
-        """The leading ones, per hour, by Arnoldi's method."""
+    def leading(self) -> complex:
+        """The eigenvalue that grows fastest, by Arnoldi's method."""
         state = self._density()
         scale, cells = _NUDGE * np.linalg.norm(state), (1, 2, 3)
 
@@ -93,19 +92,38 @@ class Stationary:
             return apply
 
         flow = derivative(self.hours)
-        shifted = np.gradient(state, axis=3) * np.linspace(1, 2, len(state))[:, None, None, None]
+        # A smooth change of no symmetry, so that it has a part in every slow mode.
+        grid, tilt = self.evolution.grid, np.linspace(1, 2, len(state))[:, None, None, None]
+        for k, axis in enumerate(grid.axes):
+            tilt = tilt * grid.along(
+                k, 1.5 + np.sin(2 * np.pi * np.arange(axis.cells) / axis.cells + k + 0.5)
+            )
         operator = LinearOperator((state.size, state.size), flow, dtype=float)
         try:
             multipliers, modes = eigs(
-                operator, count, v0=flow(flow(shifted)), ncv=14, tol=1e-4, maxiter=30
+                operator,
+                2,
+                v0=flow(flow(state * tilt)),
+                ncv=min(14, state.size),
+                tol=1e-4,
+                maxiter=30,
             )
         except ArpackNoConvergence:
             raise SimulationError("The eigenvalues did not converge. Raise --cells.") from None
-        rates, brief = np.log(multipliers) / self.hours, derivative(self.hours / 8)
+        rates, brief = np.log(multipliers + 1e-300) / self.hours, derivative(self.hours / 8)
         leading = int(np.argmax(rates.real))
         mode = modes[:, leading]  # a shorter flow tells how many whole turns the long one hid
         turned = np.vdot(mode, brief(mode.real) + 1j * brief(mode.imag))
         turns = round((8 * np.angle(turned) - rates[leading].imag * self.hours) / (2 * np.pi))
         rates[leading] += 2j * np.pi * turns / self.hours
         self.evolution.place(self.evolution.grid, state)
-        return np.asarray(rates[np.argsort(-rates.real, kind="stable")])
+        self._mode = max(mode.real, mode.imag, key=lambda part: part @ part).reshape(state.shape)
+        return complex(rates[leading])
+
+    def pushed(self, sign: int) -> Array:
+        """How far the state has gone some time after a push along its leading mode."""
+        state = self._density()
+        push = sign * _PUSH * self._mode * np.linalg.norm(state) / np.linalg.norm(self._mode)
+        moved = self._flow(state + push, 4 * self.hours) - state
+        self.evolution.place(self.evolution.grid, state)
+        return moved

@@ -37,7 +37,9 @@ class StepSize:
         ]
         self._low, self._high = np.reshape(ends, (-1, 2)).T
         self._origin, between = np.nan_to_num(self._low, neginf=0), self._high - self._low
-        self._notch = np.where(between < 16 * seen.mean_ranges, between, seen.mean_ranges) / _NOTCHES
+        self._notch = (
+            np.where(between < 16 * seen.mean_ranges, between, seen.mean_ranges) / _NOTCHES
+        )
 
     def around(self, heard: Array, margin: float) -> Array:
         """[(least, most), class, mean]: a range around the means, some notches wide."""
@@ -54,7 +56,10 @@ class StepSize:
         for row, kind in itertools.product(rows, range(len(heard))):
             rates = [self._rate(row[kind], mean) for mean in _corners(ranges[:, kind])]
             if not np.isfinite(rates).all():  # a corner may be a mean that cannot occur
-                rates = [*(r for r in rates if np.isfinite(r[0])), self._rate(row[kind], heard[kind])]
+                rates = [
+                    *(r for r in rates if np.isfinite(r[0])),
+                    self._rate(row[kind], heard[kind]),
+                ]
             fastest = np.maximum(fastest, np.max(rates, axis=0))
         if not np.isfinite(fastest).all():
             raise SimulationError(
@@ -98,7 +103,9 @@ class StepSize:
             speed = np.maximum(np.abs(lower), np.abs(upper))
             speed = speed if scheme.averages_on(axis) else smooth_speed(speed, row.speeds[axis])
             if scheme.slides[axis]:
-                speed = speed + np.abs(stencil.wall * scheme.sliding(axis, point[axis], stencil, row))
+                speed = speed + np.abs(
+                    stencil.wall * scheme.sliding(axis, point[axis], stencil, row)
+                )
             carried, spread = speed / _ADVECTIVE, diffusion / _DIFFUSIVE
         return carried * row.rates[axis], spread * row.rates[axis]
 

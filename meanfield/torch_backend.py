@@ -110,7 +110,10 @@ class TorchBackend(Backend):
                 self._centres,
                 mean.unbind(),
             )
-            flux, inner = self.scheme.flux(axis, stencil, row) * row.rates[axis], total.shape[dim] - 1
+            flux, inner = (
+                self.scheme.flux(axis, stencil, row) * row.rates[axis],
+                total.shape[dim] - 1,
+            )
             total.narrow(dim, 0, count).add_(flux)
             total.narrow(dim, 1, inner).sub_(flux.narrow(dim, 0, inner))
             if count > inner:

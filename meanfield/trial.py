@@ -48,7 +48,10 @@ def seconds_on(problem: Problem, mesh: Mesh, platform: Platform) -> float:
     """The time of one solution, from that of its first steps on a grid of moderate size."""
     smaller = _smaller(problem, mesh, _shrink(problem, mesh, _SAMPLE_CELLS))
     sample = Evolution(problem, smaller, platform)
-    length = min(problem.t_final / 2, sample.step_now() * max(_SAMPLE_STEPS, 1e6 / math.prod(sample.backend.shape)))
+    length = min(
+        problem.t_final / 2,
+        sample.step_now() * max(_SAMPLE_STEPS, 1e6 / math.prod(sample.backend.shape)),
+    )
     taken = seconds_of(lambda: sample.advance(sample.time + length))
     return taken * problem.t_final / length * work_of(problem, mesh) / work_of(problem, smaller)
 

@@ -10,7 +10,13 @@ import torch
 from torch import Tensor
 
 from ..formula.arithmetic import Array, Point, Value
-from ..kernels.triton_source import complete, current_device, function_source, launch_options, routine_source
+from ..kernels.triton_source import (
+    complete,
+    current_device,
+    function_source,
+    launch_options,
+    routine_source,
+)
 from ..runs.hardware import Platform
 from . import geometry
 from .fluxes import STENCIL_LENGTH, Scheme, Stencil
@@ -77,9 +83,7 @@ class TritonBackend(TorchBackend):
         self._geometry = self.tensor(geometry.geometry_of(grid))
         self._image_table = self.tensor(geometry.images_of(grid), torch.int64)
         *outer, nx = self.shape
-        self._fields = self._geometry.new_zeros(
-            (3 + scheme.tilted, *outer, nx + 2 * MARGIN)
-        )
+        self._fields = self._geometry.new_zeros((3 + scheme.tilted, *outer, nx + 2 * MARGIN))
         self.state = self._fields[0, ..., MARGIN:-MARGIN]
 
     def load(self, density: Array) -> None:

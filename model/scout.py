@@ -34,6 +34,7 @@ class Scout:
     widths: Array  # the typical deviation of the density
     layer: float  # the thickness of the layer that the drift presses against the first's walls
     step: float  # in which the drift changes little, along a path and in time
+    pace: float  # in which the slowest variable crosses its spread
     horizon: float  # how far the run went
     heard: Array  # [mean]: at the start
     mean_ranges: Array  # [mean]: of what is averaged
@@ -75,7 +76,9 @@ class _Cloud:
     def _normals(self, count: int) -> Array:
         return self.random.standard_normal((count, len(self.equations.populations), _NEURONS))
 
-    def outputs(self, outputs: range, points: Array, heard: Array, table: Array, time: float) -> Array:
+    def outputs(
+        self, outputs: range, points: Array, heard: Array, table: Array, time: float
+    ) -> Array:
         found = np.empty((len(outputs), *points.shape[1:]))
         for p, row in enumerate(table):
             neuron = [*points[:, p], *(trait[p] for trait in self.traits)]
@@ -100,7 +103,9 @@ class _Cloud:
             total[axis] += term
         return total
 
-    def attempt(self, table: Array, time: float, length: float, drifts: Array, noises: Array) -> tuple[Array, Array]:
+    def attempt(
+        self, table: Array, time: float, length: float, drifts: Array, noises: Array
+    ) -> tuple[Array, Array]:
         """The neurons after a step that ignores the walls, and each variable's error."""
         e = self.equations
         h = length * self.rates * np.reshape(e.rate(list(table.T)), (-1, 1))
@@ -127,10 +132,15 @@ def _walk(cloud: _Cloud) -> Iterator[tuple[float, float, Array, Array, Array, Ar
     equations, problem = cloud.equations, cloud.equations.problem
     length = most = min(problem.t_final / _FEWEST_STEPS, _rise(cloud))
     if known := isinstance(problem.model, str):
-        most = min(longest_step(equations) / 8, equations.column(equations.regimes, "tau").min() / 10)
+        most = min(
+            longest_step(equations) / 8, equations.column(equations.regimes, "tau").min() / 10
+        )
     least, greatest = (cloud.state.mean(axis=(1, 2)),) * 2
     for time, stop in itertools.pairwise(switches(problem)):
-        table, even = equations.table((time + stop) / 2), (stop - time) / math.ceil((stop - time) / most)
+        table, even = (
+            equations.table((time + stop) / 2),
+            (stop - time) / math.ceil((stop - time) / most),
+        )
         while stop - time > 1e-9 * even:
             seen = cloud.look(cloud.state, table, time)
             moves = np.ptp(cloud.state, axis=(1, 2)) + np.abs(seen[1]).max(axis=(1, 2)) > 0
@@ -138,8 +148,12 @@ def _walk(cloud: _Cloud) -> Iterator[tuple[float, float, Array, Array, Array, Ar
                 taken = even if known else min(length, stop - time)
                 free, error = cloud.attempt(table, time, taken, *seen[1:])
                 centre = free.mean(axis=(1, 2))
-                scale = np.maximum(greatest, centre) - np.minimum(least, centre) + free.std(axis=(1, 2))
-                scale = np.minimum(scale, np.where(equations.periods > 0, equations.periods / 6, np.inf))
+                scale = (
+                    np.maximum(greatest, centre) - np.minimum(least, centre) + free.std(axis=(1, 2))
+                )
+                scale = np.minimum(
+                    scale, np.where(equations.periods > 0, equations.periods / 6, np.inf)
+                )
                 rough = (error / (scale + 1e-12 * np.abs(centre) + 1e-300))[moves].max(initial=0)
                 if np.isfinite(free).all() and (known or rough <= _ROUGH):
                     break
@@ -172,7 +186,9 @@ def _rise(cloud: _Cloud) -> float:
 @np.errstate(all="ignore")
 def scout(problem: Problem) -> Scout:
     equations = equations_of(problem)
-    if isinstance(problem.model, str) and problem.t_final > _MOST_TIME_SCALES * longest_step(equations):
+    if isinstance(problem.model, str) and problem.t_final > _MOST_TIME_SCALES * longest_step(
+        equations
+    ):
         raise InputError(
             f"--t-final {problem.t_final:g} is too long for a problem whose fastest time scale is "
             f"{longest_step(equations):.2g} h. Lower it, or check --tau, --K and --D."
@@ -184,7 +200,7 @@ def scout(problem: Problem) -> Scout:
             for v in variables
         ]
     )
-    squares, widths, pressed, steps, ends = [], [], [], [], []
+    squares, widths, pressed, steps, ends, stirs = [], [], [], [], [], []
     for time, length, averaged, drifts, noises, push in itertools.islice(_walk(cloud), _MOST_STEPS):
         # Twice the distance from the median to the 1% point is 4.7 deviations of a Gaussian.
         under, middle, over = np.sort(cloud.state)[..., [10, _NEURONS // 2, -11]].transpose(2, 0, 1)
@@ -194,20 +210,28 @@ def scout(problem: Problem) -> Scout:
         widths.append(cloud.state.std(axis=2).min(axis=1))
         steps.append((time, length))
         ends.append([f(averaged, axis=(1, 2)) for f in (np.mean, np.min, np.max)])
+        stirs.append(cloud.by_variable(noises**2 / 2).mean(axis=(1, 2)))
         diffusion = cloud.by_variable(noises**2 / 2)[0]
         outward = (drifts[0] * push[0] < 0) & (diffusion > 0)
         if outward.mean() > 0.003:
             pressed.append(np.quantile((diffusion / np.abs(drifts[0]))[outward], 0.25))
     spans = [
-        v.span if v.period else _not_too_thin(problem, max(a, v.low), min(b, v.high), v.high - v.low)
+        v.span
+        if v.period
+        else _not_too_thin(problem, max(a, v.low), min(b, v.high), v.high - v.low)
         for v, a, b in zip(variables, least.tolist(), most.tolist(), strict=True)
     ]
+    speeds, reach = np.sqrt(np.mean(squares, axis=0)), np.ptp(spans, axis=1) / 5
+    rates = (speeds / reach + np.mean(stirs, axis=0) / reach**2) * np.mean(
+        equations.rate(list(equations.regimes.T))
+    )
     return Scout(
         tuple(spans),
-        np.sqrt(np.mean(squares, axis=0)),
+        speeds,
         np.maximum(np.median(widths, axis=0), 1e-12 * np.ptp(spans, axis=1)),
         float(np.median(pressed)) if pressed else math.inf,
         float(np.median(steps, axis=0)[1]),
+        float(1 / rates[rates > 0].min(initial=np.inf)) or problem.t_final,
         steps[-1][0],
         ends[0][0],
         np.ptp(ends, axis=(0, 1)) + 1e-6 * np.abs(ends[0][0]) + 1e-300,
@@ -217,5 +241,7 @@ def scout(problem: Problem) -> Scout:
 def _not_too_thin(problem: Problem, low: float, high: float, box: float) -> tuple[float, float]:
     """A point mass that hardly moves would ask for cells without end."""
     least = 1e-6 * max(abs(low), abs(high)) or min(box / 50, 1.0)
-    margin = max(0.0, (min(box, 10) / 50 if isinstance(problem.model, str) else least) - (high - low))
+    margin = max(
+        0.0, (min(box, 10) / 50 if isinstance(problem.model, str) else least) - (high - low)
+    )
     return low - margin / 2, high + margin / 2

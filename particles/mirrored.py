@@ -47,13 +47,17 @@ class Mirrored(Batch):
         values[:] = np.array([law.offset for law in laws])[:, None]
         values[:, self.size :] = 1
         drawn = [k for k, law in enumerate(laws) if law.scale]
-        for (k, run), part in itertools.product(enumerate(runs), self.layout.parts if drawn else ()):
+        for (k, run), part in itertools.product(
+            enumerate(runs), self.layout.parts if drawn else ()
+        ):
             random = np.random.default_rng([self.sampling.seed, run % self.pairs, part.start])
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "The balance properties")
                 points = qmc.Sobol(len(drawn), rng=random).random(part.stop - part.start) + 2.0**-31
             for row, shares in zip(drawn, points.T, strict=True):
-                values[k, row, part] = _quantiles(laws[row], shares if run < self.pairs else 1 - shares)
+                values[k, row, part] = _quantiles(
+                    laws[row], shares if run < self.pairs else 1 - shares
+                )
         for row, law in enumerate(laws):
             values[:, row] = values[:, row] % law.period if law.period else values[:, row]
         return backend.load(values)

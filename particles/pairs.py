@@ -92,7 +92,9 @@ class Twins(Pair):
 class Refined(Pair):
     """Each network with steps of dt, and with `parts` shorter ones on the same noise."""
 
-    def __init__(self, problem: Problem, sampling: Sampling, parts: int, edges: Array | None = None) -> None:
+    def __init__(
+        self, problem: Problem, sampling: Sampling, parts: int, edges: Array | None = None
+    ) -> None:
         super().__init__(problem, sampling, edges)
         self.parts = parts
 

@@ -95,7 +95,11 @@ def _counts_per_density(batch: Batch, runs: int, window: Window) -> tuple[Array,
 
 def _densities(batch: Batch, tally: State) -> tuple[dict[str, Any], dict[str, Array]]:
     """The variables, and their coordinates. All times share their bins."""
-    binning, window, variables = batch.observer.binning, batch.observer.binning.fixed, dict[str, Any]()
+    binning, window, variables = (
+        batch.observer.binning,
+        batch.observer.binning.fixed,
+        dict[str, Any](),
+    )
     if "extremes" in tally:
         extremes = spanning(tally["extremes"])
         tally = widened(tally, np.broadcast_to(extremes, tally["extremes"].shape), binning)
@@ -126,7 +130,11 @@ def sampling_of(result: xr.Dataset) -> Sampling:
 
 def tally_of(batch: Batch, result: xr.Dataset) -> State:
     """What `labelled` was given."""
-    species, window, tally = batch.equations.species, batch.observer.binning.fixed, dict[str, Array]()
+    species, window, tally = (
+        batch.equations.species,
+        batch.observer.binning.fixed,
+        dict[str, Array](),
+    )
     if "extremes" in result:
         tally["extremes"] = np.tile(result.extremes.values, (result.sizes["time"], 1, 1))
         window = batch.observer.binning.window(result.extremes.values)

@@ -28,7 +28,9 @@ class Formula:
     def __init__(self, equations: Equations) -> None:
         recorder = Recorder()
         shared = Shared(recorder, {*equations.table_inputs, TIME, _STEP, _FINE, _SIGN})
-        inputs = {name: recorder.input(name) for name in (*equations.inputs, *CALLS, _STEP, _FINE, _SIGN)}
+        inputs = {
+            name: recorder.input(name) for name in (*equations.inputs, *CALLS, _STEP, _FINE, _SIGN)
+        }
         outputs = equations.graph.evaluate(inputs)
         rate = equations.rate([inputs[name] for name in equations.table_inputs])
         timed_apart = equations.model.time_scale in equations.traits
@@ -70,14 +72,20 @@ class Stepper:
         shape = len(e.neuron_inputs), e.terms, e.means, e.observed, (e.periods > 0).tolist()
         return repr((self.formula.own.model_dump_json(), shape, self.method, self.symmetrized))
 
-    def rows(self, table: Array, times: Array, step: float, substeps: int = 1, sign: int = 1) -> Array:
+    def rows(
+        self, table: Array, times: Array, step: float, substeps: int = 1, sign: int = 1
+    ) -> Array:
         """What the neurons of a population share: [time, population, entry].
 
         A function without a formula needs the table and the time themselves, so they follow.
         """
         plain = [*table.T, np.reshape(times, (-1, 1))]
         inputs = dict(zip([*self.equations.table_inputs, TIME], plain, strict=True))
-        inputs |= {_STEP: np.float64(step), _FINE: np.float64(step / substeps), _SIGN: np.float64(sign)}
+        inputs |= {
+            _STEP: np.float64(step),
+            _FINE: np.float64(step / substeps),
+            _SIGN: np.float64(sign),
+        }
         with np.errstate(all="ignore"):
             entries = self.formula.shared.evaluate(inputs)
         entries += [] if self.equations.compiles else plain

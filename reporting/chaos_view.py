@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..compare.settings import ABOVE_FLOOR
-from ..model.goodwin import SPECIES
-from .drawing import COLOURS, FLOORS, log_scale
+from ..compare.settings import ABOVE_FLOOR, metrics_of
+from ..model.front import species_of
+from ..runs import results
+from .drawing import FLOORS, colour, literal, log_scale
 from .view import Plot, View, tidy
 
+_DRAWN = 4  # variables
 _LABELS = {
     "coupling_mse": "mean-square distance to twin",
-    "mean_variance": "variance of a network's mean x",
-    "pair_covariance": "covariance of two neurons' x",
+    "mean_variance": "variance of a network's mean {}",
+    "pair_covariance": "covariance of two neurons' {}",
     "kl": "KL of {}",
     "kl_twin": "KL of {}, by twins",
     "mean_error_l1": "L1 error of the mean of {}",
@@ -24,17 +26,16 @@ _LABELS = {
 }
 
 
-def _panel(ax: Any, own: xr.Dataset, metric: str) -> None:
-    species = metric[-1] if metric not in _LABELS else "x"
-    N, value, used, colour = own.N.values, own.value.values, own.fitted.values, COLOURS[species]
-    ax.vlines(N[used], own.low[used], own.high[used], color=colour, lw=1)
-    ax.plot(N[used], value[used], "o", color=colour)
+def _panel(ax: Any, own: xr.Dataset, words: str, shade: str) -> None:
+    N, value, used = own.N.values, own.value.values, own.fitted.values
+    ax.vlines(N[used], own.low[used], own.high[used], color=shade, lw=1)
+    ax.plot(N[used], value[used], "o", color=shade)
     floored = ~used & (value > 0)
-    ax.plot(N[floored], value[floored], "o", color=colour, mfc="white")
+    ax.plot(N[floored], value[floored], "o", color=shade, mfc="white")
     title = "on the floor: no fit"
     if np.isfinite(own.slope):
         centre = np.exp(np.log([N[used], value[used]]).mean(axis=1))
-        ax.plot(N[used], centre[1] * (N[used] / centre[0]) ** float(own.slope), color=colour, lw=1)
+        ax.plot(N[used], centre[1] * (N[used] / centre[0]) ** float(own.slope), color=shade, lw=1)
         title = (
             f"slope {float(own.slope):.2f} ({float(own.slope_low):.2f} to "
             f"{float(own.slope_high):.2f})"
@@ -42,7 +43,6 @@ def _panel(ax: Any, own: xr.Dataset, metric: str) -> None:
     for source, style in FLOORS.items():
         if ((floor := own.floor.sel(source=source)) > 0).all():
             ax.plot(N, floor, ls=style, color="#777777", lw=1, label=source)
-    words = _LABELS.get(metric) or _LABELS[metric[:-2]].format(species)
     ax.set(
         xscale="log",
         xlabel="N",
@@ -55,9 +55,13 @@ def _panel(ax: Any, own: xr.Dataset, metric: str) -> None:
 
 
 def rates_plot(result: xr.Dataset, name: str, caption: str, metrics: Sequence[str]) -> Plot:
+    problem = results.problem_of(result)
+
     def draw(axes: list[Any]) -> None:
         for ax, metric in zip(axes, metrics, strict=True):
-            _panel(ax, result.sel(metric=metric), metric)
+            key, axis = metrics_of(problem)[metric]
+            words = literal(_LABELS[key].format(species_of(problem)[axis]))
+            _panel(ax, result.sel(metric=metric), words, colour(axis))
         if axes[0].get_legend_handles_labels()[0]:
             axes[0].legend(fontsize="small")
 
@@ -69,11 +73,14 @@ def rates_plot(result: xr.Dataset, name: str, caption: str, metrics: Sequence[st
         draw,
         data,
         len(metrics),
+        4 if len(metrics) % 4 == 0 and len(species_of(problem)) > 3 else 3,
     )
 
 
-def for_species(*keys: str) -> list[str]:
-    return [f"{key}_{name}" for key in keys for name in SPECIES]
+def for_species(result: xr.Dataset, *keys: str) -> list[str]:
+    """The metrics of the variables that are drawn."""
+    drawn = species_of(results.problem_of(result))[:_DRAWN]
+    return [f"{key}_{name}" for key in keys for name in drawn]
 
 
 def view(result: xr.Dataset) -> View:
@@ -113,19 +120,19 @@ def view(result: xr.Dataset) -> View:
             result,
             "kl",
             "KL of the marginals: plain, and with twins as a control.",
-            for_species("kl", "kl_twin"),
+            for_species(result, "kl", "kl_twin"),
         ),
         rates_plot(
             result,
             "means",
             "Relative errors of the means over time.",
-            for_species("mean_error_l1", "mean_error_linf", "bias"),
+            for_species(result, "mean_error_l1", "mean_error_linf", "bias"),
         ),
         rates_plot(
             result,
             "wasserstein",
             "Wasserstein distances of the marginals.",
-            for_species("wasserstein"),
+            for_species(result, "wasserstein"),
         ),
     ]
     note = (
@@ -133,4 +140,6 @@ def view(result: xr.Dataset) -> View:
         "sampling, step and mesh "
         "floors. Intervals hold 95% of fits to resamples of whole runs."
     )
-    return View("Propagation of chaos", conclusion, table, summary, plots, [note])
+    many = len(species_of(results.problem_of(result))) > _DRAWN
+    notes = [note, *[f"Figures show the first {_DRAWN} variables, and the table has all."] * many]
+    return View("Propagation of chaos", conclusion, table, summary, plots, notes)

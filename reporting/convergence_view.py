@@ -5,15 +5,16 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from ..model.problem import time_unit
 from ..runs import results
-from .drawing import LINES, log_scale, other
+from .drawing import LINES, literal, log_scale, other
 from .view import Plot, View, tidy
 
 _NORMS = {"L1": "L1", "Linf": "L∞"}
 
 
 def errors_plot(result: xr.Dataset) -> Plot:
-    engine = result.attrs["engine"]
+    engine, unit = result.attrs["engine"], time_unit(results.problem_of(result))
 
     def draw(axes: list[Any]) -> None:
         for ax, quantity in zip(axes, result.quantity.values, strict=True):
@@ -26,8 +27,8 @@ def errors_plot(result: xr.Dataset) -> Plot:
             ax.set_xticks(result.spacing, [f"{h:.2g}" for h in result.spacing.values])
             ax.set_xticks([], minor=True)
             ax.set(
-                xlabel="Δx" if engine == "meanfield" else "dt (h)",
-                ylabel=f"error of the {quantity.replace('_', ' of ')}",
+                xlabel=literal("cell width" if engine == "meanfield" else f"dt ({unit})"),
+                ylabel=literal(f"error of the {quantity.replace('_', ' of ', 1)}"),
             )
             log_scale(ax)
             ax.legend()
@@ -44,7 +45,7 @@ def view(result: xr.Dataset) -> View:
     if result.attrs["engine"] == "meanfield":
         title, against = (
             f"Convergence of {settings['scheme']} in the mesh",
-            f"a mesh of {reference}³ cells",
+            f"a mesh of {reference} cells on each axis",
         )
     else:
         title, against = (

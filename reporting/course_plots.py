@@ -22,7 +22,7 @@ def _columns(count: int) -> int:
     return 2 if count == 4 else 4 if count > 6 else 3
 
 
-def _broken(values: xr.DataArray, period: float) -> tuple[Array, Array]:
+def broken(values: xr.DataArray, period: float) -> tuple[Array, Array]:
     """Times and values, with a gap where an angle passes its period."""
     jumps = 1 + np.flatnonzero(np.abs(np.diff(values.values)) > (period or math.inf) / 2)
     return np.insert(values.time.values, jumps, np.nan), np.insert(values.values, jumps, np.nan)
@@ -42,7 +42,7 @@ def each_apart(
     def draw(axes: list[Any]) -> None:
         for k, (ax, key) in enumerate(zip(axes, keys, strict=True)):
             own = values[:, k]
-            ax.plot(*_broken(own, 0 if periods is None else periods[k]), color=colour(k), lw=1.2)
+            ax.plot(*broken(own, 0 if periods is None else periods[k]), color=colour(k), lw=1.2)
             if reach is not None and (periods is None or not periods[k]):
                 band = own - reach[:, k], own + reach[:, k]
                 ax.fill_between(values.time, *band, color=colour(k), alpha=0.2, lw=0)
@@ -127,7 +127,7 @@ def several(
 
     def draw(axes: list[Any]) -> None:
         for k, key in enumerate(values[dim].values):
-            line = _broken(values.isel({dim: k}), period)
+            line = broken(values.isel({dim: k}), period)
             axes[0].plot(
                 *line, LINES[engine], color=other(k), label=literal(f"{prefix}{key}"), lw=1
             )

@@ -45,21 +45,30 @@ def _moments(result: xr.Dataset, engine: str, error: str) -> Plot:
     return Plot("moments", f"Means, with {band}, and variances.", draw, data, 2)
 
 
+def _with_band(
+    words: str, result: xr.Dataset, name: str
+) -> tuple[str, xr.DataArray, xr.DataArray | None]:
+    if f"{name}_stderr" in result:
+        return f"{words}, with two standard errors.", result[name], 2 * result[f"{name}_stderr"]
+    reach = result.get(f"{name}_error")
+    return words + ("." if reach is None else ", with the estimated error."), result[name], reach
+
+
 def _plots(result: xr.Dataset, engine: str, error: str) -> list[Plot]:
     problem, species = results.problem_of(result), result.species.values.tolist()
     periods, first = equations_of(problem).periods, species[0]
     if isinstance(problem.model, Model):
-        band = "Means, with two standard errors."
         plots = [
-            each_apart("moments", band, result.means, 2 * result[error], periods),
+            each_apart("moments", *_with_band("Means", result, "means"), periods),
             each_apart("variances", "Variances among the neurons.", result.variances),
         ]
     else:
         plots = [_moments(result, engine, error)]
     if "observables" in result:
-        band = "Network means of the observables, with two standard errors."
         plots.append(
-            each_apart("observables", band, result.observables, 2 * result.observables_stderr)
+            each_apart(
+                "observables", *_with_band("Means of the observables", result, "observables")
+            )
         )
     if result[f"marginal_{first}"].shape[1] > 1:
         few = len(species) <= _MOST_MARGINALS
@@ -109,7 +118,7 @@ def view(result: xr.Dataset) -> View:
     if particles:
         title = f"{result.sizes['run']:,} networks of {attrs['N']:,} neurons"
     else:
-        title = f"Mean field by {attrs['scheme']} on {'×'.join(map(str, attrs['cells']))} cells"
+        title = f"Mean field by {results.method_of(attrs)}"
     columns = [name for name in ("means", error, "variances") if name in result]
     summary: dict[str, Any] = {
         "time": float(last.time),
@@ -119,15 +128,17 @@ def view(result: xr.Dataset) -> View:
         f"At {float(last.time):g} {unit} the mean of {first} is {float(last.means[0]):#.6g}"
     )
     if error in result and np.isfinite(reach := float(last[error][0])):
-        conclusion += (
-            f" ± {reach:.1e} ({'standard error' if particles else 'estimated mesh error'})."
-        )
+        conclusion += f" ± {reach:.1e} ({'standard error' if particles else 'estimated error'})."
     else:
         conclusion += (
             ". One run gives no standard error." if particles else ", with no error estimate."
         )
     if not particles:
-        summary |= {"error": attrs.get("error"), "cells": attrs["cells"], "scheme": attrs["scheme"]}
+        summary |= {name: attrs.get(name) for name in ("error", "cells", "scheme", "choice")}
+        if "correction" in result:
+            summary["correction"] = float(result.correction.max())
+        if attrs.get("doubt"):
+            conclusion += f" The grid is not converging: {attrs['doubt']}."
         summary |= {"mass": float(last.mass), "min_density": float(result.min_density.min())}
     measured = measure(result)  # without the error of the step, which takes an engine
     if np.isfinite(measured.period):

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..base import limits
 from ..base.errors import InputError, SimulationError
-from ..limit.settings import PARTICLES, is_certain
 from ..formula.arithmetic import Array
+from ..limit.settings import PARTICLES, is_certain
 from ..meanfield.course import follow
 from ..meanfield.mesh import REFINEMENT, Mesh
 from ..model.equations import equations_of
@@ -118,7 +118,9 @@ def _with_bias(found: _Attempt, smaller: Recording) -> _Attempt:
     as 1/√N."""
     each = zip(found.rhythms, rhythms_of(found.recording), rhythms_of(smaller), strict=True)
     day = smaller.problem.light_period
-    return replace(found, rhythms=[checked(own, (a.rhythm, b.rhythm), 1, day) for own, a, b in each])
+    return replace(
+        found, rhythms=[checked(own, (a.rhythm, b.rhythm), 1, day) for own, a, b in each]
+    )
 
 
 def _imprecise(found: _Attempt, tol: float) -> bool:
@@ -181,7 +183,10 @@ def _best(settings: Sweeping, problem: Problem, job: Job) -> tuple[_Attempt, Pla
     if not _imprecise(first[0], settings.tol):
         return first
     both = first, attempt(*other)
-    return min(both, key=lambda each: np.nan_to_num(_at_its_end(each[0].rhythms[0])["peak_error"], nan=np.inf))
+    return min(
+        both,
+        key=lambda each: np.nan_to_num(_at_its_end(each[0].rhythms[0])["peak_error"], nan=np.inf),
+    )
 
 
 def _orbit(found: Rhythm, recording: Recording) -> Array:

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from rich_model import RICH
 
 from mfclock import InputError, Model, Problem, load, merge, ode, rerun, simulate
-from mfclock.model.equations import equations_of
 from mfclock.model.binning import Binning
+from mfclock.model.equations import equations_of
 
 SMALL = {"N": 30, "runs": 6, "dt": 0.025, "method": "euler", "dtype": "float64"}
 WILD = Model(

@@ -4,13 +4,14 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from ..base import parsing
+from ..base import defaults, parsing
 from ..base.errors import InputError
-from ..base.validation import Positive, Validated
+from ..base.validation import Positive, Validated, choice
+from ..limit.settings import AUTO, PARTICLES, Solving
+from ..meanfield.mesh import Cells
+from ..model.equations import equations_of
 from ..model.problem import Problem, is_lit, with_value
 from ..model.variation import named
-from .equations import on_grid
-from .mesh import Cells
 
 
 def _vary(value: Any) -> dict[str, tuple[float, ...]]:
@@ -25,6 +26,7 @@ class Search(Validated):
     """A bracket, then perhaps a second parameter along which the boundary is followed."""
 
     vary: Annotated[dict[str, tuple[float, ...]], BeforeValidator(_vary)]
+    scheme: Annotated[str, choice(AUTO, "upwind5", PARTICLES)] = defaults.Solve.scheme
     cells: Cells | None = None
     tol: Positive | None = None
 
@@ -35,7 +37,6 @@ class Search(Validated):
 
     def cases(self, problem: Problem) -> list[Problem]:
         """One for each point of the boundary."""
-        problem = problem.replace(t_final=8 * problem.tau, save_every=None)  # the pilot's horizon
         _, *along = self.vary.items()
         moved = [with_value(problem, name, value) for name, values in along for value in values]
         return moved or [problem]
@@ -45,9 +46,9 @@ class Search(Validated):
         return [with_value(case, name, end) for case in self.cases(problem) for end in bracket]
 
     def check(self, problem: Problem) -> None:
-        on_grid(problem)
-        if any(is_lit(end) or end.changes for end in self.ends(problem)):
+        Solving(scheme=self.scheme, cells=self.cells).check(problem)
+        if any(is_lit(end) or end.changes or equations_of(end).timed for end in self.ends(problem)):
             raise InputError(
-                "hopf needs a problem that does not depend on time. Drop --light and --change, "
-                "or use sweep."
+                "hopf needs a problem that does not depend on time. Drop --light, --change "
+                "and any t in the model, or use sweep."
             )

@@ -1,0 +1,1 @@
+"""Where the stationary state of the limit loses its stability."""

@@ -1,0 +1,99 @@
+"""A stationary state that is followed along a parameter."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..base.errors import SimulationError
+from ..formula.arithmetic import Array
+from ..model.equations import equations_of
+from ..model.front import has_box
+from ..model.problem import Problem, with_value
+from ..model.scout import scout
+from ..runs.job import Job
+from .search import Search
+
+PACES = 8  # in which a state is expected to come near its rest
+_MOST_GUESSES = 12
+_LOPSIDED = 0.04
+
+
+class Unresolved(SimulationError):
+    """This method cannot show the stationary state, though another may."""
+
+
+@dataclass(frozen=True)
+class Rest:
+    """A stationary state."""
+
+    rate: complex  # its leading eigenvalue, with a frequency that is not negative
+    means: Array  # [species]
+    held: Array  # [wall]
+    noise: complex = 0j  # what sampling may have done to either part of the rate
+
+
+@dataclass(frozen=True)
+class Line:
+    """The problems along a bracket."""
+
+    problem: Problem
+    search: Search
+    pace: float  # the time in which they change
+
+    @classmethod
+    def of(cls, problem: Problem, search: Search) -> "Line":
+        """The scout's pace depends on how long it runs, so the two are brought to agree."""
+        line = cls(problem, search, 1.0)
+        middle = line.at(sum(line.bracket) / 2)
+        if has_box(problem) and (isinstance(problem.model, str) or middle.tau != 1):
+            equations = equations_of(middle)
+            return cls(problem, search, float(equations.column(equations.regimes, "tau").mean()))
+        for _ in range(_MOST_GUESSES):
+            line, last = cls(problem, search, scout(line.at(sum(line.bracket) / 2)).pace), line
+            if 0.7 < line.pace / last.pace < 1.4:
+                break
+        return line
+
+    @property
+    def name(self) -> str:
+        return next(iter(self.search.vary))
+
+    @property
+    def bracket(self) -> tuple[float, ...]:
+        return self.search.vary[self.name]
+
+    def at(self, value: float) -> Problem:
+        case = self.problem.replace(t_final=PACES * self.pace, save_every=None)
+        return with_value(case, self.name, value)
+
+
+class Branch(ABC):
+    """It starts from where the problem at `anchor` comes to rest. Each level is more precise."""
+
+    scheme: ClassVar[str]
+    levels: ClassVar[int] = 4
+    is_cheap: ClassVar[bool] = False
+
+    def __init__(self, line: Line, anchor: float, level: int, job: Job) -> None:
+        self.line, self.anchor, self.level, self.job = line, anchor, level, job
+        self.found: dict[float, Rest] = {}
+
+    def __call__(self, value: float) -> Rest:
+        if value not in self.found:
+            self.found[value] = self._rest(value)
+        return self.found[value]
+
+    @abstractmethod
+    def _rest(self, value: float) -> Rest: ...
+
+    @abstractmethod
+    def _pushed(self) -> tuple[Array, Array]:
+        """What comes of pushing the last state some way along its leading mode, and against it."""
+
+    def is_symmetric(self) -> bool:
+        """Whether the last state gives way alike in both directions."""
+        along, against = (each.ravel() for each in self._pushed())
+        odd = along - against
+        return bool(np.abs((along + against) @ odd) < _LOPSIDED * (odd @ odd))

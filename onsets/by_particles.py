@@ -1,0 +1,202 @@
+"""The stationary state from particles, and its stability from their linear response.
+
+Neurons that hear fixed means are independent, and come to rest even where networks would not.
+Broyden's method finds the means that they then give back. Two copies of those neurons are kicked in
+opposite directions and run as networks on the same noise, and their difference is the response.
+"""
+
+import math
+
+import numpy as np
+
+from ..base.errors import SimulationError
+from ..formula.arithmetic import Array
+from ..model.moments import located, pooled, scatter
+from ..model.scout import scout
+from ..particles.batch import Batch
+from ..particles.choice import longest_accurate
+from ..particles.ensemble import trial_of
+from ..particles.interface import Networks, Steps
+from ..particles.observer import Moments
+from ..particles.sampling import Sampling
+from ..runs.job import Job
+from .branch import PACES, Branch, Line, Rest
+from .modes import fitted
+
+_RUNS, _FIRST_SIZE, _GROWTH = 8, 2048, 4
+_KICK, _LINEAR, _PUSH = 0.08, 6, 0.15  # deviations, at level 0; how far that may grow; of a range
+_RESPONSE = 4 * PACES
+_STEPS_PER_LOOK, _MOST_LOOKS, _MOST_WINDOWS, _MOST_ITERATIONS = 8, 2000, 14, 20
+_STILL, _BALANCED = 5, 2  # deviations of sampling noise
+_FLOOR = 1e-5  # of a range: all that is asked of neurons with hardly any noise
+
+
+def sampling_of(line: Line, level: int) -> Sampling:
+    """Its step is left open."""
+    N = _FIRST_SIZE * _GROWTH**level * max(1, len(line.problem.populations))
+    return Sampling(N=N, runs=_RUNS, method="heun", seed=level, bins=2)
+
+
+class ByParticles(Branch):
+    scheme = "particles"
+
+    def __init__(self, line: Line, anchor: float, level: int, job: Job) -> None:
+        super().__init__(line, anchor, level, job)
+        first = sampling_of(line, 0)
+        dt = min(longest_accurate(line.at(value), first) for value in line.bracket)
+        per_look = max(1, min(_STEPS_PER_LOOK, int(line.pace / 4 / dt)))
+        self._per_look = max(per_look, math.ceil(_RESPONSE * line.pace / dt / _MOST_LOOKS)) << level
+        self._sampling = sampling_of(line, level).replace(dt=dt / 2**level)
+        self._look, self._steps = self._per_look * self._sampling.dt, 0
+        self._window = math.ceil(PACES * line.pace / self._look)
+        seen = scout(line.at(anchor))
+        self._ranges, self._lengths = seen.mean_ranges, seen.lengths / 5
+        self._turn_to(anchor)
+        self._state = self._batch.start(self._backend, range(_RUNS))
+        self._heard = self._shared(self._seen(self._state).heard.mean(axis=0))
+        self._direction = 0 * self._heard
+        self._settle()
+
+    def _turn_to(self, value: float) -> None:
+        self._batch = Batch(self.line.at(value), self._sampling)
+        self._backend = self._batch.backend(self.job.use(trial_of(self._batch)))
+        table, dt = self._batch.equations.table(0), self._sampling.dt
+        self._rows = self._batch.stepper.rows(table, np.zeros(1), dt)
+
+    def _shared(self, averaged: Array) -> Array:
+        """Those that the dynamics read."""
+        return averaged[..., : self._batch.equations.means]
+
+    def _neurons(self, state: Networks) -> Array:
+        return self._batch.neurons(self._backend, state, range(self._sampling.N))
+
+    def _loaded(self, neurons: Array) -> Networks:
+        """With the traits of the problem in hand, which come from the same draws in all."""
+        drawn = self._backend.values(self._batch.start(self._backend, range(_RUNS)))
+        return self._batch.placed(self._backend, np.array(drawn), neurons)
+
+    def _seen(self, state: Networks) -> Moments:
+        observer = self._batch.observer
+        return observer.moments(
+            self._backend, state, 0, observer.sums(self._backend, state, 0, counts=False)
+        )
+
+    def _advance(self, states: list[Networks], heard: Array | None = None) -> list[Moments]:
+        """To the next look, on the same noise: as networks, or hearing fixed means."""
+        self.job.slot.offer()
+        weights, count = self._batch.equations.weights * (heard is None), self._per_look
+        drive = None if heard is None else np.tile(heard, (count + 1, 1, 1))
+        for state in states:
+            self._backend.advance(
+                state, 0, Steps(0, self._steps, count, self._rows, weights, drive)
+            )
+        self._steps += count
+        return [self._seen(state) for state in states]
+
+    def _places(self, seen: Moments) -> Array:
+        """[run, channel]: the means of all variables, in units of their ranges."""
+        found = located(seen.means, seen.variances, self._batch.equations.periods) / self._lengths
+        return np.concatenate([found.real, found.imag], axis=1).reshape(_RUNS, -1)
+
+    def _answer(self, heard: Array) -> tuple[Array, Array]:
+        """What neurons that hear these means come to give back, and its noise at any one time.
+
+        Neurons that oscillate on their own lose step only slowly. So if they have not come to rest,
+        each goes on from a different time of the window.
+        """
+        for attempt in range(_MOST_WINDOWS):
+            half, looks, mixed = self._window // 2, [], np.array(self._neurons(self._state))
+            turns = np.random.default_rng(self._steps).integers(min(half, 32), size=len(mixed[0]))
+            for number in range(2 * half):
+                looks += self._advance([self._state], heard)
+                for turn in range(min(half, 32)) if attempt % 2 else ():
+                    if number == half + turn * half // min(half, 32):
+                        mixed[:, turns == turn] = self._neurons(self._state)[:, turns == turn]
+            places = np.array([self._places(seen) for seen in looks[half:]])
+            noise = np.sqrt(places.var(axis=1, ddof=1).mean(axis=0) / _RUNS)
+            if (
+                np.abs(places.mean(axis=1) - places.mean(axis=(0, 1))) <= _STILL * noise + _FLOOR
+            ).all():
+                given = self._shared(np.array([seen.heard for seen in looks[half:]]))
+                return given.mean(axis=(0, 1)), np.sqrt(
+                    given.var(axis=1, ddof=1).mean(axis=0) / _RUNS
+                )
+            if attempt % 2:
+                self._state, self._window = self._loaded(mixed), math.ceil(1.5 * self._window)
+        raise SimulationError(
+            "Neurons that hear fixed means do not come to rest. Check the model for a variable that "
+            "drifts without bound, or use sweep."
+        )
+
+    def _settle(self) -> None:
+        slopes, last = -np.eye(self._heard.size), None
+        for _ in range(_MOST_ITERATIONS):
+            given, noise = self._answer(self._heard)
+            if (np.abs(given - self._heard) <= _BALANCED * noise + _FLOOR * self._ranges).all():
+                return
+            missing = ((given - self._heard) / self._ranges).ravel()
+            if last is not None:
+                slopes += np.outer(missing - last[1] - slopes @ last[0], last[0]) / (
+                    last[0] @ last[0]
+                )
+            move = np.linalg.lstsq(slopes, -missing)[0]
+            move /= max(1, np.abs(move).max() / 0.25)
+            self._heard, last = (
+                self._heard + move.reshape(given.shape) * self._ranges,
+                (move, missing),
+            )
+        raise SimulationError("No stationary state was found. Narrow the bracket, or use sweep.")
+
+    def _kicked(self, rest: Moments, sign: int) -> Networks:
+        """Shifted, or on a circle drawn towards one angle."""
+        equations, neurons = self._batch.equations, self._neurons(self._state)
+        periods, size = equations.periods, sign * _KICK / 2**self.level
+        deviations = np.sqrt(scatter(rest.variances, periods).mean(axis=(0, 1)))
+        uneven = (
+            np.cos(2.4 * np.arange(len(periods)))
+            * (1 + np.linspace(-0.7, 0.7, len(neurons[0])))[:, None]
+        )
+        angles = neurons * 2 * np.pi / np.where(periods > 0, periods, np.inf)
+        moved = neurons + size * uneven * np.maximum(deviations, 1e-3 * self._lengths) * np.sin(
+            angles + 1
+        )
+        moved = moved.clip(equations.problem.low, equations.problem.high)
+        return self._loaded(np.mod(moved, periods, out=moved, where=periods > 0))
+
+    def _rest(self, value: float) -> Rest:
+        neurons = np.array(self._neurons(self._state))
+        self._turn_to(value)
+        self._state = self._loaded(neurons)
+        self._settle()
+        rest, batch = self._seen(self._state), self._batch
+        copies = [self._kicked(rest, sign) for sign in (1, -1)]
+        seen = [self._seen(copy) for copy in copies]
+        responses = [self._places(seen[0]) - self._places(seen[1])]
+        most = _LINEAR * np.linalg.norm(responses[0])
+        while (
+            len(responses) * self._look < _RESPONSE * self.line.pace
+            and np.linalg.norm(responses[-1]) < most
+        ):
+            seen = self._advance(copies)
+            responses.append(self._places(seen[0]) - self._places(seen[1]))
+        self._direction = self._shared(seen[0].heard - seen[1].heard).mean(axis=0)
+        rate, noise = fitted(np.stack(responses, axis=1))
+        periods, held = (
+            batch.equations.periods,
+            batch.observer.held_counts(self._backend, self._state, 0, rest),
+        )
+        whole = pooled(
+            *pooled(rest.means, rest.variances, None, 0, periods), batch.layout.sizes, 0, periods
+        )
+        shares = (held[:, :-1] / held[:, -1:]).max(axis=0)
+        return Rest(
+            rate / self._look,
+            whole[0],
+            shares,
+            complex(noise.real / self._look, noise.imag / self._look),
+        )
+
+    def _pushed(self) -> tuple[Array, Array]:
+        push = _PUSH * self._direction / np.abs(self._direction / self._ranges).max()
+        along, against, neither = (self._answer(self._heard + k * push)[0] for k in (1, -1, 0))
+        return (along - neither) / self._ranges, (against - neither) / self._ranges

@@ -1,0 +1,96 @@
+"""`hopf`: the parameter value at which the stationary state gives way."""
+
+import functools
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..base.errors import AccuracyWarning, InputError, SimulationError
+from ..limit.on_grids import needs_on
+from ..limit.settings import AUTO, PARTICLES
+from ..meanfield.equations import obstacle
+from ..model.front import species_of
+from ..model.problem import Problem, time_unit
+from ..model.walls import most_held
+from ..particles import monte_carlo
+from ..runs.checkpoint import State
+from ..runs.job import Job
+from ..runs.points import OK, each_point
+from ..runs.resources import Needs
+from ..runs.saving import Saving
+from .branch import Branch, Line, Unresolved
+from .by_particles import ByParticles, sampling_of
+from .locating import NUMBERS, is_quiet, locate
+from .names import HOPF
+from .on_grid import OnGrid, mesh_of
+from .search import Search
+from .without_noise import WithoutNoise
+
+
+def _kind(line: Line) -> type[Branch]:
+    if line.search.scheme != PARTICLES and all(is_quiet(line, end) for end in line.bracket):
+        return WithoutNoise
+    fits = not any(obstacle(line.at(end)) for end in line.bracket)
+    return OnGrid if line.search.scheme != PARTICLES and fits else ByParticles
+
+
+def needs_of(problem: Problem, search: Search, job: Job) -> Needs:
+    if job.hardware.dtype == "float32" or job.hardware.device == "mps":
+        raise InputError(
+            "hopf takes differences of solutions, and needs float64. Drop --dtype or --device."
+        )
+    cases = search.cases(problem)
+    line = Line.of(cases[-1], search)
+    last, kind = line.at(line.bracket[-1]), _kind(line)
+    if kind is WithoutNoise:
+        return Needs(1e8, 1e6, 1e5, lambda: 2.0 * len(cases), "Use fewer populations.", "cpu")
+    if kind is OnGrid:
+        return needs_on(last, mesh_of(line), Saving(), job).times(memory=8, time=6 * len(cases))
+    sampling = sampling_of(line, 2).replace(dt=line.pace / 100)
+    one = monte_carlo.needs_of(last, sampling, job.part("needs", dtype="float64"))
+    return one.times(memory=6, time=20 * len(cases), disk=1e5)
+
+
+def _locate(search: Search, problem: Problem, job: Job) -> State:
+    line, job = Line.of(problem, search), job.part("onset", dtype="float64")
+    try:
+        return locate(_kind(line), line, job)
+    except Unresolved:
+        if search.scheme != AUTO or search.cells:
+            raise
+    return locate(ByParticles, line, job)
+
+
+def compute(problem: Problem, search: Search, job: Job) -> xr.Dataset:
+    (name, _), *along = search.vary.items()
+    task = functools.partial(_locate, search)
+    found = each_point(task, search.cases(problem), job, f"onset in {name}")
+    if not along and found[0]["status"] != OK:
+        raise SimulationError(str(found[0]["status"]))
+    dim = along[0][0] if along else "point"
+    variables: dict[str, Any] = {key: (dim, [f.get(key, np.nan) for f in found]) for key in NUMBERS}
+    variables["status"] = dim, [str(f["status"]) for f in found]
+    for key, former in (("bifurcation", HOPF), ("scheme", OnGrid.scheme)):  # as in format 1
+        variables[key] = dim, [str(f.get(key, former * (f["status"] == OK).item())) for f in found]
+    rest = np.full(len(species_of(problem)), np.nan)
+    variables["stationary_means"] = (
+        (dim, "species"),
+        [f.get("stationary_means", rest) for f in found],
+    )
+    result = xr.Dataset(
+        variables, {"species": species_of(problem), **{k: list(v) for k, v in along}}
+    )
+    if (result.value_error > search.tolerance).any():
+        remedy = " Raise --cells." * (OnGrid.scheme in result.scheme)
+        message = f"The onset may be off by {float(result.value_error.max()):.2g}.{remedy}"
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
+    if not along:
+        rates = found[0]["eigenvalue"]
+        scan = {"growth": ("probe", rates.real), "frequency": ("probe", rates.imag)}
+        result = result.squeeze(dim).assign(scan).assign_coords(probe=found[0]["probe"])
+    held = np.array([f["held"] for f in found if "held" in f])
+    return result.assign_attrs(
+        most_held(held, problem), parameter=name, time_unit=time_unit(problem)
+    )

@@ -1,0 +1,147 @@
+"""Find where a branch's growth rate passes zero, make that precise, and name what happens there."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..base.errors import SimulationError
+from ..model.equations import equations_of
+from ..model.problem import time_unit
+from ..runs.checkpoint import State
+from ..runs.job import Job
+from .branch import Branch, Line, Rest, Unresolved
+from .names import HOPF, PITCHFORK, TRANSCRITICAL
+from .without_noise import WithoutNoise
+
+NUMBERS = ("value", "value_error", "period", "period_error", "slope")
+_NEUTRAL, _STEADY = 2e-4, 1e-2  # a growth and a frequency, for each pace, that count as none
+_JUMP = 0.25  # of the growth at the ends: what may be left at a root
+_MOST_PROBES = 8
+
+
+@dataclass(frozen=True)
+class _Crossing:
+    branch: Branch
+    value: float
+    slope: complex
+
+
+def is_quiet(line: Line, value: float) -> bool:
+    return not equations_of(line.at(value)).terms
+
+
+def _at_an_end(branch: Branch, value: float) -> Rest:
+    """A bracket may start at no noise."""
+    if value not in branch.found and is_quiet(branch.line, value) and not branch.is_cheap:
+        branch.found[value] = WithoutNoise(branch.line, value, 0, branch.job)(value)
+    return branch(value)
+
+
+def _sign(rest: Rest, line: Line) -> int:
+    clear = abs(rest.rate.real) > rest.noise.real + _NEUTRAL / line.pace
+    return int(math.copysign(clear, rest.rate.real))
+
+
+def _crossing(branch: Branch) -> _Crossing:
+    line, (low, high) = branch.line, branch.line.bracket
+    ends = {
+        end: _at_an_end(branch, end)
+        for end in sorted((low, high), key=lambda v: abs(v - branch.anchor))
+    }
+    signs, growths = (
+        [_sign(ends[v], line) for v in (low, high)],
+        [ends[v].rate.real for v in (low, high)],
+    )
+    if signs[0] * signs[1] >= 0:
+        words = [("stable", "neutral", "unstable")[sign + 1] for sign in signs]
+        state = f"{words[0]} at both ends" if signs[0] == signs[1] else " and then ".join(words)
+        raise SimulationError(
+            f"{line.name} from {low:g} to {high:g} holds no crossing: the stationary state is "
+            f"{state} (growth {growths[0]:.2g} and {growths[1]:.2g} per "
+            f"{time_unit(line.problem)}). Move the bracket."
+        )
+    xtol, most = (
+        (1e-9 * (high - low), 100) if branch.is_cheap else (line.search.tolerance / 4, _MOST_PROBES)
+    )
+
+    def growth(value: float) -> float:
+        """Nothing is gained by looking closer than the noise."""
+        rest = branch(value)
+        return rest.rate.real * (abs(rest.rate.real) > rest.noise.real)
+
+    root = float(brentq(growth, low, high, xtol=xtol, maxiter=most, disp=False))
+    rest = branch(root)
+    if abs(rest.rate.real) > _JUMP * min(map(abs, growths)) + rest.noise.real:
+        raise SimulationError(
+            f"Near {line.name} = {root:.4g} the stationary state jumps to another, as at a fold, "
+            "and its growth rate does not pass zero. Use sweep."
+        )
+    if branch.is_cheap:
+        branch(root + math.copysign((high - low) / 99, (low + high) / 2 - root))
+    # The nearest point that is far enough for rounding and noise not to matter.
+    far = [
+        v
+        for v, own in branch.found.items()
+        if abs(v - root) > (high - low) / 100
+        and abs(own.rate.real - rest.rate.real) > 4 * (own.noise + rest.noise).real
+    ]
+    other = min(far or ends, key=lambda v: abs(v - root) or math.inf)
+    return _Crossing(branch, root, (branch(other).rate - rest.rate) / (other - root))
+
+
+def _first_crossing(kind: type[Branch], line: Line, job: Job) -> _Crossing:
+    """Beyond a pitchfork, neurons come to rest on a branch that stays stable. So the state is
+    followed from the middle and from each end in turn."""
+    (low, high), failures = line.bracket, list[SimulationError]()
+    for anchor in ((low + high) / 2, high, low):
+        try:
+            if kind.is_cheap or not is_quiet(line, anchor):
+                return _crossing(kind(line, anchor, 0, job))
+        except Unresolved:
+            if not failures:
+                raise
+        except SimulationError as failure:
+            failures.append(failure)
+    raise failures[0]
+
+
+def locate(kind: type[Branch], line: Line, job: Job) -> State:
+    """Find the root at level 0, and then move it by a Newton step at each finer level."""
+    first, (low, high) = _first_crossing(kind, line, job), line.bracket
+    slope, rest = first.slope, first.branch(first.value)
+    turns = rest.rate.imag > _STEADY / line.pace + rest.noise.imag * math.isfinite(rest.noise.imag)
+    value = first.value - rest.rate.real / slope.real
+    frequency = rest.rate.imag + slope.imag * (value - first.value)
+    for level in range(1, kind.levels):
+        at = min(max(value, low), high)
+        # Near a pitchfork, a state that starts afresh is slow to find its symmetry.
+        anchor = (
+            at
+            if turns and not kind.is_cheap
+            else first.branch.anchor
+            if turns
+            else (low if slope.real > 0 else high)
+        )
+        rest = (branch := kind(line, anchor, level, job))(at)
+        shift, blur = -rest.rate.real / slope.real, rest.noise.real / abs(slope.real)
+        better = rest.rate.imag + slope.imag * shift
+        error = abs(at + shift - value) + blur + 1e-7 * (high - low)
+        gap = abs(better - frequency) + rest.noise.imag + abs(slope.imag) * blur
+        value, frequency = at + shift, better
+        if error <= line.search.tolerance:
+            break
+    period = 2 * math.pi / frequency if turns else math.inf
+    numbers = value, error, period, period * gap / frequency if turns else 0.0, slope.real
+    scan = dict(sorted(first.branch.found.items()))
+    return dict(zip(NUMBERS, map(np.array, numbers), strict=True)) | {
+        "bifurcation": np.array(
+            HOPF if turns else PITCHFORK if branch.is_symmetric() else TRANSCRITICAL
+        ),
+        "scheme": np.array(kind.scheme),
+        "stationary_means": rest.means,
+        "held": rest.held,
+        "probe": np.array(list(scan)),
+        "eigenvalue": np.array([each.rate for each in scan.values()]),
+    }

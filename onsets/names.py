@@ -1,0 +1,3 @@
+"""What happens at an onset."""
+
+HOPF, PITCHFORK, TRANSCRITICAL = "hopf", "pitchfork", "transcritical"
