@@ -72,7 +72,7 @@ class Measures:
         covariance = variance - self._average(self.scatter[:, :, -1, 0]) / max(self.N - 1, 1)
         pairs = np.abs(covariance[:, 0] - covariance[:, 1]) * (self.N > 1)
         distance = self._average(self.measured["run_distance"])
-        # What parts a network from its twin is how its means stray. The step and the mesh add to it.
+        # A network parts from its twin as its means stray. The step and the mesh add to that.
         stray = self.means[:, 1][..., self.coupled].var(axis=0).max(axis=0) + 1e-300
         step, mesh = (
             distance[0] * float((errors[:, self.coupled].max(axis=0) ** 2 / stray).max(initial=0))
@@ -93,8 +93,12 @@ class Measures:
         """
         batch, periods = self.batch, self.batch.equations.periods
         prefix = "population_" * bool(batch.problem.populations)
-        centre = located(*(self.limit[prefix + k].values for k in ("means", "variances")), periods)
-        twins = located(*(self.measured[f"run_{k}"][:, 1] for k in ("means", "variances")), periods)
+        centre = located(
+            self.limit[f"{prefix}means"].values, self.limit[f"{prefix}variances"].values, periods
+        )
+        twins = located(
+            self.measured["run_means"][:, 1], self.measured["run_variances"][:, 1], periods
+        )
         stray = ((twins - centre.reshape(twins.shape[1:])) / self.scale.max(axis=0))[
             ..., self.coupled
         ]

@@ -73,7 +73,7 @@ def _chance(mc: xr.Dataset, periods: Array, step: StepError, kept: Array) -> _Ch
 
 
 def _shared_edges(edges: Array, theirs: Array) -> Array | None:
-    """Where pools may start, if the limit has the same bins joined, so that none is interpolated."""
+    """Where pools may start without interpolation, if the limit has the same bins joined."""
     places = (edges - theirs[0]) / (theirs[1] - theirs[0])
     shared = np.abs(places - places.round()) < 1e-6
     return shared if shared.any() else None

@@ -46,7 +46,7 @@ def squared_mean(groups: Array, sizes: Array) -> Array:
 
 
 def wasserstein(difference: Array, width: float, periodic: bool) -> Array:
-    """W₁ = ∫|F − G|, from the difference of the bins' masses. A circle is cut where that is least."""
+    """W₁ = ∫|F − G|, from the gaps in the bins' masses. A circle is cut where it is least."""
     below = np.cumsum(difference, axis=-1)
     if periodic:
         below = below - np.median(below, axis=-1, keepdims=True)

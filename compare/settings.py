@@ -85,7 +85,7 @@ class Refining(Stepping):
         return self
 
     def by_particles(self, problem: Problem) -> bool:
-        """Where no grid fits, the limit comes from particles, and its order is that of their step."""
+        """Where no grid fits, the limit has the order of the particles' step."""
         asked = {"engine", "scheme", "cells", "reference"} & self.model_fields_set
         return self.engine == "particles" or (not asked and bool(obstacle(problem)))
 
@@ -103,7 +103,7 @@ class Refining(Stepping):
         return self.reference or 2 * self.cells[-1]
 
     def mesh(self, cells: int) -> Mesh:
-        return Mesh(scheme=self.scheme, cells=cells, window="box")
+        return Mesh(scheme=self.scheme, cells=(cells,), window="box")
 
     def ensemble(self, dt: float) -> Sampling:
         return self.sampling(N=self.N, runs=self.runs, bins=2, dt=dt)

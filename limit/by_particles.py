@@ -99,7 +99,7 @@ class ByParticles(Route):
         return self._cost_of(self._wanted())
 
     def _affordable(self) -> _Plan:
-        """What is wanted, with whichever of N and dt gains less held back if the budget is short."""
+        """What is wanted. On a short budget, whichever of N and dt gains less is held back."""
         plan, last = self._wanted(), self._plan
         if last is None:
             return plan

@@ -73,7 +73,7 @@ def of_means(result: xr.Dataset, errors: Mapping[str, Array], periods: Array) ->
 def excess(
     result: xr.Dataset, errors: Mapping[str, Array], periods: Array, tol: float | None
 ) -> float:
-    """The errors over what is tolerated. The usual tolerance covers deviations and observables too."""
+    """The errors over their tolerance. The usual one covers deviations and observables too."""
     means = of_means(result, errors, periods)
     if tol:
         return float(means.max() / tol)

@@ -73,9 +73,8 @@ class Solving(Validated):
     def check(self, problem: Problem) -> None:
         if self.grid_flag and (self.scheme == PARTICLES or obstacle(problem)):
             cause = obstacle(problem) and f"none fits this model: {obstacle(problem)}"
-            raise InputError(
-                f"{self.grid_flag} is for a grid, and {cause or '--scheme particles has none'}. Drop it."
-            )
+            cause = cause or "--scheme particles has none"
+            raise InputError(f"{self.grid_flag} is for a grid, and {cause}. Drop it.")
         if self.wants_grid:
             self.mesh.check(problem)
         if (

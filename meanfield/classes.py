@@ -1,4 +1,4 @@
-"""The densities of a problem: one for each population, and for each quadrature node of its spreads."""
+"""The densities of a problem: one for each population and quadrature node of its spreads."""
 
 import itertools
 

@@ -97,7 +97,7 @@ class Evolution:
             tilted = tilts(density, scheme.extrapolates) if scheme.tilted else None
             own = grid.centres, () if heard is None else list(heard[kind]), scheme.row(rows[kind])
             found.append([scheme.weighted(k, *own, density, tilted).sum() for k in outputs])
-        return np.array(found) * grid.volume
+        return np.asarray(np.array(found) * grid.volume)
 
     def _rows(self, when: float, times: Array) -> Array:
         """With the parameters that hold at one time."""
@@ -115,7 +115,7 @@ class Evolution:
     def restore(self, stored: State) -> None:
         """In format 1, upwind5 was always tilted and no work was counted."""
         grid = Grid.from_numbers(self.scheme.equations.variables, stored.pop("grid"))
-        self.time, steps, self.work, *_ = (*stored.pop("clock").tolist(), 0.0)
+        self.time, steps, self.work = np.append(stored.pop("clock"), 0)[:3].tolist()
         self.steps, other = int(steps), bool(stored.pop("tilted", True)) != self.scheme.tilted
         scheme = scheme_on(self.problem, self.scheme.name, grid, True) if other else None
         self.place(grid, stored.pop("density"), scheme)

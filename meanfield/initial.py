@@ -23,8 +23,8 @@ def _shared(axis: Axis, v: Variable, averages: bool, reach: int) -> Array:
         max(v.low, v.centre - _DEVIATIONS * v.sd),
         min(v.high, v.centre + _DEVIATIONS * v.sd),
     )
-    points = (low + high + nodes * (high - low)) / 2
-    weights = weights * np.exp(-0.5 * ((points - v.centre) / (v.sd or 1)) ** 2)
+    points: Array = (low + high + nodes * (high - low)) / 2
+    weights = np.asarray(weights) * np.exp(-0.5 * ((points - v.centre) / (v.sd or 1)) ** 2)
     if reach == 1:
         points, weights = np.array([v.centre]), np.ones(1)
     elif averages:

@@ -57,7 +57,8 @@ class TorchBackend(Backend):
 
     def launch(self, steps: Steps) -> Tensor:
         """Nothing here waits for the device."""
-        coupling, drive, heard = self.tensor(steps.coupling), self.tensor(steps.drive), []
+        coupling, drive = self.tensor(steps.coupling), self.tensor(steps.drive)
+        heard: list[Tensor] = []
         rows = [[self.scheme.row(row) for row in each] for each in steps.rows.tolist()]
         for _ in range(steps.count):
             stage = self.state

@@ -124,8 +124,8 @@ class ByParticles(Branch):
             if attempt % 2:
                 self._state, self._window = self._loaded(mixed), math.ceil(1.5 * self._window)
         raise SimulationError(
-            "Neurons that hear fixed means do not come to rest. Check the model for a variable that "
-            "drifts without bound, or use sweep."
+            "Neurons that hear fixed means do not come to rest. Check the model for a variable "
+            "that drifts without bound, or use sweep."
         )
 
     def _settle(self) -> None:

@@ -75,7 +75,7 @@ def means_plot(result: xr.Dataset) -> Plot:
     panels, columns = 2 * columns * -(-len(drawn) // columns), columns + (columns == 1)
 
     def draw(axes: list[Any]) -> None:
-        below, used = min(len(drawn), columns), []
+        below, used = min(len(drawn), columns), list[Any]()
         for place, (k, name) in enumerate(drawn):
             top, bottom = (axes[place + place // columns * columns + shift] for shift in (0, below))
             own, used = result.isel(species=k), [*used, top, bottom]
@@ -150,9 +150,9 @@ def _kl_plot(result: xr.Dataset) -> Plot:
 def _verdicts(result: xr.Dataset) -> xr.DataArray:
     """Format 1 had none, and took the neurons of a single run to be independent."""
     if "species_verdict" in result:
-        return result.species_verdict
+        return result["species_verdict"]
     trusted = result.attrs["runs"] > 1 and not result.kl_floor.isnull().any()
-    return result.kl.copy(data=verdict.verdicts(result, trusted))
+    return result["kl"].copy(data=verdict.verdicts(result, trusted))
 
 
 def _conclusion(result: xr.Dataset, each: xr.DataArray) -> str:

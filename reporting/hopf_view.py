@@ -33,9 +33,10 @@ def _event(row: Any, name: str, unit: str) -> str:
 def view(result: xr.Dataset) -> View:
     name, unit = result.attrs["parameter"], result.attrs.get("time_unit", "h")
     if "bifurcation" not in result:  # format 1
-        known = result.status == OK
+        dims, known = result.status.dims, result.status.values == OK
         result = result.assign(
-            bifurcation=xr.where(known, HOPF, ""), scheme=xr.where(known, "upwind5", "")
+            bifurcation=(dims, np.where(known, HOPF, "")),
+            scheme=(dims, np.where(known, "upwind5", "")),
         )
     table = tidy(result[[*_COLUMNS, "bifurcation", *["status"] * result.value.ndim]])
     keys = (*_COLUMNS, "bifurcation", "scheme", "status")
@@ -54,8 +55,8 @@ def view(result: xr.Dataset) -> View:
             f"{'above' if result.slope > 0 else 'below'} that value."
         )
         caption = (
-            "The real part of the leading eigenvalue in the first, rough search. The vertical line is "
-            "the refined onset."
+            "The real part of the leading eigenvalue in the first, rough search. The vertical "
+            "line is the refined onset."
         )
         return View(
             f"The onset in {name}",

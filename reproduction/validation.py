@@ -93,7 +93,9 @@ def sizes(lab: Laboratory) -> Findings:
         "sizes_small", "chaos", N="2,4,8,16", runs=lab.either(200_000, 500_000), bins=40
     )
     plots = [
-        rates_plot(study, "sizes_kl", "KL of the marginals at 1 h, over N.", for_species("kl")),
+        rates_plot(
+            study, "sizes_kl", "KL of the marginals at 1 h, over N.", for_species(study, "kl")
+        ),
         rates_plot(
             small,
             "sizes_kl_small",
@@ -104,7 +106,7 @@ def sizes(lab: Laboratory) -> Findings:
             study,
             "sizes_means",
             "Relative errors of the means up to 1 h, over N.",
-            for_species("mean_error_l1", "mean_error_linf"),
+            for_species(study, "mean_error_l1", "mean_error_linf"),
         ),
     ]
     kl, means = (study.sel(metric=name) for name in ("kl_x", "mean_error_l1_x"))

@@ -78,7 +78,7 @@ def edges_of(result: xr.Dataset, axis: int) -> Array:
 
 
 def masses_on(result: xr.Dataset, axis: int, edges: Array, suffix: str = "") -> Array:
-    """[time, bin]: a marginal, or its error, in other bins, of which the outermost take all beyond."""
+    """[time, bin]: a marginal, or its error, in other bins. The outermost take all beyond."""
     own = edges_of(result, axis)
     masses = result[f"marginal_{result.species.values[axis]}{suffix}"].values * (own[1] - own[0])
     places = (np.array([own[0], *edges[1:-1], own[-1]]) - own[0]) / (own[1] - own[0])
