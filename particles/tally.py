@@ -18,7 +18,7 @@ def widened(measured: State, extremes: Array, binning: Binning) -> State:
     times = np.flatnonzero(moved & measured["counts"].any(axis=(1, 2)))
     names = ("counts", "joint", "squares")
     counts, joint, squares = (measured[k].copy() if len(times) else measured[k] for k in names)
-    for t in times:
+    for t in times.tolist():
         counts[t] = binning.joined(counts[t], old[t], new[t])
         joint[t] = binning.joined_pairs(joint[t], old[t], new[t]) if joint.size else 0
         squares[:, t] = binning.joined_squares(squares[:, t], old[t], new[t])
