@@ -10,6 +10,7 @@ from rhythm_cases import case_of
 import mfclock
 
 MEASURES = ("period", "peak", "trough")
+DEFAULTS = 240, 240  # the rules were designed with the cases before these
 
 
 def outcome(number):
@@ -28,9 +29,9 @@ def outcome(number):
 
 
 if __name__ == "__main__":
-    count, first = [*map(int, sys.argv[1:]), 0, 0][:2]
+    count, first = [*map(int, sys.argv[1:]), *DEFAULTS[len(sys.argv) - 1 :]]
     with ProcessPoolExecutor() as pool:
-        table = pd.DataFrame(pool.map(outcome, range(first, first + (count or 240))))
+        table = pd.DataFrame(pool.map(outcome, range(first, first + count)))
     print(table[table.wrong | table.undecided | ~table.covered].round(3).to_string(), "\n")
     for by in ("family", "engine"):
         counts = table.groupby(by).agg(

@@ -21,6 +21,8 @@ from .sampling import Sampling, check_stability
 # Errors of the means and of the variances: what a chosen step meets, and what a given one may have.
 WANTED, TOLERATED = (1e-3, 1e-2), (0.02, 0.2)
 _UNSEEN = 20  # times the tolerance: the most that sampling noise may hide
+# The variance of a thin layer at a wall is so noisy that no step would remove all doubt of it.
+_FOR_VARIANCES = 10  # times shorter than the means need: the most that such doubt is worth
 _HARMLESS_ROUNDING = 1e-5
 _FEWEST_STEPS, _MOST_STEPS = 100, 5e7  # of a run whose step is chosen
 _NEURON_STEPS = (1e6, 3e7)  # of a first pilot, and of a second if sampling noise leaves doubt
@@ -68,6 +70,12 @@ def _choose(problem: Problem, sampling: Sampling, given: frozenset[str], dtype: 
     gap = _gap(problem, sampling, TOLERATED) if usable else None
     if gap is None or (free and not _meets(gap, TOLERATED)):
         sampling, gap = _search(problem, best, problem.t_final / _FEWEST_STEPS, WANTED)
+        if not _surely_meets(gap, WANTED):
+            doubts.append(
+                f"Steps of {sampling.dt:g} {unit} give the means, but a variance may be off by "
+                f"{100 * gap.possible[1]:.0f}%, as that of a thin layer at a wall is. If it "
+                "matters, give a shorter --dt."
+            )
     elif not _meets(gap, TOLERATED):
         check_stability(equations_of(problem), sampling.dt)
         doubts.append(_too_long(problem, sampling, gap))
@@ -97,6 +105,11 @@ def _meets(gap: Gap, tolerances: tuple[float, float]) -> bool:
     return bool(np.less_equal(gap.certain, tolerances).all())
 
 
+def _surely_meets(gap: Gap, tolerances: tuple[float, float]) -> bool:
+    unseen = _UNSEEN * np.array(tolerances)
+    return _meets(gap, tolerances) and bool(np.less_equal(gap.possible, unseen).all())
+
+
 def _pilot(problem: Problem, sampling: Sampling, size: int) -> Pilot:
     small = Pilot(problem, sampling, _NEURONS[0][0])
     neurons = _NEURON_STEPS[size] / (small.steps * small.batch.cost)
@@ -121,6 +134,7 @@ def _search(
     problem: Problem, sampling: Sampling, longest: float, tolerances: tuple[float, float]
 ) -> tuple[Sampling, Gap]:
     """The longest of the steps 1, 0.5, 0.25, 0.1, … that meets the tolerances."""
+    shortest = 0.0
     powers, blown = itertools.count(math.floor(math.log10(longest)), -1), None
     for dt in (float(f"{k}e{power}") for power in powers for k in (5, 2.5, 1)):
         if dt > longest * (1 + 1e-9):
@@ -130,10 +144,9 @@ def _search(
         gap = _gap(problem, sampling.replace(dt=dt), tolerances)
         if blown is not None and gap.blow_up is None and gap.horizon < blown:
             break
-        if (
-            _meets(gap, tolerances)
-            and np.less_equal(gap.possible, _UNSEEN * np.array(tolerances)).all()
-        ):
+        of_means = _surely_meets(gap, (tolerances[0], math.inf))
+        shortest = (shortest or dt / _FOR_VARIANCES * (1 + 1e-9)) * of_means
+        if _surely_meets(gap, tolerances) or (_meets(gap, tolerances) and dt <= shortest):
             return sampling.replace(dt=dt), gap
         blown = gap.blow_up
     unit = time_unit(problem)

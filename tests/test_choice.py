@@ -77,3 +77,14 @@ def test_states_that_are_never_visited_do_not_set_the_step():
     assert simulate(**settings).attrs["dt"] == 0.01
     with pytest.raises(InputError, match="unstable"):
         simulate(init_mean=100, dt=0.01, **settings)
+
+
+def test_a_thin_layer_at_a_wall_does_not_ask_for_steps_without_end():
+    pressed = Model(
+        variables={"x": {"start": 1, "max": 2}}, drift={"x": "5 - x"}, noise={"x": "0.03"}
+    )
+    with pytest.warns(AccuracyWarning) as caught:
+        result = simulate(model=pressed, N=8, runs=2, t_final=1)
+    assert any("a variance may be off" in str(each.message) for each in caught)
+    assert result.attrs["dt"] >= 2.5e-5
+    assert result.means[-1, 0] == pytest.approx(2, abs=1e-3)

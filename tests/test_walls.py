@@ -19,7 +19,7 @@ OWN = {"model": towards_five, "tau": 1, "t_final": 3}
 COMMANDS = {
     "simulate": {"N": 100, "runs": 2},
     "solve": {"cells": 12, "estimate": False},
-    "chaos": {"N": "4,8", "runs": 20, "tol": 1, "bins": 4, "t_final": 1},
+    "chaos": {"N": "4,8", "runs": 20, "tol": 1, "bins": 4, "t_final": 1, "dt": 0.01},
     "convergence": {"engine": "particles", "dt": "0.05,0.1", "N": 100, "runs": 2},
 }
 
