@@ -1,1 +1,1 @@
-"""Internal: the finite-volume solver of the mean-field limit, and its Hopf points."""
+"""Internal: the finite-volume solver of the mean-field limit."""

@@ -18,13 +18,13 @@ _DEVIATIONS = 7
 def _shared(axis: Axis, v: Variable, averages: bool, reach: int) -> Array:
     """A law narrower than a cell, shared between its neighbours with the weights of Lagrange's
     interpolation. That keeps its mean, and with a reach of 3 five of its moments."""
-    nodes, weights = leggauss(48)
+    nodes, gauss = leggauss(48)
     low, high = (
         max(v.low, v.centre - _DEVIATIONS * v.sd),
         min(v.high, v.centre + _DEVIATIONS * v.sd),
     )
     points: Array = (low + high + nodes * (high - low)) / 2
-    weights = np.asarray(weights) * np.exp(-0.5 * ((points - v.centre) / (v.sd or 1)) ** 2)
+    weights: Array = gauss * np.exp(-0.5 * ((points - v.centre) / (v.sd or 1)) ** 2)
     if reach == 1:
         points, weights = np.array([v.centre]), np.ones(1)
     elif averages:

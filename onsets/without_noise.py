@@ -43,7 +43,7 @@ class _Points:
     def drift(self, state: Array, heard: list[Array] | None = None) -> Array:
         heard = self.heard(state) if heard is None else heard
         speeds = self.equations.speeds(list(self.values(state)), heard, self._row)
-        return np.ravel(speeds / self.classes.slower / self.scale)
+        return np.asarray(speeds / self.classes.slower / self.scale).ravel()
 
     def jacobian(self, state: Array, heard: list[Array] | None = None) -> Array:
         nudges = _NUDGE * np.eye(len(state))

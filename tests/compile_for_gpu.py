@@ -41,8 +41,8 @@ CASES = {
     "rich heun": lambda: particles.gap_to_reference(
         Stepper(RICH, "heun", False), 100, 0.01, DOUBLE
     ),
-    "upwind2": lambda: meanfield.gap_to_reference(Scheme.on(PAPER, "upwind2", 0.01), DOUBLE),
-    "upwind5": lambda: meanfield.gap_to_reference(Scheme.on(PAPER, "upwind5", 0.01), DOUBLE),
+    "upwind2": lambda: meanfield.gap_to_reference(Scheme(PAPER, "upwind2"), DOUBLE),
+    "upwind5": lambda: meanfield.gap_to_reference(Scheme(PAPER, "upwind5", True, True), DOUBLE),
 }
 
 

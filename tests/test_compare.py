@@ -18,7 +18,7 @@ def test_metrics_match_closed_forms():
     assert metrics.kl(metrics.pool(wide, starts), metrics.pool(q, starts)) == pytest.approx(
         gaussian_kl(1.21), rel=2e-3
     )
-    assert metrics.wasserstein(moved - q, 0.02) == pytest.approx(0.3)
+    assert metrics.wasserstein(moved - q, 0.02, False) == pytest.approx(0.3)
     times = np.linspace(0, 1, 11)
     assert np.ravel(
         metrics.relative_norms(times[:, None], np.full((11, 1), 2.0), times)
@@ -38,6 +38,7 @@ def test_the_main_job_agrees_and_its_kl_lies_on_the_sampling_floor(cli):
     assert max(*found["mean_error_l1"].values(), *found["mean_error_linf"].values()) < 1e-3
     assert found["kl"] == pytest.approx(found["kl_floor"]["sampling"], rel=0.7)
     assert not found["gap_exceeds_errors"]
+    assert found["verdict"] == "agree"
 
 
 def test_each_source_of_error_is_told_apart():
@@ -55,6 +56,53 @@ def test_a_gap_from_finite_size_is_called_out():
     assert mfclock.compare(simulate(N=2, runs=20_000, t_final=6, dt=0.05)).gap_exceeds_errors.sel(
         species="x"
     )
+
+
+def test_a_few_neurons_cannot_tell():
+    found = mfclock.compare(simulate(model="double-well", N=3, runs=2, t_final=5))
+    assert found.verdict == "cannot tell"
+
+
+@pytest.mark.parametrize("model", ["kuramoto", "double-well"])
+def test_any_model_agrees_when_large_and_differs_when_small(model):
+    large, small = (
+        mfclock.compare(simulate(model=model, D=0.5, t_final=3, N=N, runs=runs))
+        for N, runs in ((20_000, 10), (2, 20_000))
+    )
+    assert (large.verdict, small.verdict) == ("agree", "differ")
+
+
+def test_one_strongly_coupled_network_raises_no_false_alarms():
+    pulled = mfclock.Model(
+        variables={"x": {"start": 1, "sd": 0.1}},
+        drift={"x": "10 * (mean(x) - x) - x"},
+        noise={"x": "sqrt(0.6)"},
+    )
+    problem = mfclock.Problem(model=pulled, t_final=2)
+    limit = solve(problem)
+    runs = (simulate(problem, N=2000, runs=1, dt=0.005, seed=seed) for seed in range(10))
+    assert "differ" not in [mfclock.compare(run, limit).verdict for run in runs]
+
+
+def test_the_bins_of_a_wide_box_follow_the_neurons():
+    settings = {"alpha": 2, "K": 0.6, "D": 0.002, "t_final": 12, "N": 2, "runs": 2000}
+    found = mfclock.compare(simulate(box="0,1000", **settings), tol=0.01)
+    assert found.verdict == "differ"
+    assert found.kl.max() == pytest.approx(0.07, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"model": "kuramoto", "t_final": 1},
+        pytest.param({"model": "gonze", "t_final": 24}, marks=pytest.mark.slow),
+    ],
+)
+def test_chaos_of_any_model_falls_as_one_over_n_and_reruns_exactly(settings):
+    found = mfclock.chaos(N="30,100,300", runs=1000, **settings)
+    for name in ("coupling_mse", "mean_variance"):
+        assert float(found.slope.sel(metric=name)) == pytest.approx(-1, abs=0.1)
+    assert mfclock.rerun(found).equals(found)
 
 
 def test_different_problems_are_refused_by_name():

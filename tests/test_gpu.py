@@ -62,12 +62,16 @@ def test_torch_steps_stay_on_their_device_and_never_wait_for_it():
     batch = Batch(RICH, Sampling(N=100, method="heun"))
     classes, grid = Classes(on_grid(RICH), 2), Mesh(cells=6).grid(RICH)
     steps = meanfield.Steps(
-        1, 0.01, classes.rows(0, grid, np.ones(3)), classes.coupling, np.zeros((4, 3))
+        1,
+        0.01,
+        classes.rows(classes.table(0), np.zeros(1), grid, np.ones(3)),
+        classes.coupling,
+        np.zeros((4, 3)),
     )
     with FakeTensorMode(allow_non_fake_inputs=True):
         state = batch.backend(META).empty(2)
         batch.advance(batch.backend(META), [state], range(2), replace(batch.moves[1], count=1))
-        solver = meanfield.TorchBackend(Scheme(on_grid(RICH), "upwind5"), grid, 4, META)
+        solver = meanfield.TorchBackend(Scheme(on_grid(RICH), "upwind5", True), grid, 4, META)
         solver.load(np.ones(solver.shape))
         heard = solver.launch(steps)
     assert {(t.device.type, t.dtype) for t in (state, solver.state, heard)} == {

@@ -64,3 +64,62 @@ def test_populations_that_hear_only_each_other_start_at_the_geometric_mean():
 
     found = hopf(vary="a.K=1.2:2", **LINEAR | apart | {"model": crossed})
     assert float(found.value) == pytest.approx(1.05**2 / 0.7, abs=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("settings", "value", "kind"),
+    [
+        ({"model": "kuramoto", "D": 0.7, "vary": "K=1:3.5"}, 1.4, "hopf"),
+        ({"model": "double-well", "K": 1, "vary": "D=0.3:0.7"}, 0.456947, "pitchfork"),
+        ({"K": 0.6, "D": 0, "vary": "alpha=1.5:1.8", "cells": 16}, 1.63322, "hopf"),
+    ],
+)
+def test_known_onsets_are_found_and_named(settings, value, kind):
+    found = hopf(**settings)
+    assert float(found.value) == pytest.approx(value, abs=1e-4)
+    assert found.bifurcation == kind
+
+
+def test_an_exchange_of_stability_is_no_pitchfork():
+    logistic = mfclock.Model(
+        variables={"x": -0.01}, parameters={"r": 0}, drift={"x": "r * mean(x) - x - x^2"}
+    )
+    found = hopf(model=logistic, vary="r=0.5:1.3")
+    assert (float(found.value), found.bifurcation) == (pytest.approx(1), "transcritical")
+
+
+def test_particles_find_the_onset_of_four_variables():
+    """The means of x and y turn at rate 2, and grow at rate K − 1."""
+    model = mfclock.Model(
+        variables={name: {"start": 0.1, "sd": 0.2} for name in "xyuv"},
+        parameters={"K": 1},
+        drift={
+            "x": "K * mean(x) - x - 2 * y",
+            "y": "K * mean(y) - y + 2 * x",
+            "u": "x - u",
+            "v": "u^2 - v",
+        },
+        noise={"x": "0.3", "y": "0.2"},
+    )
+    found = hopf(model=model, vary="K=0.7:1.2")
+    assert found.scheme == "particles"
+    assert abs(found.value - 1) <= found.value_error < 0.005
+    assert abs(found.period - np.pi) <= found.period_error < 0.02
+
+
+@pytest.mark.slow
+def test_particles_find_the_papers_onset():
+    found = hopf(K=0.6, D=0.01, vary="alpha=1.6:2", scheme="particles")
+    assert abs(found.value - 1.720) <= found.value_error + 0.002 < 0.007
+
+
+def test_a_bracket_may_start_at_no_spread():
+    """The gain is 0.98·E[1/k], and for a log-normal k that mean is 1 + spread²."""
+    model = mfclock.Model(
+        variables={"x": {"start": 0, "sd": 0.3}},
+        parameters={"k": 1},
+        drift={"x": "0.98 * mean(x) - k * x - 0.001 * mean(x)^3"},
+        noise={"x": "0.3"},
+    )
+    found = hopf(model=model, vary="k_spread=0:0.3")
+    assert float(found.value) == pytest.approx(np.sqrt(1 / 0.98 - 1), abs=2e-3)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -5,26 +7,52 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mfclock
-from mfclock import AccuracyWarning, InputError, Problem, SimulationError, solve
+from mfclock import AccuracyWarning, InputError, Model, Problem, SimulationError, solve
 from mfclock.meanfield import backends
 from mfclock.meanfield.equations import on_grid
 from mfclock.meanfield.evolution import Evolution
 from mfclock.meanfield.fluxes import Scheme
 from mfclock.meanfield.mesh import Mesh
-from mfclock.meanfield.pilot import Pilot
 from mfclock.meanfield.reconstruction import limited
+from mfclock.model.scout import scout
 from mfclock.runs.hardware import Platform
 
 SCHEMES = ["upwind1", "upwind2", "upwind5"]
 RICH = Problem(Dy=0.01, Dz=0.02, direction="1,0.5,-0.2", tau_spread=0.1, hill=9.5)
+ANY = {
+    "a": {"start": 1, "sd": 0.5, "period": 2 * np.pi},
+    "b": {"start": 0.2, "sd": 0.2, "min": 0},
+    "c": {"start": "uniform", "period": 2 * np.pi},
+}
+SHAPES = {  # circles, open ends, time, means of expressions and noise that depends on the state
+    size: Problem(
+        model=Model(
+            variables=dict(list(ANY.items())[:size][::order]),
+            drift={k: f"cos(t) * mean(sin({k})) - sin(a) + 0.3" for k in list(ANY)[:size]},
+            noise={k: f"0.3 + 0.1 * sin({k} + a)" for k in list(ANY)[:size]},
+        )
+    )
+    for size, order in ((1, 1), (2, -1), (3, 1))
+}
+KERNELS = [
+    *((RICH, name, False, False) for name in SCHEMES),
+    (RICH, "upwind5", True, False),
+    (RICH, "upwind5", True, True),
+    (SHAPES[1], "upwind2", False, False),
+    (SHAPES[2], "upwind5", True, True),
+    (SHAPES[3], "upwind5", False, False),
+]
 
 
-@pytest.mark.parametrize(("scheme", "dx"), [*((name, 1) for name in SCHEMES), ("upwind5", 0.01)])
+@pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("backend", ["numba", "triton"])
-def test_fused_kernels_match_the_reference(scheme, dx, backend):
+def test_fused_kernels_match_the_reference(kernel, backend):
     device = mfclock.info()["devices"][-1] if backend == "triton" else "cpu"
-    platform = Platform((device,), "float64", 1, backend)
-    assert backends.gap_to_reference(Scheme.on(on_grid(RICH), scheme, dx), platform) < 1e-13
+    platform, scheme = (
+        Platform((device,), "float64", 1, backend),
+        Scheme(on_grid(kernel[0]), *kernel[1:]),
+    )
+    assert backends.gap_to_reference(scheme, platform) < 1e-13
 
 
 @given(st.lists(st.floats(0, 1), min_size=3, max_size=3))
@@ -59,12 +87,14 @@ def test_any_density_with_empty_cells_stays_nonnegative_and_keeps_its_mass(
     for time in (0.3, 1.0, 3.0):
         evolution.advance(time)
         assert evolution.projection.least >= 0
-        assert evolution.projection.y.sum() == pytest.approx(1, abs=1e-13)
+        assert evolution.projection.middle.sum() == pytest.approx(1, abs=1e-13)
 
 
 @pytest.mark.parametrize("backend", ["numba", "torch"])
 def test_a_point_mass_stays_nonnegative_and_keeps_its_mass(backend):
-    result = solve(init_var=0, cells=16, t_final=3, backend=backend, estimate=False)
+    result = solve(
+        init_var=0, scheme="upwind2", cells=16, t_final=3, backend=backend, estimate=False
+    )
     assert result.min_density.min() >= 0
     assert np.abs(result.mass - 1).max() < 1e-13
     assert result.means[0].values == pytest.approx([1, 0.9, 0.9], abs=0.02)
@@ -80,15 +110,15 @@ def test_a_window_that_starts_too_small_grows_and_is_no_wall(monkeypatch):
     problem = Problem(init_mean="1.2,0.6,0.6", init_var=0.001, t_final=8)
     usual = solve(problem, scheme="upwind5", estimate=False)
     spans = ((1.0, 1.4), (0.44, 0.76), (0.44, 0.76))
-    blind = Pilot(spans, np.array([0.4, 0.2, 0.1]), np.full(3, 0.03), np.inf)
-    monkeypatch.setattr("mfclock.meanfield.mesh.pilot", lambda _: blind)
+    blind = replace(scout(problem), spans=spans)
+    monkeypatch.setattr("mfclock.meanfield.mesh.scout", lambda _: blind)
     grown = solve(problem, scheme="upwind5", cells=20, estimate=False)
     assert grown.means[-1, 1] > 1
     assert np.abs(grown.means - usual.means).max() < 1e-3
 
 
 def test_the_full_density_is_saved_at_chosen_times():
-    result = solve(cells="24,20,16", density_at="0.33,1", estimate=False)
+    result = solve(scheme="upwind2", cells="24,20,16", density_at="0.33,1", estimate=False)
     assert result.density_time.values.tolist() == [0.33, 1]
     last = result.density[-1]
     assert float((last * last.grid_y).sum() / last.sum()) == pytest.approx(
@@ -96,11 +126,9 @@ def test_the_full_density_is_saved_at_chosen_times():
     )
 
 
-def test_a_poor_solution_and_an_undershoot_are_announced():
-    with pytest.warns(AccuracyWarning, match="may be off by .* --scheme upwind5"):
-        solve(cells=16, t_final=12)
-    with pytest.warns(AccuracyWarning, match="undershoots"):
-        assert solve(scheme="upwind5", t_final=12).min_density.min() < 0
+def test_a_poor_solution_is_announced():
+    with pytest.warns(AccuracyWarning, match="may be off by .* Drop --scheme"):
+        solve(scheme="upwind2", cells=16, t_final=12)
 
 
 def test_what_cannot_fit_in_memory_is_refused_at_once():
@@ -121,4 +149,4 @@ def test_the_coarsest_grids_still_own_up_to_their_error(cells):
 def test_upwind5_is_stable_however_little_the_noise_smooths(D, cells):
     settings = {"scheme": "upwind5", "window": "box", "estimate": False, "bins": 1}
     result = solve(alpha=1, D=D, t_final=600, save_every=150, cells=cells, **settings)
-    assert result.min_density[-1] > 2 * result.min_density[1] - 1e-3
+    assert result.undershoot[-1] > 2 * result.undershoot[1] - 1e-3

@@ -84,9 +84,9 @@ def test_the_oblique_equilibrium_is_exact_to_one_percent(scheme, cells):
 @pytest.mark.parametrize(
     ("settings", "most"),
     [
-        ({"scheme": "upwind5"}, 1e-4),
+        ({}, 1e-4),
         ({"scheme": "upwind5", "cells": 20}, 1e-2),
-        ({"cells": 48}, 0.03),
+        ({"scheme": "upwind2", "cells": 48}, 0.03),
         ({"scheme": "upwind1", "cells": 32}, 0.2),
     ],
 )
@@ -94,7 +94,7 @@ def test_the_24_hour_means_and_their_error_estimate(settings, most):
     result = solve(t_final=24, **settings)
     error = np.abs(result.means[-1].values - AT_24_H)
     assert error.max() < most
-    assert (result.means_error[-1] > (error - 2e-5) / 3).all()
+    assert (result.means_error[-1] > error - 2e-5).all()
 
 
 def test_a_tolerance_is_met():

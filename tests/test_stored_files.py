@@ -53,7 +53,10 @@ def test_the_animation_has_a_frame_for_each_saved_time(folder):
 @versions
 @pytest.mark.parametrize(
     ("command", "name", "settings"),
-    [(mfclock.simulate, "mc", {"N": 20, "runs": 4}), (mfclock.solve, "solve", {"cells": 8})],
+    [
+        (mfclock.simulate, "mc", {"N": 20, "runs": 4}),
+        (mfclock.solve, "solve", {"cells": 8, "scheme": "upwind2"}),
+    ],
 )
 def test_an_old_checkpoint_resumes(folder, command, name, settings):
     shutil.copytree(folder / f"unfinished-{name}.nc.checkpoint", "run.nc.checkpoint")
