@@ -64,7 +64,7 @@ class Shared:
 
         inputs = {
             name: (self.recorder if name in self._inputs else own).input(name)
-            for name in whole.inputs()
+            for name in sorted(whole.inputs())
         }
         results = whole.evaluate(inputs, **{op: operation(op) for op in ARITY})
         of_neurons = own.graph([lifted(value) for value in results])

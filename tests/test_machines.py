@@ -175,3 +175,18 @@ def test_a_notebook_runs_a_model_of_its_own_and_can_be_interrupted():
     finally:
         client.stop_channels()
         manager.shutdown_kernel(now=True)
+
+
+def test_every_process_names_its_kernels_alike():
+    """Otherwise each compiles them anew. The order of a set of strings differs between them."""
+    code = (
+        "import mfclock; from mfclock.kernels import jit; from rich_model import RICH;"
+        "mfclock.simulate(RICH, N=9, runs=1, dt=0.01, device='cpu');"
+        "mfclock.solve(cells=8, estimate=False, device='cpu'); print(sorted(jit._kernels))"
+    )
+    own = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", code], env=own | {"PYTHONHASHSEED": seed})
+        for seed in "12"
+    )
+    assert first == second != b"[]\n"
