@@ -16,14 +16,14 @@ KNOWN_TO = 1e-8  # of a variable's range: the precision of the answers
 
 
 def outcome(number):
-    """`ratio` is the largest true error over the stated one: of any mean or variance, at any time."""
+    """`ratio` is the largest of true over stated error, for any mean or variance at any time."""
     case, start = case_of(number), time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         found = mfclock.solve(**case.settings, threads=1)
     gap, scale = found.means.values - case.means, np.ptp(case.means, axis=0)
     scale += 2 * np.sqrt(case.variances.max(axis=0))
-    if period := case.settings["model"].variables[0].period:
+    if period := case.settings["model"].variables["x"].period:
         gap, scale = (gap + period / 2) % period - period / 2, period / (2 * np.pi)
     ratios = (
         np.abs(gap) / (found.means_error.values + KNOWN_TO * scale),

@@ -7,14 +7,15 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from meanfield_peers import py_pde, torch_upwind2
+from meanfield_peers import LIMITS, py_pde, torch_upwind2
 from timing import best_seconds, describe_machine
 
 import mfclock
 from mfclock.meanfield.course import start
 from mfclock.meanfield.interface import Steps
-from mfclock.meanfield.mesh import Solving
-from mfclock.meanfield.pilot import pilot
+from mfclock.meanfield.mesh import Mesh
+from mfclock.meanfield.trial import work_of
+from mfclock.model.scout import scout
 from mfclock.reporting.drawing import canvas, other
 from mfclock.runs.hardware import Hardware
 from mfclock.runs.job import Job
@@ -23,12 +24,12 @@ AT_24_H = np.array([0.98739, 0.88689, 0.93805])  # from 2·10⁶ particles, good
 
 
 def fused_upwind2(cells, steps, device="cpu"):
-    evolution = start(
-        mfclock.Problem(), Solving(cells=cells, window="box"), Job(Hardware(device=device))
-    )
-    rows = evolution.classes.rows(0, evolution.grid, evolution.speeds)
+    mesh = Mesh(scheme="upwind2", cells=cells, window="box")
+    evolution = start(mfclock.Problem(), mesh, Job(Hardware(device=device)))
+    classes = evolution.classes
+    rows = classes.rows(classes.table(0), np.zeros(1), evolution.grid, evolution.seen.speeds)
     taken = Steps(
-        steps, 6.4885 * 2 / cells / 16, rows, evolution.classes.coupling, np.zeros((1, 3))
+        steps, 6.4885 * 2 / cells / 16, rows, evolution.classes.coupling, 0 * evolution.heard
     )
     return functools.partial(evolution.backend.advance, taken)
 
@@ -49,52 +50,60 @@ def kernels(cells=128, steps=4):
         )
 
 
-def ours(scheme, cells):
-    """The whole call, with its pilot run, and without the error estimate that peers lack."""
+def ours(rounds, **settings):
+    """The whole call, with its scouting run and its error estimate."""
     found = []
 
     def run():
-        pilot.cache_clear()
-        found.append(
-            mfclock.solve(
-                t_final=24, save_every=24, scheme=scheme, cells=cells, estimate=False, device="cpu"
-            )
-        )
+        scout.cache_clear()
+        work_of.cache_clear()
+        found.append(mfclock.solve(device="cpu", **settings))
 
-    seconds = best_seconds({"": run}, 5 if scheme == "upwind5" else 1)[""]
+    seconds = best_seconds({"": run}, rounds)[""]
     return found[0].means[-1].values, seconds
 
 
-def error_against_time(figure):
-    ladders = {
-        "upwind5": (
-            functools.partial(ours, "upwind5"),
-            [(16, 16, 24), (24, 24, 32), (24, 24, 44), (24, 32, 48), (32, 40, 56)],
-        ),
-        "upwind2": (functools.partial(ours, "upwind2"), [48, 72, 96]),
-        "py-pde": (lambda cells: py_pde(cells, 24), [32, 64, 72]),
-    }
-    curves = {name: [] for name in ladders}
-    for name, (solver, grids) in ladders.items():
-        for cells in grids:
-            means, seconds = solver(cells)
-            curves[name].append((seconds, np.abs(means - AT_24_H).max()))
-            print(
-                f"{name:8} {cells!s:14} {seconds:7.2f} s   error {curves[name][-1][1]:.1e}",
-                flush=True,
-            )
-    first = min(seconds for seconds, error in curves["upwind5"] if error <= 1e-4)
-    seconds, errors = np.log(curves["py-pde"]).T
-    theirs = np.exp(np.interp(np.log(1e-3), errors[::-1], seconds[::-1]))
+def default_against_upwind2():
+    (new, soon), (old, late) = ours(3, t_final=24), ours(1, t_final=24, scheme="upwind2")
     print(
-        f"upwind5 reaches 1e-4 in {first:.2f} s and py-pde 1e-3 in {theirs:.1f} s: "
-        f"{theirs / first:.0f}× sooner"
+        f"At 24 h the default is off by {np.abs(new - AT_24_H).max():.1e} after {soon:.2f} s, and "
+        f"upwind2 by {np.abs(old - AT_24_H).max():.1e} after {late:.1f} s: {late / soon:.0f}× sooner"
     )
-    with canvas(1, 1) as (drawing, (ax,)):
-        for k, (name, curve) in enumerate(curves.items()):
-            ax.loglog(*np.transpose(curve), "o--", color=other(k), label=name)
-        ax.set(xlabel="time to solve 24 h (s)", ylabel="largest error of the means at 24 h")
-        ax.legend()
+
+
+def time_to(error, curve):
+    """Between py-pde's runs, or beyond them along the line through the last three."""
+    seconds, errors = np.log(curve).T
+    if np.log(error) >= errors[-1]:
+        return np.exp(np.interp(np.log(error), errors[::-1], seconds[::-1])), "measured"
+    return np.exp(
+        np.polyval(np.polyfit(errors[-3:], seconds[-3:], 1), np.log(error))
+    ), "extrapolated"
+
+
+def error_against_time(figure):
+    """On one core each. Our own fine solution is the answer, and py-pde converges to it."""
+    with canvas(len(LIMITS), len(LIMITS)) as (drawing, axes):
+        for (name, limit), ax in zip(LIMITS.items(), axes, strict=True):
+            exact = mfclock.solve(**limit.settings, tol=100.0 ** (len(limit.box) - 5.5) / 3).means[
+                -1
+            ]
+            means, seconds = ours(5, threads=1, **limit.settings)
+            error, curve = np.abs(means - exact.values).max(), []
+            print(f"{name}: mfclock {seconds:.3f} s, error {error:.1e}")
+            for cells in limit.ladder:
+                means, taken = py_pde(limit, cells)
+                curve.append((taken, np.abs(means - exact.values).max()))
+                print(f"  py-pde {cells:5} {taken:8.3f} s, error {curve[-1][1]:.1e}", flush=True)
+            for aim in (1e-3, 1e-4, error):
+                theirs, how = time_to(aim, curve)
+                print(f"  to {aim:.0e}: {theirs:.3g} s ({how}), {theirs / seconds:.3g}× ours")
+            ax.loglog(seconds, error, "o", color=other(0), label="mfclock")
+            ax.loglog(*np.transpose(curve), "o--", color=other(1), label="py-pde")
+            ax.set(
+                title=name, xlabel="time to solve (s)", ylabel="largest error of the final means"
+            )
+        axes[0].legend()
         drawing.savefig(figure, dpi=100)
 
 
@@ -102,6 +111,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", mfclock.AccuracyWarning)
     describe_machine()
     kernels()
+    default_against_upwind2()
     error_against_time(
         sys.argv[1]
         if sys.argv[1:]

@@ -1,13 +1,13 @@
-"""The Table 1 mean field in other tools, each as its own users would write it well. All float64."""
+"""Mean fields in other tools, each as its own users would write it well. All float64."""
 
 import functools
 import timeit
+from typing import NamedTuple
 
 import numpy as np
 import torch
 
 ALPHA, K, D, TAU = 1.8, 0.5, 0.005, 6.4885
-FITTED = [(0, 2), (0.2, 1.6), (0.45, 1.35)]
 
 
 def initial(x, y, z):
@@ -62,23 +62,63 @@ def torch_upwind2(cells, steps, compiled):
     return run
 
 
-def py_pde(cells, hours):
-    """Central differences on the fitted box, with a compiled right-hand side and RK4 near its
-    longest stable step. Returns the means and the seconds, compile time left out."""
+class Limit(NamedTuple):
+    """The first variable has the noise, and is pulled to its mean."""
+
+    settings: dict  # of mfclock
+    box: list  # fitted by hand
+    start: object
+    drift: object  # without the pull
+    K: float
+    D: float
+    end: float
+    ladder: list  # of py-pde's cells on each axis
+
+
+LIMITS = {
+    "double well": Limit(
+        {"model": "double-well", "t_final": 10},
+        [(-2, 2.4)],
+        lambda x: np.exp(-((x - 1) ** 2) / 0.02),
+        lambda x: [x - x**3],
+        *(1, 0.2, 10, [64, 128, 256, 512, 1024, 2048]),
+    ),
+    "FitzHugh–Nagumo": Limit(
+        {"model": "fitzhugh-nagumo", "t_final": 20},
+        [(-1.2, 2.4), (-0.55, 1.7)],
+        lambda v, w: np.exp(-(v**2 + w**2) / 0.02),
+        lambda v, w: [v - v**3 / 3 - w + 0.5, 0.08 * (v + 0.7 - 0.8 * w)],
+        *(1, 0.01, 20, [64, 96, 128, 192, 256, 384]),
+    ),
+    "Table 1": Limit(
+        {"t_final": 24},
+        [(0, 2), (0.2, 1.6), (0.45, 1.35)],
+        initial,
+        lambda x, y, z: [ALPHA / (1 + z**20) - x, x - y, y - z],
+        *(K, D, 24 / TAU, [32, 48, 64, 96]),
+    ),
+}
+
+
+def py_pde(limit, cells):
+    """Central differences, with a compiled right-hand side and RK4 near its longest stable step.
+    Returns the means and the seconds on one core, compile time left out."""
     import numba
     import pde
 
-    grid = pde.CartesianGrid(FITTED, cells)
-    x, y, z = (np.ascontiguousarray(c) for c in np.moveaxis(grid.cell_coords, -1, 0))
-    fixed = np.stack([ALPHA / (1 + z**20) - (1 + K) * x, x - y, y - z])
+    pde.config["backend.numba.multithreading"] = "never"
+    grid, pull, noise = pde.CartesianGrid(limit.box, cells), limit.K, limit.D
+    points = [np.ascontiguousarray(c) for c in np.moveaxis(grid.cell_coords, -1, 0)]
+    x, fixed = points[0], np.stack(limit.drift(*points))
+    fixed[0] -= pull * x
     divergence = grid.make_operator("divergence", bc={"normal_value": 0}, backend="numba")
     second = grid.make_operator("d2_dx2", bc={"derivative": 0}, backend="numba")
 
     @numba.njit
     def rate(rho, t):
         flux = fixed * rho
-        flux[0] += K * (x * rho).sum() / rho.sum() * rho
-        return D * second(rho) - divergence(flux)
+        flux[0] += pull * (x * rho).sum() / rho.sum() * rho
+        return noise * second(rho) - divergence(flux)
 
     class Clock(pde.PDEBase):
         def evolution_rate(self, state, t=0):
@@ -87,14 +127,14 @@ def py_pde(cells, hours):
         def make_evolution_rate(self, state, backend):
             return rate
 
-    speeds = np.abs(fixed + np.reshape([K, 0, 0], (3, 1, 1, 1)))
-    fastest = (speeds / grid.discretization[:, None, None, None]).sum(axis=0).max()
-    dt = hours / TAU / np.ceil(hours / TAU * fastest / 2.5)
-    state = pde.ScalarField(grid, initial(x, y, z))
+    speeds, widths = np.abs([fixed[0] + pull, *fixed[1:]]), grid.discretization
+    fastest = np.hypot((speeds.T / widths).sum(axis=-1).max(), 4 * noise / widths[0] ** 2)
+    dt = limit.end / np.ceil(limit.end * fastest / 2.5)
+    state = pde.ScalarField(grid, limit.start(*points))
     stepper = pde.RungeKuttaSolver(Clock(), backend="numba", adaptive=False).make_stepper(state, dt)
     stepper(state.copy(), 0, dt)
     ends = [state.copy(), state.copy()]
     seconds = min(
-        timeit.timeit(functools.partial(stepper, end, 0, hours / TAU), number=1) for end in ends
+        timeit.timeit(functools.partial(stepper, end, 0, limit.end), number=1) for end in ends
     )
-    return np.array([(c * ends[0].data).sum() for c in (x, y, z)]) / ends[0].data.sum(), seconds
+    return np.array([(c * ends[0].data).sum() for c in points]) / ends[0].data.sum(), seconds

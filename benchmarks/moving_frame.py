@@ -91,7 +91,9 @@ if __name__ == "__main__":
     problem, m, L = framed_problem()
     for cells in (8, 16, 24, 32, 48):
         start = time.perf_counter()
-        result = mfclock.solve(problem, cells=cells, window="box", estimate=False, bins=1)
+        result = mfclock.solve(
+            problem, scheme="upwind2", cells=cells, window="box", estimate=False, bins=1
+        )
         error = np.abs(m + L @ result.means[-1].values - AT_24_H).max()
         print(
             f"{cells}³: error {error:.1e}, {result.attrs['steps']} steps, "

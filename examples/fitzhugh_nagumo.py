@@ -23,4 +23,4 @@ if __name__ == "__main__":
     found = mfclock.rhythm(long)
     print(f"The rhythm is {found.verdict.item()}, with a period of {found.period:.2f}.")
     short = mfclock.compare(mfclock.simulate(problem, t_final=2, N=10_000, runs=20, method="heun"))
-    print(f"Networks and mean field agree: {not short.gap_exceeds_errors.any()}")
+    print(f"Networks against mean field: {short.verdict.item()}")

@@ -17,6 +17,7 @@ from ..meanfield.grid import EMPTY_MASS, FEWEST_CELLS
 from ..meanfield.mesh import REFINEMENT, Mesh
 from ..meanfield.trial import CELL_STEPS_PER_SECOND, seconds_on, trial_of, work_of
 from ..model.problem import Problem
+from ..model.scout import scout
 from ..model.timeline import saved_times
 from ..runs.job import Job
 from ..runs.resources import Needs, require
@@ -183,8 +184,9 @@ class OnGrids(Route):
         before = {k: gap / _FASTEST for k, gap in moved_to(result, near, before).items()}
         self.errors = larger({name: factor * gap for name, gap in last.items()}, before)
         cut = EMPTY_MASS * self.mesh(self._level).strictness(self.problem)  # by the window's ends
-        self.errors["means"] = self.errors["means"] + cut * scale
-        self.errors["variances"] = self.errors["variances"] + cut * scale**2
+        reach = np.maximum(scale, scout(self.problem).lengths / 2)
+        self.errors["means"] = self.errors["means"] + cut * reach
+        self.errors["variances"] = self.errors["variances"] + 2 * cut * reach**2
         self.checks, self.doubt = [near], self._doubt(result, gain, max(sizes))
         self._gain = float(np.clip(gain, REFINEMENT**2, REFINEMENT**4))
 

@@ -16,7 +16,7 @@ from .backends import backend_for
 from .classes import Classes
 from .fluxes import Scheme
 from .grid import EMPTY_MASS, Grid
-from .initial import initial_density
+from .initial import first_window, initial_density
 from .interface import STAGE_TIMES, Steps
 from .mesh import Mesh, scheme_on
 from .projection import Projection
@@ -47,6 +47,7 @@ class Evolution:
         self.empty_mass = EMPTY_MASS * mesh.strictness(problem)
         self._longest = self.seen.step * min(1, _CELLS_PER_ROUGH_STEP / max(grid.cells))
         self.time, self.steps, self.work = 0.0, 0, 0.0
+        grid = first_window(self.scheme, grid, self.empty_mass)
         self.place(grid, initial_density(self.scheme, grid, self.classes.count))
 
     def place(self, grid: Grid, density: Array, scheme: Scheme | None = None) -> None:

@@ -84,6 +84,13 @@ class Axis:
         """For each cell from −REACH on, itself or the one that stands in for it."""
         return self.extended(np.arange(self.cells), REACH)
 
+    def holding(self, low: float, high: float) -> Self:
+        """Grown to reach these two places, or else the ends of the lattice."""
+        first, stop = (min(max(at - self.low, 0) / self.width, self.total) for at in (low, high))
+        return replace(
+            self, first=min(self.first, math.floor(first)), stop=max(self.stop, math.ceil(stop))
+        )
+
     def following(self, masses: Array, edge_mass: float, empty_mass: float) -> Self:
         """Grown at an end that the masses [class, cell] have come near, and cut at an empty one."""
         if self.periodic:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from ..formula.arithmetic import Array
 from ..model.variables import UNIFORM, Variable
@@ -50,6 +50,19 @@ def _profile(axis: Axis, v: Variable, averages: bool, positive: bool) -> Array:
     if averages:
         return np.asarray(np.diff(ndtr((axis.edges - centres) / v.sd)).sum(axis=0))
     return np.asarray(np.exp(-0.5 * ((axis.centres - centres) / v.sd) ** 2).sum(axis=0))
+
+
+def first_window(scheme: Scheme, grid: Grid, empty_mass: float) -> Grid:
+    """A grid's own, grown until it leaves out no more than so much of either tail."""
+    pairs, far = zip(grid.axes, scheme.equations.variables, strict=True), -ndtri(empty_mass)
+    return Grid(
+        tuple(
+            axis
+            if v.start == UNIFORM
+            else axis.holding(v.centre - far * v.sd, v.centre + far * v.sd)
+            for axis, v in pairs
+        )
+    )
 
 
 def initial_density(scheme: Scheme, grid: Grid, classes: int) -> Array:

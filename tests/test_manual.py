@@ -52,7 +52,7 @@ def test_links_lead_somewhere(page):
         ("jet_lag", r"core: .* after \d+ h.*\nshell: .* after \d+ h"),
         ("blocked_coupling", r"before: 0\.[2-9].*\nblocked: 0\.0.*\nwashed out: 0\.[2-9]"),
         ("hill_or_sequestration", r"hill: sustained.*\nsequestration: sustained"),
-        ("fitzhugh_nagumo", r"sustained.*\n.*agree: True"),
+        ("fitzhugh_nagumo", r"sustained.*\n.*mean field: agree"),
     ],
 )
 def test_an_example_shows_what_it_says(name, words, capsys):
