@@ -66,8 +66,8 @@ def ours(rounds, **settings):
 def default_against_upwind2():
     (new, soon), (old, late) = ours(3, t_final=24), ours(1, t_final=24, scheme="upwind2")
     print(
-        f"At 24 h the default is off by {np.abs(new - AT_24_H).max():.1e} after {soon:.2f} s, and "
-        f"upwind2 by {np.abs(old - AT_24_H).max():.1e} after {late:.1f} s: {late / soon:.0f}× sooner"
+        f"The default is off by {np.abs(new - AT_24_H).max():.1e} after {soon:.2f} s, and "
+        f"upwind2 by {np.abs(old - AT_24_H).max():.1e} after {late:.1f} s: {late / soon:.0f}× later"
     )
 
 

@@ -21,7 +21,7 @@ from ..model.problem import Problem
 from ..model.scout import scout
 from ..model.walls import most_held
 from ..particles import monte_carlo
-from ..particles.choice import longest_accurate
+from ..particles.choice import longest_accurate, rounding_of
 from ..particles.ensemble import gather, seconds_on, trial_of
 from ..particles.held import held_shares
 from ..particles.mirrored import MEASURED, Mirrored, MirroredRefined
@@ -31,7 +31,7 @@ from ..runs import results
 from ..runs.checkpoint import State
 from ..runs.job import Job
 from ..runs.resources import Needs, require
-from .errors import Errors, added, excess, ranges
+from .errors import USUAL, Errors, added, excess, ranges
 from .route import Route
 from .settings import Solving, is_certain
 
@@ -42,6 +42,7 @@ _SHARES = 0.35, 0.55  # of the tolerance, that the next round plans for: the ste
 _MOST_ROUNDS, _MOST_GROWTH, _MOST_HALVINGS = 8, 256, 5  # the last two, in one round
 _STEPS_PER_SECOND = 1.5e8  # of neurons like the paper's, by Heun's method in float64 on one core
 _PREPARATION = 5.0  # seconds that stand for compiling kernels and choosing a step
+_ROUNDING = 0.03  # of the tolerance: what float32 may cost, for three times the speed
 
 
 @dataclass(frozen=True)
@@ -116,14 +117,31 @@ class ByParticles(Route):
         own = self._sampling(plan.N, plan.dt, bins=self.settings.bins)
         if not self.settings.keeps_joint:
             own = own.replace(bins=2)
-        return monte_carlo.needs_of(self.problem, own, self.job)
+        return monte_carlo.needs_of(self.problem, own, self._in("float64", "needs"))
+
+    def _in(self, usual: str, name: str) -> Job:
+        return self.job.part(name, dtype=self.job.hardware.precision(usual))
+
+    def _precision(self, plan: _Plan) -> tuple[str, float]:
+        """Of the main ensemble, and the share of a range that its rounding may cost."""
+        asked = self.job.hardware.precision("auto")
+        if asked == "float64" or (asked == "auto" and self._cost_of(plan) < _PREPARATION):
+            return "float64", 0.0
+        rounding = rounding_of(self.problem, self._sampling(self._first_size(), plan.dt))
+        if asked == "float32":
+            return asked, min(rounding, 1.0)
+        allowed = (
+            self.settings.tol / scout(self.problem).lengths.max() if self.settings.tol else USUAL
+        )
+        return ("float32", rounding) if rounding < _ROUNDING * allowed else ("float64", 0.0)
 
     def foresee(self) -> float:
         if self._cost_of(self._wanted()) < _PREPARATION:
             self.advance()
         plan = self._plan if self._plan and self.excess <= 1 else self._affordable()
         batch = Mirrored(self.problem, self._sampling(plan.N, plan.dt))
-        return 1.5 * seconds_on(batch, self.job.platform(trial_of(batch)))
+        job = self._in(self._precision(plan)[0], "sample")
+        return 1.5 * seconds_on(batch, job.platform(trial_of(batch)))
 
     def _obstacle(self, plan: _Plan) -> str:
         if self._plan is None:
@@ -144,22 +162,24 @@ class ByParticles(Route):
         if obstacle := self._obstacle(plan):
             self.obstacle = obstacle
             return
-        problem, seed, job = self.problem, 2 * self._round, self.job.part(f"particles{self._round}")
+        problem, seed, (dtype, rounding) = self.problem, 2 * self._round, self._precision(plan)
         own = self._sampling(plan.N, plan.dt, seed, self.settings.bins)
         main = Mirrored(problem, own, joint=self.settings.keeps_joint)
         small = max(plan.N // _SMALLER, self._least)
         side = MirroredRefined(problem, self._sampling(small, 2 * plan.dt, seed + 1))
         found, checked = (
-            gather(batch, batch.tally(range(self._runs)), job.part(name), label)
-            for batch, name, label in (
-                (main, "main", f"{self._runs * plan.N:,} particles"),
-                (side, "side", "their errors"),
+            gather(batch, batch.tally(range(self._runs)), self._in(*how), label)
+            for batch, how, label in (
+                (main, (dtype, f"main{self._round}"), f"{self._runs * plan.N:,} particles"),
+                (side, ("float64", f"side{self._round}"), "their errors"),
             )
         )
-        self._judge(main, found, checked)
+        self._judge(main, found, checked, rounding)
+        assert self.result is not None
+        self.result.attrs["dtype"] = dtype
         self._plan, self._round = plan, self._round + 1
 
-    def _judge(self, main: Mirrored, found: State, checked: State) -> None:
+    def _judge(self, main: Mirrored, found: State, checked: State, rounding: float) -> None:
         equations, result = self.equations, _course(main, found)
         own, short, long = (
             _deviations(equations, result, measured, prefix)
@@ -181,6 +201,8 @@ class ByParticles(Route):
         apart = (own["means"] ** 2).mean(axis=0) * (equations.periods == 0)
         noise["variances"] += apart
         noise["means"] += apart / ranges(result, self.periods)
+        step["means"] += 2 * rounding * ranges(result, self.periods)
+        step["variances"] += 20 * rounding * result.variances.values[:, None]
         errors = [_named(equations, result, each) for each in (step, noise)]
         self._parts = (
             excess(result, errors[0], self.periods, self.settings.tol),

@@ -74,7 +74,8 @@ class OnGrids(Route):
         """The level that is expected to meet the tolerance."""
         if not self.errors:
             return self._level
-        return self._level + max(1, math.ceil(math.log(max(self.excess, 1), self._gain)))
+        gain = REFINEMENT if self.doubt else self._gain
+        return self._level + max(1, math.ceil(math.log(max(self.excess, 1), gain)))
 
     def _cost_of(self, level: int) -> float:
         work = work_of(self.problem, self.mesh(min(level, 40)))
@@ -111,7 +112,7 @@ class OnGrids(Route):
         wanted = self._wanted()
         if self.result is None:
             return wanted
-        level = min(wanted, self._level + _LONGEST_LEAP)
+        level = min(wanted, self._level + (1 if self.doubt else _LONGEST_LEAP))
         while not self.settings.tol and level > self._level and self._cost_of(level) > self.budget:
             level -= 1
         if (

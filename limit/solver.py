@@ -21,12 +21,12 @@ from .route import Route
 from .settings import AUTO, PARTICLES, Solving, why_no_grid
 
 _WORTH_A_WARNING = 4  # times the usual tolerance
+_WITNESS = 10  # particles that check a grid get its tolerance, or its budget, over this
 
 
 def _routes(problem: Problem, settings: Solving, job: Job) -> list[Route]:
     """The cheapest to begin with comes first."""
     settings.check(problem)
-    job = replace(job, hardware=job.hardware.replace(dtype=job.hardware.precision("float64")))
     if settings.wants_grid:
         return [OnGrids(problem, settings, job)]
     if settings.scheme == PARTICLES or why_no_grid(problem):
@@ -52,7 +52,7 @@ def needs_of(problem: Problem, settings: Solving, job: Job) -> Needs:
 
 def _race(routes: list[Route], settings: Solving) -> Route:
     """Always go on with the route that promises to meet the tolerance soonest."""
-    refines = settings.estimate and (settings.tol or not settings.wants_grid)
+    refines, witness = settings.estimate and (settings.tol or not settings.wants_grid), None
     while True:
         done = [route for route in routes if route.result is not None]
         best = min(done, key=lambda route: (bool(route.doubt), route.excess), default=None)
@@ -72,6 +72,25 @@ def _race(routes: list[Route], settings: Solving) -> Route:
             if len(left) == 1 and not done:
                 raise
             route.obstacle = str(error).split(". ")[0] or "Its window grew too large"
+        if route.doubt and len(routes) == 1 and not route.obstacle:
+            witness = witness or _witness(route)
+            _hold_against(route, witness)
+
+
+def _witness(route: Route) -> Route:
+    """A grid whose differences cannot be trusted gets its errors from the other engine."""
+    tol = route.settings.tol and route.settings.tol / _WITNESS
+    own = route.settings.replace(scheme=PARTICLES, cells=None, window="fit", density_at=(), tol=tol)
+    witness = ByParticles(route.problem, own, route.job.part("check"))
+    witness.budget = witness.budget if tol else witness.budget / _WITNESS
+    return _race([witness], own)
+
+
+def _hold_against(route: Route, witness: Route) -> None:
+    assert route.result is not None and witness.result is not None
+    gap = errors.gaps(route.result, witness.result, route.periods)
+    route.errors = errors.added(gap, errors.moved_to(route.result, witness.result, witness.errors))
+    route.checks = [witness.result]
 
 
 def _hopeless(route: Route, best: Route) -> bool:
@@ -79,20 +98,6 @@ def _hopeless(route: Route, best: Route) -> bool:
     if route is best or route.settings.tol or best.doubt:
         return False
     return bool(route.doubt) or route.cost() > max(best.cost(), route.budget)
-
-
-def _held_against_particles(route: Route) -> None:
-    """A grid whose differences cannot be trusted gets its errors from the other engine."""
-    own = route.settings.replace(
-        scheme=PARTICLES, cells=None, window="fit", density_at=(), tol=None
-    )
-    other = ByParticles(route.problem, own, route.job.part("check"))
-    other.budget = other.budget / 10
-    _race([other], own)
-    assert route.result is not None and other.result is not None
-    gap = errors.gaps(route.result, other.result, route.periods)
-    bound = errors.added(gap, errors.moved_to(route.result, other.result, other.errors))
-    route.errors, route.checks = errors.larger(route.errors, bound), [other.result]
 
 
 def _choice(problem: Problem, routes: list[Route], best: Route) -> str:
@@ -123,8 +128,6 @@ def run_solver(problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
     stands to it. One that was given is met, or else it is an error."""
     routes = _routes(problem, settings, job)
     best = _race(routes, settings)
-    if best.doubt and len(routes) == 1:
-        _held_against_particles(best)
     assert best.result is not None
     result, periods = best.result, equations_of(problem).periods
     if best.errors:
@@ -139,7 +142,7 @@ def run_solver(problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
         )
     choice = {"choice": _choice(problem, routes, best)} if settings.scheme == AUTO else {}
     attrs = {k: v for k, v in result.attrs.items() if k not in ("work", "order", "thin_layer")}
-    attrs |= job.ledger.provenance() | {"dtype": job.hardware.precision("float64")} | choice
+    attrs |= job.ledger.provenance() | choice
     return results.stamp(
         corrected(result, periods), "solve", problem, settings.model_dump(mode="json"), attrs
     )

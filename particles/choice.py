@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -191,18 +191,24 @@ def _too_long(problem: Problem, sampling: Sampling, gap: Gap) -> str:
     return f"--dt {sampling.dt:g} is too long a step for this model: {cause}. {remedy}"
 
 
+def _share(rounding: Gap) -> float:
+    return max(rounding.summed, rounding.certain[1] * WANTED[0] / WANTED[1])
+
+
+def rounding_of(problem: Problem, sampling: Sampling) -> float:
+    """By what share of their range float32 moves the means. It moves the variances by at most ten
+    times that share of themselves."""
+    gap = _pilot(problem, sampling, 0).of_rounding()
+    return math.inf if gap.extreme or gap.horizon < problem.t_final else _share(gap)
+
+
 def _precision(
     problem: Problem, sampling: Sampling, step: Gap, dtype: str
 ) -> tuple[str, list[str]]:
     """float32 serves if its rounding costs no more than the step does."""
     if dtype == "float64":
         return dtype, []
-    gap = (
-        replace(step, summed=math.inf)
-        if step.extreme
-        else _pilot(problem, sampling, 0).of_rounding()
-    )
-    rounding = max(gap.summed, gap.certain[1] * WANTED[0] / WANTED[1])
+    rounding = math.inf if step.extreme else _share(_pilot(problem, sampling, 0).of_rounding())
     if dtype == "auto":
         harmless = np.clip(step.possible[0], _HARMLESS_ROUNDING, WANTED[0])
         return "float32" if rounding <= harmless else "float64", []
