@@ -125,11 +125,8 @@ class Command(Generic[Settings]):
                     job.tell(reason)
                 result = work.compute(problem, settings, job)
                 if result is not old:
-                    ran = (
-                        job.ledger.provenance()
-                        | {"dtype": dtype}
-                        | ({"choice": reason} if reason else {})
-                    )
+                    ran = job.ledger.provenance() | {"dtype": dtype}
+                    ran |= {"choice": reason} if reason else {}
                     results.stamp(result, self.kind, problem, described, result.attrs | ran)
                     if path:
                         results.save(result, path)

@@ -176,7 +176,7 @@ class ByParticles(Route):
         )
         self._judge(main, found, checked, rounding)
         assert self.result is not None
-        self.result.attrs["dtype"] = dtype
+        self.result.attrs["ensemble_dtype"] = dtype
         self._plan, self._round = plan, self._round + 1
 
     def _judge(self, main: Mirrored, found: State, checked: State, rounding: float) -> None:

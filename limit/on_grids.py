@@ -92,7 +92,7 @@ class OnGrids(Route):
         return one.times(time=_CHECKS if self.settings.estimate else 1, disk=one.disk)
 
     def foresee(self) -> float:
-        if not self.settings.tol and (self.settings.wants_grid or not self.settings.estimate):
+        if not self.settings.refines:
             return self.needs().seconds()
         while self._cost_of(self._level) > _SAMPLE_SECONDS and self._coarsens(self._level - 2):
             self._level -= 1

@@ -62,6 +62,12 @@ class Solving(Validated):
         return self.scheme in SCHEMES or bool(self.grid_flag)
 
     @property
+    def refines(self) -> bool:
+        """Cells that were given, and those of the paper's schemes, stay unless --tol is set."""
+        fixed = self.cells or self.mesh.scheme != "upwind5"
+        return self.estimate and bool(self.tol or not fixed)
+
+    @property
     def mesh(self) -> Mesh:
         named = {"scheme": self.scheme} if self.scheme in SCHEMES else {}
         return Mesh(cells=self.cells, window=self.window, classes=self.classes, **named)

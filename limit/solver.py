@@ -52,12 +52,12 @@ def needs_of(problem: Problem, settings: Solving, job: Job) -> Needs:
 
 def _race(routes: list[Route], settings: Solving) -> Route:
     """Always go on with the route that promises to meet the tolerance soonest."""
-    refines, witness = settings.estimate and (settings.tol or not settings.wants_grid), None
+    witness = None
     while True:
         done = [route for route in routes if route.result is not None]
         best = min(done, key=lambda route: (bool(route.doubt), route.excess), default=None)
         unsure = best is not None and bool(best.doubt) and len(routes) > 1
-        if best and (not refines or (best.excess <= 1 and not unsure)):
+        if best and (not settings.refines or (best.excess <= 1 and not unsure)):
             return best
         if not (left := [route for route in routes if not route.obstacle]):
             assert best

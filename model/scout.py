@@ -200,7 +200,7 @@ def scout(problem: Problem) -> Scout:
             for v in variables
         ]
     )
-    squares, widths, pressed, steps, ends, stirs = [], [], [], [], [], []
+    squares, widths, pressed, steps, ends, stirs, shears = [], [], [], [], [], [], []
     for time, length, averaged, drifts, noises, push in itertools.islice(_walk(cloud), _MOST_STEPS):
         # Twice the distance from the median to the 1% point is 4.7 deviations of a Gaussian.
         under, middle, over = np.sort(cloud.state)[..., [10, _NEURONS // 2, -11]].transpose(2, 0, 1)
@@ -208,6 +208,9 @@ def scout(problem: Problem) -> Scout:
         most = np.maximum(most, (over + 1.15 * (over - middle)).max(axis=1))
         squares.append(np.mean(drifts**2, axis=(1, 2)))
         widths.append(cloud.state.std(axis=2).min(axis=1))
+        shears.append(
+            drifts.std(axis=2).min(axis=1) / (widths[-1] + 1e-9 * (most - least) + 1e-300)
+        )
         steps.append((time, length))
         ends.append([f(averaged, axis=(1, 2)) for f in (np.mean, np.min, np.max)])
         stirs.append(cloud.by_variable(noises**2 / 2).mean(axis=(1, 2)))
@@ -222,9 +225,10 @@ def scout(problem: Problem) -> Scout:
         for v, a, b in zip(variables, least.tolist(), most.tolist(), strict=True)
     ]
     speeds, reach = np.sqrt(np.mean(squares, axis=0)), np.ptp(spans, axis=1) / 5
-    rates = (speeds / reach + np.mean(stirs, axis=0) / reach**2) * np.mean(
-        equations.rate(list(equations.regimes.T))
+    rates = (
+        np.maximum(speeds / reach, np.median(shears, axis=0)) + np.mean(stirs, axis=0) / reach**2
     )
+    rates *= np.mean(equations.rate(list(equations.regimes.T)))
     return Scout(
         tuple(spans),
         speeds,

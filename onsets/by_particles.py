@@ -25,6 +25,7 @@ from .modes import fitted
 
 _RUNS, _FIRST_SIZE, _GROWTH = 8, 2048, 4
 _KICK, _LINEAR, _PUSH = 0.08, 6, 0.15  # deviations, at level 0; how far that may grow; of a range
+_ROUGH = (0.01, 0.1)  # errors of means and variances at level 0; each level halves the step
 _RESPONSE = 4 * PACES
 _STEPS_PER_LOOK, _MOST_LOOKS, _MOST_WINDOWS, _MOST_ITERATIONS = 8, 2000, 14, 20
 _STILL, _BALANCED = 5, 2  # deviations of sampling noise
@@ -43,7 +44,7 @@ class ByParticles(Branch):
     def __init__(self, line: Line, anchor: float, level: int, job: Job) -> None:
         super().__init__(line, anchor, level, job)
         first = sampling_of(line, 0)
-        dt = min(longest_accurate(line.at(value), first) for value in line.bracket)
+        dt = min(longest_accurate(line.at(value), first, _ROUGH) for value in line.bracket)
         per_look = max(1, min(_STEPS_PER_LOOK, int(line.pace / 4 / dt)))
         self._per_look = max(per_look, math.ceil(_RESPONSE * line.pace / dt / _MOST_LOOKS)) << level
         self._sampling = sampling_of(line, level).replace(dt=dt / 2**level)

@@ -58,7 +58,7 @@ def _locate(search: Search, problem: Problem, job: Job) -> State:
     try:
         return locate(_kind(line), line, job)
     except Unresolved:
-        if search.scheme != AUTO or search.cells:
+        if search.scheme != AUTO:
             raise
     return locate(ByParticles, line, job)
 
@@ -82,6 +82,9 @@ def compute(problem: Problem, search: Search, job: Job) -> xr.Dataset:
     result = xr.Dataset(
         variables, {"species": species_of(problem), **{k: list(v) for k, v in along}}
     )
+    if search.cells and PARTICLES in result.scheme:
+        message = "--cells cannot resolve the stationary density, so the onset is from particles."
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
     if (result.value_error > search.tolerance).any():
         remedy = " Raise --cells." * (OnGrid.scheme in result.scheme)
         message = f"The onset may be off by {float(result.value_error.max()):.2g}.{remedy}"

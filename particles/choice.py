@@ -43,9 +43,12 @@ class Choice:
             warnings.warn(doubt, AccuracyWarning, stacklevel=5)
 
 
-def longest_accurate(problem: Problem, sampling: Sampling) -> float:
+def longest_accurate(
+    problem: Problem, sampling: Sampling, tolerances: tuple[float, float] = WANTED
+) -> float:
     """The step that a `Model` would be given, with the method of `sampling`."""
-    return _search(problem, sampling.replace(seed=0), problem.t_final / _FEWEST_STEPS, WANTED)[0].dt
+    longest = problem.t_final / _FEWEST_STEPS
+    return _search(problem, sampling.replace(seed=0), longest, tolerances)[0].dt
 
 
 def choose(problem: Problem, sampling: Sampling, dtype: str) -> Choice:

@@ -31,7 +31,12 @@ def test_a_signature_names_every_setting_with_its_default(kind):
     expected = {
         name: () if field.is_required() else field.default for name, field in fields.items()
     }
-    left_open = {"mc": ("N", "runs", "dt", "method"), "chaos": ("dt", "method")}.get(kind, ())
+    expected.pop("free_bins", None)  # stored with a result, and never given
+    left_open = {
+        "mc": ("N", "runs", "dt", "method"),
+        "chaos": ("dt", "method"),
+        "convergence": ("engine", "scheme", "cells", "dt"),
+    }.get(kind, ())
     expected |= dict.fromkeys(left_open)
     assert {parameter.name: parameter.default for parameter in own} == expected
 

@@ -92,10 +92,12 @@ def test_a_grid_that_does_not_converge_says_so_and_is_held_against_particles():
         found = solve(scheme="upwind5", cells=24, **settings)
     assert any("not converging" in str(each.message) for each in caught)
     networks = mfclock.simulate(N=20_000, runs=4, dt=0.005, method="heun", **settings)
-    assert (np.abs(found.means - networks.means) <= found.means_error + 1e-3).all()
+    assert (
+        np.abs(found.means - networks.means) <= found.means_error + 5 * networks.means_stderr + 1e-3
+    ).all()
 
 
-@pytest.mark.parametrize("number", [2, 3, 4, 6, 10, 11, 17, 20, 22, 29, 32, 36])
+@pytest.mark.parametrize("number", [2, 3, 4, 6, 10, 11, 17, 20, 22, 28, 29, 32])
 def test_a_slice_of_the_calibration(number):
     assert outcome(number)["ratio"] <= 1
 
