@@ -75,9 +75,11 @@ class Command(Generic[Settings]):
         self, problem: Problem, settings: Settings, hardware: Hardware, stored: Mapping[str, Any]
     ) -> tuple[Settings, Hardware, str]:
         """With all that was left open, and the reason. What is being resumed keeps its own."""
-        given = settings.model_fields_set
+        given, fields = settings.model_fields_set, self.settings.model_fields
         former = {k: v for k, v in self.former_defaults.items() if stored.get(k) == v}
-        settings = settings.replace(**{k: v for k, v in former.items() if k not in given})
+        settings = settings.replace(
+            **{k: v for k, v in former.items() if getattr(settings, k) == fields[k].default}
+        )
         settings = self.settled(settings, problem, stored)
         if self.ensemble is None:
             return settings, hardware, ""

@@ -12,7 +12,8 @@ from ..runs import results
 
 Errors: TypeAlias = dict[str, Array]  # by the name of the variable that has them
 USUAL = 5e-4  # of a variable's range: the tolerance of its mean, unless one is given
-_OF_DEVIATIONS = 10  # times that, for its standard deviation
+# That of its standard deviation is a share of itself, but between two multiples of the mean's.
+_OF_DEVIATIONS, _BETWEEN = 0.02, (0.25, 10)
 COURSES = (
     "means",
     "variances",
@@ -79,7 +80,8 @@ def excess(
         return float(means.max() / tol)
     allowed, variances = USUAL * ranges(result, periods), np.abs(result.variances.values)
     deviations = np.sqrt(variances + errors["variances"]) - np.sqrt(variances)
-    shares = [means / allowed, deviations / (_OF_DEVIATIONS * allowed)]
+    bounds = np.outer(_BETWEEN, allowed)
+    shares = [means / allowed, deviations / np.clip(_OF_DEVIATIONS * np.sqrt(variances), *bounds)]
     if "observables" in result:
         size = np.abs(result.observables.values).max(axis=0) + 1e-300
         shares.append(errors["observables"] / (2 * USUAL * size))

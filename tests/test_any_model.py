@@ -7,7 +7,7 @@ import pytest
 from rich_model import RICH
 from scipy.integrate import solve_ivp
 
-from mfclock import InputError, Model, Problem, models, ode, rhythm, simulate, solve, sweep
+from mfclock import Model, Problem, models, ode, rhythm, simulate, solve, sweep
 
 ITO = Model(
     variables={"x": 1},
@@ -189,10 +189,6 @@ def test_rhythms_are_measured_on_any_variable_and_on_circles():
     np.testing.assert_allclose([points.peak, points.period], [[2, 3], [24, 24]], rtol=2e-3)
 
 
-@pytest.mark.parametrize(
-    "settings",
-    [{"model": "gonze"}, {"box": "none"}, {"model": lambda x, y, z, mean, p: (p.t, 0, 0)}],
-)
-def test_the_grid_refuses_what_it_cannot_solve(settings):
-    with pytest.raises(InputError, match="mean-field solver"):
-        solve(**settings)
+def test_the_papers_front_may_lack_walls_and_read_the_time():
+    found = solve(model=lambda x, y, z, mean, p: (p.t - x, -y, -z), box="none", tau=1)
+    assert found.means[-1].values == pytest.approx(np.array([2, 0.9, 0.9]) / np.e, abs=1e-4)

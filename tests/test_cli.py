@@ -137,7 +137,7 @@ def test_every_setting_has_a_flag_and_every_flag_is_in_the_manual(kind):
         flag for option in typer.main.get_command(app).commands[kind].params for flag in option.opts
     }
     names = {*COMMANDS[kind].settings.model_fields, *mfclock.Problem.model_fields}
-    names -= {"populations", "coupling", "shifts", "changes", "parameters"}
+    names -= {"populations", "coupling", "shifts", "changes", "parameters", "free_bins"}
     assert {"--" + name.replace("_", "-") for name in names} <= flags
     assert flags - {"--n"} <= set(
         re.findall(r"--[\w-]+", (ROOT / "docs/commands.md").read_text("utf-8"))

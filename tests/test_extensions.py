@@ -71,7 +71,7 @@ def test_the_engines_agree_within_their_errors(name):
 def test_an_extension_reduces_to_the_base_model(limit):
     for engine, own in (
         (simulate, {"N": 256, "runs": 2, "dtype": "float64"}),
-        (solve, {"cells": 10, "window": "box", "estimate": False}),
+        (solve, {"scheme": "upwind2", "cells": 10, "window": "box", "estimate": False}),
     ):
         base, extended = (
             engine(t_final=0.3, backend="torch", **own, **extra) for extra in ({}, limit)

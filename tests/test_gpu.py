@@ -66,7 +66,7 @@ def test_torch_steps_stay_on_their_device_and_never_wait_for_it():
         0.01,
         classes.rows(classes.table(0), np.zeros(1), grid, np.ones(3)),
         classes.coupling,
-        np.zeros((4, 3)),
+        np.zeros((4, 1)),
     )
     with FakeTensorMode(allow_non_fake_inputs=True):
         state = batch.backend(META).empty(2)

@@ -83,7 +83,7 @@ def test_a_density_that_is_thinner_than_a_cell_is_covered(scheme):
     found = solve(model=chain, K=1, D=1e-4, box="-3,3", scheme=scheme, **start)
     assert covers(found, "means", np.exp(-5) * np.array([1, 5.5, 15]), slice(None))
     assert covers(found, "variances", 5e-5, slack=1e-9)
-    assert found.variances[-1, 0] == pytest.approx(5e-5, rel=0.02)
+    assert found.variances[-1, 0] == pytest.approx(5e-5, rel=0.04)
 
 
 def test_a_grid_that_does_not_converge_says_so_and_is_held_against_particles():

@@ -74,6 +74,12 @@ def test_an_old_config_reads(folder):
     assert problem.shifts[0].by == 6
 
 
+def test_a_solution_by_the_first_default_scheme_resumes_with_it():
+    shutil.copytree(STORED / "format-1/unfinished-solve.nc.checkpoint", "run.nc.checkpoint")
+    found = mfclock.solve(out="run.nc", resume=True, cells=8, bins=8, save_every=0.5, device="cpu")
+    assert found.attrs["scheme"] == "upwind2"
+
+
 def test_a_sweep_with_the_first_defaults_resumes():
     shutil.copytree(STORED / "format-1/unfinished-sweep.nc.checkpoint", "run.nc.checkpoint")
     settings = {"vary": "alpha=1,2", "engine": "particles", "N": 1, "runs": 1, "D": 0}
