@@ -19,6 +19,7 @@ NUMBERS = ("value", "value_error", "period", "period_error", "slope")
 _NEUTRAL, _STEADY = 2e-4, 1e-2  # a growth and a frequency, for each pace, that count as none
 _JUMP = 0.25  # of the growth at the ends: what may be left at a root
 _MOST_PROBES = 8
+_FINEST = 1e-4, 1e-7  # of the bracket: what iterations leave, on all levels alike; and a Jacobian
 
 
 @dataclass(frozen=True)
@@ -127,10 +128,10 @@ def locate(kind: type[Branch], line: Line, job: Job) -> State:
         rest = (branch := kind(line, anchor, level, job))(at)
         shift, blur = -rest.rate.real / slope.real, rest.noise.real / abs(slope.real)
         better = rest.rate.imag + slope.imag * shift
-        error = abs(at + shift - value) + blur + 1e-7 * (high - low)
+        error = abs(at + shift - value) + blur + _FINEST[kind.is_cheap] * (high - low)
         gap = abs(better - frequency) + rest.noise.imag + abs(slope.imag) * blur
         value, frequency = at + shift, better
-        if error <= line.search.tolerance:
+        if error <= max(line.search.tolerance, 2 * _FINEST[kind.is_cheap] * (high - low)):
             break
     period = 2 * math.pi / frequency if turns else math.inf
     numbers = value, error, period, period * gap / frequency if turns else 0.0, slope.real

@@ -94,7 +94,10 @@ def means_plot(result: xr.Dataset) -> Plot:
             least, most = bottom.get_ylim()
             bottom.set_ylim(max(least, most * 1e-6), most)
         legend_above(axes[0], 2)
-        legend_above(axes[below + (below > 2)], 4 if below > 2 else 2)
+        if below > 2:
+            legend_above(axes[below + 1], 4)
+        else:
+            axes[below].legend(loc="lower right", ncols=2, fontsize="small", columnspacing=0.8)
         for ax in axes:
             ax.set_visible(ax in used)
 

@@ -34,6 +34,7 @@ def each_apart(
     values: xr.DataArray,
     reach: xr.DataArray | None = None,
     periods: Array | None = None,
+    style: str = "-",
 ) -> Plot:
     """A panel for each variable or observable, since their scales differ."""
     dim = values.dims[1]
@@ -42,7 +43,9 @@ def each_apart(
     def draw(axes: list[Any]) -> None:
         for k, (ax, key) in enumerate(zip(axes, keys, strict=True)):
             own = values[:, k]
-            ax.plot(*broken(own, 0 if periods is None else periods[k]), color=colour(k), lw=1.2)
+            ax.plot(
+                *broken(own, 0 if periods is None else periods[k]), style, color=colour(k), lw=1.2
+            )
             if reach is not None and (periods is None or not periods[k]):
                 band = own - reach[:, k], own + reach[:, k]
                 ax.fill_between(values.time, *band, color=colour(k), alpha=0.2, lw=0)

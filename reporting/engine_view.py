@@ -21,7 +21,7 @@ from ..rhythms.measures import (
 from ..rhythms.rhythm import measure
 from ..runs import results
 from .course_plots import each_apart, joint, marginal, marginals, several
-from .drawing import COLOURS, courses, unit_of
+from .drawing import COLOURS, LINES, courses, unit_of
 from .view import Plot, View, by_species, tidy
 
 _MOST_MARGINALS = 6  # with a figure each
@@ -56,20 +56,17 @@ def _with_band(
 
 def _plots(result: xr.Dataset, engine: str, error: str) -> list[Plot]:
     problem, species = results.problem_of(result), result.species.values.tolist()
-    periods, first = equations_of(problem).periods, species[0]
+    periods, first, style = equations_of(problem).periods, species[0], LINES[engine]
     if isinstance(problem.model, Model):
         plots = [
-            each_apart("moments", *_with_band("Means", result, "means"), periods),
-            each_apart("variances", "Variances among the neurons.", result.variances),
+            each_apart("moments", *_with_band("Means", result, "means"), periods, style),
+            each_apart("variances", "Variances among the neurons.", result.variances, style=style),
         ]
     else:
         plots = [_moments(result, engine, error)]
     if "observables" in result:
-        plots.append(
-            each_apart(
-                "observables", *_with_band("Means of the observables", result, "observables")
-            )
-        )
+        banded = _with_band("Means of the observables", result, "observables")
+        plots.append(each_apart("observables", *banded, style=style))
     if result[f"marginal_{first}"].shape[1] > 1:
         few = len(species) <= _MOST_MARGINALS
         plots += (
