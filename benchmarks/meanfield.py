@@ -85,9 +85,8 @@ def error_against_time(figure):
     """On one core each. Our own fine solution is the answer, and py-pde converges to it."""
     with canvas(len(LIMITS), len(LIMITS)) as (drawing, axes):
         for (name, limit), ax in zip(LIMITS.items(), axes, strict=True):
-            exact = mfclock.solve(**limit.settings, tol=100.0 ** (len(limit.box) - 5.5) / 3).means[
-                -1
-            ]
+            cells = {1: 400, 2: 320, 3: (64, 80, 112)}[len(limit.box)]
+            exact = mfclock.solve(**limit.settings, cells=cells, estimate=False).means[-1]
             means, seconds = ours(5, threads=1, **limit.settings)
             error, curve = np.abs(means - exact.values).max(), []
             print(f"{name}: mfclock {seconds:.3f} s, error {error:.1e}")

@@ -29,6 +29,7 @@ from .step_size import StepSize
 _EDGE, _BLOCKED = 10, 100
 _MOST_STEPS = 20  # between two looks at the means and the edges, if the drift sets the step
 _MOST_WORK = 3e8  # cell-steps between two looks, so that a signal is answered soon
+_LITTLE = 3e7  # bytes, for which it takes longer to ask than to compute
 _LONGEST_LAUNCH = 20_000  # steps
 _CELLS_PER_ROUGH_STEP = 24  # a grid of so many takes no longer steps than the scout, and so on
 
@@ -221,7 +222,7 @@ class Evolution:
                 "foreseen. Check the model for growth without bound, or use --scheme particles."
             )
         needed = state_bytes(self.scheme.name, window.cells, self.classes.count, self.platform)
-        if needed > free_memory(self.platform.device):
+        if needed > _LITTLE and needed > free_memory(self.platform.device):
             raise SimulationError(
                 f"At {self._now()} the window must grow to {window.cells} cells, which need "
                 f"{size(needed)}, more than is free. Lower --cells."
