@@ -50,25 +50,24 @@ def kernels(cells=128, steps=4):
         )
 
 
-def ours(rounds, **settings):
-    """The whole call, with its scouting run and its error estimate."""
-    found = []
+def ours(rounds, **rivals):
+    """The final means and the seconds of whole calls, with their scouts and error estimates."""
+    found = {}
 
-    def run():
+    def run(name):
         scout.cache_clear()
         work_of.cache_clear()
-        found.append(mfclock.solve(device="cpu", **settings))
+        found[name] = mfclock.solve(device="cpu", **rivals[name]).means[-1].values
 
-    seconds = best_seconds({"": run}, rounds)[""]
-    return found[0].means[-1].values, seconds
+    seconds = best_seconds({name: functools.partial(run, name) for name in rivals}, rounds)
+    return [(found[name], seconds[name]) for name in rivals]
 
 
 def default_against_upwind2():
-    (new, soon), (old, late) = ours(3, t_final=24), ours(1, t_final=24, scheme="upwind2")
-    print(
-        f"The default is off by {np.abs(new - AT_24_H).max():.1e} after {soon:.2f} s, and "
-        f"upwind2 by {np.abs(old - AT_24_H).max():.1e} after {late:.1f} s: {late / soon:.0f}× later"
-    )
+    both = ours(4, default={"t_final": 24}, upwind2={"t_final": 24, "scheme": "upwind2"})
+    for name, (means, seconds) in zip(("default", "upwind2"), both, strict=True):
+        error = np.abs(means - AT_24_H).max()
+        print(f"{name}: {seconds:.2f} s, error {error:.1e}, {seconds / both[0][1]:.1f}× default")
 
 
 def time_to(error, curve):
@@ -87,7 +86,7 @@ def error_against_time(figure):
         for (name, limit), ax in zip(LIMITS.items(), axes, strict=True):
             cells = {1: 400, 2: 320, 3: (64, 80, 112)}[len(limit.box)]
             exact = mfclock.solve(**limit.settings, cells=cells, estimate=False).means[-1]
-            means, seconds = ours(5, threads=1, **limit.settings)
+            ((means, seconds),) = ours(5, default={"threads": 1, **limit.settings})
             error, curve = np.abs(means - exact.values).max(), []
             print(f"{name}: mfclock {seconds:.3f} s, error {error:.1e}")
             for cells in limit.ladder:

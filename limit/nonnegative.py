@@ -28,11 +28,11 @@ def nearest(values: Array, periodic: tuple[bool, ...]) -> Array:
         basis = np.array([np.ones(len(own)), *kept])
         target, moved = basis @ own, own
         for _ in range(_MOST_ITERATIONS):
-            active = basis[:, moved > 0]
-            missing = target - active @ moved[moved > 0]
+            active = basis * (moved > 0)
+            missing = target - active @ moved
             if np.abs(missing).max() < _MET:
                 break
-            moved = moved + np.linalg.lstsq(active @ active.T, missing, rcond=1e-13)[0] @ basis
+            moved = moved + np.linalg.lstsq(active @ basis.T, missing, rcond=1e-13)[0] @ basis
         if np.abs(missing).max() < _MET:
             break
     found = np.zeros_like(values)

@@ -133,7 +133,7 @@ class OnGrids(Route):
         if level not in self._solved:
             saving, mesh = self.settings.saving, self.mesh(level)
             if level < self._level:
-                saving = Saving(saving.bins, joint=False)
+                saving = Saving(saving.bins, joint=False, walls=False)
             most = _OVERRUN * max(self._cost_of(level), self.budget) * CELL_STEPS_PER_SECOND
             free = self.settings.scheme == AUTO and not self.settings.wants_grid
             part = self.job.part(level).part("main" if level >= self._level else "check")

@@ -80,6 +80,10 @@ def follow(
             if time in saves:
                 _measure(evolution, record, saves[time])
                 _bin(evolution, record, saves[time], binning)
+                if saving.walls:
+                    record["held"][saves[time]], record["unresolved"][saves[time]] = held_mass(
+                        evolution
+                    )
                 position[1] = saved = saves[time] + 1
                 if enough and enough(
                     times[:saved], record["means"][:saved], record["variances"][:saved]
@@ -135,7 +139,6 @@ def _measure(evolution: Evolution, record: State, save: int) -> None:
     record["means"][save], record["variances"][save] = moments_of(evolution)
     record["mass"][save] = classes.shares @ seen.middle.sum(axis=1)
     record["least"][save] = seen.least
-    record["held"][save], record["unresolved"][save] = held_mass(evolution)
     averaged = evolution.means(len(equations.averaged))
     record["averaged"][save] = classes.membership @ averaged
     if equations.observed:

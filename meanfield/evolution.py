@@ -180,8 +180,10 @@ class Evolution:
                 margin *= 3
                 continue
             projection = self._checked_projection()
-            wider = self.grid.joined(self.window_for(projection, _BLOCKED))
-            if wider == self.grid:
+            window = self.window_for(projection)
+            if window == self.grid:
+                break
+            if (wider := self.grid.joined(self.window_for(projection, _BLOCKED))) == self.grid:
                 break
             self.backend.undo()
             self.move_to(wider)
@@ -191,7 +193,7 @@ class Evolution:
         )
         self.time = until if arrives else self.time + steps.count * steps.hours
         self._look(projection)
-        self.move_to(self.window_for(projection))
+        self.move_to(window)
 
     def _now(self) -> str:
         return f"{self.time:g} {time_unit(self.problem)}"

@@ -8,3 +8,4 @@ class Saving:
     bins: int = 1
     density_at: tuple[float, ...] = ()
     joint: bool = True  # the density of the first and last variables
+    walls: bool = True  # the mass that they hold
