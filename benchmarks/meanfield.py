@@ -98,9 +98,9 @@ def error_against_time(figure):
                 print(f"  to {aim:.0e}: {theirs:.3g} s ({how}), {theirs / seconds:.3g}× ours")
             ax.loglog(seconds, error, "o", color=other(0), label="mfclock")
             ax.loglog(*np.transpose(curve), "o--", color=other(1), label="py-pde")
-            ax.set(
-                title=name, xlabel="time to solve (s)", ylabel="largest error of the final means"
-            )
+            ax.set(title=name, xlabel="time to solve (s)", ylabel="error of the final means")
+            ax.set_xlim(min(0.1, ax.get_xlim()[0]), max(10, ax.get_xlim()[1]))
+            ax.tick_params(which="minor", labelbottom=False)
         axes[0].legend()
         drawing.savefig(figure, dpi=100)
 

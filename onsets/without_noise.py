@@ -48,7 +48,7 @@ class _Points:
     def jacobian(self, state: Array, heard: list[Array] | None = None) -> Array:
         nudges = _NUDGE * np.eye(len(state))
         columns = [self.drift(state + d, heard) - self.drift(state - d, heard) for d in nudges]
-        return np.asarray(columns).T / (2 * _NUDGE)
+        return np.asarray(np.transpose(columns) / (2 * _NUDGE))
 
     def course(self, state: Array, length: float) -> Array:
         """[unknown, time]"""
