@@ -310,9 +310,9 @@ def export(file: File, **flags: Any) -> None:
 @app.command()
 @takes({"json": OUTPUT["json"], **HARDWARE})
 def info(
-    file: Annotated[str | None, typer.Argument(help="A result file.")] = None, **flags: Any
+    file: Annotated[str | None, typer.Argument(help="A result or model file.")] = None, **flags: Any
 ) -> None:
-    """Show a result's provenance, or the devices and kernels found."""
+    """Show a result's provenance, what a model has, or the devices and kernels found."""
     with plain_messages():
         as_json = flags.pop("json", False)
         show_facts(_library("info", file)(**flags), as_json)

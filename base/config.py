@@ -1,6 +1,5 @@
 """TOML config files, as editors on any system save them."""
 
-import codecs
 import re
 import tomllib
 import unicodedata
@@ -10,27 +9,14 @@ from typing import Any
 
 from . import limits
 from .errors import InputError, unknown
+from .text import decoded, read_bytes
 from .validation import reading
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_config(path: str | Path, known: Iterable[str], example: str) -> dict[str, Any]:
     """The settings in a file. Decimals stay text, so that `10.000` can be told from `10`."""
     with reading(str(path)):
-        try:
-            with Path(path).expanduser().open("rb") as file:
-                raw = file.read(limits.CONFIG_BYTES + 1)
-        except OSError as error:
-            raise InputError(f"cannot be read ({error.strerror}). Check the path") from None
-        if len(raw) > limits.CONFIG_BYTES:
-            raise InputError(f"is over {limits.CONFIG_BYTES:,} bytes, the limit")
-        document = _parse(_decode(raw))
+        document = _parse(decoded(read_bytes(path, limits.CONFIG_BYTES)))
         if not document:
             raise InputError(f"holds no settings. Write lines such as {example}")
         settings, names = {}, list(known)
@@ -42,15 +28,6 @@ def read_config(path: str | Path, known: Iterable[str], example: str) -> dict[st
                 raise InputError(f"sets {name} twice. Keep one")
             settings[name] = _cleaned(value, key, depth=1)
         return settings
-
-
-def _decode(raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:200]:
-        encoding = "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
-    # Bytes of a legacy code page become U+FFFD: harmless in a comment, and refused in a value.
-    text = raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
-    return re.sub(r"\r+\n|\r", "\n", text).replace("\u00a0", " ")
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -18,6 +18,14 @@ class SimulationError(RuntimeError):
     """A computation that was started and failed, such as one that blew up."""
 
 
+class TooStiff(SimulationError):
+    """An accurate step is so short that it is not taken unasked."""
+
+    def __init__(self, message: str = "", dt: float = 0.0) -> None:
+        super().__init__(message)
+        self.dt = dt
+
+
 class Interrupted(KeyboardInterrupt):
     """A run stopped by a signal, after it saved its checkpoint."""
 

@@ -1,18 +1,20 @@
 """What every computing command consists of, and the one way in which they are all run."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from ..base.errors import InputError, unknown
+from ..base.errors import InputError, PerformanceWarning, SimulationError, TooStiff, unknown
 from ..base.validation import Validated
+from ..model.cautions import warn_of
 from ..model.problem import Problem
 from ..model.user_model import is_as_stored
-from ..model.walls import warn_if_pressed
 from ..runs.devices import gpus_for
 from ..runs.hardware import Hardware
 from ..runs.options import RunOptions
 from ..runs.output import claim
+from ..runs.resources import duration
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,6 +24,17 @@ if TYPE_CHECKING:
     from ..runs.resources import Needs
 
 Settings = TypeVar("Settings", bound=Validated)
+_MANY_STEPS, _LONG = 20_000, 60  # and seconds: a run beyond both is told its cost
+
+
+def _tell_if_stiff(problem: Problem, dt: float, needs: "Needs") -> None:
+    if (steps := problem.t_final / dt) > _MANY_STEPS and (seconds := needs.seconds()) > _LONG:
+        warnings.warn(
+            f"This run takes {steps:,.0f} steps, as stiff models do, and so {duration(seconds)} on "
+            "one machine. Fewer neurons or runs, or a lower --t-final, shorten it.",
+            PerformanceWarning,
+            stacklevel=5,
+        )
 
 
 @dataclass(frozen=True)
@@ -85,7 +98,14 @@ class Command(Generic[Settings]):
             return settings, hardware, ""
         from ..particles.choice import choose
 
-        choice = choose(problem, self.ensemble(settings), wish := hardware.precision("auto"))
+        try:
+            choice = choose(problem, self.ensemble(settings), wish := hardware.precision("auto"))
+        except TooStiff as fault:
+            from ..runs.job import Job
+
+            needs = self.work().needs(problem, settings.replace(dt=fault.dt), Job(hardware))
+            cost = f"With --dt {fault.dt:g}, this run would take {duration(needs.seconds())}."
+            raise SimulationError(f"{fault} {cost}") from None
         free = [k for k in ("dt", "method") if k not in given] + ["dtype"] * (wish == "auto")
         if any(stored.get(k, getattr(choice, k)) != getattr(choice, k) for k in free):
             own = settings.replace(**{k: stored[k] for k in free if k in stored.keys() - {"dtype"}})
@@ -119,20 +139,25 @@ class Command(Generic[Settings]):
             ):
                 if (old := job.previous) is not None and "runs" not in self.may_grow:
                     if results.problem_of(old).t_final == problem.t_final:
-                        warn_if_pressed(old.attrs)
+                        warn_of(old.attrs)
                         return old
                     job.tell(f"{path} is computed again from time 0.")
-                resources.require(work.needs(problem, settings, job), path)
+                resources.require(needs := work.needs(problem, settings, job), path)
                 if reason:
                     job.tell(reason)
+                    _tell_if_stiff(problem, described["dt"], needs)
                 result = work.compute(problem, settings, job)
                 if result is not old:
                     ran = job.ledger.provenance() | {"dtype": dtype}
                     ran |= {"choice": reason} if reason else {}
+                    if getattr(problem.model, "reactions", None) and self.kind != "ode":
+                        from ..rhythms.molecules import langevin_doubt
+
+                        ran |= langevin_doubt(problem, result)
                     results.stamp(result, self.kind, problem, described, result.attrs | ran)
                     if path:
                         results.save(result, path)
-                warn_if_pressed(result.attrs)
+                warn_of(result.attrs)
                 return result
 
     def given(self, arguments: Mapping[str, Any]) -> "xr.Dataset":

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Unpack
 
 from ..base.errors import InputError
 from ..compare.settings import Comparing
-from ..model.walls import warn_if_pressed
+from ..model.cautions import warn_of
 from ..runs.hardware import Hardware
 from ..runs.output import PathLike, claim, find
 from .keywords import HardwareKeywords
@@ -63,5 +63,5 @@ def compare(
         if folder:
             write_report(result, folder)
             results.save(result, folder / "compare.nc")
-        warn_if_pressed(result.attrs)
+        warn_of(result.attrs)
         return result

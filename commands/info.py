@@ -1,11 +1,14 @@
-"""`info`: where a result came from, or what this machine offers."""
+"""`info`: where a result came from, what a model has, or what this machine offers."""
 
 import importlib.metadata
 import json
 import platform
+from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from ..base.version import FORMAT_VERSION, VERSION
+from ..model.model import SBML, Model
 from ..runs.hardware import Hardware
 from .keywords import HardwareKeywords
 
@@ -29,6 +32,34 @@ def _of_result(source: "Source") -> dict[str, Any]:
     rest = {name: value for name, value in found.attrs.items() if name not in stored["problem"]}
     variables = {name: dict(variable.sizes) for name, variable in found.data_vars.items()}
     return dict(plain(rest | stored | {"variables": variables}))
+
+
+def _of_model(model: Model) -> dict[str, Any]:
+    def side(changes: Mapping[str, str], *, used: bool) -> str:
+        return " + ".join(k for k, v in changes.items() if v.startswith("-") == used) or "nothing"
+
+    starts = {
+        name: ", ".join(f"{k} = {v}" for k, v in each.model_dump(exclude_defaults=True).items())
+        for name, each in model.variables.items()
+    }
+    reactions = {
+        name: f"{side(each.changes, used=True)} {'<' * each.reversible}-> "
+        f"{side(each.changes, used=False)}, at {model.define.get(name, name)}"
+        for name, each in model.reactions.items()
+    }
+    tables: dict[str, Mapping[str, Any]] = {
+        "variables": {name: text or "start = 0.0" for name, text in starts.items()},
+        "parameters": model.parameters,
+        "reactions": reactions,
+        "definitions": {k: v for k, v in model.define.items() if k not in reactions},
+    }
+    facts = {"model": model.name, "time_unit": model.time_unit}
+    facts |= {"volume": model.volume} if reactions else {}
+    return facts | {
+        key: {k: f"{v}  ({model.labels[k]})" if k in model.labels else v for k, v in table.items()}
+        for key, table in tables.items()
+        if table
+    }
 
 
 def _of_machine(wish: Hardware) -> dict[str, Any]:
@@ -65,13 +96,19 @@ def _of_machine(wish: Hardware) -> dict[str, Any]:
     }
 
 
-def info(result: "Source | None" = None, **hardware: Unpack[HardwareKeywords]) -> dict[str, Any]:
-    """A result's provenance and variables. Without one: the devices, and the kernels that would
-    be chosen for a large job.
+def info(
+    result: "Source | Model | None" = None, **hardware: Unpack[HardwareKeywords]
+) -> dict[str, Any]:
+    """A result's provenance and variables, or the variables, parameters and reactions of a model
+    or its file. Without either: the devices, and the kernels that would be chosen for a large job.
 
     Example:
         >>> mfclock.info(mfclock.simulate(N=10, runs=2))["settings"]["N"]
         10
     """
     wish = Hardware(**hardware)
+    if isinstance(result, str | Path) and Path(result).suffix.lower() in (*SBML, ".toml"):
+        result = Model.read(result)
+    if isinstance(result, Model):
+        return _of_model(result)
     return _of_machine(wish) if result is None else _of_result(result)

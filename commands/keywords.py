@@ -59,6 +59,7 @@ class ProblemKeywords(TypedDict, total=False):
     parameters: Mapping[str, Number]
     spread: Mapping[str, Number] | Entries
     start: Mapping[str, Number] | Entries
+    system_size: Number | None
     model: "str | PathLike[str] | Model | Callable[..., Any]"
 
 

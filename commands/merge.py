@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..base.errors import InputError
 from ..base.validation import differences
-from ..model.walls import warn_if_pressed
+from ..model.cautions import LANGEVIN, warn_of
 from ..particles.batch import Batch
 from ..particles.monte_carlo import stamped
 from ..particles.statistics import labelled, sampling_of, tally_of
@@ -64,10 +64,10 @@ def merge(
                 f"Runs {gap[0]} to {gap[-1]} are missing. Add the shard that has them."
             )
         provenance = ledger.provenance() | {
-            k: first.attrs[k] for k in ("dtype", "choice") if k in first.attrs
+            k: first.attrs[k] for k in ("dtype", "choice", LANGEVIN) if k in first.attrs
         }
         merged = stamped(batch, labelled(batch, tally.arrays), provenance)
         if path:
             results.save(merged, path)
-        warn_if_pressed(merged.attrs)
+        warn_of(merged.attrs)
         return merged

@@ -5,7 +5,7 @@ import warnings
 import xarray as xr
 
 from ..base.errors import AccuracyWarning
-from ..model.walls import warn_if_pressed
+from ..model.cautions import warn_of
 from ..rhythms.recording import Recording
 from ..rhythms.rhythm import Check, measure
 from ..runs import results
@@ -49,5 +49,5 @@ def rhythm(
     found = measure(result, population, variable, replay if estimate else None)
     if found.attrs["doubt"]:
         warnings.warn(found.attrs["doubt"], AccuracyWarning, stacklevel=2)
-    warn_if_pressed(result.attrs)
+    warn_of(result.attrs)
     return found

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
+from ..model.cautions import worst
 from ..model.problem import Problem, save_interval
 from ..model.scout import scout
 from ..model.timeline import saved_times
-from ..model.walls import worst
 from ..particles import monte_carlo
 from ..particles.ensemble import gather
 from ..particles.pairs import Twins

@@ -11,10 +11,10 @@ from ..base import limits
 from ..base.errors import InputError
 from ..base.validation import differences
 from ..formula.arithmetic import Array
+from ..model.cautions import worst
 from ..model.equations import equations_of
 from ..model.moments import located, ranges_of, scatter
 from ..model.user_model import is_as_stored
-from ..model.walls import worst
 from ..particles.sampling import Sampling
 from ..runs import results
 from ..runs.job import Job

@@ -11,11 +11,12 @@ from ..formula.arithmetic import Array
 from ..limit.on_grids import needs_on
 from ..meanfield.course import follow
 from ..meanfield.grid import Grid
+from ..model.cautions import worst
 from ..model.equations import equations_of
 from ..model.front import has_box
 from ..model.moments import located
 from ..model.problem import Problem, time_unit
-from ..model.walls import most_held, worst
+from ..model.walls import most_held
 from ..particles import monte_carlo
 from ..particles.choice import longest_accurate
 from ..particles.ensemble import gather

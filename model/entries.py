@@ -8,10 +8,15 @@ from typing import Any
 from ..base import parsing
 from ..base.errors import InputError, unknown
 from ..base.validation import reading
+from .initial import started
 from .python_models import formulas_of
-from .variables import described, table
+from .reactions import Reaction
+from .scope import unused
+from .variables import constant, described, table
 
-TABLES = ("parameters", "define", "drift", "noise", "add")
+TABLES = ("parameters", "define", "drift", "noise", "add", "initial")
+SYSTEM_SIZE = "system_size"
+_REACTION = 'decay = { rate = "b * x", changes = { x = -1 } }'
 
 
 def _text(entry: Any) -> str:
@@ -81,6 +86,10 @@ def merged(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     for key in ("parameters", "define"):
         with reading(key):
             own[key] = table(own[key], "K = 0.5" if key == "parameters" else 'F = "K * mean(x)"')
+    with reading("reactions"):
+        stated = table(given.get("reactions") or {}, _REACTION)
+        stated = {name: table(entry, _REACTION) for name, entry in stated.items()}
+    own["define"] |= {name: entry.pop("rate") for name, entry in stated.items() if "rate" in entry}
     redefined = {*own["parameters"], *own["define"], *variables}
     kept = {
         key: {k: v for k, v in base.get(key, {}).items() if k in own[key] or k not in redefined}
@@ -91,17 +100,68 @@ def merged(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     for key in TABLES[1:]:
         with reading(key):
             own[key] = reader.noise(own[key]) if key == "noise" else reader.formulas(own[key])
-    drift = base.get("drift", {}) | own["drift"]
+    with reading("reactions"):
+        reactions = _reactions(reader, base.get("reactions", {}), stated, own["drift"])
+    drift = {name: "0" for reaction in reactions.values() for name in reaction.changes}
+    drift |= base.get("drift", {}) | own["drift"]
     for name, term in own["add"].items():
         if name not in drift:
             raise InputError(f"add: {unknown('variable with a drift', name, drift)}")
         drift[name] = f"({drift[name]}) + ({term})"
     observed = [*base.get("observe", ()), *map(str, parsing.items(given.get("observe", ())))]
-    return {key: value for key, value in {**base, **given}.items() if key != "add"} | {
+    moved = {k for k, entry in described(given.get("variables", {})).items() if "start" in entry}
+    initial = {k: v for k, v in base.get("initial", {}).items() if k not in moved} | own["initial"]
+    settings = {key: value for key, value in {**base, **given}.items() if key != "add"} | {
         "variables": variables,
         "parameters": kept["parameters"] | own["parameters"],
         "define": kept["define"] | own["define"] | reader.definitions,
         "drift": drift,
         "noise": base.get("noise", {}) | own["noise"],
         "observe": list(dict.fromkeys(observed)),
+        "reactions": reactions,
+        "initial": initial,
+    }
+    if "volume" in given:
+        with reading("volume"):
+            settings["volume"] = _text(given["volume"])
+    if initial:
+        settings["variables"] = started(settings)
+    if (size := settings.pop(SYSTEM_SIZE, None)) is not None:
+        settings |= _with_size(settings, size)
+    return settings
+
+
+def _reactions(
+    reader: _Reader, base: Mapping[str, Any], given: Mapping[str, Any], replaced: Mapping[str, str]
+) -> dict[str, Reaction]:
+    """A drift that replaces that of the base replaces its reactions' part too."""
+    found = {}
+    for name in {**base, **given}:
+        with reading(name):
+            old, new = base.get(name, {}), given.get(name, {})
+            changes = {k: v for k, v in old.get("changes", {}).items() if k not in replaced}
+            changes |= reader.formulas(table(new.get("changes", {}), "changes = { x = -1 }"))
+            found[name] = Reaction(**old | new | {"changes": changes})
+    return found
+
+
+def _with_size(settings: Mapping[str, Any], size: Any) -> dict[str, Any]:
+    """The size becomes a parameter, and each reacting variable gets a wall at 0."""
+    reacting = {name for reaction in settings["reactions"].values() for name in reaction.changes}
+    if not reacting:
+        raise InputError(
+            f"A system size sets the noise of reactions, and {settings.get('name', 'the model')} "
+            "has none. Give it [reactions], or write its noise under [noise]"
+        )
+    with reading(SYSTEM_SIZE):
+        size = constant(size)
+    taken = {name for key in ("variables", "parameters", "define") for name in settings[key]}
+    name = settings.get("langevin") or unused(SYSTEM_SIZE, taken)
+    return {
+        "langevin": name,
+        "parameters": settings["parameters"] | {name: size},
+        "variables": {
+            key: entry | {"min": 0} if key in reacting and entry.get("min") is None else entry
+            for key, entry in settings["variables"].items()
+        },
     }

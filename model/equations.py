@@ -76,7 +76,9 @@ class Equations(Coefficients):
             own |= {name: recorder.input(name) for name in CALLS}
             for value in neuron[:size]:
                 mean(value)
-        scope = Scope(own, parameters, model.define, recorder.input(TIME), pow=raised, mean=mean)
+        scope = Scope(
+            own, parameters, model.definitions, recorder.input(TIME), pow=raised, mean=mean
+        )
         dynamics = scope.values(model.dynamics)
         self.means = len(averaged)
         noises = {

@@ -1,23 +1,28 @@
 """What one neuron does."""
 
 import functools
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, model_serializer, model_validator
 
 from ..base import limits
 from ..base.config import read_config
-from ..base.errors import InputError, unknown
+from ..base.errors import AccuracyWarning, InputError, unknown
 from ..base.validation import Part, reading
 from ..formula.arithmetic import Value
 from ..formula.hoisting import Shared
 from ..formula.tracing import Recorder
 from . import entries, library, scope, units
+from .reactions import Reaction, rates_of, traffic_of
 from .scope import LIGHT, Scope
 from .variables import Variable, constants, variables
+
+SBML = (".xml", ".sbml")
+_STORED_IF_SET = ("reactions", "volume", "langevin", "initial", "labels")
 
 
 class Model(Part):
@@ -34,6 +39,11 @@ class Model(Part):
         noise: The factor of a variable's own dW. An entry that is itself a table of variables is
             one dW that they share.
         observe: Definitions whose network means are saved.
+        reactions: Each one's rate, and its changes of the variables, which add to their drifts.
+        system_size: Gives the reactions chemical Langevin noise. It becomes the parameter that
+            `langevin` names, and is the molecules in one unit of concentration in `volume`.
+        initial: Starts that are formulas.
+        labels: Longer names, which `info` shows.
         base: A model, a file or a library's name to start from.
         add: Terms to add to the drifts.
         name, source: What it is, and where it was published.
@@ -58,6 +68,11 @@ class Model(Part):
     define: dict[str, str]
     drift: dict[str, str]
     noise: dict[str, str | dict[str, str]]
+    reactions: dict[str, Reaction] = {}  # noqa: RUF012
+    volume: str = "1"
+    langevin: str = ""
+    initial: dict[str, str] = {}  # noqa: RUF012
+    labels: dict[str, str] = {}  # noqa: RUF012
 
     def __init__(self, /, *, base: "Model | str | PathLike[str] | None" = None, **settings: Any):
         for key in settings:
@@ -68,12 +83,27 @@ class Model(Part):
 
     @classmethod
     def read(cls, path: "str | PathLike[str]") -> "Model":
-        """The model in a TOML file, or the library's model of that name."""
-        return _read(str(path), Path(), ())
+        """The model in a TOML or SBML file, or the library's model of that name."""
+        return _read(str(path), Path(), (), timed=False)
 
     def replace(self, **settings: Any) -> Self:
         """A copy with these entries added to its tables, or put in the place of theirs."""
         return type(self)(base=self, **settings)
+
+    @model_serializer(mode="wrap")
+    def _stored(self, handler: Any) -> Any:
+        unset = [k for k in _STORED_IF_SET if getattr(self, k) == Model.model_fields[k].default]
+        return {key: value for key, value in handler(self).items() if key not in unset}
+
+    @functools.cached_property
+    def definitions(self) -> dict[str, str]:
+        """Those of `define`, with rate.NAME and start.NAME for each variable, and what the noise
+        of reactions needs."""
+        found = self.define | rates_of(self.drift, self.reactions)
+        found |= {f"start.{name}": repr(each.centre) for name, each in self.variables.items()}
+        if self.langevin:
+            found |= traffic_of(self.reactions, self.variables, self.parameters, found)
+        return found
 
     @functools.cached_property
     def _text(self) -> str:
@@ -99,19 +129,23 @@ class Model(Part):
                 terms.append((name, order.index(name), entry))
             else:
                 terms += [(v, len(order) + shared.index(name), text) for v, text in entry.items()]
+        firing = [(name, each) for name, each in self.reactions.items() if self.langevin]
+        for channel, (name, reaction) in enumerate(firing, len(order) + len(shared)):
+            size = f"sqrt(traffic.{name}) * sqrt(({self.volume}) / {self.langevin})"
+            terms += [(v, channel, f"({text}) * {size}") for v, text in reaction.changes.items()]
         return sorted(terms, key=lambda term: term[1])
 
     @property
     def dynamics(self) -> dict[str, str]:
         """The drifts in order, then the noise terms, each under a label for errors."""
-        drifts = {f"drift: {name}": self.drift[name] for name in self.variables}
+        drifts = {f"drift: {name}": self.definitions[f"rate.{name}"] for name in self.variables}
         return drifts | {
             f"noise: {name}" + f" in channel {k - len(drifts) + 1}" * (k >= len(drifts)): text
             for name, k, text in self.noise_terms
         }
 
     def reads(self, name: str) -> bool:
-        return name in scope.reach([*self.dynamics.values(), *self.observe], self.define)
+        return name in scope.reach([*self.dynamics.values(), *self.observe], self.definitions)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -120,22 +154,31 @@ class Model(Part):
         )
         _check_tables(self)
         known = dict.fromkeys(self.names)
-        formulas = {f"define: {name}": text for name, text in self.define.items()} | self.dynamics
-        for label, text in formulas.items():
-            with reading(label):
-                scope.check_formula(text, known, self.parameters)
-        _check_means(self, formulas)
+        known |= {f"{kind}.{name}": None for kind in ("rate", "start") for name in self.variables}
+        formulas = {f"define: {name}": text for name, text in self.define.items()}
+        formulas |= {f"drift: {name}": text for name, text in self.drift.items()}
+        formulas |= {"volume": self.volume} | {
+            f"reactions: {name}: changes: {variable}": text
+            for name, reaction in self.reactions.items()
+            for variable, text in reaction.changes.items()
+        }
+        _check_formulas(self, formulas, known)
+        _check_formulas(self, self.dynamics, known | self.definitions)
+        _check_means(self, formulas | self.dynamics)
         return self
 
 
 def _keys() -> list[str]:
-    return [*Model.model_fields, "base", "add"]
+    return [*Model.model_fields, "base", "add", entries.SYSTEM_SIZE]
 
 
-def _read(reference: str, folder: Path, readers: tuple[Path, ...]) -> Model:
+def _read(reference: str, folder: Path, readers: tuple[Path, ...], *, timed: bool) -> Model:
+    """`timed` tells whether one of the files that build on this one names the unit of time."""
     path = library.path_of(reference) or folder / Path(reference).expanduser()
-    if path.suffix.lower() in (".xml", ".sbml") or ".py" in path.suffix:
-        raise InputError(f"{path} is not a model file. Give one in TOML.")
+    if path.suffix.lower() in SBML:
+        return _read_sbml(path, timed=timed)
+    if ".py" in path.suffix:
+        raise InputError(f"{path} is not a model file. Give one in TOML or SBML.")
     if not path.suffix and not path.exists():
         raise unknown("model", reference, library.names())
     if path.resolve() in readers or len(readers) > limits.BASES:
@@ -144,23 +187,56 @@ def _read(reference: str, folder: Path, readers: tuple[Path, ...]) -> Model:
     with reading(str(path)):
         if "base" in settings:
             with reading("base"):
-                base = str(settings["base"])
-                settings["base"] = _read(base, path.parent, (*readers, path.resolve()))
+                base, timed = str(settings["base"]), timed or "time_unit" in settings
+                settings["base"] = _read(base, path.parent, (*readers, path.resolve()), timed=timed)
         return Model(**{"name": path.stem} | settings)
+
+
+def _read_sbml(path: Path, *, timed: bool) -> Model:
+    from .sbml import settings_in
+
+    with reading(str(path)):
+        settings, remarks = settings_in(path)
+        model = Model(**settings)
+    if not (timed or "time_unit" in settings):
+        remarks.append(
+            "It names no unit of time, so hours are assumed. For another, write a model file with "
+            '`base` and a line such as time_unit = "s".'
+        )
+    for remark in remarks:
+        warnings.warn(f"{path}: {remark}", AccuracyWarning, stacklevel=4)
+    return model
+
+
+def _check_formulas(model: Model, formulas: Mapping[str, str], known: Mapping[str, Any]) -> None:
+    for label, text in formulas.items():
+        with reading(label):
+            scope.check_formula(text, known, model.parameters)
 
 
 def _check_tables(model: Model) -> None:
     shared = {name: entry for name, entry in model.noise.items() if isinstance(entry, dict)}
-    if len(model.variables) > limits.VARIABLES or len(shared) > limits.CHANNELS:
+    channels = len(shared) + len(model.reactions) * bool(model.langevin)
+    if len(model.variables) > limits.VARIABLES or channels > limits.CHANNELS:
         raise InputError(
-            f"The model has {len(model.variables)} variables and {len(shared)} shared channels of "
+            f"The model has {len(model.variables)} variables and {channels} shared channels of "
             f"noise. The limits are {limits.VARIABLES} and {limits.CHANNELS}"
         )
     references: Mapping[str, tuple[Any, str, Any]] = {
         "drift": (model.drift, "variable", model.variables),
         "noise": ([k for k in model.noise if k not in shared], "variable", model.variables),
         **{f"noise: {k}": (entry, "variable", model.variables) for k, entry in shared.items()},
-        "observe": (model.observe, "definition", [*model.define, *model.variables]),
+        "observe": (
+            model.observe,
+            "definition",
+            [*model.define, *model.variables, *model.parameters],
+        ),
+        "reactions": (model.reactions, "rate", [*model.define, *model.parameters]),
+        **{
+            f"reactions: {k}": (v.changes, "variable", model.variables)
+            for k, v in model.reactions.items()
+        },
+        "langevin": (filter(None, [model.langevin]), "parameter", model.parameters),
         "time_scale": (filter(None, [model.time_scale]), "parameter", model.parameters),
         "strength": (filter(None, [model.strength]), "parameter", model.parameters),
     }
@@ -192,5 +268,5 @@ def _check_means(model: Model, formulas: Mapping[str, str]) -> None:
             )
         return recorder.input(f"mean.{recorder.number(value).index}")
 
-    evaluator = Scope(own, parameters, model.define, recorder.input(scope.TIME), mean=mean)
+    evaluator = Scope(own, parameters, model.definitions, recorder.input(scope.TIME), mean=mean)
     recorder.graph(evaluator.values(formulas))  # which refuses one that is too large

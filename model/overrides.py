@@ -7,6 +7,7 @@ from ..base import defaults, parsing
 from ..base.errors import InputError, unknown
 from ..base.validation import flag, reading
 from . import structure, units
+from .entries import SYSTEM_SIZE
 from .model import Model
 from .scope import LIGHT
 from .variables import constant
@@ -97,8 +98,11 @@ def absorbed(model: Model, given: dict[str, Any]) -> dict[str, Any]:
     parameters = _parameters(model, settings)
     if any(variables.values()) or not parameters.items() <= model.parameters.items():
         model = model.replace(variables=variables, parameters=parameters)
+    if (size := settings.pop(SYSTEM_SIZE, None)) is not None:
+        with reading(flag(SYSTEM_SIZE)):
+            model = model.replace(system_size=size)
     if (spread := settings.pop("tau_spread", None)) is not None:
         with reading("--spread"):
             settings["spread"] = dict(structure.pairs(settings.get("spread", ()))) | {"tau": spread}
-    day = defaults.Problem.light_period * units.PER_HOUR.get(model.time_unit, 1.0)
+    day = defaults.Problem.light_period * units.per_hour(model.time_unit)
     return {"light_period": day} | settings | {"model": model, "parameters": model.parameters}

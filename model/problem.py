@@ -12,10 +12,12 @@ from ..base import defaults, limits, parsing
 from ..base.errors import AccuracyWarning, InputError, unknown
 from ..base.validation import NonNegative, Positive, Real, Validated, reading
 from . import library, overrides, structure, units
+from .entries import SYSTEM_SIZE
 from .goodwin import REPRESSIONS, SPECIES
+from .initial import at_the_start
 from .model import Model
 from .overrides import OF_THE_PAPER
-from .scope import LIGHT, TIME
+from .scope import LIGHT, TIME, reach
 from .structure import Change, Population, Shift, Values
 from .user_model import UserModel, from_function
 
@@ -91,6 +93,7 @@ class Problem(Parameters):
     parameters: Values = ()
     spread: Values = ()
     start: Values = ()  # it is taken into `init_mean`, or into the model
+    system_size: Positive | None = None  # it is taken into the model
     model: str | UserModel | Model = defaults.Problem.model
 
     def __init__(self, /, **settings: Any) -> None:
@@ -118,7 +121,7 @@ class Problem(Parameters):
 
     @model_serializer(mode="wrap")
     def _stored(self, handler: Any) -> Any:
-        absent = {"start", *["spread"] * (not self.spread)}
+        absent = {"start", SYSTEM_SIZE, *["spread"] * (not self.spread)}
         absent |= {*OF_THE_PAPER, "parameters"} if isinstance(self.model, Model) else set()
         whole = handler(Problem.model_construct(**vars(self)))
         return {name: value for name, value in whole.items() if name not in absent}
@@ -141,6 +144,8 @@ class Problem(Parameters):
             _check_spread,
             _check_light,
             _check_strength,
+            _check_starts,
+            _check_size,
         )
         for check in (
             checks if isinstance(self.model, Model) else (_check_initial_law, _check_model, *checks)
@@ -243,6 +248,7 @@ def with_value(problem: Problem, name: str, value: float) -> Problem:
     if name in dict(problem.parameters):
         return problem.replace(parameters=dict(problem.parameters) | {name: value})
     known = [*parameter_values(problem), "light_period", "photoperiod"]
+    known += [SYSTEM_SIZE] * bool(isinstance(problem.model, Model) and problem.model.reactions)
     if name not in known and name.removesuffix("_spread") in parameter_values(problem):
         spread = dict(problem.spread) | {name.removesuffix("_spread"): value}
         return problem.replace(spread=spread)
@@ -317,6 +323,32 @@ def _check_strength(p: Problem) -> None:
         )
 
 
+def _check_starts(p: Problem) -> None:
+    if not (isinstance(model := p.model, Model) and model.initial):
+        return
+    read = reach(model.initial, at_the_start(model.initial, model.variables, model.definitions))
+    varied = {name for each in p.populations for name, _ in each.values} | {*dict(p.spread)}
+    if names := sorted(read & varied):
+        warnings.warn(
+            f"The start depends on {', '.join(names)}, but all neurons start as the common value "
+            "has it, whatever their population or spread. To vary a start, give it an sd.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+
+
+def _check_size(p: Problem) -> None:
+    if p.system_size is not None:
+        raise InputError(
+            "--system-size sets the noise of reactions, and the paper's model has none. Set --D, "
+            "or give --model an SBML file"
+        )
+    if isinstance(p.model, Model) and (name := p.model.langevin):
+        tables = [p.parameters, *(e.values for e in p.populations), *(e.values for e in p.changes)]
+        if (least := min(dict(values).get(name, math.inf) for values in tables)) <= 0:
+            raise InputError(f"--system-size {least:g} must be above 0: it counts molecules")
+
+
 def _check_light(p: Problem) -> None:
     if is_lit(p) and isinstance(p.model, Model) and not p.model.reads(LIGHT):
         raise InputError(
@@ -329,7 +361,10 @@ def _check_model(p: Problem) -> None:
     for name, _ in p.parameters:
         if isinstance(p.model, str):
             raise InputError(f"--param {name} is for a model of your own. Add --model, or drop it")
-        if name in Problem.model_fields.keys() - {"start", "spread"} or not name.isidentifier():
+        if (
+            name in Problem.model_fields.keys() - {"start", "spread", SYSTEM_SIZE}
+            or not name.isidentifier()
+        ):
             raise InputError(f"--param {name}: use a plain name that no built-in setting has")
     if isinstance(p.model, UserModel) and (graph := p.model.graph):
         given = [name for name, value in parameter_values(p).items() if value is not None]

@@ -15,6 +15,7 @@ from ..formula.tracing import Untraceable
 
 TIME, LIGHT = "t", "light"
 BUILT_IN = (TIME, LIGHT, "pi")  # a model's own names come first
+GLOBAL_TIME = "global.t"  # for a model that has a t of its own
 
 
 def check_names(tables: Mapping[str, Collection[str]]) -> None:
@@ -32,11 +33,20 @@ def check_names(tables: Mapping[str, Collection[str]]) -> None:
 
 
 def check_formula(text: str, known: Collection[str], parameters: Collection[str]) -> None:
+    """`known` may have qualified names, which an error does not list."""
     parse(text)
     for name in names_in(text):
         qualified = name.startswith("p.") and name[2:] in parameters
-        if not (name in known or name in BUILT_IN or qualified):
-            raise unknown("name", name, [*known, *(k for k in BUILT_IN if k not in known)])
+        if not (name in known or name in (*BUILT_IN, GLOBAL_TIME) or qualified):
+            plain = dict.fromkeys([*(k for k in known if "." not in k), *BUILT_IN])
+            raise unknown("name", name, plain)
+
+
+def unused(name: str, taken: Collection[str]) -> str:
+    """The name, with as many underscores after it as it takes."""
+    while name in taken or name in KEYWORDS:
+        name += "_"
+    return name
 
 
 def in_order(definitions: Mapping[str, str]) -> list[str]:
@@ -73,7 +83,7 @@ class Scope:
         **instead: Callable[..., Value],
     ) -> None:
         self._definitions, self._order, self._instead = definitions, in_order(definitions), instead
-        self._values = {TIME: time, "pi": math.pi, **parameters, **variables}
+        self._values = {TIME: time, GLOBAL_TIME: time, "pi": math.pi, **parameters, **variables}
         self._values |= {f"p.{name}": value for name, value in parameters.items()}
         for name in definitions:
             self._values.pop(name, None)

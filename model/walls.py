@@ -6,13 +6,11 @@ or one cell blurs. Noise alone also takes neurons to a wall, but those are not h
 """
 
 import math
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.errors import AccuracyWarning
 from ..formula.arithmetic import Array, Point, Value
 from .equations import Equations
 from .front import species_of
@@ -70,17 +68,3 @@ def pressing(summary: Mapping[Any, Any]) -> str:
         f"neurons of a population against the {summary['held_wall']} wall. Unless that wall is "
         "part of your model, widen --box, or move the min or max in its file."
     )
-
-
-def worst(summaries: Iterable[Mapping[Any, Any]]) -> dict[str, float | str]:
-    """The summary of several results together."""
-    known = [each for each in summaries if "held_share" in each]
-    if not known:
-        return {}
-    found = max(known, key=lambda each: float(each["held_share"]))
-    return {"held_share": float(found["held_share"]), "held_wall": str(found["held_wall"])}
-
-
-def warn_if_pressed(summary: Mapping[Any, Any]) -> None:
-    if words := pressing(summary):
-        warnings.warn(words, AccuracyWarning, stacklevel=3)

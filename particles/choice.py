@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base import defaults, limits
-from ..base.errors import AccuracyWarning, SimulationError
+from ..base.errors import AccuracyWarning, SimulationError, TooStiff
 from ..model.equations import equations_of
 from ..model.model import Model
 from ..model.problem import Problem, time_unit
@@ -25,6 +25,7 @@ _UNSEEN = 20  # times the tolerance: the most that sampling noise may hide
 _FOR_VARIANCES = 10  # times shorter than the means need: the most that such doubt is worth
 _HARMLESS_ROUNDING = 1e-5
 _FEWEST_STEPS, _MOST_STEPS = 100, 5e7  # of a run whose step is chosen
+_IF_UNSTABLE = 100  # times as many are tried, to tell a stiff model from one that blows up
 _NEURON_STEPS = (1e6, 3e7)  # of a first pilot, and of a second if sampling noise leaves doubt
 _NEURONS = ((64, 512), (64, 16_384))
 _SAFE_SHARE = {"euler": 0.01, "heun": 0.05}  # of the longest stable step of the paper's model
@@ -142,7 +143,8 @@ def _search(
     for dt in (float(f"{k}e{power}") for power in powers for k in (5, 2.5, 1)):
         if dt > longest * (1 + 1e-9):
             continue
-        if problem.t_final / dt > _MOST_STEPS:
+        steps = problem.t_final / dt
+        if steps > _MOST_STEPS * (1 if blown is None else _IF_UNSTABLE):
             break
         gap = _gap(problem, sampling.replace(dt=dt), tolerances)
         if blown is not None and gap.blow_up is None and gap.horizon < blown:
@@ -150,14 +152,18 @@ def _search(
         of_means = _surely_meets(gap, (tolerances[0], math.inf))
         shortest = (shortest or dt / _FOR_VARIANCES * (1 + 1e-9)) * of_means
         if _surely_meets(gap, tolerances) or (_meets(gap, tolerances) and dt <= shortest):
+            if steps > _MOST_STEPS:
+                blown = None
+                break
             return sampling.replace(dt=dt), gap
         blown = gap.blow_up
     unit = time_unit(problem)
     if blown is None:
-        raise SimulationError(
-            f"No step above {dt:g} {unit} is accurate for this model, and shorter ones would be "
-            f"over {_MOST_STEPS:.0e} in number. Check it for a jump or a very fast rate. Lower "
-            "--t-final, or give --dt yourself."
+        raise TooStiff(
+            f"No step above {dt:g} {unit} is accurate for this model, and those would be "
+            f"{steps:.0e} in number. It is stiff, or has a jump. Lower --t-final, put its fastest "
+            "reactions at their equilibrium, or give --dt yourself.",
+            dt,
         )
     raise SimulationError(
         f"The network blew up before {blown:.3g} {unit}, at all steps above {dt:g} {unit}. "

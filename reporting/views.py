@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import xarray as xr
 
-from ..model.walls import pressing, worst
+from ..model.cautions import cautions, worst
 from . import (
     chaos_view,
     compare_view,
@@ -31,5 +31,5 @@ _VIEWS = {
 def view_of(result: xr.Dataset) -> View:
     view = _VIEWS[result.attrs["kind"]](result)
     held = worst([result.attrs])
-    conclusion = f"{view.conclusion} {pressing(held)}".strip()
+    conclusion = " ".join([view.conclusion, *cautions(held)])
     return replace(view, conclusion=conclusion, summary=view.summary | held)

@@ -31,6 +31,7 @@ _ROUGHER = 30  # the tolerance of the run that a solution is checked against
 _CYCLES = (16, 40, 100, 250)  # for which a rhythm is followed, until it has settled
 _MOST_SCOUTING, _USUAL_SCOUTING = 100_000, 3  # evaluations of the drift, and seconds
 _STALLED = 200_000  # evaluations that reach no further saved time
+_STRAY = 1000  # absolute tolerances by which a trial point may pass 0
 _PILOTED = 4  # cycles
 
 
@@ -64,9 +65,14 @@ class _Solver:
             else math.inf
         )
         atol = np.resize(self.sizes, len(state)) * self.tol / 100
-        solver = LSODA(
-            neurons.speed, start, state, times[-1], max_step=longest, rtol=self.tol, atol=atol
-        )
+
+        def speed(time: float, point: Array) -> Array:
+            """Error may take a vanishing value just below 0, where its roots are not real."""
+            if np.isfinite(found := neurons.speed(time, point)).all():
+                return found
+            return neurons.speed(time, np.where(point > -_STRAY * atol, point.clip(0), point))
+
+        solver = LSODA(speed, start, state, times[-1], max_step=longest, rtol=self.tol, atol=atol)
         found, calls = list[Array](), 0
         while len(found) < len(times):
             with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -85,7 +91,7 @@ class _Solver:
         return found
 
 
-def _rough(problem: Problem, tol: float) -> tuple[Array, int]:
+def rough_course(problem: Problem, tol: float) -> tuple[Array, int]:
     """The course that another is checked against, and the evaluations that it took."""
     solver = _Solver(problem, tol * _ROUGHER, sizes_of(equations_of(problem)))
     return solver.course(), solver.calls
@@ -113,7 +119,7 @@ def _lasting(problem: Problem, settings: Following) -> tuple[Rhythm, float]:
             longer = whole.replace(
                 t_final=start + cycles * scales.longest, save_every=scales.interval / 2
             )
-            rough, calls = _rough(longer, settings.tol)
+            rough, calls = rough_course(longer, settings.tol)
             first = rhythm(rough)
             exact = first.verdict != SUSTAINED or first["period_error"] < 1e-4 * first["period"]
             if (first.verdict != UNDECIDED and exact) or calls > _MOST_SCOUTING:
@@ -163,7 +169,7 @@ def _is_held(equations: Equations, wall: walls.Wall, times: Array, course: Array
 
 def compute(problem: Problem, settings: Following, _job: Job) -> xr.Dataset:
     equations, times, dims = equations_of(problem), saved_times(problem), ("time", "species")
-    rough, _ = _rough(problem, settings.tol)
+    rough, _ = rough_course(problem, settings.tol)
     course = _fine(problem, settings.tol, rough)
     rhythm, length = _lasting(problem, settings)
     gaps = np.abs(around(course - rough, equations.periods)).max(axis=1)
@@ -193,6 +199,6 @@ def needs_of(problem: Problem, settings: Following, _job: Job) -> Needs:
     size = 8.0 * len(saved_times(problem)) * len(equations.species) * len(equations.populations)
 
     def seconds() -> float:
-        return 3 * seconds_of(lambda: _rough(problem, settings.tol)) + _USUAL_SCOUTING
+        return 3 * seconds_of(lambda: rough_course(problem, settings.tol)) + _USUAL_SCOUTING
 
     return Needs(0, 20 * size, 3 * size + 1e5, seconds, "Raise --save-every.", "cpu")

@@ -10,10 +10,10 @@ import xarray as xr
 
 from ..base.errors import AccuracyWarning, InputError, SimulationError
 from ..limit.on_grids import needs_on
+from ..model.cautions import worst
 from ..model.equations import equations_of
 from ..model.front import species_of
 from ..model.problem import Problem, time_unit
-from ..model.walls import worst
 from ..particles import monte_carlo
 from ..runs.checkpoint import State
 from ..runs.job import Job

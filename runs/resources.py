@@ -51,6 +51,13 @@ def size(amount: float) -> str:
     return f"{amount:.3g} TB"
 
 
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"about {seconds / length:,.0f} {unit}"
+    return f"about {float(f'{seconds:.2g}'):g} s"
+
+
 def free_memory(device: str = "cpu") -> float:
     if device.startswith("cuda"):
         import torch

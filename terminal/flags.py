@@ -40,11 +40,12 @@ PROBLEM: Flags = {
 EXTENSIONS: Flags = {
     "model": (
         "NAME",
-        "hill, sequestration, a name from `mfclock models`, FILE.toml or FILE.py:FUNCTION.",
+        "hill, sequestration, one of `mfclock models`, FILE.toml, FILE.xml or FILE.py:FUNCTION.",
     ),
     "parameters": ("NAME=X", "A parameter of the model. Repeatable."),
     "start": ("NAME=X", "Where a variable starts. Repeatable."),
     "spread": ("NAME=CV", "A parameter is log-normal across neurons. Repeatable."),
+    "system_size": ("X", "Molecules in one unit of concentration: gives reactions their noise."),
     "A": ("X", "Activator level, for sequestration."),
     "Kd": ("X", "Dissociation constant, for sequestration."),
     "Dy": ("X", "Noise on y."),

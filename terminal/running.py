@@ -1,6 +1,7 @@
 """From the flags of a command to its library call, and from the result to the screen."""
 
 import contextlib
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -27,7 +28,7 @@ def _keywords(kind: str, flags: dict[str, Any]) -> dict[str, Any]:
     from ..model.user_model import load_function
 
     stored = config_for(kind, flags.pop("config")) if "config" in flags else {}
-    if ".py" in flags.get("model", ""):
+    if re.search(r"\.py(:|$)", flags.get("model", "")):
         flags["model"] = load_function(flags["model"])
     if "n" in flags:
         model = Problem(model=(stored | flags).get("model", "hill")).model
@@ -78,13 +79,9 @@ def compute(kind: str, flags: dict[str, Any]) -> None:
         from ..commands.estimate import estimate
 
         needs = estimate(kind, **keywords)
-        from ..runs.resources import size
+        from ..runs.resources import duration, size
 
-        words = {
-            "time": f"about {needs['seconds']:.2g} s"
-            if needs["seconds"] < 100
-            else f"about {needs['seconds'] / 60:,.0f} min"
-        }
+        words = {"time": duration(needs["seconds"])}
         words |= {"memory": size(needs["memory_bytes"]), "file": size(needs["file_bytes"])}
         show_facts(needs if as_json else words, as_json)
 
