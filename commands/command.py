@@ -97,9 +97,11 @@ class Command(Generic[Settings]):
         if self.ensemble is None:
             return settings, hardware, ""
         from ..particles.choice import choose
+        from ..runs.selection import threads_for
 
+        wish, threads = hardware.precision("auto"), threads_for(hardware)
         try:
-            choice = choose(problem, self.ensemble(settings), wish := hardware.precision("auto"))
+            choice = choose(problem, self.ensemble(settings), wish, threads)
         except TooStiff as fault:
             from ..runs.job import Job
 
@@ -109,9 +111,8 @@ class Command(Generic[Settings]):
         free = [k for k in ("dt", "method") if k not in given] + ["dtype"] * (wish == "auto")
         if any(stored.get(k, getattr(choice, k)) != getattr(choice, k) for k in free):
             own = settings.replace(**{k: stored[k] for k in free if k in stored.keys() - {"dtype"}})
-            choice = choose(
-                problem, self.ensemble(own), stored.get("dtype", wish) if "dtype" in free else wish
-            )
+            dtype = stored.get("dtype", wish) if "dtype" in free else wish
+            choice = choose(problem, self.ensemble(own), dtype, threads)
         choice.warn()
         settings = settings.replace(dt=choice.dt, method=choice.method)
         return settings, hardware.replace(dtype=choice.dtype), choice.reason

@@ -149,22 +149,7 @@ class Model(Part):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        scope.check_names(
-            {"variables": self.variables, "parameters": self.parameters, "define": self.define}
-        )
-        _check_tables(self)
-        known = dict.fromkeys(self.names)
-        known |= {f"{kind}.{name}": None for kind in ("rate", "start") for name in self.variables}
-        formulas = {f"define: {name}": text for name, text in self.define.items()}
-        formulas |= {f"drift: {name}": text for name, text in self.drift.items()}
-        formulas |= {"volume": self.volume} | {
-            f"reactions: {name}: changes: {variable}": text
-            for name, reaction in self.reactions.items()
-            for variable, text in reaction.changes.items()
-        }
-        _check_formulas(self, formulas, known)
-        _check_formulas(self, self.dynamics, known | self.definitions)
-        _check_means(self, formulas | self.dynamics)
+        _check_model(self)
         return self
 
 
@@ -206,6 +191,26 @@ def _read_sbml(path: Path, *, timed: bool) -> Model:
     for remark in remarks:
         warnings.warn(f"{path}: {remark}", AccuracyWarning, stacklevel=4)
     return model
+
+
+@functools.lru_cache(maxsize=64)  # each copy of a problem would check its model again
+def _check_model(model: Model) -> None:
+    scope.check_names(
+        {"variables": model.variables, "parameters": model.parameters, "define": model.define}
+    )
+    _check_tables(model)
+    known = dict.fromkeys(model.names)
+    known |= {f"{kind}.{name}": None for kind in ("rate", "start") for name in model.variables}
+    formulas = {f"define: {name}": text for name, text in model.define.items()}
+    formulas |= {f"drift: {name}": text for name, text in model.drift.items()}
+    formulas |= {"volume": model.volume} | {
+        f"reactions: {name}: changes: {variable}": text
+        for name, reaction in model.reactions.items()
+        for variable, text in reaction.changes.items()
+    }
+    _check_formulas(model, formulas, known)
+    _check_formulas(model, model.dynamics, known | model.definitions)
+    _check_means(model, formulas | model.dynamics)
 
 
 def _check_formulas(model: Model, formulas: Mapping[str, str], known: Mapping[str, Any]) -> None:

@@ -52,16 +52,18 @@ def longest_accurate(
     return _search(problem, sampling.replace(seed=0), longest, tolerances)[0].dt
 
 
-def choose(problem: Problem, sampling: Sampling, dtype: str) -> Choice:
+def choose(problem: Problem, sampling: Sampling, dtype: str, threads: int = 1) -> Choice:
     """What `sampling` was not given is free, and so is a dtype of "auto". The choice depends on
     neither the seed nor the runs, so shards and extensions share it."""
     given = {"dt", "method"} & sampling.model_fields_set
     kept = {name: getattr(sampling, name) for name in (*given, "N", "reflection", "start_from")}
-    return _choose(problem, Sampling(**kept), frozenset(given), dtype)
+    return _choose(problem, Sampling(**kept), frozenset(given), dtype, threads)
 
 
 @functools.lru_cache(maxsize=64)
-def _choose(problem: Problem, sampling: Sampling, given: frozenset[str], dtype: str) -> Choice:
+def _choose(
+    problem: Problem, sampling: Sampling, given: frozenset[str], dtype: str, threads: int
+) -> Choice:
     built_in, unit = isinstance(problem.model, str), time_unit(problem)
     if built_in and _is_as_tested(problem, sampling, dtype):
         return Choice(sampling.dt, sampling.method, "float32" if dtype == "auto" else dtype)
@@ -71,9 +73,9 @@ def _choose(problem: Problem, sampling: Sampling, given: frozenset[str], dtype: 
         sampling = best
     unbound = free and isinstance(problem.model, Model)
     usable = not unbound and problem.t_final / sampling.dt <= limits.STEPS
-    gap = _gap(problem, sampling, TOLERATED) if usable else None
+    gap = _gap(problem, sampling, TOLERATED, threads) if usable else None
     if gap is None or (free and not _meets(gap, TOLERATED)):
-        sampling, gap = _search(problem, best, problem.t_final / _FEWEST_STEPS, WANTED)
+        sampling, gap = _search(problem, best, problem.t_final / _FEWEST_STEPS, WANTED, threads)
         if not _surely_meets(gap, WANTED):
             doubts.append(
                 f"Steps of {sampling.dt:g} {unit} give the means, but a variance may be off by "
@@ -122,7 +124,9 @@ def _pilot(problem: Problem, sampling: Sampling, size: int) -> Pilot:
     )
 
 
-def _gap(problem: Problem, sampling: Sampling, tolerances: tuple[float, float]) -> Gap:
+def _gap(
+    problem: Problem, sampling: Sampling, tolerances: tuple[float, float], threads: int
+) -> Gap:
     first = _pilot(problem, sampling, 0)
     if not first.sees_forcing():
         return Gap(first.horizon)
@@ -130,12 +134,16 @@ def _gap(problem: Problem, sampling: Sampling, tolerances: tuple[float, float]) 
     if _meets(gap, tolerances) and not np.less_equal(gap.possible, tolerances).all():
         second = _pilot(problem, sampling, 1)
         if len(second.runs) * second.batch.layout.N > 2 * len(first.runs) * first.batch.layout.N:
-            return second.of_step()
+            return second.of_step(threads)
     return gap
 
 
 def _search(
-    problem: Problem, sampling: Sampling, longest: float, tolerances: tuple[float, float]
+    problem: Problem,
+    sampling: Sampling,
+    longest: float,
+    tolerances: tuple[float, float],
+    threads: int = 1,
 ) -> tuple[Sampling, Gap]:
     """The longest of the steps 1, 0.5, 0.25, 0.1, … that meets the tolerances."""
     shortest = 0.0
@@ -146,7 +154,7 @@ def _search(
         steps = problem.t_final / dt
         if steps > _MOST_STEPS * (1 if blown is None else _IF_UNSTABLE):
             break
-        gap = _gap(problem, sampling.replace(dt=dt), tolerances)
+        gap = _gap(problem, sampling.replace(dt=dt), tolerances, threads)
         if blown is not None and gap.blow_up is None and gap.horizon < blown:
             break
         of_means = _surely_meets(gap, (tolerances[0], math.inf))

@@ -50,8 +50,8 @@ class Pilot:
         self.steps = min(problem.t_final / sampling.dt, _MOST_STEPS[self.kind] / self.batch.cost)
         self.horizon = min(problem.t_final, math.ceil(self.steps) * sampling.dt)
 
-    def of_step(self) -> Gap:
-        return self._gap("float64", _PARTS)
+    def of_step(self, threads: int = 1) -> Gap:
+        return self._gap("float64", _PARTS, threads)
 
     def of_rounding(self) -> Gap:
         return self._gap("float32", 1)
@@ -81,10 +81,10 @@ class Pilot:
         return [values[..., part].reshape(len(values), -1) for part in self.batch.layout.parts]
 
     @np.errstate(all="ignore")
-    def _gap(self, dtype: str, parts: int) -> Gap:
+    def _gap(self, dtype: str, parts: int, threads: int = 1) -> Gap:
         batch, dt = self.batch, self.batch.sampling.dt
         tried, exact = (
-            batch.backend(Platform(("cpu",), d, 1, self.kind)) for d in (dtype, "float64")
+            batch.backend(Platform(("cpu",), d, threads, self.kind)) for d in (dtype, "float64")
         )
         between = dt * int(np.clip(self.steps // _LOOKS, 1, _WINDOW // 4))
         short = batch.problem.replace(t_final=self.horizon, save_every=between)

@@ -31,7 +31,7 @@ _ROUGHER = 30  # the tolerance of the run that a solution is checked against
 _CYCLES = (16, 40, 100, 250)  # for which a rhythm is followed, until it has settled
 _MOST_SCOUTING, _USUAL_SCOUTING = 100_000, 3  # evaluations of the drift, and seconds
 _STALLED = 200_000  # evaluations that reach no further saved time
-_STRAY = 1000  # absolute tolerances by which a trial point may pass 0
+_STRAY = 1000  # absolute tolerances by which a vanishing value may pass 0
 _PILOTED = 4  # cycles
 
 
@@ -65,19 +65,26 @@ class _Solver:
             else math.inf
         )
         atol = np.resize(self.sizes, len(state)) * self.tol / 100
+        strays = 0
 
         def speed(time: float, point: Array) -> Array:
-            """Error may take a vanishing value just below 0, where its roots are not real."""
+            """A trial may take a vanishing value below 0, where its roots are not real."""
+            nonlocal strays
             if np.isfinite(found := neurons.speed(time, point)).all():
                 return found
-            return neurons.speed(time, np.where(point > -_STRAY * atol, point.clip(0), point))
+            strays += 1
+            return neurons.speed(time, point.clip(0))
 
         solver = LSODA(speed, start, state, times[-1], max_step=longest, rtol=self.tol, atol=atol)
         found, calls = list[Array](), 0
         while len(found) < len(times):
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")  # it fails as well
+                strays = 0
                 before, failed = solver.t, solver.step()
+                if strays:  # the point that is kept may be below 0 by its error alone
+                    kept = np.where(solver.y > -_STRAY * atol, solver.y.clip(0), solver.y)
+                    failed = failed or not np.isfinite(neurons.speed(solver.t, kept)).all()
             if failed or not np.isfinite(solver.y).all() or solver.nfev - calls > _STALLED:
                 raise SimulationError(
                     f"The neuron cannot be followed beyond {before:.6g} {time_unit(problem)}: it "

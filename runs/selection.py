@@ -57,13 +57,15 @@ findings = _Findings()
 after_fork(findings.clear)
 
 
+def threads_for(wish: Hardware) -> int:
+    return wish.threads or usable_cores()
+
+
 def choose(wish: Hardware, trial: Trial, among: tuple[str, ...] | None = None) -> Platform:
     """What was named, or else the fastest that works. `among` is this task's share of the GPUs."""
     gpus, faults = gpus_for(wish)
     gpus = tuple(name for name in gpus if among is None or name in among)
-    base = Platform(
-        ("cpu",), wish.precision(trial.usual_dtype), wish.threads or usable_cores(), wish.backend
-    )
+    base = Platform(("cpu",), wish.precision(trial.usual_dtype), threads_for(wish), wish.backend)
     free = wish.device == "auto" and wish.backend != "triton"
     if not gpus:
         named = wish.device == "cpu" or wish.backend == "numba"

@@ -52,6 +52,7 @@ def test_links_lead_somewhere(page):
         ("jet_lag", r"core: .* after \d+ h.*\nshell: .* after \d+ h"),
         ("blocked_coupling", r"before: 0\.[2-9].*\nblocked: 0\.0.*\nwashed out: 0\.[2-9]"),
         ("hill_or_sequestration", r"hill: sustained.*\nsequestration: sustained"),
+        ("sbml_clock", r"21\.51 h.\nalone: .* 0\.[0-4].*\ncoupled: .* 4\..*\n.*field: agree"),
         ("fitzhugh_nagumo", r"sustained.*\n.*mean field: agree"),
     ],
 )
