@@ -11,7 +11,7 @@ import typer
 
 from .base import defaults
 from .base.version import VERSION
-from .terminal.flags import BINS, HARDWARE, OUTPUT, STEPPING, SWITCH, takes
+from .terminal.flags import BINS, EXTENSIONS, HARDWARE, OUTPUT, STEPPING, SWITCH, takes
 from .terminal.printing import plain_messages, show_facts, show_view
 from .terminal.running import beside, compute, present, supply_model
 
@@ -66,6 +66,8 @@ def _options(
         "final_state": (SWITCH, "Save every neuron at the final time."),
         "shard": ("I/N", "Do only this share of the runs, numbered from 1, for merge."),
         "start_from": ("RESULT", "Start every neuron from a result's --final-state."),
+        "track": ("COUNT", "Measure each neuron's rhythm in so many networks. On a graph, 1."),
+        **_VARIABLE,
     },
     defaults.Mc,
     computes=True,
@@ -121,6 +123,7 @@ def compare(
 @takes(
     {
         "N": ("COUNT,…", "Sizes of the networks."),
+        "degree": ("COUNT,…", "Instead, degrees of graphs with one N. By default they are random."),
         "runs": ("COUNT", "Networks of each size."),
         **STEPPING,
         **BINS,
@@ -130,7 +133,7 @@ def compare(
     computes=True,
 )
 def chaos(**flags: Any) -> None:
-    """Measure convergence in N, to chaos.nc and chaos-report/."""
+    """Measure convergence in N or the degree, to chaos.nc and chaos-report/."""
     compute("chaos", flags)
 
 
@@ -308,11 +311,12 @@ def export(file: File, **flags: Any) -> None:
 
 
 @app.command()
-@takes({"json": OUTPUT["json"], **HARDWARE})
+@takes({"json": OUTPUT["json"], "directed": EXTENSIONS["directed"], **HARDWARE})
 def info(
-    file: Annotated[str | None, typer.Argument(help="A result or model file.")] = None, **flags: Any
+    file: Annotated[str | None, typer.Argument(help="A result, model or graph file.")] = None,
+    **flags: Any,
 ) -> None:
-    """Show a result's provenance, what a model has, or the devices and kernels found."""
+    """Show a result's provenance, what a model or graph has, or the devices and kernels found."""
     with plain_messages():
         as_json = flags.pop("json", False)
         show_facts(_library("info", file)(**flags), as_json)

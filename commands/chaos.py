@@ -24,6 +24,7 @@ CHAOS = Command(
     _work,
     lambda _: "float32",
     check=Growing.check,
+    bound=Growing.bound,
     ensemble=lambda growing: growing.sampling(N=growing.N[-1]),
 )
 
@@ -31,7 +32,8 @@ CHAOS = Command(
 def chaos(
     problem: Problem | None = None,
     *,
-    N: Numbers = defaults.Chaos.N,
+    N: Numbers | None = None,
+    degree: Numbers | None = None,
     runs: Count = defaults.Chaos.runs,
     dt: Number | None = None,
     seed: Count = defaults.Chaos.seed,
@@ -45,7 +47,8 @@ def chaos(
 
     Args:
         problem: What to simulate. By default the paper's Table 1.
-        N: The sizes of the networks.
+        N: The sizes of the networks. By default 10, 100 and 1000.
+        degree: Instead, the degrees of graphs of one size. By default they are random.
         runs: Networks of each size.
         dt: The time step, chosen by default as in `simulate`.
         seed: Of the noise, below 2⁶⁴.

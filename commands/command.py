@@ -5,29 +5,36 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from ..base.errors import InputError, PerformanceWarning, SimulationError, TooStiff, unknown
+from ..base.errors import (
+    AccuracyWarning,
+    InputError,
+    PerformanceWarning,
+    SimulationError,
+    TooStiff,
+    unknown,
+)
 from ..base.validation import Validated
 from ..model.cautions import warn_of
+from ..model.graphs.wiring import BYTES_PER_LINK
 from ..model.problem import Problem
 from ..model.user_model import is_as_stored
 from ..runs.devices import gpus_for
 from ..runs.hardware import Hardware
 from ..runs.options import RunOptions
 from ..runs.output import claim
-from ..runs.resources import duration
+from ..runs.resources import Needs, duration, require
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from ..particles.sampling import Sampling
     from ..runs.job import Job
-    from ..runs.resources import Needs
 
 Settings = TypeVar("Settings", bound=Validated)
 _MANY_STEPS, _LONG = 20_000, 60  # and seconds: a run beyond both is told its cost
 
 
-def _tell_if_stiff(problem: Problem, dt: float, needs: "Needs") -> None:
+def _tell_if_stiff(problem: Problem, dt: float, needs: Needs) -> None:
     if (steps := problem.t_final / dt) > _MANY_STEPS and (seconds := needs.seconds()) > _LONG:
         warnings.warn(
             f"This run takes {steps:,.0f} steps, as stiff models do, and so {duration(seconds)} on "
@@ -41,7 +48,7 @@ def _tell_if_stiff(problem: Problem, dt: float, needs: "Needs") -> None:
 class Work(Generic[Settings]):
     """The heavy part of a command. `needs` refuses what cannot be done, before any of it is."""
 
-    needs: Callable[[Problem, Settings, "Job"], "Needs"]
+    needs: Callable[[Problem, Settings, "Job"], Needs]
     compute: Callable[[Problem, Settings, "Job"], "xr.Dataset"]
 
 
@@ -58,6 +65,7 @@ class Command(Generic[Settings]):
     check: Callable[[Settings, Problem], None] = lambda _settings, _problem: None
     former_defaults: Mapping[str, Any] = field(default_factory=dict)  # which --resume still takes
     settled: Callable[[Settings, Problem, Mapping[str, Any]], Settings] = lambda own, *_: own
+    bound: Callable[[Settings, Problem], tuple[Problem, Settings]] | None = None  # to a graph
     ensemble: Callable[[Settings], "Sampling"] | None = None  # whose step a pilot run settles
 
     def parse(
@@ -81,6 +89,17 @@ class Command(Generic[Settings]):
         settings = self.settings(
             **{name: value for name, value in own.items() if value is not None}
         )
+        if problem.per_run and self.kind != "mc":
+            raise InputError(
+                f"{problem.per_run[0][0]} has a value for each run, which only simulate takes. "
+                "Give one number, or use sweep with vary."
+            )
+        if self.bound:
+            problem, settings = self.bound(settings, problem)
+        elif problem.network:
+            message = f"{self.kind} is of neurons that all hear each other. The graph is left out."
+            warnings.warn(message, AccuracyWarning, stacklevel=5)
+            problem = problem.replace(network=None)
         self.check(settings, problem)
         return problem, settings, Hardware(**hardware), RunOptions(**options)
 
@@ -94,6 +113,9 @@ class Command(Generic[Settings]):
             **{k: v for k, v in former.items() if getattr(settings, k) == fields[k].default}
         )
         settings = self.settled(settings, problem, stored)
+        if network := problem.network:  # before a pilot run draws it
+            remedy = "Lower --N or the degree."
+            require(Needs(0, BYTES_PER_LINK * network.links, 0, float, remedy), None)
         if self.ensemble is None:
             return settings, hardware, ""
         from ..particles.choice import choose
@@ -123,7 +145,7 @@ class Command(Generic[Settings]):
         if options.client is None and hardware.device != "auto":
             gpus_for(hardware)
         with claim(options.out, replace=options.force or options.resume) as path:
-            from ..runs import resources, results, resuming
+            from ..runs import results, resuming
             from ..runs.job import start_job
 
             stored = resuming.stored_settings(path) if options.resume and path else {}
@@ -143,14 +165,17 @@ class Command(Generic[Settings]):
                         warn_of(old.attrs)
                         return old
                     job.tell(f"{path} is computed again from time 0.")
-                resources.require(needs := work.needs(problem, settings, job), path)
+                require(needs := work.needs(problem, settings, job), path)
+                graph = self._graph_of(problem)
+                if graph:
+                    job.tell(graph)
                 if reason:
                     job.tell(reason)
                     _tell_if_stiff(problem, described["dt"], needs)
                 result = work.compute(problem, settings, job)
                 if result is not old:
                     ran = job.ledger.provenance() | {"dtype": dtype}
-                    ran |= {"choice": reason} if reason else {}
+                    ran |= {k: v for k, v in {"choice": reason, "graph": graph}.items() if v}
                     if getattr(problem.model, "reactions", None) and self.kind != "ode":
                         from ..rhythms.molecules import langevin_doubt
 
@@ -160,6 +185,11 @@ class Command(Generic[Settings]):
                         results.save(result, path)
                 warn_of(result.attrs)
                 return result
+
+    def _graph_of(self, problem: Problem) -> str:
+        """In words, unless each point of an analysis draws its own."""
+        network = problem.network
+        return network.wiring().words() if network and (network.given or self.kind == "mc") else ""
 
     def given(self, arguments: Mapping[str, Any]) -> "xr.Dataset":
         """Run with the arguments of the command's public function."""

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 from ..base.config import read_config
 from ..base.errors import unknown
 from ..base.validation import reading
+from ..model.graphs.network import is_rule
 from ..model.problem import Problem
 from ..runs.hardware import Hardware
 from ..runs.output import PathLike
@@ -31,8 +32,8 @@ def config_for(kind: str | None, path: PathLike) -> dict[str, Any]:
                 if section == kind:
                     settings[name] = value
     folder = Path(path).expanduser().parent  # the files that it names lie beside it
-    for name in ("model", "start_from"):
-        if isinstance(file := settings.get(name), str) and "." in file:
+    for name in ("model", "start_from", "network"):
+        if isinstance(file := settings.get(name), str) and "." in file and not is_rule(file):
             settings[name] = str(folder / Path(file).expanduser())
     return settings
 

@@ -25,7 +25,9 @@ def _settled(settings: Refining, problem: Problem, _: Mapping[str, Any]) -> Refi
     return convergence.settled(settings, problem)
 
 
-CONVERGENCE = Command("convergence", Refining, _work, check=Refining.check, settled=_settled)
+CONVERGENCE = Command(
+    "convergence", Refining, _work, check=Refining.check, bound=Refining.bound, settled=_settled
+)
 
 
 def convergence(
@@ -36,7 +38,7 @@ def convergence(
     cells: Numbers | None = None,
     reference: Count | None = None,
     dt: Numbers | None = None,
-    N: Count = defaults.Convergence.N,
+    N: Count | None = None,
     runs: Count = defaults.Convergence.runs,
     seed: Count = defaults.Convergence.seed,
     method: str = defaults.Convergence.method,
@@ -52,7 +54,7 @@ def convergence(
         cells: The meshes. By default 24, 48 and 96 cells on each axis.
         reference: The mesh that they are held against. By default twice the finest.
         dt: The time steps. By default 0.025 to 0.2 h, or four that suit a `Model`.
-        N: Neurons in a network.
+        N: Neurons in a network. By default 10,000, or as in the graph.
         runs: Networks for each step.
         seed: Of the noise, below 2⁶⁴.
         method: "euler" or "heun".

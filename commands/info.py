@@ -8,12 +8,26 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from ..base.version import FORMAT_VERSION, VERSION
+from ..model.graphs.network import network_of
 from ..model.model import SBML, Model
 from ..runs.hardware import Hardware
 from .keywords import HardwareKeywords
 
 if TYPE_CHECKING:
     from ..runs.results import Source
+
+_GRAPHS = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".edges",
+    ".edgelist",
+    ".mtx",
+    ".npz",
+    ".npy",
+    ".graphml",
+)
 
 
 def _version(package: str) -> str | None:
@@ -97,10 +111,14 @@ def _of_machine(wish: Hardware) -> dict[str, Any]:
 
 
 def info(
-    result: "Source | Model | None" = None, **hardware: Unpack[HardwareKeywords]
+    result: "Source | Model | None" = None,
+    *,
+    directed: bool = False,
+    **hardware: Unpack[HardwareKeywords],
 ) -> dict[str, Any]:
-    """A result's provenance and variables, or the variables, parameters and reactions of a model
-    or its file. Without either: the devices, and the kernels that would be chosen for a large job.
+    """A result's provenance and variables; the variables, parameters and reactions of a model or
+    its file; or what is read from a graph's file, which may be `directed`. Without any of them: the
+    devices, and the kernels that would be chosen for a large job.
 
     Example:
         >>> mfclock.info(mfclock.simulate(N=10, runs=2))["settings"]["N"]
@@ -109,6 +127,9 @@ def info(
     wish = Hardware(**hardware)
     if isinstance(result, str | Path) and Path(result).suffix.lower() in (*SBML, ".toml"):
         result = Model.read(result)
+    if isinstance(result, str | Path) and Path(result).suffix.lower() in _GRAPHS:
+        wiring = network_of(Path(result), directed).wiring()
+        return wiring.facts | {"read": wiring.origin, "digest": wiring.digest}
     if isinstance(result, Model):
         return _of_model(result)
     return _of_machine(wish) if result is None else _of_result(result)

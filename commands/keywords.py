@@ -4,10 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any, TypeAlias, TypedDict
 
+from numpy.typing import NDArray
+
 from ..model.model import Model
 
 Number: TypeAlias = float | str
 Count: TypeAlias = int | float | str  # 1e4 and "10_000" are counts too
+PerRun: TypeAlias = Number | Sequence[float] | NDArray[Any]  # an array has one for each run
 Numbers: TypeAlias = float | str | Sequence[float]
 Ranges: TypeAlias = str | Sequence[str] | Mapping[str, Numbers]
 Entries: TypeAlias = str | Sequence[str | Mapping[str, Any]]
@@ -32,17 +35,17 @@ class RunKeywords(HardwareKeywords, total=False):
 class ProblemKeywords(TypedDict, total=False):
     """The settings of a `Problem`."""
 
-    alpha: Number
-    hill: Number
-    K: Number
-    D: Number
-    Dy: Number
-    Dz: Number
-    tau: Number
-    A: Number
-    Kd: Number
-    saturation: Number | None
-    light: Number
+    alpha: PerRun
+    hill: PerRun
+    K: PerRun
+    D: PerRun
+    Dy: PerRun
+    Dz: PerRun
+    tau: PerRun
+    A: PerRun
+    Kd: PerRun
+    saturation: PerRun | None
+    light: PerRun
     t_final: Number
     save_every: Number | None
     box: Numbers | Sequence[Sequence[float]]
@@ -56,10 +59,13 @@ class ProblemKeywords(TypedDict, total=False):
     changes: Entries
     populations: Sequence[Mapping[str, Any]]
     coupling: Sequence[Sequence[float]] | None
-    parameters: Mapping[str, Number]
+    parameters: Mapping[str, PerRun]
     spread: Mapping[str, Number] | Entries
     start: Mapping[str, Number] | Entries
-    system_size: Number | None
+    system_size: PerRun | None
+    network: Any  # a rule, a file, a matrix or a networkx graph
+    directed: bool
+    per_run: Mapping[str, Sequence[float]]
     model: "str | PathLike[str] | Model | Callable[..., Any]"
 
 

@@ -11,13 +11,22 @@ from .keywords import Count, Keywords, Number, Numbers
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ..runs.job import Job
     from ..runs.results import Source
 
 
 def _work() -> Work[Sampling]:
     from ..particles import monte_carlo
 
-    return Work(monte_carlo.needs_of, monte_carlo.run_ensemble)
+    def compute(problem: Problem, sampling: Sampling, job: "Job") -> "xr.Dataset":
+        result = monte_carlo.run_ensemble(problem, sampling, job)
+        if "tracked" in result.coords:
+            from ..rhythms.neurons import check_neurons
+
+            check_neurons(result, problem, sampling.variable)
+        return result
+
+    return Work(monte_carlo.needs_of, compute)
 
 
 MC = Command(
@@ -28,6 +37,7 @@ MC = Command(
     may_grow=("runs", "t_final"),
     check=Sampling.check,
     settled=Sampling.settled,
+    bound=Sampling.bound,
     ensemble=lambda sampling: sampling,
 )
 
@@ -46,13 +56,17 @@ def simulate(
     final_state: bool = False,
     shard: str | tuple[int, int] | None = None,
     start_from: "Source | None" = None,
+    track: Count | None = None,
+    variable: str | None = None,
     **keywords: Unpack[Keywords],
 ) -> "xr.Dataset":
     """Simulate independent networks, and return their statistics.
 
+    A parameter may be an array with a value for each run.
+
     Args:
         problem: What to simulate. By default the paper's Table 1.
-        N: Neurons in a network. By default 1000, or as in `start_from`.
+        N: Neurons in a network. By default 1000, or as in `start_from` or the graph.
         runs: Independent networks. By default 100, or as in `start_from`.
         dt: The time step. By default 0.01 h for the paper's model, and otherwise from a pilot run.
         seed: Of the noise, below 2⁶⁴.
@@ -63,6 +77,8 @@ def simulate(
         final_state: Save every neuron at the final time.
         shard: Do only this share of the runs, as "3/8", for `merge`.
         start_from: A result with a final state, or its file, whose neurons these start as.
+        track: Measure each neuron's rhythm in so many networks. By default 1 on a graph.
+        variable: Whose rhythm is tracked. By default the first.
         **keywords: Settings of the problem, and how to run: out, force, resume, device and so on.
 
     Example:

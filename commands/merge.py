@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..base.errors import InputError
 from ..base.validation import differences
-from ..model.cautions import LANGEVIN, warn_of
+from ..model.cautions import DOUBTS, warn_of
 from ..particles.batch import Batch
 from ..particles.monte_carlo import stamped
 from ..particles.statistics import labelled, sampling_of, tally_of
@@ -64,7 +64,7 @@ def merge(
                 f"Runs {gap[0]} to {gap[-1]} are missing. Add the shard that has them."
             )
         provenance = ledger.provenance() | {
-            k: first.attrs[k] for k in ("dtype", "choice", LANGEVIN) if k in first.attrs
+            k: first.attrs[k] for k in ("dtype", "choice", "graph", *DOUBTS) if k in first.attrs
         }
         merged = stamped(batch, labelled(batch, tally.arrays), provenance)
         if path:

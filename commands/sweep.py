@@ -24,6 +24,7 @@ SWEEP = Command(
     _work,
     lambda s: "float32" if s.engine == "particles" else "float64",
     check=Sweeping.check,
+    bound=Sweeping.bound,
     former_defaults={"dt": 0.05, "t_max": 1500.0, "scheme": "upwind5"},
 )
 
@@ -32,12 +33,12 @@ def sweep(
     problem: Problem | None = None,
     *,
     vary: Ranges = (),
-    engine: str = defaults.Sweep.engine,
+    engine: str | None = None,
     t_max: Number | None = None,
     tol: Number = defaults.Sweep.tol,
     scheme: str = defaults.Sweep.scheme,
     cells: Numbers | None = None,
-    N: Count = defaults.Sweep.N,
+    N: Count | None = None,
     runs: Count = defaults.Sweep.runs,
     dt: Number | None = None,
     seed: Count = defaults.Sweep.seed,
@@ -51,13 +52,13 @@ def sweep(
     Args:
         problem: What to simulate. By default the paper's Table 1.
         vary: A range such as "K=0:1:11", or a list of two for a map.
-        engine: "meanfield" or "particles".
+        engine: "meanfield" or "particles". By default the first, unless there is a graph.
         t_max: Give up on a point by then. By default 1500 h, but 60 to 400 of its cycles.
         tol: Of peak and trough.
         scheme: Of the mean field: "upwind1", "upwind2", "upwind5" or "particles". "auto" takes
             upwind5 where a grid fits and converges.
         cells: On each axis, as 96 or (96, 64, 64). By default chosen for the problem.
-        N: Neurons in a network.
+        N: Neurons in a network. By default 10,000, or as in the graph.
         runs: Networks at each point.
         dt: The time step. By default chosen from the cycle, and halved to meet `tol`.
         seed: Of the noise, below 2⁶⁴.

@@ -74,6 +74,8 @@ class Measures:
         distance = self._average(self.measured["run_distance"])
         # A network parts from its twin as its means stray. The step and the mesh add to that.
         stray = self.means[:, 1][..., self.coupled].var(axis=0).max(axis=0) + 1e-300
+        if network := self.batch.problem.network:  # each neuron hears the mean of a few
+            stray *= self.N / max(network.degree or 0, 1)
         step, mesh = (
             distance[0] * float((errors[:, self.coupled].max(axis=0) ** 2 / stray).max(initial=0))
             for errors in (self.step.means, self.errors)

@@ -29,6 +29,11 @@ _SATURATED = 0.2  # of a range: a scatter of networks that no longer grows as 1/
 
 
 def check_comparable(networks: xr.Dataset) -> None:
+    if "run_parameters" in networks:
+        raise InputError(
+            "These runs have different parameters, and so no common limit. Compare a result in "
+            "which each parameter is one number."
+        )
     if "initial_state" in networks:
         raise InputError(
             "These networks started from another result, and the mean field starts from a normal "
@@ -38,7 +43,10 @@ def check_comparable(networks: xr.Dataset) -> None:
 
 def check_same_problem(mc: xr.Dataset, limit: xr.Dataset) -> None:
     first, second = results.problem_of(mc), results.problem_of(limit)
-    ours, theirs = (p.model_dump(mode="json") | {"save_every": None} for p in (first, second))
+    ours, theirs = (
+        p.model_dump(mode="json") | dict.fromkeys(("save_every", "network"))
+        for p in (first, second)
+    )
     if is_as_stored(first.model, second.model) or is_as_stored(second.model, first.model):
         theirs["model"] = ours["model"]
     if differing := differences(ours, theirs):
@@ -67,7 +75,8 @@ def _chance(mc: xr.Dataset, periods: Array, step: StepError, kept: Array) -> _Ch
     if borrowed := runs < ENOUGH_RUNS:
         variance = np.maximum(variance, step.scatter[kept] * step.N / (N * runs))
         ranges = ranges_of(mc.means.values, mc.variances.values, periods)
-        known = step.N == N or bool((step.scatter <= (_SATURATED * ranges) ** 2).all())
+        scales = "graph" not in mc.attrs and (step.scatter <= (_SATURATED * ranges) ** 2).all()
+        known = bool(step.N == N or scales)
     sigmas = -special.stdtrit(max(runs, ENOUGH_RUNS) - 1, level / 2)
     return _Chance(np.sqrt(variance), level, sigmas, borrowed, known)
 
@@ -179,7 +188,7 @@ def measure(
     """The result of `compare`. Without a limit, the networks' problem is solved."""
     problem, sampling = results.problem_of(networks), Sampling(**results.settings_of(networks))
     bins = min(sampling.bins * (_FINER_BINS if "extremes" in networks else 1), limits.BINS)
-    limit = limit_of(problem, bins, tol, job) if given is None else given
+    limit = limit_of(problem.replace(network=None), bins, tol, job) if given is None else given
     as_networks = job.part("step", dtype=job.hardware.precision(networks.attrs["dtype"]))
     step = step_error(problem, sampling, edges_of(networks), networks.sizes["run"], as_networks)
     result = compared(networks, limit, step)
@@ -189,7 +198,9 @@ def measure(
         "tol": tol,
     }
     names = ("N", "dt", "seed", "method", "backend", "device", "dtype")
-    carried = result.attrs | {key: networks.attrs[key] for key in names}
+    carried = result.attrs | {
+        k: networks.attrs[k] for k in (*names, "graph") if k in networks.attrs
+    }
     carried |= {key: limit.attrs[key] for key in ("scheme", "cells") if key in limit.attrs}
     carried |= {f"meanfield_{key}": limit.attrs[key] for key in ("backend", "device")}
     carried |= {"meanfield_method": results.method_of(limit.attrs), "runs": networks.sizes["run"]}

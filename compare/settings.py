@@ -2,24 +2,27 @@
 
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, model_validator
+from pydantic import model_validator
 
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError
-from ..base.validation import Engine, Positive, Validated, between, listed
+from ..base.validation import Engine, Positive, Validated, between, listed, reading
 from ..meanfield.equations import obstacle, on_grid
 from ..meanfield.grid import FEWEST_CELLS
 from ..meanfield.mesh import Mesh, SchemeName
 from ..model.equations import equations_of
 from ..model.front import has_box, species_of
+from ..model.graphs.generated import RANDOM
+from ..model.graphs.network import network_of
 from ..model.problem import Problem
-from ..particles.sampling import Neurons, Runs, Sampling, Stepping, check_stability
+from ..particles.sampling import Neurons, Runs, Sampling, Stepping, check_stability, placed_on
 
 ABOVE_FLOOR = 3.0  # a point is fitted if it is this many times the sum of its floors
+SPARSE = 5  # and if N is this many times its degree, so that the gap is not that of finite N
 Steps = Annotated[tuple[float, ...], listed(parsing.number, 1e-15, limits.MAGNITUDE)]
 
 OF_THE_FIRST = {"coupling_mse": -1, "mean_variance": -1, "pair_covariance": -1}
-RATES = OF_THE_FIRST | {  # in N, by theory
+RATES = OF_THE_FIRST | {  # in N or the degree, by theory
     **dict.fromkeys(("kl", "kl_twin"), -2),
     **dict.fromkeys(("mean_error_l1", "mean_error_linf", "bias", "wasserstein"), -1),
 }
@@ -38,21 +41,51 @@ class Comparing(Validated):
     tol: Positive | None = None
 
 
-def _several(sizes: tuple[int, ...]) -> tuple[int, ...]:
-    if not 2 <= len(sizes) <= 100:
-        raise InputError("a slope needs 2 to 100 different sizes, as in 10,100,1000")
-    return sizes
-
-
 class Growing(Stepping):
-    """Ensembles of growing networks."""
+    """Ensembles of growing networks, or of graphs whose degree grows."""
 
-    N: Annotated[
-        tuple[int, ...], listed(parsing.count, 1, limits.NEURONS), AfterValidator(_several)
-    ] = defaults.Chaos.N
+    N: Annotated[tuple[int, ...], listed(parsing.count, 1, limits.NEURONS)] = defaults.Chaos.N
+    degree: Annotated[tuple[int, ...], listed(parsing.count, 1, limits.NEURONS)] | None = None
     runs: Annotated[int, between(2, limits.RUNS)] = defaults.Chaos.runs
     bins: Annotated[int, between(1, limits.BINS)] = defaults.Chaos.bins
     tol: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not 2 <= len(self.degree or self.N) <= 100:
+            example = "--degree 2,4,8" if self.degree else "--N 10,100,1000"
+            raise InputError(f"A slope needs 2 to 100 different sizes, as in {example}")
+        if self.degree and "N" in self.model_fields_set and len(self.N) != 1:
+            raise InputError("With --degree, give one --N")
+        return self
+
+    def bound(self, problem: Problem) -> tuple[Problem, "Growing"]:
+        """With the problem of the point that a pilot run tries."""
+        if problem.network and problem.network.given:
+            raise InputError(
+                "chaos draws a graph for each size. Give --network a rule, such as random; or run "
+                "mc on this graph, and then compare."
+            )
+        own = self
+        if self.degree and "N" not in self.model_fields_set:
+            own = self.replace(N=max(self.N[-1], 4 * SPARSE * self.degree[-1]))
+        return own.points(problem)[0 if self.degree else -1][0], own
+
+    def points(self, problem: Problem) -> list[tuple[Problem, Sampling]]:
+        """Each has its own seed, so that the points of a fit are independent."""
+        found = []
+        for size in self.degree or self.N:
+            N, seed, own = self.N[0] if self.degree else size, (self.seed + size) % 2**64, problem
+            if self.degree:
+                with reading("--degree"):
+                    network = (problem.network or network_of(RANDOM)).replace(
+                        degree=size, drawn_for=None
+                    )
+                own = problem.replace(network=network)
+            found.append(
+                placed_on(own, self.sampling(N=N, runs=self.runs, bins=self.bins, seed=seed), N)
+            )
+        return found
 
     def check(self, problem: Problem) -> None:
         self.sampling(bins=self.bins).check(problem)
@@ -84,10 +117,17 @@ class Refining(Stepping):
             )
         return self
 
+    def bound(self, problem: Problem) -> tuple[Problem, "Refining"]:
+        if problem.network and not self.by_particles(problem):
+            raise InputError("A grid knows no graph. Use --engine particles, or drop --network.")
+        return placed_on(problem, self, self.N)
+
     def by_particles(self, problem: Problem) -> bool:
         """Where no grid fits, the limit has the order of the particles' step."""
         asked = {"engine", "scheme", "cells", "reference"} & self.model_fields_set
-        return self.engine == "particles" or (not asked and bool(obstacle(problem)))
+        return self.engine == "particles" or (
+            not asked and bool(problem.network or obstacle(problem))
+        )
 
     def check(self, problem: Problem) -> None:
         if not self.by_particles(problem):

@@ -13,6 +13,7 @@ from ..runs.job import Job
 from . import metrics
 
 _BUDGET = 4e8  # neuron-steps
+_ON_THE_GRAPH = 5  # times the budget
 ENOUGH_RUNS = 32  # to tell how runs scatter
 
 
@@ -51,6 +52,8 @@ def step_error(
     neurons = int(min(affordable, max(sampling.N * max(sampling.runs, ENOUGH_RUNS), 4000)))
     fewest = ENOUGH_RUNS if runs < ENOUGH_RUNS else 4
     N = min(sampling.N, max(neurons // fewest, 100 * len(problem.populations)))
+    if problem.network and runs < ENOUGH_RUNS and sampling.N * fewest <= _ON_THE_GRAPH * affordable:
+        N = sampling.N  # no smaller network scatters as this one does
     few = sampling.smaller(N, int(np.clip(neurons // N, fewest, 4000)))
     batch = Refined(problem, few, 2, edges)
     measured = gather(batch, batch.tally(range(few.runs)), job, "time-step error")

@@ -7,7 +7,7 @@ from typing import Any
 from ..base.errors import AccuracyWarning
 from .walls import pressing
 
-LANGEVIN = "langevin_doubt"
+LANGEVIN, TRACKING = DOUBTS = "langevin_doubt", "tracking_doubt"
 
 
 def worst(summaries: Iterable[Mapping[Any, Any]]) -> dict[str, float | str]:
@@ -23,7 +23,7 @@ def worst(summaries: Iterable[Mapping[Any, Any]]) -> dict[str, float | str]:
 
 
 def cautions(summary: Mapping[Any, Any]) -> list[str]:
-    return [words for words in (pressing(summary), summary.get(LANGEVIN)) if words]
+    return [words for words in (pressing(summary), *map(summary.get, DOUBTS)) if words]
 
 
 def warn_of(summary: Mapping[Any, Any]) -> None:

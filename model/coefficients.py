@@ -8,6 +8,7 @@ import numpy as np
 from ..formula.arithmetic import Array, Value
 from . import timeline
 from .front import model_of
+from .per_run import typical_runs
 from .problem import Problem, is_lit, parameter_values, spreads
 from .scope import LIGHT
 from .structure import Population
@@ -32,28 +33,36 @@ class Coefficients:
         self._changes = sorted(problem.changes, key=lambda change: change.at)
         times = {0.0, *(change.at for change in problem.changes if change.at < problem.t_final)}
         lights = (True, False) if self.lit else (True,)
-        self.regimes = np.concatenate(
-            [self._table(t, lit) for t in sorted(times) for lit in lights]
+        self._per_run = {name: np.array(values) for name, values in problem.per_run}
+        every = [(t, lit) for t in sorted(times) for lit in lights]
+        self.regimes, self.typical_regimes = (
+            np.concatenate([self._table(*each, runs).reshape(-1, len(own)) for each in every])
+            for runs in (slice(None), typical_runs(problem.per_run))
         )
 
     def column(self, table: Array, name: str) -> Array:
         return table[..., self.names.index(name)]
 
-    def table(self, time: float) -> Array:
-        """The coefficients [population, name] in force at a time."""
-        return self._table(time, not self.lit or timeline.lights_on(self.problem, time))
+    def table(self, time: float, runs: range | None = None) -> Array:
+        """The coefficients [population, name] in force at a time. If they differ between runs, and
+        some are named, there is a table for each."""
+        lit = not self.lit or timeline.lights_on(self.problem, time)
+        return self._table(time, lit, 0 if runs is None else slice(runs.start, runs.stop))
 
-    def _table(self, time: float, lit: bool) -> Array:
-        rows = []
-        for population, strength in zip(self.populations, self.strengths, strict=True):
-            row = self._own | dict(population.values)
+    def _table(self, time: float, lit: bool, runs: int | slice | list[int]) -> Array:
+        own = self._own | {name: values[runs] for name, values in self._per_run.items()}
+        shape = np.shape(own[next(iter(self._per_run))]) if self._per_run else ()
+        table = np.zeros((*shape, len(self.populations), len(self.names)))
+        for k, population in enumerate(self.populations):
+            row = own | dict(population.values)
             for change in self._changes:
                 if change.at <= time and change.population in (None, population.name):
                     row |= dict(change.values)
-            if self.model.strength:
-                row[self.model.strength] *= strength
-            rows.append([row[name] if lit or name != LIGHT else 0.0 for name in self.names])
-        return np.array(rows, dtype=float)
+            if strength := self.model.strength:
+                row[strength] = row[strength] * self.strengths[k]
+            for column, name in enumerate(self.names):
+                table[..., k, column] = row[name] if lit or name != LIGHT else 0.0
+        return table
 
     def rate(self, row: Sequence[Value]) -> Value:
         """Units of the formulas' time in one of the problem's."""

@@ -3,6 +3,7 @@
 import functools
 import math
 
+from ..base.errors import unknown
 from ..formula.printing import as_text
 from . import goodwin
 from .goodwin import NOISES, SPECIES
@@ -55,6 +56,14 @@ def model_of(problem: Problem) -> Model:
 
 def species_of(problem: Problem) -> list[str]:
     return list(problem.model.variables if isinstance(problem.model, Model) else SPECIES)
+
+
+def axis_of(problem: Problem, variable: str | None) -> int:
+    """Of the variable whose rhythm is measured."""
+    species = species_of(problem)
+    if variable is not None and variable not in species:
+        raise unknown("variable", variable, species)
+    return 0 if variable is None else species.index(variable)
 
 
 def has_box(problem: Problem) -> bool:

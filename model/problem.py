@@ -14,14 +14,18 @@ from ..base.validation import NonNegative, Positive, Real, Validated, reading
 from . import library, overrides, structure, units
 from .entries import SYSTEM_SIZE
 from .goodwin import REPRESSIONS, SPECIES
+from .graphs.network import VARIED, Network, with_network
 from .initial import at_the_start
 from .model import Model
 from .overrides import OF_THE_PAPER
+from .per_run import PerRun, with_arrays
 from .scope import LIGHT, TIME, reach
 from .structure import Change, Population, Shift, Values
 from .user_model import UserModel, from_function
 
 _WIDEST_SPREAD = 3.0
+# Settings whose names a released program may have given to its own parameters.
+_NEWER = {"start", "spread", "network", "directed", "per_run", SYSTEM_SIZE}
 
 
 class Parameters(Validated):
@@ -94,11 +98,15 @@ class Problem(Parameters):
     spread: Values = ()
     start: Values = ()  # it is taken into `init_mean`, or into the model
     system_size: Positive | None = None  # it is taken into the model
+    network: Network | None = None
+    directed: bool = False  # it is taken into the network
+    per_run: PerRun = ()  # the parameters that were given as arrays
     model: str | UserModel | Model = defaults.Problem.model
 
     def __init__(self, /, **settings: Any) -> None:
         with reading("--model"):
             model = _named(settings.get("model", defaults.Problem.model))
+        settings = with_network(with_arrays(settings, (*Parameters.model_fields, SYSTEM_SIZE)))
         if isinstance(model, Model):
             super().__init__(**overrides.absorbed(model, settings))
             for name in OF_THE_PAPER:
@@ -116,12 +124,16 @@ class Problem(Parameters):
 
     def replace(self, **settings: Any) -> Self:
         """A validated copy with some settings changed."""
-        absorbed = {"parameters": ()} if isinstance(self.model, Model) else {}
+        absorbed: dict[str, Any] = {"parameters": ()} if isinstance(self.model, Model) else {}
+        if self.per_run:
+            named = {*settings, *dict(structure.assignments(settings.get("parameters", ()), "a=1"))}
+            absorbed["per_run"] = tuple(each for each in self.per_run if each[0] not in named)
         return super().replace(**absorbed | settings)
 
     @model_serializer(mode="wrap")
     def _stored(self, handler: Any) -> Any:
-        absent = {"start", SYSTEM_SIZE, *["spread"] * (not self.spread)}
+        absent = {"start", "directed", SYSTEM_SIZE}
+        absent |= {name for name in ("spread", "network", "per_run") if not getattr(self, name)}
         absent |= {*OF_THE_PAPER, "parameters"} if isinstance(self.model, Model) else set()
         whole = handler(Problem.model_construct(**vars(self)))
         return {name: value for name, value in whole.items() if name not in absent}
@@ -230,6 +242,8 @@ def is_lit(problem: Problem) -> bool:
     if isinstance(problem.model, Model) and LIGHT in problem.model.names:
         return False
     entries = [p.values for p in problem.populations] + [c.values for c in problem.changes]
+    if any(dict(problem.per_run).get(LIGHT, ())):
+        return True
     return problem.light != 0 or any(dict(values).get(LIGHT) for values in entries)
 
 
@@ -237,6 +251,11 @@ def with_value(problem: Problem, name: str, value: float) -> Problem:
     """The problem with one number set: a setting, a parameter, NAME_spread or POPULATION.NAME."""
     group, _, key = name.rpartition(".")
     names = [population.name for population in problem.populations]
+    own = name in parameter_values(problem) or group in names
+    if key in VARIED and group in ("", "network") and not own:
+        if problem.network is None or problem.network.given:
+            raise InputError(f"{key} is that of a generated graph. Add --network small-world")
+        return problem.replace(network=problem.network.replace(**{key: value}))
     if group:
         if group not in names:
             raise unknown("population", group, names)
@@ -246,7 +265,8 @@ def with_value(problem: Problem, name: str, value: float) -> Problem:
         groups[names.index(group)] = old.replace(**new)
         return problem.replace(populations=groups)
     if name in dict(problem.parameters):
-        return problem.replace(parameters=dict(problem.parameters) | {name: value})
+        others = tuple(each for each in problem.per_run if each[0] != name)
+        return problem.replace(parameters=dict(problem.parameters) | {name: value}, per_run=others)
     known = [*parameter_values(problem), "light_period", "photoperiod"]
     known += [SYSTEM_SIZE] * bool(isinstance(problem.model, Model) and problem.model.reactions)
     if name not in known and name.removesuffix("_spread") in parameter_values(problem):
@@ -255,6 +275,13 @@ def with_value(problem: Problem, name: str, value: float) -> Problem:
     if name not in known:
         raise unknown("parameter", name, known)
     return problem.replace(**{name: value})
+
+
+def of_run(problem: Problem, run: int) -> Problem:
+    """With the parameters of one run."""
+    for name, values in problem.per_run:
+        problem = with_value(problem, name, values[run])
+    return problem
 
 
 def _check_initial_law(p: Problem) -> None:
@@ -327,11 +354,12 @@ def _check_starts(p: Problem) -> None:
     if not (isinstance(model := p.model, Model) and model.initial):
         return
     read = reach(model.initial, at_the_start(model.initial, model.variables, model.definitions))
-    varied = {name for each in p.populations for name, _ in each.values} | {*dict(p.spread)}
+    varied = {name for each in p.populations for name, _ in each.values}
+    varied |= {*dict(p.spread), *dict(p.per_run)}
     if names := sorted(read & varied):
         warnings.warn(
             f"The start depends on {', '.join(names)}, but all neurons start as the common value "
-            "has it, whatever their population or spread. To vary a start, give it an sd.",
+            "has it, whatever their population, spread or run. To vary a start, give it an sd.",
             AccuracyWarning,
             stacklevel=2,
         )
@@ -345,7 +373,8 @@ def _check_size(p: Problem) -> None:
         )
     if isinstance(p.model, Model) and (name := p.model.langevin):
         tables = [p.parameters, *(e.values for e in p.populations), *(e.values for e in p.changes)]
-        if (least := min(dict(values).get(name, math.inf) for values in tables)) <= 0:
+        sizes = [dict(values).get(name, math.inf) for values in tables]
+        if (least := min(*sizes, *dict(p.per_run).get(name, [math.inf]))) <= 0:
             raise InputError(f"--system-size {least:g} must be above 0: it counts molecules")
 
 
@@ -361,10 +390,7 @@ def _check_model(p: Problem) -> None:
     for name, _ in p.parameters:
         if isinstance(p.model, str):
             raise InputError(f"--param {name} is for a model of your own. Add --model, or drop it")
-        if (
-            name in Problem.model_fields.keys() - {"start", "spread", SYSTEM_SIZE}
-            or not name.isidentifier()
-        ):
+        if name in Problem.model_fields.keys() - _NEWER or not name.isidentifier():
             raise InputError(f"--param {name}: use a plain name that no built-in setting has")
     if isinstance(p.model, UserModel) and (graph := p.model.graph):
         given = [name for name, value in parameter_values(p).items() if value is not None]
@@ -391,6 +417,7 @@ def _check_values(p: Problem) -> None:
     known = parameter_values(p)
     entries = [(f"population {entry.name}", entry.values) for entry in p.populations]
     entries += [(f"the change at {entry.at:g}", entry.values) for entry in p.changes]
+    entries += [("an array", ((k, end(v)),)) for k, v in p.per_run for end in (min, max)]
     for label, values in entries:
         with reading(label):
             for name, value in values:

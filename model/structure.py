@@ -19,7 +19,7 @@ def assignments(value: Any, example: str) -> list[tuple[str, Any]]:
         if isinstance(value, Mapping)
         else [
             part
-            for entry in _listed(value)
+            for entry in as_list(value)
             for part in (_NEXT_NAME.split(entry) if isinstance(entry, str) else [entry])
         ]
     )
@@ -69,7 +69,7 @@ class Shift(Part):
 _NEXT_NAME = re.compile(r",(?=\s*[^\W\d][\w.]*\s*=)")
 
 
-def _listed(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
@@ -82,11 +82,11 @@ def _gathered(kind: type[Part], entry: Any) -> Any:
 
 
 def populations(value: Any) -> list[Any]:
-    return [_gathered(Population, entry) for entry in _listed(value)]
+    return [_gathered(Population, entry) for entry in as_list(value)]
 
 
 def changes(value: Any) -> list[Any]:
-    return [_gathered(Change, _change(e) if isinstance(e, str) else e) for e in _listed(value)]
+    return [_gathered(Change, _change(e) if isinstance(e, str) else e) for e in as_list(value)]
 
 
 def _change(text: str) -> dict[str, Any]:
@@ -99,7 +99,7 @@ def _change(text: str) -> dict[str, Any]:
 
 
 def shifts(value: Any) -> list[Any]:
-    return [_shift(entry) if isinstance(entry, str) else entry for entry in _listed(value)]
+    return [_shift(entry) if isinstance(entry, str) else entry for entry in as_list(value)]
 
 
 def _shift(text: str) -> dict[str, str]:

@@ -22,9 +22,9 @@ def survey(equations: Equations) -> tuple[Array, Array, str]:
     low, high = np.array(equations.problem.low), np.array(equations.problem.high)
     axes = np.linspace(low, high, _POINTS).T
     point = np.meshgrid(*axes, indexing="ij", sparse=True)
-    decay, speed = np.zeros((2, len(equations.regimes), len(axes)))
+    decay, speed = np.zeros((2, len(equations.typical_regimes), len(axes)))
     fault = ""
-    for (k, row), corner in itertools.product(enumerate(equations.regimes), (low, high)):
+    for (k, row), corner in itertools.product(enumerate(equations.typical_regimes), (low, high)):
         heard = equations.alone(list(corner), list(row))
         for axis, part in enumerate(equations.evaluate(equations.drifts, point, heard, list(row))):
             v = np.broadcast_to(part, (_POINTS,) * len(axes))
@@ -47,7 +47,7 @@ def check_finite(equations: Equations) -> None:
     problem = equations.problem
     if not has_box(problem):
         return
-    odd = (equations.column(equations.regimes, "hill") % 2 == 1).any()
+    odd = (equations.column(equations.typical_regimes, "hill") % 2 == 1).any()
     if problem.model == "hill" and problem.low[2] <= -1 and odd:
         raise InputError("An odd --hill has a pole at z = −1. Keep --box above it.")
     if fault := survey(equations)[2]:
@@ -57,7 +57,7 @@ def check_finite(equations: Equations) -> None:
 @functools.lru_cache(maxsize=64)
 def longest_step(equations: Equations) -> float:
     """The step beyond which explicit steps overshoot, or cross the whole box. Without one, ∞."""
-    problem, regimes = equations.problem, equations.regimes
+    problem, regimes = equations.problem, equations.typical_regimes
     if not has_box(problem):
         return math.inf
     decay, speed, _ = survey(equations)

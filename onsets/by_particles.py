@@ -184,7 +184,7 @@ class ByParticles(Branch):
         rate, noise = fitted(np.stack(responses, axis=1))
         periods, held = (
             batch.equations.periods,
-            batch.observer.held_counts(self._backend, self._state, 0, rest),
+            batch.observer.held_counts(self._backend, self._state, 0, rest).sum(axis=0),
         )
         whole = pooled(
             *pooled(rest.means, rest.variances, None, 0, periods), batch.layout.sizes, 0, periods

@@ -29,7 +29,9 @@ def gap_to_reference(stepper: Stepper, N: int, dt: float, platform: Platform) ->
     """How far three steps of two networks end from the CPU's torch result, for the size of each
     variable."""
     equations, ends = stepper.equations, []
-    rows = stepper.rows(equations.table(0), dt * np.arange(4 if equations.timed else 1), dt)
+    per_run = equations.problem.per_run
+    table = equations.table(0, range(2) if per_run and len(per_run[0][1]) > 1 else None)
+    rows = stepper.rows(table, dt * np.arange(4 if equations.timed else 1), dt)
     layout, seed = Layout(equations, N), 2**63 + 1
     for each in (platform, replace(platform, devices=("cpu",), backend="torch")):
         backend = backend_for(stepper, layout, seed, each)

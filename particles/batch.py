@@ -9,6 +9,7 @@ import numpy as np
 from ..formula.arithmetic import Array
 from ..model.binning import Binning
 from ..model.equations import equations_of
+from ..model.front import axis_of
 from ..model.problem import Problem, save_interval
 from ..model.timeline import saved_times, switches, whole_steps
 from ..runs.checkpoint import Slot, State
@@ -22,24 +23,25 @@ from .sampling import Sampling
 from .schedule import Move, schedule
 from .stepper import Stepper
 from .tally import Tally
+from .tracking import Tracker
 
 # Neuron-steps of the paper's model between two looks at the clock and at signals.
 _SEGMENT = {"torch": 4e6, "numba": 3e8, "triton": 3e9}
-_USUAL_OPERATIONS = 40
-_TIMED_SEGMENT = 10_000  # steps, if each has a row of its own
+_USUAL_OPERATIONS, _LINKS = 40, 5  # either takes as long as a step of the paper's model
+_TIMED_SEGMENT = 10_000  # rows, if each step has its own
 _REMEMBERED_ROWS = 1000
 
 
 class Batch:
     """An experiment on networks. Subclasses measure other things, or step several copies."""
 
-    copies = 1
+    copies, repeat = 1, Steps.repeat
     joint = True  # whether the joint histogram is kept
 
     def __init__(self, problem: Problem, sampling: Sampling) -> None:
         self.problem, self.sampling = problem, sampling
         self.equations = equations_of(problem)
-        self.layout = Layout(self.equations, sampling.N)
+        self.layout = Layout(self.equations, sampling.N, sampling.runs)
         self.stepper = Stepper(
             self.equations, sampling.method, sampling.reflection == "symmetrized"
         )
@@ -47,6 +49,13 @@ class Batch:
         self.observer = Observer(self.stepper, self.layout, binning, sampling.dt)
         self.times, self.size = saved_times(problem), len(self.equations.species)
         self.cost = max(1.0, len(self.stepper.formula.own.nodes) / _USUAL_OPERATIONS)
+        self.cost *= 1 + (
+            problem.network.links / (problem.network.N or 1) / _LINKS if problem.network else 0
+        )
+        self.tracker = None
+        if tracked := min(sampling.track or 0, sampling.runs):
+            axis = axis_of(problem, sampling.variable)
+            self.tracker = Tracker(self.equations, self.times, axis, tracked, sampling.N)
         self._rows: dict[tuple[object, ...], Array] = {}
 
     @functools.cached_property
@@ -86,9 +95,7 @@ class Batch:
     def placed(self, backend: Backend, values: Array, neurons: Array) -> Networks:
         """Networks with the traits of a state's values, and variables [run, neuron, species]."""
         values[:, : self.size] = neurons[:, 0, :, None]  # for the padding
-        values[:, : self.size, self.layout.sites_of(range(self.layout.N))] = neurons.transpose(
-            0, 2, 1
-        )
+        values[:, : self.size, self.layout.all_sites] = neurons.transpose(0, 2, 1)
         return backend.load(values)
 
     def blank(self, runs: int, dtype: str) -> State:
@@ -111,7 +118,7 @@ class Batch:
             measured["run_paths"] = np.zeros((runs, times, len(s.paths), size), dtype)
         if s.final_state:
             measured["run_final"] = np.zeros((runs, s.N, size), dtype)
-        return measured
+        return measured | (self.tracker.blank() if self.tracker else {})
 
     def blank_held(self) -> Array:
         walls = len(self.observer.held.walls)
@@ -122,12 +129,12 @@ class Batch:
     ) -> None:
         s, observer, now = self.sampling, self.observer, (backend, states[0], self.times[save])
         seen = observer.sums(*now, counts=True)
-        moments = observer.moments(*now, seen)
+        moments = observer.moments(*now, seen, runs)
         into["run_means"][:, save], into["run_variances"][:, save] = (
             moments.means,
             moments.variances,
         )
-        into["held"][save] = observer.held_counts(*now, moments)
+        into["held"][save] = observer.held_counts(*now, moments, runs).sum(axis=0)
         counts = seen.marginals.astype(np.int64)
         into["counts"][save], into["joint"][save] = (
             counts.sum(axis=0),
@@ -141,7 +148,10 @@ class Batch:
         if "run_averaged" in into:
             into["run_averaged"][:, save] = moments.averaged
         if self.equations.observed:
-            into["run_observables"][:, save] = observer.observables(*now, moments)
+            into["run_observables"][:, save] = observer.observables(*now, moments, runs)
+        if self.tracker and (tracked := runs[: max(self.tracker.networks - runs.start, 0)]):
+            values = backend.values(states[0][: len(tracked)])[:, self.tracker.axis]
+            self.tracker.look(tracked, values[:, self.layout.all_sites], save, into)
         if s.paths:
             into["run_paths"][:, save] = self.neurons(backend, states[0], s.paths)
         if s.final_state and save == len(self.times) - 1:
@@ -153,26 +163,37 @@ class Batch:
             0, 2, 1
         )
 
-    def steps_of(self, move: Move, *, split: int = 1, substeps: int = 1, sign: int = 1) -> Steps:
+    def steps_of(
+        self,
+        move: Move,
+        runs: range | None = None,
+        *,
+        split: int = 1,
+        substeps: int = 1,
+        sign: int = 1,
+    ) -> Steps:
         """With each step split into shorter ones, or else with the noise of such."""
         key, count, length = (
-            (move.span, move.length, split, substeps, sign),
+            (move.span, move.length, split, substeps, sign, self.problem.per_run and runs),
             move.count * split,
             move.length / split,
         )
         if (rows := self._rows.get(key)) is None:
             steps = np.arange(count + 1 if self.equations.timed else 1)
             times = move.span[0] + move.first * self.sampling.dt + length * steps
-            rows = self.stepper.rows(
-                self.equations.table(sum(move.span) / 2), times, length, substeps, sign
-            )
-            if len(self._rows) < _REMEMBERED_ROWS and not self.equations.timed:
+            table = self.equations.table(sum(move.span) / 2, runs)
+            rows = self.stepper.rows(table, times, length, substeps, sign)
+            if len(self._rows) * len(rows[0]) > _REMEMBERED_ROWS:
+                self._rows.clear()
+            if not (self.equations.timed or move.partial):
                 self._rows[key] = rows
         weights = self.equations.weights
-        return Steps(move.piece, move.first * split, count, rows, weights, substeps=substeps)
+        return Steps(
+            move.piece, move.first * split, count, rows, weights, None, substeps, self.repeat
+        )
 
     def advance(self, backend: Backend, states: list[Networks], runs: range, move: Move) -> None:
-        backend.advance(states[0], runs.start, self.steps_of(move))
+        backend.advance(states[0], runs.start, self.steps_of(move, runs))
 
     def _segments(
         self, start: tuple[int, int], most: int
@@ -209,9 +230,9 @@ class Batch:
 
         work = len(runs) * self.layout.sites * self.copies + 5000 * (platform.backend == "torch")
         most = max(1, int(_SEGMENT[platform.backend] / (work * self.cost)))
-        for move, after in self._segments(
-            position, min(most, _TIMED_SEGMENT) if self.equations.timed else most
-        ):
+        if self.equations.timed:
+            most = min(most, 1 + _TIMED_SEGMENT // (len(runs) if self.problem.per_run else 1))
+        for move, after in self._segments(position, most):
             slot.offer(snapshot)
             moved = [backend.copy(state) for state in states] if move.partial else states
             if move.count:

@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from ..base import defaults, limits
 from ..base.errors import AccuracyWarning, SimulationError, TooStiff
 from ..model.equations import equations_of
 from ..model.model import Model
-from ..model.problem import Problem, time_unit
+from ..model.per_run import typical_runs
+from ..model.problem import Problem, of_run, time_unit
 from ..model.survey import longest_step
 from ..model.timeline import settled_from
 from .pilot import Gap, Pilot
@@ -54,10 +55,18 @@ def longest_accurate(
 
 def choose(problem: Problem, sampling: Sampling, dtype: str, threads: int = 1) -> Choice:
     """What `sampling` was not given is free, and so is a dtype of "auto". The choice depends on
-    neither the seed nor the runs, so shards and extensions share it."""
+    neither the seed nor the runs, so shards and extensions share it. Parameters with a value for
+    each run get what the most demanding of a few typical runs needs."""
     given = {"dt", "method"} & sampling.model_fields_set
     kept = {name: getattr(sampling, name) for name in (*given, "N", "reflection", "start_from")}
-    return _choose(problem, Sampling(**kept), frozenset(given), dtype, threads)
+    cases = [of_run(problem, run) for run in typical_runs(problem.per_run)] or [problem]
+    each = [_choose(case, Sampling(**kept), frozenset(given), dtype, threads) for case in cases]
+    return replace(
+        min(each, key=lambda choice: choice.dt),
+        method=max(choice.method for choice in each),  # Heun's, if any needs it
+        dtype=max(choice.dtype for choice in each),
+        doubts=max((choice.doubts for choice in each), key=len),
+    )
 
 
 @functools.lru_cache(maxsize=64)

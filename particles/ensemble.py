@@ -33,6 +33,7 @@ def bytes_per_run(batch: Batch, platform: Platform) -> int:
     rows = len(batch.equations.neuron_inputs) * batch.copies * (1 + batch.has_partial_steps)
     rows += batch.size * (batch.stepper.stages - 1) + len(batch.equations.channels)
     rows += _TORCH_WORKSPACE * batch.size * (platform.backend != "numba")
+    rows += (2 + _TORCH_WORKSPACE) * batch.equations.means * bool(batch.layout.network)
     counts = 14 * batch.size * batch.observer.binning.entries
     return int(rows * batch.layout.sites * platform.itemsize + counts)
 
@@ -40,7 +41,8 @@ def bytes_per_run(batch: Batch, platform: Platform) -> int:
 def workers_for(batch: Batch, platform: Platform, runs: int) -> list[Platform]:
     """Each takes whole batches. Cores that do so never wait for each other or for Python, so they
     share one batch only if networks are few or large."""
-    if platform.backend == "numba" and runs >= 4 * platform.threads and _runs_per_thread(batch):
+    many = runs >= max(4, batch.layout.together) * platform.threads
+    if platform.backend == "numba" and many and _runs_per_thread(batch):
         return [replace(platform, threads=1)] * platform.threads
     return [replace(platform, devices=(name,)) for name in platform.devices]
 
@@ -58,7 +60,11 @@ def batch_size(batch: Batch, workers: list[Platform], runs: int) -> int:
     else:
         size = _runs_per_thread(batch) * first.threads // (1 if first.backend == "numba" else 16)
     rounds = math.ceil(runs / (max(size, 1) * len(workers)))
-    return math.ceil(runs / (rounds * len(workers)))
+    return _in_whole_vectors(batch, first, math.ceil(runs / (rounds * len(workers))))
+
+
+def _in_whole_vectors(batch: Batch, platform: Platform, runs: int) -> int:
+    return runs + -runs % (batch.layout.together if platform.backend == "numba" else 1)
 
 
 def seconds_on(batch: Batch, platform: Platform) -> float:
@@ -71,6 +77,7 @@ def seconds_on(batch: Batch, platform: Platform) -> float:
     )
     workers = workers_for(sample, platform, runs)
     size = min(batch_size(sample, workers, runs), _SAMPLE_NEURONS // sample.layout.sites)
+    size = _in_whole_vectors(sample, platform, size)
     few = sample.tally(range(min(runs, size * len(workers))))
     taken = seconds_of(
         lambda: list(_locally(sample, few.missing(size), workers, Slot(), lambda _: None))
@@ -86,7 +93,7 @@ def trial_of(batch: Batch) -> Trial:
     return Trial(
         batch.equations,
         "float32",
-        ("particles", batch.stepper.identity, N, runs.bit_length()),
+        ("particles", batch.stepper.identity, N, runs.bit_length(), bool(batch.layout.network)),
         runs * batch.layout.sites * steps / _STEPS_PER_SECOND,
         functools.partial(gap_to_reference, batch.stepper, min(N, _LARGE), batch.sampling.dt),
         functools.partial(seconds_on, batch),
@@ -151,7 +158,9 @@ def _remotely(
     affordable = steps / (batch.layout.sites * batch.steps * batch.copies * batch.cost)
     size = max(1, int(min(affordable, len(tally.runs) / (8 * cluster_threads(job.client) or 1))))
     task = functools.partial(_on_worker, batch, job.hardware.replace(threads=platform.threads))
-    for runs, measured in on_cluster(task, tally.missing(size), job.client, job.slot):
+    for runs, measured in on_cluster(
+        task, tally.missing(_in_whole_vectors(batch, platform, size)), job.client, job.slot
+    ):
         job.ledger.extend(measured.pop("ran").tolist())
         progress(len(runs) * batch.steps)
         yield runs, measured

@@ -19,25 +19,29 @@ class HeldNeurons:
         self.sites = [slice(a, a + n) for a, n in zip(layout.starts.tolist(), sampled, strict=True)]
 
     def count(
-        self, time: float, row: Array, sample: Array, means: Array, variances: Array, heard: Array
-    ) -> list[int]:
-        """For each wall, of a population's sample [run, variable or trait, neuron]. Its moments
-        and what it hears have a row for each run."""
+        self, time: float, rows: Array, sample: Array, means: Array, variances: Array, heard: Array
+    ) -> Array:
+        """[run, wall], of a population's sample [run, variable or trait, neuron]. Its coefficients,
+        its moments and what it hears have a row for each run."""
         deviations = np.sqrt(variances).T
-        speeds = self.equations.speeds(list(means.T), list(heard.T), list(row), time)
+        speeds = self.equations.speeds(list(means.T), list(heard.T), list(rows.T), time)
         reach = deviations + 2 * np.abs(speeds) * self.dt  # beyond this, none can be held
-        ends, counts = {-1: sample.min(axis=2).T, 1: sample.max(axis=2).T}, []
-        for wall in self.walls:
+        ends = {-1: sample.min(axis=2).T, 1: sample.max(axis=2).T}
+        counts = np.zeros((len(sample), len(self.walls)), np.int64)
+        for k, wall in enumerate(self.walls):
             axis = wall.axis
             if not (np.abs(ends[wall.outward][axis] - wall.at) <= reach[axis]).any():
-                counts.append(0)
                 continue
             distance = np.abs(sample[:, axis] - wall.at)
             run, neuron = np.nonzero(distance <= reach[axis, :, None])
             point = list(sample[run, :, neuron].T.astype(float))
-            speed, noise = walls.pushes(self.equations, wall, point, list(heard[run].T), row, time)
+            speed, noise = walls.pushes(
+                self.equations, wall, point, list(heard[run].T), rows[run].T, time
+            )
             thickness = walls.layer(speed, noise, deviations[axis, run], speed * self.dt)
-            counts.append(int(np.count_nonzero(distance[run, neuron] <= thickness)))
+            counts[:, k] = np.bincount(
+                run[distance[run, neuron] <= thickness], minlength=len(sample)
+            )
         return counts
 
 

@@ -20,16 +20,22 @@ class Steps:
     """Consecutive steps with the same parameters.
 
     A population hears `weights @ means + drive[step]`. Networks have no drive, and their
-    McKean–Vlasov twins have no weights.
+    McKean–Vlasov twins have no weights, and no graph.
     """
 
     piece: int
     first: int
     count: int
-    rows: Array  # [1 or count + 1, population, entry]
+    rows: Array  # [1 or count + 1, population, entry], with an axis of runs second if they differ
     weights: Array  # [population, population]
     drive: Array | None = None  # [count + 1, population, mean]
     substeps: int = 1  # add up the noise of this many shorter steps, to share their path
+    repeat: int = 2**32  # runs, after which the noise repeats
+
+    @property
+    def by_run(self) -> Array:
+        """The rows [1 or count + 1, 1 or run, population, entry]."""
+        return self.rows if self.rows.ndim == 4 else self.rows[:, None]
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,10 @@ class Backend(ABC):
 
     def shape(self, runs: int) -> tuple[int, int, int]:
         return runs, len(self.equations.neuron_inputs), self.layout.sites
+
+    def is_linked(self, steps: Steps) -> bool:
+        """Whether each neuron hears means of its own."""
+        return bool(self.layout.network and self.equations.means and steps.drive is None)
 
     def release(self, states: list[Networks]) -> None:  # noqa: B027
         """These are no longer used, and their memory may be given out again."""
@@ -95,5 +105,5 @@ class Backend(ABC):
     def averages(self, state: Networks, outputs: Sequence[int], heard: Array, rows: Array) -> Array:
         """Of outputs of the stepper's formula, in float64: [run, population, output].
 
-        `heard` is [run, population, mean], and `rows` [population, entry].
+        `heard` is [run, population, mean], and `rows` [1 or run, population, entry].
         """

@@ -1,13 +1,20 @@
 """Where each neuron of a network lies in memory."""
 
+import functools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ..base.errors import InputError
 from ..formula.arithmetic import Array
 from ..model.equations import Equations
-from .noise import BLOCK
+from ..model.graphs.network import Network
+from .noise import BLOCK, LANES
+
+# Vector lanes run across networks if those are many, and small or on a graph that fits the caches.
+SMALL, _MANY_SMALL = 2 * BLOCK, 12  # neurons of a population, and runs
+_LARGEST_GRAPH, _MANY_GRAPHS = 200_000, 6
 
 
 class Layout:
@@ -17,7 +24,7 @@ class Layout:
     statistic counts them.
     """
 
-    def __init__(self, equations: Equations, N: int) -> None:
+    def __init__(self, equations: Equations, N: int, runs: int = 1) -> None:
         exact = equations.fractions * N
         self.sizes: Array = np.floor(exact + 1e-9).astype(np.int64)
         self.sizes[np.argsort(self.sizes - exact, kind="stable")[: N - self.sizes.sum()]] += 1
@@ -27,6 +34,39 @@ class Layout:
         self.padded: Array = -(-self.sizes // BLOCK) * BLOCK
         self.starts: Array = np.cumsum(self.padded) - self.padded
         self.N, self.sites = N, int(self.padded.sum())
+        self.network = equations.problem.network
+        self._names = tuple(population.name for population in equations.populations)
+        self.across = (
+            runs >= _MANY_GRAPHS and N <= _LARGEST_GRAPH
+            if self.network
+            else runs >= _MANY_SMALL and self.sizes.max() <= SMALL
+        )
+        self.together = LANES if self.across else 1  # runs, for which a batch wastes no lane
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Layout) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    @property
+    def _identity(self) -> tuple[object, ...]:
+        return self.network, self._names, *self.sizes.tolist()
+
+    @property
+    def links(self) -> Any:
+        """A sparse matrix of the shares with which each site hears others."""
+        assert self.network
+        return _links(self, self.network)
+
+    @functools.cached_property
+    def _ranks(self) -> Array | None:
+        """Each neuron's place in the order of populations, if the graph assigns those."""
+        given = self.network and self.network.given
+        if not given or given.groups is None or given.N != self.N:
+            return None
+        order = np.concatenate([np.flatnonzero(given.groups == name) for name in self._names])
+        return np.argsort(order)
 
     @property
     def parts(self) -> list[slice]:
@@ -48,8 +88,38 @@ class Layout:
             dtype=np.int64,
         )
 
+    @functools.cached_property
+    def all_sites(self) -> Array:
+        return self.sites_of(range(self.N))
+
     def sites_of(self, numbers: Sequence[int]) -> Array:
         """The sites of neurons numbered from 0 to N − 1."""
-        neurons, firsts = np.array(numbers, np.int64), np.cumsum(self.sizes) - self.sizes
+        neurons = (
+            np.arange(numbers.start, numbers.stop)
+            if isinstance(numbers, range)
+            else np.array(numbers, np.int64)
+        )
+        neurons = neurons if self._ranks is None else self._ranks[neurons]
+        firsts = np.cumsum(self.sizes) - self.sizes
         population = np.searchsorted(firsts, neurons, side="right") - 1
         return np.asarray(self.starts[population] + neurons - firsts[population])
+
+
+@functools.lru_cache(maxsize=4)
+def _links(layout: Layout, network: Network) -> Any:
+    """A padding site hears itself."""
+    from scipy import sparse
+
+    shares, sites = network.wiring(layout.N).shares(), layout.all_sites
+    padding = np.delete(np.arange(layout.sites), sites)
+    rows = np.concatenate([sites, padding]).astype(np.int32)
+    links = sparse.csr_array(
+        (
+            np.append(shares.data, np.ones(len(padding))),
+            rows[np.append(shares.indices, np.arange(layout.N, layout.sites, dtype=np.int32))],
+            np.append(shares.indptr, shares.nnz + 1 + np.arange(len(padding), dtype=np.int32)),
+        ),
+        (layout.sites,) * 2,
+    )
+    del shares
+    return links if (np.diff(rows) > 0).all() else links[np.argsort(rows)]

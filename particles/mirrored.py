@@ -73,7 +73,7 @@ class Mirrored(Batch):
         for sign, part in ((1, slice(cut)), (-1, slice(cut, None))):
             if runs[part]:
                 first = _OWN_RUNS + runs[part][0] % self.pairs
-                backend.advance(state[part], first, self.steps_of(move, sign=sign, **how))
+                backend.advance(state[part], first, self.steps_of(move, runs, sign=sign, **how))
 
     def advance(self, backend: Backend, states: list[Networks], runs: range, move: Move) -> None:
         self._step(backend, states[0], runs, move)

@@ -5,6 +5,7 @@ import functools
 import xarray as xr
 
 from ..base.errors import InputError
+from ..model.graphs.wiring import BYTES_PER_LINK
 from ..model.problem import Problem
 from ..runs import results
 from ..runs.checkpoint import State
@@ -24,6 +25,8 @@ from .sampling import Sampling
 from .sequel import Sequel
 from .statistics import labelled, tally_of
 
+_BYTES_TRACKED = 200  # of a neuron
+
 
 def needs_of(problem: Problem, sampling: Sampling, job: Job) -> Needs:
     sampling.check(problem)
@@ -38,6 +41,10 @@ def needs_of(problem: Problem, sampling: Sampling, job: Job) -> Needs:
         size * bytes_per_run(batch, platform) / len(platform.devices),
         per_run + sums / 4 + 1e5,
     )
+    if network := problem.network:
+        state, disk = state + BYTES_PER_LINK * network.links, disk + 16 * network.links
+    if batch.tracker:
+        state += _BYTES_TRACKED * batch.tracker.networks * sampling.N
     seconds = functools.partial(seconds_on, batch, platform)
     return Needs(
         state, 3 * per_run + (2 + len(workers)) * sums, disk, seconds, remedy, platform.device

@@ -1,5 +1,6 @@
 """The CPU backend: fused kernels on numpy arrays."""
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -7,14 +8,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..kernels.jit import aligned_zeros, kernel
+from ..kernels.jit import Kernel, aligned_zeros, kernel
 from ..runs.hardware import Platform
 from .interface import CHUNK, Backend, Observation, Steps, tile_length
 from .layout import Layout
-from .noise import LANES, Stream, key_of, stream_of
+from .noise import BLOCK, LANES, Stream, key_of, stream_of
 from .numba_observe import AveragesWriter, write_observe
 from .numba_start import write_start
-from .numba_step import Guard, StepWriter
+from .numba_step import Guard, Plan, StepWriter
 from .start import laws_of
 from .stepper import Stepper
 
@@ -25,23 +26,27 @@ _IN_CACHE = 12_288  # numbers
 class NumbaBackend(Backend):
     def __init__(self, stepper: Stepper, layout: Layout, seed: int, platform: Platform) -> None:
         super().__init__(stepper, layout, seed, platform)
-        self._identity, self._tile = (
-            repr((stepper.identity, platform.dtype)),
-            tile_length(stepper, _IN_CACHE),
-        )
-        writer = StepWriter(stepper, self.space, self._guards(), self._tile)
-        options = self.space.shape, writer.guards, self.equations.timed, self.equations.mean_axes
-        self._step = kernel(writer.write, self._identity, options)
-        self._tiles, self._chunks = layout.tiles(self._tile), layout.tiles(CHUNK)
+        self._identity, self._width = repr((stepper.identity, platform.dtype)), layout.together
+        self._tile = BLOCK * LANES if layout.across else tile_length(stepper, _IN_CACHE)
+        self._tiles = layout.tiles(self._tile // self._width) * (self._width, self._width, 1)
+        self._chunks = layout.tiles(CHUNK)
         self._first_chunks = np.searchsorted(self._chunks[:, 2], range(len(layout.sizes)))
         streams = [stream_of(Stream.NOISE, channel) for channel in self.equations.channels]
-        self._fixed = (
-            self._tiles,
-            np.array(streams, np.int64),
-            np.array(self.space.bounds, platform.dtype),
-        )
+        self._fixed = np.array(streams, np.int64), np.array(self.space.bounds, platform.dtype)
         self._spare: list[Array] = []
         self._workspaces: dict[int, tuple[Array, ...]] = {}
+        self._kernel = functools.cache(self._stepping)
+
+    def _stepping(self, linked: bool, own_rows: bool) -> tuple[Kernel, tuple[Array, ...]]:
+        """The kernel, and its tables of tiles and links."""
+        layout, e, width = self.layout, self.equations, self._width
+        plan = Plan(self._guards(), self._tile, layout.across, linked, own_rows)
+        options = self.space.shape, plan, e.timed, e.mean_axes
+        step = kernel(StepWriter(self.stepper, self.space, plan).write, self._identity, options)
+        if linked:
+            return step, (self._tiles, *_link_tables(layout, width, self.platform.dtype))
+        parts = np.column_stack([layout.starts, layout.sizes]).ravel() * width
+        return step, (self._tiles, parts, np.zeros(0, np.int32), np.zeros(0, self.platform.dtype))
 
     def _guards(self) -> list[Guard]:
         walls = [bounds[:2] for bounds in self.space.bounds]
@@ -96,38 +101,48 @@ class NumbaBackend(Backend):
 
     def _workspace(self, index: int) -> tuple[Array, ...]:
         if index not in self._workspaces:
-            members, dtype, means = self.platform.threads, self.platform.dtype, self.equations.means
+            members, dtype, e = self.platform.threads, self.platform.dtype, self.equations
+            layout, width = self.layout, self._width
+            # The last vector keeps the rows from falling on the same lines of the cache.
+            places = layout.sites * width + 3 * LANES
             self._workspaces[index] = (
-                aligned_zeros((self.size, self.layout.sites * (self.stepper.stages - 1)), dtype),
-                aligned_zeros((2, len(self._tiles), means), np.float64),
-                aligned_zeros((members, 2, len(self.layout.sizes), means + 8), np.float64),
-                aligned_zeros((members, len(self.equations.channels) + 1, self._tile), dtype),
+                aligned_zeros((len(e.neuron_inputs), places * layout.across), dtype),
+                aligned_zeros((self.size, places * (self.stepper.stages - 1)), dtype),
+                aligned_zeros((2, len(self._tiles), e.means), np.float64),
+                aligned_zeros((members, 2, len(layout.sizes), e.means * width + 8), np.float64),
+                aligned_zeros((2, e.means, places * bool(layout.across or layout.network)), dtype),
+                aligned_zeros((members, len(e.channels) + 1, self._tile + LANES), dtype),
             )
         return self._workspaces[index]
 
     def advance(self, state: Array, first_run: int, steps: Steps) -> None:
-        sizes, runs = self.layout.sizes, len(state)
+        sizes, runs, width, rows = self.layout.sizes, len(state), self._width, steps.by_run
+        groups, linked = -(-runs // width), self.is_linked(steps)
         drive = (
             np.zeros((1, len(sizes), self.equations.means)) if steps.drive is None else steps.drive
         )
+        if own_rows := self.layout.across and steps.rows.ndim == 4:
+            lanes = np.arange(groups * width).clip(max=runs - 1).reshape(groups, width)
+            rows = np.moveaxis(rows[:, lanes], 2, -1).reshape(len(rows), groups, len(sizes), -1)
         with np.errstate(over="ignore"):
-            rows = steps.rows.astype(state.dtype)
-        shared = *self._fixed, rows, steps.weights / sizes, np.ascontiguousarray(drive)
+            rows = rows.astype(state.dtype, order="C")
+        step, tables = self._kernel(linked, own_rows)
+        shared = *tables, *self._fixed, rows, steps.weights / sizes, np.ascontiguousarray(drive)
+        clock = first_run, steps.repeat, steps.piece, steps.first, steps.count, steps.substeps
 
         def call(index: int, start: int, stop: int) -> tuple[Array, ...]:
-            clock = (first_run + start, steps.piece, steps.first, steps.count)
-            numbers = np.array([*key_of(self.seed), *clock, steps.substeps], np.int64)
-            return state[start:stop], *self._workspace(index), *shared, numbers
+            numbers = *key_of(self.seed), *clock, start * width, min(stop * width, runs)
+            return state, *self._workspace(index), *shared, np.array(numbers, np.int64)
 
         threads = self._threads(runs * self.layout.sites * steps.count)
-        team = min(threads, len(self._tiles) // 2)
+        team = min(threads, len(self._tiles) // 2) if linked or width == 1 else 1
         # Sharing a network costs a meeting at every step; it pays if whole ones leave threads idle.
-        if team > 1 and runs / team * 1.2 < math.ceil(runs / threads):
-            self._step.together(team, *call(0, 0, runs))
+        if team > 1 and groups / team * 1.2 < math.ceil(groups / threads):
+            step.together(team, *call(0, 0, groups))
         else:
-            threads = min(threads, runs)
-            cuts = itertools.pairwise(runs * k // threads for k in range(threads + 1))
-            self._step.apart([call(index, *cut) for index, cut in enumerate(cuts)])
+            threads = min(threads, groups)
+            cuts = itertools.pairwise(groups * k // threads for k in range(threads + 1))
+            step.apart([call(index, *cut) for index, cut in enumerate(cuts)])
 
     def observe(self, state: Array, binning: Array, bins: int) -> Observation:
         chunks, padded = self._chunks.copy(), -(-bins // LANES) * LANES
@@ -157,3 +172,10 @@ class NumbaBackend(Backend):
         return np.asarray(
             np.add.reduceat(sums, self._first_chunks, axis=1) / self.layout.sizes[:, None]
         )
+
+
+@functools.lru_cache(maxsize=4)
+def _link_tables(layout: Layout, width: int, dtype: str) -> tuple[Array, Array, Array]:
+    links = layout.links
+    sources = np.asarray(links.indices * width if width > 1 else links.indices, np.int32)
+    return links.indptr.astype(np.int64), sources, links.data.astype(dtype, copy=False)

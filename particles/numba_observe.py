@@ -154,7 +154,7 @@ class AveragesWriter:
             run, chunk = task // chunks.shape[0], task % chunks.shape[0]
             start, size, population = chunks[chunk].row(3)
             means = heard[run, population].row(len(equations.averaged))
-            row = rows[population].row(self.stepper.row_length)
+            row = rows[minimum(run, rows.shape[0] - 1), population].row(self.stepper.row_length)
             totals = [code.variable(code.constant(0, FLOAT64), width) for _ in self.outputs]
             with code.loop(0, size, width) as offset:
                 real, inputs = code.iota(width) < size - offset, range(len(equations.neuron_inputs))

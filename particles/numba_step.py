@@ -1,19 +1,32 @@
 """The fused CPU kernel that steps networks.
 
 A thread takes one network through all its steps while it sits in cache. Noise, drift, reflection
-and the next means happen tile by tile. Means are summed in a fixed order of tiles, so they do not
-depend on how many threads share a network. Only the formula is written out; noise and reflection
-loop over channels and variables, so a large model compiles quickly.
+and the next means happen tile by tile. Only the formula is written out; noise and reflection loop
+over channels and variables, so a large model compiles quickly.
+
+Vector lanes run along a network, or else across sixteen of them. Those are then interleaved into
+what looks like one network with sixteen places for each site.
 """
 
 import functools
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 from ..formula.arithmetic import Point, Value, maximum, minimum, where, wrapped
-from ..kernels.code import Code, Memory, Team, Variable
-from ..kernels.lanes import FLOAT64, INT32, Lanes
+from ..kernels.code import Code, Memory, Team
+from ..kernels.lanes import INT32, Lanes
 from .noise import LANES, in_piece
+from .numba_hearing import (
+    Buffers,
+    EveryoneAcross,
+    EveryoneAlong,
+    Heard,
+    Hearing,
+    Neighbours,
+    Terms,
+    Tile,
+)
 from .numba_noise import NoiseWriter
 from .reflection import Bounds, Space, bounce
 from .stepper import Stepper
@@ -45,46 +58,103 @@ class _Watch:
         return ((self.least.value >= self.bounds.low) & (self.most.value <= self.bounds.high)).all()
 
 
-class StepWriter:
-    """Writes the kernel of one stepper. `guards` has the axes whose walls can be crossed."""
+class Plan(NamedTuple):
+    """All that a kernel depends on, beside its stepper and its space."""
 
-    def __init__(self, stepper: Stepper, space: Space, guards: Sequence[Guard], tile: int) -> None:
-        self.stepper, self.space, self.guards, self.tile = stepper, space, guards, tile
+    guards: Sequence[Guard]  # the axes whose walls can be crossed
+    tile: int  # places
+    across: bool
+    linked: bool  # by a graph
+    own_rows: bool  # for each lane
+
+
+class StepWriter:
+    """Writes the kernel of one stepper."""
+
+    def __init__(self, stepper: Stepper, space: Space, plan: Plan) -> None:
+        self.stepper, self.space, self.plan = stepper, space, plan
         self.equations = equations = stepper.equations
-        self.size, self.means = len(equations.species), equations.means
-        self.cheap_means = None not in equations.mean_axes[: self.means]
+        self.size, self.width = len(equations.species), LANES if plan.across else 1
 
     def write(
         self,
         code: Code,
         team: Team,
         state: Memory,
-        guess: Memory,  # [species, site]: the state after the first of two stages
-        sums: Memory,  # [2, tile, mean]: one half is read while the other is written
-        heard: Memory,  # [member, 2, population, mean]: what each hears, and its own sums
-        kicks: Memory,  # [member, channel and one more, site in a tile]
+        lanes: Memory,  # [variable or trait, place]: sixteen networks
+        guess: Memory,  # [species, place]: the state after the first of two stages
+        sums: Memory,
+        heard: Memory,  # [member, …]
+        voices: Memory,
+        kicks: Memory,  # [member, channel and one more, place in a tile]
         tiles: Memory,
+        starts: Memory,
+        sources: Memory,
+        shares: Memory,
         streams: Memory,  # [channel]
         bounds: Memory,  # [species, 4]
-        rows: Memory,
-        weights: Memory,  # [population, population], divided by the sizes
-        drive: Memory,  # [1 or steps + 1, population, mean]
+        rows: Memory,  # [1 or steps + 1, 1 or run or group of runs, population, entry and lane]
+        weights: Memory,
+        drive: Memory,
         clock: Memory,
     ) -> None:
+        """`Buffers` describes the other arguments."""
         code.computes_in(state.kind)
-        self.code, self.team, self.sums, self.tiles = code, team, sums, tiles
-        self.rows, self.weights, self.drive, self.bounds = rows, weights, drive, bounds
-        self.heard, self.kicks, self.streams = heard[team.member], kicks[team.member], streams
-        *key, first_run, self.piece, first_step, steps, self.substeps = clock.row(7)
-        self.half = code.variable(code.constant(0))
-        self.noise = NoiseWriter(code, key, state.kind, self.tile)
-        self.slopes = code.scratch(state.kind, self.tile)
-        with code.loop(0, state.shape[0]) as run:
-            self.network = state[run]
-            if self.means:
-                self._first_sums()
+        self.code, self.team, self.tiles, self.rows, self.bounds = code, team, tiles, rows, bounds
+        self.kicks, self.streams = kicks[team.member], streams
+        *key, first_run, repeat, self.piece, first_step, steps, self.substeps, begin, end = (
+            clock.row(10)
+        )
+        self.noise = NoiseWriter(code, key, state.kind, self.plan.tile)
+        self.slopes = code.scratch(state.kind, self.plan.tile)
+        self.hearing = self._hearing(
+            Buffers(
+                sums, heard[team.member], voices, tiles, weights, drive, starts, sources, shares
+            )
+        )
+        with code.loop(begin, end, self.width) as run:
+            self.network = lanes if self.plan.across else state[run]
+            self.own = where(rows.shape[1] > 1, run // self.width, 0)
+            numbers = first_run + run
+            if self.plan.across:
+                self._interleave(state, run, end, back=False)
+                numbers = minimum(numbers + code.iota(LANES), first_run + end - 1)
+            numbers = (numbers % repeat).to(INT32)
+            if self.equations.means:
+                self.hearing.turn()
+                self._each_tile(lambda tile: self._speak(tile, self.network, 0, None))
             with code.loop(0, steps) as k:
-                self._step(guess, first_run + run, first_step + k, k)
+                self._step(guess, numbers, first_step + k, k)
+            if self.plan.across:
+                self._interleave(state, run, end, back=True)
+
+    def _hearing(self, buffers: Buffers) -> Hearing:
+        given = self.code, buffers, self.equations.mean_axes[: self.equations.means], self.width
+        if self.plan.linked:
+            return Neighbours(*given, self.plan.tile)
+        return (EveryoneAcross if self.plan.across else EveryoneAlong)(*given)
+
+    def _each_tile(self, work: Callable[[Tile], None]) -> None:
+        """Of this member's. Then all members meet."""
+        with self.code.loop(*self.team.share(self.tiles.shape[0])) as number:
+            work(Tile(number, *self.tiles[number].row(3)))
+        self.team.meet()
+
+    def _interleave(self, state: Memory, run: Lanes, end: Lanes, *, back: bool) -> None:
+        """Lanes beyond the last run repeat it."""
+        code, rows = self.code, self.size if back else len(self.equations.neuron_inputs)
+
+        def copy(tile: Tile) -> None:
+            with code.loop(0, rows) as row, code.loop(0, LANES) as lane:
+                apart, joined = state[minimum(run + lane, end - 1), row], self.network[row]
+                with code.loop(tile.first, tile.first + tile.size, LANES) as place:
+                    site = place >> (LANES.bit_length() - 1)
+                    if back:
+                        apart[site] = joined[place + lane]
+                    else:
+                        joined[place + lane] = apart[site]
+
+        self._each_tile(copy)
 
     def _step(self, guess: Memory, run: Lanes, step: Lanes, k: Lanes) -> None:
         stepper, network = self.stepper, self.network
@@ -98,7 +168,9 @@ class StepWriter:
             known: Mapping[int, Value],
         ) -> Point:
             channels = range(len(self.equations.channels))
-            normals = [self.kicks[0].load(c * self.tile + offset, LANES) for c in channels]
+            normals = [
+                self.kicks[0].load(c * (self.plan.tile + LANES) + offset, LANES) for c in channels
+            ]
             free, base = stepper.predict(neuron, heard, row, normals, known)
             _store(network, site, base)
             return free
@@ -126,74 +198,65 @@ class StepWriter:
         return [(source if k < self.size else self.network).load((k, site), width) for k in rows]
 
     def _row(self, time: Value, population: Lanes) -> Point:
-        timed = time if self.equations.timed else 0
-        return list(self.rows[timed, population].row(self.stepper.row_length))
+        row = self.rows[time if self.equations.timed else 0, self.own, population]
+        width = LANES if self.plan.own_rows else 1
+        return [row.load(k * width, width) for k in range(self.stepper.row_length)]
 
     def _bounds(self, axis: Value) -> Bounds:
         return Bounds(*self.bounds[axis].row(4))
 
-    def _totals(self) -> list[Variable]:
-        zero = self.code.constant(0, self.network.kind)
-        return [self.code.variable(zero, LANES) for _ in range(self.means)]
+    def _speak(self, tile: Tile, source: Memory, time: Value, as_seen: Lanes | None) -> None:
+        def terms() -> Terms:
+            row = self._row(time, tile.population)
+            return lambda place: self.stepper.averaged(self._neuron(source, place), row)
 
-    def _first_sums(self) -> None:
-        self.half.value = 1 - self.half.value
-        with self.code.loop(*self.team.share(self.tiles.shape[0])) as tile:
-            first, size, population = self.tiles[tile].row(3)
-            self._sum(self.network, first, size, self._row(0, population), totals := self._totals())
-            self._keep(tile, totals)
-        self.team.meet()
+        self.hearing.speak(tile, terms, as_seen)
 
     def _pass(
         self, source: Memory, target: Memory, now: Lanes, then: Lanes, move: Move, noise: Point = ()
     ) -> None:
-        """Put `move` of this member's tiles into `target`, confined, and sum for the means."""
-        code = self.code
-        self._listen(now)
-        self.half.value = 1 - self.half.value
-        with code.loop(*self.team.share(self.tiles.shape[0])) as tile:
-            first, size, population = self.tiles[tile].row(3)
+        """Put `move` of this member's tiles into `target`, confined, and prepare the next means."""
+        code, hearing = self.code, self.hearing
+
+        def work(tile: Tile) -> None:
+            _, first, size, population = tile
+            heard = hearing.heard(tile)
             if noise and self.equations.channels:
                 self._draw(first, size, *noise)
-            row, totals = self._row(now, population), self._totals()
-            heard = [value.to(target.kind) for value in self.heard[0, population].row(self.means)]
-            bounds = [self._bounds(axis) for axis in range(self.size)]
-            watches = [(_Watch(code, bounds[axes[0]], zero), axes) for zero, axes in self.guards]
-            heavy = self._heavy_slopes(source, first, size, heard, row)
+            row, bounds = self._row(now, population), [*map(self._bounds, range(self.size))]
+            watches = [(_Watch(code, bounds[a[0]], zero), a) for zero, a in self.plan.guards]
+            heavy = self._heavy_slopes(source, tile, heard, row)
             with code.loop(0, size, LANES) as offset:
                 known = {axis: self.slopes.load(offset, LANES) for axis in heavy}
-                free = move(
-                    first + offset, offset, self._neuron(source, first + offset), heard, row, known
-                )
+                neuron = self._neuron(source, first + offset)
+                free = move(first + offset, offset, neuron, heard(offset, LANES), row, known)
                 _store(target, first + offset, point := self.space.wrap(free, bounds))
-                for total, axis in zip(totals, self.equations.mean_axes, strict=False):
-                    total.value += point[axis or 0]
+                hearing.see(point)
                 for watch, axes in watches:
                     for axis in axes:
                         watch.see(point[axis])
             clear = functools.reduce(operator.and_, (w.all_inside() for w, _ in watches), size > 0)
             with code.when(~clear):
                 self._reflect(target, first, size)
-            # Most tiles are whole and touch no wall, so the sums just taken are right.
-            with code.when(~(clear & (size % LANES < self.cheap_means))):
-                self._sum(target, first, size, self._row(then, population), totals)
-            self._keep(tile, totals)
-        self.team.meet()
+            self._speak(tile, target, then, clear)
 
-    def _heavy_slopes(
-        self, source: Memory, first: Lanes, size: Lanes, heard: Point, row: Point
-    ) -> list[int]:
+        hearing.turn()
+        hearing.listen(now)
+        self._each_tile(work)
+
+    def _heavy_slopes(self, source: Memory, tile: Tile, heard: Heard, row: Point) -> list[int]:
         """If one drift is most of the work, it is a long chain. In its own loop, nothing waits on
         it. Gives the axis whose slopes are now in `slopes`, if any."""
-        own, drifts = self.stepper.formula.own, self.equations.drifts
+        own, drifts, plan = self.stepper.formula.own, self.equations.drifts, self.plan
         work = [sum(own.nodes[k][0] != "input" for k in own.needed(axis)) for axis in drifts]
         if not sum(work) < 2 * max(work) <= 2 * _LONGEST_CHAIN:
             return []
-        axis = work.index(max(work))
-        with self.code.loop(0, size, 2 * LANES) as offset:
-            neuron = self._neuron(source, first + offset, 2 * LANES)
-            (slope,) = self.stepper.evaluate([axis], neuron, heard, row)
-            self.slopes[offset] = self.code.constant(slope, source.kind).spread(2 * LANES)
+        by_lane = plan.own_rows or (plan.across and not plan.linked)
+        axis, width = work.index(max(work)), LANES if by_lane else 2 * LANES
+        with self.code.loop(0, tile.size, width) as offset:
+            neuron = self._neuron(source, tile.first + offset, width)
+            (slope,) = self.stepper.evaluate([axis], neuron, heard(offset, width), row)
+            self.slopes[offset] = self.code.constant(slope, source.kind).spread(width)
         return [axis]
 
     def _reflect(self, target: Memory, first: Lanes, size: Lanes) -> None:
@@ -216,40 +279,9 @@ class StepWriter:
 
         if self.space.oblique is not None:
             each_outside(self.space.oblique, slide)
-        if self.guards:
+        if self.plan.guards:
             with code.loop(0, self.size) as axis:
                 each_outside(axis, lambda *_: None)
-
-    def _sum(
-        self, source: Memory, first: Lanes, size: Lanes, row: Point, totals: list[Variable]
-    ) -> None:
-        """Without the padding."""
-        for total in totals:
-            total.value = 0.0
-        with self.code.loop(0, size, LANES) as offset:
-            real = self.code.iota(LANES, INT32) < (size - offset).to(INT32)
-            terms = self.stepper.averaged(self._neuron(source, first + offset), row)
-            for total, term in zip(totals, terms, strict=True):
-                total.value += where(real, term, 0.0)
-
-    def _keep(self, tile: Lanes, totals: list[Variable]) -> None:
-        for k, total in enumerate(totals):
-            self.sums[self.half.value, tile, k] = total.value.fold()
-
-    def _listen(self, time: Lanes) -> None:
-        """heard[0] ← weights·sums + drive, by way of each population's sums in heard[1]."""
-        code, heard, populations = self.code, self.heard, self.weights.shape[0]
-        drive = self.drive[where(self.drive.shape[0] > 1, time, 0)]
-        with code.loop(0, self.means) as k:
-            with code.loop(0, populations) as p:
-                heard[1, p, k] = code.constant(0, FLOAT64)
-            with code.loop(0, self.tiles.shape[0]) as tile:
-                heard[1, self.tiles[tile, 2], k] += self.sums[self.half.value, tile, k]
-            with code.loop(0, populations) as p:
-                total = code.variable(drive[p, k])
-                with code.loop(0, populations) as q:
-                    total.value += self.weights[p, q] * heard[1, q, k]
-                heard[0, p, k] = total.value
 
     def _draw(self, first: Lanes, size: Lanes, step: Lanes, run: Lanes) -> None:
         """Fill `kicks` with the normals of a tile."""
@@ -257,7 +289,8 @@ class StepWriter:
         with code.loop(0, channels) as channel, code.loop(0, self.substeps) as fine:
             drawn, kicks = self.kicks[where(fine > 0, channels, channel)], self.kicks[channel]
             stream = in_piece(self.streams[channel], self.piece)
-            self.noise.fill(drawn, first, size, (step * self.substeps + fine, run, stream))
+            fill = self.noise.fill_across if self.plan.across else self.noise.fill
+            fill(drawn, first, size, (step * self.substeps + fine, run, stream))
             with code.when(fine > 0), code.loop(0, size, LANES) as k:
                 kicks[k] = kicks.load(k, LANES) + drawn.load(k, LANES)
 

@@ -61,15 +61,24 @@ class Observer:
         table = np.column_stack([edges[:, 0], bins / np.ptp(edges, axis=1), np.zeros(len(edges))])
         return backend.observe(state, table, bins).marginals
 
-    def _rows(self, time: float) -> Array:
-        return np.asarray(self.stepper.rows(self.equations.table(time), np.array([time]), 0.0)[0])
+    def _rows(self, time: float, runs: range | None) -> Array:
+        """[1 or run, population, entry]"""
+        rows = self.stepper.rows(self.equations.table(time, runs), np.array([time]), 0.0)
+        return rows.reshape(-1, *rows.shape[-2:])
 
-    def moments(self, backend: Backend, state: Networks, time: float, seen: Observation) -> Moments:
+    def moments(
+        self,
+        backend: Backend,
+        state: Networks,
+        time: float,
+        seen: Observation,
+        runs: range | None = None,
+    ) -> Moments:
         equations, (means, variances) = self.equations, plain_moments(seen, self.layout)
         averaged = means[..., [axis or 0 for axis in equations.mean_axes]]
         others = [k for k, axis in enumerate(equations.mean_axes) if axis is None]
         if outputs := [*(equations.averaged[k] for k in others), *equations.turns]:
-            found = backend.averages(state, outputs, averaged, self._rows(time))
+            found = backend.averages(state, outputs, averaged, self._rows(time, runs))
             averaged[..., others], turns = np.split(found, [len(others)], axis=-1)
             on = equations.periods > 0
             resultant = turns[..., ::2] + 1j * turns[..., 1::2]
@@ -78,23 +87,53 @@ class Observer:
         return Moments(means, variances, averaged, heard)
 
     def observables(
-        self, backend: Backend, state: Networks, time: float, moments: Moments
+        self, backend: Backend, state: Networks, time: float, moments: Moments, runs: range
     ) -> Array:
         """[run, population, observable]"""
-        found = backend.averages(state, self.equations.observed, moments.heard, self._rows(time))
+        rows = self._rows(time, runs)
+        if self.layout.network and self.equations.averaged:
+            found = self._on_graph(backend.values(state), rows)
+        else:
+            found = backend.averages(state, self.equations.observed, moments.heard, rows)
         check_observables(found, self.equations, time)
         return found
 
+    @np.errstate(all="ignore")
+    def _on_graph(self, values: Array, rows: Array) -> Array:
+        """The observables, where each neuron hears means of its own."""
+        equations, parts = self.equations, self.layout.parts
+
+        def outputs(which: range, k: int, heard: Array) -> Array:
+            neuron = values[..., parts[k]].astype(float).swapaxes(0, 1)
+            found = self.stepper.evaluate(
+                which, list(neuron), list(heard[..., parts[k]]), list(rows[:, k].T[..., None])
+            )
+            return np.array(np.broadcast_arrays(*found, neuron[0])[:-1])
+
+        voices = np.zeros((len(equations.averaged), len(values), self.layout.sites))
+        for k, part in enumerate(parts):
+            voices[..., part] = outputs(equations.averaged, k, voices[:0])
+        heard = (self.layout.links @ voices.reshape(-1, self.layout.sites).T).T.reshape(
+            voices.shape
+        )
+        found = [outputs(equations.observed, k, heard).mean(axis=2) for k in range(len(parts))]
+        return np.array(found).transpose(2, 0, 1)
+
     def held_counts(
-        self, backend: Backend, state: Networks, time: float, moments: Moments
+        self,
+        backend: Backend,
+        state: Networks,
+        time: float,
+        moments: Moments,
+        runs: range | None = None,
     ) -> Array:
-        """[population, the neurons held by each wall and then all that were looked at]"""
-        counts = []
-        for k, (sites, row) in enumerate(
-            zip(self.held.sites, self.equations.table(time), strict=True)
-        ):
-            sample = backend.values(state, sites)
-            own = moments.means[:, k], moments.variances[:, k], moments.heard[:, k]
-            held = self.held.count(time, row, sample, *own) if self.held.walls else []
-            counts.append([*held, sample[:, 0].size])
-        return np.array(counts)
+        """[run, population, the neurons held by each wall and then all that were looked at]"""
+        table, held = self.equations.table(time, runs), self.held
+        counts = np.zeros((*moments.means.shape[:2], len(held.walls) + 1), np.int64)
+        for k, sites in enumerate(held.sites):
+            counts[:, k, -1] = sites.stop - sites.start
+            if held.walls:
+                rows = np.broadcast_to(table[..., k, :], (len(counts), table.shape[-1]))
+                own = moments.means[:, k], moments.variances[:, k], moments.heard[:, k]
+                counts[:, k, :-1] = held.count(time, rows, backend.values(state, sites), *own)
+        return counts

@@ -11,6 +11,7 @@ from ..model.problem import Problem
 from ..runs.checkpoint import State
 from .batch import Batch
 from .interface import Backend, Networks
+from .observer import Moments
 from .sampling import Sampling
 from .schedule import Move
 
@@ -37,22 +38,28 @@ class Pair(Batch):
             "held": self.blank_held(),
         }
 
+    def record_moments(
+        self, backend: Backend, states: list[Networks], runs: range, save: int, into: State
+    ) -> Moments:
+        """Gives those of the first copy."""
+        for copy in (1, 0):
+            now = backend, states[copy], self.times[save]
+            moments = self.observer.moments(*now, self.observer.sums(*now, counts=False), runs)
+            into["run_means"][:, copy, save] = moments.means
+            into["run_variances"][:, copy, save] = moments.variances
+        return moments
+
     def record(
         self, backend: Backend, states: list[Networks], runs: range, save: int, into: State
     ) -> None:
-        last, observer, time = save == len(self.times) - 1, self.observer, self.times[save]
-        for copy, state in enumerate(states):
-            seen = observer.sums(backend, state, time, counts=False)
-            moments = observer.moments(backend, state, time, seen)
-            into["run_means"][:, copy, save] = moments.means
-            into["run_variances"][:, copy, save] = moments.variances
-            if copy == 0:
-                into["held"][save] = observer.held_counts(backend, state, time, moments)
-            if last and self.edges is not None:
-                counts = observer.counts(backend, state, self.edges)
+        observer, time = self.observer, self.times[save]
+        moments = self.record_moments(backend, states, runs, save, into)
+        into["held"][save] = observer.held_counts(backend, states[0], time, moments).sum(axis=0)
+        if save == len(self.times) - 1:
+            for copy, state in enumerate(states) if self.edges is not None else ():
+                counts = observer.counts(backend, state, np.asarray(self.edges))
                 for k in range(min(GROUPS, len(runs))):
                     into["counts"][runs[k] % GROUPS, copy] = counts[k::GROUPS].sum(axis=0)
-        if last:
             apart, periods = backend.difference(*states), self.equations.periods
             seen = observer.sums(backend, apart, time, counts=False)
             moments = observer.moments(backend, apart, time, seen)
@@ -105,5 +112,5 @@ class Refined(Pair):
         return float(self.parts ** (0.5 if self.sampling.reflection == "projection" else 1.0))
 
     def advance(self, backend: Backend, states: list[Networks], runs: range, move: Move) -> None:
-        backend.advance(states[0], runs.start, self.steps_of(move, substeps=self.parts))
-        backend.advance(states[1], runs.start, self.steps_of(move, split=self.parts))
+        backend.advance(states[0], runs.start, self.steps_of(move, runs, substeps=self.parts))
+        backend.advance(states[1], runs.start, self.steps_of(move, runs, split=self.parts))

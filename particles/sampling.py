@@ -1,7 +1,7 @@
 """The settings of an ensemble of networks."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BeforeValidator, PlainSerializer, model_validator
 
@@ -10,12 +10,13 @@ from ..base.errors import InputError
 from ..base.validation import Positive, Validated, between, choice, listed, reading
 from ..model.binning import free_axes
 from ..model.equations import Equations, equations_of
-from ..model.front import has_box
+from ..model.front import axis_of, has_box
 from ..model.methods import METHODS
 from ..model.problem import Problem
 from ..model.survey import check_finite, longest_step
 from .origin import origin_of
 
+Settings = TypeVar("Settings", bound=Validated)
 Neurons = Annotated[int, between(1, limits.NEURONS)]
 Runs = Annotated[int, between(1, limits.RUNS)]
 Seed = Annotated[int, between(0, 2**64 - 1)]
@@ -64,6 +65,8 @@ class Sampling(Stepping):
     final_state: bool = False
     shard: Annotated[tuple[int, int], BeforeValidator(_shard)] | None = None
     start_from: Annotated[Any, PlainSerializer(lambda origin: origin and origin.digest)] = None
+    track: Annotated[int, between(0, limits.RUNS)] | None = None  # on a graph, `settled` sets 1
+    variable: str | None = None
     free_bins: tuple[int, ...] | None = None  # `settled` finds them; format 1 had none
 
     @model_validator(mode="before")
@@ -89,21 +92,35 @@ class Sampling(Stepping):
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
+        axis_of(problem, self.variable)
         if self.start_from:
             self.start_from.check(problem, self.N)
         if self.bins < 2 and not has_box(problem):
             raise InputError("--bins 1 cannot follow the range of the data. Give 2 or more.")
 
+    def bound(self, problem: Problem) -> tuple[Problem, "Sampling"]:
+        """With the N of a graph, and the runs of parameters that are arrays."""
+        if not problem.per_run:
+            return placed_on(problem, self, self.N)
+        name, values = problem.per_run[0]
+        if "runs" in self.model_fields_set and self.runs != len(values):
+            raise InputError(
+                f"runs is {self.runs}, but {name} has {len(values)} values, one for each run. Drop "
+                "runs, or repeat the values."
+            )
+        return placed_on(problem, self.replace(runs=len(values)), self.N)
+
     def settled(self, problem: Problem, stored: Mapping[str, Any]) -> "Sampling":
         """What is being resumed keeps its bins."""
         free = stored.get("free_bins") if stored else free_axes(problem, self.bins)
-        return self.replace(free_bins=free or None)
+        track = 1 if self.track is None and problem.network else self.track
+        return self.replace(free_bins=free or None, track=track)
 
     def smaller(self, N: int, runs: int) -> "Sampling":
         """For a sample of the same networks, of which only statistics are kept."""
         origin = self.start_from and self.start_from.thinned(N)
         return self.replace(
-            N=N, runs=runs, paths=(), final_state=False, shard=None, start_from=origin
+            N=N, runs=runs, paths=(), final_state=False, shard=None, track=None, start_from=origin
         )
 
     def run_numbers(self) -> range:
@@ -123,3 +140,22 @@ def check_stability(equations: Equations, dt: float) -> None:
             f"--dt {dt:g} is unstable for {values or 'this model with '}τ = {problem.tau:g} "
             f"in this box: steps must be shorter than {longest:.2g} h."
         )
+
+
+def placed_on(problem: Problem, settings: Settings, N: int) -> tuple[Problem, Settings]:
+    """For settings with N and a seed: a given graph sets N, and any other is drawn for them."""
+    if (network := problem.network) is None:
+        return problem, settings
+    if not equations_of(problem).averaged:
+        raise InputError(
+            "--network would do nothing, since the model takes no mean(…). Add a coupling, for "
+            "example with `base` and [add]."
+        )
+    if not network.given:
+        return problem.replace(network=network.sized(N, dict(settings)["seed"])), settings
+    if "N" in settings.model_fields_set and network.N != N:
+        raise InputError(
+            f"--N is {N:,}, but the graph has {network.N:,} nodes. Drop --N. A node without edges "
+            "can be listed with an edge of weight 0."
+        )
+    return problem, settings.replace(N=network.N)

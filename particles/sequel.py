@@ -38,6 +38,8 @@ class Sequel(Batch):
         """Why the networks cannot simply go on, if so."""
         if self._final is None:
             return "it was made without --final-state"
+        if self.tracker:
+            return "its neurons are tracked over the later half of the run"
         if self._old_runs != len(self.sampling.run_numbers()):
             return "it has fewer runs"
         return "" if self._last else "it did not end on a step and a saved time of the longer run"

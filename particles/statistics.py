@@ -16,8 +16,10 @@ from .held import held_shares
 from .origin import origin_within
 from .sampling import Sampling
 from .tally import widened
+from .tracking import MEASURES
 
 _COURSE = ("time", "species")
+_TRACKED = {f"neuron_{name}": "neuron" for name in MEASURES} | {"synchrony": "time"}
 
 
 def _stderr(per_run: Array) -> Array:
@@ -44,6 +46,18 @@ def labelled(batch: Batch, tally: State) -> xr.Dataset:
         variables["final_state"] = ("run", "neuron", "species"), tally["run_final"]
     if sampling.start_from:
         variables |= sampling.start_from.stored()
+    if problem.per_run:
+        names, values = zip(*problem.per_run, strict=True)
+        own = np.transpose(values)[runs.start : runs.stop]
+        variables["run_parameters"], coords["parameter"] = (("run", "parameter"), own), list(names)
+    if batch.tracker and (tracked := runs[: max(batch.tracker.networks - runs.start, 0)]):
+        coords["tracked"] = kept = np.array(tracked)
+        variables |= {key: (("tracked", dim), tally[key][kept]) for key, dim in _TRACKED.items()}
+        if not runs.start:
+            variables["raster"] = ("time", "shown"), tally["raster"]
+            coords["shown"] = batch.tracker.shown
+    if problem.network:
+        variables |= problem.network.wiring().stored()
     densities, centres = _densities(batch, tally)
     return xr.Dataset(
         variables | densities, coords | centres, most_held(held_shares(tally), problem)
@@ -157,5 +171,8 @@ def tally_of(batch: Batch, result: xr.Dataset) -> State:
             tally[f"run_{name}"] = (
                 result[f"run_{name}"].values[:, :, None] if apart is None else apart.values
             )
-    optional = {"run_paths": "paths", "run_final": "final_state"}
+    tally |= batch.tracker.blank() if batch.tracker else {}
+    for key in _TRACKED if "tracked" in result.coords else ():
+        tally[key][result.tracked.values] = result[key].values
+    optional = {"raster": "raster", "run_paths": "paths", "run_final": "final_state"}
     return tally | {key: result[name].values for key, name in optional.items() if name in result}

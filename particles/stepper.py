@@ -75,11 +75,12 @@ class Stepper:
     def rows(
         self, table: Array, times: Array, step: float, substeps: int = 1, sign: int = 1
     ) -> Array:
-        """What the neurons of a population share: [time, population, entry].
+        """What the neurons of a population share: [time, population, entry]. The table may have
+        an axis of runs, and then the rows have it second.
 
         A function without a formula needs the table and the time themselves, so they follow.
         """
-        plain = [*table.T, np.reshape(times, (-1, 1))]
+        plain = [*np.moveaxis(table, -1, 0), np.reshape(times, (-1, *[1] * (table.ndim - 1)))]
         inputs = dict(zip([*self.equations.table_inputs, TIME], plain, strict=True))
         inputs |= {
             _STEP: np.float64(step),
@@ -89,7 +90,7 @@ class Stepper:
         with np.errstate(all="ignore"):
             entries = self.formula.shared.evaluate(inputs)
         entries += [] if self.equations.compiles else plain
-        rows = np.empty((len(times), len(table), len(entries)))
+        rows = np.empty((len(times), *table.shape[:-1], len(entries)))
         for k, entry in enumerate(entries):
             rows[..., k] = entry
         return rows

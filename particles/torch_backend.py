@@ -51,16 +51,27 @@ class TorchBackend(Backend):
     def difference(self, state: Tensor, other: Tensor) -> Tensor:
         return state - other
 
-    def _normals(self, state: Tensor, seed: int, first_run: int, step: int, stream: int) -> Tensor:
-        runs = torch.arange(first_run, first_run + len(state), device=state.device)
+    def _normals(self, state: Tensor, seed: int, runs: Tensor, step: int, stream: int) -> Tensor:
         return torch_noise.normals(seed, runs, self.layout.sites, step, stream, state.dtype)
+
+    @functools.cached_property
+    def links(self) -> tuple[Tensor, Tensor, Tensor]:
+        """Where each site's links start, their sources, and their shares."""
+        links, device = self.layout.links, self.platform.device
+        starts, sources = (
+            torch.as_tensor(each, dtype=torch.int32, device=device)
+            for each in (links.indptr, links.indices)
+        )
+        dtype = getattr(torch, self.platform.dtype)
+        return starts, sources, torch.as_tensor(links.data, dtype=dtype, device=device)
 
     @on_torch_threads
     def start(self, first_run: int, runs: int, seed: int) -> Tensor:
         state = self.empty(runs)
+        numbers = torch.arange(first_run, first_run + runs, device=state.device)
         for row, law in enumerate(laws_of(self.equations)):
             draws = (
-                self._normals(state, seed, first_run, step, law.stream)
+                self._normals(state, seed, numbers, step, law.stream)
                 for step in itertools.count(law.step)
             )
             if law.kind == NORMAL:
@@ -76,6 +87,7 @@ class TorchBackend(Backend):
 
     def _noise(self, state: Tensor, first_run: int, steps: Steps, k: int) -> list[Tensor]:
         """For each channel, [run, site]."""
+        runs = torch.arange(first_run, first_run + len(state), device=state.device) % steps.repeat
         fine = range((steps.first + k) * steps.substeps, (steps.first + k + 1) * steps.substeps)
         streams = (
             in_piece(stream_of(Stream.NOISE, c), steps.piece) for c in self.equations.channels
@@ -83,17 +95,35 @@ class TorchBackend(Backend):
         return [
             functools.reduce(
                 torch.add,
-                (self._normals(state, self.seed, first_run, step, stream) for step in fine),
+                (self._normals(state, self.seed, runs, step, stream) for step in fine),
             )
             for stream in streams
         ]
 
-    def _heard(self, neurons: list[Point], rows: Tensor, steps: Steps, k: int) -> list[Point]:
+    def _heard_by_each(self, neurons: list[Point], rows: list[Point]) -> list[Point]:
+        """For each population, the means [run, site] along the graph."""
+        each = zip(neurons, rows, strict=True)
+        voices = torch.cat([_stacked(self.stepper.averaged(n, row), n[0]) for n, row in each], 2)
+        starts, sources, shares = self.links
+        heard = torch.nn.functional.embedding_bag(  # a sparse product whose order is fixed
+            sources,
+            voices.flatten(0, 1).T.contiguous(),
+            starts,
+            mode="sum",
+            per_sample_weights=shares,
+            include_last_offset=True,
+        )
+        parts = torch.split(heard.T.reshape(voices.shape), self.layout.padded.tolist(), dim=2)
+        return [part.unbind(1) for part in parts]
+
+    def _heard(self, neurons: list[Point], rows: list[Point], steps: Steps, k: int) -> list[Point]:
         """For each population, the means [run, 1] that it is coupled to."""
         if not self.equations.means:
             return [()] * len(neurons)
+        if self.is_linked(steps):
+            return self._heard_by_each(neurons, rows)
         means = [
-            _mean(self.stepper.averaged(neuron, row.unbind()), neuron[0], size)
+            _mean(self.stepper.averaged(neuron, row), neuron[0], size)
             for neuron, row, size in zip(neurons, rows, self.layout.sizes.tolist(), strict=True)
         ]
         drive = np.zeros((len(means), means[0].shape[1])) if steps.drive is None else steps.drive[k]
@@ -109,16 +139,13 @@ class TorchBackend(Backend):
         stepper, size, layout = self.stepper, self.size, self.layout
         bounds = [Bounds(*row) for row in state.new_tensor(self.space.bounds)]
         ends = zip(layout.starts.tolist(), (layout.starts + layout.padded).tolist(), strict=True)
-        parts, table = [slice(*each) for each in ends], state.new_tensor(steps.rows)
+        parts, table = [slice(*each) for each in ends], state.new_tensor(steps.by_run)
         guess = state.clone() if stepper.stages > 1 else state
 
         def stage(source: Tensor, k: int) -> Iterator[tuple[slice, Point, Point, Point]]:
-            rows, neurons = (
-                table[min(k, len(table) - 1)],
-                [source[..., part].unbind(1) for part in parts],
-            )
-            heard = self._heard([*neurons], rows, steps, k)
-            return zip(parts, neurons, heard, (row.unbind() for row in rows), strict=True)
+            rows = [_entries(own) for own in table[min(k, len(table) - 1)].unbind(1)]
+            neurons: list[Point] = [source[..., part].unbind(1) for part in parts]
+            return zip(parts, neurons, self._heard(neurons, rows, steps, k), rows, strict=True)
 
         def confined(free: Point) -> Tensor:
             return torch.stack([*self.space.confine(free, bounds, stepper.symmetrized)], dim=1)
@@ -167,8 +194,8 @@ class TorchBackend(Backend):
         found = []
         for k, part in enumerate(self.layout.parts):
             values = _with_float64(state)[..., part].double()
-            means, row = values.new_tensor(heard[:, k].T[..., None]), values.new_tensor(rows[k])
-            terms = self.stepper.evaluate(outputs, values.unbind(1), means.unbind(), row.unbind())
+            means, row = values.new_tensor(heard[:, k].T[..., None]), values.new_tensor(rows[:, k])
+            terms = self.stepper.evaluate(outputs, values.unbind(1), means.unbind(), _entries(row))
             found.append(_mean(terms, values[:, 0], values.shape[2]))
         return torch.stack(found, 1).cpu().numpy()
 
@@ -177,10 +204,17 @@ def _with_float64(state: Tensor) -> Tensor:
     return state.cpu() if state.device.type == "mps" else state
 
 
+def _entries(rows: Tensor) -> Point:
+    """Of [run, entry]: scalars if all runs share them, and otherwise columns."""
+    return rows[0].unbind() if len(rows) == 1 else rows.T[..., None].unbind()
+
+
+def _stacked(terms: Sequence[Value], like: Tensor) -> Tensor:
+    """[run, term, site]. A term may be the same for all."""
+    whole = (torch.as_tensor(term, dtype=like.dtype, device=like.device) for term in terms)
+    return torch.stack([term.expand_as(like) for term in whole], dim=1)
+
+
 def _mean(terms: Sequence[Value], like: Tensor, size: int) -> Tensor:
-    """[run, term], over the first neurons. A term may be the same for all."""
-    whole = (
-        torch.as_tensor(term, dtype=like.dtype, device=like.device).expand_as(like)
-        for term in terms
-    )
-    return tree_sum(torch.stack([term[:, :size] for term in whole], dim=1)) / size
+    """[run, term], over the first neurons."""
+    return tree_sum(_stacked(terms, like)[..., :size]) / size

@@ -1,5 +1,6 @@
 """The GPU backend: a fused Triton kernel takes the steps, and torch starts and observes."""
 
+import functools
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -23,17 +24,21 @@ from .torch_backend import TorchBackend
 ONE_PROGRAM = 32  # tiles; a larger network is split into parts
 _MOST_PARTS = 512
 _IN_REGISTERS = 12_288  # numbers
-_TILE = "like, total, state, guess, sites, real, heard, row, next_row, bounds"
+_TILE = "like, total, state, guess, sites, real, heard, row, next_row, bounds, graph"
 _NOISE = "seed, step, substeps, first, run, piece"
 
 
 class _Routine:
     """The values that the template gives to a routine on one tile."""
 
-    def __init__(self, stepper: Stepper, read: Callable[[str], Value]) -> None:
+    def __init__(self, stepper: Stepper, read: Callable[[str], Value], linked: bool) -> None:
         self.stepper, self.equations, self.read = stepper, stepper.equations, read
         self.size = len(self.equations.species)
-        self.heard = [read(f"pick(heard, {k}, like)") for k in range(self.equations.means)]
+        self.linked, hear = (
+            linked,
+            "hear(graph, {}, sites, real, like)" if linked else "pick(heard, {}, like)",
+        )
+        self.heard = [read(hear.format(k)) for k in range(self.equations.means)]
         self.row = self._numbers("row", stepper.row_length)
 
     def _numbers(self, pointer: str, count: int) -> list[Value]:
@@ -50,6 +55,8 @@ class _Routine:
 
     def _sums(self, neuron: Point, row: Point) -> dict[str, Value]:
         terms = enumerate(self.stepper.averaged(neuron, row))
+        if self.linked:
+            return {f"speak(graph, {k}, sites, real, {{}})": term for k, term in terms}
         return {f"total = add(total, {k}, {{}}, real)": term for k, term in terms}
 
     def _arrive(self, target: str, free: Point) -> dict[str, Value]:
@@ -75,10 +82,12 @@ class _Routine:
         return self._arrive("state", self.stepper.correct(base, guess, self.heard, self.row))
 
 
-def kernel_module(stepper: Stepper) -> ModuleType:
+def kernel_module(stepper: Stepper, linked: bool) -> ModuleType:
     def routine(body: Callable[[_Routine], dict[str, Value]], more: str = "") -> str:
         signature = f"{body.__name__}({_TILE}{more})"
-        return routine_source(signature, lambda read: body(_Routine(stepper, read)), "total")
+        return routine_source(
+            signature, lambda read: body(_Routine(stepper, read, linked)), "total"
+        )
 
     equations = stepper.equations
     constants = {
@@ -88,6 +97,7 @@ def kernel_module(stepper: Stepper) -> ModuleType:
         "NEURON": len(equations.neuron_inputs),
         "GROUPS": _padded(len(equations.populations)),
         "MEANS": _padded(equations.means),
+        "VOICES": equations.means * linked,
         "HEUN": stepper.stages - 1,
         "HALF_GOLDEN": HALF_GOLDEN,
         "ANGLE_UNIT": math.pi * 2.0**-32,
@@ -104,7 +114,7 @@ def _padded(count: int) -> int:
 class TritonBackend(TorchBackend):
     def __init__(self, stepper: Stepper, layout: Layout, seed: int, platform: Platform) -> None:
         super().__init__(stepper, layout, seed, platform)
-        self._kernel = kernel_module(stepper).advance
+        self._module = functools.cache(functools.partial(kernel_module, stepper))
         tiles = layout.tiles(tile_length(stepper, _IN_REGISTERS))
         self._tiles = torch.as_tensor(tiles, device=platform.device)
         self._parts = 1 if len(tiles) <= ONE_PROGRAM else min(-(-len(tiles) // 4), _MOST_PARTS)
@@ -118,7 +128,9 @@ class TritonBackend(TorchBackend):
         drive = np.zeros((1 if steps.drive is None else len(steps.drive), len(sizes), means))
         drive[..., : self.equations.means] = 0 if steps.drive is None else steps.drive
         seed = self.seed - (self.seed >> 63 << 64)
-        strides = (table[0].size * (len(table) > 1) for table in (steps.rows, drive))
+        rows, linked = steps.by_run, self.is_linked(steps)
+        strides = (table[0].size * (len(table) > 1) for table in (rows, drive, rows[0]))
+        voices = state.new_empty((runs, 2, self.equations.means * linked, self.layout.sites))
         clock = (
             seed,
             first_run,
@@ -127,22 +139,24 @@ class TritonBackend(TorchBackend):
             steps.substeps,
             self.layout.sites,
             *strides,
+            steps.repeat,
         )
         arguments = (
             state,
             state.new_empty((runs, self.size, self.layout.sites)) if stages > 1 else state,
             state.new_zeros((2, runs, self._parts, groups, means), dtype=torch.float64),
             self._tiles,
-            put(steps.rows, state.dtype),
+            put(rows, state.dtype),
             put(np.pad(steps.weights / sizes, (0, groups - len(sizes))), torch.float64),
             put(drive, torch.float64),
             put(self.space.bounds, state.dtype),
             put(clock, torch.int64),
+            *((voices, *self.links) if linked else (state,) * 4),
         )
         total, options = 1 + steps.count * stages, launch_options()
         each = total if self._parts == 1 else 1
         with current_device(state.device):
             for stage in range(0, total, each):
-                self._kernel[runs, self._parts](
+                self._module(linked).advance[runs, self._parts](
                     *arguments, stage, stage + each, len(self._tiles), **options
                 )

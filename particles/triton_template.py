@@ -51,6 +51,24 @@ def add(total, k: tl.constexpr, values, real):
     return total + tl.where(tl.arange(0, MEANS) == k, whole, 0.0)
 
 
+@triton.jit
+def hear(graph, k: tl.constexpr, sites, real, like):
+    """Each neuron takes its links in order, so no sum depends on the others."""
+    old, _, starts, sources, shares = graph
+    first, total = tl.load(starts, real, 0), tl.zeros_like(like)
+    degree = tl.load(starts + 1, real, 0) - first
+    for link in range(tl.max(degree)):
+        there = link < degree
+        voice = tl.load(old + k * sites + tl.load(sources + first + link, there, 0), there, 0.0)
+        total += tl.load(shares + first + link, there, 0.0) * voice
+    return tl.where(real, total, 1.0)
+
+
+@triton.jit
+def speak(graph, k: tl.constexpr, sites, real, values):
+    tl.store(graph[1] + k * sites, values, real)
+
+
 @triton.jit(do_not_specialize=["first_stage", "stop_stage", "tile_count"])
 def advance(
     state,  # [run, NEURON, site]
@@ -61,15 +79,25 @@ def advance(
     weights,  # [GROUPS, GROUPS], divided by the sizes
     drive,
     bounds,
-    clock,  # seed, first run, piece, first step, substeps, sites, the strides of rows and drive
+    clock,  # seed, first run, piece, first step, substeps, sites, three strides, and the repeat
+    voices,  # [run, 2, VOICES, site]: on a graph, a stage reads one half and writes the other
+    starts,
+    sources,
+    shares,
     first_stage,  # stage 0 only sums
     stop_stage,
     tile_count,
 ):
     run, part, parts = tl.program_id(0).to(tl.int64), tl.program_id(1), tl.num_programs(1)
-    seed, number, piece = tl.load(clock), tl.load(clock + 1) + run, tl.load(clock + 2)
+    seed, number, piece = (
+        tl.load(clock),
+        (tl.load(clock + 1) + run) % tl.load(clock + 9),
+        tl.load(clock + 2),
+    )
     first_step, substeps, sites = tl.load(clock + 3), tl.load(clock + 4), tl.load(clock + 5)
     row_stride, drive_stride = tl.load(clock + 6), tl.load(clock + 7)
+    rows += run * tl.load(clock + 8)
+    voices += run * 2 * VOICES * sites
     state += run * NEURON * sites
     guess += run * SPECIES * sites * HEUN
     group, mean = tl.arange(0, GROUPS), tl.arange(0, MEANS)
@@ -89,8 +117,15 @@ def advance(
             site = tl.multiple_of(first, 64) + tl.arange(0, TILE)
             at, guessed, total = state + site, guess + site, tl.zeros((MEANS,), tl.float64)
             later = rows + then * row_stride + population * ROW
+            old, new = (
+                voices + (stage + 1) % 2 * VOICES * sites,
+                voices + stage % 2 * VOICES * sites,
+            )
+            graph = (old, new + site, starts + site, sources, shares)
             if stage == 0:
-                total = survey(like, total, at, guessed, sites, real, total, later, later, bounds)
+                total = survey(
+                    like, total, at, guessed, sites, real, total, later, later, bounds, graph
+                )
             else:
                 row = rows + now * row_stride + population * ROW
                 heard = tl.sum(sums * tl.load(weights + population * GROUPS + group)[:, None], 0)
@@ -99,12 +134,12 @@ def advance(
                 # versions of the compiler fail.
                 if stage % 2 == 1 if HEUN else True:
                     total = predict(
-                        like, total, at, guessed, sites, real, heard, row, later, bounds,
+                        like, total, at, guessed, sites, real, heard, row, later, bounds, graph,
                         seed, first_step + now, substeps, first, number, piece,
                     )  # fmt: skip
                 else:
                     total = correct(
-                        like, total, at, guessed, sites, real, heard, row, later, bounds
+                        like, total, at, guessed, sites, real, heard, row, later, bounds, graph
                     )
             fresh += tl.where(group[:, None] == population, total[None, :], 0.0)
         sums = fresh

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..compare.settings import ABOVE_FLOOR, metrics_of
+from ..compare.settings import ABOVE_FLOOR, SPARSE, metrics_of
 from ..model.front import species_of
 from ..runs import results
 from .drawing import FLOORS, colour, literal, log_scale
@@ -27,7 +27,8 @@ _LABELS = {
 
 
 def _panel(ax: Any, own: xr.Dataset, words: str, shade: str) -> None:
-    N, value, used = own.N.values, own.value.values, own.fitted.values
+    (along,) = own.value.dims
+    N, value, used = own[along].values, own.value.values, own.fitted.values
     ax.vlines(N[used], own.low[used], own.high[used], color=shade, lw=1)
     ax.plot(N[used], value[used], "o", color=shade)
     floored = ~used & (value > 0)
@@ -45,9 +46,9 @@ def _panel(ax: Any, own: xr.Dataset, words: str, shade: str) -> None:
             ax.plot(N, floor, ls=style, color="#777777", lw=1, label=source)
     ax.set(
         xscale="log",
-        xlabel="N",
+        xlabel=along,
         ylabel=words,
-        title=f"{title}\ntheory {float(own.theory):g}",
+        title=title + f"\ntheory {float(own.theory):g}" * bool(np.isfinite(own.theory)),
     )
     ax.xaxis.set_minor_formatter("")
     ax.set_xticks(N[:: -(-len(N) // 5)], [f"{size:,}" for size in N[:: -(-len(N) // 5)]])
@@ -85,27 +86,32 @@ def for_species(result: xr.Dataset, *keys: str) -> list[str]:
 
 def view(result: xr.Dataset) -> View:
     table = tidy(result[["slope", "slope_low", "slope_high", "theory"]])
+    along = str(result.value.dims[1])
     table["left out"] = [
-        ", ".join(map(str, result.N[~used].values)) or "none" for used in result.fitted
+        ", ".join(map(str, result[along][~used].values)) or "none" for used in result.fitted
     ]
     slopes = dict(zip(table.metric, table.slope, strict=True))
     parts = [
-        f"{words} falls as N^{slopes[key]:.2f}"
+        f"{words} falls as {along}^{slopes[key]:.2f}"
         if np.isfinite(slopes[key])
         else f"{words} is below its floors"
         for key, words in (
             ("coupling_mse", "The distance to the twins"),
             ("mean_variance", "the variance of the network mean"),
         )
+        if key in slopes
     ]
-    conclusion = f"{parts[0]}, and {parts[1]}; theory gives N^-1 for both."
+    theory = f"theory gives {along}^-1" + " for both" * (len(parts) > 1)
+    if table.theory.isna().all():
+        theory = "on a graph the gap closes with the degree, which --degree varies"
+    conclusion = f"{', and '.join(parts)}; {theory}."
     if unfitted := int(table.slope.isna().sum()):
         conclusion += (
             f" {unfitted} of {len(table)} measures have fewer than two points above their floors, "
-            "and no slope. More runs, smaller N or a later time would lift them."
+            f"and no slope. More runs, smaller {along} or a later time would lift them."
         )
     summary = {
-        "N": result.N.values,
+        along: result[along].values,
         "slopes": slopes,
         "intervals": dict(
             zip(table.metric, table[["slope_low", "slope_high"]].to_numpy(), strict=True)
@@ -115,7 +121,12 @@ def view(result: xr.Dataset) -> View:
         "fitted": dict(zip(table.metric, result.fitted.values, strict=True)),
     }
     plots = [
-        rates_plot(result, "coupling", "Second moments at the final time.", list(_LABELS)[:3]),
+        rates_plot(
+            result,
+            "coupling",
+            "Second moments at the final time.",
+            [key for key in list(_LABELS)[:3] if key in slopes],
+        ),
         rates_plot(
             result,
             "kl",
@@ -140,6 +151,8 @@ def view(result: xr.Dataset) -> View:
         "sampling, step and mesh "
         "floors. Intervals hold 95% of fits to resamples of whole runs."
     )
+    if along == "degree":
+        note += f" A degree above N/{SPARSE} is left out too. Each degree has one graph."
     many = len(species_of(results.problem_of(result))) > _DRAWN
     notes = [note, *[f"Figures show the first {_DRAWN} variables, and the table has all."] * many]
     return View("Propagation of chaos", conclusion, table, summary, plots, notes)

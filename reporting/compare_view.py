@@ -167,9 +167,12 @@ def _conclusion(result: xr.Dataset, each: xr.DataArray) -> str:
     )
     beyond = "the gap between the engines exceeds the sampling, time-step and mesh errors"
     if word == verdict.DIFFER:
+        cause = "finite N, which mfclock chaos measures"
+        if "graph" in result.attrs:
+            cause = "the graph, since in the limit all hear all; mfclock chaos --degree measures it"
         return (
             f"They differ: {beyond} in {names}. {sizes} What is left is most likely the effect of "
-            "finite N, which mfclock chaos measures."
+            f"{cause}."
         )
     if word == verdict.AGREE:
         words = f"The engines agree within their sampling, time-step and mesh errors. {sizes}"
@@ -205,8 +208,7 @@ def view(result: xr.Dataset) -> View:
         summary[key] = {source: by_species(result[key].sel(source=source)) for source in FLOORS}
     summary["gap_exceeds_errors"] = bool(result.gap_exceeds_errors.any())
     summary |= {"verdict": verdict.overall(each.values), "species_verdict": by_species(each)}
-    title = (
-        f"{result.attrs['runs']:,} networks of {result.attrs['N']:,} neurons against the mean field"
-    )
+    title = f"{result.attrs['runs']:,} networks of {result.attrs['N']:,} neurons"
+    title += " on a graph" * ("graph" in result.attrs) + " against the mean field"
     plots = [marginals_plot(result), means_plot(result), _kl_plot(result)]
     return View(title, _conclusion(result, each), pd.DataFrame(rows), summary, plots, _NOTES)

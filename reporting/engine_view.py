@@ -22,6 +22,7 @@ from ..rhythms.rhythm import measure
 from ..runs import results
 from .course_plots import each_apart, joint, marginal, marginals, several
 from .drawing import COLOURS, LINES, courses, unit_of
+from .neuron_plots import neuron_plots, neuron_summary
 from .view import Plot, View, by_species, tidy
 
 _MOST_MARGINALS = 6  # with a figure each
@@ -84,7 +85,7 @@ def _plots(result: xr.Dataset, engine: str, error: str) -> list[Plot]:
         if variable in result:
             values = result[variable].isel(run=0) if name == "paths" else result[variable]
             plots.append(several(name, caption, values, dim, engine, periods[0]))
-    return plots
+    return plots + (neuron_plots(result) if "tracked" in result.dims else [])
 
 
 def _rhythm_words(found: dict[str, Any], unit: str) -> str:
@@ -106,6 +107,17 @@ def _rhythm_words(found: dict[str, Any], unit: str) -> str:
             else ". Entrainment is undecided"
         )
     return words + "."
+
+
+def _rhythm(result: xr.Dataset, summary: dict[str, Any]) -> str:
+    """In words, and into the summary. It lacks the error of the step, which takes an engine."""
+    measured, words = measure(result), ""
+    if np.isfinite(measured.period):
+        names = ["verdict", *MEASURES, "beat_period"]
+        names += ["entrainment", *LIGHT_MEASURES] * ("entrainment" in measured)
+        summary["rhythm"] = {name: measured[name].item() for name in names}
+        words = _rhythm_words(summary["rhythm"], unit_of(result))
+    return f"{words} {measured.attrs['doubt']}".rstrip()
 
 
 def view(result: xr.Dataset) -> View:
@@ -137,13 +149,17 @@ def view(result: xr.Dataset) -> View:
         if attrs.get("doubt"):
             conclusion += f" The grid is not converging: {attrs['doubt']}."
         summary |= {"mass": float(last.mass), "min_density": float(result.min_density.min())}
-    measured = measure(result)  # without the error of the step, which takes an engine
-    if np.isfinite(measured.period):
-        names = ["verdict", *MEASURES, "beat_period"]
-        names += ["entrainment", *LIGHT_MEASURES] * ("entrainment" in measured)
-        summary["rhythm"] = {name: measured[name].item() for name in names}
-        conclusion += _rhythm_words(summary["rhythm"], unit)
-    conclusion = f"{conclusion} {measured.attrs['doubt']}".strip()
+    if "run_parameters" in result and result.sizes["run"] > 1:
+        names = ", ".join(result.parameter.values.tolist())
+        conclusion = (
+            f"The runs differ in {names}, so these means, and their standard errors, mix all "
+            "values. run_means has each run's own."
+        )
+    else:
+        conclusion += _rhythm(result, summary)
+    if "tracked" in result.dims:
+        words, summary["neurons"] = neuron_summary(result)
+        conclusion += words
     if "observables" in result:
         summary["observables"] = by_species(last.observables)
     if particles:

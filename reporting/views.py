@@ -31,5 +31,7 @@ _VIEWS = {
 def view_of(result: xr.Dataset) -> View:
     view = _VIEWS[result.attrs["kind"]](result)
     held = worst([result.attrs])
-    conclusion = " ".join([view.conclusion, *cautions(held)])
-    return replace(view, conclusion=conclusion, summary=view.summary | held)
+    conclusion = " ".join([view.conclusion, *cautions(result.attrs)])
+    graph = {"graph": result.attrs["graph"]} if "graph" in result.attrs else {}
+    summary, notes = view.summary | held | graph, [*graph.values(), *view.notes]
+    return replace(view, conclusion=conclusion, summary=summary, notes=notes)

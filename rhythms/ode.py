@@ -12,6 +12,7 @@ from ..base.errors import InputError, SimulationError
 from ..formula.arithmetic import Array
 from ..model import walls
 from ..model.equations import Equations, equations_of
+from ..model.front import axis_of
 from ..model.moments import around, pooled
 from ..model.problem import Problem, save_interval, time_unit
 from ..model.timeline import saved_times, settled_from, switches, to_its_last_event
@@ -24,7 +25,7 @@ from .measures import DAMPED, SUSTAINED, UNDECIDED, Rhythm
 from .network import checked, rhythms_of
 from .noiseless import Noiseless, sizes_of
 from .recording import Recording
-from .settings import Following, axis_of
+from .settings import Following
 from .time_scales import time_scales_of
 
 _ROUGHER = 30  # the tolerance of the run that a solution is checked against

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from ..base import defaults, limits
 from ..base.parsing import round_down
 from ..model.equations import equations_of
+from ..model.front import axis_of
 from ..model.problem import Problem
 from ..model.survey import longest_step
 from ..model.timeline import settled_from, to_its_last_event
 from ..particles.choice import longest_accurate
 from ..particles.sampling import check_stability
-from .settings import Sweeping, axis_of
+from .settings import Sweeping
 from .time_scales import time_scales_of
 
 _USUAL_HOURS, _FEWEST_CYCLES, _MOST_CYCLES = 1500.0, 60, 400  # of the longest run

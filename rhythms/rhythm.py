@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..base.errors import unknown
+from ..base.errors import InputError, unknown
+from ..model.front import axis_of
 from ..model.moments import around
-from ..model.problem import Problem, is_lit
+from ..model.problem import Problem, is_lit, of_run
 from ..runs import results
 from .entrainment import circular_mean
 from .measures import LIGHT_MEASURES, MEASURES, WITH_ERRORS, Rhythm
 from .network import Judged, checked, rhythms_of
 from .recording import Recording, recording_of
-from .settings import axis_of
 from .verdict import judge, light_angles
 
 # Two recordings that differ in their steps or cells, and the share of that gap that is error.
@@ -91,6 +91,13 @@ def measure(
 ) -> xr.Dataset:
     """`replay` repeats networks with shorter steps. Errors that lack a part are NaN."""
     problem = results.problem_of(result)
+    if problem.per_run:
+        if result.run.size > 1:
+            raise InputError(
+                "These runs have different parameters, and so no common rhythm. Select one, as in "
+                "result.sel(run=0)."
+            )
+        problem = of_run(problem, int(result.run.item()))
     names = [group.name for group in problem.populations]
     if population is not None and population not in names:
         raise unknown("population", population, names)

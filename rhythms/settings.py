@@ -9,16 +9,16 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator
 
 from ..base import defaults, limits, parsing
-from ..base.errors import InputError, unknown
+from ..base.errors import InputError
 from ..base.validation import Engine, Positive, Validated
 from ..limit.settings import AUTO, PARTICLES, Solving, is_certain, why_no_grid
 from ..limit.settings import Method as Scheme
 from ..meanfield.mesh import REFINEMENT, Cells, Mesh
 from ..model.equations import equations_of
-from ..model.front import species_of
+from ..model.front import axis_of
 from ..model.problem import Problem, with_value
 from ..model.variation import named
-from ..particles.sampling import Method, Neurons, Reflection, Runs, Sampling, Seed
+from ..particles.sampling import Method, Neurons, Reflection, Runs, Sampling, Seed, placed_on
 
 
 def _reachable(tol: float) -> float:
@@ -32,14 +32,6 @@ def _vary(value: Any) -> dict[str, tuple[float, ...]]:
     if np.prod([len(values) for values in found.values()]) > limits.SWEEP_POINTS:
         raise InputError(f"a sweep takes at most {limits.SWEEP_POINTS:,} points. Use fewer")
     return found
-
-
-def axis_of(problem: Problem, variable: str | None) -> int:
-    """Of the variable whose rhythm is measured."""
-    species = species_of(problem)
-    if variable is not None and variable not in species:
-        raise unknown("variable", variable, species)
-    return 0 if variable is None else species.index(variable)
 
 
 class Following(Validated):
@@ -69,12 +61,16 @@ class Sweeping(Validated):
     reflection: Reflection = defaults.Sweep.reflection
     variable: str | None = None
 
+    def points(self) -> Iterator[dict[str, float]]:
+        for values in itertools.product(*self.vary.values()):
+            yield dict(zip(self.vary, values, strict=True))
+
     def cases(self, problem: Problem) -> Iterator[Problem | str]:
         """Each point's problem, or why it has none."""
-        for values in itertools.product(*self.vary.values()):
+        for values in self.points():
             try:
                 case = problem
-                for name, value in zip(self.vary, values, strict=True):
+                for name, value in values.items():
                     case = with_value(case, name, value)
                 yield case
             except InputError as error:
@@ -87,6 +83,14 @@ class Sweeping(Validated):
             self._limit.check(problem)
         if all(isinstance(case, str) for case in self.cases(problem)):
             raise InputError(f"--vary: {next(self.cases(problem))}")
+
+    def bound(self, problem: Problem) -> tuple[Problem, "Sweeping"]:
+        if problem.network and self.engine != "particles" and "engine" in self.model_fields_set:
+            raise InputError(
+                "The mean field knows no graph. Use --engine particles, or drop --network."
+            )
+        own = self.replace(engine="particles") if problem.network else self
+        return placed_on(problem, own, self.N)
 
     def ensemble(self, dt: float | None) -> Sampling:
         own = {name: getattr(self, name) for name in ("N", "runs", "seed", "method", "reflection")}

@@ -12,7 +12,7 @@ from ..base.errors import AccuracyWarning, InputError, SimulationError
 from ..limit.on_grids import needs_on
 from ..model.cautions import worst
 from ..model.equations import equations_of
-from ..model.front import species_of
+from ..model.front import axis_of, species_of
 from ..model.problem import Problem, time_unit
 from ..particles import monte_carlo
 from ..runs.checkpoint import State
@@ -23,8 +23,9 @@ from ..runs.saving import Saving
 from .measures import Rhythm
 from .plan import plan_for
 from .rhythm import described
-from .settings import Sweeping, axis_of
-from .sweep_point import PHASES, run_point
+from .settings import Sweeping
+from .sharing import blocks
+from .sweep_point import PHASES, run_block
 
 # What a point that failed has in place of a text. Its numbers are NaN.
 _FAILED = {"verdict": "failed", "population_verdict": "failed", "settled": False}
@@ -40,18 +41,20 @@ _ALWAYS: State = {
 
 def needs_of(problem: Problem, settings: Sweeping, job: Job) -> Needs:
     cases, refusals = list(settings.cases(problem)), list[Exception]()
+    shared = max(map(len, blocks(settings, problem)))
     for case in [case for case in cases if isinstance(case, Problem)][:20]:
         try:
             plan = plan_for(own := settings.at(case), case)
             if own.has_particles:
-                each = monte_carlo.needs_of(plan.problem, own.ensemble(plan.dt), job)
+                sampling = own.ensemble(plan.dt).replace(runs=own.runs * shared)
+                each = monte_carlo.needs_of(plan.problem, sampling, job)
             else:
                 each = needs_on(plan.problem, own.mesh(plan.problem), Saving(), job)
         except (InputError, SimulationError) as refusal:
             refusals.append(refusal)
         else:  # a point has two resolutions, and settles in less than half of the longest time
             at_once, disk = len(places(job, len(cases))), 1e5 + 1500 * len(cases)
-            return each.times(memory=2 * at_once, time=len(cases) * 0.7, disk=disk)
+            return each.times(memory=2 * at_once, time=len(cases) * 0.7 / shared, disk=disk)
     raise refusals[0]
 
 
@@ -63,10 +66,24 @@ def _warn(points: list[State], name: str, fine: str, words: str) -> None:
         warnings.warn(message, AccuracyWarning, stacklevel=5)
 
 
-def compute(problem: Problem, settings: Sweeping, job: Job) -> xr.Dataset:
-    cases, task = list(settings.cases(problem)), functools.partial(run_point, settings)
+def _points(problem: Problem, settings: Sweeping, job: Job) -> list[State]:
+    cases, numbers = list(settings.cases(problem)), blocks(settings, problem)
+    task, items = functools.partial(run_block, settings), [[cases[k] for k in b] for b in numbers]
     # Points in a checkpoint of format 1 lack the errors of steps and cells, so they are done again.
-    points = each_point(task, cases, job.part("points"), f"{len(cases)} points")
+    done = each_point(task, items, job.part("blocks"), f"{len(cases)} points")
+    points: list[State] = [{} for _ in cases]
+    for block, state in zip(numbers, done, strict=True):
+        for k in block:
+            points[k]["status"] = state["status"]  # unless it has its own
+        for key, value in state.items():
+            place, _, name = key.partition(".")
+            if name:
+                points[block[int(place)]][name] = value
+    return points
+
+
+def compute(problem: Problem, settings: Sweeping, job: Job) -> xr.Dataset:
+    points = _points(problem, settings, job)
     dims, shape = tuple(settings.vary), [len(values) for values in settings.vary.values()]
     variables: dict[str, Any] = {}
     for name, example in functools.reduce(

@@ -13,20 +13,22 @@ from ..limit.settings import PARTICLES, is_certain
 from ..meanfield.course import follow
 from ..meanfield.mesh import REFINEMENT, Mesh
 from ..model.equations import equations_of
+from ..model.front import axis_of
 from ..model.moments import pooled
 from ..model.problem import Problem, is_lit, save_interval
 from ..model.walls import most_held
 from ..particles.choice import choose
 from ..runs.checkpoint import State
 from ..runs.job import Job
+from ..runs.points import OK
 from ..runs.saving import Saving
 from .measures import DAMPED, UNDECIDED, Rhythm
 from .network import Judged, checked, rhythms_of
 from .plan import Plan, plan_for
 from .recording import Recording, recording_of
 from .rhythm import described
-from .settings import Sweeping, axis_of
-from .stepping import two_steps
+from .settings import Sweeping
+from .sharing import Point, Wanted, together
 
 PHASES = 48  # points of the stored orbit
 _MOST_REFINEMENTS = 2  # of the steps or cells, and again of the saved times
@@ -78,7 +80,7 @@ def _finer_saves(plan: Plan) -> Plan | None:
     return replace(plan, problem=plan.problem.replace(save_every=interval))
 
 
-def _by_particles(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> _Attempt:
+def _by_particles(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> Point[_Attempt]:
     """Each network runs beside a copy with twice the step. Runs grow until they are long enough."""
     settings.ensemble(plan.dt).check(plan.problem)
     dt = 2 * plan.dt if 2 * plan.dt < plan.unstable else plan.dt
@@ -88,17 +90,16 @@ def _by_particles(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> 
     elif dtype == "auto" and not isinstance(plan.problem.model, str):
         dtype = choose(plan.piloted, settings.ensemble(dt / 2), dtype).dtype
     hours, halvings, resamplings = plan.shortest + 1.4 * min(plan.shortest, 10 * plan.cycle), 0, 0
-    for number in itertools.count():
-        case = plan.problem.replace(t_final=min(hours, plan.problem.t_final))
-        sampling = settings.ensemble(dt / 2**halvings)
-        (long, short, factor), held = two_steps(
-            case, sampling, axis, job.part(f"pair{number}", dtype=dtype)
-        )
+    while True:
+        interval = save_interval(plan.problem)
+        end = min(float(f"{np.ceil(hours / interval) * interval:.14g}"), plan.problem.t_final)
+        case, sampling = plan.problem.replace(t_final=end), settings.ensemble(dt / 2**halvings)
+        (long, short, factor), held = yield Wanted(case, sampling, axis, dtype)
         found = _attempt(short, long, factor, most_held(held, case))
         finer = not own_saves and resamplings < _MOST_REFINEMENTS and _finer_saves(plan)
         if finer and found.too_coarse(settings.tol):
             plan, resamplings = finer, resamplings + 1
-        elif not (found.judged.rhythm.doubt or hours >= plan.problem.t_final) and not _settled(
+        elif not (found.judged.rhythm.doubt or end >= plan.problem.t_final) and not _settled(
             case, found.judged.rhythm, settings.tol
         ):
             hours *= _LONGER if hours * _LONGER**1.5 < plan.problem.t_final else math.inf
@@ -109,7 +110,7 @@ def _by_particles(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> 
     if settings.engine == "particles" or is_certain(case):
         return found
     smaller = sampling.replace(N=max(1, sampling.N // _SMALLER), seed=sampling.seed ^ 1)
-    other = two_steps(case, smaller, axis, job.part("smaller", dtype=dtype))[0][1]
+    (_, other, _), _ = yield Wanted(case, smaller, axis, dtype)
     return _with_bias(found, other)
 
 
@@ -166,23 +167,25 @@ def _on_grids(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> _Att
     return found
 
 
-def _best(settings: Sweeping, problem: Problem, job: Job) -> tuple[_Attempt, Plan, Sweeping]:
+def _best(settings: Sweeping, problem: Problem, job: Job) -> Point[tuple[_Attempt, Plan, Sweeping]]:
     """Where the choice is free, particles take over from a grid that fails or stays imprecise."""
 
-    def attempt(own: Sweeping, part: Job) -> tuple[_Attempt, Plan, Sweeping]:
-        plan, engine = plan_for(own, problem), _by_particles if own.has_particles else _on_grids
-        return engine(own, plan, problem.save_every is not None, part), plan, own
+    def attempt(own: Sweeping) -> Point[tuple[_Attempt, Plan, Sweeping]]:
+        plan = plan_for(own, problem)
+        given = own, plan, problem.save_every is not None, job
+        found = (yield from _by_particles(*given)) if own.has_particles else _on_grids(*given)
+        return found, plan, own
 
     if not settings.is_free:
-        return attempt(settings, job)
-    other = settings.replace(scheme=PARTICLES), job.part(PARTICLES)
+        return (yield from attempt(settings))
+    other = settings.replace(scheme=PARTICLES)
     try:
-        first = attempt(settings, job)
+        first = yield from attempt(settings)
     except SimulationError:
-        return attempt(*other)
+        return (yield from attempt(other))
     if not _imprecise(first[0], settings.tol):
         return first
-    both = first, attempt(*other)
+    both = first, (yield from attempt(other))
     return min(
         both,
         key=lambda each: np.nan_to_num(_at_its_end(each[0].rhythms[0])["peak_error"], nan=np.inf),
@@ -219,11 +222,11 @@ def _at_its_end(found: Rhythm) -> Rhythm:
     return found.having(**ends, period=math.nan, period_error=math.nan)
 
 
-def run_point(settings: Sweeping, problem: Problem | str, job: Job) -> State:
+def _point(settings: Sweeping, problem: Problem | str, job: Job) -> Point[State]:
     """A point whose parameters are invalid comes as the reason."""
     if isinstance(problem, str):
         raise InputError(problem)
-    found, plan, settings = _best(settings.at(problem), problem, job)
+    found, plan, settings = yield from _best(settings.at(problem), problem, job)
     whole, *parts = map(_at_its_end, found.rhythms)
     point = described(plan.problem, whole, parts) | {
         "settled": _settled(plan.problem, whole, settings.tol),
@@ -236,3 +239,15 @@ def run_point(settings: Sweeping, problem: Problem | str, job: Job) -> State:
     if settings.engine == "meanfield":
         point["scheme"] = PARTICLES if settings.has_particles else settings.mesh(problem).scheme
     return {name: np.array(value) for name, value in point.items()}
+
+
+def run_block(settings: Sweeping, problems: list[Problem | str], job: Job) -> State:
+    """What each point finds, under its number and a dot, with its status."""
+    points = [_point(settings, problem, job.part(k)) for k, problem in enumerate(problems)]
+    states = (
+        {"status": np.array(str(end))}
+        if isinstance(end, Exception)
+        else end | {"status": np.array(OK)}
+        for end in together(points, job)
+    )
+    return {f"{k}.{name}": value for k, own in enumerate(states) for name, value in own.items()}

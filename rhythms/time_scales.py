@@ -80,13 +80,21 @@ def _cycle(equations: Equations, row: Array, axis: int) -> tuple[float, float]:
     return length, np.ptp(values[first : last + 1]) / np.abs(slopes[first:last]).max()
 
 
+@functools.lru_cache(maxsize=256)
+def _cycle_of(problem: Problem, row: tuple[float, ...], axis: int) -> tuple[float, float]:
+    return _cycle(equations_of(problem), np.array(row), axis)
+
+
 @functools.lru_cache(maxsize=64)
 def time_scales_of(problem: Problem, axis: int = 0) -> TimeScales:
     equations = equations_of(problem)
     table = equations.table(problem.t_final)
     if equations.lit:
         table[:, equations.names.index("light")] = 0
-    cycles = [_cycle(equations, row, axis) for row in np.unique(table, axis=0)]
+    # Neither light nor graph counts here, and so the points of a sweep over them share the work.
+    dark = {"light": 0, "light_period": 1e15, "photoperiod": None} if problem.light else {}
+    plain = problem.replace(network=None, **dark)
+    cycles = [_cycle_of(plain, tuple(row), axis) for row in np.unique(table, axis=0).tolist()]
     cycles += [(problem.light_period, problem.light_period)] * is_lit(problem)
     lengths, rises = np.array(cycles).T
     interval = np.clip(

@@ -18,6 +18,7 @@ from ..base.version import FORMAT_VERSION, VERSION
 from ..formula.arithmetic import Array
 from ..model.equations import Equations
 from ..model.front import model_of, species_of
+from ..model.graphs.wiring import stored_in
 from ..model.moments import pooled
 from ..model.problem import Problem, time_unit
 from ..model.walls import walls_of
@@ -40,9 +41,10 @@ KINDS = {
 _PLAIN = ("alpha", "hill", "K", "D", "tau", "t_final")  # attributes, if the model has them
 # What results call their own dimensions and variables.
 _TAKEN = re.compile(
-    r"(run|population|means|variances|observables?|wall|marginal|joint|initial|final|count|check|grid|density|averaged|kl|wasserstein|mean)(_.*)?"
-    r"|(time|species|group|counted|word|bin|extremes?|traced|paths|neuron|mass|min_density"
-    r"|correction|undershoot|engine|source|(species_)?verdict|gap_exceeds_errors)"
+    r"(run|population|means|variances|observables?|wall|marginal|joint|initial|final|count|check|grid|density|averaged|kl|wasserstein|mean|edge|node|neuron)(_.*)?"
+    r"|(time|species|group|counted|word|bin|extremes?|traced|paths|mass|min_density"
+    r"|correction|undershoot|engine|source|(species_)?verdict|gap_exceeds_errors"
+    r"|tracked|raster|shown|synchrony|parameter)"
 )
 
 
@@ -54,13 +56,16 @@ def stamp(
     extra: Mapping[str, Any],
 ) -> xr.Dataset:
     """Record all that is needed to compute a result again."""
+    if (network := problem.network) and network.given:
+        result.update(network.given.stored())
+    plain = [name for name in _PLAIN if name not in dict(problem.per_run)]
     result.attrs = {
         "kind": kind,
         "format_version": FORMAT_VERSION,
         "mfclock_version": VERSION,
         "problem": problem.model_dump_json(),
         "settings": json.dumps(settings),
-        **{name: getattr(problem, name) for name in _PLAIN if hasattr(problem, name)},
+        **{name: getattr(problem, name) for name in plain if hasattr(problem, name)},
         **extra,
     }
     for name in ("time", "density_time"):
@@ -167,7 +172,10 @@ def coordinates(problem: Problem, times: Array) -> dict[str, Any]:
 
 def problem_of(result: Source) -> Problem:
     """The problem that a result solves."""
-    return Problem(**json.loads(load(result).attrs["problem"]))
+    settings = json.loads((result := load(result)).attrs["problem"])
+    if isinstance(network := settings.get("network"), dict) and "digest" in network:
+        network["given"] = stored_in(result)
+    return Problem(**settings)
 
 
 def settings_of(result: xr.Dataset) -> dict[str, Any]:
@@ -184,7 +192,9 @@ def save(result: xr.Dataset, path: Path) -> None:
     """HDF5 builds the file in memory, because it cannot recover from a full disk."""
     packed = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
     encoding = {
-        name: packed if str(name).startswith(("joint_", "count_squares")) else {"fletcher32": True}
+        name: packed
+        if str(name).startswith(("joint_", "count_squares", "edge_weight"))
+        else {"fletcher32": True}
         for name, variable in result.variables.items()
         if variable.dtype.kind in "fi" and variable.size > 1
     }

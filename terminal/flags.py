@@ -46,6 +46,11 @@ EXTENSIONS: Flags = {
     "start": ("NAME=X", "Where a variable starts. Repeatable."),
     "spread": ("NAME=CV", "A parameter is log-normal across neurons. Repeatable."),
     "system_size": ("X", "Molecules in one unit of concentration: gives reactions their noise."),
+    "network": (
+        "GRAPH",
+        "Who hears whom: a file, or a rule such as small-world:degree=10,rewire=0.1.",
+    ),
+    "directed": (SWITCH, "In a list of edges, only the target hears the source."),
     "A": ("X", "Activator level, for sequestration."),
     "Kd": ("X", "Dissociation constant, for sequestration."),
     "Dy": ("X", "Noise on y."),

@@ -35,12 +35,14 @@ TARGETS = {
 }
 PAPER = on_grid(Problem())
 RICH = equations_of(ANY)
+WIRED = equations_of(Problem(network={"kind": "random", "degree": 5, "drawn_for": (100, 0)}))
 SINGLE, DOUBLE = (Platform(("cpu",), dtype, 1, "triton") for dtype in ("float32", "float64"))
 CASES = {
     "euler": lambda: particles.gap_to_reference(Stepper(PAPER, "euler", True), 100, 0.01, SINGLE),
     "rich heun": lambda: particles.gap_to_reference(
         Stepper(RICH, "heun", False), 100, 0.01, DOUBLE
     ),
+    "graph": lambda: particles.gap_to_reference(Stepper(WIRED, "euler", True), 100, 0.01, SINGLE),
     "upwind2": lambda: meanfield.gap_to_reference(Scheme(PAPER, "upwind2"), DOUBLE),
     "upwind5": lambda: meanfield.gap_to_reference(Scheme(PAPER, "upwind5", True, True), DOUBLE),
 }

@@ -76,7 +76,8 @@ def test_an_extension_reduces_to_the_base_model(limit):
         base, extended = (
             engine(t_final=0.3, backend="torch", **own, **extra) for extra in ({}, limit)
         )
-        assert np.abs(base.means - extended.means).max() < 1e-10
+        own_steps = engine is solve and "model" in limit  # a user's drift is scouted for its own
+        assert np.abs(base.means - extended.means).max() < (1e-7 if own_steps else 1e-10)
 
 
 def test_a_noise_free_network_matches_scipy():

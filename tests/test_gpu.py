@@ -42,7 +42,7 @@ def test_kernels_compile_for_nvidia_and_amd_without_spills(targets):
     environment = {name: value for name, value in os.environ.items() if name != "TRITON_INTERPRET"}
     script = Path(__file__).with_name("compile_for_gpu.py")
     usage = json.loads(subprocess.check_output([sys.executable, script, *targets], env=environment))
-    assert len(usage) == 8 * len(targets)
+    assert len(usage) == 9 * len(targets)
     # The paper's kernels; the particle kernel loops over tiles, so it is the same for every N.
     assert {
         name: used for name, used in usage.items() if used["spills"] and "rich" not in name

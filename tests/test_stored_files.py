@@ -41,8 +41,8 @@ def test_info_export_plot_and_rerun_work_on_every_kind(folder, kind, cli):
         Path(path).read_bytes().startswith(starts[Path(path).suffix]) for path in figures.values()
     )
     main = "peak" if kind == "sweep" else KINDS[kind][0]
-    slack = float(raw.value_error) if kind == "hopf" else 1e-5  # its grid was too coarse to count
-    np.testing.assert_allclose(mfclock.rerun("old.nc")[main], raw[main], rtol=2e-3, atol=slack)
+    right = 1.852 if kind == "hopf" else raw[main]  # the stored onset is from too coarse a grid
+    np.testing.assert_allclose(mfclock.rerun("old.nc")[main], right, rtol=2e-3, atol=1e-5)
 
 
 @versions

@@ -1,0 +1,178 @@
+"""A graph of neurons, in which each row hears its columns."""
+
+import functools
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...base import limits
+from ...base.errors import InputError
+from ...formula.arithmetic import Array
+
+ONE_WAY, BOTH_WAYS = "directed", "undirected"
+BYTES_PER_LINK = 70  # at the most, while a graph is drawn, prepared or saved
+
+
+def _counted(count: int, word: str) -> str:
+    return f"{count:,} {word}" + "s" * (count != 1)
+
+
+def check_size(nodes: int, entries: float) -> None:
+    if not 1 <= nodes <= limits.NEURONS or entries > limits.EDGES:
+        raise InputError(
+            f"has {nodes:,} nodes and {entries:,.0f} links. Give 1 to {limits.NEURONS:,} nodes, "
+            f"and at most {limits.EDGES:,} links"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    matrix: Any  # scipy's CSR, with positive weights in order
+    directed: bool
+    names: Array | None = None  # unless they are 0, 1, …
+    groups: Array | None = None  # each node's population
+    origin: str = ""  # words on how it was read
+
+    @property
+    def N(self) -> int:
+        return int(self.matrix.shape[0])
+
+    @functools.cached_property
+    def digest(self) -> str:
+        total, matrix = hashlib.sha256(), self.matrix
+        for numbers in (matrix.indptr, matrix.indices):
+            total.update(numbers.astype("<i4"))
+        total.update(matrix.data.astype("<f8"))
+        total.update(repr(None if self.groups is None else self.groups.tolist()).encode())
+        return total.hexdigest()[:16]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Wiring) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def labels(self) -> list[str]:
+        return [*map(str, range(self.N) if self.names is None else self.names)]
+
+    def edges(self) -> tuple[Array, Array, Array]:
+        """Sources, targets and weights. An undirected edge comes once."""
+        found = self.matrix.tocoo()
+        kept = slice(None) if self.directed else found.col <= found.row
+        return found.col[kept].astype(np.int32), found.row[kept].astype(np.int32), found.data[kept]
+
+    def shares(self) -> Any:
+        """Rows that sum to 1. A neuron that hears no one hears itself."""
+        from scipy import sparse
+
+        deaf, matrix = np.diff(self.matrix.indptr) == 0, self.matrix
+        matrix = matrix + sparse.diags_array(deaf.astype(float)) if deaf.any() else matrix.copy()
+        degrees = np.diff(matrix.indptr)
+        for join in (np.maximum, np.add):  # the first keeps the sum finite
+            matrix.data /= np.repeat(join.reduceat(matrix.data, matrix.indptr[:-1]), degrees)
+        return matrix
+
+    def thinned(self, N: int) -> "Wiring":
+        """A stand-in of N nodes, each with the weights of a real one, and sources by chance."""
+        from scipy import sparse
+
+        rows = self.matrix[((np.arange(N) + 0.5) * (self.N / N)).astype(int)].tocoo()
+        sources = np.random.default_rng(0).integers(N, size=rows.nnz)
+        return Wiring(sparse.csr_array((rows.data, (rows.row, sources)), (N, N)), True)
+
+    @functools.cached_property
+    def facts(self) -> dict[str, Any]:
+        from scipy.sparse.csgraph import connected_components
+
+        matrix, loops = self.matrix, self.matrix.diagonal() > 0
+        count, parts = connected_components(matrix, directed=False)
+        return {
+            "nodes": self.N,
+            "edges": int(matrix.nnz if self.directed else (matrix.nnz + loops.sum()) // 2),
+            "direction": ONE_WAY if self.directed else BOTH_WAYS,
+            "weighted": bool((matrix.data != 1).any()),
+            "components": int(count),
+            "isolated": int((np.bincount(parts) == 1).sum()),
+            "hearing_no_one": int((np.diff(matrix.indptr) == 0).sum()),
+            "loops": int(loops.sum()),
+        }
+
+    def words(self) -> str:
+        f = self.facts
+        edges = _counted(f["edges"], f"{f['direction']}{', weighted' * f['weighted']} edge")
+        deaf = f", and {f['hearing_no_one']:,} that hear no one" * self.directed
+        return (
+            f"The graph has {_counted(self.N, 'node')} and {edges}, in "
+            f"{_counted(f['components'], 'component')}, with "
+            f"{_counted(f['isolated'], 'isolated node')}{deaf}. {self.origin}"
+        ).strip()
+
+    def stored(self) -> dict[str, Any]:
+        """As variables of a result."""
+        sources, targets, weights = self.edges()
+        about = {"nodes": self.N, "direction": ONE_WAY if self.directed else BOTH_WAYS}
+        labels = {"node_name": self.names, "node_population": self.groups}
+        return {
+            "edge_source": ("edge", sources, about),
+            "edge_target": ("edge", targets),
+            "edge_weight": ("edge", weights),
+            **{key: ("neuron", values) for key, values in labels.items() if values is not None},
+        }
+
+
+def stored_in(result: Mapping[Any, Any]) -> Wiring:
+    if any(f"edge_{key}" not in result for key in ("source", "target", "weight")):
+        raise InputError("The result lacks its graph. Give it as mfclock wrote it.")
+    about = result["edge_source"].attrs
+    edges = (result[f"edge_{key}"].values for key in ("source", "target", "weight"))
+    matrix = of_edges(int(about["nodes"]), *edges, directed=about["direction"] == ONE_WAY)
+    names, groups = (
+        result[key].values.astype(str) if key in result else None
+        for key in ("node_name", "node_population")
+    )
+    return Wiring(matrix, about["direction"] == ONE_WAY, names, groups)
+
+
+def of_edges(
+    N: int, sources: Array, targets: Array, weights: Array | None = None, *, directed: bool
+) -> Any:
+    """The matrix of edges that each come once."""
+    from scipy import sparse
+
+    weights = np.ones(len(sources)) if weights is None else weights
+    sources, targets = sources.astype(np.int32, copy=False), targets.astype(np.int32, copy=False)
+    matrix = sparse.csr_array((weights, (targets, sources)), (N, N))
+    if not directed:
+        back = np.where(sources == targets, 0.0, weights)
+        matrix = matrix + sparse.csr_array((back, (sources, targets)), (N, N))
+    matrix.eliminate_zeros()
+    matrix.sum_duplicates()
+    return matrix
+
+
+def of_matrix(values: Any, origin: str = "", names: Array | None = None) -> Wiring:
+    """From anything square, dense or sparse."""
+    from scipy import sparse
+
+    if values.ndim != 2 or values.shape[0] != values.shape[1]:
+        raise InputError(
+            f"has the shape {values.shape}. Give a square matrix, in which each row hears its "
+            "columns, or a file or networkx graph with a list of edges"
+        )
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"holds values of the type {values.dtype}. Give real weights")
+    check_size(values.shape[0], getattr(values, "nnz", 0))
+    matrix = sparse.csr_array(values.astype(float))
+    if not (valid := np.isfinite(matrix.data) & (matrix.data >= 0)).all():
+        entries, k = matrix.tocoo(), int(valid.argmin())
+        row, column = (n if names is None else names[n] for n in (entries.row[k], entries.col[k]))
+        raise InputError(
+            f"{row} hears {column} with the weight {entries.data[k]:g}. A mean needs finite "
+            "weights of 0 or more: put the sign of a coupling into the model"
+        )
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return Wiring(matrix, bool((matrix != matrix.T).nnz), names, origin=origin)

@@ -1,0 +1,59 @@
+"""Parameters that have a value for each run."""
+
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, PlainSerializer
+
+from ..base.errors import InputError
+from ..base.validation import reading
+
+_TYPICAL = 5  # values of each parameter
+
+
+def _is_array(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def _columns(value: Any) -> tuple[tuple[str, tuple[float, ...]], ...]:
+    found = {}
+    for name, entry in dict(value).items():
+        with reading(name):
+            try:
+                numbers = np.asarray(entry, float)
+            except (TypeError, ValueError):
+                numbers = np.array(np.nan)
+            if numbers.ndim != 1 or not len(numbers) or not np.isfinite(numbers).all():
+                raise InputError("give one finite number, or a flat array with one for each run")
+        found[name] = tuple(numbers.tolist())
+    if len({len(values) for values in found.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(values)}" for name, values in found.items())
+        raise InputError(f"Each array needs one value for each run, and {lengths}.")
+    return tuple(sorted(found.items()))
+
+
+PerRun = Annotated[
+    tuple[tuple[str, tuple[float, ...]], ...], BeforeValidator(_columns), PlainSerializer(dict)
+]
+
+
+def with_arrays(given: Mapping[str, Any], names: Collection[str]) -> dict[str, Any]:
+    """The settings of a problem, with arrays moved to `per_run`. The first run's values stay."""
+    settings, own = dict(given), given.get("parameters")
+    own = dict(own) if isinstance(own, Mapping) else {}
+    arrays = {k: v for k, v in settings.items() if k in names and _is_array(v)}
+    if not (arrays := arrays | {k: v for k, v in own.items() if _is_array(v)}):
+        return settings
+    columns = dict(_columns(dict(settings.get("per_run", ())) | arrays))
+    firsts = {name: columns[name][0] for name in arrays}
+    settings |= {name: value for name, value in firsts.items() if name not in own}
+    settings |= {"parameters": {k: firsts.get(k, v) for k, v in own.items()}} if own else {}
+    return settings | {"per_run": columns}
+
+
+def typical_runs(per_run: Any) -> list[int]:
+    """Those with the least and the greatest value of each parameter, and a few between."""
+    places = np.linspace(0, 1, _TYPICAL)
+    orders = (np.unique(values, return_index=True)[1] for _, values in per_run)
+    return sorted({int(k) for o in orders for k in o[(places * (len(o) - 1)).round().astype(int)]})

@@ -1,0 +1,131 @@
+"""Figures and words for the neurons of the first network that was tracked."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..formula.arithmetic import Array
+from ..model.equations import equations_of
+from ..model.front import axis_of
+from ..model.graphs.generated import LATTICE, RING, SMALL_WORLD, lattice_shape
+from ..model.graphs.network import Network
+from ..particles.tracking import FEWEST_CYCLES
+from ..runs import results
+from .drawing import colour, literal, other, time_label, unit_of
+from .view import Plot
+
+_MOST_LAID_OUT, _MOST_NODES, _MOST_EDGES = 300, 10_000, 3000
+_MOST_LINES, _CYCLIC = 6, "twilight_shifted"
+
+
+def _raster(result: xr.Dataset, axis: int, period: float) -> Plot:
+    raster, name = result.raster, str(result.species.values[axis])
+
+    def draw(axes: list[Any]) -> None:
+        look = {"cmap": _CYCLIC, "vmin": 0, "vmax": period} if period else {"cmap": "magma"}
+        mesh = axes[0].pcolormesh(raster.time, raster.shown, raster.T, rasterized=True, **look)
+        axes[0].figure.colorbar(mesh, ax=axes[0], label=literal(name))
+        axes[0].set(xlabel=time_label(result), ylabel="neuron")
+
+    caption = f"{name} over time, in {raster.sizes['shown']} neurons of the first network."
+    return Plot("raster", caption, draw, raster)
+
+
+def _synchrony(result: xr.Dataset) -> Plot:
+    values = result.synchrony.isel(tracked=slice(_MOST_LINES))
+
+    def draw(axes: list[Any]) -> None:
+        for k, own in enumerate(values):
+            axes[0].plot(own.time, own, color=other(k), lw=1.2, label=f"run {int(own.tracked)}")
+        axes[0].set(xlabel=time_label(result), ylabel="synchrony", ylim=(0, 1.02), xlim=(0, None))
+        if len(values) > 1:
+            axes[0].legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+    caption = (
+        "How closely the neurons' phases agree: 1 if all peak together, and 0 if they are spread."
+    )
+    return Plot("synchrony", caption, draw, values)
+
+
+def _rhythms(first: xr.Dataset, axis: int, unit: str) -> Plot:
+    names = {"neuron_period": f"period ({unit})", "neuron_amplitude": "amplitude"}
+
+    def draw(axes: list[Any]) -> None:
+        for ax, (name, words) in zip(axes, names.items(), strict=True):
+            values = first[name].dropna("neuron").values
+            margin = 1e-3 * values.max()
+            ax.hist(values, 30, (values.min() - margin, values.max() + margin), color=colour(axis))
+            ax.set(xlabel=literal(words), ylabel="neurons")
+            ax.locator_params("x", nbins=4)
+
+    data = first[[*names, "neuron_period_error"]].isel(neuron=slice(_MOST_NODES))
+    return Plot("neurons", "The periods and amplitudes of single neurons.", draw, data, 2)
+
+
+def _placed(network: Network, matrix: Any) -> tuple[Array, Array]:
+    """The nodes that are drawn, and their positions."""
+    N = matrix.shape[0]
+    nodes = np.arange(0, N, -(-N // _MOST_NODES))
+    if network.kind in (RING, SMALL_WORLD):
+        return nodes, np.column_stack([f(2 * np.pi * nodes / N) for f in (np.cos, np.sin)])
+    if network.kind == LATTICE:
+        return nodes, np.column_stack(np.divmod(nodes, lattice_shape(N)[1])[::-1])
+    import networkx
+    from scipy.sparse.csgraph import breadth_first_order
+
+    if N > _MOST_LAID_OUT:
+        hub = int(np.diff(matrix.indptr).argmax())
+        nodes = np.sort(breadth_first_order(matrix, hub, directed=False)[0][:_MOST_LAID_OUT])
+    graph = networkx.from_scipy_sparse_array(matrix[nodes][:, nodes])
+    return nodes, np.array([*networkx.spring_layout(graph, weight=None, seed=0).values()])
+
+
+def _on_graph(phases: xr.DataArray, network: Network) -> Plot:
+    def draw(axes: list[Any]) -> None:
+        from matplotlib.collections import LineCollection
+
+        ax, matrix = axes[0], network.wiring().matrix
+        nodes, at = _placed(network, matrix)
+        if network.kind != LATTICE:
+            links = matrix[nodes][:, nodes].tocoo()
+            ends = np.column_stack([links.row, links.col])[:: 1 + links.nnz // _MOST_EDGES]
+            ax.add_collection(LineCollection([*at[ends]], colors="#999999", lw=0.3, zorder=0))
+        size = np.clip(20_000 / len(nodes), 6, 60)
+        look = {"cmap": "hsv", "vmin": 0, "vmax": 1, "lw": 0, "rasterized": True}
+        ax.scatter(*at[np.isnan(phases.values[nodes])].T, size, "#777777", lw=0)
+        dots = ax.scatter(*at.T, size, phases.values[nodes], **look)
+        ax.figure.colorbar(dots, ax=ax, label="phase (cycles)")
+        ax.set(aspect="equal", title=f"{len(nodes):,} of {len(phases):,} neurons")
+        ax.set_axis_off()
+
+    caption = "Each neuron's phase at the end, on the graph. Grey ones have no regular rhythm."
+    return Plot("phases", caption, draw, phases.isel(neuron=slice(_MOST_NODES)))
+
+
+def neuron_plots(result: xr.Dataset) -> list[Plot]:
+    problem, first = results.problem_of(result), result.isel(tracked=0).drop_vars("tracked")
+    axis = axis_of(problem, results.settings_of(result).get("variable"))
+    plots = (
+        [_raster(result, axis, equations_of(problem).periods[axis])] if "raster" in result else []
+    )
+    if result.synchrony.notnull().any():
+        plots.append(_synchrony(result))
+    if first.neuron_period.notnull().any():
+        plots.append(_rhythms(first, axis, unit_of(result)))
+    return plots + ([_on_graph(first.neuron_phase, problem.network)] if problem.network else [])
+
+
+def neuron_summary(result: xr.Dataset) -> tuple[str, dict[str, Any]]:
+    first = result.isel(tracked=0)
+    periods, synchrony = first.neuron_period.dropna("neuron"), float(first.synchrony[-1])
+    summary = {"rhythmic": len(periods), "synchrony": synchrony}
+    if not len(periods):
+        return f" No single neuron shows {FEWEST_CYCLES} regular cycles in the later half.", summary
+    summary |= {"period": float(periods.mean()), "period_sd": float(periods.std())}
+    words = (
+        f" In the first network {len(periods):,} of {first.sizes['neuron']:,} neurons have a "
+        f"regular rhythm, with a mean period of {summary['period']:.4g} {unit_of(result)} and a "
+        f"deviation of {summary['period_sd']:.2g}."
+    )
+    return words + f" Their synchrony ends at {synchrony:.2f}." * (synchrony >= 0), summary
