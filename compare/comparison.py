@@ -69,7 +69,7 @@ class _Chance:
 
 def _chance(mc: xr.Dataset, periods: Array, step: StepError, kept: Array) -> _Chance:
     runs, N = mc.sizes["run"], mc.attrs["N"]
-    level = min(_FALSE_ALARM, verdict.LEVEL / (len(periods) * (len(kept) + 1)))
+    level = min(_FALSE_ALARM, verdict.LEVEL / (len(periods) * (2 * len(kept) + 1)))
     variance = located(mc.run_means.values, mc.run_variances.values, periods).var(axis=0)
     variance, known = variance / max(runs - 1, 1), True
     if borrowed := runs < ENOUGH_RUNS:
@@ -79,6 +79,24 @@ def _chance(mc: xr.Dataset, periods: Array, step: StepError, kept: Array) -> _Ch
         known = bool(step.N == N or scales)
     sigmas = -special.stdtrit(max(runs, ENOUGH_RUNS) - 1, level / 2)
     return _Chance(np.sqrt(variance), level, sigmas, borrowed, known)
+
+
+def _variances(
+    mc: xr.Dataset, limit: xr.Dataset, step: StepError, chance: _Chance, kept: Array, periods: Array
+) -> Array:
+    """The largest gap in each variance and the gap that is allowed, over the largest variance.
+    On a circle, the test of the `located` means has covered them."""
+    ours, theirs = mc.variances.values, limit.variances.values
+    borrowed = np.sqrt(step.variance_scatter[kept] * step.N / (mc.attrs["N"] * mc.sizes["run"]))
+    noise = chance.sigmas * np.fmax(mc.variances_stderr.values, borrowed).max(axis=0)
+    rounding = 100 * np.finfo(mc.attrs["dtype"]).eps * np.abs(limit.means.values).max(axis=0)
+    deviation = np.sqrt(np.abs(theirs).max(axis=0)) + rounding + 1e-150
+    mesh = limit.get("variances_error", 0 * limit.variances).values.max(axis=0)
+    # A sample's variance is skewed, and its deviation much less so.
+    allowed = (deviation + noise / (2 * deviation) + rounding) ** 2 - deviation**2
+    allowed += _STEP_MARGIN * step.variances[kept].max(axis=0) + mesh
+    allowed = np.where(periods > 0, np.inf, allowed)
+    return np.stack([np.abs(ours - theirs).max(axis=0), allowed]) / deviation**2
 
 
 def _shared_edges(edges: Array, theirs: Array) -> Array | None:
@@ -152,13 +170,19 @@ def compared(mc: xr.Dataset, limit: xr.Dataset, step: StepError) -> xr.Dataset:
     allowed += 100 * np.finfo(mc.attrs["dtype"]).eps
     each = [_marginal(mc, limit, k, step, chance, period) for k, period in enumerate(periods)]
     found = {key: np.stack([own[key] for own in each], axis=-1) for key in each[0]}
+    wider, widest = _variances(mc, limit, step, chance, ours, periods)
+    # Few runs do not show how far rare events can take a variance.
+    exceeds = (linf > allowed) | (found["kl"] > found["kl_allowed"])
+    exceeds |= (wider > widest) & (not chance.borrowed)
     course, by_source = ("time", "species"), ("source", "species")
     variables: dict[str, Any] = {
         **{key: ("species", found[key]) for key in ("kl", "kl_allowed", "kl_bins", "wasserstein")},
         "mean_error_l1": ("species", l1),
         "mean_error_linf": ("species", linf),
         "mean_error_allowed": ("species", allowed),
-        "gap_exceeds_errors": ("species", (linf > allowed) | (found["kl"] > found["kl_allowed"])),
+        "variance_error_linf": ("species", wider),
+        "variance_error_allowed": ("species", widest),
+        "gap_exceeds_errors": ("species", exceeds),
         **{key: (by_source, found[key]) for key in ("kl_floor", "wasserstein_floor")},
         "mean_error_l1_floor": (by_source, l1_floor),
         "mean_error_linf_floor": (by_source, linf_floor),

@@ -27,6 +27,8 @@ class StepError:
     N: int
     scatter: Array  # [time, species]: the variance of a network's mean
     shares: Array  # [group, species, bin]: the final histograms, with steps of dt
+    variances: Array  # [time, species], in size
+    variance_scatter: Array  # [time, species]: the variance of a network's share in the variance
 
     def kl(self, axis: int, starts: Array, q: Array) -> float:
         squares = metrics.squared_mean(metrics.pool(self.counts[:, axis], starts), self.sizes)
@@ -57,7 +59,9 @@ def step_error(
     few = sampling.smaller(N, int(np.clip(neurons // N, fewest, 4000)))
     batch = Refined(problem, few, 2, edges)
     measured = gather(batch, batch.tally(range(few.runs)), job, "time-step error")
-    factor, means = 1 / (1 - 1 / batch.error_ratio), batch.courses(measured)[0]
+    factor, (means, spreads) = 1 / (1 - 1 / batch.error_ratio), batch.courses(measured)
+    spreads = spreads + np.abs(means - means.mean(axis=0)) ** 2
+    shifts = spreads[:, 0] - spreads[:, 1]
     counts = measured["counts"][: few.runs]
     sizes = counts[:, 0, 0].sum(axis=1).astype(float)
     return StepError(
@@ -67,4 +71,6 @@ def step_error(
         N,
         means[:, 0].var(axis=0, ddof=1),
         counts[:, 0] / sizes[:, None, None],
+        factor * (np.abs(shifts.mean(axis=0)) + shifts.std(axis=0, ddof=1) / np.sqrt(few.runs)),
+        spreads[:, 0].var(axis=0, ddof=1),
     )

@@ -29,6 +29,8 @@ def verdicts(result: xr.Dataset, trusted: bool) -> Array:
         result.mean_error_allowed.values - rounding
     ) * scale <= SHARE_SEEN * ranges + rounding * scale
     sharp &= np.abs(deviations[0] - deviations[1]) <= SHARE_SEEN + rounding * scale / ranges
+    if "variance_error_linf" in result:  # format 1 has none
+        sharp &= (result.variance_error_linf <= result.variance_error_allowed).values
     seen = (result.kl_bins.values >= _FEWEST_BINS) & (result.kl_allowed.values <= KL_SEEN)
     within = np.where(sharp & (seen | (deviations[1] < _POINT)), AGREE, CANNOT_TELL)
     return np.where(result.gap_exceeds_errors, DIFFER if trusted else CANNOT_TELL, within)

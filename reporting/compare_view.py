@@ -165,6 +165,11 @@ def _conclusion(result: xr.Dataset, each: xr.DataArray) -> str:
         f"KL is at most {float(result.kl.max()):.1e}, and the means differ by at most "
         f"{float(result.mean_error_linf.max()):.1e} (relative)."
     )
+    if "variance_error_linf" in result:
+        wide = result.variance_error_linf.where(
+            result.variance_error_linf > result.variance_error_allowed, 0
+        )
+        sizes += f" A variance differs by {100 * float(wide.max()):.2g}%." * bool(wide.any())
     beyond = "the gap between the engines exceeds the sampling, time-step and mesh errors"
     if word == verdict.DIFFER:
         cause = "finite N, which mfclock chaos measures"
@@ -184,7 +189,7 @@ def _conclusion(result: xr.Dataset, each: xr.DataArray) -> str:
     remedy = ("Raise --runs", "Lower --dt", "Set --tol")[int(shares.values.argmax())]
     return (
         f"Cannot tell: the errors are too large, or the bins too few, to show a difference in "
-        f"{names}. {remedy}."
+        f"{names}. {sizes} {remedy}."
     )
 
 

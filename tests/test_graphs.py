@@ -119,7 +119,7 @@ def test_populations_follow_their_nodes_and_the_result_needs_no_file(cli):
     assert a == c < b == d
     assert found.node_name.values.tolist() == [*"abcd"]
     xr.testing.assert_equal(mfclock.rerun("mc.nc"), found)
-    assert {"raster", "phases"} <= cli("plot mc.nc --json")["figures"].keys()
+    assert {"raster.png", "phases.png"} <= cli("plot mc.nc --json")["figures"].keys()
 
 
 def test_the_gap_to_the_limit_falls_as_one_over_the_degree():
@@ -147,7 +147,10 @@ def test_each_neuron_has_its_own_period_phase_and_amplitude():
     settings = {"model": model, "spread": {"omega": 0.05}, "N": 50, "runs": 1, "track": 1, **STEP}
     found = simulate(t_final=150, save_every=0.2, final_state=True, **settings).squeeze()
     turned = found.final_state.sel(species="w").values
-    assert found.neuron_period.values == pytest.approx(2 * np.pi * 150 / turned, rel=1e-4)
+    assert (
+        abs(found.neuron_period - 2 * np.pi * 150 / turned) < 3 * found.neuron_period_error
+    ).all()
+    assert found.neuron_period_error.max() < 0.01
     assert found.neuron_amplitude.values == pytest.approx(1, abs=0.01)
     assert np.abs(np.exp(2j * np.pi * found.neuron_phase) + 1j * np.exp(1j * turned)).max() < 0.01
     exact = np.abs(np.exp(1j * turned / 150 * 30).mean())
@@ -209,7 +212,8 @@ def test_points_in_a_shared_batch_are_as_alone_and_fail_alone():
     both = mfclock.sweep(vary="a=1,-1,4", **settings)
     assert both.verdict.values.tolist() == ["sustained", "failed", "sustained"]
     assert both.peak[[0, 2]].values == pytest.approx([1, 0.5], abs=0.01)
-    assert float(mfclock.sweep(vary="a=4", **settings).peak[0]) == pytest.approx(both.peak[2], 1e-5)
+    alone = mfclock.sweep(vary="a=4", **settings)
+    assert alone.peak.values == pytest.approx(both.peak.values[2:], rel=1e-5)
 
 
 def test_a_sweep_varies_the_graph():

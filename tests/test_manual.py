@@ -13,6 +13,7 @@ SMALL = {  # the last of two flags counts
     "mc": "--N 200 --runs 8 --dt 0.1 --bins 10",
     "solve": "--cells 12 --bins 10",
     "chaos": "--N 8,16 --runs 20 --t-final 1",
+    "degree": "--N 200 --runs 20 --t-final 1",
     "convergence": "--cells 8,16 --reference 32 --N 100",
     "sweep": "--engine particles --N 20 --runs 1 --t-max 30 --dt 0.5",
     "hopf": "--cells 16 --tol 1",
@@ -33,7 +34,8 @@ def test_a_page_runs_from_top_to_bottom(page, cli):
         r"(?m)^mfclock (.*?)(?: +#.*)?$", "".join(blocks(page, "sh")).replace("\\\n", "")
     )
     for line in lines:
-        assert cli(f"{line} {SMALL.get(line.split()[0], '')}")
+        command = "degree" if "--degree" in line else line.split()[0]
+        assert cli(f"{line} {SMALL.get(command, '')}")
     scope = {}
     for code in blocks(page, "python"):
         exec(code, scope)
