@@ -4,7 +4,11 @@ Each gives a callable that takes the steps and returns the final mean and varian
 along the last axis, so that these tools too fetch a neighbour once for all runs.
 """
 
+import os
+import subprocess
+import sys
 import tempfile
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -77,32 +81,18 @@ def torch_sparse(shares, runs, steps):
 
 
 def brian_rate(shares, steps):
-    """Standalone C++, by its own clock and without walls. One thread's rate is credited to each
-    core."""
-    import brian2 as b
-
+    """One thread's rate is credited to each core. Brian2 2.9 needs a numpy before 2.4, so it runs
+    in a process of its own, with one installed for it."""
     links, N = shares.tocoo(), shares.shape[0]
-    equations = f"""
-        dx/dt = ({ALPHA} / (1 + z10 * z10) - x + {K} * (heard - x)) / second + {SIGMA} * xi / second**0.5 : 1
-        dy/dt = (x - y) / second : 1
-        dz/dt = (y - z) / second : 1
-        z5 = z * z * z * z * z : 1
-        z10 = z5 * z5 : 1
-        heard : 1"""  # noqa: E501
+    given = {"sources": links.col, "targets": links.row, "weights": links.data, "steps": steps}
     with tempfile.TemporaryDirectory() as folder:
-        b.set_device("cpp_standalone", directory=folder)
-        b.prefs.core.default_float_dtype, b.defaultclock.dt = np.float32, H * b.second
-        cells = b.NeuronGroup(N, equations, method="euler")
-        cells.x, cells.y, cells.z = initial(1, N)[:, 0]
-        edges = b.Synapses(cells, cells, "w : 1\nheard_post = w * x_pre : 1 (summed)")
-        edges.connect(i=links.col, j=links.row)
-        edges.w = links.data
-        b.run(steps * H * b.second)
-        seconds = [b.device._last_run_time]
-        for _ in range(3):
-            b.device.run()
-            seconds.append(b.device._last_run_time)
-        return CORES * N * steps / min(seconds), (cells.x[:].mean(), cells.x[:].var())
+        np.savez(Path(folder, "given.npz"), **given, start=initial(1, N)[:, 0], paper=(ALPHA, K, SIGMA, H))
+        pip = [sys.executable, "-m", "pip", "install", "-qq", "--target", folder, "numpy<2.4"]
+        subprocess.run(pip, check=True)
+        script = [sys.executable, Path(__file__).resolve().with_name("brian_peer.py")]
+        printed = subprocess.check_output(script, cwd=folder, env=os.environ | {"PYTHONPATH": folder})
+    seconds, *end = map(float, printed.split()[-3:])
+    return CORES * N * steps / seconds, end
 
 
 PEERS = {"JAX, segment sum": jax_segments, "JAX, padded": jax_padded, "torch sparse": torch_sparse}

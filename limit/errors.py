@@ -83,8 +83,12 @@ def excess(
     bounds = np.outer(_BETWEEN, allowed)
     shares = [means / allowed, deviations / np.clip(_OF_DEVIATIONS * np.sqrt(variances), *bounds)]
     if "observables" in result:
-        size = np.abs(result.observables.values).max(axis=0) + 1e-300
-        shares.append(errors["observables"] / (2 * USUAL * size))
+        size, error = (
+            np.abs(result.observables.values).max(axis=0),
+            errors["observables"].max(axis=0),
+        )
+        # One that is 0 within its error, as by symmetry, has no size to take a share of.
+        shares.append(error / (2 * USUAL * np.where(size > 2 * error, size, np.inf)))
     return max(float(each.max()) for each in shares)
 
 
