@@ -86,11 +86,18 @@ def brian_rate(shares, steps):
     links, N = shares.tocoo(), shares.shape[0]
     given = {"sources": links.col, "targets": links.row, "weights": links.data, "steps": steps}
     with tempfile.TemporaryDirectory() as folder:
-        np.savez(Path(folder, "given.npz"), **given, start=initial(1, N)[:, 0], paper=(ALPHA, K, SIGMA, H))
+        np.savez(
+            Path(folder, "given.npz"),
+            **given,
+            start=initial(1, N)[:, 0],
+            paper=(ALPHA, K, SIGMA, H),
+        )
         pip = [sys.executable, "-m", "pip", "install", "-qq", "--target", folder, "numpy<2.4"]
         subprocess.run(pip, check=True)
         script = [sys.executable, Path(__file__).resolve().with_name("brian_peer.py")]
-        printed = subprocess.check_output(script, cwd=folder, env=os.environ | {"PYTHONPATH": folder})
+        printed = subprocess.check_output(
+            script, cwd=folder, env=os.environ | {"PYTHONPATH": folder}
+        )
     seconds, *end = map(float, printed.split()[-3:])
     return CORES * N * steps / seconds, end
 

@@ -114,13 +114,14 @@ class Equations(Coefficients):
         assert isinstance(self.problem.model, UserModel)
         tensors = isinstance(like := neuron[0], torch.Tensor)
         kind = {"dtype": like.dtype, "device": like.device} if tensors else {"dtype": torch.float64}
-        own, mean = (  # copies, since it may change its arguments
-            [
-                torch.as_tensor(v if isinstance(v, torch.Tensor) else np.array(v), **kind).clone()
-                for v in values
-            ]
-            for values in (neuron, heard)
-        )
+
+        def copied(v: Value) -> torch.Tensor:  # since it may change its arguments
+            return torch.as_tensor(
+                v if isinstance(v, torch.Tensor) else np.array(v), **kind
+            ).clone()
+
+        own, mean = ([copied(v) for v in values] for values in (neuron, heard))
+        row = [copied(v) if isinstance(v, np.ndarray) else v for v in row]
         named = {TIME: time} | dict(zip(self.names, row, strict=True))
         for name, trait in zip(self.traits, own[len(CALLS) :], strict=True):
             named[name] = named[name] * (1.0 if name == self.model.time_scale else trait)

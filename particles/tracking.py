@@ -109,9 +109,11 @@ class Tracker:
         turns = (self.times[-1] - own["peak"]) / period
         regular = (cycles >= FEWEST_CYCLES) & (deviation < _IRREGULAR * period) & known
         regular &= (period >= FEWEST_SAMPLES * self.times[1]) & (turns < _OVERDUE)
+        # A centroid of saved values errs at third order, and alike in cycles that fit the saves.
+        sampling = period * (self.times[1] / period) ** 3 / cycles
         found = {
             "period": period,
-            "period_error": deviation / np.sqrt(cycles),
+            "period_error": deviation / np.sqrt(cycles) + sampling,
             "phase": turns % 1,
             "amplitude": own["swings"] / cycles / 2,
         }

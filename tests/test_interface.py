@@ -34,8 +34,9 @@ def test_a_signature_names_every_setting_with_its_default(kind):
     expected.pop("free_bins", None)  # stored with a result, and never given
     left_open = {
         "mc": ("N", "runs", "dt", "method"),
-        "chaos": ("dt", "method"),
-        "convergence": ("engine", "scheme", "cells", "dt"),
+        "chaos": ("N", "dt", "method"),
+        "convergence": ("engine", "scheme", "cells", "dt", "N"),
+        "sweep": ("engine", "N"),
     }.get(kind, ())
     expected |= dict.fromkeys(left_open)
     assert {parameter.name: parameter.default for parameter in own} == expected

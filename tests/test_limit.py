@@ -147,3 +147,15 @@ def test_flags_for_a_grid_are_refused_where_none_fits():
 def test_a_dry_run_heeds_the_tolerance():
     loose, tight = (mfclock.estimate("solve", t_final=6, tol=tol) for tol in (1e-2, 1e-7))
     assert tight["seconds"] > 10 * loose["seconds"]
+
+
+def test_an_observable_that_is_zero_by_symmetry_does_not_hold_up_the_solver():
+    model = Model(
+        variables={"x": {"start": 0, "sd": 0.5}},
+        define={"square": "mean(x)^2"},
+        drift={"x": "0.5 * mean(x) - 1.5 * x"},
+        noise={"x": "1"},
+        observe=["square"],
+    )
+    found = solve(model=model)  # a warning would fail the test
+    assert (abs(found.observables) <= found.observables_error + 1e-12).all()
