@@ -46,7 +46,11 @@ def outcome(number):
 if __name__ == "__main__":
     count, first = [*map(int, sys.argv[1:]), *DEFAULTS[len(sys.argv) - 1 :]]
     with ProcessPoolExecutor() as pool:
-        table = pd.DataFrame(pool.map(outcome, range(first, first + count)))
+        rows = []
+        for row in pool.map(outcome, range(first, first + count)):
+            rows.append(row)
+            print(row, file=sys.stderr)
+    table = pd.DataFrame(rows)
     print(table[table.ratio > 1].round(5).to_string(), "\n")
     for by in ("family", ["asked", "scheme"]):
         counts = table.groupby(by).agg(
