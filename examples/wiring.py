@@ -2,7 +2,7 @@
 
 import mfclock
 
-PROBLEM = mfclock.Problem(alpha=2, K=0.6, D=0.005, tau_spread=0.05, t_final=960)
+PROBLEM = mfclock.Problem(alpha=2, K=0.6, D=0.001, tau_spread=0.03, t_final=960)
 WIRINGS = {
     "ring": "ring:degree=4",
     "small world": "small-world:degree=4,rewire=0.3",

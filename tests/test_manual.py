@@ -55,7 +55,7 @@ def test_links_lead_somewhere(page):
         ("blocked_coupling", r"before: 0\.[2-9].*\nblocked: 0\.0.*\nwashed out: 0\.[2-9]"),
         ("hill_or_sequestration", r"hill: sustained.*\nsequestration: sustained"),
         ("sbml_clock", r"21\.51 h.\nalone: .* 0\.[0-4].*\ncoupled: .* 4\..*\n.*field: agree"),
-        ("wiring", r"ring: synchrony 0\.[0-5].*\nsmall world: synchrony 0\.[7-9].*\nall.*y 0\.9"),
+        ("wiring", r"ring: synchrony 0\.[0-3].*\nsmall world: synchrony 0\.[5-8].*\nall.*y 0\.9"),
         ("fitzhugh_nagumo", r"sustained.*\n.*mean field: agree"),
     ],
 )
