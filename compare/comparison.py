@@ -96,7 +96,7 @@ def _variances(
     allowed = (deviation + noise / (2 * deviation) + rounding) ** 2 - deviation**2
     allowed += _STEP_MARGIN * step.variances[kept].max(axis=0) + mesh
     allowed = np.where(periods > 0, np.inf, allowed)
-    return np.stack([np.abs(ours - theirs).max(axis=0), allowed]) / deviation**2
+    return np.asarray(np.stack([np.abs(ours - theirs).max(axis=0), allowed]) / deviation**2)
 
 
 def _shared_edges(edges: Array, theirs: Array) -> Array | None:
