@@ -4,6 +4,7 @@ Numba's own thread pool is avoided: it resets torch's thread count, and can cras
 """
 
 import functools
+import math
 import pickle
 import threading
 from collections.abc import Callable, Sequence
@@ -138,7 +139,7 @@ def register_bytes() -> int:
 
 def aligned_zeros(shape: Sequence[int], dtype: Any) -> Array:
     """Zeros that start on a cache line, since a vector across two lines loads at half speed."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
+    start = -raw.__array_interface__["data"][0] % 64
     return np.asarray(raw[start : start + size].view(dtype).reshape(shape))

@@ -36,6 +36,8 @@ class NumbaBackend(Backend):
         self._spare: list[Array] = []
         self._workspaces: dict[int, tuple[Array, ...]] = {}
         self._kernel = functools.cache(self._stepping)
+        self._observe = kernel(write_observe, np.dtype(platform.dtype))
+        self._rows: dict[int, tuple[Array, Array]] = {}
 
     def _stepping(self, linked: bool, own_rows: bool) -> tuple[Kernel, tuple[Array, ...]]:
         """The kernel, and its tables of tiles and links."""
@@ -115,18 +117,26 @@ class NumbaBackend(Backend):
             )
         return self._workspaces[index]
 
+    def _rows_for(self, steps: Steps, runs: int) -> Array:
+        """As the kernel reads them. Most calls have the rows of one of the last two."""
+        if (found := self._rows.get(id(steps.rows))) is None:
+            rows, width = steps.by_run, self._width
+            if self.layout.across and steps.rows.ndim == 4:
+                lanes = np.arange(-(-runs // width) * width).clip(max=runs - 1).reshape(-1, width)
+                rows = np.moveaxis(rows[:, lanes], 2, -1)
+                rows = rows.reshape(*rows.shape[:3], -1)
+            with np.errstate(over="ignore"):
+                found = rows.astype(self.platform.dtype, order="C"), steps.rows  # keeps its id
+            self._rows = dict([*self._rows.items()][-1:]) | {id(steps.rows): found}
+        return found[0]
+
     def advance(self, state: Array, first_run: int, steps: Steps) -> None:
-        sizes, runs, width, rows = self.layout.sizes, len(state), self._width, steps.by_run
-        groups, linked = -(-runs // width), self.is_linked(steps)
+        sizes, runs, width = self.layout.sizes, len(state), self._width
+        groups, linked, rows = -(-runs // width), self.is_linked(steps), self._rows_for(steps, runs)
         drive = (
             np.zeros((1, len(sizes), self.equations.means)) if steps.drive is None else steps.drive
         )
-        if own_rows := self.layout.across and steps.rows.ndim == 4:
-            lanes = np.arange(groups * width).clip(max=runs - 1).reshape(groups, width)
-            rows = np.moveaxis(rows[:, lanes], 2, -1).reshape(len(rows), groups, len(sizes), -1)
-        with np.errstate(over="ignore"):
-            rows = rows.astype(state.dtype, order="C")
-        step, tables = self._kernel(linked, own_rows)
+        step, tables = self._kernel(linked, self.layout.across and steps.rows.ndim == 4)
         shared = *tables, *self._fixed, rows, steps.weights / sizes, np.ascontiguousarray(drive)
         clock = first_run, steps.repeat, steps.piece, steps.first, steps.count, steps.substeps
 
@@ -152,13 +162,13 @@ class NumbaBackend(Backend):
         marginals = np.zeros((*sums.shape[:3], padded), np.int32)
         joints = aligned_zeros((threads, 2, bins, padded), np.int32)
         tables = sums, marginals, joints, np.zeros((threads, 2, padded), np.int32)
-        kernel(write_observe, state.dtype).together(
+        self._observe.together(
             threads, state, chunks, binning.astype(state.dtype, order="C"), *tables, bins
         )
         return Observation(
             state[:, : self.size, self.layout.starts].transpose(0, 2, 1).astype(np.float64),
             np.add.reduceat(sums[..., :2], self._first_chunks, axis=1),
-            np.column_stack([sums[..., 2].min(axis=(0, 1)), sums[..., 3].max(axis=(0, 1))]),
+            np.array([sums[..., 2].min(axis=(0, 1)), sums[..., 3].max(axis=(0, 1))]).T,
             (marginals.sum(axis=1) if len(chunks) > 1 else marginals[:, 0])[..., :bins],
             joints.sum(axis=(0, 1), dtype=np.int32)[:, :bins],
         )

@@ -28,7 +28,7 @@ class Moments:
 
 def plain_moments(seen: Observation, layout: Layout) -> tuple[Array, Array]:
     """As if no variable lay on a circle."""
-    first, second = np.moveaxis(seen.sums / layout.sizes[:, None, None], -1, 0)
+    first, second = (seen.sums[..., k] / layout.sizes[:, None] for k in (0, 1))
     return seen.origin + first, np.maximum(second - first**2, 0)  # rounding may go below
 
 
@@ -36,14 +36,14 @@ class Observer:
     def __init__(self, stepper: Stepper, layout: Layout, binning: Binning, dt: float) -> None:
         self.stepper, self.layout, self.equations = stepper, layout, stepper.equations
         self.binning, self.held = binning, HeldNeurons(self.equations, layout, dt)
+        self._fixed = binning.table(binning.fixed)
 
     def sums(self, backend: Backend, state: Networks, time: float, *, counts: bool) -> Observation:
         """Bins that follow the data take a second look, once the extremes are known."""
         binning, free = self.binning, self.binning.free.any()
-        seen = backend.observe(
-            state, binning.table(binning.fixed), binning.bins * (counts and not free)
-        )
-        if not (finite := np.isfinite(seen.sums).all(axis=(0, 1, 3))).all():
+        seen = backend.observe(state, self._fixed, binning.bins * (counts and not free))
+        if not np.isfinite(seen.sums).all():
+            finite = np.isfinite(seen.sums).all(axis=(0, 1, 3))
             raise SimulationError(
                 f"The network blew up before {time:g} {time_unit(self.equations.problem)}: "
                 f"{self.equations.species[int(finite.argmin())]} is not finite, or overshot its "

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..formula.arithmetic import Array, Point, Value, sqrt
+from ..formula.graph import Program
 from ..formula.hoisting import Shared
 from ..formula.tracing import Recorder
 from ..model.equations import Equations
@@ -40,6 +41,8 @@ class Formula:
             outputs[k] = inputs[_SIGN] * factor * sqrt(inputs[_FINE] * rate) * rest * root
         self.shared, self.own = shared.split([*outputs, inputs[_STEP] * rate * (root * root)])
         self.step = len(outputs)
+        names = [*equations.table_inputs, TIME, _STEP, _FINE, _SIGN]
+        self.row = Program(self.shared, names, range(len(self.shared.outputs)))
 
 
 _formula_of = functools.lru_cache(maxsize=64)(Formula)
@@ -81,14 +84,7 @@ class Stepper:
         A function without a formula needs the table and the time themselves, so they follow.
         """
         plain = [*np.moveaxis(table, -1, 0), np.reshape(times, (-1, *[1] * (table.ndim - 1)))]
-        inputs = dict(zip([*self.equations.table_inputs, TIME], plain, strict=True))
-        inputs |= {
-            _STEP: np.float64(step),
-            _FINE: np.float64(step / substeps),
-            _SIGN: np.float64(sign),
-        }
-        with np.errstate(all="ignore"):
-            entries = self.formula.shared.evaluate(inputs)
+        entries = self.formula.row([*plain, *np.array([step, step / substeps, sign], float)])
         entries += [] if self.equations.compiles else plain
         rows = np.empty((len(times), *table.shape[:-1], len(entries)))
         for k, entry in enumerate(entries):

@@ -110,7 +110,7 @@ def find_cycles(course: Course) -> Cycles | None:
 
     So no peak has to be picked, and x itself is never smoothed. It costs a cycle at each end.
     """
-    from scipy.interpolate import make_interp_spline
+    from scipy.interpolate import BSpline, make_interp_spline
     from scipy.ndimage import uniform_filter1d
 
     times = course.times
@@ -121,18 +121,19 @@ def find_cycles(course: Course) -> Cycles | None:
     span = (len(times) - 1) / samples
     turns = -np.arange(int(span * points) + 1)[::-1] / points
     grid, whole = times[-1] + turns * samples * course.interval, slice(points, -points)
-    marks, envelopes, curves = [], [], [make_interp_spline(times, x, 5) for x in course.x]
-    for curve in curves:
-        turned = curve(grid) * np.exp(-2j * np.pi * harmonic * turns)
-        slow = uniform_filter1d(uniform_filter1d(turned, points), points)[whole]
-        phase = turns[whole] + np.unwrap(np.angle(slow)) / (2 * np.pi * harmonic)
-        phase = np.maximum.accumulate(phase)
-        wanted = phase[-1] - np.arange(int(phase[-1] - phase[0]) + 1)[::-1]
-        marks.append(np.interp(wanted, phase, grid[whole]))
-        envelopes.append(2 * np.abs(slow[:: points // 8]))
+    spline = make_interp_spline(times, course.x.T, 5)
+    turned = spline(grid).T * np.exp(-2j * np.pi * harmonic * turns)
+    slow = uniform_filter1d(uniform_filter1d(turned, points), points)[:, whole]
+    phases = turns[whole] + np.unwrap(np.angle(slow)) / (2 * np.pi * harmonic)
+    marks = [
+        np.interp(phase[-1] - np.arange(int(phase[-1] - phase[0]) + 1)[::-1], phase, grid[whole])
+        for phase in np.maximum.accumulate(phases, axis=1)
+    ]
     if (count := min(map(len, marks))) < 3:
         return None
     common, phases = np.array([each[-count:] for each in marks]), np.arange(-1, points + 1) / points
     at = common[:, :-1, None] + np.diff(common)[..., None] * phases
+    curves = (BSpline.construct_fast(spline.t, own, 5) for own in spline.c.T.copy())
     waves = np.array([curve(own) for curve, own in zip(curves, at, strict=True)])
-    return Cycles(common, waves, np.array(envelopes), grid[whole][:: points // 8])
+    envelope = 2 * np.abs(slow[:, :: points // 8])
+    return Cycles(common, waves, envelope, grid[whole][:: points // 8])

@@ -7,7 +7,7 @@ from ..base import defaults, limits
 from ..base.parsing import round_down
 from ..model.equations import equations_of
 from ..model.front import axis_of
-from ..model.problem import Problem
+from ..model.problem import Problem, is_lit
 from ..model.survey import longest_step
 from ..model.timeline import settled_from, to_its_last_event
 from ..particles.choice import longest_accurate
@@ -47,10 +47,13 @@ def plan_for(settings: Sweeping, problem: Problem) -> Plan:
     if settings.has_particles and (doubtful or math.isinf(unstable)):
         unstable = 1.25 * longest_accurate(piloted, settings.ensemble(None))
     dt = settings.dt or round_down(min(unstable / 2.5, wanted))
+    if is_lit(problem) and not (settings.dt or problem.save_every):
+        # If steps and their doubles fill the light and the dark, no saved time needs its own step.
+        dt = problem.light_period / (4 * math.ceil(problem.light_period / (4 * dt)))
     if settings.has_particles and dt >= unstable:
         check_stability(equations_of(whole), dt)
     steps = max(1, round(scales.interval / (2 * dt)), math.ceil(hours / _MOST_SAVES / (2 * dt)))
-    interval = problem.save_every or float(f"{2 * dt * steps:.12g}")
+    interval = problem.save_every or float(f"{2 * dt * steps:.15g}")
     shortest = min(max(least, start + _SHORTEST * scales.longest), hours)
     return Plan(
         problem.replace(t_final=hours, save_every=interval),

@@ -43,8 +43,15 @@ class Limit:
 
 
 def _about_trend(series: Array) -> Array:
-    line = np.polynomial.legendre.legvander(np.linspace(-1, 1, series.shape[1]), 1)
-    return np.asarray(series - np.linalg.lstsq(line, series.T)[0].T @ line.T)
+    n = series.shape[1]
+    line, rest = np.arange(n) - (n - 1) / 2, series - series.sum(axis=1, keepdims=True) / n
+    return np.asarray(rest - (rest @ line / (line @ line))[:, None] * line)
+
+
+def _mean_and_deviation(values: Array) -> tuple[float, float]:
+    """Of a few runs. numpy's own take five times as long, and a sweep needs many."""
+    mean = float(values.sum()) / len(values)
+    return mean, math.sqrt((rest := values - mean) @ rest / max(len(values) - 1, 1))
 
 
 class _Noise:
@@ -71,21 +78,22 @@ class _Noise:
     def change(self, terms: int, back: int = 0) -> tuple[float, float]:
         """From one block of terms to the next, `back` blocks before the end, and its error."""
         runs, end = len(self.series), self.series.shape[1] - back * terms
-        blocks = self.series[:, end - 2 * terms : end].reshape(runs, 2, terms).mean(axis=2)
-        changes = blocks[:, 1] - blocks[:, 0]
-        between = min(changes.std(ddof=1), self.most) / runs**0.5 if runs > 1 else 0.0
-        return float(changes.mean()), max(2**0.5 * self.of_mean(terms), float(between))
+        blocks = self.series[:, end - 2 * terms : end].reshape(runs, 2, terms).sum(axis=2)
+        change, deviation = _mean_and_deviation((blocks[:, 1] - blocks[:, 0]) / terms)
+        return change, max(2**0.5 * self.of_mean(terms), min(deviation, self.most) / runs**0.5)
 
     def value(self, terms: int) -> tuple[float, float]:
         from scipy.special import stdtrit
 
-        each, runs = self.series[:, -terms:].mean(axis=1), len(self.series)
-        between = each.std(ddof=1) / runs**0.5 * stdtrit(runs - 1, 0.975) / 2 if runs > 1 else 0.0
-        return float(each.mean()), max(self.of_mean(terms), float(between))
+        mean, deviation = _mean_and_deviation(self.series[:, -terms:].sum(axis=1) / terms)
+        runs = len(self.series)
+        between = deviation / runs**0.5 * stdtrit(runs - 1, 0.975) / 2 if runs > 1 else 0.0
+        return mean, max(self.of_mean(terms), float(between))
 
 
 def _irregular(series: Array, allowed: float) -> bool:
-    return bool(_about_trend(series).std() > allowed)
+    rest = _about_trend(series).ravel()
+    return math.sqrt(rest @ rest / len(rest)) > allowed
 
 
 def _level(scatter: _Noise, terms: int, scale: float, floor: float) -> Limit | None:

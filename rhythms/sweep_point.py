@@ -1,8 +1,9 @@
 """One point of a sweep: run either engine until the rhythm has settled, and measure it."""
 
+import functools
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from ..runs.job import Job
 from ..runs.points import OK
 from ..runs.saving import Saving
 from .measures import DAMPED, UNDECIDED, Rhythm
-from .network import Judged, checked, rhythms_of
+from .network import checked, rhythms_of
 from .plan import Plan, plan_for
 from .recording import Recording, recording_of
 from .rhythm import described
@@ -38,12 +39,27 @@ _LOOKS = 1.1  # a solution is judged each time that it has grown this much longe
 _COARSE = 0.003  # of the swing: what the gaps between saved times may hide
 
 
-@dataclass(frozen=True)
 class _Attempt:
-    recording: Recording
-    rhythms: list[Rhythm]  # of the whole and the populations, with all errors
-    judged: Judged  # the whole, before the error of steps or cells
-    held: dict[str, float | str]
+    """A recording, and one with other steps or cells. `factor` times their gap is its error."""
+
+    def __init__(
+        self, recording: Recording, other: Recording, factor: float, held: dict[str, float | str]
+    ) -> None:
+        self.recording, self.held, self._other, self._factor = recording, held, other, factor
+        self._each = rhythms_of(recording)
+        self.judged = self._each[0]  # the whole, before the error of steps or cells
+
+    @functools.cached_property
+    def rhythms(self) -> list[Rhythm]:
+        """Of the whole and the populations, with all errors."""
+        return self.widened([each.rhythm for each in self._each], self._other, self._factor)
+
+    def widened(self, found: list[Rhythm], other: Recording, factor: float) -> list[Rhythm]:
+        each, day = (
+            zip(found, self._each, rhythms_of(other), strict=True),
+            other.problem.light_period,
+        )
+        return [checked(own, (a.rhythm, b.rhythm), factor, day) for own, a, b in each]
 
     @property
     def discretisation(self) -> float:
@@ -62,15 +78,6 @@ def _settled(problem: Problem, found: Rhythm, tol: float) -> bool:
     if is_lit(problem) and found.entrainment == UNDECIDED:
         return False
     return found.verdict != UNDECIDED and found.remaining <= tol / 4
-
-
-def _attempt(
-    recording: Recording, other: Recording, factor: float, held: dict[str, float | str]
-) -> _Attempt:
-    judged, day = rhythms_of(recording), recording.problem.light_period
-    pairs = zip(judged, rhythms_of(other), strict=True)
-    found = [checked(a.rhythm, (a.rhythm, b.rhythm), factor, day) for a, b in pairs]
-    return _Attempt(recording, found, judged[0], held)
 
 
 def _finer_saves(plan: Plan) -> Plan | None:
@@ -95,7 +102,7 @@ def _by_particles(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> 
         end = min(float(f"{np.ceil(hours / interval) * interval:.14g}"), plan.problem.t_final)
         case, sampling = plan.problem.replace(t_final=end), settings.ensemble(dt / 2**halvings)
         (long, short, factor), held = yield Wanted(case, sampling, axis, dtype)
-        found = _attempt(short, long, factor, most_held(held, case))
+        found = _Attempt(short, long, factor, most_held(held, case))
         finer = not own_saves and resamplings < _MOST_REFINEMENTS and _finer_saves(plan)
         if finer and found.too_coarse(settings.tol):
             plan, resamplings = finer, resamplings + 1
@@ -111,17 +118,10 @@ def _by_particles(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> 
         return found
     smaller = sampling.replace(N=max(1, sampling.N // _SMALLER), seed=sampling.seed ^ 1)
     (_, other, _), _ = yield Wanted(case, smaller, axis, dtype)
-    return _with_bias(found, other)
-
-
-def _with_bias(found: _Attempt, smaller: Recording) -> _Attempt:
-    """Networks stand for their limit to within their gap to smaller ones, even if that closes only
-    as 1/√N."""
-    each = zip(found.rhythms, rhythms_of(found.recording), rhythms_of(smaller), strict=True)
-    day = smaller.problem.light_period
-    return replace(
-        found, rhythms=[checked(own, (a.rhythm, b.rhythm), 1, day) for own, a, b in each]
-    )
+    # Networks stand for their limit to within their gap to smaller ones, even if that closes only
+    # as 1/√N.
+    found.rhythms = found.widened(found.rhythms, other, 1)
+    return found
 
 
 def _imprecise(found: _Attempt, tol: float) -> bool:
@@ -155,12 +155,12 @@ def _on_grids(settings: Sweeping, plan: Plan, own_saves: bool, job: Job) -> _Att
     for number in range(1 + _MOST_REFINEMENTS):
         other, held = on(mesh.other(plan.problem), f"other{number}")
         finer = not own_saves and number < _MOST_REFINEMENTS and _finer_saves(plan)
-        if not (finer and _attempt(other, other, 0, held).too_coarse(settings.tol)):
+        if not (finer and _Attempt(other, other, 0, held).too_coarse(settings.tol)):
             break
         plan = finer
     for number in range(1 if settings.cells else 1 + _MOST_REFINEMENTS):
         recording, held = on(mesh, f"grid{number}")
-        found = _attempt(recording, other, 1.0, held)
+        found = _Attempt(recording, other, 1.0, held)
         if not _imprecise(found, settings.tol):
             break
         other, mesh = recording, mesh.scaled(plan.problem, REFINEMENT)

@@ -21,6 +21,7 @@ _MOST_NOISE = 5  # times that of independent neurons. More scatter between cycle
 # A rhythm is sustained if the change that can hide in its later half is at most a tenth of its
 # amplitude. It must also have come a longer way than that, or never have fallen by a fiftieth.
 _HIDDEN, _STILL = 0.1, 0.02
+_STILL_IF_HELD = 0.05  # where the light holds a phase that noise would let wander, it drives too
 _SLOWED = 100  # a change that is significant must be this far below the way come
 _REGULAR = 0.25  # deviation of the amplitude over its mean; a cycle at its onset has 0.42
 _HELD_TOGETHER = 0.02  # of the spread that uncoupled neurons would gain
@@ -73,7 +74,7 @@ class _Series:
             "synchrony": _synchrony(course, cycles.marks[0, [-1 - self.amplitude.terms, -1]]),
         }
 
-    def sustained(self) -> bool:
+    def sustained(self, held_by_light: bool) -> bool:
         amplitude, late = self.amplitude, self.cycles.amplitudes[:, -self.amplitude.terms :]
         if self.course.noise(1) and self.cycles.amplitudes.size < 2 * FEWEST:
             return False
@@ -82,7 +83,9 @@ class _Series:
         way = _SLOWED if amplitude.how == CREEPING else ATTRACTED
         attracted = amplitude.how == GROWING or amplitude.moved >= way * amplitude.hidden
         level = amplitude.how == STEADY and amplitude.terms > self.cycles.count / 3
-        still = level and amplitude.fallen <= _STILL * self.size
+        still = (
+            level and amplitude.fallen <= (_STILL_IF_HELD if held_by_light else _STILL) * self.size
+        )
         return bool(
             (attracted or still)
             and amplitude.hidden + amplitude.remaining <= _HIDDEN * self.size
@@ -187,7 +190,9 @@ def _fate(problem: Problem, series: _Series) -> tuple[Rhythm, _Series]:
     multiple = multiple_of(cycles, least, noise)
     whole = _Series(course, cycles.joined(multiple)) if multiple > 1 else series
     accident = multiple > 1 and _is_accident(problem, whole, multiple)
-    if not accident and whole.sustained():
+    held = is_lit(problem) and noise > 0
+    held = held and locking(against_light(problem, whole.cycles), *whole.phase_noise) == ENTRAINED
+    if not accident and whole.sustained(held):
         remaining = max(whole.peak.remaining, whole.trough.remaining)
         return Rhythm(SUSTAINED, whole.numbers(), remaining), whole
     numbers = series.numbers()
