@@ -11,7 +11,7 @@ from limit_cases import case_of
 
 import mfclock
 
-DEFAULTS = 112, 1000  # the rules were designed with the cases before these
+DEFAULTS = 112, 2000  # the rules were designed with the cases before these
 KNOWN_TO = 1e-8  # of a variable's range: the precision of the answers
 
 
