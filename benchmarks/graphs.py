@@ -54,7 +54,7 @@ def peers(N=10_000):
     for name, peer in PEERS.items():
         calls |= {(name, N * k * CORES): peer(shares, k * CORES, STEPS) for k in (1, 8, 32)}
         ends[name] = calls[name, N * 8 * CORES]()
-    found = rates(calls)
+    found = rates(calls, 10)
     rate, ends["Brian2"] = brian_rate(shares, STEPS)
     for name, each in (found | {"Brian2": rate / 1e6}).items():
         end = "x ends at {:.4f}, with variance {:.4f}".format(*ends[name]) if name in ends else ""
@@ -66,8 +66,8 @@ def large():
     for N, degree in ((100_000, 20), (1_000_000, 5), (1_000_000, 10), (1_000_000, 20)):
         graph, start = f"random:degree={degree}", time.perf_counter()
         code = (
-            f"import mfclock, resource; mfclock.simulate(N={N}, runs=1, network='{graph}', "
-            "out='a.nc'); print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)"
+            f"import mfclock; mfclock.simulate(N={N}, runs=1, network='{graph}', out='a.nc'); "
+            "print(int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) / 1e6)"
         )
         with tempfile.TemporaryDirectory() as folder:
             memory = float(subprocess.check_output([sys.executable, "-c", code], cwd=folder))

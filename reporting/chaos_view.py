@@ -13,6 +13,7 @@ from .drawing import FLOORS, colour, literal, log_scale
 from .view import Plot, View, tidy
 
 _DRAWN = 4  # variables
+_FAR_BELOW = 1e-4  # of the least value: a floor that would flatten the points if it were drawn
 _LABELS = {
     "coupling_mse": "mean-square distance to twin",
     "mean_variance": "variance of a network's mean {}",
@@ -42,7 +43,8 @@ def _panel(ax: Any, own: xr.Dataset, words: str, shade: str) -> None:
             f"{float(own.slope_high):.2f})"
         )
     for source, style in FLOORS.items():
-        if ((floor := own.floor.sel(source=source)) > 0).all():
+        floor = own.floor.sel(source=source)
+        if (floor > 0).all() and not floor.max() < _FAR_BELOW * value.min():
             ax.plot(N, floor, ls=style, color="#777777", lw=1, label=source)
     ax.set(
         xscale="log",

@@ -31,6 +31,7 @@ def test_a_cluster_gives_the_local_results_even_when_a_worker_is_killed(cli):
     ):
         for command, settings in (
             (mfclock.chaos, {"N": "10,40", "runs": 64}),
+            (simulate, {"network": [[k // 3 % 2 * j for j in range(5)] for k in range(5)]}),
             (
                 mfclock.sweep,
                 {"vary": "K=0,0.5,1", "engine": "particles", "N": 50, "t_max": 200, "dt": 0.2},

@@ -107,6 +107,8 @@ def test_an_old_ensemble_of_a_users_drift_extends_on_the_same_noise(folder):
 
 
 @pytest.mark.parametrize("folder", [STORED / f"format-{k + 1}" for k in range(1, FORMAT_VERSION)])
-def test_an_old_result_of_a_model_reruns(folder):
+def test_an_old_result_of_a_model_or_a_graph_reruns(folder):
+    old = mfclock.load(folder / "graph.nc")
+    xr.testing.assert_allclose(mfclock.rerun(old).run_means, old.run_means, atol=1e-5)
     old = mfclock.load(folder / "model.nc")
     xr.testing.assert_allclose(mfclock.rerun(old).run_observables, old.run_observables, atol=1e-5)

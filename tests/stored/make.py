@@ -26,6 +26,8 @@ with contextlib.chdir(folder):
     own = {"parameters": {"a": 0.7}, "tau_spread": 0.1, "Dz": 0.01, "light": 0.1, "runs": 2}
     mfclock.simulate(out="own-drift.nc", model=own_drift, final_state=True, **networks | own)
     mfclock.simulate(out="model.nc", model="gonze", spread="v1=0.1", **networks)
+    graph = {"network": "random:degree=3", "directed": True, "K": [0.2, 0.4, 0.6, 0.8]}
+    mfclock.simulate(out="graph.nc", **graph, **networks)
     mfclock.ode(out="ode.nc", model="poincare", K=0, save_every=0.5)
     mfclock.simulate(out="mc.nc", paths="0", **networks)
     mfclock.solve(out="solve.nc", cells=12, **small)
