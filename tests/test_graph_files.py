@@ -84,6 +84,8 @@ def test_a_list_is_undirected_unless_told_and_says_what_was_read():
         ("a,b,1\nb,a,2\nb,c,1\nc,d,1", "lines 1 and 2 .* --directed"),
         ("a,b\nb,c\na,b", "lines 1 and 3 have the same edge"),
         ("a;b;1,234\nb;c;2", "decimals or thousands"),
+        ("a;b;1.200\nb;c;0,5", "could group thousands"),
+        (",a,b,c\na,0,1.200,1\nb,1,0,n/a\nc,1,1,0", "line 3 has 'n/a'"),
         ("a,b,1\nb,c,-2", "line 2 has '-2'"),
         ("a,b,1\nb,c,2\nc,d,1\nd,e", "line 4 has ''"),
         ("0,1,2,3\n1,0,1,1\n2,1,0,1\n3,1,1,0", "may be labels or weights"),
@@ -96,3 +98,7 @@ def test_a_list_is_undirected_unless_told_and_says_what_was_read():
 def test_what_is_ambiguous_is_named(text, words):
     with pytest.raises(InputError, match=words):
         read(text)
+
+
+def test_an_empty_column_anywhere_is_passed_over():
+    assert read("a,b,,2\nb,c,,3").digest == read("a,b,2\nb,c,3").digest

@@ -1,5 +1,6 @@
 """The cells of a text table, whatever divides them."""
 
+import contextlib
 import csv
 import itertools
 import math
@@ -7,7 +8,10 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from ...base.errors import InputError
+from ...formula.arithmetic import Array
 
 _SNIFFED = 200  # lines
 _DELIMITERS = "\t;,|"
@@ -42,13 +46,18 @@ class Cells:
         self.delimiter = next(common, " ")
         if self.delimiter == "," and all(re.fullmatch(r"[\d,]+( +[\d,]+){2,}", b) for b in bare):
             self.delimiter = " "  # with decimal commas
-        self._margin = 0
+        self._empty: list[int] = []
         rows = [row.cells for row in itertools.islice(self.rows(), _SNIFFED)]
-        self._margin = min((next(k for k, c in enumerate(row) if c) for row in rows), default=0)
+        columns = itertools.zip_longest(*rows)
+        self._empty = [k for k, column in enumerate(columns) if not any(column)]
+        sure = r"(?<![\d,])(0,\d|\d+,(\d{1,2}|\d{4,})(?![\d,]))"
+        self.decimal_commas = self.delimiter != "," and any(
+            re.fullmatch(rf"-?{sure}[\deE+-]*", cell) for row in rows for cell in row
+        )
 
     def rows(self) -> Iterator[Row]:
-        """Without empty rows, and without empty columns at either side."""
-        delimiter, margin = self.delimiter, self._margin
+        """Without empty rows and columns."""
+        delimiter, empty = self.delimiter, self._empty
         for number, line in _lines(self._text):
             if '"' in line:
                 line = line.replace("\t", " ").strip() if delimiter == " " else line
@@ -62,15 +71,22 @@ class Cells:
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                yield Row(number, cells[margin:] if margin and not any(cells[:margin]) else cells)
+                if empty and not any(cells[k] for k in empty if k < len(cells)):
+                    cells = [cell for k, cell in enumerate(cells) if k not in empty]
+                yield Row(number, cells)
 
     def number(self, cell: str) -> float:
         """NaN if it is none. A comma marks decimals, unless it could group thousands."""
+        if self.decimal_commas and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", cell):
+            raise InputError(
+                f"commas mark its decimals, so the point in {cell} could group thousands. Write "
+                "1,234 or 1234"
+            )
         try:
             return float(cell)
         except ValueError:
             cell = cell.replace("−", "-")
-        if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) and not self._has_decimal_commas():
+        if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) and not self.decimal_commas:
             raise InputError(
                 f"the comma in {cell} could mark decimals or thousands. Write 1.234 or 1234"
             )
@@ -78,10 +94,6 @@ class Cells:
             return float({"true": 1, "false": 0}.get(cell.lower(), cell.replace(",", ".")))
         except ValueError:
             return math.nan
-
-    def _has_decimal_commas(self) -> bool:
-        sure = r"(?<![\d,])(0,\d|\d+,(\d{1,2}|\d{4,})(?![\d,]))"
-        return self.delimiter != "," and bool(re.search(sure, self._text[:100_000]))
 
     def weight(self, row: Row, column: int) -> float:
         cell = row.cells[column] if column < len(row.cells) else ""
@@ -91,3 +103,10 @@ class Cells:
                 "more; the sign of a coupling belongs in the model"
             )
         return weight
+
+    def weights(self, row: Row, first: int) -> Array:
+        """From a column on."""
+        if not self.decimal_commas:
+            with contextlib.suppress(ValueError):
+                return np.array(row.cells[first:], float)
+        return np.array([self.weight(row, k) for k in range(first, len(row.cells))])

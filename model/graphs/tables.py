@@ -43,11 +43,7 @@ def _matrix(table: Cells, first: int, header: list[str], labelled: bool) -> Wiri
     labels, parts = list[str](), []
     for row in itertools.islice(table.rows(), first, None):
         labels += row.cells[: int(labelled)]
-        try:
-            weights = np.array(row.cells[labelled:], float)
-        except ValueError:
-            weights = np.array([table.weight(row, k) for k in range(labelled, len(row.cells))])
-        parts.append((row.line, sparse.csr_array(weights[None])))
+        parts.append((row.line, sparse.csr_array(table.weights(row, labelled)[None])))
     for line, part in parts:
         if part.shape[1] != len(parts):
             raise InputError(
@@ -108,9 +104,14 @@ def table_in(text: str, directed: bool) -> Wiring:
     count, last = max(enumerate(itertools.islice(table.rows(), width + _LEADING + 2), 1))
     if (shape := _as_matrix(table, head, count, last)) is None:
         if width > 3:
+            odd = (
+                f": line {row.line} has {cell!r:.40}"
+                for row in head[1:]
+                for cell in row.cells[1:]
+                if math.isnan(table.number(cell))
+            )
             raise InputError(
-                f"has {width} columns, but is no square matrix of numbers with one in every cell. "
-                f"{_REMEDY}"
+                f"has {width} columns, but is no square matrix of numbers{next(odd, '')}. {_REMEDY}"
             )
         return edges_in(table, head, directed)
     first, _, labelled = shape
