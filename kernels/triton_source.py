@@ -4,13 +4,9 @@ import importlib.util
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
-
-import torch
-import triton
 
 from ..formula.arithmetic import Value
 from ..formula.expansions import EXPANSIONS
@@ -20,23 +16,6 @@ from .cache import cache_folder, kernel_name
 
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "lt": "<", "le": "<=", "eq": "=="}
 _INFIX |= {"and_": "&", "or_": "|"}
-
-
-def launch_options() -> dict[str, int]:
-    """Left to choose its own limit on registers, NVIDIA's assembler spills a few to fit more
-    programs in. AMD's has no such option."""
-    interpreted = os.environ.get("TRITON_INTERPRET") == "1"
-    nvidia = not (interpreted or torch.version.hip) and (
-        triton.runtime.driver.active.get_current_target().backend == "cuda"
-    )
-    return {"num_warps": 8, "maxnreg": 255} if nvidia else {"num_warps": 8}
-
-
-@contextmanager
-def current_device(device: torch.device) -> Iterator[None]:
-    """Triton launches on the current device, whichever its tensors are on."""
-    with torch.cuda.device(device if device.type == "cuda" else -1):
-        yield
 
 
 def _lines(graph: Graph, like: str) -> tuple[list[str], list[str]]:
@@ -95,11 +74,16 @@ def function_source(
 
 
 def complete(
-    template: Path, constants: Mapping[str, object], functions: Sequence[str]
+    templates: Sequence[Path], constants: Mapping[str, object], functions: Sequence[str]
 ) -> ModuleType:
-    """Import a template with its missing names filled in. Triton reads source from files."""
+    """Import templates with their missing names filled in."""
     header = [f"{name} = tl.constexpr({value!r})" for name, value in constants.items()]
-    source = "\n\n\n".join([template.read_text("utf-8"), "\n".join(header), *functions]) + "\n"
+    texts = [template.read_text("utf-8") for template in templates]
+    return imported("\n\n\n".join([*texts, "\n".join(header), *functions]) + "\n")
+
+
+def imported(source: str) -> ModuleType:
+    """Triton reads source from files."""
     name = kernel_name(source + os.environ.get("TRITON_INTERPRET", ""))
     if name not in sys.modules:
         path = cache_folder() / f"{name}.py"

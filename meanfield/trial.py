@@ -8,11 +8,11 @@ from ..model.scout import scout
 from ..runs.hardware import Platform
 from ..runs.resources import seconds_of
 from ..runs.selection import Trial
-from .backends import gap_to_reference
 from .classes import Classes
 from .evolution import Evolution
 from .grid import FEWEST_CELLS
 from .mesh import Mesh
+from .self_check import gap_to_reference
 from .step_size import StepSize
 
 CELL_STEPS_PER_SECOND = 3e7  # on one core
@@ -62,7 +62,7 @@ def trial_of(problem: Problem, mesh: Mesh) -> Trial:
     return Trial(
         scheme.equations,
         "float64",
-        ("meanfield", scheme.identity, cells.bit_length()),
+        ("meanfield", scheme.identity, scheme.equations.zeros, cells.bit_length()),
         work_of(problem, mesh) / CELL_STEPS_PER_SECOND,
         functools.partial(gap_to_reference, scheme),
         functools.partial(seconds_on, problem, mesh),

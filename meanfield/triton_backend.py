@@ -10,13 +10,8 @@ import torch
 from torch import Tensor
 
 from ..formula.arithmetic import Array, Point, Value
-from ..kernels.triton_source import (
-    complete,
-    current_device,
-    function_source,
-    launch_options,
-    routine_source,
-)
+from ..kernels.triton_launch import launch
+from ..kernels.triton_source import complete, function_source, routine_source
 from ..runs.hardware import Platform
 from . import geometry
 from .fluxes import STENCIL_LENGTH, Scheme, Stencil
@@ -68,7 +63,7 @@ def kernel_module(scheme: Scheme) -> ModuleType:
     functions.append(function_source("ghosts", lambda *c: ghosts(c, scheme.extrapolates), 4))
     functions.append(function_source("tilt", lambda *c: [tilt(c)], 5))
     functions.append(routine_source("add_up(like, tilted, x, y, z, real, row, sums)", add_up, ""))
-    return complete(Path(__file__).with_name("triton_template.py"), constants, functions)
+    return complete([Path(__file__).with_name("stage_template.py")], constants, functions)
 
 
 _modules: dict[object, ModuleType] = {}  # a moving window makes many backends
@@ -106,16 +101,12 @@ class TritonBackend(TorchBackend):
         means = self.scheme.equations.means  # if there are none, kernels still need a pointer
         sums = coupling.new_zeros((classes, blocks, means or 1))
         heard = rows.new_zeros((3 * steps.count, classes, means or 1))
-        options = launch_options()
-        with current_device(fields.device):
-            for stage, mean in enumerate(heard):
-                source, target, tilts = fields[stage % 3], fields[(stage + 1) % 3], fields[-1]
-                kernels.fill_ghosts[row_blocks, classes](source, *cells)
-                row = rows[stage % len(rows)]
-                kernels.measure[blocks, classes](source, tilts, sums, self._geometry, row, *sizes)
-                mean[:, :means] = torch.addmm(drive, coupling, sums[..., :means].sum(dim=1))
-                buffers = fields[0], source, tilts, target, self._geometry, self._image_table
-                kernels.step[blocks, classes](
-                    *buffers, mean, row, numbers, stage % 3, *sizes, **options
-                )
+        for stage, mean in enumerate(heard):
+            source, target, tilts = fields[stage % 3], fields[(stage + 1) % 3], fields[-1]
+            row, grid = rows[stage % len(rows)], (blocks, classes)
+            launch(kernels.fill_ghosts, (row_blocks, classes), source, *cells, warps=4)
+            launch(kernels.measure, grid, source, tilts, sums, self._geometry, row, *sizes, warps=4)
+            mean[:, :means] = torch.addmm(drive, coupling, sums[..., :means].sum(dim=1))
+            buffers = fields[0], source, tilts, target, self._geometry, self._image_table
+            launch(kernels.step, grid, *buffers, mean, row, numbers, stage % 3, *sizes)
         return heard[..., :means]

@@ -40,6 +40,11 @@ class Coefficients:
             for runs in (slice(None), typical_runs(problem.per_run))
         )
 
+    @property
+    def zeros(self) -> tuple[bool, ...]:
+        """Which coefficients are 0 at the start, and so switch off a part of the equations."""
+        return tuple((self.table(0) == 0).all(axis=0).tolist())
+
     def column(self, table: Array, name: str) -> Array:
         return table[..., self.names.index(name)]
 

@@ -16,8 +16,8 @@ from ..runs.pool import cluster_threads, on_cluster, on_threads
 from ..runs.progress import Advance, progress_bar
 from ..runs.resources import free_memory, seconds_of
 from ..runs.selection import Trial
-from .backends import gap_to_reference
 from .batch import Batch
+from .self_check import gap_to_reference
 from .tally import PER_RUN, Tally
 
 _NUMBERS_PER_THREAD = 2**22  # enough for the kernels to outweigh Python
@@ -89,13 +89,22 @@ def seconds_on(batch: Batch, platform: Platform) -> float:
 def trial_of(batch: Batch) -> Trial:
     """Its work is that of all shards, so that each of them makes the same choice."""
     N, runs = batch.sampling.N, batch.sampling.runs
-    steps = batch.cost * batch.copies * batch.problem.t_final / batch.sampling.dt
+    dt, bins, linked = batch.sampling.dt, batch.sampling.bins, bool(batch.layout.network)
+    steps = batch.cost * batch.copies * batch.problem.t_final / dt
     return Trial(
         batch.equations,
         "float32",
-        ("particles", batch.stepper.identity, N, runs.bit_length(), bool(batch.layout.network)),
+        (
+            "particles",
+            batch.stepper.identity,
+            batch.equations.zeros,
+            N,
+            runs.bit_length(),
+            bins,
+            linked,
+        ),
         runs * batch.layout.sites * steps / _STEPS_PER_SECOND,
-        functools.partial(gap_to_reference, batch.stepper, min(N, _LARGE), batch.sampling.dt),
+        functools.partial(gap_to_reference, batch.stepper, min(N, _LARGE), dt, bins),
         functools.partial(seconds_on, batch),
     )
 

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from ..formula.arithmetic import Array
 from ..runs.hardware import Platform
 from .layout import Layout
-from .reflection import Space
 from .stepper import Stepper
 
 Networks: TypeAlias = Any  # a backend's own array [run, variable or trait, site]
@@ -48,6 +49,18 @@ class Observation:
     marginals: Array  # [run, species, bin] counts
     joint: Array  # [bin of the first variable, bin of the last] counts, over all runs
 
+    @classmethod
+    def of_chunks(
+        cls, origin: Array, sums: Array, firsts: Array, marginals: Array, joint: Array
+    ) -> "Observation":
+        """From sums [run, chunk, species, (Σd, Σd², least, greatest)], and each population's first
+        chunk."""
+        extremes = np.array([sums[..., 2].min(axis=(0, 1)), sums[..., 3].max(axis=(0, 1))]).T
+        origin = origin.transpose(0, 2, 1).astype(np.float64)
+        return cls(
+            origin, np.add.reduceat(sums[..., :2], firsts, axis=1), extremes, marginals, joint
+        )
+
 
 def tile_length(stepper: Stepper, numbers: int) -> int:
     """Of the neurons that a kernel takes together, so that they fit in about so many numbers."""
@@ -62,7 +75,7 @@ class Backend(ABC):
 
     def __init__(self, stepper: Stepper, layout: Layout, seed: int, platform: Platform) -> None:
         self.stepper, self.layout, self.seed, self.platform = stepper, layout, seed, platform
-        self.equations, self.space = stepper.equations, Space(stepper.equations)
+        self.equations, self.space = stepper.equations, stepper.space
         self.size = len(self.equations.species)
 
     def shape(self, runs: int) -> tuple[int, int, int]:

@@ -16,7 +16,7 @@ from .noise import BLOCK, LANES, Stream, key_of, stream_of
 from .numba_observe import AveragesWriter, write_observe
 from .numba_start import write_start
 from .numba_step import Guard, Plan, StepWriter
-from .start import laws_of
+from .start import tables_of
 from .stepper import Stepper
 
 _WORTH_A_THREAD = 50_000  # neuron-steps, about as long as it takes to wake one
@@ -63,7 +63,8 @@ class NumbaBackend(Backend):
         p, noisy = self.equations.problem, {axis for axis, _ in self.equations.terms}
         if self.stepper.stages > 1 or not isinstance(p.model, str) or axis in {0, *noisy}:
             return False
-        return p.low[axis] <= p.low[axis - 1] and p.high[axis - 1] <= p.high[axis]
+        before, own = self.space.bounds[axis - 1 : axis + 1]
+        return bool(own.low <= before.low and before.high <= own.high)
 
     def _threads(self, work: int) -> int:
         return max(1, min(self.platform.threads, work // _WORTH_A_THREAD))
@@ -95,8 +96,7 @@ class NumbaBackend(Backend):
         return apart
 
     def start(self, first_run: int, runs: int, seed: int) -> Array:
-        state, laws = self.empty(runs), np.array(laws_of(self.equations), float)
-        tables = laws[:, :3].astype(np.int64, order="C"), laws[:, 3:].astype(state.dtype, order="C")
+        state, tables = self.empty(runs), tables_of(self.equations, self.platform.dtype)
         arguments = state, *tables, np.array(key_of(seed), np.int64), first_run
         kernel(write_start, state.dtype).together(self._threads(state.size), *arguments)
         return state
@@ -165,10 +165,10 @@ class NumbaBackend(Backend):
         self._observe.together(
             threads, state, chunks, binning.astype(state.dtype, order="C"), *tables, bins
         )
-        return Observation(
-            state[:, : self.size, self.layout.starts].transpose(0, 2, 1).astype(np.float64),
-            np.add.reduceat(sums[..., :2], self._first_chunks, axis=1),
-            np.array([sums[..., 2].min(axis=(0, 1)), sums[..., 3].max(axis=(0, 1))]).T,
+        return Observation.of_chunks(
+            state[:, : self.size, self.layout.starts],
+            sums,
+            self._first_chunks,
             (marginals.sum(axis=1) if len(chunks) > 1 else marginals[:, 0])[..., :bins],
             joints.sum(axis=(0, 1), dtype=np.int32)[:, :bins],
         )

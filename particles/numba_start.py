@@ -1,6 +1,6 @@
 """The CPU kernel that draws the neurons at time 0."""
 
-from ..formula.arithmetic import clip, minimum, where, wrapped
+from ..formula.arithmetic import minimum, where, wrapped
 from ..kernels.code import Code, Memory, Team
 from ..kernels.lanes import Lanes
 from .noise import LANES
@@ -45,8 +45,7 @@ def write_start(
                     values[first + k] = new = where(kept, old, law.normal(drawn))
                     done.value &= ((new >= law.low) & (new <= law.high)).all()
                 with code.when(flat):
-                    second = clip(law.flat(old, drawn), law.low, law.high)
-                    values[first + k] = where(again.value, second, drawn)
+                    values[first + k] = where(again.value, law.flat(old, drawn), drawn)
                 with code.when(~flat & ~normal):
                     values[first + k] = law.log_normal(drawn)
             attempt.value += 1

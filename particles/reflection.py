@@ -31,13 +31,14 @@ class Bounds(NamedTuple):
 class Space:
     """Where the variables live. Kernels are built for its `shape`, and read its `bounds`."""
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations, walls: Sequence[tuple[float, float]] = ()) -> None:
         variables = equations.variables
+        walls = walls or [(v.low, v.high) for v in variables]
         self.oblique = next((k for k, v in enumerate(variables) if v.direction), None)
         slides = {} if self.oblique is None else variables[self.oblique].direction
         self.bounds = [
-            Bounds(v.low, v.high, slides.get(name, 0.0), v.period or 0.0)
-            for name, v in zip(equations.species, variables, strict=True)
+            Bounds(*own, slides.get(name, 0.0), v.period or 0.0)
+            for name, v, own in zip(equations.species, variables, walls, strict=True)
         ]
         self.walled = [
             k for k, v in enumerate(variables) if (v.low, v.high) != (-math.inf, math.inf)

@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-from ..formula.arithmetic import Value, exp
+import numpy as np
+
+from ..formula.arithmetic import Array, Value, clip, exp
 from ..model.equations import Equations
 from ..model.variables import UNIFORM
 from .noise import Stream, stream_of
@@ -28,7 +30,7 @@ class Law(NamedTuple):
 
     def flat(self, a: Value, b: Value) -> Value:
         """Half the squared length of a pair of normals is exponential."""
-        return self.normal(exp(-0.5 * (a * a + b * b)))
+        return clip(self.normal(exp(-0.5 * (a * a + b * b))), self.low, self.high)
 
     def log_normal(self, normal: Value) -> Value:
         return exp(self.normal(normal))
@@ -52,3 +54,9 @@ def laws_of(equations: Equations) -> list[Law]:
                 Law(LOG_NORMAL, Stream.SPREAD, equations.names.index(name), mean, deviation)
             )
     return laws
+
+
+def tables_of(equations: Equations, dtype: str) -> tuple[Array, Array]:
+    """As kernels read them: the whole numbers of each law, and the rest."""
+    laws = np.array(laws_of(equations), float)
+    return laws[:, :3].astype(np.int64, order="C"), laws[:, 3:].astype(dtype, order="C")

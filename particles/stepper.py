@@ -14,9 +14,10 @@ from ..model.equations import Equations
 from ..model.front import CALLS
 from ..model.methods import METHODS, Heun
 from ..model.scope import TIME
+from .reflection import Space
 
 _STEP, _FINE = "step.whole", "step.fine"  # noise is drawn for each fine step, and added up
-_SIGN = "step.sign"  # of all noise
+_SIGN = "step.sign"  # of all noise, or any factor
 
 
 class Formula:
@@ -55,6 +56,11 @@ class Stepper:
     equations: Equations
     method: str
     symmetrized: bool
+    walls: tuple[tuple[float, float], ...] = ()  # in place of the equations' own
+
+    @property
+    def space(self) -> Space:
+        return Space(self.equations, self.walls)
 
     @property
     def formula(self) -> Formula:
@@ -76,7 +82,7 @@ class Stepper:
         return repr((self.formula.own.model_dump_json(), shape, self.method, self.symmetrized))
 
     def rows(
-        self, table: Array, times: Array, step: float, substeps: int = 1, sign: int = 1
+        self, table: Array, times: Array, step: float, substeps: int = 1, sign: float = 1
     ) -> Array:
         """What the neurons of a population share: [time, population, entry]. The table may have
         an axis of runs, and then the rows have it second.

@@ -1,4 +1,4 @@
-"""The reference backend: plain torch, on any device. Triton's overrides its steps."""
+"""The reference backend: plain torch, on any device. Triton's overrides most of it."""
 
 import functools
 import itertools
@@ -79,7 +79,7 @@ class TorchBackend(Backend):
                 while (outside := (values < law.low) | (values > law.high)).any():
                     values = torch.where(outside, law.normal(next(draws)), values)
             elif law.kind == FLAT:
-                values = law.flat(next(draws), next(draws)).clamp(law.low, law.high)
+                values = law.flat(next(draws), next(draws))
             else:
                 values = law.log_normal(next(draws))
             state[:, row] = wrapped(values, law.period) if law.period else values

@@ -1,138 +1,65 @@
-"""The GPU backend: a fused Triton kernel takes the steps, and torch starts and observes."""
+"""The GPU backend: fused Triton kernels start, step and observe networks."""
 
 import functools
-import math
-from collections.abc import Callable
-from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..formula.arithmetic import Point, Value
-from ..kernels.triton_source import complete, current_device, launch_options, routine_source
+from ..formula.arithmetic import Array
+from ..kernels.triton_launch import launch
 from ..runs.hardware import Platform
-from .interface import Steps, tile_length
+from .interface import Observation, Steps, tile_length
 from .layout import Layout
-from .noise import HALF_GOLDEN, Stream, stream_of
-from .reflection import Bounds, Space
+from .noise import BLOCK
+from .start import tables_of
 from .stepper import Stepper
 from .torch_backend import TorchBackend
+from .triton_kernels import observing, padded, starting, stepping
 
 ONE_PROGRAM = 32  # tiles; a larger network is split into parts
 _MOST_PARTS = 512
 _IN_REGISTERS = 12_288  # numbers
-_TILE = "like, total, state, guess, sites, real, heard, row, next_row, bounds, graph"
-_NOISE = "seed, step, substeps, first, run, piece"
-
-
-class _Routine:
-    """The values that the template gives to a routine on one tile."""
-
-    def __init__(self, stepper: Stepper, read: Callable[[str], Value], linked: bool) -> None:
-        self.stepper, self.equations, self.read = stepper, stepper.equations, read
-        self.size = len(self.equations.species)
-        self.linked, hear = (
-            linked,
-            "hear(graph, {}, sites, real, like)" if linked else "pick(heard, {}, like)",
-        )
-        self.heard = [read(hear.format(k)) for k in range(self.equations.means)]
-        self.row = self._numbers("row", stepper.row_length)
-
-    def _numbers(self, pointer: str, count: int) -> list[Value]:
-        return [self.read(f"tl.load({pointer} + {k})") for k in range(count)]
-
-    def _neuron(self, source: str) -> list[Value]:
-        return [
-            self.read(f"tl.load({source if k < self.size else 'state'} + {k} * sites, real, 1.0)")
-            for k in range(len(self.equations.neuron_inputs))
-        ]
-
-    def _stores(self, target: str, point: Point) -> dict[str, Value]:
-        return {f"tl.store({target} + {k} * sites, {{}}, real)": u for k, u in enumerate(point)}
-
-    def _sums(self, neuron: Point, row: Point) -> dict[str, Value]:
-        terms = enumerate(self.stepper.averaged(neuron, row))
-        if self.linked:
-            return {f"speak(graph, {k}, sites, real, {{}})": term for k, term in terms}
-        return {f"total = add(total, {k}, {{}}, real)": term for k, term in terms}
-
-    def _arrive(self, target: str, free: Point) -> dict[str, Value]:
-        numbers = self._numbers("bounds", 4 * self.size)
-        bounds = [Bounds(*numbers[k : k + 4]) for k in range(0, len(numbers), 4)]
-        point = Space(self.equations).confine(free, bounds, self.stepper.symmetrized)
-        neuron = [*point, *self._neuron("state")[self.size :]]
-        return self._stores(target, point) | self._sums(
-            neuron, self._numbers("next_row", len(self.row))
-        )
-
-    def survey(self) -> dict[str, Value]:
-        return self._sums(self._neuron("state"), self.row)
-
-    def predict(self) -> dict[str, Value]:
-        streams = (stream_of(Stream.NOISE, channel) for channel in self.equations.channels)
-        normals = [self.read(f"kick(like, {_NOISE} * 8 + {stream})") for stream in streams]
-        free, base = self.stepper.predict(self._neuron("state"), self.heard, self.row, normals)
-        return self._stores("state", base) | self._arrive("guess" if base else "state", free)
-
-    def correct(self) -> dict[str, Value]:
-        base, guess = self._neuron("state")[: self.size], self._neuron("guess")
-        return self._arrive("state", self.stepper.correct(base, guess, self.heard, self.row))
-
-
-def kernel_module(stepper: Stepper, linked: bool) -> ModuleType:
-    def routine(body: Callable[[_Routine], dict[str, Value]], more: str = "") -> str:
-        signature = f"{body.__name__}({_TILE}{more})"
-        return routine_source(
-            signature, lambda read: body(_Routine(stepper, read, linked)), "total"
-        )
-
-    equations = stepper.equations
-    constants = {
-        "TILE": tile_length(stepper, _IN_REGISTERS),
-        "ROW": stepper.row_length,
-        "SPECIES": len(equations.species),
-        "NEURON": len(equations.neuron_inputs),
-        "GROUPS": _padded(len(equations.populations)),
-        "MEANS": _padded(equations.means),
-        "VOICES": equations.means * linked,
-        "HEUN": stepper.stages - 1,
-        "HALF_GOLDEN": HALF_GOLDEN,
-        "ANGLE_UNIT": math.pi * 2.0**-32,
-    }
-    predict = routine(_Routine.predict, f", {_NOISE}")
-    functions = [routine(_Routine.survey), predict, routine(_Routine.correct)]
-    return complete(Path(__file__).with_name("triton_template.py"), constants, functions)
-
-
-def _padded(count: int) -> int:
-    return 1 << max(count - 1, 0).bit_length()
+_OBSERVED_TILES = 16  # in a chunk
+_FEWEST_BINS, _JOINT_COUNTS, _MOST_COPIES = 128, 2**19, 64
 
 
 class TritonBackend(TorchBackend):
     def __init__(self, stepper: Stepper, layout: Layout, seed: int, platform: Platform) -> None:
         super().__init__(stepper, layout, seed, platform)
-        self._module = functools.cache(functools.partial(kernel_module, stepper))
-        tiles = layout.tiles(tile_length(stepper, _IN_REGISTERS))
-        self._tiles = torch.as_tensor(tiles, device=platform.device)
+        small = (length for length in (BLOCK, 4 * BLOCK) if layout.sizes.max() <= length)
+        self._tile = min([tile_length(stepper, _IN_REGISTERS), *small])
+        self._warps = min(8, self._tile // BLOCK)
+        self._stepping = functools.cache(functools.partial(stepping, stepper, self._tile))
+        tiles, chunks = (layout.tiles(self._tile * k) for k in (1, _OBSERVED_TILES))
+        self._first_chunks = np.searchsorted(chunks[:, 2], range(len(layout.sizes)))
+        chunks[:, 2] = layout.starts[chunks[:, 2]]
+        self._tiles, self._chunks = (self._put(each, torch.int64) for each in (tiles, chunks))
         self._parts = 1 if len(tiles) <= ONE_PROGRAM else min(-(-len(tiles) // 4), _MOST_PARTS)
 
-    def advance(self, state: Tensor, first_run: int, steps: Steps) -> None:
-        def put(values: Any, dtype: torch.dtype) -> Tensor:
-            return torch.tensor(np.ascontiguousarray(values), dtype=dtype, device=state.device)
+    def _put(self, values: Any, dtype: torch.dtype) -> Tensor:
+        return torch.tensor(np.ascontiguousarray(values), dtype=dtype, device=self.platform.device)
 
-        sizes, stages, runs = self.layout.sizes, self.stepper.stages, len(state)
-        groups, means = _padded(len(sizes)), _padded(self.equations.means)
+    def start(self, first_run: int, runs: int, seed: int) -> Tensor:
+        state, tiles = self.empty(runs), -(-self.layout.sites // self._tile)
+        kinds, laws = tables_of(self.equations, self.platform.dtype)
+        clock = self._put([_signed(seed), first_run, self.layout.sites, tiles], torch.int64)
+        arguments = state, self._put(kinds, torch.int64), self._put(laws, state.dtype), clock
+        grid = runs * tiles, len(laws)
+        launch(starting(self._tile).start, grid, *arguments, warps=self._warps)
+        return state
+
+    def advance(self, state: Tensor, first_run: int, steps: Steps) -> None:
+        sizes, stages, runs, put = self.layout.sizes, self.stepper.stages, len(state), self._put
+        groups, means = padded(len(sizes)), padded(self.equations.means)
         drive = np.zeros((1 if steps.drive is None else len(steps.drive), len(sizes), means))
         drive[..., : self.equations.means] = 0 if steps.drive is None else steps.drive
-        seed = self.seed - (self.seed >> 63 << 64)
         rows, linked = steps.by_run, self.is_linked(steps)
         strides = (table[0].size * (len(table) > 1) for table in (rows, drive, rows[0]))
         voices = state.new_empty((runs, 2, self.equations.means * linked, self.layout.sites))
         clock = (
-            seed,
+            _signed(self.seed),
             first_run,
             steps.piece,
             steps.first,
@@ -153,10 +80,32 @@ class TritonBackend(TorchBackend):
             put(clock, torch.int64),
             *((voices, *self.links) if linked else (state,) * 4),
         )
-        total, options = 1 + steps.count * stages, launch_options()
+        kernel, total = self._stepping(linked).advance, 1 + steps.count * stages
         each = total if self._parts == 1 else 1
-        with current_device(state.device):
-            for stage in range(0, total, each):
-                self._module(linked).advance[runs, self._parts](
-                    *arguments, stage, stage + each, len(self._tiles), **options
-                )
+        for stage in range(0, total, each):
+            counts = stage, stage + each, len(self._tiles)
+            launch(kernel, (runs, self._parts), *arguments, *counts, warps=self._warps)
+
+    def observe(self, state: Tensor, binning: Array, bins: int) -> Observation:
+        runs, chunks, wide = len(state), len(self._chunks), max(_FEWEST_BINS, padded(bins))
+        copies = int(np.clip(_JOINT_COUNTS // max(bins * bins, 1), 1, _MOST_COPIES))
+        sums = state.new_empty((runs, chunks, self.size, 4), dtype=torch.float64)
+        marginals = state.new_empty((runs, chunks, self.size, wide), dtype=torch.int32)
+        joints = marginals.new_zeros((copies, max(bins, 1), max(bins, 1)))
+        tables = self._chunks, self._put(binning, state.dtype), sums, marginals, joints
+        kernel, sizes = (
+            observing(self._tile, wide).observe,
+            (*state.shape[1:], chunks, bins, copies),
+        )
+        launch(kernel, (runs * chunks, self.size), state, *tables, *sizes, warps=self._warps)
+        return Observation.of_chunks(
+            self.values(state[:, : self.size], self.layout.starts),
+            sums.cpu().numpy(),
+            self._first_chunks,
+            marginals[..., :bins].sum(dim=1).cpu().numpy(),
+            joints[:, :bins, :bins].sum(dim=0).cpu().numpy(),
+        )
+
+
+def _signed(seed: int) -> int:
+    return seed - (seed >> 63 << 64)

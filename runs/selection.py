@@ -1,14 +1,16 @@
 """Choose the device and kernels by trying them, and say why."""
 
 import importlib.util
+import math
 import os
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from ..base.errors import InputError
+from ..base.errors import InputError, SimulationError
 from ..base.forks import after_fork
+from ..formula.arithmetic import Array
 from ..model.equations import Equations
 from .allowance import usable_cores
 from .devices import gpus_for, summary
@@ -16,7 +18,7 @@ from .hardware import Hardware, Platform
 
 T = TypeVar("T")
 _GPU_START = 2.0  # seconds: less than Triton takes to load a kernel and check it
-_ROUNDING = {"float32": 1e-3, "float64": 1e-9}  # how far a kernel may be from the reference
+_ROUNDING = {"float32": 2e-5, "float64": 1e-9}  # how far a kernel may be from the reference
 _NO_FORMULA = "the model cannot be compiled"
 
 
@@ -113,12 +115,25 @@ def _obstacle(platform: Platform, trial: Trial) -> str | None:
     if not importlib.util.find_spec("triton"):
         return "Triton is not installed"
     for device in () if interpreted else platform.devices:
-        one = replace(platform, devices=(device,))
-        gap = findings.of(("gap", trial.key, device, one.dtype), lambda one=one: trial.gap(one))  # type: ignore[misc]
-        if isinstance(gap, str) or not gap < _ROUNDING[one.dtype]:
-            fault = gap if isinstance(gap, str) else f"it is {gap:.2g} from the reference"
+        if fault := self_check(replace(platform, devices=(device,)), trial)[1]:
             return f"the Triton kernel failed its self-check on {device} ({fault})"
     return None
+
+
+def self_check(platform: Platform, trial: Trial) -> tuple[float, str]:
+    """The gap to the reference, and what is wrong, if anything."""
+    key = "gap", trial.key, platform.backend, platform.device, platform.dtype
+    if isinstance(gap := findings.of(key, lambda: trial.gap(platform)), str):
+        return math.nan, gap
+    return gap, "" if gap < _ROUNDING[platform.dtype] else f"it is {gap:.2g} from the reference"
+
+
+def repeated(run: Callable[[], Sequence[Array]]) -> Sequence[Array]:
+    """For a self-check: a race between threads may pass for rounding, but does not repeat."""
+    first, second = run(), run()
+    if any(a.tobytes() != b.tobytes() for a, b in zip(first, second, strict=True)):
+        raise SimulationError("two runs of it gave different bits")
+    return first
 
 
 def _faster(cpu: Platform, gpu: Platform, trial: Trial) -> Platform:

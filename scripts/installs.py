@@ -3,17 +3,22 @@
     python scripts/installs.py pins      resolve the pins everywhere; downloads only metadata
     python scripts/installs.py linux     the same for Linux and the oldest Python alone
     python scripts/installs.py lowest    install the lower bounds, with PyPI's torch, and run
+    python scripts/installs.py tritons   compile the GPU kernels with each Triton that torch brings
 
-With no argument it does pins and lowest. uv resolves for other systems, where pip would take the
+With no argument it does all but linux. uv resolves for other systems, where pip would take the
 markers of this one, and so would miss that torch requires Triton on Linux alone.
 """
 
+import functools
+import itertools
+import json
 import os
 import re
 import subprocess
 import sys
 import tempfile
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 from uv import find_uv_bin
@@ -76,11 +81,42 @@ def lowest():
         quietly = {"cwd": folder, "env": environment, "stdout": subprocess.DEVNULL, "check": True}
         for line in MAIN_JOB:
             subprocess.run([python, "-m", "mfclock", *line.split()], **quietly)
-        if sys.platform == "linux":  # with the Triton that the oldest torch brings
-            subprocess.run([python, ROOT / "tests/compile_for_gpu.py", "sm_80"], **quietly)
     print(f"The main job runs on {', '.join(exact)}.")
 
 
+def triton_of(torch):
+    """The one that PyPI's build of this minor release requires on Linux, if there is that release."""
+    with tempfile.TemporaryDirectory() as folder, suppress(SystemExit):
+        Path(folder, "wanted.in").write_text(f"torch=={torch}.*")
+        wanted = Path(folder, "wanted.in"), "--python-platform", SYSTEMS[0]
+        return re.search(r"(?m)^triton==\S+", uv("pip", "compile", *wanted))[0]
+    return None
+
+
+def tritons():
+    """Each is laid over this environment. All targets and cases take some minutes for each."""
+    major, least = re.search(r"torch>=(\d+)\.(\d+)", " ".join(PROJECT["dependencies"])).groups()
+    each = (triton_of(f"{major}.{minor}") for minor in itertools.count(int(least)))
+    for triton in dict.fromkeys(itertools.takewhile(bool, each)):
+        with tempfile.TemporaryDirectory() as folder:
+            uv(
+                "pip",
+                "install",
+                "--python",
+                sys.executable,
+                "--no-deps",
+                "--target",
+                folder,
+                triton,
+            )
+            environment = os.environ | {"PYTHONPATH": folder, "TRITON_CACHE_DIR": folder}
+            script = [sys.executable, ROOT / "tests/compile_for_gpu.py"]
+            usage = json.loads(subprocess.check_output(script, env=environment, cwd=folder))
+        spills = {name: used["spills"] for name, used in usage.items() if used["spills"]}
+        print(f"{triton} compiles {len(usage)} kernels. Spills: {spills or 'none'}", flush=True)
+
+
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("pins", "lowest"):
-        {"pins": pins, "linux": lambda: pins(SYSTEMS[:1], PYTHONS[:1]), "lowest": lowest}[part]()
+    for part in sys.argv[1:] or ("pins", "lowest", "tritons"):
+        linux = functools.partial(pins, SYSTEMS[:1], PYTHONS[:1])
+        {"pins": pins, "linux": linux, "lowest": lowest, "tritons": tritons}[part]()

@@ -2,7 +2,7 @@
 it, and print the registers and spills of each kernel.
 
 It runs as a process of its own, since Triton chooses between compiler and interpreter on import.
-Arguments name the targets.
+Arguments name targets and cases; by default all run.
 """
 
 import json
@@ -10,41 +10,54 @@ import re
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import torch
 import triton
-from rich_model import RICH as ANY
+from rich_model import RICH
 from triton.backends.compiler import GPUTarget
 from triton.runtime.jit import JITFunction
 
-from mfclock import Problem
-from mfclock.meanfield import backends as meanfield
+from mfclock import Problem, SimulationError
 from mfclock.meanfield.equations import on_grid
 from mfclock.meanfield.fluxes import Scheme
-from mfclock.model.equations import equations_of
-from mfclock.particles import backends as particles
-from mfclock.particles.stepper import Stepper
+from mfclock.meanfield.self_check import gap_to_reference
+from mfclock.particles.batch import Batch
+from mfclock.particles.sampling import Sampling
 from mfclock.runs.hardware import Platform
 
 TARGETS = {
+    "sm_75": GPUTarget("cuda", 75, 32),
     "sm_80": GPUTarget("cuda", 80, 32),
     "sm_90": GPUTarget("cuda", 90, 32),
     "gfx90a": GPUTarget("hip", "gfx90a", 64),
 }
-PAPER = on_grid(Problem())
-RICH = equations_of(ANY)
-WIRED = equations_of(Problem(network={"kind": "random", "degree": 5, "drawn_for": (100, 0)}))
-SINGLE, DOUBLE = (Platform(("cpu",), dtype, 1, "triton") for dtype in ("float32", "float64"))
+
+
+def networks(problem, dtype, **settings):
+    batch = Batch(*Sampling(runs=2, **settings).bound(problem))
+    backend = batch.backend(Platform(("cpu",), dtype, 1, "triton"))
+    state = batch.start(backend, range(2))
+    batch.advance(backend, [state], range(2), batch.moves[1])
+    backend.observe(state, np.ones((batch.size, 3)), batch.sampling.bins)
+
+
+def grid(*scheme):
+    with suppress(SimulationError):  # nothing is computed, so the check may fail at its end
+        platform = Platform(("cpu",), "float64", 1, "triton")
+        gap_to_reference(Scheme(on_grid(Problem()), *scheme), platform)
+
+
 CASES = {
-    "euler": lambda: particles.gap_to_reference(Stepper(PAPER, "euler", True), 100, 0.01, SINGLE),
-    "rich heun": lambda: particles.gap_to_reference(
-        Stepper(RICH, "heun", False), 100, 0.01, DOUBLE
-    ),
-    "graph": lambda: particles.gap_to_reference(Stepper(WIRED, "euler", True), 100, 0.01, SINGLE),
-    "upwind2": lambda: meanfield.gap_to_reference(Scheme(PAPER, "upwind2"), DOUBLE),
-    "upwind5": lambda: meanfield.gap_to_reference(Scheme(PAPER, "upwind5", True, True), DOUBLE),
+    "paper": lambda: networks(Problem(), "float32", N=10_000),
+    "small": lambda: networks(Problem(), "float32", N=4, bins=2048),
+    "graph": lambda: networks(Problem(network="random:degree=5"), "float32", N=200),
+    "rich": lambda: networks(RICH, "float64", N=100, method="heun", reflection="projection"),
+    "upwind2": lambda: grid("upwind2"),
+    "upwind5": lambda: grid("upwind5", True, True),
 }
 
 
@@ -62,11 +75,15 @@ def usage(assembly):
 
 
 def compile_only(kernel, *args, warmup, run=JITFunction.run, **options):
-    compiled[kernel.__name__] = run(kernel, *args, warmup=True, **options)
+    made = run(kernel, *args, warmup=True, **options)
+    if not warmup:
+        compiled[kernel.__name__] = made
+    return made
 
 
 JITFunction.run, found = compile_only, {}
-for index, target in enumerate(sys.argv[1:] or TARGETS):
+targets, cases = ([k for k in known if k in sys.argv] or known for known in (TARGETS, CASES))
+for index, target in enumerate(targets):
     driver = SimpleNamespace(
         get_current_device=lambda index=index: index,
         get_current_stream=lambda _device: 0,
@@ -74,8 +91,8 @@ for index, target in enumerate(sys.argv[1:] or TARGETS):
         get_active_torch_device=lambda: torch.device("cpu"),
     )
     triton.runtime.driver.set_active(driver)
-    for case, launch in CASES.items():
+    for case in cases:
         compiled = {}
-        launch()
+        CASES[case]()
         found |= {f"{case} {name} {target}": usage(each.asm) for name, each in compiled.items()}
 print(json.dumps(found))

@@ -14,16 +14,16 @@ import xarray as xr
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 from mfclock import InputError, Problem, simulate, solve
+from mfclock.kernels.triton_launch import register_limit
 from mfclock.meanfield import torch_backend as meanfield
 from mfclock.meanfield.classes import Classes
 from mfclock.meanfield.equations import on_grid
 from mfclock.meanfield.fluxes import Scheme
 from mfclock.meanfield.mesh import Mesh
-from mfclock.particles import backends, ensemble, triton_backend
+from mfclock.particles import triton_backend
 from mfclock.particles.batch import Batch
 from mfclock.particles.sampling import Sampling
-from mfclock.runs.hardware import Hardware, Platform
-from mfclock.runs.selection import choose
+from mfclock.runs.hardware import Platform
 
 RICH = Problem(
     Dy=0.01,
@@ -35,26 +35,54 @@ RICH = Problem(
 META = Platform(("meta",), "float32", 1, "torch")
 
 
-@pytest.mark.parametrize(
-    "targets", [["sm_90", "gfx90a"], pytest.param(["sm_80"], marks=pytest.mark.slow)]
-)
-def test_kernels_compile_for_nvidia_and_amd_without_spills(targets):
+@pytest.mark.parametrize("target", ["sm_75", "sm_80", "sm_90", "gfx90a"])
+def test_kernels_compile_for_nvidia_and_amd_without_spills(target):
+    """The larger cases take long, and so each has one target here."""
     environment = {name: value for name, value in os.environ.items() if name != "TRITON_INTERPRET"}
-    script = Path(__file__).with_name("compile_for_gpu.py")
-    usage = json.loads(subprocess.check_output([sys.executable, script, *targets], env=environment))
-    assert len(usage) == 9 * len(targets)
-    # The paper's kernels; the particle kernel loops over tiles, so it is the same for every N.
-    assert {
-        name: used for name, used in usage.items() if used["spills"] and "rich" not in name
-    } == {}
+    more = {"sm_75": "upwind2", "sm_80": "graph", "sm_90": "upwind5", "gfx90a": "rich"}[target]
+    command = [
+        sys.executable,
+        Path(__file__).with_name("compile_for_gpu.py"),
+        target,
+        "paper",
+        more,
+    ]
+    usage = json.loads(subprocess.check_output(command, env=environment))
+    assert len(usage) == 6
+    assert [name for name, used in usage.items() if used["spills"] and "rich" not in name] == []
+    if target != "gfx90a":
+        assert usage[f"paper advance {target}"]["registers"] <= 128  # two programs fit
+
+
+@pytest.mark.parametrize(
+    ("needs", "limit"), [(40, 255), (64, 255), (70, 80), (100, 128), (128, 128), (129, 255)]
+)
+def test_registers_are_limited_as_far_as_nothing_spills(needs, limit):
+    def usage(most):  # an assembler that takes more than it needs, if it may
+        return min(most, needs if needs <= 64 else 2 * needs), 32 + 4 * max(needs - most, 0)
+
+    assert register_limit(usage) == limit
+
+
+@pytest.mark.parametrize(("N", "bins"), [(5, 100), (200, 3), (17_000, 300)])
+def test_fusing_the_start_and_the_statistics_changes_no_count(N, bins):
+    settings = {"N": N, "runs": 2, "bins": bins, "t_final": 0.01, "save_every": 1, "Dz": 1}
+    settings |= {"init_var": 0.5, "dtype": "float64"}
+    fused, plain = (simulate(backend=backend, **settings) for backend in ("triton", "torch"))
+    counted = ["count_squares", "joint_xz", *(f"marginal_{name}" for name in "xyz")]
+    xr.testing.assert_equal(fused[counted], plain[counted])
+    xr.testing.assert_allclose(fused.run_variances, plain.run_variances, rtol=1e-11)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_network_split_over_programs_matches_the_reference(monkeypatch):
     monkeypatch.setattr(triton_backend, "ONE_PROGRAM", 1)
-    batch = Batch(RICH, Sampling(method="heun"))
-    platform = choose(Hardware(backend="triton", dtype="float64"), ensemble.trial_of(batch))
-    assert backends.gap_to_reference(batch.stepper, 5000, 0.01, platform) < 1e-12
+    settings = {"N": 5000, "runs": 2, "method": "heun", "t_final": 0.03, "save_every": 1}
+    fused, plain = (
+        simulate(RICH, backend=backend, dtype="float64", final_state=True, **settings)
+        for backend in ("triton", "torch")
+    )
+    xr.testing.assert_allclose(fused.final_state, plain.final_state, rtol=1e-12)
 
 
 def test_torch_steps_stay_on_their_device_and_never_wait_for_it():

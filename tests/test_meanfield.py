@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import mfclock
 from mfclock import AccuracyWarning, InputError, Model, Problem, SimulationError, solve
-from mfclock.meanfield import backends
+from mfclock.meanfield import self_check
 from mfclock.meanfield.equations import on_grid
 from mfclock.meanfield.evolution import Evolution
 from mfclock.meanfield.fluxes import Scheme
@@ -52,7 +52,7 @@ def test_fused_kernels_match_the_reference(kernel, backend):
         Platform((device,), "float64", 1, backend),
         Scheme(on_grid(kernel[0]), *kernel[1:]),
     )
-    assert backends.gap_to_reference(scheme, platform) < 1e-13
+    assert self_check.gap_to_reference(scheme, platform) < 1e-13
 
 
 @given(st.lists(st.floats(0, 1), min_size=3, max_size=3))

@@ -12,27 +12,6 @@ import triton.language as tl
 
 
 @triton.jit
-def normals(seed, step, first, run, stream, dtype: tl.constexpr):
-    """The stream of noise.py, for one tile."""
-    octets = (first // 8 + tl.arange(0, TILE // 8)).to(tl.uint32)
-    zero = tl.zeros_like(octets)
-    step, run, stream = (
-        zero + step.to(tl.uint32),
-        zero + run.to(tl.uint32),
-        zero + stream.to(tl.uint32),
-    )
-    a, b, c, d = tl.philox(seed, step, octets, run, stream)
-    word = tl.join(tl.join(a, b), tl.join(c, d))
-    uniform = ((word >> 1).to(dtype) + 0.5) * 2.0**-31
-    radius = tl.sqrt(-2 * tl.log(uniform)) * (1 - 2 * (word & 1).to(dtype))
-    turn = (word * HALF_GOLDEN).to(tl.int32, bitcast=True)
-    angle = turn.to(dtype) * tl.full((), ANGLE_UNIT, dtype)
-    pairs = tl.join(radius * tl.cos(angle), radius * tl.sin(angle))
-    ordered = tl.permute(tl.reshape(pairs, (TILE // 64, 8, 2, 2, 2)), (0, 3, 4, 2, 1))
-    return tl.reshape(ordered, (TILE,))
-
-
-@triton.jit
 def kick(like, seed, step, substeps, first, run, stream):
     total = tl.zeros_like(like)
     for fine in range(step * substeps, (step + 1) * substeps):

@@ -1,0 +1,54 @@
+"""Hold a backend against the CPU's torch reference, on a case that makes any fault loud.
+
+The density is rough, so that diffusion and limiters matter. It reaches every wall, and is
+lopsided, so that its means move.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..formula.arithmetic import Array
+from ..model.scout import scout
+from ..runs.hardware import Platform
+from ..runs.selection import repeated
+from .backends import backend_for
+from .classes import Classes
+from .fluxes import Scheme
+from .grid import Grid
+from .interface import STAGES, Steps
+from .step_size import StepSize
+
+_CELLS, _STEPS = (11, 6, 5), 2
+
+
+def gap_to_reference(scheme: Scheme, platform: Platform) -> float:
+    """The worst of the density and of the means that were heard, as a share of their size."""
+    equations, classes = scheme.equations, Classes(scheme.equations, 2)
+    seen, spans = scout(equations.problem), []
+    for variable, span in zip(equations.variables, seen.spans, strict=True):
+        spans.append(variable.span if np.isfinite(variable.span).all() else span)
+    grid = Grid.covering(equations.variables, spans, _CELLS)
+    density = np.random.default_rng(0).random((classes.count, *grid.shape)) ** 4
+    density *= (1 + np.indices(density.shape).sum(axis=0)) ** 2
+    density /= density.sum(axis=(1, 2, 3), keepdims=True) * grid.volume
+    times = np.linspace(0.3, 0.7, _STEPS * len(STAGES) + 1 if equations.timed else 1) * seen.step
+    rows, sizes = (
+        classes.rows(classes.table(0), times, grid, seen.speeds),
+        StepSize(scheme, grid, seen),
+    )
+    heard = np.tile(seen.heard, (classes.count, 1))
+    length = min(sizes.longest(rows, heard, sizes.around(heard, 32))[0], seen.step)
+    steps = Steps(_STEPS, length, rows, classes.coupling, heard / 16)
+
+    def stepped(on: Platform) -> list[Array]:
+        backend = backend_for(scheme, grid, classes.count, on)
+        backend.load(density)
+        return [np.array(backend.advance(steps)), np.array(backend.density())]
+
+    found = repeated(lambda: stepped(platform))
+    exact = stepped(replace(platform, devices=("cpu",), backend="torch"))
+    # A mean may be near 0 by symmetry, and is then rounded as coarsely as its terms.
+    scales = np.abs(exact[0]).max(initial=0) + seen.lengths.max(), exact[1].max()
+    each = zip(found, exact, scales, strict=True)
+    return float(np.max([np.abs(a - b).max(initial=0) / scale for a, b, scale in each]))
