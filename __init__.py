@@ -19,6 +19,7 @@ from .base.version import VERSION
 
 if TYPE_CHECKING:
     from .commands.chaos import chaos
+    from .commands.check import check
     from .commands.compare import compare
     from .commands.config import read_problem
     from .commands.convergence import convergence
@@ -53,6 +54,7 @@ __all__ = [
     "Problem",
     "SimulationError",
     "chaos",
+    "check",
     "compare",
     "convergence",
     "estimate",

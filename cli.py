@@ -61,6 +61,7 @@ def _options(
         "N": ("COUNT", "Neurons in a network."),
         "runs": ("COUNT", "Independent networks."),
         **STEPPING,
+        "tol": ("X", "Choose the method and step that move no mean by more than this."),
         **BINS,
         "paths": ("I,J", "Save the paths of these neurons, numbered from 0."),
         "final_state": (SWITCH, "Save every neuron at the final time."),
@@ -320,6 +321,17 @@ def info(
     with plain_messages():
         as_json = flags.pop("json", False)
         show_facts(_library("info", file)(**flags), as_json)
+
+
+@app.command()
+@takes({"json": OUTPUT["json"], **HARDWARE})
+def check(**flags: Any) -> None:
+    """Check and time the kernels on this machine's devices, for a report that you can send us."""
+    with plain_messages():
+        as_json = flags.pop("json", False)
+        show_facts(found := _library("check")(**flags), as_json)
+    if not found["passed"]:
+        raise typer.Exit(1)
 
 
 def main() -> None:

@@ -1,13 +1,10 @@
 """Time rivals against each other on a machine whose speed wanders."""
 
 import math
-import platform
 import time
-from pathlib import Path
-
-import torch
 
 from mfclock.runs.allowance import usable_cores
+from mfclock.runs.devices import found_devices, name_of
 
 CORES = usable_cores()
 
@@ -26,10 +23,4 @@ def best_seconds(calls, rounds):
 
 
 def describe_machine():
-    cpuinfo = Path("/proc/cpuinfo")
-    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
-    name = next(
-        (line.split(":")[1] for line in lines if "model name" in line), platform.processor()
-    )
-    gpu = torch.cuda.get_device_name() if torch.cuda.is_available() else "no GPU"
-    print(f"{CORES} cores of {name.strip()} ({torch.backends.cpu.get_cpu_capability()}), {gpu}")
+    print(f"{CORES} cores of", ", ".join(map(name_of, found_devices())))

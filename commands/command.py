@@ -105,8 +105,8 @@ class Command(Generic[Settings]):
 
     def settle(
         self, problem: Problem, settings: Settings, hardware: Hardware, stored: Mapping[str, Any]
-    ) -> tuple[Settings, Hardware, str]:
-        """With all that was left open, and the reason. What is being resumed keeps its own."""
+    ) -> tuple[Settings, Hardware, dict[str, Any]]:
+        """With all that was left open, and attributes on why. What is resumed keeps its own."""
         given, fields = settings.model_fields_set, self.settings.model_fields
         former = {k: v for k, v in self.former_defaults.items() if stored.get(k) == v}
         settings = settings.replace(
@@ -117,13 +117,13 @@ class Command(Generic[Settings]):
             remedy = "Lower --N or the degree."
             require(Needs(0, BYTES_PER_LINK * network.links, 0, float, remedy), None)
         if self.ensemble is None:
-            return settings, hardware, ""
-        from ..particles.choice import choose
+            return settings, hardware, {}
+        from ..particles.tolerance import choose_within
         from ..runs.selection import threads_for
 
         wish, threads = hardware.precision("auto"), threads_for(hardware)
         try:
-            choice = choose(problem, self.ensemble(settings), wish, threads)
+            choice = choose_within(problem, self.ensemble(settings), wish, threads)
         except TooStiff as fault:
             from ..runs.job import Job
 
@@ -134,10 +134,10 @@ class Command(Generic[Settings]):
         if any(stored.get(k, getattr(choice, k)) != getattr(choice, k) for k in free):
             own = settings.replace(**{k: stored[k] for k in free if k in stored.keys() - {"dtype"}})
             dtype = stored.get("dtype", wish) if "dtype" in free else wish
-            choice = choose(problem, self.ensemble(own), dtype, threads)
+            choice = choose_within(problem, self.ensemble(own), dtype, threads)
         choice.warn()
         settings = settings.replace(dt=choice.dt, method=choice.method)
-        return settings, hardware.replace(dtype=choice.dtype), choice.reason
+        return settings, hardware.replace(dtype=choice.dtype), choice.attrs
 
     def __call__(self, problem: Problem | None, keywords: Mapping[str, Any]) -> "xr.Dataset":
         problem, settings, hardware, options = self.parse(problem, keywords)
@@ -150,7 +150,7 @@ class Command(Generic[Settings]):
 
             stored = resuming.stored_settings(path) if options.resume and path else {}
             stored = stored if stored.get("kind") == self.kind else {}
-            settings, hardware, reason = self.settle(problem, settings, hardware, stored)
+            settings, hardware, why = self.settle(problem, settings, hardware, stored)
             work, described = self.work(), settings.model_dump(mode="json")
             dtype = hardware.precision(self.usual_dtype(settings))
             wanted = resuming.identity(self.kind, problem, described, dtype)
@@ -169,13 +169,13 @@ class Command(Generic[Settings]):
                 graph = self._graph_of(problem)
                 if graph:
                     job.tell(graph)
-                if reason:
-                    job.tell(reason)
+                if why:
+                    job.tell(why["choice"])
                     _tell_if_stiff(problem, described["dt"], needs)
                 result = work.compute(problem, settings, job)
                 if result is not old:
                     ran = job.ledger.provenance() | {"dtype": dtype}
-                    ran |= {k: v for k, v in {"choice": reason, "graph": graph}.items() if v}
+                    ran |= why | ({"graph": graph} if graph else {})
                     if getattr(problem.model, "reactions", None) and self.kind != "ode":
                         from ..rhythms.molecules import langevin_doubt
 

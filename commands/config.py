@@ -22,6 +22,8 @@ def config_for(kind: str | None, path: PathLike) -> dict[str, Any]:
     found = read_config(path, known, "alpha = 1.8")
     chosen = [*everyone, *own[kind]] if kind else list(Problem.model_fields)
     settings = {name: value for name, value in found.items() if name in chosen}
+    if kind == "mc":  # at the top level it is the limit's, and must not change the step
+        settings.pop("tol", None)
     for section in own.keys() & found.keys():
         with reading(f"{path}, [{section}]"):
             if not isinstance(found[section], dict):

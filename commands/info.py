@@ -37,6 +37,16 @@ def _version(package: str) -> str | None:
         return None
 
 
+def software() -> dict[str, Any]:
+    return {
+        "mfclock_version": VERSION,
+        "format_version": FORMAT_VERSION,
+        "system": platform.platform(),
+        "python": platform.python_version(),
+        "libraries": {name: _version(name) for name in ("torch", "numba", "triton", "distributed")},
+    }
+
+
 def _of_result(source: "Source") -> dict[str, Any]:
     from ..reporting.plain import plain
     from ..runs import results
@@ -93,11 +103,7 @@ def _of_machine(wish: Hardware) -> dict[str, Any]:
         "meanfield": trial.trial_of(Problem(t_final=24), Mesh()),
     }
     chosen = {engine: choose(wish, each) for engine, each in trials.items()}
-    return {
-        "mfclock_version": VERSION,
-        "format_version": FORMAT_VERSION,
-        "python": platform.python_version(),
-        "libraries": {name: _version(name) for name in ("torch", "numba", "triton", "distributed")},
+    return software() | {
         "devices": found_devices(),
         "threads": chosen["particles"].threads,
         "free_memory": size(free_memory()),

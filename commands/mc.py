@@ -58,6 +58,7 @@ def simulate(
     start_from: "Source | None" = None,
     track: Count | None = None,
     variable: str | None = None,
+    tol: Number | None = None,
     **keywords: Unpack[Keywords],
 ) -> "xr.Dataset":
     """Simulate independent networks, and return their statistics.
@@ -79,6 +80,8 @@ def simulate(
         start_from: A result with a final state, or its file, whose neurons these start as.
         track: Measure each neuron's rhythm in so many networks. By default 1 on a graph.
         variable: Whose rhythm is tracked. By default the first.
+        tol: Choose the method and the step so that they move no mean by more than this. The
+            attribute `step_error` has the bound that was found. Sampling noise comes on top.
         **keywords: Settings of the problem, and how to run: out, force, resume, device and so on.
 
     Example:

@@ -15,6 +15,8 @@ from ..runs import results
 from ..runs.ledger import Ledger
 from ..runs.output import PathLike, claim
 
+_KEPT = "dtype", "choice", "step_error", "graph", *DOUBTS
+
 
 def _identity(shard: xr.Dataset) -> dict[str, Any]:
     described = results.problem_of(shard).model_dump(mode="json") | results.settings_of(shard)
@@ -63,9 +65,7 @@ def merge(
             raise InputError(
                 f"Runs {gap[0]} to {gap[-1]} are missing. Add the shard that has them."
             )
-        provenance = ledger.provenance() | {
-            k: first.attrs[k] for k in ("dtype", "choice", "graph", *DOUBTS) if k in first.attrs
-        }
+        provenance = ledger.provenance() | {k: first.attrs[k] for k in _KEPT if k in first.attrs}
         merged = stamped(batch, labelled(batch, tally.arrays), provenance)
         if path:
             results.save(merged, path)

@@ -25,6 +25,8 @@ def rerun(result: results.Source, **options: Any) -> xr.Dataset:
     precision = {"dtype": old.attrs.get("dtype", "auto")}
     if kind == "mc":
         settings["start_from"] = origin_within(old)
+        for name in ("dt", "method") if options.get("tol") else ():  # they are chosen again
+            del settings[name]
     if kind != "compare":
         stored = precision if kind in ("mc", "solve", "chaos") else {}
         return COMMANDS[kind](problem, settings | stored | options)

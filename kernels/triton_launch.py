@@ -55,7 +55,8 @@ def _options(kernel: Any, args: tuple[Any, ...], warps: int) -> dict[str, int]:
                 options["maxnreg"] = register_limit(
                     lambda most: resources(kernel.warmup(*args, grid=(1,), maxnreg=most, **options))
                 )
-            except (OSError, ValueError, subprocess.CalledProcessError):  # they cannot be counted
+            except (OSError, AttributeError, ValueError, subprocess.CalledProcessError):
+                # This Triton does not tell what a kernel uses.
                 options["maxnreg"] = _LIMITS[0]
         _chosen[key] = options
     return _chosen[key]

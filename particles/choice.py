@@ -39,6 +39,13 @@ class Choice:
     dtype: str
     reason: str = ""  # none if no pilot ran
     doubts: tuple[str, ...] = ()
+    error: float | None = None  # of the means, if they have a tolerance
+
+    @property
+    def attrs(self) -> dict[str, str | float]:
+        """For the result."""
+        reason: dict[str, str | float] = {"choice": self.reason} if self.reason else {}
+        return reason | ({} if self.error is None else {"step_error": self.error})
 
     def warn(self) -> None:
         for doubt in self.doubts:
@@ -114,6 +121,11 @@ def _is_as_tested(problem: Problem, sampling: Sampling, dtype: str) -> bool:
     return sampling.dt <= _SAFE_SHARE[sampling.method] * longest_step(equations) and (
         coarse or dtype == "float64"
     )
+
+
+def is_tolerable(problem: Problem, sampling: Sampling, threads: int) -> bool:
+    """Whether this step would pass without a warning, if it were given."""
+    return _meets(_gap(problem, sampling, TOLERATED, threads), TOLERATED)
 
 
 def _meets(gap: Gap, tolerances: tuple[float, float]) -> bool:

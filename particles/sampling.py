@@ -60,6 +60,7 @@ class Sampling(Stepping):
 
     N: Neurons = defaults.Mc.N
     runs: Runs = defaults.Mc.runs
+    tol: Positive | None = None
     bins: Annotated[int, between(1, limits.BINS)] = defaults.Mc.bins
     paths: Annotated[tuple[int, ...], listed(parsing.count, 0, limits.NEURONS)] = ()
     final_state: bool = False
@@ -119,9 +120,8 @@ class Sampling(Stepping):
     def smaller(self, N: int, runs: int) -> "Sampling":
         """For a sample of the same networks, of which only statistics are kept."""
         origin = self.start_from and self.start_from.thinned(N)
-        return self.replace(
-            N=N, runs=runs, paths=(), final_state=False, shard=None, track=None, start_from=origin
-        )
+        unset = dict.fromkeys(("shard", "track", "tol"))
+        return self.replace(N=N, runs=runs, paths=(), final_state=False, start_from=origin, **unset)
 
     def run_numbers(self) -> range:
         i, n = self.shard or (1, 1)

@@ -142,6 +142,8 @@ def view(result: xr.Dataset) -> View:
         conclusion += (
             ". One run gives no standard error." if particles else ", with no error estimate."
         )
+    if "step_error" in attrs:
+        conclusion += f" The step adds at most {attrs['step_error']:.1e} to the error of any mean."
     if not particles:
         summary |= {name: attrs.get(name) for name in ("error", "cells", "scheme", "choice")}
         if "correction" in result:
@@ -164,7 +166,9 @@ def view(result: xr.Dataset) -> View:
         summary["observables"] = by_species(last.observables)
     if particles:
         summary |= {
-            name: attrs[name] for name in ("dt", "method", "dtype", "choice") if name in attrs
+            name: attrs[name]
+            for name in ("dt", "method", "dtype", "choice", "step_error")
+            if name in attrs
         }
     table, notes = (
         tidy(last[columns].drop_vars("time")),

@@ -1,8 +1,10 @@
 """The devices of this machine. torch takes seconds to import, and is asked only if it may know."""
 
+import contextlib
 import ctypes
 import functools
 import importlib.util
+import platform
 import re
 import sys
 import warnings
@@ -51,6 +53,20 @@ def found_devices() -> list[str]:
     import torch
 
     return ["cpu", *found_gpus(), *["mps"] * torch.backends.mps.is_available()]
+
+
+def name_of(device: str) -> str:
+    """Its make, and what torch was built for."""
+    import torch
+
+    if device.startswith("cuda"):
+        card = torch.cuda.get_device_properties(device)
+        build = f"ROCm {torch.version.hip}" if torch.version.hip else f"CUDA {torch.version.cuda}"
+        return f"{card.name} ({card.major}.{card.minor}, {card.total_memory / 1e9:.0f} GB, {build})"
+    name = platform.processor() or platform.machine()
+    with contextlib.suppress(OSError):
+        name = [*re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()), name][0]
+    return f"{name} ({torch.backends.cpu.get_cpu_capability()})" if device == "cpu" else device
 
 
 def summary(error: BaseException) -> str:

@@ -85,7 +85,7 @@ def lowest():
 
 
 def triton_of(torch):
-    """The one that PyPI's build of this minor release requires on Linux, if there is that release."""
+    """The one that a minor release requires on Linux, if there is that release."""
     with tempfile.TemporaryDirectory() as folder, suppress(SystemExit):
         Path(folder, "wanted.in").write_text(f"torch=={torch}.*")
         wanted = Path(folder, "wanted.in"), "--python-platform", SYSTEMS[0]

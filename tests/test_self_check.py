@@ -158,3 +158,14 @@ def test_a_kernel_that_rounds_differently_each_time_is_caught(monkeypatch):
     advance, calls = TritonBackend.advance, itertools.count()
     monkeypatch.setattr(TritonBackend, "advance", racing)
     assert "different bits" in selection.self_check(PLATFORM, TRIALS["paper"]())[1]
+
+
+def test_check_names_what_failed_and_exits_with_1(cli, monkeypatch):
+    paper = TRIALS["paper"]()
+    trials = {"networks": paper, "upwind5": replace(paper, key="bad", gap=lambda _: 0.5)}
+    monkeypatch.setattr("mfclock.commands.check._trials", lambda: trials)
+    said = cli("check --device cpu", code=1).stdout
+    assert "networks: ok (float32" in said
+    assert "upwind5: failed (it is 0.5 from the reference)" in said
+    assert "never run the GPU kernels on a GPU" in said
+    assert "no device" in cli("check --device cpu --backend triton", code=2).stderr

@@ -1,0 +1,96 @@
+"""`check`: are the kernels right on this machine's devices, and how fast are they?"""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, Unpack
+
+from ..base.errors import AccuracyWarning, InputError
+from ..meanfield import trial
+from ..meanfield.mesh import Mesh
+from ..model.problem import Problem
+from ..particles import ensemble
+from ..particles.batch import Batch
+from ..particles.sampling import Sampling
+from ..runs.devices import fault_of, found_devices, gpus_for, name_of, summary
+from ..runs.hardware import Hardware, Platform
+from ..runs.selection import Trial, self_check, threads_for
+from .info import software
+from .keywords import HardwareKeywords
+
+_BACKENDS = {"cpu": ("numba",), "cuda": ("triton", "torch"), "mps": ("torch",)}
+_MAIN_JOB = {"N": 10_000, "runs": 10_000}
+_UNTRIED = (
+    "We have never run the GPU kernels on a GPU. If you have one, please send us this report."
+)
+
+
+def _networks(problem: Problem, **settings: Any) -> Trial:
+    return ensemble.trial_of(Batch(*Sampling(**settings).bound(problem)))
+
+
+def _trials() -> dict[str, Trial]:
+    """One for each path through the kernels."""
+    varied = Problem(
+        model="gonze", spread={"v1": 0.1}, populations=[{"name": "a"}, {"name": "b", "size": 2}]
+    )
+    return {
+        "networks": _networks(Problem(), **_MAIN_JOB),
+        "large networks": _networks(Problem(), N=10**6),
+        "small networks of another model": _networks(varied, N=30, method="heun"),
+        "graphs": _networks(Problem(network="random:degree=10")),
+        "upwind5": trial.trial_of(Problem(t_final=24), Mesh()),
+        "upwind2": trial.trial_of(Problem(), Mesh(scheme="upwind2")),
+    }
+
+
+def _platforms(wish: Hardware) -> Iterator[Platform]:
+    for device in found_devices() if wish.device == "auto" else gpus_for(wish)[0] or ["cpu"]:
+        usual = _BACKENDS[device.partition(":")[0]]
+        for backend in usual if wish.backend == "auto" else [wish.backend]:
+            if backend in (*usual, "torch"):
+                yield Platform((device,), "float32", threads_for(wish), backend)
+
+
+def _tried(platform: Platform, wish: Hardware, trials: dict[str, Trial]) -> dict[str, str]:
+    """Each entry starts with "failed" if it did."""
+    if platform.kind != "cpu" and (fault := fault_of(platform.device)):
+        return {"device": f"failed ({fault})"}
+    found, wish = {"device": name_of(platform.device)}, wish.replace(device=platform.device)
+    own = {
+        k: replace(platform, dtype=wish.precision(each.usual_dtype)) for k, each in trials.items()
+    }
+    for name, each in trials.items():
+        gap, fault = self_check(own[name], each)
+        found[name] = f"failed ({fault})" if fault else f"ok ({own[name].dtype}, gap {gap:.0e})"
+    timed = {"mc --N 10000 --runs 10000": "networks", "one grid of solve --t-final 24": "upwind5"}
+    for job, name in timed.items():
+        try:
+            if found[name].startswith("ok"):
+                found[job] = f"about {trials[name].seconds(own[name]):.2g} s"
+        except Exception as error:  # a driver can raise anything
+            found[job] = f"failed ({summary(error)})"
+    return found
+
+
+def check(**hardware: Unpack[HardwareKeywords]) -> dict[str, Any]:
+    """Hold every kernel against the reference on each device, and time two jobs from samples.
+
+    The report names the software and the devices, and no file or user. `passed` is False if
+    anything failed. It takes about half a minute for each device, mostly to compile.
+
+    Args:
+        **hardware: `device` and `backend` narrow what is tried; `dtype` and `threads` set how.
+
+    Example:
+        >>> mfclock.check(device="cpu")["passed"]
+        True
+    """
+    wish = Hardware(**hardware)
+    if not (platforms := list(_platforms(wish))):
+        raise InputError(f"--backend {wish.backend} has no device to run on here. Drop it.")
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        trials = _trials()
+        tried = {f"{p.backend} on {p.device}": _tried(p, wish, trials) for p in platforms}
+    passed = not any(text.startswith("failed") for each in tried.values() for text in each.values())
+    return software() | {"threads": threads_for(wish), **tried, "passed": passed, "note": _UNTRIED}
