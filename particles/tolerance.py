@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,45 +23,64 @@ from .sampling import Sampling
 
 _PARTS = 3  # of a step; with 2, both copies could miss the same fast forcing
 _DEVIATIONS, _FEWEST_RUNS = 3, 16
-_NEURON_STEPS, _NEURONS = 1e7, (4096, 32_768)  # that a pilot aims at; and its least and most
-_FEWEST_STEPS, _MOST_STEPS = 20, 2e6
-_AIM, _LONGEST_LEAP = 0.9, 8  # of the tolerance; and the most that one try shortens the step
-_ROUNDING = 0.2  # of the tolerance: the most that float32 may take of it
+_NEURON_STEPS = 1e7, 2e8  # that a first pilot aims at, and that a second may take
+_NEURONS, _LARGER = (4096, 32_768), 8  # of a first pilot; and how many times more a second has
+_APART = 4  # networks that scatter by this part of their range have lost their common phase
+_FEWEST_STEPS, _MOST_STEPS, _LONGEST_LEAP = 20, 2e6, 8  # the last by which a try shortens the step
+_OF_STEP, _AIM = 0.85, 0.75  # of the tolerance: what rounding leaves to the step, and a try's aim
+
+
+class _Measured(NamedTuple):
+    """What the step does to any mean at any saved time."""
+
+    seen: float = math.inf
+    bound: float = math.inf  # with what sampling noise may hide
+    widest: float = math.inf  # range of a variable
 
 
 @functools.lru_cache(maxsize=64)
-def _error_of(problem: Problem, sampling: Sampling, threads: int) -> tuple[float, float]:
-    """A bound on what the step does to any mean at any saved time, and the widest range of one.
-
-    It is the gap to shorter steps on the same noise, scaled for the least order that walls leave.
-    """
-    neurons = int(np.clip(_NEURON_STEPS * sampling.dt / problem.t_final, *_NEURONS))
+def _pilot(problem: Problem, sampling: Sampling, neurons: int, threads: int) -> _Measured:
+    """The gap to shorter steps on the same noise, scaled for the least order that walls leave."""
     shares = [population.size for population in problem.populations] or [1]
     fewest = math.ceil(2 * sum(shares) / min(shares))
     N = min(sampling.N, max(neurons // _FEWEST_RUNS, fewest))
     few = sampling.smaller(N, max(_FEWEST_RUNS, neurons // max(N, 16))).replace(bins=2)
-    batch, job = (
-        Refined(problem, few, _PARTS),
-        Job(Hardware(device="cpu", dtype="float64", threads=threads)),
-    )
+    batch, hardware = Refined(problem, few, _PARTS), Hardware(device="cpu", dtype="float64")
     try:
-        measured = gather(batch, batch.tally(range(few.runs)), job)
+        job = Job(hardware.replace(threads=threads))
+        means, spreads = batch.courses(gather(batch, batch.tally(range(few.runs)), job))
     except SimulationError:
-        return math.inf, math.inf
-    means, spreads = batch.courses(measured)
-    gaps = means[:, 0] - means[:, 1]
-    if N < sampling.N:  # smaller networks drift apart sooner, which hides a gap in their average
-        size, noise = np.sqrt((np.abs(gaps) ** 2).mean(axis=0)), np.abs(gaps).std(axis=0, ddof=1)
-    else:
-        size, noise = np.abs(gaps.mean(axis=0)), gaps.std(axis=0, ddof=1)
-    bound = (size + _DEVIATIONS * noise / math.sqrt(few.runs)) / (1 - 1 / batch.error_ratio)
-    ranges = ranges_of(means[0, 1].real, spreads[0, 1], batch.equations.periods)
-    return float(bound.max()), float(ranges.max())
+        return _Measured()
+    gaps, ranges = (
+        means[:, 0] - means[:, 1],
+        ranges_of(means[0, 1].real, spreads[0, 1], batch.equations.periods),
+    )
+    gaps = gaps / (1 - 1 / batch.error_ratio)
+    seen, scatter = np.abs(gaps.mean(axis=0)), gaps.std(axis=0, ddof=1)
+    # Smaller networks drift apart sooner, and as they do, their gaps cancel in the average.
+    apart = (_APART * means[:, 1].std(axis=0) / ranges).clip(max=1) ** 2 * (sampling.N > N)
+    bound = np.hypot(seen, apart * scatter) + _DEVIATIONS * scatter / math.sqrt(few.runs)
+    return _Measured(float(seen.max()), float(bound.max()), float(ranges.max()))
 
 
-def _error(problem: Problem, sampling: Sampling, threads: int) -> float:
+def _measured(problem: Problem, sampling: Sampling, tol: float, threads: int) -> _Measured:
+    """By a larger pilot, if noise leaves it open whether the tolerance is met."""
+    steps = problem.t_final / sampling.dt
+    neurons = int(np.clip(_NEURON_STEPS[0] / steps, *_NEURONS))
+    found = _pilot(problem, sampling, neurons, threads)
+    more = int(min(_NEURON_STEPS[1] / steps, _LARGER * neurons))
+    unclear = found.bound > _OF_STEP * tol > found.bound / 3 and found.seen < 0.75 * found.bound
+    return _pilot(problem, sampling, more, threads) if unclear and more > 2 * neurons else found
+
+
+def _error(problem: Problem, sampling: Sampling, tol: float, threads: int) -> float:
     """Of the worst of a few typical runs, if their parameters differ."""
-    return max(_error_of(case, sampling, threads)[0] for case in _cases(problem))
+    return max(_measured(case, sampling, tol, threads).bound for case in _cases(problem))
+
+
+def _suffices(problem: Problem, sampling: Sampling, tol: float, threads: int) -> bool:
+    met = _error(problem, sampling, tol, threads) <= _OF_STEP * tol
+    return met and all(is_tolerable(case, sampling, threads) for case in _cases(problem))
 
 
 def _cases(problem: Problem) -> list[Problem]:
@@ -73,30 +93,28 @@ def _longest(problem: Problem, sampling: Sampling, tol: float, threads: int) -> 
     stable = longest_step(equations_of(problem)) if isinstance(problem.model, str) else math.inf
     count = math.ceil(interval / min(problem.t_final / _FEWEST_STEPS, stable / 2) - 1e-9)
     order, error = METHODS[sampling.method].stages, math.inf
-    while count * problem.t_final / interval <= _MOST_STEPS:
+    most = _MOST_STEPS * interval / problem.t_final
+    while count <= most:
         tried = sampling.replace(dt=interval / count)
-        error = _error(problem, tried, threads)
-        if error <= tol and all(is_tolerable(case, tried, threads) for case in _cases(problem)):
+        if _suffices(problem, tried, tol, threads):
             return tried
-        leap = min((error / (_AIM * tol)) ** (1 / order), _LONGEST_LEAP) if error > tol else 2
-        count = max(count + 1, math.ceil(count * leap))
+        before, error = error, _error(problem, tried, tol, threads)
+        leap = (error / (_AIM * tol)) ** (1 / order) if error > _OF_STEP * tol else 2
+        if before < math.inf and count * leap > 2 * most:  # hopeless, even at the full order
+            break
+        count = max(count + 1, math.ceil(count * min(leap, _LONGEST_LEAP)))
     last = f"The last try left {error:.1e}" if error < math.inf else "The pilot runs blew up"
     raise SimulationError(
-        f"--tol cannot be met within {_MOST_STEPS:,.0f} steps. {last}. Raise --tol, lower "
+        f"--tol {tol:g} cannot be met within {_MOST_STEPS:,.0f} steps. {last}. Raise --tol, lower "
         "--t-final, or drop --tol and give --dt."
     )
 
 
-def _cheapest(
-    problem: Problem, sampling: Sampling, given: set[str], tol: float, threads: int
-) -> Sampling:
-    if "method" in given:
-        return _longest(problem, sampling, tol, threads)
+def _cheapest(problem: Problem, sampling: Sampling, tol: float, threads: int) -> Sampling:
+    """Euler's method costs half as much, and wins where the saved times set the step."""
     heun = _longest(problem, sampling.replace(method="heun"), tol, threads)
-    euler = heun.replace(method="euler")  # at half the cost, where the saved times set the step
-    enough = _error(problem, euler, threads) <= tol
     return (
-        euler if enough and all(is_tolerable(c, euler, threads) for c in _cases(problem)) else heun
+        euler if _suffices(problem, euler := heun.replace(method="euler"), tol, threads) else heun
     )
 
 
@@ -107,13 +125,15 @@ def choose_within(problem: Problem, sampling: Sampling, dtype: str, threads: int
     given = {"dt", "method"} & sampling.model_fields_set
     own = Sampling(**{k: getattr(sampling, k) for k in (*given, "N", "reflection", "start_from")})
     if "dt" not in given:
-        own = _cheapest(problem, own, given, (1 - _ROUNDING) * tol, threads)
+        own = (_longest if "method" in given else _cheapest)(problem, own, tol, threads)
     choice = choose(problem, own, dtype, threads)
     own, unit = own.replace(dt=choice.dt, method=choice.method), time_unit(problem)
-    error, rounding = _error(problem, own, threads), 0.0
+    error, rounding = _error(problem, own, tol, threads), 0.0
     if choice.dtype == "float32":
-        rounding = max(rounding_of(c, own) * _error_of(c, own, threads)[1] for c in _cases(problem))
-    if dtype == "auto" and not rounding <= _ROUNDING * tol:
+        rounding = max(
+            rounding_of(c, own) * _measured(c, own, tol, threads).widest for c in _cases(problem)
+        )
+    if dtype == "auto" and not rounding <= (1 - _OF_STEP) * tol:
         choice, rounding = replace(choice, dtype="float64"), 0.0
     if not (error := error + rounding) <= tol:
         remedy = "Use --dtype float64" if rounding > error / 2 else "Drop --dt"
