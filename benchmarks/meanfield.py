@@ -20,7 +20,7 @@ from mfclock.reporting.drawing import canvas, other
 from mfclock.runs.hardware import Hardware
 from mfclock.runs.job import Job
 
-AT_24_H = np.array([0.98739, 0.88689, 0.93805])  # from 2·10⁶ particles, good to about 2·10⁻⁵
+AT_24_H = np.array([0.98739, 0.88689, 0.93805])  # by particles, and to 2·10⁻⁵ by a fine grid
 
 
 def fused_upwind2(cells, steps, device="cpu"):

@@ -2,7 +2,7 @@
 
 All run float32 Euler–Maruyama on a batch of networks, with the library's own fast generator and
 no statistics. Walls reflect where the tool allows it; diffrax and torchsde are spared that work.
-Each function returns a callable that takes the steps and gives the final mean of x.
+Each function returns a callable that takes the steps and gives the final mean and variance of x.
 """
 
 import math
@@ -18,6 +18,10 @@ def initial(runs, N):
     normal = np.random.default_rng(0).standard_normal((3, runs, N), np.float32)
     mean, var = np.float32([[1, 0.9, 0.9], [0.05, 0.02, 0.01]])[..., None, None]
     return np.clip(mean + np.sqrt(var) * normal, 0, 2)
+
+
+def moments(x):
+    return x.mean(), x.var()
 
 
 def drift(x, y, z):
@@ -41,7 +45,7 @@ def _torch_loop(function, runs, N, steps):
         x, y, z = start
         for _ in range(steps):
             x, y, z = function(x, y, z, torch.randn_like(x))
-        return float(x.mean())
+        return moments(x)
 
     return run
 
@@ -75,7 +79,7 @@ def torchsde_euler(runs, N, steps):
     def run():
         noise = torchsde.BrownianInterval(0.0, times[1], size=start.shape, dt=H)
         end = torchsde.sdeint(Network(), start, times, bm=noise, method="euler", dt=H)[-1]
-        return float(end[:, :N].mean())
+        return moments(end[:, :N])
 
     return run
 
@@ -88,7 +92,7 @@ def _jax_over_cores(solve, runs, N, state=None):
     start = tuple(jax.numpy.asarray(a.reshape(cores, -1, N)) for a in state or initial(runs, N))
     keys = jax.random.split(jax.random.key(0), cores)
     mapped = jax.pmap(solve)
-    return lambda: float(np.asarray(mapped(start, keys)).mean())
+    return lambda: np.mean(mapped(start, keys), axis=1)
 
 
 def jax_scan(runs, N, steps):
@@ -98,7 +102,7 @@ def jax_scan(runs, N, steps):
         def body(state, key):
             return step(*state, jax.random.normal(key, state[0].shape)), None
 
-        return jax.lax.scan(body, start, jax.random.split(key, steps))[0][0].mean()
+        return moments(jax.lax.scan(body, start, jax.random.split(key, steps))[0][0])
 
     return _jax_over_cores(solve, runs, N)
 
@@ -119,7 +123,7 @@ def jax_gonze(runs, N, steps):
         return tuple(map(abs, free)), None
 
     def solve(start, key):
-        return jax.lax.scan(body, start, jax.random.split(key, steps))[0][0].mean()
+        return moments(jax.lax.scan(body, start, jax.random.split(key, steps))[0][0])
 
     state = [np.full((runs, N), value, np.float32) for value in (0.1, 0.2, 2, 0.02)]
     return _jax_over_cores(solve, runs, N, state)
@@ -143,7 +147,7 @@ def diffrax_euler(runs, N, steps):
         solution = diffrax.diffeqsolve(
             terms, diffrax.Euler(), 0, steps * H, H, start, adjoint=adjoint, max_steps=steps + 1
         )
-        return solution.ys[0].mean()
+        return moments(solution.ys[0])
 
     return _jax_over_cores(solve, runs, N)
 

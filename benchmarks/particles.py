@@ -9,11 +9,14 @@ import time
 from pathlib import Path
 
 import jax
+import numpy as np
 import torch
 from particle_peers import PEERS, jax_gonze
 from timing import CORES, best_seconds, describe_machine
 
 import mfclock
+from mfclock.particles import choice
+from mfclock.particles import tolerance as tolerances
 from mfclock.particles.batch import Batch
 from mfclock.particles.ensemble import trial_of, workers_for
 from mfclock.particles.sampling import Sampling
@@ -68,6 +71,17 @@ def fastest(calls):
     return rates
 
 
+def same_answers(peers, **settings):
+    """Each peer's final mean and variance of x, within five standard errors of ours."""
+    ours = mfclock.simulate(N=N, runs=RUNS, method="euler", dt=0.01, t_final=1, **settings)
+    each = np.array([ours[name][:, -1, 0] for name in ("run_means", "run_variances")])
+    for name, (runs, call) in peers.items():
+        errors = each.std(axis=1) * np.sqrt(1 / runs + 1 / RUNS)
+        gaps = (np.asarray(call()) - each.mean(axis=1)) / errors
+        print(f"{name}: mean and variance are {gaps.round(1)} standard errors from ours")
+        assert (np.abs(gaps) < 5).all()
+
+
 def against_peers():
     calls = {
         ("mfclock", runs): steps_alone(runs=runs) for runs in (16 * CORES, 50 * CORES, 200 * CORES)
@@ -77,6 +91,8 @@ def against_peers():
         calls |= {(name, runs): peer(runs, N, STEPS) for runs in sizes}
     if torch.cuda.is_available():
         calls["mfclock on CUDA", 4096] = steps_alone("cuda:0", 4096)
+    largest = {name: (runs, call) for (name, runs), call in calls.items() if name in PEERS}
+    same_answers(largest)
     rates = fastest(calls)
     for name, rate in rates.items():
         print(f"{name:30} {rate:6.0f} M neuron-steps/s   mfclock is {rates['mfclock'] / rate:.1f}×")
@@ -102,6 +118,7 @@ def other_models():
     calls |= {
         ("JAX", runs): jax_gonze(runs, N, STEPS) for runs in (2 * CORES, 8 * CORES, 32 * CORES)
     }
+    same_answers({"JAX": (32 * CORES, calls["JAX", 32 * CORES])}, model="gonze")
     rates = fastest(calls)
     print(f"Gonze: {rates['mfclock']:.0f} M/s, {rates['mfclock'] / rates['JAX']:.1f}× a JAX scan")
 
@@ -144,12 +161,26 @@ def whole_job():
     )
 
 
+def tolerance(runs=1000):
+    """To 24 h: the default call, and one that asks for the error of the default's step."""
+    limit = mfclock.solve(t_final=24, tol=2e-5).means
+    found, settings = {}, {"N": N, "runs": runs, "t_final": 24, "device": "cpu"}
+
+    def run(name, **more):
+        tolerances._pilot.cache_clear()
+        choice._choose.cache_clear()
+        found[name] = mfclock.simulate(**settings, **more)
+
+    calls = {"default": lambda: run("default"), "--tol 1e-3": lambda: run("--tol 1e-3", tol=1e-3)}
+    for name, taken in (seconds := best_seconds(calls, 1)).items():
+        error = float(np.abs(found[name].means - limit).max())
+        print(f"{name}: {taken:.1f} s, {seconds['default'] / taken:.1f}× sooner, error {error:.1e}")
+
+
 if __name__ == "__main__":
     jax.config.update("jax_num_cpu_devices", CORES)
     jax.config.update("jax_platforms", "cpu")
     describe_machine()
-    against_peers()
-    extensions()
-    other_models()
-    compiling()
-    whole_job()
+    for part in (against_peers, extensions, other_models, compiling, whole_job, tolerance):
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            part()

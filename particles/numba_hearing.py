@@ -15,7 +15,7 @@ from ..kernels.code import Code, Memory, Variable
 from ..kernels.lanes import FLOAT64, INT32, INT64, Lanes
 from .noise import LANES
 
-Heard = Callable[[Lanes, int], Point]  # at an offset in the tile, and so many lanes wide
+Heard = Callable[[Lanes], Point]  # at an offset in the tile
 Terms = Callable[[Lanes], Point]  # what the neurons from a place on add to the means
 
 
@@ -72,7 +72,7 @@ class _Everyone(Hearing):
     def heard(self, tile: Tile) -> Heard:
         own = self.buffers.heard[0, tile.population]
         found = [own.load(k * self.width, self.width).to(self.kind) for k in range(self.means)]
-        return lambda *_: found
+        return lambda _: found
 
     @contextmanager
     def _mixed(self, time: Lanes) -> Iterator[Lanes]:
@@ -173,4 +173,4 @@ class Neighbours(Hearing):
                     total.value += share * voices.load((k, source), width)
             for gathered, total in zip(self._gathered, totals, strict=True):
                 gathered[offset] = total.value
-        return lambda offset, lanes: [each.load(offset, lanes) for each in self._gathered]
+        return lambda offset: [each.load(offset, LANES) for each in self._gathered]

@@ -10,7 +10,7 @@ what looks like one network with sixteen places for each site.
 
 import functools
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ..formula.arithmetic import Point, Value, maximum, minimum, where, wrapped
@@ -21,7 +21,6 @@ from .numba_hearing import (
     Buffers,
     EveryoneAcross,
     EveryoneAlong,
-    Heard,
     Hearing,
     Neighbours,
     Terms,
@@ -31,8 +30,7 @@ from .numba_noise import NoiseWriter
 from .reflection import Bounds, Space, bounce
 from .stepper import Stepper
 
-_LONGEST_CHAIN = 200  # operations; a larger drift has enough to do side by side
-Move = Callable[[Lanes, Lanes, Point, Point, Point, Mapping[int, Value]], Point]
+Move = Callable[[Lanes, Lanes, Point, Point, Point], Point]
 Guard = tuple[bool, Sequence[int]]  # whether the lower wall is 0, and the axes with these walls
 
 
@@ -106,7 +104,6 @@ class StepWriter:
             clock.row(10)
         )
         self.noise = NoiseWriter(code, key, state.kind, self.plan.tile)
-        self.slopes = code.scratch(state.kind, self.plan.tile)
         self.hearing = self._hearing(
             Buffers(
                 sums, heard[team.member], voices, tiles, weights, drive, starts, sources, shares
@@ -159,33 +156,17 @@ class StepWriter:
     def _step(self, guess: Memory, run: Lanes, step: Lanes, k: Lanes) -> None:
         stepper, network = self.stepper, self.network
 
-        def predict(
-            site: Lanes,
-            offset: Lanes,
-            neuron: Point,
-            heard: Point,
-            row: Point,
-            known: Mapping[int, Value],
-        ) -> Point:
+        def predict(site: Lanes, offset: Lanes, neuron: Point, heard: Point, row: Point) -> Point:
             channels = range(len(self.equations.channels))
             normals = [
                 self.kicks[0].load(c * (self.plan.tile + LANES) + offset, LANES) for c in channels
             ]
-            free, base = stepper.predict(neuron, heard, row, normals, known)
+            free, base = stepper.predict(neuron, heard, row, normals)
             _store(network, site, base)
             return free
 
-        def correct(
-            site: Lanes,
-            _: Lanes,
-            neuron: Point,
-            heard: Point,
-            row: Point,
-            known: Mapping[int, Value],
-        ) -> Point:
-            return stepper.correct(
-                self._neuron(network, site)[: self.size], neuron, heard, row, known
-            )
+        def correct(site: Lanes, _: Lanes, neuron: Point, heard: Point, row: Point) -> Point:
+            return stepper.correct(self._neuron(network, site)[: self.size], neuron, heard, row)
 
         self._pass(
             network, guess if stepper.stages > 1 else network, k, k + 1, predict, (step, run)
@@ -193,9 +174,9 @@ class StepWriter:
         if stepper.stages > 1:
             self._pass(guess, network, k + 1, k + 1, correct)
 
-    def _neuron(self, source: Memory, site: Lanes, width: int = LANES) -> list[Lanes]:
+    def _neuron(self, source: Memory, site: Lanes) -> list[Lanes]:
         rows = range(len(self.equations.neuron_inputs))
-        return [(source if k < self.size else self.network).load((k, site), width) for k in rows]
+        return [(source if k < self.size else self.network).load((k, site), LANES) for k in rows]
 
     def _row(self, time: Value, population: Lanes) -> Point:
         row = self.rows[time if self.equations.timed else 0, self.own, population]
@@ -225,11 +206,9 @@ class StepWriter:
                 self._draw(first, size, *noise)
             row, bounds = self._row(now, population), [*map(self._bounds, range(self.size))]
             watches = [(_Watch(code, bounds[a[0]], zero), a) for zero, a in self.plan.guards]
-            heavy = self._heavy_slopes(source, tile, heard, row)
             with code.loop(0, size, LANES) as offset:
-                known = {axis: self.slopes.load(offset, LANES) for axis in heavy}
                 neuron = self._neuron(source, first + offset)
-                free = move(first + offset, offset, neuron, heard(offset, LANES), row, known)
+                free = move(first + offset, offset, neuron, heard(offset), row)
                 _store(target, first + offset, point := self.space.wrap(free, bounds))
                 hearing.see(point)
                 for watch, axes in watches:
@@ -243,21 +222,6 @@ class StepWriter:
         hearing.turn()
         hearing.listen(now)
         self._each_tile(work)
-
-    def _heavy_slopes(self, source: Memory, tile: Tile, heard: Heard, row: Point) -> list[int]:
-        """If one drift is most of the work, it is a long chain. In its own loop, nothing waits on
-        it. Gives the axis whose slopes are now in `slopes`, if any."""
-        own, drifts, plan = self.stepper.formula.own, self.equations.drifts, self.plan
-        work = [sum(own.nodes[k][0] != "input" for k in own.needed(axis)) for axis in drifts]
-        if not sum(work) < 2 * max(work) <= 2 * _LONGEST_CHAIN:
-            return []
-        by_lane = plan.own_rows or (plan.across and not plan.linked)
-        axis, width = work.index(max(work)), LANES if by_lane else 2 * LANES
-        with self.code.loop(0, tile.size, width) as offset:
-            neuron = self._neuron(source, tile.first + offset, width)
-            (slope,) = self.stepper.evaluate([axis], neuron, heard(offset, width), row)
-            self.slopes[offset] = self.code.constant(slope, source.kind).spread(width)
-        return [axis]
 
     def _reflect(self, target: Memory, first: Lanes, size: Lanes) -> None:
         """As `Space.confine`, on the few vectors that need it."""

@@ -1,7 +1,7 @@
 """A method applied to some equations: the arithmetic of one free step, for every backend."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -113,27 +113,20 @@ class Stepper:
         """What a neuron adds to the means that a step needs."""
         return self.evaluate(self.equations.averaged[: self.equations.means], neuron, (), row)
 
-    def _slopes(
-        self, neuron: Point, heard: Point, row: Point, known: Mapping[int, Value], *more: int
-    ) -> dict[int, Value]:
+    def _slopes(self, neuron: Point, heard: Point, row: Point, *more: int) -> dict[int, Value]:
         """By output: the drifts, the step and any more."""
-        wanted = [*(k for k in self.equations.drifts if k not in known), self.formula.step, *more]
-        return dict(zip(wanted, self.evaluate(wanted, neuron, heard, row), strict=True)) | {**known}
+        wanted = [*self.equations.drifts, self.formula.step, *more]
+        return dict(zip(wanted, self.evaluate(wanted, neuron, heard, row), strict=True))
 
     def predict(
-        self,
-        neuron: Point,
-        heard: Point,
-        row: Point,
-        normals: Point,
-        known: Mapping[int, Value] | None = None,
+        self, neuron: Point, heard: Point, row: Point, normals: Point
     ) -> tuple[Point, Point]:
         """The variables after the first stage, and what a second one builds on.
 
-        There is a normal for each channel. `known` has drifts that need not be computed again.
+        There is a normal for each channel.
         """
         equations = self.equations
-        found = self._slopes(neuron, heard, row, known or {}, *equations.noises)
+        found = self._slopes(neuron, heard, row, *equations.noises)
         kicked = list(neuron[: len(equations.species)])
         by_channel = dict(zip(equations.channels, normals, strict=True))
         for k, (axis, channel) in zip(equations.noises, equations.terms, strict=True):
@@ -144,14 +137,7 @@ class Stepper:
         )
         return free, base if self.stages > 1 else ()
 
-    def correct(
-        self,
-        base: Point,
-        guess: Point,
-        heard: Point,
-        row: Point,
-        known: Mapping[int, Value] | None = None,
-    ) -> Point:
+    def correct(self, base: Point, guess: Point, heard: Point, row: Point) -> Point:
         """The variables after the second stage. `guess` is the neuron after the first."""
-        found = self._slopes(guess, heard, row, known or {})
+        found = self._slopes(guess, heard, row)
         return [Heun().correct(u, found[self.formula.step], found[k]) for k, u in enumerate(base)]

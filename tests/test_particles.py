@@ -1,4 +1,5 @@
-import tracemalloc
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -149,16 +150,19 @@ def test_weak_orders_on_shared_noise(settings, order):
     assert study.order.sel(quantity="means", norm="L1") == pytest.approx(order, abs=0.2)
 
 
-def test_memory_does_not_grow_with_steps_or_with_all_neurons():
-    def peak(**settings):
-        tracemalloc.start()
-        simulate(N=20_000, save_every=100, **settings)
-        found = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return found
-
-    peak(runs=1)  # 69 runs fill one batch
-    assert peak(runs=6 * 69, t_final=0.5) < peak(runs=69, t_final=0.05) + 1e6
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
+@pytest.mark.parametrize(("backend", "runs"), [("numba", 69), ("torch", 4)])  # fill one batch
+def test_memory_does_not_grow_with_steps_or_with_all_neurons(backend, runs):
+    """Of the whole process, so that tensors count. Either leak would add over 70 MB."""
+    script = f"""
+import mfclock
+for runs, steps in (({runs}, 2), ({runs}, 80), (300, 1)):
+    settings = dict(N=20_000, save_every=100, threads=1, device="cpu", backend="{backend}")
+    mfclock.simulate(runs=runs, t_final=steps / 100, **settings)
+    print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
+    first, *_, last = map(int, subprocess.check_output([sys.executable, "-c", script]).split())
+    assert last < first + 35_000  # kB
 
 
 def test_an_unstable_step_is_refused_with_the_longest_stable_one():
