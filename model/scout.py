@@ -34,7 +34,7 @@ class Scout:
     widths: Array  # the typical deviation of the density
     layer: float  # the thickness of the layer that the drift presses against the first's walls
     step: float  # in which the drift changes little, along a path and in time
-    pace: float  # in which the slowest variable crosses its spread
+    crossing_time: float  # in which the slowest variable crosses its spread
     horizon: float  # how far the run went
     heard: Array  # [mean]: at the start
     mean_ranges: Array  # [mean]: of what is averaged

@@ -15,7 +15,7 @@ from ..model.scout import scout
 from ..runs.job import Job
 from .search import Search
 
-PACES = 8  # in which a state is expected to come near its rest
+CROSSINGS = 8  # in which a state is expected to come near its rest
 _MOST_GUESSES = 12
 _LOPSIDED = 0.04
 
@@ -40,19 +40,22 @@ class Line:
 
     problem: Problem
     search: Search
-    pace: float  # the time in which they change
+    crossing_time: float  # the time in which they change
 
     @classmethod
     def of(cls, problem: Problem, search: Search) -> "Line":
-        """The scout's pace depends on how long it runs, so the two are brought to agree."""
+        """The scout's crossing time depends on how long it runs, so the two are brought to agree."""
         line = cls(problem, search, 1.0)
         middle = line.at(sum(line.bracket) / 2)
         if has_box(problem) and (isinstance(problem.model, str) or middle.tau != 1):
             equations = equations_of(middle)
             return cls(problem, search, float(equations.column(equations.regimes, "tau").mean()))
         for _ in range(_MOST_GUESSES):
-            line, last = cls(problem, search, scout(line.at(sum(line.bracket) / 2)).pace), line
-            if 0.7 < line.pace / last.pace < 1.4:
+            line, last = (
+                cls(problem, search, scout(line.at(sum(line.bracket) / 2)).crossing_time),
+                line,
+            )
+            if 0.7 < line.crossing_time / last.crossing_time < 1.4:
                 break
         return line
 
@@ -65,7 +68,7 @@ class Line:
         return self.search.vary[self.name]
 
     def at(self, value: float) -> Problem:
-        case = self.problem.replace(t_final=PACES * self.pace, save_every=None)
+        case = self.problem.replace(t_final=CROSSINGS * self.crossing_time, save_every=None)
         return with_value(case, self.name, value)
 
 

@@ -20,13 +20,13 @@ from ..particles.interface import Networks, Steps
 from ..particles.observer import Moments
 from ..particles.sampling import Sampling
 from ..runs.job import Job
-from .branch import PACES, Branch, Line, Rest
+from .branch import CROSSINGS, Branch, Line, Rest
 from .modes import fitted
 
 _RUNS, _FIRST_SIZE, _GROWTH = 8, 2048, 4
 _KICK, _LINEAR, _PUSH = 0.08, 6, 0.15  # deviations, at level 0; how far that may grow; of a range
 _ROUGH = (0.01, 0.1)  # errors of means and variances at level 0; each level halves the step
-_RESPONSE = 4 * PACES
+_RESPONSE = 4 * CROSSINGS
 _STEPS_PER_LOOK, _MOST_LOOKS, _MOST_WINDOWS, _MOST_ITERATIONS = 8, 2000, 14, 20
 _STILL, _BALANCED = 5, 2  # deviations of sampling noise
 _FLOOR = 1e-5  # of a range: all that is asked of neurons with hardly any noise
@@ -45,11 +45,13 @@ class ByParticles(Branch):
         super().__init__(line, anchor, level, job)
         first = sampling_of(line, 0)
         dt = min(longest_accurate(line.at(value), first, _ROUGH) for value in line.bracket)
-        per_look = max(1, min(_STEPS_PER_LOOK, int(line.pace / 4 / dt)))
-        self._per_look = max(per_look, math.ceil(_RESPONSE * line.pace / dt / _MOST_LOOKS)) << level
+        per_look = max(1, min(_STEPS_PER_LOOK, int(line.crossing_time / 4 / dt)))
+        self._per_look = (
+            max(per_look, math.ceil(_RESPONSE * line.crossing_time / dt / _MOST_LOOKS)) << level
+        )
         self._sampling = sampling_of(line, level).replace(dt=dt / 2**level)
         self._look, self._steps = self._per_look * self._sampling.dt, 0
-        self._window = math.ceil(PACES * line.pace / self._look)
+        self._window = math.ceil(CROSSINGS * line.crossing_time / self._look)
         seen = scout(line.at(anchor))
         self._ranges, self._lengths = seen.mean_ranges, seen.lengths / 5
         self._turn_to(anchor)
@@ -175,7 +177,7 @@ class ByParticles(Branch):
         responses = [self._places(seen[0]) - self._places(seen[1])]
         most = _LINEAR * np.linalg.norm(responses[0])
         while (
-            len(responses) * self._look < _RESPONSE * self.line.pace
+            len(responses) * self._look < _RESPONSE * self.line.crossing_time
             and np.linalg.norm(responses[-1]) < most
         ):
             seen = self._advance(copies)

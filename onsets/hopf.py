@@ -48,7 +48,7 @@ def needs_of(problem: Problem, search: Search, job: Job) -> Needs:
         return Needs(1e8, 1e6, 1e5, lambda: 2.0 * len(cases), "Use fewer populations.", "cpu")
     if kind is OnGrid:
         return needs_on(last, mesh_of(line), Saving(), job).times(memory=8, time=6 * len(cases))
-    sampling = sampling_of(line, 2).replace(dt=line.pace / 100)
+    sampling = sampling_of(line, 2).replace(dt=line.crossing_time / 100)
     one = monte_carlo.needs_of(last, sampling, job.part("needs", dtype="float64"))
     return one.times(memory=6, time=20 * len(cases), disk=1e5)
 

@@ -16,7 +16,7 @@ from .names import HOPF, PITCHFORK, TRANSCRITICAL
 from .without_noise import WithoutNoise
 
 NUMBERS = ("value", "value_error", "period", "period_error", "slope")
-_NEUTRAL, _STEADY = 2e-4, 1e-2  # a growth and a frequency, for each pace, that count as none
+_NEUTRAL, _STEADY = 2e-4, 1e-2  # a growth and a frequency, per crossing time, that count as none
 _JUMP = 0.25  # of the growth at the ends: what may be left at a root
 _MOST_PROBES = 8
 _FINEST = 1e-4, 1e-7  # of the bracket: what iterations leave, on all levels alike; and a Jacobian
@@ -41,7 +41,7 @@ def _at_an_end(branch: Branch, value: float) -> Rest:
 
 
 def _sign(rest: Rest, line: Line) -> int:
-    clear = abs(rest.rate.real) > rest.noise.real + _NEUTRAL / line.pace
+    clear = abs(rest.rate.real) > rest.noise.real + _NEUTRAL / line.crossing_time
     return int(math.copysign(clear, rest.rate.real))
 
 
@@ -112,7 +112,9 @@ def locate(kind: type[Branch], line: Line, job: Job) -> State:
     """Find the root at level 0, and then move it by a Newton step at each finer level."""
     first, (low, high) = _first_crossing(kind, line, job), line.bracket
     slope, rest = first.slope, first.branch(first.value)
-    turns = rest.rate.imag > _STEADY / line.pace + rest.noise.imag * math.isfinite(rest.noise.imag)
+    turns = rest.rate.imag > _STEADY / line.crossing_time + rest.noise.imag * math.isfinite(
+        rest.noise.imag
+    )
     value = first.value - rest.rate.real / slope.real
     frequency = rest.rate.imag + slope.imag * (value - first.value)
     for level in range(1, kind.levels):

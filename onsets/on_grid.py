@@ -31,7 +31,7 @@ class OnGrid(Branch):
         self._check()
 
     def _stationary(self, evolution: Evolution) -> Stationary:
-        return Stationary(evolution, self.line.pace, self.job.slot.offer)
+        return Stationary(evolution, self.line.crossing_time, self.job.slot.offer)
 
     def _check(self) -> None:
         evolution = self._state.evolution

@@ -13,7 +13,7 @@ from ..model.scout import scout
 from ..model.variables import UNIFORM
 from ..model.walls import walls_of
 from ..runs.job import Job
-from .branch import PACES, Branch, Line, Rest
+from .branch import CROSSINGS, Branch, Line, Rest
 
 _NUDGE, _PUSH, _AT_REST = 1e-6, 0.3, 1e-9  # shares of a variable's range
 _STRIDES = 8  # across the bracket
@@ -71,7 +71,7 @@ class WithoutNoise(Branch):
         ]
         state = np.repeat(start / self._scale, points.classes.count)
         with np.errstate(all="ignore"):
-            late = points.course(state, 4 * PACES * line.pace)[:, 32:]
+            late = points.course(state, 4 * CROSSINGS * line.crossing_time)[:, 32:]
         guesses = (late.mean(axis=1), late[:, -1], state) if late.size else (state,)
         self._state = self._solved(points, guesses, anchor)
         self._mode = 0 * self._state
@@ -80,11 +80,11 @@ class WithoutNoise(Branch):
         return _Points(self.line.at(value), 5 + 2 * self.level, self._scale)
 
     def _solved(self, points: _Points, guesses: tuple[Array, ...], value: float) -> Array:
-        problem, pace = points.equations.problem, self.line.pace
+        problem, crossing_time = points.equations.problem, self.line.crossing_time
         for guess in guesses:
             with np.errstate(all="ignore"):
                 state = optimize.root(points.drift, guess, jac=points.jacobian, tol=1e-13).x
-                at_rest = np.abs(points.drift(state)).max() * pace < _AT_REST
+                at_rest = np.abs(points.drift(state)).max() * crossing_time < _AT_REST
             values, slack = points.values(state).T, _AT_REST * self._scale
             if (
                 at_rest

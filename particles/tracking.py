@@ -19,7 +19,7 @@ _STILL = 1e-4  # of a value: a smaller swing may be rounding
 _SHOWN = 200  # neurons in the raster
 MEASURES = ("period", "period_error", "phase", "amplitude")
 _RUNNING = (
-    *("level", "variance", "up", "weight", "moment", "top", "bottom", "peak", "pace"),
+    *("level", "variance", "up", "weight", "moment", "top", "bottom", "peak", "recent"),
     *("cycles", "lengths", "squares", "swings"),
 )
 
@@ -49,11 +49,11 @@ class Tracker:
         x = values.astype(float) if angles is None else np.cos(angles, dtype=float)
         if not save:
             into["tracking"] = np.zeros((len(_RUNNING), *x.shape))
-            into["tracking"][[_RUNNING.index(name) for name in ("peak", "pace")]] = np.nan
+            into["tracking"][[_RUNNING.index(name) for name in ("peak", "recent")]] = np.nan
         own, time = dict(zip(_RUNNING, into["tracking"], strict=True)), self.times[save]
         self._follow(own, x, save)
-        turns = (time - own["peak"]) / own["pace"]
-        known = (turns < _OVERDUE) & (own["pace"] >= FEWEST_SAMPLES * self.times[1])
+        turns = (time - own["peak"]) / own["recent"]
+        known = (turns < _OVERDUE) & (own["recent"] >= FEWEST_SAMPLES * self.times[1])
         if angles is None:
             angles = np.where(known, 2 * np.pi * turns, 0).astype(np.float32)
         known |= bool(self.circle)
@@ -85,7 +85,7 @@ class Tracker:
         own["up"][far & above] = 1
         ended = np.nonzero(far & ~above & (own["up"] > 0))
         peak, before = own["moment"][ended] / own["weight"][ended], own["peak"][ended]
-        length, pace, late = peak - before, own["pace"][ended], before > self._half
+        length, recent, late = peak - before, own["recent"][ended], before > self._half
         swing = own["top"][ended] - own["bottom"][ended]
         counted = {
             "cycles": np.ones(len(peak)),
@@ -95,9 +95,9 @@ class Tracker:
         }
         for name, value in counted.items():
             own[name][ended] += np.where(late, value, 0)
-        own["peak"][ended], own["pace"][ended] = (
+        own["peak"][ended], own["recent"][ended] = (
             peak,
-            np.where(pace > 0, (pace + length) / 2, length),
+            np.where(recent > 0, (recent + length) / 2, length),
         )
         for name in ("up", "weight", "moment", "top", "bottom"):
             own[name][ended] = 0
