@@ -44,7 +44,7 @@ class Line:
 
     @classmethod
     def of(cls, problem: Problem, search: Search) -> "Line":
-        """The scout's crossing time depends on how long it runs, so the two are brought to agree."""
+        """The scout's crossing time depends on how long it runs, so the two are made to agree."""
         line = cls(problem, search, 1.0)
         middle = line.at(sum(line.bracket) / 2)
         if has_box(problem) and (isinstance(problem.model, str) or middle.tau != 1):

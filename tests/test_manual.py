@@ -1,11 +1,13 @@
 """The documented commands and the examples run, the commands at a small size."""
 
+import json
 import re
 import runpy
 import shutil
 from pathlib import Path
 
 import pytest
+from jupyter_client import run_kernel
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -62,3 +64,19 @@ def test_links_lead_somewhere(page):
 def test_an_example_shows_what_it_says(name, words, capsys):
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     assert re.search(words, capsys.readouterr().out)
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    script = runpy.run_path(str(ROOT / "scripts/api.py"))
+    assert script["PAGE"].read_text("utf-8") == script["page"](), "Run scripts/api.py"
+
+
+def test_the_notebook_runs_and_shows_what_it_says():
+    cells, shown = json.loads((ROOT / "examples/tour.ipynb").read_text("utf-8"))["cells"], []
+    with run_kernel() as client:
+        for code in ("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"):
+            reply = client.execute_interactive(code, timeout=300, output_hook=shown.append)
+            assert reply["content"]["status"] == "ok", reply["content"]
+    printed = "".join(message["content"].get("text", "") for message in shown)
+    assert re.search(r"sustained: 23\.[45].*\nverdict: agree", printed)
+    assert sum("image/png" in message["content"].get("data", ()) for message in shown) == 2
