@@ -26,7 +26,7 @@ def call_of(name, function):
 def as_markdown(docstring):
     text, _, example = (docstring or "").partition("Example:\n")
     text, _, arguments = text.partition("Args:\n")
-    arguments = re.sub(r"(?m)^(\S+):", r"- `\1`:", textwrap.dedent(arguments).rstrip())
+    arguments = re.sub(r"(?m)^(\S[^:]*):", r"- `\1`:", textwrap.dedent(arguments).rstrip())
     example = example and f"```pycon\n{textwrap.dedent(example).strip()}\n```"
     return "\n\n".join(filter(None, (text.strip(), arguments.replace("\n    ", "\n  "), example)))
 
@@ -37,13 +37,13 @@ def section(name):
         own = inspect.unwrap(own)
         return f"## {name}\n\n{call_of(name, own)}\n\n{as_markdown(inspect.getdoc(own))}\n"
     parts = [f"## {name}", as_markdown(inspect.getdoc(own))]
-    if fields := getattr(own, "model_fields", None):
+    if (fields := getattr(own, "model_fields", None)) and "Args:" not in own.__doc__:
         parts.append(textwrap.fill("Keywords: " + ", ".join(f"`{k}`" for k in fields) + ".", 100))
     methods = [
         f"- {call_of(key, method)}: {' '.join(inspect.getdoc(method).split())}"
         for key in vars(own)
         if inspect.isroutine(method := getattr(own, key, None))
-        if method.__doc__ and not key.startswith(("_", "model_"))
+        if callable(method) and method.__doc__ and not key.startswith(("_", "model_"))
     ]
     return "\n\n".join(filter(None, [*parts, "\n".join(methods)])) + "\n"
 
