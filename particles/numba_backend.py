@@ -13,6 +13,7 @@ from ..runs.hardware import Platform
 from .interface import CHUNK, Backend, Observation, Steps, tile_length
 from .layout import Layout
 from .noise import BLOCK, LANES, Stream, key_of, stream_of
+from .numba_hearing import link_tables
 from .numba_observe import AveragesWriter, write_observe
 from .numba_start import write_start
 from .numba_step import Guard, Plan, StepWriter
@@ -42,13 +43,14 @@ class NumbaBackend(Backend):
     def _stepping(self, linked: bool, own_rows: bool) -> tuple[Kernel, tuple[Array, ...]]:
         """The kernel, and its tables of tiles and links."""
         layout, e, width = self.layout, self.equations, self._width
-        plan = Plan(self._guards(), self._tile, layout.across, linked, own_rows)
+        parts = np.column_stack([layout.starts, layout.sizes]).ravel() * width
+        tables, even = (parts, np.zeros(0, np.int32), np.zeros(0, self.platform.dtype)), False
+        if linked:
+            tables, even = link_tables(layout, width, self._tile // width, self.platform.dtype)
+        plan = Plan(self._guards(), self._tile, layout.across, linked, even, own_rows)
         options = self.space.shape, plan, e.timed, e.mean_axes
         step = kernel(StepWriter(self.stepper, self.space, plan).write, self._identity, options)
-        if linked:
-            return step, (self._tiles, *_link_tables(layout, width, self.platform.dtype))
-        parts = np.column_stack([layout.starts, layout.sizes]).ravel() * width
-        return step, (self._tiles, parts, np.zeros(0, np.int32), np.zeros(0, self.platform.dtype))
+        return step, (self._tiles, *tables)
 
     def _guards(self) -> list[Guard]:
         walls = [bounds[:2] for bounds in self.space.bounds]
@@ -182,10 +184,3 @@ class NumbaBackend(Backend):
         return np.asarray(
             np.add.reduceat(sums, self._first_chunks, axis=1) / self.layout.sizes[:, None]
         )
-
-
-@functools.lru_cache(maxsize=4)
-def _link_tables(layout: Layout, width: int, dtype: str) -> tuple[Array, Array, Array]:
-    links = layout.links
-    sources = np.asarray(links.indices * width if width > 1 else links.indices, np.int32)
-    return links.indptr.astype(np.int64), sources, links.data.astype(dtype, copy=False)

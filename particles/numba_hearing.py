@@ -5,14 +5,18 @@ networks. So no result depends on threads or batches. What a stage leaves for th
 half of a buffer while the other half is read.
 """
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from ..formula.arithmetic import Point, Value, minimum, where
+import numpy as np
+
+from ..formula.arithmetic import Array, Point, Value, minimum, where
 from ..kernels.code import Code, Memory, Variable
 from ..kernels.lanes import FLOAT64, INT32, INT64, Lanes
+from .layout import Layout
 from .noise import LANES
 
 Heard = Callable[[Lanes], Point]  # at an offset in the tile
@@ -35,9 +39,9 @@ class Buffers(NamedTuple):
     tiles: Memory  # [tile, (first, size, population)]
     weights: Memory  # [population, population], divided by the sizes
     drive: Memory  # [1 or steps + 1, population, mean]
-    starts: Memory  # of each site's links
+    starts: Memory  # for each site in turn, its first link and its place in the tile
     sources: Memory  # [link]: a place
-    shares: Memory  # [link]
+    shares: Memory  # [link or site]
 
 
 class Hearing(ABC):
@@ -153,24 +157,52 @@ class EveryoneAcross(_Everyone):
 
 
 class Neighbours(Hearing):
-    """With lanes across runs, one load serves sixteen networks."""
+    """With lanes across runs, one load serves sixteen networks. If each neuron's shares are `even`,
+    there is one for each site, which multiplies the sum. A tile's sites come in the order of their
+    degrees, so that the processor foresees where their links end."""
 
     def __init__(
-        self, code: Code, buffers: Buffers, axes: list[int | None], width: int, tile: int
+        self,
+        code: Code,
+        buffers: Buffers,
+        axes: list[int | None],
+        width: int,
+        tile: int,
+        even: bool,
     ) -> None:
         super().__init__(code, buffers, axes, width)
-        self._gathered = [code.scratch(self.kind, tile) for _ in axes]
+        self._gathered, self._even = [code.scratch(self.kind, tile) for _ in axes], even
 
     def heard(self, tile: Tile) -> Heard:
-        code, buffers, width = self.code, self.buffers, self.width
+        code, buffers, width, even = self.code, self.buffers, self.width, self._even
         voices, zero = buffers.voices[1 - self.written.value], code.constant(0, self.kind)
         with code.loop(0, (tile.size + LANES - 1) & -LANES, width) as offset:
-            site = (tile.first + offset) >> (width.bit_length() - 1)
+            rank = (tile.first + offset) >> (width.bit_length() - 1)
             totals = [code.variable(zero, width) for _ in self.axes]
-            with code.loop(buffers.starts[site], buffers.starts[site + 1]) as link:
-                source, share = buffers.sources[link].to(INT64, signed=False), buffers.shares[link]
+            with code.loop(buffers.starts[2 * rank], buffers.starts[2 * rank + 2]) as link:
+                source = buffers.sources[link].to(INT64, signed=False)
                 for k, total in enumerate(totals):
-                    total.value += share * voices.load((k, source), width)
+                    voice = voices.load((k, source), width)
+                    total.value += voice if even else buffers.shares[link] * voice
+            place, share = buffers.starts[2 * rank + 1], buffers.shares[rank] if even else None
             for gathered, total in zip(self._gathered, totals, strict=True):
-                gathered[offset] = total.value
+                gathered[place] = total.value * share if even else total.value
         return lambda offset: [each.load(offset, LANES) for each in self._gathered]
+
+
+@functools.lru_cache(maxsize=4)
+def link_tables(
+    layout: Layout, width: int, tile: int, dtype: str
+) -> tuple[tuple[Array, Array, Array], bool]:
+    """The starts, sources and shares of `Neighbours`, and whether those are even."""
+    order, places = np.arange(layout.sites), np.zeros(layout.sites + 1, np.int64)
+    degrees = np.diff(layout.links.indptr)
+    for first, size, _ in layout.tiles(tile).tolist():
+        order[first : first + size] = first + np.argsort(degrees[first : first + size], stable=True)
+        padded = slice(first, first + size + -size % LANES)
+        places[padded] = (order[padded] - first) * width
+    links = layout.links[order]
+    least, most = (f.reduceat(links.data, links.indptr[:-1]) for f in (np.minimum, np.maximum))
+    shares = least if (even := bool((least == most).all())) else links.data
+    starts, sources = np.column_stack([links.indptr, places]).ravel(), links.indices * width
+    return (starts, sources.astype(np.int32, copy=False), shares.astype(dtype, copy=False)), even

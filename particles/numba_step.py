@@ -63,6 +63,7 @@ class Plan(NamedTuple):
     tile: int  # places
     across: bool
     linked: bool  # by a graph
+    even: bool  # whose neurons each weigh their sources alike
     own_rows: bool  # for each lane
 
 
@@ -128,7 +129,7 @@ class StepWriter:
     def _hearing(self, buffers: Buffers) -> Hearing:
         given = self.code, buffers, self.equations.mean_axes[: self.equations.means], self.width
         if self.plan.linked:
-            return Neighbours(*given, self.plan.tile)
+            return Neighbours(*given, self.plan.tile, self.plan.even)
         return (EveryoneAcross if self.plan.across else EveryoneAlong)(*given)
 
     def _each_tile(self, work: Callable[[Tile], None]) -> None:
