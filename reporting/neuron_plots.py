@@ -55,7 +55,11 @@ def _rhythms(first: xr.Dataset, axis: int, unit: str) -> Plot:
         for ax, (name, words) in zip(axes, names.items(), strict=True):
             values = first[name].dropna("neuron").values
             margin = 1e-3 * values.max()
-            ax.hist(values, 30, (values.min() - margin, values.max() + margin), color=colour(axis))
+            ax.hist(
+                values,
+                np.linspace(values.min() - margin, values.max() + margin, 31),
+                color=colour(axis),
+            )
             ax.set(xlabel=literal(words), ylabel="neurons")
             ax.locator_params("x", nbins=4)
 

@@ -5,8 +5,9 @@
     python scripts/installs.py lowest    install the lower bounds, with PyPI's torch, and run
     python scripts/installs.py tritons   compile the GPU kernels with each Triton that torch brings
 
-With no argument it does all but linux. uv resolves for other systems, where pip would take the
-markers of this one, and so would miss that torch requires Triton on Linux alone.
+Words after tritons pick targets and cases of tests/compile_for_gpu.py. With no argument it does all
+but linux. uv resolves for other systems, where pip would take the markers of this one, and so would
+miss that torch requires Triton on Linux alone.
 """
 
 import functools
@@ -110,13 +111,13 @@ def tritons():
                 triton,
             )
             environment = os.environ | {"PYTHONPATH": folder, "TRITON_CACHE_DIR": folder}
-            script = [sys.executable, ROOT / "tests/compile_for_gpu.py"]
+            script = [sys.executable, ROOT / "tests/compile_for_gpu.py", *sys.argv[2:]]
             usage = json.loads(subprocess.check_output(script, env=environment, cwd=folder))
         spills = {name: used["spills"] for name, used in usage.items() if used["spills"]}
         print(f"{triton} compiles {len(usage)} kernels. Spills: {spills or 'none'}", flush=True)
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("pins", "lowest", "tritons"):
+    for part in sys.argv[1:2] or ("pins", "lowest", "tritons"):
         linux = functools.partial(pins, SYSTEMS[:1], PYTHONS[:1])
         {"pins": pins, "linux": linux, "lowest": lowest, "tritons": tritons}[part]()

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from marks import slow_among
 from rich_model import RICH
 from scipy.integrate import solve_ivp
 
@@ -23,7 +24,7 @@ def ito_variance(t, K=0.5, sigma=0.6):
     return (1 - forced) * math.exp(rate * t) + (forced - 1) * math.exp(-2 * t)
 
 
-@pytest.mark.parametrize("method", ["euler", "heun"])
+@pytest.mark.parametrize("method", slow_among(["euler", "heun"], "euler"))
 def test_backends_agree_path_by_path(method):
     options = {"N": 70, "runs": 2, "dt": 0.05, "method": method, "final_state": True}
     reference, *others = (

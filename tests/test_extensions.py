@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 import torch
+from marks import slow_among
 from scipy.integrate import solve_ivp
 
 import mfclock
@@ -43,7 +44,7 @@ EXTENSIONS = {
 }
 
 
-@pytest.mark.parametrize("name", EXTENSIONS)
+@pytest.mark.parametrize("name", slow_among(EXTENSIONS, "periods"))
 def test_the_engines_agree_within_their_errors(name):
     problem = Problem(t_final=6, save_every=1, **EXTENSIONS[name])
     networks, limit = (

@@ -64,8 +64,9 @@ def test_registers_are_limited_as_far_as_nothing_spills(needs, limit):
     assert register_limit(usage) == limit
 
 
-@pytest.mark.parametrize(("N", "bins"), [(5, 100), (200, 3), (17_000, 300)])
-def test_fusing_the_start_and_the_statistics_changes_no_count(N, bins):
+@pytest.mark.parametrize(("N", "bins"), [(5, 100), (200, 3), (2100, 300)])
+def test_fusing_the_start_and_the_statistics_changes_no_count(N, bins, monkeypatch):
+    monkeypatch.setattr(triton_backend, "_OBSERVED_TILES", 2)
     settings = {"N": N, "runs": 2, "bins": bins, "t_final": 0.01, "save_every": 1, "Dz": 1}
     settings |= {"init_var": 0.5, "dtype": "float64"}
     fused, plain = (simulate(backend=backend, **settings) for backend in ("triton", "torch"))

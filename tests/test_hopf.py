@@ -88,6 +88,7 @@ def test_an_exchange_of_stability_is_no_pitchfork():
     assert (float(found.value), found.bifurcation) == (pytest.approx(1), "transcritical")
 
 
+@pytest.mark.slow
 def test_particles_find_the_onset_of_four_variables():
     """The means of x and y turn at rate 2, and grow at rate K − 1."""
     model = mfclock.Model(

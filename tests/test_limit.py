@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from marks import slow_among
 from scipy.optimize import minimize
 
 import mfclock
@@ -77,7 +78,7 @@ def test_the_width_of_a_box_sets_no_tolerance():
     assert (found.marginal_x[-1] > 0.01).sum() > 20
 
 
-@pytest.mark.parametrize("scheme", ["auto", "upwind5"])
+@pytest.mark.parametrize("scheme", slow_among(["auto", "upwind5"], "upwind5"))
 def test_a_density_that_is_thinner_than_a_cell_is_covered(scheme):
     start = {"init_mean": "1,0.5,0", "init_var": 0.02, "tau": 1, "t_final": 5}
     found = solve(model=chain, K=1, D=1e-4, box="-3,3", scheme=scheme, **start)

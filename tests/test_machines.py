@@ -95,6 +95,7 @@ def test_slurm_is_heeded_without_control_groups(name, monkeypatch):
         solve(cells=400)
 
 
+@pytest.mark.slow
 def test_two_kinds_of_processor_share_no_file_of_the_cache(tmp_path):
     def files(**processor):
         environment = os.environ | {"MFCLOCK_CACHE": str(tmp_path / "cache"), **processor}
@@ -177,6 +178,7 @@ def test_a_notebook_runs_a_model_of_its_own_and_can_be_interrupted():
         manager.shutdown_kernel(now=True)
 
 
+@pytest.mark.slow
 def test_every_process_names_its_kernels_alike():
     """Otherwise each compiles them anew. The order of a set of strings differs between them."""
     code = (

@@ -3,6 +3,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from marks import slow_among
 
 import mfclock
 from mfclock.reproduction.claims import Claim, Condition, measured, rising
@@ -48,7 +49,7 @@ def test_only_estimated_errors_are_printed():
     assert "±" not in measured(23.5441, math.nan) + measured(23.5441, 0)
 
 
-@pytest.mark.parametrize("figure", FIGURES)
+@pytest.mark.parametrize("figure", slow_among(FIGURES, *{*FIGURES} - {"cell", "coupling", "sizes"}))
 def test_every_figure_is_drawn_at_a_tiny_size_and_claims_no_more_than_that_shows(
     figure, monkeypatch
 ):

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from marks import slow_among
 
 from mfclock import Problem
 from mfclock.kernels import triton_source
@@ -96,7 +97,7 @@ def assert_caught(name):
     assert not gap < 5e-5  # with a margin
 
 
-@pytest.mark.parametrize("name", TRIALS)
+@pytest.mark.parametrize("name", slow_among(TRIALS, "heun"))
 def test_the_kernels_pass(name):
     assert selection.self_check(PLATFORM, TRIALS[name]())[0] < 2e-6
 

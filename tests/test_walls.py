@@ -4,6 +4,7 @@ import warnings
 from pathlib import Path
 
 import pytest
+from marks import slow_among
 
 import mfclock
 from mfclock import AccuracyWarning
@@ -24,7 +25,7 @@ COMMANDS = {
 }
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", slow_among(COMMANDS, "chaos", "convergence"))
 def test_a_drift_that_presses_on_a_wall_is_reported(command):
     with pytest.warns(AccuracyWarning, match=PRESSED):
         result = getattr(mfclock, command)(**OWN | COMMANDS[command])

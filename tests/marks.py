@@ -1,0 +1,6 @@
+import pytest
+
+
+def slow_among(values, *slow):
+    """Parameters, of which some are left to `make test-all`."""
+    return [pytest.param(value, marks=[pytest.mark.slow] * (value in slow)) for value in values]
