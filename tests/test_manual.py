@@ -12,7 +12,7 @@ from jupyter_client import run_kernel
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SMALL = {  # the last of two flags counts
-    "mc": "--N 200 --runs 8 --dt 0.1 --bins 10 --t-final 24",
+    "mc": "--N 200 --runs 8 --dt 0.1 --bins 10",
     "solve": "--cells 12 --bins 10 --t-final 2",
     "chaos": "--N 8,16 --runs 20 --t-final 1",
     "degree": "--N 200 --runs 20 --t-final 1",
