@@ -20,15 +20,17 @@ def start(
     dtype: tl.constexpr = state.dtype.element_ty
     values = normals(seed, step, first, number, stream, dtype)
     if kind == NORMAL:
-        low, high, values = tl.load(law + 2), tl.load(law + 3), normal(values, law)
-        while tl.max(((site < sites) & ((values < low) | (values > high))).to(tl.int32)) > 0:
-            step += 1
-            again = normal(normals(seed, step, first, number, stream, dtype), law)
-            values = tl.where((values < low) | (values > high), again, values)
+        values = normal(values, law)
     elif kind == FLAT:
         values = flat(values, normals(seed, step + 1, first, number, stream, dtype), law)
     else:
         values = log_normal(values, law)
+    # Some versions of the compiler fail on a `while` within an `if`.
+    low, high, walled = tl.load(law + 2), tl.load(law + 3), (site < sites) & (kind == NORMAL)
+    while tl.max((walled & ((values < low) | (values > high))).to(tl.int32)) > 0:
+        step += 1
+        again = normal(normals(seed, step, first, number, stream, dtype), law)
+        values = tl.where((values < low) | (values > high), again, values)
     if tl.load(law + 4) > 0:
         values = wrapped(values, law)
     tl.store(state + (run * tl.num_programs(1) + row) * sites + site, values, site < sites)

@@ -47,10 +47,12 @@ MAIN_JOB = [
 ]
 
 
-def uv(*arguments):
+def uv(*arguments, **options):
     environment = os.environ | {"MACOSX_DEPLOYMENT_TARGET": OLDEST_MACOS}
     command = [find_uv_bin(), "--quiet", *map(str, arguments)]
-    done = subprocess.run(command, env=environment, cwd=ROOT, stdout=subprocess.PIPE, text=True)
+    done = subprocess.run(
+        command, env=environment, cwd=ROOT, stdout=subprocess.PIPE, text=True, **options
+    )
     if done.returncode:
         raise SystemExit(f"Failed: uv {' '.join(command[2:])}")
     return done.stdout
@@ -90,7 +92,9 @@ def triton_of(torch):
     with tempfile.TemporaryDirectory() as folder, suppress(SystemExit):
         Path(folder, "wanted.in").write_text(f"torch=={torch}.*")
         wanted = Path(folder, "wanted.in"), "--python-platform", SYSTEMS[0]
-        return re.search(r"(?m)^triton==\S+", uv("pip", "compile", *wanted))[0]
+        return re.search(
+            r"(?m)^triton==\S+", uv("pip", "compile", *wanted, stderr=subprocess.DEVNULL)
+        )[0]
     return None
 
 
