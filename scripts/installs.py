@@ -99,7 +99,8 @@ def triton_of(torch):
 
 
 def tritons():
-    """Each is laid over this environment. All targets and cases take some minutes for each."""
+    """Each is laid over this environment, and takes some minutes. For AMD, those before 3.5 need
+    LLVM's linker, as /usr/bin/ld.lld or in $TRITON_HIP_LLD_PATH."""
     major, least = re.search(r"torch>=(\d+)\.(\d+)", " ".join(PROJECT["dependencies"])).groups()
     each = (triton_of(f"{major}.{minor}") for minor in itertools.count(int(least)))
     for triton in dict.fromkeys(itertools.takewhile(bool, each)):
