@@ -60,13 +60,18 @@ def longest_accurate(
     return _search(problem, sampling.replace(seed=0), longest, tolerances)[0].dt
 
 
+def typical_cases(problem: Problem) -> list[Problem]:
+    """A few of its runs, if their parameters differ."""
+    return [of_run(problem, run) for run in typical_runs(problem.per_run)] or [problem]
+
+
 def choose(problem: Problem, sampling: Sampling, dtype: str, threads: int = 1) -> Choice:
     """What `sampling` was not given is free, and so is a dtype of "auto". The choice depends on
     neither the seed nor the runs, so shards and extensions share it. Parameters with a value for
     each run get what the most demanding of a few typical runs needs."""
     given = {"dt", "method"} & sampling.model_fields_set
     kept = {name: getattr(sampling, name) for name in (*given, "N", "reflection", "start_from")}
-    cases = [of_run(problem, run) for run in typical_runs(problem.per_run)] or [problem]
+    cases = typical_cases(problem)
     each = [_choose(case, Sampling(**kept), frozenset(given), dtype, threads) for case in cases]
     return replace(
         min(each, key=lambda choice: choice.dt),

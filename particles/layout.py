@@ -88,6 +88,14 @@ class Layout:
             dtype=np.int64,
         )
 
+    def chunks(self, length: int) -> tuple[Array, Array]:
+        """Tiles as statistics take them, with a population's first site in place of its number.
+        Also each population's first chunk."""
+        chunks = self.tiles(length)
+        firsts = np.searchsorted(chunks[:, 2], range(len(self.sizes)))
+        chunks[:, 2] = self.starts[chunks[:, 2]]
+        return chunks, firsts
+
     @functools.cached_property
     def all_sites(self) -> Array:
         return self.sites_of(range(self.N))

@@ -31,7 +31,7 @@ class NumbaBackend(Backend):
         self._tile = BLOCK * LANES if layout.across else tile_length(stepper, _IN_CACHE)
         self._tiles = layout.tiles(self._tile // self._width) * (self._width, self._width, 1)
         self._chunks = layout.tiles(CHUNK)
-        self._first_chunks = np.searchsorted(self._chunks[:, 2], range(len(layout.sizes)))
+        self._observed, self._first_chunks = layout.chunks(CHUNK)
         streams = [stream_of(Stream.NOISE, channel) for channel in self.equations.channels]
         self._fixed = np.array(streams, np.int64), np.array(self.space.bounds, platform.dtype)
         self._spare: list[Array] = []
@@ -157,8 +157,7 @@ class NumbaBackend(Backend):
             step.apart([call(index, *cut) for index, cut in enumerate(cuts)])
 
     def observe(self, state: Array, binning: Array, bins: int) -> Observation:
-        chunks, padded = self._chunks.copy(), -(-bins // LANES) * LANES
-        chunks[:, 2] = self.layout.starts[chunks[:, 2]]
+        chunks, padded = self._observed, -(-bins // LANES) * LANES
         threads = min(self._threads(state.size), len(state) * len(chunks))
         sums = np.empty((len(state), len(chunks), self.size, 4))
         marginals = np.zeros((*sums.shape[:3], padded), np.int32)

@@ -19,7 +19,7 @@ from .noise import BLOCK
 from .sampling import Sampling
 from .schedule import schedule
 
-_PARTS = 3  # of a step; with 2, both copies could miss the same fast forcing
+PARTS = 3  # of a step; with 2, both copies could miss the same fast forcing
 _WINDOW, _LOOKS = 4000, 32  # steps before the copies are joined; and the fewest comparisons
 _MOST_STEPS = {"numba": 2e6, "torch": 4e3}
 _DEVIATIONS = 3  # of sampling noise, which is not counted as error
@@ -40,10 +40,15 @@ class Gap:
     extreme: bool = False  # in scale, for float32
 
 
+def fewest_neurons(problem: Problem) -> int:
+    """That give each population two."""
+    shares = [population.size for population in problem.populations] or [1]
+    return math.ceil(2 * sum(shares) / min(shares))
+
+
 class Pilot:
     def __init__(self, problem: Problem, sampling: Sampling, neurons: int) -> None:
-        shares = [population.size for population in problem.populations] or [1]
-        N = min(sampling.N, max(neurons, math.ceil(2 * sum(shares) / min(shares))))
+        N = min(sampling.N, max(neurons, fewest_neurons(problem)))
         self.runs = range(max(1, neurons // max(N, BLOCK)))
         self.batch = Batch(problem, sampling.smaller(N, len(self.runs)))
         self.kind = "numba" if self.batch.equations.compiles else "torch"
@@ -51,7 +56,7 @@ class Pilot:
         self.horizon = min(problem.t_final, math.ceil(self.steps) * sampling.dt)
 
     def of_step(self, threads: int = 1) -> Gap:
-        return self._gap("float64", _PARTS, threads)
+        return self._gap("float64", PARTS, threads)
 
     def of_rounding(self) -> Gap:
         return self._gap("float32", 1)

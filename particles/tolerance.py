@@ -11,17 +11,16 @@ from ..base.errors import InputError, SimulationError
 from ..model.equations import equations_of
 from ..model.methods import METHODS
 from ..model.moments import ranges_of
-from ..model.per_run import typical_runs
-from ..model.problem import Problem, of_run, save_interval, time_unit
+from ..model.problem import Problem, save_interval, time_unit
 from ..model.survey import longest_step
 from ..runs.hardware import Hardware
 from ..runs.job import Job
-from .choice import Choice, choose, is_tolerable, rounding_of
+from .choice import Choice, choose, is_tolerable, rounding_of, typical_cases
 from .ensemble import gather
 from .pairs import Refined
+from .pilot import PARTS, fewest_neurons
 from .sampling import Sampling
 
-_PARTS = 3  # of a step; with 2, both copies could miss the same fast forcing
 _DEVIATIONS, _FEWEST_RUNS = 3, 16
 _NEURON_STEPS = 1e7, 2e8  # that a first pilot aims at, and that a second may take
 _NEURONS, _LARGER = (4096, 32_768), 8  # of a first pilot; and how many times more a second has
@@ -41,11 +40,9 @@ class _Measured(NamedTuple):
 @functools.lru_cache(maxsize=64)
 def _pilot(problem: Problem, sampling: Sampling, neurons: int, threads: int) -> _Measured:
     """The gap to shorter steps on the same noise, scaled for the least order that walls leave."""
-    shares = [population.size for population in problem.populations] or [1]
-    fewest = math.ceil(2 * sum(shares) / min(shares))
-    N = min(sampling.N, max(neurons // _FEWEST_RUNS, fewest))
+    N = min(sampling.N, max(neurons // _FEWEST_RUNS, fewest_neurons(problem)))
     few = sampling.smaller(N, max(_FEWEST_RUNS, neurons // max(N, 16))).replace(bins=2)
-    batch, hardware = Refined(problem, few, _PARTS), Hardware(device="cpu", dtype="float64")
+    batch, hardware = Refined(problem, few, PARTS), Hardware(device="cpu", dtype="float64")
     try:
         job = Job(hardware.replace(threads=threads))
         means, spreads = batch.courses(gather(batch, batch.tally(range(few.runs)), job))
@@ -75,16 +72,12 @@ def _measured(problem: Problem, sampling: Sampling, tol: float, threads: int) ->
 
 def _error(problem: Problem, sampling: Sampling, tol: float, threads: int) -> float:
     """Of the worst of a few typical runs, if their parameters differ."""
-    return max(_measured(case, sampling, tol, threads).bound for case in _cases(problem))
+    return max(_measured(case, sampling, tol, threads).bound for case in typical_cases(problem))
 
 
 def _suffices(problem: Problem, sampling: Sampling, tol: float, threads: int) -> bool:
     met = _error(problem, sampling, tol, threads) <= _OF_STEP * tol
-    return met and all(is_tolerable(case, sampling, threads) for case in _cases(problem))
-
-
-def _cases(problem: Problem) -> list[Problem]:
-    return [of_run(problem, run) for run in typical_runs(problem.per_run)] or [problem]
+    return met and all(is_tolerable(case, sampling, threads) for case in typical_cases(problem))
 
 
 def _longest(problem: Problem, sampling: Sampling, tol: float, threads: int) -> Sampling:
@@ -131,7 +124,8 @@ def choose_within(problem: Problem, sampling: Sampling, dtype: str, threads: int
     error, rounding = _error(problem, own, tol, threads), 0.0
     if choice.dtype == "float32":
         rounding = max(
-            rounding_of(c, own) * _measured(c, own, tol, threads).widest for c in _cases(problem)
+            rounding_of(c, own) * _measured(c, own, tol, threads).widest
+            for c in typical_cases(problem)
         )
     if dtype == "auto" and not rounding <= (1 - _OF_STEP) * tol:
         choice, rounding = replace(choice, dtype="float64"), 0.0

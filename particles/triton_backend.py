@@ -32,9 +32,8 @@ class TritonBackend(TorchBackend):
         self._tile = min([tile_length(stepper, _IN_REGISTERS), *small])
         self._warps = min(8, self._tile // BLOCK)
         self._stepping = functools.cache(functools.partial(stepping, stepper, self._tile))
-        tiles, chunks = (layout.tiles(self._tile * k) for k in (1, _OBSERVED_TILES))
-        self._first_chunks = np.searchsorted(chunks[:, 2], range(len(layout.sizes)))
-        chunks[:, 2] = layout.starts[chunks[:, 2]]
+        tiles = layout.tiles(self._tile)
+        chunks, self._first_chunks = layout.chunks(self._tile * _OBSERVED_TILES)
         self._tiles, self._chunks = (self._put(each, torch.int64) for each in (tiles, chunks))
         self._parts = 1 if len(tiles) <= ONE_PROGRAM else min(-(-len(tiles) // 4), _MOST_PARTS)
 
