@@ -22,8 +22,18 @@ from .step_size import StepSize
 _CELLS, _STEPS = (11, 6, 5), 2
 
 
+def _sizes_of_means(scheme: Scheme, grid: Grid, rows: Array, heard: Array) -> Array:
+    """[mean]. One may be near 0 by symmetry, and is then rounded as coarsely as its terms."""
+    equations, sizes = scheme.equations, np.abs(heard).max(axis=(0, 1))
+    outputs = equations.averaged[: equations.means]
+    for row in map(scheme.row, rows):
+        terms = equations.evaluate(outputs, grid.centres, (), row.table, row.time)
+        sizes = np.maximum(sizes, [np.abs(each).mean() for each in terms])
+    return np.asarray(sizes.clip(1e-300))
+
+
 def gap_to_reference(scheme: Scheme, platform: Platform) -> float:
-    """The worst of the density and of the means that were heard, as a share of their size."""
+    """The worst of the density and of each mean that was heard, as a share of its size."""
     equations, classes = scheme.equations, Classes(scheme.equations, 2)
     seen, spans = scout(equations.problem), []
     for variable, span in zip(equations.variables, seen.spans, strict=True):
@@ -48,7 +58,6 @@ def gap_to_reference(scheme: Scheme, platform: Platform) -> float:
 
     found = repeated(lambda: stepped(platform))
     exact = stepped(replace(platform, devices=("cpu",), backend="torch"))
-    # A mean may be near 0 by symmetry, and is then rounded as coarsely as its terms.
-    scales = np.abs(exact[0]).max(initial=0) + seen.lengths.max(), exact[1].max()
+    scales = _sizes_of_means(scheme, grid, rows[0], exact[0]), exact[1].max()
     each = zip(found, exact, scales, strict=True)
-    return float(np.max([np.abs(a - b).max(initial=0) / scale for a, b, scale in each]))
+    return float(np.max([(np.abs(a - b) / scale).max(initial=0) for a, b, scale in each]))

@@ -8,7 +8,7 @@ import pytest
 import torch
 from marks import slow_among
 
-from mfclock import Problem
+from mfclock import Model, Problem
 from mfclock.kernels import triton_source
 from mfclock.meanfield import trial
 from mfclock.meanfield import triton_backend as grids
@@ -149,6 +149,20 @@ def test_a_grid_with_noise_5_percent_too_large_is_caught(monkeypatch):
     launch = grids.TritonBackend.launch
     monkeypatch.setattr(grids.TritonBackend, "launch", louder)
     assert_caught("grid")
+
+
+def test_a_tiny_mean_is_judged_by_its_own_size(monkeypatch):
+    def deaf(backend, steps):
+        return launch(backend, steps) * 1.01
+
+    model = Model(
+        variables={"x": {"start": 1e-12, "sd": 1e-13}, "y": {"start": 1e3, "sd": 100}},
+        drift={"x": "1e-9 * mean(x) - x", "y": "-y"},
+        noise={"x": "1e-13", "y": "100"},
+    )
+    tiny, launch = trial.trial_of(Problem(model=model), Mesh()), grids.TritonBackend.launch
+    monkeypatch.setattr(grids.TritonBackend, "launch", deaf)
+    assert tiny.gap(replace(PLATFORM, dtype="float64")) == pytest.approx(0.01, rel=0.1)
 
 
 def test_a_kernel_that_rounds_differently_each_time_is_caught(monkeypatch):
