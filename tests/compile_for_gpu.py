@@ -22,6 +22,7 @@ from triton.backends.compiler import GPUTarget
 from triton.runtime.jit import JITFunction
 
 from mfclock import Problem, SimulationError
+from mfclock.kernels.triton_launch import resources
 from mfclock.meanfield.equations import on_grid
 from mfclock.meanfield.fluxes import Scheme
 from mfclock.meanfield.self_check import gap_to_reference
@@ -61,17 +62,23 @@ CASES = {
 }
 
 
-def usage(assembly):
-    if "amdgcn" in assembly:
-        counts = dict(re.findall(r"\.(vgpr_count|vgpr_spill_count): +(\d+)", assembly["amdgcn"]))
-        return {"registers": int(counts["vgpr_count"]), "spills": int(counts["vgpr_spill_count"])}
-    ptxas = Path(triton.__file__).parent / "backends/nvidia/bin/ptxas"
+def spilled_bytes(ptx):
+    """By the oldest of Triton's assemblers that reads this version of PTX, as Triton chooses."""
+    flags = "-v", "--gpu-name", re.search(r"\.target (\w+)", ptx)[1], "kernel.ptx"
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "kernel.ptx").write_text(ptx := assembly["ptx"])
-        command = [ptxas, "-v", "--gpu-name", re.search(r"\.target (\w+)", ptx)[1], "kernel.ptx"]
-        report = subprocess.check_output(command, cwd=folder, stderr=subprocess.STDOUT, text=True)
-    spills = sum(map(int, re.findall(r"(\d+) bytes spill stores", report) or [-1]))
-    return {"registers": int(re.search(r"Used (\d+) registers", report)[1]), "spills": spills}
+        Path(folder, "kernel.ptx").write_text(ptx)
+        for ptxas in sorted(Path(triton.__file__).parent.glob("backends/nvidia/bin/ptxas*")):
+            done = subprocess.run([ptxas, *flags], cwd=folder, capture_output=True, text=True)
+            if counts := re.findall(r"(\d+) bytes spill stores", done.stderr):
+                return sum(map(int, counts))
+    raise SystemExit(done.stderr)
+
+
+def usage(kernel):
+    if "amdgcn" in kernel.asm:
+        counts = dict(re.findall(r"\.(vgpr_count|vgpr_spill_count): +(\d+)", kernel.asm["amdgcn"]))
+        return {"registers": int(counts["vgpr_count"]), "spills": int(counts["vgpr_spill_count"])}
+    return {"registers": resources(kernel)[0], "spills": spilled_bytes(kernel.asm["ptx"])}
 
 
 def compile_only(kernel, *args, warmup, run=JITFunction.run, **options):
@@ -94,5 +101,5 @@ for index, target in enumerate(targets):
     for case in cases:
         compiled = {}
         CASES[case]()
-        found |= {f"{case} {name} {target}": usage(each.asm) for name, each in compiled.items()}
+        found |= {f"{case} {name} {target}": usage(each) for name, each in compiled.items()}
 print(json.dumps(found))
