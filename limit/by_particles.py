@@ -57,7 +57,7 @@ class ByParticles(Route):
         self.equations, self._certain = equations_of(problem), is_certain(problem)
         self._runs, self._round = 1 if self._certain else 2 * _PAIRS, 0
         # The smaller networks need a few neurons in each population too.
-        self._least = 2 ** math.ceil(math.log2(2 / self.equations.fractions.min()))
+        self._least = 2 ** math.ceil(math.log2(self.equations.fewest_neurons))
         self._plan: _Plan | None = None
         self._parts = 0.0, 0.0  # the excess that the step and the noise have alone
 

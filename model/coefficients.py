@@ -20,6 +20,7 @@ class Coefficients:
         self.populations = problem.populations or (Population(name="all"),)
         sizes = np.array([population.size for population in self.populations])
         self.fractions: Array = sizes / sizes.sum()
+        self.fewest_neurons = math.ceil(2 * sizes.sum() / sizes.min())  # two in each population
         own = parameter_values(problem)
         self._own = {name: math.inf if value is None else value for name, value in own.items()}
         self.names, self.lit, self.spreads = list(own), is_lit(problem), spreads(problem)

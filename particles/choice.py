@@ -66,13 +66,10 @@ def typical_cases(problem: Problem) -> list[Problem]:
 
 
 def choose(problem: Problem, sampling: Sampling, dtype: str, threads: int = 1) -> Choice:
-    """What `sampling` was not given is free, and so is a dtype of "auto". The choice depends on
-    neither the seed nor the runs, so shards and extensions share it. Parameters with a value for
-    each run get what the most demanding of a few typical runs needs."""
-    given = {"dt", "method"} & sampling.model_fields_set
-    kept = {name: getattr(sampling, name) for name in (*given, "N", "reflection", "start_from")}
-    cases = typical_cases(problem)
-    each = [_choose(case, Sampling(**kept), frozenset(given), dtype, threads) for case in cases]
+    """What `sampling` was not given is free, and so is a dtype of "auto". Parameters with a value
+    for each run get what the most demanding of a few typical runs needs."""
+    own = sampling.for_pilots()
+    each = [_choose(case, own, own.given, dtype, threads) for case in typical_cases(problem)]
     return replace(
         min(each, key=lambda choice: choice.dt),
         method=max(choice.method for choice in each),  # Heun's, if any needs it

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..formula.arithmetic import Array
+from ..model.equations import equations_of
 from ..model.problem import Problem
 from ..model.timeline import saved_times
 from ..runs.hardware import Platform
@@ -40,15 +41,9 @@ class Gap:
     extreme: bool = False  # in scale, for float32
 
 
-def fewest_neurons(problem: Problem) -> int:
-    """That give each population two."""
-    shares = [population.size for population in problem.populations] or [1]
-    return math.ceil(2 * sum(shares) / min(shares))
-
-
 class Pilot:
     def __init__(self, problem: Problem, sampling: Sampling, neurons: int) -> None:
-        N = min(sampling.N, max(neurons, fewest_neurons(problem)))
+        N = min(sampling.N, max(neurons, equations_of(problem).fewest_neurons))
         self.runs = range(max(1, neurons // max(N, BLOCK)))
         self.batch = Batch(problem, sampling.smaller(N, len(self.runs)))
         self.kind = "numba" if self.batch.equations.compiles else "torch"

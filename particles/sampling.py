@@ -123,6 +123,16 @@ class Sampling(Stepping):
         unset = dict.fromkeys(("shard", "track", "tol"))
         return self.replace(N=N, runs=runs, paths=(), final_state=False, start_from=origin, **unset)
 
+    @property
+    def given(self) -> frozenset[str]:
+        """Which of the step and the method are not free to be chosen."""
+        return frozenset({"dt", "method"} & self.model_fields_set)
+
+    def for_pilots(self) -> "Sampling":
+        """Without the seed and the runs, so that shards and extensions make the same choice."""
+        kept = *self.given, "N", "reflection", "start_from"
+        return Sampling(**{name: getattr(self, name) for name in kept})
+
     def run_numbers(self) -> range:
         i, n = self.shard or (1, 1)
         return range(self.runs * (i - 1) // n, self.runs * i // n)

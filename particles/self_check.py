@@ -133,8 +133,7 @@ def _with_tight_walls(case: _Case) -> _Case:
 
 @functools.lru_cache(maxsize=8)
 def _cases(stepper: Stepper, N: int, dt: float) -> list[_Case]:
-    fewest = int(np.ceil(2 / stepper.equations.fractions.min()))
-    loud = _loudest(_Case(stepper, min(N, max(_PROBED, fewest)), dt))
+    loud = _loudest(_Case(stepper, min(N, max(_PROBED, stepper.equations.fewest_neurons)), dt))
     cases = [loud]
     for other in (_with_tight_walls(loud), replace(loud, twins=True)):
         shorter = [other, *(replace(other, dt=loud.dt / rung) for rung in _RUNGS[:2].tolist())]

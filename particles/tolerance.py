@@ -1,4 +1,8 @@
-"""Choose the method and the step that meet a tolerance in the means at least cost."""
+"""Choose the method and the step that meet a tolerance in the means at least cost.
+
+A tolerance bounds the error at the saved times of the whole run. So these pilots, unlike a `Pilot`,
+never join their two copies, and a drift of phase counts in full.
+"""
 
 import functools
 import math
@@ -18,7 +22,7 @@ from ..runs.job import Job
 from .choice import Choice, choose, is_tolerable, rounding_of, typical_cases
 from .ensemble import gather
 from .pairs import Refined
-from .pilot import PARTS, fewest_neurons
+from .pilot import PARTS
 from .sampling import Sampling
 
 _DEVIATIONS, _FEWEST_RUNS = 3, 16
@@ -40,7 +44,7 @@ class _Measured(NamedTuple):
 @functools.lru_cache(maxsize=64)
 def _pilot(problem: Problem, sampling: Sampling, neurons: int, threads: int) -> _Measured:
     """The gap to shorter steps on the same noise, scaled for the least order that walls leave."""
-    N = min(sampling.N, max(neurons // _FEWEST_RUNS, fewest_neurons(problem)))
+    N = min(sampling.N, max(neurons // _FEWEST_RUNS, equations_of(problem).fewest_neurons))
     few = sampling.smaller(N, max(_FEWEST_RUNS, neurons // max(N, 16))).replace(bins=2)
     batch, hardware = Refined(problem, few, PARTS), Hardware(device="cpu", dtype="float64")
     try:
@@ -115,8 +119,7 @@ def choose_within(problem: Problem, sampling: Sampling, dtype: str, threads: int
     """As `choose`, which it is without a tolerance. A step that was given must meet it."""
     if (tol := sampling.tol) is None:
         return choose(problem, sampling, dtype, threads)
-    given = {"dt", "method"} & sampling.model_fields_set
-    own = Sampling(**{k: getattr(sampling, k) for k in (*given, "N", "reflection", "start_from")})
+    given, own = sampling.given, sampling.for_pilots()
     if "dt" not in given:
         own = (_longest if "method" in given else _cheapest)(problem, own, tol, threads)
     choice = choose(problem, own, dtype, threads)

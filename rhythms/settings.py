@@ -1,7 +1,6 @@
 """The settings of a sweep, and of one noise-free neuron."""
 
 import itertools
-import math
 from collections.abc import Iterator
 from typing import Annotated, Any
 
@@ -110,7 +109,7 @@ class Sweeping(Validated):
         """For one point, with its scheme decided unless a grid is to be tried first."""
         own = self.replace(scheme=PARTICLES) if self.is_free and why_no_grid(problem) else self
         alone = own.engine == "meanfield" and own.scheme == PARTICLES and is_certain(problem)
-        fewest = math.ceil(2 / equations_of(problem).fractions.min()) if problem.populations else 1
+        fewest = equations_of(problem).fewest_neurons if problem.populations else 1
         return own.replace(N=fewest, runs=1) if alone else own
 
     @property

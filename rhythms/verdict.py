@@ -49,6 +49,10 @@ class _Series:
     def phase_noise(self) -> tuple[float, float]:
         return self.cycles_per_x * self.floor, self.cycles_per_x * self.noise
 
+    def lock(self, problem: Problem) -> str:
+        """Whether the light holds its phase."""
+        return locking(against_light(problem, self.cycles), *self.phase_noise)
+
     def extreme(self, name: str, limit: Limit, sign: int) -> dict[str, float]:
         """Noise raises each top, and jitter lowers the top of their mean. The truth is between."""
         waves = sign * self.cycles.waves[:, -limit.terms :]
@@ -190,8 +194,7 @@ def _fate(problem: Problem, series: _Series) -> tuple[Rhythm, _Series]:
     multiple = multiple_of(cycles, least, noise)
     whole = _Series(course, cycles.joined(multiple)) if multiple > 1 else series
     accident = multiple > 1 and _is_accident(problem, whole, multiple)
-    held = is_lit(problem) and noise > 0
-    held = held and locking(against_light(problem, whole.cycles), *whole.phase_noise) == ENTRAINED
+    held = is_lit(problem) and noise > 0 and whole.lock(problem) == ENTRAINED
     if not accident and whole.sustained(held):
         remaining = max(whole.peak.remaining, whole.trough.remaining)
         return Rhythm(SUSTAINED, whole.numbers(), remaining), whole
@@ -215,7 +218,7 @@ def judge(problem: Problem, course: Course, cycles: Cycles | None) -> Rhythm:
     found, series = _fate(problem, _Series(course, cycles))
     if not is_lit(problem) or found.verdict == DAMPED:
         return replace(found, entrainment=FREE)
-    lock = locking(against_light(problem, series.cycles), *series.phase_noise)
+    lock = series.lock(problem)
     if lock == ENTRAINED and found.verdict != SUSTAINED:
         lock = FREE if found.verdict == BEAT else UNDECIDED
     elif lock == FREE and not found.lasts and not _keeps_going(series):
