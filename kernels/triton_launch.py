@@ -43,8 +43,9 @@ def register_limit(usage: Callable[[int], tuple[int, int]]) -> int:
 
 
 def _options(kernel: Any, args: tuple[Any, ...], warps: int) -> dict[str, int]:
-    """AMD's assembler takes no limit on registers."""
-    options = {"num_warps": warps}
+    """AMD's assembler takes no limit on registers. Fused multiply-adds are asked for, since Triton
+    3.9 warns that it will no longer assume them."""
+    options = {"num_warps": warps, "enable_fp_fusion": True}
     if os.environ.get("TRITON_INTERPRET") == "1":
         return options
     driver = triton.runtime.driver.active

@@ -1,4 +1,4 @@
-"""The fused GPU kernel that steps networks. triton_backend.py supplies the names in capitals and
+"""The fused GPU kernel that steps networks. triton_kernels.py supplies the names in capitals and
 the routines `survey`, `predict` and `correct`, which it makes from the reference's arithmetic. Each
 takes one tile, and gives what that adds to the means.
 
