@@ -98,7 +98,9 @@ def test_a_grid_that_does_not_converge_says_so_and_is_held_against_particles():
     ).all()
 
 
-@pytest.mark.parametrize("number", [2, 3, 4, 6, 10, 11, 17, 20, 22, 28, 29, 32])
+@pytest.mark.parametrize(
+    "number", slow_among([2, 3, 4, 6, 10, 11, 17, 20, 22, 28, 29, 32], 22, 29, 32)
+)
 def test_a_slice_of_the_calibration(number):
     assert outcome(number)["ratio"] <= 1
 

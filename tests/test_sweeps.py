@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from marks import slow_among
 
 import mfclock
 from mfclock import AccuracyWarning, Cell, InputError, sweep
@@ -155,7 +156,9 @@ def test_saved_times_that_are_too_rare_are_refined_unless_the_user_chose_them():
     assert np.isnan(found.period)
 
 
-@pytest.mark.parametrize("number", [0, 1, 2, 3, 4, 7, 8, 9, 13, 17, 19, 22])
+@pytest.mark.parametrize(
+    "number", slow_among([0, 1, 2, 3, 4, 7, 8, 9, 13, 17, 19, 22], 4, 17, 19, 22)
+)
 def test_a_slice_of_the_calibration_study(number, monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[1] / "benchmarks")
     found = importlib.import_module("calibrate_rhythms").outcome(number)
