@@ -7,6 +7,7 @@ import xarray as xr
 
 from ..formula.arithmetic import Array
 
+ARRAYS = 18  # of a density's size, that `nearest` holds at once
 _MOST_ITERATIONS = 40
 _MET = 1e-13
 

@@ -1,6 +1,7 @@
 """The limit on ever finer grids, with errors from the differences between them."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -13,7 +14,7 @@ from ..meanfield.course import follow
 from ..meanfield.equations import on_grid
 from ..meanfield.evolution import state_bytes
 from ..meanfield.fluxes import SCHEMES
-from ..meanfield.grid import EMPTY_MASS, FEWEST_CELLS
+from ..meanfield.grid import FEWEST_CELLS
 from ..meanfield.mesh import REFINEMENT, Mesh
 from ..meanfield.trial import CELL_STEPS_PER_SECOND, seconds_on, trial_of, work_of
 from ..model.problem import Problem
@@ -22,6 +23,7 @@ from ..model.timeline import saved_times
 from ..runs.job import Job
 from ..runs.resources import Needs, require
 from ..runs.saving import Saving
+from . import nonnegative
 from .errors import USUAL, Errors, added, gaps, larger, moved_to, of_means, ranges
 from .route import Route
 from .settings import AUTO, Solving
@@ -42,7 +44,7 @@ _OVERRUN = 10  # times its foreseen work and its budget, at which a grid is give
 def needs_on(problem: Problem, mesh: Mesh, saving: Saving, job: Job) -> Needs:
     """Of one solution."""
     mesh.check(problem)
-    cells, platform = mesh.cells_for(problem), job.platform(trial_of(problem, mesh))
+    cells, platform = mesh.start_window(problem).cells, job.platform(trial_of(problem, mesh))
     classes, bins = Classes(on_grid(problem), mesh.classes).count, saving.bins
     densities = len(saving.density_at) * math.prod(cells) * (1 + len(problem.populations))
     joint = bins * (saving.joint and len(cells) > 1)
@@ -90,6 +92,9 @@ class OnGrids(Route):
     def needs(self, level: int | None = None) -> Needs:
         mesh = self.mesh(self._level if level is None else level)
         one = needs_on(self.problem, mesh, self.settings.saving, self.job)
+        if self.settings.density_at and not mesh.scheme_for(self.problem).positive:
+            density = 8 * math.prod(mesh.start_window(self.problem).cells)
+            one = replace(one, results=one.results + nonnegative.ARRAYS * density)
         return one.times(time=_CHECKS if self.settings.estimate else 1, disk=one.disk)
 
     def foresee(self) -> float:
@@ -186,7 +191,7 @@ class OnGrids(Route):
         factor = float(np.clip(_MARGIN / max(gain - 1, 1e-9), 1 + unknown, _MOST_FACTOR))
         before = {k: gap / _FASTEST for k, gap in moved_to(result, near, before).items()}
         self.errors = larger({name: factor * gap for name, gap in last.items()}, before)
-        cut = _CUTS * EMPTY_MASS * self.mesh(self._level).strictness(self.problem)
+        cut = _CUTS * self.mesh(self._level).empty_mass(self.problem)
         reach = np.maximum(scale, scout(self.problem).lengths / 2)
         self.errors["means"] = self.errors["means"] + cut * reach
         self.errors["variances"] = self.errors["variances"] + 2 * cut * reach**2

@@ -55,16 +55,13 @@ def follow(
     binning = Binning(evolution.scheme.equations, saving.bins, free)
     record = _blank(evolution, len(times), binning, saving) | (record or {})
 
-    def snapshot() -> State:
-        return {**record, **evolution.snapshot()}
-
     label = f"{mesh.scheme} on {'×'.join(map(str, mesh.cells_for(problem)))} cells"
     with progress_bar(label, problem.t_final, show=job.progress) as progress:
         shown = 0.0
 
         def pause() -> None:
             nonlocal shown
-            job.slot.offer(snapshot)
+            job.slot.offer(lambda: record | evolution.snapshot())
             progress(evolution.time - shown)
             shown = evolution.time
             if evolution.work > most_work:
@@ -89,7 +86,7 @@ def follow(
                     times[:saved], record["means"][:saved], record["variances"][:saved]
                 ):
                     position[0] = len(stops)
-    job.slot.keep(snapshot())
+    job.slot.keep(record | evolution.clock())  # a density would hold the memory of all its stages
     result = _labelled(evolution, record, times, binning, saving).isel(time=slice(position[1]))
     return result.assign_attrs(
         evolution.platform.provenance() | most_held(record["held"][: position[1]], problem),

@@ -15,8 +15,8 @@ from ..runs.resources import free_memory, size
 from .backends import backend_for
 from .classes import Classes
 from .fluxes import Scheme
-from .grid import EMPTY_MASS, Grid
-from .initial import first_window, initial_density
+from .grid import Grid
+from .initial import initial_density
 from .interface import STAGE_TIMES, Steps
 from .mesh import Mesh, scheme_on
 from .projection import Projection
@@ -45,10 +45,10 @@ class Evolution:
         self.problem, self.platform, self.follows = problem, platform, mesh.window == "fit"
         self.seen, self.scheme, grid = scout(problem), mesh.scheme_for(problem), mesh.grid(problem)
         self.classes = Classes(self.scheme.equations, mesh.classes)
-        self.empty_mass = EMPTY_MASS * mesh.strictness(problem)
+        self.empty_mass = mesh.empty_mass(problem)
         self._longest = self.seen.step * min(1, _CELLS_PER_ROUGH_STEP / max(grid.cells))
         self.time, self.steps, self.work = 0.0, 0, 0.0
-        grid = first_window(self.scheme, grid, self.empty_mass)
+        grid = mesh.start_window(problem)
         self.place(grid, initial_density(self.scheme, grid, self.classes.count))
 
     def place(self, grid: Grid, density: Array, scheme: Scheme | None = None) -> None:
@@ -93,34 +93,43 @@ class Evolution:
     @np.errstate(all="ignore")
     def averages(self, outputs: Sequence[int], heard: Array | None = None) -> Array:
         """[class, output], of outputs of the equations."""
-        scheme, grid, found = self.scheme, self.grid, []
+        scheme, grid = self.scheme, self.grid
+        found = np.zeros((self.classes.count, len(outputs)))
         (rows,) = self._rows(self.time, np.array([self.time]))
-        for kind, density in enumerate(np.asarray(self.backend.density(), float)):
-            tilted = tilts(density, scheme.extrapolates) if scheme.tilted else None
-            own = grid.centres, () if heard is None else list(heard[kind]), scheme.row(rows[kind])
-            found.append([scheme.weighted(k, *own, density, tilted).sum() for k in outputs])
-        return np.asarray(np.array(found) * grid.volume)
+        for kind, whole in enumerate(self.backend.density()):
+            means, row = () if heard is None else list(heard[kind]), scheme.row(rows[kind])
+            for slab in grid.slabs:
+                density = np.asarray(whole[slab], float)
+                tilted = tilts(density, scheme.extrapolates) if scheme.tilted else None
+                own = grid.centres_in(slab), means, row, density, tilted
+                found[kind] += [scheme.weighted(k, *own).sum() for k in outputs]
+        return found * grid.volume
 
     def _rows(self, when: float, times: Array) -> Array:
         """With the parameters that hold at one time."""
         times = times if self.scheme.equations.reads("t") else np.zeros(1)
         return self.classes.rows(self.classes.table(when), times, self.grid, self.seen.speeds)
 
+    def clock(self) -> State:
+        """All that is left to keep of a finished solution."""
+        return {"clock": np.array([self.time, self.steps, self.work])}
+
     def snapshot(self) -> State:
-        return {
+        return self.clock() | {
             "density": self.backend.density(),
             "grid": self.grid.numbers(),
-            "clock": np.array([self.time, self.steps, self.work]),
             "tilted": np.array(self.scheme.tilted),
         }
 
     def restore(self, stored: State) -> None:
         """In format 1, upwind5 was always tilted and no work was counted."""
-        grid = Grid.from_numbers(self.scheme.equations.variables, stored.pop("grid"))
         self.time, steps, self.work = np.append(stored.pop("clock"), 0)[:3].tolist()
-        self.steps, other = int(steps), bool(stored.pop("tilted", True)) != self.scheme.tilted
-        scheme = scheme_on(self.problem, self.scheme.name, grid, True) if other else None
-        self.place(grid, stored.pop("density"), scheme)
+        self.steps = int(steps)
+        if "density" in stored:
+            grid = Grid.from_numbers(self.scheme.equations.variables, stored.pop("grid"))
+            other = bool(stored.pop("tilted", True)) != self.scheme.tilted
+            scheme = scheme_on(self.problem, self.scheme.name, grid, True) if other else None
+            self.place(grid, stored.pop("density"), scheme)
 
     def advance(self, until: float, pause: Callable[[], None] = lambda: None) -> None:
         """Reach a time exactly. No parameter may switch on the way."""

@@ -14,6 +14,7 @@ from ..model.variables import Variable
 FEWEST_CELLS = 4
 EMPTY_MASS = 1e-6  # beyond a cell, below which the window may leave it
 REACH = 3  # cells on either side of a face that a flux may read
+_SLAB = 2**17  # cells on which numpy evaluates a formula at once, with its many temporaries
 _FAR = 1000  # spans: where a lattice ends, if no wall comes sooner
 # In memory a density is [class, plane, row, cell]. These say which of cell, row and plane each axis
 # takes: vectors run along the first, and threads share the last.
@@ -150,6 +151,20 @@ class Grid:
     @property
     def centres(self) -> list[Array]:
         return [self.along(k, axis.centres) for k, axis in enumerate(self.axes)]
+
+    @property
+    def slabs(self) -> list[slice]:
+        """Of the planes."""
+        count, *others = self.shape
+        thick = max(1, _SLAB // math.prod(others))
+        return [slice(first, first + thick) for first in range(0, count, thick)]
+
+    def cuts(self, slab: slice) -> list[slice]:
+        """The cells of each axis that lie in a slab."""
+        return [slab if slot == 2 else slice(None) for slot in self.slots]
+
+    def centres_in(self, slab: slice) -> list[Array]:
+        return [centres[cut] for centres, cut in zip(self.centres, self.cuts(slab), strict=True)]
 
     @property
     def wall_layers(self) -> Array:

@@ -28,7 +28,8 @@ def held_mass(evolution: Evolution) -> tuple[Array, float]:
         blur = axis.width * (speed * axis.width > 2 * noise)
         thickness = np.maximum(walls.layer(speed, noise, deviation, 0), blur)
         inside = ((thickness - grid.along(k, distance[near])) / axis.width).clip(0, 1)
-        density = evolution.backend.density()[kind].take(near, axis=grid.dim(k))
+        layers = kind, ..., slice(near[0], near[-1] + 1), *[slice(None)] * grid.slots[k]
+        density = evolution.backend.density()[layers]  # a view, where `take` would copy it all
         held[kind, number] = np.nansum(density * inside) * grid.volume
         unresolved = max(unresolved, np.nansum(density * inside * (blur > 0)) * grid.volume)
     return (classes.membership @ held).clip(0, 1), unresolved  # upwind5's ripples may pass either

@@ -14,7 +14,8 @@ from ..model.problem import Problem
 from ..model.scout import scout
 from .equations import MOST_VARIABLES, on_grid
 from .fluxes import SCHEMES, Scheme
-from .grid import FEWEST_CELLS, Axis, Grid
+from .grid import EMPTY_MASS, FEWEST_CELLS, Axis, Grid
+from .initial import first_window
 
 REFINEMENT = 1.4  # between two grids whose difference estimates the error
 # By the number of variables: the cells that upwind5 takes at least and at most, the most for a
@@ -111,11 +112,14 @@ class Mesh(Validated):
         touches = low <= problem.low[0] or high >= problem.high[0]
         return scheme_on(problem, self.scheme, self.grid(problem), touches)
 
-    def strictness(self, problem: Problem) -> float:
+    def start_window(self, problem: Problem) -> Grid:
+        return first_window(self.scheme_for(problem), self.grid(problem), self.empty_mass(problem))
+
+    def empty_mass(self, problem: Problem) -> float:
         """What the window may leave out falls with the error of the scheme, as cells grow."""
         cells, usual = self.cells_for(problem), Mesh(scheme=self.scheme).cells_for(problem)
         finer = min(np.divide(cells, usual)) if self.scheme == "upwind5" else 1.0
-        return _STRICTNESS[len(cells)] * float(np.clip(finer, 1, 4)) ** -4
+        return EMPTY_MASS * _STRICTNESS[len(cells)] * float(np.clip(finer, 1, 4)) ** -4
 
     def scaled(self, problem: Problem, factor: float) -> Self:
         """With so many times the cells on each axis, and two classes more for each refinement."""

@@ -22,7 +22,6 @@ from .fluxes import Row, Scheme, Stencil, smooth_speed
 from .grid import Grid
 
 _NOTCHES = 32  # across the range of a mean; rates are remembered for means on these
-_SLAB = 2**21  # cells whose rates are held at once
 _MOST_CORNERS = 16
 _ADVECTIVE, _DIFFUSIVE = 1.4, 2.4 / 6.05  # RK3 with fifth-order upwinding, and with diffusion
 
@@ -70,11 +69,10 @@ class StepSize:
 
     def _rate(self, row: Array, mean: Array) -> Array:
         if (key := row.tobytes() + mean.tobytes()) not in self._rates:
-            nz, ny, nx = self.grid.shape
-            planes, found = max(1, _SLAB // (nx * ny)), []
-            for first in range(0, nz, planes):
+            found = []
+            for slab in self.grid.slabs:
                 losses = [
-                    self._loss(axis, self.scheme.row(list(row)), mean, slice(first, first + planes))
+                    self._loss(axis, self.scheme.row(list(row)), mean, slab)
                     for axis in range(len(self.grid.axes))
                 ]
                 carried, spread = (sum(parts) for parts in zip(*losses, strict=True))
@@ -83,11 +81,10 @@ class StepSize:
         return self._rates[key]
 
     @np.errstate(all="ignore")
-    def _loss(self, axis: int, row: Row, mean: Array, planes: slice) -> tuple[Array, Array]:
+    def _loss(self, axis: int, row: Row, mean: Array, slab: slice) -> tuple[Array, Array]:
         """Each cell's rates on one axis, by the drift and by diffusion."""
         scheme, grid, own = self.scheme, self.grid, self.grid.axes[axis]
-        part = [planes if slot == 2 else slice(None) for slot in grid.slots]
-        point = [centres[cut] for centres, cut in zip(grid.centres, part, strict=True)]
+        part, point = grid.cuts(slab), grid.centres_in(slab)
         stencil = Stencil((), (), (), None, grid.wall_layers, point, list(mean))
         inner = own.edges.copy()
         inner[[0, -1]] += 1e-9 * own.width * np.array([1, -1])  # a formula may fail on its wall

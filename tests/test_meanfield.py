@@ -1,3 +1,4 @@
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from mfclock.meanfield.fluxes import Scheme
 from mfclock.meanfield.mesh import Mesh
 from mfclock.meanfield.reconstruction import limited
 from mfclock.model.scout import scout
+from mfclock.runs import resources
 from mfclock.runs.hardware import Platform
 
 SCHEMES = ["upwind1", "upwind2", "upwind5"]
@@ -34,6 +36,13 @@ SHAPES = {  # circles, open ends, time, means of expressions and noise that depe
     )
     for size, order in ((1, 1), (2, -1), (3, 1))
 }
+OBSERVED = Model(
+    variables={name: {"start": 0.5, "sd": 0.2, "min": 0, "max": 1} for name in "xyz"},
+    define={"q": "mean(x * y * sin(x + z) + exp(-x * y * z))"},
+    drift={"x": "-x", "y": "-y", "z": "-z"},
+    noise={"x": "0.1"},
+    observe=["q"],
+)
 KERNELS = [
     *((RICH, name, False, False) for name in SCHEMES),
     (RICH, "upwind5", True, False),
@@ -129,6 +138,21 @@ def test_the_full_density_is_saved_at_chosen_times():
 def test_a_poor_solution_is_announced():
     with pytest.warns(AccuracyWarning, match="may be off by .* Drop --scheme"):
         solve(scheme="upwind2", cells=16, t_final=12)
+
+
+@pytest.mark.parametrize(
+    "more", [{}, {"cells": 64, "t_final": 3, "density_at": [3]}, {"model": OBSERVED}]
+)
+def test_a_solution_stays_within_the_memory_that_was_foreseen(more):
+    """With a file, whose checkpoint must not hold on to a finished grid."""
+    settings = {"cells": 96, "window": "box", "t_final": 0.02, "save_every": 1} | more
+    foreseen = mfclock.estimate("solve", **settings)["memory_bytes"] - resources._INTERPRETER_BYTES
+    tracemalloc.start()
+    try:
+        solve(out="limit.nc", **settings)
+        assert foreseen / 2 < tracemalloc.get_traced_memory()[1] < foreseen
+    finally:
+        tracemalloc.stop()
 
 
 def test_what_cannot_fit_in_memory_is_refused_at_once():
