@@ -15,6 +15,7 @@ from ..meanfield.equations import on_grid
 from ..meanfield.evolution import state_bytes
 from ..meanfield.fluxes import SCHEMES
 from ..meanfield.grid import FEWEST_CELLS
+from ..meanfield.initial import first_window
 from ..meanfield.mesh import REFINEMENT, Mesh
 from ..meanfield.trial import CELL_STEPS_PER_SECOND, seconds_on, trial_of, work_of
 from ..model.problem import Problem
@@ -44,7 +45,7 @@ _OVERRUN = 10  # times its foreseen work and its budget, at which a grid is give
 def needs_on(problem: Problem, mesh: Mesh, saving: Saving, job: Job) -> Needs:
     """Of one solution."""
     mesh.check(problem)
-    cells, platform = mesh.start_window(problem).cells, job.platform(trial_of(problem, mesh))
+    cells, platform = first_window(problem, mesh).cells, job.platform(trial_of(problem, mesh))
     classes, bins = Classes(on_grid(problem), mesh.classes).count, saving.bins
     densities = len(saving.density_at) * math.prod(cells) * (1 + len(problem.populations))
     joint = bins * (saving.joint and len(cells) > 1)
@@ -93,7 +94,7 @@ class OnGrids(Route):
         mesh = self.mesh(self._level if level is None else level)
         one = needs_on(self.problem, mesh, self.settings.saving, self.job)
         if self.settings.density_at and not mesh.scheme_for(self.problem).positive:
-            density = 8 * math.prod(mesh.start_window(self.problem).cells)
+            density = 8 * math.prod(first_window(self.problem, mesh).cells)
             one = replace(one, results=one.results + nonnegative.ARRAYS * density)
         return one.times(time=_CHECKS if self.settings.estimate else 1, disk=one.disk)
 

@@ -16,7 +16,7 @@ from .backends import backend_for
 from .classes import Classes
 from .fluxes import Scheme
 from .grid import Grid
-from .initial import initial_density
+from .initial import first_window, initial_density
 from .interface import STAGE_TIMES, Steps
 from .mesh import Mesh, scheme_on
 from .projection import Projection
@@ -48,7 +48,7 @@ class Evolution:
         self.empty_mass = mesh.empty_mass(problem)
         self._longest = self.seen.step * min(1, _CELLS_PER_ROUGH_STEP / max(grid.cells))
         self.time, self.steps, self.work = 0.0, 0, 0.0
-        grid = mesh.start_window(problem)
+        grid = first_window(problem, mesh)
         self.place(grid, initial_density(self.scheme, grid, self.classes.count))
 
     def place(self, grid: Grid, density: Array, scheme: Scheme | None = None) -> None:

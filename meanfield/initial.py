@@ -7,9 +7,12 @@ from numpy.polynomial.legendre import leggauss
 from scipy.special import ndtr, ndtri
 
 from ..formula.arithmetic import Array
+from ..model.problem import Problem
 from ..model.variables import UNIFORM, Variable
+from .equations import on_grid
 from .fluxes import Scheme
 from .grid import REACH, Axis, Grid
+from .mesh import Mesh
 
 _NARROW = {True: 0.6, False: 1.0}  # cells, by whether the scheme is positive
 _DEVIATIONS = 7
@@ -52,9 +55,10 @@ def _profile(axis: Axis, v: Variable, averages: bool, positive: bool) -> Array:
     return np.asarray(np.exp(-0.5 * ((axis.centres - centres) / v.sd) ** 2).sum(axis=0))
 
 
-def first_window(scheme: Scheme, grid: Grid, empty_mass: float) -> Grid:
-    """A grid's own, grown until it leaves out no more than so much of either tail."""
-    pairs, far = zip(grid.axes, scheme.equations.variables, strict=True), -ndtri(empty_mass)
+def first_window(problem: Problem, mesh: Mesh) -> Grid:
+    """The mesh's own, grown until it leaves out no more of either tail than counts as empty."""
+    pairs = zip(mesh.grid(problem).axes, on_grid(problem).variables, strict=True)
+    far = -ndtri(mesh.empty_mass(problem))
     return Grid(
         tuple(
             axis

@@ -15,7 +15,6 @@ from ..model.scout import scout
 from .equations import MOST_VARIABLES, on_grid
 from .fluxes import SCHEMES, Scheme
 from .grid import EMPTY_MASS, FEWEST_CELLS, Axis, Grid
-from .initial import first_window
 
 REFINEMENT = 1.4  # between two grids whose difference estimates the error
 # By the number of variables: the cells that upwind5 takes at least and at most, the most for a
@@ -111,9 +110,6 @@ class Mesh(Validated):
         low, high = self._spans(problem)[0]
         touches = low <= problem.low[0] or high >= problem.high[0]
         return scheme_on(problem, self.scheme, self.grid(problem), touches)
-
-    def start_window(self, problem: Problem) -> Grid:
-        return first_window(self.scheme_for(problem), self.grid(problem), self.empty_mass(problem))
 
     def empty_mass(self, problem: Problem) -> float:
         """What the window may leave out falls with the error of the scheme, as cells grow."""
