@@ -4,6 +4,7 @@ import numpy as np
 from scipy import integrate, optimize
 
 from ..base.errors import SimulationError
+from ..base.lsoda import using_lsoda
 from ..formula.arithmetic import Array
 from ..meanfield.classes import Classes
 from ..model.equations import equations_of
@@ -50,6 +51,7 @@ class _Points:
         columns = [self.drift(state + d, heard) - self.drift(state - d, heard) for d in nudges]
         return np.asarray(np.transpose(columns) / (2 * _NUDGE))
 
+    @using_lsoda()
     def course(self, state: Array, length: float) -> Array:
         """[unknown, time]"""
         times = np.linspace(0, length, 65)

@@ -5,12 +5,12 @@ the noise does to a mean in first order then cancels. Starts are scrambled Sobol
 """
 
 import itertools
-import warnings
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..base import limits
+from ..base.quiet import ignoring
 from ..formula.arithmetic import Array
 from ..model.problem import Problem
 from ..runs.checkpoint import State
@@ -51,8 +51,7 @@ class Mirrored(Batch):
             enumerate(runs), self.layout.parts if drawn else ()
         ):
             random = np.random.default_rng([self.sampling.seed, run % self.pairs, part.start])
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "The balance properties")
+            with ignoring(UserWarning, "The balance properties"):
                 points = qmc.Sobol(len(drawn), rng=random).random(part.stop - part.start) + 2.0**-31
             for row, shares in zip(drawn, points.T, strict=True):
                 values[k, row, part] = _quantiles(

@@ -56,8 +56,12 @@ class TorchBackend(Backend):
 
     @functools.cached_property
     def links(self) -> tuple[Tensor, Tensor, Tensor]:
-        """Where each site's links start, their sources, and their shares."""
-        links, device = self.layout.links, self.platform.device
+        """Where each site's links start, their sources, and their shares.
+
+        Apple's MPS lacks `embedding_bag`, so there the processor keeps the links and does the sum.
+        """
+        links = self.layout.links
+        device = "cpu" if self.platform.device == "mps" else self.platform.device
         starts, sources = (
             torch.as_tensor(each, dtype=torch.int32, device=device)
             for each in (links.indptr, links.indices)
@@ -107,12 +111,12 @@ class TorchBackend(Backend):
         starts, sources, shares = self.links
         heard = torch.nn.functional.embedding_bag(  # a sparse product whose order is fixed
             sources,
-            voices.flatten(0, 1).T.contiguous(),
+            voices.flatten(0, 1).T.contiguous().to(shares.device),
             starts,
             mode="sum",
             per_sample_weights=shares,
             include_last_offset=True,
-        )
+        ).to(voices.device)
         parts = torch.split(heard.T.reshape(voices.shape), self.layout.padded.tolist(), dim=2)
         return [part.unbind(1) for part in parts]
 
@@ -135,7 +139,7 @@ class TorchBackend(Backend):
 
     @on_torch_threads
     def advance(self, state: Tensor, first_run: int, steps: Steps) -> None:
-        """No step waits for the device."""
+        """No step waits for the device, unless it is MPS and the network has a graph."""
         stepper, size, layout = self.stepper, self.size, self.layout
         bounds = [Bounds(*row) for row in state.new_tensor(self.space.bounds)]
         ends = zip(layout.starts.tolist(), (layout.starts + layout.padded).tolist(), strict=True)

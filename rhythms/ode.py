@@ -2,13 +2,13 @@
 
 import itertools
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..base.errors import InputError, SimulationError
+from ..base.lsoda import using_lsoda
 from ..formula.arithmetic import Array
 from ..model import walls
 from ..model.equations import Equations, equations_of
@@ -56,6 +56,7 @@ class _Solver:
             states += found
         return np.array(neurons.placed(list(np.transpose(states)))).transpose(2, 0, 1)
 
+    @using_lsoda()
     def _piece(self, neurons: Noiseless, state: Array, start: float, times: Array) -> list[Array]:
         from scipy.integrate import LSODA
 
@@ -79,8 +80,7 @@ class _Solver:
         solver = LSODA(speed, start, state, times[-1], max_step=longest, rtol=self.tol, atol=atol)
         found, calls = list[Array](), 0
         while len(found) < len(times):
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore")  # it fails as well
+            with np.errstate(all="ignore"):
                 strays = 0
                 before, failed = solver.t, solver.step()
                 if strays:  # the point that is kept may be below 0 by its error alone
@@ -175,7 +175,12 @@ def _is_held(equations: Equations, wall: walls.Wall, times: Array, course: Array
     return False
 
 
-def compute(problem: Problem, settings: Following, _job: Job) -> xr.Dataset:
+def compute(problem: Problem, settings: Following, job: Job) -> xr.Dataset:
+    with job.slot.stop.at_once():
+        return _followed(problem, settings)
+
+
+def _followed(problem: Problem, settings: Following) -> xr.Dataset:
     equations, times, dims = equations_of(problem), saved_times(problem), ("time", "species")
     rough, _ = rough_course(problem, settings.tol)
     course = _fine(problem, settings.tol, rough)

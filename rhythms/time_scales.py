@@ -2,11 +2,11 @@
 
 import functools
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..base.lsoda import using_lsoda
 from ..formula.arithmetic import Array
 from ..model.equations import Equations, equations_of
 from ..model.problem import Problem, is_lit
@@ -28,6 +28,7 @@ class TimeScales:
     interval: float  # between saved times
 
 
+@using_lsoda()
 def _path(equations: Equations, row: Array, axis: int) -> tuple[Array, Array, bool]:
     """Times and one variable, until it has turned often enough or all is at rest."""
     from scipy.integrate import LSODA
@@ -47,8 +48,7 @@ def _path(equations: Equations, row: Array, axis: int) -> tuple[Array, Array, bo
     solver = LSODA(speed, 0, start, end, rtol=1e-6, atol=2e-10 * sizes)
     times, states, turns, fastest, rising = [0.0], [start], 0, 0 * sizes, None
     while solver.status == "running" and len(times) < _MOST_STEPS and turns < _TURNS:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # a path that ends early still gives a guess
+        with np.errstate(all="ignore"):  # a path that ends early still gives a guess
             if solver.step() or solver.t == times[-1] or not (abs(solver.y) < 1e100 * sizes).all():
                 break
         velocity = (solver.y - states[-1]) / (solver.t - times[-1])

@@ -1,10 +1,14 @@
-"""Turn Ctrl-C and SIGTERM into a request that engines answer at their next safe point."""
+"""Turn Ctrl-C, SIGTERM and SIGHUP into a request that engines answer at their next safe point."""
 
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+
+from ..base.errors import Interrupted
+
+_HANGUP = getattr(signal, "SIGHUP", None)  # Windows has none
 
 
 @dataclass
@@ -13,9 +17,24 @@ class Stop:
 
     signal: int = 0
     whole: "Stop | None" = None
+    waits: bool = True  # for a safe point
 
     def asked(self) -> int:
         return self.signal or (self.whole.asked() if self.whole else 0)
+
+    def heed(self) -> None:
+        if number := self.asked():
+            raise Interrupted(signal=number)
+
+    @contextmanager
+    def at_once(self) -> Iterator[None]:
+        """Around work that has no safe points, and nothing to save: a signal ends it there."""
+        self.waits = False
+        try:
+            self.heed()
+            yield
+        finally:
+            self.waits = True
 
 
 @contextmanager
@@ -26,11 +45,16 @@ def deferred_signals(stop: Stop) -> Iterator[None]:
         return
 
     def record(number: int, _frame: object) -> None:
-        if stop.signal:
+        if stop.signal and number != _HANGUP:  # both the shell and the terminal send a hangup
             raise KeyboardInterrupt
-        stop.signal = number
+        stop.signal = stop.signal or number
+        if not stop.waits:
+            stop.heed()
 
-    previous = {number: signal.signal(number, record) for number in (signal.SIGINT, signal.SIGTERM)}
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if _HANGUP and signal.getsignal(_HANGUP) != signal.SIG_IGN:  # as it is under nohup
+        numbers.append(_HANGUP)
+    previous = {number: signal.signal(number, record) for number in numbers}
     try:
         yield
     finally:

@@ -80,6 +80,8 @@ def checkpointed(
         with deferred_signals(job.slot.stop):
             yield job
     except Interrupted as stop:
+        if not checkpoint.exists():
+            raise Interrupted("Stopped. Nothing was written.", stop.signal) from None
         raise Interrupted(
             f"Stopped, with the work so far in {folder}. "
             "Run the same command with --resume to go on.",

@@ -1,0 +1,30 @@
+"""What SciPy's stiff solver needs around it, when several threads may use it."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from .forks import after_fork
+from .quiet import ignoring
+
+_turn = threading.RLock()
+
+
+def _new_lock() -> None:
+    global _turn
+    _turn = threading.RLock()
+
+
+after_fork(_new_lock)
+
+
+@contextmanager
+def using_lsoda() -> Iterator[None]:
+    """Hold this from a solver's first step to its last. It also serves as a decorator.
+
+    Before SciPy 1.17, LSODA has one state for the whole process, so threads take turns. That costs
+    them nothing, as the drift is evaluated in Python. LSODA warns of a failure besides returning
+    it, and the warning is dropped.
+    """
+    with _turn, ignoring(UserWarning, "lsoda: "):
+        yield
