@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from ..base.version import FORMAT_VERSION, VERSION
 from ..model.graphs.network import network_of
-from ..model.model import SBML, Model
+from ..model.model import Model, is_model_file
 from ..runs.hardware import Hardware
 from .keywords import HardwareKeywords
 
@@ -131,7 +131,7 @@ def info(
         10
     """
     wish = Hardware(**hardware)
-    if isinstance(result, str | Path) and Path(result).suffix.lower() in (*SBML, ".toml"):
+    if isinstance(result, str | Path) and is_model_file(result):
         result = Model.read(result)
     if isinstance(result, str | Path) and Path(result).suffix.lower() in _GRAPHS:
         wiring = network_of(Path(result), directed).wiring()

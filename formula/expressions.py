@@ -18,8 +18,9 @@ _NUMBER = r"(?:[0-9]+(?:_[0-9]+)*\.?[0-9_]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|{NAME}(?:\.{NAME})?|\*\*|[<>=!]=|&&|\|\||\S")
 _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!="}
-    | {"²": "^2", "³": "^3"}
 )
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾"
+_LOWERED = str.maketrans(_RAISED, "0123456789+-()")
 OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER = range(1, 9)
 KEYWORDS = ("and", "or", "not")
 _BINARY: dict[str, tuple[int, Callable[[Value, Value], Value]]] = {
@@ -45,6 +46,16 @@ _HINTS = {
     "if": "Write where(test, then, otherwise)",
     **dict.fromkeys("[]{}", "Use round brackets"),
 }
+
+
+def _plain(text: str) -> str:
+    """As a keyboard has it. A run of superscripts is one exponent."""
+    if unclear := re.search(rf"[{_RAISED}]\s*(?:\^|\*\*)|[{_RAISED}]\s+[{_RAISED}]", text):
+        raise InputError(
+            f"{unclear[0]!r:.40} raises a power again, which can be read in two ways. Add brackets"
+        )
+    text = re.sub(f"[{_RAISED}]+", lambda run: f"^({run[0].translate(_LOWERED)})", text)
+    return text.translate(_TYPOGRAPHY)
 
 
 class _Parser:
@@ -136,12 +147,12 @@ class _Parser:
         return self.recorder.number(function(*args))
 
 
-@functools.lru_cache(maxsize=4096)
+@functools.lru_cache(maxsize=2**16)  # more than a model has, or each pass would parse anew
 def parse(text: str) -> Graph:
     """A graph with one output, whose inputs are the names in the text."""
     if len(text) > limits.EXPRESSION_LENGTH:
         raise InputError(f"is over {limits.EXPRESSION_LENGTH:,} characters, the limit")
-    parser = _Parser(text.translate(_TYPOGRAPHY))
+    parser = _Parser(_plain(text))
     try:
         value = parser.expression(OR, 0)
     except Untraceable:
@@ -152,7 +163,7 @@ def parse(text: str) -> Graph:
 
 def names_in(text: str) -> list[str]:
     """Also those that have no effect, as in 0 * name."""
-    tokens = [*_TOKEN.findall(text.translate(_TYPOGRAPHY)), ""]
+    tokens = [*_TOKEN.findall(_plain(text)), ""]
     return [
         token.removeprefix("mean.")
         for token, following in itertools.pairwise(tokens)

@@ -141,7 +141,8 @@ def _reactions(
             old, new = base.get(name, {}), given.get(name, {})
             changes = {k: v for k, v in old.get("changes", {}).items() if k not in replaced}
             changes |= reader.formulas(table(new.get("changes", {}), "changes = { x = -1 }"))
-            found[name] = Reaction(**old | new | {"changes": changes})
+            stated = {"by_default": False} if "reversible" in new else {}
+            found[name] = Reaction(**old | stated | new | {"changes": changes})
     return found
 
 

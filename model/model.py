@@ -1,6 +1,7 @@
 """What one neuron does."""
 
 import functools
+import re
 import warnings
 from collections.abc import Mapping
 from os import PathLike
@@ -10,7 +11,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, model_serializer, model_validator
 
 from ..base import limits
-from ..base.config import read_config
+from ..base.config import config_text, settings_of
 from ..base.errors import AccuracyWarning, InputError, unknown
 from ..base.validation import Part, reading
 from ..formula.arithmetic import Value
@@ -21,7 +22,12 @@ from .reactions import Reaction, rates_of, traffic_of
 from .scope import LIGHT, Scope
 from .variables import Variable, constants, variables
 
-SBML = (".xml", ".sbml")
+_SBML = re.compile(r"(?i)\.(?:(?:xml|sbml)(?:\.(?:gz|bz2))?|(?:(?:xml|sbml|omex)\.)?zip|omex)$")
+# One of these begins a line of any model file, however faulty. No other file is quoted in an error.
+_MODEL_LINE = re.compile(
+    r"(?im)^[ \t\[\"'“]*(?:variables?|parameters|define|drift|noise|reactions|add|initial|base)"
+    r"[ \t\"'”]*[\].=:]"
+)
 _STORED_IF_SET = ("reactions", "volume", "langevin", "initial", "labels")
 
 
@@ -79,7 +85,11 @@ class Model(Part):
             if key not in _keys():
                 raise unknown("setting", key, _keys())
         parent = base if isinstance(base, Model | None) else Model.read(base)
-        super().__init__(**entries.merged(parent.model_dump() if parent else {}, settings))
+        super().__init__(**entries.merged(parent._as_base() if parent else {}, settings))
+
+    def _as_base(self) -> dict[str, Any]:
+        """With what its reactions know and do not store."""
+        return self.model_dump() | {"reactions": {k: dict(v) for k, v in self.reactions.items()}}
 
     @classmethod
     def read(cls, path: "str | PathLike[str]") -> "Model":
@@ -157,10 +167,15 @@ def _keys() -> list[str]:
     return [*Model.model_fields, "base", "add", entries.SYSTEM_SIZE]
 
 
+def is_model_file(path: str | Path) -> bool:
+    """By its name."""
+    return Path(path).suffix.lower() == ".toml" or bool(_SBML.search(Path(path).name))
+
+
 def _read(reference: str, folder: Path, readers: tuple[Path, ...], *, timed: bool) -> Model:
     """`timed` tells whether one of the files that build on this one names the unit of time."""
     path = library.path_of(reference) or folder / Path(reference).expanduser()
-    if path.suffix.lower() in SBML:
+    if _SBML.search(path.name):
         return _read_sbml(path, timed=timed)
     if ".py" in path.suffix:
         raise InputError(f"{path} is not a model file. Give one in TOML or SBML.")
@@ -168,13 +183,26 @@ def _read(reference: str, folder: Path, readers: tuple[Path, ...], *, timed: boo
         raise unknown("model", reference, library.names())
     if path.resolve() in readers or len(readers) > limits.BASES:
         raise InputError(f"{path} is its own base, or is over {limits.BASES} bases deep.")
-    settings = read_config(path, _keys(), "[variables] and x = { start = 1 }")
     with reading(str(path)):
+        if not _MODEL_LINE.search(text := config_text(path)) and text.strip():
+            raise InputError(
+                "is not a model file: it has neither [variables] nor a base. Give a model in TOML, "
+                "or an SBML file whose name ends in .xml"
+            )
+        settings = settings_of(text, _keys(), "[variables] and x = { start = 1 }")
         if "base" in settings:
             with reading("base"):
                 base, timed = str(settings["base"]), timed or "time_unit" in settings
                 settings["base"] = _read(base, path.parent, (*readers, path.resolve()), timed=timed)
-        return Model(**{"name": path.stem} | settings)
+        model = Model(**{"name": path.stem} | settings)
+    for micro, mu in scope.twins(model.names):
+        warnings.warn(
+            f"{path}: {micro} with the micro sign and {mu} with the Greek letter look alike, but "
+            "are two names with values of their own. If you mean one, copy it over the other.",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    return model
 
 
 def _read_sbml(path: Path, *, timed: bool) -> Model:
@@ -182,7 +210,7 @@ def _read_sbml(path: Path, *, timed: bool) -> Model:
 
     with reading(str(path)):
         settings, remarks = settings_in(path)
-        model = Model(**settings)
+        model = Model(**{"name": _SBML.sub("", path.name)} | settings)
     if not (timed or "time_unit" in settings):
         remarks.append(
             "It names no unit of time, so hours are assumed. For another, write a model file with "
@@ -234,9 +262,9 @@ def _check_tables(model: Model) -> None:
         "observe": (
             model.observe,
             "definition",
-            [*model.define, *model.variables, *model.parameters],
+            dict.fromkeys([*model.define, *model.variables, *model.parameters]),
         ),
-        "reactions": (model.reactions, "rate", [*model.define, *model.parameters]),
+        "reactions": (model.reactions, "rate", model.define | model.parameters),
         **{
             f"reactions: {k}": (v.changes, "variable", model.variables)
             for k, v in model.reactions.items()

@@ -3,7 +3,10 @@
 import functools
 import math
 import operator
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
+
+from pydantic import Field
 
 from ..base.errors import InputError
 from ..base.validation import Part
@@ -13,12 +16,16 @@ from ..formula.printing import as_text
 from ..formula.tracing import Recorder, Symbol
 from .scope import GLOBAL_TIME, LIGHT, Scope
 
+_MOST_TOLD = 3  # laws that a warning writes out
+
 
 class Reaction(Part):
     """Its rate is the definition of its name. Each variable moves by its change times that."""
 
     changes: dict[str, str]
     reversible: bool = False
+    # Whether SBML's default made it reversible. That changes no number, so it is not stored.
+    by_default: bool = Field(default=False, exclude=True)
 
 
 def rates_of(drift: Mapping[str, str], reactions: Mapping[str, Reaction]) -> dict[str, str]:
@@ -65,14 +72,37 @@ def _terms(value: Symbol) -> tuple[list[Symbol], list[Symbol]]:
     return found
 
 
-def _both_ways(rate: Symbol, fixed: Shared) -> Value:
-    """Forward plus backward, if just one factor of the rate is a difference that variables move."""
-    _, above, below = _factors(rate)
+def _split(rate: Symbol, fixed: Shared) -> Callable[[Callable[..., Value]], Value] | None:
+    """If just one factor of the rate is a difference that variables move: the rate, with any
+    function of that difference's two sides in its place."""
+    sign, above, below = _factors(rate)
     split = [k for k, part in enumerate(above) if not fixed(part) and all(_terms(part))]
     if len(split) != 1:
         return None
-    forward, backward = (functools.reduce(operator.add, side) for side in _terms(above.pop(*split)))
-    return math.prod(above, start=abs(forward) + abs(backward)) / math.prod(below)
+    sides = [functools.reduce(operator.add, side) for side in _terms(above.pop(*split))]
+    return lambda joined: math.prod(above, start=joined(sign, *sides)) / math.prod(below)
+
+
+def _splits(
+    names: Collection[str],
+    variables: Collection[str],
+    parameters: Collection[str],
+    definitions: Mapping[str, str],
+) -> tuple[Recorder, dict[str, Callable[[Callable[..., Value]], Value]]]:
+    recorder, others = Recorder(), [LIGHT, *parameters]
+    own, fixed = ({name: recorder.input(name) for name in each} for each in (variables, others))
+    scope = Scope(own, fixed, definitions, recorder.input(GLOBAL_TIME))
+    shared = Shared(recorder, {*others, GLOBAL_TIME})
+    rates = scope.values({f"reactions: {name}": name for name in names})
+    found = {k: _split(recorder.number(v), shared) for k, v in zip(names, rates, strict=True)}
+    if refused := [name for name, value in found.items() if value is None]:
+        raise InputError(
+            f"Noise needs the forward and the backward rate of a reversible reaction, and the law "
+            f"of {', '.join(refused):.300} is no difference of two rates. If such a reaction runs "
+            f"one way only, say so in a model file with `base` and [reactions] {refused[0]} = "
+            "{ reversible = false }. Otherwise give it a `rate` there, as forward - backward"
+        )
+    return recorder, {name: split for name, split in found.items() if split}
 
 
 def traffic_of(
@@ -82,21 +112,36 @@ def traffic_of(
     definitions: Mapping[str, str],
 ) -> dict[str, str]:
     """How often each reaction fires in either direction, as the definition traffic.NAME."""
-    recorder, others = Recorder(), [LIGHT, *parameters]
-    own, fixed = ({name: recorder.input(name) for name in names} for names in (variables, others))
-    scope = Scope(own, fixed, definitions, recorder.input(GLOBAL_TIME))
-    shared, found = Shared(recorder, {*others, GLOBAL_TIME}), dict[str, Value]()
-    for name, reaction in reactions.items():
-        if reaction.reversible and reaction.changes:
-            (rate,) = scope.values({f"reactions: {name}": name})
-            found[name] = _both_ways(recorder.number(rate), shared)
-    if refused := [name for name, value in found.items() if value is None]:
-        raise InputError(
-            f"Noise needs the forward and the backward rate of a reversible reaction, and the law "
-            f"of {', '.join(refused):.300} is no difference of two rates. If such a reaction runs "
-            f"one way only, say so in a model file with `base` and [reactions] {refused[0]} = "
-            "{ reversible = false }. Otherwise give it a `rate` there, as forward - backward"
-        )
-    texts, parts = as_text(recorder.graph([*found.values()]), "part.n") if found else ([], {})
-    both = dict(zip(found, texts, strict=True))
+    names = [name for name, each in reactions.items() if each.reversible and each.changes]
+    recorder, splits = _splits(names, variables, parameters, definitions)
+    sums = [split(lambda _, plus, minus: abs(plus) + abs(minus)) for split in splits.values()]
+    texts, parts = as_text(recorder.graph(sums), "part.n") if sums else ([], {})
+    both = dict(zip(names, texts, strict=True))
     return parts | {f"traffic.{name}": f"abs({both.get(name, name)})" for name in reactions}
+
+
+def assumed_splits(
+    reactions: Mapping[str, Reaction],
+    variables: Collection[str],
+    parameters: Collection[str],
+    definitions: Mapping[str, str],
+) -> list[str]:
+    """A warning, if laws were split into two rates on the strength of SBML's default alone."""
+    names = [k for k, each in reactions.items() if each.by_default and each.changes]
+    if not names:
+        return []
+    recorder, splits = _splits(names, variables, parameters, definitions)
+
+    def side(name: str, direction: int) -> str:
+        rate = splits[name](lambda sign, plus, minus: plus if sign == direction else minus)
+        (text,), parts = as_text(recorder.graph([rate]), "part.n")
+        return re.sub(r"part\.n\d+", "(…)", text) if parts else text
+
+    told = [f"{k} as {side(k, 1)} forward and {side(k, -1)} backward" for k in names[:_MOST_TOLD]]
+    rest = f"; and likewise {', '.join(names[_MOST_TOLD:]):.300}" * (len(names) > _MOST_TOLD)
+    return [
+        "Where an SBML file does not say whether a reaction is reversible, the default is yes. So "
+        f"the noise counts {'; '.join(told)}{rest}. That is too much noise for a reaction that "
+        "runs one way and slows as it fills a pool. Say which it is in a model file with `base`, "
+        f"as in [reactions] {names[0]} = {{ reversible = false }}, or true."
+    ]

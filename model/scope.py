@@ -11,6 +11,7 @@ from ..base.errors import InputError, unknown
 from ..base.validation import reading
 from ..formula.arithmetic import Value
 from ..formula.expressions import KEYWORDS, NAME, names_in, parse
+from ..formula.graph import Graph
 from ..formula.tracing import Untraceable
 
 TIME, LIGHT = "t", "light"
@@ -32,6 +33,12 @@ def check_names(tables: Mapping[str, Collection[str]]) -> None:
                 raise InputError(f"{name} is in {homes[name]} and in {label}. Rename one")
 
 
+def twins(names: Collection[str]) -> list[tuple[str, str]]:
+    """Pairs of names that differ only in which of the two μ of Unicode a keyboard gave."""
+    spelt = {name: name.replace("\N{MICRO SIGN}", "\N{GREEK SMALL LETTER MU}") for name in names}
+    return [(name, greek) for name, greek in spelt.items() if greek != name and greek in spelt]
+
+
 def check_formula(text: str, known: Collection[str], parameters: Collection[str]) -> None:
     """`known` may have qualified names, which an error does not list."""
     parse(text)
@@ -51,14 +58,19 @@ def unused(name: str, taken: Collection[str]) -> str:
 
 def in_order(definitions: Mapping[str, str]) -> list[str]:
     """So that each comes after those that it uses."""
+    return ordered({name: parse(text) for name, text in definitions.items()})
+
+
+def ordered(formulas: Mapping[str, Graph]) -> list[str]:
+    """The same, for formulas that are parsed."""
     uses = {
-        name: sorted(parse(text).inputs() & {*definitions}) for name, text in definitions.items()
+        name: sorted(k for k in each.inputs() if k in formulas) for name, each in formulas.items()
     }
     try:
         return list(graphlib.TopologicalSorter(uses).static_order())
     except graphlib.CycleError as cycle:
         chain = " uses ".join(cycle.args[1][::-1])
-        raise InputError(f"define: {chain}. A definition cannot depend on itself") from None
+        raise InputError(f"define: {chain:.300}. A definition cannot depend on itself") from None
 
 
 def reach(texts: Iterable[str], definitions: Mapping[str, str]) -> set[str]:

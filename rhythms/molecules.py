@@ -10,6 +10,7 @@ from ..model.entries import SYSTEM_SIZE
 from ..model.equations import equations_of
 from ..model.model import Model
 from ..model.problem import Problem, with_value
+from ..model.reactions import assumed_splits
 from ..model.scope import LIGHT, Scope
 from ..model.timeline import saved_times
 from .ode import rough_course
@@ -82,4 +83,5 @@ def langevin_doubt(problem: Problem, result: xr.Dataset) -> dict[str, str]:
         doubts = _doubts(problem, model)
     except SimulationError:
         doubts = ["Molecules were not counted, since a cell cannot be followed without noise."]
+    doubts += assumed_splits(model.reactions, model.variables, model.parameters, model.definitions)
     return {LANGEVIN: " ".join(doubts)} if doubts else {}

@@ -106,6 +106,11 @@ def with_event(model):
     filled(event.createEventAssignment(), Variable="A", Math=formula("1"))
 
 
+def with_submodel(model):
+    model.enablePackage(libsbml.CompExtension.getXmlnsL3V1V1(), "comp", True)
+    filled(model.getPlugin("comp").createSubmodel(), Id="part", ModelRef="other")
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [
@@ -116,7 +121,7 @@ def with_event(model):
         (lambda m: m.getReaction(0).unsetKineticLaw(), "R has no kinetic law"),
         (lambda m: m.getParameter(0).unsetValue(), "k is used, but has no value"),
         (lambda m: m.getSpecies(0).unsetInitialConcentration(), "A has no initial value"),
-        (lambda m: m.enablePackage(libsbml.CompExtension.getXmlnsL3V1V1(), "comp", True), "comp"),
+        (with_submodel, "uses the package comp"),
     ],
 )
 def test_what_is_not_supported_is_refused_by_name(change, words):

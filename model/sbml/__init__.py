@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from ...base.errors import InputError
+from .archives import xml_in
 from .document import document_in
 from .support import check_supported
 from .tables import Tables
@@ -12,10 +13,12 @@ from .translation import Translation
 
 def settings_in(path: Path) -> tuple[dict[str, Any], list[str]]:
     """With remarks on all that was assumed or left out."""
-    document, packages = document_in(path)
-    remarks = check_supported(document, packages)
+    raw, remarks = xml_in(path)
+    document, outline = document_in(raw)
+    remarks += check_supported(document, outline.packages)
     try:
         translation = Translation(document.getModel())
-        return {"name": path.stem} | Tables(translation).settings(), remarks + translation.remarks
+        settings = Tables(translation).settings(outline.reversible_by_default)
+        return settings, remarks + translation.remarks
     except RecursionError:
-        raise InputError("its functions and rules nest too deeply, or call themselves") from None
+        raise InputError("its functions nest too deeply, or call themselves") from None

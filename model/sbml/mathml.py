@@ -123,6 +123,13 @@ def _operands(node: Any) -> list[Any]:
     return [*map(node.getChild, range(node.getNumChildren())), *later[::-1]]
 
 
+def _scientific(node: Any) -> float:
+    """As text, since mantissa × 10ᵉ would round twice."""
+    mantissa = node.getMantissa()
+    decimals = 17 if float(f"{mantissa:.17f}") == mantissa else 340  # the least float has 324
+    return float(f"{mantissa:.{decimals}f}e{node.getExponent()}")
+
+
 def _is_nan(node: Any) -> bool:
     return bool(node.isReal() and math.isnan(node.getReal()))
 
@@ -152,12 +159,7 @@ class Mathematics:
 
     def _value(self, node: Any, kind: str, local: Mapping[str, Symbol]) -> Value:
         if node.isNumber():
-            exact = kind == "real_e"  # mantissa × 10ᵉ would round twice
-            return (
-                float(f"{node.getMantissa():.17f}e{node.getExponent()}")
-                if exact
-                else node.getValue()
-            )
+            return _scientific(node) if kind == "real_e" else node.getValue()
         if kind in _CONSTANTS:
             return _CONSTANTS[kind]
         if kind == "name":

@@ -1,10 +1,11 @@
 """What of SBML is refused, by name."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
+from ...base import limits
 from ...base.errors import InputError
-from .document import check_valid
+from .validity import check_read, check_unambiguous
 
 _ONLY_DRAW = ("layout", "render", "groups")
 _PACKAGE_REMEDIES = {
@@ -18,7 +19,7 @@ def _listed(items: Iterable[Any]) -> str:
     return ", ".join(names[:10]) + ", …" * (len(names) > 10)
 
 
-def check_supported(document: Any, packages: list[str]) -> list[str]:
+def check_supported(document: Any, packages: Collection[str]) -> list[str]:
     """Gives remarks on what is left out and changes no number. Delays are met in the formulas."""
     for name in packages:
         if name not in _ONLY_DRAW:
@@ -26,9 +27,15 @@ def check_supported(document: Any, packages: list[str]) -> list[str]:
             raise InputError(f"uses the package {name}, which is not supported. {remedy}")
     if document.getLevel() == 1:
         raise InputError("is SBML level 1. Convert it to level 2 or 3, as libSBML and COPASI can")
-    check_valid(document)
+    check_read(document, packages)
     if (model := document.getModel()) is None:
         raise InputError("holds no model. Export it again")
+    if model.getNumRules() + model.getNumInitialAssignments() > limits.OPERATIONS:
+        raise InputError(
+            f"has over {limits.OPERATIONS:,} rules and initial assignments, the limit. Take out "
+            "those that the reactions do not need"
+        )
+    check_unambiguous(model)
     unsupported = {
         "events": (
             list(model.getListOfEvents()),

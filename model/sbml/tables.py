@@ -1,7 +1,7 @@
 """A translated SBML model, printed as the tables of a `Model`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from ...base.errors import InputError
@@ -23,9 +23,16 @@ def _time_unit(model: Any) -> dict[str, str]:
     return {"time_unit": units.of_seconds(math.prod(sizes))}
 
 
+def _prefixes(names: Iterable[str]) -> set[str]:
+    """Each way in which one of the names begins and ends with an underscore."""
+    hidden = (name for name in names if name.startswith("_"))
+    return {name[: k + 1] for name in hidden for k, letter in enumerate(name) if letter == "_"}
+
+
 class Tables:
     def __init__(self, read: Translation) -> None:
         self.read, self._parts = read, dict[str, str]()
+        self._prefixes = _prefixes(read.taken)
 
     def _text(self, name: str, value: Value) -> str:
         """Its long parts become definitions."""
@@ -44,10 +51,11 @@ class Tables:
             }
             graph = read.recorder.graph(graph.evaluate(inputs))
         prefix = f"_{name}_"
-        while any(other.startswith(prefix) for other in read.taken):
+        while prefix in self._prefixes:
             prefix += "_"
         (text,), parts = as_text(graph, prefix)
         read.taken |= {*parts}
+        self._prefixes |= _prefixes(parts)
         self._parts |= parts
         return text
 
@@ -63,7 +71,7 @@ class Tables:
         largest = max(sorted(sizes), key=lambda key: number_of(read.items[key]) or 0, default=None)
         return self._text("volume", read.at_0(read.named(largest))) if largest else "1"
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self, reversible_by_default: Collection[str]) -> dict[str, Any]:
         read = self.read
 
         def texts(table: Mapping[str, Value]) -> dict[str, str]:
@@ -81,6 +89,7 @@ class Tables:
                 read.names[key]: {
                     "changes": texts(read.changes[read.names[key]]),
                     "reversible": law.getReversible(),
+                    "by_default": key in reversible_by_default,
                 }
                 for key, law in read.laws.items()
             },

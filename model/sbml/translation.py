@@ -9,8 +9,9 @@ import libsbml
 from ...base.errors import InputError
 from ...base.validation import reading
 from ...formula.arithmetic import Value
+from ...formula.graph import Graph
 from ...formula.tracing import Recorder, Symbol, Untraceable
-from ..scope import GLOBAL_TIME, TIME, unused
+from ..scope import GLOBAL_TIME, TIME, ordered, unused
 from .mathml import Mathematics
 
 _TIMES = (TIME, GLOBAL_TIME)
@@ -59,6 +60,7 @@ class Translation:
         self.changes: dict[str, dict[str, Value]] = {}
         self.amounts: dict[str, str] = {}  # the variables of species that are followed as amounts
         self._frozen, self._early = dict[str, Value](), dict[str, Value]()
+        self._moving: set[str] = set()  # the names whose early value is another formula
         functions = {each.getId(): each for each in model.getListOfFunctionDefinitions()}
         time = self.recorder.input(GLOBAL_TIME if TIME in self.items else TIME)
         self.mathematics = Mathematics(functions, self.named, self._rate, time)
@@ -158,7 +160,9 @@ class Translation:
             return self._formula(f"the reaction {key}", reference.getStoichiometryMath().getMath())
         if not math.isfinite(count := reference.getStoichiometry()):
             raise InputError(f"{reference.getSpecies()} in {key} has no stoichiometry. Give it one")
-        return count
+        if not (below := reference.getDenominator()):  # libSBML keeps a rational in two parts
+            raise InputError(f"the stoichiometry of {reference.getSpecies()} in {key} divides by 0")
+        return count / below
 
     def varies(self, value: Value) -> bool:
         seen, waiting = set[str](), self.recorder.graph([value]).inputs()
@@ -210,20 +214,32 @@ class Translation:
 
     def at_0(self, value: Value) -> Value:
         """The value that a formula has at the start, for all time."""
-
-        def early(name: str) -> Value:
-            if name in self.drift:
-                return self.recorder.input(f"start.{name}")
-            if name.startswith("rate."):
-                return self.at_0(self._whole_rate(name[5:]))
-            if name in self.define and self.varies(self.define[name]):
-                if name not in self._early:
-                    self._early[name] = self.at_0(self.define[name])
-                return self._early[name]
-            return self.recorder.number(0.0) if self._is_time(name) else self.recorder.input(name)
-
         graph = self.recorder.graph([value])
-        return graph.evaluate({name: early(name) for name in graph.inputs()})[0]
+        self._settle(graph.inputs())
+        return graph.evaluate(self._early)[0]
+
+    def _settle(self, names: set[str]) -> None:
+        """Finds their early values, each once and without recursion, however long a chain is."""
+        formulas, waiting = dict[str, Graph](), sorted(names)
+        while waiting:
+            if (name := waiting.pop()) in self._early or name in formulas:
+                continue
+            if name in self.drift or self._is_time(name):
+                start = self.recorder.input(f"start.{name}")
+                self._early[name] = start if name in self.drift else self.recorder.number(0.0)
+                self._moving.add(name)
+            elif name.startswith("rate.") or name in self.define:
+                value = self.define[name] if name in self.define else self._whole_rate(name[5:])
+                formulas[name] = self.recorder.graph([value])
+                waiting += sorted(formulas[name].inputs())
+            else:
+                self._early[name] = self.recorder.input(name)
+        for name in ordered(formulas):
+            if name.startswith("rate.") or formulas[name].inputs() & self._moving:
+                self._early[name] = self.recorder.number(formulas[name].evaluate(self._early)[0])
+                self._moving.add(name)
+            else:
+                self._early[name] = self.recorder.input(name)
 
     def _whole_rate(self, name: str) -> Value:
         terms = (v[name] * self.recorder.input(k) for k, v in self.changes.items() if name in v)
