@@ -12,6 +12,7 @@ from pathlib import Path
 import platformdirs
 
 from ..base.errors import PerformanceWarning
+from ..base.files import temporary_beside, try_writing
 
 
 @functools.cache
@@ -20,7 +21,7 @@ def cache_folder() -> Path:
     folder = Path(os.environ.get("MFCLOCK_CACHE") or platformdirs.user_cache_dir("mfclock"))
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        try_writing(folder / "kernel")
     except OSError as error:
         warnings.warn(
             f"Kernels cannot be cached in {folder} ({error.strerror}), so every run compiles "
@@ -31,6 +32,17 @@ def cache_folder() -> Path:
         folder = Path(tempfile.mkdtemp(prefix="mfclock-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder
+
+
+def store(path: Path, content: bytes) -> None:
+    """Others who share the cache see the whole file or none of it, and may read it."""
+    partial = temporary_beside(path)
+    try:
+        partial.write_bytes(content)
+        partial.chmod(0o644)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 @functools.cache

@@ -5,7 +5,6 @@ Numba's own thread pool is avoided: it resets torch's thread count, and can cras
 
 import functools
 import math
-import pickle
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -20,10 +19,12 @@ from numba.extending import intrinsic
 
 from ..base import limits
 from ..base.forks import after_fork
+from ..base.shielding import shielded
 from ..formula.arithmetic import Array
-from .cache import cache_folder, kernel_name
+from .cache import kernel_name
 from .code import Code, Memory, Team
 from .lanes import Lanes
+from .numba_cache import CheckedCache
 
 _kernels: dict[str, "Kernel"] = {}
 _compiling = threading.Lock()
@@ -79,24 +80,15 @@ class Kernel:
 
     def __init__(self, write: Callable[..., None], name: str) -> None:
         entry = FunctionType(_entry.__code__, {**globals(), "_body": _as_intrinsic(write)}, name)
-        entry.__qualname__ = name  # Numba names its cache files after this
+        entry.__qualname__ = name  # Numba names the machine code after this
         self._function = numba.njit(entry, nogil=True)
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
-        try:
-            self._function.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = previous
+        self._function._cache = CheckedCache(name)
         self._ready = False
 
     def _compile(self, args: tuple[Any, ...]) -> None:
         if not self._ready:
             signature = (types.Tuple([numba.typeof(arg) for arg in args]),)
-            try:
-                self._function.compile(signature)
-            except (OSError, EOFError, pickle.UnpicklingError):
-                # The cache cannot be written, and the kernel is whole by then; or it is damaged.
-                if not self._function.signatures:
-                    self._function = numba.njit(self._function.py_func, nogil=True)
+            shielded(self._function.compile, signature)  # LLVM calls back into Python
             self._ready = True
 
     def together(self, threads: int, *args: Any) -> None:
@@ -125,11 +117,9 @@ class Kernel:
 def kernel(write: Callable[..., None], *identity: object) -> Kernel:
     """The kernel that `write` builds. `identity` is all else that the code depends on."""
     key = repr((write.__module__, write.__qualname__, identity))
-    # Numba numbers the files of one name as they come, so two kinds of processor that share a
-    # cache and compile at once could each be given the other's code.
-    with _compiling:
+    with _compiling:  # several kinds of processor may share a cache, so the name holds ours
         if key not in _kernels:
-            _kernels[key] = Kernel(write, kernel_name(repr((key, processor(), numba.__version__))))
+            _kernels[key] = Kernel(write, kernel_name(repr((key, processor()))))
         return _kernels[key]
 
 

@@ -3,7 +3,6 @@
 import importlib.util
 import os
 import sys
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
@@ -12,7 +11,7 @@ from ..formula.arithmetic import Value
 from ..formula.expansions import EXPANSIONS
 from ..formula.graph import Graph
 from ..formula.tracing import Recorder
-from .cache import cache_folder, kernel_name
+from .cache import cache_folder, kernel_name, store
 
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "lt": "<", "le": "<=", "eq": "=="}
 _INFIX |= {"and_": "&", "or_": "|"}
@@ -87,13 +86,10 @@ def imported(source: str) -> ModuleType:
     name = kernel_name(source + os.environ.get("TRITON_INTERPRET", ""))
     if name not in sys.modules:
         path = cache_folder() / f"{name}.py"
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            file.write(source.encode())
-        Path(file.name).chmod(0o644)  # a cache may be shared
-        Path(file.name).replace(path)
+        store(path, source.encode())
         spec = importlib.util.spec_from_file_location(name, path)
-        assert spec and spec.loader
+        assert spec
         module = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
+        exec(compile(source, path, "exec"), vars(module))  # and no .pyc, which could be damaged
         sys.modules.setdefault(name, module)
     return sys.modules[name]
