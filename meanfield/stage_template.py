@@ -29,7 +29,9 @@ def table(geometry, length, axis: tl.constexpr, row: tl.constexpr, index):
     return tl.load(geometry + (5 * axis + row) * length + MARGIN + index)
 
 
-@triton.jit(do_not_specialize=["nx", "ny", "nz"])
+# Some arguments are rows of larger arrays, and so start anywhere. Triton would compile a kernel for
+# each combination of their alignments, and a job would run others than the self-check did.
+@triton.jit(do_not_specialize=["nx", "ny", "nz"], do_not_specialize_on_alignment=["density"])
 def fill_ghosts(density, nx, ny, nz):
     row = tl.program_id(0).to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
     real = row < ny * nz
@@ -44,7 +46,10 @@ def fill_ghosts(density, nx, ny, nz):
         tl.store(end - 3 * inward, c, real)
 
 
-@triton.jit(do_not_specialize=["nx", "ny", "nz", "length"])
+@triton.jit(
+    do_not_specialize=["nx", "ny", "nz", "length"],
+    do_not_specialize_on_alignment=["density", "tilts", "rows"],
+)
 def measure(density, tilts, sums, geometry, rows, nx, ny, nz, length):
     """Store the tilts, and this block's part of the means in sums[class, block, mean]."""
     i, j, k, real = locate(nx, ny, nz)
@@ -106,7 +111,10 @@ def outflow(axis: tl.constexpr, fields, tables, at, stride, index, count, cell, 
     return upper - through(axis, fields, tables, origin, stride, before, cell, mean, row)
 
 
-@triton.jit(do_not_specialize=["nx", "ny", "nz", "length", "stage"])
+@triton.jit(
+    do_not_specialize=["nx", "ny", "nz", "length", "stage"],
+    do_not_specialize_on_alignment=["source", "tilts", "target", "heard", "rows"],
+)
 def step(
     start, source, tilts, target, geometry, images, heard, rows, numbers, stage, nx, ny, nz, length
 ):

@@ -159,12 +159,12 @@ def _gap_of_start(case: _Case, platform: Platform) -> float:
 
 
 def _gap_of_statistics(case: _Case, bins: int, platform: Platform) -> float:
-    """Counts must be equal."""
+    """Counts must be equal. With 0 bins there are none, and the kernel may be another."""
     values, size = case.start.astype(platform.dtype), len(case.sizes)
     values[:, :size, case.backend(platform).layout.all_sites] = case.exact.reshape(
         2, -1, size
     ).swapaxes(1, 2)
-    binning = Binning(case.stepper.equations, bins)
+    binning = Binning(case.stepper.equations, max(bins, 1))
     table = binning.table(binning.window(np.quantile(case.exact, _TIGHT, axis=0).T))
 
     def seen(on: Platform) -> tuple[Array, ...]:
@@ -173,7 +173,7 @@ def _gap_of_statistics(case: _Case, bins: int, platform: Platform) -> float:
 
     found = Observation(*repeated(lambda: seen(platform)))
     exact = Observation(*seen(_reference(platform.dtype)))
-    names = "origin", "extremes", "marginals", *["joint"] * (size > 1)
+    names = "origin", "extremes", *["marginals"] * (bins > 0), *["joint"] * (bins > 0 and size > 1)
     if not all(np.array_equal(getattr(found, k), getattr(exact, k)) for k in names):
         return 1.0
     scale = np.ptp(exact.extremes, axis=1)[:, None] ** np.array([1, 2])
@@ -187,7 +187,7 @@ def gap_to_reference(stepper: Stepper, N: int, dt: float, bins: int, platform: P
     cases, worst = _cases(stepper, N, dt), 0.0
     for gap_of in (
         functools.partial(_gap_of_start, cases[0]),
-        functools.partial(_gap_of_statistics, cases[0], bins),
+        *(functools.partial(_gap_of_statistics, cases[0], each) for each in (bins, 0)),
         *(functools.partial(_gap_of_steps, case) for case in cases),
     ):
         if not (worst := float(np.maximum(worst, gap_of(platform)))) < _PLAINLY_WRONG:

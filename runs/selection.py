@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from ..base.errors import InputError, SimulationError
 from ..base.forks import after_fork
 from ..formula.arithmetic import Array
+from ..kernels.triton_faults import cause_of
 from ..model.equations import Equations
 from .allowance import usable_cores
 from .devices import gpus_for, summary
@@ -50,7 +51,7 @@ class _Findings:
                 try:
                     self._known[key] = find()
                 except Exception as error:  # a driver or compiler can raise anything
-                    self._known[key] = summary(error)
+                    self._known[key] = cause_of(error) or summary(error)
             found: T | str = self._known[key]
             return found
 
