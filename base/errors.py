@@ -1,12 +1,22 @@
 """What mfclock raises and warns."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
+
+from .messages import printable
 
 _MOST_NAMES = 80
 
 
-class InputError(ValueError):
+class _Printable(BaseException):
+    """A message may quote a user's file, and Python prints it to the terminal as it is."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
+
+class InputError(_Printable, ValueError):
     """Input that cannot be used. The message gives the cause and the remedy."""
 
 
@@ -14,7 +24,7 @@ class CannotResume(InputError):
     """What is stored was computed with other settings."""
 
 
-class SimulationError(RuntimeError):
+class SimulationError(_Printable, RuntimeError):
     """A computation that was started and failed, such as one that blew up."""
 
 
@@ -26,7 +36,7 @@ class TooStiff(SimulationError):
         self.dt = dt
 
 
-class Interrupted(KeyboardInterrupt):
+class Interrupted(_Printable, KeyboardInterrupt):
     """A run stopped by a signal, after it saved its checkpoint."""
 
     def __init__(self, message: str = "", signal: int = 2) -> None:
@@ -34,11 +44,11 @@ class Interrupted(KeyboardInterrupt):
         self.signal = signal
 
 
-class AccuracyWarning(UserWarning):
+class AccuracyWarning(_Printable, UserWarning):
     """A result that deserves less trust than its user probably expects."""
 
 
-class PerformanceWarning(UserWarning):
+class PerformanceWarning(_Printable, UserWarning):
     """A slower path was taken than the usual one."""
 
 
@@ -50,5 +60,8 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     folded = {valid.lower(): valid for valid in names}
     near = difflib.get_close_matches(str(name).lower(), folded, n=1)
     hint = f" Did you mean {folded[near[0]]}?" if near else ""
+    plain = unicodedata.normalize("NFKC", str(name))
+    for twin in (k for k in names if k != name and unicodedata.normalize("NFKC", k) == plain):
+        hint = f" It looks like {twin}, but has other characters: {name!a} and {twin!a}. Copy that."
     valid = ", ".join(names[:_MOST_NAMES]) + ", …" * (len(names) > _MOST_NAMES)
     return InputError(f"Unknown {what} {name!r:.60}.{hint} Valid: {valid or 'none'}.")

@@ -1,11 +1,11 @@
 """`check`: are the kernels right on this machine's devices, and how fast are they?"""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Unpack
 
 from ..base.errors import AccuracyWarning, InputError
+from ..base.quiet import ignoring
 from ..meanfield import trial
 from ..meanfield.mesh import Mesh
 from ..model.problem import Problem
@@ -89,7 +89,7 @@ def check(**hardware: Unpack[HardwareKeywords]) -> dict[str, Any]:
     wish = Hardware(**hardware)
     if not (platforms := list(_platforms(wish))):
         raise InputError(f"--backend {wish.backend} has no device to run on here. Drop it.")
-    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+    with ignoring(AccuracyWarning, all_threads=True):
         trials = _trials()
         tried = {f"{p.backend} on {p.device}": _tried(p, wish, trials) for p in platforms}
     passed = not any(text.startswith("failed") for each in tried.values() for text in each.values())

@@ -2,13 +2,15 @@
 
 import contextlib
 import io
-import warnings
+import threading
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
+from ..base.messages import printable
+from ..base.quiet import ignoring
 from ..model.goodwin import SPECIES
 from .view import Plot
 
@@ -28,6 +30,7 @@ _LOOK: Any = {
     "lines.markersize": 5,
     "svg.hashsalt": "mfclock",
 }
+_drawing = threading.RLock()  # matplotlib's settings are those of the whole process
 _NAMES: dict[object, str] = {
     "alpha": "α",
     "tau": "τ ({})",
@@ -39,7 +42,7 @@ _NAMES: dict[object, str] = {
 
 def literal(text: object) -> str:
     """Plain text: matplotlib reads $…$ as a formula, and hides labels that start with _."""
-    return " " * str(text).startswith("_") + str(text).replace("$", r"\$")
+    return " " * str(text).startswith("_") + printable(text).replace("$", r"\$")
 
 
 def label(name: object, unit: str = "h") -> str:
@@ -69,8 +72,7 @@ def canvas(panels: int, columns: int) -> Iterator[tuple["Figure", list[Any]]]:
     import matplotlib  # slow to import, and needless for a table
     from matplotlib.figure import Figure
 
-    with matplotlib.rc_context(_LOOK), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with _drawing, matplotlib.rc_context(_LOOK), ignoring(UserWarning, "Glyph .* missing"):
         columns = min(columns, panels)
         rows = -(-panels // columns)
         figure = Figure(

@@ -1,7 +1,6 @@
 """Runs the computations behind the figures, and keeps each one as a result file."""
 
 import contextlib
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any, TypeVar
 import xarray as xr
 
 from ..base.errors import AccuracyWarning, CannotResume
+from ..base.quiet import ignoring
 from ..base.version import FORMAT_VERSION
 
 T = TypeVar("T")
@@ -34,8 +34,7 @@ class Laboratory:
         again = self.force and name not in self._fresh
         self._fresh.add(name)
         settings["out"] = self.folder / f"{name}.nc"
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)  # errors are given with the claims
+        with ignoring(AccuracyWarning, all_threads=True):  # errors are given with the claims
             with contextlib.suppress(CannotResume):  # an earlier release had other settings
                 if not again:
                     result = self.command(kind, settings | {"resume": True})

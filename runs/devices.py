@@ -7,13 +7,13 @@ import importlib.util
 import platform
 import re
 import sys
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from ..base.errors import InputError
 from ..base.forks import after_fork, inherited
+from ..base.quiet import ignoring
 from .hardware import Hardware
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -80,7 +80,7 @@ def fault_of(device: str) -> str | None:
     import torch
 
     try:
-        with warnings.catch_warnings(action="ignore"):  # torch explains at length, and then fails
+        with ignoring():  # torch explains at length, and then fails
             total = float(torch.ones(2, device=device).sum())
     except Exception as error:  # a driver can raise anything
         return summary(error)

@@ -1,9 +1,10 @@
 """Turn Ctrl-C, SIGTERM and SIGHUP into a request that engines answer at their next safe point."""
 
+import os
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from ..base.errors import Interrupted
@@ -38,25 +39,32 @@ class Stop:
 
 
 @contextmanager
-def deferred_signals(stop: Stop) -> Iterator[None]:
-    """The first signal is recorded, and a second one acts at once."""
+def deferred_signals(stop: Stop, announce: bool = False) -> Iterator[Stop]:
+    """The first signal is recorded, and a second one acts at once.
+
+    Yields a record of signals alone, whereas a part that fails may also set `stop`.
+    """
+    received = Stop()
     if threading.current_thread() is not threading.main_thread():
-        yield
+        yield received
         return
 
     def record(number: int, _frame: object) -> None:
         if stop.signal and number != _HANGUP:  # both the shell and the terminal send a hangup
             raise KeyboardInterrupt
-        stop.signal = stop.signal or number
+        stop.signal = received.signal = stop.signal or number
         if not stop.waits:
             stop.heed()
+        if announce and number == signal.SIGINT:
+            with suppress(OSError):  # not by print, which the signal may have interrupted
+                os.write(2, b"\nSaving, to stop. Press Ctrl-C again to stop without saving.\n")
 
     numbers = [signal.SIGINT, signal.SIGTERM]
     if _HANGUP and signal.getsignal(_HANGUP) != signal.SIG_IGN:  # as it is under nohup
         numbers.append(_HANGUP)
     previous = {number: signal.signal(number, record) for number in numbers}
     try:
-        yield
+        yield received
     finally:
         for number, handler in previous.items():
             # None stands for a handler that a program embedding Python installed.

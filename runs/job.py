@@ -1,7 +1,6 @@
 """What the parts of one computation share: hardware, checkpoint, signals and cluster."""
 
 import functools
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -12,6 +11,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from ..base.errors import InputError
+from ..base.messages import say
 from .checkpoint import Slot
 from .hardware import Hardware, Platform
 from .ledger import Ledger
@@ -38,7 +38,7 @@ class Job:
     def tell(self, news: str) -> None:
         """To someone who watches the progress."""
         if self.progress:
-            print(news, file=sys.stderr)
+            say(news)
 
     def platform(self, trial: Trial) -> Platform:
         """What would do the work on this machine. It need not have the GPUs of its cluster."""

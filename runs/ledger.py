@@ -1,6 +1,5 @@
 """What has really run for a result, on any thread or worker, and before any interruption."""
 
-import sys
 import threading
 import warnings
 from collections.abc import Iterable, Sequence
@@ -8,6 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..base.errors import PerformanceWarning
+from ..base.messages import say
 from ..formula.arithmetic import Array
 from .checkpoint import Slot
 from .hardware import Platform
@@ -42,7 +42,7 @@ class Ledger:
                 message = f"Using {backend} on {device}: {warning}."
                 warnings.warn(message, PerformanceWarning, stacklevel=2)
             if self._announce:
-                print(f"Running {backend} on {device}, since {reason}.", file=sys.stderr)
+                say(f"Running {backend} on {device}, since {reason}.")
 
     def carry_over(self, backends: str, devices: str) -> None:
         """Count work that was done earlier, as its `provenance` names it."""

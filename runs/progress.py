@@ -1,16 +1,37 @@
 """Progress bars with the time remaining, on stderr."""
 
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import TypeAlias
+from contextlib import contextmanager, suppress
+from typing import IO, Any, TypeAlias, cast
 
 from rich import progress as bars
 from rich.console import Console
 
+from ..base.messages import one_line, say
+
 Advance: TypeAlias = Callable[[float], None]
 _LOG_INTERVAL = 15.0
+
+
+class _Stderr:
+    """After a hangup the terminal refuses all output, which must not keep a run from saving."""
+
+    def __init__(self) -> None:
+        self._stream = getattr(sys.stderr, "rich_proxied_file", sys.stderr)  # under another bar
+
+    def write(self, text: str) -> None:
+        with suppress(OSError):
+            self._stream.write(text)
+
+    def flush(self) -> None:
+        with suppress(OSError):
+            self._stream.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
 
 
 @contextmanager
@@ -19,7 +40,7 @@ def progress_bar(label: str, total: float, *, show: bool) -> Iterator[Advance]:
     if not show:
         yield lambda _amount: None
         return
-    console = Console(stderr=True)
+    console = Console(file=cast(IO[str], _Stderr()))
     if console.is_jupyter:  # it cannot redraw a bar, and gets the lines of a log
         console = Console(stderr=True, force_jupyter=False, force_terminal=False)
     columns = (
@@ -39,7 +60,11 @@ def progress_bar(label: str, total: float, *, show: bool) -> Iterator[Advance]:
         refresh_per_second=4,
         speed_estimate_period=300,
     )
-    task, lock, logged = bar.add_task(label, total=total), threading.Lock(), time.monotonic()
+    task, lock, logged = (
+        bar.add_task(one_line(label), total=total),
+        threading.Lock(),
+        time.monotonic(),
+    )
 
     def advance(amount: float) -> None:
         nonlocal logged
@@ -48,7 +73,7 @@ def progress_bar(label: str, total: float, *, show: bool) -> Iterator[Advance]:
             if not console.is_terminal and time.monotonic() - logged > _LOG_INTERVAL:
                 logged, state = time.monotonic(), bar.tasks[0]
                 left = f", about {state.time_remaining:.0f} s left" if state.time_remaining else ""
-                console.print(f"{label}: {state.percentage:.0f}%{left}", markup=False)
+                say(f"{state.description}: {state.percentage:.0f}%{left}")
 
     if console.is_terminal:
         with bar:

@@ -1,6 +1,6 @@
 """Results go to stdout, as a table or as JSON. Everything else goes to stderr."""
 
-import sys
+import signal
 import textwrap
 import warnings
 from collections.abc import Iterator, Mapping
@@ -14,15 +14,12 @@ from ..base.errors import (
     PerformanceWarning,
     SimulationError,
 )
+from ..base.messages import one_line, printable, say
 
 if TYPE_CHECKING:
     from ..reporting.view import View
 
 _MOST_ROWS = 60
-
-
-def say(text: str) -> None:
-    print(text, file=sys.stderr)
 
 
 def show_view(view: "View", written: Mapping[str, object], as_json: bool) -> None:
@@ -32,12 +29,11 @@ def show_view(view: "View", written: Mapping[str, object], as_json: bool) -> Non
         paths = {key: str(path) for key, path in written.items()}
         print(plain.as_json({"conclusion": view.conclusion, **view.summary, **paths}))
         return
-    print(
-        view.title, view.table.head(_MOST_ROWS).map(plain.shown).to_string(index=False), sep="\n\n"
-    )
+    table = view.table.head(_MOST_ROWS).map(plain.shown).map(one_line).rename(columns=one_line)
+    print(one_line(view.title), table.to_string(index=False), sep="\n\n")
     if (more := len(view.table) - _MOST_ROWS) > 0:
         print(f"… and {more} more rows")
-    print("\n" + textwrap.fill(view.conclusion, 100))
+    print("\n" + textwrap.fill(printable(view.conclusion), 100))
     say(f"Wrote {' and '.join(map(str, written.values()))}.")
 
 
@@ -49,10 +45,10 @@ def show_facts(facts: Mapping[str, Any], as_json: bool, indent: str = "") -> Non
         return
     for name, value in facts.items():
         if isinstance(value, dict) and value and not indent:
-            print(f"{name}:")
+            print(f"{one_line(name)}:")
             show_facts(value, False, "  ")
         else:
-            print(f"{indent}{name}: {textwrap.shorten(str(value), 200)}")
+            print(f"{indent}{one_line(name)}: {textwrap.shorten(printable(value), 200)}")
 
 
 @contextmanager
@@ -64,7 +60,7 @@ def plain_messages() -> Iterator[None]:
         if issubclass(category, AccuracyWarning | PerformanceWarning):
             say(f"Warning: {message}")
         else:
-            usual(message, category, *where)
+            usual(printable(message), category, *where)
 
     with warnings.catch_warnings():
         vars(warnings)["showwarning"] = show
@@ -76,6 +72,7 @@ def plain_messages() -> Iterator[None]:
             )
             say(f"Error: {cause or 'Out of memory. Lower the size of the run.'}")
             raise SystemExit(2 if isinstance(error, InputError) else 1) from None
-        except Interrupted as stop:
-            say(str(stop))
-            raise SystemExit(128 + stop.signal) from None
+        except KeyboardInterrupt as stop:
+            say(str(stop) or "Stopped.")
+            number = stop.signal if isinstance(stop, Interrupted) else signal.SIGINT
+            raise SystemExit(128 + number) from None
