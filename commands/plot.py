@@ -32,6 +32,7 @@ def plot(
             raise unknown("--format", suffix, _FORMATS)
     from ..reporting.animation import animated
     from ..reporting.drawing import rendered
+    from ..reporting.names import by_file_name, short
     from ..reporting.views import view_of
     from ..runs import results
 
@@ -43,12 +44,12 @@ def plot(
         )
     with claim(out, replace=True, folder=True) as folder:
         wanted = {
-            folder / f"{p.name}.{s}": p
-            for p in view_of(result).plots
+            folder / f"{name}.{s}": p
+            for name, p in by_file_name(view_of(result).plots).items()
             for s in suffixes
             if s != "gif"
         }
-        paths = [*wanted, *[folder / f"{joint}.gif"] * ("gif" in suffixes)]
+        paths = [*wanted, *[folder / f"{short(joint)}.gif"] * ("gif" in suffixes)]
         for path in [] if force else paths:
             refuse_existing(path)
         folder.mkdir(exist_ok=True)

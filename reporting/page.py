@@ -11,6 +11,7 @@ import jinja2
 from ..base.version import VERSION
 from ..runs.atomic import write_bytes
 from .drawing import rendered
+from .names import by_file_name
 from .plain import as_csv, as_json, shown
 from .view import View
 
@@ -18,11 +19,11 @@ from .view import View
 def write_page(view: View, folder: Path, settings: Mapping[str, Any]) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     figures = []
-    for plot in view.plots:
+    for name, plot in by_file_name(view.plots).items():
         image = rendered(plot, "png")
-        write_bytes(folder / f"{plot.name}.png", image)
-        write_bytes(folder / f"{plot.name}.csv", as_csv(plot.table()))
-        figures.append({"plot": plot, "image": base64.b64encode(image).decode()})
+        write_bytes(folder / f"{name}.png", image)
+        write_bytes(folder / f"{name}.csv", as_csv(plot.table()))
+        figures.append({"plot": plot, "name": name, "image": base64.b64encode(image).decode()})
     write_bytes(folder / "summary.csv", as_csv(view.table))
     write_bytes(
         folder / "summary.json", as_json({"conclusion": view.conclusion, **view.summary}).encode()

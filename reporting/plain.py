@@ -34,13 +34,13 @@ def _inert(cell: Any) -> Any:
     )
 
 
-def as_csv(table: pd.DataFrame) -> bytes:
+def as_csv(table: pd.DataFrame, separator: str = ",") -> bytes:
     """Text that starts like a formula gets a leading apostrophe."""
     texts = {
         name: table[name].map(_inert) for name in table.select_dtypes(exclude=["number", "bool"])
     }
     safe = table.assign(**texts).rename(columns=_inert)
-    return str(safe.to_csv(index=False, lineterminator="\n")).encode()
+    return str(safe.to_csv(sep=separator, index=False, lineterminator="\n")).encode()
 
 
 def shown(cell: Any) -> str:

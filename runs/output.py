@@ -3,7 +3,6 @@
 import contextlib
 import errno
 import glob
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TypeAlias, overload
@@ -11,11 +10,16 @@ from typing import TypeAlias, overload
 import filelock
 
 from ..base.errors import InputError
+from ..base.files import temporary_beside, try_writing
+from .suffixes import check_folder, check_result
 
 PathLike: TypeAlias = str | Path
 # What flock answers on NFS and Lustre mounts without locks. 524 is the kernel's own ENOTSUPP.
 _NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, 524)
 _LEASE_SECONDS = 6.0
+_INNER_NAME = "x" * 24  # as long as that of a figure in a report, or of a part in a checkpoint
+_LONG_PATH = 190  # from which those names may take a path over the limit of Windows
+_HDF5 = b"\x89HDF"
 
 
 def find(*sources: object) -> None:
@@ -49,43 +53,76 @@ def _hold(lock: Path) -> filelock.BaseFileLock:
 
 @overload
 def claim(
-    out: PathLike, *, replace: bool, folder: bool = False
+    out: PathLike, *, replace: bool, folder: bool = False, table: bool = False
 ) -> contextlib.AbstractContextManager[Path]: ...
 
 
 @overload
 def claim(
-    out: PathLike | None, *, replace: bool, folder: bool = False
+    out: PathLike | None, *, replace: bool, folder: bool = False, table: bool = False
 ) -> contextlib.AbstractContextManager[Path | None]: ...
 
 
 def claim(
-    out: PathLike | None, *, replace: bool, folder: bool = False
+    out: PathLike | None, *, replace: bool, folder: bool = False, table: bool = False
 ) -> contextlib.AbstractContextManager[Path | None]:
-    """Check that a file or folder can be written, and keep other commands off it."""
+    """Check that a result, a folder or a table can be written, and keep other commands off it."""
     if out is None:
         return contextlib.nullcontext()
-    return _claimed(Path(out).expanduser(), replace, folder)
+    return _claimed(Path(out).expanduser(), replace, folder, table)
+
+
+def checkpoint_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.checkpoint")
+
+
+def _is_begun(path: Path) -> bool:
+    """A result that is there, whole or in part, can be resumed whatever its name."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        if file.read(len(_HDF5)) == _HDF5:
+            return True
+    return checkpoint_of(path).is_dir()
+
+
+def _try_longest_names(place: Path, folder: bool) -> None:
+    """What is written on the way has longer names and paths than the output itself."""
+    if place.is_dir():
+        return try_writing(place / _INNER_NAME)
+    # A file is first written under a longer name. A folder is not, and its trial is no longer.
+    longer = len(temporary_beside(place).name) - len(place.name)
+    like = place.with_name(place.name[:-longer] or "x") if folder else place
+    trial = temporary_beside(like, "probing")
+    trial.mkdir()
+    try:
+        try_writing(trial / _INNER_NAME)
+    finally:
+        trial.rmdir()
 
 
 @contextlib.contextmanager
-def _claimed(path: Path, replace: bool, folder: bool) -> Iterator[Path]:
+def _claimed(path: Path, replace: bool, folder: bool, table: bool) -> Iterator[Path]:
     place = path.absolute().resolve()
     lock = place.with_name(f".{place.name or 'root'}.lock") if place.name else place / ".lock"
     try:
         if path.exists() and not (path.is_dir() if folder else path.is_file()):
             raise InputError(f"{path} is not a {'folder' if folder else 'file'}. Change --out.")
+        if folder:
+            check_folder(path)
+        elif not table and not _is_begun(path):
+            check_result(path)
         place.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=place if place.is_dir() else place.parent).close()
+        _try_longest_names(place, folder)
         held = _hold(lock)
     except filelock.Timeout:
         raise InputError(
             f"Another command is writing {path}. Wait for it, or choose another --out."
         ) from None
     except OSError as error:
-        raise InputError(
-            f"{path} cannot be written ({error.strerror}). Choose another --out."
-        ) from None
+        # Windows answers a path of over 260 characters with "not found".
+        long = error.errno in (errno.ENAMETOOLONG, errno.ENOENT) and len(bytes(place)) > _LONG_PATH
+        cause = "its name or path is too long" if long else error.strerror
+        other = "a shorter" if long else "another"
+        raise InputError(f"{path} cannot be written ({cause}). Choose {other} --out.") from None
     try:
         if not replace:
             refuse_existing(path)

@@ -18,6 +18,7 @@ from .interrupts import deferred_signals
 from .job import Job
 from .ledger import Ledger
 from .options import RunOptions
+from .output import checkpoint_of
 
 
 def identity(
@@ -28,10 +29,6 @@ def identity(
     return dict(json.loads(json.dumps(described | {"dtype": dtype})))
 
 
-def _folder(path: Path) -> Path:
-    return path.with_name(f"{path.name}.checkpoint")
-
-
 def _identity_of(result: xr.Dataset) -> dict[str, Any]:
     kind, dtype = result.attrs["kind"], result.attrs.get("dtype", "")
     return identity(kind, results.problem_of(result), results.settings_of(result), dtype)
@@ -40,7 +37,7 @@ def _identity_of(result: xr.Dataset) -> dict[str, Any]:
 def stored_settings(path: Path) -> dict[str, Any]:
     """The `identity` of the checkpoint or result at a path. Its faults are told on resuming."""
     with suppress(OSError, ValueError, TypeError):
-        return dict(json.loads((_folder(path) / "settings.json").read_text("utf-8")))
+        return dict(json.loads((checkpoint_of(path) / "settings.json").read_text("utf-8")))
     with suppress(InputError):
         return _identity_of(results.load(path))
     return {}
@@ -58,7 +55,7 @@ def checkpointed(
     if path is None:
         yield job
         return
-    folder = _folder(path)
+    folder = checkpoint_of(path)
     checkpoint = Checkpoint(folder, wanted, options.checkpoint_every)
     backend = _prepare(checkpoint, options)
     ledger, old = Ledger(Slot(checkpoint, "ran"), job.progress), None
@@ -77,7 +74,7 @@ def checkpointed(
         )
     job = replace(job, out=path, slot=Slot(checkpoint), ledger=ledger, previous=old)
     try:
-        with deferred_signals(job.slot.stop):
+        with deferred_signals(job.slot.stop, job.progress) as received:
             yield job
     except Interrupted as stop:
         if not checkpoint.exists():
@@ -88,6 +85,8 @@ def checkpointed(
             stop.signal,
         ) from None
     checkpoint.remove()
+    if received.signal:  # after the last safe point. A loop over runs must end all the same
+        raise Interrupted(f"Stopped. {path} was finished by then, and is whole.", received.signal)
 
 
 def _prepare(checkpoint: Checkpoint, options: RunOptions) -> str:
