@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, model_serializer, model_validator
 from ..base import limits
 from ..base.config import config_text, settings_of
 from ..base.errors import AccuracyWarning, InputError, unknown
+from ..base.shielding import shielded
 from ..base.validation import Part, reading
 from ..formula.arithmetic import Value
 from ..formula.hoisting import Shared
@@ -206,6 +207,7 @@ def _read(reference: str, folder: Path, readers: tuple[Path, ...], *, timed: boo
 
 
 def _read_sbml(path: Path, *, timed: bool) -> Model:
+    shielded(__import__, "libsbml")  # whose import swallows a Ctrl-C
     from .sbml import settings_in
 
     with reading(str(path)):
