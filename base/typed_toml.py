@@ -22,7 +22,10 @@ _TOKEN = re.compile(
 
 
 def standard(text: str) -> str:
-    """Keys may be in any alphabet, numbers may be .5, 5. or −5, and paths may be Windows's."""
+    """Keys may be in any alphabet, numbers may be .5, 5. or −5, and paths may be Windows's. The
+    fence of a block that was copied from Markdown is dropped, and lines keep their numbers."""
+    if fenced := re.fullmatch(r"(?si)(\s*)```(?:toml)?[ \t]*(\n.*\n)[ \t]*```", text.rstrip()):
+        text = fenced[1] + fenced[2]
     return _TOKEN.sub(_standard, text)
 
 

@@ -148,11 +148,13 @@ def test_a_packed_file_is_the_model_inside_it():
 def test_an_archive_without_one_whole_model_is_refused(monkeypatch):
     text = text_of(source())
     Path("cut.xml.gz").write_bytes(gzip.compress(text.encode())[:-30])
+    Path("empty.xml").touch()
     Path("huge.xml.gz").write_bytes(gzip.compress(b" " * 20_000))
     monkeypatch.setattr(limits, "SBML_BYTES", 10_000)
     for name, words in {
         archive("none.omex"): "without an SBML file",
         archive("two.omex", a=text, b=text): "'a.xml', 'b.xml'",
+        "empty.xml": "is empty",
         "cut.xml.gz": "cannot be unpacked",
         "huge.xml.gz": "once unpacked",
     }.items():

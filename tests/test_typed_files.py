@@ -54,6 +54,10 @@ def test_keys_may_be_greek_and_numbers_as_in_print():
     assert [each.start for each in found.variables.values()] == [0.25, -1]
 
 
+def test_a_block_copied_from_markdown_is_read():
+    assert Model.read(written(f"\n```toml\n{CELL}```\n")) == Model.read(written(CELL))
+
+
 def test_standard_toml_is_left_as_it_is():
     text = (
         'a = """\nα = .5\nbase = "x\\ty" """\nb = \'\'\'\nβ = 5.\n\'\'\'\nc = "\\" γ = .5 "\n'

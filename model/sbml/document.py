@@ -23,5 +23,7 @@ def _text(raw: bytes) -> str:
 
 
 def document_in(raw: bytes) -> tuple[Any, Outline]:
+    if not raw.strip():
+        raise InputError("is empty. Export or download it again")
     outline = Outline(text := _text(raw))
     return libsbml.readSBMLFromString(text), outline
