@@ -13,6 +13,7 @@ from ..limit.settings import AUTO, PARTICLES
 from ..meanfield.equations import obstacle
 from ..model.front import species_of
 from ..model.problem import Problem, time_unit
+from ..model.variation import coordinate
 from ..model.walls import most_held
 from ..particles import monte_carlo
 from ..runs.checkpoint import State
@@ -69,7 +70,7 @@ def compute(problem: Problem, search: Search, job: Job) -> xr.Dataset:
     found = each_point(task, search.cases(problem), job, f"onset in {name}")
     if not along and found[0]["status"] != OK:
         raise SimulationError(str(found[0]["status"]))
-    dim = along[0][0] if along else "point"
+    dim = coordinate(along[0][0], search.vary, NUMBERS) if along else "point"
     variables: dict[str, Any] = {key: (dim, [f.get(key, np.nan) for f in found]) for key in NUMBERS}
     variables["status"] = dim, [str(f["status"]) for f in found]
     for key, former in (("bifurcation", HOPF), ("scheme", OnGrid.scheme)):  # as in format 1
@@ -79,9 +80,8 @@ def compute(problem: Problem, search: Search, job: Job) -> xr.Dataset:
         (dim, "species"),
         [f.get("stationary_means", rest) for f in found],
     )
-    result = xr.Dataset(
-        variables, {"species": species_of(problem), **{k: list(v) for k, v in along}}
-    )
+    coords = {"species": species_of(problem)} | ({dim: list(along[0][1])} if along else {})
+    result = xr.Dataset(variables, coords)
     if search.cells and PARTICLES in result.scheme:
         message = "--cells cannot resolve the stationary density, so the onset is from particles."
         warnings.warn(message, AccuracyWarning, stacklevel=4)

@@ -1,6 +1,6 @@
 """The settings of an ensemble of networks."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BeforeValidator, PlainSerializer, model_validator
@@ -70,18 +70,19 @@ class Sampling(Stepping):
     variable: str | None = None
     free_bins: tuple[int, ...] | None = None  # `settled` finds them; format 1 had none
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _as_the_origin(cls, settings: dict[str, Any]) -> dict[str, Any]:
+    def _as_the_origin(cls, settings: dict[str, Any], build: Callable[[Any], Self]) -> Self:
+        """An origin sets N. Its number of networks is only the default of `runs`."""
         with reading("--start-from"):
             origin = origin_of(settings.get("start_from"))
         if origin is None:
-            return settings
-        return (
-            dict(zip(("runs", "N"), origin.values.shape, strict=False))
-            | settings
-            | {"start_from": origin}
-        )
+            return build(settings)
+        runs, N, _ = origin.values.shape
+        built = build({"runs": runs, "N": N} | settings | {"start_from": origin})
+        if "runs" not in settings:
+            built.model_fields_set.discard("runs")
+        return built
 
     @model_validator(mode="after")
     def _check(self) -> Self:

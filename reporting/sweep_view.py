@@ -93,7 +93,7 @@ def view(result: xr.Dataset) -> View:
     result = result.assign(amplitude=(result.peak - result.trough) / 2)
     names, lit = [str(dim) for dim in result.verdict.dims], "entrained" in result
     measures = ["period", "synchrony", *(("entrained", "phase_angle") if lit else ())]
-    data = result.drop_dims(["phase", "species", "population"], errors="ignore")
+    data = result.drop_dims([dim for dim in result.dims if dim not in names])  # orbits, a graph
     for group in result.population.values if "population" in result.dims else ():
         for name in ("verdict", "period"):
             data[f"{name} of {group}"] = result[f"population_{name}"].sel(

@@ -14,6 +14,7 @@ from ..model.cautions import worst
 from ..model.equations import equations_of
 from ..model.front import axis_of, species_of
 from ..model.problem import Problem, time_unit
+from ..model.variation import coordinate
 from ..particles import monte_carlo
 from ..runs.checkpoint import State
 from ..runs.job import Job
@@ -29,6 +30,10 @@ from .sweep_point import PHASES, run_block
 
 # What a point that failed has in place of a text. Its numbers are NaN.
 _FAILED = {"verdict": "failed", "population_verdict": "failed", "settled": False}
+_OF_A_GRAPH = (  # which a result stores beside its points
+    *("edge", "edge_source", "edge_target", "edge_weight"),
+    *("neuron", "node_name", "node_population"),
+)
 _ALWAYS: State = {
     name: np.array(value)
     for name, value in {
@@ -84,16 +89,20 @@ def _points(problem: Problem, settings: Sweeping, job: Job) -> list[State]:
 
 def compute(problem: Problem, settings: Sweeping, job: Job) -> xr.Dataset:
     points = _points(problem, settings, job)
-    dims, shape = tuple(settings.vary), [len(values) for values in settings.vary.values()]
+    orbit = np.empty((PHASES, len(species_of(problem))))
+    examples = functools.reduce(operator.or_, points, _ALWAYS | {"orbit": orbit})
+    taken = {*examples, *(_OF_A_GRAPH if problem.network and problem.network.given else ())}
+    coords: dict[str, Any] = {
+        coordinate(name, settings.vary, taken): list(values)
+        for name, values in settings.vary.items()
+    }
+    dims, shape = tuple(coords), [len(values) for values in coords.values()]
     variables: dict[str, Any] = {}
-    for name, example in functools.reduce(
-        operator.or_, points, _ALWAYS | {"orbit": np.empty((PHASES, len(species_of(problem))))}
-    ).items():
+    for name, example in examples.items():
         blank = _FAILED.get(name, "" if example.dtype.kind == "U" else np.nan)
         column = np.array([point.get(name, np.full(example.shape, blank)) for point in points])
         inner = ("phase", "species") if name == "orbit" else ("population",) * example.ndim
         variables[name] = (*dims, *inner), column.reshape(*shape, *example.shape)
-    coords: dict[str, Any] = {name: list(values) for name, values in settings.vary.items()}
     if "population_verdict" in variables:
         coords["population"] = [population.name for population in problem.populations]
     _warn(points, "status", OK, "failed")

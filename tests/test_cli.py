@@ -72,7 +72,7 @@ def test_a_command_imports_only_what_it_needs(line, code, needless):
         ("mc --config missing.toml", "cannot be read"),
         ("mc --shard 0/4", "i from 1 to n"),
         ("solve --K 1e12", "fastest time scale"),
-        ("sweep --vary period=1,2", "Rename it"),
+        ("sweep --vary period=1,2", "Unknown parameter"),
         ("solve --cells 2", "4 to 4096"),
         ("solve --scheduler inproc://unused", "one machine"),
         ("solve --density-at 5", "after --t-final"),

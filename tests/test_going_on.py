@@ -108,3 +108,18 @@ def test_neurons_start_from_a_final_state_with_their_traits_and_fresh_noise(cli,
         (tmp_path / name).unlink()
     np.testing.assert_array_equal(rerun("c.nc").final_state, c)
     assert "variables x, w" in cli("mc --start-from a.nc", 2).stderr
+
+
+@pytest.mark.parametrize("networks", [1, 2, 4])
+def test_an_array_of_parameters_sets_the_runs_that_start_from_a_result(networks):
+    model = Model(variables={"x": {"sd": 1}}, parameters={"k": 0}, drift={"x": "k"})
+    usual = {"model": model, "t_final": 1, "dt": 0.25, "dtype": "float64", "final_state": True}
+    first = simulate(N=5, runs=networks, **usual)
+    scan = usual | {"start_from": first, "parameters": {"k": [1, 2, 3]}}
+    later = simulate(out="later.nc", **scan)
+    starts = first.final_state.values[np.arange(3) % networks]
+    np.testing.assert_allclose(later.final_state, starts + np.arange(1, 4)[:, None, None])
+    assert_same(rerun("later.nc"), later)
+    assert simulate(start_from=first, **usual).sizes["run"] == networks
+    with pytest.raises(InputError, match="runs is 2, but k has 3 values"):
+        simulate(runs=2, **scan)
