@@ -2,8 +2,6 @@
 
 import functools
 import importlib
-import io
-import sys
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -13,6 +11,7 @@ from .base import defaults
 from .base.version import VERSION
 from .terminal.flags import BINS, EXTENSIONS, HARDWARE, OUTPUT, STEPPING, SWITCH, takes
 from .terminal.printing import plain_messages, show_facts, show_view
+from .terminal.process import as_command
 from .terminal.running import beside, compute, present, supply_model
 
 app = typer.Typer(
@@ -335,7 +334,5 @@ def check(**flags: Any) -> None:
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # α and ± on a console without them
-    app(prog_name="mfclock")
+    with as_command():
+        app(prog_name="mfclock")
