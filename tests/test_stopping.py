@@ -1,5 +1,7 @@
 """Signals wherever they arrive, and a damaged cache of kernels."""
 
+import builtins
+import contextlib
 import os
 import pty
 import signal
@@ -134,3 +136,19 @@ def test_a_run_whose_terminal_closes_saves_its_work():
     finally:
         process.kill()
     assert len(list(Path("mc.nc.checkpoint").glob("run*.npz"))) > 0
+
+
+def test_ctrl_c_is_not_lost_in_the_bare_excepts_of_libsbml(monkeypatch):
+    real, stopped = builtins.__import__, threading.Event()
+
+    def importing(name, *args, **options):
+        if name == "libsbml" and not stopped.is_set():
+            with contextlib.suppress(BaseException):
+                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+                stopped.wait(60)
+        return real(name, *args, **options)
+
+    monkeypatch.setattr(builtins, "__import__", importing)
+    with pytest.raises(KeyboardInterrupt):
+        mfclock.Model.read(Path(__file__).parent.parent / "examples/clock.xml")
+    stopped.set()
