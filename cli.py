@@ -9,7 +9,7 @@ import typer
 
 from .base import defaults
 from .base.version import VERSION
-from .terminal.flags import BINS, EXTENSIONS, HARDWARE, OUTPUT, STEPPING, SWITCH, takes
+from .terminal.flags import BINS, GRAPH, HARDWARE, OUTPUT, STEPPING, SWITCH, takes
 from .terminal.printing import plain_messages, show_facts, show_view
 from .terminal.process import as_command
 from .terminal.running import beside, compute, present, supply_model
@@ -311,7 +311,7 @@ def export(file: File, **flags: Any) -> None:
 
 
 @app.command()
-@takes({"json": OUTPUT["json"], "directed": EXTENSIONS["directed"], **HARDWARE})
+@takes({"json": OUTPUT["json"], **GRAPH, **HARDWARE})
 def info(
     file: Annotated[str | None, typer.Argument(help="A result, model or graph file.")] = None,
     **flags: Any,

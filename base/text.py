@@ -1,6 +1,7 @@
 """Text files, as editors on any system save them."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
@@ -23,9 +24,9 @@ _UNMARKED = {  # by which of the first four bytes are 0
 def read_bytes(path: str | Path, limit: int) -> bytes:
     try:
         with Path(path).expanduser().open("rb") as file:
-            raw = b""
-            while len(raw) <= limit and (more := file.read(min(limit + 1, 2**26))):
-                raw += more
+            raw = file.read(min(os.fstat(file.fileno()).st_size, limit) + 1)
+            while len(raw) <= limit and (more := file.read(min(limit + 1, max(len(raw), 2**16)))):
+                raw += more  # a pipe has no size
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}). Check the path") from None
     if len(raw) > limit:
@@ -42,4 +43,7 @@ def decoded(raw: bytes, otherwise: str = "utf-8") -> str:
         text = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         text = raw.decode(encoding or otherwise, errors="replace")
-    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a")).replace("\u00a0", " ")
+    if "\r\r" in text:  # as when Windows' line ends were converted once more
+        text = re.sub(r"(?<!\r)\r+\n", "\n", text)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\u00a0", " ")

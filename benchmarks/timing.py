@@ -3,7 +3,7 @@
 import math
 import time
 
-from mfclock.runs.allowance import usable_cores
+from mfclock.base.allowance import usable_cores
 from mfclock.runs.devices import found_devices, name_of
 
 CORES = usable_cores()

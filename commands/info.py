@@ -3,12 +3,15 @@
 import importlib.metadata
 import json
 import platform
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
+from ..base.errors import InputError
 from ..base.version import FORMAT_VERSION, VERSION
 from ..model.graphs.network import network_of
+from ..model.graphs.options import Options
 from ..model.model import Model, is_model_file
 from ..runs.hardware import Hardware
 from .keywords import HardwareKeywords
@@ -16,17 +19,8 @@ from .keywords import HardwareKeywords
 if TYPE_CHECKING:
     from ..runs.results import Source
 
-_GRAPHS = (
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".dat",
-    ".edges",
-    ".edgelist",
-    ".mtx",
-    ".npz",
-    ".npy",
-    ".graphml",
+_GRAPHS = re.compile(
+    r"\.(csv|tsv|tab|txt|dat|edges|edgelist|el|ncol|net|paj|mtx|mm|np[yz]|graphml|xls[xmb]?|ods)"
 )
 
 
@@ -120,22 +114,31 @@ def info(
     result: "Source | Model | None" = None,
     *,
     directed: bool = False,
+    weight: str | int | None = None,
+    transpose: bool = False,
+    sheet: str | int | None = None,
     **hardware: Unpack[HardwareKeywords],
 ) -> dict[str, Any]:
     """A result's provenance and variables; the variables, parameters and reactions of a model or
-    its file; or what is read from a graph's file, which may be `directed`. Without any of them: the
-    devices, and the kernels that would be chosen for a large job.
+    its file; or what is read from a graph's file, with `directed`, `weight`, `transpose` and
+    `sheet` as in a run. Without any of them: the devices, and the kernels that would be chosen for
+    a large job.
 
     Example:
         >>> mfclock.info(mfclock.simulate(N=10, runs=2))["settings"]["N"]
         10
     """
     wish = Hardware(**hardware)
+    options = Options.of(
+        {"directed": directed, "weight": weight, "transpose": transpose, "sheet": sheet}
+    )
+    if isinstance(result, str | Path) and _GRAPHS.fullmatch(Path(result).suffix.lower()):
+        wiring = network_of(Path(result), options).wiring()
+        return wiring.facts | {"read": wiring.origin, "digest": wiring.digest}
+    for name in options.given:
+        raise InputError(f"--{name} is for a graph's file, such as a .csv. Give one, or drop it.")
     if isinstance(result, str | Path) and is_model_file(result):
         result = Model.read(result)
-    if isinstance(result, str | Path) and Path(result).suffix.lower() in _GRAPHS:
-        wiring = network_of(Path(result), directed).wiring()
-        return wiring.facts | {"read": wiring.origin, "digest": wiring.digest}
     if isinstance(result, Model):
         return _of_model(result)
     return _of_machine(wish) if result is None else _of_result(result)

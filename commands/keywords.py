@@ -63,8 +63,11 @@ class ProblemKeywords(TypedDict, total=False):
     spread: Mapping[str, Number] | Entries
     start: Mapping[str, Number] | Entries
     system_size: PerRun | None
-    network: Any  # a rule, a file, a matrix or a networkx graph
+    network: Any  # a rule, a file, a matrix, a data frame, or a graph of networkx or igraph
     directed: bool
+    weight: str | int | None
+    transpose: bool
+    sheet: str | int | None
     per_run: Mapping[str, Sequence[float]]
     model: "str | PathLike[str] | Model | Callable[..., Any]"
 

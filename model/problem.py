@@ -15,6 +15,7 @@ from . import library, overrides, structure, units
 from .entries import SYSTEM_SIZE
 from .goodwin import REPRESSIONS, SPECIES
 from .graphs.network import VARIED, Network, with_network
+from .graphs.options import SETTINGS as GRAPH_SETTINGS
 from .initial import at_the_start
 from .model import Model
 from .overrides import OF_THE_PAPER
@@ -25,7 +26,7 @@ from .user_model import UserModel, from_function
 
 _WIDEST_SPREAD = 3.0
 # Settings whose names a released program may have given to its own parameters.
-_NEWER = {"start", "spread", "network", "directed", "per_run", SYSTEM_SIZE}
+_NEWER = {"start", "spread", "network", "per_run", SYSTEM_SIZE, *GRAPH_SETTINGS}
 
 
 class Parameters(Validated):
@@ -99,7 +100,10 @@ class Problem(Parameters):
     start: Values = ()  # it is taken into `init_mean`, or into the model
     system_size: Positive | None = None  # it is taken into the model
     network: Network | None = None
-    directed: bool = False  # it is taken into the network
+    directed: bool = False  # it is taken into the network, as are the next three
+    weight: str | None = None
+    transpose: bool = False
+    sheet: str | None = None
     per_run: PerRun = ()  # the parameters that were given as arrays
     model: str | UserModel | Model = defaults.Problem.model
 
@@ -132,7 +136,7 @@ class Problem(Parameters):
 
     @model_serializer(mode="wrap")
     def _stored(self, handler: Any) -> Any:
-        absent = {"start", "directed", SYSTEM_SIZE}
+        absent = {"start", SYSTEM_SIZE, *GRAPH_SETTINGS}
         absent |= {name for name in ("spread", "network", "per_run") if not getattr(self, name)}
         absent |= {*OF_THE_PAPER, "parameters"} if isinstance(self.model, Model) else set()
         whole = handler(Problem.model_construct(**vars(self)))

@@ -31,7 +31,10 @@ _VIEWS = {
 def view_of(result: xr.Dataset) -> View:
     view = _VIEWS[result.attrs["kind"]](result)
     held = worst([result.attrs])
-    conclusion = " ".join([view.conclusion, *cautions(result.attrs)])
     graph = {"graph": result.attrs["graph"]} if "graph" in result.attrs else {}
-    summary, notes = view.summary | held | graph, [*graph.values(), *view.notes]
+    # A user who gave the graph must see how it was read, so its words lead the conclusion.
+    is_read = "edge_source" in result and "read" in result["edge_source"].attrs
+    leading, noted = ([*graph.values()], []) if is_read else ([], [*graph.values()])
+    conclusion = " ".join([*leading, view.conclusion, *cautions(result.attrs)])
+    summary, notes = view.summary | held | graph, [*noted, *view.notes]
     return replace(view, conclusion=conclusion, summary=summary, notes=notes)

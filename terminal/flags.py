@@ -37,6 +37,12 @@ PROBLEM: Flags = {
     "init_mean": ("X,Y,Z", "Initial means."),
     "init_var": ("X,Y,Z", "Initial variances."),
 }
+GRAPH: Flags = {
+    "directed": (SWITCH, "In a list of edges, only the target hears the source."),
+    "weight": ("NAME", "The column or attribute that weights the edges, or none."),
+    "transpose": (SWITCH, "Reverse each edge, so that in a matrix each column hears its rows."),
+    "sheet": ("NAME", "The sheet that holds the graph, in a workbook with several."),
+}
 EXTENSIONS: Flags = {
     "model": (
         "NAME",
@@ -50,7 +56,7 @@ EXTENSIONS: Flags = {
         "GRAPH",
         "Who hears whom: a file, or a rule such as small-world:degree=10,rewire=0.1.",
     ),
-    "directed": (SWITCH, "In a list of edges, only the target hears the source."),
+    **GRAPH,
     "A": ("X", "Activator level, for sequestration."),
     "Kd": ("X", "Dissociation constant, for sequestration."),
     "Dy": ("X", "Noise on y."),

@@ -112,7 +112,7 @@ def test_populations_follow_their_nodes_and_the_result_needs_no_file(cli):
         'populations = [{ name = "lit", nodes = ["b", "d"], light = 0.5 }, { name = "dark" }]'
     )
     said = cli("mc --config in/c.toml --runs 2 --final-state")
-    assert "4 nodes and 3 undirected edges" in said.stderr
+    assert "4 cells and 3 undirected edges" in said.stderr
     Path("in/g.csv").unlink()
     found = mfclock.load("mc.nc")
     a, b, c, d = found.final_state.values[0, :, 0]

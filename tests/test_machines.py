@@ -15,7 +15,8 @@ from jupyter_client.manager import start_new_kernel
 
 import mfclock
 from mfclock import InputError, simulate, solve
-from mfclock.runs import allowance, output
+from mfclock.base import allowance
+from mfclock.runs import output
 
 GB = 10**9
 

@@ -1,158 +1,141 @@
-"""A list of edges, with or without a header, and with names or numbers for nodes."""
+"""A table that lists edges, with or without a header, and with names or numbers for nodes."""
 
-import array
-import itertools
-import math
 import re
+from typing import NoReturn
 
 import numpy as np
 
 from ...base.errors import InputError
-from ...formula.arithmetic import Array
-from .cells import Cells, Row
-from .wiring import Wiring, check_size, of_edges
-
-_NOUN = r"(?:node|neuron|cell|vertex|id|name|index|synaptic)*"
-_SOURCE = re.compile(rf"{_NOUN}(source|src|from|pre|sender|tail|start){_NOUN}")
-_TARGET = re.compile(rf"{_NOUN}(target|tgt|dst|dest|destination|to|post|receiver|head|end){_NOUN}")
-_WEIGHT = re.compile(r"(edge)?(weights?|w|strength|value)")
-_PAIRS = re.compile(r"(node|neuron|cell|vertex|id)(1|a) \1(2|b)|i j|u v")
-_NO_WEIGHTS = ("", "id", "index", "label", "name", "type", "key")
-_MISSING = ("", "NA", "N/A", "nan", "NaN", "null", "NULL", "#N/A")
-_HEADER = "source,target,weight"
-
-
-def _plain(cells: list[str]) -> list[str]:
-    return [re.sub(r"[\W_]", "", cell.lower()) for cell in cells]
+from ...data import layout
+from ...data.cells import Cells
+from ...data.names import texts
+from ...data.numbers import NO_NAME, is_number
+from ...data.separators import SPACE
+from ...data.table import Records, Table
+from . import direction, headings
+from .edges import WEIGHT_RULE, Edges, check_weights, doubled, wiring_of_edges
+from .first_lines import edge_table, without_first_line
+from .nodes import MissingNode, Nodes, numbered
+from .options import Options
+from .wiring import Wiring
 
 
-def named_columns(cells: list[str]) -> tuple[int, int] | None:
-    """Those of the source and the target, if these cells name them."""
-    words = _plain(cells[:50])
-    found = [[k for k, word in enumerate(words) if p.fullmatch(word)] for p in (_SOURCE, _TARGET)]
-    return (found[0][0], found[1][0]) if all(len(each) == 1 for each in found) else None
+def _refuse_missing_node(table: Table, records: Records, ends: tuple[int, int]) -> NoReturn:
+    line, k = min(
+        (int(line), k)
+        for k, names in zip(ends, records.names, strict=False)
+        for line, name in zip(records.lines, texts(names), strict=True)
+        if name in NO_NAME
+    )
+    table.refuse(line, k, "Give each edge two nodes, and rename a node that is called so")
 
 
-def _weight_column(table: Cells, header: Row, ends: tuple[int, int], below: Row) -> int | None:
-    others = {k: word for k, word in enumerate(_plain(header.cells)) if k not in ends}
-    found = [k for k, word in others.items() if _WEIGHT.fullmatch(word)] or [
-        k
-        for k, word in others.items()
-        if word not in _NO_WEIGHTS and not math.isnan(table.number("".join(below.cells[k : k + 1])))
-    ]
-    if len(found) > 1:
-        names = " or ".join(header.cells[k] for k in found)
-        raise InputError(f"the weights may be {names:.100}. Call one column weight")
-    return found[0] if found else None
-
-
-def _first_edge(table: Cells, head: list[Row]) -> int:
-    """Without a known header: the first row that is like the later ones, or names their nodes."""
-    later = head[len(head) // 2 :]
-    width = max(len(row.cells) for row in later)
-    numeric = [
-        all(not math.isnan(table.number("".join(row.cells[k : k + 1]))) for row in later)
-        for k in range(width)
-    ]
-    for place, row in enumerate(head):
-        numbers = [not math.isnan(table.number(cell)) for cell in row.cells]
-        if numeric[0] and sum(numbers[:2]) == 2:
-            return place
-        if len(numbers) < 2 or any(a > b for a, b in zip(numeric, numbers, strict=False)):
+def _check_comments(table: Table, nodes: Nodes, options: Options) -> None:
+    """A name may begin with the sign of a comment."""
+    cells, width = table.cells, table.width
+    names = {*nodes.labels} if cells.comments else set()
+    for line, text in cells.comments.items():
+        found = cells.split(text)
+        if headings.named_columns(found) or headings.named_columns(cells.split(text[1:])):
             continue
-        rest = itertools.islice(table.rows(), place + 1, None)
-        known = any({*row.cells[:2]} & {*other.cells[:2]} for other in rest)
-        if known or row is head[-1] or (len(numbers) == width == 3 and numbers[2]):
-            return place
-        if len(numbers) == width and not _PAIRS.fullmatch(" ".join(_plain(row.cells[:2]))):
+        fits = len(found) == width
+        if (fits and found[0] in names) or re.match(r"#\w*[,;\t]#?[\w.]*\d", text):
             raise InputError(
-                f"line {row.line} may be a header, or an edge between two nodes that have no "
-                "other. Put the header source,target in its place, or above it"
+                f"{cells.at(line)} may be a comment or an edge. Remove it, or put a name that "
+                "begins with # or % in quotes"
             )
-    raise InputError(f"holds no edges. Write lines of {_HEADER}, where the weight is optional")
-
-
-def _numbered(table: Cells, labels: list[str]) -> tuple[Array, Array | None, str]:
-    """Each label's number, the names of all nodes, and words on them. Whole numbers count from 0
-    or 1, unless they skip so many that they must be names."""
-    values = np.array([math.nan if "," in label else table.number(label) for label in labels])
-    if not ((values >= 0) & (values < 2**53) & (values == np.floor(values))).all():
-        if 0 < (odd := np.isnan(values)).sum() <= len(labels) / 10:
-            raise InputError(
-                f"its nodes are numbers, except for {labels[int(odd.argmax())]!r:.40}. Mend that "
-                "line, or give all nodes names"
+        is_spaced = cells.separator == SPACE and bool(names & {*found[1:2]})
+        is_prose = re.match(r"[#%]+ ", text) and not is_spaced
+        if fits and (width != 3 or is_number(found[2])) and not is_prose:
+            options.doubts.append(
+                f"{cells.at(line).capitalize()} is left out as a comment, but it looks like an "
+                "edge. Put a name that begins with # or % in quotes."
             )
-        return np.arange(len(labels)), np.array(labels), "named nodes"
-    whole = values.astype(np.int64)
-    distinct, ranks = np.unique(whole, return_inverse=True)
-    least, most = distinct[[0, -1]].tolist()
-    if least > 1 or most - least >= 2 * len(distinct):
-        return ranks, distinct.astype(str), "numbers as the names of nodes"
-    names = np.arange(1, most + 1).astype(str) if least else None
-    return whole - least, names, f"nodes counted from {least}"
+            return
 
 
-def _once(ends: Array, weights: Array, lines: Array, N: int, directed: bool) -> Array:
-    """The rows to keep. An undirected edge may be listed once in each direction."""
-
-    def repeats(a: Array, b: Array) -> tuple[Array, Array]:
-        order = np.argsort(keys := a * N + b, kind="stable")
-        again = np.flatnonzero(np.diff(keys[order]) == 0)
-        return order[again], order[again + 1]
-
-    first, second = repeats(*ends)
-    if len(first):
-        raise InputError(
-            f"lines {lines[first[0]]} and {lines[second[0]]} have the same edge, which may count "
-            "once or twice. Keep one, with the weight that it should have"
-        )
-    first, second = (first, second) if directed else repeats(ends.min(axis=0), ends.max(axis=0))
-    if (differ := weights[first] != weights[second]).any():
-        raise InputError(
-            f"lines {lines[first[differ][0]]} and {lines[second[differ][0]]} give the two "
-            "directions of an edge different weights. Add --directed, or keep one"
-        )
-    return np.delete(np.arange(len(weights)), second)
-
-
-def edges_in(table: Cells, head: list[Row], directed: bool) -> Wiring:
-    """`head` has the first rows."""
-    named = [(k, ends) for k, row in enumerate(head) if (ends := named_columns(row.cells))]
-    if named:  # a title may speak of sources and targets too
-        place, (a, b) = next(
-            (each for each in named if len(head[each[0]].cells) >= len(head[-1].cells)), named[0]
-        )
-        header, first = head[place], place + 1
-        if first == len(head):
-            raise InputError("has a header, but no edges. Add some")
-        width, column = len(header.cells), _weight_column(table, header, (a, b), head[first])
-        kinds = [k for k, word in enumerate(_plain(header.cells)) if word == "type"]
-        if not directed and any(head[first].cells[k : k + 1] == ["Directed"] for k in kinds):
-            raise InputError(
-                "its edges have the type Directed. Add --directed, or drop that column"
+def _doubt_the_preamble(table: Table, nodes: Nodes, options: Options) -> None:
+    """What was taken for a title or a header may be an edge with an unusual node."""
+    rows = [row for row in table.preamble if 2 <= len(row.cells) <= table.width and row.cells[0]]
+    if table.header and (table.width > 2 or headings.is_pair(*table.header)):
+        rows = [row for row in rows if row is not table.preamble[-1]]
+    if not (rows := [row for row in rows if not all(map(is_number, row.cells))]):
+        return
+    names = {*nodes.labels} or {cell for row in table.head for cell in row.cells[:2]}
+    is_named = headings.named_columns(table.header)
+    for row in rows:
+        is_known = names & {*row.cells[:2]} or (len(rows) >= len(table.head) and not is_named)
+        if is_known and (table.width == 2 or is_number(row.cells[-1])):
+            options.doubts.append(
+                f"{table.cells.at(row.line).capitalize()} is left out, but it may be an edge. "
+                "To settle it, begin the file with a header such as node1,node2."
             )
+            return
+
+
+def _doubt_the_first_column(table: Table, nodes: Nodes, options: Options) -> None:
+    if table.header or table.width != 3 or options.weight or table.cells.separator == SPACE:
+        return
+    is_chain = 2 * np.count_nonzero(nodes.ends[1] == nodes.ends[0] + 1) >= len(table.head)
+    is_counting = len(table.head) > 3 and layout.counts(table.sample(0))
+    if is_counting and not is_chain and all(map(str.isdecimal, table.sample(2))):
+        options.doubts.append(
+            "The first column is read as nodes, but it may only number the rows. To settle it, "
+            "give the file a header with source and target."
+        )
+
+
+def _weight_words(table: Table, column: int | None, used: set[int | None]) -> str:
+    left = [table.header[k] or f"column {k + 1}" for k in range(len(table.header)) if k not in used]
+    words = "All edges have the weight 1."
+    if column is not None:
+        words = f"The weights are in {table.column(column)}."
+    return words + f" Left out: {', '.join(left):.100}." * bool(left)
+
+
+def edges_in(cells: Cells, options: Options, *, headed: bool = False) -> Wiring:
+    table = edge_table(cells, headed=headed)
+    if table.width < 2:
+        raise InputError("has one column. Give each edge two nodes, as in a,b")
+    ends = headings.node_columns(table)
+    column = headings.weight_column(table, ends, options)
+    kinds = direction.direction_column(table, (*ends, column))
+    names, numbers = ([k for k in each if k is not None] for each in ([*ends, kinds], [column]))
+    records = table.read(names, numbers)
+    N = None
+    if not (table.header or headed):
+        records, N = without_first_line(table, records, options)
+    try:
+        nodes = numbered(records.names[0], records.names[1], options, N)
+    except MissingNode:
+        _refuse_missing_node(table, records, ends)
+    lines, weights = records.lines, np.broadcast_to(1.0, len(records.lines))
+    if column is not None:
+        remedy = f"{WEIGHT_RULE}. To leave the weights out, give --weight none"
+        weights = records.numbers[:, 0]
+        check_weights(weights, lambda k: table.refuse(int(lines[k]), column, remedy))
+    _check_comments(table, nodes, options)
+    _doubt_the_preamble(table, nodes, options)
+    _doubt_the_first_column(table, nodes, options)
+    edges = Edges(nodes, weights, lines, cells.unit)
+    if kinds is None:
+        said, by = direction.said_above(table, ends, options)
     else:
-        first, a, b = _first_edge(table, head), 0, 1
-        width = len(head[first].cells)
-        column = 2 if width == 3 else None
-    labels, numbers, weights = dict[str, int](), array.array("i"), array.array("d")
-    for row in itertools.islice(table.rows(), first, None):
-        cells = row.cells
-        if not max(a, b) < len(cells) <= width or cells[a] in _MISSING or cells[b] in _MISSING:
-            raise InputError(
-                f"line {row.line} is {table.delimiter.join(cells)!r:.60}. Give each edge two "
-                f"nodes, in {width} columns as the first has"
-            )
-        source = labels.setdefault(cells[a], len(labels))
-        numbers.extend((source, labels.setdefault(cells[b], len(labels)), row.line))
-        weights.append(1.0 if column is None else table.weight(row, column))
-    places, names, words = _numbered(table, list(labels))
-    N, (*pairs, lines) = int(places.max()) + 1, np.reshape(numbers, (-1, 3)).T
-    check_size(N, len(lines))
-    ends, values = places[np.array(pairs)], np.array(weights)
-    kept = _once(ends, values, lines, N, directed)
-    matrix = of_edges(N, ends[0, kept], ends[1, kept], values[kept], directed=directed)
-    origin = f"It was read as a list of edges from line {lines[0]}, with {words}."
-    if twice := len(lines) - len(kept):
-        origin += f" {twice:,} were listed both ways; with --directed each way is its own edge."
-    return Wiring(matrix, directed, names, origin=origin)
+        arrows = direction.directed_rows(table, kinds, records.names[2], lines)
+        said, by = bool(arrows.any()), table.column(kinds)
+        edges = doubled(edges, ~arrows) if said and not arrows.all() else edges
+    if options.directed and said is False:
+        options.doubts.append(
+            f"{by[0].upper()}{by[1:]} says that the edges are undirected, but with --directed each "
+            "goes one way only."
+        )
+    source, target = map(table.column, ends[::-1] if options.transpose else ends)
+    way = "Each edge goes both ways."
+    if directed := options.directed or bool(said):
+        way = f"The cell in {target} hears the cell in {source}."
+        way = f"The edges are directed, as {by} says. {way}" if said else way
+    origin = (
+        f"It was read as a list of edges from {cells.at(lines[0])}, with {nodes.words}. {way} "
+        + _weight_words(table, column, {*ends, column, kinds})
+    )
+    return wiring_of_edges(edges, options, origin, directed=directed)

@@ -2,13 +2,13 @@
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 from scipy import io as scipy_io
@@ -18,17 +18,28 @@ from ...base import limits
 from ...base.errors import InputError
 from ...base.text import decoded, read_bytes
 from ...base.validation import reading
-from .tables import table_in
-from .wiring import Wiring, check_size, of_matrix
+from ...data.sources import Source, source_of
+from ...data.spreadsheets import is_workbook
+from . import line_formats
+from .matrices import wiring_of_matrix
+from .objects import of_igraph, of_networkx
+from .options import Options
+from .tables import frame_in, table_in
+from .wiring import Wiring, check_declared
 
-_BY_ROWS = "It was read as a matrix, in which each row hears its columns."
+_START = 2**16  # bytes in which a format shows
+_OTHER_FORMATS = {
+    "GML": rb"(\s*(Creator|Version).*\n)*\s*graph\s*\[",
+    "GEXF": rb"(\s*<[?!][^>]*>)*\s*<gexf",
+    "DOT": rb"\s*(strict\s+)?(di)?graph\b[^{\n]*\{\s*\n",
+    "JSON": rb'\s*(\{\s*"[^"]*"\s*:|\[\s*[\[{])',
+    "an adjacency list of networkx": rb"#.*\n# GMT ",
+}
 
 
 def _by_library(what: str, read: Callable[[], Any]) -> Any:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DeprecationWarning)
-            return read()
+        return read()
     except (InputError, MemoryError):
         raise
     except Exception as error:  # parsers report damage through many kinds of exception
@@ -36,25 +47,25 @@ def _by_library(what: str, read: Callable[[], Any]) -> Any:
 
 
 def _npz(raw: bytes) -> Any:
-    members = zipfile.ZipFile(io.BytesIO(raw)).infolist()
-    if not any(member.filename == "format.npy" for member in members):
-        raise InputError("is no sparse matrix of scipy's. Write one with save_npz, or save as CSV")
-    if sum(member.file_size for member in members) > 8 * limits.GRAPH_BYTES:
-        raise InputError(f"unpacks to over {8 * limits.GRAPH_BYTES:,} bytes, the limit")
+    if "format.npy" not in zipfile.ZipFile(io.BytesIO(raw)).namelist():
+        raise InputError(
+            "is a zip file, but no workbook and no sparse matrix of scipy's. Unpack it, write it "
+            "with save_npz, or save the graph as CSV"
+        )
     matrix = sparse.load_npz(io.BytesIO(raw))
     getattr(matrix, "check_format", bool)()
     return matrix
 
 
-def _matrix_market(text: str) -> Any:
-    raw = re.sub(r"(?m)^[ \t]*\n|[ \t]+$", "", text + "\n").encode()
-    rows, _, entries, *_ = scipy_io.mminfo(io.BytesIO(raw))
-    check_size(rows, entries)
+def _matrix_market(content: bytes) -> Any:
+    raw = re.sub(rb"(?m)^[ \t]*\n|[ \t]+$", b"", content + b"\n")
+    rows, columns, entries, *_ = scipy_io.mminfo(io.BytesIO(raw))
+    check_declared(max(rows, columns), entries)
     if entries > len(raw):
         raise InputError(f"announces {entries:,} entries, and is too short. Export it again")
-    if "," in re.sub(r"(?m)^%.*", "", text):
+    if b"," in re.sub(rb"(?m)^%.*", b"", raw):
         raise InputError("has a comma. MatrixMarket takes spaces, and decimals with a point")
-    return scipy_io.mmread(io.BytesIO(raw))
+    return scipy_io.mmread(io.BytesIO(raw), spmatrix=False)
 
 
 def _graphml(text: str) -> Any:
@@ -62,66 +73,79 @@ def _graphml(text: str) -> Any:
 
     if "<!DOCTYPE" in text:
         raise InputError("has a DOCTYPE. mfclock fetches nothing and expands no entity. Remove it")
-    graph = networkx.parse_graphml(re.sub(r"^\s*<\?xml[^>]*\?>", "", text))
-    usual = graph.graph.get("edge_default", {})
+    text = re.sub(r"^\s*<\?xml[^>]*\?>", "", text)
+    graph, root = networkx.parse_graphml(text), ElementTree.fromstring(text)
+    if len(root.findall("{*}graph")) > 1:
+        raise InputError("holds several graphs. Save the one that you want by itself")
+    # networkx knows only the defaults that are declared for edges or for nodes alone.
+    for_all = {
+        key.get("attr.name"): key.findtext("{*}default")
+        for key in root.findall("{*}key")
+        if key.get("for", "all") == "all" and key.findtext("{*}default")
+    }
+    graph.graph["node_default"] = for_all | graph.graph.get("node_default", {})
+    usual = for_all | graph.graph.get("edge_default", {})
     for *_, data in graph.edges(data=True):
         data.update(usual | data)
     return graph
 
 
-def _of_networkx(graph: Any) -> Wiring:
-    numbers, entries = {node: k for k, node in enumerate(graph)}, []
-    check_size(len(numbers), 0)
-    if {*numbers} == {*range(len(numbers))}:
-        numbers = {k: k for k in range(len(numbers))}
-    others = set[str]()
-    for a, b, data in graph.edges(data=True):
-        named = {str(key).lower(): value for key, value in data.items()}
-        others |= named.keys() - {"weight", "id"}
-        try:
-            entries.append((numbers[b], numbers[a], weight := float(named.get("weight", 1))))
-        except (TypeError, ValueError):
-            raise InputError(f"the weight of the edge {a}, {b} is no number. Mend it") from None
-        entries += [(numbers[a], numbers[b], weight)] * (a != b and not graph.is_directed())
-    *ends, weights = np.reshape(entries, (-1, 3)).T
-    matrix = sparse.coo_array((weights, np.array(ends, int)), (len(numbers),) * 2)
-    names = np.array([*map(str, numbers)])
-    origin = f"Only `weight` weights an edge, not {', '.join(sorted(others)):.100}." * bool(others)
-    wiring = of_matrix(matrix, origin, None if [*numbers] == [*numbers.values()] else names)
-    usual = graph.graph.get("node_default", {}).get("population", "")
-    groups = np.array([str(graph.nodes[node].get("population", usual)) for node in numbers])
-    if (missing := groups == "").any() and not missing.all():
-        raise InputError(f"the node {names[missing][0]} has no population, as others do. Add it")
-    return replace(wiring, directed=graph.is_directed(), groups=None if missing.all() else groups)
-
-
-def _of_file(path: Path, directed: bool) -> Wiring:
-    raw = read_bytes(path, limits.GRAPH_BYTES)
-    if raw.startswith(b"PK\3\4"):
-        return of_matrix(_by_library("npz", lambda: _npz(raw)), _BY_ROWS)
-    if raw.startswith(b"\x93NUMPY"):
-        return of_matrix(_by_library("npy", lambda: np.load(io.BytesIO(raw))), _BY_ROWS)
-    text = decoded(raw, "cp1252")
-    if re.search(r"[\0-\x08]", text[:4096]):
-        raise InputError("is not text. Unpack it, or save it as CSV, MatrixMarket, npz or GraphML")
-    if re.match(r"(?i)\s*%%MatrixMarket", text):
-        return of_matrix(_by_library("MatrixMarket", lambda: _matrix_market(text)), _BY_ROWS)
-    if re.match(r"\s*<(\?xml|graphml|!)", text):
-        return _of_networkx(_by_library("GraphML", lambda: _graphml(text)))
-    if path.suffix.lower() in (".mtx", ".mm"):
+def _of_text(source: Source, suffix: str, options: Options) -> Wiring:
+    start = source.content[:_START].replace(b"\r", b"")
+    for name, pattern in _OTHER_FORMATS.items():
+        if re.match(pattern, start):
+            raise InputError(f"is {name}, which is not read. Save it as GraphML or a list of edges")
+    if re.match(rb"(?i)\s*%%MatrixMarket", start):
+        matrix = _by_library(
+            "MatrixMarket", lambda: _matrix_market(source.content.replace(b"\r", b""))
+        )
+        return wiring_of_matrix(matrix, options)
+    if re.match(rb"\s*<(\?xml|graphml|!)", start):
+        return of_networkx(
+            _by_library("GraphML", lambda: _graphml(decoded(source.content))), options
+        )
+    if suffix in (".mtx", ".mm"):
         raise InputError("lacks its first line, %%MatrixMarket …. Export it again")
-    return table_in(text, directed)
+    if b"*" in start and line_formats.PAJEK.search(start):
+        return line_formats.pajek(decoded(source.content), options)
+    if b"{" in start and line_formats.ATTRIBUTES.search(start) and not _is_table(start):
+        return line_formats.with_attributes(decoded(source.content), options)
+    return table_in(source.cells(), options)
 
 
-def wiring_of(value: Any, directed: bool) -> Wiring:
-    """`directed` is for lists of edges. The other forms say so themselves."""
+def _is_table(start: bytes) -> bool:
+    """Whether braces end only a few of its lines, as they may end a name."""
+    lines = [line for line in start.splitlines() if line.strip()[:1] not in b"#%"]
+    return 2 * len(line_formats.ATTRIBUTES.findall(start)) < len(lines) - 1
+
+
+def _of_file(path: Path, options: Options) -> Wiring:
+    raw = read_bytes(path, limits.GRAPH_BYTES)
+    if options.sheet is None and raw.startswith(b"PK\3\4") and not is_workbook(raw):
+        return wiring_of_matrix(_by_library("npz", lambda: _npz(raw)), options)
+    if options.sheet is None and raw.startswith(b"\x93NUMPY"):
+        return wiring_of_matrix(_by_library("npy", lambda: np.load(io.BytesIO(raw))), options)
+    source = source_of(raw, options.sheet)
+    if source.sheet is None:
+        return _of_text(source, path.suffix.lower(), options)
+    with reading(f"sheet {source.sheet:.40}"):
+        wiring = table_in(source.cells(), options)
+    return replace(wiring, origin=f"It is on the sheet {source.sheet:.40}. {wiring.origin}")
+
+
+def wiring_of(value: Any, options: Options) -> Wiring:
+    """As it is given. The words on it already tell what `options` will change."""
     if isinstance(value, str | PathLike):
         with reading(str(value)):
-            return _of_file(Path(value), directed)
+            return _of_file(Path(value), options)
+    if options.sheet is not None:
+        raise InputError("is no workbook, so it has no sheets. Drop --sheet")
+    if hasattr(value, "vcount"):
+        return of_igraph(value, options)
     if hasattr(value, "is_directed"):
-        return _of_networkx(value)
+        return of_networkx(value, options)
     if hasattr(value, "to_csv"):
-        labelled = {*value.index} == {*getattr(value, "columns", ())}
-        return table_in(value.to_csv(index=labelled), directed)
-    dense = not sparse.issparse(value)
-    return of_matrix(_by_library("as a matrix", lambda: np.asarray(value)) if dense else value)
+        return frame_in(value, options)
+    if not sparse.issparse(value):
+        value = _by_library("as a matrix", lambda: np.asarray(value))
+    return wiring_of_matrix(value, options)

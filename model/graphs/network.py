@@ -2,22 +2,27 @@
 
 import functools
 import re
+import unicodedata
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from os import PathLike
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_serializer, model_validator
 
 from ...base import parsing
-from ...base.errors import InputError, unknown
+from ...base.errors import AccuracyWarning, InputError, unknown
 from ...base.validation import NonNegative, Part, between, reading
 from .. import structure
 from .generated import KINDS, LATTICE, RANDOM, SMALL_WORLD, drawn, lattice_shape
+from .options import SETTINGS, Options
 from .wiring import Wiring, check_size
 
 GIVEN = "given"
 VARIED = ("degree", "rewire")
+_CHANGED = "its edges are missing or changed. Give the graph itself"
 _USUAL: dict[str, dict[str, Any]] = {
     LATTICE: {"degree": 4},
     "ring": {"degree": 2},
@@ -32,18 +37,24 @@ class Network(Part):
     seed: Annotated[int, between(0, 2**64 - 1)] | None = None  # if not that of the noise
     directed: bool = False
     drawn_for: tuple[int, int] | None = None  # N and the seed, once a command has set them
-    digest: str | None = None
     given: Any = Field(default=None, exclude=True, repr=False)
+
+    def __init__(self, /, *, digest: str | None = None, **settings: Any) -> None:
+        """`digest` is stored in place of a given graph's edges."""
+        super().__init__(**settings)
+        if digest is not None and (self.given is None or self.given.digest != digest):
+            raise InputError(f"{_CHANGED}.")
 
     @model_serializer(mode="wrap")
     def _stored(self, handler: Any) -> Any:
-        return {key: value for key, value in handler(self).items() if value is not None}
+        stored = handler(self) | {"digest": self.given and self.given.digest}
+        return {key: value for key, value in stored.items() if value is not None}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.kind == GIVEN:
-            if not isinstance(self.given, Wiring) or self.given.digest != self.digest:
-                raise InputError("its edges are missing or changed. Give the graph itself")
+            if not isinstance(self.given, Wiring):
+                raise InputError(_CHANGED)
             return self
         if self.kind not in KINDS or self.degree is None:
             raise unknown("kind of graph", self.kind, KINDS)
@@ -112,31 +123,61 @@ def _of_rule(text: str, directed: bool) -> Network:
 
 
 def _given(wiring: Wiring) -> Network:
-    return Network(kind=GIVEN, directed=wiring.directed, digest=wiring.digest, given=wiring)
+    return Network(kind=GIVEN, directed=wiring.directed, given=wiring)
 
 
-def network_of(value: Any, directed: bool = False) -> Network:
+def _adjusted(wiring: Wiring, options: Options, name: str) -> Wiring:
+    """With the options that concern any graph, and with a warning for each doubt."""
+    matrix, doubts = wiring.matrix, options.doubts
+    if options.unweighted:
+        matrix = matrix.astype(bool).astype(float)
+    if options.transpose:
+        matrix = matrix.T.tocsr()
+    if not wiring.directed:
+        for flag in {"directed", "transpose"}.intersection(options.given):
+            doubts.append(f"--{flag} has no effect, since each edge of this graph goes both ways.")
+    for doubt in doubts:
+        warnings.warn(f"{name}: {doubt}", AccuracyWarning, stacklevel=5)
+    return replace(wiring, matrix=matrix, origin=" ".join([wiring.origin, *doubts]))
+
+
+def _changed(network: Network, options: Options) -> Network:
+    """One that has been read or drawn already."""
+    later = [name for name in options.given if name != "directed"]
+    if later and not network.given:
+        raise InputError(f"--{later[0]} is for a graph of your own, not a generated one. Drop it")
+    if later or (options.directed and network.given and not network.directed):
+        raise InputError(
+            f"it has been read already. Give the file again, with --{(later or ['directed'])[0]}"
+        )
+    return network.replace(directed=True) if options.directed else network
+
+
+def network_of(value: Any, options: Options | None = None) -> Network:
+    options = options or Options()
     if isinstance(value, Mapping):
         value = Network(**value)
-    if isinstance(value, Network):
-        if directed and value.given and not value.directed:
-            raise InputError("it was read as undirected. Give the file again, with --directed")
-        return value.replace(directed=True) if directed else value
     if is_rule(value):
-        return _of_rule(value, directed)
+        value = _of_rule(value, options.directed)
+    if isinstance(value, Network):
+        return _changed(value, options)
     from .files import wiring_of
 
-    return _given(wiring_of(value, directed))
+    name = str(value) if isinstance(value, str | PathLike) else "The graph"
+    return _given(_adjusted(wiring_of(value, options), options, name))
 
 
 def _assigned(wiring: Wiring, entries: list[Any]) -> Wiring:
     """One population may go without `nodes`, and has the rest."""
-    numbers = {label: k for k, label in enumerate(wiring.labels())}
+    numbers = {unicodedata.normalize("NFC", label): k for k, label in enumerate(wiring.labels())}
+    unpadded = {str(int(label)): label for label in numbers if label.isdecimal()}
     groups, rest = np.full(wiring.N, "", object), []
     for entry in map(dict, entries):
         if "nodes" not in entry:
             rest.append(str(entry.get("name")))
-        for node in map(str, parsing.items(entry.get("nodes", ()))):
+        for given in parsing.items(entry.get("nodes", ())):
+            node = unicodedata.normalize("NFC", str(given))
+            node = node if node in numbers else unpadded.get(node, node)
             if node not in numbers:
                 raise unknown("node", node, numbers)
             if groups[numbers[node]]:
@@ -167,17 +208,15 @@ def _populations(groups: Any, entries: list[Any]) -> list[Any]:
 
 
 def with_network(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings of a problem, with `directed` and the populations' `nodes` taken in."""
-    settings = dict(given)
-    value, directed = settings.pop("network", None), settings.pop("directed", False)
-    if not isinstance(directed, bool | np.bool_):
-        raise InputError(f"directed is {directed!r:.60}. Write true or false.")
+    """The settings of a problem, with how to read a graph and the populations' `nodes` taken in."""
+    settings = {name: value for name, value in given.items() if name not in SETTINGS}
+    value, options = settings.pop("network", None), Options.of(given)
     if value is None:
-        if directed:
-            raise InputError("--directed is for a graph. Add --network, or drop it.")
+        for name in options.given:
+            raise InputError(f"--{name} is for a graph. Add --network, or drop it.")
         return settings
     with reading("--network"):
-        network = network_of(value, bool(directed))
+        network = network_of(value, options)
     if settings.get("coupling") is not None:
         raise InputError(
             "coupling and --network both say who hears whom. Drop coupling: weight the edges, and "

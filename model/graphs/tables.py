@@ -1,70 +1,72 @@
 """Tell a list of edges from a matrix, and read the matrix."""
 
 import itertools
-import math
 import re
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ...base.errors import InputError
-from .cells import Cells, Row
-from .edge_lists import edges_in, named_columns
-from .wiring import Wiring, of_matrix
+from ...data import layout
+from ...data.cells import Cells, Row, cleaned
+from ...data.names import texts
+from ...data.numbers import is_number
+from ...data.sources import cells_of_frame
+from ...data.table import Table
+from .edge_lists import edges_in
+from .edges import WEIGHT_RULE, check_weights
+from .headings import is_pair, is_weight, named_columns
+from .matrices import column_order, matched, wiring_of_matrix
+from .nodes import whole
+from .options import Options
+from .wiring import Wiring
 
-_LEADING = 20  # rows in which a header may stand
 _REMEDY = "Give a list of edges the header source,target,weight, or label a matrix on both sides"
 
 
-def _is_numeric(table: Cells, cells: list[str]) -> bool:
-    return bool(cells) and not any(math.isnan(table.number(cell)) for cell in cells)
+class _Shape(NamedTuple):
+    first: int  # the place of the first row of weights
+    size: int
+    header: list[str]  # the labels above the weights
+    labelled: bool  # whether labels stand before them
+    certain: bool = False  # whether the labels of its rows are those of its columns
 
 
-def _counts(table: Cells, cells: list[str]) -> bool:
-    """Whether they are 0, 1, … or 1, 2, …"""
-    numbers = [*map(table.number, cells)]
-    return numbers in ([*range(len(cells))], [*range(1, len(cells) + 1)])
+def _is_numeric(cells: list[str]) -> bool:
+    return bool(cells) and all(map(is_number, cells))
 
 
-def _column_order(rows: list[str], columns: list[str]) -> list[int]:
-    if len({*rows}) < len(rows):
-        raise InputError("two of its rows have the same label. Give each node its own")
-    if {*rows} == {*columns}:
-        places = {label: k for k, label in enumerate(rows)}
-        return [places[label] for label in columns]
-    if [re.sub(r"^[VX]", "", label) for label in columns] == rows:  # as R writes numbers
-        return [*range(len(rows))]
-    odd = next(label for label in rows if label not in columns)
-    raise InputError(f"the row {odd:.40} has no column of that label. Use the same labels for both")
-
-
-def _matrix(table: Cells, first: int, header: list[str], labelled: bool) -> Wiring:
-    """From the row with this number on."""
-    labels, parts = list[str](), []
-    for row in itertools.islice(table.rows(), first, None):
-        labels += row.cells[: int(labelled)]
-        parts.append((row.line, sparse.csr_array(table.weights(row, labelled)[None])))
-    for line, part in parts:
-        if part.shape[1] != len(parts):
+def _matrix(cells: Cells, shape: _Shape, options: Options) -> Wiring:
+    first, size, header, labelled, _ = shape
+    for row in cells.head[first:]:
+        if len(row.cells) != size + labelled:
             raise InputError(
-                f"line {line} has {part.shape[1]} weights, and the matrix has {len(parts)} rows. "
-                "Make it square, with 0 where there is no edge"
+                f"{cells.at(row.line)} has {len(row.cells) - labelled} weights, and the matrix has "
+                f"{size} rows. Make it square, with 0 where there is no edge"
             )
-    matrix, header = sparse.vstack([part for _, part in parts]), header[-len(parts) :]
-    if labels or header:
-        matrix = matrix[:, np.argsort(_column_order(labels or header, header or labels))]
-    names = np.array(labels or header) if labels or header else None
-    origin = (
-        f"It was read as a matrix from line {parts[0][0]}, in which each row hears its columns."
-    )
-    return of_matrix(matrix, origin, names)
+    table = Table(cells, first, [""] * labelled + header if header else (), size + labelled)
+    labels, parts = list[str](), []
+    for lines, names, weights in table.blocks([0] * labelled, range(labelled, size + labelled)):
+        labels += texts(names[0]) if labelled else []
+
+        def refuse(place: int, lines: Any = lines) -> None:
+            remedy = f"{WEIGHT_RULE}. Write 0 where there is no edge"
+            table.refuse(int(lines[place // size]), place % size + labelled, remedy)
+
+        check_weights(weights.ravel(), refuse)
+        parts.append(sparse.csr_array(weights))
+    matrix = sparse.vstack(parts)
+    if header and layout.counts(labels) and not column_order(labels, header):
+        labels = [] if not any(map(is_number, header)) else labels  # they only number the rows
+    if nodes := labels or header:
+        matrix = matrix[:, matched(nodes, header or nodes)]
+    start = f" from {cells.at(table.head[0].line)}"
+    return wiring_of_matrix(matrix, options, np.array(nodes) if nodes else None, start)
 
 
-def _as_matrix(
-    table: Cells, head: list[Row], count: int, last: Row
-) -> tuple[int, list[str], bool] | None:
-    """If the table has the shape of one: its first row, the labels above it, and whether labels
-    stand before its rows."""
+def _shape(head: list[Row], count: int, last: Row) -> _Shape | None:
+    """If the table has that of a matrix."""
     width = len(last.cells)
     for labelled in (True, False):
         size = width - labelled
@@ -72,52 +74,107 @@ def _as_matrix(
             continue
         above = head[first - 1].cells if first else []
         body, corner = head[first:], above[:-size]
-        if not all(_is_numeric(table, row.cells[labelled:]) for row in body[:2]):
-            continue
         sides, header = [row.cells[0] for row in body], above * (size <= len(above) <= width)
-        if any(_is_numeric(table, row.cells) for row in head[: first - bool(header)]):
+        matches = labelled and size > 1 and {*sides} <= {*header[-size:]} and len({*sides}) > 1
+        if matches and not any(map(is_number, corner)) and len({*sides}) == len(sides):
+            return _Shape(first, size, header[-size:], labelled=True, certain=True)
+        if not all(_is_numeric(row.cells[labelled:]) for row in body[:2]):
+            continue
+        if any(_is_numeric(row.cells) for row in head[: first - bool(header)]):
             continue
         if not labelled:
-            if not _is_numeric(table, header) or _counts(table, header):
-                return first, header, False
-        elif header and corner and _is_numeric(table, corner):
-            if size > 2 and _counts(table, header[1:]) and sides == header[1 : len(sides) + 1]:
+            is_edge = _is_numeric(header[: 2 if size == 3 else size]) and not layout.counts(header)
+            if not is_edge and "" not in header[:1] and len(header) in (0, size):
+                return _Shape(first, size, header, labelled=False)
+        elif header and corner and _is_numeric(corner):
+            if size > 2 and layout.counts(header[1:]) and sides == header[1 : len(sides) + 1]:
                 raise InputError(
                     "its first row and column may be labels or weights. If they are labels, empty "
                     "the corner; otherwise add labels"
                 )
-        elif (size > 2 and not _is_numeric(table, sides)) or (
-            header and (size > 2 or {*sides} == {*header[-size:]})
+        elif (size > 2 and not _is_numeric(sides)) or (
+            header and (size > 2 or column_order(sides, header[-size:]))
         ):
-            return first, header, True
+            return _Shape(first, size, header[-size:], labelled=True)
     return None
 
 
-def table_in(text: str, directed: bool) -> Wiring:
-    table = Cells(text)
-    head = list(itertools.islice(table.rows(), _LEADING + 1))
-    if not head:
+def _names_edges(cells: list[str]) -> bool:
+    pairs = itertools.pairwise(cells[:3] if len(cells) < 5 else ())
+    return any(map(is_weight, cells[:50])) or any(is_pair(*pair) for pair in pairs)
+
+
+def _check_small(cells: Cells, shape: _Shape, options: Options) -> None:
+    """Up to three rows of numbers may also be edges, unless names show them to be a matrix."""
+    rows = [row.cells for row in cells.head[shape.first :]]
+    sides, body = [row[0] for row in rows], [row[shape.labelled :] for row in rows]
+    if shape.size not in (2, 3) or (shape.labelled and not layout.counts(sides)):
+        return
+    words = f"{shape.size} rows of {shape.size} may be a matrix or a list of edges. {_REMEDY}"
+    are_nodes = all(whole(cell) is not None for row in body for cell in row[:2])
+    if are_nodes and not (shape.labelled and column_order(sides, shape.header)):
+        raise InputError(f"its {words}")
+    has_loops = any(cells.number(cell) for k, row in enumerate(body) for cell in row[k : k + 1])
+    if has_loops or (are_nodes and shape.size == 2):
+        options.doubts.append(f"It is read as a matrix, but its {words}.")
+
+
+def _refuse_if_wide(cells: Cells, width: int) -> None:
+    """A list of edges has more than three columns only if headings say what they hold."""
+    above = [row.cells for row in cells.head[: len(cells.head) // 2 + 1]]
+    above += [re.split(r"[\s,;|]+", text[1:]) for text in cells.comments.values()]
+    has_index = (
+        any(len(row) in (3, 4) and not _is_numeric(row) for row in above) or above[0][0] == ""
+    )
+    if width <= 3 + has_index or any(named_columns(row) or _names_edges(row) for row in above):
+        return
+    odd = (
+        f": {cells.at(row.line)} has {cell!r:.40}"
+        for row in cells.head[1:]
+        for cell in row.cells[1:]
+        if not is_number(cell)
+    )
+    raise InputError(
+        f"has {width} columns, but is no square matrix of numbers{next(odd, '')}. {_REMEDY}"
+    )
+
+
+def table_in(cells: Cells, options: Options, *, headed: bool = False) -> Wiring:
+    """`headed` says that the first row is the header, whatever it holds."""
+    if not (head := cells.head):
         raise InputError("holds no edges. Write lines such as a,b or a square matrix")
-    if any(named_columns(row.cells) for row in head):
-        return edges_in(table, head, directed)
-    width = max(len(row.cells) for row in head[len(head) // 2 :])
-    count, last = max(enumerate(itertools.islice(table.rows(), width + _LEADING + 2), 1))
-    if (shape := _as_matrix(table, head, count, last)) is None:
-        if width > 3:
-            odd = (
-                f": line {row.line} has {cell!r:.40}"
-                for row in head[1:]
-                for cell in row.cells[1:]
-                if math.isnan(table.number(cell))
-            )
-            raise InputError(
-                f"has {width} columns, but is no square matrix of numbers{next(odd, '')}. {_REMEDY}"
-            )
-        return edges_in(table, head, directed)
-    first, _, labelled = shape
-    ends = [table.number(cell) for row in head[first:] for cell in row.cells[:2]]
-    if not labelled and width in (2, 3) and all(end.is_integer() for end in ends):
-        raise InputError(
-            f"its {width} rows of {width} may be a matrix or a list of edges. {_REMEDY}"
+    width = max(len(row.cells) for row in layout.later(head))
+    count, last = max(enumerate(itertools.islice(cells.rows(), width + len(head) + 1), 1))
+    shape = _shape(head, count, last)
+    if (
+        shape
+        and not shape.certain
+        and (
+            any(named_columns(row.cells) for row in head) or any(map(is_weight, shape.header[:50]))
         )
-    return _matrix(table, *shape)
+    ):
+        shape = None
+    if shape:
+        _check_small(cells, shape, options)
+        return _matrix(cells, shape, options)
+    _refuse_if_wide(cells, width)
+    return edges_in(cells, options, headed=headed)
+
+
+def _is_labelled(frame: Any) -> bool:
+    """Whether a frame is a matrix whose index must match its columns, both taken as text."""
+    if frame.shape[0] != frame.shape[1]:
+        return False
+    rows, columns = ([cleaned(str(label)) for label in axis] for axis in frame.axes)
+    is_numeric = all(kind.kind in "biuf" for kind in frame.dtypes)
+    return bool(column_order(rows, columns)) or (
+        is_numeric and not layout.counts(rows) and not named_columns(columns)
+    )
+
+
+def frame_in(frame: Any, options: Options) -> Wiring:
+    """A data frame or a series of pandas."""
+    frame = frame.to_frame() if frame.ndim == 1 else frame
+    if _is_labelled(frame):
+        return table_in(cells_of_frame(frame.rename_axis(None), index=True), options, headed=True)
+    return table_in(cells_of_frame(frame, index=any(frame.index.names)), options, headed=True)

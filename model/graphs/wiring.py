@@ -28,11 +28,21 @@ def check_size(nodes: int, entries: float) -> None:
         )
 
 
+def check_declared(nodes: int, entries: int) -> None:
+    """A small file can declare so many nodes that merely listing them fills the memory."""
+    check_size(nodes, entries)
+    if nodes - 2 * entries > limits.ISOLATED_NODES:
+        raise InputError(
+            f"declares {nodes:,} nodes, of which over {limits.ISOLATED_NODES:,} can have no edge. "
+            "Mend its size, or give only the nodes that have edges"
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Wiring:
     matrix: Any  # scipy's CSR, with positive weights in order
     directed: bool
-    names: Array | None = None  # unless they are 0, 1, …
+    names: Array | None = None  # as text or as integers, unless they are 0, 1, …
     groups: Array | None = None  # each node's population
     origin: str = ""  # words on how it was read
 
@@ -44,8 +54,8 @@ class Wiring:
     def digest(self) -> str:
         total, matrix = hashlib.sha256(), self.matrix
         for numbers in (matrix.indptr, matrix.indices):
-            total.update(numbers.astype("<i4"))
-        total.update(matrix.data.astype("<f8"))
+            total.update(np.ascontiguousarray(numbers, "<i4").data)
+        total.update(np.ascontiguousarray(matrix.data, "<f8").data)
         total.update(repr(None if self.groups is None else self.groups.tolist()).encode())
         return total.hexdigest()[:16]
 
@@ -105,21 +115,22 @@ class Wiring:
         edges = _counted(f["edges"], f"{f['direction']}{', weighted' * f['weighted']} edge")
         deaf = f", and {f['hearing_no_one']:,} that hear no one" * self.directed
         return (
-            f"The graph has {_counted(self.N, 'node')} and {edges}, in "
+            f"The graph has {_counted(self.N, 'cell')} and {edges}, in "
             f"{_counted(f['components'], 'component')}, with "
-            f"{_counted(f['isolated'], 'isolated node')}{deaf}. {self.origin}"
+            f"{_counted(f['isolated'], 'isolated cell')}{deaf}. {self.origin}"
         ).strip()
 
     def stored(self) -> dict[str, Any]:
         """As variables of a result."""
         sources, targets, weights = self.edges()
         about = {"nodes": self.N, "direction": ONE_WAY if self.directed else BOTH_WAYS}
+        about |= {"read": self.origin} if self.origin else {}
         labels = {"node_name": self.names, "node_population": self.groups}
         return {
             "edge_source": ("edge", sources, about),
             "edge_target": ("edge", targets),
             "edge_weight": ("edge", weights),
-            **{key: ("neuron", values) for key, values in labels.items() if values is not None},
+            **{key: ("neuron", v.astype(str)) for key, v in labels.items() if v is not None},
         }
 
 
@@ -133,7 +144,7 @@ def stored_in(result: Mapping[Any, Any]) -> Wiring:
         result[key].values.astype(str) if key in result else None
         for key in ("node_name", "node_population")
     )
-    return Wiring(matrix, about["direction"] == ONE_WAY, names, groups)
+    return Wiring(matrix, about["direction"] == ONE_WAY, names, groups, about.get("read", ""))
 
 
 def of_edges(
@@ -153,7 +164,7 @@ def of_edges(
     return matrix
 
 
-def of_matrix(values: Any, origin: str = "", names: Array | None = None) -> Wiring:
+def of_matrix(values: Any, names: Array | None = None) -> Wiring:
     """From anything square, dense or sparse."""
     from scipy import sparse
 
@@ -164,7 +175,7 @@ def of_matrix(values: Any, origin: str = "", names: Array | None = None) -> Wiri
         )
     if values.dtype.kind not in "biuf":
         raise InputError(f"holds values of the type {values.dtype}. Give real weights")
-    check_size(values.shape[0], getattr(values, "nnz", 0))
+    check_declared(values.shape[0], getattr(values, "nnz", values.shape[0]))
     matrix = sparse.csr_array(values.astype(float))
     if not (valid := np.isfinite(matrix.data) & (matrix.data >= 0)).all():
         entries, k = matrix.tocoo(), int(valid.argmin())
@@ -175,4 +186,4 @@ def of_matrix(values: Any, origin: str = "", names: Array | None = None) -> Wiri
         )
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
-    return Wiring(matrix, bool((matrix != matrix.T).nnz), names, origin=origin)
+    return Wiring(matrix, bool((matrix != matrix.T).nnz), names)

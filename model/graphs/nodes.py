@@ -1,0 +1,131 @@
+"""From the labels in a list of edges to the numbers of its nodes."""
+
+import re
+import unicodedata
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.errors import InputError
+from ...data.names import encoded
+from ...data.numbers import NO_NAME, is_number
+from ...formula.arithmetic import Array
+from .options import Options
+
+# As people, pandas, numpy and R write a whole number. Wells such as 1E1 are names.
+_WHOLE = re.compile(r"\d+(\.0*)?|\d(\.\d+)?[eE]\+\d\d", re.A)
+_EXACT = 2**53
+_AS_NAMES = "numbers as the names of nodes"
+
+
+class MissingNode(InputError):
+    """A label is one of those that stand for a missing value."""
+
+
+class Nodes(NamedTuple):
+    ends: tuple[Array, Array]  # each edge's source and target
+    N: int
+    names: Array | None
+    words: str
+
+    @property
+    def labels(self) -> list[str]:
+        """The names, if they are text."""
+        return [] if self.names is None or self.names.dtype.kind == "i" else self.names.tolist()
+
+
+def whole(label: str) -> int | None:
+    """The number that a label stands for, if it stands for one."""
+    if len(label) > 40 or not _WHOLE.fullmatch(label):
+        return None
+    return int(value) if (value := float(label)) < _EXACT and value.is_integer() else None
+
+
+def _counted(a: Array, b: Array, N: int | None) -> Nodes:
+    """Whole numbers count from 0 or 1, unless they skip so many that they must be names. `N` is
+    the number of nodes that the file declares."""
+    least, most = int(min(a.min(), b.min())), int(max(a.max(), b.max()))
+    if N is not None and most <= N - (least == 0):
+        least, most = min(least, 1), N - (least == 0)
+    elif most > 4 * len(a):
+        distinct, ranks = np.unique(np.concatenate([a, b]), return_inverse=True)
+        return Nodes((ranks[: len(a)], ranks[len(a) :]), len(distinct), distinct, _AS_NAMES)
+    else:
+        used = np.zeros(most + 1, bool)
+        used[a] = used[b] = True
+        if least > 1 or most - least >= 2 * np.count_nonzero(used):
+            places, distinct = np.cumsum(used, dtype=np.int32) - 1, np.flatnonzero(used)
+            return Nodes((places[a], places[b]), len(distinct), distinct, _AS_NAMES)
+    names = np.arange(1, most + 1) if least else None
+    ends = (a - 1, b - 1) if least else (a, b)
+    return Nodes(ends, most + 1 - least, names, f"nodes counted from {least}")
+
+
+def _doubt_twins(labels: list[str], options: Options) -> None:
+    text = unicodedata.normalize("NFKC", "\0" + "\0".join(labels)).casefold()
+    keys = re.sub("\0" + "0+", "\0", " ".join(text.split())).split("\0")[1:]
+    if len({*keys}) < len(keys):
+        key = Counter(keys).most_common(1)[0][0]
+        a, b, *_ = (label for label, each in zip(labels, keys, strict=True) if each == key)
+        options.doubts.append(
+            f"The nodes {a!r:.40} and {b!r:.40} are read as two. If they are one, spell them alike."
+        )
+
+
+def _values(codes: Array, labels: list[str], options: Options) -> Array | None:
+    """Each label's number, unless the labels are names."""
+    if any(whole(label) is None for label in labels):
+        return None
+    values = np.array([*map(whole, labels)], np.int64)
+    digits = [
+        value for label, value in zip(labels, values.tolist(), strict=True) if label.isdigit()
+    ]
+    if len({*digits}) < len(digits):
+        return None  # such as 01 and 1
+    if len({*values.tolist()}) < len(labels):
+        for used in map(np.unique, codes):
+            value, count = Counter(values[used].tolist()).most_common(1)[0]
+            if count > 1:
+                a, b = (labels[k] for k in used[values[used] == value][:2])
+                options.doubts.append(
+                    f"The nodes {a} and {b} are read as one. If they are two, rename one."
+                )
+                break
+    return values
+
+
+def _spelt(nodes: Nodes, labels: list[str]) -> Nodes:
+    """With names such as 007 as they were written."""
+    if not (padded := {int(each): each for each in labels if re.fullmatch(r"0\d+", each)}):
+        return nodes
+    numbers = range(nodes.N) if nodes.names is None else nodes.names.tolist()
+    return nodes._replace(names=np.array([padded.get(k, str(k)) for k in numbers]))
+
+
+def _refuse_stray_words(labels: list[str]) -> None:
+    odd = []
+    for label in labels:
+        if not is_number(label.replace("_", "")) or "," in label:
+            odd.append(label)
+            if len(odd) > len(labels) / 10:
+                return
+    if odd:
+        raise InputError(
+            f"its nodes are numbers, except for {odd[0]!r:.40}. Mend that line, or give all nodes "
+            "names"
+        )
+
+
+def numbered(a: Array, b: Array, options: Options, N: int | None = None) -> Nodes:
+    """From two columns of names, as a table gives them. Named nodes are numbered as they come."""
+    if all(ends.dtype.kind == "i" and ends.min() >= 0 and ends.max() < _EXACT for ends in (a, b)):
+        return _counted(a, b, N)
+    codes, labels = encoded(a, b)
+    if not NO_NAME.isdisjoint(labels):
+        raise MissingNode("an edge lacks a node, or has one that is called NA. Mend it")
+    if (values := _values(codes, labels, options)) is not None:
+        return _spelt(_counted(values[codes[0]], values[codes[1]], N), labels)
+    _refuse_stray_words(labels)
+    _doubt_twins(labels, options)
+    return Nodes((codes[0], codes[1]), len(labels), np.array(labels), "named nodes")
