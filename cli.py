@@ -303,7 +303,7 @@ def report(file: File, **flags: Any) -> None:
 @app.command()
 @takes({"variable": ("NAME", "The variable to write. Default: the main ones."), **OUTPUT})
 def export(file: File, **flags: Any) -> None:
-    """Write a result as tidy CSV, to FILE.csv."""
+    """Write a result as a tidy table: to FILE.csv, or as .tsv or .mat with --out."""
     with plain_messages():
         as_json, out = flags.pop("json", False), flags.pop("out", beside(file, ".csv"))
         table = _library("export", file)(out, **flags)

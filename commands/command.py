@@ -16,6 +16,7 @@ from ..base.errors import (
 from ..base.validation import Validated
 from ..model.cautions import warn_of
 from ..model.graphs.wiring import BYTES_PER_LINK
+from ..model.idle import warn_of_idle
 from ..model.problem import Problem
 from ..model.user_model import is_as_stored
 from ..runs.devices import gpus_for
@@ -101,6 +102,7 @@ class Command(Generic[Settings]):
             warnings.warn(message, AccuracyWarning, stacklevel=5)
             problem = problem.replace(network=None)
         self.check(settings, problem)
+        warn_of_idle(problem)
         return problem, settings, Hardware(**hardware), RunOptions(**options)
 
     def settle(

@@ -10,6 +10,7 @@ from ..base.validation import Engine, Positive, Validated, between, listed, read
 from ..meanfield.equations import obstacle, on_grid
 from ..meanfield.grid import FEWEST_CELLS
 from ..meanfield.mesh import Mesh, SchemeName
+from ..model.dependents import volume_changes
 from ..model.equations import equations_of
 from ..model.front import has_box, species_of
 from ..model.graphs.generated import RANDOM
@@ -65,6 +66,11 @@ class Growing(Stepping):
             raise InputError(
                 "chaos draws a graph for each size. Give --network a rule, such as random; or run "
                 "mc on this graph, and then compare."
+            )
+        if volume_changes(problem):
+            raise InputError(
+                "chaos cannot follow a change of a compartment's size, at which the means jump. "
+                "Set the size with --param; or run mc with the change, and then compare."
             )
         own = self
         if self.degree and "N" not in self.model_fields_set:

@@ -13,21 +13,22 @@ _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?inf(inity)?", r
 _WITH_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?", re.A)
 _ONE_GROUP = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.A)
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([.,'’ \u202f])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
+_TYPESET = str.maketrans("−－＋．０１２３４５６７８９", "--+.0123456789")
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
-def _unsigned(cell: str) -> str:
-    return cell.replace("−", "-")
+def _in_ascii(cell: str) -> str:
+    return cell if cell.isascii() else cell.translate(_TYPESET)
 
 
 def has_decimal_comma(cell: str) -> bool:
     """Whether it is a number whose comma cannot group thousands."""
-    return bool(_WITH_COMMA.fullmatch(cell := _unsigned(cell))) and not _ONE_GROUP.fullmatch(cell)
+    return bool(_WITH_COMMA.fullmatch(cell := _in_ascii(cell))) and not _ONE_GROUP.fullmatch(cell)
 
 
 def is_number(cell: str) -> bool:
     """Whether it is one in some convention."""
-    if _PLAIN.fullmatch(cell := _unsigned(cell)):
+    if _PLAIN.fullmatch(cell := _in_ascii(cell)):
         return True
     return bool(_WITH_COMMA.fullmatch(cell) or _GROUPED.fullmatch(cell)) or cell.lower() in _TRUTH
 
@@ -39,7 +40,7 @@ def is_like_number(cell: str) -> bool:
 
 def number(cell: str, *, decimal_commas: bool) -> float:
     """NaN if it is none. `decimal_commas` says that other cells of its table surely have them."""
-    cell = _unsigned(cell)
+    cell = _in_ascii(cell)
     if found := _ONE_GROUP.fullmatch(cell):
         if found[1] == "." and decimal_commas:
             raise InputError(

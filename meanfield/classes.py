@@ -34,6 +34,18 @@ class Classes:
         """[class, name]"""
         return np.asarray(self.equations.table(time)[self.population] * self._factors)
 
+    def centres(self) -> Array:
+        """Of the starts: [class, variable]."""
+        equations = self.equations
+        traits = [
+            self.slower**-0.5
+            if name == equations.model.time_scale
+            else equations.column(self._factors, name)
+            for name in equations.traits
+        ]
+        found = equations.centres(list(equations.table(0)[self.population].T), traits)
+        return np.transpose([np.broadcast_to(centre, self.count) for centre in found])
+
     def rows(self, table: Array, times: Array, grid: Grid, speeds: Array) -> Array:
         """[time, class, the numbers of a `Row`]"""
         equations, widths = self.equations, np.array([axis.width for axis in grid.axes])

@@ -55,6 +55,8 @@ def obstacle(problem: Problem) -> str:
         return "its variables share a channel of noise"
     if any(variable.direction for variable in equations.variables[1:]):
         return "its oblique walls are not those of its first variable"
+    if equations.dependents.diluting:
+        return "the size of a compartment changes"
     if len(equations.traits) > _MOST_SPREADS:
         return f"over {_MOST_SPREADS} of its parameters have a spread"
     return ""

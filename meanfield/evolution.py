@@ -49,7 +49,7 @@ class Evolution:
         self._longest = self.seen.step * min(1, _CELLS_PER_ROUGH_STEP / max(grid.cells))
         self.time, self.steps, self.work = 0.0, 0, 0.0
         grid = first_window(problem, mesh)
-        self.place(grid, initial_density(self.scheme, grid, self.classes.count))
+        self.place(grid, initial_density(self.scheme, grid, self.classes))
 
     def place(self, grid: Grid, density: Array, scheme: Scheme | None = None) -> None:
         """Go on from this density."""

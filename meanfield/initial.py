@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 from ..formula.arithmetic import Array
 from ..model.problem import Problem
 from ..model.variables import UNIFORM, Variable
+from .classes import Classes
 from .equations import on_grid
 from .fluxes import Scheme
 from .grid import REACH, Axis, Grid
@@ -57,21 +58,29 @@ def _profile(axis: Axis, v: Variable, averages: bool, positive: bool) -> Array:
 
 def first_window(problem: Problem, mesh: Mesh) -> Grid:
     """The mesh's own, grown until it leaves out no more of either tail than counts as empty."""
-    pairs = zip(mesh.grid(problem).axes, on_grid(problem).variables, strict=True)
-    far = -ndtri(mesh.empty_mass(problem))
+    centres = Classes(equations := on_grid(problem), mesh.classes).centres()
+    axes, far = mesh.grid(problem).axes, -ndtri(mesh.empty_mass(problem))
     return Grid(
         tuple(
             axis
             if v.start == UNIFORM
-            else axis.holding(v.centre - far * v.sd, v.centre + far * v.sd)
-            for axis, v in pairs
+            else axis.holding(min(own) - far * v.sd, max(own) + far * v.sd)
+            for axis, v, own in zip(axes, equations.variables, centres.T.tolist(), strict=True)
         )
     )
 
 
-def initial_density(scheme: Scheme, grid: Grid, classes: int) -> Array:
+def _density(scheme: Scheme, grid: Grid, centres: Array) -> Array:
     density = np.ones(())
     for k, (axis, variable) in enumerate(zip(grid.axes, scheme.equations.variables, strict=True)):
-        values = _profile(axis, variable, scheme.averages_on(k), scheme.positive)
+        own = variable if variable.start == UNIFORM else variable.replace(start=centres[k])
+        values = _profile(axis, own, scheme.averages_on(k), scheme.positive)
         density = density * grid.along(k, values / (values.sum() * axis.width))
-    return np.broadcast_to(density, (classes, *grid.shape))
+    return np.broadcast_to(density, grid.shape)
+
+
+def initial_density(scheme: Scheme, grid: Grid, classes: Classes) -> Array:
+    centres = classes.centres()
+    if (centres == centres[0]).all():
+        return np.broadcast_to(_density(scheme, grid, centres[0]), (classes.count, *grid.shape))
+    return np.stack([_density(scheme, grid, own) for own in centres])

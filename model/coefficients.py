@@ -1,12 +1,13 @@
 """The values of the parameters for each population at each time, and who hears whom."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..formula.arithmetic import Array, Value
 from . import timeline
+from .dependents import Dependents, Row
 from .front import model_of
 from .per_run import typical_runs
 from .problem import Problem, is_lit, parameter_values, spreads
@@ -23,7 +24,9 @@ class Coefficients:
         self.fewest_neurons = math.ceil(2 * sizes.sum() / sizes.min())  # two in each population
         own = parameter_values(problem)
         self._own = {name: math.inf if value is None else value for name, value in own.items()}
-        self.names, self.lit, self.spreads = list(own), is_lit(problem), spreads(problem)
+        self.dependents = Dependents(problem, self.model)
+        self.names = [*own, *(f"start.{name}" for name in self.dependents.kept)]
+        self.lit, self.spreads = is_lit(problem), spreads(problem)
 
         # A row's shares weight the means that a population hears, and its sum is the strength.
         matrix = np.array(problem.coupling or [self.fractions] * len(sizes), dtype=float)
@@ -37,7 +40,9 @@ class Coefficients:
         self._per_run = {name: np.array(values) for name, values in problem.per_run}
         every = [(t, lit) for t in sorted(times) for lit in lights]
         self.regimes, self.typical_regimes = (
-            np.concatenate([self._table(*each, runs).reshape(-1, len(own)) for each in every])
+            np.concatenate(
+                [self._table(*each, runs).reshape(-1, len(self.names)) for each in every]
+            )
             for runs in (slice(None), typical_runs(problem.per_run))
         )
 
@@ -55,15 +60,41 @@ class Coefficients:
         lit = not self.lit or timeline.lights_on(self.problem, time)
         return self._table(time, lit, 0 if runs is None else slice(runs.start, runs.stop))
 
-    def _table(self, time: float, lit: bool, runs: int | slice | list[int]) -> Array:
+    def dilution(self, time: float, runs: range | None = None) -> Array:
+        """The factors [population, variable] by which the changes at just this time multiply
+        concentrations, so that amounts are kept. Runs may have their own, as in `table`."""
+        own, shape = self._of_runs(0 if runs is None else slice(runs.start, runs.stop))
+        found = np.ones((*shape, len(self.populations), len(self.model.variables)))
+        for k, population in enumerate(self.populations):
+            for at, _, factors in self._history(own, population, time):
+                for axis, name in enumerate(self.model.variables if at == time else ()):
+                    found[..., k, axis] *= factors.get(name, 1.0)
+        return found
+
+    def _of_runs(self, runs: int | slice | list[int]) -> tuple[Row, tuple[int, ...]]:
         own = self._own | {name: values[runs] for name, values in self._per_run.items()}
-        shape = np.shape(own[next(iter(self._per_run))]) if self._per_run else ()
+        return own, np.shape(own[next(iter(self._per_run))]) if self._per_run else ()
+
+    def _history(
+        self, own: Row, population: Population, time: float
+    ) -> Iterator[tuple[float, Row, Row]]:
+        """A population's parameters at the start and after each change up to a time, with the
+        time of that change and its dilutions."""
+        given = {*self._per_run, *dict(population.values)}
+        row = self.dependents.derive(own | dict(population.values), given)
+        row |= {f"start.{name}": row[name] for name in self.dependents.kept}
+        yield 0.0, row, {}
+        for change in self._changes:
+            if change.at <= time and change.population in (None, population.name):
+                given |= dict(change.values).keys()
+                row, factors = self.dependents.changed(row, dict(change.values), given)
+                yield change.at, row, factors
+
+    def _table(self, time: float, lit: bool, runs: int | slice | list[int]) -> Array:
+        own, shape = self._of_runs(runs)
         table = np.zeros((*shape, len(self.populations), len(self.names)))
         for k, population in enumerate(self.populations):
-            row = own | dict(population.values)
-            for change in self._changes:
-                if change.at <= time and change.population in (None, population.name):
-                    row |= dict(change.values)
+            *_, (_, row, _) = self._history(own, population, time)
             if strength := self.model.strength:
                 row[strength] = row[strength] * self.strengths[k]
             for column, name in enumerate(self.names):

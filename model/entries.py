@@ -14,7 +14,7 @@ from .reactions import Reaction
 from .scope import unused
 from .variables import constant, described, table
 
-TABLES = ("parameters", "define", "drift", "noise", "add", "initial")
+TABLES = ("parameters", "define", "drift", "noise", "add", "initial", "derived", "compartments")
 SYSTEM_SIZE = "system_size"
 _REACTION = 'decay = { rate = "b * x", changes = { x = -1 } }'
 
@@ -90,6 +90,10 @@ def merged(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
         stated = table(given.get("reactions") or {}, _REACTION)
         stated = {name: table(entry, _REACTION) for name, entry in stated.items()}
     own["define"] |= {name: entry.pop("rate") for name, entry in stated.items() if "rate" in entry}
+    with reading("derived"):
+        pending = dict.fromkeys(table(own["derived"], 'k2 = "2 * k1"'), 0.0)
+    revalued = {*own["parameters"], *own["define"], *variables}
+    own["parameters"] = own["parameters"] | pending
     redefined = {*own["parameters"], *own["define"], *variables}
     kept = {
         key: {k: v for k, v in base.get(key, {}).items() if k in own[key] or k not in redefined}
@@ -120,12 +124,15 @@ def merged(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
         "observe": list(dict.fromkeys(observed)),
         "reactions": reactions,
         "initial": initial,
+        "derived": {k: v for k, v in base.get("derived", {}).items() if k not in revalued}
+        | own["derived"],
+        "compartments": base.get("compartments", {}) | own["compartments"],
     }
     if "volume" in given:
         with reading("volume"):
             settings["volume"] = _text(given["volume"])
-    if initial:
-        settings["variables"] = started(settings)
+    if initial or settings["derived"]:
+        settings |= started(settings)
     if (size := settings.pop(SYSTEM_SIZE, None)) is not None:
         settings |= _with_size(settings, size)
     return settings

@@ -2,16 +2,18 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..base.errors import InputError
 from ..formula.arithmetic import Array, Point, Value, apply, cos, multiplies, power, sin
 from ..formula.graph import Program
 from ..formula.hoisting import Shared
 from ..formula.tracing import Recorder
 from .coefficients import Coefficients
 from .front import CALLS
+from .model import LANGEVIN_VOLUME
 from .problem import Problem
 from .scope import LIGHT, TIME, Scope
 from .user_model import UserModel, call
@@ -76,9 +78,9 @@ class Equations(Coefficients):
             own |= {name: recorder.input(name) for name in CALLS}
             for value in neuron[:size]:
                 mean(value)
-        scope = Scope(
-            own, parameters, model.definitions, recorder.input(TIME), pow=raised, mean=mean
-        )
+        begun, definitions = self._begun(recorder, parameters)
+        time = recorder.input(TIME)
+        scope = Scope(own | begun, parameters, definitions, time, pow=raised, mean=mean)
         dynamics = scope.values(model.dynamics)
         self.means = len(averaged)
         noises = {
@@ -102,6 +104,55 @@ class Equations(Coefficients):
         axes = {neuron[k].index: k for k in range(size)}
         self.mean_axes = [axes.get(index) for index in averaged]  # None for an expression
         self.timed = self.reads(TIME, *self.drifts, *self.noises, *self.averaged[: self.means])
+
+    def _begun(
+        self, recorder: Recorder, parameters: Mapping[str, Value]
+    ) -> tuple[dict[str, Value], dict[str, str]]:
+        """The values from a neuron's own start, and the definitions that go with them."""
+        model, dependents = self.model, self.dependents
+        definitions, formulas = model.definitions | dependents.per_neuron, dict[str, str]()
+        if dependents.diluting:
+            sizes = model.compartments | {LANGEVIN_VOLUME: "1"}
+            for name in sorted(sizes.keys() & model.definitions.keys()):
+                amount = f"amount.n{len(formulas)}"
+                formulas[amount] = f"{name} * ({sizes[name]})"
+                definitions[name] = f"{amount} / ({sizes[name]})"
+        formulas |= {f"start.{name}": name for name in dependents.starts}
+        if not formulas:
+            return {}, definitions
+        first = {
+            k: parameters.get(f"start.{k}", recorder.input(f"p.{k}")) for k in model.parameters
+        }
+        for name, trait in zip(self.traits, self.neuron_inputs[len(self.species) :], strict=True):
+            own = recorder.input(trait)
+            first[name] = first.get(name, 0) * (
+                1 / (own * own) if name == model.time_scale else own
+            )
+        values = dependents.at_the_start(first, dependents.per_neuron).values(formulas)
+        begun = dict(zip(formulas, values, strict=True))
+        self._starts = recorder.graph([begun[f"start.{name}"] for name in dependents.starts])
+        return begun, {name: text for name, text in definitions.items() if name not in begun}
+
+    def centres(self, row: Point, traits: Point = ()) -> list[Value]:
+        """Of the variables' starts, for a row of the first table and a neuron's traits. Either may
+        hold arrays, and traits that are left out are 1."""
+        found: list[Value] = [variable.centre for variable in self.variables]
+        if not self.dependents.starts:
+            return found
+        inputs = dict.fromkeys(own := self.neuron_inputs[len(found) :], np.float64(1))
+        inputs |= [*zip(own, traits, strict=False), *zip(self.table_inputs, row, strict=True)]
+        with np.errstate(all="ignore"):
+            values = self._starts.evaluate(inputs)
+        for name, value in zip(self.dependents.starts, values, strict=True):
+            v = self.variables[axis := self.species.index(name)]
+            if not (inside := np.isfinite(value) & (v.low <= value) & (value <= v.high)).all():
+                raise InputError(
+                    f"{name} would start at {np.ravel(value)[np.argmin(inside)]:g} in some "
+                    f"neurons, which is not within [{v.low:g}, {v.high:g}]. Its start is "
+                    f"{self.model.initial[name]:.100}: narrow the values that this reads."
+                )
+            found[axis] = value
+        return found
 
     def reads(self, name: str, *outputs: int) -> bool:
         """Whether some outputs (all, by default) depend on an input."""

@@ -8,6 +8,7 @@ from ..formula.printing import as_text
 from . import goodwin
 from .goodwin import NOISES, SPECIES
 from .model import Model
+from .naming import named
 from .problem import Problem, is_lit, parameter_values
 from .variables import Variable
 
@@ -60,7 +61,7 @@ def species_of(problem: Problem) -> list[str]:
 
 def axis_of(problem: Problem, variable: str | None) -> int:
     """Of the variable whose rhythm is measured."""
-    species = species_of(problem)
+    species, variable = species_of(problem), variable and named(problem.model, variable)
     if variable is not None and variable not in species:
         raise unknown("variable", variable, species)
     return 0 if variable is None else species.index(variable)

@@ -1,4 +1,4 @@
-"""Starts that are formulas, which follow the parameters and the other starts."""
+"""Starts and parameters that are formulas, which follow the other parameters and starts."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -24,18 +24,25 @@ def at_the_start(
 
 
 def started(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The variables of a model's settings, with the starts that `initial` gives them."""
-    initial, variables = settings["initial"], settings["variables"]
+    """The variables and parameters of a model's settings, with the numbers that `initial` and
+    `derived` give them."""
+    initial, derived, variables = settings["initial"], settings["derived"], settings["variables"]
     with reading("parameters"):
         parameters = {LIGHT: 0.0} | constants(settings["parameters"])
-    own = settings["define"] | rates_of(settings["drift"], settings["reactions"])
-    with reading("initial"):
-        for name in initial.keys() - variables.keys():
-            raise unknown("variable", name, variables)
-        definitions = at_the_start(initial, variables, own)
-        for name in sorted(reach(initial, definitions) & definitions.keys()):
-            with reading(name):
-                check_formula(definitions[name], {*definitions, *parameters}, parameters)
-        scope = Scope({}, parameters, definitions, 0.0, mean=lambda value: value)
-        starts = dict(zip(initial, scope.values({name: name for name in initial}), strict=True))
-    return {k: v | {"start": float(starts[k])} if k in starts else v for k, v in variables.items()}
+    own = settings["define"] | rates_of(settings["drift"], settings["reactions"]) | derived
+    definitions, values = at_the_start(initial, variables, own), dict[str, float]()
+    for label, table in (("derived", derived), ("initial", initial)):
+        with reading(label):
+            for name in table.keys() - variables.keys() - derived.keys():
+                raise unknown("variable", name, variables)
+            for name in sorted(reach(table, definitions) & definitions.keys()):
+                with reading(name):
+                    check_formula(definitions[name], {*definitions, *parameters}, parameters)
+            scope = Scope({}, parameters, definitions, 0.0, mean=lambda value: value)
+            values |= zip(table, map(float, scope.values({k: k for k in table})), strict=True)
+    return {
+        "variables": {
+            k: v | {"start": values[k]} if k in initial else v for k, v in variables.items()
+        },
+        "parameters": settings["parameters"] | {name: values[name] for name in derived},
+    }

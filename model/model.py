@@ -3,7 +3,7 @@
 import functools
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -29,7 +29,9 @@ _MODEL_LINE = re.compile(
     r"(?im)^[ \t\[\"'“]*(?:variables?|parameters|define|drift|noise|reactions|add|initial|base)"
     r"[ \t\"'”]*[\].=:]"
 )
-_STORED_IF_SET = ("reactions", "volume", "langevin", "initial", "labels")
+LATER_TABLES = ("derived", "compartments")  # which models that were stored earlier lack
+LANGEVIN_VOLUME = "langevin.volume"
+_STORED_IF_SET = ("reactions", "volume", "langevin", "initial", "labels", *LATER_TABLES)
 
 
 class Model(Part):
@@ -50,7 +52,10 @@ class Model(Part):
         system_size: Gives the reactions chemical Langevin noise. It becomes the parameter that
             `langevin` names, and is the molecules in one unit of concentration in `volume`.
         initial: Starts that are formulas.
-        labels: Longer names, which `info` shows.
+        derived: Parameters that are formulas of others, until they are given a value.
+        compartments: For each concentration, the size of its compartment. When a change alters
+            that size, the amount is kept.
+        labels: Longer names, which `info` shows and which settings accept.
         base: A model, a file or a library's name to start from.
         add: Terms to add to the drifts.
         name, source: What it is, and where it was published.
@@ -80,6 +85,8 @@ class Model(Part):
     langevin: str = ""
     initial: dict[str, str] = {}  # noqa: RUF012
     labels: dict[str, str] = {}  # noqa: RUF012
+    derived: dict[str, str] = {}  # noqa: RUF012
+    compartments: dict[str, str] = {}  # noqa: RUF012
 
     def __init__(self, /, *, base: "Model | str | PathLike[str] | None" = None, **settings: Any):
         for key in settings:
@@ -87,6 +94,9 @@ class Model(Part):
                 raise unknown("setting", key, _keys())
         parent = base if isinstance(base, Model | None) else Model.read(base)
         super().__init__(**entries.merged(parent._as_base() if parent else {}, settings))
+        self.warn_of_stray_size(
+            {*(settings.get("parameters") or ()), *(settings.get("define") or ())}
+        )
 
     def _as_base(self) -> dict[str, Any]:
         """With what its reactions know and do not store."""
@@ -114,6 +124,7 @@ class Model(Part):
         found |= {f"start.{name}": repr(each.centre) for name, each in self.variables.items()}
         if self.langevin:
             found |= traffic_of(self.reactions, self.variables, self.parameters, found)
+            found[LANGEVIN_VOLUME] = self.volume
         return found
 
     @functools.cached_property
@@ -142,7 +153,7 @@ class Model(Part):
                 terms += [(v, len(order) + shared.index(name), text) for v, text in entry.items()]
         firing = [(name, each) for name, each in self.reactions.items() if self.langevin]
         for channel, (name, reaction) in enumerate(firing, len(order) + len(shared)):
-            size = f"sqrt(traffic.{name}) * sqrt(({self.volume}) / {self.langevin})"
+            size = f"sqrt(traffic.{name}) * sqrt({LANGEVIN_VOLUME} / {self.langevin})"
             terms += [(v, channel, f"({text}) * {size}") for v, text in reaction.changes.items()]
         return sorted(terms, key=lambda term: term[1])
 
@@ -157,6 +168,25 @@ class Model(Part):
 
     def reads(self, name: str) -> bool:
         return name in scope.reach([*self.dynamics.values(), *self.observe], self.definitions)
+
+    @functools.cached_property
+    def in_use(self) -> set[str]:
+        """The names on which a run depends."""
+        whole = self.definitions | self.derived | {f"p.{name}": name for name in self.parameters}
+        roots = [*self.dynamics.values(), *self.observe, *self.initial.values()]
+        roots += [*self.compartments.values(), *filter(None, [self.time_scale])]
+        return scope.reach(roots, whole)
+
+    def warn_of_stray_size(self, names: Collection[str]) -> None:
+        """A line that was added at the end of a file lands in its last table."""
+        if (name := entries.SYSTEM_SIZE) in names and name not in self.in_use:
+            warnings.warn(
+                f"{self.name}: {name} stands among its parameters or definitions, where no formula "
+                "reads it, so it adds no noise. Put it above the first [table] of the model's "
+                "file, or give --system-size.",
+                AccuracyWarning,
+                stacklevel=3,
+            )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -233,6 +263,7 @@ def _check_model(model: Model) -> None:
     known |= {f"{kind}.{name}": None for kind in ("rate", "start") for name in model.variables}
     formulas = {f"define: {name}": text for name, text in model.define.items()}
     formulas |= {f"drift: {name}": text for name, text in model.drift.items()}
+    formulas |= {f"compartments: {name}": text for name, text in model.compartments.items()}
     formulas |= {"volume": model.volume} | {
         f"reactions: {name}: changes: {variable}": text
         for name, reaction in model.reactions.items()
@@ -271,6 +302,7 @@ def _check_tables(model: Model) -> None:
             f"reactions: {k}": (v.changes, "variable", model.variables)
             for k, v in model.reactions.items()
         },
+        "compartments": (model.compartments, "name", dict.fromkeys(model.names)),
         "langevin": (filter(None, [model.langevin]), "parameter", model.parameters),
         "time_scale": (filter(None, [model.time_scale]), "parameter", model.parameters),
         "strength": (filter(None, [model.strength]), "parameter", model.parameters),

@@ -1,12 +1,14 @@
 """Put the settings of a problem that belong to its `Model` into that model."""
 
 import math
+import warnings
+from collections.abc import Iterable
 from typing import Any
 
 from ..base import defaults, parsing
-from ..base.errors import InputError, unknown
+from ..base.errors import AccuracyWarning, InputError, unknown
 from ..base.validation import flag, reading
-from . import structure, units
+from . import naming, structure, units
 from .entries import SYSTEM_SIZE
 from .model import Model
 from .scope import LIGHT
@@ -32,12 +34,13 @@ def one_each(value: object, count: int) -> tuple[float, ...]:
     return found * (count // len(found))
 
 
-def starts(value: Any, names: list[str]) -> dict[str, Any]:
+def starts(value: Any, names: list[str], model: Model | None = None) -> dict[str, Any]:
     with reading("--start"):
         found = dict(structure.assignments(value, "x=0.5"))
         for name in found:
             if name not in names:
-                raise unknown("variable", name, names)
+                error = naming.misnamed(model, "variable", name, names) if model else None
+                raise error or unknown("variable", name, names)
     return found
 
 
@@ -64,12 +67,18 @@ def _listed(model: Model, key: str, value: Any) -> list[dict[str, Any]]:
     return [{"start": v} if key == "init_mean" else {"sd": math.sqrt(v)} for v in numbers]
 
 
+def warn_of_unused(model: str, names: Iterable[str]) -> None:
+    for name in names:
+        message = f"Setting {name} has no effect, since no formula of {model} reads it."
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
+
+
 def _parameters(model: Model, settings: dict[str, Any]) -> dict[str, float]:
     found = {}
     with reading("--param"):
         for name, value in structure.assignments(settings.pop("parameters", ()), "a=0.7"):
             if name not in model.parameters:
-                raise unknown("parameter", name, model.parameters)
+                raise naming.misnamed(model, "parameter", name, model.parameters)
             with reading(name):
                 found[name] = constant(value)
     for name in (*NAMED, *[LIGHT] * (LIGHT in model.names)):
@@ -87,16 +96,20 @@ def _parameters(model: Model, settings: dict[str, Any]) -> dict[str, float]:
 
 def absorbed(model: Model, given: dict[str, Any]) -> dict[str, Any]:
     """The settings of a problem, with a model that has taken in all that concerns it."""
-    settings, variables = dict(given), {name: dict[str, Any]() for name in model.variables}
+    model = naming.with_constants(model, [name for name in NAMED if given.get(name) is not None])
+    model, settings = naming.resolved(model, given)
+    variables = {name: dict[str, Any]() for name in model.variables}
     for key in LISTED:
         if (value := settings.pop(key, None)) is not None:
             with reading(flag(key)):
                 for own, more in zip(variables.values(), _listed(model, key, value), strict=True):
                     own |= more
-    for name, value in starts(settings.pop("start", ()), list(variables)).items():
+    for name, value in starts(settings.pop("start", ()), list(variables), model).items():
         variables[name] |= {"start": value} | ({"sd": 0} if str(value) == "uniform" else {})
     parameters = _parameters(model, settings)
-    if any(variables.values()) or not parameters.items() <= model.parameters.items():
+    new = [name for name, value in parameters.items() if value != model.parameters[name]]
+    warn_of_unused(model.name, [name for name in new if name not in model.in_use])
+    if any(variables.values()) or new or parameters.keys() & model.derived.keys():
         model = model.replace(variables=variables, parameters=parameters)
     if (size := settings.pop(SYSTEM_SIZE, None)) is not None:
         with reading(flag(SYSTEM_SIZE)):
@@ -104,5 +117,6 @@ def absorbed(model: Model, given: dict[str, Any]) -> dict[str, Any]:
     if (spread := settings.pop("tau_spread", None)) is not None:
         with reading("--spread"):
             settings["spread"] = dict(structure.pairs(settings.get("spread", ()))) | {"tau": spread}
-    day = defaults.Problem.light_period * units.per_hour(model.time_unit)
-    return {"light_period": day} | settings | {"model": model, "parameters": model.parameters}
+    if per_hour := units.per_hour(model.time_unit):
+        settings.setdefault("light_period", defaults.Problem.light_period * per_hour)
+    return settings | {"model": model, "parameters": model.parameters}

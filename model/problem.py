@@ -11,16 +11,15 @@ from pydantic import BeforeValidator, field_validator, model_serializer, model_v
 from ..base import defaults, limits, parsing
 from ..base.errors import AccuracyWarning, InputError, unknown
 from ..base.validation import NonNegative, Positive, Real, Validated, reading
-from . import library, overrides, structure, units
+from . import library, naming, overrides, structure, units
 from .entries import SYSTEM_SIZE
 from .goodwin import REPRESSIONS, SPECIES
 from .graphs.network import VARIED, Network, with_network
 from .graphs.options import SETTINGS as GRAPH_SETTINGS
-from .initial import at_the_start
 from .model import Model
 from .overrides import OF_THE_PAPER
 from .per_run import PerRun, with_arrays
-from .scope import LIGHT, TIME, reach
+from .scope import LIGHT, TIME
 from .structure import Change, Population, Shift, Values
 from .user_model import UserModel, from_function
 
@@ -115,6 +114,8 @@ class Problem(Parameters):
             super().__init__(**overrides.absorbed(model, settings))
             for name in OF_THE_PAPER:
                 del vars(self)[name]
+            if "light_period" not in settings:  # so that a copy's follows its own unit of time
+                self.model_fields_set.discard("light_period")
         else:
             super().__init__(**_of_the_paper(settings) | {"model": model})
 
@@ -160,7 +161,6 @@ class Problem(Parameters):
             _check_spread,
             _check_light,
             _check_strength,
-            _check_starts,
             _check_size,
         )
         for check in (
@@ -253,8 +253,13 @@ def is_lit(problem: Problem) -> bool:
 
 def with_value(problem: Problem, name: str, value: float) -> Problem:
     """The problem with one number set: a setting, a parameter, NAME_spread or POPULATION.NAME."""
+    name = naming.named(problem.model, name)
     group, _, key = name.rpartition(".")
     names = [population.name for population in problem.populations]
+    if isinstance(problem.model, Model):
+        stems = [naming.named(problem.model, each) for each in (key, key.removesuffix("_spread"))]
+        if (model := naming.with_constants(problem.model, stems)) is not problem.model:
+            problem = problem.replace(model=model)
     own = name in parameter_values(problem) or group in names
     if key in VARIED and group in ("", "network") and not own:
         if problem.network is None or problem.network.given:
@@ -270,15 +275,22 @@ def with_value(problem: Problem, name: str, value: float) -> Problem:
         return problem.replace(populations=groups)
     if name in dict(problem.parameters):
         others = tuple(each for each in problem.per_run if each[0] != name)
-        return problem.replace(parameters=dict(problem.parameters) | {name: value}, per_run=others)
+        kept = {} if isinstance(problem.model, Model) else dict(problem.parameters)
+        return problem.replace(parameters=kept | {name: value}, per_run=others)
     known = [*parameter_values(problem), "light_period", "photoperiod"]
     known += [SYSTEM_SIZE] * bool(isinstance(problem.model, Model) and problem.model.reactions)
     if name not in known and name.removesuffix("_spread") in parameter_values(problem):
         spread = dict(problem.spread) | {name.removesuffix("_spread"): value}
         return problem.replace(spread=spread)
     if name not in known:
-        raise unknown("parameter", name, known)
+        raise _no_parameter(problem, name, known)
     return problem.replace(**{name: value})
+
+
+def _no_parameter(problem: Problem, name: str, known: list[str]) -> InputError:
+    if isinstance(problem.model, Model):
+        return naming.misnamed(problem.model, "parameter", name, known)
+    return unknown("parameter", name, known)
 
 
 def of_run(problem: Problem, run: int) -> Problem:
@@ -328,7 +340,7 @@ def _check_spread(p: Problem) -> None:
         own_flag = name == "tau" and not isinstance(p.model, Model)
         label, most = ("--tau-spread", 0.5) if own_flag else (f"--spread {name}", _WIDEST_SPREAD)
         if name not in known:
-            raise InputError(f"--spread: {unknown('parameter', name, known)}")
+            raise InputError(f"--spread: {_no_parameter(p, name, known)}")
         if not 0 <= cv <= most:
             raise InputError(
                 f"{label}: {cv:g} is {'negative' if cv < 0 else f'above {most:g}'}. It is the "
@@ -354,21 +366,6 @@ def _check_strength(p: Problem) -> None:
         )
 
 
-def _check_starts(p: Problem) -> None:
-    if not (isinstance(model := p.model, Model) and model.initial):
-        return
-    read = reach(model.initial, at_the_start(model.initial, model.variables, model.definitions))
-    varied = {name for each in p.populations for name, _ in each.values}
-    varied |= {*dict(p.spread), *dict(p.per_run)}
-    if names := sorted(read & varied):
-        warnings.warn(
-            f"The start depends on {', '.join(names)}, but all neurons start as the common value "
-            "has it, whatever their population, spread or run. To vary a start, give it an sd.",
-            AccuracyWarning,
-            stacklevel=2,
-        )
-
-
 def _check_size(p: Problem) -> None:
     if p.system_size is not None:
         raise InputError(
@@ -387,6 +384,19 @@ def _check_light(p: Problem) -> None:
         raise InputError(
             f"--light would do nothing, since no formula of {p.model.name} reads `light`. Put it "
             "into a drift, for example with `base` and [add]"
+        )
+    unit = time_unit(p)
+    if is_lit(p) and not units.per_hour(unit) and "light_period" not in p.model_fields_set:
+        if unit != units.ARBITRARY:
+            raise InputError(
+                f"A day has no known length in the time_unit {unit!r:.40}. Give --light-period in "
+                f"that unit, or use one of {units.KNOWN}, or a multiple such as 30 min"
+            )
+        warnings.warn(
+            f"The model's time has no unit, and the light cycle lasts {p.light_period:g} of it. "
+            "Set that length with --light-period.",
+            AccuracyWarning,
+            stacklevel=2,
         )
 
 
@@ -426,7 +436,7 @@ def _check_values(p: Problem) -> None:
         with reading(label):
             for name, value in values:
                 if name not in known:
-                    raise unknown("parameter", name, known)
+                    raise _no_parameter(p, name, list(known))
                 if known[name] is None:
                     raise InputError(f"set {name} for the whole problem too")
                 if name in Parameters.model_fields and not isinstance(p.model, Model):

@@ -60,18 +60,24 @@ class _Cloud:
         )
         self.oblique = next((k for k, v in enumerate(variables) if v.direction), 0)
         normals = self._normals(len(variables))
-        self.state = np.stack(
-            [
-                self.random.uniform(*v.span, u.shape) if v.start == UNIFORM else v.centre + v.sd * u
-                for v, u in zip(variables, normals, strict=True)
-            ]
-        ).clip(self.low, self.high)
+        drawn = [
+            self.random.uniform(*v.span, u.shape) if v.start == UNIFORM else v.sd * u
+            for v, u in zip(variables, normals, strict=True)
+        ]
         scale = equations.model.time_scale
         factors = {
             name: equations.spread_factor(name, self._normals(1)[0])
             for name in dict.fromkeys([scale, *equations.traits])
         }
         self.rates, self.traits = 1 / factors[scale], [factors[k] for k in equations.traits]
+        own = [np.sqrt(self.rates) if k == scale else factors[k] for k in equations.traits]
+        self.centres = equations.centres(list(equations.table(0).T[..., None]), own)
+        self.state = np.stack(
+            [
+                own if v.start == UNIFORM else centre + own
+                for v, centre, own in zip(variables, self.centres, drawn, strict=True)
+            ]
+        ).clip(self.low, self.high)
 
     def _normals(self, count: int) -> Array:
         return self.random.standard_normal((count, len(self.equations.populations), _NEURONS))
@@ -137,6 +143,8 @@ def _walk(cloud: _Cloud) -> Iterator[tuple[float, float, Array, Array, Array, Ar
         )
     least, greatest = (cloud.state.mean(axis=(1, 2)),) * 2
     for time, stop in itertools.pairwise(switches(problem)):
+        if equations.dependents.diluting:
+            cloud.state = cloud.state * equations.dilution(time).T[..., None]
         table, even = (
             equations.table((time + stop) / 2),
             (stop - time) / math.ceil((stop - time) / most),
@@ -196,8 +204,10 @@ def scout(problem: Problem) -> Scout:
     cloud, variables = _Cloud(equations), equations.variables
     least, most = np.transpose(
         [
-            v.span if v.start == UNIFORM else v.centre + _DEVIATIONS * v.sd * np.array([-1, 1])
-            for v in variables
+            v.span
+            if v.start == UNIFORM
+            else [np.min(c) - _DEVIATIONS * v.sd, np.max(c) + _DEVIATIONS * v.sd]
+            for v, c in zip(variables, cloud.centres, strict=True)
         ]
     )
     squares, widths, pressed, steps, ends, stirs, shears = [], [], [], [], [], [], []

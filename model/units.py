@@ -3,31 +3,39 @@
 import math
 import re
 
-HOURS = "h"
-_SPELLINGS = {
-    "ms": ("millisecond",),
-    "s": ("sec", "second"),
-    "min": ("minute",),
-    HOURS: ("hr", "hour"),
-    "d": ("day",),
+HOURS, ARBITRARY = "h", "a.u."
+_UNITS = {  # how many make an hour, and the other spellings in the singular
+    "µs": (3.6e9, ("us", "usec", "µsec", "microsec", "microsecond")),
+    "ms": (3.6e6, ("msec", "millisec", "millisecond")),
+    "s": (3600.0, ("sec", "second")),
+    "min": (60.0, ("minute",)),
+    HOURS: (1.0, ("hr", "hour")),
+    "d": (1 / 24, ("day",)),
+    "week": (1 / 168, ("wk",)),
 }
-_PER_HOUR = {"ms": 3.6e6, "s": 3600.0, "min": 60.0, HOURS: 1.0, "d": 1 / 24}
+KNOWN = ", ".join(_UNITS)
+_SYMBOLS = {key.casefold(): key for key in _UNITS} | {
+    word.casefold() + ending: key
+    for key, (_, words) in _UNITS.items()
+    for word in (*words, *[key] * (len(key) > 2))
+    for ending in ("", "s")
+}
+_SYMBOLS |= dict.fromkeys(("", "au", "a.u", "dimensionless", "arbitrary", "none"), ARBITRARY)
 
 
-def per_hour(unit: str) -> float:
-    """Also of a multiple such as "30 min". An unknown unit counts as an hour."""
-    found = re.fullmatch(r"([0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?) (\w+)", unit)
+def per_hour(unit: str) -> float | None:
+    """Also of a multiple such as "30 min". None for a unit that is not known."""
+    found = re.fullmatch(r"([0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)\.?[ *]*(\w+\.?)", unit)
     count, known = (float(found[1]), symbol(found[2])) if found else (1.0, unit)
-    return _PER_HOUR[known] / count if known in _PER_HOUR and count else 1.0
+    return _UNITS[known][0] / count if known in _UNITS and count else None
 
 
 def of_seconds(seconds: float) -> str:
-    known = (key for key, count in _PER_HOUR.items() if math.isclose(seconds * count, 3600))
+    known = (key for key, (count, _) in _UNITS.items() if math.isclose(seconds * count, 3600))
     return next(known, f"{seconds:g} s")
 
 
 def symbol(unit: object) -> str:
     """The usual symbol of a known unit. Any other stays as it was written."""
     text = str(unit).strip()
-    word = text.lower().removesuffix("s")
-    return next((key for key, words in _SPELLINGS.items() if word in words), text or "a.u.")
+    return _SYMBOLS.get(text.strip("[]()").removesuffix(".").casefold(), text)

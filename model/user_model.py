@@ -23,7 +23,7 @@ from ..formula.graph import Graph
 from ..formula.python import frozen, globals_of, is_own, repeatable, traceable
 from ..formula.tracing import Recorder
 from .goodwin import SPECIES
-from .model import Model
+from .model import LATER_TABLES, Model
 from .python_models import Means, Named
 from .scope import TIME
 
@@ -187,7 +187,11 @@ def load_function(reference: str) -> Drift | Model:
 
 
 def is_as_stored(model: object, stored: object) -> bool:
-    """Whether a stored model, or its description, is this function in the words of format 1."""
-    if isinstance(stored, dict) and stored.keys() <= UserModel.model_fields.keys():
-        stored = UserModel(**stored)
+    """Whether a stored model, or its description, is this one as an earlier release had it."""
+    if isinstance(stored, dict):
+        stored = (UserModel if stored.keys() <= UserModel.model_fields.keys() else Model)(**stored)
+    if isinstance(model, Model) and isinstance(stored, Model):
+        lacking = [key for key in LATER_TABLES if not getattr(stored, key)]
+        same = model.model_dump(exclude={*lacking}) == stored.model_dump()
+        return same and [*model.variables] == [*stored.variables]
     return isinstance(model, UserModel) and model.was_stored_as(stored)

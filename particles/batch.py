@@ -21,6 +21,7 @@ from .layout import Layout
 from .observer import Observer
 from .sampling import Sampling
 from .schedule import Move, schedule
+from .start import shifted
 from .stepper import Stepper
 from .tally import Tally
 from .tracking import Tracker
@@ -30,6 +31,12 @@ _SEGMENT = {"torch": 4e6, "numba": 3e8, "triton": 3e9}
 _USUAL_OPERATIONS, _LINKS = 40, 5  # either takes as long as a step of the paper's model
 _TIMED_SEGMENT = 10_000  # rows, if each step has its own
 _REMEMBERED_ROWS = 1000
+
+
+def _replaced(backend: Backend, state: Networks, values: Array) -> Networks:
+    fresh = backend.load(values)
+    backend.release([state])
+    return fresh
 
 
 class Batch:
@@ -84,13 +91,36 @@ class Batch:
 
     def start(self, backend: Backend, runs: range) -> Networks:
         if (origin := self.sampling.start_from) is None:
-            return backend.start(runs.start, len(runs), self.sampling.seed)
+            drawn = backend.start(runs.start, len(runs), self.sampling.seed)
+            return self.recentred(backend, drawn, runs)
         numbers = np.array(runs) % len(origin.values)
         parts = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
-        drawn = (backend.start(int(part[0]), len(part), origin.seed) for part in parts)
+        traits = (backend.start(int(part[0]), len(part), origin.seed) for part in parts)
         return self.placed(
-            backend, np.concatenate([*map(backend.values, drawn)]), origin.values[numbers]
+            backend, np.concatenate([*map(backend.values, traits)]), origin.values[numbers]
         )
+
+    def recentred(self, backend: Backend, state: Networks, runs: range) -> Networks:
+        """Neurons that were drawn around the model's starts, moved to their own."""
+        equations = self.equations
+        if not equations.dependents.starts:
+            return state
+        values, table = backend.values(state), equations.table(0, runs)
+        for k, part in enumerate(self.layout.parts):
+            row = [column[..., None] for column in table[..., k, :].T]
+            traits = values[:, self.size :, part].astype(float).swapaxes(0, 1)
+            centres = equations.centres(row, list(traits))
+            for axis in map(equations.species.index, equations.dependents.starts):
+                drawn = values[:, axis, part].astype(float)
+                values[:, axis, part] = shifted(equations.variables[axis], drawn, centres[axis])
+        return _replaced(backend, state, values)
+
+    def diluted(self, backend: Backend, state: Networks, runs: range, time: float) -> Networks:
+        """With the amounts that the neurons had before the changes of volume at this time."""
+        values, factors = backend.values(state), self.equations.dilution(time, runs)
+        for k, part in enumerate(self.layout.parts):
+            values[:, : self.size, part] *= factors[..., k, :, None]
+        return _replaced(backend, state, values)
 
     def placed(self, backend: Backend, values: Array, neurons: Array) -> Networks:
         """Networks with the traits of a state's values, and variables [run, neuron, species]."""
@@ -234,6 +264,8 @@ class Batch:
             most = min(most, 1 + _TIMED_SEGMENT // (len(runs) if self.problem.per_run else 1))
         for move, after in self._segments(position, most):
             slot.offer(snapshot)
+            if move.dilutes is not None:
+                states = [self.diluted(backend, state, runs, move.dilutes) for state in states]
             moved = [backend.copy(state) for state in states] if move.partial else states
             if move.count:
                 self.advance(backend, moved, runs, move)

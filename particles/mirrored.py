@@ -59,7 +59,7 @@ class Mirrored(Batch):
                 )
         for row, law in enumerate(laws):
             values[:, row] = values[:, row] % law.period if law.period else values[:, row]
-        return backend.load(values)
+        return self.recentred(backend, backend.load(values), runs)
 
     def blank(self, runs: int, dtype: str) -> State:
         measured = super().blank(runs, dtype)

@@ -95,6 +95,9 @@ class Pilot:
                 copy, since = tried.load(exact.values(reference)), 0
                 summed = looks[-1][-1] if looks else summed
                 offset = _look(self._features(tried, copy), self._features(exact, reference))[0]
+            if move.dilutes is not None:
+                copy = batch.diluted(tried, copy, self.runs, move.dilutes)
+                reference = batch.diluted(exact, reference, self.runs, move.dilutes)
             if move.count and not move.partial:
                 tried.advance(copy, 0, batch.steps_of(move, substeps=parts))
                 exact.advance(reference, 0, batch.steps_of(move, split=parts))

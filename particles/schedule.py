@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..model.dependents import volume_changes
 from ..model.problem import Problem
 from ..model.timeline import saved_times, switches, whole_steps
 
@@ -24,22 +25,27 @@ class Move:
     length: float
     save: int | None = None
     partial: bool = False
+    dilutes: float | None = None  # the time of a change of volume, which is made before saving
 
 
 def schedule(problem: Problem, dt: float) -> list[Move]:
     times, ends = saved_times(problem), switches(problem)
     cuts = np.searchsorted(times, ends, side="right").tolist()
-    moves = [Move(0, (ends[0], ends[1]), 0, 0, dt, save=0)]
+    diluting = volume_changes(problem)
+    moves = [Move(0, (ends[0], ends[1]), 0, 0, dt, 0, dilutes=0.0 if 0 in diluting else None)]
     for piece, span in enumerate(itertools.pairwise(ends)):
-        done = 0
-        for save in range(cuts[piece], cuts[piece + 1]):
+        done, saves, dilutes = 0, [*range(cuts[piece], cuts[piece + 1])], span[1] in diluting
+        last = saves.pop() if dilutes and saves and times[saves[-1]] == span[1] else None
+        for save in saves:
             steps, rest = whole_steps(float(times[save]) - span[0], dt)
             moves.append(Move(piece, span, done, steps - done, dt, None if rest else save))
             if rest:
                 moves.append(Move(piece, span, steps, 1, rest, save, partial=True))
             done = steps
-        if span[1] < problem.t_final:
+        if span[1] < problem.t_final or dilutes:
             steps, rest = whole_steps(span[1] - span[0], dt)
             moves.append(Move(piece, span, done, steps - done, dt))
             moves.append(Move(piece, span, steps, int(rest > 0), rest))
-    return [move for move in moves if move.count or move.save is not None]
+        if dilutes:
+            moves.append(Move(piece, span, steps, 0, dt, last, dilutes=span[1]))
+    return [move for move in moves if move.count or (move.save, move.dilutes) != (None, None)]

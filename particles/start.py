@@ -6,7 +6,7 @@ import numpy as np
 
 from ..formula.arithmetic import Array, Value, clip, exp
 from ..model.equations import Equations
-from ..model.variables import UNIFORM
+from ..model.variables import UNIFORM, Variable
 from .noise import Stream, stream_of
 
 NORMAL, FLAT, LOG_NORMAL = range(3)
@@ -54,6 +54,25 @@ def laws_of(equations: Equations) -> list[Law]:
                 Law(LOG_NORMAL, Stream.SPREAD, equations.names.index(name), mean, deviation)
             )
     return laws
+
+
+def shifted(variable: Variable, drawn: Array, centres: Value) -> Array:
+    """Values from a variable's start, at the same quantiles of the start with other centres."""
+    from scipy.special import ndtr, ndtri
+
+    v, apart = variable, drawn - variable.centre
+    if not v.sd:
+        values = centres + 0 * drawn
+    elif v.period or (v.min is None and v.max is None):
+        values = centres + apart
+    else:
+        (a, b), (low, high) = (
+            [ndtr((wall - middle) / v.sd) for wall in (v.low, v.high)]
+            for middle in (v.centre, centres)
+        )
+        shares = (low + (ndtr(apart / v.sd) - a) / (b - a) * (high - low)).clip(1e-16, 1 - 1e-16)
+        values = (centres + v.sd * ndtri(shares)).clip(v.low, v.high)
+    return np.asarray(values % v.period if v.period else values)
 
 
 def tables_of(equations: Equations, dtype: str) -> tuple[Array, Array]:

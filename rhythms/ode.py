@@ -11,6 +11,7 @@ from ..base.errors import InputError, SimulationError
 from ..base.lsoda import using_lsoda
 from ..formula.arithmetic import Array
 from ..model import walls
+from ..model.dependents import volume_changes
 from ..model.equations import Equations, equations_of
 from ..model.front import axis_of
 from ..model.moments import around, pooled
@@ -43,8 +44,13 @@ class _Solver:
     def course(self) -> Array:
         """[time, population, species]"""
         equations, problem = self.equations, self.equations.problem
-        times, groups = saved_times(problem), len(equations.populations)
-        states = [state := np.tile([variable.centre for variable in equations.variables], groups)]
+        times, diluting = saved_times(problem), volume_changes(problem)
+
+        def diluted(state: Array, time: float) -> Array:
+            return state * equations.dilution(time).ravel() if time in diluting else state
+
+        centres = [equations.centres(row) for row in equations.table(0)]
+        states = [state := diluted(np.array(centres, float).ravel(), 0)]
         regimes: dict[bytes, Noiseless] = {}
         for start, stop in itertools.pairwise(switches(problem)):
             table = equations.table((start + stop) / 2)
@@ -53,7 +59,8 @@ class _Solver:
             )
             wanted = times[(times > start) & (times <= stop)]
             *found, state = self._piece(neurons, state, start, np.append(wanted, stop))
-            states += found
+            state = diluted(state, stop)
+            states += [*found[:-1], state] if stop in wanted else found
         return np.array(neurons.placed(list(np.transpose(states)))).transpose(2, 0, 1)
 
     @using_lsoda()

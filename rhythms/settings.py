@@ -1,6 +1,7 @@
 """The settings of a sweep, and of one noise-free neuron."""
 
 import itertools
+import warnings
 from collections.abc import Iterator
 from typing import Annotated, Any
 
@@ -8,14 +9,14 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator
 
 from ..base import defaults, limits, parsing
-from ..base.errors import InputError
+from ..base.errors import AccuracyWarning, InputError
 from ..base.validation import Engine, Positive, Validated
 from ..limit.settings import AUTO, PARTICLES, Solving, is_certain, why_no_grid
 from ..limit.settings import Method as Scheme
 from ..meanfield.mesh import REFINEMENT, Cells, Mesh
 from ..model.equations import equations_of
 from ..model.front import axis_of
-from ..model.problem import Problem, with_value
+from ..model.problem import Problem, spreads, with_value
 from ..model.variation import named
 from ..particles.sampling import Method, Neurons, Reflection, Runs, Sampling, Seed, placed_on
 
@@ -41,6 +42,9 @@ class Following(Validated):
 
     def check(self, problem: Problem) -> None:
         axis_of(problem, self.variable)
+        if names := ", ".join(spreads(problem)):
+            message = f"ode follows one neuron with the mean of {names}. The spread is left out."
+            warnings.warn(message, AccuracyWarning, stacklevel=6)
 
 
 class Sweeping(Validated):

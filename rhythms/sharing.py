@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 from ..base.errors import InputError, SimulationError
 from ..formula.arithmetic import Array
+from ..model.dependents import sources
 from ..model.model import Model
 from ..model.problem import Problem, is_lit, parameter_values, save_interval
 from ..model.timeline import whole_steps
@@ -44,8 +45,9 @@ Fault: TypeAlias = InputError | SimulationError
 
 def blocks(settings: Sweeping, problem: Problem) -> list[list[int]]:
     """The numbers of the points, in blocks within which only plain parameters differ."""
-    fixed_start = not (isinstance(problem.model, Model) and problem.model.initial)
-    plain = parameter_values(problem).keys() if fixed_start else set()
+    plain = {*parameter_values(problem)}
+    if isinstance(model := problem.model, Model):  # the points of a batch share their starts
+        plain -= sources(model, *model.initial, *model.derived)
     size = min(_MOST_POINTS, max(1, _NEURONS // (settings.N * settings.runs)))
     size = size if settings.engine == "particles" else 1
     alike: dict[tuple[float, ...], list[int]] = {}

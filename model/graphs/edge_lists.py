@@ -15,7 +15,7 @@ from ...data.table import Records, Table
 from . import direction, headings
 from .edges import WEIGHT_RULE, Edges, check_weights, doubled, wiring_of_edges
 from .first_lines import edge_table, without_first_line
-from .nodes import MissingNode, Nodes, numbered
+from .nodes import MissingNode, Nodes, numbered, whole
 from .options import Options
 from .wiring import Wiring
 
@@ -73,6 +73,21 @@ def _doubt_the_preamble(table: Table, nodes: Nodes, options: Options) -> None:
             return
 
 
+def _doubt_fractions(table: Table, ends: tuple[int, int], options: Options) -> None:
+    if headings.named_columns(table.header):
+        return
+    for k in ends:
+        cells = table.sample(k)
+        if all(map(is_number, cells)) and (
+            odd := [c for c in cells if "." in c and whole(c) is None]
+        ):
+            options.doubts.append(
+                f"The nodes in {table.column(k)} look like weights, as {odd[0]:.20} does. If they "
+                "are nodes, give the file a header with source and target."
+            )
+            return
+
+
 def _doubt_the_first_column(table: Table, nodes: Nodes, options: Options) -> None:
     if table.header or table.width != 3 or options.weight or table.cells.separator == SPACE:
         return
@@ -117,6 +132,7 @@ def edges_in(cells: Cells, options: Options, *, headed: bool = False) -> Wiring:
     _check_comments(table, nodes, options)
     _doubt_the_preamble(table, nodes, options)
     _doubt_the_first_column(table, nodes, options)
+    _doubt_fractions(table, ends, options)
     edges = Edges(nodes, weights, lines, cells.unit)
     if kinds is None:
         said, by = direction.said_above(table, ends, options)

@@ -78,7 +78,8 @@ def node_columns(table: Table) -> tuple[int, int]:
     if ends := named_columns(header):
         return ends
     rest = [k for k in range(table.width) if not (header and is_weight(header[k]))]
-    rest = rest if len(rest) > 1 else [*range(table.width)]
+    if len(rest) < 2:
+        raise InputError("has only one column of nodes. Give each edge a source and a target")
     while header and len(rest) > 2 and layout.is_index(header[rest[0]], table.sample(rest[0])):
         first, second, third = (header[k] for k in rest[:3])
         numbers = all(map(is_number, table.sample(rest[2])))

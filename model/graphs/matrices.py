@@ -1,6 +1,7 @@
 """A matrix of weights, from any source: its labels, and which way it is read."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -20,9 +21,19 @@ def _as_number(label: str) -> str:
     return label if (value := whole(label)) is None else str(value)
 
 
+# Of a row's label, and of its column's.
+_SPELLINGS: tuple[tuple[Callable[[str], str], Callable[[str], str]], ...] = (
+    (str, str),
+    (_as_number, _as_number),
+    (str.casefold, str.casefold),
+    (_as_in_r, str),
+    ("V{}".format, str),
+)
+
+
 def column_order(rows: list[str], columns: list[str]) -> list[int] | None:
     """For each row, the place of the column with its label, if each has one."""
-    for own, other in ((str, str), (_as_number, _as_number), (_as_in_r, str), ("V{}".format, str)):
+    for own, other in _SPELLINGS:
         places = {other(label): k for k, label in enumerate(columns)}
         order = [places.get(own(label), -1) for label in rows]
         if sorted(order) == [*range(len(columns))]:
@@ -36,10 +47,11 @@ def matched(rows: list[str], columns: list[str]) -> list[int]:
     if len({*rows}) < len(rows):
         raise InputError("two of its rows have the same label. Give each node its own")
     if (order := column_order(rows, columns)) is None:
-        odd = next((label for label in rows if label not in columns), "")
-        raise InputError(
-            f"the row {odd:.40} has no column of that label. Use the same labels for both"
-        )
+        across, down = {*columns}, {*rows}
+        odd = [f"row {label:.40} has no column" for label in rows if label not in across]
+        odd += [f"column {label:.40} has no row" for label in columns if label not in down]
+        fault = f"the {odd[0]} of that label" if odd else "two of its columns have the same label"
+        raise InputError(f"{fault}. Use the same labels for both, and remove any totals")
     return order
 
 

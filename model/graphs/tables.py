@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from .nodes import whole
 from .options import Options
 from .wiring import Wiring
 
+_SIDES = 5  # columns that are tried as the labels of the rows
 _REMEDY = "Give a list of edges the header source,target,weight, or label a matrix on both sides"
 
 
@@ -30,15 +32,63 @@ class _Shape(NamedTuple):
     size: int
     header: list[str]  # the labels above the weights
     labelled: bool  # whether labels stand before them
-    certain: bool = False  # whether the labels of its rows are those of its columns
 
 
 def _is_numeric(cells: list[str]) -> bool:
     return bool(cells) and all(map(is_number, cells))
 
 
-def _matrix(cells: Cells, shape: _Shape, options: Options) -> Wiring:
-    first, size, header, labelled, _ = shape
+def _matrix(table: Table, side: int | None, columns: Sequence[int], options: Options) -> Wiring:
+    """`side` is the column that labels the rows, and `columns` have the weights."""
+    labels, parts = list[str](), []
+    for lines, names, weights in table.blocks([] if side is None else [side], columns):
+        labels += texts(names[0]) if names else []
+
+        def refuse(place: int, lines: Any = lines) -> None:
+            row, k = divmod(place, len(columns))
+            table.refuse(int(lines[row]), columns[k], f"{WEIGHT_RULE}. Write 0 for no edge")
+
+        check_weights(weights.ravel(), refuse)
+        parts.append(sparse.csr_array(weights))
+    matrix, header = sparse.vstack(parts), [table.header[k] for k in columns if table.header]
+    if header and layout.counts(labels) and not column_order(labels, header):
+        labels = labels if any(map(is_number, header)) else []  # they only number the rows
+    if nodes := labels or header:
+        matrix = matrix[:, matched(nodes, header or nodes)]
+    start = f" from {table.cells.at(table.head[0].line)}"
+    return wiring_of_matrix(matrix, options, np.array(nodes) if nodes else None, start)
+
+
+def _by_labels(cells: Cells, options: Options) -> Wiring | None:
+    """The matrix, if the names in one column head other columns, which hold numbers. The labels
+    may then stand anywhere, and columns of notes are left out."""
+    last = cells.head[-1].cells
+    sides = [k for k, cell in enumerate(last) if not k or (cell and not is_number(cell))][:_SIDES]
+    for place, row in enumerate(cells.head[: len(cells.head) // 2 + 1]):
+        below = cells.head[place + 1 :]
+        header = [""] * (len(last) == len(row.cells) + 1) + row.cells
+        for side in sides:
+            labels = [each.cell(side) for each in below]
+            named = {*labels} & {*header[:side], *header[side + 1 :]} - {""}
+            if 2 * len(named) <= max(len(labels), 2) or all(map(is_number, named)):
+                continue
+            if all(layout.holds_numbers(below, header.index(name)) for name in [*named][:_SIDES]):
+                columns = [
+                    k
+                    for k, name in enumerate(header)
+                    if k != side
+                    and (
+                        name in named or is_number(below[0].cell(k)) or is_number(below[-1].cell(k))
+                    )
+                    and not (k < side and layout.heads_index(name))
+                ]
+                return _matrix(Table(cells, place + 1, header), side, columns, options)
+    return None
+
+
+def _by_shape(cells: Cells, shape: _Shape, options: Options) -> Wiring:
+    first, size, header, labelled = shape
+    _check_small(cells, shape, options)
     for row in cells.head[first:]:
         if len(row.cells) != size + labelled:
             raise InputError(
@@ -46,23 +96,15 @@ def _matrix(cells: Cells, shape: _Shape, options: Options) -> Wiring:
                 f"{size} rows. Make it square, with 0 where there is no edge"
             )
     table = Table(cells, first, [""] * labelled + header if header else (), size + labelled)
-    labels, parts = list[str](), []
-    for lines, names, weights in table.blocks([0] * labelled, range(labelled, size + labelled)):
-        labels += texts(names[0]) if labelled else []
+    return _matrix(table, 0 if labelled else None, range(labelled, size + labelled), options)
 
-        def refuse(place: int, lines: Any = lines) -> None:
-            remedy = f"{WEIGHT_RULE}. Write 0 where there is no edge"
-            table.refuse(int(lines[place // size]), place % size + labelled, remedy)
 
-        check_weights(weights.ravel(), refuse)
-        parts.append(sparse.csr_array(weights))
-    matrix = sparse.vstack(parts)
-    if header and layout.counts(labels) and not column_order(labels, header):
-        labels = [] if not any(map(is_number, header)) else labels  # they only number the rows
-    if nodes := labels or header:
-        matrix = matrix[:, matched(nodes, header or nodes)]
-    start = f" from {cells.at(table.head[0].line)}"
-    return wiring_of_matrix(matrix, options, np.array(nodes) if nodes else None, start)
+def _may_label(sides: list[str], header: list[str]) -> bool:
+    """Whether numbers before the rows may be labels, which the header then repeats."""
+    values = {*map(whole, sides)}
+    return len({*sides}) == len(sides) and (
+        {*sides} <= {*header} or values <= {*map(whole, header)}
+    )
 
 
 def _shape(head: list[Row], count: int, last: Row) -> _Shape | None:
@@ -75,9 +117,6 @@ def _shape(head: list[Row], count: int, last: Row) -> _Shape | None:
         above = head[first - 1].cells if first else []
         body, corner = head[first:], above[:-size]
         sides, header = [row.cells[0] for row in body], above * (size <= len(above) <= width)
-        matches = labelled and size > 1 and {*sides} <= {*header[-size:]} and len({*sides}) > 1
-        if matches and not any(map(is_number, corner)) and len({*sides}) == len(sides):
-            return _Shape(first, size, header[-size:], labelled=True, certain=True)
         if not all(_is_numeric(row.cells[labelled:]) for row in body[:2]):
             continue
         if any(_is_numeric(row.cells) for row in head[: first - bool(header)]):
@@ -86,6 +125,8 @@ def _shape(head: list[Row], count: int, last: Row) -> _Shape | None:
             is_edge = _is_numeric(header[: 2 if size == 3 else size]) and not layout.counts(header)
             if not is_edge and "" not in header[:1] and len(header) in (0, size):
                 return _Shape(first, size, header, labelled=False)
+        elif _is_numeric(header[1:]) and _is_numeric(sides) and not _may_label(sides, header):
+            continue
         elif header and corner and _is_numeric(corner):
             if size > 2 and layout.counts(header[1:]) and sides == header[1 : len(sides) + 1]:
                 raise InputError(
@@ -123,15 +164,16 @@ def _refuse_if_wide(cells: Cells, width: int) -> None:
     """A list of edges has more than three columns only if headings say what they hold."""
     above = [row.cells for row in cells.head[: len(cells.head) // 2 + 1]]
     above += [re.split(r"[\s,;|]+", text[1:]) for text in cells.comments.values()]
-    has_index = (
-        any(len(row) in (3, 4) and not _is_numeric(row) for row in above) or above[0][0] == ""
-    )
+    has_index = any(len(row) in (3, 4) and not any(map(is_number, row)) for row in above) or above[
+        0
+    ][:2] == ["", "0"]
     if width <= 3 + has_index or any(named_columns(row) or _names_edges(row) for row in above):
         return
     odd = (
         f": {cells.at(row.line)} has {cell!r:.40}"
-        for row in cells.head[1:]
-        for cell in row.cells[1:]
+        for row in cells.head
+        if 2 * sum(map(is_number, row.cells)) > width
+        for cell in row.cells[not is_number(cells.head[-1].cell(0)) :]
         if not is_number(cell)
     )
     raise InputError(
@@ -143,20 +185,17 @@ def table_in(cells: Cells, options: Options, *, headed: bool = False) -> Wiring:
     """`headed` says that the first row is the header, whatever it holds."""
     if not (head := cells.head):
         raise InputError("holds no edges. Write lines such as a,b or a square matrix")
+    if labelled := _by_labels(cells, options):
+        return labelled
     width = max(len(row.cells) for row in layout.later(head))
     count, last = max(enumerate(itertools.islice(cells.rows(), width + len(head) + 1), 1))
-    shape = _shape(head, count, last)
+    is_list = any(named_columns(row.cells) for row in head)
     if (
-        shape
-        and not shape.certain
-        and (
-            any(named_columns(row.cells) for row in head) or any(map(is_weight, shape.header[:50]))
-        )
+        not is_list
+        and (shape := _shape(head, count, last))
+        and not any(map(is_weight, shape.header))
     ):
-        shape = None
-    if shape:
-        _check_small(cells, shape, options)
-        return _matrix(cells, shape, options)
+        return _by_shape(cells, shape, options)
     _refuse_if_wide(cells, width)
     return edges_in(cells, options, headed=headed)
 

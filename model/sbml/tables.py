@@ -84,6 +84,8 @@ class Tables:
             "variables": {name: numbers[name] or 0.0 for name in variables},
             "initial": texts({k: v for k, v in read.initial.items() if numbers[k] is None}),
             "parameters": read.parameters,
+            "derived": texts(read.derived),
+            "compartments": texts(read.compartments()),
             "drift": texts(read.drift),
             "reactions": {
                 read.names[key]: {

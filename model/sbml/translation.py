@@ -57,6 +57,7 @@ class Translation:
         self.remarks += [f"{k} is called {v} here." for k, v in self.names.items() if k != v]
         self.parameters, self.read = dict[str, float](), set[str]()
         self.define, self.drift, self.initial = (dict[str, Value]() for _ in range(3))
+        self.derived = dict[str, Value]()
         self.changes: dict[str, dict[str, Value]] = {}
         self.amounts: dict[str, str] = {}  # the variables of species that are followed as amounts
         self._frozen, self._early = dict[str, Value](), dict[str, Value]()
@@ -126,6 +127,8 @@ class Translation:
             self._frozen[name] = start
         elif start is not None:
             self.parameters[name] = number_of(item) or 0.0
+            if isinstance(start, Symbol) and self.parameters[name]:
+                self.derived[name] = start
 
     def _is_plain(self, species: Any) -> bool:
         """Whether its amount is its concentration, so that it can be a parameter."""
@@ -183,7 +186,7 @@ class Translation:
             return
         if (start := self._start(key)) is None:
             raise InputError(f"{key} has no initial value. Give it one")
-        for table in (self.parameters, self._frozen, self.drift, self.initial):
+        for table in (self.parameters, self.derived, self._frozen, self.drift, self.initial):
             table.pop(name, None)
         if (compartment := self.species[key].getCompartment()) in self.rated:
             growth = self._rate(self.names[compartment]) / size
@@ -262,6 +265,22 @@ class Translation:
         if not self.drift:  # all is assigned, and a model needs a variable
             name = self._fresh("elapsed")
             self.drift[name], self.initial[name] = 1.0, 0.0
+
+    def compartments(self) -> dict[str, Value]:
+        """For each quantity that keeps its amount if a user changes the size of a compartment, the
+        size in which it is a concentration. That is 1 for other constants that read a size."""
+        found, known = dict[str, Value](), {*self.drift, *self.parameters, *self.define}
+        for key, species in self.species.items():
+            name, size = self.names[key], self.size(key)
+            is_free = key not in self.assigned and key not in self.rated
+            has_values = {name, self.names[species.getCompartment()]} <= known
+            if is_free and has_values and size is not None and not self.varies(size):
+                found[name] = size
+        sizes = {self.names[each.getId()] for each in self.model.getListOfCompartments()}
+        for name in self._frozen.keys() - found.keys() - sizes:
+            if self.recorder.graph([self.define[name]]).inputs() & (sizes | found.keys()):
+                found[name] = 1.0
+        return dict(sorted(found.items()))
 
     def _check_values(self) -> None:
         known = {*self.parameters, *self.define, *self.drift}
