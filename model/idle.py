@@ -13,7 +13,8 @@ def warn_of_idle(problem: Problem) -> None:
     if isinstance(problem.model, UserModel) and problem.model.graph is None:
         return  # what such a function reads cannot be known
     names = [*spreads(problem), *dict(problem.per_run)]
-    names += [name for each in (*problem.populations, *problem.changes) for name, _ in each.values]
+    names += [name for each in problem.populations for name, _ in each.values]
+    names += [name for each in problem.changes for name, _ in each.values]
     model = model_of(problem)
     if isinstance(problem.model, Model):
         model.warn_of_stray_size(model.names)

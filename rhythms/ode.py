@@ -49,7 +49,7 @@ class _Solver:
         def diluted(state: Array, time: float) -> Array:
             return state * equations.dilution(time).ravel() if time in diluting else state
 
-        centres = [equations.centres(row) for row in equations.table(0)]
+        centres = [equations.centres(list(row)) for row in equations.table(0)]
         states = [state := diluted(np.array(centres, float).ravel(), 0)]
         regimes: dict[bytes, Noiseless] = {}
         for start, stop in itertools.pairwise(switches(problem)):

@@ -39,7 +39,7 @@ def _path(equations: Equations, row: Array, axis: int) -> tuple[Array, Array, bo
         return np.nan_to_num(neuron.speed(time, state))
 
     # Off the mean, which may be a state of rest that is unstable.
-    start = np.add(equations.centres(row), [v.sd for v in equations.variables]) + sizes / 499
+    start = np.add(equations.centres(list(row)), [v.sd for v in equations.variables]) + sizes / 499
     start, circle = (
         start.clip(equations.problem.low, equations.problem.high),
         equations.periods[axis] or math.inf,
