@@ -19,7 +19,6 @@ _NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, 524)
 _LEASE_SECONDS = 6.0
 _INNER_NAME = "x" * 24  # as long as that of a figure in a report, or of a part in a checkpoint
 _LONG_PATH = 190  # from which those names may take a path over the limit of Windows
-_HDF5 = b"\x89HDF"
 
 
 def find(*sources: object) -> None:
@@ -76,14 +75,6 @@ def checkpoint_of(path: Path) -> Path:
     return path.with_name(f"{path.name}.checkpoint")
 
 
-def _is_begun(path: Path) -> bool:
-    """A result that is there, whole or in part, can be resumed whatever its name."""
-    with contextlib.suppress(OSError), path.open("rb") as file:
-        if file.read(len(_HDF5)) == _HDF5:
-            return True
-    return checkpoint_of(path).is_dir()
-
-
 def _try_longest_names(place: Path, folder: bool) -> None:
     """What is written on the way has longer names and paths than the output itself."""
     if place.is_dir():
@@ -108,7 +99,7 @@ def _claimed(path: Path, replace: bool, folder: bool, table: bool) -> Iterator[P
             raise InputError(f"{path} is not a {'folder' if folder else 'file'}. Change --out.")
         if folder:
             check_folder(path)
-        elif not table and not _is_begun(path):
+        elif not table:
             check_result(path)
         place.parent.mkdir(parents=True, exist_ok=True)
         _try_longest_names(place, folder)

@@ -19,6 +19,7 @@ from ..base.messages import one_line, printable, say
 if TYPE_CHECKING:
     from ..reporting.view import View
 
+_SENTENCES = ("read", "graph")  # facts that are never cut short
 _MOST_ROWS = 60
 
 
@@ -47,6 +48,8 @@ def show_facts(facts: Mapping[str, Any], as_json: bool, indent: str = "") -> Non
         if isinstance(value, dict) and value and not indent:
             print(f"{one_line(name)}:")
             show_facts(value, False, "  ")
+        elif name in _SENTENCES and not indent:
+            print(textwrap.fill(f"{name}: {one_line(value)}", 100, subsequent_indent="  "))
         else:
             print(f"{indent}{one_line(name)}: {textwrap.shorten(printable(value), 200)}")
 

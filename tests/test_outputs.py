@@ -54,26 +54,38 @@ def test_a_mat_file_has_a_variable_for_each_column(result):
         ("export mc.nc --out x.xlsx", "--out x.csv"),
         ("export mc.nc --out x.csv.gz", "cannot write .gz"),
         ("export mc.nc --out mc.nc --force", "--out mc.csv"),
-        ("mc --out x.csv", "mfclock export"),
-        ("ode --out x.MAT", "--out x.nc"),
-        ("merge mc.nc --out x.xlsx", "--out x.nc"),
-        ("rerun mc.nc --out x.png", "mfclock plot"),
-        ("plot mc.nc --out x.pdf", "--format"),
-        ("report mc.nc --out x.html", "writes a folder"),
-        ("compare --out x.nc", "writes a folder"),
     ],
 )
-def test_a_suffix_of_another_format_is_refused(line, remedy, result, cli, no_work):
+def test_a_table_is_refused_under_the_suffix_of_another_format(line, remedy, result, cli):
     results.save(result, Path("mc.nc"))
     assert remedy in cli(line, code=2).stderr
     assert [path.name for path in Path().iterdir()] == ["mc.nc"]
 
 
-def test_a_result_may_have_any_suffix_that_promises_nothing_else_or_that_it_has(result):
-    results.save(result, Path("old.csv"))
-    for name in ("a.h5", "K0.5", "a.dat", "a", "old.csv"):
-        mfclock.simulate(N=5, runs=3, out=name, resume=True)
-        assert mfclock.load(name).sizes["run"] == 3
+@pytest.mark.parametrize(
+    ("name", "folder", "remedy"),
+    [
+        ("x.csv", False, "mfclock export"),
+        ("x.MAT", False, "--out x.nc"),
+        ("x.pdf", True, "--format"),
+        ("x.html", True, "writes a folder"),
+    ],
+)
+def test_a_result_or_folder_under_the_suffix_of_another_format_draws_a_warning(
+    name, folder, remedy
+):
+    with (
+        pytest.warns(mfclock.AccuracyWarning, match=remedy),
+        claim(name, replace=False, folder=folder),
+    ):
+        pass
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_result_may_have_any_suffix_that_promises_nothing_else():
+    for name in ("a.h5", "K0.5", "a.dat", "a"):
+        with warnings.catch_warnings(action="error"), claim(name, replace=False) as path:
+            assert path == Path(name)
 
 
 @pytest.mark.parametrize("stem", ["x" * 235, "x" * 240, "é" * 120, "x" * 300])

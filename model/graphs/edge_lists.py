@@ -14,7 +14,8 @@ from ...data.separators import SPACE
 from ...data.table import Records, Table
 from . import direction, headings
 from .edges import WEIGHT_RULE, Edges, check_weights, doubled, wiring_of_edges
-from .first_lines import edge_table, without_first_line
+from .false_edges import without_first_line
+from .first_lines import edge_table
 from .nodes import MissingNode, Nodes, numbered, whole
 from .options import Options
 from .wiring import Wiring

@@ -59,6 +59,17 @@ def _matrix(table: Table, side: int | None, columns: Sequence[int], options: Opt
     return wiring_of_matrix(matrix, options, np.array(nodes) if nodes else None, start)
 
 
+def _weight_columns(table: Table, side: int, named: set[str]) -> list[int]:
+    """All but notes and row numbers. One that has no row, such as a total, is refused later."""
+    ends = table.head[0], table.head[-1]
+    return [
+        k
+        for k, name in enumerate(table.header)
+        if k > side or (k < side and not layout.heads_index(name))
+        if name in named or any(is_number(row.cell(k)) for row in ends)
+    ]
+
+
 def _by_labels(cells: Cells, options: Options) -> Wiring | None:
     """The matrix, if the names in one column head other columns, which hold numbers. The labels
     may then stand anywhere, and columns of notes are left out."""
@@ -72,17 +83,9 @@ def _by_labels(cells: Cells, options: Options) -> Wiring | None:
             named = {*labels} & {*header[:side], *header[side + 1 :]} - {""}
             if 2 * len(named) <= max(len(labels), 2) or all(map(is_number, named)):
                 continue
-            if all(layout.holds_numbers(below, header.index(name)) for name in [*named][:_SIDES]):
-                columns = [
-                    k
-                    for k, name in enumerate(header)
-                    if k != side
-                    and (
-                        name in named or is_number(below[0].cell(k)) or is_number(below[-1].cell(k))
-                    )
-                    and not (k < side and layout.heads_index(name))
-                ]
-                return _matrix(Table(cells, place + 1, header), side, columns, options)
+            if all(layout.holds_numbers(below, header.index(k)) for k in sorted(named)[:_SIDES]):
+                table = Table(cells, place + 1, header)
+                return _matrix(table, side, _weight_columns(table, side, named), options)
     return None
 
 
@@ -164,9 +167,8 @@ def _refuse_if_wide(cells: Cells, width: int) -> None:
     """A list of edges has more than three columns only if headings say what they hold."""
     above = [row.cells for row in cells.head[: len(cells.head) // 2 + 1]]
     above += [re.split(r"[\s,;|]+", text[1:]) for text in cells.comments.values()]
-    has_index = any(len(row) in (3, 4) and not any(map(is_number, row)) for row in above) or above[
-        0
-    ][:2] == ["", "0"]
+    is_headed = any(len(row) in (3, 4) and not any(map(is_number, row)) for row in above)
+    has_index = is_headed or above[0][:2] == ["", "0"]
     if width <= 3 + has_index or any(named_columns(row) or _names_edges(row) for row in above):
         return
     odd = (
@@ -189,12 +191,8 @@ def table_in(cells: Cells, options: Options, *, headed: bool = False) -> Wiring:
         return labelled
     width = max(len(row.cells) for row in layout.later(head))
     count, last = max(enumerate(itertools.islice(cells.rows(), width + len(head) + 1), 1))
-    is_list = any(named_columns(row.cells) for row in head)
-    if (
-        not is_list
-        and (shape := _shape(head, count, last))
-        and not any(map(is_weight, shape.header))
-    ):
+    shape = None if any(named_columns(row.cells) for row in head) else _shape(head, count, last)
+    if shape and not any(map(is_weight, shape.header)):
         return _by_shape(cells, shape, options)
     _refuse_if_wide(cells, width)
     return edges_in(cells, options, headed=headed)
