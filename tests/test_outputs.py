@@ -1,6 +1,7 @@
 """An output is what its name says, under a name that works; and users' text stays text."""
 
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from mfclock.reporting.names import by_file_name, distinct
 from mfclock.reporting.tables import writer_for
 from mfclock.reporting.view import Plot
 from mfclock.runs import progress, results
+from mfclock.runs.output import claim
 
 ESCAPE = r"\r\u001b]0;title\u0007\u009b2J"
 
@@ -81,7 +83,6 @@ def test_a_result_or_folder_under_the_suffix_of_another_format_draws_a_warning(
         pass
 
 
-@pytest.mark.filterwarnings("error")
 def test_a_result_may_have_any_suffix_that_promises_nothing_else():
     for name in ("a.h5", "K0.5", "a.dat", "a"):
         with warnings.catch_warnings(action="error"), claim(name, replace=False) as path:
