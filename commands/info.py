@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from ..runs.results import Source
 
 _GRAPHS = re.compile(
-    r"\.(csv|tsv|tab|txt|dat|edges|edgelist|el|ncol|net|paj|mtx|mm|np[yz]|graphml|xls[xmb]?|ods)"
+    r"\.(csv|tsv|tab|txt|dat|edges|edgelist|el|ncol|net|paj|pajek|mtx|mm|np[yz]|graphml|xls[xmb]?"
+    r"|ods|gml|gexf|sif|adjlist|dot|gz)"
 )
 
 
@@ -132,13 +133,14 @@ def info(
     options = Options.of(
         {"directed": directed, "weight": weight, "transpose": transpose, "sheet": sheet}
     )
-    if isinstance(result, str | Path) and _GRAPHS.fullmatch(Path(result).suffix.lower()):
-        wiring = network_of(Path(result), options).wiring()
+    path = Path(result) if isinstance(result, str | Path) else None
+    if path and _GRAPHS.fullmatch(path.suffix.lower()) and not is_model_file(path):
+        wiring = network_of(path, options).wiring()
         return wiring.facts | {"read": wiring.origin, "digest": wiring.digest}
     for name in options.given:
         raise InputError(f"--{name} is for a graph's file, such as a .csv. Give one, or drop it.")
-    if isinstance(result, str | Path) and is_model_file(result):
-        result = Model.read(result)
+    if path and is_model_file(path):
+        result = Model.read(path)
     if isinstance(result, Model):
         return _of_model(result)
     return _of_machine(wish) if result is None else _of_result(result)

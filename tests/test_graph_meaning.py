@@ -276,3 +276,65 @@ def test_a_parameter_may_still_be_called_weight():
         return -p.weight * x, x - y, y - z
 
     assert dict(Problem(model=drift, parameters={"weight": 2}).parameters) == {"weight": 2}
+
+
+WEIGHTED = LISTED.assign(weight=(64 * LISTED.weight).astype(int))
+COUNTS = {ends: 64 * weight for ends, weight in ARROWS.items()}
+SERIES = WEIGHTED.set_index(["source", "target"]).weight.rename_axis([None, None])
+ROWS = WEIGHTED.to_csv(index=False, header=False, sep=" ")
+BACKWARDS = WEIGHTED[["target", "source", "weight"]].to_csv(index=False, header=False, sep=" ")
+CELLS = WEIGHTED.set_axis(["cell1", "cell2", "weight"], axis=1)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (CELLS.assign(corr_pre=0.3, corr_post=0.1).to_csv(index=False), {}),
+        (CELLS.assign(source_region="core", target_region="shell").to_csv(index=False), {}),
+        (CELLS.rename_axis("trial").to_csv(), {}),
+        (CELLS.rename(index="P{}".format).rename_axis("pair").to_csv(), {}),
+        (SERIES.rename("count").to_csv(), {"weight": "count"}),
+        (SERIES.rename(None).reset_index().to_csv(index=False), {"weight": "0"}),
+        ("# post pre weight\n# made in May\n" + BACKWARDS, {}),
+        ("# columns: target, source, weight\n" + BACKWARDS, {}),
+        ("#" + CELLS.assign(score=0.5).to_csv(index=False, sep="\t"), {}),
+        ("SCN slice 300\n" + ROWS, {}),
+        ("Slice,3,x\n" + WEIGHTED.to_csv(index=False), {}),
+    ],
+    ids=range(11),
+)
+def test_the_columns_of_nodes_are_found_among_others(text, options):
+    assert arrows(text, directed=True, **options) == COUNTS
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        (",a,b,All\na,0,1,1\nb,1,0,1\nAll,1,1,2", "If they hold totals"),
+        ("pre\\post,a,b\na,0,1\nb,0,0", "Add --transpose"),
+        ("(1, 2)\n(2, 3)\n(1, 3)\n(3, 4)", "begins with a bracket"),
+        ("a,b\nb,c # unsure\nb,d", "may end in a comment"),
+        ("% bip unweighted\n1 1\n1 2\n2 3\n3 1", "different sets"),
+        ("7.20576E+17,5\n5,6\n6,7\n7,8", "Excel rounded"),
+        ('"1" 1 2\n"2" 2 3\n"3" 3 4\n"4" 4 1', "may only number the rows"),
+        ("SCN slice 3\na b 1\nb c 2\nc a 1\nc d 2", "If it is a title"),
+    ],
+)
+def test_what_may_be_misread_draws_a_warning(text, doubt):
+    assert arrows(text, doubt)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("source,target\na,b\nb,c\nFrom,To\nc,d\nd,a", "line 4 looks like a second header"),
+        ("roiA,roiB,r,lag\n1,2,.5,10\n2,3,.7,12\n3,4,.2,9\n4,1,.9,14", "weights may be r or lag"),
+        ("cell1,cell2,pre,post\na,b,1,2\nb,c,2,3", "nodes may be in cell1 and cell2, or in pre"),
+        ("A pp B\nB pp C\nC pp A\nA pp D", "no weights in the third"),
+        (BARE.replace("\n", "\n1O,3\n", 1), "line 2 has '1O' in column 1"),
+    ],
+    ids=range(5),
+)
+def test_a_table_with_unclear_columns_is_refused_with_its_cause(text, words):
+    with pytest.raises(InputError, match=words):
+        wiring(text, directed=True)

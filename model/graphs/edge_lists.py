@@ -9,35 +9,60 @@ from ...base.errors import InputError
 from ...data import layout
 from ...data.cells import Cells
 from ...data.names import texts
-from ...data.numbers import NO_NAME, is_number
+from ...data.numbers import is_number
 from ...data.separators import SPACE
 from ...data.table import Records, Table
 from . import direction, headings
 from .edges import WEIGHT_RULE, Edges, check_weights, doubled, wiring_of_edges
 from .false_edges import without_first_line
 from .first_lines import edge_table
-from .nodes import MissingNode, Nodes, numbered, whole
+from .nodes import Nodes, OddNode, numbered, whole
 from .options import Options
 from .wiring import Wiring
 
 
-def _refuse_missing_node(table: Table, records: Records, ends: tuple[int, int]) -> NoReturn:
+def _refuse_node(table: Table, records: Records, ends: tuple[int, int], odd: OddNode) -> NoReturn:
     line, k = min(
-        (int(line), k)
-        for k, names in zip(ends, records.names, strict=False)
-        for line, name in zip(records.lines, texts(names), strict=True)
-        if name in NO_NAME
+        (int(records.lines[names.index(odd.label)]), k)
+        for k, names in zip(ends, map(texts, records.names), strict=False)
+        if odd.label in names
     )
-    table.refuse(line, k, "Give each edge two nodes, and rename a node that is called so")
+    table.refuse(line, k, odd.remedy)
+
+
+def _check_lone_pairs(table: Table, edges: Edges, options: Options) -> None:
+    """An edge between two names that have no other may be a title, or another file's header."""
+    if not (labels := edges.nodes.labels) or len(edges.lines) < 4:
+        return
+    a, b = edges.nodes.ends
+    alone = np.bincount(a, minlength=len(labels)) + np.bincount(b, minlength=len(labels)) == 1
+    pairs = np.flatnonzero(alone[a] & alone[b]).tolist()
+    for k in pairs:
+        if headings.named_columns([labels[a[k]], labels[b[k]]]):
+            raise InputError(
+                f"{table.cells.at(edges.lines[k])} looks like a second header, which differs from "
+                "the first. Give joined files the same header, with their columns in one order"
+            )
+    if pairs == [0] and not table.header:
+        options.doubts.append(
+            f"{table.cells.at(edges.lines[0]).capitalize()} is read as an edge between two nodes "
+            "that have no other. If it is a title, begin it with #."
+        )
 
 
 def _check_comments(table: Table, nodes: Nodes, options: Options) -> None:
     """A name may begin with the sign of a comment."""
     cells, width = table.cells, table.width
     names = {*nodes.labels} if cells.comments else set()
+    headers = [table.header] if table.header else []
     for line, text in cells.comments.items():
+        if re.match(r"%\s*bip\b", text):
+            options.doubts.append(
+                f"{cells.at(line).capitalize()} says that the two columns number different sets of "
+                "nodes, but they are read as one set. Give the two sets different names."
+            )
         found = cells.split(text)
-        if headings.named_columns(found) or headings.named_columns(cells.split(text[1:])):
+        if headings.named_columns(found) or cells.split(text.lstrip("#% ")) in headers:
             continue
         fits = len(found) == width
         if (fits and found[0] in names) or re.match(r"#\w*[,;\t]#?[\w.]*\d", text):
@@ -58,6 +83,8 @@ def _check_comments(table: Table, nodes: Nodes, options: Options) -> None:
 def _doubt_the_preamble(table: Table, nodes: Nodes, options: Options) -> None:
     """What was taken for a title or a header may be an edge with an unusual node."""
     rows = [row for row in table.preamble if 2 <= len(row.cells) <= table.width and row.cells[0]]
+    if headings.named_columns(table.header):
+        rows = [row for row in rows if row is table.preamble[-1]]
     if table.header and (table.width > 2 or headings.is_pair(*table.header)):
         rows = [row for row in rows if row is not table.preamble[-1]]
     if not (rows := [row for row in rows if not all(map(is_number, row.cells))]):
@@ -80,7 +107,7 @@ def _doubt_fractions(table: Table, ends: tuple[int, int], options: Options) -> N
     for k in ends:
         cells = table.sample(k)
         if all(map(is_number, cells)) and (
-            odd := [c for c in cells if "." in c and whole(c) is None]
+            odd := [c for c in cells if "." in c and "+" not in c and whole(c) is None]
         ):
             options.doubts.append(
                 f"The nodes in {table.column(k)} look like weights, as {odd[0]:.20} does. If they "
@@ -90,11 +117,13 @@ def _doubt_fractions(table: Table, ends: tuple[int, int], options: Options) -> N
 
 
 def _doubt_the_first_column(table: Table, nodes: Nodes, options: Options) -> None:
-    if table.header or table.width != 3 or options.weight or table.cells.separator == SPACE:
+    if table.header or table.width != 3 or options.weight:
         return
+    is_quoted = table.cells.text_of(table.head[0]).count('"') in (2, 6)  # as R has its row names
     is_chain = 2 * np.count_nonzero(nodes.ends[1] == nodes.ends[0] + 1) >= len(table.head)
     is_counting = len(table.head) > 3 and layout.counts(table.sample(0))
-    if is_counting and not is_chain and all(map(str.isdecimal, table.sample(2))):
+    is_plausible = is_quoted or not (is_chain or table.cells.separator == SPACE)
+    if is_counting and is_plausible and all(map(str.isdecimal, table.sample(2))):
         options.doubts.append(
             "The first column is read as nodes, but it may only number the rows. To settle it, "
             "give the file a header with source and target."
@@ -123,8 +152,8 @@ def edges_in(cells: Cells, options: Options, *, headed: bool = False) -> Wiring:
         records, N = without_first_line(table, records, options)
     try:
         nodes = numbered(records.names[0], records.names[1], options, N)
-    except MissingNode:
-        _refuse_missing_node(table, records, ends)
+    except OddNode as odd:
+        _refuse_node(table, records, ends, odd)
     lines, weights = records.lines, np.broadcast_to(1.0, len(records.lines))
     if column is not None:
         remedy = f"{WEIGHT_RULE}. To leave the weights out, give --weight none"
@@ -135,6 +164,7 @@ def edges_in(cells: Cells, options: Options, *, headed: bool = False) -> Wiring:
     _doubt_the_first_column(table, nodes, options)
     _doubt_fractions(table, ends, options)
     edges = Edges(nodes, weights, lines, cells.unit)
+    _check_lone_pairs(table, edges, options)
     if kinds is None:
         said, by = direction.said_above(table, ends, options)
     else:

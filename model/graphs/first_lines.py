@@ -2,13 +2,14 @@
 
 import itertools
 import re
+from collections.abc import Iterator
 
 from ...base.errors import InputError
 from ...data import layout
-from ...data.cells import Cells, Row
+from ...data.cells import Cells
 from ...data.numbers import MISSING, is_like_number, is_number
 from ...data.table import Table
-from .headings import is_pair, is_weight, named_columns
+from .headings import is_pair, is_weight, named_columns, paired_columns
 
 _WORDS_OF_A_HEADING = 4
 
@@ -41,11 +42,15 @@ def _header_place(cells: Cells) -> int | None:
         and not (len(row.cells) == 3 and is_number(row.cell(2)) and ends in ((0, 1), (1, 0)))
     ]
     if not named:
-        return _indexed_header_place(cells)
+        wide = (k for k, row in enumerate(head[: len(head) // 2]) if len(row.cells) == width > 3)
+        return next(
+            (k for k in wide if paired_columns(head[k].cells)), _indexed_header_place(cells)
+        )
     place = next((k for k in named if len(head[k].cells) >= width - 1), named[0])
     nodes = {cell for row in head[place + 1 :] for cell in row.cells[:2]}
     for row in head[:place]:
-        if len(row.cells) == len(head[place].cells) and nodes & {*row.cells[:2]}:
+        is_alike = is_number(row.cell(0)) == is_number(row.cell(1))
+        if len(row.cells) == len(head[place].cells) and is_alike and nodes & {*row.cells[:2]}:
             raise InputError(
                 f"{cells.at(row.line)} looks like an edge, but {cells.at(head[place].line)} looks "
                 "like the header. Begin the file with the header"
@@ -53,16 +58,21 @@ def _header_place(cells: Cells) -> int | None:
     return place
 
 
-def _commented_header(cells: Cells, first: Row, width: int) -> list[str]:
-    """As numpy and SNAP write it: in the last comment above the edges."""
-    above = [text for line, text in cells.comments.items() if line < first.line]
-    bare = above[-1].lstrip("#% ") if above and '"' not in above[-1] else ""
-    for words in (cells.split(bare), re.split(r"[\s,;|]+", bare)):
-        if len(words) <= width and (named_columns(words) or any(map(is_weight, words[2:]))):
-            if len(words) == width:
-                return words
-            if (len(words), width) == (2, 3):
-                return [*words, "weight"]
+def commented_headers(cells: Cells) -> Iterator[list[str]]:
+    """The words of comments that name columns, as numpy and SNAP write them, from the last."""
+    for text in reversed(cells.comments.values()):
+        bare = re.sub(r"(?i)^(columns?|fields|format)\s*[:=]\s*", "", text.lstrip("#% "))
+        for words in (cells.split(bare), re.split(r"[\s,;|]+", bare)):
+            if named_columns(words) or paired_columns(words) or is_weight("".join(words[2:3])):
+                yield words
+
+
+def _commented_header(cells: Cells, width: int) -> list[str]:
+    for words in commented_headers(cells):
+        if len(words) == width:
+            return words
+        if (len(words), width) == (2, 3):
+            return [*words, "weight"]
     return []
 
 
@@ -75,15 +85,18 @@ def _is_edge(cells: Cells, place: int) -> bool:
     has_weight = weighted and len(row.cells) == 3 and is_number(row.cell(2))
     if not (row.cell(0) and row.cell(1)):
         return has_weight and any(row.cells[:2]) and not layout.counts(row.cells[1:])
-    if all(numbers) or has_weight:
+    numeric = [all(is_number(each.cell(k)) for each in later) for k in range(2)]
+    if all(numbers) or (has_weight and any(numbers)):
         return True
-    if any(all(is_number(each.cell(k)) for each in later) and not numbers[k] for k in range(2)):
+    if any(a > b for a, b in zip(numeric, numbers, strict=True)):
         return False
     rest = itertools.islice(cells.rows(), place + 1, None)
     if row is last or any(
         {*row.cells[:2]} & {*other.cells[:2]} and other.cells != row.cells for other in rest
     ):
         return True
+    if has_weight:  # pandas heads a series without a name with 0
+        return not (row.cell(2) == "0" and is_pair(*row.cells[:2]))
     if len(row.cells) > width or (len(row.cells) < width and not weighted):
         return False
     if weighted and (third := row.cell(2)):
@@ -95,7 +108,8 @@ def _is_edge(cells: Cells, place: int) -> bool:
         return False
     raise InputError(
         f"{cells.at(row.line)} may be a header, or an edge between two nodes that have no other. "
-        "Put the header source,target in its place, or above it"
+        "If it is a header, call the columns of nodes source and target. Otherwise put such a "
+        "header above it"
     )
 
 
@@ -112,10 +126,12 @@ def edge_table(cells: Cells, *, headed: bool) -> Table:
     records = [row for row in head[first:] if row.cells != above]
     widths = sorted(len(row.cells) for row in records)
     width = widths[-1] if widths[-1] <= 3 else widths[len(widths) // 2]
-    is_prose = any(len(cell.split()) > _WORDS_OF_A_HEADING for cell in above)
+    is_prose = any(len(cell.split()) > _WORDS_OF_A_HEADING for cell in above) or (
+        any(map(is_number, above)) and all(above) and above[-1] != "0"
+    )
     is_wide = len(above) == width or (
         len(above) > 1 and layout.lacks_corner(cells, head[first - 1], records)
     )
     if is_wide and not is_prose:
         return _with_header(cells, first - 1)
-    return Table(cells, first, _commented_header(cells, records[0], width), width)
+    return Table(cells, first, _commented_header(cells, width), width)

@@ -16,11 +16,20 @@ from .options import Options
 # As people, pandas, numpy and R write a whole number. Wells such as 1E1 are names.
 _WHOLE = re.compile(r"\d+(\.0*)?|\d(\.\d+)?[eE]\+\d\d", re.A)
 _EXACT = 2**53
+_REMNANTS = {
+    r"\0([^\0]* # [^\0]*)": "may end in a comment. Put comments on lines of their own.",
+    r"\0([(\[][^\0)\]]*)\0": "begins with a bracket. Remove the brackets around the edges.",
+    r"\0(\d\.\d{1,6}E\+1[1-9])\0": "may be a long id that Excel rounded. Save the ids as text.",
+}
 _AS_NAMES = "numbers as the names of nodes"
 
 
-class MissingNode(InputError):
-    """A label is one of those that stand for a missing value."""
+class OddNode(InputError):
+    """A label that cannot be a node. A table adds its line."""
+
+    def __init__(self, label: str = "", remedy: str = "") -> None:
+        super().__init__(f"a node is {label!r:.40}. {remedy}")
+        self.label, self.remedy = label, remedy
 
 
 class Nodes(NamedTuple):
@@ -111,10 +120,13 @@ def _refuse_stray_words(labels: list[str]) -> None:
             if len(odd) > len(labels) / 10:
                 return
     if odd:
-        raise InputError(
-            f"its nodes are numbers, except for {odd[0]!r:.40}. Mend that line, or give all nodes "
-            "names"
-        )
+        raise OddNode(odd[0], "The other nodes are numbers, so mend it, or give all nodes names")
+
+
+def _doubt_remnants(labels: list[str], options: Options) -> None:
+    for pattern, words in _REMNANTS.items():
+        if found := re.search(pattern, "\0".join(["", *labels, ""])):
+            options.doubts.append(f"The node {found[1]!r:.40} {words}")
 
 
 def numbered(a: Array, b: Array, options: Options, N: int | None = None) -> Nodes:
@@ -122,8 +134,9 @@ def numbered(a: Array, b: Array, options: Options, N: int | None = None) -> Node
     if all(ends.dtype.kind == "i" and ends.min() >= 0 and ends.max() < _EXACT for ends in (a, b)):
         return _counted(a, b, N)
     codes, labels = encoded(a, b)
-    if not NO_NAME.isdisjoint(labels):
-        raise MissingNode("an edge lacks a node, or has one that is called NA. Mend it")
+    for label in sorted(NO_NAME.intersection(labels)):
+        raise OddNode(label, "Give each edge two nodes, and rename a node that is called so")
+    _doubt_remnants(labels, options)
     if (values := _values(codes, labels, options)) is not None:
         return _spelt(_counted(values[codes[0]], values[codes[1]], N), labels)
     _refuse_stray_words(labels)

@@ -1,6 +1,7 @@
 """Graphs of networkx and igraph, whose edges have attributes."""
 
 import numbers
+import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -38,7 +39,7 @@ def weights_of(
             if all(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in values):
                 options.doubts.append(
                     f"All edges have the weight 1, and their attribute {key!s:.40} is left out. "
-                    f"Confirm it with --weight none, or give --weight {key!s:.40}."
+                    f"Confirm it with --weight none, or give --weight {shlex.quote(str(key))}."
                 )
                 break
         return np.ones(len(attributes)), f"All edges have the weight 1.{rest}"

@@ -17,12 +17,15 @@ from ...data.sources import cells_of_frame
 from ...data.table import Table
 from .edge_lists import edges_in
 from .edges import WEIGHT_RULE, check_weights
-from .headings import is_pair, is_weight, named_columns
+from .first_lines import commented_headers
+from .headings import first_role, is_pair, is_weight, named_columns, paired_columns
 from .matrices import column_order, matched, wiring_of_matrix
 from .nodes import whole
 from .options import Options
 from .wiring import Wiring
 
+_TITLES = 25  # rows above a matrix
+_TOTALS = ("all", "sum", "total", "totals", "grand total")
 _SIDES = 5  # columns that are tried as the labels of the rows
 _REMEDY = "Give a list of edges the header source,target,weight, or label a matrix on both sides"
 
@@ -36,6 +39,23 @@ class _Shape(NamedTuple):
 
 def _is_numeric(cells: list[str]) -> bool:
     return bool(cells) and all(map(is_number, cells))
+
+
+def _doubt_the_labels(table: Table, side: int | None, wiring: Wiring, options: Options) -> None:
+    if (last := wiring.labels()[-1]).lower() in _TOTALS:
+        options.doubts.append(
+            f"The row and column {last} are read as a cell. If they hold totals, remove them."
+        )
+    corner = " ".join(table.header[: (side or 0) + 1]) if side is not None else ""
+    above = " ".join(cell for row in table.preamble[:-1] for cell in row.cells[1:])
+    across = first_role(above) if "synaptic" in above.lower() else None
+    if (rows := first_role(corner)) is None and across is not None:
+        rows = 1 - across
+    if wiring.directed and rows is not None and rows == options.transpose:
+        options.doubts.append(
+            f"Its headings suggest that the rows are the {('sources', 'targets')[rows]} of the "
+            f"edges, but it is read the other way. {('Add', 'Drop')[rows]} --transpose."
+        )
 
 
 def _matrix(table: Table, side: int | None, columns: Sequence[int], options: Options) -> Wiring:
@@ -56,7 +76,9 @@ def _matrix(table: Table, side: int | None, columns: Sequence[int], options: Opt
     if nodes := labels or header:
         matrix = matrix[:, matched(nodes, header or nodes)]
     start = f" from {table.cells.at(table.head[0].line)}"
-    return wiring_of_matrix(matrix, options, np.array(nodes) if nodes else None, start)
+    wiring = wiring_of_matrix(matrix, options, np.array(nodes) if nodes else None, start)
+    _doubt_the_labels(table, side, wiring, options)
+    return wiring
 
 
 def _weight_columns(table: Table, side: int, named: set[str]) -> list[int]:
@@ -115,7 +137,7 @@ def _shape(head: list[Row], count: int, last: Row) -> _Shape | None:
     width = len(last.cells)
     for labelled in (True, False):
         size = width - labelled
-        if not 0 <= (first := count - size) < len(head) or not size:
+        if not 0 <= (first := count - size) < min(len(head), _TITLES) or not size:
             continue
         above = head[first - 1].cells if first else []
         body, corner = head[first:], above[:-size]
@@ -144,8 +166,13 @@ def _shape(head: list[Row], count: int, last: Row) -> _Shape | None:
 
 
 def _names_edges(cells: list[str]) -> bool:
-    pairs = itertools.pairwise(cells[:3] if len(cells) < 5 else ())
-    return any(map(is_weight, cells[:50])) or any(is_pair(*pair) for pair in pairs)
+    """Whether these are headings of a list. The labels of a matrix may begin with V1 and V2 too."""
+    roles = {*map(first_role, cells[:50])}
+    is_short_pair = len(cells) < 5 and any(is_pair(*pair) for pair in itertools.pairwise(cells[:3]))
+    stems = {re.sub(r"\d", "", cell) for cell in cells[:50] if cell}
+    return bool(
+        named_columns(cells) or paired_columns(cells) or any(map(is_weight, cells[:50]))
+    ) or ({0, 1} <= roles or (is_short_pair and len(stems) > 1))
 
 
 def _check_small(cells: Cells, shape: _Shape, options: Options) -> None:
@@ -166,10 +193,10 @@ def _check_small(cells: Cells, shape: _Shape, options: Options) -> None:
 def _refuse_if_wide(cells: Cells, width: int) -> None:
     """A list of edges has more than three columns only if headings say what they hold."""
     above = [row.cells for row in cells.head[: len(cells.head) // 2 + 1]]
-    above += [re.split(r"[\s,;|]+", text[1:]) for text in cells.comments.values()]
+    above += commented_headers(cells)
     is_headed = any(len(row) in (3, 4) and not any(map(is_number, row)) for row in above)
     has_index = is_headed or above[0][:2] == ["", "0"]
-    if width <= 3 + has_index or any(named_columns(row) or _names_edges(row) for row in above):
+    if width <= 3 + has_index or any(map(_names_edges, above)):
         return
     odd = (
         f": {cells.at(row.line)} has {cell!r:.40}"
@@ -192,7 +219,7 @@ def table_in(cells: Cells, options: Options, *, headed: bool = False) -> Wiring:
     width = max(len(row.cells) for row in layout.later(head))
     count, last = max(enumerate(itertools.islice(cells.rows(), width + len(head) + 1), 1))
     shape = None if any(named_columns(row.cells) for row in head) else _shape(head, count, last)
-    if shape and not any(map(is_weight, shape.header)):
+    if shape and not (shape.size > 2 and _names_edges(shape.header)):
         return _by_shape(cells, shape, options)
     _refuse_if_wide(cells, width)
     return edges_in(cells, options, headed=headed)
