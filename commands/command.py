@@ -13,10 +13,13 @@ from ..base.errors import (
     TooStiff,
     unknown,
 )
-from ..base.validation import Validated
+from ..base.validation import Validated, flag
 from ..model.cautions import warn_of
+from ..model.dependents import Dependents
+from ..model.front import model_of
 from ..model.graphs.wiring import BYTES_PER_LINK
-from ..model.idle import warn_of_idle
+from ..model.idle import warn_of_idle, warn_of_idle_schedule
+from ..model.overrides import warn_of_no_effect
 from ..model.problem import Problem
 from ..model.user_model import is_as_stored
 from ..runs.devices import gpus_for
@@ -102,8 +105,18 @@ class Command(Generic[Settings]):
             warnings.warn(message, AccuracyWarning, stacklevel=5)
             problem = problem.replace(network=None)
         self.check(settings, problem)
-        warn_of_idle(problem)
+        self._warn_of_idle(problem, {*of_problem}, own)
         return problem, settings, Hardware(**hardware), RunOptions(**options)
+
+    def _warn_of_idle(self, problem: Problem, given: set[str], own: Mapping[str, Any]) -> None:
+        warn_of_idle(problem)
+        if self.kind not in ("ode", "sweep", "hopf"):  # which go on longer, or vary the light
+            warn_of_idle_schedule(problem)
+        if own.get("start_from") is not None:
+            for name in sorted(given & {"start", "init_mean", "init_var"}):
+                warn_of_no_effect(flag(name), "the neurons start as --start-from has them")
+        if self.kind == "mc" and own.get("variable") and not (own.get("track") or problem.network):
+            warn_of_no_effect("--variable", "no neurons are measured without --track")
 
     def settle(
         self, problem: Problem, settings: Settings, hardware: Hardware, stored: Mapping[str, Any]
@@ -155,9 +168,11 @@ class Command(Generic[Settings]):
             settings, hardware, why = self.settle(problem, settings, hardware, stored)
             work, described = self.work(), settings.model_dump(mode="json")
             dtype = hardware.precision(self.usual_dtype(settings))
-            wanted = resuming.identity(self.kind, problem, described, dtype)
+            following = Dependents(problem, model_of(problem)).following
+            wanted = resuming.identity(self.kind, problem, described, dtype, following)
             if is_as_stored(problem.model, model := stored.get("problem", {}).get("model")):
                 wanted["problem"]["model"] = model
+            resuming.check_following(wanted, stored, path)
             with (
                 start_job(hardware, options.client, options.progress) as bare,
                 resuming.checkpointed(bare, path, wanted, options, self.may_grow) as job,
@@ -178,6 +193,7 @@ class Command(Generic[Settings]):
                 if result is not old:
                     ran = job.ledger.provenance() | {"dtype": dtype}
                     ran |= why | ({"graph": graph} if graph else {})
+                    ran |= {"following": following} if following else {}
                     if getattr(problem.model, "reactions", None) and self.kind != "ode":
                         from ..rhythms.molecules import langevin_doubt
 

@@ -8,6 +8,7 @@ import xarray as xr
 from ..base.errors import InputError
 from ..base.validation import differences
 from ..model.cautions import DOUBTS, warn_of
+from ..model.model import LATER_TABLES
 from ..particles.batch import Batch
 from ..particles.monte_carlo import stamped
 from ..particles.statistics import labelled, sampling_of, tally_of
@@ -15,12 +16,14 @@ from ..runs import results
 from ..runs.ledger import Ledger
 from ..runs.output import PathLike, claim
 
-_KEPT = "dtype", "choice", "step_error", "graph", *DOUBTS
+_KEPT = "dtype", "choice", "step_error", "graph", "following", *DOUBTS
 
 
 def _identity(shard: xr.Dataset) -> dict[str, Any]:
     described = results.problem_of(shard).model_dump(mode="json") | results.settings_of(shard)
-    return described | {"dtype": shard.attrs["dtype"], "shard": None}
+    if not (following := shard.attrs.get("following")) and isinstance(described["model"], dict):
+        described["model"] |= dict.fromkeys(LATER_TABLES)  # they do not bear on this ensemble
+    return described | {"dtype": shard.attrs["dtype"], "shard": None, "following": following}
 
 
 def merge(

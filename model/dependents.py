@@ -60,6 +60,10 @@ class Dependents:
         self._derived = {name: graphs[name] for name in ordered(graphs)}
         self.diluting = bool(volume_changes(problem))
         self._sizes = self._graphs(model.compartments if self.diluting else {})
+        # A result names these. One that does not was made when they kept the model's numbers.
+        self.following = " ".join(
+            dict.fromkeys([*self.starts, *self.per_neuron, *following, *self._sizes])
+        )
         frozen = [model.volume, *self._sizes] * self.diluting
         moving = changed | self._derived.keys() | self._sizes.keys() if changed else set()
         self.kept = sorted(sources(model, *self.starts, *frozen) & moving) if moving else []

@@ -3,7 +3,7 @@
 import functools
 import re
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -169,13 +169,26 @@ class Model(Part):
     def reads(self, name: str) -> bool:
         return name in scope.reach([*self.dynamics.values(), *self.observe], self.definitions)
 
+    def _read_by(self, formulas: Iterable[str]) -> set[str]:
+        whole = self.definitions | self.derived | {f"p.{name}": name for name in self.parameters}
+        return scope.reach(formulas, whole)
+
+    @functools.cached_property
+    def in_motion(self) -> set[str]:
+        """The names on which a run depends once it has started."""
+        roots = [*self.dynamics.values(), *self.observe, *self.compartments.values()]
+        return self._read_by([*roots, *filter(None, [self.time_scale])])
+
     @functools.cached_property
     def in_use(self) -> set[str]:
-        """The names on which a run depends."""
-        whole = self.definitions | self.derived | {f"p.{name}": name for name in self.parameters}
-        roots = [*self.dynamics.values(), *self.observe, *self.initial.values()]
-        roots += [*self.compartments.values(), *filter(None, [self.time_scale])]
-        return scope.reach(roots, whole)
+        """The same, with those that its start reads."""
+        return self.in_motion | self._read_by(self.initial.values())
+
+    def moving_in(self, formula: str) -> list[str]:
+        """What a formula reads that moves by itself: variables, their rates, time and light."""
+        moving = {*self.variables, scope.GLOBAL_TIME, *({scope.TIME, LIGHT} - {*self.names})}
+        read = self._read_by([formula])
+        return sorted(name for name in read if name in moving or name.startswith("rate."))
 
     def warn_of_stray_size(self, names: Collection[str]) -> None:
         """A line that was added at the end of a file lands in its last table."""
@@ -226,14 +239,33 @@ def _read(reference: str, folder: Path, readers: tuple[Path, ...], *, timed: boo
                 base, timed = str(settings["base"]), timed or "time_unit" in settings
                 settings["base"] = _read(base, path.parent, (*readers, path.resolve()), timed=timed)
         model = Model(**{"name": path.stem} | settings)
-    for micro, mu in scope.twins(model.names):
-        warnings.warn(
-            f"{path}: {micro} with the micro sign and {mu} with the Greek letter look alike, but "
-            "are two names with values of their own. If you mean one, copy it over the other.",
-            AccuracyWarning,
-            stacklevel=3,
-        )
+    for remark in _remarks(model, settings, is_base=bool(readers)):
+        warnings.warn(f"{path}: {remark}", AccuracyWarning, stacklevel=3)
     return model
+
+
+def _remarks(model: Model, settings: Mapping[str, Any], *, is_base: bool) -> Iterator[str]:
+    """On what a file says that may not do what its writer meant."""
+    for micro, mu in scope.twins(model.names):
+        yield (
+            f"{micro} with the micro sign and {mu} with the Greek letter look alike, but are two "
+            "names with values of their own. If you mean one, copy it over the other."
+        )
+    for name in sorted({*settings.get("labels", ())} - {*model.names}):
+        yield f"[labels] has {name}, which the model lacks. Put a setting above the first table."
+    if (base := settings.get("base")) is None:
+        return
+    added = {*settings.get("parameters", ())} - {*base.names, entries.SYSTEM_SIZE}
+    for name in sorted(set() if is_base else added - model.in_use):
+        meant = [key for key, label in base.labels.items() if label == name]
+        hint = f"It is the label of {meant[0]}, so write that." if meant else "Check its spelling."
+        yield f"The parameter {name} has no effect: it is new, and no formula reads it. {hint}"
+    for size in sorted({*model.compartments.values()} & {*settings.get("define", ())}):
+        if model.moving_in(size):
+            yield (
+                f"The compartment {size} now varies, but its concentrations are not diluted, so "
+                "amounts are not kept. Use --change, or give it a rule in the SBML file."
+            )
 
 
 def _read_sbml(path: Path, *, timed: bool) -> Model:
@@ -272,6 +304,11 @@ def _check_model(model: Model) -> None:
     _check_formulas(model, formulas, known)
     _check_formulas(model, model.dynamics, known | model.definitions)
     _check_means(model, formulas | model.dynamics)
+    for name, text in model.derived.items():
+        for moving in model.moving_in(text):
+            raise InputError(
+                f"derived: {name} reads {moving}, so it is no constant. Put it under [define]"
+            )
 
 
 def _check_formulas(model: Model, formulas: Mapping[str, str], known: Mapping[str, Any]) -> None:

@@ -8,7 +8,7 @@ from ..base.errors import InputError, unknown
 from ..base.validation import Part, flag, reading
 from . import structure
 from .model import Model
-from .scope import GLOBAL_TIME, LIGHT, TIME, reach
+from .scope import LIGHT
 
 
 def named(model: object, name: str) -> str:
@@ -25,10 +25,7 @@ def named(model: object, name: str) -> str:
 
 def is_constant(model: Model, name: str) -> bool:
     """Whether it is a definition that reads only parameters."""
-    moving = {*model.variables, GLOBAL_TIME, *({TIME, LIGHT} - {*model.names})}
-    return name in model.define and not any(
-        each in moving or each.startswith("rate.") for each in reach([name], model.definitions)
-    )
+    return name in model.define and not model.moving_in(name)
 
 
 def misnamed(model: Model, what: str, name: str, known: Collection[str]) -> InputError:
@@ -50,12 +47,25 @@ def with_constants(model: Model, names: Iterable[str]) -> Model:
     return model.replace(derived=derived) if derived else model
 
 
+def _by_name(model: Model, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    spellings = dict[str, str]()
+    for given, _ in pairs:
+        if (other := spellings.setdefault(named(model, given), given)) != given:
+            raise InputError(f"{other!r:.60} and {given!r:.60} are the same quantity. Give one")
+    return {named(model, given): value for given, value in pairs}
+
+
 def _renamed(model: Model, entry: Any) -> Any:
     if not isinstance(entry, Mapping | Part):
         return entry  # it is refused later
     own = dict(entry)
     values = structure.assignments(own.get("values", ()), "a=0.7")
-    return own | {"values": {named(model, name): value for name, value in values}}
+    if (
+        len(values) == 1
+        and (dotted := f"{own.get('population')}.{values[0][0]}") in model.labels.values()
+    ):
+        own["population"], values = None, [(dotted, values[0][1])]  # the point is part of a label
+    return own | {"values": _by_name(model, values)}
 
 
 def resolved(model: Model, given: Mapping[str, Any]) -> tuple[Model, dict[str, Any]]:
@@ -66,7 +76,7 @@ def resolved(model: Model, given: Mapping[str, Any]) -> tuple[Model, dict[str, A
         if settings.get(key) is not None:
             with reading(flag(key)):
                 pairs = structure.assignments(settings[key], "a=0.7")
-                settings[key] = {named(model, name): value for name, value in pairs}
+                settings[key] = _by_name(model, pairs)
             names += settings[key] if key != "start" else ()
     for key, entries in (("populations", structure.populations), ("changes", structure.changes)):
         if settings.get(key):

@@ -67,10 +67,18 @@ def _listed(model: Model, key: str, value: Any) -> list[dict[str, Any]]:
     return [{"start": v} if key == "init_mean" else {"sd": math.sqrt(v)} for v in numbers]
 
 
+def warn_of_no_effect(setting: str, reason: str) -> None:
+    warnings.warn(f"{setting} has no effect, since {reason}.", AccuracyWarning, stacklevel=4)
+
+
 def warn_of_unused(model: str, names: Iterable[str]) -> None:
     for name in names:
-        message = f"Setting {name} has no effect, since no formula of {model} reads it."
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
+        warn_of_no_effect(f"Setting {name}", f"no formula of {model} reads it")
+
+
+def check_size(model: Model, name: str, value: float) -> None:
+    if value <= 0 and name in model.compartments.values():
+        raise InputError(f"{name} is the size of a compartment, so {value:g} is too small")
 
 
 def _parameters(model: Model, settings: dict[str, Any]) -> dict[str, float]:
@@ -81,6 +89,7 @@ def _parameters(model: Model, settings: dict[str, Any]) -> dict[str, float]:
                 raise naming.misnamed(model, "parameter", name, model.parameters)
             with reading(name):
                 found[name] = constant(value)
+            check_size(model, name, found[name])
     for name in (*NAMED, *[LIGHT] * (LIGHT in model.names)):
         if (value := settings.pop(name, None)) is None or (name == LIGHT and not value):
             continue
@@ -108,9 +117,9 @@ def absorbed(model: Model, given: dict[str, Any]) -> dict[str, Any]:
         variables[name] |= {"start": value} | ({"sd": 0} if str(value) == "uniform" else {})
     parameters = _parameters(model, settings)
     new = [name for name, value in parameters.items() if value != model.parameters[name]]
-    warn_of_unused(model.name, [name for name in new if name not in model.in_use])
     if any(variables.values()) or new or parameters.keys() & model.derived.keys():
         model = model.replace(variables=variables, parameters=parameters)
+    warn_of_unused(model.name, [name for name in new if name not in model.in_use])
     if (size := settings.pop(SYSTEM_SIZE, None)) is not None:
         with reading(flag(SYSTEM_SIZE)):
             model = model.replace(system_size=size)

@@ -439,5 +439,7 @@ def _check_values(p: Problem) -> None:
                     raise _no_parameter(p, name, list(known))
                 if known[name] is None:
                     raise InputError(f"set {name} for the whole problem too")
-                if name in Parameters.model_fields and not isinstance(p.model, Model):
+                if isinstance(p.model, Model):
+                    overrides.check_size(p.model, name, value)
+                elif name in Parameters.model_fields:
                     Parameters(**{name: value})

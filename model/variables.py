@@ -1,6 +1,7 @@
 """One variable of a model: where it lives, and where it starts."""
 
 import math
+import re
 import sys
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -25,7 +26,12 @@ def constant(value: Any) -> float:
         except InputError:
             raise fault from None
         if graph.inputs() - {"pi"}:
-            raise
+            if str(value).strip().isidentifier() or not re.search(r"[-+*/^(]", str(value)):
+                raise
+            raise InputError(
+                f"{value!r:.60} reads other names, and a number is needed here. In a model, such a "
+                "start belongs under [initial], and such a parameter under [derived]"
+            ) from None
     return parsing.number(graph.evaluate({"pi": math.pi})[0], sys.float_info.max)
 
 

@@ -58,8 +58,9 @@ _WRITERS: dict[str, Callable[[pd.DataFrame], bytes]] = {
 def writer_for(path: Path) -> Callable[[pd.DataFrame], bytes]:
     """CSV, unless the suffix stands for something else."""
     if is_foreign(path, _WRITERS):
+        plain = path.with_name(path.stem.removesuffix(".csv") + ".csv")
         raise InputError(
-            f"export cannot write {path.suffix} files. Write --out {path.with_suffix('.csv')}, "
+            f"export cannot write {path.suffix} files. Write --out {plain}, "
             "which Excel, Prism and R open; or end the name in .tsv, or in .mat for MATLAB."
         )
     return _WRITERS.get(path.suffix.lower(), as_csv)

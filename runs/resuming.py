@@ -22,16 +22,29 @@ from .output import checkpoint_of
 
 
 def identity(
-    kind: str, problem: Problem, settings: Mapping[str, Any], dtype: str
+    kind: str, problem: Problem, settings: Mapping[str, Any], dtype: str, following: str = ""
 ) -> dict[str, Any]:
     """What two commands must share for one to go on with the other's work."""
     described = {"kind": kind, "problem": problem.model_dump(mode="json"), **settings}
+    described |= {"following": following} if following else {}
     return dict(json.loads(json.dumps(described | {"dtype": dtype})))
+
+
+def check_following(
+    wanted: Mapping[str, Any], stored: Mapping[str, Any], path: Path | None
+) -> None:
+    """Work in which starts and amounts did not follow their parameters must not be mixed in."""
+    if "following" in wanted.keys() - stored.keys() and stored.get("problem") == wanted["problem"]:
+        raise CannotResume(
+            f"Cannot resume: in {path}, an earlier mfclock did not let {wanted['following']:.100} "
+            "follow the parameters that you vary. Start afresh, with --force instead of --resume."
+        )
 
 
 def _identity_of(result: xr.Dataset) -> dict[str, Any]:
     kind, dtype = result.attrs["kind"], result.attrs.get("dtype", "")
-    return identity(kind, results.problem_of(result), results.settings_of(result), dtype)
+    problem, following = results.problem_of(result), result.attrs.get("following", "")
+    return identity(kind, problem, results.settings_of(result), dtype, following)
 
 
 def stored_settings(path: Path) -> dict[str, Any]:

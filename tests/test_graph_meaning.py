@@ -201,6 +201,7 @@ def test_a_frame_is_matched_by_label():
 
 def test_a_matrix_may_have_labels_that_r_has_changed_or_that_name_roles():
     text = '"","X1.a","b.c","d"\n"d",0,1,0\n"1 a",0,0,2\n"b-c",3,0,0'
+    assert arrows("a,b,\n0,1,a\n2,0,b") == {("b", "a"): 1, ("a", "b"): 2}
     assert arrows(text) == {("b-c", "d"): 1, ("d", "1 a"): 2, ("1 a", "b-c"): 3}
     assert arrows(",pre,post,c\npre,0,0,0\npost,1,0,0\nc,0,2,0") == {
         ("pre", "post"): 1,
@@ -317,6 +318,7 @@ def test_the_columns_of_nodes_are_found_among_others(text, options):
         ("% bip unweighted\n1 1\n1 2\n2 3\n3 1", "different sets"),
         ("7.20576E+17,5\n5,6\n6,7\n7,8", "Excel rounded"),
         ('"1" 1 2\n"2" 2 3\n"3" 3 4\n"4" 4 1', "may only number the rows"),
+        ("VIP 1 a 0.5\na b 1\nb c 2\nc a 1\nc d 2", "Line 1 is left out"),
         ("SCN slice 3\na b 1\nb c 2\nc a 1\nc d 2", "If it is a title"),
     ],
 )

@@ -1,6 +1,7 @@
 """Starts and derived constants follow their parameters, and a change of volume keeps amounts."""
 
 import math
+import shutil
 import warnings
 from pathlib import Path
 
@@ -186,3 +187,52 @@ def test_a_parameter_that_nothing_reads_is_reported(settings):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         Problem(model=DECAY, parameters={"a": 3, "k": 2})
+
+
+@pytest.mark.parametrize(
+    ("settings", "reason"),
+    [
+        ({"model": DECAY, "changes": "0.5:a=2"}, "only the start reads it"),
+        ({"changes": "2:K=0"}, "the run ends at 1"),
+        ({"photoperiod": 8}, "there is no light"),
+        ({"variable": "y"}, "without --track"),
+    ],
+)
+def test_other_settings_without_an_effect_are_reported(settings, reason):
+    with pytest.warns(AccuracyWarning, match=f"has no effect, since .*{reason}"):
+        mfclock.estimate("mc", N=10, runs=1, dt=0.01, **settings)
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ("[parameters]\nSubstrate = 4", "It is the label of S"),
+        ('[labels]\ntime_unit = "min"', "above the first table"),
+        ('[define]\ncell = "1 + t"', "amounts are not kept"),
+    ],
+)
+def test_a_line_of_a_model_file_that_would_not_act_as_meant_is_reported(lines, words):
+    fed(as_amount=False)
+    Path("m.toml").write_text(f'base = "m.xml"\n{lines}')
+    with pytest.warns(AccuracyWarning, match=words):
+        Model.read("m.toml")
+
+
+def test_a_derived_parameter_is_constant_and_a_compartment_has_a_size():
+    for formula in ("1 + t", "2 * x", "light"):
+        with pytest.raises(InputError, match="so it is no constant"):
+            DECAY.replace(derived={"k": formula})
+    with pytest.raises(InputError, match="cell is the size of a compartment"):
+        Problem(model=fed(as_amount=False), parameters={"cell": -1})
+
+
+def test_a_result_of_the_last_release_goes_on_unless_its_amounts_were_not_kept():
+    stored, own = Path(__file__).parent / "stored/format-2", {"N": 4, "dt": 0.05, "bins": 4}
+    own |= {"model": str(stored / "sbml.xml"), "system_size": 100, "save_every": 0.5}
+    old = mfclock.load(shutil.copy(stored / "sbml-shard.nc", "run.nc"))
+    whole = mfclock.merge([old, mfclock.simulate(runs=2, shard="2/2", **own)])
+    np.testing.assert_allclose(whole.run_means, mfclock.simulate(runs=2, **own).run_means, 1e-5)
+    assert mfclock.simulate(runs=2, shard="1/2", out="run.nc", resume=True, **own).equals(old)
+    shutil.copy(stored / "sbml-volume.nc", "run.nc")
+    with pytest.raises(InputError, match="an earlier mfclock did not let A follow"):
+        mfclock.simulate(runs=2, changes="0.5:cell=2", out="run.nc", resume=True, **own)

@@ -1,5 +1,6 @@
 """A table that lists edges, with or without a header, and with names or numbers for nodes."""
 
+import math
 import re
 from typing import NoReturn
 
@@ -82,7 +83,10 @@ def _check_comments(table: Table, nodes: Nodes, options: Options) -> None:
 
 def _doubt_the_preamble(table: Table, nodes: Nodes, options: Options) -> None:
     """What was taken for a title or a header may be an edge with an unusual node."""
-    rows = [row for row in table.preamble if 2 <= len(row.cells) <= table.width and row.cells[0]]
+    # Spaces in its names make an edge wider than the others.
+    is_spaced = table.cells.separator == SPACE and not table.header
+    widest = math.inf if is_spaced else table.width
+    rows = [row for row in table.preamble if 2 <= len(row.cells) <= widest and row.cells[0]]
     if headings.named_columns(table.header):
         rows = [row for row in rows if row is table.preamble[-1]]
     if table.header and (table.width > 2 or headings.is_pair(*table.header)):
@@ -93,6 +97,8 @@ def _doubt_the_preamble(table: Table, nodes: Nodes, options: Options) -> None:
     is_named = headings.named_columns(table.header)
     for row in rows:
         is_known = names & {*row.cells[:2]} or (len(rows) >= len(table.head) and not is_named)
+        if len(row.cells) > table.width:
+            is_known = bool(nodes.labels) and (table.width == 3 or bool(names & {*row.cells}))
         if is_known and (table.width == 2 or is_number(row.cells[-1])):
             options.doubts.append(
                 f"{table.cells.at(row.line).capitalize()} is left out, but it may be an edge. "

@@ -10,6 +10,7 @@ from ...data.cells import Cells
 from ...data.numbers import MISSING, is_like_number, is_number
 from ...data.table import Table
 from .headings import is_pair, is_weight, named_columns, paired_columns
+from .nodes import whole
 
 _WORDS_OF_A_HEADING = 4
 
@@ -85,7 +86,7 @@ def _is_edge(cells: Cells, place: int) -> bool:
     has_weight = weighted and len(row.cells) == 3 and is_number(row.cell(2))
     if not (row.cell(0) and row.cell(1)):
         return has_weight and any(row.cells[:2]) and not layout.counts(row.cells[1:])
-    numeric = [all(is_number(each.cell(k)) for each in later) for k in range(2)]
+    numeric = [all(whole(each.cell(k)) is not None for each in later) for k in range(2)]
     if all(numbers) or (has_weight and any(numbers)):
         return True
     if any(a > b for a, b in zip(numeric, numbers, strict=True)):

@@ -15,6 +15,7 @@ from .options import Options
 
 # As people, pandas, numpy and R write a whole number. Wells such as 1E1 are names.
 _WHOLE = re.compile(r"\d+(\.0*)?|\d(\.\d+)?[eE]\+\d\d", re.A)
+_PADDED = re.compile(r"0\d+", re.A)
 _EXACT = 2**53
 _REMNANTS = {
     r"\0([^\0]* # [^\0]*)": "may end in a comment. Put comments on lines of their own.",
@@ -87,12 +88,10 @@ def _values(codes: Array, labels: list[str], options: Options) -> Array | None:
     if any(whole(label) is None for label in labels):
         return None
     values = np.array([*map(whole, labels)], np.int64)
-    digits = [
-        value for label, value in zip(labels, values.tolist(), strict=True) if label.isdigit()
-    ]
-    if len({*digits}) < len(digits):
+    counts = Counter(values.tolist()) if len({*values.tolist()}) < len(labels) else {}
+    if counts and any(counts[int(each)] > 1 for each in labels if _PADDED.fullmatch(each)):
         return None  # such as 01 and 1
-    if len({*values.tolist()}) < len(labels):
+    if counts:
         for used in map(np.unique, codes):
             value, count = Counter(values[used].tolist()).most_common(1)[0]
             if count > 1:
@@ -106,7 +105,7 @@ def _values(codes: Array, labels: list[str], options: Options) -> Array | None:
 
 def _spelt(nodes: Nodes, labels: list[str]) -> Nodes:
     """With names such as 007 as they were written."""
-    if not (padded := {int(each): each for each in labels if re.fullmatch(r"0\d+", each)}):
+    if not (padded := {int(each): each for each in labels if _PADDED.fullmatch(each)}):
         return nodes
     numbers = range(nodes.N) if nodes.names is None else nodes.names.tolist()
     return nodes._replace(names=np.array([padded.get(k, str(k)) for k in numbers]))

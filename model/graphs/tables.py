@@ -99,8 +99,9 @@ def _by_labels(cells: Cells, options: Options) -> Wiring | None:
     sides = [k for k, cell in enumerate(last) if not k or (cell and not is_number(cell))][:_SIDES]
     for place, row in enumerate(cells.head[: len(cells.head) // 2 + 1]):
         below = cells.head[place + 1 :]
-        header = [""] * (len(last) == len(row.cells) + 1) + row.cells
+        corner = [""] * (len(last) == len(row.cells) + 1)
         for side in sides:
+            header = row.cells + corner if side == len(row.cells) else corner + row.cells
             labels = [each.cell(side) for each in below]
             named = {*labels} & {*header[:side], *header[side + 1 :]} - {""}
             if 2 * len(named) <= max(len(labels), 2) or all(map(is_number, named)):
@@ -137,7 +138,7 @@ def _shape(head: list[Row], count: int, last: Row) -> _Shape | None:
     width = len(last.cells)
     for labelled in (True, False):
         size = width - labelled
-        if not 0 <= (first := count - size) < min(len(head), _TITLES) or not size:
+        if not 0 <= (first := count - size) < min(len(head), _TITLES) or size < 1 + (first > 1):
             continue
         above = head[first - 1].cells if first else []
         body, corner = head[first:], above[:-size]
