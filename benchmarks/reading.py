@@ -55,7 +55,7 @@ def main():
                     "pandas": functools.partial(pd.read_csv, path),
                     "mfclock": functools.partial(mfclock.Problem, network=path),
                 }
-                theirs, ours = best_seconds(calls, 5).values()
+                theirs, ours = best_seconds(calls, 10).values()
                 print(f"{form:<20}{count:>10,}{theirs:>10.3f}{ours:>11.3f}{ours / theirs:>7.1f}")
 
 

@@ -12,6 +12,10 @@ from hypothesis import strategies as st
 from scipy import io, sparse
 
 from mfclock import InputError, Problem
+from mfclock.model.graphs.edges import Edges, wiring_of_edges
+from mfclock.model.graphs.nodes import Nodes
+from mfclock.model.graphs.options import Options
+from mfclock.model.graphs.wiring import Wiring
 
 AWKWARD = [
     *("1_11", "11_1", "1E1", "10", "1", "01", "1.0", "1.10", "1.1", "-3", "0", "2", "1e+01", "inf"),
@@ -118,3 +122,16 @@ def test_a_graph_with_plain_names_is_not_refused(writer, graph):
             graph, {(a, b): w for a, b, w in graph.edges(data="weight", default=2)}, "weight"
         )
     assert comes_back(writer, graph)
+
+
+@pytest.mark.parametrize("N", [400, 4_000_000])
+def test_a_long_list_gives_the_matrix_that_scipy_builds(N):
+    """With so many nodes, an edge's key has no room for its place."""
+    a, b = np.unique(np.sort(np.random.default_rng(0).integers(N, size=(600_000, 2))), axis=0).T
+    a, b = np.append(a, b[:9][a[:9] != b[:9]]), np.append(b, a[:9][a[:9] != b[:9]])
+    weights = 1.0 + a + b
+    edges = Edges(Nodes((a, b), N, None, ""), weights, np.arange(len(a)))
+    forward = sparse.csr_array((weights, (b, a)), (N, N))
+    for directed, wanted in ((True, forward), (False, forward.maximum(forward.T))):
+        found = wiring_of_edges(edges, Options(), "", directed=directed)
+        assert found == Wiring(wanted, directed)

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ...base.errors import InputError
 from ...formula.arithmetic import Array
+from .assembly import Entries
 from .nodes import Nodes
 from .options import Options
 from .wiring import Wiring, check_size
@@ -20,25 +20,6 @@ class Edges(NamedTuple):
     weights: Array
     lines: Array
     unit: str = "line"
-
-
-def _sorted(rows: Array, columns: Array, N: int) -> tuple[Array, Array, Array]:
-    """By row and then by column, with the place that each had."""
-    bits, spare = (N - 1).bit_length(), (len(rows) - 1).bit_length()
-    keys = np.left_shift(rows, bits, dtype=np.int64)
-    keys |= columns
-    if 2 * bits + spare < 64:  # each key can carry its place, and sort is far quicker than argsort
-        keys <<= spare
-        keys |= np.arange(len(rows), dtype=np.int32)
-        keys.sort()
-        order = keys.astype(np.int32) & (2**spare - 1)
-        keys >>= spare
-    else:
-        order = np.argsort(keys, kind="stable")
-        keys = keys[order]
-    columns = keys.astype(np.int32) & (2**bits - 1)
-    keys >>= bits
-    return keys.astype(np.int32), columns, order
 
 
 def _check_repeats(edges: Edges, order: Array, again: Array) -> None:
@@ -82,28 +63,12 @@ def check_weights(weights: Array, refuse: Callable[[int], None]) -> None:
 
 
 def wiring_of_edges(edges: Edges, options: Options, origin: str, *, directed: bool) -> Wiring:
-    (a, b), N, weights = edges.nodes.ends, edges.nodes.N, edges.weights
-    check_size(N, len(a))
-    rows, columns, order = _sorted(*(b, a) if directed else (np.minimum(a, b), np.maximum(a, b)), N)
-    if len(again := np.flatnonzero((columns[1:] == columns[:-1]) & (rows[1:] == rows[:-1]))):
-        _check_repeats(edges, order, again)
-        kept = np.ones(len(order), bool)
-        kept[again] = False
-        rows, columns, order = rows[kept], columns[kept], order[kept]
-    least, words = weights.min(), ""
-    # Most of the time goes into moving memory, so equal weights are filled in at the end.
-    is_uniform = least == weights.max()
-    weights = np.ones(len(order), bool) if is_uniform else weights.take(order)
-    if not directed:
-        loops = int(np.count_nonzero(rows == columns))
-        words = _both_ways_words(len(again), len(rows) - loops - len(again), options)
-        back = rows != columns if loops else slice(None)
-        # With the ways back in front, each row is filled in order, and scipy need not sort it.
-        rows, columns = np.append(columns[back], rows), np.append(rows[back], columns)
-        weights = np.append(weights[back], weights)
-    matrix = sparse.csr_array((weights, (rows, columns)), (N, N))
-    if is_uniform:
-        matrix.data = np.full(matrix.nnz, least)
-    if least == 0:
-        matrix.eliminate_zeros()
+    check_size(edges.nodes.N, len(edges.lines))
+    entries = Entries(*edges.nodes.ends, edges.nodes.N, directed=directed)
+    _check_repeats(edges, entries.order, again := entries.repeats())
+    once = len(edges.lines) - len(entries.loops) - 2 * len(again)
+    words, matrix = (
+        _both_ways_words(len(again), once, options),
+        entries.matrix(edges.weights, again),
+    )
     return Wiring(matrix, directed, edges.nodes.names, origin=f"{origin} {words}".strip())

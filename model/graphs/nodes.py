@@ -6,6 +6,7 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...base.errors import InputError
 from ...data.names import encoded
@@ -52,21 +53,24 @@ def whole(label: str) -> int | None:
     return int(value) if (value := float(label)) < _EXACT and value.is_integer() else None
 
 
-def _counted(a: Array, b: Array, N: int | None) -> Nodes:
+def _are_dense(a: Array, b: Array, least: int, most: int) -> bool:
+    """Whether the numbers skip under half of their range. The first edges mostly show it."""
+    used, step = np.zeros(most + 1, bool), max(most, 1000)
+    for start in range(0, len(a), step):
+        used[a[start : start + step]] = used[b[start : start + step]] = True
+        if 2 * np.count_nonzero(used) > most - least:
+            return True
+    return False
+
+
+def _counted(a: Array, b: Array, least: int, most: int, N: int | None) -> Nodes:
     """Whole numbers count from 0 or 1, unless they skip so many that they must be names. `N` is
     the number of nodes that the file declares."""
-    least, most = int(min(a.min(), b.min())), int(max(a.max(), b.max()))
     if N is not None and most <= N - (least == 0):
         least, most = min(least, 1), N - (least == 0)
-    elif most > 4 * len(a):
-        distinct, ranks = np.unique(np.concatenate([a, b]), return_inverse=True)
-        return Nodes((ranks[: len(a)], ranks[len(a) :]), len(distinct), distinct, _AS_NAMES)
-    else:
-        used = np.zeros(most + 1, bool)
-        used[a] = used[b] = True
-        if least > 1 or most - least >= 2 * np.count_nonzero(used):
-            places, distinct = np.cumsum(used, dtype=np.int32) - 1, np.flatnonzero(used)
-            return Nodes((places[a], places[b]), len(distinct), distinct, _AS_NAMES)
+    elif least > 1 or most > 4 * len(a) or not _are_dense(a, b, least, most):
+        codes, distinct = pd.factorize(np.concatenate([a, b]), sort=True)
+        return Nodes((codes[: len(a)], codes[len(a) :]), len(distinct), distinct, _AS_NAMES)
     names = np.arange(1, most + 1) if least else None
     ends = (a - 1, b - 1) if least else (a, b)
     return Nodes(ends, most + 1 - least, names, f"nodes counted from {least}")
@@ -130,14 +134,17 @@ def _doubt_remnants(labels: list[str], options: Options) -> None:
 
 def numbered(a: Array, b: Array, options: Options, N: int | None = None) -> Nodes:
     """From two columns of names, as a table gives them. Named nodes are numbered as they come."""
-    if all(ends.dtype.kind == "i" and ends.min() >= 0 and ends.max() < _EXACT for ends in (a, b)):
-        return _counted(a, b, N)
+    if a.dtype.kind == b.dtype.kind == "i":
+        least, most = int(min(a.min(), b.min())), int(max(a.max(), b.max()))
+        if least >= 0 and most < _EXACT:
+            return _counted(a, b, least, most, N)
     codes, labels = encoded(a, b)
     for label in sorted(NO_NAME.intersection(labels)):
         raise OddNode(label, "Give each edge two nodes, and rename a node that is called so")
     _doubt_remnants(labels, options)
     if (values := _values(codes, labels, options)) is not None:
-        return _spelt(_counted(values[codes[0]], values[codes[1]], N), labels)
+        least, most = int(values.min()), int(values.max())
+        return _spelt(_counted(values[codes[0]], values[codes[1]], least, most, N), labels)
     _refuse_stray_words(labels)
     _doubt_twins(labels, options)
     return Nodes((codes[0], codes[1]), len(labels), np.array(labels), "named nodes")

@@ -96,8 +96,10 @@ def _by_labels(cells: Cells, options: Options) -> Wiring | None:
     """The matrix, if the names in one column head other columns, which hold numbers. The labels
     may then stand anywhere, and columns of notes are left out."""
     last = cells.head[-1].cells
-    sides = [k for k, cell in enumerate(last) if not k or (cell and not is_number(cell))][:_SIDES]
-    for place, row in enumerate(cells.head[: len(cells.head) // 2 + 1]):
+    sides = [k for k, cell in enumerate(last) if cell and not is_number(cell)][:_SIDES]
+    if 0 not in sides and not _is_numeric([row.cells[0] for row in cells.head[1:]]):
+        sides.insert(0, 0)
+    for place, row in enumerate(cells.head[: min(len(cells.head) // 2 + 1, _TITLES)]):
         below = cells.head[place + 1 :]
         corner = [""] * (len(last) == len(row.cells) + 1)
         for side in sides:
