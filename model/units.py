@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 
 HOURS, ARBITRARY = "h", "a.u."
 _UNITS = {  # how many make an hour, and the other spellings in the singular
@@ -38,4 +39,5 @@ def of_seconds(seconds: float) -> str:
 def symbol(unit: object) -> str:
     """The usual symbol of a known unit. Any other stays as it was written."""
     text = str(unit).strip()
-    return _SYMBOLS.get(text.strip("[]()").removesuffix(".").casefold(), text)
+    plain = unicodedata.normalize("NFKC", text).strip("[]()").removesuffix(".")
+    return _SYMBOLS.get(plain.casefold(), text)

@@ -125,6 +125,8 @@ def test_names_are_text(names):
 
 def test_names_that_look_alike_are_pointed_out():
     assert len(arrows("01,1\n1,2\n2,3", "'01' and '1' are read as two")) == 6
+    assert len(arrows("source,target\n1,2\n2,3\n3,1.0", "1 and 1.0 are read as one")) == 6
+    assert len(arrows("source,target\n1,2.0\n2,3.0\n3,1.0")) == 6
     assert len(arrows("VIP,b\nb,vip\nb,c", "'VIP' and 'vip' are read as two")) == 6
 
 

@@ -96,7 +96,10 @@ def _values(codes: Array, labels: list[str], options: Options) -> Array | None:
     if counts and any(counts[int(each)] > 1 for each in labels if _PADDED.fullmatch(each)):
         return None  # such as 01 and 1
     if counts:
-        for used in map(np.unique, codes):
+        columns = [*map(np.unique, codes)]
+        # pandas may write one whole column as floats, which is no second spelling.
+        has_floats = any(len(own) > 2 and all("." in labels[k] for k in own) for own in columns)
+        for used in columns if has_floats else [np.arange(len(labels))]:
             value, count = Counter(values[used].tolist()).most_common(1)[0]
             if count > 1:
                 a, b = (labels[k] for k in used[values[used] == value][:2])
