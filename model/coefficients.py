@@ -1,7 +1,7 @@
 """The values of the parameters for each population at each time, and who hears whom."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -34,7 +34,8 @@ class Coefficients:
         matrix += np.diag(self.strengths == 0)
         self.weights: Array = matrix / matrix.sum(axis=1, keepdims=True)
 
-        self._changes = sorted(problem.changes, key=lambda change: change.at)
+        ordered = sorted(problem.changes, key=lambda change: change.at)
+        self._changes = [(each.at, each.population, dict(each.values)) for each in ordered]
         times = {0.0, *(change.at for change in problem.changes if change.at < problem.t_final)}
         lights = (True, False) if self.lit else (True,)
         self._per_run = {name: np.array(values) for name, values in problem.per_run}
@@ -66,8 +67,8 @@ class Coefficients:
         own, shape = self._of_runs(0 if runs is None else slice(runs.start, runs.stop))
         found = np.ones((*shape, len(self.populations), len(self.model.variables)))
         for k, population in enumerate(self.populations):
-            for at, _, factors in self._history(own, population, time):
-                for axis, name in enumerate(self.model.variables if at == time else ()):
+            for factors in self._row(own, population, time)[1]:
+                for axis, name in enumerate(self.model.variables):
                     found[..., k, axis] *= factors.get(name, 1.0)
         return found
 
@@ -75,26 +76,26 @@ class Coefficients:
         own = self._own | {name: values[runs] for name, values in self._per_run.items()}
         return own, np.shape(own[next(iter(self._per_run))]) if self._per_run else ()
 
-    def _history(
-        self, own: Row, population: Population, time: float
-    ) -> Iterator[tuple[float, Row, Row]]:
-        """A population's parameters at the start and after each change up to a time, with the
-        time of that change and its dilutions."""
+    def _row(self, own: Row, population: Population, time: float) -> tuple[Row, list[Row]]:
+        """A population's parameters at a time, and the dilutions by changes at just that time."""
+        row, dilutions = own | dict(population.values), []
         given = {*self._per_run, *dict(population.values)}
-        row = self.dependents.derive(own | dict(population.values), given)
+        self.dependents.derive(row, given)
         row |= {f"start.{name}": row[name] for name in self.dependents.kept}
-        yield 0.0, row, {}
-        for change in self._changes:
-            if change.at <= time and change.population in (None, population.name):
-                given |= dict(change.values).keys()
-                row, factors = self.dependents.changed(row, dict(change.values), given)
-                yield change.at, row, factors
+        for at, target, values in self._changes:
+            if at > time:
+                break
+            if target in (None, population.name):
+                factors = self.dependents.change(row, values, given)
+                if at == time:
+                    dilutions.append(factors)
+        return row, dilutions
 
     def _table(self, time: float, lit: bool, runs: int | slice | list[int]) -> Array:
         own, shape = self._of_runs(runs)
         table = np.zeros((*shape, len(self.populations), len(self.names)))
         for k, population in enumerate(self.populations):
-            *_, (_, row, _) = self._history(own, population, time)
+            row, _ = self._row(own, population, time)
             if strength := self.model.strength:
                 row[strength] = row[strength] * self.strengths[k]
             for column, name in enumerate(self.names):

@@ -21,11 +21,15 @@ from .scope import LIGHT, Scope, ordered, reach
 Row = dict[str, Any]  # each parameter's number, or its array over runs
 
 
+def _through_parameters(model: Model) -> dict[str, str]:
+    """The definitions at the start, with those of derived parameters and of qualified names."""
+    whole = at_the_start(model.initial, model.variables, model.definitions) | model.derived
+    return whole | {f"p.{name}": name for name in model.parameters}
+
+
 def sources(model: Model, *formulas: str) -> set[str]:
     """The parameters that formulas read at the start, directly or through derived ones."""
-    whole = at_the_start(model.initial, model.variables, model.definitions) | model.derived
-    whole |= {f"p.{name}": name for name in model.parameters}
-    return reach(formulas, whole) & model.parameters.keys()
+    return reach(formulas, _through_parameters(model)) & model.parameters.keys()
 
 
 def volume_changes(problem: Problem) -> set[float]:
@@ -46,10 +50,12 @@ class Dependents:
         changed = {name for change in problem.changes for name, _ in change.values}
         own = {name for each in problem.populations for name, _ in each.values}
         own |= {*dict(problem.per_run)}
-        reads = {k: sources(model, text) for k, text in (model.initial | model.derived).items()}
+        varied, formulas = own | changed | spread, model.initial | model.derived
+        whole = _through_parameters(model) if varied and formulas else {}
+        reads = {k: reach([text], whole) & model.parameters.keys() for k, text in formulas.items()}
         self.starts = [name for name in model.initial if reads[name] & (own | spread)]
         self.per_neuron = {k: text for k, text in model.derived.items() if reads[k] & spread}
-        for name in sorted(self.per_neuron.keys() & (own | changed | spread)):
+        for name in sorted(self.per_neuron.keys() & varied):
             source = min(reads[name] & spread)
             raise InputError(
                 f"{name} is computed from {source}, which has a spread, so {name} cannot be varied "
@@ -84,27 +90,32 @@ class Dependents:
         values = {**parameters} | ({} if LIGHT in model.names else {LIGHT: 0.0})
         return Scope({}, values, whole, 0.0, mean=lambda value: value)
 
-    @np.errstate(all="ignore")
-    def derive(self, row: Row, given: set[str]) -> Row:
-        """The row, with its derived parameters set, except for those that were given a value."""
+    def derive(self, row: Row, given: set[str]) -> None:
+        """Sets the derived parameters in the row, except for those that were given a value."""
         for name, graph in self._derived.items():
             if name not in given:
-                row[name] = graph.evaluate(row)[0]
+                with np.errstate(all="ignore"):
+                    row[name] = graph.evaluate(row)[0]
                 if not np.isfinite(row[name]).all():
                     names = ", ".join(sorted(graph.inputs()))
                     raise InputError(f"{name} is not finite for a value of {names}. Mend that one.")
-        return row
 
-    def changed(self, row: Row, values: Row, given: set[str]) -> tuple[Row, Row]:
-        """The row after a change, and the factor by which that multiplies each concentration.
-        `given` includes the names of the values."""
-        after, factors = self.derive(row | values, given), {}
+    def change(self, row: Row, values: Row, given: set[str]) -> Row:
+        """Sets the values in the row, and gives the factor by which that multiplies each
+        concentration. Their names join those that were `given`."""
+        given.update(values)
+        if not (self._derived or self._sizes):
+            row |= values
+            return {}
+        before, factors = {name: size.evaluate(row)[0] for name, size in self._sizes.items()}, {}
+        row |= values
+        self.derive(row, given)
         for name, size in self._sizes.items():
-            old, new = (size.evaluate(each)[0] for each in (row, after))
+            old, new = before[name], size.evaluate(row)[0]
             if not np.all(np.minimum(old, new) > 0):
                 raise InputError(f"--change: the compartment of {name} needs a size above 0.")
             factors[name] = old / new
             follows = name in self._derived and name not in given
             if name in row and name not in values and not follows:
-                after[name] = row[name] * factors[name]
-        return after, factors
+                row[name] = row[name] * factors[name]
+        return factors

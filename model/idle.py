@@ -12,13 +12,12 @@ def warn_of_idle(problem: Problem) -> None:
     """Of parameters that are given or varied, though no formula reads them."""
     if isinstance(problem.model, UserModel) and problem.model.graph is None:
         return  # what such a function reads cannot be known
-    names = [*spreads(problem), *dict(problem.per_run)]
+    changed = {name for each in problem.changes for name, _ in each.values}
+    names = [*spreads(problem), *dict(problem.per_run), *changed]
     names += [name for each in problem.populations for name, _ in each.values]
-    names += [name for each in problem.changes for name, _ in each.values]
     model = model_of(problem)
     if isinstance(problem.model, Model):
         model.warn_of_stray_size(model.names)
-        changed = {name for each in problem.changes for name, _ in each.values}
         for name in sorted(changed & model.in_use - model.in_motion):
             warn_of_no_effect(f"Changing {name}", "only the start reads it")
     else:

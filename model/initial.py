@@ -32,6 +32,8 @@ def started(settings: Mapping[str, Any]) -> dict[str, Any]:
     own = settings["define"] | rates_of(settings["drift"], settings["reactions"]) | derived
     definitions, values = at_the_start(initial, variables, own), dict[str, float]()
     for label, table in (("derived", derived), ("initial", initial)):
+        if not table:
+            continue
         with reading(label):
             for name in table.keys() - variables.keys() - derived.keys():
                 raise unknown("variable", name, variables)

@@ -48,11 +48,12 @@ def with_constants(model: Model, names: Iterable[str]) -> Model:
 
 
 def _by_name(model: Model, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    spellings = dict[str, str]()
-    for given, _ in pairs:
-        if (other := spellings.setdefault(named(model, given), given)) != given:
+    spellings, found = dict[str, str](), {}
+    for given, value in pairs:
+        if (other := spellings.setdefault(name := named(model, given), given)) != given:
             raise InputError(f"{other!r:.60} and {given!r:.60} are the same quantity. Give one")
-    return {named(model, given): value for given, value in pairs}
+        found[name] = value
+    return found
 
 
 def _renamed(model: Model, entry: Any) -> Any:
