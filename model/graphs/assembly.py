@@ -1,6 +1,7 @@
 """Sort edges into the entries of a sparse matrix. Most of the time goes into moving memory, so the
 work is done in pieces that stay in the processor's cache."""
 
+import functools
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -57,7 +58,7 @@ class Entries:
 
         _in_pieces(unpack, count)
 
-    @property
+    @functools.cached_property
     def loops(self) -> Array:
         return np.flatnonzero(np.equal(*self._ends[:, -1]))
 

@@ -55,7 +55,6 @@ def _check_comments(table: Table, nodes: Nodes, options: Options) -> None:
     """A name may begin with the sign of a comment."""
     cells, width = table.cells, table.width
     names = {*nodes.labels} if cells.comments else set()
-    headers = [table.header] if table.header else []
     for line, text in cells.comments.items():
         if re.match(r"%\s*bip\b", text):
             options.doubts.append(
@@ -63,7 +62,9 @@ def _check_comments(table: Table, nodes: Nodes, options: Options) -> None:
                 "nodes, but they are read as one set. Give the two sets different names."
             )
         found = cells.split(text)
-        if headings.named_columns(found) or cells.split(text.lstrip("#% ")) in headers:
+        if headings.named_columns(found) or (
+            table.header and cells.split(text.lstrip("#% ")) == table.header
+        ):
             continue
         fits = len(found) == width
         if (fits and found[0] in names) or re.match(r"#\w*[,;\t]#?[\w.]*\d", text):
@@ -87,14 +88,13 @@ def _doubt_the_preamble(table: Table, nodes: Nodes, options: Options) -> None:
     is_spaced = table.cells.separator == SPACE and not table.header
     widest = math.inf if is_spaced else table.width
     rows = [row for row in table.preamble if 2 <= len(row.cells) <= widest and row.cells[0]]
-    if headings.named_columns(table.header):
+    if is_named := headings.named_columns(table.header):
         rows = [row for row in rows if row is table.preamble[-1]]
     if table.header and (table.width > 2 or headings.is_pair(*table.header)):
         rows = [row for row in rows if row is not table.preamble[-1]]
     if not (rows := [row for row in rows if not all(map(is_number, row.cells))]):
         return
     names = {*nodes.labels} or {cell for row in table.head for cell in row.cells[:2]}
-    is_named = headings.named_columns(table.header)
     for row in rows:
         is_known = names & {*row.cells[:2]} or (len(rows) >= len(table.head) and not is_named)
         if len(row.cells) > table.width:
@@ -125,11 +125,12 @@ def _doubt_fractions(table: Table, ends: tuple[int, int], options: Options) -> N
 def _doubt_the_first_column(table: Table, nodes: Nodes, options: Options) -> None:
     if table.header or table.width != 3 or options.weight:
         return
+    is_counting = len(table.head) > 3 and layout.counts(table.sample(0))
+    if not (is_counting and all(map(str.isdecimal, table.sample(2)))):
+        return
     is_quoted = table.cells.text_of(table.head[0]).count('"') in (2, 6)  # as R has its row names
     is_chain = 2 * np.count_nonzero(nodes.ends[1] == nodes.ends[0] + 1) >= len(table.head)
-    is_counting = len(table.head) > 3 and layout.counts(table.sample(0))
-    is_plausible = is_quoted or not (is_chain or table.cells.separator == SPACE)
-    if is_counting and is_plausible and all(map(str.isdecimal, table.sample(2))):
+    if is_quoted or not (is_chain or table.cells.separator == SPACE):
         options.doubts.append(
             "The first column is read as nodes, but it may only number the rows. To settle it, "
             "give the file a header with source and target."

@@ -67,8 +67,6 @@ def wiring_of_edges(edges: Edges, options: Options, origin: str, *, directed: bo
     entries = Entries(*edges.nodes.ends, edges.nodes.N, directed=directed)
     _check_repeats(edges, entries.order, again := entries.repeats())
     once = len(edges.lines) - len(entries.loops) - 2 * len(again)
-    words, matrix = (
-        _both_ways_words(len(again), once, options),
-        entries.matrix(edges.weights, again),
-    )
+    words = _both_ways_words(len(again), once, options)
+    matrix = entries.matrix(edges.weights, again)
     return Wiring(matrix, directed, edges.nodes.names, origin=f"{origin} {words}".strip())

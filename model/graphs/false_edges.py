@@ -8,7 +8,7 @@ from ...data.numbers import is_number
 from ...data.separators import SPACE
 from ...data.table import Records, Table
 from ...formula.arithmetic import Array
-from .nodes import whole
+from .nodes import whole_numbers
 from .options import Options
 
 _MANY = 10  # rows, among which a pattern is no longer chance
@@ -20,10 +20,7 @@ def _numbers(column: Array) -> Array | None:
     if column.dtype.kind == "i":
         return column
     (codes,), labels = encoded(column)
-    if any(whole(label) is None for label in labels):
-        return None
-    values: Array = np.array([*map(whole, labels)])[codes]
-    return values
+    return None if (values := whole_numbers(labels)) is None else values[codes]
 
 
 def _is_counts(table: Table, a: Array | None, b: Array | None, rows: int) -> bool:

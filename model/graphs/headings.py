@@ -34,6 +34,11 @@ def _words(cell: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).lower())
 
 
+def _is_just(cell: str, role: str) -> bool:
+    """Whether a heading is the role, with no other words than such as node and id."""
+    return bool(re.fullmatch(f"{_NOUN}({role}){_NOUN}", plain(cell)))
+
+
 def _rest(cell: str, role: str) -> tuple[str, ...] | None:
     """The other words of a heading such as pre_root_id, if one of its words is the role."""
     words = _words(cell)
@@ -46,10 +51,7 @@ def named_columns(cells: Sequence[str]) -> tuple[int, int] | None:
     cells = [cell[:100] for cell in cells[:_MOST_COLUMNS]]
     if sum(not is_number(cell) for cell in cells) < 2:
         return None
-    found = [
-        [k for k, cell in enumerate(cells) if re.fullmatch(f"{_NOUN}({role}){_NOUN}", plain(cell))]
-        for role in _ENDS
-    ]
+    found = [[k for k, cell in enumerate(cells) if _is_just(cell, role)] for role in _ENDS]
     if all(len(each) == 1 for each in found):
         return found[0][0], found[1][0]
     sources, targets = ({_rest(cell, role): k for k, cell in enumerate(cells)} for role in _ENDS)
@@ -95,7 +97,7 @@ def is_weight(heading: str) -> bool:
 def names_arrows(source: str, target: str) -> bool:
     """Whether these headings are used only for edges that have a direction."""
     return any(
-        _rest(cell, role) is not None or re.fullmatch(f"{_NOUN}({role}){_NOUN}", plain(cell))
+        _rest(cell, role) is not None or _is_just(cell, role)
         for cell, role in zip((source, target), _ARROWS, strict=True)
     )
 

@@ -1,5 +1,6 @@
 """From the labels in a list of edges to the numbers of its nodes."""
 
+import itertools
 import re
 import unicodedata
 from collections import Counter
@@ -53,6 +54,12 @@ def whole(label: str) -> int | None:
     return int(value) if (value := float(label)) < _EXACT and value.is_integer() else None
 
 
+def whole_numbers(labels: list[str]) -> Array | None:
+    """Those that the labels stand for, if all do."""
+    values = [*itertools.takewhile(lambda value: value is not None, map(whole, labels))]
+    return np.array(values, np.int64) if len(values) == len(labels) else None
+
+
 def _are_dense(a: Array, b: Array, least: int, most: int) -> bool:
     """Whether the numbers skip under half of their range. The first edges mostly show it."""
     used, step = np.zeros(most + 1, bool), max(most, 1000)
@@ -89,9 +96,8 @@ def _doubt_twins(labels: list[str], options: Options) -> None:
 
 def _values(codes: Array, labels: list[str], options: Options) -> Array | None:
     """Each label's number, unless the labels are names."""
-    if any(whole(label) is None for label in labels):
+    if (values := whole_numbers(labels)) is None:
         return None
-    values = np.array([*map(whole, labels)], np.int64)
     counts = Counter(values.tolist()) if len({*values.tolist()}) < len(labels) else {}
     if counts and any(counts[int(each)] > 1 for each in labels if _PADDED.fullmatch(each)):
         return None  # such as 01 and 1
@@ -130,8 +136,9 @@ def _refuse_stray_words(labels: list[str]) -> None:
 
 
 def _doubt_remnants(labels: list[str], options: Options) -> None:
+    text = "\0".join(["", *labels, ""])
     for pattern, words in _REMNANTS.items():
-        if found := re.search(pattern, "\0".join(["", *labels, ""])):
+        if found := re.search(pattern, text):
             options.doubts.append(f"The node {found[1]!r:.40} {words}")
 
 

@@ -7,13 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ...base.errors import InputError
 from ...formula.arithmetic import Array
 from .edges import WEIGHT_RULE, check_weights
 from .options import Options
-from .wiring import Wiring, check_size, of_matrix
+from .wiring import Wiring, check_size, of_edges, of_matrix
 
 
 def _as_weight(value: Any) -> float:
@@ -73,13 +72,12 @@ def _of_graph(
     weights, words = weights_of(
         [data for *_, data in edges], options, lambda k: f"the edge {names[a[k]]}, {names[b[k]]}"
     )
-    back = (a != b) & (not directed)
-    ends = np.concatenate([b, a[back]]), np.concatenate([a, b[back]])
-    wiring = of_matrix(sparse.coo_array((np.append(weights, weights[back]), ends), (N, N)))
+    wiring = of_matrix(of_edges(N, a, b, weights, directed=directed))
     way = "Each edge goes both ways."
     if directed:
         hears = "source hears its target" if options.transpose else "target hears its source"
         way = f"Each edge's {hears}."
+    back = (a != b) & (not directed)
     if wiring.matrix.nnz < np.count_nonzero(weights) + np.count_nonzero(weights[back]):
         words += " Parallel edges add up."
     found = np.array(["" if group is None else str(group) for group in groups])[order]
