@@ -38,9 +38,9 @@ if TYPE_CHECKING:
     from .commands.rhythm import rhythm
     from .commands.solve import solve
     from .commands.sweep import sweep
-    from .model.cell import Cell
+    from .deterministic.cell import Cell
     from .model.model import Model
-    from .model.problem import Problem
+    from .problem.problem import Problem
     from .runs.results import load
 
 __version__ = VERSION
@@ -78,9 +78,9 @@ __all__ = [
 
 # Each of the other functions has the file of its name in commands/.
 _HOMES = {
-    "Cell": "model.cell",
+    "Cell": "deterministic.cell",
     "Model": "model.model",
-    "Problem": "model.problem",
+    "Problem": "problem.problem",
     "load": "runs.results",
     "read_problem": "commands.config",
     "simulate": "commands.mc",

@@ -8,7 +8,7 @@ import numpy as np
 
 given = np.load("given.npz")
 alpha, K, sigma, h = given["paper"].tolist()
-equations = f"""
+system = f"""
     dx/dt = drift / second + {sigma} * xi / second**0.5 : 1
     dy/dt = (x - y) / second : 1
     dz/dt = (y - z) / second : 1
@@ -18,7 +18,7 @@ equations = f"""
     heard : 1"""
 b.set_device("cpp_standalone", directory="build")
 b.prefs.core.default_float_dtype, b.defaultclock.dt = np.float32, h * b.second
-cells = b.NeuronGroup(given["start"].shape[1], equations, method="euler")
+cells = b.NeuronGroup(given["start"].shape[1], system, method="euler")
 cells.x, cells.y, cells.z = given["start"]
 edges = b.Synapses(cells, cells, "w : 1\nheard_post = w * x_pre : 1 (summed)")
 edges.connect(i=given["sources"], j=given["targets"])

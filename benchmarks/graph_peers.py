@@ -16,11 +16,13 @@ from particle_peers import ALPHA, SIGMA, H, K, initial
 from timing import CORES
 
 
-def _step(x, y, z, heard, normal):
+def _step(x, y, z, coupling_in, normal):
     z2 = z * z
     z5 = z2 * z2 * z
     z10 = z5 * z5
-    free = abs(x + H * (ALPHA / (1 + z10 * z10) - x + K * (heard - x)) + SIGMA * H**0.5 * normal)
+    free = abs(
+        x + H * (ALPHA / (1 + z10 * z10) - x + K * (coupling_in - x)) + SIGMA * H**0.5 * normal
+    )
     return 2 - abs(2 - free), y + H * (x - y), z + H * (y - z)
 
 

@@ -13,8 +13,8 @@ from unittest import mock
 from timing import CORES, best_seconds, describe_machine
 
 import mfclock
+from mfclock.particles.backends.numba.backend import NumbaBackend
 from mfclock.particles.batch import Batch
-from mfclock.particles.numba_backend import NumbaBackend
 from mfclock.particles.sampling import Sampling
 from mfclock.runs.hardware import Platform
 

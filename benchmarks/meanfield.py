@@ -11,11 +11,11 @@ from meanfield_peers import LIMITS, py_pde, torch_upwind2
 from timing import best_seconds, describe_machine
 
 import mfclock
-from mfclock.meanfield.course import start
-from mfclock.meanfield.interface import Steps
+from mfclock.meanfield.backends.interface import Steps
 from mfclock.meanfield.mesh import Mesh
-from mfclock.meanfield.trial import work_of
-from mfclock.model.scout import scout
+from mfclock.meanfield.probe import work_of
+from mfclock.meanfield.trajectory import start
+from mfclock.problem.scales import estimate_scales
 from mfclock.reporting.drawing import canvas, other
 from mfclock.runs.hardware import Hardware
 from mfclock.runs.job import Job
@@ -29,7 +29,7 @@ def fused_upwind2(cells, steps, device="cpu"):
     classes = evolution.classes
     rows = classes.rows(classes.table(0), np.zeros(1), evolution.grid, evolution.seen.speeds)
     taken = Steps(
-        steps, 6.4885 * 2 / cells / 16, rows, evolution.classes.coupling, 0 * evolution.heard
+        steps, 6.4885 * 2 / cells / 16, rows, evolution.classes.coupling, 0 * evolution.coupling_in
     )
     return functools.partial(evolution.backend.advance, taken)
 
@@ -55,7 +55,7 @@ def ours(rounds, **rivals):
     found = {}
 
     def run(name):
-        scout.cache_clear()
+        estimate_scales.cache_clear()
         work_of.cache_clear()
         found[name] = mfclock.solve(device="cpu", **rivals[name]).means[-1].values
 

@@ -62,7 +62,7 @@ def torch_upwind2(cells, steps, compiled):
     return run
 
 
-class Limit(NamedTuple):
+class Asymptote(NamedTuple):
     """The first variable has the noise, and is pulled to its mean."""
 
     settings: dict  # of mfclock
@@ -76,21 +76,21 @@ class Limit(NamedTuple):
 
 
 LIMITS = {
-    "double well": Limit(
+    "double well": Asymptote(
         {"model": "double-well", "t_final": 10},
         [(-2, 2.4)],
         lambda x: np.exp(-((x - 1) ** 2) / 0.02),
         lambda x: [x - x**3],
         *(1, 0.2, 10, [24, 32, 64, 128, 256, 512, 1024]),
     ),
-    "FitzHugh–Nagumo": Limit(
+    "FitzHugh–Nagumo": Asymptote(
         {"model": "fitzhugh-nagumo", "t_final": 20},
         [(-2.4, 2.3), (-0.55, 1.6)],
         lambda v, w: np.exp(-(v**2 + w**2) / 0.02),
         lambda v, w: [v - v**3 / 3 - w + 0.5, 0.08 * (v + 0.7 - 0.8 * w)],
         *(1, 0.01, 20, [96, 128, 192, 256, 384]),
     ),
-    "Table 1": Limit(
+    "Table 1": Asymptote(
         {"t_final": 24},
         [(0, 2), (0.2, 1.6), (0.45, 1.35)],
         initial,

@@ -15,10 +15,10 @@ from particle_peers import PEERS, jax_gonze
 from timing import CORES, best_seconds, describe_machine
 
 import mfclock
-from mfclock.particles import choice
-from mfclock.particles import tolerance as tolerances
+from mfclock.particles.accuracy import selection as choice
+from mfclock.particles.accuracy import tolerance as tolerances
 from mfclock.particles.batch import Batch
-from mfclock.particles.ensemble import trial_of, workers_for
+from mfclock.particles.ensemble import probe_of, workers_for
 from mfclock.particles.sampling import Sampling
 from mfclock.runs.checkpoint import Slot
 from mfclock.runs.hardware import Hardware
@@ -50,7 +50,7 @@ EXTENSIONS = {
 def steps_alone(device="cpu", runs=RUNS, method="euler", **settings):
     """As the peers run: from a given state, with no statistics. Cores take batches, as in `mc`."""
     batch = Batch(mfclock.Problem(save_every=1, **settings), Sampling(N=N, method=method))
-    platform = Job(Hardware(device=device)).platform(trial_of(batch))
+    platform = Job(Hardware(device=device)).platform(probe_of(batch))
     backends = [batch.backend(worker) for worker in workers_for(batch, platform, runs)]
     size = min(25, runs // CORES) if device == "cpu" else runs
     states = {range(k, k + size): backends[0].start(k, size, 0) for k in range(0, runs, size)}

@@ -14,7 +14,7 @@ import roadrunner
 from timing import CORES, best_seconds, describe_machine
 
 import mfclock
-from mfclock.particles import choice
+from mfclock.particles.accuracy import selection as choice
 from mfclock.particles.batch import Batch
 from mfclock.particles.sampling import Sampling
 from mfclock.runs.hardware import Platform
@@ -151,8 +151,10 @@ def jax_langevin(dt):
 
     def step(state, key):
         first, normals = rates(state), jax.random.normal(key, (len(laws), *state[0].shape))
-        kicks = [(abs(r) * (dt / SIZE)) ** 0.5 * z for r, z in zip(first, normals, strict=True)]
-        base = moved(state, [dt / 2 * r + kick for r, kick in zip(first, kicks, strict=True)])
+        increments = [
+            (abs(r) * (dt / SIZE)) ** 0.5 * z for r, z in zip(first, normals, strict=True)
+        ]
+        base = moved(state, [dt / 2 * r + kick for r, kick in zip(first, increments, strict=True)])
         guess = [*map(abs, moved(base, [dt / 2 * r for r in first]))]
         return [*map(abs, moved(base, [dt / 2 * r for r in rates(guess)]))], None
 

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING, Unpack
 
 from ..base import defaults
-from ..compare.settings import Growing
-from ..model.problem import Problem
+from ..compare.settings import ChaosSettings
+from ..problem.problem import Problem
 from .command import Command, Work
 from .keywords import Count, Keywords, Number, Numbers
 
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def _work() -> Work[Growing]:
+def _work() -> Work[ChaosSettings]:
     from ..compare import chaos
 
     return Work(chaos.needs_of, chaos.compute)
@@ -20,11 +20,11 @@ def _work() -> Work[Growing]:
 
 CHAOS = Command(
     "chaos",
-    Growing,
+    ChaosSettings,
     _work,
     lambda _: "float32",
-    check=Growing.check,
-    bound=Growing.bound,
+    check=ChaosSettings.check,
+    bound=ChaosSettings.bound,
     ensemble=lambda growing: growing.sampling(N=growing.N[-1]),
 )
 

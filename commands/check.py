@@ -6,15 +6,15 @@ from typing import Any, Unpack
 
 from ..base.errors import AccuracyWarning, InputError
 from ..base.quiet import ignoring
-from ..meanfield import trial
+from ..meanfield import probe as trial
 from ..meanfield.mesh import Mesh
-from ..model.problem import Problem
 from ..particles import ensemble
 from ..particles.batch import Batch
 from ..particles.sampling import Sampling
+from ..problem.problem import Problem
 from ..runs.devices import fault_of, found_devices, gpus_for, name_of, summary
 from ..runs.hardware import Hardware, Platform
-from ..runs.selection import Trial, self_check, threads_for
+from ..runs.selection import PlatformProbe, self_check, threads_for
 from .info import software
 from .keywords import HardwareKeywords
 
@@ -25,11 +25,11 @@ _UNTRIED = (
 )
 
 
-def _networks(problem: Problem, **settings: Any) -> Trial:
-    return ensemble.trial_of(Batch(*Sampling(**settings).bound(problem)))
+def _networks(problem: Problem, **settings: Any) -> PlatformProbe:
+    return ensemble.probe_of(Batch(*Sampling(**settings).bound(problem)))
 
 
-def _trials() -> dict[str, Trial]:
+def _trials() -> dict[str, PlatformProbe]:
     """One for each path through the kernels."""
     varied = Problem(
         model="gonze", spread={"v1": 0.1}, populations=[{"name": "a"}, {"name": "b", "size": 2}]
@@ -39,8 +39,8 @@ def _trials() -> dict[str, Trial]:
         "large networks": _networks(Problem(), N=10**6),
         "small networks of another model": _networks(varied, N=30, method="heun"),
         "graphs": _networks(Problem(network="random:degree=10")),
-        "upwind5": trial.trial_of(Problem(t_final=24), Mesh()),
-        "upwind2": trial.trial_of(Problem(), Mesh(scheme="upwind2")),
+        "upwind5": trial.probe_of(Problem(t_final=24), Mesh()),
+        "upwind2": trial.probe_of(Problem(), Mesh(scheme="upwind2")),
     }
 
 
@@ -52,7 +52,7 @@ def _platforms(wish: Hardware) -> Iterator[Platform]:
                 yield Platform((device,), "float32", threads_for(wish), backend)
 
 
-def _tried(platform: Platform, wish: Hardware, trials: dict[str, Trial]) -> dict[str, str]:
+def _tried(platform: Platform, wish: Hardware, trials: dict[str, PlatformProbe]) -> dict[str, str]:
     """Each entry starts with "failed" if it did."""
     if platform.kind != "cpu" and (fault := fault_of(platform.device)):
         return {"device": f"failed ({fault})"}

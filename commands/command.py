@@ -14,19 +14,19 @@ from ..base.errors import (
     unknown,
 )
 from ..base.validation import Validated, flag
-from ..model.cautions import warn_of
-from ..model.dependents import Dependents
-from ..model.front import model_of
 from ..model.graphs.wiring import BYTES_PER_LINK
-from ..model.idle import warn_of_idle, warn_of_idle_schedule
-from ..model.overrides import warn_of_no_effect
-from ..model.problem import Problem
-from ..model.user_model import is_as_stored
+from ..problem.cautions import warn_of
+from ..problem.dependents import Dependents
+from ..problem.idle import warn_of_idle, warn_of_idle_schedule
+from ..problem.overrides import warn_of_no_effect
+from ..problem.paper import model_of
+from ..problem.problem import Problem
+from ..problem.user_model import is_as_stored
 from ..runs.devices import gpus_for
 from ..runs.hardware import Hardware
 from ..runs.options import RunOptions
 from ..runs.output import claim
-from ..runs.resources import Needs, duration, require
+from ..runs.resources import Resources, duration, require
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,7 +38,7 @@ Settings = TypeVar("Settings", bound=Validated)
 _MANY_STEPS, _LONG = 20_000, 60  # and seconds: a run beyond both is told its cost
 
 
-def _tell_if_stiff(problem: Problem, dt: float, needs: Needs) -> None:
+def _tell_if_stiff(problem: Problem, dt: float, needs: Resources) -> None:
     if (steps := problem.t_final / dt) > _MANY_STEPS and (seconds := needs.seconds()) > _LONG:
         warnings.warn(
             f"This run takes {steps:,.0f} steps, as stiff models do, and so {duration(seconds)} on "
@@ -52,7 +52,7 @@ def _tell_if_stiff(problem: Problem, dt: float, needs: Needs) -> None:
 class Work(Generic[Settings]):
     """The heavy part of a command. `needs` refuses what cannot be done, before any of it is."""
 
-    needs: Callable[[Problem, Settings, "Job"], Needs]
+    needs: Callable[[Problem, Settings, "Job"], Resources]
     compute: Callable[[Problem, Settings, "Job"], "xr.Dataset"]
 
 
@@ -130,10 +130,10 @@ class Command(Generic[Settings]):
         settings = self.settled(settings, problem, stored)
         if network := problem.network:  # before a pilot run draws it
             remedy = "Lower --N or the degree."
-            require(Needs(0, BYTES_PER_LINK * network.links, 0, float, remedy), None)
+            require(Resources(0, BYTES_PER_LINK * network.links, 0, float, remedy), None)
         if self.ensemble is None:
             return settings, hardware, {}
-        from ..particles.tolerance import choose_within
+        from ..particles.accuracy.tolerance import choose_within
         from ..runs.selection import threads_for
 
         wish, threads = hardware.precision("auto"), threads_for(hardware)
@@ -191,7 +191,7 @@ class Command(Generic[Settings]):
                     _tell_if_stiff(problem, described["dt"], needs)
                 result = work.compute(problem, settings, job)
                 if result is not old:
-                    ran = job.ledger.provenance() | {"dtype": dtype}
+                    ran = job.log.provenance() | {"dtype": dtype}
                     ran |= why | ({"graph": graph} if graph else {})
                     ran |= {"following": following} if following else {}
                     if getattr(problem.model, "reactions", None) and self.kind != "ode":

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING, Unpack
 
 from ..base.errors import InputError
-from ..compare.settings import Comparing
-from ..model.cautions import warn_of
+from ..compare.settings import CompareSettings
+from ..problem.cautions import warn_of
 from ..runs.hardware import Hardware
 from ..runs.output import PathLike, claim, find
 from .keywords import HardwareKeywords
@@ -41,7 +41,7 @@ def compare(
         >>> bool(distances.kl.max() < 0.01)
         True
     """
-    wish, tol = Hardware(**hardware), Comparing(tol=tol).tol
+    wish, tol = Hardware(**hardware), CompareSettings(tol=tol).tol
     if meanfield is not None and tol is not None:
         raise InputError(
             "--tol is for a mean field that compare solves itself. Drop it, or the second file."

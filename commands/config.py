@@ -7,7 +7,7 @@ from ..base.config import read_config
 from ..base.errors import unknown
 from ..base.validation import reading
 from ..model.graphs.network import is_rule
-from ..model.problem import Problem
+from ..problem.problem import Problem
 from ..runs.hardware import Hardware
 from ..runs.output import PathLike
 from .keywords import ProblemKeywords

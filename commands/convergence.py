@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
 from ..base import defaults
-from ..compare.settings import Refining
-from ..model.problem import Problem
+from ..compare.settings import ConvergenceSettings
+from ..problem.problem import Problem
 from .command import Command, Work
 from .keywords import Count, Keywords, Numbers
 
@@ -13,20 +13,27 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def _work() -> Work[Refining]:
+def _work() -> Work[ConvergenceSettings]:
     from ..compare import convergence
 
     return Work(convergence.needs_of, convergence.compute)
 
 
-def _settled(settings: Refining, problem: Problem, _: Mapping[str, Any]) -> Refining:
+def _settled(
+    settings: ConvergenceSettings, problem: Problem, _: Mapping[str, Any]
+) -> ConvergenceSettings:
     from ..compare import convergence
 
     return convergence.settled(settings, problem)
 
 
 CONVERGENCE = Command(
-    "convergence", Refining, _work, check=Refining.check, bound=Refining.bound, settled=_settled
+    "convergence",
+    ConvergenceSettings,
+    _work,
+    check=ConvergenceSettings.check,
+    bound=ConvergenceSettings.bound,
+    settled=_settled,
 )
 
 

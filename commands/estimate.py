@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..base.errors import unknown
-from ..model.problem import Problem
+from ..problem.problem import Problem
 from .registry import COMMANDS
 
 

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING, Unpack
 
 from ..base import defaults
-from ..model.problem import Problem
-from ..onsets.search import Search
+from ..onsets.search import HopfSettings
+from ..problem.problem import Problem
 from .command import Command, Work
 from .keywords import Keywords, Number, Numbers, Ranges
 
@@ -12,13 +12,13 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def _work() -> Work[Search]:
+def _work() -> Work[HopfSettings]:
     from ..onsets import hopf
 
     return Work(hopf.needs_of, hopf.compute)
 
 
-HOPF = Command("hopf", Search, _work, check=Search.check)
+HOPF = Command("hopf", HopfSettings, _work, check=HopfSettings.check)
 
 
 def hopf(

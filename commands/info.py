@@ -83,19 +83,19 @@ def _of_model(model: Model) -> dict[str, Any]:
 
 def _of_machine(wish: Hardware) -> dict[str, Any]:
     from ..kernels.cache import cache_folder
-    from ..meanfield import trial
+    from ..meanfield import probe as trial
     from ..meanfield.mesh import Mesh
-    from ..model.problem import Problem
     from ..particles import ensemble
     from ..particles.batch import Batch
     from ..particles.sampling import Sampling
+    from ..problem.problem import Problem
     from ..runs.devices import found_devices
     from ..runs.resources import free_memory, size
     from ..runs.selection import choose
 
     trials = {
-        "particles": ensemble.trial_of(Batch(Problem(), Sampling(N=10_000, runs=10_000))),
-        "meanfield": trial.trial_of(Problem(t_final=24), Mesh()),
+        "particles": ensemble.probe_of(Batch(Problem(), Sampling(N=10_000, runs=10_000))),
+        "meanfield": trial.probe_of(Problem(t_final=24), Mesh()),
     }
     chosen = {engine: choose(wish, each) for engine, each in trials.items()}
     return software() | {

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING, Unpack
 
 from ..base import defaults
-from ..model.problem import Problem
 from ..particles.sampling import Sampling
+from ..problem.problem import Problem
 from .command import Command, Work
 from .keywords import Count, Keywords, Number, Numbers
 

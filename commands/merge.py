@@ -7,14 +7,14 @@ import xarray as xr
 
 from ..base.errors import InputError
 from ..base.validation import differences
-from ..model.cautions import DOUBTS, warn_of
 from ..model.model import LATER_TABLES
 from ..particles.batch import Batch
 from ..particles.monte_carlo import stamped
 from ..particles.statistics import labelled, sampling_of, tally_of
+from ..problem.cautions import DOUBTS, warn_of
 from ..runs import results
-from ..runs.ledger import Ledger
 from ..runs.output import PathLike, claim
+from ..runs.provenance import ProvenanceLog
 
 _KEPT = "dtype", "choice", "step_error", "graph", "following", *DOUBTS
 
@@ -45,7 +45,7 @@ def merge(
         batch = Batch(results.problem_of(first), sampling)
         tally = batch.tally(range(sampling.runs))
         seen: dict[range, str] = {}
-        ledger = Ledger()
+        log = ProvenanceLog()
         for number, source in enumerate(sources, 1):
             name = f"shard {number}" if isinstance(source, xr.Dataset) else str(source)
             shard = results.load(source, "mc")
@@ -62,13 +62,13 @@ def merge(
                         "Give each once."
                     )
             seen[runs] = name
-            ledger.carry_over(shard.attrs["backend"], shard.attrs["device"])
+            log.carry_over(shard.attrs["backend"], shard.attrs["device"])
             tally.add(runs, tally_of(batch, shard))
         if gap := next(tally.missing(sampling.runs), None):
             raise InputError(
                 f"Runs {gap[0]} to {gap[-1]} are missing. Add the shard that has them."
             )
-        provenance = ledger.provenance() | {k: first.attrs[k] for k in _KEPT if k in first.attrs}
+        provenance = log.provenance() | {k: first.attrs[k] for k in _KEPT if k in first.attrs}
         merged = stamped(batch, labelled(batch, tally.arrays), provenance)
         if path:
             results.save(merged, path)

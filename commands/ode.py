@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING, Unpack
 
 from ..base import defaults
-from ..model.problem import Problem
-from ..rhythms.settings import Following
+from ..problem.problem import Problem
+from ..rhythms.settings import OdeSettings
 from .command import Command, Work
 from .keywords import Keywords, Number
 
@@ -12,14 +12,14 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def _work() -> Work[Following]:
+def _work() -> Work[OdeSettings]:
     from ..rhythms import ode
 
     return Work(ode.needs_of, ode.compute)
 
 
 ODE = Command(
-    "ode", Following, _work, may_grow=("t_final",), distributes=False, check=Following.check
+    "ode", OdeSettings, _work, may_grow=("t_final",), distributes=False, check=OdeSettings.check
 )
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..particles.origin import origin_within
+from ..particles.initial.restart import origin_within
 from ..runs import results
 from .compare import compare
 from .mc import MC

@@ -5,9 +5,9 @@ import warnings
 import xarray as xr
 
 from ..base.errors import AccuracyWarning
-from ..model.cautions import warn_of
-from ..rhythms.recording import Recording
+from ..problem.cautions import warn_of
 from ..rhythms.rhythm import Check, measure
+from ..rhythms.saved_moments import SavedMoments
 from ..runs import results
 from ..runs.hardware import Hardware
 
@@ -38,7 +38,7 @@ def rhythm(
     """
     result = results.load(result, "mc", "solve")
 
-    def replay(recording: Recording) -> Check:
+    def replay(recording: SavedMoments) -> Check:
         from ..particles.statistics import sampling_of
         from ..rhythms.stepping import replayed
         from ..runs.job import start_job

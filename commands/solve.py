@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING, Unpack
 
 from ..base import defaults
-from ..limit.settings import Solving
-from ..model.problem import Problem
+from ..limit.settings import SolveSettings
+from ..problem.problem import Problem
 from .command import Command, Work
 from .keywords import Count, Keywords, Number, Numbers
 
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def _work() -> Work[Solving]:
+def _work() -> Work[SolveSettings]:
     from ..limit import solver
 
     return Work(solver.needs_of, solver.compute)
@@ -20,11 +20,11 @@ def _work() -> Work[Solving]:
 
 SOLVE = Command(
     "solve",
-    Solving,
+    SolveSettings,
     _work,
     may_grow=("t_final",),
     distributes=False,
-    check=Solving.check,
+    check=SolveSettings.check,
     former_defaults={"scheme": "upwind2"},
 )
 

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING, Unpack
 
 from ..base import defaults
-from ..model.problem import Problem
-from ..rhythms.settings import Sweeping
+from ..problem.problem import Problem
+from ..rhythms.settings import SweepSettings
 from .command import Command, Work
 from .keywords import Count, Keywords, Number, Numbers, Ranges
 
@@ -12,19 +12,19 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def _work() -> Work[Sweeping]:
-    from ..rhythms import sweep
+def _work() -> Work[SweepSettings]:
+    from ..sweeps import sweep
 
     return Work(sweep.needs_of, sweep.compute)
 
 
 SWEEP = Command(
     "sweep",
-    Sweeping,
+    SweepSettings,
     _work,
     lambda s: "float32" if s.engine == "particles" else "float64",
-    check=Sweeping.check,
-    bound=Sweeping.bound,
+    check=SweepSettings.check,
+    bound=SweepSettings.bound,
     former_defaults={"dt": 0.05, "t_max": 1500.0, "scheme": "upwind5"},
 )
 

@@ -7,28 +7,28 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
-from ..model.cautions import worst
-from ..model.problem import Problem, save_interval
-from ..model.scout import scout
-from ..model.timeline import saved_times
 from ..particles import monte_carlo
+from ..particles.accuracy.step_error import McKeanVlasovPair
 from ..particles.batch import Batch
 from ..particles.ensemble import gather
-from ..particles.pairs import Twins
+from ..problem.cautions import worst
+from ..problem.problem import Problem, save_interval
+from ..problem.scales import estimate_scales
+from ..problem.timeline import saved_times
 from ..runs import results
 from ..runs.job import Job
-from ..runs.resources import Needs
+from ..runs.resources import Resources
 from . import metrics
 from .chaos_metrics import Measure, Measures
 from .reference import SOURCES, edges_of, limit_of
-from .settings import ABOVE_FLOOR, RATES, SPARSE, Growing, metrics_of
+from .settings import ABOVE_FLOOR, RATES, SPARSE, ChaosSettings, metrics_of
 from .step_error import ENOUGH_RUNS, step_error
 
 _MOST_SAVES = 20_000  # of the limit that twins hear
 _OF_N_ALONE = ("mean_variance", "pair_covariance")  # they do not close with the degree
 
 
-def needs_of(problem: Problem, settings: Growing, job: Job) -> Needs:
+def needs_of(problem: Problem, settings: ChaosSettings, job: Job) -> Resources:
     points = settings.points(problem)
     *_, largest = (monte_carlo.needs_of(own, s.replace(bins=2), job) for own, s in points)
     work = [Batch(own, sampling).cost * max(sampling.N, 16) for own, sampling in points]
@@ -37,12 +37,16 @@ def needs_of(problem: Problem, settings: Growing, job: Job) -> Needs:
 
 def _often(problem: Problem) -> Problem:
     """With saved times between its own, so that a spline can follow the means."""
-    wanted = max(min(scout(problem).step / 3, problem.t_final / 10), problem.t_final / _MOST_SAVES)
+    wanted = max(
+        min(estimate_scales(problem).step / 3, problem.t_final / 10), problem.t_final / _MOST_SAVES
+    )
     interval = min(save_interval(problem), problem.t_final)
     return problem.replace(save_every=interval / math.ceil(interval / wanted - 1e-9))
 
 
-def _fitted(problem: Problem, settings: Growing, found: list[dict[str, Measure]]) -> xr.Dataset:
+def _fitted(
+    problem: Problem, settings: ChaosSettings, found: list[dict[str, Measure]]
+) -> xr.Dataset:
     along, sizes = ("degree", settings.degree) if settings.degree else ("N", settings.N)
     names = [name for name in found[0] if not (settings.degree and name in _OF_N_ALONE)]
     kinds = metrics_of(problem)
@@ -74,7 +78,7 @@ def _fitted(problem: Problem, settings: Growing, found: list[dict[str, Measure]]
     return xr.Dataset(variables, {"metric": names, along: list(sizes), "source": list(SOURCES)})
 
 
-def compute(problem: Problem, settings: Growing, job: Job) -> xr.Dataset:
+def compute(problem: Problem, settings: ChaosSettings, job: Job) -> xr.Dataset:
     """The networks' precision is not the limit's."""
     everyone, part = _often(problem.replace(network=None)), job.part("limit", dtype="auto")
     often = limit_of(everyone, settings.bins, settings.tol, part)
@@ -83,7 +87,7 @@ def compute(problem: Problem, settings: Growing, job: Job) -> xr.Dataset:
     step, found = step_error(*points[-1], edges, ENOUGH_RUNS, job.part("step")), []
     for size, point in zip(settings.degree or settings.N, points, strict=True):
         label = f"{'degree' if settings.degree else 'N'} = {size:,} and twins"
-        batch = Twins(*point, drive, edges)
+        batch = McKeanVlasovPair(*point, drive, edges)
         measured = gather(batch, batch.tally(range(settings.runs)), job.part(size), label)
         found.append(
             Measures(batch, measured, limit, step, job.hardware.precision("float32")).all()

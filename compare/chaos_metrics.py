@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from ..formula.arithmetic import Array
-from ..model.moments import located
-from ..particles.pairs import GROUPS, Twins
+from ..particles.accuracy.step_error import GROUPS, McKeanVlasovPair
+from ..problem.moments import located
 from ..runs import results
 from ..runs.checkpoint import State
 from . import metrics
@@ -30,7 +30,12 @@ class Measure:
 
 class Measures:
     def __init__(
-        self, batch: Twins, measured: State, limit: xr.Dataset, step: StepError, dtype: str
+        self,
+        batch: McKeanVlasovPair,
+        measured: State,
+        limit: xr.Dataset,
+        step: StepError,
+        dtype: str,
     ) -> None:
         self.batch, self.measured, self.limit, self.step = batch, measured, limit, step
         self.runs, self.N = batch.sampling.runs, batch.sampling.N
@@ -42,13 +47,13 @@ class Measures:
         self.members = [slice(g, None, GROUPS) for g in range(groups)]
         self.sizes = np.array([len(range(self.runs)[member]) for member in self.members], float)
         self.means, self.scatter = batch.courses(measured)  # [run, (network, twin), time, species]
-        self.rounding, equations = float(np.finfo(dtype).eps), batch.equations
-        self.errors = errors_of(limit, equations.periods)
+        self.rounding, system = float(np.finfo(dtype).eps), batch.system
+        self.errors = errors_of(limit, system.periods)
         self.scale = metrics.scale_of(batch.problem, limit.means.values, limit.variances.values)
-        heard = equations.averaged[: equations.means]
-        names = equations.neuron_inputs[: batch.size]
+        coupling_in = system.averaged[: system.means]
+        names = system.neuron_inputs[: batch.size]
         self.coupled = [
-            k for k, name in enumerate(names) if heard and equations.reads(name, *heard)
+            k for k, name in enumerate(names) if coupling_in and system.reads(name, *coupling_in)
         ]
 
     def _from_sums(self, sums: Array) -> Array:
@@ -60,7 +65,7 @@ class Measures:
 
     def all(self) -> dict[str, Measure]:
         found = self._second_moments() | self._mean_errors()
-        for axis, name in enumerate(self.batch.equations.species):
+        for axis, name in enumerate(self.batch.system.species):
             found |= {f"{key}_{name}": measure for key, measure in self._marginal(axis).items()}
         return found
 
@@ -93,7 +98,7 @@ class Measures:
         That stray has mean zero and drives most of the difference, so the intercept keeps the
         bias and sheds the noise, along with the first-order effect of the step and the mesh.
         """
-        batch, periods = self.batch, self.batch.equations.periods
+        batch, periods = self.batch, self.batch.system.periods
         prefix = "population_" * bool(batch.problem.populations)
         centre = located(
             self.limit[f"{prefix}means"].values, self.limit[f"{prefix}variances"].values, periods
@@ -123,7 +128,7 @@ class Measures:
         return np.asarray(intercept.reshape(len(intercept), -1, batch.size))
 
     def _mean_errors(self) -> dict[str, Measure]:
-        scale, times, periods = self.scale, self.batch.times, self.batch.equations.periods
+        scale, times, periods = self.scale, self.batch.times, self.batch.system.periods
         centre = located(self.limit.means.values, self.limit.variances.values, periods)
         plain, bias = self._average(self.means[:, 0]) - centre, self._bias()
         noise = [errors[1:].std(axis=0) for errors in (plain, bias)]
@@ -140,12 +145,12 @@ class Measures:
         return {
             f"{key}_{name}": Measure(values[:, axis], tuple(floor[:, axis]))
             for key, (values, floor) in table.items()
-            for axis, name in enumerate(self.batch.equations.species)
+            for axis, name in enumerate(self.batch.system.species)
         }
 
     def _marginal(self, axis: int) -> dict[str, Measure]:
-        equations = self.batch.equations
-        name, periodic = f"marginal_{equations.species[axis]}", bool(equations.periods[axis])
+        system = self.batch.system
+        name, periodic = f"marginal_{system.species[axis]}", bool(system.periods[axis])
         width = float(np.diff(results.edges_of(self.limit, axis))[0])
         q, mesh = (self.limit[key].values[-1] * width for key in (name, f"{name}_error"))
         counts = self.measured["counts"][: len(self.sizes), :, axis] / self.N

@@ -11,11 +11,11 @@ from ..base import limits
 from ..base.errors import InputError
 from ..base.validation import differences
 from ..formula.arithmetic import Array
-from ..model.cautions import worst
-from ..model.equations import equations_of
-from ..model.moments import located, ranges_of, scatter
-from ..model.user_model import is_as_stored
 from ..particles.sampling import Sampling
+from ..problem.cautions import worst
+from ..problem.moments import located, ranges_of, scatter
+from ..problem.system import system_of
+from ..problem.user_model import is_as_stored
 from ..runs import results
 from ..runs.job import Job
 from . import metrics, verdict
@@ -159,7 +159,7 @@ def compared(mc: xr.Dataset, limit: xr.Dataset, step: StepError) -> xr.Dataset:
     times, ours, theirs = np.intersect1d(mc.time, limit.time, return_indices=True)
     if len(times) < mc.sizes["time"]:
         mc = mc.isel(time=ours)
-    limit, periods = limit.isel(time=theirs), equations_of(problem).periods
+    limit, periods = limit.isel(time=theirs), system_of(problem).periods
     chance = _chance(mc, periods, step, ours)
     floors = np.stack([chance.stderr, step.means[ours], errors_of(limit, periods)])
     scale = metrics.scale_of(problem, limit.means.values, limit.variances.values)

@@ -9,24 +9,24 @@ from scipy.interpolate import make_interp_spline
 from ..base.errors import SimulationError
 from ..formula.arithmetic import Array
 from ..limit.on_grids import needs_on
-from ..meanfield.course import follow
 from ..meanfield.grid import Grid
-from ..model.cautions import worst
-from ..model.equations import equations_of
-from ..model.front import has_box
-from ..model.moments import located
-from ..model.problem import Problem, time_unit
-from ..model.walls import most_held
+from ..meanfield.trajectory import follow
 from ..particles import monte_carlo
-from ..particles.choice import longest_accurate
+from ..particles.accuracy.selection import longest_accurate
+from ..particles.accuracy.step_error import Refined
 from ..particles.ensemble import gather
-from ..particles.held import held_shares
-from ..particles.pairs import Refined
+from ..particles.recorders.walls import held_shares
+from ..problem.cautions import worst
+from ..problem.moments import located
+from ..problem.paper import hints_of
+from ..problem.problem import Problem, time_unit
+from ..problem.system import system_of
+from ..problem.walls import most_held
 from ..runs.job import Job
-from ..runs.resources import Needs
-from ..runs.saving import Saving
+from ..runs.resources import Resources
+from ..runs.saving import SavedDensities
 from . import metrics
-from .settings import Refining
+from .settings import ConvergenceSettings
 
 _WRAPPED = 16  # cells on either side of a circle, for a spline
 _AT_AN_OPEN_END = 1e-4  # mass in the last cell, at most
@@ -37,21 +37,21 @@ def _at_the_end(problem: Problem) -> Problem:
     return problem.replace(save_every=problem.t_final)
 
 
-def settled(settings: Refining, problem: Problem) -> Refining:
+def settled(settings: ConvergenceSettings, problem: Problem) -> ConvergenceSettings:
     """With its engine, and for a `Model` with steps about the one that it would be given."""
     if not settings.by_particles(problem):
         return settings
-    if not has_box(problem) and "dt" not in settings.model_fields_set:
+    if not hints_of(problem).boxed and "dt" not in settings.model_fields_set:
         dt = longest_accurate(problem, settings.sampling(N=settings.N, method="heun"))
         settings = settings.replace(dt=[dt / 8, dt / 4, dt / 2, dt])
     return settings.replace(engine="particles")
 
 
-def _saving(problem: Problem) -> Saving:
-    return Saving(density_at=(problem.t_final,))
+def _saving(problem: Problem) -> SavedDensities:
+    return SavedDensities(density_at=(problem.t_final,))
 
 
-def needs_of(problem: Problem, settings: Refining, job: Job) -> Needs:
+def needs_of(problem: Problem, settings: ConvergenceSettings, job: Job) -> Resources:
     problem = _at_the_end(problem)
     if settings.engine == "meanfield":
         return needs_on(problem, settings.mesh(settings.finest), _saving(problem), job).times(
@@ -90,16 +90,16 @@ def _check_open_ends(density: Array, grid: Grid, species: list[str]) -> None:
 
 
 def _mesh_errors(
-    problem: Problem, settings: Refining, job: Job
+    problem: Problem, settings: ConvergenceSettings, job: Job
 ) -> tuple[list[float], list[dict[str, Any]], dict[str, Any]]:
     def solved(cells: int) -> tuple[Array, Array, dict[Any, Any]]:
         result = follow(problem, settings.mesh(cells), _saving(problem), job.part(cells))
-        means = located(result.means.values[-1], result.variances.values[-1], equations.periods)
+        means = located(result.means.values[-1], result.variances.values[-1], system.periods)
         return result.density.values[0], means, result.attrs
 
-    equations, finest = equations_of(problem), settings.mesh(settings.finest)
+    system, finest = system_of(problem), settings.mesh(settings.finest)
     (reference, exact, attrs), grid, rows = solved(settings.finest), finest.grid(problem), []
-    _check_open_ends(reference, grid, equations.species)
+    _check_open_ends(reference, grid, system.species)
     sides = np.array([axis.high - axis.low for axis in grid.axes])
     averages = [finest.scheme_for(problem).averages_on(k) for k in range(len(sides))]
     for cells in settings.cells:
@@ -109,7 +109,7 @@ def _mesh_errors(
         rows.append(
             {
                 "density": (np.abs(gap).mean() * sides.prod(), np.abs(gap).max()),
-                f"marginal_{equations.species[0]}": (marginal.mean() * sides[0], marginal.max()),
+                f"marginal_{system.species[0]}": (marginal.mean() * sides[0], marginal.max()),
                 "means": (means.sum(), means.max()),
             }
         )
@@ -117,7 +117,7 @@ def _mesh_errors(
 
 
 def _step_errors(
-    problem: Problem, settings: Refining, job: Job
+    problem: Problem, settings: ConvergenceSettings, job: Job
 ) -> tuple[list[float], list[dict[str, Any]], dict[str, Any]]:
     rows, held = [], []
     for level, dt in enumerate(settings.dt):
@@ -136,7 +136,7 @@ def _step_errors(
     return list(settings.dt), rows, worst(held)
 
 
-def compute(problem: Problem, settings: Refining, job: Job) -> xr.Dataset:
+def compute(problem: Problem, settings: ConvergenceSettings, job: Job) -> xr.Dataset:
     mesh = settings.engine == "meanfield"
     spacings, rows, held = (_mesh_errors if mesh else _step_errors)(
         _at_the_end(problem), settings, job

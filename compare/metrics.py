@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..model.equations import equations_of
-from ..model.front import has_box
-from ..model.problem import Problem
+from ..problem.paper import hints_of
+from ..problem.problem import Problem
+from ..problem.system import system_of
 
 LEAST_COUNT, LEAST_MASS = 10, 1e-5
 
@@ -59,8 +59,8 @@ def scale_of(problem: Problem, means: Array, variances: Array) -> Array:
     That is the mean itself, or a circle's radius. A mean that stays near zero gives way to the
     deviation, or in the paper's box to 1.
     """
-    periods, deviations = equations_of(problem).periods, np.sqrt(np.abs(variances).max(axis=0))
-    instead = np.where((deviations > 0) & (not has_box(problem)), deviations, 1.0)
+    periods, deviations = system_of(problem).periods, np.sqrt(np.abs(variances).max(axis=0))
+    instead = np.where((deviations > 0) & (not hints_of(problem).boxed), deviations, 1.0)
     scale = np.where(np.abs(means).max(axis=0) > 1e-3 * deviations, np.abs(means), instead)
     return np.where(periods > 0, periods / (2 * np.pi), scale)
 

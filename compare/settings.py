@@ -7,16 +7,16 @@ from pydantic import model_validator
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError
 from ..base.validation import Engine, Positive, Validated, between, listed, reading
-from ..meanfield.equations import obstacle, on_grid
 from ..meanfield.grid import FEWEST_CELLS
 from ..meanfield.mesh import Mesh, SchemeName
-from ..model.dependents import volume_changes
-from ..model.equations import equations_of
-from ..model.front import has_box, species_of
+from ..meanfield.system import obstacle, on_grid
 from ..model.graphs.generated import RANDOM
 from ..model.graphs.network import network_of
-from ..model.problem import Problem
 from ..particles.sampling import Neurons, Runs, Sampling, Stepping, check_stability, placed_on
+from ..problem.dependents import volume_changes
+from ..problem.paper import hints_of, species_of
+from ..problem.problem import Problem
+from ..problem.system import system_of
 
 ABOVE_FLOOR = 3.0  # a point is fitted if it is this many times the sum of its floors
 SPARSE = 5  # and if N is this many times its degree, so that the gap is not that of finite N
@@ -38,11 +38,11 @@ def metrics_of(problem: Problem) -> dict[str, tuple[str, int]]:
     return {key: (key, 0) for key in OF_THE_FIRST} | each
 
 
-class Comparing(Validated):
+class CompareSettings(Validated):
     tol: Positive | None = None
 
 
-class Growing(Stepping):
+class ChaosSettings(Stepping):
     """Ensembles of growing networks, or of graphs whose degree grows."""
 
     N: Annotated[tuple[int, ...], listed(parsing.count, 1, limits.NEURONS)] = defaults.Chaos.N
@@ -60,7 +60,7 @@ class Growing(Stepping):
             raise InputError("With --degree, give one --N")
         return self
 
-    def bound(self, problem: Problem) -> tuple[Problem, "Growing"]:
+    def bound(self, problem: Problem) -> tuple[Problem, "ChaosSettings"]:
         """With the problem of the point that a pilot run tries."""
         if problem.network and problem.network.given:
             raise InputError(
@@ -97,7 +97,7 @@ class Growing(Stepping):
         self.sampling(bins=self.bins).check(problem)
 
 
-class Refining(Stepping):
+class ConvergenceSettings(Stepping):
     """Meshes on a box that stays, as in the paper; or time steps."""
 
     engine: Engine = defaults.Convergence.engine
@@ -123,7 +123,7 @@ class Refining(Stepping):
             )
         return self
 
-    def bound(self, problem: Problem) -> tuple[Problem, "Refining"]:
+    def bound(self, problem: Problem) -> tuple[Problem, "ConvergenceSettings"]:
         if problem.network and not self.by_particles(problem):
             raise InputError("A grid knows no graph. Use --engine particles, or drop --network.")
         return placed_on(problem, self, self.N)
@@ -140,8 +140,8 @@ class Refining(Stepping):
             if reason := obstacle(problem):
                 raise InputError(f"No grid fits this model: {reason}. Use --engine particles.")
             on_grid(problem)
-        elif has_box(problem):
-            check_stability(equations_of(problem), self.dt[-1])
+        elif hints_of(problem).boxed:
+            check_stability(system_of(problem), self.dt[-1])
             self.ensemble(self.dt[0]).check(problem)
 
     @property

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..model.problem import Problem
+from ..particles.accuracy.step_error import Refined
 from ..particles.ensemble import gather
-from ..particles.pairs import Refined
 from ..particles.sampling import Sampling
+from ..problem.problem import Problem
 from ..runs.job import Job
 from . import metrics
 

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from ..formula.arithmetic import Array
-from ..model.equations import equations_of
-from ..model.moments import ranges_of, scatter
+from ..problem.moments import ranges_of, scatter
+from ..problem.system import system_of
 from ..runs import results
 from .metrics import scale_of
 
@@ -20,7 +20,7 @@ _FEWEST_BINS, _POINT = 3, 0.02  # a density needs so many, unless it is this sha
 def verdicts(result: xr.Dataset, trusted: bool) -> Array:
     """For each variable. Unless its errors are `trusted`, a gap beyond them proves nothing."""
     problem = results.problem_of(result)
-    periods, limit = equations_of(problem).periods, result.sel(engine="meanfield")
+    periods, limit = system_of(problem).periods, result.sel(engine="meanfield")
     moments = limit.means.values, limit.variances.values
     ranges, scale = ranges_of(*moments, periods), scale_of(problem, *moments).max(axis=0)
     deviations = np.sqrt(np.abs(scatter(result.variances.values[:, -1], periods))) / ranges

@@ -11,7 +11,7 @@ from ..base.errors import InputError, unknown
 from .arithmetic import Value, apply, power
 from .functions import FUNCTIONS, function_named
 from .graph import Graph
-from .tracing import Recorder, Untraceable
+from .tracing import Tracer, Untraceable
 
 NAME = r"[^\W\d]\w*"
 _NUMBER = r"(?:[0-9]+(?:_[0-9]+)*\.?[0-9_]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -62,7 +62,7 @@ class _Parser:
     """By precedence climbing. Names become the inputs of a graph."""
 
     def __init__(self, text: str) -> None:
-        self.text, self.recorder, self.at = text, Recorder(), 0
+        self.text, self.tracer, self.at = text, Tracer(), 0
         self.tokens = [(m[0], m.start()) for m in _TOKEN.finditer(text)] + [("", len(text))]
 
     @property
@@ -120,15 +120,15 @@ class _Parser:
             self.expect(")")
             return inner
         if re.fullmatch(_NUMBER, self.token):
-            return self.recorder.number(float(self.take().replace("_", "")))
+            return self.tracer.number(float(self.take().replace("_", "")))
         if self.token in KEYWORDS or not re.match(NAME, self.token):
             raise self.fault("A number, a name or a bracket belongs there")
         name = self.take()
         if name.startswith("mean."):
-            return apply("mean", self.recorder.input(name.removeprefix("mean.")))
+            return apply("mean", self.tracer.input(name.removeprefix("mean.")))
         if self.token == "(":
             return self.call(name, depth)
-        return self.recorder.input(re.sub(r"^(?:np|numpy|math)\.pi$", "pi", name))
+        return self.tracer.input(re.sub(r"^(?:np|numpy|math)\.pi$", "pi", name))
 
     def call(self, name: str, depth: int) -> Value:
         function = function_named(re.sub(r"^(?:np|numpy|math|torch)\.", "", name))
@@ -144,7 +144,7 @@ class _Parser:
         except TypeError:
             takes = ", ".join(inspect.signature(function).parameters)
             raise InputError(f"{name} takes ({takes}), and has {len(args)} values") from None
-        return self.recorder.number(function(*args))
+        return self.tracer.number(function(*args))
 
 
 @functools.lru_cache(maxsize=2**16)  # more than a model has, or each pass would parse anew
@@ -158,7 +158,7 @@ def parse(text: str) -> Graph:
     except Untraceable:
         raise InputError("holds a number that is too large") from None
     parser.expect("")
-    return parser.recorder.graph([value])
+    return parser.tracer.graph([value])
 
 
 def names_in(text: str) -> list[str]:

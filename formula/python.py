@@ -68,7 +68,7 @@ def _fillable(make: Callable[..., Any]) -> Callable[..., Any]:
 def _converting(kind: type) -> Callable[..., Any]:
     def call(value: Any = 0, *args: Any) -> Any:
         if isinstance(value, Symbol) and (kind is float or value.is_test):
-            return value.recorder.number(value)
+            return value.tracer.number(value)
         return kind(value, *args)
 
     call.dtype = np.dtype(kind)  # type: ignore[attr-defined]

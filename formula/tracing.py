@@ -19,7 +19,7 @@ class Untraceable(Exception):
     """The function does something that a kernel cannot."""
 
 
-class Recorder:
+class Tracer:
     """Collects nodes, each distinct one once."""
 
     def __init__(self) -> None:
@@ -86,25 +86,25 @@ class _Undecided(BaseException):
 class Symbol(Operand):
     """One node of a graph that is being recorded."""
 
-    def __init__(self, recorder: Recorder, index: int) -> None:
-        self.recorder, self.index = recorder, index
-        self.op: str = recorder.nodes[index][0]
+    def __init__(self, tracer: Tracer, index: int) -> None:
+        self.tracer, self.index = tracer, index
+        self.op: str = tracer.nodes[index][0]
         self.is_test = self.op in _TESTS
-        self.constant: float | None = recorder.nodes[index][1] if self.op == "const" else None
+        self.constant: float | None = tracer.nodes[index][1] if self.op == "const" else None
 
     @property
     def args(self) -> list["Symbol"]:
-        positions = self.recorder.nodes[self.index][1:] if self.op in ARITY else ()
-        return [Symbol(self.recorder, position) for position in positions]
+        positions = self.tracer.nodes[self.index][1:] if self.op in ARITY else ()
+        return [Symbol(self.tracer, position) for position in positions]
 
     def apply(self, op: str, *args: Value) -> "Symbol":
         tests = {"where": 1, "and_": 2, "or_": 2}.get(op, 0)
-        recorder = self.recorder
-        symbols = [*map(recorder.test, args[:tests]), *map(recorder.number, args[tests:])]
+        tracer = self.tracer
+        symbols = [*map(tracer.test, args[:tests]), *map(tracer.number, args[tests:])]
         simpler = _simplified(op, symbols)
         if simpler is not None:
-            return recorder.number(simpler)
-        return recorder.symbol(op, *(symbol.index for symbol in symbols))
+            return tracer.number(simpler)
+        return tracer.symbol(op, *(symbol.index for symbol in symbols))
 
     def __eq__(self, other: object) -> Value:
         return self.apply("eq", self, other)
@@ -122,10 +122,10 @@ class Symbol(Operand):
         return arithmetic.floor(self / other)
 
     def __bool__(self) -> bool:
-        test = self.recorder.test(self)
-        if test.index not in self.recorder.decisions:
+        test = self.tracer.test(self)
+        if test.index not in self.tracer.decisions:
             raise _Undecided(test)
-        return self.recorder.decisions[test.index]
+        return self.tracer.decisions[test.index]
 
     def __getattr__(self, name: str) -> Callable[..., Value]:
         """As on a tensor, where `x.mean()` is the network's mean and `x.exp()` a function."""
@@ -185,6 +185,6 @@ def _library_call(name: str, args: Sequence[Value], kwargs: Any) -> Value:
 
 def trace(function: Callable[..., Sequence[Value]], names: Sequence[str]) -> Graph:
     """The graph of a function of one symbol for each name."""
-    recorder = Recorder()
-    inputs = [recorder.input(name) for name in names]
-    return recorder.graph(recorder.branches(lambda: function(*inputs)))
+    tracer = Tracer()
+    inputs = [tracer.input(name) for name in names]
+    return tracer.graph(tracer.branches(lambda: function(*inputs)))

@@ -10,7 +10,7 @@ from types import ModuleType
 from ..formula.arithmetic import Value
 from ..formula.expansions import EXPANSIONS
 from ..formula.graph import Graph
-from ..formula.tracing import Recorder
+from ..formula.tracing import Tracer
 from .cache import cache_folder, kernel_name, store
 
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "lt": "<", "le": "<=", "eq": "=="}
@@ -19,9 +19,9 @@ _INFIX |= {"and_": "&", "or_": "|"}
 
 def _lines(graph: Graph, like: str) -> tuple[list[str], list[str]]:
     """The statements of a graph whose inputs are source text, and its results as such text."""
-    recorder = Recorder()
-    inputs = {name: recorder.input(name) for name in sorted(graph.inputs())}
-    graph, lines = recorder.graph(graph.evaluate(inputs, **EXPANSIONS)), []
+    tracer = Tracer()
+    inputs = {name: tracer.input(name) for name in sorted(graph.inputs())}
+    graph, lines = tracer.graph(graph.evaluate(inputs, **EXPANSIONS)), []
     for position, (op, *args) in enumerate(graph.nodes):
         operands = [f"t{arg}" for arg in args]
         if op == "input":
@@ -48,9 +48,9 @@ def routine_source(
     `body` gets a function that turns source text into a value. It gives statements, each with the
     value that takes the place of its {}. All reading comes before the first of them.
     """
-    recorder = Recorder()
-    statements = body(recorder.input)
-    lines, results = _lines(recorder.graph([*statements.values(), 0.0]), "like")
+    tracer = Tracer()
+    statements = body(tracer.input)
+    lines, results = _lines(tracer.graph([*statements.values(), 0.0]), "like")
     return _function(signature, [*lines, *map(str.format, statements, results), f"return {result}"])
 
 
@@ -62,12 +62,12 @@ def function_source(
     `function` takes the tensors, and one list for each pointer by its name. Every result has the
     shape and type of the first tensor.
     """
-    recorder, tensors = Recorder(), [f"v{k}" for k in range(values)]
+    tracer, tensors = Tracer(), [f"v{k}" for k in range(values)]
     lists = {
-        key: [recorder.input(f"tl.load({key} + {k})") for k in range(size)]
+        key: [tracer.input(f"tl.load({key} + {k})") for k in range(size)]
         for key, size in pointers.items()
     }
-    lines, results = _lines(recorder.graph(function(*map(recorder.input, tensors), **lists)), "v0")
+    lines, results = _lines(tracer.graph(function(*map(tracer.input, tensors), **lists)), "v0")
     signature = f"{name}({', '.join([*tensors, *pointers])})"
     return _function(signature, [*lines, f"return {', '.join(results)}"])
 

@@ -14,26 +14,26 @@ import xarray as xr
 from ..base import limits
 from ..base.errors import InputError
 from ..formula.arithmetic import Array
-from ..model.binning import free_axes, spanning
-from ..model.equations import Equations, equations_of
-from ..model.moments import about, pooled, resultant
-from ..model.problem import Problem
-from ..model.scout import scout
-from ..model.walls import most_held
 from ..particles import monte_carlo
-from ..particles.choice import longest_accurate, rounding_of
-from ..particles.ensemble import gather, seconds_on, trial_of
-from ..particles.held import held_shares
-from ..particles.mirrored import MEASURED, Mirrored, MirroredRefined
+from ..particles.accuracy.selection import longest_accurate, rounding_of
+from ..particles.antithetic import MEASURED, Antithetic, AntitheticRefined
+from ..particles.ensemble import gather, probe_of, seconds_on
+from ..particles.recorders.accumulator import widened
+from ..particles.recorders.walls import held_shares
 from ..particles.sampling import Sampling
-from ..particles.tally import widened
+from ..problem.binning import free_axes, spanning
+from ..problem.moments import about, pooled, resultant
+from ..problem.problem import Problem
+from ..problem.scales import estimate_scales
+from ..problem.system import System, system_of
+from ..problem.walls import most_held
 from ..runs import results
 from ..runs.checkpoint import State
 from ..runs.job import Job
-from ..runs.resources import Needs, require
+from ..runs.resources import Resources, require
 from .errors import USUAL, Errors, added, excess, ranges
-from .route import Route
-from .settings import Solving, is_certain
+from .route import LimitMethod
+from .settings import SolveSettings, is_certain
 
 _PAIRS, _FIRST_SIZE, _AMPLE, _SMALLER = 16, 1024, 2**16, 16
 _DEVIATIONS = 3  # of sampling noise, in an error
@@ -51,13 +51,13 @@ class _Plan:
     dt: float
 
 
-class ByParticles(Route):
-    def __init__(self, problem: Problem, settings: Solving, job: Job) -> None:
+class ParticleLimit(LimitMethod):
+    def __init__(self, problem: Problem, settings: SolveSettings, job: Job) -> None:
         super().__init__(problem, settings, job)
-        self.equations, self._certain = equations_of(problem), is_certain(problem)
+        self.system, self._certain = system_of(problem), is_certain(problem)
         self._runs, self._round = 1 if self._certain else 2 * _PAIRS, 0
         # The smaller networks need a few neurons in each population too.
-        self._least = 2 ** math.ceil(math.log2(self.equations.fewest_neurons))
+        self._least = 2 ** math.ceil(math.log2(self.system.fewest_neurons))
         self._plan: _Plan | None = None
         self._parts = 0.0, 0.0  # the excess that the step and the noise have alone
 
@@ -89,13 +89,13 @@ class ByParticles(Route):
         return _Plan(self._plan.N << min(doublings, 60), self._plan.dt / 2 ** min(halvings, 60))
 
     def _cost_of(self, plan: _Plan) -> float:
-        cost = Mirrored(self.problem, self._sampling(self._least, plan.dt)).cost
+        cost = Antithetic(self.problem, self._sampling(self._least, plan.dt)).cost
         neurons = max(plan.N, 64) * self._runs * (1 + 2 / _SMALLER) + 500
         return neurons * self.problem.t_final / plan.dt * cost / _STEPS_PER_SECOND
 
     def cost(self) -> float:
         if self._plan is None:
-            rough = _Plan(self._first_size(), scout(self.problem).step / 8)
+            rough = _Plan(self._first_size(), estimate_scales(self.problem).step / 8)
             return _PREPARATION + self._cost_of(rough)
         return self._cost_of(self._wanted())
 
@@ -112,7 +112,7 @@ class ByParticles(Route):
             )
         return _Plan(N, dt)
 
-    def needs(self) -> Needs:
+    def needs(self) -> Resources:
         plan = self._affordable()
         own = self._sampling(plan.N, plan.dt, bins=self.settings.bins)
         if not self.settings.keeps_joint:
@@ -131,7 +131,9 @@ class ByParticles(Route):
         if asked == "float32":
             return asked, min(rounding, 1.0)
         allowed = (
-            self.settings.tol / scout(self.problem).lengths.max() if self.settings.tol else USUAL
+            self.settings.tol / estimate_scales(self.problem).lengths.max()
+            if self.settings.tol
+            else USUAL
         )
         return ("float32", rounding) if rounding < _ROUNDING * allowed else ("float64", 0.0)
 
@@ -139,9 +141,9 @@ class ByParticles(Route):
         if self._cost_of(self._wanted()) < _PREPARATION:
             self.advance()
         plan = self._plan if self._plan and self.excess <= 1 else self._affordable()
-        batch = Mirrored(self.problem, self._sampling(plan.N, plan.dt))
+        batch = Antithetic(self.problem, self._sampling(plan.N, plan.dt))
         job = self._in(self._precision(plan)[0], "sample")
-        return 1.5 * seconds_on(batch, job.platform(trial_of(batch)))
+        return 1.5 * seconds_on(batch, job.platform(probe_of(batch)))
 
     def _obstacle(self, plan: _Plan) -> str:
         if self._plan is None:
@@ -164,9 +166,9 @@ class ByParticles(Route):
             return
         problem, seed, (dtype, rounding) = self.problem, 2 * self._round, self._precision(plan)
         own = self._sampling(plan.N, plan.dt, seed, self.settings.bins)
-        main = Mirrored(problem, own, joint=self.settings.keeps_joint)
+        main = Antithetic(problem, own, joint=self.settings.keeps_joint)
         small = max(plan.N // _SMALLER, self._least)
-        side = MirroredRefined(problem, self._sampling(small, 2 * plan.dt, seed + 1))
+        side = AntitheticRefined(problem, self._sampling(small, 2 * plan.dt, seed + 1))
         found, checked = (
             gather(batch, batch.tally(range(self._runs)), self._in(*how), label)
             for batch, how, label in (
@@ -179,10 +181,10 @@ class ByParticles(Route):
         self.result.attrs["ensemble_dtype"] = dtype
         self._plan, self._round = plan, self._round + 1
 
-    def _judge(self, main: Mirrored, found: State, checked: State, rounding: float) -> None:
-        equations, result = self.equations, _course(main, found)
+    def _judge(self, main: Antithetic, found: State, checked: State, rounding: float) -> None:
+        system, result = self.system, _course(main, found)
         own, short, long = (
-            _deviations(equations, result, measured, prefix)
+            _deviations(system, result, measured, prefix)
             for measured, prefix in ((found, "run_"), (checked, "run_"), (checked, "run_long_"))
         )
         step, noise, shifts = dict[str, Array](), dict[str, Array](), []
@@ -198,12 +200,12 @@ class ByParticles(Route):
             )
             shifts.append(gap[0])
         # Networks that go their own ways, as from an unstable state, do not stand for the limit.
-        apart = (own["means"] ** 2).mean(axis=0) * (equations.periods == 0)
+        apart = (own["means"] ** 2).mean(axis=0) * (system.periods == 0)
         noise["variances"] += apart
         noise["means"] += apart / ranges(result, self.periods)
         step["means"] += 2 * rounding * ranges(result, self.periods)
         step["variances"] += 20 * rounding * result.variances.values[:, None]
-        errors = [_named(equations, result, each) for each in (step, noise)]
+        errors = [_named(system, result, each) for each in (step, noise)]
         self._parts = (
             excess(result, errors[0], self.periods, self.settings.tol),
             excess(result, errors[1], self.periods, self.settings.tol),
@@ -214,8 +216,8 @@ class ByParticles(Route):
         self.result = result
 
 
-def _course(batch: Mirrored, measured: State) -> xr.Dataset:
-    equations, binning, sampling = batch.equations, batch.observer.binning, batch.sampling
+def _course(batch: Antithetic, measured: State) -> xr.Dataset:
+    system, binning, sampling = batch.system, batch.observer.binning, batch.sampling
     window, neurons = binning.fixed, sampling.N * sampling.runs
     if "extremes" in measured:
         extremes = spanning(measured["extremes"])
@@ -223,17 +225,15 @@ def _course(batch: Mirrored, measured: State) -> xr.Dataset:
         window = binning.window(extremes)
     record = {name: measured[f"run_{name}"].mean(axis=0) for name in MEASURED}
     record["means"], record["variances"] = pooled(
-        measured["run_means"], measured["run_variances"], None, 0, equations.periods
+        measured["run_means"], measured["run_variances"], None, 0, system.periods
     )
     record["held"], scales = held_shares(measured), neurons * binning.widths(window)
     marginals = measured["counts"] / scales[:, None]
     joint = measured["joint"] / (scales[0] * scales[-1] / neurons)
     result = results.limit_course(
-        equations, batch.times, record, marginals, joint, binning.edges(window)
+        system, batch.times, record, marginals, joint, binning.edges(window)
     )
-    plain = not any(
-        equations.reads(k, *equations.noises) for k in equations.neuron_inputs if equations.noises
-    )
+    plain = not any(system.reads(k, *system.noises) for k in system.neuron_inputs if system.noises)
     held = most_held(record["held"], batch.problem)
     return result.assign(
         mass=("time", np.ones(len(batch.times))), min_density=("time", np.zeros(len(batch.times)))
@@ -247,13 +247,13 @@ def _course(batch: Mirrored, measured: State) -> xr.Dataset:
     )
 
 
-def _deviations(equations: Equations, result: xr.Dataset, measured: State, prefix: str) -> Errors:
+def _deviations(system: System, result: xr.Dataset, measured: State, prefix: str) -> Errors:
     """Of each run from the result: [run, time, the whole and then each population, …]."""
-    periods, fractions = equations.periods, equations.fractions
+    periods, fractions = system.periods, system.fractions
     means, variances, averaged, observables = (measured[prefix + name] for name in MEASURED)
     whole = pooled(means, variances, fractions, 2, periods)
     centre, spread = (result[name].values[:, None] for name in ("means", "variances"))
-    if equations.problem.populations:
+    if system.problem.populations:
         means, variances = (
             np.concatenate([a[:, :, None], b], axis=2)
             for a, b in zip(whole, (means, variances), strict=True)
@@ -269,7 +269,7 @@ def _deviations(equations: Equations, result: xr.Dataset, measured: State, prefi
         sideways = resultant(found["means"][..., on], variances[..., on], periods[on]).imag
         found["means"][..., on] = radii * sideways / (1 - spread[..., on] / (2 * radii**2) + 1e-12)
     found["averaged"] = averaged - result.averaged.values
-    if equations.observed:
+    if system.observed:
         found["observables"] = np.average(observables, 2, fractions) - result.observables.values
     return found
 
@@ -281,9 +281,9 @@ def _mean_and_noise(of_runs: Array) -> tuple[Array, Array]:
     return pairs.mean(axis=0), _DEVIATIONS * pairs.std(axis=0, ddof=1) / math.sqrt(_PAIRS)
 
 
-def _named(equations: Equations, result: xr.Dataset, errors: Errors) -> Errors:
+def _named(system: System, result: xr.Dataset, errors: Errors) -> Errors:
     """With the whole and the populations apart."""
-    found, half = dict(errors), np.where(equations.periods > 0, equations.periods / 2, np.inf)
+    found, half = dict(errors), np.where(system.periods > 0, system.periods / 2, np.inf)
     for name, most in (("means", half), ("variances", np.inf)):
         found[name] = np.minimum(errors[name][:, 0], most)
         if f"population_{name}" in result:
@@ -291,10 +291,10 @@ def _named(equations: Equations, result: xr.Dataset, errors: Errors) -> Errors:
     return found
 
 
-def _of_marginals(result: xr.Dataset, errors: Errors, batch: Mirrored) -> Errors:
+def _of_marginals(result: xr.Dataset, errors: Errors, batch: Antithetic) -> Errors:
     """Twice the noise of the counts, and what the error of the mean would shift."""
     found, neurons = {}, batch.sampling.N * batch.sampling.runs
-    for axis, name in enumerate(f"marginal_{name}" for name in batch.equations.species):
+    for axis, name in enumerate(f"marginal_{name}" for name in batch.system.species):
         density, width = result[name].values, float(np.diff(results.edges_of(result, axis))[0])
         slope = np.gradient(density, width, axis=1) if density.shape[1] > 1 else 0 * density
         shift = np.minimum(

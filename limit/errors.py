@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..formula.arithmetic import Array
-from ..model.moments import around, ranges_of
+from ..problem.moments import around, ranges_of
 from ..runs import results
 
 Errors: TypeAlias = dict[str, Array]  # by the name of the variable that has them

@@ -54,11 +54,11 @@ def corrected(result: xr.Dataset, periods: Array) -> xr.Dataset:
     }
     changed = {}
     for name, density in result.data_vars.items():
-        space = [dim for dim in density.dims if dim in circles]
-        if not space or (str(name).removesuffix("_error") != name and str(name)[:-6] in result):
+        domain = [dim for dim in density.dims if dim in circles]
+        if not domain or (str(name).removesuffix("_error") != name and str(name)[:-6] in result):
             continue
-        values, periodic = density.values.copy(), tuple(circles[str(dim)] for dim in space)
-        for index in itertools.product(*map(range, values.shape[: -len(space)])):
+        values, periodic = density.values.copy(), tuple(circles[str(dim)] for dim in domain)
+        for index in itertools.product(*map(range, values.shape[: -len(domain)])):
             old = density.values[index]
             values[index], shares = nearest(old, periodic), moved[str(density.dims[0])]
             shares[index[0]] = max(

@@ -9,25 +9,25 @@ import xarray as xr
 from ..base import limits
 from ..base.errors import InputError
 from ..formula.arithmetic import Array
-from ..meanfield.classes import Classes
-from ..meanfield.course import follow
-from ..meanfield.equations import on_grid
 from ..meanfield.evolution import state_bytes
-from ..meanfield.fluxes import SCHEMES
 from ..meanfield.grid import FEWEST_CELLS
 from ..meanfield.initial import first_window
 from ..meanfield.mesh import REFINEMENT, Mesh
-from ..meanfield.trial import CELL_STEPS_PER_SECOND, seconds_on, trial_of, work_of
-from ..model.problem import Problem
-from ..model.scout import scout
-from ..model.timeline import saved_times
+from ..meanfield.probe import CELL_STEPS_PER_SECOND, probe_of, seconds_on, work_of
+from ..meanfield.quadrature import QuadratureNodes
+from ..meanfield.schemes.fluxes import SCHEMES
+from ..meanfield.system import on_grid
+from ..meanfield.trajectory import follow
+from ..problem.problem import Problem
+from ..problem.scales import estimate_scales
+from ..problem.timeline import saved_times
 from ..runs.job import Job
-from ..runs.resources import Needs, require
-from ..runs.saving import Saving
+from ..runs.resources import Resources, require
+from ..runs.saving import SavedDensities
 from . import nonnegative
 from .errors import USUAL, Errors, added, gaps, larger, moved_to, of_means, ranges
-from .route import Route
-from .settings import AUTO, Solving
+from .route import LimitMethod
+from .settings import AUTO, SolveSettings
 
 _FASTEST = REFINEMENT**5  # by which a refinement can cut the error
 _SLOW = REFINEMENT**1.5  # one that gains less has not reached the scheme's order
@@ -42,15 +42,15 @@ _SAMPLE_SECONDS = 1.5
 _OVERRUN = 10  # times its foreseen work and its budget, at which a grid is given up for particles
 
 
-def needs_on(problem: Problem, mesh: Mesh, saving: Saving, job: Job) -> Needs:
+def needs_on(problem: Problem, mesh: Mesh, saving: SavedDensities, job: Job) -> Resources:
     """Of one solution."""
     mesh.check(problem)
-    cells, platform = first_window(problem, mesh).cells, job.platform(trial_of(problem, mesh))
-    classes, bins = Classes(on_grid(problem), mesh.classes).count, saving.bins
+    cells, platform = first_window(problem, mesh).cells, job.platform(probe_of(problem, mesh))
+    classes, bins = QuadratureNodes(on_grid(problem), mesh.classes).count, saving.bins
     densities = len(saving.density_at) * math.prod(cells) * (1 + len(problem.populations))
     joint = bins * (saving.joint and len(cells) > 1)
     kept = 8.0 * (len(saved_times(problem)) * (joint + 2 * len(cells)) * bins + densities)
-    return Needs(
+    return Resources(
         state_bytes(mesh.scheme, cells, classes, platform),
         3 * kept,
         kept / 2 + 4 * densities + 1e5,
@@ -60,10 +60,10 @@ def needs_on(problem: Problem, mesh: Mesh, saving: Saving, job: Job) -> Needs:
     )
 
 
-class OnGrids(Route):
+class GridLimit(LimitMethod):
     """Level 0 is the mesh of the settings, and each level has REFINEMENT times the cells."""
 
-    def __init__(self, problem: Problem, settings: Solving, job: Job) -> None:
+    def __init__(self, problem: Problem, settings: SolveSettings, job: Job) -> None:
         super().__init__(problem, settings, job)
         self._level, self._solved = 0, dict[int, xr.Dataset]()
         self._gain = REFINEMENT ** min(SCHEMES[settings.mesh.scheme].order, 4)
@@ -90,7 +90,7 @@ class OnGrids(Route):
     def cost(self) -> float:
         return math.inf if self.doubt else self._cost_of(self._wanted())
 
-    def needs(self, level: int | None = None) -> Needs:
+    def needs(self, level: int | None = None) -> Resources:
         mesh = self.mesh(self._level if level is None else level)
         one = needs_on(self.problem, mesh, self.settings.saving, self.job)
         if self.settings.density_at and not mesh.scheme_for(self.problem).positive:
@@ -140,7 +140,7 @@ class OnGrids(Route):
         if level not in self._solved:
             saving, mesh = self.settings.saving, self.mesh(level)
             if level < self._level:
-                saving = Saving(saving.bins, joint=False, walls=False)
+                saving = SavedDensities(saving.bins, joint=False, walls=False)
             most = _OVERRUN * max(self._cost_of(level), self.budget) * CELL_STEPS_PER_SECOND
             free = self.settings.scheme == AUTO and not self.settings.wants_grid
             part = self.job.part(level).part("main" if level >= self._level else "check")
@@ -171,7 +171,7 @@ class OnGrids(Route):
         own = self.settings.replace(
             scheme="upwind5", cells=cells.tolist(), window="fit", density_at=()
         )
-        fifth = OnGrids(self.problem, own, self.job.part(self._level).part("fifth"))
+        fifth = GridLimit(self.problem, own, self.job.part(self._level).part("fifth"))
         fifth.advance()
         assert fifth.result is not None
         gap = gaps(result, fifth.result, self.periods)
@@ -193,7 +193,7 @@ class OnGrids(Route):
         before = {k: gap / _FASTEST for k, gap in moved_to(result, near, before).items()}
         self.errors = larger({name: factor * gap for name, gap in last.items()}, before)
         cut = _CUTS * self.mesh(self._level).empty_mass(self.problem)
-        reach = np.maximum(scale, scout(self.problem).lengths / 2)
+        reach = np.maximum(scale, estimate_scales(self.problem).lengths / 2)
         self.errors["means"] = self.errors["means"] + cut * reach
         self.errors["variances"] = self.errors["variances"] + 2 * cut * reach**2
         self.checks, self.doubt = [near], self._doubt(result, gain, max(sizes))

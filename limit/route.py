@@ -5,21 +5,21 @@ from abc import ABC, abstractmethod
 
 import xarray as xr
 
-from ..model.equations import equations_of
-from ..model.problem import Problem
+from ..problem.problem import Problem
+from ..problem.system import system_of
 from ..runs.job import Job
-from ..runs.resources import Needs
+from ..runs.resources import Resources
 from .errors import Errors, excess
-from .settings import Solving
+from .settings import SolveSettings
 
 # Costs are seconds of one core, by count and not by the clock, so that every machine chooses alike.
 USUAL_BUDGET, ASKED_BUDGET = 40.0, 1e5  # of a round: without --tol, and with it
 
 
-class Route(ABC):
-    def __init__(self, problem: Problem, settings: Solving, job: Job) -> None:
+class LimitMethod(ABC):
+    def __init__(self, problem: Problem, settings: SolveSettings, job: Job) -> None:
         self.problem, self.settings, self.job = problem, settings, job
-        self.periods = equations_of(problem).periods
+        self.periods = system_of(problem).periods
         self.budget = ASKED_BUDGET if settings.tol else USUAL_BUDGET
         self.result: xr.Dataset | None = None
         self.errors: Errors = {}
@@ -39,7 +39,7 @@ class Route(ABC):
         """Of meeting the tolerance, as far as can be told so far."""
 
     @abstractmethod
-    def needs(self) -> Needs:
+    def needs(self) -> Resources:
         """Of the next round."""
 
     @abstractmethod

@@ -7,14 +7,14 @@ import numpy as np
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError
 from ..base.validation import Positive, Validated, between, choice, listed
-from ..meanfield.equations import obstacle
-from ..meanfield.fluxes import SCHEMES
 from ..meanfield.mesh import Cells, Mesh
-from ..model.equations import equations_of
-from ..model.front import has_box
-from ..model.problem import Problem
+from ..meanfield.schemes.fluxes import SCHEMES
+from ..meanfield.system import obstacle
 from ..model.variables import UNIFORM
-from ..runs.saving import Saving
+from ..problem.paper import hints_of
+from ..problem.problem import Problem
+from ..problem.system import system_of
+from ..runs.saving import SavedDensities
 
 AUTO, PARTICLES = "auto", "particles"
 Method = Annotated[str, choice(AUTO, PARTICLES, *SCHEMES)]
@@ -22,9 +22,9 @@ Method = Annotated[str, choice(AUTO, PARTICLES, *SCHEMES)]
 
 def is_certain(problem: Problem) -> bool:
     """Whether all neurons of a population take one and the same path."""
-    equations = equations_of(problem)
-    spread = any(v.sd or v.start == UNIFORM for v in equations.variables)
-    return not (spread or equations.terms or equations.traits)
+    system = system_of(problem)
+    spread = any(v.sd or v.start == UNIFORM for v in system.variables)
+    return not (spread or system.terms or system.traits)
 
 
 def why_no_grid(problem: Problem) -> str:
@@ -32,7 +32,7 @@ def why_no_grid(problem: Problem) -> str:
     return obstacle(problem) or "it has no noise, and starts in one point" * is_certain(problem)
 
 
-class Solving(Validated):
+class SolveSettings(Validated):
     """A method, how far to trust it, and what is kept."""
 
     keeps_joint: ClassVar[bool] = True
@@ -73,8 +73,8 @@ class Solving(Validated):
         return Mesh(cells=self.cells, window=self.window, classes=self.classes, **named)
 
     @property
-    def saving(self) -> Saving:
-        return Saving(self.bins, self.density_at, self.keeps_joint)
+    def saving(self) -> SavedDensities:
+        return SavedDensities(self.bins, self.density_at, self.keeps_joint)
 
     def check(self, problem: Problem) -> None:
         if self.grid_flag and (self.scheme == PARTICLES or obstacle(problem)):
@@ -85,10 +85,10 @@ class Solving(Validated):
             self.mesh.check(problem)
         if (
             self.window == "box"
-            and not np.isfinite([v.span for v in equations_of(problem).variables]).all()
+            and not np.isfinite([v.span for v in system_of(problem).variables]).all()
         ):
             raise InputError("--window box needs two walls for each variable. Use --window fit.")
-        if self.bins < 2 and not has_box(problem):
+        if self.bins < 2 and not hints_of(problem).boxed:
             raise InputError("--bins 1 cannot follow the range of the data. Give 2 or more.")
         if self.density_at and self.density_at[-1] > problem.t_final:
             raise InputError(
@@ -99,7 +99,7 @@ class Solving(Validated):
             raise InputError("--tol needs the error estimate. Drop --tol or --no-estimate.")
 
 
-class ForAnalysis(Solving):
+class ForAnalysis(SolveSettings):
     """Of a solution that is not saved, and may have many times or bins. Its marginals are
     compared, and need more cells or particles than means do."""
 

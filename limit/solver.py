@@ -6,33 +6,33 @@ from dataclasses import replace
 import xarray as xr
 
 from ..base.errors import AccuracyWarning, InputError, SimulationError
-from ..meanfield.course import Overworked
-from ..model.equations import equations_of
-from ..model.problem import Problem
-from ..model.scout import scout
+from ..meanfield.trajectory import OverBudget
+from ..problem.problem import Problem
+from ..problem.scales import estimate_scales
+from ..problem.system import system_of
 from ..runs import results
 from ..runs.job import Job
-from ..runs.resources import Needs
+from ..runs.resources import Resources
 from . import errors
-from .by_particles import ByParticles
+from .by_particles import ParticleLimit
 from .nonnegative import corrected
-from .on_grids import OnGrids
-from .route import Route
-from .settings import AUTO, PARTICLES, Solving, why_no_grid
+from .on_grids import GridLimit
+from .route import LimitMethod
+from .settings import AUTO, PARTICLES, SolveSettings, why_no_grid
 
 _WORTH_A_WARNING = 4  # times the usual tolerance
 _WITNESS = 10  # particles that check a grid get its tolerance, or its budget, over this
 
 
-def _routes(problem: Problem, settings: Solving, job: Job) -> list[Route]:
+def _routes(problem: Problem, settings: SolveSettings, job: Job) -> list[LimitMethod]:
     """The cheapest to begin with comes first."""
     settings.check(problem)
     if settings.wants_grid:
-        return [OnGrids(problem, settings, job)]
+        return [GridLimit(problem, settings, job)]
     if settings.scheme == PARTICLES or why_no_grid(problem):
-        return [ByParticles(problem, settings, job)]
-    scout(problem)  # refuses what neither could solve
-    grids, particles = OnGrids(problem, settings, job), ByParticles(problem, settings, job)
+        return [ParticleLimit(problem, settings, job)]
+    estimate_scales(problem)  # refuses what neither could solve
+    grids, particles = GridLimit(problem, settings, job), ParticleLimit(problem, settings, job)
     try:
         settings.mesh.check(problem)
         return sorted([grids, particles], key=lambda route: route.cost())
@@ -40,7 +40,7 @@ def _routes(problem: Problem, settings: Solving, job: Job) -> list[Route]:
         return [particles]
 
 
-def needs_of(problem: Problem, settings: Solving, job: Job) -> Needs:
+def needs_of(problem: Problem, settings: SolveSettings, job: Job) -> Resources:
     def seconds() -> float:
         routes = _routes(problem, settings, Job(job.hardware))
         first = routes[0].foresee()
@@ -50,7 +50,7 @@ def needs_of(problem: Problem, settings: Solving, job: Job) -> Needs:
     return replace(_routes(problem, settings, job)[0].needs(), seconds=seconds)
 
 
-def _race(routes: list[Route], settings: Solving) -> Route:
+def _race(routes: list[LimitMethod], settings: SolveSettings) -> LimitMethod:
     """Always go on with the route that promises to meet the tolerance soonest."""
     witness = None
     while True:
@@ -68,7 +68,7 @@ def _race(routes: list[Route], settings: Solving) -> Route:
             continue
         try:
             route.advance()
-        except (SimulationError, InputError, Overworked) as error:
+        except (SimulationError, InputError, OverBudget) as error:
             if len(left) == 1 and not done:
                 raise
             route.obstacle = str(error).split(". ")[0] or "Its window grew too large"
@@ -77,30 +77,30 @@ def _race(routes: list[Route], settings: Solving) -> Route:
             _hold_against(route, witness)
 
 
-def _witness(route: Route) -> Route:
+def _witness(route: LimitMethod) -> LimitMethod:
     """A grid whose differences cannot be trusted gets its errors from the other engine."""
     tol = route.settings.tol and route.settings.tol / _WITNESS
     own = route.settings.replace(scheme=PARTICLES, cells=None, window="fit", density_at=(), tol=tol)
-    witness = ByParticles(route.problem, own, route.job.part("check"))
+    witness = ParticleLimit(route.problem, own, route.job.part("check"))
     witness.budget = witness.budget if tol else witness.budget / _WITNESS
     return _race([witness], own)
 
 
-def _hold_against(route: Route, witness: Route) -> None:
+def _hold_against(route: LimitMethod, witness: LimitMethod) -> None:
     assert route.result is not None and witness.result is not None
     gap = errors.gaps(route.result, witness.result, route.periods)
     route.errors = errors.added(gap, errors.moved_to(route.result, witness.result, witness.errors))
     route.checks = [witness.result]
 
 
-def _hopeless(route: Route, best: Route) -> bool:
+def _hopeless(route: LimitMethod, best: LimitMethod) -> bool:
     """Without --tol, a second route that would overrun its budget too is not worth its time."""
     if route is best or route.settings.tol or best.doubt:
         return False
     return bool(route.doubt) or route.cost() > max(best.cost(), route.budget)
 
 
-def _choice(problem: Problem, routes: list[Route], best: Route) -> str:
+def _choice(problem: Problem, routes: list[LimitMethod], best: LimitMethod) -> str:
     assert best.result is not None
     attrs, other = best.result.attrs, next((route for route in routes if route is not best), None)
     if other is None:
@@ -123,13 +123,13 @@ def _choice(problem: Problem, routes: list[Route], best: Route) -> str:
     return f"The limit is by {results.method_of(attrs)}, since {reason}."
 
 
-def run_solver(problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
+def run_solver(problem: Problem, settings: SolveSettings, job: Job) -> xr.Dataset:
     """Without a tolerance, the usual one is sought within a budget, and `excess` says how the error
     stands to it. One that was given is met, or else it is an error."""
     routes = _routes(problem, settings, job)
     best = _race(routes, settings)
     assert best.result is not None
-    result, periods = best.result, equations_of(problem).periods
+    result, periods = best.result, system_of(problem).periods
     if best.errors:
         result = errors.with_checks(errors.with_errors(result, best.errors, periods), best.checks)
         result.attrs |= {"excess": best.excess, "doubt": best.doubt}
@@ -142,13 +142,13 @@ def run_solver(problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
         )
     choice = {"choice": _choice(problem, routes, best)} if settings.scheme == AUTO else {}
     attrs = {k: v for k, v in result.attrs.items() if k not in ("work", "order", "thin_layer")}
-    attrs |= job.ledger.provenance() | choice
+    attrs |= job.log.provenance() | choice
     return results.stamp(
         corrected(result, periods), "solve", problem, settings.model_dump(mode="json"), attrs
     )
 
 
-def compute(problem: Problem, settings: Solving, job: Job) -> xr.Dataset:
+def compute(problem: Problem, settings: SolveSettings, job: Job) -> xr.Dataset:
     result = run_solver(problem, settings, job)
     attrs, doubts = result.attrs, []
     if "choice" in attrs:

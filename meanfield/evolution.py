@@ -7,21 +7,21 @@ import numpy as np
 
 from ..base.errors import SimulationError
 from ..formula.arithmetic import Array
-from ..model.problem import Problem, time_unit
-from ..model.scout import scout
+from ..problem.problem import Problem, time_unit
+from ..problem.scales import estimate_scales
 from ..runs.checkpoint import State
 from ..runs.hardware import Platform
 from ..runs.resources import free_memory, size
 from .backends import backend_for
-from .classes import Classes
-from .fluxes import Scheme
+from .backends.interface import STAGE_TIMES, Steps
 from .grid import Grid
 from .initial import first_window, initial_density
-from .interface import STAGE_TIMES, Steps
 from .mesh import Mesh, scheme_on
 from .projection import Projection
-from .reconstruction import tilts
-from .step_size import StepSize
+from .quadrature import QuadratureNodes
+from .schemes.fluxes import Scheme
+from .schemes.reconstruction import tilts
+from .schemes.step_size import StepSize
 
 # Mass in the two outermost layers of cells, as a multiple of what counts as empty: above the first
 # the window grows, and above the second its end may have held mass back, so that the last steps
@@ -43,8 +43,12 @@ def state_bytes(scheme: str, cells: tuple[int, ...], classes: int, platform: Pla
 class Evolution:
     def __init__(self, problem: Problem, mesh: Mesh, platform: Platform) -> None:
         self.problem, self.platform, self.follows = problem, platform, mesh.window == "fit"
-        self.seen, self.scheme, grid = scout(problem), mesh.scheme_for(problem), mesh.grid(problem)
-        self.classes = Classes(self.scheme.equations, mesh.classes)
+        self.seen, self.scheme, grid = (
+            estimate_scales(problem),
+            mesh.scheme_for(problem),
+            mesh.grid(problem),
+        )
+        self.classes = QuadratureNodes(self.scheme.system, mesh.classes)
         self.empty_mass = mesh.empty_mass(problem)
         self._longest = self.seen.step * min(1, _CELLS_PER_ROUGH_STEP / max(grid.cells))
         self.time, self.steps, self.work = 0.0, 0, 0.0
@@ -78,26 +82,29 @@ class Evolution:
         return Projection(self.grid, self.scheme, joint * volume, middle * volume, least)
 
     def _look(self, projection: Projection) -> None:
-        equations, self.projection = self.scheme.equations, projection
-        self.heard = self.classes.coupling @ self.means(equations.means)
+        system, self.projection = self.scheme.system, projection
+        self.coupling_in = self.classes.coupling @ self.means(system.means)
 
     def means(self, count: int) -> Array:
         """[class, mean]: the first few of what the equations average."""
-        equations = self.scheme.equations
-        axes = equations.mean_axes[:count]
+        system = self.scheme.system
+        axes = system.mean_axes[:count]
         found = self.projection.moments[0][:, [axis or 0 for axis in axes]]
         if others := [k for k, axis in enumerate(axes) if axis is None]:
-            found[:, others] = self.averages([equations.averaged[k] for k in others])
+            found[:, others] = self.averages([system.averaged[k] for k in others])
         return found
 
     @np.errstate(all="ignore")
-    def averages(self, outputs: Sequence[int], heard: Array | None = None) -> Array:
+    def averages(self, outputs: Sequence[int], coupling_in: Array | None = None) -> Array:
         """[class, output], of outputs of the equations."""
         scheme, grid = self.scheme, self.grid
         found = np.zeros((self.classes.count, len(outputs)))
         (rows,) = self._rows(self.time, np.array([self.time]))
         for kind, whole in enumerate(self.backend.density()):
-            means, row = () if heard is None else list(heard[kind]), scheme.row(rows[kind])
+            means, row = (
+                () if coupling_in is None else list(coupling_in[kind]),
+                scheme.row(rows[kind]),
+            )
             for slab in grid.slabs:
                 density = np.asarray(whole[slab], float)
                 tilted = tilts(density, scheme.extrapolates) if scheme.tilted else None
@@ -107,7 +114,7 @@ class Evolution:
 
     def _rows(self, when: float, times: Array) -> Array:
         """With the parameters that hold at one time."""
-        times = times if self.scheme.equations.reads("t") else np.zeros(1)
+        times = times if self.scheme.system.reads("t") else np.zeros(1)
         return self.classes.rows(self.classes.table(when), times, self.grid, self.seen.speeds)
 
     def clock(self) -> State:
@@ -126,7 +133,7 @@ class Evolution:
         self.time, steps, self.work = np.append(stored.pop("clock"), 0)[:3].tolist()
         self.steps = int(steps)
         if "density" in stored:
-            grid = Grid.from_numbers(self.scheme.equations.variables, stored.pop("grid"))
+            grid = Grid.from_numbers(self.scheme.system.variables, stored.pop("grid"))
             other = bool(stored.pop("tilted", True)) != self.scheme.tilted
             scheme = scheme_on(self.problem, self.scheme.name, grid, True) if other else None
             self.place(grid, stored.pop("density"), scheme)
@@ -143,11 +150,11 @@ class Evolution:
 
     def _step(self, rows: Array, margin: float) -> tuple[float, float, Array]:
         """The longest step; how many may follow without a look; and the means that they allow."""
-        ranges = self.sizes.around(self.heard, margin)
+        ranges = self.sizes.around(self.coupling_in, margin)
         stable, carried = self.sizes.longest(
-            rows if self.scheme.equations.timed else rows[:1], self.heard, ranges
+            rows if self.scheme.system.timed else rows[:1], self.coupling_in, ranges
         )
-        step = min(stable * (0.9 if self.scheme.equations.timed else 1), self._longest)
+        step = min(stable * (0.9 if self.scheme.system.timed else 1), self._longest)
         return step, _MOST_STEPS * min(carried, self._longest) / step, ranges
 
     def flow(self, density: Array, length: float, frozen: Array | None = None) -> Array:
@@ -157,14 +164,14 @@ class Evolution:
         """
         rows, coupling = self._rows(0, np.zeros(1)), self.classes.coupling * (frozen is None)
         count = math.ceil(length / self._step(rows, 2)[0])
-        drive = 0 * self.heard if frozen is None else frozen
+        drive = 0 * self.coupling_in if frozen is None else frozen
         self.backend.load(density)
         self.backend.advance(Steps(count, length / count, rows, coupling, drive))
         return np.array(self.backend.density(), float)
 
     def _next_steps(self, until: float, margin: float) -> tuple[Steps, bool, Array]:
         """Some equal steps, whether they reach the time, and the means that they allow."""
-        when, timed, left = (self.time + until) / 2, self.scheme.equations.timed, until - self.time
+        when, timed, left = (self.time + until) / 2, self.scheme.system.timed, until - self.time
         ahead = min(left, 2 * self.seen.step) if timed else 0.0
         rows = self._rows(when, self.time + np.linspace(0, ahead, 3) if timed else np.zeros(1))
         longest, most, ranges = self._step(rows, margin)
@@ -174,7 +181,7 @@ class Evolution:
         if timed:
             stages = [*np.add.outer(np.arange(count), STAGE_TIMES).ravel(), count]
             rows = self._rows(when, self.time + np.array(stages) * (left / total))
-        steps = Steps(count, left / total, rows, self.classes.coupling, 0 * self.heard)
+        steps = Steps(count, left / total, rows, self.classes.coupling, 0 * self.coupling_in)
         return steps, count == total, ranges
 
     def _leg(self, until: float) -> None:
@@ -183,8 +190,8 @@ class Evolution:
         while True:
             steps, arrives, ranges = self._next_steps(until, margin)
             self.backend.remember()
-            heard = self.backend.advance(steps)
-            if not ((heard >= ranges[0]) & (heard <= ranges[1])).all() and margin < 100:
+            coupling_in = self.backend.advance(steps)
+            if not ((coupling_in >= ranges[0]) & (coupling_in <= ranges[1])).all() and margin < 100:
                 self.backend.undo()
                 margin *= 3
                 continue

@@ -7,13 +7,13 @@ from numpy.polynomial.legendre import leggauss
 from scipy.special import ndtr, ndtri
 
 from ..formula.arithmetic import Array
-from ..model.problem import Problem
 from ..model.variables import UNIFORM, Variable
-from .classes import Classes
-from .equations import on_grid
-from .fluxes import Scheme
+from ..problem.problem import Problem
 from .grid import REACH, Axis, Grid
 from .mesh import Mesh
+from .quadrature import QuadratureNodes
+from .schemes.fluxes import Scheme
+from .system import on_grid
 
 _NARROW = {True: 0.6, False: 1.0}  # cells, by whether the scheme is positive
 _DEVIATIONS = 7
@@ -58,28 +58,28 @@ def _profile(axis: Axis, v: Variable, averages: bool, positive: bool) -> Array:
 
 def first_window(problem: Problem, mesh: Mesh) -> Grid:
     """The mesh's own, grown until it leaves out no more of either tail than counts as empty."""
-    centres = Classes(equations := on_grid(problem), mesh.classes).centres()
+    centres = QuadratureNodes(system := on_grid(problem), mesh.classes).centres()
     axes, far = mesh.grid(problem).axes, -ndtri(mesh.empty_mass(problem))
     return Grid(
         tuple(
             axis
             if v.start == UNIFORM
             else axis.holding(min(own) - far * v.sd, max(own) + far * v.sd)
-            for axis, v, own in zip(axes, equations.variables, centres.T.tolist(), strict=True)
+            for axis, v, own in zip(axes, system.variables, centres.T.tolist(), strict=True)
         )
     )
 
 
 def _density(scheme: Scheme, grid: Grid, centres: Array) -> Array:
     density = np.ones(())
-    for k, (axis, variable) in enumerate(zip(grid.axes, scheme.equations.variables, strict=True)):
+    for k, (axis, variable) in enumerate(zip(grid.axes, scheme.system.variables, strict=True)):
         own = variable if variable.start == UNIFORM else variable.replace(start=centres[k])
         values = _profile(axis, own, scheme.averages_on(k), scheme.positive)
         density = density * grid.along(k, values / (values.sum() * axis.width))
     return np.broadcast_to(density, grid.shape)
 
 
-def initial_density(scheme: Scheme, grid: Grid, classes: Classes) -> Array:
+def initial_density(scheme: Scheme, grid: Grid, classes: QuadratureNodes) -> Array:
     centres = classes.centres()
     if (centres == centres[0]).all():
         return np.broadcast_to(_density(scheme, grid, centres[0]), (classes.count, *grid.shape))

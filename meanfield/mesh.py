@@ -10,11 +10,11 @@ from pydantic import BeforeValidator
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError
 from ..base.validation import Validated, between, choice
-from ..model.problem import Problem
-from ..model.scout import scout
-from .equations import MOST_VARIABLES, on_grid
-from .fluxes import SCHEMES, Scheme
+from ..problem.problem import Problem
+from ..problem.scales import estimate_scales
 from .grid import EMPTY_MASS, FEWEST_CELLS, Axis, Grid
+from .schemes.fluxes import SCHEMES, Scheme
+from .system import MOST_VARIABLES, on_grid
 
 REFINEMENT = 1.4  # between two grids whose difference estimates the error
 # By the number of variables: the cells that upwind5 takes at least and at most, the most for a
@@ -48,18 +48,18 @@ Cells = Annotated[tuple[int, ...], BeforeValidator(_cells)]
 def scheme_on(problem: Problem, name: str, grid: Grid, tilted: bool) -> Scheme:
     """Extrapolation gives upwind5 its order at the x walls. It is stable only if diffusion
     smooths a cell faster than the drift compresses it."""
-    equations, x = on_grid(problem), grid.axes[0]
+    system, x = on_grid(problem), grid.axes[0]
     if not (tilted and name == "upwind5"):
-        return Scheme(equations, name)
+        return Scheme(system, name)
     others = [centres[:: 1 + len(centres) // 16] for centres in grid.centres[1:]]
-    heard, smooth = list(scout(problem).heard), []
-    for row in equations.regimes:
-        at = [x.edges, *others], heard, list(row), 0.0
-        compression = -np.diff(equations.velocity(0, *at) + 0 * x.edges) / x.width
-        diffusion = (equations.diffusivity(0, *at) + 0 * x.edges) / x.width**2
+    coupling_in, smooth = list(estimate_scales(problem).coupling_in), []
+    for row in system.protocol.regimes:
+        at = [x.edges, *others], coupling_in, list(row), 0.0
+        compression = -np.diff(system.velocity(0, *at) + 0 * x.edges) / x.width
+        diffusion = (system.diffusivity(0, *at) + 0 * x.edges) / x.width**2
         least = np.minimum(diffusion[..., 1:], diffusion[..., :-1])
         smooth.append(((least >= compression / 2) & (least > 0)).all())
-    return Scheme(equations, name, True, all(smooth))
+    return Scheme(system, name, True, all(smooth))
 
 
 class Mesh(Validated):
@@ -71,10 +71,10 @@ class Mesh(Validated):
     classes: Annotated[int, between(1, 64)] = defaults.Solve.classes
 
     def check(self, problem: Problem) -> None:
-        equations = on_grid(problem)
-        if self.cells and len(self.cells) != equations.size and len(set(self.cells)) > 1:
+        system = on_grid(problem)
+        if self.cells and len(self.cells) != system.size and len(set(self.cells)) > 1:
             raise InputError(
-                f"--cells has {len(self.cells)} counts, and the model has {equations.size} "
+                f"--cells has {len(self.cells)} counts, and the model has {system.size} "
                 "variables. Give one count, or one for each."
             )
 
@@ -85,7 +85,7 @@ class Mesh(Validated):
             return (self.cells * size)[:size]
         if self.scheme != "upwind5":
             return (_LOW_ORDER[size],) * size
-        seen, lengths = scout(problem), np.ptp(self._spans(problem), axis=1)
+        seen, lengths = estimate_scales(problem), np.ptp(self._spans(problem), axis=1)
         wanted = lengths / (seen.widths * _CELL_IN_DEVIATIONS[:size])
         cells = np.clip(wanted, _FEWEST[size], _MOST[size])
         cells[0] = max(cells[0], min(lengths[0] / seen.layer, _FOR_A_LAYER[size]))
@@ -94,9 +94,11 @@ class Mesh(Validated):
     def _spans(self, problem: Problem) -> Any:
         """A box that lacks a wall ends well beyond where the neurons were seen."""
         if self.window == "fit":
-            return scout(problem).spans
+            return estimate_scales(problem).spans
         walls = np.array([variable.span for variable in on_grid(problem).variables])
-        seen = scout(problem).spans + np.outer(scout(problem).lengths, [-_MARGIN, _MARGIN])
+        seen = estimate_scales(problem).spans + np.outer(
+            estimate_scales(problem).lengths, [-_MARGIN, _MARGIN]
+        )
         return np.where(np.isfinite(walls), walls, seen).tolist()
 
     def grid(self, problem: Problem) -> Grid:

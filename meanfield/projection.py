@@ -7,9 +7,9 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator, make_interp_spline
 
 from ..formula.arithmetic import Array
-from .fluxes import Scheme
 from .grid import Axis, Grid
-from .reconstruction import tilts
+from .schemes.fluxes import Scheme
+from .schemes.reconstruction import tilts
 
 _MOST_CELLS_FOR_A_MATRIX = 200
 

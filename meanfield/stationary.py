@@ -36,11 +36,13 @@ class Stationary:
     def approach(self) -> None:
         """Come near. Neurons that hear a sluggish copy of the mean cannot keep a common rhythm."""
         evolution = self.evolution
-        heard = evolution.heard.copy()
+        coupling_in = evolution.coupling_in.copy()
         for _ in range(32):
-            evolution.place(evolution.grid, self._flow(self._density(), self.hours / 4, heard))
+            evolution.place(
+                evolution.grid, self._flow(self._density(), self.hours / 4, coupling_in)
+            )
             evolution.move_to(evolution.window_for(evolution.projection))
-            heard += 0.2 * (evolution.heard - heard)
+            coupling_in += 0.2 * (evolution.coupling_in - coupling_in)
 
     def settle(self) -> None:
         """Anderson's iteration, a Krylov method for fixed points, on a wide enough window."""

@@ -1,1 +1,1 @@
-"""Internal: models, problems, their equations and their time line."""
+"""What one neuron does, and the graphs that join neurons."""

@@ -17,7 +17,7 @@ from ..base.shielding import shielded
 from ..base.validation import Part, reading
 from ..formula.arithmetic import Value
 from ..formula.hoisting import Shared
-from ..formula.tracing import Recorder
+from ..formula.tracing import Tracer
 from . import entries, library, scope, units
 from .reactions import Reaction, rates_of, traffic_of
 from .scope import LIGHT, Scope
@@ -357,12 +357,12 @@ def _check_tables(model: Model) -> None:
 
 
 def _check_means(model: Model, formulas: Mapping[str, str]) -> None:
-    recorder = Recorder()
+    tracer = Tracer()
     own, parameters = (
-        {name: recorder.input(name) for name in names}
+        {name: tracer.input(name) for name in names}
         for names in (model.variables, [LIGHT, *model.parameters])
     )
-    plain = Shared(recorder, {*own, *parameters, scope.TIME})
+    plain = Shared(tracer, {*own, *parameters, scope.TIME})
 
     def mean(value: Value) -> Value:
         if not plain(value):
@@ -370,7 +370,7 @@ def _check_means(model: Model, formulas: Mapping[str, str]) -> None:
                 "has a mean inside a mean. Take the inner one out: mean((x - mean(x))^2) is "
                 "mean(x^2) - mean(x)^2"
             )
-        return recorder.input(f"mean.{recorder.number(value).index}")
+        return tracer.input(f"mean.{tracer.number(value).index}")
 
-    evaluator = Scope(own, parameters, model.definitions, recorder.input(scope.TIME), mean=mean)
-    recorder.graph(evaluator.values(formulas))  # which refuses one that is too large
+    evaluator = Scope(own, parameters, model.definitions, tracer.input(scope.TIME), mean=mean)
+    tracer.graph(evaluator.values(formulas))  # which refuses one that is too large

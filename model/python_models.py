@@ -11,7 +11,7 @@ from ..formula.arithmetic import Value, apply
 from ..formula.graph import Graph
 from ..formula.printing import as_text
 from ..formula.python import repeatable, traceable
-from ..formula.tracing import Recorder, elementwise
+from ..formula.tracing import Tracer, elementwise
 from .scope import LIGHT, TIME
 
 
@@ -110,14 +110,14 @@ def formulas_of(
     name = getattr(function, "__name__", type(function).__name__)
 
     def graph() -> Graph:
-        recorder, copy = Recorder(), traceable(function)
+        tracer, copy = Tracer(), traceable(function)
 
         def run() -> list[Value]:
-            positional, named = _arguments(function, variables, others, recorder.input)
+            positional, named = _arguments(function, variables, others, tracer.input)
             return _listed(copy(*positional, **named), targets)
 
         try:
-            return recorder.graph(recorder.branches(run))
+            return tracer.graph(tracer.branches(run))
         except InputError:
             raise
         except Exception as error:

@@ -13,7 +13,7 @@ from ..base.validation import Part
 from ..formula.arithmetic import Value
 from ..formula.hoisting import Shared
 from ..formula.printing import as_text
-from ..formula.tracing import Recorder, Symbol
+from ..formula.tracing import Symbol, Tracer
 from .scope import GLOBAL_TIME, LIGHT, Scope
 
 _MOST_TOLD = 3  # laws that a warning writes out
@@ -88,13 +88,13 @@ def _splits(
     variables: Collection[str],
     parameters: Collection[str],
     definitions: Mapping[str, str],
-) -> tuple[Recorder, dict[str, Callable[[Callable[..., Value]], Value]]]:
-    recorder, others = Recorder(), [LIGHT, *parameters]
-    own, fixed = ({name: recorder.input(name) for name in each} for each in (variables, others))
-    scope = Scope(own, fixed, definitions, recorder.input(GLOBAL_TIME))
-    shared = Shared(recorder, {*others, GLOBAL_TIME})
+) -> tuple[Tracer, dict[str, Callable[[Callable[..., Value]], Value]]]:
+    tracer, others = Tracer(), [LIGHT, *parameters]
+    own, fixed = ({name: tracer.input(name) for name in each} for each in (variables, others))
+    scope = Scope(own, fixed, definitions, tracer.input(GLOBAL_TIME))
+    shared = Shared(tracer, {*others, GLOBAL_TIME})
     rates = scope.values({f"reactions: {name}": name for name in names})
-    found = {k: _split(recorder.number(v), shared) for k, v in zip(names, rates, strict=True)}
+    found = {k: _split(tracer.number(v), shared) for k, v in zip(names, rates, strict=True)}
     if refused := [name for name, value in found.items() if value is None]:
         raise InputError(
             f"Noise needs the forward and the backward rate of a reversible reaction, and the law "
@@ -102,7 +102,7 @@ def _splits(
             f"one way only, say so in a model file with `base` and [reactions] {refused[0]} = "
             "{ reversible = false }. Otherwise give it a `rate` there, as forward - backward"
         )
-    return recorder, {name: split for name, split in found.items() if split}
+    return tracer, {name: split for name, split in found.items() if split}
 
 
 def traffic_of(
@@ -113,9 +113,9 @@ def traffic_of(
 ) -> dict[str, str]:
     """How often each reaction fires in either direction, as the definition traffic.NAME."""
     names = [name for name, each in reactions.items() if each.reversible and each.changes]
-    recorder, splits = _splits(names, variables, parameters, definitions)
+    tracer, splits = _splits(names, variables, parameters, definitions)
     sums = [split(lambda _, plus, minus: abs(plus) + abs(minus)) for split in splits.values()]
-    texts, parts = as_text(recorder.graph(sums), "part.n") if sums else ([], {})
+    texts, parts = as_text(tracer.graph(sums), "part.n") if sums else ([], {})
     both = dict(zip(names, texts, strict=True))
     return parts | {f"traffic.{name}": f"abs({both.get(name, name)})" for name in reactions}
 
@@ -130,11 +130,11 @@ def assumed_splits(
     names = [k for k, each in reactions.items() if each.by_default and each.changes]
     if not names:
         return []
-    recorder, splits = _splits(names, variables, parameters, definitions)
+    tracer, splits = _splits(names, variables, parameters, definitions)
 
     def side(name: str, direction: int) -> str:
         rate = splits[name](lambda sign, plus, minus: plus if sign == direction else minus)
-        (text,), parts = as_text(recorder.graph([rate]), "part.n")
+        (text,), parts = as_text(tracer.graph([rate]), "part.n")
         return re.sub(r"part\.n\d+", "(…)", text) if parts else text
 
     told = [f"{k} as {side(k, 1)} forward and {side(k, -1)} backward" for k in names[:_MOST_TOLD]]

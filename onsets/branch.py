@@ -8,12 +8,12 @@ import numpy as np
 
 from ..base.errors import SimulationError
 from ..formula.arithmetic import Array
-from ..model.equations import equations_of
-from ..model.front import has_box
-from ..model.problem import Problem, with_value
-from ..model.scout import scout
+from ..problem.paper import hints_of
+from ..problem.problem import Problem, with_value
+from ..problem.scales import estimate_scales
+from ..problem.system import system_of
 from ..runs.job import Job
-from .search import Search
+from .search import HopfSettings
 
 CROSSINGS = 8  # in which a state is expected to come near its rest
 _MOST_GUESSES = 12
@@ -25,7 +25,7 @@ class Unresolved(SimulationError):
 
 
 @dataclass(frozen=True)
-class Rest:
+class StationaryState:
     """A stationary state."""
 
     rate: complex  # its leading eigenvalue, with a frequency that is not negative
@@ -35,24 +35,24 @@ class Rest:
 
 
 @dataclass(frozen=True)
-class Line:
+class ParameterPath:
     """The problems along a bracket."""
 
     problem: Problem
-    search: Search
+    search: HopfSettings
     crossing_time: float  # the time in which they change
 
     @classmethod
-    def of(cls, problem: Problem, search: Search) -> "Line":
+    def of(cls, problem: Problem, search: HopfSettings) -> "ParameterPath":
         """The scout's crossing time depends on how long it runs, so the two are made to agree."""
         line = cls(problem, search, 1.0)
         middle = line.at(sum(line.bracket) / 2)
-        if has_box(problem) and (isinstance(problem.model, str) or middle.tau != 1):
-            equations = equations_of(middle)
-            return cls(problem, search, float(equations.column(equations.regimes, "tau").mean()))
+        if hints_of(problem).boxed and (isinstance(problem.model, str) or middle.tau != 1):
+            system = system_of(middle)
+            return cls(problem, search, float(system.column(system.protocol.regimes, "tau").mean()))
         for _ in range(_MOST_GUESSES):
             line, last = (
-                cls(problem, search, scout(line.at(sum(line.bracket) / 2)).crossing_time),
+                cls(problem, search, estimate_scales(line.at(sum(line.bracket) / 2)).crossing_time),
                 line,
             )
             if 0.7 < line.crossing_time / last.crossing_time < 1.4:
@@ -79,17 +79,17 @@ class Branch(ABC):
     levels: ClassVar[int] = 4
     is_cheap: ClassVar[bool] = False
 
-    def __init__(self, line: Line, anchor: float, level: int, job: Job) -> None:
+    def __init__(self, line: ParameterPath, anchor: float, level: int, job: Job) -> None:
         self.line, self.anchor, self.level, self.job = line, anchor, level, job
-        self.found: dict[float, Rest] = {}
+        self.found: dict[float, StationaryState] = {}
 
-    def __call__(self, value: float) -> Rest:
+    def __call__(self, value: float) -> StationaryState:
         if value not in self.found:
             self.found[value] = self._rest(value)
         return self.found[value]
 
     @abstractmethod
-    def _rest(self, value: float) -> Rest: ...
+    def _rest(self, value: float) -> StationaryState: ...
 
     @abstractmethod
     def _pushed(self) -> tuple[Array, Array]:

@@ -11,16 +11,16 @@ import numpy as np
 
 from ..base.errors import SimulationError
 from ..formula.arithmetic import Array
-from ..model.moments import located, pooled, scatter
-from ..model.scout import scout
+from ..particles.accuracy.selection import longest_accurate
+from ..particles.backends.interface import Networks, Steps
 from ..particles.batch import Batch
-from ..particles.choice import longest_accurate
-from ..particles.ensemble import trial_of
-from ..particles.interface import Networks, Steps
-from ..particles.observer import Moments
+from ..particles.ensemble import probe_of
+from ..particles.recorders.snapshot import Moments
 from ..particles.sampling import Sampling
+from ..problem.moments import located, pooled, scatter
+from ..problem.scales import estimate_scales
 from ..runs.job import Job
-from .branch import CROSSINGS, Branch, Line, Rest
+from .branch import CROSSINGS, Branch, ParameterPath, StationaryState
 from .modes import fitted
 
 _RUNS, _FIRST_SIZE, _GROWTH = 8, 2048, 4
@@ -32,16 +32,16 @@ _STILL, _BALANCED = 5, 2  # deviations of sampling noise
 _FLOOR = 1e-5  # of a range: all that is asked of neurons with hardly any noise
 
 
-def sampling_of(line: Line, level: int) -> Sampling:
+def sampling_of(line: ParameterPath, level: int) -> Sampling:
     """Its step is left open."""
     N = _FIRST_SIZE * _GROWTH**level * max(1, len(line.problem.populations))
     return Sampling(N=N, runs=_RUNS, method="heun", seed=level, bins=2)
 
 
-class ByParticles(Branch):
+class ParticleBranch(Branch):
     scheme = "particles"
 
-    def __init__(self, line: Line, anchor: float, level: int, job: Job) -> None:
+    def __init__(self, line: ParameterPath, anchor: float, level: int, job: Job) -> None:
         super().__init__(line, anchor, level, job)
         first = sampling_of(line, 0)
         dt = min(longest_accurate(line.at(value), first, _ROUGH) for value in line.bracket)
@@ -52,23 +52,23 @@ class ByParticles(Branch):
         self._sampling = sampling_of(line, level).replace(dt=dt / 2**level)
         self._look, self._steps = self._per_look * self._sampling.dt, 0
         self._window = math.ceil(CROSSINGS * line.crossing_time / self._look)
-        seen = scout(line.at(anchor))
+        seen = estimate_scales(line.at(anchor))
         self._ranges, self._lengths = seen.mean_ranges, seen.lengths / 5
         self._turn_to(anchor)
         self._state = self._batch.start(self._backend, range(_RUNS))
-        self._heard = self._shared(self._seen(self._state).heard.mean(axis=0))
+        self._heard = self._shared(self._seen(self._state).coupling_in.mean(axis=0))
         self._direction = 0 * self._heard
         self._settle()
 
     def _turn_to(self, value: float) -> None:
         self._batch = Batch(self.line.at(value), self._sampling)
-        self._backend = self._batch.backend(self.job.use(trial_of(self._batch)))
-        table, dt = self._batch.equations.table(0), self._sampling.dt
+        self._backend = self._batch.backend(self.job.use(probe_of(self._batch)))
+        table, dt = self._batch.system.protocol.inputs(0), self._sampling.dt
         self._rows = self._batch.stepper.rows(table, np.zeros(1), dt)
 
     def _shared(self, averaged: Array) -> Array:
         """Those that the dynamics read."""
-        return averaged[..., : self._batch.equations.means]
+        return averaged[..., : self._batch.system.means]
 
     def _neurons(self, state: Networks) -> Array:
         return self._batch.neurons(self._backend, state, range(self._sampling.N))
@@ -84,11 +84,11 @@ class ByParticles(Branch):
             self._backend, state, 0, observer.sums(self._backend, state, 0, counts=False)
         )
 
-    def _advance(self, states: list[Networks], heard: Array | None = None) -> list[Moments]:
+    def _advance(self, states: list[Networks], coupling_in: Array | None = None) -> list[Moments]:
         """To the next look, on the same noise: as networks, or hearing fixed means."""
         self.job.slot.offer()
-        weights, count = self._batch.equations.weights * (heard is None), self._per_look
-        drive = None if heard is None else np.tile(heard, (count + 1, 1, 1))
+        weights, count = self._batch.system.weights * (coupling_in is None), self._per_look
+        drive = None if coupling_in is None else np.tile(coupling_in, (count + 1, 1, 1))
         for state in states:
             self._backend.advance(
                 state, 0, Steps(0, self._steps, count, self._rows, weights, drive)
@@ -98,10 +98,10 @@ class ByParticles(Branch):
 
     def _places(self, seen: Moments) -> Array:
         """[run, channel]: the means of all variables, in units of their ranges."""
-        found = located(seen.means, seen.variances, self._batch.equations.periods) / self._lengths
+        found = located(seen.means, seen.variances, self._batch.system.periods) / self._lengths
         return np.concatenate([found.real, found.imag], axis=1).reshape(_RUNS, -1)
 
-    def _answer(self, heard: Array) -> tuple[Array, Array]:
+    def _answer(self, coupling_in: Array) -> tuple[Array, Array]:
         """What neurons that hear these means come to give back, and its noise at any one time.
 
         Neurons that oscillate on their own lose step only slowly. So if they have not come to rest,
@@ -111,7 +111,7 @@ class ByParticles(Branch):
             half, looks, mixed = self._window // 2, [], np.array(self._neurons(self._state))
             turns = np.random.default_rng(self._steps).integers(min(half, 32), size=len(mixed[0]))
             for number in range(2 * half):
-                looks += self._advance([self._state], heard)
+                looks += self._advance([self._state], coupling_in)
                 for turn in range(min(half, 32)) if attempt % 2 else ():
                     if number == half + turn * half // min(half, 32):
                         mixed[:, turns == turn] = self._neurons(self._state)[:, turns == turn]
@@ -120,7 +120,7 @@ class ByParticles(Branch):
             if (
                 np.abs(places.mean(axis=1) - places.mean(axis=(0, 1))) <= _STILL * noise + _FLOOR
             ).all():
-                given = self._shared(np.array([seen.heard for seen in looks[half:]]))
+                given = self._shared(np.array([seen.coupling_in for seen in looks[half:]]))
                 return given.mean(axis=(0, 1)), np.sqrt(
                     given.var(axis=1, ddof=1).mean(axis=0) / _RUNS
                 )
@@ -152,8 +152,8 @@ class ByParticles(Branch):
 
     def _kicked(self, rest: Moments, sign: int) -> Networks:
         """Shifted, or on a circle drawn towards one angle."""
-        equations, neurons = self._batch.equations, self._neurons(self._state)
-        periods, size = equations.periods, sign * _KICK / 2**self.level
+        system, neurons = self._batch.system, self._neurons(self._state)
+        periods, size = system.periods, sign * _KICK / 2**self.level
         deviations = np.sqrt(scatter(rest.variances, periods).mean(axis=(0, 1)))
         uneven = (
             np.cos(2.4 * np.arange(len(periods)))
@@ -163,10 +163,10 @@ class ByParticles(Branch):
         moved = neurons + size * uneven * np.maximum(deviations, 1e-3 * self._lengths) * np.sin(
             angles + 1
         )
-        moved = moved.clip(equations.problem.low, equations.problem.high)
+        moved = moved.clip(system.problem.low, system.problem.high)
         return self._loaded(np.mod(moved, periods, out=moved, where=periods > 0))
 
-    def _rest(self, value: float) -> Rest:
+    def _rest(self, value: float) -> StationaryState:
         neurons = np.array(self._neurons(self._state))
         self._turn_to(value)
         self._state = self._loaded(neurons)
@@ -182,17 +182,17 @@ class ByParticles(Branch):
         ):
             seen = self._advance(copies)
             responses.append(self._places(seen[0]) - self._places(seen[1]))
-        self._direction = self._shared(seen[0].heard - seen[1].heard).mean(axis=0)
+        self._direction = self._shared(seen[0].coupling_in - seen[1].coupling_in).mean(axis=0)
         rate, noise = fitted(np.stack(responses, axis=1))
         periods, held = (
-            batch.equations.periods,
+            batch.system.periods,
             batch.observer.held_counts(self._backend, self._state, 0, rest).sum(axis=0),
         )
         whole = pooled(
             *pooled(rest.means, rest.variances, None, 0, periods), batch.layout.sizes, 0, periods
         )
         shares = (held[:, :-1] / held[:, -1:]).max(axis=0)
-        return Rest(
+        return StationaryState(
             rate / self._look,
             whole[0],
             shares,

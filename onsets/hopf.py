@@ -10,61 +10,63 @@ import xarray as xr
 from ..base.errors import AccuracyWarning, InputError, SimulationError
 from ..limit.on_grids import needs_on
 from ..limit.settings import AUTO, PARTICLES
-from ..meanfield.equations import obstacle
-from ..model.front import species_of
-from ..model.problem import Problem, time_unit
-from ..model.variation import coordinate
-from ..model.walls import most_held
+from ..meanfield.system import obstacle
 from ..particles import monte_carlo
+from ..problem.paper import species_of
+from ..problem.problem import Problem, time_unit
+from ..problem.variation import coordinate
+from ..problem.walls import most_held
 from ..runs.checkpoint import State
 from ..runs.job import Job
 from ..runs.points import OK, each_point
-from ..runs.resources import Needs
-from ..runs.saving import Saving
-from .branch import Branch, Line, Unresolved
-from .by_particles import ByParticles, sampling_of
+from ..runs.resources import Resources
+from ..runs.saving import SavedDensities
+from .branch import Branch, ParameterPath, Unresolved
+from .by_particles import ParticleBranch, sampling_of
 from .locating import NUMBERS, is_quiet, locate
 from .names import HOPF
-from .on_grid import OnGrid, mesh_of
-from .search import Search
-from .without_noise import WithoutNoise
+from .on_grid import GridBranch, mesh_of
+from .search import HopfSettings
+from .without_noise import NoiseFreeBranch
 
 
-def _kind(line: Line) -> type[Branch]:
+def _kind(line: ParameterPath) -> type[Branch]:
     if line.search.scheme != PARTICLES and all(is_quiet(line, end) for end in line.bracket):
-        return WithoutNoise
+        return NoiseFreeBranch
     fits = not any(obstacle(line.at(end)) for end in line.bracket)
-    return OnGrid if line.search.scheme != PARTICLES and fits else ByParticles
+    return GridBranch if line.search.scheme != PARTICLES and fits else ParticleBranch
 
 
-def needs_of(problem: Problem, search: Search, job: Job) -> Needs:
+def needs_of(problem: Problem, search: HopfSettings, job: Job) -> Resources:
     if job.hardware.dtype == "float32" or job.hardware.device == "mps":
         raise InputError(
             "hopf takes differences of solutions, and needs float64. Drop --dtype or --device."
         )
     cases = search.cases(problem)
-    line = Line.of(cases[-1], search)
+    line = ParameterPath.of(cases[-1], search)
     last, kind = line.at(line.bracket[-1]), _kind(line)
-    if kind is WithoutNoise:
-        return Needs(1e8, 1e6, 1e5, lambda: 2.0 * len(cases), "Use fewer populations.", "cpu")
-    if kind is OnGrid:
-        return needs_on(last, mesh_of(line), Saving(), job).times(memory=8, time=6 * len(cases))
+    if kind is NoiseFreeBranch:
+        return Resources(1e8, 1e6, 1e5, lambda: 2.0 * len(cases), "Use fewer populations.", "cpu")
+    if kind is GridBranch:
+        return needs_on(last, mesh_of(line), SavedDensities(), job).times(
+            memory=8, time=6 * len(cases)
+        )
     sampling = sampling_of(line, 2).replace(dt=line.crossing_time / 100)
     one = monte_carlo.needs_of(last, sampling, job.part("needs", dtype="float64"))
     return one.times(memory=6, time=20 * len(cases), disk=1e5)
 
 
-def _locate(search: Search, problem: Problem, job: Job) -> State:
-    line, job = Line.of(problem, search), job.part("onset", dtype="float64")
+def _locate(search: HopfSettings, problem: Problem, job: Job) -> State:
+    line, job = ParameterPath.of(problem, search), job.part("onset", dtype="float64")
     try:
         return locate(_kind(line), line, job)
     except Unresolved:
         if search.scheme != AUTO:
             raise
-    return locate(ByParticles, line, job)
+    return locate(ParticleBranch, line, job)
 
 
-def compute(problem: Problem, search: Search, job: Job) -> xr.Dataset:
+def compute(problem: Problem, search: HopfSettings, job: Job) -> xr.Dataset:
     (name, _), *along = search.vary.items()
     task = functools.partial(_locate, search)
     found = each_point(task, search.cases(problem), job, f"onset in {name}")
@@ -73,7 +75,7 @@ def compute(problem: Problem, search: Search, job: Job) -> xr.Dataset:
     dim = coordinate(along[0][0], search.vary, NUMBERS) if along else "point"
     variables: dict[str, Any] = {key: (dim, [f.get(key, np.nan) for f in found]) for key in NUMBERS}
     variables["status"] = dim, [str(f["status"]) for f in found]
-    for key, former in (("bifurcation", HOPF), ("scheme", OnGrid.scheme)):  # as in format 1
+    for key, former in (("bifurcation", HOPF), ("scheme", GridBranch.scheme)):  # as in format 1
         variables[key] = dim, [str(f.get(key, former * (f["status"] == OK).item())) for f in found]
     rest = np.full(len(species_of(problem)), np.nan)
     variables["stationary_means"] = (
@@ -86,7 +88,7 @@ def compute(problem: Problem, search: Search, job: Job) -> xr.Dataset:
         message = "--cells cannot resolve the stationary density, so the onset is from particles."
         warnings.warn(message, AccuracyWarning, stacklevel=4)
     if (result.value_error > search.tolerance).any():
-        remedy = " Raise --cells." * (OnGrid.scheme in result.scheme)
+        remedy = " Raise --cells." * (GridBranch.scheme in result.scheme)
         message = f"The onset may be off by {float(result.value_error.max()):.2g}.{remedy}"
         warnings.warn(message, AccuracyWarning, stacklevel=4)
     if not along:

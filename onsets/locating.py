@@ -7,13 +7,13 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..base.errors import SimulationError
-from ..model.equations import equations_of
-from ..model.problem import time_unit
+from ..problem.problem import time_unit
+from ..problem.system import system_of
 from ..runs.checkpoint import State
 from ..runs.job import Job
-from .branch import Branch, Line, Rest, Unresolved
+from .branch import Branch, ParameterPath, StationaryState, Unresolved
 from .names import HOPF, PITCHFORK, TRANSCRITICAL
-from .without_noise import WithoutNoise
+from .without_noise import NoiseFreeBranch
 
 NUMBERS = ("value", "value_error", "period", "period_error", "slope")
 _NEUTRAL, _STEADY = 2e-4, 1e-2  # a growth and a frequency, per crossing time, that count as none
@@ -29,18 +29,18 @@ class _Crossing:
     slope: complex
 
 
-def is_quiet(line: Line, value: float) -> bool:
-    return not equations_of(line.at(value)).terms
+def is_quiet(line: ParameterPath, value: float) -> bool:
+    return not system_of(line.at(value)).terms
 
 
-def _at_an_end(branch: Branch, value: float) -> Rest:
+def _at_an_end(branch: Branch, value: float) -> StationaryState:
     """A bracket may start at no noise."""
     if value not in branch.found and is_quiet(branch.line, value) and not branch.is_cheap:
-        branch.found[value] = WithoutNoise(branch.line, value, 0, branch.job)(value)
+        branch.found[value] = NoiseFreeBranch(branch.line, value, 0, branch.job)(value)
     return branch(value)
 
 
-def _sign(rest: Rest, line: Line) -> int:
+def _sign(rest: StationaryState, line: ParameterPath) -> int:
     clear = abs(rest.rate.real) > rest.noise.real + _NEUTRAL / line.crossing_time
     return int(math.copysign(clear, rest.rate.real))
 
@@ -92,7 +92,7 @@ def _crossing(branch: Branch) -> _Crossing:
     return _Crossing(branch, root, (branch(other).rate - rest.rate) / (other - root))
 
 
-def _first_crossing(kind: type[Branch], line: Line, job: Job) -> _Crossing:
+def _first_crossing(kind: type[Branch], line: ParameterPath, job: Job) -> _Crossing:
     """Beyond a pitchfork, neurons come to rest on a branch that stays stable. So the state is
     followed from the middle and from each end in turn."""
     (low, high), failures = line.bracket, list[SimulationError]()
@@ -108,7 +108,7 @@ def _first_crossing(kind: type[Branch], line: Line, job: Job) -> _Crossing:
     raise failures[0]
 
 
-def locate(kind: type[Branch], line: Line, job: Job) -> State:
+def locate(kind: type[Branch], line: ParameterPath, job: Job) -> State:
     """Find the root at level 0, and then move it by a Newton step at each finer level."""
     first, (low, high) = _first_crossing(kind, line, job), line.bracket
     slope, rest = first.slope, first.branch(first.value)

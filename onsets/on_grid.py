@@ -3,27 +3,27 @@
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..meanfield.course import moments_of, start
+from ..meanfield.boundary_layer import held_mass
 from ..meanfield.evolution import Evolution
-from ..meanfield.held import held_mass
 from ..meanfield.mesh import REFINEMENT, Mesh
 from ..meanfield.stationary import Stationary
-from ..model.moments import pooled
+from ..meanfield.trajectory import moments_of, start
+from ..problem.moments import pooled
 from ..runs.job import Job
-from .branch import Branch, Line, Rest, Unresolved
+from .branch import Branch, ParameterPath, StationaryState, Unresolved
 
 _THINNEST = 0.45  # cells of level 0: a deviation
 
 
-def mesh_of(line: Line) -> Mesh:
+def mesh_of(line: ParameterPath) -> Mesh:
     """That of level 1."""
     return Mesh(cells=Mesh(cells=line.search.cells).cells_for(line.at(sum(line.bracket) / 2)))
 
 
-class OnGrid(Branch):
+class GridBranch(Branch):
     scheme = "upwind5"
 
-    def __init__(self, line: Line, anchor: float, level: int, job: Job) -> None:
+    def __init__(self, line: ParameterPath, anchor: float, level: int, job: Job) -> None:
         super().__init__(line, anchor, level, job)
         self._mesh = mesh_of(line).scaled(line.at(anchor), REFINEMENT ** (level - 1))
         self._state = self._stationary(start(line.at(anchor), self._mesh, job))
@@ -40,18 +40,20 @@ class OnGrid(Branch):
             thin := (evolution.projection.moments[1] < (_THINNEST * widths) ** 2).any(axis=0)
         ).any():
             raise Unresolved(
-                f"The stationary density of {evolution.scheme.equations.species[thin.argmax()]} is "
+                f"The stationary density of {evolution.scheme.system.species[thin.argmax()]} is "
                 "narrower than a cell. Raise --cells, or use --scheme particles."
             )
 
-    def _rest(self, value: float) -> Rest:
+    def _rest(self, value: float) -> StationaryState:
         last, evolution = self._state.evolution, start(self.line.at(value), self._mesh, self.job)
         evolution.go_on_from(last)
         self._state = self._stationary(evolution)
         self._state.settle()
-        rate, equations = self._state.leading(), evolution.scheme.equations
-        means = pooled(*moments_of(evolution), equations.fractions, 0, equations.periods)[0]
-        return Rest(complex(rate.real, abs(rate.imag)), means, held_mass(evolution)[0].max(axis=0))
+        rate, system = self._state.leading(), evolution.scheme.system
+        means = pooled(*moments_of(evolution), system.fractions, 0, system.periods)[0]
+        return StationaryState(
+            complex(rate.real, abs(rate.imag)), means, held_mass(evolution)[0].max(axis=0)
+        )
 
     def _pushed(self) -> tuple[Array, Array]:
         return self._state.pushed(1), self._state.pushed(-1)

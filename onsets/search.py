@@ -7,11 +7,11 @@ from pydantic import BeforeValidator
 from ..base import defaults, parsing
 from ..base.errors import InputError
 from ..base.validation import Positive, Validated, choice
-from ..limit.settings import AUTO, PARTICLES, Solving
+from ..limit.settings import AUTO, PARTICLES, SolveSettings
 from ..meanfield.mesh import Cells
-from ..model.equations import equations_of
-from ..model.problem import Problem, is_lit, with_value
-from ..model.variation import named
+from ..problem.problem import Problem, is_lit, with_value
+from ..problem.system import system_of
+from ..problem.variation import named
 
 
 def _vary(value: Any) -> dict[str, tuple[float, ...]]:
@@ -22,7 +22,7 @@ def _vary(value: Any) -> dict[str, tuple[float, ...]]:
     return {name: parsing.bracket(ends), **{other: parsing.values(spec) for other, spec in others}}
 
 
-class Search(Validated):
+class HopfSettings(Validated):
     """A bracket, then perhaps a second parameter along which the boundary is followed."""
 
     vary: Annotated[dict[str, tuple[float, ...]], BeforeValidator(_vary)]
@@ -46,8 +46,8 @@ class Search(Validated):
         return [with_value(case, name, end) for case in self.cases(problem) for end in bracket]
 
     def check(self, problem: Problem) -> None:
-        Solving(scheme=self.scheme, cells=self.cells).check(problem)
-        if any(is_lit(end) or end.changes or equations_of(end).timed for end in self.ends(problem)):
+        SolveSettings(scheme=self.scheme, cells=self.cells).check(problem)
+        if any(is_lit(end) or end.changes or system_of(end).timed for end in self.ends(problem)):
             raise InputError(
                 "hopf needs a problem that does not depend on time. Drop --light, --change "
                 "and any t in the model, or use sweep."

@@ -6,15 +6,15 @@ from scipy import integrate, optimize
 from ..base.errors import SimulationError
 from ..base.lsoda import using_lsoda
 from ..formula.arithmetic import Array
-from ..meanfield.classes import Classes
-from ..model.equations import equations_of
-from ..model.moments import pooled
-from ..model.problem import Problem
-from ..model.scout import scout
+from ..meanfield.quadrature import QuadratureNodes
 from ..model.variables import UNIFORM
-from ..model.walls import walls_of
+from ..problem.moments import pooled
+from ..problem.problem import Problem
+from ..problem.scales import estimate_scales
+from ..problem.system import system_of
+from ..problem.walls import walls_of
 from ..runs.job import Job
-from .branch import CROSSINGS, Branch, Line, Rest
+from .branch import CROSSINGS, Branch, ParameterPath, StationaryState
 
 _NUDGE, _PUSH, _AT_REST = 1e-6, 0.3, 1e-9  # shares of a variable's range
 _STRIDES = 8  # across the bracket
@@ -25,30 +25,32 @@ class _Points:
     """The drift of all classes. A state is [species × class], in units of the variables' ranges."""
 
     def __init__(self, problem: Problem, nodes: int, scale: Array) -> None:
-        self.equations, self.scale = equations_of(problem), scale[:, None]
+        self.system, self.scale = system_of(problem), scale[:, None]
         if (
-            len(scale) * len(self.equations.populations) * nodes ** len(self.equations.traits)
+            len(scale) * len(self.system.populations) * nodes ** len(self.system.traits)
             > _MOST_UNKNOWNS
         ):
             raise SimulationError("Too many parameters have a spread. Use --scheme particles.")
-        self.classes = Classes(self.equations, nodes)
+        self.classes = QuadratureNodes(self.system, nodes)
         self._row = list(self.classes.table(0).T)
 
     def values(self, state: Array) -> Array:
         return state.reshape(len(self.scale), -1) * self.scale
 
-    def heard(self, state: Array) -> list[Array]:
-        averaged = self.equations.alone(list(self.values(state)), self._row)
+    def coupling_in(self, state: Array) -> list[Array]:
+        averaged = self.system.alone(list(self.values(state)), self._row)
         return [self.classes.coupling @ (each + 0 * self.classes.shares) for each in averaged]
 
-    def drift(self, state: Array, heard: list[Array] | None = None) -> Array:
-        heard = self.heard(state) if heard is None else heard
-        speeds = self.equations.speeds(list(self.values(state)), heard, self._row)
+    def drift(self, state: Array, coupling_in: list[Array] | None = None) -> Array:
+        coupling_in = self.coupling_in(state) if coupling_in is None else coupling_in
+        speeds = self.system.speeds(list(self.values(state)), coupling_in, self._row)
         return np.asarray(speeds / self.classes.slower / self.scale).ravel()
 
-    def jacobian(self, state: Array, heard: list[Array] | None = None) -> Array:
+    def jacobian(self, state: Array, coupling_in: list[Array] | None = None) -> Array:
         nudges = _NUDGE * np.eye(len(state))
-        columns = [self.drift(state + d, heard) - self.drift(state - d, heard) for d in nudges]
+        columns = [
+            self.drift(state + d, coupling_in) - self.drift(state - d, coupling_in) for d in nudges
+        ]
         return np.asarray(np.transpose(columns) / (2 * _NUDGE))
 
     @using_lsoda()
@@ -61,15 +63,15 @@ class _Points:
         return np.asarray(path.y)
 
 
-class WithoutNoise(Branch):
+class NoiseFreeBranch(Branch):
     scheme, is_cheap = "jacobian", True
 
-    def __init__(self, line: Line, anchor: float, level: int, job: Job) -> None:
+    def __init__(self, line: ParameterPath, anchor: float, level: int, job: Job) -> None:
         super().__init__(line, anchor, level, job)
-        self._scale, self._value = scout(line.at(anchor)).lengths, anchor
+        self._scale, self._value = estimate_scales(line.at(anchor)).lengths, anchor
         points = self._points = self._at(anchor)
         start = [
-            np.mean(v.span) if v.start == UNIFORM else v.centre for v in points.equations.variables
+            np.mean(v.span) if v.start == UNIFORM else v.centre for v in points.system.variables
         ]
         state = np.repeat(start / self._scale, points.classes.count)
         with np.errstate(all="ignore"):
@@ -82,7 +84,7 @@ class WithoutNoise(Branch):
         return _Points(self.line.at(value), 5 + 2 * self.level, self._scale)
 
     def _solved(self, points: _Points, guesses: tuple[Array, ...], value: float) -> Array:
-        problem, crossing_time = points.equations.problem, self.line.crossing_time
+        problem, crossing_time = points.system.problem, self.line.crossing_time
         for guess in guesses:
             with np.errstate(all="ignore"):
                 state = optimize.root(points.drift, guess, jac=points.jacobian, tol=1e-13).x
@@ -98,7 +100,7 @@ class WithoutNoise(Branch):
             "the walls. Narrow the bracket, add noise, or use sweep."
         )
 
-    def _rest(self, value: float) -> Rest:
+    def _rest(self, value: float) -> StationaryState:
         strides = 2 + int(_STRIDES * abs(value - self._value) / np.ptp(self.line.bracket))
         for between in np.linspace(self._value, value, strides)[1:].tolist():
             points, old = self._at(between), self._points.classes
@@ -109,12 +111,12 @@ class WithoutNoise(Branch):
             self._points, self._value = points, between
         # Neurons may leave together, and then move what they hear; or each on its own.
         rates, modes = np.linalg.eig(points.jacobian(self._state))
-        apart = np.linalg.eigvals(points.jacobian(self._state, points.heard(self._state)))
+        apart = np.linalg.eigvals(points.jacobian(self._state, points.coupling_in(self._state)))
         rate, self._mode = max([*rates, *apart], key=np.real), modes[:, rates.real.argmax()].real
-        values, equations = points.values(self._state).T, points.equations
-        means = pooled(values, 0 * values, points.classes.shares, 0, equations.periods)[0]
-        return Rest(
-            complex(rate.real, abs(rate.imag)), means, np.zeros(len(walls_of(equations.problem)))
+        values, system = points.values(self._state).T, points.system
+        means = pooled(values, 0 * values, points.classes.shares, 0, system.periods)[0]
+        return StationaryState(
+            complex(rate.real, abs(rate.imag)), means, np.zeros(len(walls_of(system.problem)))
         )
 
     def _pushed(self) -> tuple[Array, Array]:

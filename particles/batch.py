@@ -7,24 +7,24 @@ from dataclasses import replace
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..model.binning import Binning
-from ..model.equations import equations_of
-from ..model.front import axis_of
-from ..model.problem import Problem, save_interval
-from ..model.timeline import saved_times, switches, whole_steps
+from ..problem.binning import Binning
+from ..problem.paper import axis_of
+from ..problem.problem import Problem, save_interval
+from ..problem.system import system_of
+from ..problem.timeline import saved_times, whole_steps
 from ..runs.checkpoint import Slot, State
 from ..runs.hardware import Platform
 from ..runs.progress import Advance
 from .backends import backend_for
-from .interface import Backend, Networks, Steps
+from .backends.interface import Backend, Networks, Steps
+from .initial.laws import shifted
 from .layout import Layout
-from .observer import Observer
+from .recorders.accumulator import Accumulator
+from .recorders.phases import PhaseTracker
+from .recorders.snapshot import Observer
 from .sampling import Sampling
-from .schedule import Move, schedule
-from .start import shifted
+from .schedule import Segment, schedule
 from .stepper import Stepper
-from .tally import Tally
-from .tracking import Tracker
 
 # Neuron-steps of the paper's model between two looks at the clock and at signals.
 _SEGMENT = {"torch": 4e6, "numba": 3e8, "triton": 3e9}
@@ -47,14 +47,12 @@ class Batch:
 
     def __init__(self, problem: Problem, sampling: Sampling) -> None:
         self.problem, self.sampling = problem, sampling
-        self.equations = equations_of(problem)
-        self.layout = Layout(self.equations, sampling.N, sampling.runs)
-        self.stepper = Stepper(
-            self.equations, sampling.method, sampling.reflection == "symmetrized"
-        )
-        binning = Binning(self.equations, sampling.bins, sampling.free_bins or ())
+        self.system = system_of(problem)
+        self.layout = Layout(self.system, sampling.N, sampling.runs)
+        self.stepper = Stepper(self.system, sampling.method, sampling.reflection == "symmetrized")
+        binning = Binning(self.system, sampling.bins, sampling.free_bins or ())
         self.observer = Observer(self.stepper, self.layout, binning, sampling.dt)
-        self.times, self.size = saved_times(problem), len(self.equations.species)
+        self.times, self.size = saved_times(problem), len(self.system.species)
         self.cost = max(1.0, len(self.stepper.formula.own.nodes) / _USUAL_OPERATIONS)
         self.cost *= 1 + (
             problem.network.links / (problem.network.N or 1) / _LINKS if problem.network else 0
@@ -62,11 +60,11 @@ class Batch:
         self.tracker = None
         if tracked := min(sampling.track or 0, sampling.runs):
             axis = axis_of(problem, sampling.variable)
-            self.tracker = Tracker(self.equations, self.times, axis, tracked, sampling.N)
+            self.tracker = PhaseTracker(self.system, self.times, axis, tracked, sampling.N)
         self._rows: dict[tuple[object, ...], Array] = {}
 
     @functools.cached_property
-    def moves(self) -> list[Move]:
+    def moves(self) -> list[Segment]:
         return schedule(self.problem, self.sampling.dt)
 
     @functools.cached_property
@@ -77,7 +75,7 @@ class Batch:
     def has_partial_steps(self) -> bool:
         """Whether a saved time may lie between two steps. It is known without listing them."""
         problem = self.problem
-        lengths = problem.t_final, save_interval(problem), *switches(problem)
+        lengths = problem.t_final, save_interval(problem), *system_of(problem).protocol.breakpoints
         return any(whole_steps(length, self.sampling.dt)[1] for length in lengths)
 
     def backend(self, platform: Platform) -> Backend:
@@ -86,8 +84,8 @@ class Batch:
             self.stepper, self.layout, origin.key(seed) if origin else seed, platform
         )
 
-    def tally(self, runs: range, stored: State | None = None) -> Tally:
-        return Tally(runs, self.observer.binning, stored)
+    def tally(self, runs: range, stored: State | None = None) -> Accumulator:
+        return Accumulator(runs, self.observer.binning, stored)
 
     def start(self, backend: Backend, runs: range) -> Networks:
         if (origin := self.sampling.start_from) is None:
@@ -102,22 +100,22 @@ class Batch:
 
     def recentred(self, backend: Backend, state: Networks, runs: range) -> Networks:
         """Neurons that were drawn around the model's starts, moved to their own."""
-        equations = self.equations
-        if not equations.dependents.starts:
+        system = self.system
+        if not system.dependents.starts:
             return state
-        values, table = backend.values(state), equations.table(0, runs)
+        values, table = backend.values(state), system.protocol.inputs(0, runs)
         for k, part in enumerate(self.layout.parts):
             row = [column[..., None] for column in table[..., k, :].T]
             traits = values[:, self.size :, part].astype(float).swapaxes(0, 1)
-            centres = equations.centres(row, list(traits))
-            for axis in map(equations.species.index, equations.dependents.starts):
+            centres = system.centres(row, list(traits))
+            for axis in map(system.species.index, system.dependents.starts):
                 drawn = values[:, axis, part].astype(float)
-                values[:, axis, part] = shifted(equations.variables[axis], drawn, centres[axis])
+                values[:, axis, part] = shifted(system.variables[axis], drawn, centres[axis])
         return _replaced(backend, state, values)
 
     def diluted(self, backend: Backend, state: Networks, runs: range, time: float) -> Networks:
         """With the amounts that the neurons had before the changes of volume at this time."""
-        values, factors = backend.values(state), self.equations.dilution(time, runs)
+        values, factors = backend.values(state), self.system.protocol.dilution(time, runs)
         for k, part in enumerate(self.layout.parts):
             values[:, : self.size, part] *= factors[..., k, :, None]
         return _replaced(backend, state, values)
@@ -142,7 +140,7 @@ class Batch:
         }
         if binning.free.any():
             measured["extremes"] = np.tile([np.inf, -np.inf], (times, size, 1))
-        if observed := len(self.equations.observed):
+        if observed := len(self.system.observed):
             measured["run_observables"] = np.zeros((runs, times, groups, observed))
         if s.paths:
             measured["run_paths"] = np.zeros((runs, times, len(s.paths), size), dtype)
@@ -177,7 +175,7 @@ class Batch:
         into["squares"][:, save] = np.divmod(observer.binning.squares(counts, window), 2**32)
         if "run_averaged" in into:
             into["run_averaged"][:, save] = moments.averaged
-        if self.equations.observed:
+        if self.system.observed:
             into["run_observables"][:, save] = observer.observables(*now, moments, runs)
         if self.tracker and (tracked := runs[: max(self.tracker.networks - runs.start, 0)]):
             values = backend.values(states[0][: len(tracked)])[:, self.tracker.axis]
@@ -195,7 +193,7 @@ class Batch:
 
     def steps_of(
         self,
-        move: Move,
+        move: Segment,
         runs: range | None = None,
         *,
         split: int = 1,
@@ -209,25 +207,25 @@ class Batch:
             move.length / split,
         )
         if (rows := self._rows.get(key)) is None:
-            steps = np.arange(count + 1 if self.equations.timed else 1)
+            steps = np.arange(count + 1 if self.system.timed else 1)
             times = move.span[0] + move.first * self.sampling.dt + length * steps
-            table = self.equations.table(sum(move.span) / 2, runs)
+            table = self.system.protocol.inputs(sum(move.span) / 2, runs)
             rows = self.stepper.rows(table, times, length, substeps, sign)
             if len(self._rows) * len(rows[0]) > _REMEMBERED_ROWS:
                 self._rows.clear()
-            if not (self.equations.timed or move.partial):
+            if not (self.system.timed or move.partial):
                 self._rows[key] = rows
-        weights = self.equations.weights
+        weights = self.system.weights
         return Steps(
             move.piece, move.first * split, count, rows, weights, None, substeps, self.repeat
         )
 
-    def advance(self, backend: Backend, states: list[Networks], runs: range, move: Move) -> None:
+    def advance(self, backend: Backend, states: list[Networks], runs: range, move: Segment) -> None:
         backend.advance(states[0], runs.start, self.steps_of(move, runs))
 
     def _segments(
         self, start: tuple[int, int], most: int
-    ) -> Iterator[tuple[Move, tuple[int, int]]]:
+    ) -> Iterator[tuple[Segment, tuple[int, int]]]:
         """The moves from a position on, cut short, each with the position after it."""
         index, done = start
         for index in range(start[0], len(self.moves)):
@@ -260,7 +258,7 @@ class Batch:
 
         work = len(runs) * self.layout.sites * self.copies + 5000 * (platform.backend == "torch")
         most = max(1, int(_SEGMENT[platform.backend] / (work * self.cost)))
-        if self.equations.timed:
+        if self.system.timed:
             most = min(most, 1 + _TIMED_SEGMENT // (len(runs) if self.problem.per_run else 1))
         for move, after in self._segments(position, most):
             slot.offer(snapshot)

@@ -8,17 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.errors import InputError
-from ..model.problem import save_interval
+from ..problem.problem import save_interval
 from ..runs.checkpoint import Slot, State
 from ..runs.hardware import Hardware, Platform
 from ..runs.job import Job
 from ..runs.pool import cluster_threads, on_cluster, on_threads
 from ..runs.progress import Advance, progress_bar
 from ..runs.resources import free_memory, seconds_of
-from ..runs.selection import Trial
+from ..runs.selection import PlatformProbe
+from .backends.self_check import gap_to_reference
 from .batch import Batch
-from .self_check import gap_to_reference
-from .tally import PER_RUN, Tally
+from .recorders.accumulator import PER_RUN, Accumulator
 
 _NUMBERS_PER_THREAD = 2**22  # enough for the kernels to outweigh Python
 _STEPS_PER_SECOND = 8e8  # of neurons, on one core
@@ -30,10 +30,10 @@ _LARGE = 40_000  # neurons: enough to take a GPU's path for large networks
 
 def bytes_per_run(batch: Batch, platform: Platform) -> int:
     """The state, its copy for a partial step, the backend's workspace and the histograms."""
-    rows = len(batch.equations.neuron_inputs) * batch.copies * (1 + batch.has_partial_steps)
-    rows += batch.size * (batch.stepper.stages - 1) + len(batch.equations.channels)
+    rows = len(batch.system.neuron_inputs) * batch.copies * (1 + batch.has_partial_steps)
+    rows += batch.size * (batch.stepper.stages - 1) + len(batch.system.channels)
     rows += _TORCH_WORKSPACE * batch.size * (platform.backend != "numba")
-    rows += (2 + _TORCH_WORKSPACE) * batch.equations.means * bool(batch.layout.network)
+    rows += (2 + _TORCH_WORKSPACE) * batch.system.means * bool(batch.layout.network)
     counts = 14 * batch.size * batch.observer.binning.entries
     return int(rows * batch.layout.sites * platform.itemsize + counts)
 
@@ -86,18 +86,18 @@ def seconds_on(batch: Batch, platform: Platform) -> float:
     return taken * runs / len(few.runs) * sampling.N / sample.sampling.N * steps
 
 
-def trial_of(batch: Batch) -> Trial:
+def probe_of(batch: Batch) -> PlatformProbe:
     """Its work is that of all shards, so that each of them makes the same choice."""
     N, runs = batch.sampling.N, batch.sampling.runs
     dt, bins, linked = batch.sampling.dt, batch.sampling.bins, bool(batch.layout.network)
     steps = batch.cost * batch.copies * batch.problem.t_final / dt
-    return Trial(
-        batch.equations,
+    return PlatformProbe(
+        batch.system,
         "float32",
         (
             "particles",
             batch.stepper.identity,
-            batch.equations.zeros,
+            batch.system.zeros,
             N,
             runs.bit_length(),
             bins,
@@ -109,9 +109,9 @@ def trial_of(batch: Batch) -> Trial:
     )
 
 
-def gather(batch: Batch, tally: Tally, job: Job, label: str = "runs") -> State:
+def gather(batch: Batch, tally: Accumulator, job: Job, label: str = "runs") -> State:
     """Measure every run that the tally lacks. The result does not depend on how it is shared."""
-    platform = (job.use if job.client is None else job.on_workers)(trial_of(batch))
+    platform = (job.use if job.client is None else job.on_workers)(probe_of(batch))
     stored, workers = job.slot.restore(), workers_for(batch, platform, len(tally.runs))
     if job.client is not None:  # its GPUs cannot be asked for their memory from here
         workers = [replace(platform, devices=("cpu",))]
@@ -161,7 +161,7 @@ def _locally(
 
 
 def _remotely(
-    batch: Batch, tally: Tally, platform: Platform, job: Job, progress: Advance
+    batch: Batch, tally: Accumulator, platform: Platform, job: Job, progress: Advance
 ) -> Iterator[tuple[range, State]]:
     steps = _STEPS_PER_SECOND * _SECONDS_PER_TASK * (30 if platform.backend == "triton" else 1)
     affordable = steps / (batch.layout.sites * batch.steps * batch.copies * batch.cost)
@@ -170,14 +170,14 @@ def _remotely(
     for runs, measured in on_cluster(
         task, tally.missing(_in_whole_vectors(batch, platform, size)), job.client, job.slot
     ):
-        job.ledger.extend(measured.pop("ran").tolist())
+        job.log.extend(measured.pop("ran").tolist())
         progress(len(runs) * batch.steps)
         yield runs, measured
 
 
 def _on_worker(batch: Batch, hardware: Hardware, runs: range) -> State:
     job = Job(hardware)
-    return {**gather(batch, batch.tally(runs), job), "ran": job.ledger.rows()}
+    return {**gather(batch, batch.tally(runs), job), "ran": job.log.rows()}
 
 
 def result_bytes(batch: Batch, runs: int, dtype: str) -> tuple[float, float]:

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..formula.arithmetic import Array
-from ..model.equations import Equations
 from ..model.graphs.network import Network
-from .noise import BLOCK, LANES
+from ..problem.system import System
+from .rng.stream import BLOCK, LANES
 
 # Vector lanes run across networks if those are many, and small or on a graph that fits the caches.
 SMALL, _MANY_SMALL = 2 * BLOCK, 12  # neurons of a population, and runs
@@ -24,18 +24,18 @@ class Layout:
     statistic counts them.
     """
 
-    def __init__(self, equations: Equations, N: int, runs: int = 1) -> None:
-        exact = equations.fractions * N
+    def __init__(self, system: System, N: int, runs: int = 1) -> None:
+        exact = system.fractions * N
         self.sizes: Array = np.floor(exact + 1e-9).astype(np.int64)
         self.sizes[np.argsort(self.sizes - exact, kind="stable")[: N - self.sizes.sum()]] += 1
         if not self.sizes.all():
-            name = equations.populations[int(self.sizes.argmin())].name
+            name = system.populations[int(self.sizes.argmin())].name
             raise InputError(f"--N {N} leaves the population {name} empty. Raise --N.")
         self.padded: Array = -(-self.sizes // BLOCK) * BLOCK
         self.starts: Array = np.cumsum(self.padded) - self.padded
         self.N, self.sites = N, int(self.padded.sum())
-        self.network = equations.problem.network
-        self._names = tuple(population.name for population in equations.populations)
+        self.network = system.problem.network
+        self._names = tuple(population.name for population in system.populations)
         self.across = (
             runs >= _MANY_GRAPHS and N <= _LARGEST_GRAPH
             if self.network

@@ -6,32 +6,32 @@ import xarray as xr
 
 from ..base.errors import InputError
 from ..model.graphs.wiring import BYTES_PER_LINK
-from ..model.problem import Problem
+from ..problem.problem import Problem
 from ..runs import results
 from ..runs.checkpoint import State
 from ..runs.job import Job
-from ..runs.resources import Needs
+from ..runs.resources import Resources
 from .batch import Batch
+from .continuation import Continuation
 from .ensemble import (
     batch_size,
     bytes_per_run,
     gather,
+    probe_of,
     result_bytes,
     seconds_on,
-    trial_of,
     workers_for,
 )
 from .sampling import Sampling
-from .sequel import Sequel
 from .statistics import labelled, tally_of
 
 _BYTES_TRACKED = 200  # of a neuron
 
 
-def needs_of(problem: Problem, sampling: Sampling, job: Job) -> Needs:
+def needs_of(problem: Problem, sampling: Sampling, job: Job) -> Resources:
     sampling.check(problem)
     batch, runs = Batch(problem, sampling), len(sampling.run_numbers())
-    platform = job.platform(trial_of(batch))
+    platform = job.platform(probe_of(batch))
     workers = workers_for(batch, platform, runs)
     size = min(runs, batch_size(batch, workers, runs) * len(workers))
     per_run, sums = result_bytes(batch, runs, platform.dtype)
@@ -46,7 +46,7 @@ def needs_of(problem: Problem, sampling: Sampling, job: Job) -> Needs:
     if batch.tracker:
         state += _BYTES_TRACKED * batch.tracker.networks * sampling.N
     seconds = functools.partial(seconds_on, batch, platform)
-    return Needs(
+    return Resources(
         state, 3 * per_run + (2 + len(workers)) * sums, disk, seconds, remedy, platform.device
     )
 
@@ -69,7 +69,7 @@ def run_ensemble(problem: Problem, sampling: Sampling, job: Job) -> xr.Dataset:
             )
         if not longer:
             tally.add(range(before), tally_of(batch, old))
-        elif (sequel := Sequel(problem, sampling, old)).obstacle:
+        elif (sequel := Continuation(problem, sampling, old)).obstacle:
             job.tell(
                 f"{job.out} is computed again from time 0, on the same noise: {sequel.obstacle}."
             )
@@ -79,7 +79,7 @@ def run_ensemble(problem: Problem, sampling: Sampling, job: Job) -> xr.Dataset:
 
 
 def _result(batch: Batch, measured: State, job: Job) -> xr.Dataset:
-    return stamped(batch, labelled(batch, measured), job.ledger.provenance())
+    return stamped(batch, labelled(batch, measured), job.log.provenance())
 
 
 def stamped(batch: Batch, result: xr.Dataset, provenance: dict[str, str]) -> xr.Dataset:

@@ -8,19 +8,19 @@ from pydantic import BeforeValidator, PlainSerializer, model_validator
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError
 from ..base.validation import Positive, Validated, between, choice, listed, reading
-from ..model.binning import free_axes
-from ..model.equations import Equations, equations_of
-from ..model.front import axis_of, has_box
-from ..model.methods import METHODS
-from ..model.problem import Problem
-from ..model.survey import check_finite, longest_step
-from .origin import origin_of
+from ..problem.binning import free_axes
+from ..problem.paper import axis_of, hints_of
+from ..problem.problem import Problem
+from ..problem.stability import check_finite, stability_bound
+from ..problem.system import System, system_of
+from .initial.restart import origin_of
+from .integrators import INTEGRATORS
 
 Settings = TypeVar("Settings", bound=Validated)
 Neurons = Annotated[int, between(1, limits.NEURONS)]
 Runs = Annotated[int, between(1, limits.RUNS)]
 Seed = Annotated[int, between(0, 2**64 - 1)]
-Method = Annotated[str, choice(*METHODS)]
+Method = Annotated[str, choice(*INTEGRATORS)]
 Reflection = Annotated[str, choice("symmetrized", "projection")]
 
 
@@ -42,7 +42,7 @@ class Stepping(Validated):
     def check(self, problem: Problem) -> None:
         """Other models than the paper's are judged by a pilot run, later."""
         if built_in := isinstance(problem.model, str):
-            check_stability(equations_of(problem), self.dt)
+            check_stability(system_of(problem), self.dt)
         steps = problem.t_final / self.dt
         if steps > limits.STEPS and (built_in or "dt" in self.model_fields_set):
             raise InputError(
@@ -97,7 +97,7 @@ class Sampling(Stepping):
         axis_of(problem, self.variable)
         if self.start_from:
             self.start_from.check(problem, self.N)
-        if self.bins < 2 and not has_box(problem):
+        if self.bins < 2 and not hints_of(problem).boxed:
             raise InputError("--bins 1 cannot follow the range of the data. Give 2 or more.")
 
     def bound(self, problem: Problem) -> tuple[Problem, "Sampling"]:
@@ -139,11 +139,11 @@ class Sampling(Stepping):
         return range(self.runs * (i - 1) // n, self.runs * i // n)
 
 
-def check_stability(equations: Equations, dt: float) -> None:
+def check_stability(system: System, dt: float) -> None:
     """Refuse a step that is unstable anywhere in the box."""
-    problem, longest = equations.problem, longest_step(equations)
+    problem, longest = system.problem, stability_bound(system)
     if isinstance(problem.model, str):
-        check_finite(equations)
+        check_finite(system)
     if dt >= longest:
         names = {"K": "K", "alpha": "α", "D": "D"} if isinstance(problem.model, str) else {}
         values = "".join(f"{shown} = {getattr(problem, k):g}, " for k, shown in names.items())
@@ -157,7 +157,7 @@ def placed_on(problem: Problem, settings: Settings, N: int) -> tuple[Problem, Se
     """For settings with N and a seed: a given graph sets N, and any other is drawn for them."""
     if (network := problem.network) is None:
         return problem, settings
-    if not equations_of(problem).averaged:
+    if not system_of(problem).averaged:
         raise InputError(
             "--network would do nothing, since the model takes no mean(…). Add a coupling, for "
             "example with `base` and [add]."

@@ -6,17 +6,17 @@ import numpy as np
 import xarray as xr
 
 from ..formula.arithmetic import Array
-from ..model.binning import Window, spanning
-from ..model.moments import about, around, pooled
-from ..model.walls import most_held
+from ..problem.binning import Window, spanning
+from ..problem.moments import about, around, pooled
+from ..problem.walls import most_held
 from ..runs import results
 from ..runs.checkpoint import State
 from .batch import Batch
-from .held import held_shares
-from .origin import origin_within
+from .initial.restart import origin_within
+from .recorders.accumulator import widened
+from .recorders.phases import MEASURES
+from .recorders.walls import held_shares
 from .sampling import Sampling
-from .tally import widened
-from .tracking import MEASURES
 
 _COURSE = ("time", "species")
 _TRACKED = {f"neuron_{name}": "neuron" for name in MEASURES} | {"synchrony": "time"}
@@ -65,7 +65,7 @@ def labelled(batch: Batch, tally: State) -> xr.Dataset:
 
 
 def _moments(batch: Batch, tally: State) -> dict[str, Any]:
-    apart, periods = (tally["run_means"], tally["run_variances"]), batch.equations.periods
+    apart, periods = (tally["run_means"], tally["run_variances"]), batch.system.periods
     run_means, run_variances = apart[0][:, :, 0], apart[1][:, :, 0]
     variables: dict[str, Any] = {}
     if batch.problem.populations:
@@ -125,7 +125,7 @@ def _densities(batch: Batch, tally: State) -> tuple[dict[str, Any], dict[str, Ar
     squares = high[..., : binning.bins] * 2.0**32 + low[..., : binning.bins]
     scatter = np.maximum(squares - counts.astype(float) ** 2 / runs, 0)
     stderr = np.sqrt(scatter * runs / (runs - 1)) if runs > 1 else scatter * np.nan
-    species = batch.equations.species
+    species = batch.system.species
     axes = results.axis_names(species)
     variables["count_squares"] = ("word", *_COURSE, "bin"), np.stack([high, low])
     if joint := results.joint_name(species):
@@ -145,7 +145,7 @@ def sampling_of(result: xr.Dataset) -> Sampling:
 def tally_of(batch: Batch, result: xr.Dataset) -> State:
     """What `labelled` was given."""
     species, window, tally = (
-        batch.equations.species,
+        batch.system.species,
         batch.observer.binning.fixed,
         dict[str, Array](),
     )

@@ -9,12 +9,13 @@ import numpy as np
 from ..formula.arithmetic import Array, Point, Value, sqrt
 from ..formula.graph import Program
 from ..formula.hoisting import Shared
-from ..formula.tracing import Recorder
-from ..model.equations import Equations
-from ..model.front import CALLS
-from ..model.methods import METHODS, Heun
+from ..formula.tracing import Tracer
 from ..model.scope import TIME
-from .reflection import Space
+from ..problem.domain import Domain
+from ..problem.paper import CALLS
+from ..problem.system import System
+from .integrators import INTEGRATORS
+from .integrators.heun import Heun
 
 _STEP, _FINE = "step.whole", "step.fine"  # noise is drawn for each fine step, and added up
 _SIGN = "step.sign"  # of all noise, or any factor
@@ -27,22 +28,22 @@ class Formula:
     the length of the neuron's step. It reads the outputs of `shared` from a row.
     """
 
-    def __init__(self, equations: Equations) -> None:
-        recorder = Recorder()
-        shared = Shared(recorder, {*equations.table_inputs, TIME, _STEP, _FINE, _SIGN})
+    def __init__(self, system: System) -> None:
+        tracer = Tracer()
+        shared = Shared(tracer, {*system.table_inputs, TIME, _STEP, _FINE, _SIGN})
         inputs = {
-            name: recorder.input(name) for name in (*equations.inputs, *CALLS, _STEP, _FINE, _SIGN)
+            name: tracer.input(name) for name in (*system.inputs, *CALLS, _STEP, _FINE, _SIGN)
         }
-        outputs = equations.graph.evaluate(inputs)
-        rate = equations.rate([inputs[name] for name in equations.table_inputs])
-        timed_apart = equations.model.time_scale in equations.traits
-        root = inputs[equations.neuron_inputs[len(equations.species)]] if timed_apart else 1.0
-        for k in equations.noises:
+        outputs = system.graph.evaluate(inputs)
+        rate = system.rate([inputs[name] for name in system.table_inputs])
+        timed_apart = system.model.time_scale in system.traits
+        root = inputs[system.neuron_inputs[len(system.species)]] if timed_apart else 1.0
+        for k in system.noises:
             factor, rest = shared.factored(outputs[k])
             outputs[k] = inputs[_SIGN] * factor * sqrt(inputs[_FINE] * rate) * rest * root
         self.shared, self.own = shared.split([*outputs, inputs[_STEP] * rate * (root * root)])
         self.step = len(outputs)
-        names = [*equations.table_inputs, TIME, _STEP, _FINE, _SIGN]
+        names = [*system.table_inputs, TIME, _STEP, _FINE, _SIGN]
         self.row = Program(self.shared, names, range(len(self.shared.outputs)))
 
 
@@ -53,22 +54,22 @@ _formula_of = functools.lru_cache(maxsize=64)(Formula)
 class Stepper:
     """A neuron is its variables and then its traits. A row is one of `rows`."""
 
-    equations: Equations
+    system: System
     method: str
     symmetrized: bool
     walls: tuple[tuple[float, float], ...] = ()  # in place of the equations' own
 
     @property
-    def space(self) -> Space:
-        return Space(self.equations, self.walls)
+    def domain(self) -> Domain:
+        return Domain(self.system, self.walls)
 
     @property
     def formula(self) -> Formula:
-        return _formula_of(self.equations)
+        return _formula_of(self.system)
 
     @property
     def stages(self) -> int:
-        return METHODS[self.method].stages
+        return len(INTEGRATORS[self.method].nodes)
 
     @property
     def row_length(self) -> int:
@@ -77,7 +78,7 @@ class Stepper:
     @property
     def identity(self) -> str:
         """Equal for steppers that can share a compiled kernel."""
-        e = self.equations
+        e = self.system
         shape = len(e.neuron_inputs), e.terms, e.means, e.observed, (e.periods > 0).tolist()
         return repr((self.formula.own.model_dump_json(), shape, self.method, self.symmetrized))
 
@@ -91,53 +92,58 @@ class Stepper:
         """
         plain = [*np.moveaxis(table, -1, 0), np.reshape(times, (-1, *[1] * (table.ndim - 1)))]
         entries = self.formula.row([*plain, *np.array([step, step / substeps, sign], float)])
-        entries += [] if self.equations.compiles else plain
+        entries += [] if self.system.compiles else plain
         rows = np.empty((len(times), *table.shape[:-1], len(entries)))
         for k, entry in enumerate(entries):
             rows[..., k] = entry
         return rows
 
     def evaluate(
-        self, outputs: Sequence[int], neuron: Point, heard: Point, row: Point
+        self, outputs: Sequence[int], neuron: Point, coupling_in: Point, row: Point
     ) -> list[Value]:
         """Some outputs of the formula."""
-        equations = self.equations
+        system = self.system
         inputs = {f"row.{k}": entry for k, entry in enumerate(row)}
-        inputs |= zip(equations.neuron_inputs, neuron, strict=True)
-        inputs |= zip(equations.mean_inputs, heard, strict=False)
-        if not equations.compiles and equations.drifts[0] in outputs:
-            inputs |= equations.called(neuron, heard, row[self.row_length : -1], row[-1])
+        inputs |= zip(system.neuron_inputs, neuron, strict=True)
+        inputs |= zip(system.mean_inputs, coupling_in, strict=False)
+        if not system.compiles and system.drifts[0] in outputs:
+            inputs |= system.called(neuron, coupling_in, row[self.row_length : -1], row[-1])
         return self.formula.own.evaluate(inputs, *outputs) if outputs else []
 
     def averaged(self, neuron: Point, row: Point) -> list[Value]:
         """What a neuron adds to the means that a step needs."""
-        return self.evaluate(self.equations.averaged[: self.equations.means], neuron, (), row)
+        return self.evaluate(self.system.averaged[: self.system.means], neuron, (), row)
 
-    def _slopes(self, neuron: Point, heard: Point, row: Point, *more: int) -> dict[int, Value]:
+    def _slopes(
+        self, neuron: Point, coupling_in: Point, row: Point, *more: int
+    ) -> dict[int, Value]:
         """By output: the drifts, the step and any more."""
-        wanted = [*self.equations.drifts, self.formula.step, *more]
-        return dict(zip(wanted, self.evaluate(wanted, neuron, heard, row), strict=True))
+        wanted = [*self.system.drifts, self.formula.step, *more]
+        return dict(zip(wanted, self.evaluate(wanted, neuron, coupling_in, row), strict=True))
 
     def predict(
-        self, neuron: Point, heard: Point, row: Point, normals: Point
+        self, neuron: Point, coupling_in: Point, row: Point, normals: Point
     ) -> tuple[Point, Point]:
         """The variables after the first stage, and what a second one builds on.
 
         There is a normal for each channel.
         """
-        equations = self.equations
-        found = self._slopes(neuron, heard, row, *equations.noises)
-        kicked = list(neuron[: len(equations.species)])
-        by_channel = dict(zip(equations.channels, normals, strict=True))
-        for k, (axis, channel) in zip(equations.noises, equations.terms, strict=True):
-            kicked[axis] = kicked[axis] + found[k] * by_channel[channel]
-        method, h = METHODS[self.method], found[self.formula.step]
+        system = self.system
+        found = self._slopes(neuron, coupling_in, row, *system.noises)
+        perturbed = list(neuron[: len(system.species)])
+        by_channel = dict(zip(system.channels, normals, strict=True))
+        for k, (axis, channel) in zip(system.noises, system.terms, strict=True):
+            perturbed[axis] = perturbed[axis] + found[k] * by_channel[channel]
+        method, h = INTEGRATORS[self.method], found[self.formula.step]
         free, base = zip(
-            *(method.predict(u, h, found[k]) for k, u in enumerate(kicked)), strict=True
+            *(method.stage(0, u, None, h, found[k]) for k, u in enumerate(perturbed)), strict=True
         )
         return free, base if self.stages > 1 else ()
 
-    def correct(self, base: Point, guess: Point, heard: Point, row: Point) -> Point:
+    def correct(self, base: Point, guess: Point, coupling_in: Point, row: Point) -> Point:
         """The variables after the second stage. `guess` is the neuron after the first."""
-        found = self._slopes(guess, heard, row)
-        return [Heun().correct(u, found[self.formula.step], found[k]) for k, u in enumerate(base)]
+        found = self._slopes(guess, coupling_in, row)
+        return [
+            Heun().stage(1, u, None, found[self.formula.step], found[k])[0]
+            for k, u in enumerate(base)
+        ]

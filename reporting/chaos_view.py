@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..compare.settings import ABOVE_FLOOR, SPARSE, metrics_of
-from ..model.front import species_of
+from ..problem.paper import species_of
 from ..runs import results
 from .drawing import FLOORS, colour, literal, log_scale
 from .view import Plot, View, tidy

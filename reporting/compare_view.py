@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from ..compare import verdict
-from ..model.equations import equations_of
-from ..model.moments import located
+from ..problem.moments import located
+from ..problem.system import system_of
 from ..runs import results
 from .course_plots import broken
 from .drawing import (
@@ -70,7 +70,7 @@ def _overlay(ax: Any, lines: Iterable[tuple[Any, Any]], axis: int) -> None:
 
 def means_plot(result: xr.Dataset) -> Plot:
     (drawn, columns, rest), when = _drawn(result), time_label(result)
-    periods = equations_of(results.problem_of(result)).periods
+    periods = system_of(results.problem_of(result)).periods
     gaps = np.abs(np.subtract(*located(result.means.values, result.variances.values, periods)))
     panels, columns = 2 * columns * -(-len(drawn) // columns), columns + (columns == 1)
 

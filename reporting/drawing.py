@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..base.messages import printable
 from ..base.quiet import ignoring
-from ..model.goodwin import SPECIES
+from ..problem.goodwin import SPECIES
 from .view import Plot
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..model.equations import equations_of
-from ..model.goodwin import SPECIES
 from ..model.model import Model
+from ..problem.goodwin import SPECIES
+from ..problem.system import system_of
 from ..rhythms.measures import (
     BEAT,
     DAMPED,
@@ -57,7 +57,7 @@ def _with_band(
 
 def _plots(result: xr.Dataset, engine: str, error: str) -> list[Plot]:
     problem, species = results.problem_of(result), result.species.values.tolist()
-    periods, first, style = equations_of(problem).periods, species[0], LINES[engine]
+    periods, first, style = system_of(problem).periods, species[0], LINES[engine]
     if isinstance(problem.model, Model):
         plots = [
             each_apart("moments", *_with_band("Means", result, "means"), periods, style),

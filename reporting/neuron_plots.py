@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from ..formula.arithmetic import Array
-from ..model.equations import equations_of
-from ..model.front import axis_of
 from ..model.graphs.generated import LATTICE, RING, SMALL_WORLD, lattice_shape
 from ..model.graphs.network import Network
-from ..particles.tracking import FEWEST_CYCLES
+from ..particles.recorders.phases import FEWEST_CYCLES
+from ..problem.paper import axis_of
+from ..problem.system import system_of
 from ..runs import results
 from .drawing import colour, literal, other, time_label, unit_of
 from .view import Plot
@@ -110,9 +110,7 @@ def _on_graph(phases: xr.DataArray, network: Network) -> Plot:
 def neuron_plots(result: xr.Dataset) -> list[Plot]:
     problem, first = results.problem_of(result), result.isel(tracked=0).drop_vars("tracked")
     axis = axis_of(problem, results.settings_of(result).get("variable"))
-    plots = (
-        [_raster(result, axis, equations_of(problem).periods[axis])] if "raster" in result else []
-    )
+    plots = [_raster(result, axis, system_of(problem).periods[axis])] if "raster" in result else []
     if result.synchrony.notnull().any():
         plots.append(_synchrony(result))
     if first.neuron_period.notnull().any():

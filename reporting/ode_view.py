@@ -4,7 +4,7 @@ import math
 
 import xarray as xr
 
-from ..model.equations import equations_of
+from ..problem.system import system_of
 from ..rhythms.measures import BEAT, DAMPED, SUSTAINED, UNDECIDED
 from ..runs import results
 from .course_plots import each_apart, several
@@ -13,8 +13,8 @@ from .view import View, by_species, tidy
 
 
 def view(result: xr.Dataset) -> View:
-    equations, last, unit = (
-        equations_of(results.problem_of(result)),
+    system, last, unit = (
+        system_of(results.problem_of(result)),
         result.isel(time=-1),
         unit_of(result),
     )
@@ -30,19 +30,19 @@ def view(result: xr.Dataset) -> View:
         conclusion += " With noise, a pilot run found no step that will do; mc says why."
     else:
         conclusion += f" Particles need steps of {found['dt']:g} {unit}."
-    plots = [each_apart("course", "The variables.", result.means, periods=equations.periods)]
+    plots = [each_apart("course", "The variables.", result.means, periods=system.periods)]
     summary = {"time": float(last.time), "means": by_species(last.means), **found}
     if "observables" in result:
         plots.append(each_apart("observables", "The observables.", result.observables))
         summary["observables"] = by_species(last.observables)
     if "population_means" in result:
-        caption, circle = f"{equations.species[0]} by population.", equations.periods[0]
+        caption, circle = f"{system.species[0]} by population.", system.periods[0]
         plots.append(
             several(
                 "populations", caption, result.population_means, "population", "particles", circle
             )
         )
-    title = f"One noise-free neuron of {equations.model.name}, at {float(last.time):g} {unit}"
+    title = f"One noise-free neuron of {system.model.name}, at {float(last.time):g} {unit}"
     return View(
         title, conclusion, tidy(last[["means", "means_error"]].drop_vars("time")), summary, plots
     )

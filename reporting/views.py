@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import xarray as xr
 
-from ..model.cautions import cautions, worst
+from ..problem.cautions import cautions, worst
 from . import (
     chaos_view,
     compare_view,

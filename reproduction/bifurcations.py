@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..model.goodwin import SPECIES
+from ..problem.goodwin import SPECIES
 from ..reporting.drawing import COLOURS, LINES, other
 from ..reporting.sweep_view import curve, diagram
 from ..reporting.view import Plot

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import brentq
 
-from ..model.cell import Cell
-from ..model.equations import equations_of
-from ..model.goodwin import SPECIES
-from ..model.problem import Problem
+from ..deterministic.cell import Cell
+from ..problem.goodwin import SPECIES
+from ..problem.problem import Problem
+from ..problem.system import system_of
 from ..reporting.drawing import COLOURS, TIME
 from ..reporting.view import Plot
 from .claims import Findings, within
@@ -24,11 +24,11 @@ def _period(cell: Cell) -> tuple[float, float]:
 
 def _growth(alpha: float, hill: float, step: float) -> float:
     """Of a small disturbance at rest, from differences of the drift that the engines use."""
-    equations = equations_of(Problem(alpha=alpha, hill=hill, K=0))
-    rest, row = Cell(alpha=alpha, hill=hill).steady_state(), list(equations.table(0)[0])
+    system = system_of(Problem(alpha=alpha, hill=hill, K=0))
+    rest, row = Cell(alpha=alpha, hill=hill).steady_state(), list(system.protocol.inputs(0)[0])
     up, down = (list(rest * (1 + sign * step * np.eye(3))) for sign in (1, -1))
     above, below = (
-        equations.evaluate(equations.drifts, p, equations.alone(p, row), row) for p in (up, down)
+        system.evaluate(system.drifts, p, system.alone(p, row), row) for p in (up, down)
     )
     jacobian = np.subtract(above, below)
     return float(np.linalg.eigvals(jacobian / (2 * step * rest)).real.max())

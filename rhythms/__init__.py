@@ -1,1 +1,1 @@
-"""Internal: cycles, verdicts, entrainment and sweeps."""
+"""The rhythm of a network: its verdict, its period and its entrainment."""

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..model.equations import Equations
-from ..model.moments import around
-from ..model.problem import Problem, is_lit, time_unit
-from ..model.survey import longest_step
-from .course import Course
-from .cycles import FEWEST_SAMPLES, Cycles
-from .recording import Recording
+from ..problem.moments import around
+from ..problem.problem import Problem, is_lit, time_unit
+from ..problem.stability import stability_bound
+from ..problem.system import System
+from ..timeseries.cycles import FEWEST_SAMPLES, Cycles
+from ..timeseries.trajectory import Trajectory
+from .saved_moments import SavedMoments
 
 _FASTER = 2  # a rhythm that poses as one with four samples in a cycle is at least 3 times faster
 _RELATED = 0.5  # the share of the drift's variance that the saved slopes must explain
@@ -32,32 +32,33 @@ def _points(problem: Problem, means: Array, variances: Array) -> Array:
     return np.asarray(np.clip(means + offsets, problem.low, problem.high))
 
 
-def _drifts(equations: Equations, points: Array, times: Array) -> Array:
+def _drifts(system: System, points: Array, times: Array) -> Array:
     """At the points, for each unit of time."""
     each = [
         (list(np.moveaxis(points[:, :, p], -1, 0)), list(row))
-        for p, row in enumerate(equations.table(times[-1]))
+        for p, row in enumerate(system.protocol.inputs(times[-1]))
     ]
-    averaged = np.zeros((len(each), len(equations.averaged), len(times)))
+    averaged = np.zeros((len(each), len(system.averaged), len(times)))
     for p, (point, row) in enumerate(each):
-        for k, value in enumerate(equations.alone(point, row, times)):
+        for k, value in enumerate(system.alone(point, row, times)):
             averaged[p, k] = _at_points(np.broadcast_to(value, points.shape[:2]))[0]
-    heard = np.tensordot(equations.weights, averaged, 1)
+    coupling_in = np.tensordot(system.weights, averaged, 1)
     speeds = [
-        equations.speeds(point, list(heard[p]), row, times) for p, (point, row) in enumerate(each)
+        system.speeds(point, list(coupling_in[p]), row, times)
+        for p, (point, row) in enumerate(each)
     ]
     return np.moveaxis(np.array(speeds), (0, 1), (2, 3))
 
 
 @np.errstate(all="ignore")
-def _outruns(equations: Equations, recording: Recording) -> bool:
+def _outruns(system: System, recording: SavedMoments) -> bool:
     """Whether the model's drift says that the means move faster than the saved ones do."""
-    times, problem = recording.times, equations.problem
-    most = int(np.clip(_MOST_NUMBERS / len(equations.species) ** 2, 50, _MOST_TIMES))
+    times, problem = recording.times, system.problem
+    most = int(np.clip(_MOST_NUMBERS / len(system.species) ** 2, 50, _MOST_TIMES))
     late = slice(max(len(times) // 2, len(times) - most), None)
     means, variances = recording.means[0, late], recording.variances[0, late]
-    model, scatter = _at_points(_drifts(equations, _points(problem, means, variances), times[late]))
-    interval, moves = times[1] - times[0], around(np.diff(means, axis=0), equations.periods)
+    model, scatter = _at_points(_drifts(system, _points(problem, means, variances), times[late]))
+    interval, moves = times[1] - times[0], around(np.diff(means, axis=0), system.periods)
     model, seen = model[1:-1], (moves[1:] + moves[:-1]) / (2 * interval)
 
     # Saved once in each cycle, a rhythm stands still although its drift does not vanish.
@@ -77,21 +78,21 @@ def _outruns(equations: Equations, recording: Recording) -> bool:
 
 
 def too_rare(
-    equations: Equations, recording: Recording, course: Course, cycles: Cycles | None
+    system: System, recording: SavedMoments, course: Trajectory, cycles: Cycles | None
 ) -> str:
     """The reason why the saved times cannot show the rhythm, or none."""
-    problem, interval = equations.problem, course.interval
+    problem, interval = system.problem, course.interval
     unit = time_unit(problem)
     if is_lit(problem) and interval > problem.light_period / FEWEST_SAMPLES:
         cause = f"a light cycle of {problem.light_period:g} {unit}"
     elif cycles is not None and cycles.period < FEWEST_SAMPLES * interval and _loud(course):
         cause = f"a rhythm of {cycles.period:.3g} {unit} or less"
-    elif not 2 * interval <= longest_step(equations) < math.inf and _outruns(equations, recording):
+    elif not 2 * interval <= stability_bound(system) < math.inf and _outruns(system, recording):
         cause = "the model, which moves faster than they show"
     else:
         return ""
     return f"Times saved every {interval:g} {unit} are too rare for {cause}. Lower --save-every."
 
 
-def _loud(course: Course) -> bool:
+def _loud(course: Trajectory) -> bool:
     return bool(course.x[:, course.late].std(axis=1).mean() > 3 * course.noise() + course.floor)

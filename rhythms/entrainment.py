@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..model.moments import around
-from ..model.problem import Problem
-from ..model.timeline import advance_at, settled_from
-from .cycles import Cycles, summit
+from ..problem.moments import around
+from ..problem.problem import Problem
+from ..problem.system import system_of
+from ..problem.timeline import settled_from
+from ..timeseries.cycles import Cycles, summit
+from ..timeseries.settling import ATTRACTED, FEWEST, Z, limit_of
 from .measures import ENTRAINED, FREE, UNDECIDED
-from .settling import ATTRACTED, FEWEST, Z, limit_of
 
 # The drift, in cycles, that a lock may hide in the later half: any lock, and one that has visibly
 # pulled the phase in.
@@ -59,7 +60,7 @@ def angles(problem: Problem, cycles: Cycles, floor: float, jitter: float) -> dic
     last = slice(-final.terms, None)
     tops = summit(cycles.waves[:, last].mean(axis=1))[0][:, None]
     peaks = cycles.marks[:, :-1] + tops * cycles.lengths
-    hours = peaks + advance_at(problem, peaks.max())
+    hours = peaks + system_of(problem).protocol.advance_at(peaks.max())
     angle = circular_mean(hours[:, last], period)
     away = around(hours - angle, period)
     # The top of one noisy wave wanders further than the phase does.

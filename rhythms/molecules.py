@@ -5,14 +5,14 @@ import xarray as xr
 
 from ..base.errors import SimulationError
 from ..formula.arithmetic import Array
-from ..model.cautions import LANGEVIN
 from ..model.entries import SYSTEM_SIZE
-from ..model.equations import equations_of
 from ..model.model import Model
-from ..model.problem import Problem, with_value
 from ..model.reactions import assumed_splits
 from ..model.scope import LIGHT, Scope
-from ..model.timeline import saved_times
+from ..problem.cautions import LANGEVIN
+from ..problem.problem import Problem, with_value
+from ..problem.system import system_of
+from ..problem.timeline import saved_times
 from .ode import rough_course
 
 _FEW = 10  # molecules: from here on, a Poisson count is close to normal
@@ -28,17 +28,17 @@ def _most_lasting(shares: dict[str, float]) -> str:
 @np.errstate(all="ignore")
 def _doubts(problem: Problem, model: Model) -> list[str]:
     problem = problem.replace(save_every=problem.t_final / _LOOKS)
-    equations, times = equations_of(problem), saved_times(problem)
+    system, times = system_of(problem), saved_times(problem)
     course = rough_course(problem, _TOLERANCE)[0].transpose(2, 1, 0)  # [species, population, time]
-    tables = np.array([equations.table(time) for time in times]).T
-    own = dict(zip(equations.species, course, strict=True))
-    parameters = {LIGHT: 0.0} | dict(zip(equations.names, tables, strict=True))
+    tables = np.array([system.protocol.inputs(time) for time in times]).T
+    own = dict(zip(system.species, course, strict=True))
+    parameters = {LIGHT: 0.0} | dict(zip(system.names, tables, strict=True))
     scope = Scope(
         own,
         parameters,
         model.definitions,
         times,
-        mean=lambda value: equations.weights @ (value + 0 * course[0]),
+        mean=lambda value: system.weights @ (value + 0 * course[0]),
     )
 
     def value(text: str) -> Array:

@@ -7,53 +7,51 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..model.equations import Equations, equations_of
-from ..model.moments import around
-from ..model.user_model import UserModel
+from ..problem.moments import around
+from ..problem.system import System, system_of
+from ..problem.user_model import UserModel
+from ..timeseries.cycles import Cycles, find_cycles
+from ..timeseries.settling import Z
+from ..timeseries.trajectory import Trajectory
 from .aliasing import too_rare
-from .course import Course
-from .cycles import Cycles, find_cycles
 from .measures import BEAT, DAMPED, ENTRAINED, FREE, SUSTAINED, UNDECIDED, WITH_ERRORS, Rhythm
-from .recording import Recording
-from .settling import Z
+from .saved_moments import SavedMoments
 from .verdict import FEWEST_TIMES, judge, relative_locking
 
 _MARGIN = 3  # an amplitude must be this many times the error that steps and cells give it
 
 
 @dataclass(frozen=True)
-class Judged:
+class JudgedTrajectory:
     rhythm: Rhythm
-    course: Course
+    course: Trajectory
     cycles: Cycles | None = None
 
 
-def _judged(equations: Equations, recording: Recording, population: int | None) -> Judged:
-    course = recording.course(equations, population)
+def _judged(system: System, recording: SavedMoments, population: int | None) -> JudgedTrajectory:
+    course = recording.course(system, population)
     if len(course.times) < FEWEST_TIMES:
         level = float(course.x[:, course.late].mean())
-        return Judged(Rhythm(numbers={"level": level}).undecided(), course)
+        return JudgedTrajectory(Rhythm(numbers={"level": level}).undecided(), course)
     cycles = find_cycles(course)
-    if doubt := too_rare(equations, recording, course, cycles):
-        return Judged(Rhythm(doubt=doubt), course)
-    return Judged(judge(equations.problem, course, cycles), course, cycles)
+    if doubt := too_rare(system, recording, course, cycles):
+        return JudgedTrajectory(Rhythm(doubt=doubt), course)
+    return JudgedTrajectory(judge(system.problem, course, cycles), course, cycles)
 
 
-def _linked(equations: Equations) -> Array:
+def _linked(system: System) -> Array:
     """[population, population]: whether the two can act on each other, or hear a common third."""
     from scipy.sparse.csgraph import connected_components
 
-    table = equations.table(equations.problem.t_final)
-    hears = equations.weights * bool(equations.means)
-    if (strength := equations.model.strength) and not isinstance(
-        equations.problem.model, UserModel
-    ):
-        hears = hears * (equations.column(table, strength) != 0)[:, None]
+    table = system.protocol.inputs(system.problem.t_final)
+    hears = system.weights * bool(system.means)
+    if (strength := system.model.strength) and not isinstance(system.problem.model, UserModel):
+        hears = hears * (system.column(table, strength) != 0)[:, None]
     labels = connected_components(hears, directed=False)[1]
-    return np.asarray((labels[:, None] == labels) | equations.lit | equations.timed)
+    return np.asarray((labels[:, None] == labels) | system.protocol.lit | system.timed)
 
 
-def _drift_apart(first: Judged, second: Judged, linked: bool) -> bool:
+def _drift_apart(first: JudgedTrajectory, second: JudgedTrajectory, linked: bool) -> bool:
     a, b = first.rhythm, second.rhythm
     if not (a.lasts and b.lasts and first.cycles and second.cycles):
         return False
@@ -81,9 +79,9 @@ def _beat_of(parts: list[Rhythm], shares: Array, whole: Rhythm) -> Rhythm:
     return Rhythm(BEAT, numbers, max(part.remaining for part in parts), FREE)
 
 
-def _together(equations: Equations, whole: Judged, parts: list[Judged]) -> Rhythm:
+def _together(system: System, whole: JudgedTrajectory, parts: list[JudgedTrajectory]) -> Rhythm:
     """The mean of all may stand still, or seem steady, while its populations pass each other."""
-    found, own, linked = whole.rhythm, [part.rhythm for part in parts], _linked(equations)
+    found, own, linked = whole.rhythm, [part.rhythm for part in parts], _linked(system)
     verdicts = {part.verdict for part in own}
     if doubt := max(part.doubt for part in own):
         return Rhythm(doubt=doubt)
@@ -94,22 +92,20 @@ def _together(equations: Equations, whole: Judged, parts: list[Judged]) -> Rhyth
     )
     if apart and UNDECIDED not in verdicts and not multiple:
         exact = verdicts <= {SUSTAINED, DAMPED}
-        return (
-            _beat_of(own, equations.fractions, found) if exact or found.verdict != BEAT else found
-        )
+        return _beat_of(own, system.fractions, found) if exact or found.verdict != BEAT else found
     allowed = {DAMPED: {DAMPED}, SUSTAINED: {SUSTAINED, DAMPED}}.get(found.verdict, verdicts)
     if verdicts <= allowed:
         return found
     return replace(found.undecided(), entrainment=UNDECIDED)
 
 
-def rhythms_of(recording: Recording) -> list[Judged]:
+def rhythms_of(recording: SavedMoments) -> list[JudgedTrajectory]:
     """That of the whole, and then those of the populations, if there are any."""
-    equations, recording = equations_of(recording.problem), recording.settled()
-    whole = _judged(equations, recording, None)
-    parts = [_judged(equations, recording, k) for k in range(len(recording.problem.populations))]
+    system, recording = system_of(recording.problem), recording.settled()
+    whole = _judged(system, recording, None)
+    parts = [_judged(system, recording, k) for k in range(len(recording.problem.populations))]
     if len(parts) > 1:
-        whole = replace(whole, rhythm=_together(equations, whole, parts))
+        whole = replace(whole, rhythm=_together(system, whole, parts))
     return [whole, *parts]
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from ..model.cautions import TRACKING
-from ..model.equations import equations_of
-from ..model.front import axis_of
-from ..model.problem import Problem, of_run, save_interval, time_unit
-from ..particles.tracking import FEWEST_SAMPLES
-from .time_scales import time_scales_of
+from ..deterministic.time_scales import time_scales_of
+from ..particles.recorders.phases import FEWEST_SAMPLES
+from ..problem.cautions import TRACKING
+from ..problem.paper import axis_of
+from ..problem.problem import Problem, of_run, save_interval, time_unit
+from ..problem.system import system_of
 
 
 def check_neurons(result: xr.Dataset, problem: Problem, variable: str | None) -> None:
@@ -18,7 +18,7 @@ def check_neurons(result: xr.Dataset, problem: Problem, variable: str | None) ->
     cases = dict.fromkeys(of_run(problem, run) for run in result.tracked.values.tolist())
     cycle = min(time_scales_of(case, axis_of(problem, variable)).shortest for case in cases)
     if (interval := save_interval(problem)) > cycle / FEWEST_SAMPLES:
-        circle = equations_of(problem).periods[axis_of(problem, variable)]
+        circle = system_of(problem).periods[axis_of(problem, variable)]
         names = ["neuron_period", "neuron_period_error", "neuron_amplitude"]
         for name in names + ["neuron_phase", "synchrony"] * (not circle):
             result[name].values[:] = np.nan

@@ -9,25 +9,25 @@ import xarray as xr
 
 from ..base.errors import InputError, SimulationError
 from ..base.lsoda import using_lsoda
+from ..deterministic.network import NoiseFreeNetwork, sizes_of
+from ..deterministic.time_scales import time_scales_of
 from ..formula.arithmetic import Array
-from ..model import walls
-from ..model.dependents import volume_changes
-from ..model.equations import Equations, equations_of
-from ..model.front import axis_of
-from ..model.moments import around, pooled
-from ..model.problem import Problem, save_interval, time_unit
-from ..model.timeline import saved_times, settled_from, switches, to_its_last_event
-from ..particles.choice import longest_accurate
+from ..particles.accuracy.selection import longest_accurate
 from ..particles.sampling import Sampling
+from ..problem import walls
+from ..problem.dependents import volume_changes
+from ..problem.moments import around, pooled
+from ..problem.paper import axis_of
+from ..problem.problem import Problem, save_interval, time_unit
+from ..problem.system import System, system_of
+from ..problem.timeline import saved_times, settled_from, to_its_last_event
 from ..runs import results
 from ..runs.job import Job
-from ..runs.resources import Needs, seconds_of
+from ..runs.resources import Resources, seconds_of
 from .measures import DAMPED, SUSTAINED, UNDECIDED, Rhythm
 from .network import checked, rhythms_of
-from .noiseless import Noiseless, sizes_of
-from .recording import Recording
-from .settings import Following
-from .time_scales import time_scales_of
+from .saved_moments import SavedMoments
+from .settings import OdeSettings
 
 _ROUGHER = 30  # the tolerance of the run that a solution is checked against
 _CYCLES = (16, 40, 100, 250)  # for which a rhythm is followed, until it has settled
@@ -39,23 +39,23 @@ _PILOTED = 4  # cycles
 
 class _Solver:
     def __init__(self, problem: Problem, tol: float, sizes: Array) -> None:
-        self.equations, self.tol, self.sizes, self.calls = equations_of(problem), tol, sizes, 0
+        self.system, self.tol, self.sizes, self.calls = system_of(problem), tol, sizes, 0
 
     def course(self) -> Array:
         """[time, population, species]"""
-        equations, problem = self.equations, self.equations.problem
+        system, problem = self.system, self.system.problem
         times, diluting = saved_times(problem), volume_changes(problem)
 
         def diluted(state: Array, time: float) -> Array:
-            return state * equations.dilution(time).ravel() if time in diluting else state
+            return state * system.protocol.dilution(time).ravel() if time in diluting else state
 
-        centres = [equations.centres(list(row)) for row in equations.table(0)]
+        centres = [system.centres(list(row)) for row in system.protocol.inputs(0)]
         states = [state := diluted(np.array(centres, float).ravel(), 0)]
-        regimes: dict[bytes, Noiseless] = {}
-        for start, stop in itertools.pairwise(switches(problem)):
-            table = equations.table((start + stop) / 2)
+        regimes: dict[bytes, NoiseFreeNetwork] = {}
+        for start, stop in itertools.pairwise(system_of(problem).protocol.breakpoints):
+            table = system.protocol.inputs((start + stop) / 2)
             neurons = regimes.setdefault(
-                table.tobytes(), Noiseless(equations, table, equations.weights)
+                table.tobytes(), NoiseFreeNetwork(system, table, system.weights)
             )
             wanted = times[(times > start) & (times <= stop)]
             *found, state = self._piece(neurons, state, start, np.append(wanted, stop))
@@ -64,14 +64,14 @@ class _Solver:
         return np.array(neurons.placed(list(np.transpose(states)))).transpose(2, 0, 1)
 
     @using_lsoda()
-    def _piece(self, neurons: Noiseless, state: Array, start: float, times: Array) -> list[Array]:
+    def _piece(
+        self, neurons: NoiseFreeNetwork, state: Array, start: float, times: Array
+    ) -> list[Array]:
         from scipy.integrate import LSODA
 
-        problem = self.equations.problem
+        problem = self.system.problem
         longest = (
-            min(save_interval(problem), problem.t_final / 2000)
-            if self.equations.timed
-            else math.inf
+            min(save_interval(problem), problem.t_final / 2000) if self.system.timed else math.inf
         )
         atol = np.resize(self.sizes, len(state)) * self.tol / 100
         strays = 0
@@ -108,23 +108,23 @@ class _Solver:
 
 def rough_course(problem: Problem, tol: float) -> tuple[Array, int]:
     """The course that another is checked against, and the evaluations that it took."""
-    solver = _Solver(problem, tol * _ROUGHER, sizes_of(equations_of(problem)))
+    solver = _Solver(problem, tol * _ROUGHER, sizes_of(system_of(problem)))
     return solver.course(), solver.calls
 
 
 def _fine(problem: Problem, tol: float, rough: Array) -> Array:
-    reached, guess = np.abs(rough).max(axis=(0, 1)), sizes_of(equations_of(problem))
+    reached, guess = np.abs(rough).max(axis=(0, 1)), sizes_of(system_of(problem))
     return _Solver(problem, tol, np.where(reached > 0, np.minimum(reached, guess), guess)).course()
 
 
-def _lasting(problem: Problem, settings: Following) -> tuple[Rhythm, float]:
+def _lasting(problem: Problem, settings: OdeSettings) -> tuple[Rhythm, float]:
     """The rhythm that the neuron ends in, however long after the final time; and a time by which
     it has been through a few cycles."""
     whole, axis = to_its_last_event(problem), axis_of(problem, settings.variable)
     scales, start = time_scales_of(whole, axis), settled_from(whole)
 
     def rhythm(course: Array) -> Rhythm:
-        recording = Recording(
+        recording = SavedMoments(
             longer, saved_times(longer), course[None], 0 * course[None], axis=axis
         )
         return rhythms_of(recording)[0].rhythm
@@ -158,44 +158,44 @@ def _step(problem: Problem, length: float) -> float:
     return math.nan
 
 
-def _observables(equations: Equations, times: Array, course: Array) -> Array:
+def _observables(system: System, times: Array, course: Array) -> Array:
     found: list[Any] = [
-        Noiseless(equations, equations.table(time), equations.weights).outputs(
-            equations.observed, time, [*map(list, points)]
+        NoiseFreeNetwork(system, system.protocol.inputs(time), system.weights).outputs(
+            system.observed, time, [*map(list, points)]
         )
         for time, points in zip(times, course, strict=True)
     ]
     if not (finite := np.isfinite(found).all(axis=(0, 1))).all():
         raise SimulationError(
-            f"The observable {equations.model.observe[int(finite.argmin())]} is not always finite. "
+            f"The observable {system.model.observe[int(finite.argmin())]} is not always finite. "
             "Mend its definition, or take it out of `observe`."
         )
-    return np.asarray(np.average(found, 1, equations.fractions))
+    return np.asarray(np.average(found, 1, system.fractions))
 
 
-def _is_held(equations: Equations, wall: walls.Wall, times: Array, course: Array) -> bool:
+def _is_held(system: System, wall: walls.Wall, times: Array, course: Array) -> bool:
     """Whether the drift presses a neuron against the wall when it is last seen there."""
     for save, k in np.argwhere(course[..., wall.axis] == wall.at)[-1:]:
-        point, row = list(course[save, k]), equations.table(times[save])[k]
-        heard = equations.alone(point, list(row), times[save])
-        return bool(walls.pushes(equations, wall, point, heard, row, times[save])[0] > 0)
+        point, row = list(course[save, k]), system.protocol.inputs(times[save])[k]
+        coupling_in = system.alone(point, list(row), times[save])
+        return bool(walls.pushes(system, wall, point, coupling_in, row, times[save])[0] > 0)
     return False
 
 
-def compute(problem: Problem, settings: Following, job: Job) -> xr.Dataset:
+def compute(problem: Problem, settings: OdeSettings, job: Job) -> xr.Dataset:
     with job.slot.stop.at_once():
         return _followed(problem, settings)
 
 
-def _followed(problem: Problem, settings: Following) -> xr.Dataset:
-    equations, times, dims = equations_of(problem), saved_times(problem), ("time", "species")
+def _followed(problem: Problem, settings: OdeSettings) -> xr.Dataset:
+    system, times, dims = system_of(problem), saved_times(problem), ("time", "species")
     rough, _ = rough_course(problem, settings.tol)
     course = _fine(problem, settings.tol, rough)
     rhythm, length = _lasting(problem, settings)
-    gaps = np.abs(around(course - rough, equations.periods)).max(axis=1)
+    gaps = np.abs(around(course - rough, system.periods)).max(axis=1)
     floor = settings.tol * np.abs(course).max(axis=(0, 1))
     variables: dict[str, Any] = {
-        "means": (dims, pooled(course, 0 * course, equations.fractions, 1, equations.periods)[0]),
+        "means": (dims, pooled(course, 0 * course, system.fractions, 1, system.periods)[0]),
         "means_error": (dims, np.maximum.accumulate(gaps) + floor),
         "verdict": rhythm.verdict,
         **{
@@ -206,19 +206,19 @@ def _followed(problem: Problem, settings: Following) -> xr.Dataset:
     }
     if problem.populations:
         variables["population_means"] = ("time", "population", "species"), course
-    if equations.observed:
-        variables["observables"] = ("time", "observable"), _observables(equations, times, course)
-    held = [_is_held(equations, wall, times, course) for wall in walls.walls_of(problem)]
+    if system.observed:
+        variables["observables"] = ("time", "observable"), _observables(system, times, course)
+    held = [_is_held(system, wall, times, course) for wall in walls.walls_of(problem)]
     coords = results.coordinates(problem, times)
     coords.pop("wall", None)
     return xr.Dataset(variables, coords, walls.most_held(np.array(held, float), problem))
 
 
-def needs_of(problem: Problem, settings: Following, _job: Job) -> Needs:
-    equations = equations_of(problem)
-    size = 8.0 * len(saved_times(problem)) * len(equations.species) * len(equations.populations)
+def needs_of(problem: Problem, settings: OdeSettings, _job: Job) -> Resources:
+    system = system_of(problem)
+    size = 8.0 * len(saved_times(problem)) * len(system.species) * len(system.populations)
 
     def seconds() -> float:
         return 3 * seconds_of(lambda: rough_course(problem, settings.tol)) + _USUAL_SCOUTING
 
-    return Needs(0, 20 * size, 3 * size + 1e5, seconds, "Raise --save-every.", "cpu")
+    return Resources(0, 20 * size, 3 * size + 1e5, seconds, "Raise --save-every.", "cpu")

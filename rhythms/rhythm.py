@@ -10,22 +10,22 @@ import numpy as np
 import xarray as xr
 
 from ..base.errors import InputError, unknown
-from ..model.front import axis_of
-from ..model.moments import around
-from ..model.problem import Problem, is_lit, of_run
+from ..problem.moments import around
+from ..problem.paper import axis_of
+from ..problem.problem import Problem, is_lit, of_run
 from ..runs import results
 from .entrainment import circular_mean
 from .measures import LIGHT_MEASURES, MEASURES, WITH_ERRORS, Rhythm
-from .network import Judged, checked, rhythms_of
-from .recording import Recording, recording_of
+from .network import JudgedTrajectory, checked, rhythms_of
+from .saved_moments import SavedMoments, saved_moments_of
 from .verdict import judge, light_angles
 
 # Two recordings that differ in their steps or cells, and the share of that gap that is error.
-Check = tuple[Recording, Recording, float]
+Check = tuple[SavedMoments, SavedMoments, float]
 _OF_POPULATIONS = ("period", "peak", "trough")
 
 
-def with_checks(judged: list[Judged], checks: list[Check], day: float) -> list[Rhythm]:
+def with_checks(judged: list[JudgedTrajectory], checks: list[Check], day: float) -> list[Rhythm]:
     found = [each.rhythm for each in judged]
     for first, second, factor in checks:
         pairs = zip(found, rhythms_of(first), rhythms_of(second), strict=True)
@@ -33,10 +33,10 @@ def with_checks(judged: list[Judged], checks: list[Check], day: float) -> list[R
     return found
 
 
-def _stored_checks(recording: Recording, result: xr.Dataset) -> list[Check]:
+def _stored_checks(recording: SavedMoments, result: xr.Dataset) -> list[Check]:
     if "check_means" not in result:
         return []
-    grids = recording_of(recording.problem, result, recording.axis, "check_")
+    grids = saved_moments_of(recording.problem, result, recording.axis, "check_")
     chain = [
         replace(grids, means=means[None], variances=variances[None])
         for means, variances in zip(grids.means, grids.variances, strict=True)
@@ -62,7 +62,7 @@ def described(problem: Problem, found: Rhythm, parts: list[Rhythm]) -> dict[str,
     return variables
 
 
-def _of_runs(problem: Problem, judged: Judged) -> dict[str, Any]:
+def _of_runs(problem: Problem, judged: JudgedTrajectory) -> dict[str, Any]:
     course, cycles = judged.course, judged.cycles
     rows = [judged.rhythm] * len(course.x)
     if len(rows) > 1 and len(course.times) > 1 and not judged.rhythm.doubt:
@@ -87,7 +87,7 @@ def measure(
     result: xr.Dataset,
     population: str | None = None,
     variable: str | None = None,
-    replay: Callable[[Recording], Check] | None = None,
+    replay: Callable[[SavedMoments], Check] | None = None,
 ) -> xr.Dataset:
     """`replay` repeats networks with shorter steps. Errors that lack a part are NaN."""
     problem = results.problem_of(result)
@@ -102,7 +102,7 @@ def measure(
     if population is not None and population not in names:
         raise unknown("population", population, names)
     recording, particles = (
-        recording_of(problem, result, axis_of(problem, variable)),
+        saved_moments_of(problem, result, axis_of(problem, variable)),
         "run_means" in result,
     )
     judged, index = rhythms_of(recording), 0 if population is None else 1 + names.index(population)

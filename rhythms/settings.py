@@ -11,14 +11,14 @@ from pydantic import AfterValidator, BeforeValidator
 from ..base import defaults, limits, parsing
 from ..base.errors import AccuracyWarning, InputError
 from ..base.validation import Engine, Positive, Validated
-from ..limit.settings import AUTO, PARTICLES, Solving, is_certain, why_no_grid
+from ..limit.settings import AUTO, PARTICLES, SolveSettings, is_certain, why_no_grid
 from ..limit.settings import Method as Scheme
 from ..meanfield.mesh import REFINEMENT, Cells, Mesh
-from ..model.equations import equations_of
-from ..model.front import axis_of
-from ..model.problem import Problem, spreads, with_value
-from ..model.variation import named
 from ..particles.sampling import Method, Neurons, Reflection, Runs, Sampling, Seed, placed_on
+from ..problem.paper import axis_of
+from ..problem.problem import Problem, spreads, with_value
+from ..problem.system import system_of
+from ..problem.variation import named
 
 
 def _reachable(tol: float) -> float:
@@ -34,7 +34,7 @@ def _vary(value: Any) -> dict[str, tuple[float, ...]]:
     return found
 
 
-class Following(Validated):
+class OdeSettings(Validated):
     """How a noise-free neuron is followed."""
 
     tol: Annotated[Positive, AfterValidator(_reachable)] = defaults.Ode.tol
@@ -47,7 +47,7 @@ class Following(Validated):
             warnings.warn(message, AccuracyWarning, stacklevel=6)
 
 
-class Sweeping(Validated):
+class SweepSettings(Validated):
     """The points, and how each is run. What is None is chosen for each point."""
 
     vary: Annotated[dict[str, tuple[float, ...]], BeforeValidator(_vary)]
@@ -87,7 +87,7 @@ class Sweeping(Validated):
         if all(isinstance(case, str) for case in self.cases(problem)):
             raise InputError(f"--vary: {next(self.cases(problem))}")
 
-    def bound(self, problem: Problem) -> tuple[Problem, "Sweeping"]:
+    def bound(self, problem: Problem) -> tuple[Problem, "SweepSettings"]:
         if problem.network and self.engine != "particles" and "engine" in self.model_fields_set:
             raise InputError(
                 "The mean field knows no graph. Use --engine particles, or drop --network."
@@ -101,19 +101,19 @@ class Sweeping(Validated):
         return sampling.replace(dt=dt) if dt else sampling
 
     @property
-    def _limit(self) -> Solving:
-        return Solving(scheme=self.scheme, cells=self.cells)
+    def _limit(self) -> SolveSettings:
+        return SolveSettings(scheme=self.scheme, cells=self.cells)
 
     @property
     def is_free(self) -> bool:
         """Whether the limit may be found in either way."""
         return self.engine == "meanfield" and self.scheme == AUTO and not self.cells
 
-    def at(self, problem: Problem) -> "Sweeping":
+    def at(self, problem: Problem) -> "SweepSettings":
         """For one point, with its scheme decided unless a grid is to be tried first."""
         own = self.replace(scheme=PARTICLES) if self.is_free and why_no_grid(problem) else self
         alone = own.engine == "meanfield" and own.scheme == PARTICLES and is_certain(problem)
-        fewest = equations_of(problem).fewest_neurons if problem.populations else 1
+        fewest = system_of(problem).fewest_neurons if problem.populations else 1
         return own.replace(N=fewest, runs=1) if alone else own
 
     @property

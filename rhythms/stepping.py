@@ -7,17 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..model.problem import Problem, parameter_values, save_interval
-from ..model.timeline import saved_times
+from ..particles.accuracy.step_error import Refined
+from ..particles.backends.interface import Backend, Networks
 from ..particles.ensemble import gather
-from ..particles.held import held_shares
-from ..particles.interface import Backend, Networks
-from ..particles.pairs import Refined
+from ..particles.recorders.walls import held_shares
 from ..particles.sampling import Sampling
+from ..problem.problem import Problem, parameter_values, save_interval
+from ..problem.timeline import saved_times
 from ..runs.checkpoint import State
 from ..runs.job import Job
-from .recording import Recording
 from .rhythm import Check
+from .saved_moments import SavedMoments
 
 _BUDGET = 4e8  # neuron-steps of a replay, unless its least size takes more
 _MOST_RUNS, _FEWEST_NEURONS = 4, 1000
@@ -75,7 +75,7 @@ def two_steps(
         own, times = slice(k * each, (k + 1) * each), saved_times(problem)
         moments = (measured[key][own, :, : len(times)] for key in ("run_means", "run_variances"))
         long, short = (
-            Recording(problem, times, means, variances, sampling.N, dtype, axis)
+            SavedMoments(problem, times, means, variances, sampling.N, dtype, axis)
             for means, variances in zip(*(m.swapaxes(0, 1) for m in moments), strict=True)
         )
         held = measured["run_held"][own, batch.looks < len(times)].sum(axis=0)
@@ -83,7 +83,7 @@ def two_steps(
     return found
 
 
-def replayed(recording: Recording, sampling: Sampling, job: Job) -> Check:
+def replayed(recording: SavedMoments, sampling: Sampling, job: Job) -> Check:
     """A few networks like the recorded ones, at the same times."""
     whole, end = recording.problem, float(recording.times[-1])
     problem = whole.replace(t_final=end, save_every=save_interval(whole))

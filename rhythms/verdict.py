@@ -6,15 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..model.equations import equations_of
-from ..model.problem import Problem, is_lit
-from . import decay
-from .beats import Beat, beat_of, multiple_of
-from .course import Course
-from .cycles import Cycles, summit
+from ..problem.problem import Problem, is_lit
+from ..problem.system import system_of
+from ..timeseries import decay
+from ..timeseries.beats import Beat, beat_of, multiple_of
+from ..timeseries.cycles import Cycles, summit
+from ..timeseries.settling import (
+    ATTRACTED,
+    CREEPING,
+    FEWEST,
+    GROWING,
+    NEGLIGIBLE,
+    STEADY,
+    Asymptote,
+    limit_of,
+)
+from ..timeseries.trajectory import Trajectory
 from .entrainment import against_light, angles, locking
 from .measures import BEAT, DAMPED, ENTRAINED, FREE, SUSTAINED, UNDECIDED, Rhythm
-from .settling import ATTRACTED, CREEPING, FEWEST, GROWING, NEGLIGIBLE, STEADY, Limit, limit_of
 
 FEWEST_TIMES = 24
 _MOST_NOISE = 5  # times that of independent neurons. More scatter between cycles is dynamics.
@@ -30,7 +39,7 @@ _HELD_TOGETHER = 0.02  # of the spread that uncoupled neurons would gain
 class _Series:
     """The limits of what is measured once in each cycle."""
 
-    def __init__(self, course: Course, cycles: Cycles) -> None:
+    def __init__(self, course: Trajectory, cycles: Cycles) -> None:
         self.course, self.cycles = course, cycles
         self.size = max(float(cycles.amplitudes[:, cycles.count * 5 // 6 :].mean()), 1e-300)
         self.noise = _MOST_NOISE * course.noise(cycles.period) + course.coarseness
@@ -53,7 +62,7 @@ class _Series:
         """Whether the light holds its phase."""
         return locking(against_light(problem, self.cycles), *self.phase_noise)
 
-    def extreme(self, name: str, limit: Limit, sign: int) -> dict[str, float]:
+    def extreme(self, name: str, limit: Asymptote, sign: int) -> dict[str, float]:
         """Noise raises each top, and jitter lowers the top of their mean. The truth is between."""
         waves = sign * self.cycles.waves[:, -limit.terms :]
         gap = (summit(waves)[1].mean() - summit(waves.mean(axis=1))[1].mean()) / 2
@@ -111,14 +120,14 @@ class _Series:
         return widths.hidden <= _HELD_TOGETHER * (by_noise + by_spread)
 
 
-def _synchrony(course: Course, span: Array) -> float:
+def _synchrony(course: Trajectory, span: Array) -> float:
     """The share of a neuron's variance over time that is common to all: 0 to 1."""
     during = (course.times >= span[0]) & (course.times < span[1])
     common = float(course.x[:, during].var(axis=1).mean()) if during.any() else 0.0
     return common / (common + float(course.variance[:, during].mean())) if common else 0.0
 
 
-def _level(course: Course) -> Limit:
+def _level(course: Trajectory) -> Asymptote:
     """Of a course without cycles."""
     count = min(len(course.times), 48)
     blocks = course.x[:, len(course.times) % count :].reshape(len(course.x), count, -1).mean(axis=2)
@@ -126,7 +135,7 @@ def _level(course: Course) -> Limit:
     return limit_of(blocks, 0.0, course.floor, _MOST_NOISE * course.noise(hours))
 
 
-def _without_cycles(course: Course) -> Rhythm:
+def _without_cycles(course: Trajectory) -> Rhythm:
     level, late = _level(course), course.times[[len(course.times) // 2, -1]]
     numbers = {"level": level.value, "synchrony": _synchrony(course, late)}
     resting = decay.at_rest(course) or decay.has_fallen(course)
@@ -188,7 +197,7 @@ def _is_accident(problem: Problem, whole: _Series, multiple: int) -> bool:
 
 def _fate(problem: Problem, series: _Series) -> tuple[Rhythm, _Series]:
     course, cycles = series.course, series.cycles
-    driven = is_lit(problem) or equations_of(problem).timed  # a rhythm then need not decay to rest
+    driven = is_lit(problem) or system_of(problem).timed  # a rhythm then need not decay to rest
     least = NEGLIGIBLE * series.size + 3 * (course.floor + course.coarseness)
     noise = course.noise(cycles.period)
     multiple = multiple_of(cycles, least, noise)
@@ -210,7 +219,7 @@ def _fate(problem: Problem, series: _Series) -> tuple[Rhythm, _Series]:
     return Rhythm(UNDECIDED, whole.numbers()).undecided(), whole
 
 
-def judge(problem: Problem, course: Course, cycles: Cycles | None) -> Rhythm:
+def judge(problem: Problem, course: Trajectory, cycles: Cycles | None) -> Rhythm:
     """Of all runs together. Their amplitudes are averaged, never their phases."""
     if cycles is None or decay.at_rest(course):
         found = _without_cycles(course)
@@ -228,7 +237,7 @@ def judge(problem: Problem, course: Course, cycles: Cycles | None) -> Rhythm:
     return replace(found, entrainment=lock)
 
 
-def light_angles(problem: Problem, course: Course, cycles: Cycles) -> dict[str, float]:
+def light_angles(problem: Problem, course: Trajectory, cycles: Cycles) -> dict[str, float]:
     whole = cycles.joined(max(1, round(problem.light_period / cycles.period)))
     return angles(problem, whole, *_Series(course, whole).phase_noise)
 
@@ -239,7 +248,7 @@ def _keeps_going(series: _Series) -> bool:
     return bool(thirds[2] > (1 - _HIDDEN) * thirds[1])
 
 
-def relative_locking(first: tuple[Course, Cycles], second: tuple[Course, Cycles]) -> str:
+def relative_locking(first: tuple[Trajectory, Cycles], second: tuple[Trajectory, Cycles]) -> str:
     """Whether two populations keep their phases to each other."""
     noises = np.add(_Series(*first).phase_noise, _Series(*second).phase_noise)
     marks = [cycles.marks for _, cycles in (first, second)]

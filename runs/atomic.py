@@ -47,7 +47,7 @@ def atomic_file(path: Path) -> Iterator[BinaryIO]:
         raise OSError(
             error.errno,
             f"{path} could not be written ({error.strerror}). Earlier results and checkpoints "
-            f"are whole. {'Free some space' if full else 'Check the folder and its disk'}, then "
+            f"are whole. {'Free some domain' if full else 'Check the folder and its disk'}, then "
             "run the command again, with --resume if it has one.",
         ) from None
     finally:

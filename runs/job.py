@@ -14,9 +14,9 @@ from ..base.errors import InputError
 from ..base.messages import say
 from .checkpoint import Slot
 from .hardware import Hardware, Platform
-from .ledger import Ledger
 from .pool import connected, on_cluster
-from .selection import Trial, choose
+from .provenance import ProvenanceLog
+from .selection import PlatformProbe, choose
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Job:
     slot: Slot = field(default_factory=Slot)
     client: Any = None
     progress: bool = False
-    ledger: Ledger = field(default_factory=Ledger)
+    log: ProvenanceLog = field(default_factory=ProvenanceLog)
     gpus: tuple[str, ...] | None = None  # this part's share of them
     out: Path | None = None
     previous: xr.Dataset | None = None  # the finished result that --resume found
@@ -33,35 +33,35 @@ class Job:
     def part(self, name: object, *, quiet: bool = False, **hardware: Any) -> "Job":
         """The job of an inner computation, with its own place in the checkpoint."""
         wish, show = self.hardware.replace(**hardware), self.progress and not quiet
-        return Job(wish, self.slot / name, self.client, show, self.ledger, self.gpus)
+        return Job(wish, self.slot / name, self.client, show, self.log, self.gpus)
 
     def tell(self, news: str) -> None:
         """To someone who watches the progress."""
         if self.progress:
             say(news)
 
-    def platform(self, trial: Trial) -> Platform:
+    def platform(self, probe: PlatformProbe) -> Platform:
         """What would do the work on this machine. It need not have the GPUs of its cluster."""
         try:
-            return choose(self.hardware, trial, self.gpus)
+            return choose(self.hardware, probe, self.gpus)
         except InputError:
             if self.client is None:
                 raise
-        own = choose(self.hardware.replace(device="auto", backend="auto"), trial)
+        own = choose(self.hardware.replace(device="auto", backend="auto"), probe)
         warning = "a part of the work stays on this machine, which lacks the hardware asked for"
         return replace(own, warning=warning)
 
-    def use(self, trial: Trial) -> Platform:
+    def use(self, probe: PlatformProbe) -> Platform:
         """The same, for work that is about to be done."""
-        platform = self.platform(trial)
-        self.ledger.add(platform)
+        platform = self.platform(probe)
+        self.log.add(platform)
         return platform
 
-    def on_workers(self, trial: Trial) -> Platform:
+    def on_workers(self, probe: PlatformProbe) -> Platform:
         """What would do the work on the cluster, as far as one worker can tell."""
         hardware = self.hardware.replace(threads=self.hardware.threads or 1)
         task = functools.partial(choose, hardware)
-        ((_, platform),) = on_cluster(task, [trial], self.client, self.slot)
+        ((_, platform),) = on_cluster(task, [probe], self.client, self.slot)
         return platform
 
 
@@ -69,4 +69,4 @@ class Job:
 def start_job(hardware: Hardware, client: Any = None, progress: bool = False) -> Iterator[Job]:
     # Idle BLAS threads spin, and would take the cores from the kernels.
     with connected(client) as connection, threadpool_limits(1, user_api="blas"):
-        yield Job(hardware, client=connection, progress=progress, ledger=Ledger(None, progress))
+        yield Job(hardware, client=connection, progress=progress, log=ProvenanceLog(None, progress))

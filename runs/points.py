@@ -34,7 +34,7 @@ def _on_worker(
     task: Callable[[Point, Job], State], hardware: Hardware, item: tuple[int, Point]
 ) -> State:
     job = Job(hardware.replace(threads=hardware.threads or 1))
-    return {**_attempt(task, job, item[1]), "ran": job.ledger.rows()}
+    return {**_attempt(task, job, item[1]), "ran": job.log.rows()}
 
 
 def places(job: Job, points: int) -> list[tuple[str, ...] | None]:
@@ -66,7 +66,7 @@ def each_point(
     with progress_bar(label, len(points), show=job.progress) as progress:
         progress(len(found))
         for (k, _), state in outcomes:
-            job.ledger.extend(state.pop("ran", np.empty(0)).tolist())
+            job.log.extend(state.pop("ran", np.empty(0)).tolist())
             found[k] = state
             (job.slot / k).keep(state, replaces=job.slot / k)
             progress(1)

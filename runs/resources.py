@@ -13,7 +13,7 @@ _INTERPRETER_BYTES = 3e8  # Python with Numba and xarray loaded, and a kernel co
 
 
 @dataclass(frozen=True)
-class Needs:
+class Resources:
     """Bytes for the working state (on the device), for results in memory, and on disk."""
 
     state: float
@@ -23,7 +23,9 @@ class Needs:
     remedy: str
     device: str = "cpu"
 
-    def times(self, *, memory: float = 1, time: float = 1, disk: float | None = None) -> "Needs":
+    def times(
+        self, *, memory: float = 1, time: float = 1, disk: float | None = None
+    ) -> "Resources":
         """The needs of an analysis that consists of runs like this one."""
         return replace(
             self,
@@ -67,7 +69,7 @@ def free_memory(device: str = "cpu") -> float:
     return usable_memory()[0]
 
 
-def require(needs: Needs, out: Path | None) -> None:
+def require(needs: Resources, out: Path | None) -> None:
     """Refuse a run that cannot fit, before anything is allocated."""
     device, remedy = needs.device, needs.remedy
     on_gpu = device.startswith("cuda")

@@ -16,12 +16,12 @@ from ..base.errors import InputError, SimulationError
 from ..base.validation import reading
 from ..base.version import FORMAT_VERSION, VERSION
 from ..formula.arithmetic import Array
-from ..model.equations import Equations
-from ..model.front import model_of, species_of
 from ..model.graphs.wiring import stored_in
-from ..model.moments import pooled
-from ..model.problem import Problem, time_unit
-from ..model.walls import walls_of
+from ..problem.moments import pooled
+from ..problem.paper import model_of, species_of
+from ..problem.problem import Problem, time_unit
+from ..problem.system import System
+from ..problem.walls import walls_of
 from .atomic import write_bytes
 from .output import PathLike, find
 
@@ -37,6 +37,13 @@ KINDS = {
     "convergence": ("error", "order"),
     "sweep": ("status", "period"),
     "hopf": ("value", "period"),
+}
+# What `record` can name, each with the variable of a result that shows that it is there.
+PARTS = {
+    **{name: name for name in ("means", "variances", "run_means", "observables", "paths")},
+    "marginals": "count_squares",
+    "joint": "joint_",
+    "phases": "neuron_phase",
 }
 _PLAIN = ("alpha", "hill", "K", "D", "tau", "t_final")  # attributes, if the model has them
 # What results call their own dimensions and variables.
@@ -74,6 +81,22 @@ def stamp(
     return result
 
 
+def has(result: xr.Dataset, part: str) -> bool:
+    """Whether a result of `mc` has a part that `record` can name."""
+    return any(str(name).startswith(PARTS[part]) for name in result.data_vars)
+
+
+def require(result: xr.Dataset, purpose: str, *parts: str) -> None:
+    """Refuse a result of `mc` that did not record what is needed, and name the way to get it."""
+    lacking = [part for part in parts if result.attrs["kind"] == "mc" and not has(result, part)]
+    if lacking:
+        wanted = [part for part in PARTS if part in lacking or has(result, part)]
+        raise InputError(
+            f"{purpose} needs {' and '.join(lacking)}, which this result did not record. Run it "
+            f"again with --record {','.join(wanted)}."
+        )
+
+
 def edges_of(result: xr.Dataset, axis: int) -> Array:
     """Of a variable's bins."""
     density = result[f"marginal_{result.species.values[axis]}"]
@@ -106,18 +129,18 @@ def method_of(attrs: Mapping[Any, Any]) -> str:
     return f"{many} with steps of {attrs['dt']:.3g}"
 
 
-def check_observables(values: Array, equations: Equations, time: float) -> None:
+def check_observables(values: Array, system: System, time: float) -> None:
     """[..., observable]"""
     if not (finite := np.isfinite(values).reshape(-1, values.shape[-1]).all(axis=0)).all():
         raise SimulationError(
-            f"The observable {equations.model.observe[int(finite.argmin())]} is not finite at "
-            f"{time:g} {time_unit(equations.problem)}. Mend its definition, or take it out of "
+            f"The observable {system.model.observe[int(finite.argmin())]} is not finite at "
+            f"{time:g} {time_unit(system.problem)}. Mend its definition, or take it out of "
             "`observe`."
         )
 
 
 def limit_course(
-    equations: Equations,
+    system: System,
     times: Array,
     record: Mapping[str, Array],
     marginals: Array,
@@ -125,8 +148,8 @@ def limit_course(
     edges: Array,
 ) -> xr.Dataset:
     """What every solution of the limit has. The record's arrays are [time, population, …]."""
-    problem, species, fractions = equations.problem, equations.species, equations.fractions
-    whole = pooled(record["means"], record["variances"], fractions, 1, equations.periods)
+    problem, species, fractions = system.problem, system.species, system.fractions
+    whole = pooled(record["means"], record["variances"], fractions, 1, system.periods)
     axes, apart = axis_names(species), ("time", "population")
     variables: dict[str, Any] = {"averaged": (("time", "group", "mean"), record["averaged"])}
     for name, values in zip(("means", "variances"), whole, strict=True):
@@ -136,7 +159,7 @@ def limit_course(
     for name, key, dim in (("observables",) * 2 + ("observable",), ("wall_share", "held", "wall")):
         if record[key].size:
             variables[name] = ("time", dim), np.average(record[key], 1, fractions)
-    if problem.populations and equations.observed:
+    if problem.populations and system.observed:
         variables["population_observables"] = (*apart, "observable"), record["observables"]
     for k, name in enumerate(species):
         variables[f"marginal_{name}"] = ("time", axes[k]), marginals[:, k]

@@ -11,14 +11,14 @@ import xarray as xr
 
 from ..base.errors import CannotResume, InputError, Interrupted
 from ..base.validation import differences
-from ..model.problem import Problem
+from ..problem.problem import Problem
 from . import results
 from .checkpoint import Checkpoint, Slot
 from .interrupts import deferred_signals
 from .job import Job
-from .ledger import Ledger
 from .options import RunOptions
 from .output import checkpoint_of
+from .provenance import ProvenanceLog
 
 
 def identity(
@@ -71,13 +71,13 @@ def checkpointed(
     folder = checkpoint_of(path)
     checkpoint = Checkpoint(folder, wanted, options.checkpoint_every)
     backend = _prepare(checkpoint, options)
-    ledger, old = Ledger(Slot(checkpoint, "ran"), job.progress), None
-    ledger.carry_over(backend, "")
+    log, old = ProvenanceLog(Slot(checkpoint, "ran"), job.progress), None
+    log.carry_over(backend, "")
     if options.resume and path.exists():
         old = _finished(path, wanted, may_differ, checkpoint, options.force)
     if old is not None:
-        ledger.carry_over(old.attrs["backend"], old.attrs["device"])
-    if job.hardware.backend != "auto" and (ran := ledger.provenance()["backend"]) not in (
+        log.carry_over(old.attrs["backend"], old.attrs["device"])
+    if job.hardware.backend != "auto" and (ran := log.provenance()["backend"]) not in (
         "",
         job.hardware.backend,
     ):
@@ -85,7 +85,7 @@ def checkpointed(
             f"Cannot resume: backend is {job.hardware.backend} against {ran} so far. "
             "Drop --backend, or start afresh with --force instead of --resume."
         )
-    job = replace(job, out=path, slot=Slot(checkpoint), ledger=ledger, previous=old)
+    job = replace(job, out=path, slot=Slot(checkpoint), log=log, previous=old)
     try:
         with deferred_signals(job.slot.stop, job.progress) as received:
             yield job

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Saving:
+class SavedDensities:
     bins: int = 1
     density_at: tuple[float, ...] = ()
     joint: bool = True  # the density of the first and last variables

@@ -13,7 +13,7 @@ from ..base.errors import InputError, SimulationError
 from ..base.forks import after_fork
 from ..formula.arithmetic import Array
 from ..kernels.triton_faults import cause_of
-from ..model.equations import Equations
+from ..problem.system import System
 from .devices import gpus_for, summary
 from .hardware import Hardware, Platform
 
@@ -24,10 +24,10 @@ _NO_FORMULA = "the model cannot be compiled"
 
 
 @dataclass(frozen=True)
-class Trial:
+class PlatformProbe:
     """A computation, as far as it is needed to try a platform for it."""
 
-    equations: Equations
+    system: System
     usual_dtype: str
     key: Hashable  # equal for computations with the same kernel and about the same shape
     work: float  # roughly the seconds of one core, by count
@@ -64,34 +64,32 @@ def threads_for(wish: Hardware) -> int:
     return wish.threads or usable_cores()
 
 
-def choose(wish: Hardware, trial: Trial, among: tuple[str, ...] | None = None) -> Platform:
+def choose(wish: Hardware, probe: PlatformProbe, among: tuple[str, ...] | None = None) -> Platform:
     """What was named, or else the fastest that works. `among` is this task's share of the GPUs."""
     gpus, faults = gpus_for(wish)
     gpus = tuple(name for name in gpus if among is None or name in among)
-    base = Platform(("cpu",), wish.precision(trial.usual_dtype), threads_for(wish), wish.backend)
+    base = Platform(("cpu",), wish.precision(probe.usual_dtype), threads_for(wish), wish.backend)
     free = wish.device == "auto" and wish.backend != "triton"
     if not gpus:
         named = wish.device == "cpu" or wish.backend == "numba"
-        chosen = _kernels(base, trial, "it was asked for" if named else "no usable GPU was found")
+        chosen = _kernels(base, probe, "it was asked for" if named else "no usable GPU was found")
     elif not free:
-        chosen = _kernels(replace(base, devices=gpus), trial, "it was asked for")
+        chosen = _kernels(replace(base, devices=gpus), probe, "it was asked for")
     elif (
-        wish.backend == "auto"
-        and trial.equations.compiles
-        and trial.work < _GPU_START * base.threads
+        wish.backend == "auto" and probe.system.compiles and probe.work < _GPU_START * base.threads
     ):
-        chosen = _kernels(base, trial, "so small a job ends there before a GPU has started")
+        chosen = _kernels(base, probe, "so small a job ends there before a GPU has started")
     else:
-        chosen = _faster(_kernels(base, trial), _kernels(replace(base, devices=gpus), trial), trial)
+        chosen = _faster(_kernels(base, probe), _kernels(replace(base, devices=gpus), probe), probe)
     return replace(chosen, warning="; ".join(filter(None, (faults, chosen.warning))))
 
 
-def _kernels(platform: Platform, trial: Trial, reason: str = "") -> Platform:
+def _kernels(platform: Platform, probe: PlatformProbe, reason: str = "") -> Platform:
     """With the backend that was named, or else the fused one of its device if that works."""
     named = platform.backend != "auto"
     usual = {"cpu": "numba", "cuda": "triton"}.get(platform.kind, "torch")
     platform = replace(platform, backend=platform.backend if named else usual, reason=reason)
-    obstacle = _obstacle(platform, trial)
+    obstacle = _obstacle(platform, probe)
     if obstacle is None:
         return platform
     if named:
@@ -103,10 +101,10 @@ def _kernels(platform: Platform, trial: Trial, reason: str = "") -> Platform:
     return replace(platform, backend="torch", warning=obstacle)
 
 
-def _obstacle(platform: Platform, trial: Trial) -> str | None:
+def _obstacle(platform: Platform, probe: PlatformProbe) -> str | None:
     if platform.backend == "torch":
         return None
-    if not trial.equations.compiles:
+    if not probe.system.compiles:
         return _NO_FORMULA
     if platform.backend == "numba":
         return None if platform.kind == "cpu" else "Numba kernels run on the CPU"
@@ -116,15 +114,15 @@ def _obstacle(platform: Platform, trial: Trial) -> str | None:
     if not importlib.util.find_spec("triton"):
         return "Triton is not installed"
     for device in () if interpreted else platform.devices:
-        if fault := self_check(replace(platform, devices=(device,)), trial)[1]:
+        if fault := self_check(replace(platform, devices=(device,)), probe)[1]:
             return f"the Triton kernel failed its self-check on {device} ({fault})"
     return None
 
 
-def self_check(platform: Platform, trial: Trial) -> tuple[float, str]:
+def self_check(platform: Platform, probe: PlatformProbe) -> tuple[float, str]:
     """The gap to the reference, and what is wrong, if anything."""
-    key = "gap", trial.key, platform.backend, platform.device, platform.dtype
-    if isinstance(gap := findings.of(key, lambda: trial.gap(platform)), str):
+    key = "gap", probe.key, platform.backend, platform.device, platform.dtype
+    if isinstance(gap := findings.of(key, lambda: probe.gap(platform)), str):
         return math.nan, gap
     return gap, "" if gap < _ROUNDING[platform.dtype] else f"it is {gap:.2g} from the reference"
 
@@ -137,8 +135,8 @@ def repeated(run: Callable[[], Sequence[Array]]) -> Sequence[Array]:
     return first
 
 
-def _faster(cpu: Platform, gpu: Platform, trial: Trial) -> Platform:
-    gain = findings.of(("gain", trial.key, gpu), lambda: trial.seconds(cpu) / trial.seconds(gpu))
+def _faster(cpu: Platform, gpu: Platform, probe: PlatformProbe) -> Platform:
+    gain = findings.of(("gain", probe.key, gpu), lambda: probe.seconds(cpu) / probe.seconds(gpu))
     if isinstance(gain, str):
         return replace(
             cpu, reason="the GPU failed", warning=f"a trial on {gpu.device} failed ({gain})"

@@ -23,9 +23,9 @@ def _keywords(kind: str, flags: dict[str, Any]) -> dict[str, Any]:
     from ..base.validation import reading
     from ..commands.config import config_for
     from ..model.model import Model
-    from ..model.problem import Problem
     from ..model.structure import assignments
-    from ..model.user_model import load_function
+    from ..problem.problem import Problem
+    from ..problem.user_model import load_function
 
     stored = config_for(kind, flags.pop("config")) if "config" in flags else {}
     if re.search(r"\.py(:|$)", flags.get("model", "")):
@@ -47,7 +47,7 @@ def _keywords(kind: str, flags: dict[str, Any]) -> dict[str, Any]:
 def supply_model(file: str, flags: dict[str, Any]) -> None:
     """Give this process the function of a model that its result could not store as a formula."""
     if "model" in flags:
-        from ..model.user_model import is_as_stored, load_function
+        from ..problem.user_model import is_as_stored, load_function
         from ..runs.results import problem_of
 
         stored = problem_of(file)

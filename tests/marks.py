@@ -1,4 +1,8 @@
+from pathlib import Path
+
 import pytest
+
+ROOT = Path(__file__).parents[1]
 
 
 def slow_among(values, *slow):

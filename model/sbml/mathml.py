@@ -15,7 +15,7 @@ from ...base.errors import InputError
 from ...formula.arithmetic import Value, exp, floor, log, power, sqrt, where
 from ...formula.expansions import horner
 from ...formula.functions import FUNCTIONS
-from ...formula.tracing import Recorder, Symbol
+from ...formula.tracing import Symbol, Tracer
 
 _KINDS = {
     number: name[4:]
@@ -69,7 +69,7 @@ def _fold(combine: Callable[[Value, Value], Value], empty: float) -> Callable[..
 
 
 def _logical(combine: Callable[[Value, Value], Value], empty: float) -> Callable[..., Value]:
-    return lambda *args: _fold(combine, empty)(*(arg.recorder.test(arg) for arg in args))
+    return lambda *args: _fold(combine, empty)(*(arg.tracer.test(arg) for arg in args))
 
 
 def _over(name: str) -> Callable[[Value], Value]:
@@ -145,7 +145,7 @@ class Mathematics:
         time: Symbol,
     ) -> None:
         self._functions, self._named, self._rate, self._time = functions, named, rate, time
-        self._recorder: Recorder = time.recorder
+        self._recorder: Tracer = time.tracer
         self._calls: dict[tuple[object, ...], Symbol] = {}
 
     def value(self, node: Any, local: Mapping[str, Symbol]) -> Symbol:

@@ -32,10 +32,10 @@ class Outline:
             raise InputError(f"is not whole XML ({error}). Export or download it again") from None
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
-        (space, _, tag), line = name.rpartition(" "), self._parser.CurrentLineNumber
+        (domain, _, tag), line = name.rpartition(" "), self._parser.CurrentLineNumber
         if len(self._operands) == 1 and tag != "sbml":
             raise InputError(f"is XML, but holds <{tag:.40}>. Give an SBML file")
-        self._operands[-1] += space == _MATHML
+        self._operands[-1] += domain == _MATHML
         if len(self._operands) > limits.SBML_DEPTH or self._operands[-1] > limits.OPERANDS:
             raise InputError(
                 f"nests deeper than {limits.SBML_DEPTH} elements, or has an operation on over "
@@ -53,7 +53,7 @@ class Outline:
             self._text(f"<{tag}/>")
         elif tag == "cn":
             self._number = [], attributes
-        elif space != _MATHML and not _PACKAGE.match(space):
+        elif domain != _MATHML and not _PACKAGE.match(domain):
             numbers.check_attributes(attributes, line)
             if tag == "reaction" and not attributes.get("reversible", "").strip():
                 self.reversible_by_default.add(attributes.get("id", ""))

@@ -37,19 +37,19 @@ class Tables:
     def _text(self, name: str, value: Value) -> str:
         """Its long parts become definitions."""
         read = self.read
-        graph = read.recorder.graph([value])
+        graph = read.tracer.graph([value])
         constant = {k for k in graph.inputs() if k.startswith("rate.") and k[5:] not in read.drift}
         for rate in constant:
-            if read.varies(read.recorder.input(rate[5:])):
+            if read.varies(read.tracer.input(rate[5:])):
                 raise InputError(
                     f"rateOf({rate[5:]}) is not supported: a rule assigns it, or its compartment"
                 )
         if constant:
             inputs = {
-                k: read.recorder.number(0.0) if k in constant else read.recorder.input(k)
+                k: read.tracer.number(0.0) if k in constant else read.tracer.input(k)
                 for k in graph.inputs()
             }
-            graph = read.recorder.graph(graph.evaluate(inputs))
+            graph = read.tracer.graph(graph.evaluate(inputs))
         prefix = f"_{name}_"
         while prefix in self._prefixes:
             prefix += "_"
@@ -77,7 +77,7 @@ class Tables:
         def texts(table: Mapping[str, Value]) -> dict[str, str]:
             return {name: self._text(name, value) for name, value in table.items()}
 
-        numbers = {k: read.recorder.number(v).constant for k, v in read.initial.items()}
+        numbers = {k: read.tracer.number(v).constant for k, v in read.initial.items()}
         shown = [read.names[key] for key in read.species | read.others]
         variables = [name for name in dict.fromkeys([*shown, *read.drift]) if name in read.drift]
         settings: dict[str, Any] = {

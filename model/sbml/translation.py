@@ -10,7 +10,7 @@ from ...base.errors import InputError
 from ...base.validation import reading
 from ...formula.arithmetic import Value
 from ...formula.graph import Graph
-from ...formula.tracing import Recorder, Symbol, Untraceable
+from ...formula.tracing import Symbol, Tracer, Untraceable
 from ..scope import GLOBAL_TIME, TIME, ordered, unused
 from .mathml import Mathematics
 
@@ -33,7 +33,7 @@ class Translation:
     """Its tables hold symbols, whose inputs are the model's names."""
 
     def __init__(self, model: Any) -> None:
-        self.model, self.recorder, self.remarks = model, Recorder(), list[str]()
+        self.model, self.tracer, self.remarks = model, Tracer(), list[str]()
         rules = [rule for rule in model.getListOfRules() if rule.isSetMath()]
         self.assigned = {r.getVariable(): r.getMath() for r in rules if r.isAssignment()}
         self.rated = {r.getVariable(): r.getMath() for r in rules if r.isRate()}
@@ -63,7 +63,7 @@ class Translation:
         self._frozen, self._early = dict[str, Value](), dict[str, Value]()
         self._moving: set[str] = set()  # the names whose early value is another formula
         functions = {each.getId(): each for each in model.getListOfFunctionDefinitions()}
-        time = self.recorder.input(GLOBAL_TIME if TIME in self.items else TIME)
+        time = self.tracer.input(GLOBAL_TIME if TIME in self.items else TIME)
         self.mathematics = Mathematics(functions, self.named, self._rate, time)
         self._translate()
 
@@ -75,11 +75,11 @@ class Translation:
         if key not in self.names:
             raise InputError(f"it uses {key}, which the file does not define")
         self.read.add(self.names[key])
-        return self.recorder.input(self.names[key])
+        return self.tracer.input(self.names[key])
 
     def _rate(self, name: str) -> Value:
         """It is settled once all variables are known."""
-        return self.recorder.input(f"rate.{name}")
+        return self.tracer.input(f"rate.{name}")
 
     def _formula(self, label: str, node: Any, local: Mapping[str, Symbol] | None = None) -> Symbol:
         with reading(label):
@@ -146,7 +146,7 @@ class Translation:
         local = {}
         own = law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters()
         for parameter in own:
-            local[parameter.getId()] = self.recorder.input(
+            local[parameter.getId()] = self.tracer.input(
                 name := self._fresh(f"{key}_{parameter.getId()}")
             )
             if not math.isfinite(
@@ -168,12 +168,12 @@ class Translation:
         return count / below
 
     def varies(self, value: Value) -> bool:
-        seen, waiting = set[str](), self.recorder.graph([value]).inputs()
+        seen, waiting = set[str](), self.tracer.graph([value]).inputs()
         while waiting:
             seen.add(name := waiting.pop())
             if name in self.drift or name.startswith("rate.") or self._is_time(name):
                 return True
-            waiting |= self.recorder.graph([self.define.get(name, 0.0)]).inputs() - seen
+            waiting |= self.tracer.graph([self.define.get(name, 0.0)]).inputs() - seen
         return False
 
     def _is_time(self, name: str) -> bool:
@@ -195,7 +195,7 @@ class Translation:
         # An assignment rule may jump, and then has no derivative.
         amount = self.amounts[key] = self._fresh(f"{name}_amount")
         self.drift[amount], self.initial[amount] = 0.0, start * size
-        self.define[name] = self.recorder.input(amount) / size
+        self.define[name] = self.tracer.input(amount) / size
 
     def _react(self, key: str) -> None:
         changes = self.changes[self.names[key]] = {}
@@ -212,12 +212,12 @@ class Translation:
             name = self.amounts.get(species, self.names[species])
             counts[name] = counts.get(name, 0.0) + change
             changes[name] = counts[name] if size is None else counts[name] / size
-        for name in [k for k, v in changes.items() if self.recorder.number(v).constant == 0]:
+        for name in [k for k, v in changes.items() if self.tracer.number(v).constant == 0]:
             del changes[name]
 
     def at_0(self, value: Value) -> Value:
         """The value that a formula has at the start, for all time."""
-        graph = self.recorder.graph([value])
+        graph = self.tracer.graph([value])
         self._settle(graph.inputs())
         return graph.evaluate(self._early)[0]
 
@@ -228,24 +228,24 @@ class Translation:
             if (name := waiting.pop()) in self._early or name in formulas:
                 continue
             if name in self.drift or self._is_time(name):
-                start = self.recorder.input(f"start.{name}")
-                self._early[name] = start if name in self.drift else self.recorder.number(0.0)
+                start = self.tracer.input(f"start.{name}")
+                self._early[name] = start if name in self.drift else self.tracer.number(0.0)
                 self._moving.add(name)
             elif name.startswith("rate.") or name in self.define:
                 value = self.define[name] if name in self.define else self._whole_rate(name[5:])
-                formulas[name] = self.recorder.graph([value])
+                formulas[name] = self.tracer.graph([value])
                 waiting += sorted(formulas[name].inputs())
             else:
-                self._early[name] = self.recorder.input(name)
+                self._early[name] = self.tracer.input(name)
         for name in ordered(formulas):
             if name.startswith("rate.") or formulas[name].inputs() & self._moving:
-                self._early[name] = self.recorder.number(formulas[name].evaluate(self._early)[0])
+                self._early[name] = self.tracer.number(formulas[name].evaluate(self._early)[0])
                 self._moving.add(name)
             else:
-                self._early[name] = self.recorder.input(name)
+                self._early[name] = self.tracer.input(name)
 
     def _whole_rate(self, name: str) -> Value:
-        terms = (v[name] * self.recorder.input(k) for k, v in self.changes.items() if name in v)
+        terms = (v[name] * self.tracer.input(k) for k, v in self.changes.items() if name in v)
         return sum(terms, self.drift.get(name, 0.0))
 
     def _translate(self) -> None:
@@ -278,7 +278,7 @@ class Translation:
                 found[name] = size
         sizes = {self.names[each.getId()] for each in self.model.getListOfCompartments()}
         for name in self._frozen.keys() - found.keys() - sizes:
-            if self.recorder.graph([self.define[name]]).inputs() & (sizes | found.keys()):
+            if self.tracer.graph([self.define[name]]).inputs() & (sizes | found.keys()):
                 found[name] = 1.0
         return dict(sorted(found.items()))
 

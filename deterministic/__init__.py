@@ -1,0 +1,1 @@
+"""The noise-free cell and network."""

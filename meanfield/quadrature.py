@@ -1,0 +1,58 @@
+"""The densities of a problem: one for each population and quadrature node of its spreads."""
+
+import itertools
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+
+from ..formula.arithmetic import Array
+from ..problem.system import System
+from .grid import Grid
+
+
+class QuadratureNodes:
+    """Each class has a density of mass 1. Those of one population follow each other."""
+
+    def __init__(self, system: System, nodes: int) -> None:
+        groups, (normals, shares) = len(system.populations), hermegauss(nodes)
+        chosen = np.array([*itertools.product(range(nodes), repeat=len(system.traits))], int)
+        weights, factors = shares[chosen].prod(axis=1), np.ones((len(chosen), len(system.names)))
+        for name, node in zip(system.traits, chosen.T, strict=True):
+            factors[:, system.names.index(name)] = system.spread_factor(name, normals[node])
+        slower, scale = np.ones(len(chosen)), system.model.time_scale
+        if scale:  # formulas that read the time scale get the population's, as particles do
+            column = factors[:, system.names.index(scale)]
+            slower, column[:] = column.copy(), 1
+        self.system, self.count = system, groups * len(chosen)
+        self.population = np.repeat(np.arange(groups), len(chosen))
+        self._factors, self.slower = np.tile(factors, (groups, 1)), np.tile(slower, groups)
+        self.membership: Array = np.kron(np.eye(groups), weights / weights.sum())
+        self.shares: Array = system.fractions @ self.membership
+        self.coupling: Array = system.weights[self.population] @ self.membership
+
+    def table(self, time: float) -> Array:
+        """[class, name]"""
+        return np.asarray(self.system.protocol.inputs(time)[self.population] * self._factors)
+
+    def centres(self) -> Array:
+        """Of the starts: [class, variable]."""
+        system = self.system
+        traits = [
+            self.slower**-0.5
+            if name == system.model.time_scale
+            else system.column(self._factors, name)
+            for name in system.traits
+        ]
+        found = system.centres(list(system.protocol.inputs(0)[self.population].T), traits)
+        return np.transpose([np.broadcast_to(centre, self.count) for centre in found])
+
+    def rows(self, table: Array, times: Array, grid: Grid, speeds: Array) -> Array:
+        """[time, class, the numbers of a `Row`]"""
+        system, widths = self.system, np.array([axis.width for axis in grid.axes])
+        slide = [system.variables[0].direction.get(k, 0) / widths[0] for k in system.species]
+        rates = (system.rate(list(table.T)) / self.slower)[:, None] / widths
+        shared = [*1 / widths, *slide, *speeds, widths[0] / 2, 0]
+        rows = np.empty((len(times), self.count, table.shape[1] + len(widths) + len(shared)))
+        rows[..., : table.shape[1]], rows[..., -len(shared) :] = table, shared
+        rows[..., table.shape[1] : -len(shared)], rows[..., -1] = rates, times[:, None]
+        return rows

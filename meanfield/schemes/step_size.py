@@ -1,0 +1,115 @@
+"""The longest safe time step.
+
+A stage of SSP-RK3 is an Euler step, which keeps a cell nonnegative if the cell cannot lose more
+than it has. With outward speeds u and w at its two faces on an axis, it loses at most (u + w)·ρ
+at first order, and 2·max(u, w)·ρ at second, since its face values add up to 2ρ; diffusion takes
+2Dρ/Δ. The step is the inverse of the largest such rate over all cells. upwind5 has no such bound,
+and takes the limits of linear stability instead.
+
+Speeds depend on the means, so the rate is bounded at the corners of a range of means. That covers
+the whole range if the drift is monotone in each mean, as the built-in ones are.
+"""
+
+import itertools
+from collections.abc import Iterable
+
+import numpy as np
+
+from ...base.errors import SimulationError
+from ...formula.arithmetic import Array
+from ...problem.scales import Scales
+from ..grid import Grid
+from .fluxes import Row, Scheme, Stencil, smooth_speed
+
+_NOTCHES = 32  # across the range of a mean; rates are remembered for means on these
+_MOST_CORNERS = 16
+_ADVECTIVE, _DIFFUSIVE = 1.4, 2.4 / 6.05  # RK3 with fifth-order upwinding, and with diffusion
+
+
+class StepSize:
+    def __init__(self, scheme: Scheme, grid: Grid, seen: Scales) -> None:
+        self.scheme, self.grid, system = scheme, grid, scheme.system
+        self._rates: dict[bytes, Array] = {}
+        ends = [
+            (-np.inf, np.inf) if axis is None else system.variables[axis].span
+            for axis in system.mean_axes[: system.means]
+        ]
+        self._low, self._high = np.reshape(ends, (-1, 2)).T
+        self._origin, between = np.nan_to_num(self._low, neginf=0), self._high - self._low
+        self._notch = (
+            np.where(between < 16 * seen.mean_ranges, between, seen.mean_ranges) / _NOTCHES
+        )
+
+    def around(self, coupling_in: Array, margin: float) -> Array:
+        """[(least, most), class, mean]: a range around the means, some notches wide."""
+        notches = (coupling_in - self._origin) / self._notch
+        ends = np.stack([np.floor(notches - margin), np.ceil(notches + margin)])
+        return np.asarray((self._origin + self._notch * ends).clip(self._low, self._high))
+
+    def longest(self, rows: Array, coupling_in: Array, ranges: Array) -> Array:
+        """While the means that each class hears stay in their range, at the times of the rows.
+        Then the same without diffusion."""
+        if self.scheme.system.timed:
+            self._rates.clear()
+        fastest = np.full(2, 1e-300)
+        for row, kind in itertools.product(rows, range(len(coupling_in))):
+            rates = [self._rate(row[kind], mean) for mean in _corners(ranges[:, kind])]
+            if not np.isfinite(rates).all():  # a corner may be a mean that cannot occur
+                rates = [
+                    *(r for r in rates if np.isfinite(r[0])),
+                    self._rate(row[kind], coupling_in[kind]),
+                ]
+            fastest = np.maximum(fastest, np.max(rates, axis=0))
+        if not np.isfinite(fastest).all():
+            raise SimulationError(
+                "The drift or the noise is not finite somewhere on the grid, as with the root or "
+                "logarithm of a negative number. Add a wall, or use --scheme particles."
+            )
+        return np.asarray((1 - 1e-6) / fastest)  # so that rounding cannot take a cell below zero
+
+    def _rate(self, row: Array, mean: Array) -> Array:
+        if (key := row.tobytes() + mean.tobytes()) not in self._rates:
+            found = []
+            for slab in self.grid.slabs:
+                losses = [
+                    self._loss(axis, self.scheme.row(list(row)), mean, slab)
+                    for axis in range(len(self.grid.axes))
+                ]
+                carried, spread = (sum(parts) for parts in zip(*losses, strict=True))
+                found.append([np.max(carried + spread), np.max(carried)])
+            self._rates[key] = np.max(found, axis=0)
+        return self._rates[key]
+
+    @np.errstate(all="ignore")
+    def _loss(self, axis: int, row: Row, mean: Array, slab: slice) -> tuple[Array, Array]:
+        """Each cell's rates on one axis, by the drift and by diffusion."""
+        scheme, grid, own = self.scheme, self.grid, self.grid.axes[axis]
+        part, point = grid.cuts(slab), grid.centres_in(slab)
+        stencil = Stencil((), (), (), None, grid.wall_layers, point, list(mean))
+        inner = own.edges.copy()
+        inner[[0, -1]] += 1e-9 * own.width * np.array([1, -1])  # a formula may fail on its wall
+        lower, upper = (
+            scheme.velocity(axis, grid.along(axis, faces[part[axis]]), stencil, row)
+            for faces in (inner[:-1], inner[1:])
+        )
+        diffusion = scheme.diffusivity(axis, point[axis], stencil, row) * row.per_width[axis]
+        if scheme.positive:
+            u, w = np.maximum(upper, 0), np.maximum(-lower, 0)
+            carried, spread = u + w if scheme.order == 1 else 2 * np.maximum(u, w), 2 * diffusion
+        else:
+            speed = np.maximum(np.abs(lower), np.abs(upper))
+            speed = speed if scheme.averages_on(axis) else smooth_speed(speed, row.speeds[axis])
+            if scheme.slides[axis]:
+                speed = speed + np.abs(
+                    stencil.wall * scheme.sliding(axis, point[axis], stencil, row)
+                )
+            carried, spread = speed / _ADVECTIVE, diffusion / _DIFFUSIVE
+        return carried * row.rates[axis], spread * row.rates[axis]
+
+
+def _corners(ends: Array) -> Iterable[Array]:
+    """Of a range [(least, most), mean]. If they are many, those of a cross that reaches further."""
+    if 2 ** ends.shape[1] <= _MOST_CORNERS:
+        return map(np.array, itertools.product(*ends.T))
+    arms = np.diag(ends[1] - ends[0]) * ends.shape[1] / 2
+    return [*(ends.mean(axis=0) + arms), *(ends.mean(axis=0) - arms)]

@@ -1,0 +1,75 @@
+"""The equations as a grid needs them: up to three variables, with noise that is diagonal."""
+
+import functools
+
+from ..base.errors import InputError
+from ..formula.arithmetic import Point, Value, dot
+from ..problem.problem import Problem
+from ..problem.stability import check_finite
+from ..problem.system import System, system_of
+
+MOST_VARIABLES, _MOST_SPREADS = 3, 2
+
+
+class GridSystem(System):
+    """Its methods take a point, the means that are heard, a row of the table and the time."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.size = len(self.species)
+        self.noises_of = [
+            [k for k, (own, _) in zip(self.noises, self.terms, strict=True) if own == axis]
+            for axis in range(self.size)
+        ]
+        self.direction = [self.variables[0].direction.get(name, 0.0) for name in self.species]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return on_grid, (self.problem,)
+
+    @property
+    def identity(self) -> str:
+        """Equal for problems that can share a compiled kernel."""
+        shape = self.means, self.noises_of, (self.periods > 0).tolist(), self.traits
+        return repr((self.graph, self.names, shape))
+
+    def velocity(
+        self, axis: int, point: Point, coupling_in: Point, row: Point, time: Value
+    ) -> Value:
+        return self.evaluate([axis], point, coupling_in, row, time)[0]
+
+    def diffusivity(
+        self, axis: int, point: Point, coupling_in: Point, row: Point, time: Value
+    ) -> Value:
+        noises = self.evaluate(self.noises_of[axis], point, coupling_in, row, time)
+        return dot(noises, noises) * 0.5 if noises else 0.0
+
+    def varies(self, outputs: Point, axis: int) -> bool:
+        """Whether any of these outputs depends on a variable."""
+        if not self.compiles and set(outputs) & set(self.drifts):
+            return True
+        return bool(outputs) and self.reads(self.neuron_inputs[axis], *outputs)
+
+
+def obstacle(problem: Problem) -> str:
+    """Why no grid fits a problem, if none does."""
+    system = system_of(problem)
+    if (size := len(system.species)) > MOST_VARIABLES:
+        return f"it has {size} variables, and a grid takes at most {MOST_VARIABLES}"
+    if len(system.terms) > len(system.channels):
+        return "its variables share a channel of noise"
+    if any(variable.direction for variable in system.variables[1:]):
+        return "its oblique walls are not those of its first variable"
+    if system.dependents.diluting:
+        return "the size of a compartment changes"
+    if len(system.traits) > _MOST_SPREADS:
+        return f"over {_MOST_SPREADS} of its parameters have a spread"
+    return ""
+
+
+@functools.lru_cache(maxsize=64)
+def on_grid(problem: Problem) -> GridSystem:
+    """Refuses a problem whose limit a grid cannot give."""
+    if reason := obstacle(problem):
+        raise InputError(f"No grid fits this model: {reason}. Use --scheme particles.")
+    check_finite(system := GridSystem(problem))
+    return system

@@ -1,0 +1,203 @@
+"""One solution from time 0 to the final time, recorded at the saved times."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from ..formula.arithmetic import Array
+from ..problem.binning import Binning, free_axes, spanning
+from ..problem.moments import of_resultant, pooled
+from ..problem.problem import Problem
+from ..problem.system import system_of
+from ..problem.timeline import saved_times
+from ..problem.walls import most_held, walls_of
+from ..runs import results
+from ..runs.checkpoint import State
+from ..runs.job import Job
+from ..runs.progress import progress_bar
+from ..runs.saving import SavedDensities
+from .boundary_layer import held_mass
+from .evolution import Evolution
+from .grid import Grid
+from .mesh import Mesh
+from .probe import probe_of
+
+# Of the times so far, and their means and variances [time, population, species].
+Enough: TypeAlias = Callable[[Array, Array, Array], bool]
+_BEYOND_THE_BINS = 1e-6  # mass
+
+
+class OverBudget(Exception):
+    """A solution has taken more cell-steps than it was allowed."""
+
+
+def start(problem: Problem, mesh: Mesh, job: Job) -> Evolution:
+    return Evolution(problem, mesh, job.use(probe_of(problem, mesh)))
+
+
+def follow(
+    problem: Problem,
+    mesh: Mesh,
+    saving: SavedDensities,
+    job: Job,
+    enough: Enough | None = None,
+    most_work: float = np.inf,
+) -> xr.Dataset:
+    """Solve once, without an error estimate. `enough` may end the run early."""
+    evolution, times = start(problem, mesh, job), saved_times(problem)
+    stops = np.unique(
+        [*times, *system_of(problem).protocol.breakpoints, *saving.density_at]
+    ).tolist()
+    saves = {time: index for index, time in enumerate(times.tolist())}
+    if record := job.slot.restore():
+        evolution.restore(record)
+    free = () if record and "extremes" not in record else free_axes(problem, saving.bins)
+    binning = Binning(evolution.scheme.system, saving.bins, free)
+    record = _blank(evolution, len(times), binning, saving) | (record or {})
+
+    label = f"{mesh.scheme} on {'×'.join(map(str, mesh.cells_for(problem)))} cells"
+    with progress_bar(label, problem.t_final, show=job.progress) as progress:
+        shown = 0.0
+
+        def pause() -> None:
+            nonlocal shown
+            job.slot.offer(lambda: record | evolution.snapshot())
+            progress(evolution.time - shown)
+            shown = evolution.time
+            if evolution.work > most_work:
+                raise OverBudget
+
+        position = record["position"]  # stops passed, and times saved
+        while position[0] < len(stops):
+            time = stops[position[0]]
+            evolution.advance(time, pause)
+            position[0] += 1
+            if time in saving.density_at:
+                _keep_density(evolution, record, saving.density_at.index(time))
+            if time in saves:
+                _measure(evolution, record, saves[time])
+                _bin(evolution, record, saves[time], binning)
+                if saving.walls:
+                    record["held"][saves[time]], record["unresolved"][saves[time]] = held_mass(
+                        evolution
+                    )
+                position[1] = saved = saves[time] + 1
+                if enough and enough(
+                    times[:saved], record["means"][:saved], record["variances"][:saved]
+                ):
+                    position[0] = len(stops)
+    job.slot.keep(record | evolution.clock())  # a density would hold the memory of all its stages
+    result = _labelled(evolution, record, times, binning, saving).isel(time=slice(position[1]))
+    return result.assign_attrs(
+        evolution.platform.provenance() | most_held(record["held"][: position[1]], problem),
+        scheme=mesh.scheme,
+        cells=np.array(mesh.cells_for(problem)),
+        steps=evolution.steps,
+        work=evolution.work,
+        thin_layer=record["unresolved"].max(),
+    )
+
+
+def _blank(evolution: Evolution, times: int, binning: Binning, saving: SavedDensities) -> State:
+    system, bins = evolution.scheme.system, saving.bins
+    each, size = (times, len(system.populations)), system.size
+    pairs = bins * (size > 1 and saving.joint)
+    return {
+        "position": np.zeros(2, np.int64),
+        "means": np.zeros((*each, size)),
+        "variances": np.zeros((*each, size)),
+        "averaged": np.zeros((*each, len(system.averaged))),
+        "observables": np.zeros((*each, len(system.observed))),
+        "marginals": np.zeros((times, size, bins)),
+        "joint": np.zeros((times, pairs, pairs)),
+        "held": np.full((*each, len(walls_of(system.problem))), np.nan),  # not in format 1
+        "mass": np.zeros(times),
+        "least": np.zeros(times),
+        "unresolved": np.zeros(times),
+    } | ({"extremes": np.tile([np.inf, -np.inf], (times, size, 1))} if binning.free.any() else {})
+
+
+def moments_of(evolution: Evolution) -> tuple[Array, Array]:
+    """Means and variances [population, species]."""
+    system = evolution.scheme.system
+    means, variances = (each.copy() for each in evolution.projection.moments)
+    if (on := system.periods > 0).any():
+        turns = evolution.averages(system.turns)
+        resultant = turns[:, ::2] + 1j * turns[:, 1::2]
+        means[:, on], variances[:, on] = of_resultant(resultant, system.periods[on])
+    found = [pooled(means, variances, w, 0, system.periods) for w in evolution.classes.membership]
+    return np.array([each[0] for each in found]), np.array([each[1] for each in found])
+
+
+def _measure(evolution: Evolution, record: State, save: int) -> None:
+    seen, classes, system = evolution.projection, evolution.classes, evolution.scheme.system
+    record["means"][save], record["variances"][save] = moments_of(evolution)
+    record["mass"][save] = classes.shares @ seen.middle.sum(axis=1)
+    record["least"][save] = seen.least
+    averaged = evolution.means(len(system.averaged))
+    record["averaged"][save] = classes.membership @ averaged
+    if system.observed:
+        observed = evolution.averages(system.observed, classes.coupling @ averaged)
+        results.check_observables(observed, system, evolution.time)
+        record["observables"][save] = classes.membership @ observed
+
+
+def _bin(evolution: Evolution, record: State, save: int, binning: Binning) -> None:
+    """As densities on the bins of exponent 0, so that joining bins only adds."""
+    seen, shares, window = evolution.projection, evolution.classes.shares, binning.fixed
+    widths = binning.widths(window)
+    if binning.bins == 1:
+        record["marginals"][save, :, 0] = record["mass"][save] / widths
+        record["joint"][save] = record["mass"][save] / (widths[0] * widths[-1])
+    if "extremes" in record:
+        record["extremes"][save] = seen.extremes(_BEYOND_THE_BINS)
+        window = binning.window(record["extremes"][save])
+    edges = binning.edges(window)
+    for k, masses in enumerate(seen.marginals if binning.bins > 1 else ()):
+        record["marginals"][save, k] = seen.rebinned(k, shares @ masses, edges[k]) / widths[k]
+    if record["joint"].shape[1] > 1:
+        over_first = seen.rebinned(0, np.tensordot(shares, seen.joint, 1), edges[0])
+        both = seen.rebinned(len(edges) - 1, over_first.T, edges[-1])
+        record["joint"][save] = both / (widths[0] * widths[-1])
+
+
+def _keep_density(evolution: Evolution, record: State, index: int) -> None:
+    membership = evolution.classes.membership
+    record[f"density{index}"] = np.tensordot(membership, evolution.backend.density(), 1)
+    record[f"window{index}"] = evolution.grid.numbers()
+
+
+def _labelled(
+    evolution: Evolution, record: State, times: Array, binning: Binning, saving: SavedDensities
+) -> xr.Dataset:
+    system, window = evolution.scheme.system, binning.fixed
+    marginals, joint = record["marginals"], record["joint"]
+    if "extremes" in record:
+        window = binning.window(spanning(record["extremes"]))
+        old, wider = binning.window(record["extremes"]), 2.0**window.exponent
+        marginals = np.array([binning.joined(m, old[t], window) for t, m in enumerate(marginals)])
+        if joint.size:
+            joint = np.array([binning.joined_pairs(j, old[t], window) for t, j in enumerate(joint)])
+        marginals, joint = marginals / wider[:, None], joint / (wider[0] * wider[-1])
+    result = results.limit_course(system, times, record, marginals, joint, binning.edges(window))
+    result = result.assign(mass=("time", record["mass"]), min_density=("time", record["least"]))
+    return result.merge(_densities(evolution, record, saving)) if saving.density_at else result
+
+
+def _densities(evolution: Evolution, record: State, saving: SavedDensities) -> xr.Dataset:
+    system, kept = evolution.scheme.system, range(len(saving.density_at))
+    windows = [Grid.from_numbers(system.variables, record[f"window{k}"]) for k in kept]
+    whole = functools.reduce(Grid.joined, windows)
+    moved = [window.moved(record[f"density{k}"], whole) for k, window in enumerate(windows)]
+    apart = (np.stack(moved) if len(moved) > 1 else moved[0][None]).transpose(0, 1, 4, 3, 2)
+    apart = apart.reshape(*apart.shape[:2], *whole.cells)
+    domain, several = [f"grid_{name}" for name in system.species], system.problem.populations
+    mixture = np.tensordot(system.fractions, apart, (0, 1)) if several else apart[:, 0]
+    variables: dict[str, Any] = {"density": (("density_time", *domain), mixture)}
+    if several:
+        variables["population_density"] = ("density_time", "population", *domain), apart
+    coords = {name: axis.centres for name, axis in zip(domain, whole.axes, strict=True)}
+    return xr.Dataset(variables, coords | {"density_time": np.array(saving.density_at)})

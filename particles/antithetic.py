@@ -1,0 +1,101 @@
+"""Large networks that stand for their limit, with far less noise than independent ones have.
+
+They come in pairs, of which the second has the noise and the start of the first in a mirror. What
+the noise does to a mean in first order then cancels. Starts are scrambled Sobol points.
+"""
+
+import itertools
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..base import limits
+from ..base.quiet import ignoring
+from ..formula.arithmetic import Array
+from ..problem.problem import Problem
+from ..runs.checkpoint import State
+from .backends.interface import Backend, Networks
+from .batch import Batch
+from .initial.laws import FLAT, NORMAL, InitialLaw, laws_of
+from .sampling import Sampling
+from .schedule import Segment
+
+_OWN_RUNS = 2 * limits.RUNS  # no user's network has a number from here on, whatever its seed
+MEASURED = ("means", "variances", "averaged", "observables")
+
+
+def _quantiles(law: InitialLaw, shares: Array) -> Array:
+    if law.kind == FLAT:
+        return np.asarray(law.normal(shares))
+    if law.kind != NORMAL:
+        return np.asarray(law.log_normal(ndtri(shares)))
+    low, high = ndtr((np.array([law.low, law.high]) - law.offset) / law.scale)
+    return np.asarray(law.normal(ndtri(low + shares * (high - low))).clip(law.low, law.high))
+
+
+class Antithetic(Batch):
+    """The second half of the runs mirrors the first. Each seed gives independent noise."""
+
+    def __init__(self, problem: Problem, sampling: Sampling, *, joint: bool = False) -> None:
+        super().__init__(problem, sampling)
+        self.pairs, self.joint = max(1, sampling.runs // 2), joint
+
+    def start(self, backend: Backend, runs: range) -> Networks:
+        from scipy.stats import qmc
+
+        laws, values = laws_of(self.system), np.empty(backend.shape(len(runs)))
+        values[:] = np.array([law.offset for law in laws])[:, None]
+        values[:, self.size :] = 1
+        drawn = [k for k, law in enumerate(laws) if law.scale]
+        for (k, run), part in itertools.product(
+            enumerate(runs), self.layout.parts if drawn else ()
+        ):
+            random = np.random.default_rng([self.sampling.seed, run % self.pairs, part.start])
+            with ignoring(UserWarning, "The balance properties"):
+                points = qmc.Sobol(len(drawn), rng=random).random(part.stop - part.start) + 2.0**-31
+            for row, shares in zip(drawn, points.T, strict=True):
+                values[k, row, part] = _quantiles(
+                    laws[row], shares if run < self.pairs else 1 - shares
+                )
+        for row, law in enumerate(laws):
+            values[:, row] = values[:, row] % law.period if law.period else values[:, row]
+        return self.recentred(backend, backend.load(values), runs)
+
+    def blank(self, runs: int, dtype: str) -> State:
+        measured = super().blank(runs, dtype)
+        shape = measured["run_means"].shape[:-1]
+        measured["run_averaged"] = np.zeros((*shape, len(self.system.averaged)))
+        return measured | {"run_observables": np.zeros((*shape, len(self.system.observed)))}
+
+    def _step(
+        self, backend: Backend, state: Networks, runs: range, move: Segment, **how: int
+    ) -> None:
+        cut = min(max(self.pairs - runs.start, 0), len(runs))
+        for sign, part in ((1, slice(cut)), (-1, slice(cut, None))):
+            if runs[part]:
+                first = _OWN_RUNS + runs[part][0] % self.pairs
+                backend.advance(state[part], first, self.steps_of(move, runs, sign=sign, **how))
+
+    def advance(self, backend: Backend, states: list[Networks], runs: range, move: Segment) -> None:
+        self._step(backend, states[0], runs, move)
+
+
+class AntitheticRefined(Antithetic):
+    """With steps of dt/2, beside a copy with steps of dt that is measured as run_long_…"""
+
+    copies = 2
+
+    def blank(self, runs: int, dtype: str) -> State:
+        measured = super().blank(runs, dtype)
+        return measured | {f"run_long_{name}": measured[f"run_{name}"].copy() for name in MEASURED}
+
+    def advance(self, backend: Backend, states: list[Networks], runs: range, move: Segment) -> None:
+        self._step(backend, states[0], runs, move, split=2)
+        self._step(backend, states[1], runs, move, substeps=2)
+
+    def record(
+        self, backend: Backend, states: list[Networks], runs: range, save: int, into: State
+    ) -> None:
+        long = {f"run_{name}": into[f"run_long_{name}"] for name in MEASURED}
+        super().record(backend, states[1:], runs, save, into | long)
+        super().record(backend, states, runs, save, into)

@@ -1,0 +1,185 @@
+"""The CPU backend: fused kernels on numpy arrays."""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ....formula.arithmetic import Array
+from ....kernels.jit import Kernel, aligned_zeros, kernel
+from ....runs.hardware import Platform
+from ...initial.laws import tables_of
+from ...layout import Layout
+from ...rng.stream import BLOCK, LANES, Stream, key_of, stream_of
+from ...stepper import Stepper
+from ..interface import CHUNK, Backend, Observation, Steps, tile_length
+from .coupling import link_tables
+from .observe import AveragesWriter, write_observe
+from .start import write_start
+from .step import Guard, Plan, StepWriter
+
+_WORTH_A_THREAD = 50_000  # neuron-steps, about as long as it takes to wake one
+_IN_CACHE = 12_288  # numbers
+
+
+class NumbaBackend(Backend):
+    def __init__(self, stepper: Stepper, layout: Layout, seed: int, platform: Platform) -> None:
+        super().__init__(stepper, layout, seed, platform)
+        self._identity, self._width = repr((stepper.identity, platform.dtype)), layout.together
+        self._tile = BLOCK * LANES if layout.across else tile_length(stepper, _IN_CACHE)
+        self._tiles = layout.tiles(self._tile // self._width) * (self._width, self._width, 1)
+        self._chunks = layout.tiles(CHUNK)
+        self._observed, self._first_chunks = layout.chunks(CHUNK)
+        streams = [stream_of(Stream.NOISE, channel) for channel in self.system.channels]
+        self._fixed = np.array(streams, np.int64), np.array(self.domain.bounds, platform.dtype)
+        self._spare: list[Array] = []
+        self._workspaces: dict[int, tuple[Array, ...]] = {}
+        self._kernel = functools.cache(self._stepping)
+        self._observe = kernel(write_observe, np.dtype(platform.dtype))
+        self._rows: dict[int, tuple[Array, Array]] = {}
+
+    def _stepping(self, linked: bool, own_rows: bool) -> tuple[Kernel, tuple[Array, ...]]:
+        """The kernel, and its tables of tiles and links."""
+        layout, e, width = self.layout, self.system, self._width
+        parts = np.column_stack([layout.starts, layout.sizes]).ravel() * width
+        tables, even = (parts, np.zeros(0, np.int32), np.zeros(0, self.platform.dtype)), False
+        if linked:
+            tables, even = link_tables(layout, width, self._tile // width, self.platform.dtype)
+        plan = Plan(self._guards(), self._tile, layout.across, linked, even, own_rows)
+        options = self.domain.shape, plan, e.timed, e.mean_axes
+        step = kernel(StepWriter(self.stepper, self.domain, plan).write, self._identity, options)
+        return step, (self._tiles, *tables)
+
+    def _guards(self) -> list[Guard]:
+        walls = [bounds[:2] for bounds in self.domain.bounds]
+        groups: dict[tuple[float, ...], list[int]] = {}
+        for axis in self.domain.walled:
+            if not self._follows(axis):
+                groups.setdefault(walls[axis], []).append(axis)
+        return [(low == 0, axes) for (low, _), axes in groups.items()]
+
+    def _follows(self, axis: int) -> bool:
+        """In the paper's cell, an Euler step keeps y between y and x, and z between z and y."""
+        p, noisy = self.system.problem, {axis for axis, _ in self.system.terms}
+        if self.stepper.stages > 1 or not isinstance(p.model, str) or axis in {0, *noisy}:
+            return False
+        before, own = self.domain.bounds[axis - 1 : axis + 1]
+        return bool(own.low <= before.low and before.high <= own.high)
+
+    def _threads(self, work: int) -> int:
+        return max(1, min(self.platform.threads, work // _WORTH_A_THREAD))
+
+    def empty(self, runs: int) -> Array:
+        """Fresh memory costs a page fault for every 4 kB, as much as ten steps."""
+        self._spare = [state for state in self._spare if len(state) == runs]
+        if self._spare:
+            return self._spare.pop()
+        return aligned_zeros(self.shape(runs), self.platform.dtype)
+
+    def release(self, states: list[Array]) -> None:
+        self._spare += states
+
+    def copy(self, state: Array) -> Array:
+        copy = self.empty(len(state))
+        copy[:] = state
+        return copy
+
+    def load(self, values: Array) -> Array:
+        return self.copy(values)
+
+    def values(self, state: Array, sites: Array | slice = slice(None)) -> Array:
+        return state[..., sites]
+
+    def difference(self, state: Array, other: Array) -> Array:
+        apart = self.empty(len(state))
+        np.subtract(state, other, out=apart)
+        return apart
+
+    def start(self, first_run: int, runs: int, seed: int) -> Array:
+        state, tables = self.empty(runs), tables_of(self.system, self.platform.dtype)
+        arguments = state, *tables, np.array(key_of(seed), np.int64), first_run
+        kernel(write_start, state.dtype).together(self._threads(state.size), *arguments)
+        return state
+
+    def _workspace(self, index: int) -> tuple[Array, ...]:
+        if index not in self._workspaces:
+            members, dtype, e = self.platform.threads, self.platform.dtype, self.system
+            layout, width = self.layout, self._width
+            # The last vector keeps the rows from falling on the same lines of the cache.
+            places = layout.sites * width + 3 * LANES
+            self._workspaces[index] = (
+                aligned_zeros((len(e.neuron_inputs), places * layout.across), dtype),
+                aligned_zeros((self.size, places * (self.stepper.stages - 1)), dtype),
+                aligned_zeros((2, len(self._tiles), e.means), np.float64),
+                aligned_zeros((members, 2, len(layout.sizes), e.means * width + 8), np.float64),
+                aligned_zeros((2, e.means, places * bool(layout.across or layout.network)), dtype),
+                aligned_zeros((members, len(e.channels) + 1, self._tile + LANES), dtype),
+            )
+        return self._workspaces[index]
+
+    def _rows_for(self, steps: Steps, runs: int) -> Array:
+        """As the kernel reads them. Most calls have the rows of one of the last two."""
+        if (found := self._rows.get(id(steps.rows))) is None:
+            rows, width = steps.by_run, self._width
+            if self.layout.across and steps.rows.ndim == 4:
+                lanes = np.arange(-(-runs // width) * width).clip(max=runs - 1).reshape(-1, width)
+                rows = np.moveaxis(rows[:, lanes], 2, -1)
+                rows = rows.reshape(*rows.shape[:3], -1)
+            with np.errstate(over="ignore"):
+                found = rows.astype(self.platform.dtype, order="C"), steps.rows  # keeps its id
+            self._rows = dict([*self._rows.items()][-1:]) | {id(steps.rows): found}
+        return found[0]
+
+    def advance(self, state: Array, first_run: int, steps: Steps) -> None:
+        sizes, runs, width = self.layout.sizes, len(state), self._width
+        groups, linked, rows = -(-runs // width), self.is_linked(steps), self._rows_for(steps, runs)
+        drive = np.zeros((1, len(sizes), self.system.means)) if steps.drive is None else steps.drive
+        step, tables = self._kernel(linked, self.layout.across and steps.rows.ndim == 4)
+        shared = *tables, *self._fixed, rows, steps.weights / sizes, np.ascontiguousarray(drive)
+        clock = first_run, steps.repeat, steps.piece, steps.first, steps.count, steps.substeps
+
+        def call(index: int, start: int, stop: int) -> tuple[Array, ...]:
+            numbers = *key_of(self.seed), *clock, start * width, min(stop * width, runs)
+            return state, *self._workspace(index), *shared, np.array(numbers, np.int64)
+
+        threads = self._threads(runs * self.layout.sites * steps.count)
+        team = min(threads, len(self._tiles) // 2) if linked or width == 1 else 1
+        # Sharing a network costs a meeting at every step; it pays if whole ones leave threads idle.
+        if team > 1 and groups / team * 1.2 < math.ceil(groups / threads):
+            step.together(team, *call(0, 0, groups))
+        else:
+            threads = min(threads, groups)
+            cuts = itertools.pairwise(groups * k // threads for k in range(threads + 1))
+            step.apart([call(index, *cut) for index, cut in enumerate(cuts)])
+
+    def observe(self, state: Array, binning: Array, bins: int) -> Observation:
+        chunks, padded = self._observed, -(-bins // LANES) * LANES
+        threads = min(self._threads(state.size), len(state) * len(chunks))
+        sums = np.empty((len(state), len(chunks), self.size, 4))
+        marginals = np.zeros((*sums.shape[:3], padded), np.int32)
+        joints = aligned_zeros((threads, 2, bins, padded), np.int32)
+        tables = sums, marginals, joints, np.zeros((threads, 2, padded), np.int32)
+        self._observe.together(
+            threads, state, chunks, binning.astype(state.dtype, order="C"), *tables, bins
+        )
+        return Observation.of_chunks(
+            state[:, : self.size, self.layout.starts],
+            sums,
+            self._first_chunks,
+            (marginals.sum(axis=1) if len(chunks) > 1 else marginals[:, 0])[..., :bins],
+            joints.sum(axis=(0, 1), dtype=np.int32)[:, :bins],
+        )
+
+    def averages(
+        self, state: Array, outputs: Sequence[int], coupling_in: Array, rows: Array
+    ) -> Array:
+        sums = np.empty((len(state), len(self._chunks), len(outputs)))
+        threads = min(self._threads(state.size), len(state) * len(self._chunks))
+        kernel(AveragesWriter(self.stepper, outputs).write, self._identity, list(outputs)).together(
+            threads, state, self._chunks, np.ascontiguousarray(coupling_in), rows, sums
+        )
+        return np.asarray(
+            np.add.reduceat(sums, self._first_chunks, axis=1) / self.layout.sizes[:, None]
+        )

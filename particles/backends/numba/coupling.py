@@ -1,0 +1,213 @@
+"""How the CPU kernel finds the means that neurons hear: over everyone, or along a graph.
+
+Each way adds up in a fixed order, which is the same whether lanes run along a network or across
+networks. So no result depends on threads or batches. What a stage leaves for the next goes to one
+half of a buffer while the other half is read.
+"""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from ....formula.arithmetic import Array, Point, Value, minimum, where
+from ....kernels.code import Code, Memory, Variable
+from ....kernels.lanes import FLOAT64, INT32, INT64, Lanes
+from ...layout import Layout
+from ...rng.stream import LANES
+
+Heard = Callable[[Lanes], Point]  # at an offset in the tile
+Terms = Callable[[Lanes], Point]  # what the neurons from a place on add to the means
+
+
+class Tile(NamedTuple):
+    """`first` and `size` count numbers: sites, or with lanes across runs sixteen for each."""
+
+    number: Lanes
+    first: Lanes
+    size: Lanes
+    population: Lanes
+
+
+class Buffers(NamedTuple):
+    sums: Memory  # [2, tile, mean]
+    coupling_in: Memory  # [2, population, mean and lane]: what each hears, and its own sums
+    coupling_out: Memory  # [2, mean, place]: what each neuron adds to the means
+    tiles: Memory  # [tile, (first, size, population)]
+    weights: Memory  # [population, population], divided by the sizes
+    drive: Memory  # [1 or steps + 1, population, mean]
+    starts: Memory  # for each site in turn, its first link and its place in the tile
+    sources: Memory  # [link]: a place
+    shares: Memory  # [link or site]
+
+
+class Coupling(ABC):
+    """`width` is the number of networks that are stepped together."""
+
+    def __init__(self, code: Code, buffers: Buffers, axes: list[int | None], width: int) -> None:
+        self.code, self.buffers, self.axes, self.width = code, buffers, axes, width
+        self.means, self.kind = len(axes), buffers.coupling_out.kind
+        self.written = code.variable(code.constant(0))  # which half
+
+    def turn(self) -> None:
+        self.written.value = 1 - self.written.value
+
+    def listen(self, time: Lanes) -> None:  # noqa: B027
+        """Before a stage, and after its `turn`."""
+
+    @abstractmethod
+    def coupling_in(self, tile: Tile) -> Heard: ...
+
+    def see(self, point: Point) -> None:  # noqa: B027
+        """Some neurons of the tile, before walls reflect them."""
+
+    def speak(self, tile: Tile, terms: Callable[[], Terms], as_seen: Lanes | None) -> None:
+        """Once the tile has moved. `as_seen` tells whether no wall has moved it since `see`."""
+        each, coupling_out = terms(), self.buffers.coupling_out[self.written.value]
+        with self.code.loop(tile.first, tile.first + tile.size, LANES) as place:
+            for k, term in enumerate(each(place)):
+                coupling_out[k, place] = self.code.constant(term, self.kind).spread(LANES)
+
+
+class _AllToAll(Coupling):
+    def coupling_in(self, tile: Tile) -> Heard:
+        own = self.buffers.coupling_in[0, tile.population]
+        found = [own.load(k * self.width, self.width).to(self.kind) for k in range(self.means)]
+        return lambda _: found
+
+    @contextmanager
+    def _mixed(self, time: Lanes) -> Iterator[Lanes]:
+        """For each mean, the body leaves the populations' sums in heard[1]."""
+        code, buffers, width = self.code, self.buffers, self.width
+        coupling_in, populations = buffers.coupling_in, buffers.weights.shape[0]
+        drive = buffers.drive[where(buffers.drive.shape[0] > 1, time, 0)]
+        with code.loop(0, self.means) as k:
+            yield k
+            with code.loop(0, populations) as p:
+                total = code.variable(drive[p, k], width)
+                with code.loop(0, populations) as q:
+                    total.value += buffers.weights[p, q] * coupling_in.load(
+                        (1, q, k * width), width
+                    )
+                coupling_in[0, p, k * width] = total.value
+
+
+class AllToAllAlong(_AllToAll):
+    """Each tile has its sums, which are mostly taken while it moves."""
+
+    def listen(self, time: Lanes) -> None:
+        code, buffers = self.code, self.buffers
+        with self._mixed(time) as k:
+            with code.loop(0, buffers.weights.shape[0]) as p:
+                buffers.coupling_in[1, p, k] = code.constant(0, FLOAT64)
+            with code.loop(0, buffers.tiles.shape[0]) as tile:
+                own = buffers.sums[1 - self.written.value, tile, k]
+                buffers.coupling_in[1, buffers.tiles[tile, 2], k] += own
+
+    def _zeros(self) -> list[Variable]:
+        return [self.code.variable(self.code.constant(0, self.kind), LANES) for _ in self.axes]
+
+    def coupling_in(self, tile: Tile) -> Heard:
+        self._totals = self._zeros()
+        return super().coupling_in(tile)
+
+    def see(self, point: Point) -> None:
+        for total, axis in zip(self._totals, self.axes, strict=True):
+            total.value += point[axis or 0]
+
+    def speak(self, tile: Tile, terms: Callable[[], Terms], as_seen: Lanes | None) -> None:
+        """Most tiles are whole and touch no wall, so that the sums of `see` are right."""
+        code, totals = self.code, self._zeros() if as_seen is None else self._totals
+        right = tile.size % LANES < (as_seen is not None and None not in self.axes)
+        with code.when(~right if as_seen is None else ~(as_seen & right)):
+            each = terms()
+            for total in totals:
+                total.value = 0.0
+            with code.loop(0, tile.size, LANES) as offset:
+                real = code.iota(LANES, INT32) < (tile.size - offset).to(INT32)
+                for total, term in zip(totals, each(tile.first + offset), strict=True):
+                    total.value += where(real, term, 0.0)
+        for k, total in enumerate(totals):
+            self.buffers.sums[self.written.value, tile.number, k] = total.value.fold()
+
+
+class AllToAllAcross(_AllToAll):
+    """For small populations, whose voices are added as `AllToAllAlong` adds a tile. `starts` has
+    each one's first place and its size."""
+
+    def listen(self, time: Lanes) -> None:
+        code, buffers = self.code, self.buffers
+        with self._mixed(time) as k, code.loop(0, buffers.weights.shape[0]) as p:
+            coupling_out = buffers.coupling_out[1 - self.written.value, k]
+            first, size = buffers.starts[2 * p], buffers.starts[2 * p + 1]
+
+            def add(to: Value, other: Value) -> None:
+                coupling_out[first + to] = coupling_out.load(first + to, LANES) + coupling_out.load(
+                    first + other, LANES
+                )
+
+            whole = LANES * LANES
+            with code.loop(whole, size, LANES) as place:
+                add(place & (whole - 1), place)
+            for half in (whole // 2, whole // 4, whole // 8, whole // 16):
+                with code.loop(half, minimum(size, 2 * half), LANES) as place:
+                    add(place - half, place)
+            buffers.coupling_in[1, p, k * LANES] = coupling_out.load(first, LANES)
+
+
+class GraphCoupling(Coupling):
+    """With lanes across runs, one load serves sixteen networks. If each neuron's shares are `even`,
+    there is one for each site, which multiplies the sum. A tile's sites come in the order of their
+    degrees, so that the processor foresees where their links end."""
+
+    def __init__(
+        self,
+        code: Code,
+        buffers: Buffers,
+        axes: list[int | None],
+        width: int,
+        tile: int,
+        even: bool,
+    ) -> None:
+        super().__init__(code, buffers, axes, width)
+        self._gathered, self._even = [code.scratch(self.kind, tile) for _ in axes], even
+
+    def coupling_in(self, tile: Tile) -> Heard:
+        code, buffers, width, even = self.code, self.buffers, self.width, self._even
+        coupling_out, zero = (
+            buffers.coupling_out[1 - self.written.value],
+            code.constant(0, self.kind),
+        )
+        with code.loop(0, (tile.size + LANES - 1) & -LANES, width) as offset:
+            rank = (tile.first + offset) >> (width.bit_length() - 1)
+            totals = [code.variable(zero, width) for _ in self.axes]
+            with code.loop(buffers.starts[2 * rank], buffers.starts[2 * rank + 2]) as link:
+                source = buffers.sources[link].to(INT64, signed=False)
+                for k, total in enumerate(totals):
+                    voice = coupling_out.load((k, source), width)
+                    total.value += voice if even else buffers.shares[link] * voice
+            place, share = buffers.starts[2 * rank + 1], buffers.shares[rank] if even else None
+            for gathered, total in zip(self._gathered, totals, strict=True):
+                gathered[place] = total.value * share if even else total.value
+        return lambda offset: [each.load(offset, LANES) for each in self._gathered]
+
+
+@functools.lru_cache(maxsize=4)
+def link_tables(
+    layout: Layout, width: int, tile: int, dtype: str
+) -> tuple[tuple[Array, Array, Array], bool]:
+    """The starts, sources and shares of `GraphCoupling`, and whether those are even."""
+    order, places = np.arange(layout.sites), np.zeros(layout.sites + 1, np.int64)
+    degrees = np.diff(layout.links.indptr)
+    for first, size, _ in layout.tiles(tile).tolist():
+        order[first : first + size] = first + np.argsort(degrees[first : first + size], stable=True)
+        padded = slice(first, first + size + -size % LANES)
+        places[padded] = (order[padded] - first) * width
+    links = layout.links[order]
+    least, most = (f.reduceat(links.data, links.indptr[:-1]) for f in (np.minimum, np.maximum))
+    shares = least if (even := bool((least == most).all())) else links.data
+    starts, sources = np.column_stack([links.indptr, places]).ravel(), links.indices * width
+    return (starts, sources.astype(np.int32, copy=False), shares.astype(dtype, copy=False)), even

@@ -1,0 +1,81 @@
+"""The noise stream of noise.py, a strip of neurons at a time.
+
+Each stage is a short loop of its own over a buffer in the first-level cache. One long loop would
+run out of registers, and wait on its own chain of results.
+"""
+
+import math
+from typing import Any
+
+from ....formula.arithmetic import Point, Value, clip, minimum, sqrt
+from ....kernels.code import Code, Memory
+from ....kernels.elementary import cos_sin, minus_log2
+from ....kernels.lanes import INT32, INT64, Lanes
+from ...rng.philox import WORD, philox
+from ...rng.stream import BLOCK, HALF_GOLDEN, LANES
+
+_SWAPPED = [four + k for four in range(0, LANES, 4) for k in (0, 2, 1, 3)]
+
+
+def _multiply(word: Lanes, factor: int) -> tuple[Lanes, Lanes]:
+    """High and low words, the high ones in swapped order, in which one shuffle can gather them.
+
+    Philox joins a high word with the low word of the round before, so the swaps cancel.
+    """
+    if word.width == 1:
+        return (word.to(INT64, signed=False) * factor >> 32).to(INT32), word * factor
+    pairs = word.as_integers(INT64)
+    even, odd = (
+        (half * factor).as_integers(INT32).as_float() for half in (pairs & WORD, pairs >> 32)
+    )
+    upper = [four + k for four in range(0, LANES, 4) for k in (1, 3, LANES + 1, LANES + 3)]
+    return even.picked(upper, odd).as_bits(), word * factor
+
+
+class NoiseWriter:
+    """Writes the code that draws normals for up to `length` sites."""
+
+    def __init__(self, code: Code, key: Point, kind: Any, length: int) -> None:
+        self.code, self.key, self.kind = code, key, kind
+        self.words, self.radii = code.scratch(INT32, length // 2), code.scratch(kind, length // 2)
+
+    def fill(self, normals: Memory, first: Lanes, size: Value, counter: Point) -> None:
+        """The normals of `size` sites from `first` on, for a (step, run, stream)."""
+        code, words = self.code, self.words
+        step, run, stream, *key = (code.constant(n).to(INT32) for n in (*counter, *self.key))
+        with code.loop(0, size, 2 * BLOCK) as offset:
+            octets = code.iota(LANES, INT32).picked(_SWAPPED) + ((first + offset) >> 3).to(INT32)
+            a, b, c, d = philox((step, octets, run, stream), key, _multiply)
+            for w, word in enumerate((a, b.picked(_SWAPPED), c, d.picked(_SWAPPED))):
+                for block, part in enumerate(word.split(LANES // 2)):
+                    words[(offset >> 1) + block * 2 * LANES + w * part.width] = part
+        pairs = (code.constant(size) + 2 * LANES - 1) // (2 * LANES) * LANES
+        self._box_muller(normals, pairs, LANES)
+
+    def fill_across(self, normals: Memory, first: Lanes, size: Lanes, counter: Point) -> None:
+        """The same for at most a block of sites, with a run in each lane. `first` and `size` count
+        numbers, and not sites."""
+        code, octet, sites = self.code, LANES // 2, size // LANES
+        step, run, stream, *key = (code.constant(n).to(INT32) for n in (*counter, *self.key))
+        for test, count in ((sites <= octet, 1), (sites > octet, 4)):  # of the words that are used
+            with code.when(test), code.loop(0, minimum(sites, octet)) as k:
+                number = (first // (8 * LANES) + k).to(INT32)
+                a, b, c, d = philox((step, number, run, stream), key, _multiply)
+                for w, word in enumerate((a, b, c, d)[:count]):
+                    self.words[(w * octet + k) * LANES] = word.picked(_SWAPPED) if w % 2 else word
+        pairs = minimum(sites, LANES) + clip(sites - 2 * LANES, 0, LANES)
+        self._box_muller(normals, pairs * LANES, LANES * LANES)
+
+    def _box_muller(self, normals: Memory, count: Lanes, apart: int) -> None:
+        """From so many words. Runs of `apart` cosines and of as many sines take turns."""
+        code, words, radii = self.code, self.words, self.radii
+        with code.loop(0, count, 2 * LANES) as i:
+            k = (words.load(i, 2 * LANES) >> 1).to(self.kind)
+            radii[i] = minus_log2(k + 0.5, halvings=31)
+        with code.loop(0, count, LANES) as i:
+            word, radius = words.load(i, LANES), sqrt(radii.load(i, LANES)).as_bits()
+            signed = (radius ^ (word.to(radius.kind) << (radius.bits - 1))).as_float()
+            angle = (word * HALF_GOLDEN).to(self.kind) * (math.pi * 2.0**-32)
+            at = i + (i if apart == LANES else i & -apart)
+            for s, part in enumerate(cos_sin(angle, scale=math.sqrt(2 * math.log(2)))):
+                normals[at + s * apart] = signed * part

@@ -1,0 +1,279 @@
+"""The fused CPU kernel that steps networks.
+
+A thread takes one network through all its steps while it sits in cache. Noise, drift, reflection
+and the next means happen tile by tile. Only the formula is written out; noise and reflection loop
+over channels and variables, so a large model compiles quickly.
+
+Vector lanes run along a network, or else across sixteen of them. Those are then interleaved into
+what looks like one network with sixteen places for each site.
+"""
+
+import functools
+import operator
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from ....formula.arithmetic import Point, Value, maximum, minimum, where, wrapped
+from ....kernels.code import Code, Memory, Team
+from ....kernels.lanes import INT32, Lanes
+from ....problem.domain import Bounds, Domain, bounce
+from ...rng.stream import LANES, in_piece
+from ...stepper import Stepper
+from .coupling import AllToAllAcross, AllToAllAlong, Buffers, Coupling, GraphCoupling, Terms, Tile
+from .noise import NoiseWriter
+
+Segment = Callable[[Lanes, Lanes, Point, Point, Point], Point]
+Guard = tuple[bool, Sequence[int]]  # whether the lower wall is 0, and the axes with these walls
+
+
+class _Watch:
+    """The extremes of some variables over a tile, to tell whether any neuron crossed a wall."""
+
+    def __init__(self, code: Code, bounds: Bounds, from_zero: bool) -> None:
+        self.bounds, self.from_zero = bounds, from_zero
+        low = bounds.low.as_bits() if from_zero else bounds.low
+        self.least, self.most = code.variable(bounds.high, LANES), code.variable(low, LANES)
+
+    def see(self, value: Lanes) -> None:
+        if self.from_zero:  # read as unsigned integers, negative floats are the largest of all
+            self.most.value = self.most.value.unsigned_maximum(value.as_bits())
+        else:
+            self.least.value = minimum(self.least.value, value)
+            self.most.value = maximum(self.most.value, value)
+
+    def all_inside(self) -> Value:
+        if self.from_zero:
+            top = self.bounds.high.as_bits().spread(LANES)
+            return top.apply("eq", top.unsigned_maximum(self.most.value), top).all()
+        return ((self.least.value >= self.bounds.low) & (self.most.value <= self.bounds.high)).all()
+
+
+class Plan(NamedTuple):
+    """All that a kernel depends on, beside its stepper and its space."""
+
+    guards: Sequence[Guard]  # the axes whose walls can be crossed
+    tile: int  # places
+    across: bool
+    linked: bool  # by a graph
+    even: bool  # whose neurons each weigh their sources alike
+    own_rows: bool  # for each lane
+
+
+class StepWriter:
+    """Writes the kernel of one stepper."""
+
+    def __init__(self, stepper: Stepper, domain: Domain, plan: Plan) -> None:
+        self.stepper, self.domain, self.plan = stepper, domain, plan
+        self.system = system = stepper.system
+        self.size, self.width = len(system.species), LANES if plan.across else 1
+
+    def write(
+        self,
+        code: Code,
+        team: Team,
+        state: Memory,
+        lanes: Memory,  # [variable or trait, place]: sixteen networks
+        guess: Memory,  # [species, place]: the state after the first of two stages
+        sums: Memory,
+        coupling_in: Memory,  # [member, …]
+        coupling_out: Memory,
+        increments: Memory,  # [member, channel and one more, place in a tile]
+        tiles: Memory,
+        starts: Memory,
+        sources: Memory,
+        shares: Memory,
+        streams: Memory,  # [channel]
+        bounds: Memory,  # [species, 4]
+        rows: Memory,  # [1 or steps + 1, 1 or run or group of runs, population, entry and lane]
+        weights: Memory,
+        drive: Memory,
+        clock: Memory,
+    ) -> None:
+        """`Buffers` describes the other arguments."""
+        code.computes_in(state.kind)
+        self.code, self.team, self.tiles, self.rows, self.bounds = code, team, tiles, rows, bounds
+        self.increments, self.streams = increments[team.member], streams
+        *key, first_run, repeat, self.piece, first_step, steps, self.substeps, begin, end = (
+            clock.row(10)
+        )
+        self.noise = NoiseWriter(code, key, state.kind, self.plan.tile)
+        self.coupling = self._hearing(
+            Buffers(
+                sums,
+                coupling_in[team.member],
+                coupling_out,
+                tiles,
+                weights,
+                drive,
+                starts,
+                sources,
+                shares,
+            )
+        )
+        with code.loop(begin, end, self.width) as run:
+            self.network = lanes if self.plan.across else state[run]
+            self.own = where(rows.shape[1] > 1, run // self.width, 0)
+            numbers = first_run + run
+            if self.plan.across:
+                self._interleave(state, run, end, back=False)
+                numbers = minimum(numbers + code.iota(LANES), first_run + end - 1)
+            numbers = (numbers % repeat).to(INT32)
+            if self.system.means:
+                self.coupling.turn()
+                self._each_tile(lambda tile: self._speak(tile, self.network, 0, None))
+            with code.loop(0, steps) as k:
+                self._step(guess, numbers, first_step + k, k)
+            if self.plan.across:
+                self._interleave(state, run, end, back=True)
+
+    def _hearing(self, buffers: Buffers) -> Coupling:
+        given = self.code, buffers, self.system.mean_axes[: self.system.means], self.width
+        if self.plan.linked:
+            return GraphCoupling(*given, self.plan.tile, self.plan.even)
+        return (AllToAllAcross if self.plan.across else AllToAllAlong)(*given)
+
+    def _each_tile(self, work: Callable[[Tile], None]) -> None:
+        """Of this member's. Then all members meet."""
+        with self.code.loop(*self.team.share(self.tiles.shape[0])) as number:
+            work(Tile(number, *self.tiles[number].row(3)))
+        self.team.meet()
+
+    def _interleave(self, state: Memory, run: Lanes, end: Lanes, *, back: bool) -> None:
+        """Lanes beyond the last run repeat it."""
+        code, rows = self.code, self.size if back else len(self.system.neuron_inputs)
+
+        def copy(tile: Tile) -> None:
+            with code.loop(0, rows) as row, code.loop(0, LANES) as lane:
+                apart, joined = state[minimum(run + lane, end - 1), row], self.network[row]
+                with code.loop(tile.first, tile.first + tile.size, LANES) as place:
+                    site = place >> (LANES.bit_length() - 1)
+                    if back:
+                        apart[site] = joined[place + lane]
+                    else:
+                        joined[place + lane] = apart[site]
+
+        self._each_tile(copy)
+
+    def _step(self, guess: Memory, run: Lanes, step: Lanes, k: Lanes) -> None:
+        stepper, network = self.stepper, self.network
+
+        def predict(
+            site: Lanes, offset: Lanes, neuron: Point, coupling_in: Point, row: Point
+        ) -> Point:
+            channels = range(len(self.system.channels))
+            normals = [
+                self.increments[0].load(c * (self.plan.tile + LANES) + offset, LANES)
+                for c in channels
+            ]
+            free, base = stepper.predict(neuron, coupling_in, row, normals)
+            _store(network, site, base)
+            return free
+
+        def correct(site: Lanes, _: Lanes, neuron: Point, coupling_in: Point, row: Point) -> Point:
+            return stepper.correct(
+                self._neuron(network, site)[: self.size], neuron, coupling_in, row
+            )
+
+        self._pass(
+            network, guess if stepper.stages > 1 else network, k, k + 1, predict, (step, run)
+        )
+        if stepper.stages > 1:
+            self._pass(guess, network, k + 1, k + 1, correct)
+
+    def _neuron(self, source: Memory, site: Lanes) -> list[Lanes]:
+        rows = range(len(self.system.neuron_inputs))
+        return [(source if k < self.size else self.network).load((k, site), LANES) for k in rows]
+
+    def _row(self, time: Value, population: Lanes) -> Point:
+        row = self.rows[time if self.system.timed else 0, self.own, population]
+        width = LANES if self.plan.own_rows else 1
+        return [row.load(k * width, width) for k in range(self.stepper.row_length)]
+
+    def _bounds(self, axis: Value) -> Bounds:
+        return Bounds(*self.bounds[axis].row(4))
+
+    def _speak(self, tile: Tile, source: Memory, time: Value, as_seen: Lanes | None) -> None:
+        def terms() -> Terms:
+            row = self._row(time, tile.population)
+            return lambda place: self.stepper.averaged(self._neuron(source, place), row)
+
+        self.coupling.speak(tile, terms, as_seen)
+
+    def _pass(
+        self,
+        source: Memory,
+        target: Memory,
+        now: Lanes,
+        then: Lanes,
+        move: Segment,
+        noise: Point = (),
+    ) -> None:
+        """Put `move` of this member's tiles into `target`, confined, and prepare the next means."""
+        code, coupling = self.code, self.coupling
+
+        def work(tile: Tile) -> None:
+            _, first, size, population = tile
+            coupling_in = coupling.coupling_in(tile)
+            if noise and self.system.channels:
+                self._draw(first, size, *noise)
+            row, bounds = self._row(now, population), [*map(self._bounds, range(self.size))]
+            watches = [(_Watch(code, bounds[a[0]], zero), a) for zero, a in self.plan.guards]
+            with code.loop(0, size, LANES) as offset:
+                neuron = self._neuron(source, first + offset)
+                free = move(first + offset, offset, neuron, coupling_in(offset), row)
+                _store(target, first + offset, point := self.domain.wrap(free, bounds))
+                coupling.see(point)
+                for watch, axes in watches:
+                    for axis in axes:
+                        watch.see(point[axis])
+            clear = functools.reduce(operator.and_, (w.all_inside() for w, _ in watches), size > 0)
+            with code.when(~clear):
+                self._reflect(target, first, size)
+            self._speak(tile, target, then, clear)
+
+        coupling.turn()
+        coupling.listen(now)
+        self._each_tile(work)
+
+    def _reflect(self, target: Memory, first: Lanes, size: Lanes) -> None:
+        """As `Domain.confine`, on the few vectors that need it."""
+        code, symmetrized = self.code, self.stepper.symmetrized
+
+        def each_outside(axis: Value, then: Callable[[Lanes, Value], None]) -> None:
+            bounds = self._bounds(axis)
+            with code.loop(first, first + size, LANES) as site:
+                value = target.load((axis, site), LANES)
+                with code.when(~bounds.hold(value).all(), likely=False):
+                    target[axis, site], push = bounce(value, bounds, symmetrized)
+                    then(site, push)
+
+        def slide(site: Lanes, push: Value) -> None:
+            with code.loop(0, self.size) as other:
+                bounds = self._bounds(other)
+                value = target.load((other, site), LANES) + bounds.slide * push
+                target[other, site] = where(bounds.period > 0, wrapped(value, bounds.period), value)
+
+        if self.domain.oblique is not None:
+            each_outside(self.domain.oblique, slide)
+        if self.plan.guards:
+            with code.loop(0, self.size) as axis:
+                each_outside(axis, lambda *_: None)
+
+    def _draw(self, first: Lanes, size: Lanes, step: Lanes, run: Lanes) -> None:
+        """Fill `increments` with the normals of a tile."""
+        code, channels = self.code, len(self.system.channels)
+        with code.loop(0, channels) as channel, code.loop(0, self.substeps) as fine:
+            drawn, increments = (
+                self.increments[where(fine > 0, channels, channel)],
+                self.increments[channel],
+            )
+            stream = in_piece(self.streams[channel], self.piece)
+            fill = self.noise.fill_across if self.plan.across else self.noise.fill
+            fill(drawn, first, size, (step * self.substeps + fine, run, stream))
+            with code.when(fine > 0), code.loop(0, size, LANES) as k:
+                increments[k] = increments.load(k, LANES) + drawn.load(k, LANES)
+
+
+def _store(target: Memory, site: Lanes, point: Point) -> None:
+    for axis, value in enumerate(point):
+        target[axis, site] = value

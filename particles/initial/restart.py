@@ -1,0 +1,84 @@
+"""Networks that begin where those of an earlier result ended."""
+
+import functools
+import hashlib
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...base.errors import InputError
+from ...formula.arithmetic import Array
+from ...problem.paper import species_of
+from ...problem.problem import Problem
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_DIMS = ("initial_run", "neuron", "species")
+
+
+@dataclass(frozen=True, eq=False)
+class RestartState:
+    """Run r begins as network r modulo their number. The seed gave those neurons their traits."""
+
+    values: Array  # [network, neuron, species]
+    species: tuple[str, ...]
+    seed: int
+
+    @functools.cached_property
+    def digest(self) -> str:
+        described = repr((self.values.shape, self.species, self.seed)).encode()
+        return hashlib.sha256(described + self.values.tobytes()).hexdigest()[:16]
+
+    def key(self, seed: int) -> int:
+        """For the noise from here on. The earlier one's again would not be independent."""
+        return seed ^ int(self.digest, 16)
+
+    def check(self, problem: Problem, N: int) -> None:
+        if list(self.species) != species_of(problem):
+            raise InputError(
+                f"--start-from has the variables {', '.join(self.species):.200}, and the model has "
+                f"{', '.join(species_of(problem)):.200}. Give the --model that made it."
+            )
+        if self.values.shape[1] != N:
+            raise InputError(f"--start-from has networks of {self.values.shape[1]}. Drop --N {N}.")
+        low, high = (np.array(ends, self.values.dtype) for ends in (problem.low, problem.high))
+        if not (within := (self.values >= low) & (self.values <= high)).all():
+            name = self.species[int(within.all(axis=(0, 1)).argmin())]
+            raise InputError(
+                f"--start-from has values of {name} outside its walls. Move the walls."
+            )
+
+    def thinned(self, N: int) -> "RestartState":
+        """With so many neurons, taken evenly from all populations."""
+        kept = ((np.arange(N) + 0.5) * (self.values.shape[1] / N)).astype(int)
+        return RestartState(self.values[:, kept], self.species, self.seed)
+
+    def stored(self) -> dict[str, Any]:
+        return {"initial_state": (_DIMS, self.values, {"seed": str(self.seed)})}
+
+
+def origin_within(result: "xr.Dataset") -> RestartState | None:
+    """The one that a result began from."""
+    if (state := result.get("initial_state")) is None:
+        return None
+    return RestartState(
+        state.values, tuple(result.species.values.tolist()), int(state.attrs["seed"])
+    )
+
+
+def origin_of(source: Any) -> RestartState | None:
+    """The end of a result, or of the result in a file."""
+    if isinstance(source, RestartState | None):
+        return source
+    from ...runs import results
+
+    result = results.load(source if hasattr(source, "attrs") else str(source), "mc")
+    if "final_state" not in result:
+        raise InputError("that result has no final state. Make it with --final-state")
+    if result.run[0] != 0:
+        raise InputError("that result is a shard. Merge all shards first")
+    earlier = origin_within(result)
+    seed = earlier.seed if earlier else int(results.settings_of(result)["seed"])
+    return RestartState(result.final_state.values, tuple(result.species.values.tolist()), seed)

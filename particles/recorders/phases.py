@@ -1,0 +1,119 @@
+"""The rhythm of each neuron, from a few running numbers and not from its path.
+
+A neuron's level and deviation are running averages. An excursion starts half a deviation above the
+level and ends as far below, and its centroid is the time of a peak. Halfway from the last change
+to the end, level and deviation are fixed, and cycles are counted from then on.
+"""
+
+import numpy as np
+
+from ...formula.arithmetic import Array
+from ...problem.system import System
+from ...problem.timeline import settled_from
+from ...runs.checkpoint import State
+
+FEWEST_CYCLES, FEWEST_SAMPLES = 4, 6  # to give a period; and saved times in each
+_IRREGULAR = 0.2  # deviation of a neuron's cycles, over their mean: more is noise
+_OVERDUE = 2.0  # periods without a peak, after which a neuron has no phase
+_STILL = 1e-4  # of a value: a smaller swing may be rounding
+_SHOWN = 200  # neurons in the raster
+MEASURES = ("period", "period_error", "phase", "amplitude")
+_RUNNING = (
+    *("level", "variance", "up", "weight", "moment", "top", "bottom", "peak", "recent"),
+    *("cycles", "lengths", "squares", "swings"),
+)
+
+
+class PhaseTracker:
+    """For the first networks. Other runs leave zeros, so that tallies add up."""
+
+    def __init__(self, system: System, times: Array, axis: int, networks: int, N: int) -> None:
+        self.times, self.networks, self.N = times, networks, N
+        self.axis, self.circle = axis, system.periods[axis]
+        self._half = (settled_from(system.problem) + times[-1]) / 2
+        self.shown = np.linspace(0, N - 1, min(N, _SHOWN)).round().astype(int)
+
+    def blank(self) -> State:
+        found = {f"neuron_{name}": np.zeros((self.networks, self.N)) for name in MEASURES}
+        return found | {
+            "synchrony": np.zeros((self.networks, len(self.times))),
+            "raster": np.zeros((len(self.times), len(self.shown)), np.float32),
+        }
+
+    @np.errstate(all="ignore")
+    def look(self, runs: range, values: Array, save: int, into: State) -> None:
+        """`values` is [run, neuron]. The running numbers are kept in `into` until the last look."""
+        angles = values * (2 * np.pi / self.circle) if self.circle else None
+        x = values.astype(float) if angles is None else np.cos(angles, dtype=float)
+        if not save:
+            into["tracking"] = np.zeros((len(_RUNNING), *x.shape))
+            into["tracking"][[_RUNNING.index(name) for name in ("peak", "recent")]] = np.nan
+        own, time = dict(zip(_RUNNING, into["tracking"], strict=True)), self.times[save]
+        self._follow(own, x, save)
+        turns = (time - own["peak"]) / own["recent"]
+        known = (turns < _OVERDUE) & (own["recent"] >= FEWEST_SAMPLES * self.times[1])
+        if angles is None:
+            angles = np.where(known, 2 * np.pi * turns, 0).astype(np.float32)
+        known |= bool(self.circle)
+        count, kept = known.sum(axis=1), slice(runs.start, runs.stop)
+        sums = [(f(angles) * known).sum(axis=1, dtype=float) for f in (np.cos, np.sin)]
+        into["synchrony"][kept, save] = np.where(
+            2 * count >= self.N, np.hypot(*sums) / count, np.nan
+        )
+        if not runs.start:
+            into["raster"][save] = values[0, self.shown]
+        if save == len(self.times) - 1:
+            for name, found in self._measures(own, known, angles).items():
+                into[f"neuron_{name}"][kept] = found
+            del into["tracking"]
+
+    def _follow(self, own: dict[str, Array], x: Array, save: int) -> None:
+        time, share = self.times[save], 3 / (save + 3)  # the start soon counts for nothing
+        if time <= self._half:
+            own["level"] += share * (x - own["level"])
+            own["variance"] += share * ((x - own["level"]) ** 2 - own["variance"])
+        apart = x - own["level"]
+        above, squares = apart > 0, apart * apart
+        far = (4 * squares > own["variance"]) & (np.abs(apart) > _STILL * np.abs(x))
+        squares *= above
+        own["weight"] += squares
+        own["moment"] += squares * time
+        np.maximum(own["top"], apart, out=own["top"])
+        np.minimum(own["bottom"], apart, out=own["bottom"])
+        own["up"][far & above] = 1
+        ended = np.nonzero(far & ~above & (own["up"] > 0))
+        peak, before = own["moment"][ended] / own["weight"][ended], own["peak"][ended]
+        length, recent, late = peak - before, own["recent"][ended], before > self._half
+        swing = own["top"][ended] - own["bottom"][ended]
+        counted = {
+            "cycles": np.ones(len(peak)),
+            "lengths": length,
+            "squares": length**2,
+            "swings": swing,
+        }
+        for name, value in counted.items():
+            own[name][ended] += np.where(late, value, 0)
+        own["peak"][ended], own["recent"][ended] = (
+            peak,
+            np.where(recent > 0, (recent + length) / 2, length),
+        )
+        for name in ("up", "weight", "moment", "top", "bottom"):
+            own[name][ended] = 0
+
+    def _measures(self, own: dict[str, Array], known: Array, angles: Array) -> dict[str, Array]:
+        """NaN for a neuron without a regular rhythm that lasts to the end."""
+        cycles, period = own["cycles"], own["lengths"] / own["cycles"]
+        deviation = np.sqrt((own["squares"] - cycles * period**2).clip(0) / (cycles - 1))
+        turns = (self.times[-1] - own["peak"]) / period
+        regular = (cycles >= FEWEST_CYCLES) & (deviation < _IRREGULAR * period) & known
+        regular &= (period >= FEWEST_SAMPLES * self.times[1]) & (turns < _OVERDUE)
+        # A centroid of saved values errs at third order, and alike in cycles that fit the saves.
+        sampling = period * (self.times[1] / period) ** 3 / cycles
+        found = {
+            "period": period,
+            "period_error": deviation / np.sqrt(cycles) + sampling,
+            "phase": turns % 1,
+            "amplitude": own["swings"] / cycles / 2,
+        }
+        found = {name: np.where(regular, values, np.nan) for name, values in found.items()}
+        return found | ({"phase": angles / (2 * np.pi) % 1} if self.circle else {})

@@ -1,0 +1,1 @@
+"""The `Problem` that users describe, and the `System` and protocol that it resolves into."""

@@ -1,0 +1,146 @@
+"""The bins of the histograms, chosen from the data so that any two sets of runs merge exactly.
+
+Bins are 2ᵉ wide and start on a multiple of that, with the least e at which they cover the extremes.
+More data can only raise e, which joins whole bins. Circles have fixed bins, and so has the
+paper's box unless the data are lost in it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base import defaults
+from ..base.errors import InputError, SimulationError
+from ..formula.arithmetic import Array
+from .paper import hints_of
+from .problem import Problem
+from .scales import estimate_scales
+from .system import System
+
+_DIGITS = 20  # binary ones that bins may resolve, so that float32 numbers them exactly
+_FINEST = -120  # so that float32 can hold 2⁻ᵉ
+_LEVELS = _DIGITS + 3  # after as many doublings, all data lie in the two bins beside 0
+_LOST = 1 / 25  # of the box's width
+
+
+def free_axes(problem: Problem, bins: int) -> tuple[int, ...]:
+    """The variables in the paper's box that spread over so little of it that they need bins of
+    their own."""
+    usual = isinstance(problem.model, str) and problem.box == defaults.Problem.box * 3
+    if usual or bins < 2 or not hints_of(problem).boxed:
+        return ()
+    try:
+        seen = estimate_scales(problem)
+    except (InputError, SimulationError):  # which the run itself will tell better
+        return ()
+    lost = seen.lengths < _LOST * np.subtract(problem.high, problem.low)
+    return tuple(np.flatnonzero(lost & (seen.widths + seen.speeds > 1e-9 * seen.lengths)).tolist())
+
+
+def spanning(extremes: Array) -> Array:
+    """The widest of [part, ..., (least, greatest)]."""
+    return np.stack([extremes[..., 0].min(axis=0), extremes[..., 1].max(axis=0)], axis=-1)
+
+
+@dataclass(frozen=True)
+class Window:
+    """The bins 2ᵉ·(first, first + 1, …), for arrays of variables and perhaps of times."""
+
+    exponent: Array
+    first: Array
+
+    def __getitem__(self, index: int) -> "Window":
+        return Window(self.exponent[index], self.first[index])
+
+
+class Binning:
+    def __init__(self, system: System, bins: int, free: tuple[int, ...] = ()) -> None:
+        self.bins = bins
+        self.free: Array = (system.periods == 0) & (not system.hints.boxed)
+        self.free[list(free)] = True
+        spans = np.array([variable.span for variable in system.variables])
+        low, high = np.where(self.free[:, None], (0.0, bins), spans).T
+        self._low, self._length = low, high - low
+        # Errors need each run's squared counts, and those of joined bins cannot be found later.
+        # So they are kept for every level of joining, one after the other.
+        levels = range(_LEVELS if self.free.any() else 1)
+        self._sizes = np.array([(bins - 1 >> k) + 2 if k else bins for k in levels])
+        self._starts = np.cumsum(self._sizes) - self._sizes
+        self._level = np.repeat(levels, self._sizes)
+        self.entries = len(self._level)
+        self._place = np.arange(self.entries) - self._starts[self._level]
+        self.fixed = Window(
+            *np.zeros((2, len(low)), np.int64)
+        )  # for those that do not follow the data
+
+    def window(self, extremes: Array) -> Window:
+        """For [..., species, (least, greatest)]. Without data, least is above greatest."""
+        known = self.free & (extremes[..., 0] <= extremes[..., 1])
+        low, high = np.moveaxis(np.where(known[..., None], extremes, 0.0), -1, 0)
+        least = np.maximum(np.maximum(-low, high) * 2.0**-_DIGITS, (high - low) / (2 * self.bins))
+        exponent = np.frexp(np.maximum(least, 2.0 ** (_FINEST - 1)))[1].astype(np.int64)
+        for _ in range(3):  # one bin may not cover a range across 0, and then takes it all the same
+            first, last = np.floor(np.ldexp([low, high], -exponent))
+            exponent += last - first >= self.bins
+        first = np.floor(np.ldexp(low, -exponent)).astype(np.int64)
+        return Window(np.where(self.free, exponent, 0), first)
+
+    def table(self, window: Window) -> Array:
+        """As a backend takes it."""
+        per_unit = np.ldexp(self.bins / self._length, -window.exponent)
+        return np.column_stack([self._low, per_unit, window.first])
+
+    def edges(self, window: Window) -> Array:
+        """[species, bins + 1]"""
+        unit = np.linspace(self._low, self._low + self._length, self.bins + 1).T
+        return np.asarray(np.ldexp(unit + window.first[:, None], window.exponent[:, None]))
+
+    def widths(self, window: Window) -> Array:
+        return np.asarray(np.ldexp(self._length / self.bins, window.exponent))
+
+    def _numbers(self, window: Window) -> Array:
+        """[..., entry]: how many of its own widths each entry's bin lies from 0."""
+        return np.asarray((window.first[..., None] >> self._level) + self._place)
+
+    def squares(self, counts: Array, window: Window) -> Array:
+        """[species, entry]: the sums over runs of the squares of counts [run, species, bin]."""
+        if self.entries > self.bins:
+            below = np.pad(counts.cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
+            start = (self._numbers(window) << self._level) - window.first[:, None]
+            species = np.arange(len(start))[:, None]
+            low, high = (
+                below[:, species, np.clip(k, 0, self.bins)]
+                for k in (start, start + (1 << self._level))
+            )
+            counts = high - low
+        return np.asarray(np.einsum("rsb,rsb->sb", counts, counts))
+
+    def _targets(self, old: Window, new: Window) -> Array:
+        """[..., bin]: where each old bin goes. One that falls outside is empty."""
+        shift = np.minimum(new.exponent - old.exponent, _LEVELS)[..., None]
+        moved = ((old.first[..., None] + np.arange(self.bins)) >> shift) - new.first[..., None]
+        return np.asarray(np.clip(moved, 0, self.bins - 1))
+
+    def joined(self, counts: Array, old: Window, new: Window) -> Array:
+        """Counts [species, bin] in a wider window."""
+        places = self._targets(old, new) + self.bins * np.arange(len(counts))[:, None]
+        return _added(places, counts)
+
+    def joined_pairs(self, joint: Array, old: Window, new: Window) -> Array:
+        """The joint counts of the first and last variables in a wider window."""
+        targets = self._targets(old, new)
+        return _added(targets[0, :, None] * self.bins + targets[-1], joint)
+
+    def joined_squares(self, squares: Array, old: Window, new: Window) -> Array:
+        """Squares [word, species, entry] in a wider window."""
+        level = np.minimum(self._level + (new.exponent - old.exponent)[:, None], _LEVELS - 1)
+        place = self._numbers(new) - (old.first[:, None] >> level)
+        held = (place >= 0) & (place < self._sizes[level])
+        entry = np.where(held, self._starts[level] + place, 0)
+        return np.asarray(np.take_along_axis(squares, entry[None], axis=2) * held)
+
+
+def _added(places: Array, counts: Array) -> Array:
+    total = np.zeros(counts.size, counts.dtype)
+    np.add.at(total, places.ravel(), counts.ravel())
+    return total.reshape(counts.shape)

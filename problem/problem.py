@@ -1,0 +1,446 @@
+"""The one description of a problem that both engines take."""
+
+import math
+import re
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import BeforeValidator, field_validator, model_serializer, model_validator
+
+from ..base import defaults, limits, parsing
+from ..base.errors import AccuracyWarning, InputError, unknown
+from ..base.validation import NonNegative, Positive, Real, Validated, reading
+from ..model import library, structure, units
+from ..model.entries import SYSTEM_SIZE
+from ..model.graphs.network import VARIED, Network, with_network
+from ..model.graphs.options import SETTINGS as GRAPH_SETTINGS
+from ..model.model import Model
+from ..model.scope import LIGHT, TIME
+from ..model.structure import Change, Population, Shift, Values
+from . import naming, overrides
+from .goodwin import REPRESSIONS, SPECIES
+from .overrides import OF_THE_PAPER
+from .per_run import PerRun, with_arrays
+from .user_model import UserModel, from_function
+
+_WIDEST_SPREAD = 3.0
+# Settings whose names a released program may have given to its own parameters.
+_NEWER = {"start", "spread", "network", "per_run", SYSTEM_SIZE, *GRAPH_SETTINGS}
+
+
+class Parameters(Validated):
+    """Those of the paper's network, which may differ between populations and change in time."""
+
+    alpha: NonNegative = defaults.Problem.alpha
+    hill: Positive = defaults.Problem.hill
+    K: NonNegative = defaults.Problem.K
+    D: NonNegative = defaults.Problem.D
+    Dy: NonNegative = defaults.Problem.Dy
+    Dz: NonNegative = defaults.Problem.Dz
+    tau: Positive = defaults.Problem.tau
+    A: Positive = defaults.Problem.A
+    Kd: Positive = defaults.Problem.Kd
+    saturation: Positive | None = None
+    light: Real = defaults.Problem.light
+
+
+def _three(value: object) -> tuple[float, ...]:
+    return overrides.one_each(value, 3)
+
+
+def _box(value: Any) -> tuple[float, ...]:
+    ends = overrides.wall_ends(value, 3)
+    for name, low, high in zip(SPECIES, ends[::2], ends[1::2], strict=False):
+        if not high - low > 1e-9 * max(1.0, abs(low), abs(high)):
+            raise InputError(f"{name} from {low:g} to {high:g} is empty. Give lo,hi with lo < hi")
+    return ends
+
+
+def _direction(value: object) -> tuple[float, ...]:
+    normal, a, b = parsing.numbers(value, 3)
+    if not normal > 1e-6 * max(abs(a), abs(b)):
+        raise InputError(
+            f"{normal:g},{a:g},{b:g} does not point into the box from the lower x wall. "
+            "Its first number must be positive, as in 1,0.5,0"
+        )
+    return 1.0, a / normal, b / normal
+
+
+class Problem(Parameters):
+    """A `Model` with its populations, its schedules and a time line.
+
+    Without `model` it is the paper's network, with the defaults of its Table 1:
+
+        dx = [α·f(z) − x + K(x̄ − x) + light] ds + √(2D) dW
+        dy = (x − y) ds,   dz = (y − z) ds,   s = hours / τ
+
+    A problem is immutable; `replace` makes a changed copy. docs/commands.md lists the settings.
+    """
+
+    t_final: Positive = defaults.Problem.t_final
+    save_every: Positive | None = None
+    box: Annotated[tuple[float, ...], BeforeValidator(_box)] = defaults.Problem.box * 3
+    direction: Annotated[tuple[float, ...], BeforeValidator(_direction)] = (
+        defaults.Problem.direction
+    )
+    init_mean: Annotated[tuple[float, ...], BeforeValidator(_three)] = defaults.Problem.init_mean
+    init_var: Annotated[tuple[NonNegative, ...], BeforeValidator(_three)] = (
+        defaults.Problem.init_var
+    )
+    tau_spread: NonNegative = defaults.Problem.tau_spread
+    light_period: Positive = defaults.Problem.light_period
+    photoperiod: NonNegative | None = None
+    shifts: Annotated[tuple[Shift, ...], BeforeValidator(structure.shifts)] = ()
+    changes: Annotated[tuple[Change, ...], BeforeValidator(structure.changes)] = ()
+    populations: Annotated[tuple[Population, ...], BeforeValidator(structure.populations)] = ()
+    coupling: tuple[tuple[NonNegative, ...], ...] | None = None
+    parameters: Values = ()
+    spread: Values = ()
+    start: Values = ()  # it is taken into `init_mean`, or into the model
+    system_size: Positive | None = None  # it is taken into the model
+    network: Network | None = None
+    directed: bool = False  # it is taken into the network, as are the next three
+    weight: str | None = None
+    transpose: bool = False
+    sheet: str | None = None
+    per_run: PerRun = ()  # the parameters that were given as arrays
+    model: str | UserModel | Model = defaults.Problem.model
+
+    def __init__(self, /, **settings: Any) -> None:
+        with reading("--model"):
+            model = _named(settings.get("model", defaults.Problem.model))
+        settings = with_network(with_arrays(settings, (*Parameters.model_fields, SYSTEM_SIZE)))
+        if isinstance(model, Model):
+            super().__init__(**overrides.absorbed(model, settings))
+            for name in OF_THE_PAPER:
+                del vars(self)[name]
+            if "light_period" not in settings:  # so that a copy's follows its own unit of time
+                self.model_fields_set.discard("light_period")
+        else:
+            super().__init__(**_of_the_paper(settings) | {"model": model})
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            """With a `Model`, problem.K is its parameter of that name, if it has one."""
+            if name in overrides.NAMED and name in self.model.parameters:
+                return self.model.parameters[name]
+            return super().__getattr__(name)
+
+    def replace(self, **settings: Any) -> Self:
+        """A validated copy with some settings changed."""
+        absorbed: dict[str, Any] = {"parameters": ()} if isinstance(self.model, Model) else {}
+        if self.per_run:
+            named = {*settings, *dict(structure.assignments(settings.get("parameters", ()), "a=1"))}
+            absorbed["per_run"] = tuple(each for each in self.per_run if each[0] not in named)
+        return super().replace(**absorbed | settings)
+
+    @model_serializer(mode="wrap")
+    def _stored(self, handler: Any) -> Any:
+        absent = {"start", SYSTEM_SIZE, *GRAPH_SETTINGS}
+        absent |= {name for name in ("spread", "network", "per_run") if not getattr(self, name)}
+        absent |= {*OF_THE_PAPER, "parameters"} if isinstance(self.model, Model) else set()
+        whole = handler(Problem.model_construct(**vars(self)))
+        return {name: value for name, value in whole.items() if name not in absent}
+
+    @field_validator("model", mode="before")
+    @classmethod
+    def _model(cls, value: Any, info: Any) -> Any:
+        if not callable(value):
+            return value
+        own = {name: info.data.get(name) for name in Parameters.model_fields}
+        return from_function(value, own | dict(info.data.get("parameters", ())))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        checks: tuple[Callable[[Problem], None], ...]
+        checks = (
+            _check_times,
+            _check_populations,
+            _check_values,
+            _check_spread,
+            _check_light,
+            _check_strength,
+            _check_size,
+        )
+        for check in (
+            checks if isinstance(self.model, Model) else (_check_initial_law, _check_model, *checks)
+        ):
+            check(self)
+        return self
+
+    @property
+    def low(self) -> tuple[float, ...]:
+        """The lower wall of each variable, or −∞."""
+        if isinstance(self.model, Model):
+            return tuple(variable.low for variable in self.model.variables.values())
+        return self.box[::2] or (-math.inf,) * 3
+
+    @property
+    def high(self) -> tuple[float, ...]:
+        """The upper wall of each variable, or ∞."""
+        if isinstance(self.model, Model):
+            return tuple(variable.high for variable in self.model.variables.values())
+        return self.box[1::2] or (math.inf,) * 3
+
+
+def _named(value: Any) -> Any:
+    """The model that a setting stands for. A function is left for when its parameters are known."""
+    if isinstance(value, dict):
+        return Model(**value) if value.keys() - UserModel.model_fields else UserModel(**value)
+    if isinstance(value, Model | UserModel) or callable(value):
+        return value
+    text = str(value).strip()
+    if re.search(r"\.py(:|$)", text):
+        raise InputError("a config or result file may not run code. Use the --model flag")
+    if text.lower() in REPRESSIONS:
+        return text.lower()
+    if not ("." in text or library.path_of(text)):
+        raise unknown("model", value, [*REPRESSIONS, *library.names()])
+    return Model.read(text)
+
+
+def _of_the_paper(given: dict[str, Any]) -> dict[str, Any]:
+    """The paper's network has settings of its own for the start, and for the spread of τ."""
+    settings = dict(given)
+    if start := overrides.starts(settings.pop("start", ()), list(SPECIES)):
+        with reading("--start"):
+            means = _three(settings.get("init_mean", defaults.Problem.init_mean))
+            settings["init_mean"] = _three(
+                [*(dict(zip(SPECIES, means, strict=True)) | start).values()]
+            )
+    with reading("--spread"):
+        spread = dict(structure.pairs(settings.get("spread", ())))
+    if "tau" in spread:
+        settings |= {"tau_spread": spread.pop("tau"), "spread": spread}
+    return settings
+
+
+def time_unit(problem: Problem) -> str:
+    return problem.model.time_unit if isinstance(problem.model, Model) else units.HOURS
+
+
+def save_interval(problem: Problem) -> float:
+    """Ten saved times by default, and more where a daily rhythm would be missed. A `Model` may
+    count in seconds, and so gets a few thousand at most."""
+    thinned = parsing.round_down(problem.t_final / 2000) if isinstance(problem.model, Model) else 0
+    return problem.save_every or min(float(f"{problem.t_final / 10:.14g}"), max(thinned, 0.5))
+
+
+def parameter_values(problem: Problem) -> dict[str, Any]:
+    """All that may differ between populations and change in time."""
+    if isinstance(model := problem.model, Model):
+        return model.parameters | ({} if LIGHT in model.names else {LIGHT: problem.light})
+    own = {name: getattr(problem, name) for name in Parameters.model_fields}
+    return own | dict(problem.parameters)
+
+
+def spreads(problem: Problem) -> dict[str, float]:
+    """The coefficient of variation of each parameter that differs from neuron to neuron."""
+    of_tau = {} if isinstance(problem.model, Model) else {"tau": problem.tau_spread}
+    return {name: cv for name, cv in (of_tau | dict(problem.spread)).items() if cv}
+
+
+def is_lit(problem: Problem) -> bool:
+    """Whether any neuron ever receives light."""
+    if isinstance(problem.model, Model) and LIGHT in problem.model.names:
+        return False
+    entries = [p.values for p in problem.populations] + [c.values for c in problem.changes]
+    if any(dict(problem.per_run).get(LIGHT, ())):
+        return True
+    return problem.light != 0 or any(dict(values).get(LIGHT) for values in entries)
+
+
+def with_value(problem: Problem, name: str, value: float) -> Problem:
+    """The problem with one number set: a setting, a parameter, NAME_spread or POPULATION.NAME."""
+    name = naming.named(problem.model, name)
+    group, _, key = name.rpartition(".")
+    names = [population.name for population in problem.populations]
+    if isinstance(problem.model, Model):
+        stems = [naming.named(problem.model, each) for each in (key, key.removesuffix("_spread"))]
+        if (model := naming.with_constants(problem.model, stems)) is not problem.model:
+            problem = problem.replace(model=model)
+    own = name in parameter_values(problem) or group in names
+    if key in VARIED and group in ("", "network") and not own:
+        if problem.network is None or problem.network.given:
+            raise InputError(f"{key} is that of a generated graph. Add --network small-world")
+        return problem.replace(network=problem.network.replace(**{key: value}))
+    if group:
+        if group not in names:
+            raise unknown("population", group, names)
+        groups = list(problem.populations)
+        old = groups[names.index(group)]
+        new = {"size": value} if key == "size" else {"values": dict(old.values) | {key: value}}
+        groups[names.index(group)] = old.replace(**new)
+        return problem.replace(populations=groups)
+    if name in dict(problem.parameters):
+        others = tuple(each for each in problem.per_run if each[0] != name)
+        kept = {} if isinstance(problem.model, Model) else dict(problem.parameters)
+        return problem.replace(parameters=kept | {name: value}, per_run=others)
+    known = [*parameter_values(problem), "light_period", "photoperiod"]
+    known += [SYSTEM_SIZE] * bool(isinstance(problem.model, Model) and problem.model.reactions)
+    if name not in known and name.removesuffix("_spread") in parameter_values(problem):
+        spread = dict(problem.spread) | {name.removesuffix("_spread"): value}
+        return problem.replace(spread=spread)
+    if name not in known:
+        raise _no_parameter(problem, name, known)
+    return problem.replace(**{name: value})
+
+
+def _no_parameter(problem: Problem, name: str, known: list[str]) -> InputError:
+    if isinstance(problem.model, Model):
+        return naming.misnamed(problem.model, "parameter", name, known)
+    return unknown("parameter", name, known)
+
+
+def of_run(problem: Problem, run: int) -> Problem:
+    """With the parameters of one run."""
+    for name, values in problem.per_run:
+        problem = with_value(problem, name, values[run])
+    return problem
+
+
+def _check_initial_law(p: Problem) -> None:
+    for name, low, high, mean, var in zip(
+        SPECIES, p.low, p.high, p.init_mean, p.init_var, strict=True
+    ):
+        if not low <= mean <= high:
+            raise InputError(
+                f"--init-mean puts {name} at {mean:g}, outside the box [{low:g}, {high:g}]. "
+                "Move it inside, or widen --box"
+            )
+        if math.sqrt(var) > 10 * (high - low):
+            raise InputError(
+                f"--init-var {var:g} puts nearly all of {name} outside the box "
+                f"[{low:g}, {high:g}]. Lower it, or widen --box"
+            )
+
+
+def _check_times(p: Problem) -> None:
+    if (saves := p.t_final / save_interval(p)) > limits.SAVED_TIMES:
+        raise InputError(
+            f"--t-final {p.t_final:g} would save {saves:.3g} times, and the limit is "
+            f"{limits.SAVED_TIMES:,}. Raise --save-every"
+        )
+    if is_lit(p) and 2 * p.t_final / p.light_period > limits.SWITCHES:
+        raise InputError(
+            f"The light would switch more than {limits.SWITCHES:,} times. "
+            "Raise --light-period or lower --t-final"
+        )
+    if p.photoperiod is not None and p.photoperiod > p.light_period:
+        raise InputError(
+            f"--photoperiod {p.photoperiod:g} is longer than --light-period {p.light_period:g}. "
+            "Both are lengths of time"
+        )
+
+
+def _check_spread(p: Problem) -> None:
+    known = [name for name, value in parameter_values(p).items() if value is not None]
+    for name, cv in (spreads(p) | dict(p.spread)).items():
+        own_flag = name == "tau" and not isinstance(p.model, Model)
+        label, most = ("--tau-spread", 0.5) if own_flag else (f"--spread {name}", _WIDEST_SPREAD)
+        if name not in known:
+            raise InputError(f"--spread: {_no_parameter(p, name, known)}")
+        if not 0 <= cv <= most:
+            raise InputError(
+                f"{label}: {cv:g} is {'negative' if cv < 0 else f'above {most:g}'}. It is the "
+                "standard deviation divided by the mean, so 0.05 means 5%"
+            )
+
+
+def _check_strength(p: Problem) -> None:
+    """The rows of `coupling` weight the means, and their sums multiply a parameter."""
+    if not any(abs(sum(row) - 1) > 1e-9 for row in p.coupling or ()):
+        return
+    if isinstance(p.model, Model) and not p.model.strength:
+        raise InputError(
+            f"coupling: the sums of its rows multiply a parameter, and {p.model.name} names none. "
+            'Add a line such as strength = "K" to the model, or make each row sum to 1'
+        )
+    if isinstance(p.model, UserModel) and p.model.graph and "p.K" not in p.model.graph.inputs():
+        warnings.warn(
+            "The sums of the rows of coupling multiply K, which this drift does not read, so they "
+            "do not count. Use p.K as the strength of the coupling.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+
+
+def _check_size(p: Problem) -> None:
+    if p.system_size is not None:
+        raise InputError(
+            "--system-size sets the noise of reactions, and the paper's model has none. Set --D, "
+            "or give --model an SBML file"
+        )
+    if isinstance(p.model, Model) and (name := p.model.langevin):
+        tables = [p.parameters, *(e.values for e in p.populations), *(e.values for e in p.changes)]
+        sizes = [dict(values).get(name, math.inf) for values in tables]
+        if (least := min(*sizes, *dict(p.per_run).get(name, [math.inf]))) <= 0:
+            raise InputError(f"--system-size {least:g} must be above 0: it counts molecules")
+
+
+def _check_light(p: Problem) -> None:
+    if is_lit(p) and isinstance(p.model, Model) and not p.model.reads(LIGHT):
+        raise InputError(
+            f"--light would do nothing, since no formula of {p.model.name} reads `light`. Put it "
+            "into a drift, for example with `base` and [add]"
+        )
+    unit = time_unit(p)
+    if is_lit(p) and not units.per_hour(unit) and "light_period" not in p.model_fields_set:
+        if unit != units.ARBITRARY:
+            raise InputError(
+                f"A day has no known length in the time_unit {unit!r:.40}. Give --light-period in "
+                f"that unit, or use one of {units.KNOWN}, or a multiple such as 30 min"
+            )
+        warnings.warn(
+            f"The model's time has no unit, and the light cycle lasts {p.light_period:g} of it. "
+            "Set that length with --light-period.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+
+
+def _check_model(p: Problem) -> None:
+    for name, _ in p.parameters:
+        if isinstance(p.model, str):
+            raise InputError(f"--param {name} is for a model of your own. Add --model, or drop it")
+        if name in Problem.model_fields.keys() - _NEWER or not name.isidentifier():
+            raise InputError(f"--param {name}: use a plain name that no built-in setting has")
+    if isinstance(p.model, UserModel) and (graph := p.model.graph):
+        given = [name for name, value in parameter_values(p).items() if value is not None]
+        inputs = {TIME, *SPECIES, *(f"mean.{k}" for k in SPECIES), *(f"p.{k}" for k in given)}
+        if missing := sorted(graph.inputs() - inputs):
+            raise InputError(f"The model reads {missing[0]}, which has no value. Give it one")
+        if len(graph.outputs) != 3:
+            raise InputError("The model must return (dx, dy, dz)")
+
+
+def _check_populations(p: Problem) -> None:
+    names = [population.name for population in p.populations]
+    if len(set(names)) < len(names) or len(names) > limits.POPULATIONS or not all(names):
+        raise InputError(f"populations: give at most {limits.POPULATIONS}, each with its own name")
+    size = max(len(names), 1)
+    if p.coupling is not None and [len(row) for row in p.coupling] != [size] * size:
+        raise InputError(f"coupling must be {size} × {size}: a row and a column per population")
+    for change in p.changes:
+        if change.population is not None and change.population not in names:
+            raise unknown("population", change.population, names)
+
+
+def _check_values(p: Problem) -> None:
+    known = parameter_values(p)
+    entries = [(f"population {entry.name}", entry.values) for entry in p.populations]
+    entries += [(f"the change at {entry.at:g}", entry.values) for entry in p.changes]
+    entries += [("an array", ((k, end(v)),)) for k, v in p.per_run for end in (min, max)]
+    for label, values in entries:
+        with reading(label):
+            for name, value in values:
+                if name not in known:
+                    raise _no_parameter(p, name, list(known))
+                if known[name] is None:
+                    raise InputError(f"set {name} for the whole problem too")
+                if isinstance(p.model, Model):
+                    overrides.check_size(p.model, name, value)
+                elif name in Parameters.model_fields:
+                    Parameters(**{name: value})

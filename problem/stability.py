@@ -1,0 +1,70 @@
+"""What the drift does anywhere in a box. A model without one is judged by a pilot run instead."""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..formula.arithmetic import Array
+from .goodwin import NOISES
+from .paper import hints_of
+from .system import System
+
+_POINTS = 17  # on each axis
+
+
+@functools.lru_cache(maxsize=64)
+def survey(system: System) -> tuple[Array, Array, str]:
+    """Over a lattice: the greatest decay rate and speed, by regime and axis, in formula time.
+    Then words for a point at which the drift is not finite, if there is one."""
+    low, high = np.array(system.problem.low), np.array(system.problem.high)
+    axes = np.linspace(low, high, _POINTS).T
+    point = np.meshgrid(*axes, indexing="ij", sparse=True)
+    decay, speed = np.zeros((2, len(system.protocol.typical_regimes), len(axes)))
+    fault = ""
+    for (k, row), corner in itertools.product(
+        enumerate(system.protocol.typical_regimes), (low, high)
+    ):
+        coupling_in = system.alone(list(corner), list(row))
+        for axis, part in enumerate(system.evaluate(system.drifts, point, coupling_in, list(row))):
+            v = np.broadcast_to(part, (_POINTS,) * len(axes))
+            if not np.isfinite(v).all():
+                at = axes[range(len(axes)), np.argwhere(~np.isfinite(v))[0]]
+                fault = fault or (
+                    f"The drift of {system.species[axis]} is not finite at (x, y, z) = "
+                    f"({at[0]:g}, {at[1]:g}, {at[2]:g}), as with a fractional power of a negative "
+                    "number or a division by zero. Choose a --box without such points."
+                )
+            v = np.where(np.isfinite(v), v, np.nan)
+            slope = np.diff(v, axis=axis) * (_POINTS - 1) / (high - low)[axis]
+            decay[k, axis] = np.fmax.reduce(-slope, None, initial=decay[k, axis])
+            speed[k, axis] = np.fmax.reduce(np.abs(v), None, initial=speed[k, axis])
+    return decay, speed, fault
+
+
+def check_finite(system: System) -> None:
+    """For the paper's model, and for a grid. Particles of other drifts need not go everywhere."""
+    problem = system.problem
+    if not hints_of(problem).boxed:
+        return
+    odd = (system.column(system.protocol.typical_regimes, "hill") % 2 == 1).any()
+    if problem.model == "hill" and problem.low[2] <= -1 and odd:
+        raise InputError("An odd --hill has a pole at z = −1. Keep --box above it.")
+    if fault := survey(system)[2]:
+        raise InputError(fault)
+
+
+@functools.lru_cache(maxsize=64)
+def stability_bound(system: System) -> float:
+    """The step beyond which explicit steps overshoot, or cross the whole box. Without one, ∞."""
+    problem, regimes = system.problem, system.protocol.typical_regimes
+    if not hints_of(problem).boxed:
+        return math.inf
+    decay, speed, _ = survey(system)
+    width = np.subtract(problem.high, problem.low)
+    noise = np.stack([system.column(regimes, name) for name in NOISES], axis=1)
+    rate = np.maximum.reduce([decay, speed / (2 * width), 2 * noise / width**2]).max(axis=1)
+    fastest = math.exp(5 * system.log_factor("tau")[1])  # a neuron five deviations out
+    return float(1 / max((rate * system.rate(list(regimes.T))).max() * fastest, 1e-300))

@@ -1,0 +1,299 @@
+"""A problem in the form that engines use."""
+
+import functools
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..formula.arithmetic import Array, Point, Value, apply, cos, dot, multiplies, power, sin
+from ..formula.graph import Program
+from ..formula.hoisting import Shared
+from ..formula.tracing import Tracer
+from ..model.model import LANGEVIN_VOLUME
+from ..model.scope import LIGHT, TIME, Scope
+from ..model.structure import Population
+from .paper import CALLS, axis_of, hints_of, model_of
+from .per_run import typical_runs
+from .problem import Problem, of_run, save_interval, spreads
+from .protocol import Protocol
+from .timeline import saved_times
+from .user_model import UserModel, call
+from .walls import walls_of
+
+
+def mean_coupling(weights: Sequence[Sequence[float]], outputs: Sequence[Value]) -> list[Value]:
+    """Each population's coupling input, from the populations' mean outputs of any type."""
+    return [dot(row, outputs) for row in weights]
+
+
+class System:
+    """All that an engine needs: the formula, the coupling, the protocol, the walls and the start.
+
+    dX = drift·ds + Σ noise·dW in Itô's sense, for each population, with ds = rate·dt. Engines ask
+    nothing of `problem`, which is kept for results, and `hints` has what is known beforehand.
+
+    The graph's inputs are a neuron, its coupling inputs, a row of the protocol and the time. A
+    neuron is its variables, and then its `traits`: for each parameter with a spread, its own value
+    over the table's. For the time scale the trait is instead the root of its own relative rate.
+
+    The graph's outputs are numbered by `drifts`, `noises`, `averaged` (the arguments of the means,
+    of which the dynamics need the first `means`), `observed` and `turns` (the cosine and sine of
+    each variable on a circle).
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.hints, model = problem, hints_of(problem), model_of(problem)
+        self.model, self.time_unit, self.spreads = model, model.time_unit, spreads(problem)
+        self.t_final, self.save_interval = problem.t_final, save_interval(problem)
+        self.network, self.per_run = problem.network, dict(problem.per_run)
+        self.low, self.high, self.walls = problem.low, problem.high, walls_of(problem)
+        self.has_populations = bool(problem.populations)
+        self.populations = problem.populations or (Population(name="all"),)
+        sizes = np.array([population.size for population in self.populations])
+        self.fractions: Array = sizes / sizes.sum()
+        self.fewest_neurons = math.ceil(2 * sizes.sum() / sizes.min())  # two in each population
+        # A row's shares weight the populations' outputs, and its sum is the strength.
+        matrix = np.array(problem.coupling or [self.fractions] * len(sizes), dtype=float)
+        strengths = matrix.sum(axis=1) if problem.coupling else np.ones(len(sizes))
+        matrix += np.diag(strengths == 0)
+        self.weights: Array = matrix / matrix.sum(axis=1, keepdims=True)
+        self.protocol = Protocol(problem, model, self.populations, strengths)
+        self.names, self.dependents = self.protocol.names, self.protocol.dependents
+        self.species, self.variables = list(model.variables), list(model.variables.values())
+        self.periods: Array = np.array([variable.period or 0.0 for variable in self.variables])
+        self.traits = sorted(self.spreads, key=lambda name: name != model.time_scale)
+        self.compiles = not isinstance(problem.model, UserModel) or problem.model.graph is not None
+        self.neuron_inputs = [f"own.{k}" for k in range(len(self.species) + len(self.traits))]
+        self.table_inputs = [f"p.{name}" for name in self.names]
+        self._programs: dict[tuple[int, ...], Program] = {}
+        self._build(Tracer())
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A worker builds them once for all its tasks."""
+        return system_of, (self.problem,)
+
+    @functools.cached_property
+    def times(self) -> Array:
+        """At which results are saved."""
+        return saved_times(self.problem)
+
+    @property
+    def zeros(self) -> tuple[bool, ...]:
+        """Which parameters are 0 at the start, and so switch off a part of the equations."""
+        return tuple((self.protocol.inputs(0) == 0).all(axis=0).tolist())
+
+    def typical_runs(self) -> list["System"]:
+        """The systems of a few runs, if their parameters differ, and otherwise this one."""
+        runs = typical_runs(self.problem.per_run)
+        return [system_of(of_run(self.problem, run)) for run in runs] or [self]
+
+    def axis_of(self, variable: str | None) -> int:
+        return axis_of(self.problem, variable)
+
+    def column(self, table: Array, name: str) -> Array:
+        return table[..., self.names.index(name)]
+
+    def rate(self, row: Sequence[Value]) -> Value:
+        """Units of the formulas' time in one of the problem's."""
+        scale = self.model.time_scale
+        return 1 / row[self.names.index(scale)] if scale else 1.0
+
+    def log_factor(self, name: str) -> tuple[float, float]:
+        """The mean and deviation of log(a neuron's value / the parameter), which is normal."""
+        variance = math.log1p(self.spreads.get(name, 0.0) ** 2)
+        return -variance / 2, math.sqrt(variance)
+
+    def spread_factor(self, name: str, normals: Array) -> Array:
+        """Neurons' values over the parameter, from standard normals."""
+        mean, deviation = self.log_factor(name)
+        return np.asarray(np.exp(mean + deviation * normals))
+
+    def _build(self, tracer: Tracer) -> None:
+        model, size = self.model, len(self.species)
+        neuron = [tracer.input(name) for name in self.neuron_inputs]
+        shared, averaged = Shared(tracer, self.table_inputs), dict[int, Value]()
+
+        def in_regimes(value: Value) -> Array:
+            columns = dict(zip(self.table_inputs, self.protocol.regimes.T, strict=True))
+            with np.errstate(all="ignore"):
+                return np.unique(tracer.graph([value]).evaluate(columns)[0])
+
+        def raised(base: Value, exponent: Value) -> Value:
+            """A whole exponent that never changes is compiled in, as multiplications."""
+            values = in_regimes(exponent).tolist() if shared(exponent) else []
+            fixed = len(values) == 1 and multiplies(values[0])
+            return power(base, values[0]) if fixed else apply("pow", base, exponent)
+
+        def mean(value: Value) -> Value:
+            number = tracer.number(value)
+            averaged.setdefault(number.index, number)
+            return tracer.input(f"mean.{list(averaged).index(number.index)}")
+
+        parameters: dict[str, Value] = {k: tracer.input(f"p.{k}") for k in self.names}
+        for name, trait in zip(self.traits, neuron[size:], strict=True):
+            parameters[name] *= 1.0 if name == model.time_scale else trait
+        if not self.protocol.lit and LIGHT not in model.names:
+            parameters[LIGHT] = 0.0
+        own = dict(zip(self.species, neuron, strict=False))
+        if not self.compiles:
+            own |= {name: tracer.input(name) for name in CALLS}
+            for value in neuron[:size]:
+                mean(value)
+        begun, definitions = self._begun(tracer, parameters)
+        time = tracer.input(TIME)
+        scope = Scope(own | begun, parameters, definitions, time, pow=raised, mean=mean)
+        dynamics = scope.values(model.dynamics)
+        self.means = len(averaged)
+        noises = {
+            (self.species.index(name), channel): value
+            for (name, channel, _), value in zip(model.noise_terms, dynamics[size:], strict=True)
+            if in_regimes(shared.factored(value)[0]).any()  # NaN counts, and is refused later
+        }
+        self.terms = list(noises)  # (variable, channel)
+        self.channels = sorted({channel for _, channel in noises})
+        observed = scope.values({f"observe: {name}": name for name in model.observe})
+        angles = [neuron[k] * (2 * np.pi / self.periods[k]) for k in np.flatnonzero(self.periods)]
+        turns = [part(angle) for angle in angles for part in (cos, sin)]
+        groups = dynamics[:size], [*noises.values()], [*averaged.values()], observed, turns
+        ends = itertools.pairwise(itertools.accumulate(map(len, groups), initial=0))
+        self.drifts, self.noises, self.averaged, self.observed, self.turns = (
+            range(*e) for e in ends
+        )
+        self.graph = tracer.graph([value for group in groups for value in group])
+        self.mean_inputs = [f"mean.{k}" for k in range(len(averaged))]
+        self.inputs = [*self.neuron_inputs, *self.mean_inputs, *self.table_inputs, TIME]
+        axes = {neuron[k].index: k for k in range(size)}
+        self.mean_axes = [axes.get(index) for index in averaged]  # None for an expression
+        self.timed = self.reads(TIME, *self.drifts, *self.noises, *self.averaged[: self.means])
+
+    def _begun(
+        self, tracer: Tracer, parameters: Mapping[str, Value]
+    ) -> tuple[dict[str, Value], dict[str, str]]:
+        """The values from a neuron's own start, and the definitions that go with them."""
+        model, dependents = self.model, self.dependents
+        definitions, formulas = model.definitions | dependents.per_neuron, dict[str, str]()
+        if dependents.diluting:
+            sizes = model.compartments | {LANGEVIN_VOLUME: "1"}
+            for name in sorted(sizes.keys() & model.definitions.keys()):
+                amount = f"amount.n{len(formulas)}"
+                formulas[amount] = f"{name} * ({sizes[name]})"
+                definitions[name] = f"{amount} / ({sizes[name]})"
+        formulas |= {f"start.{name}": name for name in dependents.starts}
+        if not formulas:
+            return {}, definitions
+        first = {k: parameters.get(f"start.{k}", tracer.input(f"p.{k}")) for k in model.parameters}
+        for name, trait in zip(self.traits, self.neuron_inputs[len(self.species) :], strict=True):
+            own = tracer.input(trait)
+            first[name] = first.get(name, 0) * (
+                1 / (own * own) if name == model.time_scale else own
+            )
+        values = dependents.at_the_start(first, dependents.per_neuron).values(formulas)
+        begun = dict(zip(formulas, values, strict=True))
+        self._starts = tracer.graph([begun[f"start.{name}"] for name in dependents.starts])
+        return begun, {name: text for name, text in definitions.items() if name not in begun}
+
+    def centres(self, row: Point, traits: Point = ()) -> list[Value]:
+        """Of the variables' starts, for a row of the first table and a neuron's traits. Either may
+        hold arrays, and traits that are left out are 1."""
+        found: list[Value] = [variable.centre for variable in self.variables]
+        if not self.dependents.starts:
+            return found
+        inputs = dict.fromkeys(own := self.neuron_inputs[len(found) :], np.float64(1))
+        inputs |= [*zip(own, traits, strict=False), *zip(self.table_inputs, row, strict=True)]
+        with np.errstate(all="ignore"):
+            values = self._starts.evaluate(inputs)
+        for name, value in zip(self.dependents.starts, values, strict=True):
+            v = self.variables[axis := self.species.index(name)]
+            if not (inside := np.isfinite(value) & (v.low <= value) & (value <= v.high)).all():
+                raise InputError(
+                    f"{name} would start at {np.ravel(value)[np.argmin(inside)]:g} in some "
+                    f"neurons, which is not within [{v.low:g}, {v.high:g}]. Its start is "
+                    f"{self.model.initial[name]:.100}: narrow the values that this reads."
+                )
+            found[axis] = value
+        return found
+
+    def reads(self, name: str, *outputs: int) -> bool:
+        """Whether some outputs (all, by default) depend on an input."""
+        return name in self.graph.inputs(*outputs)
+
+    def called(
+        self, neuron: Point, coupling_in: Point, row: Point, time: Value
+    ) -> dict[str, Value]:
+        """The results of a function without a formula, which has been checked on tensors alone."""
+        import torch
+
+        assert isinstance(self.problem.model, UserModel)
+        tensors = isinstance(like := neuron[0], torch.Tensor)
+        kind = {"dtype": like.dtype, "device": like.device} if tensors else {"dtype": torch.float64}
+
+        def copied(v: Value) -> torch.Tensor:  # since it may change its arguments
+            return torch.as_tensor(
+                v if isinstance(v, torch.Tensor) else np.array(v), **kind
+            ).clone()
+
+        own, mean = ([copied(v) for v in values] for values in (neuron, coupling_in))
+        row = [copied(v) if isinstance(v, np.ndarray) else v for v in row]
+        named = {TIME: time} | dict(zip(self.names, row, strict=True))
+        for name, trait in zip(self.traits, own[len(CALLS) :], strict=True):
+            named[name] = named[name] * (1.0 if name == self.model.time_scale else trait)
+        results = call(self.problem.model.function(), own[: len(CALLS)], mean, named)
+        return {k: v if tensors else np.asarray(v) for k, v in zip(CALLS, results, strict=True)}
+
+    def evaluate(
+        self,
+        outputs: Sequence[int],
+        neuron: Point,
+        coupling_in: Point,
+        row: Point,
+        time: Value = 0.0,
+    ) -> list[Value]:
+        """On any kind of number. Traits that are left out are 1, and means that are left out 0."""
+        neuron = [*neuron, *[np.float64(1)] * (len(self.neuron_inputs) - len(neuron))]
+        values = [
+            *neuron,
+            *coupling_in,
+            *[np.float64(0)] * (len(self.averaged) - len(coupling_in)),
+            *row,
+        ]
+        values.append(np.float64(time) if isinstance(time, float | int) else time)
+        if not outputs:
+            return []
+        if self.compiles and isinstance(neuron[0], np.ndarray | np.generic):
+            if (key := tuple(outputs)) not in self._programs:
+                self._programs[key] = Program(self.graph, self.inputs, outputs)
+            return self._programs[key](values)
+        inputs = dict(zip(self.inputs, values, strict=True))
+        if not self.compiles and outputs[0] in self.drifts:
+            inputs |= self.called(neuron, coupling_in, row, time)
+        with np.errstate(all="ignore"):
+            return self.graph.evaluate(inputs, *outputs)
+
+    def alone(self, point: Point, row: Point, time: Value = 0.0) -> list[Value]:
+        """The coupling inputs of a neuron that is coupled to itself alone."""
+        return self.evaluate(self.averaged, point, (), row, time)
+
+    def speeds(self, point: Point, coupling_in: Point, row: Point, time: Value = 0.0) -> Array:
+        """The drift [species, ...] at arrays of points, for each unit of the problem's time."""
+        drift = self.evaluate(self.drifts, point, coupling_in, row, time)
+        return np.asarray(
+            np.array(np.broadcast_arrays(*drift, *point)[: len(drift)]) * self.rate(row)
+        )
+
+    def diffusion(self, point: Point, coupling_in: Point, row: Point, time: Value = 0.0) -> Array:
+        """Half the variance [species, ...] that noise adds in a unit of the problem's time."""
+        noises = self.evaluate(self.noises, point, coupling_in, row, time)
+        total = np.zeros(
+            (len(self.species), *np.broadcast_shapes(*{np.shape(v) for v in (*point, *noises)}))
+        )
+        for (axis, _), noise in zip(self.terms, noises, strict=True):
+            total[axis] += noise * noise / 2
+        return np.asarray(total * self.rate(row))
+
+
+@functools.lru_cache(maxsize=64)
+def system_of(problem: Problem) -> System:
+    return System(problem)

@@ -1,0 +1,72 @@
+"""How much of the mass the walls hold back.
+
+A neuron is held if the drift at a wall points outward, and it lies in the layer that this
+drift presses there: D/v thick, though no thicker than the population is wide, plus what one step
+or one cell blurs. Noise alone also takes neurons to a wall, but those are not held.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..formula.arithmetic import Array, Point, Value
+from .paper import species_of
+from .problem import Problem
+
+if TYPE_CHECKING:
+    from .system import System
+
+PRESSED = 1 / 3  # a drift that pins all neurons holds 1 − 1/e of them in its layer, or more
+
+
+class Wall(NamedTuple):
+    name: str
+    axis: int
+    outward: int  # −1 or 1
+    at: float
+
+
+def walls_of(problem: Problem) -> list[Wall]:
+    return [
+        Wall(f"{side} {name}", axis, outward, ends[axis])
+        for axis, name in enumerate(species_of(problem))
+        for side, outward, ends in (("lower", -1, problem.low), ("upper", 1, problem.high))
+        if math.isfinite(ends[axis])
+    ]
+
+
+def pushes(
+    system: "System", wall: Wall, point: Point, coupling_in: Point, row: Array, time: float
+) -> tuple[Array, Array]:
+    """The outward drift where points would meet a wall, and the noise across it."""
+    there = [np.array(wall.at) if k == wall.axis else value for k, value in enumerate(point)]
+    (drift,) = system.evaluate([system.drifts[wall.axis]], there, coupling_in, list(row), time)
+    noise = system.diffusion(there, coupling_in, list(row), time)[wall.axis]
+    return np.asarray(drift * wall.outward * system.rate(list(row))), noise
+
+
+def layer(speed: Array, noise: Array, deviation: Value, blur: Value) -> Array:
+    """Its thickness, or −1 where the drift does not point outward."""
+    with np.errstate(all="ignore"):
+        return np.where(speed > 0, np.minimum(noise / speed, deviation) + blur, -1.0)
+
+
+def most_held(shares: Array, problem: Problem) -> dict[str, float | str]:
+    """The attributes that sum up shares [..., wall]. NaN stands for what was not measured."""
+    if not (walls := walls_of(problem)):
+        return {"held_share": 0.0, "held_wall": ""}
+    greatest = np.fmax.reduce(np.reshape(shares, (-1, len(walls))), axis=0, initial=0.0)
+    return {"held_share": float(greatest.max()), "held_wall": walls[int(greatest.argmax())].name}
+
+
+def pressing(summary: Mapping[Any, Any]) -> str:
+    """Words for a result whose attributes show that a wall shapes it, or else none."""
+    if not summary.get("held_share", 0) > PRESSED:
+        return ""
+    return (
+        f"A wall shapes this result: the drift presses up to {summary['held_share']:.0%} of the "
+        f"neurons of a population against the {summary['held_wall']} wall. Unless that wall is "
+        "part of your model, widen --box, or move the min or max in its file."
+    )

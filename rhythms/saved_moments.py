@@ -1,0 +1,120 @@
+"""The means and variances that either engine saved, as courses to judge."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from ..base.errors import InputError
+from ..formula.arithmetic import Array
+from ..model.model import Model
+from ..problem.moments import pooled, resultant
+from ..problem.paper import species_of
+from ..problem.problem import Problem
+from ..problem.system import System
+from ..problem.timeline import settled_from
+from ..timeseries.trajectory import Trajectory
+
+MOST_RUNS = 200  # more would add time, and no knowledge of the rhythm
+# Rounding in float32, and the moving window of a grid, stir a mean at rest by about this share.
+_RESOLUTION = {"float32": 3e-6, "float64": 1e-9, "grid": 1e-5}
+
+
+@dataclass(frozen=True)
+class SavedMoments:
+    problem: Problem
+    times: Array
+    means: Array  # [run, time, population, species]
+    variances: Array
+    N: float = math.inf
+    dtype: str = "float64"
+    axis: int = 0  # of the variable that is measured
+
+    def settled(self) -> "SavedMoments":
+        """From the last change on, and without a last time that breaks the even spacing."""
+        kept = np.flatnonzero(self.times >= min(settled_from(self.problem), self.times[-1]))
+        steps = np.diff(self.times[kept])
+        if len(steps) > 1 and not np.isclose(steps[-1], steps[0], rtol=1e-6, atol=0):
+            kept, steps = kept[:-1], steps[:-1]
+        if len(steps) and not (steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-6, atol=0)):
+            raise InputError(
+                "A rhythm needs evenly spaced times, in order. Select them with a slice, as in "
+                "result.sel(time=slice(100, None))."
+            )
+        means, variances = self.means[:MOST_RUNS, kept], self.variances[:MOST_RUNS, kept]
+        return replace(self, times=self.times[kept], means=means, variances=variances)
+
+    def course(self, system: System, population: int | None = None) -> Trajectory:
+        shares = system.fractions
+        if population is not None:
+            shares = shares * (np.arange(len(shares)) == population)
+        means, variances = self.means[..., self.axis], self.variances[..., self.axis]
+        if period := system.periods[self.axis]:  # its cosine, with the variance over a turn
+            z = resultant(means, variances, period)
+            means, variances = z.real, (1 - np.abs(z) ** 2) / 2
+        x, variance = pooled(means[..., None], variances[..., None], shares, axis=2)
+        return Trajectory(
+            self.times,
+            x[..., 0],
+            variance[..., 0],
+            np.average(variances, 2, shares),
+            self.N * float(shares.sum()),
+            float(np.average(self._diffusion(system), 0, shares)) if math.inf > self.N else 0.0,
+            max(system.spreads.values(), default=0.0),
+            _RESOLUTION["grid" if math.isinf(self.N) else self.dtype],
+        )
+
+    def _diffusion(self, system: System) -> Array:
+        """For each population, the noise on all variables in the units of the one measured.
+
+        The variables of a `Model` need not share a unit, so their ranges convert them.
+        """
+        means, variances = (
+            each[0, len(self.times) // 2 :] for each in (self.means, self.variances)
+        )
+        means, variances = (each[:: 1 + len(each) // 200] for each in (means, variances))
+        scale, found = np.ones(means.shape[1:]), []
+        if isinstance(self.problem.model, Model):
+            ranges = np.ptp(means, axis=0) / 2 + np.sqrt(variances.mean(axis=0))
+            ranges = np.where(system.periods > 0, system.periods / (2 * np.pi), ranges)
+            own = 1.0 if system.periods[self.axis] else ranges[:, [self.axis]]
+            scale = np.divide(own, ranges, out=0 * scale, where=ranges > 0)
+        for k, row in enumerate(system.protocol.inputs(time := self.times[-1])):
+            point = list(means[:, k].T)
+            noise = system.diffusion(point, system.alone(point, list(row), time), list(row), time)
+            found.append(np.nan_to_num(noise).mean(axis=1) @ scale[k] ** 2)
+        return np.array(found)
+
+
+def _arranged(values: xr.DataArray, first: str, size: int) -> Array:
+    order = (first, "time", "population", "species")
+    if "time" not in values.dims or values.sizes.get("species") != size:
+        raise InputError(
+            "A rhythm needs a range of times and all species. Select only runs or a "
+            "stretch of time, as in result.isel(run=0)."
+        )
+    missing = [name for name in order if name not in values.dims]
+    return np.asarray(values.expand_dims(missing).transpose(*order).values, dtype=float)
+
+
+def saved_moments_of(
+    problem: Problem, result: xr.Dataset, axis: int, prefix: str | None = None
+) -> SavedMoments:
+    """With the prefix check_, the grids that a solution was checked against stand for runs."""
+    particles = "run_means" in result
+    if result.sizes.get("population", 0) != len(problem.populations):
+        raise InputError(
+            "A rhythm needs every population. Give the whole result, and name one with population=."
+        )
+    first = "check" if prefix else "run"
+    prefix = prefix or "run_" * particles + "population_" * bool(problem.populations)
+    means, variances = (
+        _arranged(result[prefix + name], first, len(species_of(problem)))
+        for name in ("means", "variances")
+    )
+    if not means.size or not np.isfinite(means).all():
+        raise InputError("The means are empty or not finite. Give the result as mfclock wrote it.")
+    N = float(result.attrs.get("N", math.inf)) * (1 if particles else result.attrs.get("runs", 1))
+    dtype = str(result.attrs.get("dtype", "float32"))
+    return SavedMoments(problem, result.time.values, means, variances, N, dtype, axis)

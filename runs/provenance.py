@@ -1,0 +1,58 @@
+"""What has really run for a result, on any thread or worker, and before any interruption."""
+
+import threading
+import warnings
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..base.errors import PerformanceWarning
+from ..base.messages import say
+from ..formula.arithmetic import Array
+from .checkpoint import Slot
+from .hardware import Platform
+
+
+class ProvenanceLog:
+    """Rows of (backend, device, reason, warning). Each new one is announced once."""
+
+    def __init__(self, slot: Slot | None = None, announce: bool = False) -> None:
+        self._slot, self._announce, self._lock = slot or Slot(), announce, threading.Lock()
+        stored = self._slot.restore() or {}
+        self._backends = set(stored["backend"].tolist()) if stored else set()
+        self._devices = set(stored["device"].tolist()) if stored else set()
+        self._rows: dict[tuple[str, ...], str] = {}
+
+    def add(self, platform: Platform) -> None:
+        self.extend([(platform.backend, platform.kind, platform.reason, platform.warning)])
+
+    def rows(self) -> Array:
+        """For the ledger of the machine that asked for the work."""
+        rows = [(*key[:2], reason, key[2]) for key, reason in self._rows.items()]
+        return np.array(rows, str).reshape(-1, 4)
+
+    def extend(self, rows: Iterable[Sequence[str]]) -> None:
+        for backend, device, reason, warning in rows:
+            with self._lock:
+                if (backend, device, warning) in self._rows:
+                    continue
+                self._rows[backend, device, warning] = reason
+                self.carry_over(backend, device)
+            if warning:
+                message = f"Using {backend} on {device}: {warning}."
+                warnings.warn(message, PerformanceWarning, stacklevel=2)
+            if self._announce:
+                say(f"Running {backend} on {device}, since {reason}.")
+
+    def carry_over(self, backends: str, devices: str) -> None:
+        """Count work that was done earlier, as its `provenance` names it."""
+        self._backends |= {*backends.split(",")} - {""}
+        self._devices |= {*devices.split(",")} - {""}
+        names = {"backend": self._backends, "device": self._devices}
+        self._slot.keep({key: np.array(sorted(each), str) for key, each in names.items()})
+
+    def provenance(self) -> dict[str, str]:
+        return {
+            "backend": ",".join(sorted(self._backends)),
+            "device": ",".join(sorted(self._devices)),
+        }

@@ -1,0 +1,1 @@
+"""The rhythm over a range of one parameter, or over a map of two."""

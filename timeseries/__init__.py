@@ -1,0 +1,1 @@
+"""Cycles, periods and trends of a series, wherever it came from."""

@@ -1,0 +1,149 @@
+"""Has a series, with one number for each cycle, reached its limit?"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..formula.arithmetic import Array
+
+Z = 2.576  # a change is significant at the level of 1%
+NEGLIGIBLE = 1e-3  # of its scale
+ATTRACTED = 4  # a limit attracts if the series came this many times further than it may still go
+STEADY, CREEPING, CONVERGING = "no change is significant", "negligibly", "geometrically"
+GROWING = "geometrically, while the rhythm grows"
+FEWEST = 6  # terms
+# Changes from fifth to fifth that shrink by the first factor, twice, have a limit: those of a power
+# law shrink by 0.55 at best, and those before a turning point by 0.5. The second factor will do if
+# the limit is near, for by that reckoning a power law always has half of its way to go. It will
+# also do while the rhythm grows, which no power law of a fading rhythm does.
+_FAST, _SLOW, _NEAR = 0.45, 0.75, 0.02
+_SLOWEST = 0.9  # no limit is guessed from changes that shrink more slowly
+_MOST_MEMORY = 0.95
+
+
+@dataclass(frozen=True)
+class Asymptote:
+    value: float
+    sampling: float  # its error: twice this holds 95%
+    remaining: float  # how far the series may still go
+    how: str = ""  # it was reached, if it was
+    hidden: float = math.inf  # the most that it can be changing, in half of its length
+    terms: int = 1  # the last ones, which give the value
+    moved: float = 0.0  # how far it has come, at least
+    fallen: float = math.inf  # from its first third to its last, at most
+
+    @property
+    def reached(self) -> bool:
+        return bool(self.how)
+
+    @property
+    def error(self) -> float:
+        return self.sampling + self.remaining
+
+
+def _about_trend(series: Array) -> Array:
+    n = series.shape[1]
+    line, rest = np.arange(n) - (n - 1) / 2, series - series.sum(axis=1, keepdims=True) / n
+    return np.asarray(rest - (rest @ line / (line @ line))[:, None] * line)
+
+
+def _mean_and_deviation(values: Array) -> tuple[float, float]:
+    """Of a few runs. numpy's own take five times as long, and a sweep needs many."""
+    mean = float(values.sum()) / len(values)
+    return mean, math.sqrt((rest := values - mean) @ rest / max(len(values) - 1, 1))
+
+
+class _Noise:
+    """The scatter of the later half, as an AR(1) process. What is above `most` is not noise."""
+
+    def __init__(self, series: Array, most: float) -> None:
+        runs, late = len(series), series[:, -max(3, series.shape[1] // 2) :]
+        n = late.shape[1]
+        if runs > 1:
+            rest = late - late.mean(axis=0)
+            rest, freedom = rest - rest.mean(axis=1, keepdims=True), (runs - 1) * (n - 1)
+        else:
+            rest, freedom = _about_trend(late), n - 2
+        squares = float((rest**2).sum())
+        memory = float((rest[:, 1:] * rest[:, :-1]).sum()) / squares if squares else 0.0
+        memory = min(max(memory + (2 + 4 * memory) / n, 0), _MOST_MEMORY)  # short series hide it
+        self.series, self.most = series, most
+        self.deviation = min(math.sqrt(squares / freedom), most)
+        self.stretch = (1 + memory) / (1 - memory)
+
+    def of_mean(self, terms: int) -> float:
+        return self.deviation * math.sqrt(min(1.0, self.stretch / terms) / len(self.series))
+
+    def change(self, terms: int, back: int = 0) -> tuple[float, float]:
+        """From one block of terms to the next, `back` blocks before the end, and its error."""
+        runs, end = len(self.series), self.series.shape[1] - back * terms
+        blocks = self.series[:, end - 2 * terms : end].reshape(runs, 2, terms).sum(axis=2)
+        change, deviation = _mean_and_deviation((blocks[:, 1] - blocks[:, 0]) / terms)
+        return change, max(2**0.5 * self.of_mean(terms), min(deviation, self.most) / runs**0.5)
+
+    def value(self, terms: int) -> tuple[float, float]:
+        from scipy.special import stdtrit
+
+        mean, deviation = _mean_and_deviation(self.series[:, -terms:].sum(axis=1) / terms)
+        runs = len(self.series)
+        between = deviation / runs**0.5 * stdtrit(runs - 1, 0.975) / 2 if runs > 1 else 0.0
+        return mean, max(self.of_mean(terms), float(between))
+
+
+def _irregular(series: Array, allowed: float) -> bool:
+    rest = _about_trend(series).ravel()
+    return math.sqrt(rest @ rest / len(rest)) > allowed
+
+
+def _level(scatter: _Noise, terms: int, scale: float, floor: float) -> Asymptote | None:
+    """If the last two blocks of so many terms are level."""
+    n, small = scatter.series.shape[1], NEGLIGIBLE * scale
+    change, error = scatter.change(terms)
+    hidden = (abs(change) + Z * error) * n / 2 / terms
+    steady = abs(change) <= Z * error + (min(floor, small / 10) if scale else floor)
+    last = scatter.series[:, -max(2 * terms, 3) :]
+    if not (steady or hidden <= small) or _irregular(last, scatter.most + floor + small):
+        return None
+    remaining, kept = floor + (abs(change) if steady else 2 * hidden), min(2 * terms, n // 2)
+    return Asymptote(*scatter.value(kept), remaining, STEADY if steady else CREEPING, hidden, kept)
+
+
+def _converging(scatter: _Noise, terms: int, scale: float, floor: float, outward: int) -> Asymptote:
+    """From the changes between the last four blocks, as the start of a geometric series."""
+    (first, _), (second, _), (last, error) = (scatter.change(terms, back) for back in (2, 1, 0))
+    ratio, remaining, doubt = math.inf, math.inf, Z * error + floor
+    if first * second > 0 and abs(second) > doubt and last * np.sign(second) > -doubt:
+        ratio = max(abs(second / first), abs(last / second))
+    tail = scatter.series[:, -max(terms, 3) :]
+    if ratio < _SLOWEST and not _irregular(tail, scatter.most + floor + abs(last)):
+        remaining = floor + 2 * abs(second) * ratio**2 / (1 - ratio)
+    reached = remaining < math.inf and (
+        ratio <= _FAST or (ratio <= _SLOW and remaining <= _NEAR * scale)
+    )
+    hidden = (abs(last) + Z * error) * (1 if ratio <= _FAST else 3)
+    how = CONVERGING if reached else ""
+    if remaining < math.inf and ratio <= _SLOW and outward * first > 0:
+        geometric, turning = second**2 / first, 2 * second - first  # what each would do next
+        how = GROWING if outward * (last - (geometric + turning) / 2) > doubt else how
+    return Asymptote(*scatter.value(terms), remaining, how, hidden, terms)
+
+
+def limit_of(
+    series: Array, scale: float, floor: float, noise: float, outward: int = 0
+) -> Asymptote:
+    """Of a series [run, cycle]. Noise scatters a term by `noise` at most, and rounding by `floor`.
+
+    The limit is reached if a last stretch is steady, if its change is negligible beside the scale,
+    or if the changes shrink geometrically. `outward` is the sign of a change that is growth.
+    """
+    n = series.shape[1]
+    if n < FEWEST:
+        return Asymptote(float(series[:, -1].mean()), math.nan, math.inf)
+    scatter, mean = _Noise(series, noise), series.mean(axis=0)
+    levels = [_level(scatter, terms, scale, floor) for terms in (5 * n // 12, n // 4, n // 6)]
+    found = [*filter(None, levels), _converging(scatter, (n + 1) // 5, scale, floor, outward)]
+    best = min(found, key=lambda each: (not each.reached, each.how == CREEPING, each.hidden))
+    moved = np.abs(mean[: n // 2] - best.value).max() - (Z + 1) * scatter.of_mean(1)
+    fallen = mean[: n // 3].mean() - mean[-(n // 3) :].mean() + Z * 2**0.5 * scatter.of_mean(n // 3)
+    return replace(best, moved=max(float(moved), 0.0), fallen=float(fallen))

@@ -1,0 +1,60 @@
+"""Time courses of the mean of one variable, called x here, with what is known of their noise."""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..formula.arithmetic import Array
+
+_PEAK_OF_NOISE = 5.5  # the largest of a thousand normals, over their median size
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """One population, or the whole network, at evenly spaced times after the last change."""
+
+    times: Array
+    x: Array  # [run, time]
+    variance: Array  # of x among the neurons, [run, time]
+    within: Array  # the same, without the part that lies between populations
+    N: float = math.inf
+    diffusion: float = 0.0  # the sum of the neurons' D, per unit of time
+    spread: float = 0.0  # of their most varied parameter
+    resolution: float = 1e-7  # of the engine, as a share of x
+
+    @property
+    def interval(self) -> float:
+        return float(self.times[1] - self.times[0])
+
+    @property
+    def late(self) -> slice:
+        return slice(len(self.times) // 2, None)
+
+    def run(self, k: int) -> "Trajectory":
+        one = slice(k, k + 1)
+        return replace(self, x=self.x[one], variance=self.variance[one], within=self.within[one])
+
+    @functools.cached_property
+    def floor(self) -> float:
+        """Changes of x below this are the engine's rounding."""
+        return self.resolution * float(np.abs(self.x).max())
+
+    @functools.cached_property
+    def width(self) -> float:
+        """The deviation of a neuron from its population."""
+        return math.sqrt(max(float(self.within[:, self.late].mean()), 0))
+
+    def noise(self, hours: float = 0.0) -> float:
+        """The deviation of the mean of independent neurons, and what noise adds in so long."""
+        return math.sqrt((self.width**2 + 2 * self.diffusion * hours) / self.N)
+
+    @functools.cached_property
+    def coarseness(self) -> float:
+        """How far a curve through the samples may miss x: the part of them that alternates."""
+        alternating = np.abs(np.diff(self.x[:, self.late], 8)) / 2**8
+        if not alternating.size:
+            return math.inf
+        of_noise = _PEAK_OF_NOISE * np.median(alternating) if self.noise(1) else 0.0
+        return max(float(alternating.max(axis=1).mean() - of_noise), 0.0)
