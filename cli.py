@@ -62,6 +62,11 @@ def _options(
         **STEPPING,
         "tol": ("X", "Choose the method and step that move no mean by more than this."),
         **BINS,
+        "record": (
+            "NAME,…",
+            "Keep only these: means, variances, run_means, observables, marginals, joint, paths, "
+            "phases. Default: all but the last two.",
+        ),
         "paths": ("I,J", "Save the paths of these neurons, numbered from 0."),
         "final_state": (SWITCH, "Save every neuron at the final time."),
         "shard": ("I/N", "Do only this share of the runs, numbered from 1, for merge."),

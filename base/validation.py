@@ -1,6 +1,6 @@
 """The base of every immutable, validated description, and the types of their fields."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Annotated, Any, Self
 
@@ -47,8 +47,8 @@ def between(low: int, high: int) -> Any:
     return _checked(parsing.count, lambda n: low <= n <= high, f"from {low:,} to {high:,}")
 
 
-def choice(*names: str) -> Any:
-    """The annotation of a name out of a few."""
+def choice(names: Collection[str]) -> Any:
+    """The annotation of a name out of a few, which may be added to later."""
 
     def validate(value: object) -> str:
         name = str(value).strip().lower().removeprefix("torch.")
@@ -62,7 +62,7 @@ def choice(*names: str) -> Any:
 Real = Annotated[float, BeforeValidator(parsing.number)]
 NonNegative = Annotated[float, _checked(parsing.number, lambda v: v >= 0, "0 or more")]
 Positive = Annotated[float, _checked(parsing.number, lambda v: v >= 1e-15, "above 0")]
-Engine = Annotated[str, choice("meanfield", "particles")]
+Engine = Annotated[str, choice(("meanfield", "particles"))]
 
 
 def listed(parse: Callable[[Any], Any], low: float, high: float) -> Any:

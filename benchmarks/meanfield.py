@@ -11,11 +11,12 @@ from meanfield_peers import LIMITS, py_pde, torch_upwind2
 from timing import best_seconds, describe_machine
 
 import mfclock
+from mfclock.limit.settings import on_grid
 from mfclock.meanfield.backends.interface import Steps
 from mfclock.meanfield.mesh import Mesh
 from mfclock.meanfield.probe import work_of
 from mfclock.meanfield.trajectory import start
-from mfclock.problem.scales import estimate_scales
+from mfclock.particles.scales import estimate_scales
 from mfclock.reporting.drawing import canvas, other
 from mfclock.runs.hardware import Hardware
 from mfclock.runs.job import Job
@@ -25,7 +26,7 @@ AT_24_H = np.array([0.98739, 0.88689, 0.93805])  # by particles, and to 2·10⁻
 
 def fused_upwind2(cells, steps, device="cpu"):
     mesh = Mesh(scheme="upwind2", cells=cells, window="box")
-    evolution = start(mfclock.Problem(), mesh, Job(Hardware(device=device)))
+    evolution = start(on_grid(mfclock.Problem()), mesh, Job(Hardware(device=device)))
     classes = evolution.classes
     rows = classes.rows(classes.table(0), np.zeros(1), evolution.grid, evolution.seen.speeds)
     taken = Steps(

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 from ..base.errors import AccuracyWarning, InputError
 from ..base.quiet import ignoring
+from ..limit.settings import on_grid
 from ..meanfield import probe as trial
 from ..meanfield.mesh import Mesh
 from ..particles import ensemble
@@ -39,8 +40,8 @@ def _trials() -> dict[str, PlatformProbe]:
         "large networks": _networks(Problem(), N=10**6),
         "small networks of another model": _networks(varied, N=30, method="heun"),
         "graphs": _networks(Problem(network="random:degree=10")),
-        "upwind5": trial.probe_of(Problem(t_final=24), Mesh()),
-        "upwind2": trial.probe_of(Problem(), Mesh(scheme="upwind2")),
+        "upwind5": trial.probe_of(on_grid(Problem(t_final=24)), Mesh()),
+        "upwind2": trial.probe_of(on_grid(Problem()), Mesh(scheme="upwind2")),
     }
 
 

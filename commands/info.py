@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from ..base.errors import InputError
 from ..base.version import FORMAT_VERSION, VERSION
+from ..limit.settings import on_grid
 from ..model.graphs.network import network_of
 from ..model.graphs.options import Options
 from ..model.model import Model, is_model_file
@@ -95,7 +96,7 @@ def _of_machine(wish: Hardware) -> dict[str, Any]:
 
     trials = {
         "particles": ensemble.probe_of(Batch(Problem(), Sampling(N=10_000, runs=10_000))),
-        "meanfield": trial.probe_of(Problem(t_final=24), Mesh()),
+        "meanfield": trial.probe_of(on_grid(Problem(t_final=24)), Mesh()),
     }
     chosen = {engine: choose(wish, each) for engine, each in trials.items()}
     return software() | {

@@ -1,5 +1,6 @@
 """`mc`: an ensemble of networks."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Unpack
 
 from ..base import defaults
@@ -59,6 +60,7 @@ def simulate(
     track: Count | None = None,
     variable: str | None = None,
     tol: Number | None = None,
+    record: str | Sequence[str] | None = None,
     **keywords: Unpack[Keywords],
 ) -> "xr.Dataset":
     """Simulate independent networks, and return their statistics.

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class _Settings(Validated):
-    quality: Annotated[str, choice("quick", "full")] = defaults.Reproduce.quality
+    quality: Annotated[str, choice(("quick", "full"))] = defaults.Reproduce.quality
 
 
 def reproduce(

@@ -9,6 +9,7 @@ from scipy.interpolate import make_interp_spline
 from ..base.errors import SimulationError
 from ..formula.arithmetic import Array
 from ..limit.on_grids import needs_on
+from ..limit.settings import on_grid
 from ..meanfield.grid import Grid
 from ..meanfield.trajectory import follow
 from ..particles import monte_carlo
@@ -93,15 +94,19 @@ def _mesh_errors(
     problem: Problem, settings: ConvergenceSettings, job: Job
 ) -> tuple[list[float], list[dict[str, Any]], dict[str, Any]]:
     def solved(cells: int) -> tuple[Array, Array, dict[Any, Any]]:
-        result = follow(problem, settings.mesh(cells), _saving(problem), job.part(cells))
+        result = follow(on_grid(problem), settings.mesh(cells), _saving(problem), job.part(cells))
         means = located(result.means.values[-1], result.variances.values[-1], system.periods)
         return result.density.values[0], means, result.attrs
 
     system, finest = system_of(problem), settings.mesh(settings.finest)
-    (reference, exact, attrs), grid, rows = solved(settings.finest), finest.grid(problem), []
+    (reference, exact, attrs), grid, rows = (
+        solved(settings.finest),
+        finest.grid(on_grid(problem)),
+        [],
+    )
     _check_open_ends(reference, grid, system.species)
     sides = np.array([axis.high - axis.low for axis in grid.axes])
-    averages = [finest.scheme_for(problem).averages_on(k) for k in range(len(sides))]
+    averages = [finest.scheme_for(on_grid(problem)).averages_on(k) for k in range(len(sides))]
     for cells in settings.cells:
         density, means, _ = solved(cells)
         gap, means = density - _restricted(reference, cells, grid, averages), np.abs(means - exact)
@@ -126,7 +131,7 @@ def _step_errors(
         measured = gather(
             batch, batch.tally(range(settings.runs)), part, f"dt = {dt:g} {time_unit(problem)}"
         )
-        held.append(most_held(held_shares(measured), problem))
+        held.append(most_held(held_shares(measured), system_of(problem)))
         row = {}
         for name, values in zip(("means", "variances"), batch.courses(measured), strict=True):
             coarse, fine = values[:, :, -1].mean(axis=0)

@@ -7,9 +7,10 @@ from pydantic import model_validator
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError
 from ..base.validation import Engine, Positive, Validated, between, listed, reading
+from ..limit.settings import on_grid
 from ..meanfield.grid import FEWEST_CELLS
 from ..meanfield.mesh import Mesh, SchemeName
-from ..meanfield.system import obstacle, on_grid
+from ..meanfield.system import obstacle
 from ..model.graphs.generated import RANDOM
 from ..model.graphs.network import network_of
 from ..particles.sampling import Neurons, Runs, Sampling, Stepping, check_stability, placed_on
@@ -132,12 +133,12 @@ class ConvergenceSettings(Stepping):
         """Where no grid fits, the limit has the order of the particles' step."""
         asked = {"engine", "scheme", "cells", "reference"} & self.model_fields_set
         return self.engine == "particles" or (
-            not asked and bool(problem.network or obstacle(problem))
+            not asked and bool(problem.network or obstacle(system_of(problem)))
         )
 
     def check(self, problem: Problem) -> None:
         if not self.by_particles(problem):
-            if reason := obstacle(problem):
+            if reason := obstacle(system_of(problem)):
                 raise InputError(f"No grid fits this model: {reason}. Use --engine particles.")
             on_grid(problem)
         elif hints_of(problem).boxed:

@@ -21,10 +21,10 @@ from ..particles.ensemble import gather, probe_of, seconds_on
 from ..particles.recorders.accumulator import widened
 from ..particles.recorders.walls import held_shares
 from ..particles.sampling import Sampling
+from ..particles.scales import estimate_scales
 from ..problem.binning import free_axes, spanning
 from ..problem.moments import about, pooled, resultant
 from ..problem.problem import Problem
-from ..problem.scales import estimate_scales
 from ..problem.system import System, system_of
 from ..problem.walls import most_held
 from ..runs import results
@@ -62,7 +62,7 @@ class ParticleLimit(LimitMethod):
         self._parts = 0.0, 0.0  # the excess that the step and the noise have alone
 
     def _sampling(self, N: int, dt: float, seed: int = 0, bins: int = 2) -> Sampling:
-        free = free_axes(self.problem, bins)
+        free = free_axes(system_of(self.problem), bins, estimate_scales)
         return Sampling(
             N=N, runs=self._runs, dt=dt, method="heun", seed=seed, bins=bins, free_bins=free
         )
@@ -95,7 +95,7 @@ class ParticleLimit(LimitMethod):
 
     def cost(self) -> float:
         if self._plan is None:
-            rough = _Plan(self._first_size(), estimate_scales(self.problem).step / 8)
+            rough = _Plan(self._first_size(), estimate_scales(system_of(self.problem)).step / 8)
             return _PREPARATION + self._cost_of(rough)
         return self._cost_of(self._wanted())
 
@@ -131,7 +131,7 @@ class ParticleLimit(LimitMethod):
         if asked == "float32":
             return asked, min(rounding, 1.0)
         allowed = (
-            self.settings.tol / estimate_scales(self.problem).lengths.max()
+            self.settings.tol / estimate_scales(system_of(self.problem)).lengths.max()
             if self.settings.tol
             else USUAL
         )
@@ -234,7 +234,7 @@ def _course(batch: Antithetic, measured: State) -> xr.Dataset:
         system, batch.times, record, marginals, joint, binning.edges(window)
     )
     plain = not any(system.reads(k, *system.noises) for k in system.neuron_inputs if system.noises)
-    held = most_held(record["held"], batch.problem)
+    held = most_held(record["held"], system_of(batch.problem))
     return result.assign(
         mass=("time", np.ones(len(batch.times))), min_density=("time", np.zeros(len(batch.times)))
     ).assign_attrs(

@@ -16,10 +16,10 @@ from ..meanfield.mesh import REFINEMENT, Mesh
 from ..meanfield.probe import CELL_STEPS_PER_SECOND, probe_of, seconds_on, work_of
 from ..meanfield.quadrature import QuadratureNodes
 from ..meanfield.schemes.fluxes import SCHEMES
-from ..meanfield.system import on_grid
 from ..meanfield.trajectory import follow
+from ..particles.scales import estimate_scales
 from ..problem.problem import Problem
-from ..problem.scales import estimate_scales
+from ..problem.system import system_of
 from ..problem.timeline import saved_times
 from ..runs.job import Job
 from ..runs.resources import Resources, require
@@ -27,7 +27,7 @@ from ..runs.saving import SavedDensities
 from . import nonnegative
 from .errors import USUAL, Errors, added, gaps, larger, moved_to, of_means, ranges
 from .route import LimitMethod
-from .settings import AUTO, SolveSettings
+from .settings import AUTO, SolveSettings, on_grid
 
 _FASTEST = REFINEMENT**5  # by which a refinement can cut the error
 _SLOW = REFINEMENT**1.5  # one that gains less has not reached the scheme's order
@@ -44,8 +44,11 @@ _OVERRUN = 10  # times its foreseen work and its budget, at which a grid is give
 
 def needs_on(problem: Problem, mesh: Mesh, saving: SavedDensities, job: Job) -> Resources:
     """Of one solution."""
-    mesh.check(problem)
-    cells, platform = first_window(problem, mesh).cells, job.platform(probe_of(problem, mesh))
+    mesh.check(on_grid(problem))
+    cells, platform = (
+        first_window(on_grid(problem), mesh).cells,
+        job.platform(probe_of(on_grid(problem), mesh)),
+    )
     classes, bins = QuadratureNodes(on_grid(problem), mesh.classes).count, saving.bins
     densities = len(saving.density_at) * math.prod(cells) * (1 + len(problem.populations))
     joint = bins * (saving.joint and len(cells) > 1)
@@ -54,7 +57,7 @@ def needs_on(problem: Problem, mesh: Mesh, saving: SavedDensities, job: Job) -> 
         state_bytes(mesh.scheme, cells, classes, platform),
         3 * kept,
         kept / 2 + 4 * densities + 1e5,
-        lambda: seconds_on(problem, mesh, platform),
+        lambda: seconds_on(on_grid(problem), mesh, platform),
         "Lower --cells or --bins, raise --save-every, or use --scheme upwind5 with fewer cells.",
         platform.device,
     )
@@ -72,7 +75,7 @@ class GridLimit(LimitMethod):
 
     def mesh(self, level: int) -> Mesh:
         first = self.settings.mesh
-        return first.scaled(self.problem, REFINEMENT**level) if level else first
+        return first.scaled(on_grid(self.problem), REFINEMENT**level) if level else first
 
     def _wanted(self) -> int:
         """The level that is expected to meet the tolerance."""
@@ -82,9 +85,11 @@ class GridLimit(LimitMethod):
         return self._level + max(1, math.ceil(math.log(max(self.excess, 1), gain)))
 
     def _cost_of(self, level: int) -> float:
-        work = work_of(self.problem, self.mesh(min(level, 40)))
+        work = work_of(on_grid(self.problem), self.mesh(min(level, 40)))
         if self.result is not None:  # the window and the steps are known better by now
-            work *= self.result.attrs["work"] / work_of(self.problem, self.mesh(self._level))
+            work *= self.result.attrs["work"] / work_of(
+                on_grid(self.problem), self.mesh(self._level)
+            )
         return _CHECKS * work / CELL_STEPS_PER_SECOND
 
     def cost(self) -> float:
@@ -93,8 +98,8 @@ class GridLimit(LimitMethod):
     def needs(self, level: int | None = None) -> Resources:
         mesh = self.mesh(self._level if level is None else level)
         one = needs_on(self.problem, mesh, self.settings.saving, self.job)
-        if self.settings.density_at and not mesh.scheme_for(self.problem).positive:
-            density = 8 * math.prod(first_window(self.problem, mesh).cells)
+        if self.settings.density_at and not mesh.scheme_for(on_grid(self.problem)).positive:
+            density = 8 * math.prod(first_window(on_grid(self.problem), mesh).cells)
             one = replace(one, results=one.results + nonnegative.ARRAYS * density)
         return one.times(time=_CHECKS if self.settings.estimate else 1, disk=one.disk)
 
@@ -108,12 +113,14 @@ class GridLimit(LimitMethod):
         while level > 0 and self._cost_of(level) > self.budget:
             level -= 1
         for each in {0, level}:
-            foreseen = _CHECKS * work_of(self.problem, self.mesh(each)) / CELL_STEPS_PER_SECOND
+            foreseen = (
+                _CHECKS * work_of(on_grid(self.problem), self.mesh(each)) / CELL_STEPS_PER_SECOND
+            )
             seconds += self.needs(each).seconds() * self._cost_of(each) / foreseen
         return seconds
 
     def _coarsens(self, level: int) -> bool:
-        return min(self.mesh(level).cells_for(self.problem)) > 1.3 * FEWEST_CELLS
+        return min(self.mesh(level).cells_for(on_grid(self.problem))) > 1.3 * FEWEST_CELLS
 
     def _next_level(self) -> int | None:
         wanted = self._wanted()
@@ -127,7 +134,7 @@ class GridLimit(LimitMethod):
             or self._cost_of(wanted if self.settings.tol else level) > self.budget
         ):
             self.obstacle = "A grid that is fine enough would take too long"
-        elif max(self.mesh(self._level).cells_for(self.problem)) == limits.CELLS_PER_AXIS:
+        elif max(self.mesh(self._level).cells_for(on_grid(self.problem))) == limits.CELLS_PER_AXIS:
             self.obstacle = f"An axis takes at most {limits.CELLS_PER_AXIS} cells"
         else:
             try:
@@ -144,7 +151,9 @@ class GridLimit(LimitMethod):
             most = _OVERRUN * max(self._cost_of(level), self.budget) * CELL_STEPS_PER_SECOND
             free = self.settings.scheme == AUTO and not self.settings.wants_grid
             part = self.job.part(level).part("main" if level >= self._level else "check")
-            found = follow(self.problem, mesh, saving, part, most_work=most if free else math.inf)
+            found = follow(
+                on_grid(self.problem), mesh, saving, part, most_work=most if free else math.inf
+            )
             self._solved[level] = found
         return self._solved[level]
 
@@ -166,8 +175,10 @@ class GridLimit(LimitMethod):
         """The other schemes are held against upwind5, whose own error is added."""
         if self.settings.mesh.scheme == "upwind5":
             return self._check_by_refinement(result)
-        usual = Mesh().cells_for(self.problem)
-        cells = np.maximum(usual, np.array(self.mesh(self._level).cells_for(self.problem)) // 4)
+        usual = Mesh().cells_for(on_grid(self.problem))
+        cells = np.maximum(
+            usual, np.array(self.mesh(self._level).cells_for(on_grid(self.problem))) // 4
+        )
         own = self.settings.replace(
             scheme="upwind5", cells=cells.tolist(), window="fit", density_at=()
         )
@@ -192,15 +203,15 @@ class GridLimit(LimitMethod):
         factor = float(np.clip(_MARGIN / max(gain - 1, 1e-9), 1 + unknown, _MOST_FACTOR))
         before = {k: gap / _FASTEST for k, gap in moved_to(result, near, before).items()}
         self.errors = larger({name: factor * gap for name, gap in last.items()}, before)
-        cut = _CUTS * self.mesh(self._level).empty_mass(self.problem)
-        reach = np.maximum(scale, estimate_scales(self.problem).lengths / 2)
+        cut = _CUTS * self.mesh(self._level).empty_mass(on_grid(self.problem))
+        reach = np.maximum(scale, estimate_scales(system_of(self.problem)).lengths / 2)
         self.errors["means"] = self.errors["means"] + cut * reach
         self.errors["variances"] = self.errors["variances"] + 2 * cut * reach**2
         self.checks, self.doubt = [near], self._doubt(result, gain, max(sizes))
         self._gain = float(np.clip(gain, REFINEMENT**2, REFINEMENT**4))
 
     def _doubt(self, result: xr.Dataset, gain: float, gap: float) -> str:
-        grid, names = self.mesh(self._level).grid(self.problem), result.species.values
+        grid, names = self.mesh(self._level).grid(on_grid(self.problem)), result.species.values
         widths = np.array([axis.width for axis in grid.axes])
         variances = result.get("population_variances", result.variances).values
         least = variances.reshape(-1, len(widths)).min(axis=0)

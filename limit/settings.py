@@ -1,5 +1,6 @@
 """The settings of `solve`."""
 
+import functools
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -9,15 +10,17 @@ from ..base.errors import InputError
 from ..base.validation import Positive, Validated, between, choice, listed
 from ..meanfield.mesh import Cells, Mesh
 from ..meanfield.schemes.fluxes import SCHEMES
-from ..meanfield.system import obstacle
+from ..meanfield.system import GridSystem, obstacle
 from ..model.variables import UNIFORM
+from ..particles.scales import estimate_scales
 from ..problem.paper import hints_of
 from ..problem.problem import Problem
+from ..problem.stability import check_finite
 from ..problem.system import system_of
 from ..runs.saving import SavedDensities
 
 AUTO, PARTICLES = "auto", "particles"
-Method = Annotated[str, choice(AUTO, PARTICLES, *SCHEMES)]
+Method = Annotated[str, choice((AUTO, PARTICLES, *SCHEMES))]
 
 
 def is_certain(problem: Problem) -> bool:
@@ -27,9 +30,20 @@ def is_certain(problem: Problem) -> bool:
     return not (spread or system.terms or system.traits)
 
 
+@functools.lru_cache(maxsize=64)
+def on_grid(problem: Problem) -> GridSystem:
+    """Refuses a problem whose limit a grid cannot give."""
+    if reason := obstacle(system := system_of(problem)):
+        raise InputError(f"No grid fits this model: {reason}. Use --scheme particles.")
+    check_finite(system)
+    return GridSystem(system, estimate_scales)
+
+
 def why_no_grid(problem: Problem) -> str:
     """For a choice that is left open. Empty if a grid may serve."""
-    return obstacle(problem) or "it has no noise, and starts in one point" * is_certain(problem)
+    return obstacle(system_of(problem)) or "it has no noise, and starts in one point" * is_certain(
+        problem
+    )
 
 
 class SolveSettings(Validated):
@@ -40,7 +54,7 @@ class SolveSettings(Validated):
 
     scheme: Method = defaults.Solve.scheme
     cells: Cells | None = None
-    window: Annotated[str, choice("fit", "box")] = defaults.Solve.window
+    window: Annotated[str, choice(("fit", "box"))] = defaults.Solve.window
     classes: Annotated[int, between(1, 64)] = defaults.Solve.classes
     tol: Positive | None = None
     estimate: bool = True
@@ -77,12 +91,15 @@ class SolveSettings(Validated):
         return SavedDensities(self.bins, self.density_at, self.keeps_joint)
 
     def check(self, problem: Problem) -> None:
-        if self.grid_flag and (self.scheme == PARTICLES or obstacle(problem)):
-            cause = obstacle(problem) and f"none fits this model: {obstacle(problem)}"
+        if self.grid_flag and (self.scheme == PARTICLES or obstacle(system_of(problem))):
+            cause = (
+                obstacle(system_of(problem))
+                and f"none fits this model: {obstacle(system_of(problem))}"
+            )
             cause = cause or "--scheme particles has none"
             raise InputError(f"{self.grid_flag} is for a grid, and {cause}. Drop it.")
         if self.wants_grid:
-            self.mesh.check(problem)
+            self.mesh.check(on_grid(problem))
         if (
             self.window == "box"
             and not np.isfinite([v.span for v in system_of(problem).variables]).all()

@@ -7,8 +7,8 @@ import xarray as xr
 
 from ..base.errors import AccuracyWarning, InputError, SimulationError
 from ..meanfield.trajectory import OverBudget
+from ..particles.scales import estimate_scales
 from ..problem.problem import Problem
-from ..problem.scales import estimate_scales
 from ..problem.system import system_of
 from ..runs import results
 from ..runs.job import Job
@@ -18,7 +18,7 @@ from .by_particles import ParticleLimit
 from .nonnegative import corrected
 from .on_grids import GridLimit
 from .route import LimitMethod
-from .settings import AUTO, PARTICLES, SolveSettings, why_no_grid
+from .settings import AUTO, PARTICLES, SolveSettings, on_grid, why_no_grid
 
 _WORTH_A_WARNING = 4  # times the usual tolerance
 _WITNESS = 10  # particles that check a grid get its tolerance, or its budget, over this
@@ -31,10 +31,10 @@ def _routes(problem: Problem, settings: SolveSettings, job: Job) -> list[LimitMe
         return [GridLimit(problem, settings, job)]
     if settings.scheme == PARTICLES or why_no_grid(problem):
         return [ParticleLimit(problem, settings, job)]
-    estimate_scales(problem)  # refuses what neither could solve
+    estimate_scales(system_of(problem))  # refuses what neither could solve
     grids, particles = GridLimit(problem, settings, job), ParticleLimit(problem, settings, job)
     try:
-        settings.mesh.check(problem)
+        settings.mesh.check(on_grid(problem))
         return sorted([grids, particles], key=lambda route: route.cost())
     except (InputError, SimulationError):  # the drift is not finite where a grid would lie
         return [particles]

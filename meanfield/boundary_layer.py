@@ -13,7 +13,7 @@ def held_mass(evolution: Evolution) -> tuple[Array, float]:
     """[population, wall]. A layer that is thinner than half a cell lies in the cell at the wall,
     and the most that a class has in such a layer follows."""
     grid, classes, system = evolution.grid, evolution.classes, evolution.scheme.system
-    each, variances = walls.walls_of(system.problem), evolution.projection.moments[1]
+    each, variances = system.walls, evolution.projection.moments[1]
     held, unresolved = np.zeros((classes.count, len(each))), 0.0
     for kind, number in np.ndindex(held.shape):
         k, wall = each[number].axis, each[number]

@@ -7,8 +7,6 @@ import numpy as np
 
 from ..base.errors import SimulationError
 from ..formula.arithmetic import Array
-from ..problem.problem import Problem, time_unit
-from ..problem.scales import estimate_scales
 from ..runs.checkpoint import State
 from ..runs.hardware import Platform
 from ..runs.resources import free_memory, size
@@ -22,6 +20,7 @@ from .quadrature import QuadratureNodes
 from .schemes.fluxes import Scheme
 from .schemes.reconstruction import tilts
 from .schemes.step_size import StepSize
+from .system import GridSystem
 
 # Mass in the two outermost layers of cells, as a multiple of what counts as empty: above the first
 # the window grows, and above the second its end may have held mass back, so that the last steps
@@ -41,18 +40,18 @@ def state_bytes(scheme: str, cells: tuple[int, ...], classes: int, platform: Pla
 
 
 class Evolution:
-    def __init__(self, problem: Problem, mesh: Mesh, platform: Platform) -> None:
-        self.problem, self.platform, self.follows = problem, platform, mesh.window == "fit"
+    def __init__(self, system: GridSystem, mesh: Mesh, platform: Platform) -> None:
+        self.system, self.platform, self.follows = system, platform, mesh.window == "fit"
         self.seen, self.scheme, grid = (
-            estimate_scales(problem),
-            mesh.scheme_for(problem),
-            mesh.grid(problem),
+            system.scales,
+            mesh.scheme_for(system),
+            mesh.grid(system),
         )
         self.classes = QuadratureNodes(self.scheme.system, mesh.classes)
-        self.empty_mass = mesh.empty_mass(problem)
+        self.empty_mass = mesh.empty_mass(system)
         self._longest = self.seen.step * min(1, _CELLS_PER_ROUGH_STEP / max(grid.cells))
         self.time, self.steps, self.work = 0.0, 0, 0.0
-        grid = first_window(problem, mesh)
+        grid = first_window(system, mesh)
         self.place(grid, initial_density(self.scheme, grid, self.classes))
 
     def place(self, grid: Grid, density: Array, scheme: Scheme | None = None) -> None:
@@ -73,7 +72,7 @@ class Evolution:
         self.place(
             other.grid,
             density,
-            scheme_on(self.problem, self.scheme.name, other.grid, other.scheme.tilted),
+            scheme_on(self.system, self.scheme.name, other.grid, other.scheme.tilted),
         )
 
     def _project(self) -> Projection:
@@ -135,7 +134,7 @@ class Evolution:
         if "density" in stored:
             grid = Grid.from_numbers(self.scheme.system.variables, stored.pop("grid"))
             other = bool(stored.pop("tilted", True)) != self.scheme.tilted
-            scheme = scheme_on(self.problem, self.scheme.name, grid, True) if other else None
+            scheme = scheme_on(self.system, self.scheme.name, grid, True) if other else None
             self.place(grid, stored.pop("density"), scheme)
 
     def advance(self, until: float, pause: Callable[[], None] = lambda: None) -> None:
@@ -212,7 +211,7 @@ class Evolution:
         self.move_to(window)
 
     def _now(self) -> str:
-        return f"{self.time:g} {time_unit(self.problem)}"
+        return f"{self.time:g} {self.system.time_unit}"
 
     def _checked_projection(self) -> Projection:
         projection = self._project()

@@ -8,12 +8,11 @@ from scipy.special import ndtr, ndtri
 
 from ..formula.arithmetic import Array
 from ..model.variables import UNIFORM, Variable
-from ..problem.problem import Problem
 from .grid import REACH, Axis, Grid
 from .mesh import Mesh
 from .quadrature import QuadratureNodes
 from .schemes.fluxes import Scheme
-from .system import on_grid
+from .system import GridSystem
 
 _NARROW = {True: 0.6, False: 1.0}  # cells, by whether the scheme is positive
 _DEVIATIONS = 7
@@ -56,10 +55,10 @@ def _profile(axis: Axis, v: Variable, averages: bool, positive: bool) -> Array:
     return np.asarray(np.exp(-0.5 * ((axis.centres - centres) / v.sd) ** 2).sum(axis=0))
 
 
-def first_window(problem: Problem, mesh: Mesh) -> Grid:
+def first_window(system: GridSystem, mesh: Mesh) -> Grid:
     """The mesh's own, grown until it leaves out no more of either tail than counts as empty."""
-    centres = QuadratureNodes(system := on_grid(problem), mesh.classes).centres()
-    axes, far = mesh.grid(problem).axes, -ndtri(mesh.empty_mass(problem))
+    centres = QuadratureNodes(system, mesh.classes).centres()
+    axes, far = mesh.grid(system).axes, -ndtri(mesh.empty_mass(system))
     return Grid(
         tuple(
             axis

@@ -10,11 +10,9 @@ from pydantic import BeforeValidator
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError
 from ..base.validation import Validated, between, choice
-from ..problem.problem import Problem
-from ..problem.scales import estimate_scales
 from .grid import EMPTY_MASS, FEWEST_CELLS, Axis, Grid
 from .schemes.fluxes import SCHEMES, Scheme
-from .system import MOST_VARIABLES, on_grid
+from .system import MOST_VARIABLES, GridSystem
 
 REFINEMENT = 1.4  # between two grids whose difference estimates the error
 # By the number of variables: the cells that upwind5 takes at least and at most, the most for a
@@ -39,20 +37,20 @@ def _cells(value: Any) -> tuple[int, ...]:
     return found * MOST_VARIABLES if len(found) == 1 else found
 
 
-SchemeName = Annotated[str, choice(*SCHEMES)]
+SchemeName = Annotated[str, choice(SCHEMES)]
 Cells = Annotated[tuple[int, ...], BeforeValidator(_cells)]
 
 
 @functools.lru_cache(maxsize=64)
 @np.errstate(all="ignore")
-def scheme_on(problem: Problem, name: str, grid: Grid, tilted: bool) -> Scheme:
+def scheme_on(system: GridSystem, name: str, grid: Grid, tilted: bool) -> Scheme:
     """Extrapolation gives upwind5 its order at the x walls. It is stable only if diffusion
     smooths a cell faster than the drift compresses it."""
-    system, x = on_grid(problem), grid.axes[0]
+    x = grid.axes[0]
     if not (tilted and name == "upwind5"):
         return Scheme(system, name)
     others = [centres[:: 1 + len(centres) // 16] for centres in grid.centres[1:]]
-    coupling_in, smooth = list(estimate_scales(problem).coupling_in), []
+    coupling_in, smooth = list(system.scales.coupling_in), []
     for row in system.protocol.regimes:
         at = [x.edges, *others], coupling_in, list(row), 0.0
         compression = -np.diff(system.velocity(0, *at) + 0 * x.edges) / x.width
@@ -67,67 +65,64 @@ class Mesh(Validated):
 
     scheme: SchemeName = "upwind5"
     cells: Cells | None = None
-    window: Annotated[str, choice("fit", "box")] = defaults.Solve.window
+    window: Annotated[str, choice(("fit", "box"))] = defaults.Solve.window
     classes: Annotated[int, between(1, 64)] = defaults.Solve.classes
 
-    def check(self, problem: Problem) -> None:
-        system = on_grid(problem)
+    def check(self, system: GridSystem) -> None:
         if self.cells and len(self.cells) != system.size and len(set(self.cells)) > 1:
             raise InputError(
                 f"--cells has {len(self.cells)} counts, and the model has {system.size} "
                 "variables. Give one count, or one for each."
             )
 
-    def cells_for(self, problem: Problem) -> tuple[int, ...]:
+    def cells_for(self, system: GridSystem) -> tuple[int, ...]:
         """The cells asked for, or the usual ones: for upwind5, most where the density is thin."""
-        size = on_grid(problem).size
+        size = system.size
         if self.cells:
             return (self.cells * size)[:size]
         if self.scheme != "upwind5":
             return (_LOW_ORDER[size],) * size
-        seen, lengths = estimate_scales(problem), np.ptp(self._spans(problem), axis=1)
+        seen, lengths = system.scales, np.ptp(self._spans(system), axis=1)
         wanted = lengths / (seen.widths * _CELL_IN_DEVIATIONS[:size])
         cells = np.clip(wanted, _FEWEST[size], _MOST[size])
         cells[0] = max(cells[0], min(lengths[0] / seen.layer, _FOR_A_LAYER[size]))
         return tuple(8 * round(count / 8) for count in cells)
 
-    def _spans(self, problem: Problem) -> Any:
+    def _spans(self, system: GridSystem) -> Any:
         """A box that lacks a wall ends well beyond where the neurons were seen."""
         if self.window == "fit":
-            return estimate_scales(problem).spans
-        walls = np.array([variable.span for variable in on_grid(problem).variables])
-        seen = estimate_scales(problem).spans + np.outer(
-            estimate_scales(problem).lengths, [-_MARGIN, _MARGIN]
-        )
+            return system.scales.spans
+        walls = np.array([variable.span for variable in system.variables])
+        seen = system.scales.spans + np.outer(system.scales.lengths, [-_MARGIN, _MARGIN])
         return np.where(np.isfinite(walls), walls, seen).tolist()
 
-    def grid(self, problem: Problem) -> Grid:
-        each = on_grid(problem).variables, self._spans(problem), self.cells_for(problem)
+    def grid(self, system: GridSystem) -> Grid:
+        each = system.variables, self._spans(system), self.cells_for(system)
         if self.window == "fit":
             return Grid.covering(*each)
         return Grid(tuple(Axis.of(v, *span, n, 0, n) for v, span, n in zip(*each, strict=True)))
 
-    def scheme_for(self, problem: Problem) -> Scheme:
+    def scheme_for(self, system: GridSystem) -> Scheme:
         """It is tilted if the mass may come to a wall of the first variable."""
-        low, high = self._spans(problem)[0]
-        touches = low <= problem.low[0] or high >= problem.high[0]
-        return scheme_on(problem, self.scheme, self.grid(problem), touches)
+        low, high = self._spans(system)[0]
+        touches = low <= system.low[0] or high >= system.high[0]
+        return scheme_on(system, self.scheme, self.grid(system), touches)
 
-    def empty_mass(self, problem: Problem) -> float:
+    def empty_mass(self, system: GridSystem) -> float:
         """What the window may leave out falls with the error of the scheme, as cells grow."""
-        cells, usual = self.cells_for(problem), Mesh(scheme=self.scheme).cells_for(problem)
+        cells, usual = self.cells_for(system), Mesh(scheme=self.scheme).cells_for(system)
         finer = min(np.divide(cells, usual)) if self.scheme == "upwind5" else 1.0
         return EMPTY_MASS * _STRICTNESS[len(cells)] * float(np.clip(finer, 1, 4)) ** -4
 
-    def scaled(self, problem: Problem, factor: float) -> Self:
+    def scaled(self, system: GridSystem, factor: float) -> Self:
         """With so many times the cells on each axis, and two classes more for each refinement."""
-        cells = (round(count * factor) for count in self.cells_for(problem))
+        cells = (round(count * factor) for count in self.cells_for(system))
         classes = min(max(1, self.classes + 2 * round(math.log(factor, REFINEMENT))), 64)
         return self.replace(
             cells=[min(max(FEWEST_CELLS, n), limits.CELLS_PER_AXIS) for n in cells], classes=classes
         )
 
-    def other(self, problem: Problem) -> Self:
+    def other(self, system: GridSystem) -> Self:
         """The grid whose difference from this one estimates its error: a coarser one, if any."""
-        coarsens = min(self.cells_for(problem)) >= 2 * FEWEST_CELLS
-        return self.scaled(problem, 1 / REFINEMENT if coarsens else 2.0)
+        coarsens = min(self.cells_for(system)) >= 2 * FEWEST_CELLS
+        return self.scaled(system, 1 / REFINEMENT if coarsens else 2.0)

@@ -3,8 +3,6 @@
 import functools
 import math
 
-from ..problem.problem import Problem
-from ..problem.scales import estimate_scales
 from ..runs.hardware import Platform
 from ..runs.resources import seconds_of
 from ..runs.selection import PlatformProbe
@@ -14,6 +12,7 @@ from .grid import FEWEST_CELLS
 from .mesh import Mesh
 from .quadrature import QuadratureNodes
 from .schemes.step_size import StepSize
+from .system import GridSystem
 
 CELL_STEPS_PER_SECOND = 3e7  # on one core
 _SAMPLE_CELLS = 1e6  # of a timed sample, at most
@@ -21,49 +20,49 @@ _SAMPLE_STEPS = 40
 
 
 @functools.lru_cache(maxsize=64)
-def work_of(problem: Problem, mesh: Mesh) -> float:
+def work_of(system: GridSystem, mesh: Mesh) -> float:
     """The cell-steps of a solution, by count, if its window and its first step stayed."""
-    cells, shrink = mesh.cells_for(problem), _shrink(problem, mesh, 3e4)
-    small, seen = _smaller(problem, mesh, shrink), estimate_scales(problem)
-    scheme, grid = small.scheme_for(problem), small.grid(problem)
+    cells, shrink = mesh.cells_for(system), _shrink(system, mesh, 3e4)
+    small, seen = _smaller(system, mesh, shrink), system.scales
+    scheme, grid = small.scheme_for(system), small.grid(system)
     classes, sizes = QuadratureNodes(scheme.system, mesh.classes), StepSize(scheme, grid, seen)
     rows = classes.rows(classes.table(0), seen.widths[:1] * 0, grid, seen.speeds)
     coupling_in = seen.coupling_in + rows[0, :, :1] * 0
     both, carried = 1 / sizes.longest(rows, coupling_in, sizes.around(coupling_in, 2))
     rate = max(carried / shrink + (both - carried) / shrink**2, 1 / seen.step)
-    return float(classes.count * math.prod(cells) * problem.t_final * rate)
+    return float(classes.count * math.prod(cells) * system.t_final * rate)
 
 
-def _shrink(problem: Problem, mesh: Mesh, most: float) -> float:
-    cells = mesh.cells_for(problem)
+def _shrink(system: GridSystem, mesh: Mesh, most: float) -> float:
+    cells = mesh.cells_for(system)
     return float(min(1.0, (most / math.prod(cells)) ** (1 / len(cells))))
 
 
-def _smaller(problem: Problem, mesh: Mesh, shrink: float) -> Mesh:
-    cells = [max(FEWEST_CELLS, round(n * shrink)) for n in mesh.cells_for(problem)]
+def _smaller(system: GridSystem, mesh: Mesh, shrink: float) -> Mesh:
+    cells = [max(FEWEST_CELLS, round(n * shrink)) for n in mesh.cells_for(system)]
     return mesh.replace(cells=cells)
 
 
-def seconds_on(problem: Problem, mesh: Mesh, platform: Platform) -> float:
+def seconds_on(system: GridSystem, mesh: Mesh, platform: Platform) -> float:
     """The time of one solution, from that of its first steps on a grid of moderate size."""
-    smaller = _smaller(problem, mesh, _shrink(problem, mesh, _SAMPLE_CELLS))
-    sample = Evolution(problem, smaller, platform)
+    smaller = _smaller(system, mesh, _shrink(system, mesh, _SAMPLE_CELLS))
+    sample = Evolution(system, smaller, platform)
     length = min(
-        problem.t_final / 2,
+        system.t_final / 2,
         sample.step_now() * max(_SAMPLE_STEPS, 1e6 / math.prod(sample.backend.shape)),
     )
     taken = seconds_of(lambda: sample.advance(sample.time + length))
-    return taken * problem.t_final / length * work_of(problem, mesh) / work_of(problem, smaller)
+    return taken * system.t_final / length * work_of(system, mesh) / work_of(system, smaller)
 
 
-def probe_of(problem: Problem, mesh: Mesh) -> PlatformProbe:
-    scheme = mesh.scheme_for(problem)
-    cells = QuadratureNodes(scheme.system, mesh.classes).count * math.prod(mesh.cells_for(problem))
+def probe_of(system: GridSystem, mesh: Mesh) -> PlatformProbe:
+    scheme = mesh.scheme_for(system)
+    cells = QuadratureNodes(scheme.system, mesh.classes).count * math.prod(mesh.cells_for(system))
     return PlatformProbe(
         scheme.system,
         "float64",
         ("meanfield", scheme.identity, scheme.system.zeros, cells.bit_length()),
-        work_of(problem, mesh) / CELL_STEPS_PER_SECOND,
+        work_of(system, mesh) / CELL_STEPS_PER_SECOND,
         functools.partial(gap_to_reference, scheme),
-        functools.partial(seconds_on, problem, mesh),
+        functools.partial(seconds_on, system, mesh),
     )

@@ -1,12 +1,11 @@
 """The equations as a grid needs them: up to three variables, with noise that is diagonal."""
 
 import functools
+from collections.abc import Callable
 
-from ..base.errors import InputError
 from ..formula.arithmetic import Point, Value, dot
-from ..problem.problem import Problem
-from ..problem.stability import check_finite
-from ..problem.system import System, system_of
+from ..problem.scales import Scales
+from ..problem.system import System
 
 MOST_VARIABLES, _MOST_SPREADS = 3, 2
 
@@ -14,8 +13,9 @@ MOST_VARIABLES, _MOST_SPREADS = 3, 2
 class GridSystem(System):
     """Its methods take a point, the means that are heard, a row of the table and the time."""
 
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
+    def __init__(self, system: System, estimate_scales: Callable[[System], Scales]) -> None:
+        vars(self).update(vars(system))
+        self._given = system, estimate_scales
         self.size = len(self.species)
         self.noises_of = [
             [k for k, (own, _) in zip(self.noises, self.terms, strict=True) if own == axis]
@@ -24,7 +24,13 @@ class GridSystem(System):
         self.direction = [self.variables[0].direction.get(name, 0.0) for name in self.species]
 
     def __reduce__(self) -> tuple[object, ...]:
-        return on_grid, (self.problem,)
+        return GridSystem, self._given
+
+    @functools.cached_property
+    def scales(self) -> Scales:
+        """Where the density will go. A grid cannot find that out, and is told."""
+        system, estimate_scales = self._given
+        return estimate_scales(system)
 
     @property
     def identity(self) -> str:
@@ -50,9 +56,8 @@ class GridSystem(System):
         return bool(outputs) and self.reads(self.neuron_inputs[axis], *outputs)
 
 
-def obstacle(problem: Problem) -> str:
-    """Why no grid fits a problem, if none does."""
-    system = system_of(problem)
+def obstacle(system: System) -> str:
+    """Why no grid fits a system, if none does."""
     if (size := len(system.species)) > MOST_VARIABLES:
         return f"it has {size} variables, and a grid takes at most {MOST_VARIABLES}"
     if len(system.terms) > len(system.channels):
@@ -64,12 +69,3 @@ def obstacle(problem: Problem) -> str:
     if len(system.traits) > _MOST_SPREADS:
         return f"over {_MOST_SPREADS} of its parameters have a spread"
     return ""
-
-
-@functools.lru_cache(maxsize=64)
-def on_grid(problem: Problem) -> GridSystem:
-    """Refuses a problem whose limit a grid cannot give."""
-    if reason := obstacle(problem):
-        raise InputError(f"No grid fits this model: {reason}. Use --scheme particles.")
-    check_finite(system := GridSystem(problem))
-    return system

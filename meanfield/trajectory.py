@@ -10,10 +10,7 @@ import xarray as xr
 from ..formula.arithmetic import Array
 from ..problem.binning import Binning, free_axes, spanning
 from ..problem.moments import of_resultant, pooled
-from ..problem.problem import Problem
-from ..problem.system import system_of
-from ..problem.timeline import saved_times
-from ..problem.walls import most_held, walls_of
+from ..problem.walls import most_held
 from ..runs import results
 from ..runs.checkpoint import State
 from ..runs.job import Job
@@ -24,6 +21,7 @@ from .evolution import Evolution
 from .grid import Grid
 from .mesh import Mesh
 from .probe import probe_of
+from .system import GridSystem
 
 # Of the times so far, and their means and variances [time, population, species].
 Enough: TypeAlias = Callable[[Array, Array, Array], bool]
@@ -34,12 +32,12 @@ class OverBudget(Exception):
     """A solution has taken more cell-steps than it was allowed."""
 
 
-def start(problem: Problem, mesh: Mesh, job: Job) -> Evolution:
-    return Evolution(problem, mesh, job.use(probe_of(problem, mesh)))
+def start(system: GridSystem, mesh: Mesh, job: Job) -> Evolution:
+    return Evolution(system, mesh, job.use(probe_of(system, mesh)))
 
 
 def follow(
-    problem: Problem,
+    system: GridSystem,
     mesh: Mesh,
     saving: SavedDensities,
     job: Job,
@@ -47,19 +45,18 @@ def follow(
     most_work: float = np.inf,
 ) -> xr.Dataset:
     """Solve once, without an error estimate. `enough` may end the run early."""
-    evolution, times = start(problem, mesh, job), saved_times(problem)
-    stops = np.unique(
-        [*times, *system_of(problem).protocol.breakpoints, *saving.density_at]
-    ).tolist()
+    evolution, times = start(system, mesh, job), system.times
+    stops = np.unique([*times, *system.protocol.breakpoints, *saving.density_at]).tolist()
     saves = {time: index for index, time in enumerate(times.tolist())}
     if record := job.slot.restore():
         evolution.restore(record)
-    free = () if record and "extremes" not in record else free_axes(problem, saving.bins)
+    fixed = record and "extremes" not in record
+    free = () if fixed else free_axes(system, saving.bins, lambda _: system.scales)
     binning = Binning(evolution.scheme.system, saving.bins, free)
     record = _blank(evolution, len(times), binning, saving) | (record or {})
 
-    label = f"{mesh.scheme} on {'×'.join(map(str, mesh.cells_for(problem)))} cells"
-    with progress_bar(label, problem.t_final, show=job.progress) as progress:
+    label = f"{mesh.scheme} on {'×'.join(map(str, mesh.cells_for(system)))} cells"
+    with progress_bar(label, system.t_final, show=job.progress) as progress:
         shown = 0.0
 
         def pause() -> None:
@@ -92,9 +89,9 @@ def follow(
     job.slot.keep(record | evolution.clock())  # a density would hold the memory of all its stages
     result = _labelled(evolution, record, times, binning, saving).isel(time=slice(position[1]))
     return result.assign_attrs(
-        evolution.platform.provenance() | most_held(record["held"][: position[1]], problem),
+        evolution.platform.provenance() | most_held(record["held"][: position[1]], system),
         scheme=mesh.scheme,
-        cells=np.array(mesh.cells_for(problem)),
+        cells=np.array(mesh.cells_for(system)),
         steps=evolution.steps,
         work=evolution.work,
         thin_layer=record["unresolved"].max(),
@@ -113,7 +110,7 @@ def _blank(evolution: Evolution, times: int, binning: Binning, saving: SavedDens
         "observables": np.zeros((*each, len(system.observed))),
         "marginals": np.zeros((times, size, bins)),
         "joint": np.zeros((times, pairs, pairs)),
-        "held": np.full((*each, len(walls_of(system.problem))), np.nan),  # not in format 1
+        "held": np.full((*each, len(system.walls)), np.nan),  # not in format 1
         "mass": np.zeros(times),
         "least": np.zeros(times),
         "unresolved": np.zeros(times),
@@ -194,7 +191,7 @@ def _densities(evolution: Evolution, record: State, saving: SavedDensities) -> x
     moved = [window.moved(record[f"density{k}"], whole) for k, window in enumerate(windows)]
     apart = (np.stack(moved) if len(moved) > 1 else moved[0][None]).transpose(0, 1, 4, 3, 2)
     apart = apart.reshape(*apart.shape[:2], *whole.cells)
-    domain, several = [f"grid_{name}" for name in system.species], system.problem.populations
+    domain, several = [f"grid_{name}" for name in system.species], system.has_populations
     mixture = np.tensordot(system.fractions, apart, (0, 1)) if several else apart[:, 0]
     variables: dict[str, Any] = {"density": (("density_time", *domain), mixture)}
     if several:

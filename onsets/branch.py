@@ -8,9 +8,9 @@ import numpy as np
 
 from ..base.errors import SimulationError
 from ..formula.arithmetic import Array
+from ..particles.scales import estimate_scales
 from ..problem.paper import hints_of
 from ..problem.problem import Problem, with_value
-from ..problem.scales import estimate_scales
 from ..problem.system import system_of
 from ..runs.job import Job
 from .search import HopfSettings
@@ -52,7 +52,11 @@ class ParameterPath:
             return cls(problem, search, float(system.column(system.protocol.regimes, "tau").mean()))
         for _ in range(_MOST_GUESSES):
             line, last = (
-                cls(problem, search, estimate_scales(line.at(sum(line.bracket) / 2)).crossing_time),
+                cls(
+                    problem,
+                    search,
+                    estimate_scales(system_of(line.at(sum(line.bracket) / 2))).crossing_time,
+                ),
                 line,
             )
             if 0.7 < line.crossing_time / last.crossing_time < 1.4:

@@ -17,8 +17,9 @@ from ..particles.batch import Batch
 from ..particles.ensemble import probe_of
 from ..particles.recorders.snapshot import Moments
 from ..particles.sampling import Sampling
+from ..particles.scales import estimate_scales
 from ..problem.moments import located, pooled, scatter
-from ..problem.scales import estimate_scales
+from ..problem.system import system_of
 from ..runs.job import Job
 from .branch import CROSSINGS, Branch, ParameterPath, StationaryState
 from .modes import fitted
@@ -52,7 +53,7 @@ class ParticleBranch(Branch):
         self._sampling = sampling_of(line, level).replace(dt=dt / 2**level)
         self._look, self._steps = self._per_look * self._sampling.dt, 0
         self._window = math.ceil(CROSSINGS * line.crossing_time / self._look)
-        seen = estimate_scales(line.at(anchor))
+        seen = estimate_scales(system_of(line.at(anchor)))
         self._ranges, self._lengths = seen.mean_ranges, seen.lengths / 5
         self._turn_to(anchor)
         self._state = self._batch.start(self._backend, range(_RUNS))

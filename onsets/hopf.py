@@ -14,6 +14,7 @@ from ..meanfield.system import obstacle
 from ..particles import monte_carlo
 from ..problem.paper import species_of
 from ..problem.problem import Problem, time_unit
+from ..problem.system import system_of
 from ..problem.variation import coordinate
 from ..problem.walls import most_held
 from ..runs.checkpoint import State
@@ -33,7 +34,7 @@ from .without_noise import NoiseFreeBranch
 def _kind(line: ParameterPath) -> type[Branch]:
     if line.search.scheme != PARTICLES and all(is_quiet(line, end) for end in line.bracket):
         return NoiseFreeBranch
-    fits = not any(obstacle(line.at(end)) for end in line.bracket)
+    fits = not any(obstacle(system_of(line.at(end))) for end in line.bracket)
     return GridBranch if line.search.scheme != PARTICLES and fits else ParticleBranch
 
 
@@ -97,5 +98,5 @@ def compute(problem: Problem, search: HopfSettings, job: Job) -> xr.Dataset:
         result = result.squeeze(dim).assign(scan).assign_coords(probe=found[0]["probe"])
     held = np.array([f["held"] for f in found if "held" in f])
     return result.assign_attrs(
-        most_held(held, problem), parameter=name, time_unit=time_unit(problem)
+        most_held(held, system_of(problem)), parameter=name, time_unit=time_unit(problem)
     )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..formula.arithmetic import Array
+from ..limit.settings import on_grid
 from ..meanfield.boundary_layer import held_mass
 from ..meanfield.evolution import Evolution
 from ..meanfield.mesh import REFINEMENT, Mesh
@@ -17,7 +18,9 @@ _THINNEST = 0.45  # cells of level 0: a deviation
 
 def mesh_of(line: ParameterPath) -> Mesh:
     """That of level 1."""
-    return Mesh(cells=Mesh(cells=line.search.cells).cells_for(line.at(sum(line.bracket) / 2)))
+    return Mesh(
+        cells=Mesh(cells=line.search.cells).cells_for(on_grid(line.at(sum(line.bracket) / 2)))
+    )
 
 
 class GridBranch(Branch):
@@ -25,8 +28,8 @@ class GridBranch(Branch):
 
     def __init__(self, line: ParameterPath, anchor: float, level: int, job: Job) -> None:
         super().__init__(line, anchor, level, job)
-        self._mesh = mesh_of(line).scaled(line.at(anchor), REFINEMENT ** (level - 1))
-        self._state = self._stationary(start(line.at(anchor), self._mesh, job))
+        self._mesh = mesh_of(line).scaled(on_grid(line.at(anchor)), REFINEMENT ** (level - 1))
+        self._state = self._stationary(start(on_grid(line.at(anchor)), self._mesh, job))
         self._state.approach()
         self._check()
 
@@ -45,7 +48,10 @@ class GridBranch(Branch):
             )
 
     def _rest(self, value: float) -> StationaryState:
-        last, evolution = self._state.evolution, start(self.line.at(value), self._mesh, self.job)
+        last, evolution = (
+            self._state.evolution,
+            start(on_grid(self.line.at(value)), self._mesh, self.job),
+        )
         evolution.go_on_from(last)
         self._state = self._stationary(evolution)
         self._state.settle()

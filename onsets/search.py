@@ -26,7 +26,7 @@ class HopfSettings(Validated):
     """A bracket, then perhaps a second parameter along which the boundary is followed."""
 
     vary: Annotated[dict[str, tuple[float, ...]], BeforeValidator(_vary)]
-    scheme: Annotated[str, choice(AUTO, "upwind5", PARTICLES)] = defaults.Solve.scheme
+    scheme: Annotated[str, choice((AUTO, "upwind5", PARTICLES))] = defaults.Solve.scheme
     cells: Cells | None = None
     tol: Positive | None = None
 

@@ -8,9 +8,9 @@ from ..base.lsoda import using_lsoda
 from ..formula.arithmetic import Array
 from ..meanfield.quadrature import QuadratureNodes
 from ..model.variables import UNIFORM
+from ..particles.scales import estimate_scales
 from ..problem.moments import pooled
 from ..problem.problem import Problem
-from ..problem.scales import estimate_scales
 from ..problem.system import system_of
 from ..problem.walls import walls_of
 from ..runs.job import Job
@@ -68,7 +68,7 @@ class NoiseFreeBranch(Branch):
 
     def __init__(self, line: ParameterPath, anchor: float, level: int, job: Job) -> None:
         super().__init__(line, anchor, level, job)
-        self._scale, self._value = estimate_scales(line.at(anchor)).lengths, anchor
+        self._scale, self._value = estimate_scales(system_of(line.at(anchor))).lengths, anchor
         points = self._points = self._at(anchor)
         start = [
             np.mean(v.span) if v.start == UNIFORM else v.centre for v in points.system.variables

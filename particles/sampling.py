@@ -15,13 +15,14 @@ from ..problem.stability import check_finite, stability_bound
 from ..problem.system import System, system_of
 from .initial.restart import origin_of
 from .integrators import INTEGRATORS
+from .scales import estimate_scales
 
 Settings = TypeVar("Settings", bound=Validated)
 Neurons = Annotated[int, between(1, limits.NEURONS)]
 Runs = Annotated[int, between(1, limits.RUNS)]
 Seed = Annotated[int, between(0, 2**64 - 1)]
-Method = Annotated[str, choice(*INTEGRATORS)]
-Reflection = Annotated[str, choice("symmetrized", "projection")]
+Method = Annotated[str, choice(INTEGRATORS)]
+Reflection = Annotated[str, choice(("symmetrized", "projection"))]
 
 
 def _shard(value: Any) -> tuple[int, int]:
@@ -29,6 +30,10 @@ def _shard(value: Any) -> tuple[int, int]:
     if len(parts) != 2 or not 1 <= parts[0] <= parts[1]:
         raise InputError(f"{value} is not i/n with i from 1 to n, as in 3/8")
     return parts[0], parts[1]
+
+
+def _recorded(value: Any) -> tuple[str, ...]:
+    return tuple(parsing.items(value))
 
 
 class Stepping(Validated):
@@ -68,6 +73,7 @@ class Sampling(Stepping):
     start_from: Annotated[Any, PlainSerializer(lambda origin: origin and origin.digest)] = None
     track: Annotated[int, between(0, limits.RUNS)] | None = None  # on a graph, `settled` sets 1
     variable: str | None = None
+    record: Annotated[tuple[str, ...], BeforeValidator(_recorded)] | None = None
     free_bins: tuple[int, ...] | None = None  # `settled` finds them; format 1 had none
 
     @model_validator(mode="wrap")
@@ -114,7 +120,11 @@ class Sampling(Stepping):
 
     def settled(self, problem: Problem, stored: Mapping[str, Any]) -> "Sampling":
         """What is being resumed keeps its bins."""
-        free = stored.get("free_bins") if stored else free_axes(problem, self.bins)
+        free = (
+            stored.get("free_bins")
+            if stored
+            else free_axes(system_of(problem), self.bins, estimate_scales)
+        )
         track = 1 if self.track is None and problem.network else self.track
         return self.replace(free_bins=free or None, track=track)
 

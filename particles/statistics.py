@@ -8,6 +8,7 @@ import xarray as xr
 from ..formula.arithmetic import Array
 from ..problem.binning import Window, spanning
 from ..problem.moments import about, around, pooled
+from ..problem.system import system_of
 from ..problem.walls import most_held
 from ..runs import results
 from ..runs.checkpoint import State
@@ -60,7 +61,7 @@ def labelled(batch: Batch, tally: State) -> xr.Dataset:
         variables |= problem.network.wiring().stored()
     densities, centres = _densities(batch, tally)
     return xr.Dataset(
-        variables | densities, coords | centres, most_held(held_shares(tally), problem)
+        variables | densities, coords | centres, most_held(held_shares(tally), system_of(problem))
     )
 
 

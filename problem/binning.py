@@ -1,39 +1,37 @@
 """The bins of the histograms, chosen from the data so that any two sets of runs merge exactly.
 
 Bins are 2ᵉ wide and start on a multiple of that, with the least e at which they cover the extremes.
-More data can only raise e, which joins whole bins. Circles have fixed bins, and so has the
-paper's box unless the data are lost in it.
+More data can only raise e, which joins whole bins. Circles have fixed bins, and so has a
+box unless the data are lost in it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import defaults
 from ..base.errors import InputError, SimulationError
 from ..formula.arithmetic import Array
-from .paper import hints_of
-from .problem import Problem
-from .scales import estimate_scales
+from .scales import Scales
 from .system import System
 
+_LOST = 1 / 25  # of a box's width
 _DIGITS = 20  # binary ones that bins may resolve, so that float32 numbers them exactly
 _FINEST = -120  # so that float32 can hold 2⁻ᵉ
 _LEVELS = _DIGITS + 3  # after as many doublings, all data lie in the two bins beside 0
-_LOST = 1 / 25  # of the box's width
 
 
-def free_axes(problem: Problem, bins: int) -> tuple[int, ...]:
-    """The variables in the paper's box that spread over so little of it that they need bins of
-    their own."""
-    usual = isinstance(problem.model, str) and problem.box == defaults.Problem.box * 3
-    if usual or bins < 2 or not hints_of(problem).boxed:
+def free_axes(
+    system: System, bins: int, estimate_scales: Callable[[System], Scales]
+) -> tuple[int, ...]:
+    """The variables that spread over so little of their box that they need bins of their own."""
+    if bins < 2 or not system.hints.boxed or system.hints.fills_box:
         return ()
     try:
-        seen = estimate_scales(problem)
+        seen = estimate_scales(system)
     except (InputError, SimulationError):  # which the run itself will tell better
         return ()
-    lost = seen.lengths < _LOST * np.subtract(problem.high, problem.low)
+    lost = seen.lengths < _LOST * np.subtract(system.high, system.low)
     return tuple(np.flatnonzero(lost & (seen.widths + seen.speeds > 1e-9 * seen.lengths)).tolist())
 
 

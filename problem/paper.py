@@ -4,6 +4,7 @@ import functools
 import math
 from typing import NamedTuple
 
+from ..base import defaults
 from ..base.errors import unknown
 from ..formula.printing import as_text
 from ..model.model import Model
@@ -75,6 +76,7 @@ class Hints(NamedTuple):
     one_unit: bool = False  # all variables are measured in it
     boxed: bool = False  # walls on all sides give each variable its scale
     known_stiffness: bool = False  # the stability bound is sharp, so the default step stands
+    fills_box: bool = False  # the neurons spread over enough of it for bins that span it
     relaxing: tuple[int, ...] = ()  # variables whose drift is the one before, less themselves
 
 
@@ -82,4 +84,5 @@ def hints_of(problem: Problem) -> Hints:
     if isinstance(problem.model, Model):
         return Hints()
     built_in = isinstance(problem.model, str)
-    return Hints(True, True, bool(problem.box), built_in, (1, 2) * built_in)
+    usual = built_in and problem.box == defaults.Problem.box * 3
+    return Hints(True, True, bool(problem.box), built_in, usual, (1, 2) * built_in)

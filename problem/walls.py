@@ -53,9 +53,9 @@ def layer(speed: Array, noise: Array, deviation: Value, blur: Value) -> Array:
         return np.where(speed > 0, np.minimum(noise / speed, deviation) + blur, -1.0)
 
 
-def most_held(shares: Array, problem: Problem) -> dict[str, float | str]:
+def most_held(shares: Array, system: "System") -> dict[str, float | str]:
     """The attributes that sum up shares [..., wall]. NaN stands for what was not measured."""
-    if not (walls := walls_of(problem)):
+    if not (walls := system.walls):
         return {"held_share": 0.0, "held_wall": ""}
     greatest = np.fmax.reduce(np.reshape(shares, (-1, len(walls))), axis=0, initial=0.0)
     return {"held_share": float(greatest.max()), "held_wall": walls[int(greatest.argmax())].name}

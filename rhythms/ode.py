@@ -211,7 +211,7 @@ def _followed(problem: Problem, settings: OdeSettings) -> xr.Dataset:
     held = [_is_held(system, wall, times, course) for wall in walls.walls_of(problem)]
     coords = results.coordinates(problem, times)
     coords.pop("wall", None)
-    return xr.Dataset(variables, coords, walls.most_held(np.array(held, float), problem))
+    return xr.Dataset(variables, coords, walls.most_held(np.array(held, float), system_of(problem)))
 
 
 def needs_of(problem: Problem, settings: OdeSettings, _job: Job) -> Resources:

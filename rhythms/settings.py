@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator
 from ..base import defaults, limits, parsing
 from ..base.errors import AccuracyWarning, InputError
 from ..base.validation import Engine, Positive, Validated
-from ..limit.settings import AUTO, PARTICLES, SolveSettings, is_certain, why_no_grid
+from ..limit.settings import AUTO, PARTICLES, SolveSettings, is_certain, on_grid, why_no_grid
 from ..limit.settings import Method as Scheme
 from ..meanfield.mesh import REFINEMENT, Cells, Mesh
 from ..particles.sampling import Method, Neurons, Reflection, Runs, Sampling, Seed, placed_on
@@ -122,4 +122,4 @@ class SweepSettings(Validated):
 
     def mesh(self, problem: Problem) -> Mesh:
         usual = self._limit.mesh
-        return usual if self.cells else usual.scaled(problem, 1 / REFINEMENT)
+        return usual if self.cells else usual.scaled(on_grid(problem), 1 / REFINEMENT)

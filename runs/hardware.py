@@ -22,9 +22,9 @@ class Hardware(Validated):
     """What the user asks for."""
 
     device: Annotated[str, BeforeValidator(_device)] = "auto"
-    dtype: Annotated[str, choice("auto", "float32", "float64")] = "auto"
+    dtype: Annotated[str, choice(("auto", "float32", "float64"))] = "auto"
     threads: Annotated[int, between(1, limits.THREADS)] | None = None
-    backend: Annotated[str, choice("auto", "torch", "numba", "triton")] = "auto"
+    backend: Annotated[str, choice(("auto", "torch", "numba", "triton"))] = "auto"
 
     def __init__(self, /, **settings: Any) -> None:
         super().__init__(**settings)

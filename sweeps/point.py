@@ -10,7 +10,7 @@ import numpy as np
 from ..base import limits
 from ..base.errors import InputError, SimulationError
 from ..formula.arithmetic import Array
-from ..limit.settings import PARTICLES, is_certain
+from ..limit.settings import PARTICLES, is_certain, on_grid
 from ..meanfield.mesh import REFINEMENT, Mesh
 from ..meanfield.trajectory import follow
 from ..particles.accuracy.selection import choose
@@ -108,7 +108,7 @@ def _by_particles(
         end = min(float(f"{np.ceil(hours / interval) * interval:.14g}"), plan.problem.t_final)
         case, sampling = plan.problem.replace(t_final=end), settings.ensemble(dt / 2**halvings)
         (long, short, factor), held = yield EnsembleRequest(case, sampling, axis, dtype)
-        found = _Attempt(short, long, factor, most_held(held, case))
+        found = _Attempt(short, long, factor, most_held(held, system_of(case)))
         finer = not own_saves and resamplings < _MOST_REFINEMENTS and _finer_saves(plan)
         if finer and found.too_coarse(settings.tol):
             plan, resamplings = finer, resamplings + 1
@@ -153,13 +153,13 @@ def _on_grids(settings: SweepSettings, plan: PointPlan, own_saves: bool, job: Jo
             )[0].rhythm
             return bool(found.doubt) or _settled(problem, found, settings.tol)
 
-        result = follow(problem, mesh, SavedDensities(), job.part(name), enough)
+        result = follow(on_grid(problem), mesh, SavedDensities(), job.part(name), enough)
         held = {key: result.attrs[key] for key in ("held_share", "held_wall")}
         return saved_moments_of(problem, result, axis), held
 
     mesh = settings.mesh(plan.problem)
     for number in range(1 + _MOST_REFINEMENTS):
-        other, held = on(mesh.other(plan.problem), f"other{number}")
+        other, held = on(mesh.other(on_grid(plan.problem)), f"other{number}")
         finer = not own_saves and number < _MOST_REFINEMENTS and _finer_saves(plan)
         if not (finer and _Attempt(other, other, 0, held).too_coarse(settings.tol)):
             break
@@ -169,7 +169,7 @@ def _on_grids(settings: SweepSettings, plan: PointPlan, own_saves: bool, job: Jo
         found = _Attempt(recording, other, 1.0, held)
         if not _imprecise(found, settings.tol):
             break
-        other, mesh = recording, mesh.scaled(plan.problem, REFINEMENT)
+        other, mesh = recording, mesh.scaled(on_grid(plan.problem), REFINEMENT)
     return found
 
 

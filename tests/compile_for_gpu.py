@@ -23,9 +23,9 @@ from triton.runtime.jit import JITFunction
 
 from mfclock import Problem, SimulationError
 from mfclock.kernels.triton_launch import resources
+from mfclock.limit.settings import on_grid
 from mfclock.meanfield.backends.self_check import gap_to_reference
 from mfclock.meanfield.schemes.fluxes import Scheme
-from mfclock.meanfield.system import on_grid
 from mfclock.particles.batch import Batch
 from mfclock.particles.sampling import Sampling
 from mfclock.runs.hardware import Platform

@@ -3,14 +3,12 @@ import os
 import shlex
 import subprocess
 import sys
-import warnings
 
 import pytest
 import torch
 from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
-import mfclock
 from mfclock.cli import app
 
 if not torch.cuda.is_available():
@@ -44,7 +42,6 @@ def one_thread_unless_asked():
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    warnings.filterwarnings("ignore", category=mfclock.AccuracyWarning)
 
 
 @pytest.fixture

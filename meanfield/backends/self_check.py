@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...formula.arithmetic import Array
-from ...problem.scales import estimate_scales
 from ...runs.hardware import Platform
 from ...runs.selection import repeated
 from ..grid import Grid
@@ -35,7 +34,7 @@ def _sizes_of_means(scheme: Scheme, grid: Grid, rows: Array, coupling_in: Array)
 def gap_to_reference(scheme: Scheme, platform: Platform) -> float:
     """The worst of the density and of each mean that was heard, as a share of its size."""
     system, classes = scheme.system, QuadratureNodes(scheme.system, 2)
-    seen, spans = estimate_scales(system.problem), []
+    seen, spans = system.scales, []
     for variable, span in zip(system.variables, seen.spans, strict=True):
         spans.append(variable.span if np.isfinite(variable.span).all() else span)
     grid = Grid.covering(system.variables, spans, _CELLS)

@@ -15,11 +15,11 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 
 from mfclock import InputError, Problem, simulate, solve
 from mfclock.kernels.triton_launch import register_limit
+from mfclock.limit.settings import on_grid
 from mfclock.meanfield.backends.torch import backend as meanfield
 from mfclock.meanfield.mesh import Mesh
 from mfclock.meanfield.quadrature import QuadratureNodes
 from mfclock.meanfield.schemes.fluxes import Scheme
-from mfclock.meanfield.system import on_grid
 from mfclock.particles.backends.triton import backend as triton_backend
 from mfclock.particles.batch import Batch
 from mfclock.particles.sampling import Sampling
@@ -89,7 +89,7 @@ def test_a_network_split_over_programs_matches_the_reference(monkeypatch):
 def test_torch_steps_stay_on_their_device_and_never_wait_for_it():
     """A meta tensor has no values to wait for, and under fake tensors devices may not mix."""
     batch = Batch(RICH, Sampling(N=100, method="heun"))
-    classes, grid = QuadratureNodes(on_grid(RICH), 2), Mesh(cells=6).grid(RICH)
+    classes, grid = QuadratureNodes(on_grid(RICH), 2), Mesh(cells=6).grid(on_grid(RICH))
     steps = meanfield.Steps(
         1,
         0.01,

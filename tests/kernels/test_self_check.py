@@ -10,18 +10,19 @@ from marks import slow_among
 
 from mfclock import Model, Problem
 from mfclock.kernels import triton_source
+from mfclock.limit.settings import on_grid
 from mfclock.meanfield import probe as trial
 from mfclock.meanfield.backends.triton import backend as grids
 from mfclock.meanfield.mesh import Mesh
 from mfclock.meanfield.quadrature import QuadratureNodes
-from mfclock.meanfield.system import on_grid
 from mfclock.particles import ensemble
 from mfclock.particles.backends.triton import kernels as triton_kernels
 from mfclock.particles.backends.triton.backend import TritonBackend
 from mfclock.particles.batch import Batch
 from mfclock.particles.sampling import Sampling
+from mfclock.particles.scales import estimate_scales
 from mfclock.problem import domain as reflection
-from mfclock.problem.scales import estimate_scales
+from mfclock.problem.system import system_of
 from mfclock.runs import selection
 from mfclock.runs.hardware import Platform
 
@@ -38,7 +39,7 @@ TRIALS = {
     "faint": networks(Problem(K=0.02, D=1e-9, box="-100,100"), dt=0.001),
     "heun": networks(Problem(), method="heun"),
     "graph": networks(Problem(network="random:degree=4")),
-    "grid": lambda: trial.probe_of(Problem(), Mesh(scheme="upwind2")),
+    "grid": lambda: trial.probe_of(on_grid(Problem()), Mesh(scheme="upwind2")),
 }
 FROZEN = "sums = fresh", "sums = tl.where(stage == 0, fresh, sums)"
 LOUDER = "tl.sqrt(-2 * tl.log(uniform))", "tl.sqrt(-2 * tl.log(uniform)) * 1.05"
@@ -57,7 +58,11 @@ FAULTS = {  # the trial, and the text of the kernels with what takes its place
     "the same noise at each step": ("paper", "first_step + now", "first_step"),
     "the noise of another run": ("paper", "(tl.load(clock + 1) + run) %", "run %"),
     "the noise of another piece": ("paper", "piece * 8", "0 * piece"),
-    "twins without their drive": ("paper", "heard += tl.load(", "heard += 0 * tl.load("),
+    "twins without their drive": (
+        "paper",
+        "coupling_in += tl.load(",
+        "coupling_in += 0 * tl.load(",
+    ),
     "no second stage": ("heun", "if stage % 2 == 1 if HEUN else True", "if True"),
     "start 5% too wide": ("paper", *LOUDER),
     "padding counted": ("paper", "padding, 0))", "0, 0))"),
@@ -68,7 +73,7 @@ FAULTS = {  # the trial, and the text of the kernels with what takes its place
     ),
     "squares lost": ("paper", "squares += (", "squares += 0.99 * ("),
     "last link lost": ("graph", "link < degree", "link < degree - 1"),
-    "voices frozen": ("graph", "graph = (old,", "graph = (voices,"),
+    "voices frozen": ("graph", "graph = (old,", "graph = (coupling_out,"),
     "graph's noise 5% too large": ("graph", *KICKED),
     "half the grid's mean lost": ("grid", "add_up(own, tilted,", "add_up(own / 2, tilted / 2,"),
     "grid's walls open": ("grid", "flux * table(geometry, length, axis, OPEN, own)", "flux"),
@@ -146,7 +151,10 @@ def test_a_grid_with_noise_5_percent_too_large_is_caught(monkeypatch):
         problem = Problem(D=1.05**2 * Problem().D)
         classes = QuadratureNodes(on_grid(problem), 2)
         rows = classes.rows(
-            classes.table(0), np.zeros(1), backend.grid, estimate_scales(Problem()).speeds
+            classes.table(0),
+            np.zeros(1),
+            backend.grid,
+            estimate_scales(system_of(Problem())).speeds,
         )
         return launch(backend, replace(steps, rows=rows))
 
@@ -164,7 +172,7 @@ def test_a_tiny_mean_is_judged_by_its_own_size(monkeypatch):
         drift={"x": "1e-9 * mean(x) - x", "y": "-y"},
         noise={"x": "1e-13", "y": "100"},
     )
-    tiny, launch = trial.probe_of(Problem(model=model), Mesh()), grids.TritonBackend.launch
+    tiny, launch = trial.probe_of(on_grid(Problem(model=model)), Mesh()), grids.TritonBackend.launch
     monkeypatch.setattr(grids.TritonBackend, "launch", deaf)
     assert tiny.gap(replace(PLATFORM, dtype="float64")) == pytest.approx(0.01, rel=0.1)
 

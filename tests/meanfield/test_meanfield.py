@@ -9,13 +9,14 @@ from hypothesis import strategies as st
 
 import mfclock
 from mfclock import AccuracyWarning, InputError, Model, Problem, SimulationError, solve
+from mfclock.limit.settings import on_grid
 from mfclock.meanfield.backends import self_check
 from mfclock.meanfield.evolution import Evolution
 from mfclock.meanfield.mesh import Mesh
 from mfclock.meanfield.schemes.fluxes import Scheme
 from mfclock.meanfield.schemes.reconstruction import limited
-from mfclock.meanfield.system import on_grid
-from mfclock.problem.scales import estimate_scales
+from mfclock.particles.scales import estimate_scales
+from mfclock.problem.system import system_of
 from mfclock.runs import resources
 from mfclock.runs.hardware import Platform
 
@@ -87,7 +88,7 @@ def test_any_density_with_empty_cells_stays_nonnegative_and_keeps_its_mass(
 ):
     problem, random = RICH.replace(alpha=alpha, K=K, D=D), np.random.default_rng(seed)
     mesh = Mesh(scheme=scheme, cells=random.integers(4, 14, 3).tolist(), window="box", classes=1)
-    evolution = Evolution(problem, mesh, Platform(("cpu",), "float64", 1, "numba"))
+    evolution = Evolution(on_grid(problem), mesh, Platform(("cpu",), "float64", 1, "numba"))
     density = (
         random.random(evolution.backend.shape) * (random.random(evolution.backend.shape) < 0.3) + 0
     )
@@ -119,8 +120,8 @@ def test_a_window_that_starts_too_small_grows_and_is_no_wall(monkeypatch):
     problem = Problem(init_mean="1.2,0.6,0.6", init_var=0.001, t_final=8)
     usual = solve(problem, scheme="upwind5", estimate=False)
     spans = ((1.0, 1.4), (0.44, 0.76), (0.44, 0.76))
-    blind = replace(estimate_scales(problem), spans=spans)
-    monkeypatch.setattr("mfclock.meanfield.mesh.scout", lambda _: blind)
+    blind = replace(estimate_scales(system_of(problem)), spans=spans)
+    monkeypatch.setattr(on_grid(problem), "scales", blind)
     grown = solve(problem, scheme="upwind5", cells=20, estimate=False)
     assert grown.means[-1, 1] > 1
     assert np.abs(grown.means - usual.means).max() < 1e-3

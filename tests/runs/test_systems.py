@@ -21,6 +21,7 @@ import mfclock
 from mfclock import InputError, Problem
 from mfclock.cli import main
 from mfclock.kernels import cache
+from mfclock.limit.settings import on_grid
 from mfclock.meanfield import probe as trial
 from mfclock.meanfield.backends.triton import backend as grids
 from mfclock.meanfield.mesh import Mesh
@@ -142,9 +143,9 @@ def variants(monkeypatch):
 @pytest.mark.parametrize("cells", [(9, 7, 7), (8, 8, 8)])
 def test_a_grid_runs_only_kernels_that_its_self_check_ran(cells, variants):
     problem, mesh = Problem(), Mesh(cells=cells)
-    trial.probe_of(problem, mesh).gap(TRITON)
+    trial.probe_of(on_grid(problem), mesh).gap(TRITON)
     checked = set(variants)
-    evolution = trial.Evolution(problem, mesh, TRITON)
+    evolution = trial.Evolution(on_grid(problem), mesh, TRITON)
     evolution.advance(5 * evolution.step_now())
     assert variants == checked
     assert len(checked) == 3

@@ -113,7 +113,7 @@ def outflow(axis: tl.constexpr, fields, tables, at, stride, index, count, cell, 
 
 @triton.jit(
     do_not_specialize=["nx", "ny", "nz", "length", "stage"],
-    do_not_specialize_on_alignment=["source", "tilts", "target", "heard", "rows"],
+    do_not_specialize_on_alignment=["source", "tilts", "target", "coupling_in", "rows"],
 )
 def step(
     start,
