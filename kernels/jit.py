@@ -23,6 +23,7 @@ from ..base.shielding import shielded
 from ..formula.arithmetic import Array
 from .cache import kernel_name
 from .code import Code, Memory, Team
+from .inputs import flattened, regrouped
 from .lanes import Lanes
 from .numba_cache import CheckedCache
 
@@ -51,7 +52,7 @@ def _entry(*args: Any) -> None:
     _body(*args)
 
 
-def _as_intrinsic(write: Callable[..., None]) -> Any:
+def _as_intrinsic(write: Callable[..., None], kinds: Sequence[type]) -> Any:
     def codegen(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
         code = Code(builder)
 
@@ -64,7 +65,9 @@ def _as_intrinsic(write: Callable[..., None]) -> Any:
             shape = [Lanes(builder, size) for size in cgutils.unpack_tuple(builder, array.shape)]
             return Memory(code, array.data, context.get_data_type(kind.dtype), shape)
 
-        args: list[Any] = [*map(unpack, signature.args[0], cgutils.unpack_tuple(builder, *packed))]
+        args = regrouped(
+            kinds, map(unpack, signature.args[0], cgutils.unpack_tuple(builder, *packed))
+        )
         with code.flushing_subnormals():
             write(code, Team(code, *args[:3]), *args[3:])
         return context.get_dummy_value()
@@ -76,20 +79,21 @@ def _as_intrinsic(write: Callable[..., None]) -> Any:
 
 
 class Kernel:
-    """The machine code of `write(code, team, *arguments)`, whose arguments are arrays and ints."""
+    """The machine code of `write(code, team, *arguments)`, on arrays, ints and named inputs."""
 
     def __init__(self, write: Callable[..., None], name: str) -> None:
-        entry = FunctionType(_entry.__code__, {**globals(), "_body": _as_intrinsic(write)}, name)
-        entry.__qualname__ = name  # Numba names the machine code after this
-        self._function = numba.njit(entry, nogil=True)
-        self._function._cache = CheckedCache(name)
-        self._ready = False
+        self._write, self._name = write, name
+        self._function: Any = None
 
     def _compile(self, args: tuple[Any, ...]) -> None:
-        if not self._ready:
-            signature = (types.Tuple([numba.typeof(arg) for arg in args]),)
-            shielded(self._function.compile, signature)  # LLVM calls back into Python
-            self._ready = True
+        body = _as_intrinsic(self._write, [*map(type, args)])
+        entry = FunctionType(_entry.__code__, {**globals(), "_body": body}, self._name)
+        entry.__qualname__ = self._name  # Numba names the machine code after this
+        function = numba.njit(entry, nogil=True)
+        function._cache = CheckedCache(self._name)
+        signature = (types.Tuple([*map(numba.typeof, flattened(args))]),)
+        shielded(function.compile, signature)  # LLVM calls back into Python
+        self._function = function
 
     def together(self, threads: int, *args: Any) -> None:
         """Run as one team, whose members share the work and may meet."""
@@ -101,12 +105,15 @@ class Kernel:
         self._run([(0, 1, np.zeros(8, np.int64), *args) for args in calls])
 
     def _run(self, calls: list[tuple[Any, ...]]) -> None:
-        self._compile(calls[0])
+        if self._function is None:
+            with _compiling:
+                if self._function is None:
+                    self._compile(calls[0])
         if not hasattr(_threads, "pool"):
             _threads.pool = ThreadPoolExecutor(limits.THREADS, thread_name_prefix="mfclock")
         try:
-            others = [_threads.pool.submit(self._function, *args) for args in calls[1:]]
-            self._function(*calls[0])
+            others = [_threads.pool.submit(self._function, *flattened(args)) for args in calls[1:]]
+            self._function(*flattened(calls[0]))
             for other in others:
                 other.result()
         except BaseException:

@@ -11,6 +11,8 @@ from typing import Any
 import torch
 import triton
 
+from .inputs import flattened
+
 # For each thread. A multiprocessor has 65,536 registers, so with 8 warps these limits let it hold
 # one program, and two, three and four.
 _LIMITS = 255, 128, 80, 64
@@ -65,6 +67,7 @@ def _options(kernel: Any, args: tuple[Any, ...], warps: int) -> dict[str, int]:
 
 def launch(kernel: Any, grid: tuple[int, ...], *args: Any, warps: int = 8) -> None:
     """On the device of its first argument. Triton itself would take the current one."""
+    args = tuple(flattened(args))
     device = args[0].device
     with torch.cuda.device(device if device.type == "cuda" else -1):
         kernel[grid](*args, **_options(kernel, args, warps))

@@ -12,6 +12,7 @@ from ..formula.expansions import EXPANSIONS
 from ..formula.graph import Graph
 from ..formula.tracing import Tracer
 from .cache import cache_folder, kernel_name, store
+from .inputs import spelt_out
 
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "lt": "<", "le": "<=", "eq": "=="}
 _INFIX |= {"and_": "&", "or_": "|"}
@@ -73,12 +74,17 @@ def function_source(
 
 
 def complete(
-    templates: Sequence[Path], constants: Mapping[str, object], functions: Sequence[str]
+    templates: Sequence[Path],
+    constants: Mapping[str, object],
+    functions: Sequence[str],
+    inputs: Sequence[type] = (),
 ) -> ModuleType:
-    """Import templates with their missing names filled in."""
+    """Import templates with their missing names filled in, and their named inputs spelt out."""
     header = [f"{name} = tl.constexpr({value!r})" for name, value in constants.items()]
     texts = [template.read_text("utf-8") for template in templates]
-    return imported("\n\n\n".join([*texts, "\n".join(header), *functions]) + "\n")
+    return imported(
+        spelt_out("\n\n\n".join([*texts, "\n".join(header), *functions]), inputs) + "\n"
+    )
 
 
 def imported(source: str) -> ModuleType:
