@@ -5,15 +5,21 @@ import unicodedata
 from collections.abc import Iterable
 
 from .messages import printable
+from .spelling import for_caller
 
 _MOST_NAMES = 80
 
 
 class _Printable(BaseException):
-    """A message may quote a user's file, and Python prints it to the terminal as it is."""
+    """A message is written with flags, and shown in its reader's words. It may quote a user's file,
+    and Python prints it to the terminal as it is."""
+
+    def __init__(self, message: object = "") -> None:
+        self.written = str(message)  # kept, since a worker cannot know who will read it
+        super().__init__(for_caller(self.written))
 
     def __str__(self) -> str:
-        return printable(super().__str__())
+        return printable(for_caller(self.written))
 
 
 class InputError(_Printable, ValueError):

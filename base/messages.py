@@ -4,6 +4,8 @@ import re
 import sys
 from contextlib import suppress
 
+from .spelling import for_caller
+
 # What a terminal obeys instead of showing: control characters but for tab and new line, and the
 # marks that break a line or turn its direction round. Lone surrogates cannot be printed at all.
 _OBEYED = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -22,4 +24,4 @@ def one_line(text: object) -> str:
 def say(text: object) -> None:
     """On stderr. Work goes on if nobody listens any more, as when a connection has dropped."""
     with suppress(OSError):
-        print(printable(text), file=sys.stderr)
+        print(printable(for_caller(str(text))), file=sys.stderr)

@@ -8,19 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from . import parsing
 from .errors import InputError, unknown
-
-_FLAGS = {
-    "shifts": "--shift",
-    "changes": "--change",
-    "parameters": "--param",
-    "client": "--scheduler",
-}
-_CONFIG_ONLY = ("populations", "coupling")
-
-
-def flag(name: str) -> str:
-    """A setting's name as the command line spells it."""
-    return name if name in _CONFIG_ONLY else _FLAGS.get(name, "--" + name.replace("_", "-"))
+from .spelling import flag
 
 
 @contextmanager
@@ -29,7 +17,7 @@ def reading(what: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{what}: {str(error).removesuffix('.')}.") from None
+        raise InputError(f"{what}: {error.written.removesuffix('.')}.") from None
 
 
 def _checked(parse: Callable[[Any], Any], holds: Callable[[Any], bool], rule: str) -> Any:
@@ -98,7 +86,8 @@ class Validated(BaseModel):
 
     @classmethod
     def _explain(cls, fault: Mapping[str, Any]) -> str:
-        cause = str(fault.get("ctx", {}).get("error", fault["msg"])).removesuffix(".")
+        error = fault.get("ctx", {}).get("error", fault["msg"])
+        cause = (error.written if isinstance(error, InputError) else str(error)).removesuffix(".")
         if fault["type"] == "missing":
             cause = "this is required, and was not given"
         if not fault["loc"]:

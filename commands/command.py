@@ -13,9 +13,10 @@ from ..base.errors import (
     TooStiff,
     unknown,
 )
-from ..base.validation import Validated, flag
+from ..base.spelling import flag
+from ..base.validation import Validated
 from ..model.graphs.wiring import BYTES_PER_LINK
-from ..problem.cautions import warn_of
+from ..problem.cautions import respell, warn_of
 from ..problem.dependents import Dependents
 from ..problem.idle import warn_of_idle, warn_of_idle_schedule
 from ..problem.overrides import warn_of_no_effect
@@ -199,6 +200,7 @@ class Command(Generic[Settings]):
 
                         ran |= langevin_doubt(problem, result)
                     results.stamp(result, self.kind, problem, described, result.attrs | ran)
+                    respell(result)
                     if path:
                         results.save(result, path)
                 warn_of(result.attrs)

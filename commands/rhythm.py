@@ -5,7 +5,7 @@ import warnings
 import xarray as xr
 
 from ..base.errors import AccuracyWarning
-from ..problem.cautions import warn_of
+from ..problem.cautions import respell, warn_of
 from ..rhythms.rhythm import Check, measure
 from ..rhythms.saved_moments import SavedMoments
 from ..runs import results
@@ -47,6 +47,7 @@ def rhythm(
             return replayed(recording, sampling_of(result), job)
 
     found = measure(result, population, variable, replay if estimate else None)
+    respell(found)
     if found.attrs["doubt"]:
         warnings.warn(found.attrs["doubt"], AccuracyWarning, stacklevel=2)
     warn_of(result.attrs)

@@ -2,10 +2,16 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ..base.errors import AccuracyWarning
+from ..base.spelling import for_caller
 from .walls import pressing
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 LANGEVIN, TRACKING = DOUBTS = "langevin_doubt", "tracking_doubt"
 
@@ -26,6 +32,16 @@ def cautions(summary: Mapping[Any, Any]) -> list[str]:
     return [words for words in (pressing(summary), *map(summary.get, DOUBTS)) if words]
 
 
+def respell(result: "xr.Dataset") -> None:
+    """Put the messages that a new result stores into the words of whoever made it."""
+    for name in result.attrs.keys() & {*DOUBTS, "doubt", "choice"}:
+        result.attrs[name] = for_caller(result.attrs[name])
+    for name in result.data_vars.keys() & {"doubt", "status"}:
+        if (stored := result[name]).dtype.kind in "UO":
+            words = np.array([for_caller(str(text)) for text in stored.values.flat])
+            result[name] = stored.copy(data=words.reshape(stored.shape))
+
+
 def warn_of(summary: Mapping[Any, Any]) -> None:
     for words in cautions(summary):
-        warnings.warn(words, AccuracyWarning, stacklevel=3)
+        warnings.warn(AccuracyWarning(words), stacklevel=3)

@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from ..base.errors import InputError, unknown
-from ..base.validation import Part, flag, reading
+from ..base.spelling import flag
+from ..base.validation import Part, reading
 from ..model import structure
 from ..model.model import Model
 from ..model.scope import LIGHT

@@ -7,7 +7,8 @@ from typing import Any
 
 from ..base import defaults, parsing
 from ..base.errors import AccuracyWarning, InputError, unknown
-from ..base.validation import flag, reading
+from ..base.spelling import flag
+from ..base.validation import reading
 from ..model import structure, units
 from ..model.entries import SYSTEM_SIZE
 from ..model.model import Model
@@ -69,7 +70,8 @@ def _listed(model: Model, key: str, value: Any) -> list[dict[str, Any]]:
 
 
 def warn_of_no_effect(setting: str, reason: str) -> None:
-    warnings.warn(f"{setting} has no effect, since {reason}.", AccuracyWarning, stacklevel=4)
+    # Given an instance, a filter matches the words that are shown, and not those written here.
+    warnings.warn(AccuracyWarning(f"{setting} has no effect, since {reason}."), stacklevel=4)
 
 
 def warn_of_unused(model: str, names: Iterable[str]) -> None:

@@ -193,7 +193,7 @@ def _named(value: Any) -> Any:
         return value
     text = str(value).strip()
     if re.search(r"\.py(:|$)", text):
-        raise InputError("a config or result file may not run code. Use the --model flag")
+        raise InputError("a config or result file may not run code. Give the function with --model")
     if text.lower() in REPRESSIONS:
         return text.lower()
     if not ("." in text or library.path_of(text)):

@@ -11,16 +11,10 @@ from typing import Annotated, Any
 import typer
 
 from ..base import defaults
+from ..base.spelling import FLAGS
 
 Flags = dict[str, tuple[str, str]]  # by setting: what its value looks like, and its help
 SWITCH = ""
-_SPELLINGS = {
-    "shifts": "--shift",
-    "changes": "--change",
-    "parameters": "--param",
-    "client": "--scheduler",
-    "estimate": "--estimate/--no-estimate",
-}
 _REPEATABLE = ("shifts", "changes", "parameters", "start", "spread", "vary", "figure")
 
 PROBLEM: Flags = {
@@ -101,7 +95,8 @@ BINS: Flags = {"bins": ("COUNT", "Bins on each axis of the saved densities.")}
 
 
 def _parameter(name: str, metavar: str, text: str, panel: str | None) -> inspect.Parameter:
-    spelling = _SPELLINGS.get(name, "--" + name.replace("_", "-"))
+    spelling = FLAGS.get(name, "--" + name.replace("_", "-"))
+    spelling += "/--no-estimate" * (name == "estimate")
     kind = bool if metavar == SWITCH else list[str] if name in _REPEATABLE else str
     option = typer.Option(
         spelling,

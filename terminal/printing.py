@@ -15,6 +15,7 @@ from ..base.errors import (
     SimulationError,
 )
 from ..base.messages import one_line, printable, say
+from ..base.spelling import showing_flags
 
 if TYPE_CHECKING:
     from ..reporting.view import View
@@ -65,7 +66,7 @@ def plain_messages() -> Iterator[None]:
         else:
             usual(printable(message), category, *where)
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), showing_flags():
         vars(warnings)["showwarning"] = show
         try:
             yield
