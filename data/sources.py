@@ -13,7 +13,7 @@ from .spreadsheets import is_workbook, sheet_of
 _LARGE, _START = 2**20, 2**16  # bytes
 
 
-class Source(NamedTuple):
+class TableText(NamedTuple):
     """A table's text, as UTF-8. Its lines may still end as on Windows."""
 
     content: bytes
@@ -32,12 +32,12 @@ def _is_plain(raw: bytes) -> bool:
     return raw.isascii() and not raw.endswith(b"\x1a")
 
 
-def source_of(raw: bytes, sheet: str | None = None) -> Source:
+def source_of(raw: bytes, sheet: str | None = None) -> TableText:
     """From the bytes of a file. `sheet` is a name, or a number from 1."""
     if is_workbook(raw):
         name, rows = sheet_of(raw, sheet)
         csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
-        return Source(text.getvalue().replace("\u00a0", " ").encode(), name)
+        return TableText(text.getvalue().replace("\u00a0", " ").encode(), name)
     if sheet is not None:
         raise InputError("is no workbook, so it has no sheets. Drop --sheet")
     if not _is_plain(raw):
@@ -49,7 +49,7 @@ def source_of(raw: bytes, sheet: str | None = None) -> Source:
     if (place := raw.find(0)) >= 0:
         line = raw.count(b"\n", 0, place) + 1
         raise InputError(f"is damaged: line {line} has a zero byte. Save it again")
-    return Source(raw)
+    return TableText(raw)
 
 
 def cells_of_frame(frame: Any, *, index: bool) -> Cells:

@@ -66,9 +66,8 @@ class Table:
 
     def column(self, k: int) -> str:
         """In words."""
-        return (
-            f"the column {self.header[k]:.40}" if any(self.header[k : k + 1]) else f"column {k + 1}"
-        )
+        is_named = any(self.header[k : k + 1])
+        return f"the column {self.header[k]:.40}" if is_named else f"column {k + 1}"
 
     def sample(self, k: int) -> list[str]:
         """The first values of a column."""

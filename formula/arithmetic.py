@@ -41,7 +41,7 @@ def _method(op: str, *, swap: bool = False) -> Callable[..., Value]:
 
 
 class Operand(ABC):
-    """A stand-in for numbers that hears of every operation done on it."""
+    """A stand-in for numbers that is told of every operation done on it."""
 
     @abstractmethod
     def apply(self, op: str, *args: Value) -> Value:

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import itertools
+import operator
 import re
 from collections.abc import Callable
 
@@ -24,18 +25,18 @@ _LOWERED = str.maketrans(_RAISED, "0123456789+-()")
 OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER = range(1, 9)
 KEYWORDS = ("and", "or", "not")
 _BINARY: dict[str, tuple[int, Callable[[Value, Value], Value]]] = {
-    **dict.fromkeys(("or", "||"), (OR, lambda a, b: a | b)),
-    **dict.fromkeys(("and", "&&"), (AND, lambda a, b: a & b)),
-    "<": (COMPARISON, lambda a, b: a < b),
-    "<=": (COMPARISON, lambda a, b: a <= b),
-    ">": (COMPARISON, lambda a, b: a > b),
-    ">=": (COMPARISON, lambda a, b: a >= b),
-    "==": (COMPARISON, lambda a, b: a == b),
-    "!=": (COMPARISON, lambda a, b: a != b),
-    "+": (SUM, lambda a, b: a + b),
-    "-": (SUM, lambda a, b: a - b),
-    "*": (PRODUCT, lambda a, b: a * b),
-    "/": (PRODUCT, lambda a, b: a / b),
+    **dict.fromkeys(("or", "||"), (OR, operator.or_)),
+    **dict.fromkeys(("and", "&&"), (AND, operator.and_)),
+    "<": (COMPARISON, operator.lt),
+    "<=": (COMPARISON, operator.le),
+    ">": (COMPARISON, operator.gt),
+    ">=": (COMPARISON, operator.ge),
+    "==": (COMPARISON, operator.eq),
+    "!=": (COMPARISON, operator.ne),
+    "+": (SUM, operator.add),
+    "-": (SUM, operator.sub),
+    "*": (PRODUCT, operator.mul),
+    "/": (PRODUCT, operator.truediv),
     "%": (PRODUCT, FUNCTIONS["mod"]),
     **dict.fromkeys(("^", "**"), (POWER, power)),
 }
@@ -82,14 +83,9 @@ class _Parser:
 
     def expect(self, token: str) -> None:
         if self.token != token:
-            joined = re.match(r"[\w(.]", self.token)
-            raise self.fault(
-                "Put an operator between two values, as in 2 * x"
-                if joined
-                else "Use + - * / ^ and comparisons"
-                if self.token
-                else "Close the bracket"
-            )
+            if re.match(r"[\w(.]", self.token):
+                raise self.fault("Put an operator between two values, as in 2 * x")
+            raise self.fault("Use + - * / ^ and comparisons" if self.token else "Close the bracket")
         self.at += bool(token)
 
     def expression(self, weakest: int, depth: int) -> Value:

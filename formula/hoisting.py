@@ -12,7 +12,7 @@ from .tracing import Symbol, Tracer
 
 
 class Shared:
-    """Tells the symbols of a recorder that depend on some inputs alone."""
+    """Tells the symbols of a tracer that depend on some inputs alone."""
 
     def __init__(self, tracer: Tracer, inputs: Collection[str]) -> None:
         self.tracer, self._inputs, self._known = tracer, inputs, list[bool]()

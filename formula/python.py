@@ -80,8 +80,8 @@ _FILLABLE = {getattr(np, name): _fillable(getattr(np, name)) for name in _ARRAYS
 _FILLABLE |= {np.empty: _FILLABLE[np.zeros], np.empty_like: _FILLABLE[np.zeros_like]}
 
 
-class _Module:
-    def __init__(self, module: ModuleType, copier: "_Copier") -> None:
+class _ModuleStandIn:
+    def __init__(self, module: ModuleType, copier: "_FunctionCopier") -> None:
         self._module, self._copier = module, copier
 
     def __getattr__(self, name: str) -> Any:
@@ -104,7 +104,7 @@ def is_own(value: Any) -> bool:
     return isinstance(value, FunctionType) and str(value.__module__).split(".")[0] not in _LIBRARIES
 
 
-class _Copier:
+class _FunctionCopier:
     """Copies the user's functions, with all that they read as it is now."""
 
     def __init__(self) -> None:
@@ -127,9 +127,8 @@ class _Copier:
             scope = function.__globals__ | {"__builtins__": self._builtins}
             cells = [(old, CellType()) for old in function.__closure__ or ()]
             closure = tuple(new for _, new in cells)
-            twin = self._copies[function] = FunctionType(
-                function.__code__, scope, None, None, closure
-            )
+            twin = FunctionType(function.__code__, scope, closure=closure)
+            self._copies[function] = twin  # before what it reads, which may be itself
             scope |= {name: self.stand_in(value) for name, value in globals_of(function).items()}
             twin.__defaults__ = tuple(map(self.stand_in, function.__defaults__ or ()))
             twin.__kwdefaults__ = function.__kwdefaults__
@@ -139,7 +138,7 @@ class _Copier:
         return self._copies[function]
 
 
-class _ForSymbols(_Copier):
+class _TracingCopier(_FunctionCopier):
     def __init__(self) -> None:
         super().__init__()
         self._builtins = vars(builtins) | {
@@ -152,7 +151,7 @@ class _ForSymbols(_Copier):
 
     def stand_in(self, value: Any) -> Any:
         if isinstance(value, ModuleType):
-            return _Module(value, self)
+            return _ModuleStandIn(value, self)
         if isinstance(value, np.ndarray) and value.dtype.kind == "f" and value.ndim == 1:
             return value.astype(object)  # it may be a buffer for the result
         if not callable(value) or isinstance(value, type):
@@ -161,22 +160,19 @@ class _ForSymbols(_Copier):
         if value is vars(np).get(name) and value in _FILLABLE:
             return _FILLABLE[value]
         single = isinstance(value, np.ufunc) or value in (np.where, np.clip, vars(math).get(name))
-        if (
-            single
-            and name != "remainder"
-            and (known := function_named(name) or LIBRARY_ONLY.get(name))
-        ):
+        known = single and name != "remainder" and (function_named(name) or LIBRARY_ONLY.get(name))
+        if known:
             return _on_symbols(value, known)
         return super().stand_in(getattr(value, "py_func", value))  # what numba.njit has wrapped
 
 
 def traceable(function: Callable[..., Any]) -> Any:
-    return _ForSymbols().stand_in(function)
+    return _TracingCopier().stand_in(function)
 
 
 def frozen(function: Callable[..., Any]) -> Any:
     """A copy that a later change of a global or a default does not reach."""
-    return _Copier().stand_in(function)
+    return _FunctionCopier().stand_in(function)
 
 
 def _generators() -> object:

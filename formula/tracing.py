@@ -1,7 +1,7 @@
 """Record what is computed from symbols, as a `Graph`."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,9 @@ class Tracer:
     def input(self, name: str) -> "Symbol":
         return self.symbol("input", name)
 
+    def inputs(self, names: Iterable[str]) -> dict[str, "Symbol"]:
+        return {name: self.input(name) for name in names}
+
     def number(self, value: Value) -> "Symbol":
         """A value as a real number: a test counts as 0 or 1."""
         if not isinstance(value, Symbol):
@@ -66,7 +69,7 @@ class Tracer:
         """Run the function down both sides of every `if`, and join the results with `where`."""
         try:
             return function()
-        except _Undecided as fork:
+        except _UndecidedBranch as fork:
             test = fork.test
         if len(self.decisions) >= _MOST_BRANCHES:
             raise Untraceable(f"it has more than {_MOST_BRANCHES} `if`s in a row; use np.where")
@@ -78,7 +81,7 @@ class Tracer:
         return [where(test, *pair) for pair in zip(*sides, strict=True)]
 
 
-class _Undecided(BaseException):
+class _UndecidedBranch(BaseException):
     def __init__(self, test: "Symbol") -> None:
         self.test = test
 
@@ -124,7 +127,7 @@ class Symbol(Operand):
     def __bool__(self) -> bool:
         test = self.tracer.test(self)
         if test.index not in self.tracer.decisions:
-            raise _Undecided(test)
+            raise _UndecidedBranch(test)
         return self.tracer.decisions[test.index]
 
     def __getattr__(self, name: str) -> Callable[..., Value]:

@@ -27,7 +27,7 @@ def _text(entry: Any) -> str:
     return repr(parsing.number(entry, math.inf))
 
 
-class _Reader:
+class _FormulaReader:
     """Functions bring definitions of their own, which it collects."""
 
     def __init__(self, variables: list[str], others: list[str]) -> None:
@@ -75,8 +75,8 @@ class _Reader:
 
 def merged(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """The settings of a model: those of its base, if it has one, with the given ones over them."""
-    variables = dict(base.get("variables", {}))
-    for name, entry in described(given.get("variables", {})).items():
+    variables, new = dict(base.get("variables", {})), described(given.get("variables", {}))
+    for name, entry in new.items():
         variables[name] = variables.get(name, {}) | entry
     if not variables:
         raise InputError(
@@ -100,7 +100,7 @@ def merged(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
         for key in ("parameters", "define")
     }
     others = [name for key in kept for name in kept[key] | own[key]]
-    reader = _Reader(list(variables), others)
+    reader = _FormulaReader(list(variables), others)
     for key in TABLES[1:]:
         with reading(key):
             own[key] = reader.noise(own[key]) if key == "noise" else reader.formulas(own[key])
@@ -113,7 +113,7 @@ def merged(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(f"add: {unknown('variable with a drift', name, drift)}")
         drift[name] = f"({drift[name]}) + ({term})"
     observed = [*base.get("observe", ()), *map(str, parsing.items(given.get("observe", ())))]
-    moved = {k for k, entry in described(given.get("variables", {})).items() if "start" in entry}
+    moved = {k for k, entry in new.items() if "start" in entry}
     initial = {k: v for k, v in base.get("initial", {}).items() if k not in moved} | own["initial"]
     settings = {key: value for key, value in {**base, **given}.items() if key != "add"} | {
         "variables": variables,
@@ -139,7 +139,10 @@ def merged(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _reactions(
-    reader: _Reader, base: Mapping[str, Any], given: Mapping[str, Any], replaced: Mapping[str, str]
+    reader: _FormulaReader,
+    base: Mapping[str, Any],
+    given: Mapping[str, Any],
+    replaced: Mapping[str, str],
 ) -> dict[str, Reaction]:
     """A drift that replaces that of the base replaces its reactions' part too."""
     found = {}

@@ -41,27 +41,39 @@ class Model(Part):
     arguments are named after what it reads. docs/models.md has the details.
 
     Args:
-        variables: Each one's start, or its settings: start, sd, min, max, period and direction.
-        parameters: Numbers by name.
-        define: Formulas by name, for use in others.
-        drift: A formula for each variable, or one function for all.
-        noise: The factor of a variable's own dW. An entry that is itself a table of variables is
-            one dW that they share.
-        observe: Definitions whose network means are saved.
-        reactions: Each one's rate, and its changes of the variables, which add to their drifts.
-        system_size: Gives the reactions chemical Langevin noise. It becomes the parameter that
-            `langevin` names, and is the molecules in one unit of concentration in `volume`.
-        initial: Starts that are formulas.
+        variables: The state of one cell. Give each variable its start, as in {"x": 1}, or its
+            settings: start, sd, min, max, period and direction.
+        parameters: Numbers by name, which formulas may read and runs may vary.
+        define: Formulas by name, for use in other formulas.
+        drift: The rate of change of each variable: a formula for each, or one function for all.
+        noise: For each variable, the factor of its own dW. An entry that is itself a table of
+            variables is one dW that those variables share.
+        observe: The definitions whose network means are saved in a result.
+        reactions: For each reaction, its `rate`, its `changes` of the variables, and whether it is
+            `reversible`. Each change times the rate is added to that variable's drift.
+        system_size: The number of molecules in one unit of concentration in `volume`. Giving it
+            adds chemical Langevin noise to the reactions, and a wall at 0 to what they change.
+        volume: The volume to which `system_size` refers, as a number or a formula.
+        langevin: The name of the parameter that holds the system size. `system_size` sets it, so
+            give it only to use a parameter that the model already has.
+        initial: Starts that are formulas of the parameters and of other starts.
         derived: Parameters that are formulas of others, until they are given a value.
         compartments: For each concentration, the size of its compartment. When a change alters
             that size, the amount is kept.
         labels: Longer names, which `info` shows and which settings accept.
-        base: A model, a file or a library's name to start from.
-        add: Terms to add to the drifts.
-        name, source: What it is, and where it was published.
-        time_unit: Of every time and rate.
-        time_scale: A parameter that says how long one unit of the formulas' time lasts.
-        strength: The parameter that the row sums of a coupling matrix multiply.
+        base: A model, a file or the name of a library model to start from. The other arguments
+            add to its tables, or replace their entries.
+        add: Terms to add to the drifts, by variable.
+        name: What the model is called in messages and results.
+        source: Where the model was published.
+        time_unit: The unit of every time and rate, such as "h" or "min". Nothing is converted: the
+            unit labels results, and sets the length of a day.
+        time_scale: The name of a parameter that says how long one unit of the formulas' time lasts.
+        strength: The name of the parameter that the row sums of a coupling matrix multiply.
+
+    Returns:
+        A checked model that cannot be changed. Pass it to any command as `model=`, and use
+        `replace` for a variant.
 
     Example:
         >>> model = mfclock.Model(variables={"x": 1}, drift={"x": "-x"}, noise={"x": "0.1 * x"})
@@ -94,9 +106,8 @@ class Model(Part):
                 raise unknown("setting", key, _keys())
         parent = base if isinstance(base, Model | None) else Model.read(base)
         super().__init__(**entries.merged(parent._as_base() if parent else {}, settings))
-        self.warn_of_stray_size(
-            {*(settings.get("parameters") or ()), *(settings.get("define") or ())}
-        )
+        stated = {*(settings.get("parameters") or ()), *(settings.get("define") or ())}
+        self.warn_of_stray_size(stated)
 
     def _as_base(self) -> dict[str, Any]:
         """With what its reactions know and do not store."""
@@ -104,11 +115,26 @@ class Model(Part):
 
     @classmethod
     def read(cls, path: "str | PathLike[str]") -> "Model":
-        """The model in a TOML or SBML file, or the library's model of that name."""
+        """Read a model from a file, or from the library.
+
+        Args:
+            path: A model file in TOML, an SBML file or archive, or the name of a library model.
+
+        Returns:
+            The model. A warning names anything in the file that was assumed or left out.
+        """
         return _read(str(path), Path(), (), timed=False)
 
     def replace(self, **settings: Any) -> Self:
-        """A copy with these entries added to its tables, or put in the place of theirs."""
+        """Make a variant of this model.
+
+        Args:
+            **settings: Any arguments of `Model` but `base`. The entries of a table are added to
+                this model's, or take the place of those with the same names.
+
+        Returns:
+            The new model. This one stays as it is.
+        """
         return type(self)(base=self, **settings)
 
     @model_serializer(mode="wrap")
@@ -139,6 +165,7 @@ class Model(Part):
 
     @property
     def names(self) -> list[str]:
+        """Those of its variables, parameters and definitions, in that order."""
         return [*self.variables, *self.parameters, *self.define]
 
     @property
@@ -167,6 +194,14 @@ class Model(Part):
         }
 
     def reads(self, name: str) -> bool:
+        """Tell whether the drifts, the noise or the observables depend on a name.
+
+        Args:
+            name: A variable, a parameter or a definition, or `t` or `light`.
+
+        Returns:
+            True if one of their formulas reads it, directly or through definitions.
+        """
         return name in scope.reach([*self.dynamics.values(), *self.observe], self.definitions)
 
     def _read_by(self, formulas: Iterable[str]) -> set[str]:
@@ -185,13 +220,30 @@ class Model(Part):
         return self.in_motion | self._read_by(self.initial.values())
 
     def moving_in(self, formula: str) -> list[str]:
-        """What a formula reads that moves by itself: variables, their rates, time and light."""
+        """Find what keeps a formula from being constant during a run.
+
+        Args:
+            formula: Text in the names of this model, such as "k * x".
+
+        Returns:
+            The sorted names of the variables, rates, time and light that it reads, directly or
+            through definitions. The list is empty for a constant.
+        """
         moving = {*self.variables, scope.GLOBAL_TIME, *({scope.TIME, LIGHT} - {*self.names})}
         read = self._read_by([formula])
         return sorted(name for name in read if name in moving or name.startswith("rate."))
 
     def warn_of_stray_size(self, names: Collection[str]) -> None:
-        """A line that was added at the end of a file lands in its last table."""
+        """Warn if `system_size` is a parameter or definition that no formula reads.
+
+        That happens to a line that is added at the end of a file, and so lands in its last table.
+
+        Args:
+            names: The parameters and definitions among which to look for it.
+
+        Returns:
+            None. Its only effect is the warning.
+        """
         if (name := entries.SYSTEM_SIZE) in names and name not in self.in_use:
             warnings.warn(
                 f"{self.name}: {name} stands among its parameters or definitions, where no formula "
@@ -329,11 +381,7 @@ def _check_tables(model: Model) -> None:
         "drift": (model.drift, "variable", model.variables),
         "noise": ([k for k in model.noise if k not in shared], "variable", model.variables),
         **{f"noise: {k}": (entry, "variable", model.variables) for k, entry in shared.items()},
-        "observe": (
-            model.observe,
-            "definition",
-            dict.fromkeys([*model.define, *model.variables, *model.parameters]),
-        ),
+        "observe": (model.observe, "definition", model.define | model.variables | model.parameters),
         "reactions": (model.reactions, "rate", model.define | model.parameters),
         **{
             f"reactions: {k}": (v.changes, "variable", model.variables)
@@ -358,10 +406,7 @@ def _check_tables(model: Model) -> None:
 
 def _check_means(model: Model, formulas: Mapping[str, str]) -> None:
     tracer = Tracer()
-    own, parameters = (
-        {name: tracer.input(name) for name in names}
-        for names in (model.variables, [LIGHT, *model.parameters])
-    )
+    own, parameters = tracer.inputs(model.variables), tracer.inputs([LIGHT, *model.parameters])
     plain = Shared(tracer, {*own, *parameters, scope.TIME})
 
     def mean(value: Value) -> Value:

@@ -16,10 +16,10 @@ from .scope import LIGHT, TIME
 
 
 class UnknownName(InputError, AttributeError):
-    """So that `hasattr` and `getattr` work on `Named`."""
+    """So that `hasattr` and `getattr` work on `NamedValues`."""
 
 
-class Named:
+class NamedValues:
     """Values as attributes, or by their names in brackets."""
 
     def __init__(self, values: Mapping[str, Value]) -> None:
@@ -35,14 +35,14 @@ class Named:
         return getattr(self, str(name))
 
 
-class Means(Named):
+class NamedMeans(NamedValues):
     """`mean.x` is the mean of a variable, and `mean(e)` that of any expression."""
 
     def __call__(self, value: Value) -> Value:
         return elementwise(lambda each: apply("mean", each), value)
 
 
-class _State(np.ndarray):  # type: ignore[type-arg, unused-ignore]
+class _StateVector(np.ndarray):  # type: ignore[type-arg, unused-ignore]
     """The variables as a vector, and as attributes."""
 
     names: Sequence[str] = ()
@@ -59,8 +59,8 @@ def _arguments(
     """By their names. Those with other names are the variables, in order or as one vector."""
     known = {name: read(name) for name in (TIME, LIGHT, *others)}
     known = {
-        **dict.fromkeys(("p", "params", "parameters"), Named(known)),
-        **dict.fromkeys(("mean", "m"), Means({v: apply("mean", read(v)) for v in variables})),
+        **dict.fromkeys(("p", "params", "parameters"), NamedValues(known)),
+        **dict.fromkeys(("mean", "m"), NamedMeans({v: apply("mean", read(v)) for v in variables})),
         **known,
     }
     wanted = [
@@ -69,7 +69,7 @@ def _arguments(
         if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
     ]
     rest = [e.name for e in wanted if e.name not in known and e.default is e.empty]
-    state = np.array([read(name) for name in variables], dtype=object).view(_State)
+    state = np.array([read(name) for name in variables], dtype=object).view(_StateVector)
     state.names = variables
     known |= dict(zip(variables, state, strict=True))
     if strangers := [name for name in rest if name not in variables]:

@@ -90,7 +90,7 @@ def _splits(
     definitions: Mapping[str, str],
 ) -> tuple[Tracer, dict[str, Callable[[Callable[..., Value]], Value]]]:
     tracer, others = Tracer(), [LIGHT, *parameters]
-    own, fixed = ({name: tracer.input(name) for name in each} for each in (variables, others))
+    own, fixed = tracer.inputs(variables), tracer.inputs(others)
     scope = Scope(own, fixed, definitions, tracer.input(GLOBAL_TIME))
     shared = Shared(tracer, {*others, GLOBAL_TIME})
     rates = scope.values({f"reactions: {name}": name for name in names})

@@ -56,16 +56,9 @@ def unused(name: str, taken: Collection[str]) -> str:
     return name
 
 
-def in_order(definitions: Mapping[str, str]) -> list[str]:
-    """So that each comes after those that it uses."""
-    return ordered({name: parse(text) for name, text in definitions.items()})
-
-
 def ordered(formulas: Mapping[str, Graph]) -> list[str]:
-    """The same, for formulas that are parsed."""
-    uses = {
-        name: sorted(k for k in each.inputs() if k in formulas) for name, each in formulas.items()
-    }
+    """Their names, so that each comes after those that it uses."""
+    uses = {name: sorted(formulas.keys() & each.inputs()) for name, each in formulas.items()}
     try:
         return list(graphlib.TopologicalSorter(uses).static_order())
     except graphlib.CycleError as cycle:
@@ -94,7 +87,8 @@ class Scope:
         time: Value,
         **instead: Callable[..., Value],
     ) -> None:
-        self._definitions, self._order, self._instead = definitions, in_order(definitions), instead
+        self._definitions, self._instead = definitions, instead
+        self._order = ordered({name: parse(text) for name, text in definitions.items()})
         self._values = {TIME: time, GLOBAL_TIME: time, "pi": math.pi, **parameters, **variables}
         self._values |= {f"p.{name}": value for name, value in parameters.items()}
         for name in definitions:

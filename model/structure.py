@@ -1,7 +1,6 @@
 """The parts of a problem that come in lists: populations, parameter changes and light shifts."""
 
 import re
-import sys
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -9,35 +8,27 @@ from pydantic import BeforeValidator, PlainSerializer
 
 from ..base import parsing
 from ..base.errors import InputError
-from ..base.validation import NonNegative, Part, Positive, Real, reading
+from ..base.validation import NonNegative, Part, Positive, Real
+from .variables import any_number, read_each
 
 
 def assignments(value: Any, example: str) -> list[tuple[str, Any]]:
     """From a mapping, or from texts such as a=1 or a=1,b=2."""
-    entries = (
-        value.items()
-        if isinstance(value, Mapping)
-        else [
-            part
-            for entry in as_list(value)
-            for part in (_NEXT_NAME.split(entry) if isinstance(entry, str) else [entry])
-        ]
-    )
-    return [
-        (str(entry[0]), entry[1])
-        if isinstance(entry, tuple) and len(entry) == 2
-        else parsing.assignment(str(entry), example)
-        for entry in entries
-    ]
+    if isinstance(value, Mapping):
+        return [(str(name), entry) for name, entry in value.items()]
+    found = []
+    for entry in as_list(value):
+        if isinstance(entry, tuple) and len(entry) == 2:
+            found.append((str(entry[0]), entry[1]))
+        else:
+            parts = _NEXT_NAME.split(entry) if isinstance(entry, str) else [str(entry)]
+            found += [parsing.assignment(part, example) for part in parts]
+    return found
 
 
 def pairs(value: Any) -> tuple[tuple[str, float], ...]:
     """Named numbers. A model's own may have any size."""
-    found = {}
-    for name, entry in assignments(value, "a=0.7"):
-        with reading(name):
-            found[name] = parsing.number(entry, sys.float_info.max)
-    return tuple(sorted(found.items()))
+    return tuple(sorted(read_each(assignments(value, "a=0.7"), any_number).items()))
 
 
 Values = Annotated[tuple[tuple[str, float], ...], BeforeValidator(pairs), PlainSerializer(dict)]

@@ -1,10 +1,11 @@
 """One variable of a model: where it lives, and where it starts."""
 
+import functools
 import math
 import re
 import sys
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, model_validator
 
@@ -14,12 +15,23 @@ from ..base.validation import Part, reading
 from ..formula.expressions import parse
 
 UNIFORM = "uniform"
+T = TypeVar("T")
+any_number = functools.partial(parsing.number, largest=sys.float_info.max)
+
+
+def read_each(entries: Iterable[tuple[str, Any]], read: Callable[[Any], T]) -> dict[str, T]:
+    """What `read` makes of each named entry. An error begins with the entry's name."""
+    found = {}
+    for name, entry in entries:
+        with reading(name):
+            found[name] = read(entry)
+    return found
 
 
 def constant(value: Any) -> float:
     """A number of any size, or a formula of numbers such as 2 * pi."""
     try:
-        return parsing.number(value, sys.float_info.max)
+        return any_number(value)
     except InputError as fault:
         try:
             graph = parse(str(value))
@@ -32,15 +44,11 @@ def constant(value: Any) -> float:
                 f"{value!r:.60} reads other names, and a number is needed here. In a model, such a "
                 "start belongs under [initial], and such a parameter under [derived]"
             ) from None
-    return parsing.number(graph.evaluate({"pi": math.pi})[0], sys.float_info.max)
+    return any_number(graph.evaluate({"pi": math.pi})[0])
 
 
 def constants(value: Any) -> dict[str, float]:
-    found = {}
-    for name, entry in table(value, "K = 0.5").items():
-        with reading(name):
-            found[name] = constant(entry)
-    return found
+    return read_each(table(value, "K = 0.5").items(), constant)
 
 
 def table(value: Any, example: str) -> dict[str, Any]:

@@ -78,8 +78,7 @@ class Dependents:
         if not formulas:
             return {}
         tracer = Tracer()
-        inputs = {name: tracer.input(name) for name in self._model.parameters}
-        scope = self.at_the_start(inputs, {})
+        scope = self.at_the_start(tracer.inputs(self._model.parameters), {})
         values = zip(formulas, scope.values(formulas), strict=True)
         return {name: tracer.graph([value]) for name, value in values}
 
@@ -104,9 +103,6 @@ class Dependents:
         """Sets the values in the row, and gives the factor by which that multiplies each
         concentration. Their names join those that were `given`."""
         given.update(values)
-        if not (self._derived or self._sizes):
-            row |= values
-            return {}
         before, factors = {name: size.evaluate(row)[0] for name, size in self._sizes.items()}, {}
         row |= values
         self.derive(row, given)

@@ -1,13 +1,14 @@
 """Parameters that have a value for each run."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator, PlainSerializer
 
 from ..base.errors import InputError
-from ..base.validation import reading
+from ..model.variables import read_each
 
 _TYPICAL = 5  # values of each parameter
 
@@ -16,17 +17,16 @@ def _is_array(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
+def _column(entry: Any) -> tuple[float, ...]:
+    with suppress(TypeError, ValueError):
+        numbers = np.asarray(entry, float)
+        if numbers.ndim == 1 and len(numbers) and np.isfinite(numbers).all():
+            return tuple(numbers.tolist())
+    raise InputError("give one finite number, or a flat array with one for each run")
+
+
 def _columns(value: Any) -> tuple[tuple[str, tuple[float, ...]], ...]:
-    found = {}
-    for name, entry in dict(value).items():
-        with reading(name):
-            try:
-                numbers = np.asarray(entry, float)
-            except (TypeError, ValueError):
-                numbers = np.array(np.nan)
-            if numbers.ndim != 1 or not len(numbers) or not np.isfinite(numbers).all():
-                raise InputError("give one finite number, or a flat array with one for each run")
-        found[name] = tuple(numbers.tolist())
+    found = read_each(dict(value).items(), _column)
     if len({len(values) for values in found.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(values)}" for name, values in found.items())
         raise InputError(f"Each array needs one value for each run, and {lengths}.")

@@ -23,7 +23,7 @@ from ..formula.graph import Graph
 from ..formula.python import frozen, globals_of, is_own, repeatable, traceable
 from ..formula.tracing import Tracer
 from ..model.model import LATER_TABLES, Model
-from ..model.python_models import Means, Named
+from ..model.python_models import NamedMeans, NamedValues
 from ..model.scope import TIME
 from .goodwin import SPECIES
 
@@ -66,7 +66,9 @@ class UserModel(Part):
 
 def call(drift: Drift, point: Point, mean: Point, parameters: Mapping[str, Value]) -> list[Value]:
     """Among the parameters is the time."""
-    result = drift(*point, Means(dict(zip(SPECIES, mean, strict=True))), Named(parameters))
+    result = drift(
+        *point, NamedMeans(dict(zip(SPECIES, mean, strict=True))), NamedValues(parameters)
+    )
     if len(found := list(result) if np.iterable(result) else [result]) != len(SPECIES):
         raise InputError(f"the drift returns {len(found)} values. Return (dx, dy, dz)")
     return found
@@ -115,9 +117,8 @@ def _contents(value: Any, seen: set[int]) -> object:
     if hasattr(value, "tolist") and not isinstance(value, type):
         return value.tolist()
     if isinstance(value, list | tuple | dict):
-        return [
-            _contents(each, seen) for each in (value.items() if isinstance(value, dict) else value)
-        ]
+        items = value.items() if isinstance(value, dict) else value
+        return [_contents(each, seen) for each in items]
     if not callable(value) or id(value) in seen:
         return getattr(value, "__name__", None) or (value, getattr(value, "__dict__", None))
     seen.add(id(value))
@@ -176,14 +177,13 @@ def load_function(reference: str) -> Drift | Model:
         scope = runpy.run_path(str(path))
     except Exception as error:
         raise InputError(f"--model: {file} cannot be run: {error}.") from None
-    found = {
+    found: dict[str, Drift | Model] = {
         key: value for key, value in scope.items() if callable(value) or isinstance(value, Model)
     }
     name = name or ("model" if isinstance(found.get("model"), Model) else "drift")
     if name not in found:
         raise unknown(f"function in {file}:", name, found)
-    chosen: Drift | Model = found[name]
-    return chosen
+    return found[name]
 
 
 def is_as_stored(model: object, stored: object) -> bool:

@@ -14,20 +14,12 @@ from ..base.files import temporary_beside
 _PAUSES = 0.05, 0.2, 0.5, 1.0  # seconds. A virus scanner or a sync client soon lets go of a file
 
 
-def _replaced(partial: Path, path: Path) -> bool:
-    """Windows refuses to replace a file that any program has open."""
+def _put_in_place(partial: Path, path: Path) -> Path:
+    """At the path, or else under a free name beside it: Windows replaces no file that is open."""
     for pause in (0, *_PAUSES):
         time.sleep(pause)
         with suppress(PermissionError):
-            partial.replace(path)
-            return True
-    return False
-
-
-def _put_in_place(partial: Path, path: Path) -> Path:
-    """At the path, or else under a free name beside it."""
-    if _replaced(partial, path):
-        return path
+            return partial.replace(path)
     others = (path.with_stem(f"{path.stem}-new{k if k > 1 else ''}") for k in itertools.count(1))
     return partial.rename(next(other for other in others if not other.exists()))
 
@@ -47,7 +39,7 @@ def atomic_file(path: Path) -> Iterator[BinaryIO]:
         raise OSError(
             error.errno,
             f"{path} could not be written ({error.strerror}). Earlier results and checkpoints "
-            f"are whole. {'Free some domain' if full else 'Check the folder and its disk'}, then "
+            f"are whole. {'Free some space' if full else 'Check the folder and its disk'}, then "
             "run the command again, with --resume if it has one.",
         ) from None
     finally:

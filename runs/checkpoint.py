@@ -21,7 +21,7 @@ from ..base.validation import differences
 from ..base.version import FORMAT_VERSION
 from ..formula.arithmetic import Array
 from .atomic import atomic_file, write_bytes
-from .interrupts import Stop
+from .interrupts import StopRequest
 
 State: TypeAlias = dict[str, Array]
 _WORK_PER_WRITE = 50  # so that writing takes at most 2% of the time
@@ -32,7 +32,7 @@ class Checkpoint:
 
     def __init__(self, folder: Path, settings: Mapping[str, Any], interval: float) -> None:
         self.folder, self._interval = folder, interval
-        self._header = json.loads(json.dumps({"format_version": FORMAT_VERSION, **settings}))
+        self._settings = json.loads(json.dumps(dict(settings)))
         self._lock = threading.RLock()
         self._finished: dict[str, State] = {}
         self._obsolete: list[str] = []
@@ -52,8 +52,7 @@ class Checkpoint:
         if newer:
             raise InputError(f"{self.folder} was written by a newer mfclock. Upgrade to resume it.")
         backend = str(stored.pop("backend", ""))
-        ours = {key: value for key, value in self._header.items() if key != "format_version"}
-        if differing := differences(ours, stored):
+        if differing := differences(self._settings, stored):
             raise CannotResume(
                 f"Cannot resume: {'; '.join(differing)} in {self.folder}. "
                 "Repeat the first command, or start afresh with --force instead of --resume."
@@ -88,7 +87,8 @@ class Checkpoint:
             start = time.monotonic()
             if not self.exists():
                 self.folder.mkdir(exist_ok=True)
-                write_bytes(self.folder / "settings.json", json.dumps(self._header).encode())
+                header = {"format_version": FORMAT_VERSION, **self._settings}
+                write_bytes(self.folder / "settings.json", json.dumps(header).encode())
             for name, state in {**self._finished, **states}.items():
                 with atomic_file(self.folder / f"{name}.npz") as file:
                     np.savez(file, allow_pickle=False, **state)
@@ -122,10 +122,10 @@ class Slot:
 
     checkpoint: Checkpoint | None = None
     name: str = "run"
-    stop: Stop = field(default_factory=Stop)
+    stop: StopRequest = field(default_factory=StopRequest)
 
     def __truediv__(self, name: object) -> "Slot":
-        return Slot(self.checkpoint, f"{self.name}.{name}", Stop(whole=self.stop))
+        return Slot(self.checkpoint, f"{self.name}.{name}", StopRequest(whole=self.stop))
 
     def restore(self) -> State | None:
         return self.checkpoint.read(self.name) if self.checkpoint else None

@@ -27,6 +27,7 @@ class Hardware(Validated):
     backend: Annotated[str, choice(("auto", "torch", "numba", "triton"))] = "auto"
 
     def __init__(self, /, **settings: Any) -> None:
+        """Tells a type checker that the settings may still be text, as the user gave them."""
         super().__init__(**settings)
 
     def precision(self, usual: str) -> str:

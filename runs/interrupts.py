@@ -13,11 +13,11 @@ _HANGUP = getattr(signal, "SIGHUP", None)  # Windows has none
 
 
 @dataclass
-class Stop:
+class StopRequest:
     """The signal that asked for a stop, or 0. A part also stops when the whole does."""
 
     signal: int = 0
-    whole: "Stop | None" = None
+    whole: "StopRequest | None" = None
     waits: bool = True  # for a safe point
 
     def asked(self) -> int:
@@ -39,12 +39,12 @@ class Stop:
 
 
 @contextmanager
-def deferred_signals(stop: Stop, announce: bool = False) -> Iterator[Stop]:
+def deferred_signals(stop: StopRequest, announce: bool = False) -> Iterator[StopRequest]:
     """The first signal is recorded, and a second one acts at once.
 
     Yields a record of signals alone, whereas a part that fails may also set `stop`.
     """
-    received = Stop()
+    received = StopRequest()
     if threading.current_thread() is not threading.main_thread():
         yield received
         return

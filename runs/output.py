@@ -5,7 +5,7 @@ import errno
 import glob
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TypeAlias, overload
+from typing import Any, TypeAlias, overload
 
 import filelock
 
@@ -62,36 +62,15 @@ def claim(
 ) -> contextlib.AbstractContextManager[Path | None]: ...
 
 
+@contextlib.contextmanager
 def claim(
     out: PathLike | None, *, replace: bool, folder: bool = False, table: bool = False
-) -> contextlib.AbstractContextManager[Path | None]:
+) -> Iterator[Any]:
     """Check that a result, a folder or a table can be written, and keep other commands off it."""
     if out is None:
-        return contextlib.nullcontext()
-    return _claimed(Path(out).expanduser(), replace, folder, table)
-
-
-def checkpoint_of(path: Path) -> Path:
-    return path.with_name(f"{path.name}.checkpoint")
-
-
-def _try_longest_names(place: Path, folder: bool) -> None:
-    """What is written on the way has longer names and paths than the output itself."""
-    if place.is_dir():
-        return try_writing(place / _INNER_NAME)
-    # A file is first written under a longer name. A folder is not, and its trial is no longer.
-    longer = len(temporary_beside(place).name) - len(place.name)
-    like = place.with_name(place.name[:-longer] or "x") if folder else place
-    trial = temporary_beside(like, "probing")
-    trial.mkdir()
-    try:
-        try_writing(trial / _INNER_NAME)
-    finally:
-        trial.rmdir()
-
-
-@contextlib.contextmanager
-def _claimed(path: Path, replace: bool, folder: bool, table: bool) -> Iterator[Path]:
+        yield None
+        return
+    path = Path(out).expanduser()
     place = path.absolute().resolve()
     lock = place.with_name(f".{place.name or 'root'}.lock") if place.name else place / ".lock"
     try:
@@ -124,3 +103,22 @@ def _claimed(path: Path, replace: bool, folder: bool, table: bool) -> Iterator[P
         with contextlib.suppress(OSError):
             lock.unlink()
         held.release()
+
+
+def checkpoint_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.checkpoint")
+
+
+def _try_longest_names(place: Path, folder: bool) -> None:
+    """What is written on the way has longer names and paths than the output itself."""
+    if place.is_dir():
+        return try_writing(place / _INNER_NAME)
+    # A file is first written under a longer name. A folder is not, so this one is no longer.
+    longer = len(temporary_beside(place).name) - len(place.name)
+    like = place.with_name(place.name[:-longer] or "x") if folder else place
+    scratch = temporary_beside(like, "probing")
+    scratch.mkdir()
+    try:
+        try_writing(scratch / _INNER_NAME)
+    finally:
+        scratch.rmdir()

@@ -58,9 +58,8 @@ def each_point(
 
         def local(item: tuple[int, Point], worker: int) -> State:
             part = job.part(item[0], quiet=True, threads=threads)
-            return _attempt(
-                task, replace(part, slot=part.slot / "work", gpus=shares[worker]), item[1]
-            )
+            part = replace(part, slot=part.slot / "work", gpus=shares[worker])
+            return _attempt(task, part, item[1])
 
         outcomes = on_threads(local, waiting, len(shares), job.slot)
     with progress_bar(label, len(points), show=job.progress) as progress:

@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import IO, Any, TypeAlias, cast
 
 from rich import progress as bars
@@ -16,7 +16,7 @@ Advance: TypeAlias = Callable[[float], None]
 _LOG_INTERVAL = 15.0
 
 
-class _Stderr:
+class _TolerantStderr:
     """After a hangup the terminal refuses all output, which must not keep a run from saving."""
 
     def __init__(self) -> None:
@@ -40,7 +40,7 @@ def progress_bar(label: str, total: float, *, show: bool) -> Iterator[Advance]:
     if not show:
         yield lambda _amount: None
         return
-    console = Console(file=cast(IO[str], _Stderr()))
+    console = Console(file=cast(IO[str], _TolerantStderr()))
     if console.is_jupyter:  # it cannot redraw a bar, and gets the lines of a log
         console = Console(stderr=True, force_jupyter=False, force_terminal=False)
     columns = (
@@ -60,11 +60,8 @@ def progress_bar(label: str, total: float, *, show: bool) -> Iterator[Advance]:
         refresh_per_second=4,
         speed_estimate_period=300,
     )
-    task, lock, logged = (
-        bar.add_task(one_line(label), total=total),
-        threading.Lock(),
-        time.monotonic(),
-    )
+    task = bar.add_task(one_line(label), total=total)
+    lock, logged = threading.Lock(), time.monotonic()
 
     def advance(amount: float) -> None:
         nonlocal logged
@@ -75,8 +72,5 @@ def progress_bar(label: str, total: float, *, show: bool) -> Iterator[Advance]:
                 left = f", about {state.time_remaining:.0f} s left" if state.time_remaining else ""
                 say(f"{state.description}: {state.percentage:.0f}%{left}")
 
-    if console.is_terminal:
-        with bar:
-            yield advance
-    else:
+    with bar if console.is_terminal else nullcontext():
         yield advance

@@ -19,24 +19,22 @@ class ProvenanceLog:
     def __init__(self, slot: Slot | None = None, announce: bool = False) -> None:
         self._slot, self._announce, self._lock = slot or Slot(), announce, threading.Lock()
         stored = self._slot.restore() or {}
-        self._backends = set(stored["backend"].tolist()) if stored else set()
-        self._devices = set(stored["device"].tolist()) if stored else set()
-        self._rows: dict[tuple[str, ...], str] = {}
+        self._used = {k: set(stored[k].tolist() if stored else ()) for k in ("backend", "device")}
+        self._rows: dict[tuple[str, ...], Sequence[str]] = {}
 
     def add(self, platform: Platform) -> None:
         self.extend([(platform.backend, platform.kind, platform.reason, platform.warning)])
 
     def rows(self) -> Array:
-        """For the ledger of the machine that asked for the work."""
-        rows = [(*key[:2], reason, key[2]) for key, reason in self._rows.items()]
-        return np.array(rows, str).reshape(-1, 4)
+        """For the log of the machine that asked for the work."""
+        return np.array([*self._rows.values()], str).reshape(-1, 4)
 
     def extend(self, rows: Iterable[Sequence[str]]) -> None:
         for backend, device, reason, warning in rows:
             with self._lock:
                 if (backend, device, warning) in self._rows:
                     continue
-                self._rows[backend, device, warning] = reason
+                self._rows[backend, device, warning] = backend, device, reason, warning
                 self.carry_over(backend, device)
             if warning:
                 message = f"Using {backend} on {device}: {warning}."
@@ -46,13 +44,9 @@ class ProvenanceLog:
 
     def carry_over(self, backends: str, devices: str) -> None:
         """Count work that was done earlier, as its `provenance` names it."""
-        self._backends |= {*backends.split(",")} - {""}
-        self._devices |= {*devices.split(",")} - {""}
-        names = {"backend": self._backends, "device": self._devices}
-        self._slot.keep({key: np.array(sorted(each), str) for key, each in names.items()})
+        self._used["backend"] |= {*backends.split(",")} - {""}
+        self._used["device"] |= {*devices.split(",")} - {""}
+        self._slot.keep({key: np.array(sorted(names), str) for key, names in self._used.items()})
 
     def provenance(self) -> dict[str, str]:
-        return {
-            "backend": ",".join(sorted(self._backends)),
-            "device": ",".join(sorted(self._devices)),
-        }
+        return {key: ",".join(sorted(names)) for key, names in self._used.items()}

@@ -23,15 +23,13 @@ class Resources:
     remedy: str
     device: str = "cpu"
 
-    def times(
-        self, *, memory: float = 1, time: float = 1, disk: float | None = None
-    ) -> "Resources":
+    def times(self, *, memory: float = 1, time: float = 1, disk: float = 1e5) -> "Resources":
         """The needs of an analysis that consists of runs like this one."""
         return replace(
             self,
             state=self.state * memory,
             results=self.results * memory,
-            disk=1e5 if disk is None else disk,
+            disk=disk,
             seconds=lambda: self.seconds() * time,
         )
 

@@ -74,13 +74,15 @@ def checkpointed(
     log, old = ProvenanceLog(Slot(checkpoint, "ran"), job.progress), None
     log.carry_over(backend, "")
     if options.resume and path.exists():
-        old = _finished(path, wanted, may_differ, checkpoint, options.force)
+        try:
+            old = _finished(path, wanted, may_differ)
+        except InputError:
+            if not (options.force or checkpoint.exists()):  # a run begun with --force replaces it
+                raise
     if old is not None:
         log.carry_over(old.attrs["backend"], old.attrs["device"])
-    if job.hardware.backend != "auto" and (ran := log.provenance()["backend"]) not in (
-        "",
-        job.hardware.backend,
-    ):
+    ran = log.provenance()["backend"]
+    if ran and job.hardware.backend not in ("auto", ran):
         raise InputError(
             f"Cannot resume: backend is {job.hardware.backend} against {ran} so far. "
             "Drop --backend, or start afresh with --force instead of --resume."
@@ -114,26 +116,15 @@ def _prepare(checkpoint: Checkpoint, options: RunOptions) -> str:
     return ""
 
 
-def _finished(
-    path: Path,
-    wanted: dict[str, Any],
-    may_differ: tuple[str, ...],
-    checkpoint: Checkpoint,
-    force: bool,
-) -> xr.Dataset | None:
-    """The result at the path, if it is this command's. A run begun with --force replaces others."""
-    try:
-        old = results.load(path, wanted["kind"])
-        stored, free = _identity_of(old), dict.fromkeys(may_differ)
-        if "t_final" in may_differ and stored["problem"]["t_final"] < wanted["problem"]["t_final"]:
-            stored["problem"]["t_final"] = wanted["problem"]["t_final"]
-        if differing := differences(wanted | free, stored | free):
-            raise CannotResume(
-                f"Cannot resume: {'; '.join(differing)} in {path}. Repeat the first command, "
-                "choose another --out, or replace the file with --force."
-            )
-    except InputError:
-        if force or checkpoint.exists():
-            return None
-        raise
+def _finished(path: Path, wanted: dict[str, Any], may_differ: tuple[str, ...]) -> xr.Dataset:
+    """The result at the path, which must be this command's."""
+    old = results.load(path, wanted["kind"])
+    stored, free = _identity_of(old), dict.fromkeys(may_differ)
+    if "t_final" in may_differ and stored["problem"]["t_final"] < wanted["problem"]["t_final"]:
+        stored["problem"]["t_final"] = wanted["problem"]["t_final"]
+    if differing := differences(wanted | free, stored | free):
+        raise CannotResume(
+            f"Cannot resume: {'; '.join(differing)} in {path}. Repeat the first command, "
+            "choose another --out, or replace the file with --force."
+        )
     return old

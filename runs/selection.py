@@ -35,8 +35,8 @@ class PlatformProbe:
     seconds: Callable[[Platform], float]  # of the whole, from a timed sample
 
 
-class _Findings:
-    """Each trial is made once in a process, and alone, so that no other disturbs its timing."""
+class _ProbeCache:
+    """Each probe is run once in a process, and alone, so that no other disturbs its timing."""
 
     def __init__(self) -> None:
         self.clear()
@@ -56,7 +56,7 @@ class _Findings:
             return found
 
 
-findings = _Findings()
+findings = _ProbeCache()
 after_fork(findings.clear)
 
 
@@ -70,14 +70,13 @@ def choose(wish: Hardware, probe: PlatformProbe, among: tuple[str, ...] | None =
     gpus = tuple(name for name in gpus if among is None or name in among)
     base = Platform(("cpu",), wish.precision(probe.usual_dtype), threads_for(wish), wish.backend)
     free = wish.device == "auto" and wish.backend != "triton"
+    is_small = probe.work < _GPU_START * base.threads
     if not gpus:
         named = wish.device == "cpu" or wish.backend == "numba"
         chosen = _kernels(base, probe, "it was asked for" if named else "no usable GPU was found")
     elif not free:
         chosen = _kernels(replace(base, devices=gpus), probe, "it was asked for")
-    elif (
-        wish.backend == "auto" and probe.system.compiles and probe.work < _GPU_START * base.threads
-    ):
+    elif wish.backend == "auto" and probe.system.compiles and is_small:
         chosen = _kernels(base, probe, "so small a job ends there before a GPU has started")
     else:
         chosen = _faster(_kernels(base, probe), _kernels(replace(base, devices=gpus), probe), probe)
@@ -138,12 +137,8 @@ def repeated(run: Callable[[], Sequence[Array]]) -> Sequence[Array]:
 def _faster(cpu: Platform, gpu: Platform, probe: PlatformProbe) -> Platform:
     gain = findings.of(("gain", probe.key, gpu), lambda: probe.seconds(cpu) / probe.seconds(gpu))
     if isinstance(gain, str):
-        return replace(
-            cpu, reason="the GPU failed", warning=f"a trial on {gpu.device} failed ({gain})"
-        )
-    best, other = (gpu, cpu) if gain > 1 else (cpu, gpu)
-    reason = (
-        f"in a trial it was {max(gain, 1 / gain):.2g} times as fast as {other.backend} on "
-        f"{other.kind}"
-    )
+        warning = f"a trial on {gpu.device} failed ({gain})"
+        return replace(cpu, reason="the GPU failed", warning=warning)
+    best, other, ratio = (gpu, cpu, gain) if gain > 1 else (cpu, gpu, 1 / gain)
+    reason = f"in a trial it was {ratio:.2g} times as fast as {other.backend} on {other.kind}"
     return replace(best, reason=reason, warning=gpu.warning)

@@ -1,1 +1,1 @@
-"""Who hears whom: graphs that are drawn, read from files, or given in Python."""
+"""Which cells are coupled: graphs that are drawn, read from files, or given in Python."""

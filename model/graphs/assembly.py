@@ -24,7 +24,7 @@ def _in_pieces(work: Callable[[slice], None], count: int) -> None:
     deque(in_order(share, (pieces[k : k + 4] for k in range(0, len(pieces), 4))), 0)
 
 
-class Entries:
+class SortedEdges:
     """Edges by row and then by column. `order` has the place that each had in the list. An
     undirected edge stands once, above the diagonal."""
 

@@ -59,7 +59,7 @@ def said_above(table: Table, ends: tuple[int, int], options: Options) -> tuple[b
     for line, text in notes.items():
         words = re.findall(r"\w+", text.lower())
         if not options.directed and {"directed", "digraph", "arcs"} & {*words}:
-            options.doubts.append(
+            options.warnings.append(
                 f"{cells.at(line).capitalize()} speaks of directed edges, but they are read as "
                 "going both ways. If they have a direction, add --directed."
             )

@@ -14,15 +14,17 @@ from ...data.numbers import is_number
 from ...data.separators import SPACE
 from ...data.table import Records, Table
 from . import direction, headings
-from .edges import WEIGHT_RULE, Edges, check_weights, doubled, wiring_of_edges
+from .edges import WEIGHT_RULE, Edges, doubled, wiring_of_edges
 from .false_edges import without_first_line
 from .first_lines import edge_table
-from .nodes import Nodes, OddNode, numbered, whole
+from .nodes import InvalidNode, Nodes, numbered, whole
 from .options import Options
-from .wiring import Wiring
+from .wiring import Wiring, first_invalid
 
 
-def _refuse_node(table: Table, records: Records, ends: tuple[int, int], odd: OddNode) -> NoReturn:
+def _refuse_node(
+    table: Table, records: Records, ends: tuple[int, int], odd: InvalidNode
+) -> NoReturn:
     line, k = min(
         (int(records.lines[names.index(odd.label)]), k)
         for k, names in zip(ends, map(texts, records.names), strict=False)
@@ -45,7 +47,7 @@ def _check_lone_pairs(table: Table, edges: Edges, options: Options) -> None:
                 "the first. Give joined files the same header, with their columns in one order"
             )
     if pairs == [0] and not table.header:
-        options.doubts.append(
+        options.warnings.append(
             f"{table.cells.at(edges.lines[0]).capitalize()} is read as an edge between two nodes "
             "that have no other. If it is a title, begin it with #."
         )
@@ -57,7 +59,7 @@ def _check_comments(table: Table, nodes: Nodes, options: Options) -> None:
     names = {*nodes.labels} if cells.comments else set()
     for line, text in cells.comments.items():
         if re.match(r"%\s*bip\b", text):
-            options.doubts.append(
+            options.warnings.append(
                 f"{cells.at(line).capitalize()} says that the two columns number different sets of "
                 "nodes, but they are read as one set. Give the two sets different names."
             )
@@ -75,14 +77,14 @@ def _check_comments(table: Table, nodes: Nodes, options: Options) -> None:
         is_spaced = cells.separator == SPACE and bool(names & {*found[1:2]})
         is_prose = re.match(r"[#%]+ ", text) and not is_spaced
         if fits and (width != 3 or is_number(found[2])) and not is_prose:
-            options.doubts.append(
+            options.warnings.append(
                 f"{cells.at(line).capitalize()} is left out as a comment, but it looks like an "
                 "edge. Put a name that begins with # or % in quotes."
             )
             return
 
 
-def _doubt_the_preamble(table: Table, nodes: Nodes, options: Options) -> None:
+def _warn_of_preamble(table: Table, nodes: Nodes, options: Options) -> None:
     """What was taken for a title or a header may be an edge with an unusual node."""
     # Spaces in its names make an edge wider than the others.
     is_spaced = table.cells.separator == SPACE and not table.header
@@ -100,14 +102,14 @@ def _doubt_the_preamble(table: Table, nodes: Nodes, options: Options) -> None:
         if len(row.cells) > table.width:
             is_known = bool(nodes.labels) and (table.width == 3 or bool(names & {*row.cells}))
         if is_known and (table.width == 2 or is_number(row.cells[-1])):
-            options.doubts.append(
+            options.warnings.append(
                 f"{table.cells.at(row.line).capitalize()} is left out, but it may be an edge. "
                 "To settle it, begin the file with a header such as node1,node2."
             )
             return
 
 
-def _doubt_fractions(table: Table, ends: tuple[int, int], options: Options) -> None:
+def _warn_of_fractions(table: Table, ends: tuple[int, int], options: Options) -> None:
     if headings.named_columns(table.header):
         return
     for k in ends:
@@ -115,14 +117,14 @@ def _doubt_fractions(table: Table, ends: tuple[int, int], options: Options) -> N
         if all(map(is_number, cells)) and (
             odd := [c for c in cells if "." in c and "+" not in c and whole(c) is None]
         ):
-            options.doubts.append(
+            options.warnings.append(
                 f"The nodes in {table.column(k)} look like weights, as {odd[0]:.20} does. If they "
                 "are nodes, give the file a header with source and target."
             )
             return
 
 
-def _doubt_the_first_column(table: Table, nodes: Nodes, options: Options) -> None:
+def _warn_of_row_numbers(table: Table, nodes: Nodes, options: Options) -> None:
     if table.header or table.width != 3 or options.weight:
         return
     is_counting = len(table.head) > 3 and layout.counts(table.sample(0))
@@ -131,7 +133,7 @@ def _doubt_the_first_column(table: Table, nodes: Nodes, options: Options) -> Non
     is_quoted = table.cells.text_of(table.head[0]).count('"') in (2, 6)  # as R has its row names
     is_chain = 2 * np.count_nonzero(nodes.ends[1] == nodes.ends[0] + 1) >= len(table.head)
     if is_quoted or not (is_chain or table.cells.separator == SPACE):
-        options.doubts.append(
+        options.warnings.append(
             "The first column is read as nodes, but it may only number the rows. To settle it, "
             "give the file a header with source and target."
         )
@@ -159,17 +161,18 @@ def edges_in(cells: Cells, options: Options, *, headed: bool = False) -> Wiring:
         records, N = without_first_line(table, records, options)
     try:
         nodes = numbered(records.names[0], records.names[1], options, N)
-    except OddNode as odd:
+    except InvalidNode as odd:
         _refuse_node(table, records, ends, odd)
     lines, weights = records.lines, np.broadcast_to(1.0, len(records.lines))
     if column is not None:
         remedy = f"{WEIGHT_RULE}. To leave the weights out, give --weight none"
         weights = records.numbers[:, 0]
-        check_weights(weights, lambda k: table.refuse(int(lines[k]), column, remedy))
+        if (k := first_invalid(weights)) is not None:
+            table.refuse(int(lines[k]), column, remedy)
     _check_comments(table, nodes, options)
-    _doubt_the_preamble(table, nodes, options)
-    _doubt_the_first_column(table, nodes, options)
-    _doubt_fractions(table, ends, options)
+    _warn_of_preamble(table, nodes, options)
+    _warn_of_row_numbers(table, nodes, options)
+    _warn_of_fractions(table, ends, options)
     edges = Edges(nodes, weights, lines, cells.unit)
     _check_lone_pairs(table, edges, options)
     if kinds is None:
@@ -179,15 +182,13 @@ def edges_in(cells: Cells, options: Options, *, headed: bool = False) -> Wiring:
         said, by = bool(arrows.any()), table.column(kinds)
         edges = doubled(edges, ~arrows) if said and not arrows.all() else edges
     if options.directed and said is False:
-        options.doubts.append(
+        options.warnings.append(
             f"{by[0].upper()}{by[1:]} says that the edges are undirected, but with --directed each "
             "goes one way only."
         )
-    source, target = map(table.column, ends[::-1] if options.transpose else ends)
-    way = "Each edge goes both ways."
-    if directed := options.directed or bool(said):
-        way = f"The cell in {target} hears the cell in {source}."
-        way = f"The edges are directed, as {by} says. {way}" if said else way
+    directed = options.directed or bool(said)
+    way = options.direction_words(*(f"cell in {table.column(k)}" for k in ends), directed=directed)
+    way = f"The edges are directed, as {by} says. {way}" if said else way
     origin = (
         f"It was read as a list of edges from {cells.at(lines[0])}, with {nodes.words}. {way} "
         + _weight_words(table, column, {*ends, column, kinds})

@@ -1,13 +1,12 @@
 """From edges that were listed to a graph. An edge that is listed twice must mean one thing."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...base.errors import InputError
 from ...formula.arithmetic import Array
-from .assembly import Entries
+from .assembly import SortedEdges
 from .nodes import Nodes
 from .options import Options
 from .wiring import Wiring, check_size
@@ -38,15 +37,6 @@ def _check_repeats(edges: Edges, order: Array, again: Array) -> None:
     refuse(edges.weights[first] != edges.weights[second], first, second, differ)
 
 
-def _both_ways_words(twice: int, once: int, options: Options) -> str:
-    if twice and once:
-        options.doubts.append(
-            f"{twice:,} of the edges are listed both ways and {once:,} one way, as in a directed "
-            "graph, but all are read as going both ways. If they have a direction, add --directed."
-        )
-    return "Each edge is listed both ways, and counts once." * bool(twice and not once)
-
-
 def doubled(edges: Edges, both_ways: Array) -> Edges:
     """With a second edge back for each of these, in a graph that is otherwise directed."""
     a, b = edges.nodes.ends
@@ -56,17 +46,17 @@ def doubled(edges: Edges, both_ways: Array) -> Edges:
     return Edges(edges.nodes._replace(ends=ends), weights, lines, edges.unit)
 
 
-def check_weights(weights: Array, refuse: Callable[[int], None]) -> None:
-    """`refuse` gets the place of the first that cannot be one."""
-    if len(weights) and not (weights.min() >= 0 and weights.max() < np.inf):
-        refuse(int(((weights >= 0) & (weights < np.inf)).argmin()))
-
-
 def wiring_of_edges(edges: Edges, options: Options, origin: str, *, directed: bool) -> Wiring:
     check_size(edges.nodes.N, len(edges.lines))
-    entries = Entries(*edges.nodes.ends, edges.nodes.N, directed=directed)
+    entries = SortedEdges(*edges.nodes.ends, edges.nodes.N, directed=directed)
     _check_repeats(edges, entries.order, again := entries.repeats())
-    once = len(edges.lines) - len(entries.loops) - 2 * len(again)
-    words = _both_ways_words(len(again), once, options)
-    matrix = entries.matrix(edges.weights, again)
-    return Wiring(matrix, directed, edges.nodes.names, origin=f"{origin} {words}".strip())
+    twice = len(again)
+    once = len(edges.lines) - len(entries.loops) - 2 * twice
+    if twice and once:
+        options.warnings.append(
+            f"{twice:,} of the edges are listed both ways and {once:,} one way, as in a directed "
+            "graph, but all are read as going both ways. If they have a direction, add --directed."
+        )
+    elif twice:
+        origin += " Each edge is listed both ways, and counts once."
+    return Wiring(entries.matrix(edges.weights, again), directed, edges.nodes.names, origin=origin)

@@ -73,7 +73,7 @@ def _is_numbered_header(
         foreign = len(a) >= _MANY and (fractions or lacks_0 or a[0] > 1)
     if foreign:
         raise InputError(f"{at} may be the numbers of the columns, or an edge. {_ADD_HEADER}")
-    options.doubts.append(
+    options.warnings.append(
         f"{at.capitalize()} is read as an edge between 0 and 1, but pandas writes such a line as "
         "a header. To settle it, begin the file with the header source,target."
     )

@@ -3,7 +3,8 @@
 import io
 import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -18,7 +19,7 @@ from ...base import limits
 from ...base.errors import InputError
 from ...base.text import decoded, read_bytes
 from ...base.validation import reading
-from ...data.sources import Source, source_of
+from ...data.sources import TableText, source_of
 from ...data.spreadsheets import is_workbook
 from . import line_formats
 from .matrices import wiring_of_matrix
@@ -37,15 +38,17 @@ _OTHER_FORMATS = {
 }
 
 
-def _by_library(what: str, read: Callable[[], Any]) -> Any:
+@contextmanager
+def _parsing(what: str) -> Iterator[None]:
     try:
-        return read()
+        yield
     except (InputError, MemoryError):
         raise
     except Exception as error:  # parsers report damage through many kinds of exception
         raise InputError(f"is not whole {what} ({error!s:.200}). Export it again") from None
 
 
+@_parsing("npz")
 def _npz(raw: bytes) -> Any:
     if "format.npy" not in zipfile.ZipFile(io.BytesIO(raw)).namelist():
         raise InputError(
@@ -57,8 +60,9 @@ def _npz(raw: bytes) -> Any:
     return matrix
 
 
+@_parsing("MatrixMarket")
 def _matrix_market(content: bytes) -> Any:
-    raw = re.sub(rb"(?m)^[ \t]*\n|[ \t]+$", b"", content + b"\n")
+    raw = re.sub(rb"(?m)^[ \t]*\n|[ \t]+$", b"", content.replace(b"\r", b"") + b"\n")
     rows, columns, entries, *_ = scipy_io.mminfo(io.BytesIO(raw))
     check_declared(max(rows, columns), entries)
     if entries > len(raw):
@@ -68,6 +72,7 @@ def _matrix_market(content: bytes) -> Any:
     return scipy_io.mmread(io.BytesIO(raw), spmatrix=False)
 
 
+@_parsing("GraphML")
 def _graphml(text: str) -> Any:
     import networkx
 
@@ -90,20 +95,15 @@ def _graphml(text: str) -> Any:
     return graph
 
 
-def _of_text(source: Source, suffix: str, options: Options) -> Wiring:
+def _of_text(source: TableText, suffix: str, options: Options) -> Wiring:
     start = source.content[:_START].replace(b"\r", b"")
     for name, pattern in _OTHER_FORMATS.items():
         if re.match(pattern, start):
             raise InputError(f"is {name}, which is not read. Save it as GraphML or a list of edges")
     if re.match(rb"(?i)\s*%%MatrixMarket", start):
-        matrix = _by_library(
-            "MatrixMarket", lambda: _matrix_market(source.content.replace(b"\r", b""))
-        )
-        return wiring_of_matrix(matrix, options)
+        return wiring_of_matrix(_matrix_market(source.content), options)
     if re.match(rb"\s*<(\?xml|graphml|!)", start):
-        return of_networkx(
-            _by_library("GraphML", lambda: _graphml(decoded(source.content))), options
-        )
+        return of_networkx(_graphml(decoded(source.content)), options)
     if suffix in (".mtx", ".mm"):
         raise InputError("lacks its first line, %%MatrixMarket …. Export it again")
     if b"*" in start and line_formats.PAJEK.search(start):
@@ -122,9 +122,11 @@ def _is_table(start: bytes) -> bool:
 def _of_file(path: Path, options: Options) -> Wiring:
     raw = read_bytes(path, limits.GRAPH_BYTES)
     if options.sheet is None and raw.startswith(b"PK\3\4") and not is_workbook(raw):
-        return wiring_of_matrix(_by_library("npz", lambda: _npz(raw)), options)
+        return wiring_of_matrix(_npz(raw), options)
     if options.sheet is None and raw.startswith(b"\x93NUMPY"):
-        return wiring_of_matrix(_by_library("npy", lambda: np.load(io.BytesIO(raw))), options)
+        with _parsing("npy"):
+            matrix = np.load(io.BytesIO(raw))
+        return wiring_of_matrix(matrix, options)
     source = source_of(raw, options.sheet)
     if source.sheet is None:
         return _of_text(source, path.suffix.lower(), options)
@@ -147,5 +149,6 @@ def wiring_of(value: Any, options: Options) -> Wiring:
     if hasattr(value, "to_csv"):
         return frame_in(value, options)
     if not sparse.issparse(value):
-        value = _by_library("as a matrix", lambda: np.asarray(value))
+        with _parsing("as a matrix"):
+            value = np.asarray(value)
     return wiring_of_matrix(value, options)

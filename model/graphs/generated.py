@@ -13,18 +13,13 @@ from ...base.errors import InputError
 from ...formula.arithmetic import Array
 from .wiring import Wiring, of_edges
 
-RING, LATTICE, RANDOM, SMALL_WORLD, SCALE_FREE = KINDS = (
-    "ring",
-    "lattice",
-    "random",
-    "small-world",
-    "scale-free",
-)
+KINDS = ("ring", "lattice", "random", "small-world", "scale-free")
+RING, LATTICE, RANDOM, SMALL_WORLD, SCALE_FREE = KINDS
 Edges = tuple[Array, Array]
 _PATIENCE = 200  # rounds, after which an edge that finds no place may go anywhere
 
 
-class _Drawing:
+class _EdgeSampler:
     def __init__(self, N: int, seed: int, directed: bool) -> None:
         self.N, self.directed, self._bits = N, directed, np.random.Philox(key=seed)
 
@@ -110,11 +105,11 @@ def _lattice(N: int, degree: int) -> Edges:
 
 
 def drawn(kind: str, N: int, degree: float, rewire: float, seed: int, directed: bool) -> Wiring:
-    drawing = _Drawing(N, seed, directed)
+    sampler = _EdgeSampler(N, seed, directed)
     if kind == RANDOM:
-        edges = drawing.random(degree)
+        edges = sampler.random(degree)
     elif kind == SCALE_FREE:
-        edges = drawing.scale_free(int(degree))
+        edges = sampler.scale_free(int(degree))
     else:
-        edges = _lattice(N, int(degree)) if kind == LATTICE else drawing.ring(int(degree), rewire)
+        edges = _lattice(N, int(degree)) if kind == LATTICE else sampler.ring(int(degree), rewire)
     return Wiring(of_edges(N, *edges, directed=directed), directed)

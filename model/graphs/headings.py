@@ -104,10 +104,8 @@ def names_arrows(source: str, target: str) -> bool:
 
 def _begins_with_index(table: Table, columns: list[int]) -> bool:
     """Of three columns, the first may also hold nodes, and the last then their weights."""
-    (first, second, third), sample = (
-        (table.header[k] for k in columns[:3]),
-        table.sample(columns[0]),
-    )
+    first, second, third = (table.header[k] for k in columns[:3])
+    sample = table.sample(columns[0])
     if not layout.is_index(first, sample):
         return False
     last = table.sample(columns[2])
@@ -189,9 +187,8 @@ def weight_column(table: Table, ends: tuple[int, int], options: Options) -> int 
         )
     if found and not named:
         name = table.header[found[0]][:100]
-        options.doubts.append(
-            f"The column {name} is taken for the weights: the larger its value, the more a cell "
-            f"hears that neighbour. Confirm it with --weight {shlex.quote(name)}, or give "
-            "--weight none."
+        options.warnings.append(
+            f"The column {name} is taken for the weights: the larger its value, the stronger the "
+            f"coupling. Confirm it with --weight {shlex.quote(name)}, or give --weight none."
         )
     return found[0] if found else None

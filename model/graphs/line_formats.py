@@ -20,6 +20,7 @@ PAJEK = re.compile(rb"(?im)^[ \t]*\*(vertices[ \t\d]*|(arcs|edges)[ \t]*(:.*)?)$
 ATTRIBUTES = re.compile(rb"(?m)[ \t,;|]\{(['\"].*)?\}[ \t]*$")
 _EDGE = re.compile(r"(.*?)([ \t,;|])(\{(?:['\"].*)?\})")
 _WORDS = re.compile(r'"([^"]*)"|(\S+)')
+_Row = tuple[int, str, str, dict[Any, Any]]  # an edge's line, source, target and attributes
 
 
 def _cells(text: str) -> list[str]:
@@ -41,23 +42,19 @@ def _bare(found: re.Match[str]) -> str:
     return "1e999" if (found[1] or found[2]) in ("nan", "inf") else found[1]
 
 
-def _wiring(
-    rows: list[tuple[int, Any, Any, dict[Any, Any]]], options: Options, N: int | None = None
-) -> tuple[Edges, str]:
+def _edges(rows: list[_Row], options: Options, N: int | None = None) -> tuple[Edges, str]:
+    """With words on their weights."""
+    if not rows:
+        raise InputError("holds no edges. Add some")
     lines, a, b, attributes = zip(*rows, strict=True)
     weights, words = weights_of(attributes, options, lambda k: f"line {lines[k]}")
     nodes = numbered(np.array(a, object), np.array(b, object), options, N)
     return Edges(nodes, weights, np.array(lines)), words
 
 
-def _way(options: Options, *, directed: bool) -> str:
-    hears = "first cell hears the second" if options.transpose else "second cell hears the first"
-    return f"In each edge the {hears}." if directed else "Each edge goes both ways."
-
-
 def with_attributes(text: str, options: Options) -> Wiring:
     """As networkx's write_edgelist has it."""
-    rows = list[tuple[int, Any, Any, dict[Any, Any]]]()
+    rows = list[_Row]()
     for line, content in enumerate(map(str.strip, text.split("\n")), 1):
         is_comment = content[:1] in COMMENT_SIGNS
         if not (found := _EDGE.fullmatch(content)):
@@ -74,18 +71,14 @@ def with_attributes(text: str, options: Options) -> Wiring:
                 "nodes plain names without spaces, or save the graph as GraphML"
             )
         rows.append((line, ends[0], ends[1], _attributes(found[3], line)))
-    if not rows:
-        raise InputError("holds no edges. Add some")
-    edges, words = _wiring(rows, options)
-    origin = (
-        f"It was read as a list of edges from line {rows[0][0]}, with {edges.nodes.words}. "
-        f"{_way(options, directed=options.directed)} {words}"
-    )
-    return wiring_of_edges(edges, options, origin, directed=options.directed)
+    edges, words = _edges(rows, options)
+    way = options.direction_words("first cell", "second cell", directed=options.directed)
+    origin = f"It was read as a list of edges from line {rows[0][0]}, with {edges.nodes.words}."
+    return wiring_of_edges(edges, options, f"{origin} {way} {words}", directed=options.directed)
 
 
 def pajek(text: str, options: Options) -> Wiring:
-    rows, arcs = list[tuple[int, Any, Any, dict[Any, Any]]](), list[bool]()
+    rows, arcs = list[_Row](), list[bool]()
     section, N, labels = "", None, dict[int, str]()
     for line, content in enumerate(map(str.strip, text.split("\n")), 1):
         if content[:1] in COMMENT_SIGNS:
@@ -116,19 +109,18 @@ def pajek(text: str, options: Options) -> Wiring:
         else:
             rows.append((line, cells[0], cells[1], {"weight": cells[2]} if cells[2:] else {}))
             arcs.append(section == "*arcs")
-    if not rows:
-        raise InputError("holds no edges. Add some")
-    edges, words = _wiring(rows, options, N)
+    edges, words = _edges(rows, options, N)
     if N and labels:
         names = np.array([labels.get(k, str(k)) for k in range(1, N + 1)])
         edges = edges._replace(nodes=Nodes(edges.nodes.ends, N, names, ""))
     if any(arcs):
         edges = doubled(edges, ~np.array(arcs))
     elif options.directed:
-        options.doubts.append(
+        options.warnings.append(
             "The file lists *Edges, which are undirected, but with --directed each goes one way."
         )
     directed = any(arcs) or options.directed
     words = words.replace("the attribute weight", "in the third column")
-    origin = f"It was read as a file of Pajek. {_way(options, directed=directed)} {words}"
+    way = options.direction_words("first cell", "second cell", directed=directed)
+    origin = f"It was read as a file of Pajek. {way} {words}"
     return wiring_of_edges(edges, options, origin, directed=directed)

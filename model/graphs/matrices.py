@@ -67,13 +67,15 @@ def wiring_of_matrix(
     wiring = of_matrix(values, names=names)
     way = ". It is symmetric, so each edge goes both ways."
     if wiring.directed and options.transpose:
-        way = ", in which each column hears its rows: an edge goes from the row to the column."
+        way = (
+            ", in which each column receives input from its rows: an edge goes from the row to "
+            "the column."
+        )
     elif wiring.directed:
         way = (
-            ", in which each row hears its columns: an edge goes from the column to the row. If "
-            "yours go from row to column, as networkx and igraph write them, add --transpose."
+            ", in which each row receives input from its columns: an edge goes from the column to "
+            "the row. If yours go from row to column, as networkx and igraph write them, add "
+            "--transpose."
         )
-    weights = (
-        "All edges have the weight 1." if options.unweighted else "Its entries are the weights."
-    )
-    return replace(wiring, origin=f"It was read as a matrix{start}{way} {weights}")
+    weights = "All edges have the weight 1" if options.unweighted else "Its entries are the weights"
+    return replace(wiring, origin=f"It was read as a matrix{start}{way} {weights}.")

@@ -4,6 +4,7 @@ import functools
 import re
 import unicodedata
 import warnings
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
@@ -127,18 +128,18 @@ def _given(wiring: Wiring) -> Network:
 
 
 def _adjusted(wiring: Wiring, options: Options, name: str) -> Wiring:
-    """With the options that concern any graph, and with a warning for each doubt."""
-    matrix, doubts = wiring.matrix, options.doubts
+    """With the options that concern any graph, and with the warnings that reading it raised."""
+    matrix, notes = wiring.matrix, options.warnings
     if options.unweighted:
         matrix = matrix.astype(bool).astype(float)
     if options.transpose:
         matrix = matrix.T.tocsr()
     if not wiring.directed:
         for flag in {"directed", "transpose"}.intersection(options.given):
-            doubts.append(f"--{flag} has no effect, since each edge of this graph goes both ways.")
-    for doubt in doubts:
-        warnings.warn(f"{name}: {doubt}", AccuracyWarning, stacklevel=5)
-    return replace(wiring, matrix=matrix, origin=" ".join([wiring.origin, *doubts]))
+            notes.append(f"--{flag} has no effect, since each edge of this graph goes both ways.")
+    for note in notes:
+        warnings.warn(f"{name}: {note}", AccuracyWarning, stacklevel=5)
+    return replace(wiring, matrix=matrix, origin=" ".join([wiring.origin, *notes]))
 
 
 def _changed(network: Network, options: Options) -> Network:
@@ -191,9 +192,7 @@ def _assigned(wiring: Wiring, entries: list[Any]) -> Wiring:
 
 def _populations(groups: Any, entries: list[Any]) -> list[Any]:
     """With the sizes that the nodes give them."""
-    counts = dict(
-        zip(*(part.tolist() for part in np.unique(groups, return_counts=True)), strict=True)
-    )
+    counts = Counter(sorted(groups.tolist()))
     found = []
     for entry in entries or [{"name": name} for name in counts]:
         own = {key: value for key, value in dict(entry).items() if key != "nodes"}
@@ -219,8 +218,8 @@ def with_network(given: Mapping[str, Any]) -> dict[str, Any]:
         network = network_of(value, options)
     if settings.get("coupling") is not None:
         raise InputError(
-            "coupling and --network both say who hears whom. Drop coupling: weight the edges, and "
-            "give each population its own strength."
+            "coupling and --network both say which cells are coupled. Drop coupling: weight the "
+            "edges, and give each population its own strength."
         )
     entries = structure.as_list(settings.get("populations", ()))
     if not all(isinstance(entry, Mapping | Part) for entry in entries):

@@ -27,7 +27,7 @@ _REMNANTS = {
 _AS_NAMES = "numbers as the names of nodes"
 
 
-class OddNode(InputError):
+class InvalidNode(InputError):
     """A label that cannot be a node. A table adds its line."""
 
     def __init__(self, label: str = "", remedy: str = "") -> None:
@@ -83,13 +83,13 @@ def _counted(a: Array, b: Array, least: int, most: int, N: int | None) -> Nodes:
     return Nodes(ends, most + 1 - least, names, f"nodes counted from {least}")
 
 
-def _doubt_twins(labels: list[str], options: Options) -> None:
+def _warn_of_twins(labels: list[str], options: Options) -> None:
     text = unicodedata.normalize("NFKC", "\0" + "\0".join(labels)).casefold()
     keys = re.sub("\0" + "0+", "\0", " ".join(text.split())).split("\0")[1:]
     if len({*keys}) < len(keys):
         key = Counter(keys).most_common(1)[0][0]
         a, b, *_ = (label for label, each in zip(labels, keys, strict=True) if each == key)
-        options.doubts.append(
+        options.warnings.append(
             f"The nodes {a!r:.40} and {b!r:.40} are read as two. If they are one, spell them alike."
         )
 
@@ -109,7 +109,7 @@ def _values(codes: Array, labels: list[str], options: Options) -> Array | None:
             value, count = Counter(values[used].tolist()).most_common(1)[0]
             if count > 1:
                 a, b = (labels[k] for k in used[values[used] == value][:2])
-                options.doubts.append(
+                options.warnings.append(
                     f"The nodes {a} and {b} are read as one. If they are two, rename one."
                 )
                 break
@@ -132,14 +132,16 @@ def _refuse_stray_words(labels: list[str]) -> None:
             if len(odd) > len(labels) / 10:
                 return
     if odd:
-        raise OddNode(odd[0], "The other nodes are numbers, so mend it, or give all nodes names")
+        raise InvalidNode(
+            odd[0], "The other nodes are numbers, so mend it, or give all nodes names"
+        )
 
 
-def _doubt_remnants(labels: list[str], options: Options) -> None:
+def _warn_of_remnants(labels: list[str], options: Options) -> None:
     text = "\0".join(["", *labels, ""])
     for pattern, words in _REMNANTS.items():
         if found := re.search(pattern, text):
-            options.doubts.append(f"The node {found[1]!r:.40} {words}")
+            options.warnings.append(f"The node {found[1]!r:.40} {words}")
 
 
 def numbered(a: Array, b: Array, options: Options, N: int | None = None) -> Nodes:
@@ -150,11 +152,11 @@ def numbered(a: Array, b: Array, options: Options, N: int | None = None) -> Node
             return _counted(a, b, least, most, N)
     codes, labels = encoded(a, b)
     for label in sorted(NO_NAME.intersection(labels)):
-        raise OddNode(label, "Give each edge two nodes, and rename a node that is called so")
-    _doubt_remnants(labels, options)
+        raise InvalidNode(label, "Give each edge two nodes, and rename a node that is called so")
+    _warn_of_remnants(labels, options)
     if (values := _values(codes, labels, options)) is not None:
         least, most = int(values.min()), int(values.max())
         return _spelt(_counted(values[codes[0]], values[codes[1]], least, most, N), labels)
     _refuse_stray_words(labels)
-    _doubt_twins(labels, options)
+    _warn_of_twins(labels, options)
     return Nodes((codes[0], codes[1]), len(labels), np.array(labels), "named nodes")

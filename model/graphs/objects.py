@@ -10,9 +10,9 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...formula.arithmetic import Array
-from .edges import WEIGHT_RULE, check_weights
+from .edges import WEIGHT_RULE
 from .options import Options
-from .wiring import Wiring, check_size, of_edges, of_matrix
+from .wiring import Wiring, check_size, first_invalid, of_edges, of_matrix
 
 
 def _as_weight(value: Any) -> float:
@@ -36,7 +36,7 @@ def weights_of(
         for key in left * (options.weight is None):
             values = (each[key] for each in attributes if key in each)
             if all(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in values):
-                options.doubts.append(
+                options.warnings.append(
                     f"All edges have the weight 1, and their attribute {key!s:.40} is left out. "
                     f"Confirm it with --weight none, or give --weight {shlex.quote(str(key))}."
                 )
@@ -44,11 +44,8 @@ def weights_of(
         return np.ones(len(attributes)), f"All edges have the weight 1.{rest}"
     given = [next((each[key] for key in chosen if key in each), None) for each in attributes]
     weights = np.array([1.0 if value is None else _as_weight(value) for value in given])
-
-    def refuse(k: int) -> None:
+    if (k := first_invalid(weights)) is not None:
         raise InputError(f"{edge(k)} has {given[k]!s:.40} for a weight. {WEIGHT_RULE}")
-
-    check_weights(weights, refuse)
     words = f"The weights are the attribute {chosen[0]!s:.40}"
     if lacking := sum(value is None for value in given):
         words += f", and 1 for the {lacking:,} edges that lack it"
@@ -73,10 +70,7 @@ def _of_graph(
         [data for *_, data in edges], options, lambda k: f"the edge {names[a[k]]}, {names[b[k]]}"
     )
     wiring = of_matrix(of_edges(N, a, b, weights, directed=directed))
-    way = "Each edge goes both ways."
-    if directed:
-        hears = "source hears its target" if options.transpose else "target hears its source"
-        way = f"Each edge's {hears}."
+    way = options.direction_words("source", "target", directed=directed)
     back = (a != b) & (not directed)
     if wiring.matrix.nnz < np.count_nonzero(weights) + np.count_nonzero(weights[back]):
         words += " Parallel edges add up."

@@ -18,7 +18,7 @@ class Options:
     weight: str | None = None  # a column, an attribute, or "none"
     transpose: bool = False
     sheet: str | None = None
-    doubts: list[str] = field(default_factory=list)  # each becomes a warning
+    warnings: list[str] = field(default_factory=list)  # issued once the graph has been read
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "Options":
@@ -43,6 +43,13 @@ class Options:
     @property
     def unweighted(self) -> bool:
         return self.weight is not None and self.weight.lower() == NO_WEIGHTS
+
+    def direction_words(self, source: str, target: str, *, directed: bool) -> str:
+        """Which way the edges are read, given what their two ends are called."""
+        if not directed:
+            return "Each edge goes both ways."
+        source, target = (target, source) if self.transpose else (source, target)
+        return f"In each edge, the {target} receives input from the {source}."
 
     def weight_among(self, names: Sequence[str], what: str) -> int:
         """The place of the one that `weight` names."""

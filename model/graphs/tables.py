@@ -16,13 +16,13 @@ from ...data.numbers import is_number
 from ...data.sources import cells_of_frame
 from ...data.table import Table
 from .edge_lists import edges_in
-from .edges import WEIGHT_RULE, check_weights
+from .edges import WEIGHT_RULE
 from .first_lines import commented_headers
 from .headings import first_role, is_pair, is_weight, named_columns, paired_columns
 from .matrices import column_order, matched, wiring_of_matrix
 from .nodes import whole
 from .options import Options
-from .wiring import Wiring
+from .wiring import Wiring, first_invalid
 
 _TITLES = 25  # rows above a matrix
 _TOTALS = ("all", "sum", "total", "totals", "grand total")
@@ -30,7 +30,7 @@ _SIDES = 5  # columns that are tried as the labels of the rows
 _REMEDY = "Give a list of edges the header source,target,weight, or label a matrix on both sides"
 
 
-class _Shape(NamedTuple):
+class _MatrixLayout(NamedTuple):
     first: int  # the place of the first row of weights
     size: int
     header: list[str]  # the labels above the weights
@@ -41,9 +41,9 @@ def _is_numeric(cells: list[str]) -> bool:
     return bool(cells) and all(map(is_number, cells))
 
 
-def _doubt_the_labels(table: Table, side: int | None, wiring: Wiring, options: Options) -> None:
+def _warn_of_labels(table: Table, side: int | None, wiring: Wiring, options: Options) -> None:
     if (last := wiring.labels()[-1]).lower() in _TOTALS:
-        options.doubts.append(
+        options.warnings.append(
             f"The row and column {last} are read as a cell. If they hold totals, remove them."
         )
     corner = " ".join(table.header[: (side or 0) + 1]) if side is not None else ""
@@ -52,7 +52,7 @@ def _doubt_the_labels(table: Table, side: int | None, wiring: Wiring, options: O
     if (rows := first_role(corner)) is None and across is not None:
         rows = 1 - across
     if wiring.directed and rows is not None and rows == options.transpose:
-        options.doubts.append(
+        options.warnings.append(
             f"Its headings suggest that the rows are the {('sources', 'targets')[rows]} of the "
             f"edges, but it is read the other way. {('Add', 'Drop')[rows]} --transpose."
         )
@@ -63,12 +63,9 @@ def _matrix(table: Table, side: int | None, columns: Sequence[int], options: Opt
     labels, parts = list[str](), []
     for lines, names, weights in table.blocks([] if side is None else [side], columns):
         labels += texts(names[0]) if names else []
-
-        def refuse(place: int, lines: Any = lines) -> None:
+        if (place := first_invalid(weights.ravel())) is not None:
             row, k = divmod(place, len(columns))
             table.refuse(int(lines[row]), columns[k], f"{WEIGHT_RULE}. Write 0 for no edge")
-
-        check_weights(weights.ravel(), refuse)
         parts.append(sparse.csr_array(weights))
     matrix, header = sparse.vstack(parts), [table.header[k] for k in columns if table.header]
     if header and layout.counts(labels) and not column_order(labels, header):
@@ -77,7 +74,7 @@ def _matrix(table: Table, side: int | None, columns: Sequence[int], options: Opt
         matrix = matrix[:, matched(nodes, header or nodes)]
     start = f" from {table.cells.at(table.head[0].line)}"
     wiring = wiring_of_matrix(matrix, options, np.array(nodes) if nodes else None, start)
-    _doubt_the_labels(table, side, wiring, options)
+    _warn_of_labels(table, side, wiring, options)
     return wiring
 
 
@@ -114,7 +111,7 @@ def _by_labels(cells: Cells, options: Options) -> Wiring | None:
     return None
 
 
-def _by_shape(cells: Cells, shape: _Shape, options: Options) -> Wiring:
+def _by_shape(cells: Cells, shape: _MatrixLayout, options: Options) -> Wiring:
     first, size, header, labelled = shape
     _check_small(cells, shape, options)
     for row in cells.head[first:]:
@@ -135,7 +132,7 @@ def _may_label(sides: list[str], header: list[str]) -> bool:
     )
 
 
-def _shape(head: list[Row], count: int, last: Row) -> _Shape | None:
+def _shape(head: list[Row], count: int, last: Row) -> _MatrixLayout | None:
     """If the table has that of a matrix."""
     width = len(last.cells)
     for labelled in (True, False):
@@ -152,7 +149,7 @@ def _shape(head: list[Row], count: int, last: Row) -> _Shape | None:
         if not labelled:
             is_edge = _is_numeric(header[: 2 if size == 3 else size]) and not layout.counts(header)
             if not is_edge and "" not in header[:1] and len(header) in (0, size):
-                return _Shape(first, size, header, labelled=False)
+                return _MatrixLayout(first, size, header, labelled=False)
         elif _is_numeric(header[1:]) and _is_numeric(sides) and not _may_label(sides, header):
             continue
         elif header and corner and _is_numeric(corner):
@@ -164,7 +161,7 @@ def _shape(head: list[Row], count: int, last: Row) -> _Shape | None:
         elif (size > 2 and not _is_numeric(sides)) or (
             header and (size > 2 or column_order(sides, header[-size:]))
         ):
-            return _Shape(first, size, header[-size:], labelled=True)
+            return _MatrixLayout(first, size, header[-size:], labelled=True)
     return None
 
 
@@ -178,7 +175,7 @@ def _names_edges(cells: list[str]) -> bool:
     ) or ({0, 1} <= roles or (is_short_pair and len(stems) > 1))
 
 
-def _check_small(cells: Cells, shape: _Shape, options: Options) -> None:
+def _check_small(cells: Cells, shape: _MatrixLayout, options: Options) -> None:
     """Up to three rows of numbers may also be edges, unless names show them to be a matrix."""
     rows = [row.cells for row in cells.head[shape.first :]]
     sides, body = [row[0] for row in rows], [row[shape.labelled :] for row in rows]
@@ -190,7 +187,7 @@ def _check_small(cells: Cells, shape: _Shape, options: Options) -> None:
         raise InputError(f"its {words}")
     has_loops = any(cells.number(cell) for k, row in enumerate(body) for cell in row[k : k + 1])
     if has_loops or (are_nodes and shape.size == 2):
-        options.doubts.append(f"It is read as a matrix, but its {words}.")
+        options.warnings.append(f"It is read as a matrix, but its {words}.")
 
 
 def _refuse_if_wide(cells: Cells, width: int) -> None:

@@ -1,4 +1,4 @@
-"""A graph of neurons, in which each row hears its columns."""
+"""A graph of neurons, as a matrix in which each row receives input from its columns."""
 
 import functools
 import hashlib
@@ -13,6 +13,7 @@ from ...base.errors import InputError
 from ...formula.arithmetic import Array
 
 ONE_WAY, BOTH_WAYS = "directed", "undirected"
+_EDGES = ("edge_source", "edge_target", "edge_weight")
 BYTES_PER_LINK = 70  # at the most, while a graph is drawn, prepared or saved
 
 
@@ -36,6 +37,13 @@ def check_declared(nodes: int, entries: int) -> None:
             f"declares {nodes:,} nodes, of which over {limits.ISOLATED_NODES:,} can have no edge. "
             "Mend its size, or give only the nodes that have edges"
         )
+
+
+def first_invalid(weights: Array) -> int | None:
+    """The place of the first weight that is negative or not finite."""
+    if not len(weights) or (weights.min() >= 0 and weights.max() < np.inf):
+        return None
+    return int(((weights >= 0) & (weights < np.inf)).argmin())
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +83,11 @@ class Wiring:
         return found.col[kept].astype(np.int32), found.row[kept].astype(np.int32), found.data[kept]
 
     def shares(self) -> Any:
-        """Rows that sum to 1. A neuron that hears no one hears itself."""
+        """Rows that sum to 1. A neuron without inputs is coupled to itself."""
         from scipy import sparse
 
-        deaf, matrix = np.diff(self.matrix.indptr) == 0, self.matrix
-        matrix = matrix + sparse.diags_array(deaf.astype(float)) if deaf.any() else matrix.copy()
+        empty, matrix = np.diff(self.matrix.indptr) == 0, self.matrix
+        matrix = matrix + sparse.diags_array(empty.astype(float)) if empty.any() else matrix.copy()
         degrees = np.diff(matrix.indptr)
         for join in (np.maximum, np.add):  # the first keeps the sum finite
             matrix.data /= np.repeat(join.reduceat(matrix.data, matrix.indptr[:-1]), degrees)
@@ -113,11 +121,11 @@ class Wiring:
     def words(self) -> str:
         f = self.facts
         edges = _counted(f["edges"], f"{f['direction']}{', weighted' * f['weighted']} edge")
-        deaf = f", and {f['hearing_no_one']:,} that hear no one" * self.directed
+        without_input = f", and {f['hearing_no_one']:,} without input" * self.directed
         return (
             f"The graph has {_counted(self.N, 'cell')} and {edges}, in "
             f"{_counted(f['components'], 'component')}, with "
-            f"{_counted(f['isolated'], 'isolated cell')}{deaf}. {self.origin}"
+            f"{_counted(f['isolated'], 'isolated cell')}{without_input}. {self.origin}"
         ).strip()
 
     def stored(self) -> dict[str, Any]:
@@ -135,16 +143,16 @@ class Wiring:
 
 
 def stored_in(result: Mapping[Any, Any]) -> Wiring:
-    if any(f"edge_{key}" not in result for key in ("source", "target", "weight")):
+    if any(key not in result for key in _EDGES):
         raise InputError("The result lacks its graph. Give it as mfclock wrote it.")
     about = result["edge_source"].attrs
-    edges = (result[f"edge_{key}"].values for key in ("source", "target", "weight"))
-    matrix = of_edges(int(about["nodes"]), *edges, directed=about["direction"] == ONE_WAY)
+    directed = about["direction"] == ONE_WAY
+    matrix = of_edges(int(about["nodes"]), *(result[k].values for k in _EDGES), directed=directed)
     names, groups = (
         result[key].values.astype(str) if key in result else None
         for key in ("node_name", "node_population")
     )
-    return Wiring(matrix, about["direction"] == ONE_WAY, names, groups, about.get("read", ""))
+    return Wiring(matrix, directed, names, groups, about.get("read", ""))
 
 
 def of_edges(
@@ -170,19 +178,19 @@ def of_matrix(values: Any, names: Array | None = None) -> Wiring:
 
     if values.ndim != 2 or values.shape[0] != values.shape[1]:
         raise InputError(
-            f"has the shape {values.shape}. Give a square matrix, in which each row hears its "
-            "columns, or a file or networkx graph with a list of edges"
+            f"has the shape {values.shape}. Give a square matrix, in which each row receives "
+            "input from its columns, or a file or networkx graph with a list of edges"
         )
     if values.dtype.kind not in "biuf":
         raise InputError(f"holds values of the type {values.dtype}. Give real weights")
     check_declared(values.shape[0], getattr(values, "nnz", values.shape[0]))
     matrix = sparse.csr_array(values.astype(float))
-    if not (valid := np.isfinite(matrix.data) & (matrix.data >= 0)).all():
-        entries, k = matrix.tocoo(), int(valid.argmin())
+    if (k := first_invalid(matrix.data)) is not None:
+        entries = matrix.tocoo()
         row, column = (n if names is None else names[n] for n in (entries.row[k], entries.col[k]))
         raise InputError(
-            f"{row} hears {column} with the weight {entries.data[k]:g}. A mean needs finite "
-            "weights of 0 or more: put the sign of a coupling into the model"
+            f"{row} receives input from {column} with the weight {entries.data[k]:g}. A mean "
+            "needs finite weights of 0 or more: put the sign of a coupling into the model"
         )
     matrix.sum_duplicates()
     matrix.eliminate_zeros()

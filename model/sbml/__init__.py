@@ -3,22 +3,25 @@
 from pathlib import Path
 from typing import Any
 
+import libsbml
+
 from ...base.errors import InputError
 from .archives import xml_in
-from .document import document_in
+from .scan import XMLScan
 from .support import check_supported
-from .tables import Tables
+from .tables import SettingsWriter
 from .translation import Translation
 
 
 def settings_in(path: Path) -> tuple[dict[str, Any], list[str]]:
     """With remarks on all that was assumed or left out."""
-    raw, remarks = xml_in(path)
-    document, outline = document_in(raw)
-    remarks += check_supported(document, outline.packages)
+    text, remarks = xml_in(path)
+    scan = XMLScan(text)  # libSBML sees only text that has passed its checks
+    document = libsbml.readSBMLFromString(text)
+    remarks += check_supported(document, scan.packages)
     try:
         translation = Translation(document.getModel())
-        settings = Tables(translation).settings(outline.reversible_by_default)
+        settings = SettingsWriter(translation).settings(scan.reversible_by_default)
         return settings, remarks + translation.remarks
     except RecursionError:
         raise InputError("its functions nest too deeply, or call themselves") from None

@@ -1,6 +1,7 @@
-"""The XML of an SBML file that may be compressed, or lie in a COMBINE archive (.omex)."""
+"""The XML text of an SBML file that may be compressed, or lie in a COMBINE archive (.omex)."""
 
 import bz2
+import codecs
 import gzip
 import io
 import lzma
@@ -20,9 +21,23 @@ _MOST_MEMBERS = 1000
 _DAMAGED = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
-def xml_in(path: Path) -> tuple[bytes, list[str]]:
-    """With remarks on what is left out. The content decides, since browsers unpack unasked."""
-    raw = read_bytes(path, limits.SBML_BYTES)
+def xml_in(path: Path) -> tuple[str, list[str]]:
+    """Declared as UTF-8, whatever it was; with remarks on what is left out."""
+    raw, remarks = _content(read_bytes(path, limits.SBML_BYTES))
+    if not raw.strip():
+        raise InputError("is empty. Export or download it again")
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""", raw)
+    try:
+        encoding = codecs.lookup(declared[1].decode()).name if declared else "utf-8"
+        text = decoded(raw, "utf-8" if encoding.startswith("utf") else encoding)
+    except (LookupError, UnicodeError):
+        raise InputError("names an encoding that is not known. Save it as UTF-8") from None
+    body = re.sub(r"^(\s*)<\?xml\s[^>]*\?>", r"\1", text, count=1)
+    return '<?xml version="1.0" encoding="UTF-8"?>' + body.rstrip("\0"), remarks
+
+
+def _content(raw: bytes) -> tuple[bytes, list[str]]:
+    """The first bytes say how it is packed, since browsers unpack unasked."""
     try:
         if raw.startswith(b"PK"):
             with zipfile.ZipFile(io.BytesIO(raw)) as archive:

@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 import operator
+import re
 import sys
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -18,11 +19,7 @@ from ...formula.functions import FUNCTIONS
 from ...formula.tracing import Symbol, Tracer
 
 _KINDS = {
-    number: name[4:]
-    .lower()
-    .removeprefix("function_")
-    .removeprefix("relational_")
-    .removeprefix("logical_")
+    number: re.sub(r"^ast_(function_|relational_|logical_)?", "", name.lower())
     for name, number in vars(libsbml).items()
     if name.startswith("AST_") and not name.startswith("AST_TYPECODE")
 }
@@ -134,7 +131,7 @@ def _is_nan(node: Any) -> bool:
     return bool(node.isReal() and math.isnan(node.getReal()))
 
 
-class Mathematics:
+class MathMLTracer:
     """Records formulas. `named` gives what an id stands for, and `rate` its rate of change."""
 
     def __init__(
@@ -145,17 +142,17 @@ class Mathematics:
         time: Symbol,
     ) -> None:
         self._functions, self._named, self._rate, self._time = functions, named, rate, time
-        self._recorder: Tracer = time.tracer
+        self._tracer: Tracer = time.tracer
         self._calls: dict[tuple[object, ...], Symbol] = {}
 
     def value(self, node: Any, local: Mapping[str, Symbol]) -> Symbol:
         """`local` has a reaction's own parameters, or a function's arguments."""
-        if len(self._recorder.nodes) + len(self._calls) > 5 * limits.OPERATIONS:
+        if len(self._tracer.nodes) + len(self._calls) > 5 * limits.OPERATIONS:
             raise InputError(f"the model has more than {limits.OPERATIONS} operations, the limit")
         found = self._value(node, _KINDS.get(node.getType(), "unknown"), local)
         if isinstance(found, float) and not math.isfinite(found):
             raise InputError(f"it has the value {found}. Give a finite one")
-        return found if isinstance(found, Symbol) else self._recorder.number(found)
+        return found if isinstance(found, Symbol) else self._tracer.number(found)
 
     def _value(self, node: Any, kind: str, local: Mapping[str, Symbol]) -> Value:
         if node.isNumber():
@@ -189,13 +186,13 @@ class Mathematics:
         """In a comparison, the largest number does as well as infinity."""
         inner, sign = (node.getChild(0), -1) if node.isUMinus() else (node, 1)
         if inner.isReal() and math.isinf(inner.getReal()):
-            return self._recorder.number(sign * math.copysign(sys.float_info.max, inner.getReal()))
+            return self._tracer.number(sign * math.copysign(sys.float_info.max, inner.getReal()))
         return self.value(node, local)
 
     def _rate_of(self, symbol: Symbol) -> Value:
         if symbol.op != "input":
             raise InputError("rateOf takes the id of one quantity")
-        return self._rate(self._recorder.nodes[symbol.index][1])
+        return self._rate(self._tracer.nodes[symbol.index][1])
 
     def _piecewise(self, operands: list[Any], local: Mapping[str, Symbol]) -> Value:
         """Where no piece holds it is not a number, which stops a run that gets there."""

@@ -29,7 +29,7 @@ def _prefixes(names: Iterable[str]) -> set[str]:
     return {name[: k + 1] for name in hidden for k, letter in enumerate(name) if letter == "_"}
 
 
-class Tables:
+class SettingsWriter:
     def __init__(self, read: Translation) -> None:
         self.read, self._parts = read, dict[str, str]()
         self._prefixes = _prefixes(read.taken)
@@ -45,11 +45,8 @@ class Tables:
                     f"rateOf({rate[5:]}) is not supported: a rule assigns it, or its compartment"
                 )
         if constant:
-            inputs = {
-                k: read.tracer.number(0.0) if k in constant else read.tracer.input(k)
-                for k in graph.inputs()
-            }
-            graph = read.tracer.graph(graph.evaluate(inputs))
+            zeros = dict.fromkeys(constant, read.tracer.number(0.0))
+            graph = read.tracer.graph(graph.evaluate(read.tracer.inputs(graph.inputs()) | zeros))
         prefix = f"_{name}_"
         while prefix in self._prefixes:
             prefix += "_"
@@ -107,10 +104,7 @@ class Tables:
                 if item.getName() not in ("", key)
             },
         }
-        title = read.model.getName() or read.model.getId()
-        return (
-            settings
-            | {"define": texts(read.define) | self._parts}
-            | _time_unit(read.model)
-            | ({"name": title} if title else {})
-        )
+        settings["define"] = texts(read.define) | self._parts  # last, when all parts are known
+        if title := read.model.getName() or read.model.getId():
+            settings["name"] = title
+        return settings | _time_unit(read.model)

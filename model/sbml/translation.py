@@ -12,7 +12,7 @@ from ...formula.arithmetic import Value
 from ...formula.graph import Graph
 from ...formula.tracing import Symbol, Tracer, Untraceable
 from ..scope import GLOBAL_TIME, TIME, ordered, unused
-from .mathml import Mathematics
+from .mathml import MathMLTracer
 
 _TIMES = (TIME, GLOBAL_TIME)
 
@@ -56,15 +56,14 @@ class Translation:
             self.names[key] = self._fresh(key) if clashes or unused(key, ()) != key else key
         self.remarks += [f"{k} is called {v} here." for k, v in self.names.items() if k != v]
         self.parameters, self.read = dict[str, float](), set[str]()
-        self.define, self.drift, self.initial = (dict[str, Value]() for _ in range(3))
-        self.derived = dict[str, Value]()
+        self.define, self.drift, self.initial, self.derived = (dict[str, Value]() for _ in range(4))
         self.changes: dict[str, dict[str, Value]] = {}
         self.amounts: dict[str, str] = {}  # the variables of species that are followed as amounts
         self._frozen, self._early = dict[str, Value](), dict[str, Value]()
         self._moving: set[str] = set()  # the names whose early value is another formula
         functions = {each.getId(): each for each in model.getListOfFunctionDefinitions()}
         time = self.tracer.input(GLOBAL_TIME if TIME in self.items else TIME)
-        self.mathematics = Mathematics(functions, self.named, self._rate, time)
+        self.mathematics = MathMLTracer(functions, self.named, self._rate, time)
         self._translate()
 
     def _fresh(self, name: str) -> str:
@@ -146,14 +145,11 @@ class Translation:
         local = {}
         own = law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters()
         for parameter in own:
-            local[parameter.getId()] = self.tracer.input(
-                name := self._fresh(f"{key}_{parameter.getId()}")
-            )
-            if not math.isfinite(
-                value := parameter.getValue() if parameter.isSetValue() else math.nan
-            ):
+            value = parameter.getValue() if parameter.isSetValue() else math.nan
+            if not math.isfinite(value):
                 raise InputError(f"{parameter.getId()} in the reaction {key} needs a finite value")
-            self.parameters[name] = value
+            name = self._fresh(f"{key}_{parameter.getId()}")
+            local[parameter.getId()], self.parameters[name] = self.tracer.input(name), value
         self.define[self.names[key]] = self._formula(f"the reaction {key}", law.getMath(), local)
 
     def _count(self, key: str, reference: Any) -> Value:

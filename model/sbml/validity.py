@@ -4,7 +4,7 @@ Published files often break rules that change no number, and those are let pass.
 check is not run: its time grows with the cube of a chain of rules or functions, or faster.
 """
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import libsbml
@@ -33,10 +33,11 @@ def check_read(document: Any, packages: Collection[str]) -> None:
             raise _invalid(fault, f"{fault.getShortMessage()}.{detail}")
 
 
-def _once(items: Iterable[Any], key: Callable[[Any], str], cause: str) -> dict[str, Any]:
+def _once(items: Iterable[Any], key: str, cause: str) -> dict[str, Any]:
+    """The items, by the name that their method `key` gives."""
     found: dict[str, Any] = {}
     for item in items:
-        if (name := key(item)) and found.setdefault(name, item) is not item:
+        if (name := getattr(item, key)()) and found.setdefault(name, item) is not item:
             raise _invalid(item, f"{name} {cause}, as in line {found[name].getLine()}.")
     return found
 
@@ -47,16 +48,13 @@ def check_unambiguous(model: Any) -> None:
     references = [r for k in reactions for r in (*k.getListOfReactants(), *k.getListOfProducts())]
     quantities = [*model.getListOfCompartments(), *species, *model.getListOfParameters()]
     everything = [*model.getListOfFunctionDefinitions(), *quantities, *reactions, *references]
-    items = _once(everything, lambda item: item.getId(), "is an id that is taken")
+    items = _once(everything, "getId", "is an id that is taken")
     for law in (each.getKineticLaw() for each in reactions if each.isSetKineticLaw()):
         own = law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters()
-        _once(own, lambda item: item.getId(), "is an id that is taken")
-    rules = _once(model.getListOfRules(), lambda rule: rule.getVariable(), "has a rule again")
-    starts = _once(
-        model.getListOfInitialAssignments(),
-        lambda each: each.getSymbol(),
-        "has an initial assignment again",
-    )
+        _once(own, "getId", "is an id that is taken")
+    rules = _once(model.getListOfRules(), "getVariable", "has a rule again")
+    assignments = model.getListOfInitialAssignments()
+    starts = _once(assignments, "getSymbol", "has an initial assignment again")
     for name, rule in rules.items():
         if name in starts and rule.isAssignment():
             raise _invalid(rule, f"{name} has an assignment rule and an initial assignment.")

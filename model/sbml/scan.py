@@ -15,7 +15,7 @@ _DESCRIPTIVE = ("required", "strict", "charge", "chemicalFormula", "port")
 _PORT = ("listOfPorts", "port")
 
 
-class Outline:
+class XMLScan:
     """Refuses text that is not plain XML within the limits, or has a malformed number."""
 
     def __init__(self, text: str) -> None:
@@ -32,10 +32,10 @@ class Outline:
             raise InputError(f"is not whole XML ({error}). Export or download it again") from None
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
-        (domain, _, tag), line = name.rpartition(" "), self._parser.CurrentLineNumber
+        (namespace, _, tag), line = name.rpartition(" "), self._parser.CurrentLineNumber
         if len(self._operands) == 1 and tag != "sbml":
             raise InputError(f"is XML, but holds <{tag:.40}>. Give an SBML file")
-        self._operands[-1] += domain == _MATHML
+        self._operands[-1] += namespace == _MATHML
         if len(self._operands) > limits.SBML_DEPTH or self._operands[-1] > limits.OPERANDS:
             raise InputError(
                 f"nests deeper than {limits.SBML_DEPTH} elements, or has an operation on over "
@@ -53,7 +53,7 @@ class Outline:
             self._text(f"<{tag}/>")
         elif tag == "cn":
             self._number = [], attributes
-        elif domain != _MATHML and not _PACKAGE.match(domain):
+        elif namespace != _MATHML and not _PACKAGE.match(namespace):
             numbers.check_attributes(attributes, line)
             if tag == "reaction" and not attributes.get("reversible", "").strip():
                 self.reversible_by_default.add(attributes.get("id", ""))
