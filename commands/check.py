@@ -13,6 +13,7 @@ from ..particles import ensemble
 from ..particles.batch import Batch
 from ..particles.sampling import Sampling
 from ..problem.problem import Problem
+from ..problem.system import system_of
 from ..runs.devices import fault_of, found_devices, gpus_for, name_of, summary
 from ..runs.hardware import Hardware, Platform
 from ..runs.selection import PlatformProbe, self_check, threads_for
@@ -27,7 +28,8 @@ _UNTRIED = (
 
 
 def _networks(problem: Problem, **settings: Any) -> PlatformProbe:
-    return ensemble.probe_of(Batch(*Sampling(**settings).bound(problem)))
+    problem, sampling = Sampling(**settings).bound(problem)
+    return ensemble.probe_of(Batch(system_of(problem), sampling))
 
 
 def _trials() -> dict[str, PlatformProbe]:

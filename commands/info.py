@@ -90,12 +90,15 @@ def _of_machine(wish: Hardware) -> dict[str, Any]:
     from ..particles.batch import Batch
     from ..particles.sampling import Sampling
     from ..problem.problem import Problem
+    from ..problem.system import system_of
     from ..runs.devices import found_devices
     from ..runs.resources import free_memory, size
     from ..runs.selection import choose
 
     trials = {
-        "particles": ensemble.probe_of(Batch(Problem(), Sampling(N=10_000, runs=10_000))),
+        "particles": ensemble.probe_of(
+            Batch(system_of(Problem()), Sampling(N=10_000, runs=10_000))
+        ),
         "meanfield": trial.probe_of(on_grid(Problem(t_final=24)), Mesh()),
     }
     chosen = {engine: choose(wish, each) for engine, each in trials.items()}

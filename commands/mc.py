@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Unpack
 
 from ..base import defaults
 from ..particles.sampling import Sampling
+from ..problem.overrides import warn_of_no_effect
 from ..problem.problem import Problem
+from ..problem.system import system_of
 from .command import Command, Work
 from .keywords import Count, Keywords, Number, Numbers
 
@@ -20,14 +22,20 @@ def _work() -> Work[Sampling]:
     from ..particles import monte_carlo
 
     def compute(problem: Problem, sampling: Sampling, job: "Job") -> "xr.Dataset":
-        result = monte_carlo.run_ensemble(problem, sampling, job)
+        result = monte_carlo.run_ensemble(system_of(problem), sampling, job)
         if "tracked" in result.coords:
             from ..rhythms.neurons import check_neurons
 
             check_neurons(result, problem, sampling.variable)
         return result
 
-    return Work(monte_carlo.needs_of, compute)
+    return Work(lambda problem, *rest: monte_carlo.needs_of(system_of(problem), *rest), compute)
+
+
+def _check(sampling: Sampling, problem: Problem) -> None:
+    sampling.check(problem)
+    for setting, reason in sampling.idle_settings(system_of(problem)).items():
+        warn_of_no_effect(setting, reason)
 
 
 MC = Command(
@@ -36,7 +44,7 @@ MC = Command(
     _work,
     lambda _: "float32",
     may_grow=("runs", "t_final"),
-    check=Sampling.check,
+    check=_check,
     settled=Sampling.settled,
     bound=Sampling.bound,
     ensemble=lambda sampling: sampling,

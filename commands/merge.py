@@ -9,9 +9,9 @@ from ..base.errors import InputError
 from ..base.validation import differences
 from ..model.model import LATER_TABLES
 from ..particles.batch import Batch
-from ..particles.monte_carlo import stamped
-from ..particles.statistics import labelled, sampling_of, tally_of
+from ..particles.result import labelled, restored, sampling_of
 from ..problem.cautions import DOUBTS, warn_of
+from ..problem.system import system_of
 from ..runs import results
 from ..runs.output import PathLike, claim
 from ..runs.provenance import ProvenanceLog
@@ -42,8 +42,8 @@ def merge(
     with claim(out, replace=force) as path:
         first = results.load(sources[0], "mc")
         sampling = sampling_of(first).replace(shard=None)
-        batch = Batch(results.problem_of(first), sampling)
-        tally = batch.tally(range(sampling.runs))
+        batch = Batch(system_of(results.problem_of(first)), sampling)
+        recorded = batch.accumulator(range(sampling.runs))
         seen: dict[range, str] = {}
         log = ProvenanceLog()
         for number, source in enumerate(sources, 1):
@@ -63,13 +63,15 @@ def merge(
                     )
             seen[runs] = name
             log.carry_over(shard.attrs["backend"], shard.attrs["device"])
-            tally.add(runs, tally_of(batch, shard))
-        if gap := next(tally.missing(sampling.runs), None):
+            if (measured := restored(batch, shard)) is None:
+                raise InputError(f"{name} has only a summary of its runs. Give results of --shard.")
+            recorded.add(runs, measured)
+        if gap := next(recorded.missing(sampling.runs), None):
             raise InputError(
                 f"Runs {gap[0]} to {gap[-1]} are missing. Add the shard that has them."
             )
         provenance = log.provenance() | {k: first.attrs[k] for k in _KEPT if k in first.attrs}
-        merged = stamped(batch, labelled(batch, tally.arrays), provenance)
+        merged = labelled(batch, recorded.arrays, provenance)
         if path:
             results.save(merged, path)
         warn_of(merged.attrs)

@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..particles.initial.restart import origin_within
+from ..particles.initial.restart import restart_within
 from ..runs import results
 from .compare import compare
 from .mc import MC
@@ -24,7 +24,7 @@ def rerun(result: results.Source, **options: Any) -> xr.Dataset:
     problem, settings, kind = results.problem_of(old), results.settings_of(old), old.attrs["kind"]
     precision = {"dtype": old.attrs.get("dtype", "auto")}
     if kind == "mc":
-        settings["start_from"] = origin_within(old)
+        settings["start_from"] = restart_within(old)
         for name in ("dt", "method") if options.get("tol") else ():  # they are chosen again
             del settings[name]
     if kind != "compare":

@@ -39,7 +39,7 @@ def rhythm(
     result = results.load(result, "mc", "solve")
 
     def replay(recording: SavedMoments) -> Check:
-        from ..particles.statistics import sampling_of
+        from ..particles.result import sampling_of
         from ..rhythms.stepping import replayed
         from ..runs.job import start_job
 

@@ -8,7 +8,6 @@ import xarray as xr
 from scipy.interpolate import CubicSpline
 
 from ..particles import monte_carlo
-from ..particles.accuracy.step_error import McKeanVlasovPair
 from ..particles.batch import Batch
 from ..particles.ensemble import gather
 from ..particles.scales import estimate_scales
@@ -22,17 +21,20 @@ from ..runs.resources import Resources
 from . import metrics
 from .chaos_metrics import Measure, Measures
 from .reference import SOURCES, edges_of, limit_of
+from .sample import ENOUGH_RUNS, sample_of
 from .settings import ABOVE_FLOOR, RATES, SPARSE, ChaosSettings, metrics_of
-from .step_error import ENOUGH_RUNS, step_error
+from .twins import McKeanVlasovPair
 
-_MOST_SAVES = 20_000  # of the limit that twins hear
+_MOST_SAVES = 20_000  # of the limit that twins are coupled to
 _OF_N_ALONE = ("mean_variance", "pair_covariance")  # they do not close with the degree
 
 
 def needs_of(problem: Problem, settings: ChaosSettings, job: Job) -> Resources:
     points = settings.points(problem)
-    *_, largest = (monte_carlo.needs_of(own, s.replace(bins=2), job) for own, s in points)
-    work = [Batch(own, sampling).cost * max(sampling.N, 16) for own, sampling in points]
+    *_, largest = (
+        monte_carlo.needs_of(system_of(own), s.replace(bins=2), job) for own, s in points
+    )
+    work = [Batch(system_of(own), sampling).cost * max(sampling.N, 16) for own, sampling in points]
     return largest.times(memory=3, time=2 * sum(work) / work[-1])
 
 
@@ -86,11 +88,12 @@ def compute(problem: Problem, settings: ChaosSettings, job: Job) -> xr.Dataset:
     often = limit_of(everyone, settings.bins, settings.tol, part)
     drive, edges = CubicSpline(often.time.values, often.averaged.values), edges_of(often)
     limit, points = often.sel(time=saved_times(problem), method="nearest"), settings.points(problem)
-    step, found = step_error(*points[-1], edges, ENOUGH_RUNS, job.part("step")), []
-    for size, point in zip(settings.degree or settings.N, points, strict=True):
+    systems = [(system_of(own), sampling) for own, sampling in points]
+    step, found = sample_of(*systems[-1], edges, ENOUGH_RUNS, job.part("step")), []
+    for size, point in zip(settings.degree or settings.N, systems, strict=True):
         label = f"{'degree' if settings.degree else 'N'} = {size:,} and twins"
         batch = McKeanVlasovPair(*point, drive, edges)
-        measured = gather(batch, batch.tally(range(settings.runs)), job.part(size), label)
+        measured = gather(batch, job.part(size), label)
         found.append(
             Measures(batch, measured, limit, step, job.hardware.precision("float32")).all()
         )

@@ -10,13 +10,15 @@ import numpy as np
 import xarray as xr
 
 from ..formula.arithmetic import Array
-from ..particles.accuracy.step_error import GROUPS, McKeanVlasovPair
+from ..particles.accuracy.step_error import trajectories
+from ..particles.recorders.paired import GROUPS
 from ..problem.moments import located
 from ..runs import results
 from ..runs.checkpoint import State
 from . import metrics
 from .reference import errors_of, kl_floor, samples_of
-from .step_error import StepError
+from .sample import Sample
+from .twins import McKeanVlasovPair
 
 RESAMPLES = 300
 _MOST_CONTROLS = 40
@@ -34,7 +36,7 @@ class Measures:
         batch: McKeanVlasovPair,
         measured: State,
         limit: xr.Dataset,
-        step: StepError,
+        step: Sample,
         dtype: str,
     ) -> None:
         self.batch, self.measured, self.limit, self.step = batch, measured, limit, step
@@ -46,10 +48,10 @@ class Measures:
         self.weights = np.vstack([np.ones(groups), draws])
         self.members = [slice(g, None, GROUPS) for g in range(groups)]
         self.sizes = np.array([len(range(self.runs)[member]) for member in self.members], float)
-        self.means, self.scatter = batch.courses(measured)  # [run, (network, twin), time, species]
+        self.means, self.scatter = trajectories(batch, measured)  # of networks and twins
         self.rounding, system = float(np.finfo(dtype).eps), batch.system
         self.errors = errors_of(limit, system.periods)
-        self.scale = metrics.scale_of(batch.problem, limit.means.values, limit.variances.values)
+        self.scale = metrics.scale_of(system, limit.means.values, limit.variances.values)
         coupling_in = system.averaged[: system.means]
         names = system.neuron_inputs[: batch.size]
         self.coupled = [
@@ -79,7 +81,7 @@ class Measures:
         distance = self._average(self.measured["run_distance"])
         # A network parts from its twin as its means stray. The step and the mesh add to that.
         stray = self.means[:, 1][..., self.coupled].var(axis=0).max(axis=0) + 1e-300
-        if network := self.batch.problem.network:  # each neuron hears the mean of a few
+        if network := self.batch.system.network:  # each neuron is coupled to the mean of a few
             stray *= self.N / max(network.degree or 0, 1)
         step, mesh = (
             distance[0] * float((errors[:, self.coupled].max(axis=0) ** 2 / stray).max(initial=0))
@@ -99,7 +101,7 @@ class Measures:
         bias and sheds the noise, along with the first-order effect of the step and the mesh.
         """
         batch, periods = self.batch, self.batch.system.periods
-        prefix = "population_" * bool(batch.problem.populations)
+        prefix = "population_" * batch.system.has_populations
         centre = located(
             self.limit[f"{prefix}means"].values, self.limit[f"{prefix}variances"].values, periods
         )

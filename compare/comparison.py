@@ -20,7 +20,7 @@ from ..runs import results
 from ..runs.job import Job
 from . import metrics, verdict
 from .reference import SOURCES, edges_of, errors_of, kl_floor, limit_of, samples_of
-from .step_error import ENOUGH_RUNS, StepError, step_error
+from .sample import ENOUGH_RUNS, Sample, sample_of
 
 _FALSE_ALARM = 1e-4  # at most, for each number that is tested
 _STEP_MARGIN = 1.5  # since the step's error is itself an estimate
@@ -29,6 +29,7 @@ _SATURATED = 0.2  # of a range: a scatter of networks that no longer grows as 1/
 
 
 def check_comparable(networks: xr.Dataset) -> None:
+    results.require(networks, "A comparison", "means", "variances", "run_means", "marginals")
     if "run_parameters" in networks:
         raise InputError(
             "These runs have different parameters, and so no common limit. Compare a result in "
@@ -67,7 +68,7 @@ class _Chance:
     known: bool
 
 
-def _chance(mc: xr.Dataset, periods: Array, step: StepError, kept: Array) -> _Chance:
+def _chance(mc: xr.Dataset, periods: Array, step: Sample, kept: Array) -> _Chance:
     runs, N = mc.sizes["run"], mc.attrs["N"]
     level = min(_FALSE_ALARM, verdict.LEVEL / (len(periods) * (2 * len(kept) + 1)))
     variance = located(mc.run_means.values, mc.run_variances.values, periods).var(axis=0)
@@ -82,7 +83,7 @@ def _chance(mc: xr.Dataset, periods: Array, step: StepError, kept: Array) -> _Ch
 
 
 def _variances(
-    mc: xr.Dataset, limit: xr.Dataset, step: StepError, chance: _Chance, kept: Array, periods: Array
+    mc: xr.Dataset, limit: xr.Dataset, step: Sample, chance: _Chance, kept: Array, periods: Array
 ) -> Array:
     """The largest gap in each variance and the gap that is allowed, over the largest variance.
     On a circle, the test of the `located` means has covered them."""
@@ -107,7 +108,7 @@ def _shared_edges(edges: Array, theirs: Array) -> Array | None:
 
 
 def _marginal(
-    mc: xr.Dataset, limit: xr.Dataset, axis: int, step: StepError, chance: _Chance, period: float
+    mc: xr.Dataset, limit: xr.Dataset, axis: int, step: Sample, chance: _Chance, period: float
 ) -> dict[str, Any]:
     name, edges = f"marginal_{mc.species.values[axis]}", results.edges_of(mc, axis)
     width, samples = edges[1] - edges[0], float(mc.attrs["N"]) * mc.sizes["run"]
@@ -153,7 +154,7 @@ def _marginal(
     }
 
 
-def compared(mc: xr.Dataset, limit: xr.Dataset, step: StepError) -> xr.Dataset:
+def compared(mc: xr.Dataset, limit: xr.Dataset, step: Sample) -> xr.Dataset:
     """At the times that both have saved, which always include the first and the last."""
     problem, species = results.problem_of(mc), mc.species.values.tolist()
     times, ours, theirs = np.intersect1d(mc.time, limit.time, return_indices=True)
@@ -162,7 +163,7 @@ def compared(mc: xr.Dataset, limit: xr.Dataset, step: StepError) -> xr.Dataset:
     limit, periods = limit.isel(time=theirs), system_of(problem).periods
     chance = _chance(mc, periods, step, ours)
     floors = np.stack([chance.stderr, step.means[ours], errors_of(limit, periods)])
-    scale = metrics.scale_of(problem, limit.means.values, limit.variances.values)
+    scale = metrics.scale_of(system_of(problem), limit.means.values, limit.variances.values)
     gap = np.subtract(*(located(r.means.values, r.variances.values, periods) for r in (mc, limit)))
     l1, linf = metrics.relative_norms(gap, scale, times)
     l1_floor, linf_floor = metrics.relative_norms(floors, scale, times)
@@ -214,7 +215,9 @@ def measure(
     bins = min(sampling.bins * (_FINER_BINS if "extremes" in networks else 1), limits.BINS)
     limit = limit_of(problem.replace(network=None), bins, tol, job) if given is None else given
     as_networks = job.part("step", dtype=job.hardware.precision(networks.attrs["dtype"]))
-    step = step_error(problem, sampling, edges_of(networks), networks.sizes["run"], as_networks)
+    step = sample_of(
+        system_of(problem), sampling, edges_of(networks), networks.sizes["run"], as_networks
+    )
     result = compared(networks, limit, step)
     settings = {
         "mc": results.settings_of(networks),

@@ -14,13 +14,12 @@ from ..meanfield.grid import Grid
 from ..meanfield.trajectory import follow
 from ..particles import monte_carlo
 from ..particles.accuracy.selection import longest_accurate
-from ..particles.accuracy.step_error import Refined
-from ..particles.ensemble import gather
-from ..particles.recorders.walls import held_shares
+from ..particles.accuracy.step_error import BOTH_MOMENTS, Refined, StepError, trajectories
+from ..particles.recorders.paired import FinalDistance
+from ..particles.recorders.walls import BoundaryLayers, held_shares
 from ..problem.cautions import worst
 from ..problem.moments import located
-from ..problem.paper import hints_of
-from ..problem.problem import Problem, time_unit
+from ..problem.problem import Problem
 from ..problem.system import system_of
 from ..problem.walls import most_held
 from ..runs.job import Job
@@ -42,8 +41,8 @@ def settled(settings: ConvergenceSettings, problem: Problem) -> ConvergenceSetti
     """With its engine, and for a `Model` with steps about the one that it would be given."""
     if not settings.by_particles(problem):
         return settings
-    if not hints_of(problem).boxed and "dt" not in settings.model_fields_set:
-        dt = longest_accurate(problem, settings.sampling(N=settings.N, method="heun"))
+    if not system_of(problem).hints.boxed and "dt" not in settings.model_fields_set:
+        dt = longest_accurate(system_of(problem), settings.sampling(N=settings.N, method="heun"))
         settings = settings.replace(dt=[dt / 8, dt / 4, dt / 2, dt])
     return settings.replace(engine="particles")
 
@@ -58,9 +57,9 @@ def needs_of(problem: Problem, settings: ConvergenceSettings, job: Job) -> Resou
         return needs_on(problem, settings.mesh(settings.finest), _saving(problem), job).times(
             time=1.1
         )
-    return monte_carlo.needs_of(problem, settings.ensemble(settings.dt[0] / _PARTS), job).times(
-        memory=2, time=4
-    )
+    return monte_carlo.needs_of(
+        system_of(problem), settings.ensemble(settings.dt[0] / _PARTS), job
+    ).times(memory=2, time=4)
 
 
 def _restricted(fine: Array, cells: int, grid: Grid, averages: list[bool]) -> Array:
@@ -126,14 +125,13 @@ def _step_errors(
 ) -> tuple[list[float], list[dict[str, Any]], dict[str, Any]]:
     rows, held = [], []
     for level, dt in enumerate(settings.dt):
-        batch = Refined(problem, settings.ensemble(dt), _PARTS)
+        recorders = BOTH_MOMENTS, FinalDistance, BoundaryLayers
+        batch = Refined(system := system_of(problem), settings.ensemble(dt), recorders, _PARTS)
         part = job.part(level, dtype=job.hardware.precision("float64"))  # errors go below float32's
-        measured = gather(
-            batch, batch.tally(range(settings.runs)), part, f"dt = {dt:g} {time_unit(problem)}"
-        )
-        held.append(most_held(held_shares(measured), system_of(problem)))
+        measured = StepError.study(batch, part, f"dt = {dt:g} {system.time_unit}").measured
+        held.append(most_held(held_shares(measured["held"]), system))
         row = {}
-        for name, values in zip(("means", "variances"), batch.courses(measured), strict=True):
+        for name, values in zip(("means", "variances"), trajectories(batch, measured), strict=True):
             coarse, fine = values[:, :, -1].mean(axis=0)
             row[name] = np.abs(coarse - fine).sum(), np.abs(coarse - fine).max()
         distances = np.sqrt(measured["run_distance"])

@@ -3,9 +3,7 @@
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..problem.paper import hints_of
-from ..problem.problem import Problem
-from ..problem.system import system_of
+from ..problem.system import System
 
 LEAST_COUNT, LEAST_MASS = 10, 1e-5
 
@@ -53,14 +51,14 @@ def wasserstein(difference: Array, width: float, periodic: bool) -> Array:
     return np.asarray(np.abs(below).sum(axis=-1) * width)
 
 
-def scale_of(problem: Problem, means: Array, variances: Array) -> Array:
+def scale_of(system: System, means: Array, variances: Array) -> Array:
     """[time, species]: what the errors of means are relative to.
 
     That is the mean itself, or a circle's radius. A mean that stays near zero gives way to the
-    deviation, or in the paper's box to 1.
+    deviation, or in a box to 1.
     """
-    periods, deviations = system_of(problem).periods, np.sqrt(np.abs(variances).max(axis=0))
-    instead = np.where((deviations > 0) & (not hints_of(problem).boxed), deviations, 1.0)
+    periods, deviations = system.periods, np.sqrt(np.abs(variances).max(axis=0))
+    instead = np.where((deviations > 0) & (not system.hints.boxed), deviations, 1.0)
     scale = np.where(np.abs(means).max(axis=0) > 1e-3 * deviations, np.abs(means), instead)
     return np.where(periods > 0, periods / (2 * np.pi), scale)
 

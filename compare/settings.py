@@ -13,10 +13,10 @@ from ..meanfield.mesh import Mesh, SchemeName
 from ..meanfield.system import obstacle
 from ..model.graphs.generated import RANDOM
 from ..model.graphs.network import network_of
-from ..particles.sampling import Neurons, Runs, Sampling, Stepping, check_stability, placed_on
-from ..problem.dependents import volume_changes
+from ..particles.sampling import Neurons, Runs, Sampling, Stepping, placed_on
 from ..problem.paper import hints_of, species_of
 from ..problem.problem import Problem
+from ..problem.stability import check_stability
 from ..problem.system import system_of
 
 ABOVE_FLOOR = 3.0  # a point is fitted if it is this many times the sum of its floors
@@ -68,7 +68,7 @@ class ChaosSettings(Stepping):
                 "chaos draws a graph for each size. Give --network a rule, such as random; or run "
                 "mc on this graph, and then compare."
             )
-        if volume_changes(problem):
+        if system_of(problem).protocol.dilutions:
             raise InputError(
                 "chaos cannot follow a change of a compartment's size, at which the means jump. "
                 "Set the size with --param; or run mc with the change, and then compare."

@@ -22,7 +22,7 @@ def verdicts(result: xr.Dataset, trusted: bool) -> Array:
     problem = results.problem_of(result)
     periods, limit = system_of(problem).periods, result.sel(engine="meanfield")
     moments = limit.means.values, limit.variances.values
-    ranges, scale = ranges_of(*moments, periods), scale_of(problem, *moments).max(axis=0)
+    ranges, scale = ranges_of(*moments, periods), scale_of(system_of(problem), *moments).max(axis=0)
     deviations = np.sqrt(np.abs(scatter(result.variances.values[:, -1], periods))) / ranges
     rounding = 100 * np.finfo(result.attrs["dtype"]).eps
     sharp = (

@@ -55,6 +55,15 @@ def routine_source(
     return _function(signature, [*lines, *map(str.format, statements, results), f"return {result}"])
 
 
+def choice_source(name: str, routines: Sequence[str], arguments: str) -> str:
+    """A Triton function that calls the routine of the number that it is given first. It has no
+    dead branch, on which some versions of the compiler fail."""
+    *others, last = (f"found = {routine}({arguments})" for routine in routines)
+    lines = [f"{'el' * (k > 0)}if which == {k}: {call}" for k, call in enumerate(others)]
+    ending = ["else: " * bool(others) + last, "return found"]
+    return _function(f"{name}(which, {arguments})", [*lines, *ending])
+
+
 def function_source(
     name: str, function: Callable[..., Sequence[Value]], values: int, **pointers: int
 ) -> str:

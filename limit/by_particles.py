@@ -7,6 +7,7 @@ two sizes that of N.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -16,13 +17,18 @@ from ..base.errors import InputError
 from ..formula.arithmetic import Array
 from ..particles import monte_carlo
 from ..particles.accuracy.selection import longest_accurate, rounding_of
-from ..particles.antithetic import MEASURED, Antithetic, AntitheticRefined
+from ..particles.accuracy.step_error import StepError
+from ..particles.antithetic import Antithetic, AntitheticRefined
 from ..particles.ensemble import gather, probe_of, seconds_on
-from ..particles.recorders.accumulator import widened
-from ..particles.recorders.walls import held_shares
+from ..particles.integrators import MOST_EFFICIENT
+from ..particles.recorders.densities import Densities
+from ..particles.recorders.moments import CouplingOutputs, RunMoments
+from ..particles.recorders.observables import Observables
+from ..particles.recorders.paired import Both
+from ..particles.recorders.walls import BoundaryLayers, held_shares
 from ..particles.sampling import Sampling
 from ..particles.scales import estimate_scales
-from ..problem.binning import free_axes, spanning
+from ..problem.binning import free_axes
 from ..problem.moments import about, pooled, resultant
 from ..problem.problem import Problem
 from ..problem.system import System, system_of
@@ -37,12 +43,14 @@ from .settings import SolveSettings, is_certain
 
 _PAIRS, _FIRST_SIZE, _AMPLE, _SMALLER = 16, 1024, 2**16, 16
 _DEVIATIONS = 3  # of sampling noise, in an error
-_STEP_MARGIN = 1.5  # at first order, the gap between two steps is the error of the shorter
+_STEP_MARGIN = 1.5  # since the step's error is itself an estimate
 _SHARES = 0.35, 0.55  # of the tolerance, that the next round plans for: the step's and the noise's
 _MOST_ROUNDS, _MOST_GROWTH, _MOST_HALVINGS = 8, 256, 5  # the last two, in one round
-_STEPS_PER_SECOND = 1.5e8  # of neurons like the paper's, by Heun's method in float64 on one core
+_STEPS_PER_SECOND = 1.5e8  # of a small model, by Heun's method in float64 on one core
 _PREPARATION = 5.0  # seconds that stand for compiling kernels and choosing a step
 _ROUNDING = 0.03  # of the tolerance: what float32 may cost, for three times the speed
+_OF_EACH_RUN = RunMoments, CouplingOutputs, Observables
+_MEASURED = "means", "variances", "averaged", "observables"
 
 
 @dataclass(frozen=True)
@@ -62,10 +70,10 @@ class ParticleLimit(LimitMethod):
         self._parts = 0.0, 0.0  # the excess that the step and the noise have alone
 
     def _sampling(self, N: int, dt: float, seed: int = 0, bins: int = 2) -> Sampling:
-        free = free_axes(system_of(self.problem), bins, estimate_scales)
-        return Sampling(
-            N=N, runs=self._runs, dt=dt, method="heun", seed=seed, bins=bins, free_bins=free
-        )
+        free = free_axes(self.system, bins, estimate_scales)
+        record = "run_means", "observables", "marginals", *["joint"] * self.settings.keeps_joint
+        own = Sampling(N=N, runs=self._runs, dt=dt, method=MOST_EFFICIENT, seed=seed, bins=bins)
+        return own.replace(free_bins=free, record=record)
 
     def _first_size(self) -> int:
         return self._least if self._certain else max(_FIRST_SIZE, _SMALLER * self._least)
@@ -73,8 +81,8 @@ class ParticleLimit(LimitMethod):
     def _wanted(self) -> _Plan:
         """What is expected to meet the tolerance."""
         if self._plan is None:
-            sampling = Sampling(N=self._first_size(), method="heun")
-            plan = _Plan(sampling.N, longest_accurate(self.problem, sampling) / 2)
+            sampling = Sampling(N=self._first_size(), method=MOST_EFFICIENT)
+            plan = _Plan(sampling.N, longest_accurate(self.system, sampling) / 2)
             while (
                 not self._certain
                 and self._cost_of(plan) < self.settings.spare / 2
@@ -89,13 +97,13 @@ class ParticleLimit(LimitMethod):
         return _Plan(self._plan.N << min(doublings, 60), self._plan.dt / 2 ** min(halvings, 60))
 
     def _cost_of(self, plan: _Plan) -> float:
-        cost = Antithetic(self.problem, self._sampling(self._least, plan.dt)).cost
+        cost = Antithetic(self.system, self._sampling(self._least, plan.dt)).cost
         neurons = max(plan.N, 64) * self._runs * (1 + 2 / _SMALLER) + 500
         return neurons * self.problem.t_final / plan.dt * cost / _STEPS_PER_SECOND
 
     def cost(self) -> float:
         if self._plan is None:
-            rough = _Plan(self._first_size(), estimate_scales(system_of(self.problem)).step / 8)
+            rough = _Plan(self._first_size(), estimate_scales(self.system).step / 8)
             return _PREPARATION + self._cost_of(rough)
         return self._cost_of(self._wanted())
 
@@ -115,9 +123,7 @@ class ParticleLimit(LimitMethod):
     def needs(self) -> Resources:
         plan = self._affordable()
         own = self._sampling(plan.N, plan.dt, bins=self.settings.bins)
-        if not self.settings.keeps_joint:
-            own = own.replace(bins=2)
-        return monte_carlo.needs_of(self.problem, own, self._in("float64", "needs"))
+        return monte_carlo.needs_of(self.system, own, self._in("float64", "needs"))
 
     def _in(self, usual: str, name: str) -> Job:
         return self.job.part(name, dtype=self.job.hardware.precision(usual))
@@ -127,11 +133,11 @@ class ParticleLimit(LimitMethod):
         asked = self.job.hardware.precision("auto")
         if asked == "float64" or (asked == "auto" and self._cost_of(plan) < _PREPARATION):
             return "float64", 0.0
-        rounding = rounding_of(self.problem, self._sampling(self._first_size(), plan.dt))
+        rounding = rounding_of(self.system, self._sampling(self._first_size(), plan.dt))
         if asked == "float32":
             return asked, min(rounding, 1.0)
         allowed = (
-            self.settings.tol / estimate_scales(system_of(self.problem)).lengths.max()
+            self.settings.tol / estimate_scales(self.system).lengths.max()
             if self.settings.tol
             else USUAL
         )
@@ -141,7 +147,7 @@ class ParticleLimit(LimitMethod):
         if self._cost_of(self._wanted()) < _PREPARATION:
             self.advance()
         plan = self._plan if self._plan and self.excess <= 1 else self._affordable()
-        batch = Antithetic(self.problem, self._sampling(plan.N, plan.dt))
+        batch = Antithetic(self.system, self._sampling(plan.N, plan.dt))
         job = self._in(self._precision(plan)[0], "sample")
         return 1.5 * seconds_on(batch, job.platform(probe_of(batch)))
 
@@ -164,29 +170,23 @@ class ParticleLimit(LimitMethod):
         if obstacle := self._obstacle(plan):
             self.obstacle = obstacle
             return
-        problem, seed, (dtype, rounding) = self.problem, 2 * self._round, self._precision(plan)
+        seed, (dtype, rounding) = 2 * self._round, self._precision(plan)
         own = self._sampling(plan.N, plan.dt, seed, self.settings.bins)
-        main = Antithetic(problem, own, joint=self.settings.keeps_joint)
-        small = max(plan.N // _SMALLER, self._least)
-        side = AntitheticRefined(problem, self._sampling(small, 2 * plan.dt, seed + 1))
-        found, checked = (
-            gather(batch, batch.tally(range(self._runs)), self._in(*how), label)
-            for batch, how, label in (
-                (main, (dtype, f"main{self._round}"), f"{self._runs * plan.N:,} particles"),
-                (side, ("float64", f"side{self._round}"), "their errors"),
-            )
-        )
+        main = Antithetic(self.system, own, [Densities, BoundaryLayers, *_OF_EACH_RUN])
+        label = f"{self._runs * plan.N:,} particles"
+        found = gather(main, self._in(dtype, f"main{self._round}"), label)
+        small = self._sampling(max(plan.N // _SMALLER, self._least), 2 * plan.dt, seed + 1)
+        side = AntitheticRefined(self.system, small, [partial(Both, each) for each in _OF_EACH_RUN])
+        checked = StepError.study(side, self._in("float64", f"step{self._round}"), "their errors")
         self._judge(main, found, checked, rounding)
         assert self.result is not None
         self.result.attrs["ensemble_dtype"] = dtype
         self._plan, self._round = plan, self._round + 1
 
-    def _judge(self, main: Antithetic, found: State, checked: State, rounding: float) -> None:
+    def _judge(self, main: Antithetic, found: State, checked: StepError, rounding: float) -> None:
         system, result = self.system, _course(main, found)
-        own, short, long = (
-            _deviations(system, result, measured, prefix)
-            for measured, prefix in ((found, "run_"), (checked, "run_"), (checked, "run_long_"))
-        )
+        own, factor = _deviations(system, result, found), _STEP_MARGIN * (checked.batch.factor - 1)
+        long, short = (_deviations(system, result, checked.copy(k)) for k in (0, 1))
         step, noise, shifts = dict[str, Array](), dict[str, Array](), []
         for name in own:
             gap, size = _mean_and_noise(long[name] - short[name]), _mean_and_noise(short[name])
@@ -194,11 +194,9 @@ class ParticleLimit(LimitMethod):
             # An observable such as |mean| may be off by as much as the noise of a network.
             ratio = _SMALLER ** (0.5 if name == "observables" else 1) - 1
             bias = 0.0 if self._certain else (np.abs(size[0]) + size[1]) / ratio
-            step[name] = _STEP_MARGIN * np.maximum(np.abs(gap[0]) - gap[1] / 2, 0)
-            noise[name] = (
-                _STEP_MARGIN * np.abs(gap[0]) - step[name] + np.hypot(sampling, gap[1]) + bias
-            )
-            shifts.append(gap[0])
+            step[name] = factor * np.maximum(np.abs(gap[0]) - gap[1] / 2, 0)
+            noise[name] = factor * np.abs(gap[0]) - step[name] + np.hypot(sampling, gap[1]) + bias
+            shifts.append(factor * gap[0])
         # Networks that go their own ways, as from an unstable state, do not stand for the limit.
         apart = (own["means"] ** 2).mean(axis=0) * (system.periods == 0)
         noise["variances"] += apart
@@ -217,24 +215,20 @@ class ParticleLimit(LimitMethod):
 
 
 def _course(batch: Antithetic, measured: State) -> xr.Dataset:
-    system, binning, sampling = batch.system, batch.observer.binning, batch.sampling
-    window, neurons = binning.fixed, sampling.N * sampling.runs
-    if "extremes" in measured:
-        extremes = spanning(measured["extremes"])
-        measured = widened(measured, np.broadcast_to(extremes, measured["extremes"].shape), binning)
-        window = binning.window(extremes)
-    record = {name: measured[f"run_{name}"].mean(axis=0) for name in MEASURED}
+    system, sampling, densities = batch.system, batch.sampling, Densities(batch)
+    counted, window = densities.in_common_bins(measured)
+    record = {name: measured[f"run_{name}"].mean(axis=0) for name in _MEASURED}
     record["means"], record["variances"] = pooled(
         measured["run_means"], measured["run_variances"], None, 0, system.periods
     )
-    record["held"], scales = held_shares(measured), neurons * binning.widths(window)
-    marginals = measured["counts"] / scales[:, None]
-    joint = measured["joint"] / (scales[0] * scales[-1] / neurons)
-    result = results.limit_course(
-        system, batch.times, record, marginals, joint, binning.edges(window)
-    )
+    record["held"] = held_shares(measured["held"])
+    scales, joint_scale = densities.counts_per_density(sampling.runs, window)
+    marginals = counted["counts"] / scales[:, None]
+    joint = counted["joint"] / joint_scale if densities.joint else np.zeros(0)
+    edges = densities.binning.edges(window)
+    result = results.limit_course(system, batch.times, record, marginals, joint, edges)
     plain = not any(system.reads(k, *system.noises) for k in system.neuron_inputs if system.noises)
-    held = most_held(record["held"], system_of(batch.problem))
+    held = most_held(record["held"], system)
     return result.assign(
         mass=("time", np.ones(len(batch.times))), min_density=("time", np.zeros(len(batch.times)))
     ).assign_attrs(
@@ -247,10 +241,10 @@ def _course(batch: Antithetic, measured: State) -> xr.Dataset:
     )
 
 
-def _deviations(system: System, result: xr.Dataset, measured: State, prefix: str) -> Errors:
+def _deviations(system: System, result: xr.Dataset, measured: State) -> Errors:
     """Of each run from the result: [run, time, the whole and then each population, …]."""
     periods, fractions = system.periods, system.fractions
-    means, variances, averaged, observables = (measured[prefix + name] for name in MEASURED)
+    means, variances, averaged, observables = (measured[f"run_{name}"] for name in _MEASURED)
     whole = pooled(means, variances, fractions, 2, periods)
     centre, spread = (result[name].values[:, None] for name in ("means", "variances"))
     if system.problem.populations:
@@ -313,6 +307,6 @@ def _checks(result: xr.Dataset, shifts: Errors, own: Errors) -> list[xr.Dataset]
     for name in ("means", "variances"):
         course, part = result["population_" * apart + name], slice(1, None) if apart else 0
         few = own[name][:: 4 if len(own[name]) > 1 else 1].mean(axis=0)
-        first[name] = course + _STEP_MARGIN * shifts[name][:, part]
+        first[name] = course + shifts[name][:, part]
         second[name] = first[name] + few[:, part]
     return [xr.Dataset(first), xr.Dataset(second)]

@@ -1,6 +1,6 @@
 """The stationary state from particles, and its stability from their linear response.
 
-Neurons that hear fixed means are independent, and come to rest even where networks would not.
+Neurons with fixed coupling inputs are independent, and come to rest even where networks would not.
 Broyden's method finds the means that they then give back. Two copies of those neurons are kicked in
 opposite directions and run as networks on the same noise, and their difference is the response.
 """
@@ -15,7 +15,8 @@ from ..particles.accuracy.selection import longest_accurate
 from ..particles.backends.interface import Networks, Steps
 from ..particles.batch import Batch
 from ..particles.ensemble import probe_of
-from ..particles.recorders.snapshot import Moments
+from ..particles.recorders.snapshot import Moments, Snapshot
+from ..particles.recorders.walls import BoundaryLayers
 from ..particles.sampling import Sampling
 from ..particles.scales import estimate_scales
 from ..problem.moments import located, pooled, scatter
@@ -25,7 +26,11 @@ from .branch import CROSSINGS, Branch, ParameterPath, StationaryState
 from .modes import fitted
 
 _RUNS, _FIRST_SIZE, _GROWTH = 8, 2048, 4
-_KICK, _LINEAR, _PUSH = 0.08, 6, 0.15  # deviations, at level 0; how far that may grow; of a range
+_PERTURBATION, _LINEAR, _PUSH = (
+    0.08,
+    6,
+    0.15,
+)  # deviations, at level 0; how far that may grow; of a range
 _ROUGH = (0.01, 0.1)  # errors of means and variances at level 0; each level halves the step
 _RESPONSE = 4 * CROSSINGS
 _STEPS_PER_LOOK, _MOST_LOOKS, _MOST_WINDOWS, _MOST_ITERATIONS = 8, 2000, 14, 20
@@ -45,7 +50,9 @@ class ParticleBranch(Branch):
     def __init__(self, line: ParameterPath, anchor: float, level: int, job: Job) -> None:
         super().__init__(line, anchor, level, job)
         first = sampling_of(line, 0)
-        dt = min(longest_accurate(line.at(value), first, _ROUGH) for value in line.bracket)
+        dt = min(
+            longest_accurate(system_of(line.at(value)), first, _ROUGH) for value in line.bracket
+        )
         per_look = max(1, min(_STEPS_PER_LOOK, int(line.crossing_time / 4 / dt)))
         self._per_look = (
             max(per_look, math.ceil(_RESPONSE * line.crossing_time / dt / _MOST_LOOKS)) << level
@@ -57,12 +64,12 @@ class ParticleBranch(Branch):
         self._ranges, self._lengths = seen.mean_ranges, seen.lengths / 5
         self._turn_to(anchor)
         self._state = self._batch.start(self._backend, range(_RUNS))
-        self._heard = self._shared(self._seen(self._state).coupling_in.mean(axis=0))
-        self._direction = 0 * self._heard
+        self._inputs = self._shared(self._seen(self._state).coupling_in.mean(axis=0))
+        self._direction = 0 * self._inputs
         self._settle()
 
     def _turn_to(self, value: float) -> None:
-        self._batch = Batch(self.line.at(value), self._sampling)
+        self._batch = Batch(system_of(self.line.at(value)), self._sampling, ())
         self._backend = self._batch.backend(self.job.use(probe_of(self._batch)))
         table, dt = self._batch.system.protocol.inputs(0), self._sampling.dt
         self._rows = self._batch.stepper.rows(table, np.zeros(1), dt)
@@ -72,21 +79,21 @@ class ParticleBranch(Branch):
         return averaged[..., : self._batch.system.means]
 
     def _neurons(self, state: Networks) -> Array:
-        return self._batch.neurons(self._backend, state, range(self._sampling.N))
+        return self._snapshot(state).neurons(range(self._sampling.N))
 
     def _loaded(self, neurons: Array) -> Networks:
         """With the traits of the problem in hand, which come from the same draws in all."""
         drawn = self._backend.values(self._batch.start(self._backend, range(_RUNS)))
         return self._batch.placed(self._backend, np.array(drawn), neurons)
 
+    def _snapshot(self, state: Networks) -> Snapshot:
+        return Snapshot(self._batch, self._backend, state, range(_RUNS))
+
     def _seen(self, state: Networks) -> Moments:
-        observer = self._batch.observer
-        return observer.moments(
-            self._backend, state, 0, observer.sums(self._backend, state, 0, counts=False)
-        )
+        return self._snapshot(state).moments
 
     def _advance(self, states: list[Networks], coupling_in: Array | None = None) -> list[Moments]:
-        """To the next look, on the same noise: as networks, or hearing fixed means."""
+        """To the next look, on the same noise: as networks, or with fixed coupling inputs."""
         self.job.slot.offer()
         weights, count = self._batch.system.weights * (coupling_in is None), self._per_look
         drive = None if coupling_in is None else np.tile(coupling_in, (count + 1, 1, 1))
@@ -103,7 +110,7 @@ class ParticleBranch(Branch):
         return np.concatenate([found.real, found.imag], axis=1).reshape(_RUNS, -1)
 
     def _answer(self, coupling_in: Array) -> tuple[Array, Array]:
-        """What neurons that hear these means come to give back, and its noise at any one time.
+        """What neurons with these inputs come to give back, and its noise at any one time.
 
         Neurons that oscillate on their own lose step only slowly. So if they have not come to rest,
         each goes on from a different time of the window.
@@ -128,33 +135,33 @@ class ParticleBranch(Branch):
             if attempt % 2:
                 self._state, self._window = self._loaded(mixed), math.ceil(1.5 * self._window)
         raise SimulationError(
-            "Neurons that hear fixed means do not come to rest. Check the model for a variable "
+            "Neurons with fixed inputs do not come to rest. Check the model for a variable "
             "that drifts without bound, or use sweep."
         )
 
     def _settle(self) -> None:
-        slopes, last = -np.eye(self._heard.size), None
+        slopes, last = -np.eye(self._inputs.size), None
         for _ in range(_MOST_ITERATIONS):
-            given, noise = self._answer(self._heard)
-            if (np.abs(given - self._heard) <= _BALANCED * noise + _FLOOR * self._ranges).all():
+            given, noise = self._answer(self._inputs)
+            if (np.abs(given - self._inputs) <= _BALANCED * noise + _FLOOR * self._ranges).all():
                 return
-            missing = ((given - self._heard) / self._ranges).ravel()
+            missing = ((given - self._inputs) / self._ranges).ravel()
             if last is not None:
                 slopes += np.outer(missing - last[1] - slopes @ last[0], last[0]) / (
                     last[0] @ last[0]
                 )
             move = np.linalg.lstsq(slopes, -missing)[0]
             move /= max(1, np.abs(move).max() / 0.25)
-            self._heard, last = (
-                self._heard + move.reshape(given.shape) * self._ranges,
+            self._inputs, last = (
+                self._inputs + move.reshape(given.shape) * self._ranges,
                 (move, missing),
             )
         raise SimulationError("No stationary state was found. Narrow the bracket, or use sweep.")
 
-    def _kicked(self, rest: Moments, sign: int) -> Networks:
+    def _perturbed(self, rest: Moments, sign: int) -> Networks:
         """Shifted, or on a circle drawn towards one angle."""
         system, neurons = self._batch.system, self._neurons(self._state)
-        periods, size = system.periods, sign * _KICK / 2**self.level
+        periods, size = system.periods, sign * _PERTURBATION / 2**self.level
         deviations = np.sqrt(scatter(rest.variances, periods).mean(axis=(0, 1)))
         uneven = (
             np.cos(2.4 * np.arange(len(periods)))
@@ -164,7 +171,7 @@ class ParticleBranch(Branch):
         moved = neurons + size * uneven * np.maximum(deviations, 1e-3 * self._lengths) * np.sin(
             angles + 1
         )
-        moved = moved.clip(system.problem.low, system.problem.high)
+        moved = moved.clip(system.low, system.high)
         return self._loaded(np.mod(moved, periods, out=moved, where=periods > 0))
 
     def _rest(self, value: float) -> StationaryState:
@@ -173,7 +180,7 @@ class ParticleBranch(Branch):
         self._state = self._loaded(neurons)
         self._settle()
         rest, batch = self._seen(self._state), self._batch
-        copies = [self._kicked(rest, sign) for sign in (1, -1)]
+        copies = [self._perturbed(rest, sign) for sign in (1, -1)]
         seen = [self._seen(copy) for copy in copies]
         responses = [self._places(seen[0]) - self._places(seen[1])]
         most = _LINEAR * np.linalg.norm(responses[0])
@@ -185,10 +192,8 @@ class ParticleBranch(Branch):
             responses.append(self._places(seen[0]) - self._places(seen[1]))
         self._direction = self._shared(seen[0].coupling_in - seen[1].coupling_in).mean(axis=0)
         rate, noise = fitted(np.stack(responses, axis=1))
-        periods, held = (
-            batch.system.periods,
-            batch.observer.held_counts(self._backend, self._state, 0, rest).sum(axis=0),
-        )
+        periods = batch.system.periods
+        held = BoundaryLayers(batch).counts(self._snapshot(self._state)).sum(axis=0)
         whole = pooled(
             *pooled(rest.means, rest.variances, None, 0, periods), batch.layout.sizes, 0, periods
         )
@@ -202,5 +207,5 @@ class ParticleBranch(Branch):
 
     def _pushed(self) -> tuple[Array, Array]:
         push = _PUSH * self._direction / np.abs(self._direction / self._ranges).max()
-        along, against, neither = (self._answer(self._heard + k * push)[0] for k in (1, -1, 0))
+        along, against, neither = (self._answer(self._inputs + k * push)[0] for k in (1, -1, 0))
         return (along - neither) / self._ranges, (against - neither) / self._ranges

@@ -1,6 +1,6 @@
 """Large networks that stand for their limit, with far less noise than independent ones have.
 
-They come in pairs, of which the second has the noise and the start of the first in a mirror. What
+They come in pairs, of which the second has the first's noise and start with the other sign. What
 the noise does to a mean in first order then cancels. Starts are scrambled Sobol points.
 """
 
@@ -12,16 +12,13 @@ from scipy.special import ndtr, ndtri
 from ..base import limits
 from ..base.quiet import ignoring
 from ..formula.arithmetic import Array
-from ..problem.problem import Problem
-from ..runs.checkpoint import State
+from .accuracy.step_error import Refined
 from .backends.interface import Backend, Networks
 from .batch import Batch
 from .initial.laws import FLAT, NORMAL, InitialLaw, laws_of
-from .sampling import Sampling
 from .schedule import Segment
 
 _OWN_RUNS = 2 * limits.RUNS  # no user's network has a number from here on, whatever its seed
-MEASURED = ("means", "variances", "averaged", "observables")
 
 
 def _quantiles(law: InitialLaw, shares: Array) -> Array:
@@ -36,9 +33,9 @@ def _quantiles(law: InitialLaw, shares: Array) -> Array:
 class Antithetic(Batch):
     """The second half of the runs mirrors the first. Each seed gives independent noise."""
 
-    def __init__(self, problem: Problem, sampling: Sampling, *, joint: bool = False) -> None:
-        super().__init__(problem, sampling)
-        self.pairs, self.joint = max(1, sampling.runs // 2), joint
+    @property
+    def pairs(self) -> int:
+        return max(1, self.sampling.runs // 2)
 
     def start(self, backend: Backend, runs: range) -> Networks:
         from scipy.stats import qmc
@@ -61,41 +58,15 @@ class Antithetic(Batch):
             values[:, row] = values[:, row] % law.period if law.period else values[:, row]
         return self.recentred(backend, backend.load(values), runs)
 
-    def blank(self, runs: int, dtype: str) -> State:
-        measured = super().blank(runs, dtype)
-        shape = measured["run_means"].shape[:-1]
-        measured["run_averaged"] = np.zeros((*shape, len(self.system.averaged)))
-        return measured | {"run_observables": np.zeros((*shape, len(self.system.observed)))}
-
-    def _step(
-        self, backend: Backend, state: Networks, runs: range, move: Segment, **how: int
+    def step(
+        self, backend: Backend, state: Networks, runs: range, segment: Segment, **how: int
     ) -> None:
         cut = min(max(self.pairs - runs.start, 0), len(runs))
         for sign, part in ((1, slice(cut)), (-1, slice(cut, None))):
             if runs[part]:
                 first = _OWN_RUNS + runs[part][0] % self.pairs
-                backend.advance(state[part], first, self.steps_of(move, runs, sign=sign, **how))
-
-    def advance(self, backend: Backend, states: list[Networks], runs: range, move: Segment) -> None:
-        self._step(backend, states[0], runs, move)
+                backend.advance(state[part], first, self.steps_of(segment, runs, sign=sign, **how))
 
 
-class AntitheticRefined(Antithetic):
-    """With steps of dt/2, beside a copy with steps of dt that is measured as run_long_…"""
-
-    copies = 2
-
-    def blank(self, runs: int, dtype: str) -> State:
-        measured = super().blank(runs, dtype)
-        return measured | {f"run_long_{name}": measured[f"run_{name}"].copy() for name in MEASURED}
-
-    def advance(self, backend: Backend, states: list[Networks], runs: range, move: Segment) -> None:
-        self._step(backend, states[0], runs, move, split=2)
-        self._step(backend, states[1], runs, move, substeps=2)
-
-    def record(
-        self, backend: Backend, states: list[Networks], runs: range, save: int, into: State
-    ) -> None:
-        long = {f"run_{name}": into[f"run_long_{name}"] for name in MEASURED}
-        super().record(backend, states[1:], runs, save, into | long)
-        super().record(backend, states, runs, save, into)
+class AntitheticRefined(Antithetic, Refined):
+    """For the error of their step."""

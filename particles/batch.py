@@ -1,34 +1,35 @@
-"""Take a batch of networks from time 0 to the final time, and measure it on the way."""
+"""Take a batch of networks from time 0 to the final time, and let its recorders see it."""
 
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..problem.binning import Binning
-from ..problem.paper import axis_of
-from ..problem.problem import Problem, save_interval
-from ..problem.system import system_of
-from ..problem.timeline import saved_times, whole_steps
+from ..problem.system import System
+from ..problem.timeline import whole_steps
 from ..runs.checkpoint import Slot, State
 from ..runs.hardware import Platform
 from ..runs.progress import Advance
 from .backends import backend_for
 from .backends.interface import Backend, Networks, Steps
 from .initial.laws import shifted
+from .integrators import INTEGRATORS
 from .layout import Layout
+from .recorders import Factory, recorders_for
 from .recorders.accumulator import Accumulator
-from .recorders.phases import PhaseTracker
-from .recorders.snapshot import Observer
+from .recorders.failures import FAILED_AT, any_failed
+from .recorders.interface import PER_RUN
+from .recorders.snapshot import Snapshot
 from .sampling import Sampling
 from .schedule import Segment, schedule
 from .stepper import Stepper
 
-# Neuron-steps of the paper's model between two looks at the clock and at signals.
+# Neuron-steps of a small model between two looks at the clock and at signals.
 _SEGMENT = {"torch": 4e6, "numba": 3e8, "triton": 3e9}
-_USUAL_OPERATIONS, _LINKS = 40, 5  # either takes as long as a step of the paper's model
+_USUAL_OPERATIONS, _LINKS = 40, 5  # either takes as long as a step of such a model
 _TIMED_SEGMENT = 10_000  # rows, if each step has its own
 _REMEMBERED_ROWS = 1000
 
@@ -40,63 +41,74 @@ def _replaced(backend: Backend, state: Networks, values: Array) -> Networks:
 
 
 class Batch:
-    """An experiment on networks. Subclasses measure other things, or step several copies."""
+    """A system, an integrator and recorders, run on some networks at a time.
 
-    copies, repeat = 1, Steps.repeat
-    joint = True  # whether the joint histogram is kept
+    Without `recorders` it is the run that a user asked for, and has those of its settings. Without
+    `times` it saves at the system's own. Subclasses start or step the networks in other ways.
+    """
 
-    def __init__(self, problem: Problem, sampling: Sampling) -> None:
-        self.problem, self.sampling = problem, sampling
-        self.system = system_of(problem)
-        self.layout = Layout(self.system, sampling.N, sampling.runs)
-        self.stepper = Stepper(self.system, sampling.method, sampling.reflection == "symmetrized")
-        binning = Binning(self.system, sampling.bins, sampling.free_bins or ())
-        self.observer = Observer(self.stepper, self.layout, binning, sampling.dt)
-        self.times, self.size = saved_times(problem), len(self.system.species)
+    copies: Sequence[dict[str, int]] = ({},)  # of each network, by their arguments to `steps_of`
+    repeat = Steps.repeat  # runs, after which starts and noise repeat
+
+    def __init__(
+        self,
+        system: System,
+        sampling: Sampling,
+        recorders: Sequence[Factory] | None = None,
+        times: Array | None = None,
+    ) -> None:
+        self.system, self.sampling, self.size = system, sampling, len(system.species)
+        self.times, self.is_asked_for = system.times if times is None else times, recorders is None
+        self.layout = Layout(system, sampling.N, sampling.runs)
+        symmetrized, network = sampling.reflection == "symmetrized", system.network
+        self.stepper = Stepper(system, INTEGRATORS[sampling.method], symmetrized)
         self.cost = max(1.0, len(self.stepper.formula.own.nodes) / _USUAL_OPERATIONS)
-        self.cost *= 1 + (
-            problem.network.links / (problem.network.N or 1) / _LINKS if problem.network else 0
-        )
-        self.tracker = None
-        if tracked := min(sampling.track or 0, sampling.runs):
-            axis = axis_of(problem, sampling.variable)
-            self.tracker = PhaseTracker(self.system, self.times, axis, tracked, sampling.N)
+        self.cost *= 1 + (network.links / (network.N or 1) / _LINKS if network else 0)
+        self.recorders = [
+            make(self) for make in (recorders_for(self) if recorders is None else recorders)
+        ]
+        self.bins = next((r.bins for r in self.recorders if r.bins), (np.ones((self.size, 3)), 0))
         self._rows: dict[tuple[object, ...], Array] = {}
 
     @functools.cached_property
-    def moves(self) -> list[Segment]:
-        return schedule(self.problem, self.sampling.dt)
+    def segments(self) -> list[Segment]:
+        return schedule(self.system.protocol, self.times, self.sampling.dt)
 
     @functools.cached_property
     def steps(self) -> int:
-        return sum(move.count for move in self.moves)
+        return sum(segment.count for segment in self.segments)
 
     @property
     def has_partial_steps(self) -> bool:
         """Whether a saved time may lie between two steps. It is known without listing them."""
-        problem = self.problem
-        lengths = problem.t_final, save_interval(problem), *system_of(problem).protocol.breakpoints
+        lengths = self.system.save_interval, *self.system.protocol.breakpoints
         return any(whole_steps(length, self.sampling.dt)[1] for length in lengths)
 
     def backend(self, platform: Platform) -> Backend:
-        seed, origin = self.sampling.seed, self.sampling.start_from
+        seed, restart = self.sampling.seed, self.sampling.start_from
         return backend_for(
-            self.stepper, self.layout, origin.key(seed) if origin else seed, platform
+            self.stepper, self.layout, restart.key(seed) if restart else seed, platform
         )
 
-    def tally(self, runs: range, stored: State | None = None) -> Accumulator:
-        return Accumulator(runs, self.observer.binning, stored)
+    def backends(self, backend: Backend) -> list[Backend]:
+        """For each copy."""
+        return [backend] * len(self.copies)
+
+    def accumulator(self, runs: range, stored: State | None = None) -> Accumulator:
+        return Accumulator(runs, self.recorders, stored)
 
     def start(self, backend: Backend, runs: range) -> Networks:
-        if (origin := self.sampling.start_from) is None:
+        if runs.stop > self.repeat:
+            first = backend.values(self.start(backend, range(self.repeat)))
+            return backend.load(first[np.array(runs) % self.repeat])
+        if (restart := self.sampling.start_from) is None:
             drawn = backend.start(runs.start, len(runs), self.sampling.seed)
             return self.recentred(backend, drawn, runs)
-        numbers = np.array(runs) % len(origin.values)
+        numbers = np.array(runs) % len(restart.values)
         parts = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
-        traits = (backend.start(int(part[0]), len(part), origin.seed) for part in parts)
-        return self.placed(
-            backend, np.concatenate([*map(backend.values, traits)]), origin.values[numbers]
-        )
+        traits = (backend.start(int(part[0]), len(part), restart.seed) for part in parts)
+        values = np.concatenate([*map(backend.values, traits)])
+        return self.placed(backend, values, restart.values[numbers])
 
     def recentred(self, backend: Backend, state: Networks, runs: range) -> Networks:
         """Neurons that were drawn around the model's starts, moved to their own."""
@@ -127,150 +139,126 @@ class Batch:
         return backend.load(values)
 
     def blank(self, runs: int, dtype: str) -> State:
-        """The arrays that `record` fills."""
-        times, groups, s, size = len(self.times), len(self.layout.sizes), self.sampling, self.size
-        binning, pairs = self.observer.binning, s.bins * (size > 1 and self.joint)
-        measured = {
-            "run_means": np.zeros((runs, times, groups, size)),
-            "run_variances": np.zeros((runs, times, groups, size)),
-            "counts": np.zeros((times, size, s.bins), np.int64),
-            "squares": np.zeros((2, times, size, binning.entries), np.int64),
-            "joint": np.zeros((times, pairs, pairs), np.int64),
-            "held": self.blank_held(),
-        }
-        if binning.free.any():
-            measured["extremes"] = np.tile([np.inf, -np.inf], (times, size, 1))
-        if observed := len(self.system.observed):
-            measured["run_observables"] = np.zeros((runs, times, groups, observed))
-        if s.paths:
-            measured["run_paths"] = np.zeros((runs, times, len(s.paths), size), dtype)
-        if s.final_state:
-            measured["run_final"] = np.zeros((runs, s.N, size), dtype)
-        return measured | (self.tracker.blank() if self.tracker else {})
+        return {k: v for each in self.recorders for k, v in each.blank(runs, dtype).items()}
 
-    def blank_held(self) -> Array:
-        walls = len(self.observer.held.walls)
-        return np.zeros((len(self.times), len(self.layout.sizes), walls + 1), np.int64)
+    def time_axes(self) -> dict[str, int | None]:
+        """Of each recorded array."""
+        return {k: each.time_axis(k) for each in self.recorders for k in each.blank(0, "float32")}
 
+    @np.errstate(all="ignore")  # what is not finite is named by `Snapshot.check`
     def record(
-        self, backend: Backend, states: list[Networks], runs: range, save: int, into: State
+        self, backends: list[Backend], states: list[Networks], runs: range, save: int, into: State
     ) -> None:
-        s, observer, now = self.sampling, self.observer, (backend, states[0], self.times[save])
-        seen = observer.sums(*now, counts=True)
-        moments = observer.moments(*now, seen, runs)
-        into["run_means"][:, save], into["run_variances"][:, save] = (
-            moments.means,
-            moments.variances,
+        now, *others = (
+            Snapshot(self, *each, runs, save) for each in zip(backends, states, strict=True)
         )
-        into["held"][save] = observer.held_counts(*now, moments, runs).sum(axis=0)
-        counts = seen.marginals.astype(np.int64)
-        into["counts"][save], into["joint"][save] = (
-            counts.sum(axis=0),
-            seen.joint if into["joint"].size else 0,
-        )
-        window = observer.binning.fixed
-        if "extremes" in into:
-            into["extremes"][save], window = seen.extremes, observer.binning.window(seen.extremes)
-        # Two words, since the sum over all runs can pass 2⁶³.
-        into["squares"][:, save] = np.divmod(observer.binning.squares(counts, window), 2**32)
-        if "run_averaged" in into:
-            into["run_averaged"][:, save] = moments.averaged
-        if self.system.observed:
-            into["run_observables"][:, save] = observer.observables(*now, moments, runs)
-        if self.tracker and (tracked := runs[: max(self.tracker.networks - runs.start, 0)]):
-            values = backend.values(states[0][: len(tracked)])[:, self.tracker.axis]
-            self.tracker.look(tracked, values[:, self.layout.all_sites], save, into)
-        if s.paths:
-            into["run_paths"][:, save] = self.neurons(backend, states[0], s.paths)
-        if s.final_state and save == len(self.times) - 1:
-            into["run_final"][:] = self.neurons(backend, states[0], range(s.N))
-
-    def neurons(self, backend: Backend, state: Networks, numbers: Sequence[int]) -> Array:
-        """[run, neuron, species]"""
-        return backend.values(state, self.layout.sites_of(numbers))[:, : self.size].transpose(
-            0, 2, 1
-        )
+        if others:
+            now.partner = others[0]
+        if self.is_asked_for:
+            _ = now.sums  # which notices a blow-up, whatever is recorded
+        spoilt = now.failed.any() or any_failed(into)
+        for recorder in self.recorders:
+            if not (spoilt and recorder.pools):
+                recorder.record(now, into)
 
     def steps_of(
-        self,
-        move: Segment,
-        runs: range | None = None,
-        *,
-        split: int = 1,
-        substeps: int = 1,
-        sign: int = 1,
+        self, segment: Segment, runs: range, *, split: int = 1, substeps: int = 1, sign: int = 1
     ) -> Steps:
         """With each step split into shorter ones, or else with the noise of such."""
-        key, count, length = (
-            (move.span, move.length, split, substeps, sign, self.problem.per_run and runs),
-            move.count * split,
-            move.length / split,
-        )
+        system, count, length = self.system, segment.count * split, segment.length / split
+        key = segment.span, segment.length, split, substeps, sign, bool(system.per_run) and runs
         if (rows := self._rows.get(key)) is None:
-            steps = np.arange(count + 1 if self.system.timed else 1)
-            times = move.span[0] + move.first * self.sampling.dt + length * steps
-            table = self.system.protocol.inputs(sum(move.span) / 2, runs)
+            times = self.row_times(segment, length, count if system.timed else 0)
+            table = system.protocol.inputs(segment.span.middle, runs)
             rows = self.stepper.rows(table, times, length, substeps, sign)
             if len(self._rows) * len(rows[0]) > _REMEMBERED_ROWS:
                 self._rows.clear()
-            if not (self.system.timed or move.partial):
+            if not (system.timed or segment.partial):
                 self._rows[key] = rows
-        weights = self.system.weights
-        return Steps(
-            move.piece, move.first * split, count, rows, weights, None, substeps, self.repeat
-        )
+        first = segment.first * split
+        return Steps(segment.piece, first, count, rows, system.weights, None, substeps, self.repeat)
 
-    def advance(self, backend: Backend, states: list[Networks], runs: range, move: Segment) -> None:
-        backend.advance(states[0], runs.start, self.steps_of(move, runs))
+    def row_times(self, segment: Segment, length: float, count: int) -> Array:
+        start = segment.span.start + segment.first * self.sampling.dt
+        return self.stepper.row_times(start, length, count)
 
-    def _segments(
-        self, start: tuple[int, int], most: int
-    ) -> Iterator[tuple[Segment, tuple[int, int]]]:
-        """The moves from a position on, cut short, each with the position after it."""
+    def step(
+        self, backend: Backend, state: Networks, runs: range, segment: Segment, **how: int
+    ) -> None:
+        """Take one copy through a segment."""
+        backend.advance(state, runs.start, self.steps_of(segment, runs, **how))
+
+    def _cut(self, start: tuple[int, int], most: int) -> Iterator[tuple[Segment, tuple[int, int]]]:
+        """The segments from a position on, cut short, each with the position after it."""
         index, done = start
-        for index in range(start[0], len(self.moves)):
-            move = self.moves[index]
-            while move.count - done > most:
-                yield (
-                    replace(move, first=move.first + done, count=most, save=None),
-                    (index, done + most),
-                )
-                done += most
-            yield replace(move, first=move.first + done, count=move.count - done), (index + 1, 0)
+        for index in range(start[0], len(self.segments)):
+            whole = self.segments[index]
+            while whole.count - done > most:
+                part = replace(whole, first=whole.first + done, count=most, save=None)
+                yield part, (index, done := done + most)
+            yield replace(whole, first=whole.first + done, count=whole.count - done), (index + 1, 0)
             done = 0
 
     def run(self, backend: Backend, runs: range, slot: Slot, progress: Advance) -> State:
-        """The measurements of these runs, going on from the slot's checkpoint if it has one."""
-        platform, position = backend.platform, (0, 0)
-        if measured := slot.restore():
+        """What is recorded of these runs, going on from the slot's checkpoint if it has one."""
+        platform, position, backends = backend.platform, (0, 0), self.backends(backend)
+        measured = self.blank(len(runs), platform.dtype) | (slot.restore() or {})
+        if "position" in measured:
             position = tuple(measured.pop("position").tolist())
-            states = [backend.load(measured.pop(f"state{k}")) for k in range(self.copies)]
-            measured.setdefault("held", self.blank_held())  # format 1 did not count them
-            passed = sum(move.count for move in self.moves[: position[0]]) + position[1]
+            states = [own.load(measured.pop(f"state{k}")) for k, own in enumerate(backends)]
+            passed = sum(segment.count for segment in self.segments[: position[0]]) + position[1]
             progress(passed * len(runs))
         else:
-            measured, first = self.blank(len(runs), platform.dtype), self.start(backend, runs)
-            states = [first, *(backend.copy(first) for _ in range(1, self.copies))]
+            states = [first := self.start(backend, runs)]
+            states[:0] = [own.copy(first) for own in backends[:-1]]
 
-        def snapshot() -> State:
-            held = {f"state{k}": backend.values(state) for k, state in enumerate(states)}
+        def checkpoint() -> State:
+            held = {f"state{k}": backends[k].values(state) for k, state in enumerate(states)}
             return {**measured, **held, "position": np.array(position)}
 
-        work = len(runs) * self.layout.sites * self.copies + 5000 * (platform.backend == "torch")
+        work = len(runs) * self.layout.sites * len(states) + 5000 * (platform.backend == "torch")
         most = max(1, int(_SEGMENT[platform.backend] / (work * self.cost)))
         if self.system.timed:
-            most = min(most, 1 + _TIMED_SEGMENT // (len(runs) if self.problem.per_run else 1))
-        for move, after in self._segments(position, most):
-            slot.offer(snapshot)
-            if move.dilutes is not None:
-                states = [self.diluted(backend, state, runs, move.dilutes) for state in states]
-            moved = [backend.copy(state) for state in states] if move.partial else states
-            if move.count:
-                self.advance(backend, moved, runs, move)
-            if move.save is not None:
-                self.record(backend, moved, runs, move.save, measured)
-            backend.release(moved if move.partial else [])
+            most = min(most, 1 + _TIMED_SEGMENT // (len(runs) if self.system.per_run else 1))
+        for segment, after in self._cut(position, most):
+            slot.offer(checkpoint)
+            moved = states[:] if segment.partial else states  # a partial step is taken on a copy
+            for k, (own, how) in enumerate(zip(backends, self.copies, strict=True)):
+                if segment.dilutes is not None:
+                    moved[k] = self.diluted(own, moved[k], runs, segment.dilutes)
+                if segment.partial:
+                    moved[k] = own.copy(moved[k])
+                if segment.count:
+                    self.step(own, moved[k], runs, segment, **how)
+            if segment.save is not None:
+                self.record(backends, moved, runs, segment.save, measured)
+            backend.release(moved if segment.partial else [])
             position = after
-            progress(move.count * len(runs))
+            progress(segment.count * len(runs))
         backend.release(states)
-        return measured
+        return (
+            self._without_failed(backend, runs, slot, measured)
+            if any_failed(measured)
+            else measured
+        )
+
+    def _without_failed(self, backend: Backend, runs: range, slot: Slot, measured: State) -> State:
+        """A run that failed is NaN from then on. The others run again for what is pooled, so that
+        this does not depend on which runs shared a batch."""
+        times, kept = measured[FAILED_AT], self.accumulator(runs)
+        for run in np.flatnonzero(np.isfinite(times)).tolist():
+            for name, axis in self.time_axes().items():
+                if (
+                    name.startswith(PER_RUN)
+                    and name != FAILED_AT
+                    and measured[name].dtype.kind == "f"
+                ):
+                    measured[name][run][self.times >= times[run] if axis else ...] = np.nan
+        for healthy, group in itertools.groupby(
+            runs, lambda run: np.isnan(times[run - runs.start])
+        ):
+            if healthy:
+                some = range(min(numbers := list(group)), numbers[-1] + 1)
+                kept.add(some, self.run(backend, some, slot / f"from{some.start}", lambda _: None))
+        pooled = self.blank(0, backend.platform.dtype) | kept.arrays
+        return pooled | {k: v for k, v in measured.items() if k.startswith(PER_RUN)}

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.errors import InputError
-from ..problem.problem import save_interval
 from ..runs.checkpoint import Slot, State
 from ..runs.hardware import Hardware, Platform
 from ..runs.job import Job
@@ -18,7 +17,9 @@ from ..runs.resources import free_memory, seconds_of
 from ..runs.selection import PlatformProbe
 from .backends.self_check import gap_to_reference
 from .batch import Batch
-from .recorders.accumulator import PER_RUN, Accumulator
+from .recorders.accumulator import Accumulator
+from .recorders.interface import PER_RUN
+from .schedule import even_times
 
 _NUMBERS_PER_THREAD = 2**22  # enough for the kernels to outweigh Python
 _STEPS_PER_SECOND = 8e8  # of neurons, on one core
@@ -28,14 +29,18 @@ _SAMPLE_STEPS, _SAMPLE_NEURONS = 100, 4_000_000  # of a timed sample, at most
 _LARGE = 40_000  # neurons: enough to take a GPU's path for large networks
 
 
+def _workspace(batch: Batch) -> int:
+    return sum(recorder.workspace for recorder in batch.recorders)
+
+
 def bytes_per_run(batch: Batch, platform: Platform) -> int:
-    """The state, its copy for a partial step, the backend's workspace and the histograms."""
-    rows = len(batch.system.neuron_inputs) * batch.copies * (1 + batch.has_partial_steps)
-    rows += batch.size * (batch.stepper.stages - 1) + len(batch.system.channels)
+    """The state, its copy for a partial step, and what the backend and the recorders work in."""
+    rows = len(batch.system.neuron_inputs) * len(batch.copies) * (1 + batch.has_partial_steps)
+    rows += batch.size * (batch.stepper.stages > 1) + len(batch.system.channels)
     rows += _TORCH_WORKSPACE * batch.size * (platform.backend != "numba")
     rows += (2 + _TORCH_WORKSPACE) * batch.system.means * bool(batch.layout.network)
-    counts = 14 * batch.size * batch.observer.binning.entries
-    return int(rows * batch.layout.sites * platform.itemsize + counts)
+    recording = 14 * batch.size * _workspace(batch)
+    return int(rows * batch.layout.sites * platform.itemsize + recording)
 
 
 def workers_for(batch: Batch, platform: Platform, runs: int) -> list[Platform]:
@@ -48,7 +53,7 @@ def workers_for(batch: Batch, platform: Platform, runs: int) -> list[Platform]:
 
 
 def _runs_per_thread(batch: Batch) -> int:
-    each = batch.layout.sites * batch.copies + batch.observer.binning.entries
+    each = batch.layout.sites * len(batch.copies) + _workspace(batch)
     return _NUMBERS_PER_THREAD // (batch.size * each)
 
 
@@ -69,20 +74,19 @@ def _in_whole_vectors(batch: Batch, platform: Platform, runs: int) -> int:
 
 def seconds_on(batch: Batch, platform: Platform) -> float:
     """The time of the whole ensemble, from that of the first steps of its first batches."""
-    problem, sampling, runs = batch.problem, batch.sampling, len(batch.sampling.run_numbers())
-    length = min(problem.t_final, _SAMPLE_STEPS * sampling.dt)
+    system, sampling, runs = batch.system, batch.sampling, len(batch.sampling.run_numbers())
+    times = even_times(min(system.t_final, _SAMPLE_STEPS * sampling.dt), system.save_interval)
     sample = Batch(
-        problem.replace(t_final=length, save_every=save_interval(problem)),
-        sampling.smaller(min(sampling.N, _SAMPLE_NEURONS // 4), runs),
+        system, sampling.smaller(min(sampling.N, _SAMPLE_NEURONS // 4), runs), None, times
     )
     workers = workers_for(sample, platform, runs)
     size = min(batch_size(sample, workers, runs), _SAMPLE_NEURONS // sample.layout.sites)
     size = _in_whole_vectors(sample, platform, size)
-    few = sample.tally(range(min(runs, size * len(workers))))
+    few = sample.accumulator(range(min(runs, size * len(workers))))
     taken = seconds_of(
         lambda: list(_locally(sample, few.missing(size), workers, Slot(), lambda _: None))
     )
-    steps = batch.steps * batch.copies / sample.steps
+    steps = batch.steps * len(batch.copies) / sample.steps
     return taken * runs / len(few.runs) * sampling.N / sample.sampling.N * steps
 
 
@@ -90,7 +94,7 @@ def probe_of(batch: Batch) -> PlatformProbe:
     """Its work is that of all shards, so that each of them makes the same choice."""
     N, runs = batch.sampling.N, batch.sampling.runs
     dt, bins, linked = batch.sampling.dt, batch.sampling.bins, bool(batch.layout.network)
-    steps = batch.cost * batch.copies * batch.problem.t_final / dt
+    steps = batch.cost * len(batch.copies) * batch.system.t_final / dt
     return PlatformProbe(
         batch.system,
         "float32",
@@ -109,26 +113,29 @@ def probe_of(batch: Batch) -> PlatformProbe:
     )
 
 
-def gather(batch: Batch, tally: Accumulator, job: Job, label: str = "runs") -> State:
-    """Measure every run that the tally lacks. The result does not depend on how it is shared."""
+def gather(batch: Batch, job: Job, label: str = "runs", into: Accumulator | None = None) -> State:
+    """Record all runs, or those that an accumulator lacks, however they are shared out."""
+    recorded = into or batch.accumulator(batch.sampling.run_numbers())
     platform = (job.use if job.client is None else job.on_workers)(probe_of(batch))
-    stored, workers = job.slot.restore(), workers_for(batch, platform, len(tally.runs))
+    stored, workers = job.slot.restore(), workers_for(batch, platform, len(recorded.runs))
     if job.client is not None:  # its GPUs cannot be asked for their memory from here
         workers = [replace(platform, devices=("cpu",))]
-    size = int(stored.pop("batch")) if stored else batch_size(batch, workers, len(tally.runs))
+    size = int(stored.pop("batch")) if stored else batch_size(batch, workers, len(recorded.runs))
     if stored and len(stored["done"]):
-        tally = batch.tally(tally.runs, {"held": batch.blank_held()} | stored)
-    job.slot.keep({**tally.state(), "batch": np.array(size)})
-    with progress_bar(label, len(tally.runs) * batch.steps, show=job.progress) as progress:
-        progress(tally.finished() * batch.steps)
+        recorded = batch.accumulator(
+            recorded.runs, batch.blank(len(recorded.runs), platform.dtype) | stored
+        )
+    job.slot.keep({**recorded.state(), "batch": np.array(size)})
+    with progress_bar(label, len(recorded.runs) * batch.steps, show=job.progress) as progress:
+        progress(recorded.finished() * batch.steps)
         if job.client is None:
-            parts = _locally(batch, tally.missing(size), workers, job.slot, progress)
+            parts = _locally(batch, recorded.missing(size), workers, job.slot, progress)
         else:
-            parts = _remotely(batch, tally, platform, job, progress)
+            parts = _remotely(batch, recorded, platform, job, progress)
         for runs, measured in parts:
-            tally.add(runs, measured)
-            job.slot.keep({**tally.state(), "batch": np.array(size)}, _slot_of(runs, job.slot))
-    return tally.arrays
+            recorded.add(runs, measured)
+            job.slot.keep({**recorded.state(), "batch": np.array(size)}, _slot_of(runs, job.slot))
+    return recorded.arrays
 
 
 def _slot_of(runs: range, slot: Slot) -> Slot:
@@ -150,9 +157,9 @@ def _locally(
                     f"One network does not fit on {workers[worker].device}. "
                     "Lower --N, or use --device cpu."
                 ) from None
-        halves = batch.tally(
+        halves = batch.accumulator(
             runs
-        )  # outside the handler, which holds on to the failed batch's memory
+        )  # outside the handler, which holds the failed batch's memory
         for half in halves.missing(-(-len(runs) // 2)):
             halves.add(half, task(half, worker, own))
         return halves.arrays
@@ -161,14 +168,14 @@ def _locally(
 
 
 def _remotely(
-    batch: Batch, tally: Accumulator, platform: Platform, job: Job, progress: Advance
+    batch: Batch, recorded: Accumulator, platform: Platform, job: Job, progress: Advance
 ) -> Iterator[tuple[range, State]]:
     steps = _STEPS_PER_SECOND * _SECONDS_PER_TASK * (30 if platform.backend == "triton" else 1)
-    affordable = steps / (batch.layout.sites * batch.steps * batch.copies * batch.cost)
-    size = max(1, int(min(affordable, len(tally.runs) / (8 * cluster_threads(job.client) or 1))))
+    affordable = steps / (batch.layout.sites * batch.steps * len(batch.copies) * batch.cost)
+    size = max(1, int(min(affordable, len(recorded.runs) / (8 * cluster_threads(job.client) or 1))))
     task = functools.partial(_on_worker, batch, job.hardware.replace(threads=platform.threads))
     for runs, measured in on_cluster(
-        task, tally.missing(_in_whole_vectors(batch, platform, size)), job.client, job.slot
+        task, recorded.missing(_in_whole_vectors(batch, platform, size)), job.client, job.slot
     ):
         job.log.extend(measured.pop("ran").tolist())
         progress(len(runs) * batch.steps)
@@ -177,14 +184,23 @@ def _remotely(
 
 def _on_worker(batch: Batch, hardware: Hardware, runs: range) -> State:
     job = Job(hardware)
-    return {**gather(batch, batch.tally(runs), job), "ran": job.log.rows()}
+    return {**gather(batch, job, into=batch.accumulator(runs)), "ran": job.log.rows()}
 
 
-def result_bytes(batch: Batch, runs: int, dtype: str) -> tuple[float, float]:
-    """The size of the per-run results, and of the sums."""
-    try:
-        blank = batch.blank(0, dtype)  # zeros take no memory until they are written
-    except MemoryError:
-        return 0.0, 8.0 * len(batch.times) * batch.sampling.bins**2
-    each = sum(a.itemsize * np.prod(a.shape[1:]) for k, a in blank.items() if k.startswith(PER_RUN))
-    return float(each) * runs, float(sum(array.nbytes for array in blank.values()))
+def result_bytes(batch: Batch, runs: int, dtype: str) -> tuple[float, float, float]:
+    """The size of the arrays for each run, of those among them that are kept, and of the pooled."""
+    each, kept, pooled = 0.0, 0.0, 0.0
+    for recorder in batch.recorders:
+        try:
+            blank = recorder.blank(0, dtype)  # zeros take no memory until they are written
+        except MemoryError:
+            return 0.0, 0.0, 8.0 * len(batch.times) * batch.sampling.bins**2
+        rows = (
+            a.itemsize * math.prod(a.shape[1:]) for k, a in blank.items() if k.startswith(PER_RUN)
+        )
+        each, pooled = (
+            each + (own := runs * sum(rows)),
+            pooled + sum(a.nbytes for a in blank.values()),
+        )
+        kept += own * recorder.in_result
+    return each, kept, pooled

@@ -34,7 +34,7 @@ class Layout:
         self.padded: Array = -(-self.sizes // BLOCK) * BLOCK
         self.starts: Array = np.cumsum(self.padded) - self.padded
         self.N, self.sites = N, int(self.padded.sum())
-        self.network = system.problem.network
+        self.network = system.network
         self._names = tuple(population.name for population in system.populations)
         self.across = (
             runs >= _MANY_GRAPHS and N <= _LARGEST_GRAPH
@@ -55,7 +55,7 @@ class Layout:
 
     @property
     def links(self) -> Any:
-        """A sparse matrix of the shares with which each site hears others."""
+        """A sparse matrix of the shares with which each site receives input from others."""
         assert self.network
         return _links(self, self.network)
 
@@ -115,7 +115,7 @@ class Layout:
 
 @functools.lru_cache(maxsize=4)
 def _links(layout: Layout, network: Network) -> Any:
-    """A padding site hears itself."""
+    """A padding site is coupled to itself."""
     from scipy import sparse
 
     shares, sites = network.wiring(layout.N).shares(), layout.all_sites

@@ -7,6 +7,7 @@ import xarray as xr
 from ..base.errors import InputError
 from ..model.graphs.wiring import BYTES_PER_LINK
 from ..problem.problem import Problem
+from ..problem.system import System, system_of
 from ..runs import results
 from ..runs.checkpoint import State
 from ..runs.job import Job
@@ -22,67 +23,64 @@ from .ensemble import (
     seconds_on,
     workers_for,
 )
+from .recorders.failures import any_failed
+from .result import labelled, restored
 from .sampling import Sampling
-from .statistics import labelled, tally_of
 
-_BYTES_TRACKED = 200  # of a neuron
+_REMEDY = "Lower --N, --runs or --bins, raise --save-every, or keep less with --record."
+_SUMMARY = "it has only a summary of its runs, without run_means in --record"
 
 
-def needs_of(problem: Problem, sampling: Sampling, job: Job) -> Resources:
-    sampling.check(problem)
-    batch, runs = Batch(problem, sampling), len(sampling.run_numbers())
+def needs_of(system: System | Problem, sampling: Sampling, job: Job) -> Resources:
+    system = system if isinstance(system, System) else system_of(system)  # SHIM
+    sampling.check(system.problem)
+    batch, runs = Batch(system, sampling), len(sampling.run_numbers())
     platform = job.platform(probe_of(batch))
     workers = workers_for(batch, platform, runs)
     size = min(runs, batch_size(batch, workers, runs) * len(workers))
-    per_run, sums = result_bytes(batch, runs, platform.dtype)
-
-    remedy = "Lower --N, --runs or --bins, raise --save-every, or drop --final-state and --paths."
-    state, disk = (
-        size * bytes_per_run(batch, platform) / len(platform.devices),
-        per_run + sums / 4 + 1e5,
+    per_run, kept, pooled = result_bytes(batch, runs, platform.dtype)
+    links = system.network.links if system.network else 0
+    state = size * bytes_per_run(batch, platform) / len(platform.devices) + BYTES_PER_LINK * links
+    memory, disk = 3 * per_run + (2 + len(workers)) * pooled, kept + pooled / 4 + 16 * links + 1e5
+    remedy = _REMEDY + " Or drop --final-state and --paths." * bool(
+        sampling.paths or sampling.final_state
     )
-    if network := problem.network:
-        state, disk = state + BYTES_PER_LINK * network.links, disk + 16 * network.links
-    if batch.tracker:
-        state += _BYTES_TRACKED * batch.tracker.networks * sampling.N
     seconds = functools.partial(seconds_on, batch, platform)
-    return Resources(
-        state, 3 * per_run + (2 + len(workers)) * sums, disk, seconds, remedy, platform.device
-    )
+    return Resources(state, memory, disk, seconds, remedy, platform.device)
 
 
-def run_ensemble(problem: Problem, sampling: Sampling, job: Job) -> xr.Dataset:
-    batch, old = Batch(problem, sampling), job.previous
-    tally = batch.tally(sampling.run_numbers())
-    label = f"{len(tally.runs):,} runs of N = {sampling.N:,}"
-    if old is not None:
-        before, longer = (
-            results.settings_of(old)["runs"],
-            results.problem_of(old).t_final < problem.t_final,
+def _extended(batch: Batch, old: xr.Dataset, job: Job, label: str) -> State | str:
+    """With more runs or to a later time, or else the reason why the old work is of no use."""
+    if old.time[-1] == batch.times[-1]:
+        if (earlier := restored(batch, old)) is None:
+            return _SUMMARY
+        (recorded := batch.accumulator(batch.sampling.run_numbers())).add(
+            range(old.sizes["run"]), earlier
         )
-        if before == sampling.runs and not longer:
+        return gather(batch, job, label, recorded)
+    if (longer := Continuation(batch.system, batch.sampling, old)).obstacle:
+        return longer.obstacle
+    if (earlier := longer.earlier(old)) is None:
+        return _SUMMARY
+    if any_failed(earlier) or any_failed(later := gather(longer, job, label)):
+        return "runs that blow up must be left out from the start"
+    return longer.after(earlier, later)
+
+
+def run_ensemble(system: System, sampling: Sampling, job: Job) -> xr.Dataset:
+    batch, old, found = Batch(system, sampling), job.previous, None
+    label = f"{len(sampling.run_numbers()):,} runs of N = {sampling.N:,}"
+    if old is not None:
+        before = results.settings_of(old)["runs"]
+        if before == sampling.runs and old.time[-1] == batch.times[-1]:
             return old
         if before > sampling.runs or (sampling.shard and before < sampling.runs):
             raise InputError(
                 f"Cannot resume: runs is {sampling.runs} against {before} in {job.out}. "
                 "Only a whole ensemble can be extended, and only to more runs."
             )
-        if not longer:
-            tally.add(range(before), tally_of(batch, old))
-        elif (sequel := Continuation(problem, sampling, old)).obstacle:
-            job.tell(
-                f"{job.out} is computed again from time 0, on the same noise: {sequel.obstacle}."
-            )
-        else:
-            return _result(batch, sequel.after(old, gather(sequel, tally, job, label)), job)
-    return _result(batch, gather(batch, tally, job, label), job)
-
-
-def _result(batch: Batch, measured: State, job: Job) -> xr.Dataset:
-    return stamped(batch, labelled(batch, measured), job.log.provenance())
-
-
-def stamped(batch: Batch, result: xr.Dataset, provenance: dict[str, str]) -> xr.Dataset:
-    settings = batch.sampling.model_dump(mode="json")
-    plain = {name: settings[name] for name in ("N", "runs", "dt", "seed", "method", "reflection")}
-    return results.stamp(result, "mc", batch.problem, settings, plain | provenance | result.attrs)
+        if isinstance(found := _extended(batch, old, job, label), str):
+            job.tell(f"{job.out} is computed again from time 0, on the same noise: {found}.")
+            job = job.part("again") if system.per_run else job  # its own place may be taken
+    measured = found if isinstance(found, dict) else gather(batch, job, label)
+    return labelled(batch, measured, job.log.provenance())

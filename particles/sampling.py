@@ -6,16 +6,18 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import BeforeValidator, PlainSerializer, model_validator
 
 from ..base import defaults, limits, parsing
-from ..base.errors import InputError
+from ..base.errors import InputError, unknown
 from ..base.validation import Positive, Validated, between, choice, listed, reading
 from ..problem.binning import free_axes
 from ..problem.paper import axis_of, hints_of
 from ..problem.problem import Problem
-from ..problem.stability import check_finite, stability_bound
+from ..problem.stability import check_stability
 from ..problem.system import System, system_of
-from .initial.restart import origin_of
+from .initial.restart import restart_of
 from .integrators import INTEGRATORS
 from .scales import estimate_scales
+
+_USUAL_PARTS = "means", "variances", "run_means", "observables", "marginals", "joint"
 
 Settings = TypeVar("Settings", bound=Validated)
 Neurons = Annotated[int, between(1, limits.NEURONS)]
@@ -33,7 +35,15 @@ def _shard(value: Any) -> tuple[int, int]:
 
 
 def _recorded(value: Any) -> tuple[str, ...]:
-    return tuple(parsing.items(value))
+    """In the order of the recorders, so that equal requests are equal settings."""
+    from .recorders import RECORDERS
+
+    names = [part.strip() for item in parsing.items(value) for part in str(item).split(",")]
+    names = [name if name in RECORDERS else name.lower().replace("-", "_") for name in names]
+    for name in names or [""]:
+        if name not in RECORDERS:
+            raise unknown("part", name, RECORDERS)
+    return tuple(name for name in RECORDERS if name in names)
 
 
 class Stepping(Validated):
@@ -45,11 +55,11 @@ class Stepping(Validated):
     reflection: Reflection = defaults.Stepping.reflection
 
     def check(self, problem: Problem) -> None:
-        """Other models than the paper's are judged by a pilot run, later."""
-        if built_in := isinstance(problem.model, str):
+        """A system of unknown stiffness is judged by a pilot run, later."""
+        if known := hints_of(problem).known_stiffness:
             check_stability(system_of(problem), self.dt)
         steps = problem.t_final / self.dt
-        if steps > limits.STEPS and (built_in or "dt" in self.model_fields_set):
+        if steps > limits.STEPS and (known or "dt" in self.model_fields_set):
             raise InputError(
                 f"--dt {self.dt:g} would take {steps:.3g} steps, and the limit is "
                 f"{limits.STEPS:.3g}. Raise --dt or lower --t-final."
@@ -70,7 +80,7 @@ class Sampling(Stepping):
     paths: Annotated[tuple[int, ...], listed(parsing.count, 0, limits.NEURONS)] = ()
     final_state: bool = False
     shard: Annotated[tuple[int, int], BeforeValidator(_shard)] | None = None
-    start_from: Annotated[Any, PlainSerializer(lambda origin: origin and origin.digest)] = None
+    start_from: Annotated[Any, PlainSerializer(lambda restart: restart and restart.digest)] = None
     track: Annotated[int, between(0, limits.RUNS)] | None = None  # on a graph, `settled` sets 1
     variable: str | None = None
     record: Annotated[tuple[str, ...], BeforeValidator(_recorded)] | None = None
@@ -78,14 +88,14 @@ class Sampling(Stepping):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _as_the_origin(cls, settings: dict[str, Any], build: Callable[[Any], Self]) -> Self:
-        """An origin sets N. Its number of networks is only the default of `runs`."""
+    def _as_restarted(cls, settings: dict[str, Any], build: Callable[[Any], Self]) -> Self:
+        """A restart sets N. Its number of networks is only the default of `runs`."""
         with reading("--start-from"):
-            origin = origin_of(settings.get("start_from"))
-        if origin is None:
+            restart = restart_of(settings.get("start_from"))
+        if restart is None:
             return build(settings)
-        runs, N, _ = origin.values.shape
-        built = build({"runs": runs, "N": N} | settings | {"start_from": origin})
+        runs, N, _ = restart.values.shape
+        built = build({"runs": runs, "N": N} | settings | {"start_from": restart})
         if "runs" not in settings:
             built.model_fields_set.discard("runs")
         return built
@@ -94,6 +104,8 @@ class Sampling(Stepping):
     def _check(self) -> Self:
         if self.paths and self.paths[-1] >= self.N:
             raise InputError(f"--paths {self.paths[-1]}: neurons go from 0 to {self.N - 1}")
+        if self.track == 0 and "phases" in (self.record or ()):
+            raise InputError("--track 0 leaves no network for --record phases. Drop one of them")
         if self.shard and self.shard[1] > self.runs:
             raise InputError(f"--shard: {self.runs} runs cannot fill {self.shard[1]} shards")
         return self
@@ -102,8 +114,8 @@ class Sampling(Stepping):
         super().check(problem)
         axis_of(problem, self.variable)
         if self.start_from:
-            self.start_from.check(problem, self.N)
-        if self.bins < 2 and not hints_of(problem).boxed:
+            self.start_from.check(system_of(problem), self.N)
+        if self.bins < 2 and self._has_bins and not hints_of(problem).boxed:
             raise InputError("--bins 1 cannot follow the range of the data. Give 2 or more.")
 
     def bound(self, problem: Problem) -> tuple[Problem, "Sampling"]:
@@ -118,21 +130,51 @@ class Sampling(Stepping):
             )
         return placed_on(problem, self.replace(runs=len(values)), self.N)
 
+    @property
+    def parts(self) -> set[str]:
+        """What is recorded."""
+        added = ["paths"] * bool(self.paths) + ["phases"] * bool(self.track)
+        return {*(self.record or _USUAL_PARTS), *added}
+
+    @property
+    def _has_bins(self) -> bool:
+        return bool(self.parts & {"marginals", "joint"})
+
+    def idle_parts(self, system: System) -> dict[str, str]:
+        """Those that a system has nothing for, each with the reason."""
+        idle = {} if system.observed else {"observables": "the model observes nothing"}
+        return idle | ({} if system.species[1:] else {"joint": "the model has only one variable"})
+
+    def idle_settings(self, system: System) -> dict[str, str]:
+        """Those about recording that have no effect, each with the reason."""
+        idle = {
+            f"--record {k}": why
+            for k, why in self.idle_parts(system).items()
+            if k in (self.record or ())
+        }
+        if len(idle) == len(self.parts) and not self.final_state:
+            reasons = " and ".join(idle.values())
+            raise InputError(f"Nothing would be recorded, since {reasons}. Use --record means.")
+        if self.bins != defaults.Mc.bins and not self._has_bins:
+            idle["--bins"] = "neither marginals nor joint are recorded"
+        if self.variable and not ("phases" in self.parts or (system.network and not self.record)):
+            idle["--variable"] = "no neurons are measured without --track"
+        return idle
+
     def settled(self, problem: Problem, stored: Mapping[str, Any]) -> "Sampling":
         """What is being resumed keeps its bins."""
-        free = (
-            stored.get("free_bins")
-            if stored
-            else free_axes(system_of(problem), self.bins, estimate_scales)
-        )
-        track = 1 if self.track is None and problem.network else self.track
+        free = stored.get("free_bins")
+        if self._has_bins and not stored:
+            free = free_axes(system_of(problem), self.bins, estimate_scales)
+        track = 1 if self.track is None and problem.network and not self.record else self.track
         return self.replace(free_bins=free or None, track=track)
 
     def smaller(self, N: int, runs: int) -> "Sampling":
-        """For a sample of the same networks, of which only statistics are kept."""
-        origin = self.start_from and self.start_from.thinned(N)
-        unset = dict.fromkeys(("shard", "track", "tol"))
-        return self.replace(N=N, runs=runs, paths=(), final_state=False, start_from=origin, **unset)
+        """For a sample of the same networks, without their phases and their final state."""
+        restart = self.start_from and self.start_from.thinned(N)
+        unset = dict.fromkeys(("shard", "track", "tol")) | {"final_state": False}
+        paths = tuple(range(min(len(self.paths), N)))
+        return self.replace(N=N, runs=runs, paths=paths, start_from=restart, **unset)
 
     @property
     def given(self) -> frozenset[str]:
@@ -147,20 +189,6 @@ class Sampling(Stepping):
     def run_numbers(self) -> range:
         i, n = self.shard or (1, 1)
         return range(self.runs * (i - 1) // n, self.runs * i // n)
-
-
-def check_stability(system: System, dt: float) -> None:
-    """Refuse a step that is unstable anywhere in the box."""
-    problem, longest = system.problem, stability_bound(system)
-    if isinstance(problem.model, str):
-        check_finite(system)
-    if dt >= longest:
-        names = {"K": "K", "alpha": "α", "D": "D"} if isinstance(problem.model, str) else {}
-        values = "".join(f"{shown} = {getattr(problem, k):g}, " for k, shown in names.items())
-        raise InputError(
-            f"--dt {dt:g} is unstable for {values or 'this model with '}τ = {problem.tau:g} "
-            f"in this box: steps must be shorter than {longest:.2g} h."
-        )
 
 
 def placed_on(problem: Problem, settings: Settings, N: int) -> tuple[Problem, Settings]:

@@ -1,18 +1,16 @@
 """The steps from time 0 to the final time, counted in integers.
 
-Steps lie on multiples of dt, starting again at each switch of the light or a parameter. A saved
+Steps lie on multiples of dt, starting again at each breakpoint of the protocol. A saved
 time between two of them is reached by a partial step on a copy, so saving never changes a path.
 """
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..problem.dependents import volume_changes
-from ..problem.problem import Problem
-from ..problem.system import system_of
-from ..problem.timeline import saved_times, whole_steps
+from ..formula.arithmetic import Array
+from ..problem.protocol import Piece, Protocol
+from ..problem.timeline import whole_steps
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,7 +18,7 @@ class Segment:
     """`count` steps of some length, after which the state may be saved."""
 
     piece: int
-    span: tuple[float, float]  # of the piece
+    span: Piece
     first: int
     count: int
     length: float
@@ -29,24 +27,35 @@ class Segment:
     dilutes: float | None = None  # the time of a change of volume, which is made before saving
 
 
-def schedule(problem: Problem, dt: float) -> list[Segment]:
-    times, ends = saved_times(problem), system_of(problem).protocol.breakpoints
+def even_times(end: float, interval: float) -> Array:
+    """The multiples of an interval before an end, and that end."""
+    steps, rest = whole_steps(end, interval)
+    return np.append(interval * np.arange(steps + (rest > 0)), end)
+
+
+def schedule(protocol: Protocol, times: Array, dt: float) -> list[Segment]:
+    """Up to the last of the times at which the state is saved."""
+    end, diluting = float(times[-1]), protocol.dilutions
+    ends = [*(time for time in protocol.breakpoints if time < end), end]
     cuts = np.searchsorted(times, ends, side="right").tolist()
-    diluting = volume_changes(problem)
-    moves = [Segment(0, (ends[0], ends[1]), 0, 0, dt, 0, dilutes=0.0 if 0 in diluting else None)]
-    for piece, span in enumerate(itertools.pairwise(ends)):
-        done, saves, dilutes = 0, [*range(cuts[piece], cuts[piece + 1])], span[1] in diluting
-        last = saves.pop() if dilutes and saves and times[saves[-1]] == span[1] else None
+    segments = [Segment(0, Piece(*ends[:2]), 0, 0, dt, 0, dilutes=0.0 if 0 in diluting else None)]
+    for piece, span in enumerate(map(Piece, ends, ends[1:])):
+        done, saves, dilutes = 0, [*range(cuts[piece], cuts[piece + 1])], span.stop in diluting
+        last = saves.pop() if dilutes and saves and times[saves[-1]] == span.stop else None
         for save in saves:
-            steps, rest = whole_steps(float(times[save]) - span[0], dt)
-            moves.append(Segment(piece, span, done, steps - done, dt, None if rest else save))
+            steps, rest = whole_steps(float(times[save]) - span.start, dt)
+            segments.append(Segment(piece, span, done, steps - done, dt, None if rest else save))
             if rest:
-                moves.append(Segment(piece, span, steps, 1, rest, save, partial=True))
+                segments.append(Segment(piece, span, steps, 1, rest, save, partial=True))
             done = steps
-        if span[1] < problem.t_final or dilutes:
-            steps, rest = whole_steps(span[1] - span[0], dt)
-            moves.append(Segment(piece, span, done, steps - done, dt))
-            moves.append(Segment(piece, span, steps, int(rest > 0), rest))
+        if span.stop < end or dilutes:
+            steps, rest = whole_steps(span.stop - span.start, dt)
+            segments.append(Segment(piece, span, done, steps - done, dt))
+            segments.append(Segment(piece, span, steps, int(rest > 0), rest))
         if dilutes:
-            moves.append(Segment(piece, span, steps, 0, dt, last, dilutes=span[1]))
-    return [move for move in moves if move.count or (move.save, move.dilutes) != (None, None)]
+            segments.append(Segment(piece, span, steps, 0, dt, last, dilutes=span.stop))
+    return [
+        segment
+        for segment in segments
+        if segment.count or (segment.save, segment.dilutes) != (None, None)
+    ]

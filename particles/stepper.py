@@ -1,21 +1,21 @@
-"""A method applied to some equations: the arithmetic of one free step, for every backend."""
+"""An integrator applied to a system: the arithmetic of one free step, for every backend."""
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
 from ..formula.arithmetic import Array, Point, Value, sqrt
 from ..formula.graph import Program
 from ..formula.hoisting import Shared
-from ..formula.tracing import Tracer
+from ..formula.tracing import Tracer, trace
 from ..model.scope import TIME
 from ..problem.domain import Domain
-from ..problem.paper import CALLS
 from ..problem.system import System
-from .integrators import INTEGRATORS
-from .integrators.heun import Heun
+from .integrators.interface import Integrator
 
 _STEP, _FINE = "step.whole", "step.fine"  # noise is drawn for each fine step, and added up
 _SIGN = "step.sign"  # of all noise, or any factor
@@ -31,9 +31,8 @@ class Formula:
     def __init__(self, system: System) -> None:
         tracer = Tracer()
         shared = Shared(tracer, {*system.table_inputs, TIME, _STEP, _FINE, _SIGN})
-        inputs = {
-            name: tracer.input(name) for name in (*system.inputs, *CALLS, _STEP, _FINE, _SIGN)
-        }
+        names = *system.inputs, *sorted(system.graph.inputs()), _STEP, _FINE, _SIGN
+        inputs = {name: tracer.input(name) for name in names}
         outputs = system.graph.evaluate(inputs)
         rate = system.rate([inputs[name] for name in system.table_inputs])
         timed_apart = system.model.time_scale in system.traits
@@ -43,8 +42,8 @@ class Formula:
             outputs[k] = inputs[_SIGN] * factor * sqrt(inputs[_FINE] * rate) * rest * root
         self.shared, self.own = shared.split([*outputs, inputs[_STEP] * rate * (root * root)])
         self.step = len(outputs)
-        names = [*system.table_inputs, TIME, _STEP, _FINE, _SIGN]
-        self.row = Program(self.shared, names, range(len(self.shared.outputs)))
+        plain = [*system.table_inputs, TIME, _STEP, _FINE, _SIGN]
+        self.row = Program(self.shared, plain, range(len(self.shared.outputs)))
 
 
 _formula_of = functools.lru_cache(maxsize=64)(Formula)
@@ -55,7 +54,7 @@ class Stepper:
     """A neuron is its variables and then its traits. A row is one of `rows`."""
 
     system: System
-    method: str
+    integrator: Integrator
     symmetrized: bool
     walls: tuple[tuple[float, float], ...] = ()  # in place of the equations' own
 
@@ -69,18 +68,33 @@ class Stepper:
 
     @property
     def stages(self) -> int:
-        return len(INTEGRATORS[self.method].nodes)
+        return len(self.integrator.nodes)
+
+    @functools.cached_property
+    def nodes(self) -> list[int]:
+        """The row of each stage, counted from its step's first, and then that of the next step."""
+        shares = [Fraction(node).limit_denominator(1000) for node in (*self.integrator.nodes, 1)]
+        return [int(share * math.lcm(*(s.denominator for s in shares))) for share in shares]
+
+    def row_times(self, start: float, step: float, count: int) -> Array:
+        """At which the stages of so many steps read their rows and their drive."""
+        return start + step * (np.arange(count * self.nodes[-1] + 1) / self.nodes[-1])
 
     @property
     def row_length(self) -> int:
         return len(self.formula.shared.outputs)
 
-    @property
+    @functools.cached_property
     def identity(self) -> str:
         """Equal for steppers that can share a compiled kernel."""
         e = self.system
         shape = len(e.neuron_inputs), e.terms, e.means, e.observed, (e.periods > 0).tolist()
-        return repr((self.formula.own.model_dump_json(), shape, self.method, self.symmetrized))
+        stages = [
+            trace(functools.partial(self.integrator.stage, k), ["base", "point", "h", "slope"])
+            for k in range(self.stages)
+        ]
+        method = stages, self.nodes, self.symmetrized
+        return repr((self.formula.own.model_dump_json(), shape, method))
 
     def rows(
         self, table: Array, times: Array, step: float, substeps: int = 1, sign: float = 1
@@ -114,36 +128,27 @@ class Stepper:
         """What a neuron adds to the means that a step needs."""
         return self.evaluate(self.system.averaged[: self.system.means], neuron, (), row)
 
-    def _slopes(
-        self, neuron: Point, coupling_in: Point, row: Point, *more: int
-    ) -> dict[int, Value]:
-        """By output: the drifts, the step and any more."""
-        wanted = [*self.system.drifts, self.formula.step, *more]
-        return dict(zip(wanted, self.evaluate(wanted, neuron, coupling_in, row), strict=True))
-
-    def predict(
-        self, neuron: Point, coupling_in: Point, row: Point, normals: Point
+    def stage(
+        self,
+        number: int,
+        neuron: Point,
+        base: Point,
+        coupling_in: Point,
+        row: Point,
+        normals: Point,
     ) -> tuple[Point, Point]:
-        """The variables after the first stage, and what a second one builds on.
+        """The variables after a stage, and the base of the next, if there is one.
 
-        There is a normal for each channel.
+        The first stage has no base but the neuron, and a standard normal for each channel.
         """
-        system = self.system
-        found = self._slopes(neuron, coupling_in, row, *system.noises)
-        perturbed = list(neuron[: len(system.species)])
-        by_channel = dict(zip(system.channels, normals, strict=True))
-        for k, (axis, channel) in zip(system.noises, system.terms, strict=True):
-            perturbed[axis] = perturbed[axis] + found[k] * by_channel[channel]
-        method, h = INTEGRATORS[self.method], found[self.formula.step]
-        free, base = zip(
-            *(method.stage(0, u, None, h, found[k]) for k, u in enumerate(perturbed)), strict=True
+        system, noises = self.system, () if number else self.system.noises
+        wanted = [*system.drifts, self.formula.step, *noises]
+        found = dict(zip(wanted, self.evaluate(wanted, neuron, coupling_in, row), strict=True))
+        base, h = list(base if number else neuron[: len(system.species)]), found[self.formula.step]
+        for k, (axis, channel) in zip(noises, system.terms, strict=False):
+            base[axis] = base[axis] + found[k] * normals[system.channels.index(channel)]
+        each = (
+            self.integrator.stage(number, u, neuron[k], h, found[k]) for k, u in enumerate(base)
         )
-        return free, base if self.stages > 1 else ()
-
-    def correct(self, base: Point, guess: Point, coupling_in: Point, row: Point) -> Point:
-        """The variables after the second stage. `guess` is the neuron after the first."""
-        found = self._slopes(guess, coupling_in, row)
-        return [
-            Heun().stage(1, u, None, found[self.formula.step], found[k])[0]
-            for k, u in enumerate(base)
-        ]
+        free, kept = zip(*each, strict=True)
+        return free, kept if number + 1 < self.stages else ()

@@ -13,7 +13,7 @@ from .walls import pressing
 if TYPE_CHECKING:
     import xarray as xr
 
-LANGEVIN, TRACKING = DOUBTS = "langevin_doubt", "tracking_doubt"
+LANGEVIN, TRACKING, FAILED = DOUBTS = "langevin_doubt", "tracking_doubt", "failed_runs"
 
 
 def worst(summaries: Iterable[Mapping[Any, Any]]) -> dict[str, float | str]:

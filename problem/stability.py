@@ -6,17 +6,17 @@ import math
 
 import numpy as np
 
+from ..base import defaults
 from ..base.errors import InputError
 from ..formula.arithmetic import Array
 from .goodwin import NOISES
-from .paper import hints_of
 from .system import System
 
 _POINTS = 17  # on each axis
 
 
 @functools.lru_cache(maxsize=64)
-def survey(system: System) -> tuple[Array, Array, str]:
+def _extremes(system: System) -> tuple[Array, Array, str]:
     """Over a lattice: the greatest decay rate and speed, by regime and axis, in formula time.
     Then words for a point at which the drift is not finite, if there is one."""
     low, high = np.array(system.problem.low), np.array(system.problem.high)
@@ -47,12 +47,12 @@ def survey(system: System) -> tuple[Array, Array, str]:
 def check_finite(system: System) -> None:
     """For the paper's model, and for a grid. Particles of other drifts need not go everywhere."""
     problem = system.problem
-    if not hints_of(problem).boxed:
+    if not system.hints.boxed:
         return
     odd = (system.column(system.protocol.typical_regimes, "hill") % 2 == 1).any()
     if problem.model == "hill" and problem.low[2] <= -1 and odd:
         raise InputError("An odd --hill has a pole at z = −1. Keep --box above it.")
-    if fault := survey(system)[2]:
+    if fault := _extremes(system)[2]:
         raise InputError(fault)
 
 
@@ -60,11 +60,31 @@ def check_finite(system: System) -> None:
 def stability_bound(system: System) -> float:
     """The step beyond which explicit steps overshoot, or cross the whole box. Without one, ∞."""
     problem, regimes = system.problem, system.protocol.typical_regimes
-    if not hints_of(problem).boxed:
+    if not system.hints.boxed:
         return math.inf
-    decay, speed, _ = survey(system)
+    decay, speed, _ = _extremes(system)
     width = np.subtract(problem.high, problem.low)
     noise = np.stack([system.column(regimes, name) for name in NOISES], axis=1)
     rate = np.maximum.reduce([decay, speed / (2 * width), 2 * noise / width**2]).max(axis=1)
     fastest = math.exp(5 * system.log_factor("tau")[1])  # a neuron five deviations out
     return float(1 / max((rate * system.rate(list(regimes.T))).max() * fastest, 1e-300))
+
+
+def check_stability(system: System, dt: float) -> None:
+    """Refuse a step that is unstable anywhere in the box."""
+    problem, longest, known = system.problem, stability_bound(system), system.hints.known_stiffness
+    if known:
+        check_finite(system)
+    if dt >= longest:
+        names = {"K": "K", "alpha": "α", "D": "D"} if known else {}
+        values = "".join(f"{shown} = {getattr(problem, k):g}, " for k, shown in names.items())
+        raise InputError(
+            f"--dt {dt:g} is unstable for {values or 'this model with '}τ = {problem.tau:g} "
+            f"in this box: steps must be shorter than {longest:.2g} h."
+        )
+
+
+def suits_float32(system: System, dt: float) -> bool:
+    """Whether a step of the paper's model is known to be long enough that rounding does no harm."""
+    usual = defaults.Mc.dt / defaults.Problem.tau
+    return bool(dt / system.column(system.protocol.regimes, "tau").max() >= usual / 4)

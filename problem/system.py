@@ -93,6 +93,12 @@ class System:
     def axis_of(self, variable: str | None) -> int:
         return axis_of(self.problem, variable)
 
+    def not_observable(self, number: int, time: float, where: str = "") -> str:
+        return (
+            f"The observable {self.model.observe[number]} is not finite at {time:g} "
+            f"{self.time_unit}{where}. Mend its definition, or take it out of `observe`."
+        )
+
     def column(self, table: Array, name: str) -> Array:
         return table[..., self.names.index(name)]
 

@@ -51,7 +51,7 @@ _TAKEN = re.compile(
     r"(run|population|means|variances|observables?|wall|marginal|joint|initial|final|count|check|grid|density|averaged|kl|wasserstein|mean|edge|node|neuron)(_.*)?"
     r"|(time|species|group|counted|word|bin|extremes?|traced|paths|mass|min_density"
     r"|correction|undershoot|engine|source|(species_)?verdict|gap_exceeds_errors"
-    r"|tracked|raster|shown|synchrony|parameter)"
+    r"|moment_(group|row|column|centres|sums)|tracked|raster|shown|synchrony|parameter)"
 )
 
 
@@ -132,11 +132,7 @@ def method_of(attrs: Mapping[Any, Any]) -> str:
 def check_observables(values: Array, system: System, time: float) -> None:
     """[..., observable]"""
     if not (finite := np.isfinite(values).reshape(-1, values.shape[-1]).all(axis=0)).all():
-        raise SimulationError(
-            f"The observable {system.model.observe[int(finite.argmin())]} is not finite at "
-            f"{time:g} {time_unit(system.problem)}. Mend its definition, or take it out of "
-            "`observe`."
-        )
+        raise SimulationError(system.not_observable(int(finite.argmin()), time))
 
 
 def limit_course(
@@ -268,15 +264,16 @@ def _check(result: xr.Dataset, kinds: tuple[str, ...]) -> None:
         )
     if kind not in (kinds or KINDS):
         raise InputError(f"is a result of {kind}. Give one of {' or '.join(kinds or KINDS)}")
-    wanted = [*KINDS[kind]]
-    if kind in ("mc", "solve") and "species" in result:
-        species = result.species.values.tolist()
-        wanted += [*(f"marginal_{name}" for name in species), *filter(None, [joint_name(species)])]
-    missing = [name for name in wanted if name not in result]
     for name in ("problem", "settings"):
         try:
-            dict(json.loads(result.attrs[name]))
+            stored = dict(json.loads(result.attrs[name]))
         except (KeyError, TypeError, ValueError, RecursionError):
-            missing.append(f"the attribute {name}")
-    if missing:
+            raise InputError(
+                f"lacks the attribute {name}. Give the file as mfclock wrote it"
+            ) from None
+    wanted = ["time", "species"] if stored.get("record") else [*KINDS[kind]]
+    if kind in ("mc", "solve") and "species" in result and not stored.get("record"):
+        species = result.species.values.tolist()
+        wanted += [*(f"marginal_{name}" for name in species), *filter(None, [joint_name(species)])]
+    if missing := [name for name in wanted if name not in result]:
         raise InputError(f"lacks {missing[0]}. Give the file as mfclock wrote it")

@@ -7,10 +7,9 @@ from ..base import defaults, limits
 from ..base.parsing import round_down
 from ..deterministic.time_scales import time_scales_of
 from ..particles.accuracy.selection import longest_accurate
-from ..particles.sampling import check_stability
 from ..problem.paper import axis_of
 from ..problem.problem import Problem, is_lit
-from ..problem.stability import stability_bound
+from ..problem.stability import check_stability, stability_bound
 from ..problem.system import system_of
 from ..problem.timeline import settled_from, to_its_last_event
 from ..rhythms.settings import SweepSettings

@@ -5,20 +5,20 @@ slowly drifts, is not taken for an error of the step.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...formula.arithmetic import Array
-from ...problem.problem import Problem
-from ...problem.system import system_of
-from ...problem.timeline import saved_times
+from ...problem.system import System
+from ...runs.checkpoint import Slot, State
 from ...runs.hardware import Platform
 from ..backends.interface import Backend, Networks
-from ..batch import Batch
+from ..recorders.snapshot import BlowUp
 from ..rng.stream import BLOCK
 from ..sampling import Sampling
-from ..schedule import schedule
+from ..schedule import even_times
+from .step_error import Refined
 
 PARTS = 3  # of a step; with 2, both copies could miss the same fast forcing
 _WINDOW, _LOOKS = 4000, 32  # steps before the copies are joined; and the fewest comparisons
@@ -30,7 +30,7 @@ _FLOAT32_RANGE = 1e12  # beyond it, squares and small products are lost
 
 
 @dataclass(frozen=True)
-class Gap:
+class PilotError:
     """The means' error is a share of how far each variable ranges, the variances' of themselves."""
 
     horizon: float
@@ -41,73 +41,85 @@ class Gap:
     extreme: bool = False  # in scale, for float32
 
 
-class Pilot:
-    def __init__(self, problem: Problem, sampling: Sampling, neurons: int) -> None:
-        N = min(sampling.N, max(neurons, system_of(problem).fewest_neurons))
-        self.runs = range(max(1, neurons // max(N, BLOCK)))
-        self.batch = Batch(problem, sampling.smaller(N, len(self.runs)))
-        self.kind = "numba" if self.batch.system.compiles else "torch"
-        self.steps = min(problem.t_final / sampling.dt, _MOST_STEPS[self.kind] / self.batch.cost)
-        self.horizon = min(problem.t_final, math.ceil(self.steps) * sampling.dt)
+class Pilot(Refined):
+    """With `rounding`, the copies differ in their precision and not in their steps."""
 
-    def of_step(self, threads: int = 1) -> Gap:
-        return self._gap("float64", PARTS, threads)
-
-    def of_rounding(self) -> Gap:
-        return self._gap("float32", 1)
+    def __init__(
+        self, system: System, sampling: Sampling, neurons: int, *, rounding: bool = False
+    ) -> None:
+        N, dt = min(sampling.N, max(neurons, system.fewest_neurons)), sampling.dt
+        few = sampling.smaller(N, max(1, neurons // max(N, BLOCK)))
+        super().__init__(system, few, (), 1 if rounding else PARTS)
+        self.kind, self._rounding = "numba" if system.compiles else "torch", rounding
+        self.length = min(system.t_final / dt, _MOST_STEPS[self.kind] / self.cost)  # in steps
+        self.horizon = min(system.t_final, math.ceil(self.length) * dt)
+        self.times = even_times(
+            self.horizon, dt * int(np.clip(self.length // _LOOKS, 1, _WINDOW // 4))
+        )
 
     def sees_forcing(self) -> bool:
         """Whether the steps meet the highs and lows of all that depends on time alone."""
-        batch, dt = self.batch, self.batch.sampling.dt
-        if not batch.system.timed or self.steps > 2e5:
+        if not self.system.timed or self.length > 2e5:
             return True
-        table, spans = batch.system.protocol.inputs(0)[:1], []
-        for times in (np.arange(self.steps + 1) * dt, np.linspace(0, self.horizon, 200_003)):
+        table, dt, spans = self.system.protocol.inputs(0)[:1], self.sampling.dt, []
+        for times in (np.arange(self.length + 1) * dt, np.linspace(0, self.horizon, 200_003)):
             parts = np.array_split(times, max(1, len(times) // 20_000))
-            rows = [batch.stepper.rows(table, part, dt)[:, 0] for part in parts]
-            known = [np.ma.masked_invalid(each) for each in rows]
+            known = [
+                np.ma.masked_invalid(self.stepper.rows(table, part, dt)[:, 0]) for part in parts
+            ]
             spans.append(
                 np.ma.ptp(np.ma.vstack([f(k, 0) for k in known for f in (np.ma.min, np.ma.max)]), 0)
             )
         return bool((spans[0] >= 0.9 * spans[1]).filled(True).all())
 
+    def backends(self, backend: Backend) -> list[Backend]:
+        tried = (
+            self.backend(replace(backend.platform, dtype="float32")) if self._rounding else backend
+        )
+        return [tried, backend]
+
     def _features(self, backend: Backend, state: Networks) -> list[Array]:
         """For each population, [variable or a circle's sine, neuron]."""
-        periods = self.batch.system.periods
+        periods = self.system.periods
         values = backend.values(state)[:, : len(periods)].astype(float).swapaxes(0, 1)
         angles = values[periods > 0] * (2 * np.pi / periods[periods > 0, None, None])
         values[periods > 0] = np.cos(angles)
         values = np.concatenate([values, np.sin(angles)])
-        return [values[..., part].reshape(len(values), -1) for part in self.batch.layout.parts]
+        return [values[..., part].reshape(len(values), -1) for part in self.layout.parts]
+
+    def record(
+        self, backends: list[Backend], states: list[Networks], runs: range, save: int, into: State
+    ) -> None:
+        """What rounding does to a copy as it is joined is an offset, and no error of the steps."""
+        apart, *rest = _look(*map(self._features, backends, states))
+        if not save:
+            self._looks, self._joined, self._offset, self._summed = (
+                list[list[Array]](),
+                0.0,
+                apart,
+                0 * apart,
+            )
+        self._looks.append([apart - self._offset, *rest, self._summed + apart - self._offset])
+        if not np.isfinite(self._looks[-1]).all():
+            raise BlowUp(time=float(self.times[save]))
+        if self.times[save] - self._joined > (_WINDOW - 0.5) * self.sampling.dt:
+            states[0], self._joined = backends[0].copy(states[1]), self.times[save]
+            self._offset = _look(*map(self._features, backends, states))[0]
+            self._summed = self._looks[-1][-1]
 
     @np.errstate(all="ignore")
-    def _gap(self, dtype: str, parts: int, threads: int = 1) -> Gap:
-        batch, dt = self.batch, self.batch.sampling.dt
-        tried, exact = (
-            batch.backend(Platform(("cpu",), d, threads, self.kind)) for d in (dtype, "float64")
-        )
-        between = dt * int(np.clip(self.steps // _LOOKS, 1, _WINDOW // 4))
-        short = batch.problem.replace(t_final=self.horizon, save_every=between)
-        times, reference = saved_times(short), batch.start(exact, self.runs)
-        looks, since, offset, summed = list[list[Array]](), _WINDOW, np.zeros(1), np.zeros(1)
-        for move in schedule(short, dt):
-            if since >= _WINDOW:
-                copy, since = tried.load(exact.values(reference)), 0
-                summed = looks[-1][-1] if looks else summed
-                offset = _look(self._features(tried, copy), self._features(exact, reference))[0]
-            if move.dilutes is not None:
-                copy = batch.diluted(tried, copy, self.runs, move.dilutes)
-                reference = batch.diluted(exact, reference, self.runs, move.dilutes)
-            if move.count and not move.partial:
-                tried.advance(copy, 0, batch.steps_of(move, substeps=parts))
-                exact.advance(reference, 0, batch.steps_of(move, split=parts))
-                since += move.count
-            if move.save is not None:
-                apart, *rest = _look(self._features(tried, copy), self._features(exact, reference))
-                looks.append([apart - offset, *rest, summed + apart - offset])
-                if not np.isfinite(looks[-1]).all():
-                    return Gap(self.horizon, blow_up=float(times[move.save]))
-        return _judged(np.array(looks).swapaxes(0, 1), self.horizon, parts / max(parts - 1, 1))
+    def error(self, threads: int = 1) -> PilotError:
+        # A look needs no partial step, which would be taken on a copy that cannot be joined.
+        self.segments = [
+            replace(s, count=0, partial=False) if s.partial else s for s in self.segments
+        ]
+        exact = self.backend(Platform(("cpu",), "float64", threads, self.kind))
+        try:
+            self.run(exact, range(self.sampling.runs), Slot(), lambda _: None)
+        except BlowUp as fault:
+            return PilotError(self.horizon, blow_up=fault.time)
+        factor = 1.0 if self._rounding else self.factor
+        return _judged(np.array(self._looks).swapaxes(0, 1), self.horizon, factor)
 
 
 def _look(tried: list[Array], exact: list[Array]) -> Array:
@@ -124,7 +136,7 @@ def _look(tried: list[Array], exact: list[Array]) -> Array:
     return np.array(found).swapaxes(0, 1)
 
 
-def _judged(looks: Array, horizon: float, factor: float) -> Gap:
+def _judged(looks: Array, horizon: float, factor: float) -> PilotError:
     """`looks` is [quantity, time, population, feature]."""
     *gaps, means, variances, summed = looks
     size = np.abs(means).max(axis=0) + np.sqrt(variances.max(axis=0))
@@ -140,4 +152,6 @@ def _judged(looks: Array, horizon: float, factor: float) -> Gap:
     )
     extreme = bool(((size > _FLOAT32_RANGE) | ((size > 0) & (size < 1 / _FLOAT32_RANGE))).any())
     drift = float((np.abs(summed) / scale).max())
-    return Gap(horizon, (certain[0], certain[1]), (possible[0], possible[1]), drift, None, extreme)
+    return PilotError(
+        horizon, (certain[0], certain[1]), (possible[0], possible[1]), drift, None, extreme
+    )

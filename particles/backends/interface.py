@@ -1,15 +1,17 @@
 """What a particle backend is given, and what it gives back."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...formula.arithmetic import Array
+from ...formula.arithmetic import Array, Value
 from ...runs.hardware import Platform
 from ..layout import Layout
+from ..rng.stream import Stream, signed, stream_of
 from ..stepper import Stepper
 
 Networks: TypeAlias = Any  # a backend's own array [run, variable or trait, site]
@@ -20,23 +22,52 @@ CHUNK = 2**16  # neurons whose statistics are taken together
 class Steps:
     """Consecutive steps with the same parameters.
 
-    A population hears `weights @ means + drive[step]`. Networks have no drive, and their
-    McKean–Vlasov twins have no weights, and no graph.
+    A population's coupling input is `weights @ means + drive[row]`. Networks have no drive, and
+    their McKean–Vlasov twins have no weights, and no graph.
     """
 
     piece: int
     first: int
     count: int
-    rows: Array  # [1 or count + 1, population, entry], with an axis of runs second if they differ
+    rows: Array  # [1 or row, population, entry], with an axis of runs second if they differ
     weights: Array  # [population, population]
-    drive: Array | None = None  # [count + 1, population, mean]
+    drive: Array | None = None  # [row, population, mean]
     substeps: int = 1  # add up the noise of this many shorter steps, to share their path
     repeat: int = 2**32  # runs, after which the noise repeats
 
-    @property
-    def by_run(self) -> Array:
-        """The rows [1 or count + 1, 1 or run, population, entry]."""
-        return self.rows if self.rows.ndim == 4 else self.rows[:, None]
+
+class Clock(NamedTuple):
+    """The whole numbers that a call of a step kernel is given."""
+
+    seed: Value  # as a signed number
+    first_run: Value
+    repeat: Value
+    piece: Value
+    first_step: Value
+    steps: Value
+    substeps: Value
+    sites: Value
+    row_stride: Value  # each stride is 0 if there is only one
+    run_stride: Value
+    drive_stride: Value
+
+
+class StepInputs(NamedTuple):
+    """What the step kernel of every backend reads, beside the neurons and its own workspace.
+
+    A new term's data is a field here, and a value in `Backend.inputs`.
+    """
+
+    clock: Value
+    rows: Value  # [1 or row, 1 or run, population, entry]
+    weights: Value  # [population, population], divided by the sizes
+    drive: Value  # [1 or row, population, mean]
+    nodes: Value  # as `Stepper.nodes`
+    bounds: Value  # [species, field of Bounds]
+    streams: Value  # [channel]
+    link_starts: Value  # of a graph, as a sparse matrix in the backend's own order
+    link_sources: Value
+    link_shares: Value
 
 
 @dataclass(frozen=True)
@@ -64,7 +95,7 @@ class Observation:
 
 def tile_length(stepper: Stepper, numbers: int) -> int:
     """Of the neurons that a kernel takes together, so that they fit in about so many numbers."""
-    each = len(stepper.system.neuron_inputs) * stepper.stages + len(stepper.system.channels)
+    each = len(stepper.system.neuron_inputs) * min(stepper.stages, 2) + len(stepper.system.channels)
     return next((length for length in (1024, 512, 256) if length * each <= numbers), 128)
 
 
@@ -77,13 +108,54 @@ class Backend(ABC):
         self.stepper, self.layout, self.seed, self.platform = stepper, layout, seed, platform
         self.system, self.domain = stepper.system, stepper.domain
         self.size = len(self.system.species)
+        self._fixed = functools.cache(self._fixed_inputs)
 
     def shape(self, runs: int) -> tuple[int, int, int]:
         return runs, len(self.system.neuron_inputs), self.layout.sites
 
     def is_linked(self, steps: Steps) -> bool:
-        """Whether each neuron hears means of its own."""
+        """Whether each neuron has a coupling input of its own."""
         return bool(self.layout.network and self.system.means and steps.drive is None)
+
+    def place(self, values: Array) -> Value:
+        """An input where the kernel can read it."""
+        return values
+
+    def link_tables(self, linked: bool) -> Sequence[Value]:
+        """The starts, sources and shares. Without a graph they are not read."""
+        return [self.place(np.zeros(1, kind)) for kind in (np.int32, np.int32, self.platform.dtype)]
+
+    def rows_for(self, rows: Array, runs: int) -> Array:
+        with np.errstate(over="ignore"):
+            return (rows if rows.ndim == 4 else rows[:, None]).astype(
+                self.platform.dtype, order="C"
+            )
+
+    def _fixed_inputs(self, linked: bool) -> list[Value]:
+        streams = [stream_of(Stream.NOISE, channel) for channel in self.system.channels]
+        return [
+            self.place(np.array(self.stepper.nodes, np.int64)),
+            self.place(np.array(self.domain.bounds, self.platform.dtype)),
+            self.place(np.array(streams or [0], np.int64)),
+            *self.link_tables(linked),
+        ]
+
+    def inputs(self, first_run: int, runs: int, steps: Steps) -> StepInputs:
+        rows, sizes, drive = self.rows_for(steps.rows, runs), self.layout.sizes, steps.drive
+        if drive is None or not drive.size:
+            drive = np.zeros((1, len(sizes), self.system.means or 1))
+        strides = (table[0].size * (len(table) > 1) for table in (rows, rows[0], drive))
+        when = steps.piece, steps.first, steps.count, steps.substeps
+        clock = Clock(
+            signed(self.seed), first_run, steps.repeat, *when, self.layout.sites, *strides
+        )
+        varying = (
+            np.array(clock, np.int64),
+            rows,
+            steps.weights / sizes,
+            np.ascontiguousarray(drive),
+        )
+        return StepInputs(*map(self.place, varying), *self._fixed(self.is_linked(steps)))
 
     def release(self, states: list[Networks]) -> None:  # noqa: B027
         """These are no longer used, and their memory may be given out again."""

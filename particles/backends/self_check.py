@@ -52,16 +52,18 @@ class _Case:
 
     def steps(self) -> Steps:
         e, substeps = self.stepper.system, 1 + self.twins
-        apart = e.problem.per_run and len(e.problem.per_run[0][1]) > 1
+        apart = any(len(values) > 1 for values in e.per_run.values())
         table = e.protocol.inputs(0, range(2) if apart else None)
-        times = self.dt * np.arange(_STEPS + 1 if e.timed else 1)
-        rows = self.stepper.rows(table, times, self.dt, substeps, self.gain)
+        times = self.stepper.row_times(0.0, self.dt, _STEPS)
+        rows = self.stepper.rows(
+            table, times if e.timed else times[:1], self.dt, substeps, self.gain
+        )
         steps = Steps(_PIECE, _FIRST_STEP, _STEPS, rows, e.weights, None, substeps)
         if not self.twins:
             return steps
         neurons, row = self.start[0].mean(axis=1), e.protocol.inputs(0)[0]
         coupling_in = np.nan_to_num(np.array(e.alone(list(neurons), list(row))[: e.means], float))
-        shares = np.linspace(0.3, 0.5, (_STEPS + 1) * len(e.weights)).reshape(_STEPS + 1, -1, 1)
+        shares = np.linspace(0.3, 0.5, len(times) * len(e.weights)).reshape(len(times), -1, 1)
         return replace(steps, weights=e.weights / 2, drive=shares * coupling_in)
 
     def end(self, platform: Platform) -> Array:

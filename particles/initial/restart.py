@@ -9,8 +9,7 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...formula.arithmetic import Array
-from ...problem.paper import species_of
-from ...problem.problem import Problem
+from ...problem.system import System
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,15 +34,15 @@ class RestartState:
         """For the noise from here on. The earlier one's again would not be independent."""
         return seed ^ int(self.digest, 16)
 
-    def check(self, problem: Problem, N: int) -> None:
-        if list(self.species) != species_of(problem):
+    def check(self, system: System, N: int) -> None:
+        if list(self.species) != system.species:
             raise InputError(
                 f"--start-from has the variables {', '.join(self.species):.200}, and the model has "
-                f"{', '.join(species_of(problem)):.200}. Give the --model that made it."
+                f"{', '.join(system.species):.200}. Give the --model that made it."
             )
         if self.values.shape[1] != N:
             raise InputError(f"--start-from has networks of {self.values.shape[1]}. Drop --N {N}.")
-        low, high = (np.array(ends, self.values.dtype) for ends in (problem.low, problem.high))
+        low, high = (np.array(ends, self.values.dtype) for ends in (system.low, system.high))
         if not (within := (self.values >= low) & (self.values <= high)).all():
             name = self.species[int(within.all(axis=(0, 1)).argmin())]
             raise InputError(
@@ -59,7 +58,7 @@ class RestartState:
         return {"initial_state": (_DIMS, self.values, {"seed": str(self.seed)})}
 
 
-def origin_within(result: "xr.Dataset") -> RestartState | None:
+def restart_within(result: "xr.Dataset") -> RestartState | None:
     """The one that a result began from."""
     if (state := result.get("initial_state")) is None:
         return None
@@ -68,7 +67,7 @@ def origin_within(result: "xr.Dataset") -> RestartState | None:
     )
 
 
-def origin_of(source: Any) -> RestartState | None:
+def restart_of(source: Any) -> RestartState | None:
     """The end of a result, or of the result in a file."""
     if isinstance(source, RestartState | None):
         return source
@@ -77,8 +76,12 @@ def origin_of(source: Any) -> RestartState | None:
     result = results.load(source if hasattr(source, "attrs") else str(source), "mc")
     if "final_state" not in result:
         raise InputError("that result has no final state. Make it with --final-state")
+    if np.any(failed := result.get("run_failed", False)):
+        raise InputError(
+            f"run {int(result.run[failed][0])} of that result blew up. Scan again without it"
+        )
     if result.run[0] != 0:
         raise InputError("that result is a shard. Merge all shards first")
-    earlier = origin_within(result)
+    earlier = restart_within(result)
     seed = earlier.seed if earlier else int(results.settings_of(result)["seed"])
     return RestartState(result.final_state.values, tuple(result.species.values.tolist()), seed)

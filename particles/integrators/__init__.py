@@ -5,3 +5,4 @@ from .heun import Heun
 from .interface import Integrator
 
 INTEGRATORS: dict[str, Integrator] = {"euler": Euler(), "heun": Heun()}
+CHEAPEST, MOST_EFFICIENT = "euler", "heun"  # for one step, and for an accurate run

@@ -1,49 +1,32 @@
-"""What has been measured on some runs. Tallies add up exactly, in any order."""
+"""What has been recorded of some runs. Batches may arrive in any order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...formula.arithmetic import Array
-from ...problem.binning import Binning, spanning
 from ...runs.checkpoint import State
-
-PER_RUN = "run_"  # arrays named so have a row for each run; most others are integer sums
-
-
-def widened(measured: State, extremes: Array, binning: Binning) -> State:
-    """The same measurements, with the bins of each time chosen for wider extremes."""
-    old, new = binning.window(measured["extremes"]), binning.window(extremes)
-    moved = ((old.exponent != new.exponent) | (old.first != new.first)).any(axis=1)
-    times = np.flatnonzero(moved & measured["counts"].any(axis=(1, 2)))
-    names = ("counts", "joint", "squares")
-    counts, joint, squares = (measured[k].copy() if len(times) else measured[k] for k in names)
-    for t in times.tolist():
-        counts[t] = binning.joined(counts[t], old[t], new[t])
-        joint[t] = binning.joined_pairs(joint[t], old[t], new[t]) if joint.size else 0
-        squares[:, t] = binning.joined_squares(squares[:, t], old[t], new[t])
-    return measured | {"counts": counts, "joint": joint, "squares": squares, "extremes": extremes}
+from .interface import PER_RUN, Recorder
 
 
 class Accumulator:
-    """The measurements of a range of runs, of which some may be missing yet."""
+    """The arrays of a range of runs, of which some may be missing yet."""
 
-    def __init__(self, runs: range, binning: Binning, stored: State | None = None) -> None:
-        self.runs, self.arrays, self._binning = runs, dict(stored or {}), binning
+    def __init__(
+        self, runs: range, recorders: Sequence[Recorder], stored: State | None = None
+    ) -> None:
+        self.runs, self.arrays, self._recorders = runs, dict(stored or {}), recorders
         self._done: list[list[int]] = self.arrays.pop("done", np.empty((0, 2))).tolist()
 
     def add(self, runs: range, measured: State) -> None:
-        """Sums are replaced, not changed in place: a checkpoint may still hold the old ones."""
-        if "extremes" in self.arrays:
-            both = spanning(np.stack([self.arrays["extremes"], measured["extremes"]]))
-            self.arrays, measured = (
-                widened(m, both, self._binning) for m in (self.arrays, measured)
-            )
+        """Pooled arrays are replaced, not changed in place: a checkpoint may hold the old ones."""
+        merged = State()
+        for recorder in self._recorders if self._done else ():
+            merged |= recorder.merged(self.arrays, measured)
         for name, values in measured.items():
-            if name == "extremes":
-                self.arrays[name] = values
+            if name in merged:
+                self.arrays[name] = merged[name]
             elif not name.startswith(PER_RUN):
-                self.arrays[name] = self.arrays.get(name, 0) + values
+                self.arrays[name] = self.arrays[name] + values if name in self.arrays else values
             elif runs == self.runs:
                 self.arrays[name] = values
             else:

@@ -5,12 +5,20 @@ level and ends as far below, and its centroid is the time of a peak. Halfway fro
 to the end, level and deviation are fixed, and cycles are counted from then on.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ...formula.arithmetic import Array
-from ...problem.system import System
-from ...problem.timeline import settled_from
 from ...runs.checkpoint import State
+from .failures import FAILED_AT
+from .interface import Labelled, Recorder
+from .snapshot import Snapshot
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ..batch import Batch
 
 FEWEST_CYCLES, FEWEST_SAMPLES = 4, 6  # to give a period; and saved times in each
 _IRREGULAR = 0.2  # deviation of a neuron's cycles, over their mean: more is noise
@@ -24,25 +32,61 @@ _RUNNING = (
 )
 
 
-class PhaseTracker:
-    """For the first networks. Other runs leave zeros, so that tallies add up."""
+_DIMS = {f"neuron_{name}": "neuron" for name in MEASURES} | {"synchrony": "time"}
 
-    def __init__(self, system: System, times: Array, axis: int, networks: int, N: int) -> None:
-        self.times, self.networks, self.N = times, networks, N
-        self.axis, self.circle = axis, system.periods[axis]
-        self._half = (settled_from(system.problem) + times[-1]) / 2
-        self.shown = np.linspace(0, N - 1, min(N, _SHOWN)).round().astype(int)
 
-    def blank(self) -> State:
+class Phases(Recorder):
+    """For the first networks. Other runs leave zeros, so that batches add up."""
+
+    pools = True
+
+    def __init__(self, batch: "Batch") -> None:
+        super().__init__(batch)
+        sampling, self.times, self.N = batch.sampling, batch.times, batch.sampling.N
+        self.networks = min(sampling.track or sampling.runs, sampling.runs)
+        self.axis = self.system.axis_of(sampling.variable)
+        self.circle = self.system.periods[self.axis]
+        self._half = (self.system.protocol.settled_from + self.times[-1]) / 2
+        self.shown = np.linspace(0, self.N - 1, min(self.N, _SHOWN)).round().astype(int)
+        self.workspace = -(
+            -2 * len(_RUNNING) * self.N * self.networks // (sampling.runs * batch.size)
+        )
+
+    def _tracked(self, runs: range) -> range:
+        return runs[: max(self.networks - runs.start, 0)]
+
+    def blank(self, runs: int, dtype: str) -> State:
         found = {f"neuron_{name}": np.zeros((self.networks, self.N)) for name in MEASURES}
         return found | {
             "synchrony": np.zeros((self.networks, len(self.times))),
             "raster": np.zeros((len(self.times), len(self.shown)), np.float32),
         }
 
-    @np.errstate(all="ignore")
-    def look(self, runs: range, values: Array, save: int, into: State) -> None:
-        """`values` is [run, neuron]. The running numbers are kept in `into` until the last look."""
+    def labelled(self, measured: State) -> Labelled:
+        if not len(kept := np.array(self._tracked(self.batch.sampling.run_numbers()))):
+            return {}
+        failed = np.isfinite(measured.get(FAILED_AT, kept * np.nan)[: len(kept), None])
+        found: Labelled = {
+            key: (("tracked", dim), np.where(failed, np.nan, measured[key][kept]))
+            for key, dim in _DIMS.items()
+        }
+        if not kept[0]:
+            raster = np.where(failed[0], np.nan, measured["raster"])
+            found |= {"raster": (("time", "shown"), raster), "shown": self.shown}
+        return found | {"tracked": kept}
+
+    def restored(self, result: "xr.Dataset") -> State:
+        found = self.blank(0, "")
+        for key in _DIMS if "tracked" in result.coords else ():
+            found[key][result.tracked.values] = result[key].values
+        return found | ({"raster": result.raster.values} if "raster" in result else {})
+
+    def record(self, now: Snapshot, into: State) -> None:
+        """The running numbers are kept in `into` until the last time."""
+        if not (runs := self._tracked(now.runs)):
+            return
+        values = now.backend.values(now.state[: len(runs)])[:, self.axis, self.layout.all_sites]
+        save = now.save
         angles = values * (2 * np.pi / self.circle) if self.circle else None
         x = values.astype(float) if angles is None else np.cos(angles, dtype=float)
         if not save:

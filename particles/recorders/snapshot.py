@@ -1,139 +1,112 @@
-"""What a batch of networks is like at one time: moments, histograms, observables, held neurons."""
+"""A batch of networks at one time. Each statistic is computed when a recorder first asks for it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from ...base.errors import SimulationError
-from ...formula.arithmetic import Array
-from ...problem.binning import Binning
+from ...formula.arithmetic import Array, Value
 from ...problem.moments import of_resultant
-from ...problem.problem import time_unit
-from ...runs.results import check_observables
+from ...problem.system import mean_coupling
 from ..backends.interface import Backend, Networks, Observation
-from ..layout import Layout
-from ..stepper import Stepper
-from .walls import HeldNeurons
+
+if TYPE_CHECKING:
+    from ..batch import Batch
+
+T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class Moments:
+class BlowUp(SimulationError):
+    """Networks that were no longer finite at some time."""
+
+    def __init__(self, message: str = "", time: float = 0.0) -> None:
+        super().__init__(message)
+        self.time = time
+
+
+class Moments(NamedTuple):
     """Each is [run, population, …]."""
 
     means: Array
     variances: Array
-    averaged: Array
+    averaged: Array  # the coupling outputs
     coupling_in: Array
 
 
-def plain_moments(seen: Observation, layout: Layout) -> tuple[Array, Array]:
-    """As if no variable lay on a circle."""
-    first, second = (seen.sums[..., k] / layout.sizes[:, None] for k in (0, 1))
-    return seen.origin + first, np.maximum(second - first**2, 0)  # rounding may go below
+class _once(Generic[T]):
+    """`functools.cached_property` without the lock that before Python 3.12 all threads wait for."""
+
+    def __init__(self, compute: Callable[["Snapshot"], T]) -> None:
+        self._compute = compute
+
+    def __get__(self, now: "Snapshot", _kind: type) -> T:
+        value = vars(now)[self._compute.__name__] = self._compute(now)
+        return value
 
 
-class Observer:
-    def __init__(self, stepper: Stepper, layout: Layout, binning: Binning, dt: float) -> None:
-        self.stepper, self.layout, self.system = stepper, layout, stepper.system
-        self.binning, self.held = binning, HeldNeurons(self.system, layout, dt)
-        self._fixed = binning.table(binning.fixed)
+class Snapshot:
+    partner: "Snapshot"  # the second copy of the networks, if the batch steps two
 
-    def sums(self, backend: Backend, state: Networks, time: float, *, counts: bool) -> Observation:
-        """Bins that follow the data take a second look, once the extremes are known."""
-        binning, free = self.binning, self.binning.free.any()
-        seen = backend.observe(state, self._fixed, binning.bins * (counts and not free))
-        if not np.isfinite(seen.sums).all():
-            finite = np.isfinite(seen.sums).all(axis=(0, 1, 3))
-            raise SimulationError(
-                f"The network blew up before {time:g} {time_unit(self.system.problem)}: "
-                f"{self.system.species[int(finite.argmin())]} is not finite, or overshot its "
-                "walls many times. Lower --dt, or check the model."
-            )
-        if counts and free:
-            return backend.observe(
-                state, binning.table(binning.window(seen.extremes)), binning.bins
-            )
+    def __init__(
+        self, batch: "Batch", backend: Backend, state: Networks, runs: range, save: int = 0
+    ) -> None:
+        self.batch, self.system, self.backend, self.state = batch, batch.system, backend, state
+        self.runs, self.save, self.time = runs, save, batch.times[save]
+        self.is_last, self.failed = save == len(batch.times) - 1, np.zeros(len(runs), bool)
+
+    def check(self, finite: Value, fault: Callable[[int, str], str]) -> None:
+        """`finite` is [run, quantity]. `fault` has words for a quantity in some run. Where runs
+        fail one by one, they are only noted."""
+        if finite.all():
+            return
+        self.failed |= ~finite.all(axis=1)
+        if not (self.batch.is_asked_for and self.system.per_run):
+            run, quantity = np.argwhere(~finite)[0].tolist()
+            which = f" in run {self.runs[run]}" * self.batch.is_asked_for
+            raise BlowUp(fault(quantity, which), float(self.time))
+
+    @_once
+    def sums(self) -> Observation:
+        """The one pass over all neurons."""
+        seen, system = self.backend.observe(self.state, *self.batch.bins), self.system
+        self.check(
+            np.isfinite(seen.sums).all(axis=(1, 3)),
+            lambda k, which: (
+                f"The network blew up before {self.time:g} {system.time_unit}{which}: "
+                f"{system.species[k]} is not finite, or overshot its walls many times. Lower --dt, "
+                "or check the model."
+            ),
+        )
         return seen
 
-    def counts(self, backend: Backend, state: Networks, edges: Array) -> Array:
-        """[run, species, bin], in even bins that are given."""
-        bins = edges.shape[1] - 1
-        table = np.column_stack([edges[:, 0], bins / np.ptp(edges, axis=1), np.zeros(len(edges))])
-        return backend.observe(state, table, bins).marginals
+    @_once
+    def inputs(self) -> Array:
+        """The protocol's, [population, name] with an axis of runs first if they differ."""
+        return self.system.protocol.inputs(self.time, self.runs)
 
-    def _rows(self, time: float, runs: range | None) -> Array:
+    @_once
+    def rows(self) -> Array:
         """[1 or run, population, entry]"""
-        rows = self.stepper.rows(self.system.protocol.inputs(time, runs), np.array([time]), 0.0)
+        rows = self.batch.stepper.rows(self.inputs, np.array([self.time]), 0.0)
         return rows.reshape(-1, *rows.shape[-2:])
 
-    def moments(
-        self,
-        backend: Backend,
-        state: Networks,
-        time: float,
-        seen: Observation,
-        runs: range | None = None,
-    ) -> Moments:
-        system, (means, variances) = self.system, plain_moments(seen, self.layout)
+    @_once
+    def moments(self) -> Moments:
+        system, seen = self.system, self.sums
+        first, second = (seen.sums[..., k] / self.batch.layout.sizes[:, None] for k in (0, 1))
+        means, variances = seen.origin + first, np.maximum(second - first**2, 0)  # for rounding
         averaged = means[..., [axis or 0 for axis in system.mean_axes]]
         others = [k for k, axis in enumerate(system.mean_axes) if axis is None]
         if outputs := [*(system.averaged[k] for k in others), *system.turns]:
-            found = backend.averages(state, outputs, averaged, self._rows(time, runs))
+            found = self.backend.averages(self.state, outputs, averaged, self.rows)
             averaged[..., others], turns = np.split(found, [len(others)], axis=-1)
-            on = system.periods > 0
-            resultant = turns[..., ::2] + 1j * turns[..., 1::2]
+            on, resultant = system.periods > 0, turns[..., ::2] + 1j * turns[..., 1::2]
             means[..., on], variances[..., on] = of_resultant(resultant, system.periods[on])
-        coupling_in = (system.weights[:, :, None] * averaged[:, None]).sum(axis=2)
-        return Moments(means, variances, averaged, coupling_in)
+        coupling_in = mean_coupling(system.weights.tolist(), list(averaged.swapaxes(0, 1)))
+        return Moments(means, variances, averaged, np.stack(coupling_in, axis=1))
 
-    def observables(
-        self, backend: Backend, state: Networks, time: float, moments: Moments, runs: range
-    ) -> Array:
-        """[run, population, observable]"""
-        rows = self._rows(time, runs)
-        if self.layout.network and self.system.averaged:
-            found = self._on_graph(backend.values(state), rows)
-        else:
-            found = backend.averages(state, self.system.observed, moments.coupling_in, rows)
-        check_observables(found, self.system, time)
-        return found
-
-    @np.errstate(all="ignore")
-    def _on_graph(self, values: Array, rows: Array) -> Array:
-        """The observables, where each neuron hears means of its own."""
-        system, parts = self.system, self.layout.parts
-
-        def outputs(which: range, k: int, coupling_in: Array) -> Array:
-            neuron = values[..., parts[k]].astype(float).swapaxes(0, 1)
-            found = self.stepper.evaluate(
-                which, list(neuron), list(coupling_in[..., parts[k]]), list(rows[:, k].T[..., None])
-            )
-            return np.array(np.broadcast_arrays(*found, neuron[0])[:-1])
-
-        coupling_out = np.zeros((len(system.averaged), len(values), self.layout.sites))
-        for k, part in enumerate(parts):
-            coupling_out[..., part] = outputs(system.averaged, k, coupling_out[:0])
-        coupling_in = (self.layout.links @ coupling_out.reshape(-1, self.layout.sites).T).T.reshape(
-            coupling_out.shape
-        )
-        found = [outputs(system.observed, k, coupling_in).mean(axis=2) for k in range(len(parts))]
-        return np.array(found).transpose(2, 0, 1)
-
-    def held_counts(
-        self,
-        backend: Backend,
-        state: Networks,
-        time: float,
-        moments: Moments,
-        runs: range | None = None,
-    ) -> Array:
-        """[run, population, the neurons held by each wall and then all that were looked at]"""
-        table, held = self.system.protocol.inputs(time, runs), self.held
-        counts = np.zeros((*moments.means.shape[:2], len(held.walls) + 1), np.int64)
-        for k, sites in enumerate(held.sites):
-            counts[:, k, -1] = sites.stop - sites.start
-            if held.walls:
-                rows = np.broadcast_to(table[..., k, :], (len(counts), table.shape[-1]))
-                own = moments.means[:, k], moments.variances[:, k], moments.coupling_in[:, k]
-                counts[:, k, :-1] = held.count(time, rows, backend.values(state, sites), *own)
-        return counts
+    def neurons(self, numbers: Sequence[int]) -> Array:
+        """[run, neuron, species]"""
+        values = self.backend.values(self.state, self.batch.layout.sites_of(numbers))
+        return values[:, : self.batch.size].transpose(0, 2, 1)

@@ -39,5 +39,10 @@ def in_piece(stream: Value, piece: Value) -> Value:
     return piece * 8 + stream
 
 
-def key_of(seed: int) -> tuple[int, int]:
+def signed(seed: int) -> int:
+    """With the same bits, for an array of int64."""
+    return seed - (seed >> 63 << 64)
+
+
+def key_of(seed: Value) -> tuple[Value, Value]:
     return seed & WORD, seed >> 32

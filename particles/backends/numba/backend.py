@@ -12,10 +12,10 @@ from ....kernels.jit import Kernel, aligned_zeros, kernel
 from ....runs.hardware import Platform
 from ...initial.laws import tables_of
 from ...layout import Layout
-from ...rng.stream import BLOCK, LANES, Stream, key_of, stream_of
+from ...rng.stream import BLOCK, LANES, key_of
 from ...stepper import Stepper
 from ..interface import CHUNK, Backend, Observation, Steps, tile_length
-from .coupling import link_tables
+from .coupling import Workspace, link_tables
 from .observe import AveragesWriter, write_observe
 from .start import write_start
 from .step import Guard, Plan, StepWriter
@@ -32,25 +32,25 @@ class NumbaBackend(Backend):
         self._tiles = layout.tiles(self._tile // self._width) * (self._width, self._width, 1)
         self._chunks = layout.tiles(CHUNK)
         self._observed, self._first_chunks = layout.chunks(CHUNK)
-        streams = [stream_of(Stream.NOISE, channel) for channel in self.system.channels]
-        self._fixed = np.array(streams, np.int64), np.array(self.domain.bounds, platform.dtype)
         self._spare: list[Array] = []
-        self._workspaces: dict[int, tuple[Array, ...]] = {}
+        self._workspaces: dict[int, Workspace] = {}
         self._kernel = functools.cache(self._stepping)
         self._observe = kernel(write_observe, np.dtype(platform.dtype))
         self._rows: dict[int, tuple[Array, Array]] = {}
 
-    def _stepping(self, linked: bool, own_rows: bool) -> tuple[Kernel, tuple[Array, ...]]:
-        """The kernel, and its tables of tiles and links."""
-        layout, e, width = self.layout, self.system, self._width
-        parts = np.column_stack([layout.starts, layout.sizes]).ravel() * width
-        tables, even = (parts, np.zeros(0, np.int32), np.zeros(0, self.platform.dtype)), False
-        if linked:
-            tables, even = link_tables(layout, width, self._tile // width, self.platform.dtype)
-        plan = Plan(self._guards(), self._tile, layout.across, linked, even, own_rows)
-        options = self.domain.shape, plan, e.timed, e.mean_axes
-        step = kernel(StepWriter(self.stepper, self.domain, plan).write, self._identity, options)
-        return step, (self._tiles, *tables)
+    def _graph(self) -> tuple[tuple[Array, Array, Array], bool]:
+        return link_tables(self.layout, self._width, self._tile // self._width, self.platform.dtype)
+
+    def link_tables(self, linked: bool) -> Sequence[Array]:
+        """Without a graph, the starts are each population's first place and its size."""
+        parts = np.column_stack([self.layout.starts, self.layout.sizes]).ravel() * self._width
+        return self._graph()[0] if linked else (parts, *super().link_tables(linked)[1:])
+
+    def _stepping(self, linked: bool, own_rows: bool) -> Kernel:
+        even = linked and self._graph()[1]
+        plan = Plan(self._guards(), self._tile, self.layout.across, linked, even, own_rows)
+        options = self.domain.shape, plan, self.system.timed, self.system.mean_axes
+        return kernel(StepWriter(self.stepper, self.domain, plan).write, self._identity, options)
 
     def _guards(self) -> list[Guard]:
         walls = [bounds[:2] for bounds in self.domain.bounds]
@@ -61,9 +61,9 @@ class NumbaBackend(Backend):
         return [(low == 0, axes) for (low, _), axes in groups.items()]
 
     def _follows(self, axis: int) -> bool:
-        """In the paper's cell, an Euler step keeps y between y and x, and z between z and y."""
-        p, noisy = self.system.problem, {axis for axis, _ in self.system.terms}
-        if self.stepper.stages > 1 or not isinstance(p.model, str) or axis in {0, *noisy}:
+        """Whether a step keeps a variable between itself and the one before, within its walls."""
+        calm = axis in self.system.hints.relaxing and all(axis != k for k, _ in self.system.terms)
+        if not (calm and self.stepper.integrator.monotone):
             return False
         before, own = self.domain.bounds[axis - 1 : axis + 1]
         return bool(own.low <= before.low and before.high <= own.high)
@@ -103,15 +103,16 @@ class NumbaBackend(Backend):
         kernel(write_start, state.dtype).together(self._threads(state.size), *arguments)
         return state
 
-    def _workspace(self, index: int) -> tuple[Array, ...]:
+    def _workspace(self, index: int) -> Workspace:
         if index not in self._workspaces:
             members, dtype, e = self.platform.threads, self.platform.dtype, self.system
             layout, width = self.layout, self._width
             # The last vector keeps the rows from falling on the same lines of the cache.
             places = layout.sites * width + 3 * LANES
-            self._workspaces[index] = (
+            self._workspaces[index] = Workspace(
+                self._tiles,
                 aligned_zeros((len(e.neuron_inputs), places * layout.across), dtype),
-                aligned_zeros((self.size, places * (self.stepper.stages - 1)), dtype),
+                aligned_zeros((self.size, places * (self.stepper.stages > 1)), dtype),
                 aligned_zeros((2, len(self._tiles), e.means), np.float64),
                 aligned_zeros((members, 2, len(layout.sizes), e.means * width + 8), np.float64),
                 aligned_zeros((2, e.means, places * bool(layout.across or layout.network)), dtype),
@@ -119,30 +120,26 @@ class NumbaBackend(Backend):
             )
         return self._workspaces[index]
 
-    def _rows_for(self, steps: Steps, runs: int) -> Array:
-        """As the kernel reads them. Most calls have the rows of one of the last two."""
-        if (found := self._rows.get(id(steps.rows))) is None:
-            rows, width = steps.by_run, self._width
-            if self.layout.across and steps.rows.ndim == 4:
+    def rows_for(self, rows: Array, runs: int) -> Array:
+        """With lanes across runs, a row has sixteen runs' entries. Most calls have the rows of one
+        of the last two."""
+        if (found := self._rows.get(id(rows))) is None:
+            own, width = rows, self._width
+            if self.layout.across and rows.ndim == 4:
                 lanes = np.arange(-(-runs // width) * width).clip(max=runs - 1).reshape(-1, width)
-                rows = np.moveaxis(rows[:, lanes], 2, -1)
-                rows = rows.reshape(*rows.shape[:3], -1)
-            with np.errstate(over="ignore"):
-                found = rows.astype(self.platform.dtype, order="C"), steps.rows  # keeps its id
-            self._rows = dict([*self._rows.items()][-1:]) | {id(steps.rows): found}
+                own = np.moveaxis(rows[:, lanes], 2, -1)
+                own = own.reshape(*own.shape[:3], -1)
+            found = super().rows_for(own, runs), rows  # which so keep their id
+            self._rows = dict([*self._rows.items()][-1:]) | {id(rows): found}
         return found[0]
 
     def advance(self, state: Array, first_run: int, steps: Steps) -> None:
-        sizes, runs, width = self.layout.sizes, len(state), self._width
-        groups, linked, rows = -(-runs // width), self.is_linked(steps), self._rows_for(steps, runs)
-        drive = np.zeros((1, len(sizes), self.system.means)) if steps.drive is None else steps.drive
-        step, tables = self._kernel(linked, self.layout.across and steps.rows.ndim == 4)
-        shared = *tables, *self._fixed, rows, steps.weights / sizes, np.ascontiguousarray(drive)
-        clock = first_run, steps.repeat, steps.piece, steps.first, steps.count, steps.substeps
+        runs, width, linked = len(state), self._width, self.is_linked(steps)
+        groups, inputs = -(-runs // width), self.inputs(first_run, runs, steps)
+        step = self._kernel(linked, self.layout.across and steps.rows.ndim == 4)
 
-        def call(index: int, start: int, stop: int) -> tuple[Array, ...]:
-            numbers = *key_of(self.seed), *clock, start * width, min(stop * width, runs)
-            return state, *self._workspace(index), *shared, np.array(numbers, np.int64)
+        def call(index: int, start: int, stop: int) -> tuple[object, ...]:
+            return state, inputs, self._workspace(index), start * width, min(stop * width, runs)
 
         threads = self._threads(runs * self.layout.sites * steps.count)
         team = min(threads, len(self._tiles) // 2) if linked or width == 1 else 1

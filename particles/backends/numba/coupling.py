@@ -1,4 +1,4 @@
-"""How the CPU kernel finds the means that neurons hear: over everyone, or along a graph.
+"""How the CPU kernel finds the neurons' coupling inputs: from all neurons, or along a graph.
 
 Each way adds up in a fixed order, which is the same whether lanes run along a network or across
 networks. So no result depends on threads or batches. What a stage leaves for the next goes to one
@@ -14,13 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ....formula.arithmetic import Array, Point, Value, minimum, where
-from ....kernels.code import Code, Memory, Variable
+from ....kernels.code import Code, Variable
 from ....kernels.lanes import FLOAT64, INT32, INT64, Lanes
 from ...layout import Layout
 from ...rng.stream import LANES
+from ..interface import StepInputs
 
-Heard = Callable[[Lanes], Point]  # at an offset in the tile
-Terms = Callable[[Lanes], Point]  # what the neurons from a place on add to the means
+Inputs = Callable[[Lanes], Point]  # at an offset in the tile
+Outputs = Callable[[Lanes], Point]  # what the neurons from a place on add to the means
 
 
 class Tile(NamedTuple):
@@ -32,39 +33,42 @@ class Tile(NamedTuple):
     population: Lanes
 
 
-class Buffers(NamedTuple):
-    sums: Memory  # [2, tile, mean]
-    coupling_in: Memory  # [2, population, mean and lane]: what each hears, and its own sums
-    coupling_out: Memory  # [2, mean, place]: what each neuron adds to the means
-    tiles: Memory  # [tile, (first, size, population)]
-    weights: Memory  # [population, population], divided by the sizes
-    drive: Memory  # [1 or steps + 1, population, mean]
-    starts: Memory  # for each site in turn, its first link and its place in the tile
-    sources: Memory  # [link]: a place
-    shares: Memory  # [link or site]
+class Workspace(NamedTuple):
+    """The step kernel's own arrays. `member` is a thread of the team."""
+
+    tiles: Value  # [tile, (first, size, population)]
+    lanes: Value  # [variable or trait, place]: sixteen networks
+    guess: Value  # [species, place]: the point between two stages
+    sums: Value  # [2, tile, mean]
+    coupling_in: Value  # [member, 2, population, mean and lane]: each one's input, and its own sums
+    coupling_out: Value  # [2, mean, place]: what each neuron adds to the means
+    increments: Value  # [member, channel and one more, place in a tile]
 
 
 class Coupling(ABC):
     """`width` is the number of networks that are stepped together."""
 
-    def __init__(self, code: Code, buffers: Buffers, axes: list[int | None], width: int) -> None:
-        self.code, self.buffers, self.axes, self.width = code, buffers, axes, width
+    def __init__(
+        self, code: Code, inputs: StepInputs, buffers: Workspace, axes: list[int | None], width: int
+    ) -> None:
+        self.code, self.inputs, self.buffers = code, inputs, buffers
+        self.axes, self.width = axes, width
         self.means, self.kind = len(axes), buffers.coupling_out.kind
         self.written = code.variable(code.constant(0))  # which half
 
     def turn(self) -> None:
         self.written.value = 1 - self.written.value
 
-    def listen(self, time: Lanes) -> None:  # noqa: B027
+    def mix(self, time: Lanes) -> None:  # noqa: B027
         """Before a stage, and after its `turn`."""
 
     @abstractmethod
-    def coupling_in(self, tile: Tile) -> Heard: ...
+    def coupling_in(self, tile: Tile) -> Inputs: ...
 
     def see(self, point: Point) -> None:  # noqa: B027
         """Some neurons of the tile, before walls reflect them."""
 
-    def speak(self, tile: Tile, terms: Callable[[], Terms], as_seen: Lanes | None) -> None:
+    def emit(self, tile: Tile, terms: Callable[[], Outputs], as_seen: Lanes | None) -> None:
         """Once the tile has moved. `as_seen` tells whether no wall has moved it since `see`."""
         each, coupling_out = terms(), self.buffers.coupling_out[self.written.value]
         with self.code.loop(tile.first, tile.first + tile.size, LANES) as place:
@@ -73,7 +77,7 @@ class Coupling(ABC):
 
 
 class _AllToAll(Coupling):
-    def coupling_in(self, tile: Tile) -> Heard:
+    def coupling_in(self, tile: Tile) -> Inputs:
         own = self.buffers.coupling_in[0, tile.population]
         found = [own.load(k * self.width, self.width).to(self.kind) for k in range(self.means)]
         return lambda _: found
@@ -82,14 +86,14 @@ class _AllToAll(Coupling):
     def _mixed(self, time: Lanes) -> Iterator[Lanes]:
         """For each mean, the body leaves the populations' sums in heard[1]."""
         code, buffers, width = self.code, self.buffers, self.width
-        coupling_in, populations = buffers.coupling_in, buffers.weights.shape[0]
-        drive = buffers.drive[where(buffers.drive.shape[0] > 1, time, 0)]
+        coupling_in, populations = buffers.coupling_in, self.inputs.weights.shape[0]
+        drive = self.inputs.drive[where(self.inputs.drive.shape[0] > 1, time, 0)]
         with code.loop(0, self.means) as k:
             yield k
             with code.loop(0, populations) as p:
                 total = code.variable(drive[p, k], width)
                 with code.loop(0, populations) as q:
-                    total.value += buffers.weights[p, q] * coupling_in.load(
+                    total.value += self.inputs.weights[p, q] * coupling_in.load(
                         (1, q, k * width), width
                     )
                 coupling_in[0, p, k * width] = total.value
@@ -98,10 +102,10 @@ class _AllToAll(Coupling):
 class AllToAllAlong(_AllToAll):
     """Each tile has its sums, which are mostly taken while it moves."""
 
-    def listen(self, time: Lanes) -> None:
+    def mix(self, time: Lanes) -> None:
         code, buffers = self.code, self.buffers
         with self._mixed(time) as k:
-            with code.loop(0, buffers.weights.shape[0]) as p:
+            with code.loop(0, self.inputs.weights.shape[0]) as p:
                 buffers.coupling_in[1, p, k] = code.constant(0, FLOAT64)
             with code.loop(0, buffers.tiles.shape[0]) as tile:
                 own = buffers.sums[1 - self.written.value, tile, k]
@@ -110,7 +114,7 @@ class AllToAllAlong(_AllToAll):
     def _zeros(self) -> list[Variable]:
         return [self.code.variable(self.code.constant(0, self.kind), LANES) for _ in self.axes]
 
-    def coupling_in(self, tile: Tile) -> Heard:
+    def coupling_in(self, tile: Tile) -> Inputs:
         self._totals = self._zeros()
         return super().coupling_in(tile)
 
@@ -118,7 +122,7 @@ class AllToAllAlong(_AllToAll):
         for total, axis in zip(self._totals, self.axes, strict=True):
             total.value += point[axis or 0]
 
-    def speak(self, tile: Tile, terms: Callable[[], Terms], as_seen: Lanes | None) -> None:
+    def emit(self, tile: Tile, terms: Callable[[], Outputs], as_seen: Lanes | None) -> None:
         """Most tiles are whole and touch no wall, so that the sums of `see` are right."""
         code, totals = self.code, self._zeros() if as_seen is None else self._totals
         right = tile.size % LANES < (as_seen is not None and None not in self.axes)
@@ -135,14 +139,14 @@ class AllToAllAlong(_AllToAll):
 
 
 class AllToAllAcross(_AllToAll):
-    """For small populations, whose voices are added as `AllToAllAlong` adds a tile. `starts` has
-    each one's first place and its size."""
+    """For small populations, whose outputs are added as `AllToAllAlong` adds a tile.
+    `link_starts` has each one's first place and its size."""
 
-    def listen(self, time: Lanes) -> None:
-        code, buffers = self.code, self.buffers
-        with self._mixed(time) as k, code.loop(0, buffers.weights.shape[0]) as p:
+    def mix(self, time: Lanes) -> None:
+        code, buffers, starts = self.code, self.buffers, self.inputs.link_starts
+        with self._mixed(time) as k, code.loop(0, self.inputs.weights.shape[0]) as p:
             coupling_out = buffers.coupling_out[1 - self.written.value, k]
-            first, size = buffers.starts[2 * p], buffers.starts[2 * p + 1]
+            first, size = starts[2 * p], starts[2 * p + 1]
 
             def add(to: Value, other: Value) -> None:
                 coupling_out[first + to] = coupling_out.load(first + to, LANES) + coupling_out.load(
@@ -161,22 +165,25 @@ class AllToAllAcross(_AllToAll):
 class GraphCoupling(Coupling):
     """With lanes across runs, one load serves sixteen networks. If each neuron's shares are `even`,
     there is one for each site, which multiplies the sum. A tile's sites come in the order of their
-    degrees, so that the processor foresees where their links end."""
+    degrees, so that the processor foresees where their links end. `link_starts` has each site's
+    first link, and its place in the tile."""
 
     def __init__(
         self,
         code: Code,
-        buffers: Buffers,
+        inputs: StepInputs,
+        buffers: Workspace,
         axes: list[int | None],
         width: int,
         tile: int,
         even: bool,
     ) -> None:
-        super().__init__(code, buffers, axes, width)
+        super().__init__(code, inputs, buffers, axes, width)
         self._gathered, self._even = [code.scratch(self.kind, tile) for _ in axes], even
 
-    def coupling_in(self, tile: Tile) -> Heard:
+    def coupling_in(self, tile: Tile) -> Inputs:
         code, buffers, width, even = self.code, self.buffers, self.width, self._even
+        starts, shares = self.inputs.link_starts, self.inputs.link_shares
         coupling_out, zero = (
             buffers.coupling_out[1 - self.written.value],
             code.constant(0, self.kind),
@@ -184,12 +191,12 @@ class GraphCoupling(Coupling):
         with code.loop(0, (tile.size + LANES - 1) & -LANES, width) as offset:
             rank = (tile.first + offset) >> (width.bit_length() - 1)
             totals = [code.variable(zero, width) for _ in self.axes]
-            with code.loop(buffers.starts[2 * rank], buffers.starts[2 * rank + 2]) as link:
-                source = buffers.sources[link].to(INT64, signed=False)
+            with code.loop(starts[2 * rank], starts[2 * rank + 2]) as link:
+                source = self.inputs.link_sources[link].to(INT64, signed=False)
                 for k, total in enumerate(totals):
-                    voice = coupling_out.load((k, source), width)
-                    total.value += voice if even else buffers.shares[link] * voice
-            place, share = buffers.starts[2 * rank + 1], buffers.shares[rank] if even else None
+                    output = coupling_out.load((k, source), width)
+                    total.value += output if even else shares[link] * output
+            place, share = starts[2 * rank + 1], shares[rank] if even else None
             for gathered, total in zip(self._gathered, totals, strict=True):
                 gathered[place] = total.value * share if even else total.value
         return lambda offset: [each.load(offset, LANES) for each in self._gathered]

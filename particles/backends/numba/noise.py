@@ -1,4 +1,4 @@
-"""The noise stream of noise.py, a strip of neurons at a time.
+"""The noise stream of rng/stream.py, a strip of neurons at a time.
 
 Each stage is a short loop of its own over a buffer in the first-level cache. One long loop would
 run out of registers, and wait on its own chain of results.

@@ -17,12 +17,21 @@ from ....formula.arithmetic import Point, Value, maximum, minimum, where, wrappe
 from ....kernels.code import Code, Memory, Team
 from ....kernels.lanes import INT32, Lanes
 from ....problem.domain import Bounds, Domain, bounce
-from ...rng.stream import LANES, in_piece
+from ...rng.stream import LANES, in_piece, key_of
 from ...stepper import Stepper
-from .coupling import AllToAllAcross, AllToAllAlong, Buffers, Coupling, GraphCoupling, Terms, Tile
+from ..interface import Clock, StepInputs
+from .coupling import (
+    AllToAllAcross,
+    AllToAllAlong,
+    Coupling,
+    GraphCoupling,
+    Outputs,
+    Tile,
+    Workspace,
+)
 from .noise import NoiseWriter
 
-Segment = Callable[[Lanes, Lanes, Point, Point, Point], Point]
+Move = Callable[[Lanes, Lanes, Point, Point, Point], Point]
 Guard = tuple[bool, Sequence[int]]  # whether the lower wall is 0, and the axes with these walls
 
 
@@ -49,7 +58,7 @@ class _Watch:
 
 
 class Plan(NamedTuple):
-    """All that a kernel depends on, beside its stepper and its space."""
+    """All that a kernel depends on, beside its stepper and its domain."""
 
     guards: Sequence[Guard]  # the axes whose walls can be crossed
     tile: int  # places
@@ -72,65 +81,41 @@ class StepWriter:
         code: Code,
         team: Team,
         state: Memory,
-        lanes: Memory,  # [variable or trait, place]: sixteen networks
-        guess: Memory,  # [species, place]: the state after the first of two stages
-        sums: Memory,
-        coupling_in: Memory,  # [member, …]
-        coupling_out: Memory,
-        increments: Memory,  # [member, channel and one more, place in a tile]
-        tiles: Memory,
-        starts: Memory,
-        sources: Memory,
-        shares: Memory,
-        streams: Memory,  # [channel]
-        bounds: Memory,  # [species, 4]
-        rows: Memory,  # [1 or steps + 1, 1 or run or group of runs, population, entry and lane]
-        weights: Memory,
-        drive: Memory,
-        clock: Memory,
+        inputs: StepInputs,
+        work: Workspace,
+        begin: Lanes,
+        end: Lanes,
     ) -> None:
-        """`Buffers` describes the other arguments."""
+        """For the runs from `begin` to `end`."""
         code.computes_in(state.kind)
-        self.code, self.team, self.tiles, self.rows, self.bounds = code, team, tiles, rows, bounds
-        self.increments, self.streams = increments[team.member], streams
-        *key, first_run, repeat, self.piece, first_step, steps, self.substeps, begin, end = (
-            clock.row(10)
+        self.code, self.team, self.inputs, self.tiles = code, team, inputs, work.tiles
+        self.increments, self.clock = (
+            work.increments[team.member],
+            Clock(*inputs.clock.row(len(Clock._fields))),
         )
-        self.noise = NoiseWriter(code, key, state.kind, self.plan.tile)
-        self.coupling = self._hearing(
-            Buffers(
-                sums,
-                coupling_in[team.member],
-                coupling_out,
-                tiles,
-                weights,
-                drive,
-                starts,
-                sources,
-                shares,
-            )
+        clock, own = self.clock, work._replace(coupling_in=work.coupling_in[team.member])
+        self.noise = NoiseWriter(code, key_of(clock.seed), state.kind, self.plan.tile)
+        given = code, inputs, own, self.system.mean_axes[: self.system.means], self.width
+        self.coupling: Coupling = (
+            GraphCoupling(*given, self.plan.tile, self.plan.even)
+            if self.plan.linked
+            else (AllToAllAcross if self.plan.across else AllToAllAlong)(*given)
         )
         with code.loop(begin, end, self.width) as run:
-            self.network = lanes if self.plan.across else state[run]
-            self.own = where(rows.shape[1] > 1, run // self.width, 0)
-            numbers = first_run + run
+            self.network = work.lanes if self.plan.across else state[run]
+            self.own = where(inputs.rows.shape[1] > 1, run // self.width, 0)
+            numbers = clock.first_run + run
             if self.plan.across:
                 self._interleave(state, run, end, back=False)
-                numbers = minimum(numbers + code.iota(LANES), first_run + end - 1)
-            numbers = (numbers % repeat).to(INT32)
+                numbers = minimum(numbers + code.iota(LANES), clock.first_run + end - 1)
+            numbers = (numbers % clock.repeat).to(INT32)
             if self.system.means:
                 self.coupling.turn()
-                self._each_tile(lambda tile: self._speak(tile, self.network, 0, None))
-            with code.loop(0, steps) as k:
-                self._step(guess, numbers, first_step + k, k)
+                self._each_tile(lambda tile: self._emit(tile, self.network, 0, None))
+            with code.loop(0, clock.steps) as k:
+                self._step(work.guess, numbers, k)
             if self.plan.across:
                 self._interleave(state, run, end, back=True)
-
-    def _hearing(self, buffers: Buffers) -> Coupling:
-        given = self.code, buffers, self.system.mean_axes[: self.system.means], self.width
-        if self.plan.linked:
-            return GraphCoupling(*given, self.plan.tile, self.plan.even)
-        return (AllToAllAcross if self.plan.across else AllToAllAlong)(*given)
 
     def _each_tile(self, work: Callable[[Tile], None]) -> None:
         """Of this member's. Then all members meet."""
@@ -154,50 +139,47 @@ class StepWriter:
 
         self._each_tile(copy)
 
-    def _step(self, guess: Memory, run: Lanes, step: Lanes, k: Lanes) -> None:
-        stepper, network = self.stepper, self.network
+    def _step(self, guess: Memory, run: Lanes, k: Lanes) -> None:
+        """Between stages, the network holds the base and `guess` the point."""
+        stepper, network, channels = self.stepper, self.network, range(len(self.system.channels))
 
-        def predict(
-            site: Lanes, offset: Lanes, neuron: Point, coupling_in: Point, row: Point
-        ) -> Point:
-            channels = range(len(self.system.channels))
+        def move(number: int, site: Lanes, offset: Lanes, neuron: Point, *given: Point) -> Point:
+            base = self._neuron(network, site)[: self.size] if number else ()
             normals = [
                 self.increments[0].load(c * (self.plan.tile + LANES) + offset, LANES)
-                for c in channels
+                for c in (() if number else channels)
             ]
-            free, base = stepper.predict(neuron, coupling_in, row, normals)
-            _store(network, site, base)
+            coupling_in, row = given
+            free, kept = stepper.stage(number, neuron, base, coupling_in, row, normals)
+            _store(network, site, kept)
             return free
 
-        def correct(site: Lanes, _: Lanes, neuron: Point, coupling_in: Point, row: Point) -> Point:
-            return stepper.correct(
-                self._neuron(network, site)[: self.size], neuron, coupling_in, row
+        places = [network, *[guess] * (stepper.stages - 1), network]
+        rows = [k * stepper.nodes[-1] + node for node in stepper.nodes]
+        for n in range(stepper.stages):
+            noise = () if n else (self.clock.first_step + k, run)
+            self._pass(
+                places[n], places[n + 1], rows[n], rows[n + 1], functools.partial(move, n), noise
             )
-
-        self._pass(
-            network, guess if stepper.stages > 1 else network, k, k + 1, predict, (step, run)
-        )
-        if stepper.stages > 1:
-            self._pass(guess, network, k + 1, k + 1, correct)
 
     def _neuron(self, source: Memory, site: Lanes) -> list[Lanes]:
         rows = range(len(self.system.neuron_inputs))
         return [(source if k < self.size else self.network).load((k, site), LANES) for k in rows]
 
     def _row(self, time: Value, population: Lanes) -> Point:
-        row = self.rows[time if self.system.timed else 0, self.own, population]
+        row = self.inputs.rows[time if self.system.timed else 0, self.own, population]
         width = LANES if self.plan.own_rows else 1
         return [row.load(k * width, width) for k in range(self.stepper.row_length)]
 
     def _bounds(self, axis: Value) -> Bounds:
-        return Bounds(*self.bounds[axis].row(4))
+        return Bounds(*self.inputs.bounds[axis].row(4))
 
-    def _speak(self, tile: Tile, source: Memory, time: Value, as_seen: Lanes | None) -> None:
-        def terms() -> Terms:
+    def _emit(self, tile: Tile, source: Memory, time: Value, as_seen: Lanes | None) -> None:
+        def terms() -> Outputs:
             row = self._row(time, tile.population)
             return lambda place: self.stepper.averaged(self._neuron(source, place), row)
 
-        self.coupling.speak(tile, terms, as_seen)
+        self.coupling.emit(tile, terms, as_seen)
 
     def _pass(
         self,
@@ -205,7 +187,7 @@ class StepWriter:
         target: Memory,
         now: Lanes,
         then: Lanes,
-        move: Segment,
+        move: Move,
         noise: Point = (),
     ) -> None:
         """Put `move` of this member's tiles into `target`, confined, and prepare the next means."""
@@ -229,10 +211,10 @@ class StepWriter:
             clear = functools.reduce(operator.and_, (w.all_inside() for w, _ in watches), size > 0)
             with code.when(~clear):
                 self._reflect(target, first, size)
-            self._speak(tile, target, then, clear)
+            self._emit(tile, target, then, clear)
 
         coupling.turn()
-        coupling.listen(now)
+        coupling.mix(now)
         self._each_tile(work)
 
     def _reflect(self, target: Memory, first: Lanes, size: Lanes) -> None:
@@ -262,14 +244,14 @@ class StepWriter:
     def _draw(self, first: Lanes, size: Lanes, step: Lanes, run: Lanes) -> None:
         """Fill `increments` with the normals of a tile."""
         code, channels = self.code, len(self.system.channels)
-        with code.loop(0, channels) as channel, code.loop(0, self.substeps) as fine:
+        with code.loop(0, channels) as channel, code.loop(0, self.clock.substeps) as fine:
             drawn, increments = (
                 self.increments[where(fine > 0, channels, channel)],
                 self.increments[channel],
             )
-            stream = in_piece(self.streams[channel], self.piece)
+            stream = in_piece(self.inputs.streams[channel], self.clock.piece)
             fill = self.noise.fill_across if self.plan.across else self.noise.fill
-            fill(drawn, first, size, (step * self.substeps + fine, run, stream))
+            fill(drawn, first, size, (step * self.clock.substeps + fine, run, stream))
             with code.when(fine > 0), code.loop(0, size, LANES) as k:
                 increments[k] = increments.load(k, LANES) + drawn.load(k, LANES)
 

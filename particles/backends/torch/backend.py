@@ -2,18 +2,18 @@
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from ....formula.arithmetic import Array, Point, Value, dot, wrapped
+from ....formula.arithmetic import Array, Point, Value, wrapped
 from ....problem.domain import Bounds
+from ....problem.system import mean_coupling
 from ....runs.devices import on_torch_threads
 from ...initial.laws import FLAT, NORMAL, laws_of
-from ...rng.stream import Stream, in_piece, stream_of
-from ..interface import Backend, Observation, Steps
+from ...rng.stream import in_piece
+from ..interface import Backend, Clock, Observation, StepInputs, Steps
 from . import noise as torch_noise
 
 
@@ -45,7 +45,7 @@ class TorchBackend(Backend):
 
     @on_torch_threads
     def copy(self, state: Tensor) -> Tensor:
-        return state.clone()
+        return self.empty(len(state)).copy_(state)
 
     @on_torch_threads
     def difference(self, state: Tensor, other: Tensor) -> Tensor:
@@ -54,12 +54,13 @@ class TorchBackend(Backend):
     def _normals(self, state: Tensor, seed: int, runs: Tensor, step: int, stream: int) -> Tensor:
         return torch_noise.normals(seed, runs, self.layout.sites, step, stream, state.dtype)
 
-    @functools.cached_property
-    def links(self) -> tuple[Tensor, Tensor, Tensor]:
+    def link_tables(self, linked: bool) -> Sequence[Tensor]:
         """Where each site's links start, their sources, and their shares.
 
         Apple's MPS lacks `embedding_bag`, so there the processor keeps the links and does the sum.
         """
+        if not linked:
+            return super().link_tables(linked)
         links = self.layout.links
         device = "cpu" if self.platform.device == "mps" else self.platform.device
         starts, sources = (
@@ -89,26 +90,30 @@ class TorchBackend(Backend):
             state[:, row] = wrapped(values, law.period) if law.period else values
         return state
 
-    def _noise(self, state: Tensor, first_run: int, steps: Steps, k: int) -> list[Tensor]:
+    def _noise(self, state: Tensor, clock: Clock, streams: Array, k: int) -> list[Tensor]:
         """For each channel, [run, site]."""
-        runs = torch.arange(first_run, first_run + len(state), device=state.device) % steps.repeat
-        fine = range((steps.first + k) * steps.substeps, (steps.first + k + 1) * steps.substeps)
-        streams = (in_piece(stream_of(Stream.NOISE, c), steps.piece) for c in self.system.channels)
+        runs = (clock.first_run + torch.arange(len(state), device=state.device)) % clock.repeat
+        first = (clock.first_step + k) * clock.substeps
         return [
             functools.reduce(
                 torch.add,
-                (self._normals(state, self.seed, runs, step, stream) for step in fine),
+                (
+                    self._normals(state, self.seed, runs, step, in_piece(stream, clock.piece))
+                    for step in range(first, first + clock.substeps)
+                ),
             )
-            for stream in streams
+            for stream in streams.tolist()[: len(self.system.channels)]
         ]
 
-    def _heard_by_each(self, neurons: list[Point], rows: list[Point]) -> list[Point]:
-        """For each population, the means [run, site] along the graph."""
+    def _along_graph(
+        self, neurons: list[Point], rows: list[Point], inputs: StepInputs
+    ) -> list[Point]:
+        """For each population, its coupling inputs [run, site]."""
         each = zip(neurons, rows, strict=True)
         coupling_out = torch.cat(
             [_stacked(self.stepper.averaged(n, row), n[0]) for n, row in each], 2
         )
-        starts, sources, shares = self.links
+        starts, sources, shares = inputs.link_starts, inputs.link_sources, inputs.link_shares
         coupling_in = torch.nn.functional.embedding_bag(  # a sparse product whose order is fixed
             sources,
             coupling_out.flatten(0, 1).T.contiguous().to(shares.device),
@@ -122,52 +127,54 @@ class TorchBackend(Backend):
         )
         return [part.unbind(1) for part in parts]
 
-    def _heard(self, neurons: list[Point], rows: list[Point], steps: Steps, k: int) -> list[Point]:
-        """For each population, the means [run, 1] that it is coupled to."""
+    def _all_to_all(
+        self, neurons: list[Point], rows: list[Point], weights: Array, drive: Array
+    ) -> list[Point]:
+        """For each population, its coupling inputs [run, 1]."""
         if not self.system.means:
             return [()] * len(neurons)
-        if self.is_linked(steps):
-            return self._heard_by_each(neurons, rows)
         means = [
             _mean(self.stepper.averaged(neuron, row), neuron[0], size)
             for neuron, row, size in zip(neurons, rows, self.layout.sizes.tolist(), strict=True)
         ]
-        drive = np.zeros((len(means), means[0].shape[1])) if steps.drive is None else steps.drive[k]
-        coupling_in = (dot(row, means) for row in steps.weights.tolist())
         return [
             [mean[:, j, None] + value for j, value in enumerate(extra)]
-            for mean, extra in zip(coupling_in, drive.tolist(), strict=True)
+            for mean, extra in zip(
+                mean_coupling(weights.tolist(), means), drive.tolist(), strict=True
+            )
         ]
 
     @on_torch_threads
     def advance(self, state: Tensor, first_run: int, steps: Steps) -> None:
         """No step waits for the device, unless it is MPS and the network has a graph."""
         stepper, size, layout = self.stepper, self.size, self.layout
-        bounds = [Bounds(*row) for row in state.new_tensor(self.domain.bounds)]
-        ends = zip(layout.starts.tolist(), (layout.starts + layout.padded).tolist(), strict=True)
-        parts, table = [slice(*each) for each in ends], state.new_tensor(steps.by_run)
-        guess = state.clone() if stepper.stages > 1 else state
-
-        def stage(source: Tensor, k: int) -> Iterator[tuple[slice, Point, Point, Point]]:
-            rows = [_entries(own) for own in table[min(k, len(table) - 1)].unbind(1)]
-            neurons: list[Point] = [source[..., part].unbind(1) for part in parts]
-            return zip(parts, neurons, self._heard(neurons, rows, steps, k), rows, strict=True)
-
-        def confined(free: Point) -> Tensor:
-            return torch.stack([*self.domain.confine(free, bounds, stepper.symmetrized)], dim=1)
-
-        for k in range(steps.count):
-            noise = self._noise(state, first_run, steps, k)
-            for part, neuron, coupling_in, row in stage(state, k):
-                free, base = stepper.predict(
-                    neuron, coupling_in, row, [kick[:, part] for kick in noise]
-                )
-                guess[:, :size, part] = confined(free)
-                if base:
-                    state[:, :size, part] = torch.stack([*base], dim=1)
-            for part, neuron, coupling_in, row in stage(guess, k + 1) if stepper.stages > 1 else ():
-                base = state[:, :size, part].unbind(1)
-                state[:, :size, part] = confined(stepper.correct(base, neuron, coupling_in, row))
+        inputs, linked = self.inputs(first_run, len(state), steps), self.is_linked(steps)
+        clock, table = Clock(*inputs.clock.tolist()), state.new_tensor(inputs.rows)
+        bounds = [Bounds(*row) for row in state.new_tensor(inputs.bounds)]
+        parts = [*map(slice, layout.starts.tolist(), (layout.starts + layout.padded).tolist())]
+        places = [
+            state,
+            *([state.clone()] * (stepper.stages - 1) if stepper.stages > 1 else ()),
+            state,
+        ]
+        for k, number in itertools.product(range(clock.steps), range(stepper.stages)):
+            now = k * stepper.nodes[-1] + stepper.nodes[number]
+            rows = [_entries(own) for own in table[now if clock.row_stride else 0].unbind(1)]
+            neurons: list[Point] = [places[number][..., part].unbind(1) for part in parts]
+            drive = inputs.drive[now if clock.drive_stride else 0]
+            coupling = (
+                self._along_graph(neurons, rows, inputs)
+                if linked
+                else self._all_to_all(neurons, rows, steps.weights, drive)
+            )
+            noise = [] if number else self._noise(state, clock, inputs.streams, k)
+            for part, neuron, coupling_in, row in zip(parts, neurons, coupling, rows, strict=True):
+                base, normals = state[:, :size, part].unbind(1), [each[:, part] for each in noise]
+                free, kept = stepper.stage(number, neuron, base, coupling_in, row, normals)
+                point = torch.stack([*self.domain.confine(free, bounds, stepper.symmetrized)], 1)
+                if kept:
+                    state[:, :size, part] = torch.stack([*kept], dim=1)
+                places[number + 1][:, :size, part] = point
 
     @on_torch_threads
     def observe(self, state: Tensor, binning: Array, bins: int) -> Observation:

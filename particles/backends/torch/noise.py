@@ -1,4 +1,4 @@
-"""The noise stream of noise.py, in torch."""
+"""The noise stream of rng/stream.py, in torch."""
 
 import math
 

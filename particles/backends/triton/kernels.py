@@ -2,20 +2,27 @@
 
 import functools
 import math
+from collections import namedtuple
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
 
 from ....base import limits
 from ....formula.arithmetic import Point, Value, floor, minimum, where, wrapped
-from ....kernels.triton_source import complete, function_source, routine_source
+from ....kernels.inputs import places
+from ....kernels.triton_source import choice_source, complete, function_source, routine_source
 from ....problem.domain import Bounds
 from ...initial.laws import FLAT, NORMAL, InitialLaw
 from ...rng.stream import HALF_GOLDEN, Stream, stream_of
 from ...stepper import Stepper
+from ..interface import Clock, StepInputs
 
-_TILE = "like, total, state, guess, sites, real, heard, row, next_row, bounds, graph"
-_NOISE = "seed, step, substeps, first, run, piece"
+# The template's own variables that a routine is given, beside the `StepInputs`.
+OnTile = namedtuple(
+    "OnTile",
+    "like total at guessed sites real coupling_in row next_row graph "
+    "seed step substeps first number piece",
+)
 
 
 def _completed(
@@ -23,7 +30,7 @@ def _completed(
 ) -> ModuleType:
     templates = [Path(__file__).with_name(f"{name}_template.py") for name in names]
     of_noise = {"HALF_GOLDEN": HALF_GOLDEN, "ANGLE_UNIT": math.pi * 2.0**-32}
-    return complete(templates, {**of_noise, **constants}, functions)
+    return complete(templates, {**of_noise, **constants}, functions, [OnTile, StepInputs])
 
 
 class _Routine:
@@ -32,11 +39,11 @@ class _Routine:
     def __init__(self, stepper: Stepper, read: Callable[[str], Value], linked: bool) -> None:
         self.stepper, self.system, self.read = stepper, stepper.system, read
         self.size = len(self.system.species)
-        self.linked, hear = (
+        self.linked, gather = (
             linked,
-            "hear(graph, {}, sites, real, like)" if linked else "pick(heard, {}, like)",
+            "gather(graph, {}, sites, real, like)" if linked else "pick(coupling_in, {}, like)",
         )
-        self.coupling_in = [read(hear.format(k)) for k in range(self.system.means)]
+        self.coupling_in = [read(gather.format(k)) for k in range(self.system.means)]
         self.row = self._numbers("row", stepper.row_length)
 
     def _numbers(self, pointer: str, count: int) -> list[Value]:
@@ -44,7 +51,7 @@ class _Routine:
 
     def _neuron(self, source: str) -> list[Value]:
         return [
-            self.read(f"tl.load({source if k < self.size else 'state'} + {k} * sites, real, 1.0)")
+            self.read(f"tl.load({source if k < self.size else 'at'} + {k} * sites, real, 1.0)")
             for k in range(len(self.system.neuron_inputs))
         ]
 
@@ -54,54 +61,59 @@ class _Routine:
     def _sums(self, neuron: Point, row: Point) -> dict[str, Value]:
         terms = enumerate(self.stepper.averaged(neuron, row))
         if self.linked:
-            return {f"speak(graph, {k}, sites, real, {{}})": term for k, term in terms}
+            return {f"emit(graph, {k}, sites, real, {{}})": term for k, term in terms}
         return {f"total = add(total, {k}, {{}}, real)": term for k, term in terms}
 
     def _arrive(self, target: str, free: Point) -> dict[str, Value]:
         numbers = self._numbers("bounds", 4 * self.size)
         bounds = [Bounds(*numbers[k : k + 4]) for k in range(0, len(numbers), 4)]
         point = self.stepper.domain.confine(free, bounds, self.stepper.symmetrized)
-        neuron = [*point, *self._neuron("state")[self.size :]]
+        neuron = [*point, *self._neuron("at")[self.size :]]
         return self._stores(target, point) | self._sums(
             neuron, self._numbers("next_row", len(self.row))
         )
 
-    def survey(self) -> dict[str, Value]:
-        return self._sums(self._neuron("state"), self.row)
+    def outputs(self) -> dict[str, Value]:
+        return self._sums(self._neuron("at"), self._numbers("next_row", len(self.row)))
 
-    def predict(self) -> dict[str, Value]:
+    def stage(self, number: int) -> dict[str, Value]:
+        """Between stages, the state holds the base and `guessed` the point."""
+        drawn = "increment(like, seed, step, substeps, first, number, piece * 8 + {})"
         streams = (stream_of(Stream.NOISE, channel) for channel in self.system.channels)
-        normals = [self.read(f"kick(like, {_NOISE} * 8 + {stream})") for stream in streams]
-        free, base = self.stepper.predict(
-            self._neuron("state"), self.coupling_in, self.row, normals
-        )
-        return self._stores("state", base) | self._arrive("guess" if base else "state", free)
-
-    def correct(self) -> dict[str, Value]:
-        base, guess = self._neuron("state")[: self.size], self._neuron("guess")
-        return self._arrive("state", self.stepper.correct(base, guess, self.coupling_in, self.row))
+        normals = [self.read(drawn.format(stream)) for stream in streams]
+        neuron, base = self._neuron("guessed" if number else "at"), self._neuron("at")[: self.size]
+        free, kept = self.stepper.stage(number, neuron, base, self.coupling_in, self.row, normals)
+        return self._stores("at", kept) | self._arrive("guessed" if kept else "at", free)
 
 
 def stepping(stepper: Stepper, tile: int, linked: bool) -> ModuleType:
-    def routine(body: Callable[[_Routine], dict[str, Value]], more: str = "") -> str:
-        signature = f"{body.__name__}({_TILE}{more})"
+    def routine(name: str, body: Callable[..., dict[str, Value]], *given: int) -> str:
         return routine_source(
-            signature, lambda read: body(_Routine(stepper, read, linked)), "total"
+            f"{name}({arguments})",
+            lambda read: body(_Routine(stepper, read, linked), *given),
+            "total",
         )
 
-    system = stepper.system
-    constants = {
+    system, arguments = stepper.system, "OnTile, StepInputs"
+    constants = places(Clock) | {
         "TILE": tile,
         "ROW": stepper.row_length,
         "SPECIES": len(system.species),
         "NEURON": len(system.neuron_inputs),
+        "POPULATIONS": len(system.populations),
         "GROUPS": padded(len(system.populations)),
+        "DRIVEN": system.means or 1,
         "MEANS": padded(system.means),
-        "VOICES": system.means * linked,
-        "HEUN": stepper.stages - 1,
+        "OUTPUTS": system.means * linked,
+        "STAGES": stepper.stages,
+        "ROWS_PER_STEP": stepper.nodes[-1],
     }
-    predict = routine(_Routine.predict, f", {_NOISE}")
-    functions = [routine(_Routine.survey), predict, routine(_Routine.correct)]
+    names = [f"stage{k}" for k in range(stepper.stages)]
+    functions = [routine(name, _Routine.stage, k) for k, name in enumerate(names)]
+    functions += [
+        choice_source("take_stage", names, arguments),
+        routine("outputs", _Routine.outputs),
+    ]
     return _completed(["noise", "step"], constants, functions)
 
 

@@ -1,4 +1,4 @@
-"""The noise stream of noise.py, for the GPU kernels that start and step networks."""
+"""The noise stream of rng/stream.py, for the GPU kernels that start and step networks."""
 
 import triton
 import triton.language as tl

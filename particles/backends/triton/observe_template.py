@@ -1,4 +1,4 @@
-"""The fused GPU kernel that takes moments, extremes and histograms. triton_kernels.py supplies the
+"""The fused GPU kernel that takes moments, extremes and histograms. kernels.py supplies the
 names in capitals, and `bin_of`.
 
 A program reads one variable in one chunk of a network, and for the joint counts the last variable's

@@ -1,4 +1,4 @@
-"""The fused GPU kernel that draws the neurons at time 0. triton_kernels.py supplies the names in
+"""The fused GPU kernel that draws the neurons at time 0. kernels.py supplies the names in
 capitals, and the formulas of a `InitialLaw` as `normal`, `flat`, `log_normal` and `wrapped`."""
 
 import triton

@@ -1,14 +1,15 @@
 """What a small ensemble shows of a large one: the error of its step, and how its runs scatter."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..particles.accuracy.step_error import Refined
-from ..particles.ensemble import gather
+from ..particles.accuracy.step_error import BOTH_MOMENTS, Refined, StepError, trajectories
+from ..particles.recorders.paired import FinalCounts
 from ..particles.sampling import Sampling
-from ..problem.problem import Problem
+from ..problem.system import System
 from ..runs.job import Job
 from . import metrics
 
@@ -18,8 +19,8 @@ ENOUGH_RUNS = 32  # to tell how runs scatter
 
 
 @dataclass(frozen=True)
-class StepError:
-    """Extrapolated from steps of dt and dt/2 on the same Brownian paths."""
+class Sample:
+    """`means`, `counts` and `variances` are the errors that the step gives those."""
 
     means: Array  # [time, species], in size
     counts: Array  # [group, species, bin], at the final time
@@ -45,32 +46,31 @@ class StepError:
         return np.asarray(self.counts[:, axis].sum(axis=0) / self.sizes.sum())
 
 
-def step_error(
-    problem: Problem, sampling: Sampling, edges: Array, runs: int, job: Job
-) -> StepError:
+def sample_of(system: System, sampling: Sampling, edges: Array, runs: int, job: Job) -> Sample:
     """A sample of at most a million neurons is enough, since the noise cancels. It has enough runs
     if the ensemble has not."""
-    affordable = np.clip(_BUDGET * sampling.dt / problem.t_final, 4000, 1e6)
+    affordable = np.clip(_BUDGET * sampling.dt / system.t_final, 4000, 1e6)
     neurons = int(min(affordable, max(sampling.N * max(sampling.runs, ENOUGH_RUNS), 4000)))
     fewest = ENOUGH_RUNS if runs < ENOUGH_RUNS else 4
-    N = min(sampling.N, max(neurons // fewest, 100 * len(problem.populations)))
-    if problem.network and runs < ENOUGH_RUNS and sampling.N * fewest <= _ON_THE_GRAPH * affordable:
+    N = min(
+        sampling.N, max(neurons // fewest, 100 * len(system.populations) * system.has_populations)
+    )
+    if system.network and runs < ENOUGH_RUNS and sampling.N * fewest <= _ON_THE_GRAPH * affordable:
         N = sampling.N  # no smaller network scatters as this one does
     few = sampling.smaller(N, int(np.clip(neurons // N, fewest, 4000)))
-    batch = Refined(problem, few, 2, edges)
-    measured = gather(batch, batch.tally(range(few.runs)), job, "time-step error")
-    factor, (means, spreads) = 1 / (1 - 1 / batch.error_ratio), batch.courses(measured)
+    recorders = BOTH_MOMENTS, functools.partial(FinalCounts, edges)
+    error = StepError.study(Refined(system, few, recorders), job)
+    means, spreads = trajectories(error.batch, error.measured)
     spreads = spreads + np.abs(means - means.mean(axis=0)) ** 2
-    shifts = spreads[:, 0] - spreads[:, 1]
-    counts = measured["counts"][: few.runs]
+    counts = error.measured["counts"][: few.runs]
     sizes = counts[:, 0, 0].sum(axis=1).astype(float)
-    return StepError(
-        factor * np.abs((means[:, 0] - means[:, 1]).mean(axis=0)),
-        factor * (counts[:, 0] - counts[:, 1]),
+    return Sample(
+        error.of(means)[0],
+        error.by_run(counts),
         sizes,
         N,
         means[:, 0].var(axis=0, ddof=1),
         counts[:, 0] / sizes[:, None, None],
-        factor * (np.abs(shifts.mean(axis=0)) + shifts.std(axis=0, ddof=1) / np.sqrt(few.runs)),
+        np.add(*error.of(spreads)),
         spreads[:, 0].var(axis=0, ddof=1),
     )

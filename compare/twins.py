@@ -1,0 +1,40 @@
+"""Each network beside its McKean–Vlasov twin: the same neurons and noise, coupled to the limit."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..formula.arithmetic import Array
+from ..particles.accuracy.step_error import BOTH_MOMENTS
+from ..particles.backends.interface import Backend, Networks
+from ..particles.batch import Batch
+from ..particles.recorders.paired import FinalCounts, FinalDistance
+from ..particles.sampling import Sampling
+from ..particles.schedule import Segment
+from ..problem.system import System, mean_coupling
+
+
+class McKeanVlasovPair(Batch):
+    """`limit` gives the coupling outputs [time, population, mean] of the limit at any times."""
+
+    copies = {}, {"twin": 1}
+
+    def __init__(
+        self, system: System, sampling: Sampling, limit: Callable[[Array], Array], edges: Array
+    ) -> None:
+        super().__init__(
+            system, sampling, [BOTH_MOMENTS, functools.partial(FinalCounts, edges), FinalDistance]
+        )
+        self.limit = limit
+
+    def step(
+        self, backend: Backend, state: Networks, runs: range, segment: Segment, **how: int
+    ) -> None:
+        steps = self.steps_of(segment, runs)
+        if how:
+            outputs = self.limit(self.row_times(segment, segment.length, segment.count))
+            drive = np.stack(mean_coupling(steps.weights.tolist(), list(outputs.swapaxes(0, 1))), 1)
+            steps = replace(steps, weights=0 * steps.weights, drive=drive)
+        backend.advance(state, runs.start, steps)

@@ -1,0 +1,63 @@
+"""The one search for a step: shorter and shorter ones are tried until one is accurate."""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ...base.errors import TooStiff
+from ...problem.system import System
+from ..recorders.snapshot import BlowUp
+from ..sampling import Sampling
+
+_IF_UNSTABLE = 100  # times as many steps are tried, to tell a stiff model from one that blows up
+
+
+class Shortfall(NamedTuple):
+    """Of a step that is not accurate."""
+
+    leap: float  # times shorter, at least, is the next one to try
+    blow_up: float | None = None  # the time at which the pilot run did
+    horizon: float = math.inf  # how far it was to go
+
+
+def round_step(longest: float) -> float:
+    """The longest of the steps 1, 0.5, 0.25, 0.1, … that is no longer."""
+    powers = itertools.count(math.floor(math.log10(longest) + 1e-9), -1)
+    steps = (float(f"{k}e{power}") for power in powers for k in (5, 2.5, 1))
+    return next(dt for dt in steps if dt <= longest * (1 + 1e-9))
+
+
+def search(
+    system: System,
+    sampling: Sampling,
+    longest: float,
+    judge: Callable[[Sampling], Shortfall | None],
+    most_steps: float,
+    rounded: Callable[[float], float] = round_step,
+) -> Sampling:
+    """With the longest of the `rounded` steps in which `judge` finds no shortfall."""
+    dt, blown, unit = rounded(longest), None, system.time_unit
+    while (steps := system.t_final / dt) <= most_steps * (1 if blown is None else _IF_UNSTABLE):
+        short = judge(tried := sampling.replace(dt=dt))
+        if short is None and steps <= most_steps:
+            return tried
+        if short is None:
+            blown = None
+            break
+        if blown is not None and short.blow_up is None and short.horizon < blown:
+            break
+        dt, blown = rounded(dt / short.leap), short.blow_up
+    if blown is None:
+        raise TooStiff(
+            f"No step above {dt:g} {unit} is accurate for this model, and those would be "
+            f"{steps:.0e} in number. It is stiff, or has a jump. Lower --t-final, put its fastest "
+            "reactions at their equilibrium, or give --dt yourself.",
+            dt,
+        )
+    raise BlowUp(
+        f"The network blew up before {blown:.3g} {unit}, at all steps above {dt:g} {unit}. "
+        "Check the model for growth without bound, or for a division by zero or the root or "
+        "logarithm of a negative number, which `min` can prevent. If it is only stiff, give --dt.",
+        blown,
+    )

@@ -1,0 +1,68 @@
+"""The runs of a scan that blew up. The others go on, since each has parameters of its own."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...formula.arithmetic import Array
+from ...runs.checkpoint import State
+from .interface import Labelled, Recorder
+from .snapshot import Snapshot
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FAILED_AT = "run_failed_at"
+_NAMED = 5  # runs, in a message
+
+
+def survivors(measured: State) -> Array | slice:
+    """The runs that enter what is pooled."""
+    return np.isnan(measured[FAILED_AT]) if any_failed(measured) else slice(None)
+
+
+def any_failed(measured: State) -> bool:
+    return FAILED_AT in measured and not np.isnan(measured[FAILED_AT]).all()
+
+
+class Failures(Recorder):
+    """It comes last, when the other recorders have checked what they saw."""
+
+    def blank(self, runs: int, dtype: str) -> State:
+        return {FAILED_AT: np.full(runs, np.nan)}
+
+    def record(self, now: Snapshot, into: State) -> None:
+        into[FAILED_AT][now.failed & np.isnan(into[FAILED_AT])] = now.time
+
+    def time_axis(self, name: str) -> None:
+        return None
+
+    def labelled(self, measured: State) -> Labelled:
+        runs, per_run = self.batch.sampling.run_numbers(), self.system.per_run
+        return {
+            "run_parameters": (
+                ("run", "parameter"),
+                np.transpose([*per_run.values()])[runs.start : runs.stop],
+            ),
+            "parameter": list(per_run),
+            "run_failed": ("run", np.isfinite(measured[FAILED_AT])),
+            FAILED_AT: ("run", measured[FAILED_AT]),
+        }
+
+    def restored(self, result: "xr.Dataset") -> State:
+        """An earlier release stopped if a run failed."""
+        known = {FAILED_AT: result[FAILED_AT].values} if FAILED_AT in result else {}
+        return self.blank(result.sizes["run"], "") | known
+
+    def words(self, measured: State) -> str:
+        """Which runs failed, when, and with which parameters."""
+        system, runs, times = self.system, self.batch.sampling.run_numbers(), measured[FAILED_AT]
+        failed = np.flatnonzero(np.isfinite(times)).tolist()
+
+        def named(k: int) -> str:
+            values = ", ".join(f"{name} = {v[runs[k]]:g}" for name, v in system.per_run.items())
+            return f"run {runs[k]} ({values}) before {times[k]:g} {system.time_unit}"
+
+        each = map(named, failed[:_NAMED])
+        more = f"; and {len(failed) - _NAMED:,} more" * (len(failed) > _NAMED)
+        return f"{len(failed):,} of {len(runs):,} runs blew up: {'; '.join(each)}{more}."

@@ -1,0 +1,51 @@
+"""Single neurons: their paths, and where they end."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...runs.checkpoint import State
+from .interface import Labelled, Recorder
+from .snapshot import Snapshot
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Paths(Recorder):
+    @property
+    def _traced(self) -> Sequence[int]:
+        return self.batch.sampling.paths or range(self.layout.N)
+
+    def blank(self, runs: int, dtype: str) -> State:
+        shape = runs, self.shape[0], len(self._traced), self.batch.size
+        return {"run_paths": np.zeros(shape, dtype)}
+
+    def record(self, now: Snapshot, into: State) -> None:
+        into["run_paths"][:, now.save] = now.neurons(self._traced)
+
+    def labelled(self, measured: State) -> Labelled:
+        dims = "run", "time", "traced", "species"
+        return {"paths": (dims, measured["run_paths"]), "traced": np.array(self._traced)}
+
+    def restored(self, result: "xr.Dataset") -> State:
+        return {"run_paths": result.paths.values}
+
+
+class FinalState(Recorder):
+    def blank(self, runs: int, dtype: str) -> State:
+        return {"run_final": np.zeros((runs, self.layout.N, self.batch.size), dtype)}
+
+    def record(self, now: Snapshot, into: State) -> None:
+        if now.is_last:
+            into["run_final"][:] = now.neurons(range(self.layout.N))
+
+    def time_axis(self, name: str) -> None:
+        return None
+
+    def labelled(self, measured: State) -> Labelled:
+        return {"final_state": (("run", "neuron", "species"), measured["run_final"])}
+
+    def restored(self, result: "xr.Dataset") -> State:
+        return {"run_final": result.final_state.values}

@@ -1,0 +1,71 @@
+"""The network means of the definitions that a model observes."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...formula.arithmetic import Array
+from ...runs.checkpoint import State
+from .failures import survivors
+from .interface import Labelled, Recorder
+from .moments import by_population, standard_error
+from .snapshot import Snapshot
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Observables(Recorder):
+    def blank(self, runs: int, dtype: str) -> State:
+        return {"run_observables": np.zeros((runs, *self.shape, len(self.system.observed)))}
+
+    def record(self, now: Snapshot, into: State) -> None:
+        system = self.system
+        if not system.observed:
+            return
+        if system.network and system.averaged:
+            found = self._on_graph(now.backend.values(now.state), now.rows)
+        else:
+            found = now.backend.averages(
+                now.state, system.observed, now.moments.coupling_in, now.rows
+            )
+        now.check(
+            np.isfinite(found).all(axis=1),
+            lambda k, which: system.not_observable(k, now.time, which),
+        )
+        into["run_observables"][:, now.save] = found
+
+    def _on_graph(self, values: Array, rows: Array) -> Array:
+        """Where each neuron has a coupling input of its own."""
+        system, parts = self.system, self.layout.parts
+
+        def outputs(which: range, k: int, coupling_in: Array) -> Array:
+            neuron = values[..., parts[k]].astype(float).swapaxes(0, 1)
+            found = self.batch.stepper.evaluate(
+                which, list(neuron), list(coupling_in[..., parts[k]]), list(rows[:, k].T[..., None])
+            )
+            return np.array(np.broadcast_arrays(*found, neuron[0])[:-1])
+
+        coupling_out = np.zeros((len(system.averaged), len(values), self.layout.sites))
+        for k, part in enumerate(parts):
+            coupling_out[..., part] = outputs(system.averaged, k, coupling_out[:0])
+        coupling_in = (self.layout.links @ coupling_out.reshape(-1, self.layout.sites).T).T.reshape(
+            coupling_out.shape
+        )
+        found = [outputs(system.observed, k, coupling_in).mean(axis=2) for k in range(len(parts))]
+        return np.array(found).transpose(2, 0, 1)
+
+    def labelled(self, measured: State) -> Labelled:
+        apart, dims, found = measured["run_observables"], ("time", "observable"), Labelled()
+        per_run, kept = apart[:, :, 0], survivors(measured)
+        if self.system.has_populations:
+            per_run = np.average(apart, 2, self.layout.sizes)
+            found["run_population_observables"] = ("run", "time", "population", "observable"), apart
+        return found | {
+            "observables": (dims, per_run[kept].mean(axis=0)),
+            "observables_stderr": (dims, standard_error(per_run[kept])),
+            "run_observables": (("run", *dims), per_run),
+        }
+
+    def restored(self, result: "xr.Dataset") -> State:
+        return {"run_observables": by_population(result, "observables")}

@@ -1,0 +1,55 @@
+"""From what a batch recorded to the labelled result of `mc`, and back again without loss."""
+
+import numpy as np
+import xarray as xr
+
+from ..base.errors import SimulationError
+from ..problem.cautions import FAILED
+from ..problem.walls import most_held
+from ..runs import results
+from ..runs.checkpoint import State
+from .batch import Batch
+from .initial.restart import restart_within
+from .recorders.failures import FAILED_AT, Failures, any_failed
+from .recorders.walls import held_shares
+from .sampling import Sampling
+
+
+def labelled(batch: Batch, measured: State, provenance: dict[str, str]) -> xr.Dataset:
+    system, sampling = batch.system, batch.sampling
+    attrs = most_held(held_shares(measured["held"]), system)
+    if any_failed(measured):
+        words, remedy = Failures(batch).words(measured), "Lower --dt, or check the model there."
+        if np.isfinite(measured[FAILED_AT]).all():
+            raise SimulationError(f"{words} {remedy}")
+        attrs[FAILED] = (
+            f"{words} run_failed marks them. The others are kept, and what is pooled over runs is "
+            f"of those alone. {remedy}"
+        )
+    variables = {k: v for each in batch.recorders for k, v in each.labelled(measured).items()}
+    variables |= sampling.start_from.stored() if sampling.start_from else {}
+    variables |= system.network.wiring().stored() if system.network else {}
+    coords = results.coordinates(system.problem, batch.times) | {
+        "run": np.array(sampling.run_numbers())
+    }
+    settings = sampling.model_dump(mode="json")
+    plain = {name: settings[name] for name in ("N", "runs", "dt", "seed", "method", "reflection")}
+    return results.stamp(
+        xr.Dataset(variables, coords), "mc", system.problem, settings, plain | provenance | attrs
+    )
+
+
+def sampling_of(result: xr.Dataset) -> Sampling:
+    settings = results.settings_of(result)
+    settings["start_from"] = restart_within(result)
+    return Sampling(**settings)
+
+
+def restored(batch: Batch, result: xr.Dataset) -> State | None:
+    """What `labelled` was given, or None if the result has only a summary of it."""
+    found = State()
+    for recorder in batch.recorders:
+        if (own := recorder.restored(result)) is None:
+            return None
+        found |= own
+    return found
