@@ -16,6 +16,7 @@ import mfclock
 from mfclock.particles.backends.numba.backend import NumbaBackend
 from mfclock.particles.batch import Batch
 from mfclock.particles.sampling import Sampling
+from mfclock.problem.system import system_of
 from mfclock.runs.hardware import Platform
 
 STEPS, GRAPH = 100, "random:degree=10"
@@ -23,14 +24,15 @@ STEPS, GRAPH = 100, "random:degree=10"
 
 def batch_of(N, runs, network=None):
     problem = mfclock.Problem(save_every=1, network=network)
-    return Batch(*Sampling(N=N, runs=runs).bound(problem))
+    problem, sampling = Sampling(N=N, runs=runs).bound(problem)
+    return Batch(system_of(problem), sampling)
 
 
 def steps_alone(N, runs, network=None):
     batch = batch_of(N, runs, network)
     backend = batch.backend(Platform(("cpu",), "float32", CORES, "numba"))
     state = batch.start(backend, range(runs))
-    return lambda: batch.advance(backend, [state], range(runs), batch.moves[1])
+    return lambda: batch.step(backend, state, range(runs), batch.segments[1])
 
 
 def rates(calls, rounds=5):

@@ -20,6 +20,7 @@ from mfclock.particles.accuracy import tolerance as tolerances
 from mfclock.particles.batch import Batch
 from mfclock.particles.ensemble import probe_of, workers_for
 from mfclock.particles.sampling import Sampling
+from mfclock.problem.system import system_of
 from mfclock.runs.checkpoint import Slot
 from mfclock.runs.hardware import Hardware
 from mfclock.runs.job import Job
@@ -49,15 +50,17 @@ EXTENSIONS = {
 
 def steps_alone(device="cpu", runs=RUNS, method="euler", **settings):
     """As the peers run: from a given state, with no statistics. Cores take batches, as in `mc`."""
-    batch = Batch(mfclock.Problem(save_every=1, **settings), Sampling(N=N, method=method))
+    batch = Batch(
+        system_of(mfclock.Problem(save_every=1, **settings)), Sampling(N=N, method=method)
+    )
     platform = Job(Hardware(device=device)).platform(probe_of(batch))
     backends = [batch.backend(worker) for worker in workers_for(batch, platform, runs)]
     size = min(25, runs // CORES) if device == "cpu" else runs
     states = {range(k, k + size): backends[0].start(k, size, 0) for k in range(0, runs, size)}
 
     def task(part, worker):
-        for move in batch.moves[1:]:
-            batch.advance(backends[worker], [states[part]], part, move)
+        for segment in batch.segments[1:]:
+            batch.advance(backends[worker], [states[part]], part, segment)
         return float(states[part][0, 0, 0])
 
     return lambda: list(on_threads(task, states, len(backends), Slot()))

@@ -17,6 +17,7 @@ import mfclock
 from mfclock.particles.accuracy import selection as choice
 from mfclock.particles.batch import Batch
 from mfclock.particles.sampling import Sampling
+from mfclock.problem.system import system_of
 from mfclock.runs.hardware import Platform
 
 ROOT = Path(__file__).parent.parent
@@ -86,13 +87,13 @@ def whole(**settings):
 def ours(model, result):
     """As the peers run, with the step known and no statistics; and as users run it."""
     problem = mfclock.Problem(model=model, t_final=HOURS, save_every=4)
-    batch = Batch(problem, Sampling(N=CELLS, dt=result.attrs["dt"], method="heun"))
+    batch = Batch(system_of(problem), Sampling(N=CELLS, dt=result.attrs["dt"], method="heun"))
     backend = batch.backend(Platform(("cpu",), result.attrs["dtype"], CORES, "numba"))
 
     def steps():
         state = batch.start(backend, range(1))
-        for move in batch.moves[1:]:
-            batch.advance(backend, [state], range(1), move)
+        for segment in batch.segments[1:]:
+            batch.step(backend, state, range(1), segment)
 
     return {"mfclock": steps, "mfclock, the whole default call": lambda: whole(model=model)}
 

@@ -17,6 +17,7 @@ from types import SimpleNamespace
 import numpy as np
 import torch
 import triton
+from batches import batch_of
 from rich_model import RICH
 from triton.backends.compiler import GPUTarget
 from triton.runtime.jit import JITFunction
@@ -26,8 +27,6 @@ from mfclock.kernels.triton_launch import resources
 from mfclock.limit.settings import on_grid
 from mfclock.meanfield.backends.self_check import gap_to_reference
 from mfclock.meanfield.schemes.fluxes import Scheme
-from mfclock.particles.batch import Batch
-from mfclock.particles.sampling import Sampling
 from mfclock.runs.hardware import Platform
 
 TARGETS = {
@@ -39,10 +38,10 @@ TARGETS = {
 
 
 def networks(problem, dtype, **settings):
-    batch = Batch(*Sampling(runs=2, **settings).bound(problem))
+    batch = batch_of(problem, runs=2, **settings)
     backend = batch.backend(Platform(("cpu",), dtype, 1, "triton"))
     state = batch.start(backend, range(2))
-    batch.advance(backend, [state], range(2), batch.moves[1])
+    batch.step(backend, state, range(2), batch.segments[1])
     backend.observe(state, np.ones((batch.size, 3)), batch.sampling.bins)
 
 

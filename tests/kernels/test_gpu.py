@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import torch
 import xarray as xr
+from batches import batch_of
 from marks import ROOT
 from torch._subclasses.fake_tensor import FakeTensorMode
 
@@ -22,7 +23,6 @@ from mfclock.meanfield.quadrature import QuadratureNodes
 from mfclock.meanfield.schemes.fluxes import Scheme
 from mfclock.particles.backends.triton import backend as triton_backend
 from mfclock.particles.batch import Batch
-from mfclock.particles.sampling import Sampling
 from mfclock.runs.hardware import Platform
 
 RICH = Problem(
@@ -88,7 +88,7 @@ def test_a_network_split_over_programs_matches_the_reference(monkeypatch):
 
 def test_torch_steps_stay_on_their_device_and_never_wait_for_it():
     """A meta tensor has no values to wait for, and under fake tensors devices may not mix."""
-    batch = Batch(RICH, Sampling(N=100, method="heun"))
+    batch = batch_of(RICH, N=100, method="heun")
     classes, grid = QuadratureNodes(on_grid(RICH), 2), Mesh(cells=6).grid(on_grid(RICH))
     steps = meanfield.Steps(
         1,
@@ -99,7 +99,7 @@ def test_torch_steps_stay_on_their_device_and_never_wait_for_it():
     )
     with FakeTensorMode(allow_non_fake_inputs=True):
         state = batch.backend(META).empty(2)
-        batch.advance(batch.backend(META), [state], range(2), replace(batch.moves[1], count=1))
+        batch.step(batch.backend(META), state, range(2), replace(batch.segments[1], count=1))
         solver = meanfield.TorchBackend(Scheme(on_grid(RICH), "upwind5", True), grid, 4, META)
         solver.load(np.ones(solver.shape))
         coupling_in = solver.launch(steps)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from batches import batch_of
 from marks import slow_among
 
 from mfclock import Model, Problem
@@ -18,8 +19,6 @@ from mfclock.meanfield.quadrature import QuadratureNodes
 from mfclock.particles import ensemble
 from mfclock.particles.backends.triton import kernels as triton_kernels
 from mfclock.particles.backends.triton.backend import TritonBackend
-from mfclock.particles.batch import Batch
-from mfclock.particles.sampling import Sampling
 from mfclock.particles.scales import estimate_scales
 from mfclock.problem import domain as reflection
 from mfclock.problem.system import system_of
@@ -31,7 +30,7 @@ PLATFORM = Platform(("cuda:0" if torch.cuda.is_available() else "cpu",), "float3
 
 
 def networks(problem, **settings):
-    return lambda: ensemble.probe_of(Batch(*Sampling(N=200, **settings).bound(problem)))
+    return lambda: ensemble.probe_of(batch_of(problem, N=200, **settings))
 
 
 TRIALS = {
@@ -43,7 +42,7 @@ TRIALS = {
 }
 FROZEN = "sums = fresh", "sums = tl.where(stage == 0, fresh, sums)"
 LOUDER = "tl.sqrt(-2 * tl.log(uniform))", "tl.sqrt(-2 * tl.log(uniform)) * 1.05"
-KICKED = "    return total\n", "    return total * 1.05\n"
+NOISIER = "    return total\n", "    return total * 1.05\n"
 FAULTS = {  # the trial, and the text of the kernels with what takes its place
     "mean frozen": ("paper", *FROZEN),
     "weak mean frozen": ("faint", *FROZEN),
@@ -53,17 +52,17 @@ FAULTS = {  # the trial, and the text of the kernels with what takes its place
         "tl.where(real, values / 2, 0.0))",
     ),
     "padding in the mean": ("paper", "tl.where(real, values, 0.0))", "values)"),
-    "noise 5% too large": ("paper", *KICKED),
-    "faint noise 5% too large": ("faint", *KICKED),
-    "the same noise at each step": ("paper", "first_step + now", "first_step"),
-    "the noise of another run": ("paper", "(tl.load(clock + 1) + run) %", "run %"),
+    "noise 5% too large": ("paper", *NOISIER),
+    "faint noise 5% too large": ("faint", *NOISIER),
+    "the same noise at each step": ("paper", "first_step + done", "first_step"),
+    "the noise of another run": ("paper", "(tl.load(clock + FIRST_RUN) + run) %", "run %"),
     "the noise of another piece": ("paper", "piece * 8", "0 * piece"),
     "twins without their drive": (
         "paper",
         "coupling_in += tl.load(",
         "coupling_in += 0 * tl.load(",
     ),
-    "no second stage": ("heun", "if stage % 2 == 1 if HEUN else True", "if True"),
+    "no second stage": ("heun", "if which == 0", "if which >= 0"),
     "start 5% too wide": ("paper", *LOUDER),
     "padding counted": ("paper", "padding, 0))", "0, 0))"),
     "joint counts transposed": (
@@ -73,8 +72,8 @@ FAULTS = {  # the trial, and the text of the kernels with what takes its place
     ),
     "squares lost": ("paper", "squares += (", "squares += 0.99 * ("),
     "last link lost": ("graph", "link < degree", "link < degree - 1"),
-    "voices frozen": ("graph", "graph = (old,", "graph = (coupling_out,"),
-    "graph's noise 5% too large": ("graph", *KICKED),
+    "outputs frozen": ("graph", "graph = (old,", "graph = (coupling_out,"),
+    "graph's noise 5% too large": ("graph", *NOISIER),
     "half the grid's mean lost": ("grid", "add_up(own, tilted,", "add_up(own / 2, tilted / 2,"),
     "grid's walls open": ("grid", "flux * table(geometry, length, axis, OPEN, own)", "flux"),
     "grid's flux 1% too large": (

@@ -15,6 +15,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import torch
+from batches import batch_of
 from triton.runtime import build
 
 import mfclock
@@ -29,8 +30,6 @@ from mfclock.particles import ensemble
 from mfclock.particles.backends import self_check
 from mfclock.particles.backends.torch.backend import TorchBackend
 from mfclock.particles.backends.triton import backend as networks
-from mfclock.particles.batch import Batch
-from mfclock.particles.sampling import Sampling
 from mfclock.runs import atomic, selection
 from mfclock.runs.hardware import Platform
 
@@ -113,7 +112,7 @@ def test_when_triton_cannot_build_its_launcher_the_remedy_is_named(
     monkeypatch.setattr(
         ensemble, "gap_to_reference", lambda *_: build.compile_module_from_src("", "launcher")
     )
-    own = ensemble.probe_of(Batch(Problem(), Sampling(N=5)))
+    own = ensemble.probe_of(batch_of(Problem(), N=5))
     assert re.search(remedy, selection.self_check(TRITON, own)[1])
 
 
@@ -158,11 +157,11 @@ def test_networks_run_only_kernels_that_their_self_check_ran(variants, monkeypat
     for name in ("_gap", "_gap_of_statistics"):  # nothing is computed, so no gap counts
         real = getattr(self_check, name)
         monkeypatch.setattr(self_check, name, lambda *args, real=real: (real(*args), 0.0)[1])
-    batch = Batch(*Sampling(N=7, runs=3, bins=300, dt=0.01).bound(Problem()))
+    batch = batch_of(Problem(), N=7, runs=3, bins=300, dt=0.01)
     ensemble.probe_of(batch).gap(TRITON)
     checked, backend = set(variants), batch.backend(TRITON)
     state = batch.start(backend, range(3))[1:]
-    batch.advance(backend, [state], range(2), batch.moves[1])
+    batch.step(backend, state, range(2), batch.segments[1])
     for bins in (0, 300):
         backend.observe(state, np.ones((3, 3)), bins)
     assert variants == checked
@@ -171,15 +170,15 @@ def test_networks_run_only_kernels_that_their_self_check_ran(variants, monkeypat
 def test_on_mps_the_sum_along_a_graph_is_left_to_the_processor(monkeypatch):
     settings = {"network": "ring:degree=4", "N": 12, "runs": 2, "dt": 0.05, "t_final": 0.2}
     expected = mfclock.simulate(backend="torch", dtype="float32", **settings).means
-    links, devices = TorchBackend.links.func, []
+    links, devices = TorchBackend.link_tables, []
 
-    def on_mps(backend):
+    def on_mps(backend, linked):
         platform = SimpleNamespace(device="mps", dtype="float32")
-        found = links(SimpleNamespace(layout=backend.layout, platform=platform))
+        found = links(SimpleNamespace(layout=backend.layout, platform=platform), linked)
         devices.extend(each.device for each in found)
         return found
 
-    monkeypatch.setattr(TorchBackend, "links", property(on_mps))
+    monkeypatch.setattr(TorchBackend, "link_tables", on_mps)
     found = mfclock.simulate(backend="torch", dtype="float32", **settings).means
     np.testing.assert_array_equal(found, expected)
     assert set(devices) == {torch.device("cpu")}
