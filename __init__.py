@@ -38,9 +38,9 @@ if TYPE_CHECKING:
     from .commands.rhythm import rhythm
     from .commands.solve import solve
     from .commands.sweep import sweep
-    from .deterministic.cell import Cell
     from .model.model import Model
     from .problem.problem import Problem
+    from .rhythms.cell import Cell
     from .runs.results import load
 
 __version__ = VERSION
@@ -78,7 +78,7 @@ __all__ = [
 
 # Each of the other functions has the file of its name in commands/.
 _HOMES = {
-    "Cell": "deterministic.cell",
+    "Cell": "rhythms.cell",
     "Model": "model.model",
     "Problem": "problem.problem",
     "load": "runs.results",

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Unpack
 
 from ..base import defaults
 from ..problem.problem import Problem
-from ..rhythms.settings import OdeSettings
+from ..rhythms.ode_settings import OdeSettings
 from .command import Command, Work
 from .keywords import Keywords, Number
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Unpack
 
 from ..base import defaults
 from ..problem.problem import Problem
-from ..rhythms.settings import SweepSettings
+from ..sweeps.settings import SweepSettings
 from .command import Command, Work
 from .keywords import Count, Keywords, Number, Numbers, Ranges
 

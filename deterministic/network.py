@@ -1,18 +1,18 @@
-"""One noise-free neuron for each population, as an ordinary differential equation."""
+"""The right-hand side of a network without noise."""
 
 import contextlib
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..base.errors import InputError
-from ..formula.arithmetic import Array, Point, Value, dot, maximum, minimum, where, wrapped
+from ..formula.arithmetic import Array, Point, Value, maximum, minimum, where, wrapped
 from ..formula.graph import Program
 from ..formula.tracing import Untraceable, trace
 from ..problem.domain import Bounds, Domain
-from ..problem.system import System
+from ..problem.system import System, mean_coupling
 
 
 def _between(value: Value, bounds: Bounds) -> Value:
@@ -25,19 +25,29 @@ def _stopped(value: Value, drift: Value, bounds: Bounds) -> Value:
     """A wall stops the drift that points through it."""
     if math.isfinite(bounds.low):
         drift = where(value <= bounds.low, maximum(drift, 0.0), drift)
-    return (
-        where(value >= bounds.high, minimum(drift, 0.0), drift)
-        if math.isfinite(bounds.high)
-        else drift
-    )
+    if math.isfinite(bounds.high):
+        drift = where(value >= bounds.high, minimum(drift, 0.0), drift)
+    return drift
 
 
 class NoiseFreeNetwork:
-    """A state is [population, species], flattened. Angles in it run on past their period."""
+    """One neuron for each population, under one table of inputs [population, name].
 
-    def __init__(self, system: System, table: Array, weights: Array) -> None:
-        self.system, self.domain = system, Domain(system)
-        self._rows, self._weights = [list(row) for row in table], weights.tolist()
+    A state is [population, species], flattened, and angles in it run on past their period. Points
+    are [population][species]. If a population is a cloud of neurons, its points and inputs hold
+    arrays, and `average` takes the mean over the cloud.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        table: Array,
+        weights: Array | None = None,
+        average: Callable[[Value], Value] = lambda value: value,
+    ) -> None:
+        self.system, self.domain, self._average = system, Domain(system), average
+        self._rows = [list(row) for row in table]
+        self._weights = (system.weights if weights is None else weights).tolist()
 
     def placed(self, state: Point) -> list[Point]:
         """Each population's neuron, between the walls and on the circles."""
@@ -47,22 +57,27 @@ class NoiseFreeNetwork:
             for k in range(0, len(state), size)
         ]
 
+    def coupling_inputs(self, time: Value, points: list[Point]) -> list[Point]:
+        """[population][mean]"""
+        outputs = [self.system.alone(*each, time) for each in zip(points, self._rows, strict=True)]
+        means = [[*map(self._average, each)] for each in zip(*outputs, strict=True)]
+        inputs = [mean_coupling(self._weights, each) for each in means]
+        return [[each[k] for each in inputs] for k in range(len(points))]
+
     def outputs(self, outputs: range, time: Value, points: list[Point]) -> list[Point]:
-        system = self.system
-        own = [system.alone(p, row, time) for p, row in zip(points, self._rows, strict=True)]
-        coupling_in = (
-            [dot(weights, each) for each in zip(*own, strict=True)] for weights in self._weights
-        )
-        return [
-            system.evaluate(outputs, *each, time)
-            for each in zip(points, coupling_in, self._rows, strict=True)
-        ]
+        """Some outputs of the system's graph, for each population."""
+        neurons = zip(points, self.coupling_inputs(time, points), self._rows, strict=True)
+        return [self.system.evaluate(outputs, *each, time) for each in neurons]
+
+    def free_speeds(self, time: Value, points: list[Point], inputs: Sequence[Point] = ()) -> Array:
+        """[population, species, ...] without walls. Given coupling inputs replace the points'."""
+        neurons = zip(points, inputs or self.coupling_inputs(time, points), self._rows, strict=True)
+        return np.array([self.system.speeds(*each, time) for each in neurons])
 
     def _speeds(self, time: Value, *state: Value) -> list[Value]:
         points, bounds, speeds = self.placed(state), self.domain.bounds, []
-        for point, drift, row in zip(
-            points, self.outputs(self.system.drifts, time, points), self._rows, strict=True
-        ):
+        drifts = self.outputs(self.system.drifts, time, points)
+        for point, drift, row in zip(points, drifts, self._rows, strict=True):
             if (k := self.domain.oblique) is not None:
                 push = abs(drift[k] - _stopped(point[k], drift[k], bounds[k]))
                 drift = [v + own.slide * push for v, own in zip(drift, bounds, strict=True)]
@@ -75,12 +90,12 @@ class NoiseFreeNetwork:
         names = [str(k) for k in range(1 + len(self._rows) * len(self.domain.bounds))]
         if self.system.compiles:
             with contextlib.suppress(Untraceable, InputError):  # it is not finite, or too large
-                return Program(
-                    trace(self._speeds, names), names, range(len(names) - 1), scalars=True
-                )
+                graph = trace(self._speeds, names)
+                return Program(graph, names, range(len(names) - 1), scalars=True)
         return lambda values: self._speeds(*values)
 
     def speed(self, time: float, state: Array) -> Array:
+        """The derivative of a state, within the walls."""
         return np.array(self._program([np.float64(time), *state]), float)
 
 

@@ -1,66 +1,70 @@
-"""Without noise, the neurons of a class rest in one point, and a Jacobian tells its stability."""
+"""Without noise, like neurons rest in one point, and a Jacobian tells its stability."""
+
+from collections.abc import Sequence
 
 import numpy as np
-from scipy import integrate, optimize
+from scipy import optimize
 
 from ..base.errors import SimulationError
-from ..base.lsoda import using_lsoda
-from ..formula.arithmetic import Array
+from ..deterministic.integration import Solver
+from ..deterministic.network import NoiseFreeNetwork
+from ..formula.arithmetic import Array, Point
 from ..meanfield.quadrature import QuadratureNodes
 from ..model.variables import UNIFORM
 from ..particles.scales import estimate_scales
 from ..problem.moments import pooled
 from ..problem.problem import Problem
 from ..problem.system import system_of
-from ..problem.walls import walls_of
 from ..runs.job import Job
 from .branch import CROSSINGS, Branch, ParameterPath, StationaryState
 
 _NUDGE, _PUSH, _AT_REST = 1e-6, 0.3, 1e-9  # shares of a variable's range
 _STRIDES = 8  # across the bracket
-_MOST_UNKNOWNS = 2000
+_MOST_UNKNOWNS, _NUDGES_AT_ONCE = 2000, 64
 
 
 class _Points:
-    """The drift of all classes. A state is [species × class], in units of the variables' ranges."""
+    """A neuron at each quadrature node. A state is [species × node], in units of their ranges."""
 
     def __init__(self, problem: Problem, nodes: int, scale: Array) -> None:
-        self.system, self.scale = system_of(problem), scale[:, None]
-        if (
-            len(scale) * len(self.system.populations) * nodes ** len(self.system.traits)
-            > _MOST_UNKNOWNS
-        ):
+        system = self.system = system_of(problem)
+        self.scale, self._groups = scale[:, None], len(system.populations)
+        if len(scale) * self._groups * nodes ** len(system.traits) > _MOST_UNKNOWNS:
             raise SimulationError("Too many parameters have a spread. Use --scheme particles.")
-        self.classes = QuadratureNodes(self.system, nodes)
-        self._row = list(self.classes.table(0).T)
+        self.nodes = QuadratureNodes(system, nodes)
+        table = np.array(np.split(self.nodes.table(0).T, self._groups, axis=-1))
+        shares = self.nodes.membership[0, : table.shape[-1]]
+        self._network = NoiseFreeNetwork(
+            system, table, average=lambda values: (values * shares).sum(axis=-1, keepdims=True)
+        )
 
     def values(self, state: Array) -> Array:
-        return state.reshape(len(self.scale), -1) * self.scale
+        """[species, node] of a state, or [species, state, node] of several."""
+        return (state.reshape(*state.shape[:-1], len(self.scale), -1) * self.scale).swapaxes(0, -2)
 
-    def coupling_in(self, state: Array) -> list[Array]:
-        averaged = self.system.alone(list(self.values(state)), self._row)
-        return [self.classes.coupling @ (each + 0 * self.classes.shares) for each in averaged]
+    def _clouds(self, state: Array) -> list[Point]:
+        return [list(each) for each in np.split(self.values(state), self._groups, axis=-1)]
 
-    def drift(self, state: Array, coupling_in: list[Array] | None = None) -> Array:
-        coupling_in = self.coupling_in(state) if coupling_in is None else coupling_in
-        speeds = self.system.speeds(list(self.values(state)), coupling_in, self._row)
-        return np.asarray(speeds / self.classes.slower / self.scale).ravel()
+    def coupling_inputs(self, state: Array) -> list[Point]:
+        return self._network.coupling_inputs(0.0, self._clouds(state))
 
-    def jacobian(self, state: Array, coupling_in: list[Array] | None = None) -> Array:
-        nudges = _NUDGE * np.eye(len(state))
-        columns = [
-            self.drift(state + d, coupling_in) - self.drift(state - d, coupling_in) for d in nudges
-        ]
-        return np.asarray(np.transpose(columns) / (2 * _NUDGE))
+    def drift(self, state: Array, inputs: Sequence[Point] = ()) -> Array:
+        speeds = np.concatenate(self._network.free_speeds(0.0, self._clouds(state), inputs), -1)
+        return np.reshape(speeds.swapaxes(0, -2) / self.nodes.slower / self.scale, state.shape)
 
-    @using_lsoda()
-    def course(self, state: Array, length: float) -> Array:
-        """[unknown, time]"""
-        times = np.linspace(0, length, 65)
-        path = integrate.solve_ivp(
-            lambda _, s: self.drift(s), (0, length), state, "LSODA", times, rtol=1e-7, atol=1e-9
-        )
-        return np.asarray(path.y)
+    def jacobian(self, state: Array, inputs: Sequence[Point] = ()) -> Array:
+        blocks = np.array_split(_NUDGE * np.eye(len(state)), 1 + len(state) // _NUDGES_AT_ONCE)
+        changes = [self.drift(state + d, inputs) - self.drift(state - d, inputs) for d in blocks]
+        return np.asarray(np.concatenate(changes).T / (2 * _NUDGE))
+
+    def guesses(self, state: Array, length: float) -> tuple[Array, ...]:
+        """At a state of rest, from the later half of a trajectory."""
+        solver, times = Solver(self.system, 1e-7, np.ones(1)), np.linspace(0, length, 65)
+        try:
+            late = solver.states(lambda _, s: self.drift(s), 0, state, times)[32:]
+        except SimulationError:
+            return (state,)
+        return np.mean(late, axis=0), late[-1], state
 
 
 class NoiseFreeBranch(Branch):
@@ -73,10 +77,8 @@ class NoiseFreeBranch(Branch):
         start = [
             np.mean(v.span) if v.start == UNIFORM else v.centre for v in points.system.variables
         ]
-        state = np.repeat(start / self._scale, points.classes.count)
-        with np.errstate(all="ignore"):
-            late = points.course(state, 4 * CROSSINGS * line.crossing_time)[:, 32:]
-        guesses = (late.mean(axis=1), late[:, -1], state) if late.size else (state,)
+        state = np.repeat(start / self._scale, points.nodes.count)
+        guesses = points.guesses(state, 4 * CROSSINGS * line.crossing_time)
         self._state = self._solved(points, guesses, anchor)
         self._mode = 0 * self._state
 
@@ -84,16 +86,14 @@ class NoiseFreeBranch(Branch):
         return _Points(self.line.at(value), 5 + 2 * self.level, self._scale)
 
     def _solved(self, points: _Points, guesses: tuple[Array, ...], value: float) -> Array:
-        problem, crossing_time = points.system.problem, self.line.crossing_time
+        system, crossing_time = points.system, self.line.crossing_time
         for guess in guesses:
             with np.errstate(all="ignore"):
                 state = optimize.root(points.drift, guess, jac=points.jacobian, tol=1e-13).x
                 at_rest = np.abs(points.drift(state)).max() * crossing_time < _AT_REST
             values, slack = points.values(state).T, _AT_REST * self._scale
-            if (
-                at_rest
-                and ((values >= problem.low - slack) & (values <= problem.high + slack)).all()
-            ):
+            inside = (values >= system.low - slack) & (values <= system.high + slack)
+            if at_rest and inside.all():
                 return np.asarray(state)
         raise SimulationError(
             f"At {self.line.name} = {value:g} no neuron without noise was found at rest between "
@@ -103,20 +103,21 @@ class NoiseFreeBranch(Branch):
     def _rest(self, value: float) -> StationaryState:
         strides = 2 + int(_STRIDES * abs(value - self._value) / np.ptp(self.line.bracket))
         for between in np.linspace(self._value, value, strides)[1:].tolist():
-            points, old = self._at(between), self._points.classes
+            points, old = self._at(between), self._points.nodes
             state = self._state.reshape(-1, old.count)
-            if old.count != points.classes.count:
-                state = (state @ old.membership.T)[:, points.classes.population]
+            if old.count != points.nodes.count:
+                state = (state @ old.membership.T)[:, points.nodes.population]
             self._state = self._solved(points, (state.ravel(),), between)
             self._points, self._value = points, between
-        # Neurons may leave together, and then move what they hear; or each on its own.
+        # Neurons may leave together, and then move their coupling inputs; or each on its own.
         rates, modes = np.linalg.eig(points.jacobian(self._state))
-        apart = np.linalg.eigvals(points.jacobian(self._state, points.coupling_in(self._state)))
+        inputs = points.coupling_inputs(self._state)
+        apart = np.linalg.eigvals(points.jacobian(self._state, inputs))
         rate, self._mode = max([*rates, *apart], key=np.real), modes[:, rates.real.argmax()].real
         values, system = points.values(self._state).T, points.system
-        means = pooled(values, 0 * values, points.classes.shares, 0, system.periods)[0]
+        means = pooled(values, 0 * values, points.nodes.shares, 0, system.periods)[0]
         return StationaryState(
-            complex(rate.real, abs(rate.imag)), means, np.zeros(len(walls_of(system.problem)))
+            complex(rate.real, abs(rate.imag)), means, np.zeros(len(system.walls))
         )
 
     def _pushed(self) -> tuple[Array, Array]:

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import brentq
 
-from ..deterministic.cell import Cell
 from ..problem.goodwin import SPECIES
 from ..problem.problem import Problem
 from ..problem.system import system_of
 from ..reporting.drawing import COLOURS, TIME
 from ..reporting.view import Plot
+from ..rhythms.cell import Cell
 from .claims import Findings, within
 from .laboratory import Laboratory
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from ..deterministic.network import NoiseFreeNetwork
 from ..formula.arithmetic import Array
 from ..problem.moments import around
-from ..problem.problem import Problem, is_lit, time_unit
 from ..problem.stability import stability_bound
 from ..problem.system import System
 from ..timeseries.cycles import FEWEST_SAMPLES, Cycles
@@ -23,50 +23,41 @@ def _at_points(values: Array) -> tuple[Array, Array]:
     return values[0] + (values[1:] - values[0]).sum(axis=0) / 6, values[1:].std(axis=0)
 
 
-def _points(problem: Problem, means: Array, variances: Array) -> Array:
+def _points(system: System, means: Array, variances: Array) -> Array:
     """[point, time, population, species]: the mean, and √3 deviations from it along each axis."""
-    axes = np.eye(means.shape[-1])
-    offsets = np.concatenate([0 * axes[:1], axes, -axes])[:, None, None] * np.sqrt(
-        3 * variances.clip(0)
-    )
-    return np.asarray(np.clip(means + offsets, problem.low, problem.high))
+    axes, reach = np.eye(means.shape[-1]), np.sqrt(3 * variances.clip(0))
+    offsets = np.concatenate([0 * axes[:1], axes, -axes])[:, None, None] * reach
+    return np.asarray(np.clip(means + offsets, system.low, system.high))
 
 
 def _drifts(system: System, points: Array, times: Array) -> Array:
     """At the points, for each unit of time."""
-    each = [
-        (list(np.moveaxis(points[:, :, p], -1, 0)), list(row))
-        for p, row in enumerate(system.protocol.inputs(times[-1]))
-    ]
-    averaged = np.zeros((len(each), len(system.averaged), len(times)))
-    for p, (point, row) in enumerate(each):
-        for k, value in enumerate(system.alone(point, row, times)):
-            averaged[p, k] = _at_points(np.broadcast_to(value, points.shape[:2]))[0]
-    coupling_in = np.tensordot(system.weights, averaged, 1)
-    speeds = [
-        system.speeds(point, list(coupling_in[p]), row, times)
-        for p, (point, row) in enumerate(each)
-    ]
-    return np.moveaxis(np.array(speeds), (0, 1), (2, 3))
+
+    def average(values: Array) -> Array:
+        return _at_points(np.broadcast_to(values, points.shape[:2]))[0]
+
+    network = NoiseFreeNetwork(system, system.protocol.inputs(times[-1]), average=average)
+    clouds = [list(each) for each in points.transpose(2, 3, 0, 1)]
+    return network.free_speeds(times, clouds).transpose(2, 3, 0, 1)
 
 
 @np.errstate(all="ignore")
 def _outruns(system: System, recording: SavedMoments) -> bool:
     """Whether the model's drift says that the means move faster than the saved ones do."""
-    times, problem = recording.times, system.problem
+    times = recording.times
     most = int(np.clip(_MOST_NUMBERS / len(system.species) ** 2, 50, _MOST_TIMES))
     late = slice(max(len(times) // 2, len(times) - most), None)
     means, variances = recording.means[0, late], recording.variances[0, late]
-    model, scatter = _at_points(_drifts(system, _points(problem, means, variances), times[late]))
+    model, scatter = _at_points(_drifts(system, _points(system, means, variances), times[late]))
     interval, moves = times[1] - times[0], around(np.diff(means, axis=0), system.periods)
     model, seen = model[1:-1], (moves[1:] + moves[:-1]) / (2 * interval)
 
     # Saved once in each cycle, a rhythm stands still although its drift does not vanish.
     steps = np.abs(seen).max(axis=0) + 1e-3 * np.abs(means).max(axis=0) / interval
     reach = 3 * np.sqrt(variances[-1].clip(0)) + 1e-3 * np.abs(means).max(axis=0)
-    free = (means[-1] - reach > problem.low) & (means[-1] + reach < problem.high)
+    free = (means[-1] - reach > system.low) & (means[-1] + reach < system.high)
     pushed = np.abs(model).min(axis=0) > _FASTER * (steps + scatter.max(axis=0))
-    if (pushed & free.all(axis=1, keepdims=True)).any() and not is_lit(problem):
+    if (pushed & free.all(axis=1, keepdims=True)).any() and not system.protocol.lit:
         return True
 
     model, seen = model - model.mean(axis=0), seen - seen.mean(axis=0)
@@ -81,10 +72,9 @@ def too_rare(
     system: System, recording: SavedMoments, course: Trajectory, cycles: Cycles | None
 ) -> str:
     """The reason why the saved times cannot show the rhythm, or none."""
-    problem, interval = system.problem, course.interval
-    unit = time_unit(problem)
-    if is_lit(problem) and interval > problem.light_period / FEWEST_SAMPLES:
-        cause = f"a light cycle of {problem.light_period:g} {unit}"
+    day, interval, unit = system.problem.light_period, course.interval, system.time_unit
+    if system.protocol.lit and interval > day / FEWEST_SAMPLES:
+        cause = f"a light cycle of {day:g} {unit}"
     elif cycles is not None and cycles.period < FEWEST_SAMPLES * interval and _loud(course):
         cause = f"a rhythm of {cycles.period:.3g} {unit} or less"
     elif not 2 * interval <= stability_bound(system) < math.inf and _outruns(system, recording):

@@ -4,20 +4,19 @@ import numpy as np
 import xarray as xr
 
 from ..base.errors import SimulationError
+from ..deterministic.integration import Solver
 from ..formula.arithmetic import Array
 from ..model.entries import SYSTEM_SIZE
-from ..model.model import Model
 from ..model.reactions import assumed_splits
 from ..model.scope import LIGHT, Scope
 from ..problem.cautions import LANGEVIN
 from ..problem.problem import Problem, with_value
-from ..problem.system import system_of
-from ..problem.timeline import saved_times
-from .ode import rough_course
+from ..problem.system import System, mean_coupling, system_of
 
 _FEW = 10  # molecules: from here on, a Poisson count is close to normal
 _LONG = 0.1  # of the run: a start from nothing passes sooner
-_LOOKS, _TOLERANCE = 400, 1e-6
+_LOOKS, _TOLERANCE = 400, 3e-5  # of the noise-free run
+_NEGATIVE = 1e-6  # of a rate's greatest size: less is the solver's error
 
 
 def _most_lasting(shares: dict[str, float]) -> str:
@@ -26,62 +25,61 @@ def _most_lasting(shares: dict[str, float]) -> str:
 
 
 @np.errstate(all="ignore")
-def _doubts(problem: Problem, model: Model) -> list[str]:
-    problem = problem.replace(save_every=problem.t_final / _LOOKS)
-    system, times = system_of(problem), saved_times(problem)
-    course = rough_course(problem, _TOLERANCE)[0].transpose(2, 1, 0)  # [species, population, time]
+def _cautions(system: System) -> list[str]:
+    model, times = system.model, system.times
+    states = Solver(system, _TOLERANCE).trajectory().T  # [species, population, time]
     tables = np.array([system.protocol.inputs(time) for time in times]).T
-    own = dict(zip(system.species, course, strict=True))
+    own = dict(zip(system.species, states, strict=True))
     parameters = {LIGHT: 0.0} | dict(zip(system.names, tables, strict=True))
-    scope = Scope(
-        own,
-        parameters,
-        model.definitions,
-        times,
-        mean=lambda value: system.weights @ (value + 0 * course[0]),
-    )
+
+    def mean(outputs: Array) -> Array:
+        return np.array(mean_coupling(system.weights.tolist(), outputs + 0 * states[0]))
+
+    scope = Scope(own, parameters, model.definitions, times, mean=mean)
 
     def value(text: str) -> Array:
-        return np.broadcast_to(scope.values({text: text})[0], course[0].shape)
+        return np.broadcast_to(scope.values({text: text})[0], states[0].shape)
 
     counts, backward = dict[str, Array](), dict[str, float]()
     for name, reaction in model.reactions.items():
         if reaction.changes and not reaction.reversible:
             rate = value(name)
-            backward[name] = (rate < -_TOLERANCE * np.abs(rate).max()).mean(axis=1).max()
+            backward[name] = (rate < -_NEGATIVE * np.abs(rate).max()).mean(axis=1).max()
         for species, change in reaction.changes.items():
             jump = np.abs(value(f"({change}) * ({model.volume}) / {model.langevin}"))
             counts[species] = np.fmax(counts.get(species, 0.0), own[species] / jump)
     counts = {name: count for name, count in counts.items() if count.any()}  # the rest get no noise
-    doubts = []
+    cautions = []
     if few := _most_lasting({k: (v < _FEW).mean(axis=1).max() for k, v in counts.items()}):
         least = min(np.quantile(count, _LONG, axis=1).min() for count in counts.values())
         size = value(model.langevin).min()
         remedy = f"Raise --system-size from {size:g} to {1.1 * size * _FEW / least:.2g}. "
-        doubts.append(
+        cautions.append(
             f"Chemical Langevin noise is a poor guide to so few molecules: without noise, a cell "
             f"has under {_FEW} of {few} for over {_LONG:.0%} of the run. {remedy * bool(least)}"
             "Gillespie's method, in another tool, is exact."
         )
     if names := _most_lasting(backward):
-        doubts.append(
+        cautions.append(
             f"The rate of {names} turns negative, though it is not marked reversible, so its noise "
             "may be too weak. Set reversible = true under [reactions] in a model file with `base`."
         )
-    return doubts
+    return cautions
 
 
 def langevin_doubt(problem: Problem, result: xr.Dataset) -> dict[str, str]:
-    """An attribute for the result, if there is doubt. Of several sizes, the least is judged."""
-    name = getattr(problem.model, "langevin", "") or SYSTEM_SIZE
+    """An attribute for the result, if the noise is a poor guide. The least size is judged."""
+    name = system_of(problem).model.langevin or SYSTEM_SIZE
     sizes = result.get("value") if result.attrs.get("parameter") == name else result.get(name)
     if sizes is not None and np.isfinite(least := float(sizes.min())):
         problem = with_value(problem, name, least)
-    if not (isinstance(model := problem.model, Model) and model.langevin):
+    if not (model := system_of(problem).model).langevin:
         return {}
     try:
-        doubts = _doubts(problem, model)
+        cautions = _cautions(system_of(problem.replace(save_every=problem.t_final / _LOOKS)))
     except SimulationError:
-        doubts = ["Molecules were not counted, since a cell cannot be followed without noise."]
-    doubts += assumed_splits(model.reactions, model.variables, model.parameters, model.definitions)
-    return {LANGEVIN: " ".join(doubts)} if doubts else {}
+        cautions = ["Molecules were not counted, since a cell cannot be followed without noise."]
+    cautions += assumed_splits(
+        model.reactions, model.variables, model.parameters, model.definitions
+    )
+    return {LANGEVIN: " ".join(cautions)} if cautions else {}

@@ -33,7 +33,7 @@ def _judged(system: System, recording: SavedMoments, population: int | None) -> 
     if len(course.times) < FEWEST_TIMES:
         level = float(course.x[:, course.late].mean())
         return JudgedTrajectory(Rhythm(numbers={"level": level}).undecided(), course)
-    cycles = find_cycles(course)
+    cycles = find_cycles(course.times, course.x)
     if doubt := too_rare(system, recording, course, cycles):
         return JudgedTrajectory(Rhythm(doubt=doubt), course)
     return JudgedTrajectory(judge(system.problem, course, cycles), course, cycles)

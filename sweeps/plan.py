@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 from ..base import defaults, limits
 from ..base.parsing import round_down
-from ..deterministic.time_scales import time_scales_of
 from ..particles.accuracy.selection import longest_accurate
 from ..problem.paper import axis_of
 from ..problem.problem import Problem, is_lit
 from ..problem.stability import check_stability, stability_bound
 from ..problem.system import system_of
 from ..problem.timeline import settled_from, to_its_last_event
-from ..rhythms.settings import SweepSettings
+from ..rhythms.time_scales import time_scales_of
+from .settings import SweepSettings
 
 _USUAL_HOURS, _FEWEST_CYCLES, _MOST_CYCLES = 1500.0, 60, 400  # of the longest run
 _SHORTEST, _PILOTED = 10, 4  # cycles

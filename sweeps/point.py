@@ -23,12 +23,12 @@ from ..rhythms.measures import DAMPED, UNDECIDED, Rhythm
 from ..rhythms.network import checked, rhythms_of
 from ..rhythms.rhythm import described
 from ..rhythms.saved_moments import SavedMoments, saved_moments_of
-from ..rhythms.settings import SweepSettings
 from ..runs.checkpoint import State
 from ..runs.job import Job
 from ..runs.points import OK
 from ..runs.saving import SavedDensities
 from .plan import PointPlan, plan_for
+from .settings import SweepSettings
 from .sharing import EnsembleRequest, Point, together
 
 PHASES = 48  # points of the stored orbit

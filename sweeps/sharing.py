@@ -15,9 +15,9 @@ from ..problem.dependents import sources
 from ..problem.problem import Problem, is_lit, parameter_values, save_interval
 from ..problem.timeline import whole_steps
 from ..rhythms.rhythm import Check
-from ..rhythms.settings import SweepSettings
 from ..rhythms.stepping import two_steps
 from ..runs.job import Job
+from .settings import SweepSettings
 
 _NEURONS, _MOST_POINTS = 65_536, 128  # of a block
 _ALIKE = 1.25  # the ratio of lengths that may share a batch

@@ -18,7 +18,6 @@ from ..problem.system import system_of
 from ..problem.variation import coordinate
 from ..rhythms.measures import Rhythm
 from ..rhythms.rhythm import described
-from ..rhythms.settings import SweepSettings
 from ..runs.checkpoint import State
 from ..runs.job import Job
 from ..runs.points import OK, each_point, places
@@ -26,6 +25,7 @@ from ..runs.resources import Resources
 from ..runs.saving import SavedDensities
 from .plan import plan_for
 from .point import PHASES, run_block
+from .settings import SweepSettings
 from .sharing import blocks
 
 # What a point that failed has in place of a text. Its numbers are NaN.

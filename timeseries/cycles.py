@@ -1,4 +1,4 @@
-"""Cut a course into cycles, whatever their shape and length."""
+"""Cut a series into cycles, whatever their shape and length."""
 
 import functools
 from dataclasses import dataclass
@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..formula.arithmetic import Array
-from .trajectory import Trajectory
 
 FEWEST_SAMPLES = 4  # in a cycle. With fewer, a faster rhythm could pose as this one.
-_LEAST_LIKENESS = 0.25  # of a course to itself one cycle later; noise alone stays below it
+_LEAST_LIKENESS = 0.25  # of a series to itself one cycle later; noise alone stays below it
 _NEARLY_BEST = 0.25  # a shorter lag wins if its likeness is within this of the best
 _LAGS_PER_SAMPLE = 4
 
@@ -105,23 +104,23 @@ def _repeat(x: Array) -> tuple[float, int] | None:
     return float(lag), 1 + int(np.diff(power.cumsum()[edges.astype(int)]).argmax())
 
 
-def find_cycles(course: Trajectory) -> Cycles | None:
-    """The phase is that of the strongest harmonic, averaged over two cycles.
+def find_cycles(times: Array, x: Array) -> Cycles | None:
+    """Of runs x[run, time] at evenly spaced times, or None if they do not repeat.
 
-    So no peak has to be picked, and x itself is never smoothed. It costs a cycle at each end.
+    The phase is that of the strongest harmonic, averaged over two cycles. So no peak has to be
+    picked, and x itself is never smoothed. It costs a cycle at each end.
     """
     from scipy.interpolate import BSpline, make_interp_spline
     from scipy.ndimage import uniform_filter1d
 
-    times = course.times
-    if not (repeat := _repeat(course.x[:, course.late]) or _repeat(course.x)):
+    if not (repeat := _repeat(x[:, len(times) // 2 :]) or _repeat(x)):
         return None
     samples, harmonic = repeat
     points = 2 * int(max(32, 1.5 * samples)) + 1
     span = (len(times) - 1) / samples
     turns = -np.arange(int(span * points) + 1)[::-1] / points
-    grid, whole = times[-1] + turns * samples * course.interval, slice(points, -points)
-    spline = make_interp_spline(times, course.x.T, 5)
+    grid, whole = times[-1] + turns * samples * (times[1] - times[0]), slice(points, -points)
+    spline = make_interp_spline(times, x.T, 5)
     turned = spline(grid).T * np.exp(-2j * np.pi * harmonic * turns)
     slow = uniform_filter1d(uniform_filter1d(turned, points), points)[:, whole]
     phases = turns[whole] + np.unwrap(np.angle(slow)) / (2 * np.pi * harmonic)
@@ -137,3 +136,20 @@ def find_cycles(course: Trajectory) -> Cycles | None:
     waves = np.array([curve(own) for curve, own in zip(curves, at, strict=True)])
     envelope = 2 * np.abs(slow[:, :: points // 8])
     return Cycles(common, waves, envelope, grid[whole][:: points // 8])
+
+
+def rough_cycle(times: Array, values: Array, circle: float) -> tuple[float, float] | None:
+    """The period, and the time that crossing the range takes at the greatest speed.
+
+    It counts turning points, or turns of a circle, so it needs a series without noise. Unlike
+    `find_cycles` it takes uneven times, and so can tell how densely to sample in the first place.
+    """
+    slopes = np.diff(values) / np.diff(times)
+    if 0 < 2 * circle < (way := abs(values[-1] - values[0])):
+        return (times[-1] - times[0]) * circle / way, circle / (np.pi * np.abs(slopes).max())
+    turns = 1 + np.flatnonzero(slopes[1:] * slopes[:-1] < 0)
+    if len(turns) < 4:
+        return None
+    first, last = turns[len(turns) // 2 - 1], turns[-1]
+    period = 2 * (times[last] - times[first]) / (len(turns) - len(turns) // 2)
+    return period, np.ptp(values[first : last + 1]) / np.abs(slopes[first:last]).max()

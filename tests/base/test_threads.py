@@ -9,8 +9,8 @@ from scipy import integrate
 
 import mfclock
 from mfclock.base.quiet import ignoring
-from mfclock.deterministic.time_scales import time_scales_of
 from mfclock.rhythms.ode import rough_course
+from mfclock.rhythms.time_scales import time_scales_of
 
 
 def test_threads_that_overlap_silence_only_themselves_and_only_meanwhile():

@@ -1,30 +1,23 @@
-"""The settings of a sweep, and of one noise-free neuron."""
+"""The settings of a sweep."""
 
 import itertools
-import warnings
 from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import BeforeValidator
 
 from ..base import defaults, limits, parsing
-from ..base.errors import AccuracyWarning, InputError
+from ..base.errors import InputError
 from ..base.validation import Engine, Positive, Validated
 from ..limit.settings import AUTO, PARTICLES, SolveSettings, is_certain, on_grid, why_no_grid
 from ..limit.settings import Method as Scheme
 from ..meanfield.mesh import REFINEMENT, Cells, Mesh
 from ..particles.sampling import Method, Neurons, Reflection, Runs, Sampling, Seed, placed_on
 from ..problem.paper import axis_of
-from ..problem.problem import Problem, spreads, with_value
+from ..problem.problem import Problem, with_value
 from ..problem.system import system_of
 from ..problem.variation import named
-
-
-def _reachable(tol: float) -> float:
-    if not 1e-12 <= tol <= 1e-4:
-        raise InputError(f"{tol:g} is not from 1e-12 to 1e-4")
-    return tol
 
 
 def _vary(value: Any) -> dict[str, tuple[float, ...]]:
@@ -32,19 +25,6 @@ def _vary(value: Any) -> dict[str, tuple[float, ...]]:
     if np.prod([len(values) for values in found.values()]) > limits.SWEEP_POINTS:
         raise InputError(f"a sweep takes at most {limits.SWEEP_POINTS:,} points. Use fewer")
     return found
-
-
-class OdeSettings(Validated):
-    """How a noise-free neuron is followed."""
-
-    tol: Annotated[Positive, AfterValidator(_reachable)] = defaults.Ode.tol
-    variable: str | None = None
-
-    def check(self, problem: Problem) -> None:
-        axis_of(problem, self.variable)
-        if names := ", ".join(spreads(problem)):
-            message = f"ode follows one neuron with the mean of {names}. The spread is left out."
-            warnings.warn(message, AccuracyWarning, stacklevel=6)
 
 
 class SweepSettings(Validated):

@@ -1,0 +1,31 @@
+"""The settings of `ode`. They are apart from its computation, which is slow to import."""
+
+import warnings
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+from ..base import defaults
+from ..base.errors import AccuracyWarning, InputError
+from ..base.validation import Positive, Validated
+from ..problem.paper import axis_of
+from ..problem.problem import Problem, spreads
+
+
+def _reachable(tol: float) -> float:
+    if not 1e-12 <= tol <= 1e-4:
+        raise InputError(f"{tol:g} is not from 1e-12 to 1e-4")
+    return tol
+
+
+class OdeSettings(Validated):
+    """How a noise-free neuron is followed."""
+
+    tol: Annotated[Positive, AfterValidator(_reachable)] = defaults.Ode.tol
+    variable: str | None = None
+
+    def check(self, problem: Problem) -> None:
+        axis_of(problem, self.variable)
+        if names := ", ".join(spreads(problem)):
+            message = f"ode follows one neuron with the mean of {names}. The spread is left out."
+            warnings.warn(message, AccuracyWarning, stacklevel=6)

@@ -1,0 +1,88 @@
+"""How long a model's cycle is, and how sharp, from one noise-free neuron of each population."""
+
+import functools
+import itertools
+import math
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..deterministic.integration import steps
+from ..deterministic.network import NoiseFreeNetwork, sizes_of
+from ..formula.arithmetic import Array
+from ..problem.problem import Problem
+from ..problem.stability import stability_bound
+from ..problem.system import System, system_of
+from ..timeseries.cycles import rough_cycle
+
+_MOST_STEPS, _TURNS = 4000, 12
+_AT_REST = 1e-5  # of the greatest speed
+_SAMPLES_PER_RISE = 8  # a sine then has 25 in a cycle
+_FEWEST_SAMPLES, _MOST_SAMPLES = 24, 1000
+
+
+@dataclass(frozen=True)
+class TimeScales:
+    """A first guess. A sweep goes on from it by what the network really does."""
+
+    shortest: float  # of the populations' cycles, and the light's
+    longest: float
+    interval: float  # between saved times
+
+
+def _first_turns(system: System, row: Array, axis: int) -> tuple[Array, Array, bool]:
+    """Times and one variable until it has turned often enough, and whether all came to rest."""
+    neuron, sizes = NoiseFreeNetwork(system, row[None], np.ones((1, 1))), sizes_of(system)
+
+    def speed(time: float, state: Array) -> Array:
+        return np.nan_to_num(neuron.speed(time, state))
+
+    # Off the mean, which may be a state of rest that is unstable.
+    start = np.add(system.centres(list(row)), [v.sd for v in system.variables]) + sizes / 499
+    start = start.clip(system.low, system.high)
+    circle, end = system.periods[axis] or math.inf, 1e9 * min(stability_bound(system), 1e15)
+    times, states, turns, fastest, rising, resting = [0.0], [start], 0, 0 * sizes, None, False
+    with closing(steps(speed, 0, start, end, rtol=1e-6, atol=2e-10 * sizes)) as taken:
+        for solver in itertools.islice(taken, _MOST_STEPS - 1):
+            if solver.t == times[-1] or (abs(solver.y) >= 1e100 * sizes).any():
+                break  # a path that ends early still gives a guess
+            velocity = (solver.y - states[-1]) / (solver.t - times[-1])
+            fastest = np.maximum(fastest, np.abs(velocity))
+            if resting := bool((np.abs(velocity) <= _AT_REST * fastest).all()):
+                break
+            turns, rising = turns + (rising == (velocity[axis] < 0)), velocity[axis] > 0
+            times.append(solver.t)
+            states.append(solver.y.copy())
+            if turns >= _TURNS or abs(solver.y[axis] - start[axis]) > _TURNS * circle:
+                break
+    return np.array(times), np.array(states)[:, axis], resting
+
+
+@functools.lru_cache(maxsize=256)
+def _cycle(problem: Problem, row: tuple[float, ...], axis: int) -> tuple[float, float]:
+    """Its length, and the time that a variable takes to cross its range at its fastest."""
+    system = system_of(problem)
+    times, values, resting = _first_turns(system, np.array(row), axis)
+    if cycle := rough_cycle(times, values, system.periods[axis]):
+        return cycle
+    if len(times) < 3:
+        return (2 * math.pi / system.rate(row),) * 2
+    # No rhythm: 2π times the time in which the speed falls by e.
+    return (2 * math.pi * times[-1] / (-math.log(_AT_REST) if resting else 2 * math.pi),) * 2
+
+
+@functools.lru_cache(maxsize=64)
+def time_scales_of(problem: Problem, axis: int = 0) -> TimeScales:
+    system = system_of(problem)
+    table = system.protocol.inputs(problem.t_final)
+    if system.protocol.lit:
+        table[:, system.names.index("light")] = 0
+    # Neither light nor graph counts here, and so the points of a sweep over them share the work.
+    dark = {"light": 0, "light_period": 1e15, "photoperiod": None} if problem.light else {}
+    plain = problem.replace(network=None, **dark)
+    cycles = [_cycle(plain, tuple(row), axis) for row in np.unique(table, axis=0).tolist()]
+    cycles += [(problem.light_period, problem.light_period)] * system.protocol.lit
+    lengths, rises = np.array(cycles).T
+    interval = (rises / _SAMPLES_PER_RISE).clip(lengths / _MOST_SAMPLES, lengths / _FEWEST_SAMPLES)
+    return TimeScales(float(lengths.min()), float(lengths.max()), float(interval.min()))
