@@ -4,6 +4,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from ..formula.graph import Program
 from ..formula.tracing import Untraceable, trace
 from ..problem.domain import Bounds, Domain
 from ..problem.system import System, mean_coupling
+
+Points: TypeAlias = Sequence[Point]  # [population][species]
 
 
 def _between(value: Value, bounds: Bounds) -> Value:
@@ -33,9 +36,9 @@ def _stopped(value: Value, drift: Value, bounds: Bounds) -> Value:
 class NoiseFreeNetwork:
     """One neuron for each population, under one table of inputs [population, name].
 
-    A state is [population, species], flattened, and angles in it run on past their period. Points
-    are [population][species]. If a population is a cloud of neurons, its points and inputs hold
-    arrays, and `average` takes the mean over the cloud.
+    A state is [population, species], flattened, and angles in it run on past their period. If a
+    population is a cloud of neurons, its point and its row of the table hold arrays, and
+    `average` takes the mean over the cloud.
     """
 
     def __init__(
@@ -57,19 +60,19 @@ class NoiseFreeNetwork:
             for k in range(0, len(state), size)
         ]
 
-    def coupling_inputs(self, time: Value, points: list[Point]) -> list[Point]:
+    def coupling_inputs(self, time: Value, points: Points) -> list[Point]:
         """[population][mean]"""
         outputs = [self.system.alone(*each, time) for each in zip(points, self._rows, strict=True)]
         means = [[*map(self._average, each)] for each in zip(*outputs, strict=True)]
         inputs = [mean_coupling(self._weights, each) for each in means]
         return [[each[k] for each in inputs] for k in range(len(points))]
 
-    def outputs(self, outputs: range, time: Value, points: list[Point]) -> list[Point]:
+    def outputs(self, outputs: range, time: Value, points: Points) -> list[Point]:
         """Some outputs of the system's graph, for each population."""
         neurons = zip(points, self.coupling_inputs(time, points), self._rows, strict=True)
         return [self.system.evaluate(outputs, *each, time) for each in neurons]
 
-    def free_speeds(self, time: Value, points: list[Point], inputs: Sequence[Point] = ()) -> Array:
+    def free_speeds(self, time: Value, points: Points, inputs: Points = ()) -> Array:
         """[population, species, ...] without walls. Given coupling inputs replace the points'."""
         neurons = zip(points, inputs or self.coupling_inputs(time, points), self._rows, strict=True)
         return np.array([self.system.speeds(*each, time) for each in neurons])

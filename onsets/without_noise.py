@@ -1,14 +1,12 @@
 """Without noise, like neurons rest in one point, and a Jacobian tells its stability."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import optimize
 
 from ..base.errors import SimulationError
 from ..deterministic.integration import Solver
-from ..deterministic.network import NoiseFreeNetwork
-from ..formula.arithmetic import Array, Point
+from ..deterministic.network import NoiseFreeNetwork, Points
+from ..formula.arithmetic import Array
 from ..meanfield.quadrature import QuadratureNodes
 from ..model.variables import UNIFORM
 from ..particles.scales import estimate_scales
@@ -23,7 +21,7 @@ _STRIDES = 8  # across the bracket
 _MOST_UNKNOWNS, _NUDGES_AT_ONCE = 2000, 64
 
 
-class _Points:
+class _Neurons:
     """A neuron at each quadrature node. A state is [species × node], in units of their ranges."""
 
     def __init__(self, problem: Problem, nodes: int, scale: Array) -> None:
@@ -42,17 +40,17 @@ class _Points:
         """[species, node] of a state, or [species, state, node] of several."""
         return (state.reshape(*state.shape[:-1], len(self.scale), -1) * self.scale).swapaxes(0, -2)
 
-    def _clouds(self, state: Array) -> list[Point]:
+    def _clouds(self, state: Array) -> Points:
         return [list(each) for each in np.split(self.values(state), self._groups, axis=-1)]
 
-    def coupling_inputs(self, state: Array) -> list[Point]:
+    def coupling_inputs(self, state: Array) -> Points:
         return self._network.coupling_inputs(0.0, self._clouds(state))
 
-    def drift(self, state: Array, inputs: Sequence[Point] = ()) -> Array:
+    def drift(self, state: Array, inputs: Points = ()) -> Array:
         speeds = np.concatenate(self._network.free_speeds(0.0, self._clouds(state), inputs), -1)
         return np.reshape(speeds.swapaxes(0, -2) / self.nodes.slower / self.scale, state.shape)
 
-    def jacobian(self, state: Array, inputs: Sequence[Point] = ()) -> Array:
+    def jacobian(self, state: Array, inputs: Points = ()) -> Array:
         blocks = np.array_split(_NUDGE * np.eye(len(state)), 1 + len(state) // _NUDGES_AT_ONCE)
         changes = [self.drift(state + d, inputs) - self.drift(state - d, inputs) for d in blocks]
         return np.asarray(np.concatenate(changes).T / (2 * _NUDGE))
@@ -82,10 +80,10 @@ class NoiseFreeBranch(Branch):
         self._state = self._solved(points, guesses, anchor)
         self._mode = 0 * self._state
 
-    def _at(self, value: float) -> _Points:
-        return _Points(self.line.at(value), 5 + 2 * self.level, self._scale)
+    def _at(self, value: float) -> _Neurons:
+        return _Neurons(self.line.at(value), 5 + 2 * self.level, self._scale)
 
-    def _solved(self, points: _Points, guesses: tuple[Array, ...], value: float) -> Array:
+    def _solved(self, points: _Neurons, guesses: tuple[Array, ...], value: float) -> Array:
         system, crossing_time = points.system, self.line.crossing_time
         for guess in guesses:
             with np.errstate(all="ignore"):

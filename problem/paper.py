@@ -78,6 +78,7 @@ class Hints(NamedTuple):
     known_stiffness: bool = False  # the stability bound is sharp, so the default step stands
     fills_box: bool = False  # the neurons spread over enough of it for bins that span it
     relaxing: tuple[int, ...] = ()  # variables whose drift is the one before, less themselves
+    ignores_strength: bool = False  # the drift may read the means even where the strength is 0
 
 
 def hints_of(problem: Problem) -> Hints:
@@ -85,4 +86,4 @@ def hints_of(problem: Problem) -> Hints:
         return Hints()
     built_in = isinstance(problem.model, str)
     usual = built_in and problem.box == defaults.Problem.box * 3
-    return Hints(True, True, bool(problem.box), built_in, usual, (1, 2) * built_in)
+    return Hints(True, True, bool(problem.box), built_in, usual, (1, 2) * built_in, not built_in)

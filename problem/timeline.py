@@ -25,14 +25,16 @@ def whole_steps(length: float, step: float) -> tuple[int, float]:
     return math.floor(ratio), length - math.floor(ratio) * step
 
 
+def _events(problem: Problem) -> list[float]:
+    return [change.at for change in problem.changes] + [shift.at for shift in problem.shifts]
+
+
 def settled_from(problem: Problem) -> float:
     """The time of the last change of a parameter or shift of the light."""
-    events = [change.at for change in problem.changes] + [shift.at for shift in problem.shifts]
-    return max((at for at in events if at < problem.t_final), default=0.0)
+    return max((at for at in _events(problem) if at < problem.t_final), default=0.0)
 
 
 def to_its_last_event(problem: Problem, end: float | None = None) -> Problem:
     """The problem up to a time, by default just after all its changes and shifts."""
-    events = [change.at for change in problem.changes] + [shift.at for shift in problem.shifts]
-    end = max(end or 1.01 * max(events, default=0), problem.t_final)
+    end = max(end or 1.01 * max(_events(problem), default=0), problem.t_final)
     return problem.replace(t_final=end, save_every=end)

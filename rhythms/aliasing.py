@@ -42,9 +42,9 @@ def _drifts(system: System, points: Array, times: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def _outruns(system: System, recording: SavedMoments) -> bool:
+def _outruns(recording: SavedMoments) -> bool:
     """Whether the model's drift says that the means move faster than the saved ones do."""
-    times = recording.times
+    system, times = recording.system, recording.times
     most = int(np.clip(_MOST_NUMBERS / len(system.species) ** 2, 50, _MOST_TIMES))
     late = slice(max(len(times) // 2, len(times) - most), None)
     means, variances = recording.means[0, late], recording.variances[0, late]
@@ -68,21 +68,21 @@ def _outruns(system: System, recording: SavedMoments) -> bool:
     return bool((related.any(axis=1) & (faster | ~related).all(axis=1)).any())
 
 
-def too_rare(
-    system: System, recording: SavedMoments, course: Trajectory, cycles: Cycles | None
-) -> str:
+def too_rare(recording: SavedMoments, trajectory: Trajectory, cycles: Cycles | None) -> str:
     """The reason why the saved times cannot show the rhythm, or none."""
-    day, interval, unit = system.problem.light_period, course.interval, system.time_unit
+    system, interval = recording.system, trajectory.interval
+    day, unit = system.problem.light_period, system.time_unit
     if system.protocol.lit and interval > day / FEWEST_SAMPLES:
         cause = f"a light cycle of {day:g} {unit}"
-    elif cycles is not None and cycles.period < FEWEST_SAMPLES * interval and _loud(course):
+    elif cycles is not None and cycles.period < FEWEST_SAMPLES * interval and _loud(trajectory):
         cause = f"a rhythm of {cycles.period:.3g} {unit} or less"
-    elif not 2 * interval <= stability_bound(system) < math.inf and _outruns(system, recording):
+    elif not 2 * interval <= stability_bound(system) < math.inf and _outruns(recording):
         cause = "the model, which moves faster than they show"
     else:
         return ""
     return f"Times saved every {interval:g} {unit} are too rare for {cause}. Lower --save-every."
 
 
-def _loud(course: Trajectory) -> bool:
-    return bool(course.x[:, course.late].std(axis=1).mean() > 3 * course.noise() + course.floor)
+def _loud(trajectory: Trajectory) -> bool:
+    swing = trajectory.x[:, trajectory.late].std(axis=1).mean()
+    return bool(swing > 3 * trajectory.noise() + trajectory.floor)

@@ -120,7 +120,8 @@ class Cell(Part):
             raise InputError("The hours must be finite, and increase from 0 or later.")
         # The solver gives up if it goes on for long without reaching a wanted time.
         dense = np.union1d(times, np.arange(0, times[-1], _SPAN))
-        return self._states(np.array(start, float), dense, 1e-7)[np.searchsorted(dense, times)]
+        states = self._states(np.array(start, float), dense, 1e-7)
+        return np.asarray(states[np.searchsorted(dense, times)])
 
     def _states(self, start: Array, times: Array, tol: float) -> Array:
         network = _network(self.alpha, self.hill)
@@ -146,7 +147,7 @@ class Cell(Part):
             state = states[-1]
             if (cycles := find_cycles(times, states.T)) is None:  # too few of them fit
                 span *= 1.5
-            elif np.allclose(*cycles.amplitudes.T[-2:], rtol=tol, atol=0):
+            elif np.allclose(cycles.amplitudes[:, -1], cycles.amplitudes[:, -2], rtol=tol, atol=0):
                 trough, peak = (tuple(x[:, -1].tolist()) for x in (cycles.troughs, cycles.peaks))
                 return Cycle(float(cycles.lengths[:, -1].mean()) * self.tau, trough, peak)
         raise SimulationError(f"α = {self.alpha:g} is too near the Hopf point to settle. Raise it.")

@@ -1,5 +1,7 @@
 """Whether a noise-free neuron has molecules enough for chemical Langevin noise."""
 
+from typing import cast
+
 import numpy as np
 import xarray as xr
 
@@ -7,6 +9,7 @@ from ..base.errors import SimulationError
 from ..deterministic.integration import Solver
 from ..formula.arithmetic import Array
 from ..model.entries import SYSTEM_SIZE
+from ..model.model import Model
 from ..model.reactions import assumed_splits
 from ..model.scope import LIGHT, Scope
 from ..problem.cautions import LANGEVIN
@@ -73,12 +76,14 @@ def langevin_doubt(problem: Problem, result: xr.Dataset) -> dict[str, str]:
     sizes = result.get("value") if result.attrs.get("parameter") == name else result.get(name)
     if sizes is not None and np.isfinite(least := float(sizes.min())):
         problem = with_value(problem, name, least)
-    if not (model := system_of(problem).model).langevin:
+    if not system_of(problem).model.langevin:
         return {}
     try:
         cautions = _cautions(system_of(problem.replace(save_every=problem.t_final / _LOOKS)))
     except SimulationError:
         cautions = ["Molecules were not counted, since a cell cannot be followed without noise."]
+    # Equal problems share a system, and yet only one of their files may have left `reversible` out.
+    model = cast(Model, problem.model)
     cautions += assumed_splits(
         model.reactions, model.variables, model.parameters, model.definitions
     )

@@ -8,15 +8,15 @@ import numpy as np
 
 from ..formula.arithmetic import Array
 from ..problem.moments import around
-from ..problem.system import System, system_of
-from ..problem.user_model import UserModel
+from ..problem.system import System
+from ..timeseries.cycle_limits import CycleLimits
 from ..timeseries.cycles import Cycles, find_cycles
 from ..timeseries.settling import Z
 from ..timeseries.trajectory import Trajectory
 from .aliasing import too_rare
 from .measures import BEAT, DAMPED, ENTRAINED, FREE, SUSTAINED, UNDECIDED, WITH_ERRORS, Rhythm
 from .saved_moments import SavedMoments
-from .verdict import FEWEST_TIMES, judge, relative_locking
+from .verdict import FEWEST_TIMES, judge
 
 _MARGIN = 3  # an amplitude must be this many times the error that steps and cells give it
 
@@ -24,30 +24,30 @@ _MARGIN = 3  # an amplitude must be this many times the error that steps and cel
 @dataclass(frozen=True)
 class JudgedTrajectory:
     rhythm: Rhythm
-    course: Trajectory
+    trajectory: Trajectory
     cycles: Cycles | None = None
 
 
-def _judged(system: System, recording: SavedMoments, population: int | None) -> JudgedTrajectory:
-    course = recording.course(system, population)
-    if len(course.times) < FEWEST_TIMES:
-        level = float(course.x[:, course.late].mean())
-        return JudgedTrajectory(Rhythm(numbers={"level": level}).undecided(), course)
-    cycles = find_cycles(course.times, course.x)
-    if doubt := too_rare(system, recording, course, cycles):
-        return JudgedTrajectory(Rhythm(doubt=doubt), course)
-    return JudgedTrajectory(judge(system.problem, course, cycles), course, cycles)
+def _judged(recording: SavedMoments, population: int | None) -> JudgedTrajectory:
+    trajectory = recording.trajectory(population)
+    if len(trajectory.times) < FEWEST_TIMES:
+        level = float(trajectory.x[:, trajectory.late].mean())
+        return JudgedTrajectory(Rhythm(numbers={"level": level}).undecided(), trajectory)
+    cycles = find_cycles(trajectory.times, trajectory.x)
+    if aliasing := too_rare(recording, trajectory, cycles):
+        return JudgedTrajectory(Rhythm(aliasing=aliasing), trajectory)
+    return JudgedTrajectory(judge(recording.system, trajectory, cycles), trajectory, cycles)
 
 
 def _linked(system: System) -> Array:
-    """[population, population]: whether the two can act on each other, or hear a common third."""
+    """[population, population]: whether the two can act on each other, or a third acts on both."""
     from scipy.sparse.csgraph import connected_components
 
-    table = system.protocol.inputs(system.problem.t_final)
-    hears = system.weights * bool(system.means)
-    if (strength := system.model.strength) and not isinstance(system.problem.model, UserModel):
-        hears = hears * (system.column(table, strength) != 0)[:, None]
-    labels = connected_components(hears, directed=False)[1]
+    table = system.protocol.inputs(system.t_final)
+    weights = system.weights * bool(system.means)
+    if (strength := system.model.strength) and not system.hints.ignores_strength:
+        weights = weights * (system.column(table, strength) != 0)[:, None]
+    labels = connected_components(weights, directed=False)[1]
     return np.asarray((labels[:, None] == labels) | system.protocol.lit | system.timed)
 
 
@@ -57,8 +57,8 @@ def _drift_apart(first: JudgedTrajectory, second: JudgedTrajectory, linked: bool
         return False
     if not abs(a["period"] - b["period"]) > Z * math.hypot(a["period_error"], b["period_error"]):
         return False
-    pair = (first.course, first.cycles), (second.course, second.cycles)
-    return not linked or relative_locking(*pair) == FREE
+    ours = CycleLimits(first.trajectory, first.cycles)
+    return not linked or ours.locked_with(CycleLimits(second.trajectory, second.cycles)) is False
 
 
 def _beat_of(parts: list[Rhythm], shares: Array, whole: Rhythm) -> Rhythm:
@@ -83,13 +83,12 @@ def _together(system: System, whole: JudgedTrajectory, parts: list[JudgedTraject
     """The mean of all may stand still, or seem steady, while its populations pass each other."""
     found, own, linked = whole.rhythm, [part.rhythm for part in parts], _linked(system)
     verdicts = {part.verdict for part in own}
-    if doubt := max(part.doubt for part in own):
-        return Rhythm(doubt=doubt)
+    if aliasing := max(part.aliasing for part in own):
+        return Rhythm(aliasing=aliasing)
     pairs = itertools.combinations(range(len(parts)), 2)
     apart = any(_drift_apart(parts[i], parts[j], linked[i, j]) for i, j in pairs)
-    multiple = found.verdict == SUSTAINED and found["period"] > 1.5 * np.nanmin(
-        [found["period"], *(part["period"] for part in own if part.lasts)]
-    )
+    periods = (part["period"] for part in own if part.lasts)
+    multiple = found.verdict == SUSTAINED and any(found["period"] > 1.5 * p for p in periods)
     if apart and UNDECIDED not in verdicts and not multiple:
         exact = verdicts <= {SUSTAINED, DAMPED}
         return _beat_of(own, system.fractions, found) if exact or found.verdict != BEAT else found
@@ -101,11 +100,11 @@ def _together(system: System, whole: JudgedTrajectory, parts: list[JudgedTraject
 
 def rhythms_of(recording: SavedMoments) -> list[JudgedTrajectory]:
     """That of the whole, and then those of the populations, if there are any."""
-    system, recording = system_of(recording.problem), recording.settled()
-    whole = _judged(system, recording, None)
-    parts = [_judged(system, recording, k) for k in range(len(recording.problem.populations))]
+    recording = recording.settled()
+    whole = _judged(recording, None)
+    parts = [_judged(recording, k) for k in range(len(recording.problem.populations))]
     if len(parts) > 1:
-        whole = replace(whole, rhythm=_together(system, whole, parts))
+        whole = replace(whole, rhythm=_together(recording.system, whole, parts))
     return [whole, *parts]
 
 
@@ -138,3 +137,11 @@ def checked(found: Rhythm, pair: tuple[Rhythm, Rhythm], factor: float, day: floa
     if overturned or {a.entrainment, b.entrainment} == {ENTRAINED, FREE}:
         found = replace(found, entrainment=UNDECIDED).having(phase_angle=math.nan)
     return found.undecided() if overturned else found
+
+
+def all_checked(
+    found: list[Rhythm], pair: list[list[JudgedTrajectory]], factor: float, day: float
+) -> list[Rhythm]:
+    """The whole and the populations, each `checked` by its own rhythms in two discretisations."""
+    each = zip(found, *pair, strict=True)
+    return [checked(own, (a.rhythm, b.rhythm), factor, day) for own, a, b in each]

@@ -51,8 +51,8 @@ def _lasting(problem: Problem, settings: OdeSettings) -> tuple[Rhythm, float]:
     whole, axis = to_its_last_event(problem), system_of(problem).axis_of(settings.variable)
     scales, start = time_scales_of(whole, axis), settled_from(whole)
 
-    def rhythm(course: Array) -> Rhythm:
-        times, means = system_of(longer).times, course[None]
+    def rhythm(trajectory: Array) -> Rhythm:
+        times, means = system_of(longer).times, trajectory[None]
         return rhythms_of(SavedMoments(longer, times, means, 0 * means, axis=axis))[0].rhythm
 
     try:
@@ -66,7 +66,7 @@ def _lasting(problem: Problem, settings: OdeSettings) -> tuple[Rhythm, float]:
                 break
         found = rhythm(_fine(system_of(longer), settings.tol, rough))
         found = checked(found, (found, first), 1.0, problem.light_period)
-    except (InputError, SimulationError):  # the course up to the final time stands
+    except (InputError, SimulationError):  # the trajectory up to the final time stands
         found = Rhythm()
     return found, start + _PILOTED * scales.longest
 
@@ -80,9 +80,9 @@ def _step(problem: Problem, length: float) -> float:
     return math.nan
 
 
-def _observables(system: System, course: Array) -> Array:
+def _observables(system: System, trajectory: Array) -> Array:
     found: list[Any] = []
-    for time, points in zip(system.times, course, strict=True):
+    for time, points in zip(system.times, trajectory, strict=True):
         network = NoiseFreeNetwork(system, system.protocol.inputs(time))
         found.append(network.outputs(system.observed, time, [*map(list, points)]))
     if not (finite := np.isfinite(found).all(axis=(0, 1))).all():
@@ -93,10 +93,10 @@ def _observables(system: System, course: Array) -> Array:
     return np.asarray(np.average(found, 1, system.fractions))
 
 
-def _is_pressed(system: System, wall: walls.Wall, course: Array) -> bool:
+def _is_pressed(system: System, wall: walls.Wall, trajectory: Array) -> bool:
     """Whether the drift presses a neuron against the wall when it is last seen there."""
-    for save, k in np.argwhere(course[..., wall.axis] == wall.at)[-1:]:
-        time, point = system.times[save], list(course[save, k])
+    for save, k in np.argwhere(trajectory[..., wall.axis] == wall.at)[-1:]:
+        time, point = system.times[save], list(trajectory[save, k])
         row = system.protocol.inputs(time)[k]
         coupling_in = system.alone(point, list(row), time)
         return bool(walls.pushes(system, wall, point, coupling_in, row, time)[0] > 0)
@@ -111,12 +111,12 @@ def compute(problem: Problem, settings: OdeSettings, job: Job) -> xr.Dataset:
 def _followed(problem: Problem, settings: OdeSettings) -> xr.Dataset:
     system, dims = system_of(problem), ("time", "species")
     rough, _ = rough_course(problem, settings.tol)
-    course = _fine(system, settings.tol, rough)
+    trajectory = _fine(system, settings.tol, rough)
     rhythm, length = _lasting(problem, settings)
-    gaps = np.abs(around(course - rough, system.periods)).max(axis=1)
-    floor = settings.tol * np.abs(course).max(axis=(0, 1))
+    gaps = np.abs(around(trajectory - rough, system.periods)).max(axis=1)
+    floor = settings.tol * np.abs(trajectory).max(axis=(0, 1))
     variables: dict[str, Any] = {
-        "means": (dims, pooled(course, 0 * course, system.fractions, 1, system.periods)[0]),
+        "means": (dims, pooled(trajectory, 0 * trajectory, system.fractions, 1, system.periods)[0]),
         "means_error": (dims, np.maximum.accumulate(gaps) + floor),
         "verdict": rhythm.verdict,
         "period": math.nan if rhythm.verdict == DAMPED else rhythm["period"],
@@ -124,10 +124,10 @@ def _followed(problem: Problem, settings: OdeSettings) -> xr.Dataset:
         "dt": _step(problem, length),
     }
     if problem.populations:
-        variables["population_means"] = ("time", "population", "species"), course
+        variables["population_means"] = ("time", "population", "species"), trajectory
     if system.observed:
-        variables["observables"] = ("time", "observable"), _observables(system, course)
-    pressed = np.array([_is_pressed(system, wall, course) for wall in system.walls], float)
+        variables["observables"] = ("time", "observable"), _observables(system, trajectory)
+    pressed = np.array([_is_pressed(system, wall, trajectory) for wall in system.walls], float)
     coords = results.coordinates(problem, system.times)
     coords.pop("wall", None)
     return xr.Dataset(variables, coords, walls.most_held(pressed, system))

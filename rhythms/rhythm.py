@@ -11,26 +11,19 @@ import xarray as xr
 
 from ..base.errors import InputError, unknown
 from ..problem.moments import around
-from ..problem.paper import axis_of
 from ..problem.problem import Problem, is_lit, of_run
+from ..problem.system import System, system_of
 from ..runs import results
-from .entrainment import circular_mean
+from ..timeseries.locking import circular_mean
+from .entrainment import light_angles
 from .measures import LIGHT_MEASURES, MEASURES, WITH_ERRORS, Rhythm
-from .network import JudgedTrajectory, checked, rhythms_of
+from .network import JudgedTrajectory, all_checked, rhythms_of
 from .saved_moments import SavedMoments, saved_moments_of
-from .verdict import judge, light_angles
+from .verdict import judge
 
 # Two recordings that differ in their steps or cells, and the share of that gap that is error.
 Check = tuple[SavedMoments, SavedMoments, float]
 _OF_POPULATIONS = ("period", "peak", "trough")
-
-
-def with_checks(judged: list[JudgedTrajectory], checks: list[Check], day: float) -> list[Rhythm]:
-    found = [each.rhythm for each in judged]
-    for first, second, factor in checks:
-        pairs = zip(found, rhythms_of(first), rhythms_of(second), strict=True)
-        found = [checked(own, (a.rhythm, b.rhythm), factor, day) for own, a, b in pairs]
-    return found
 
 
 def _stored_checks(recording: SavedMoments, result: xr.Dataset) -> list[Check]:
@@ -44,7 +37,7 @@ def _stored_checks(recording: SavedMoments, result: xr.Dataset) -> list[Check]:
     return [(a, b, 1.0) for a, b in itertools.pairwise([recording, *chain])]
 
 
-def names_for(problem: Problem) -> list[str]:
+def _names_for(problem: Problem) -> list[str]:
     return [*MEASURES, "level", *(LIGHT_MEASURES if is_lit(problem) else ())]
 
 
@@ -52,7 +45,7 @@ def described(problem: Problem, found: Rhythm, parts: list[Rhythm]) -> dict[str,
     """The variables of a rhythm, and of its populations along a last axis."""
     errors = [f"{name}_error" for name in (*WITH_ERRORS, *("phase_angle",) * is_lit(problem))]
     variables: dict[str, Any] = {"verdict": found.verdict}
-    variables |= {name: found[name] for name in (*names_for(problem), "beat_period", *errors)}
+    variables |= {name: found[name] for name in (*_names_for(problem), "beat_period", *errors)}
     if is_lit(problem):
         variables["entrainment"] = found.entrainment
     if parts:
@@ -62,25 +55,40 @@ def described(problem: Problem, found: Rhythm, parts: list[Rhythm]) -> dict[str,
     return variables
 
 
-def _of_runs(problem: Problem, judged: JudgedTrajectory) -> dict[str, Any]:
-    course, cycles = judged.course, judged.cycles
-    rows = [judged.rhythm] * len(course.x)
-    if len(rows) > 1 and len(course.times) > 1 and not judged.rhythm.doubt:
-        rows = [judge(problem, course.run(k), cycles and cycles.run(k)) for k in range(len(rows))]
-    if cycles and judged.rhythm["entrained"]:  # together, the runs may show what none does alone
-        rows = [
-            row.having(**light_angles(problem, course.run(k), cycles.run(k)))
-            for k, row in enumerate(rows)
-        ]
+def _of_runs(system: System, judged: JudgedTrajectory) -> dict[str, Any]:
+    trajectory, cycles, day = judged.trajectory, judged.cycles, system.problem.light_period
+    rows = [judged.rhythm] * len(trajectory.x)
+    for k in range(len(rows)):
+        own, own_cycles = trajectory.run(k), cycles and cycles.run(k)
+        if len(rows) > 1 and len(trajectory.times) > 1 and not judged.rhythm.aliasing:
+            rows[k] = judge(system, own, own_cycles)
+        if own_cycles and judged.rhythm["entrained"]:  # the runs may show this only together
+            rows[k] = rows[k].having(**light_angles(system, own, own_cycles))
     variables: dict[str, Any] = {"run_verdict": ("run", [row.verdict for row in rows])}
-    for name in names_for(problem):
+    for name in _names_for(system.problem):
         each = np.array([row[name] for row in rows])
         variables[f"run_{name}"], known = ("run", each), each[np.isfinite(each)]
         if name == "phase_angle" and len(known):
-            known = around(known - circular_mean(known, problem.light_period), problem.light_period)
+            known = around(known - circular_mean(known, day), day)
         stderr = known.std(ddof=1) / len(known) ** 0.5 if len(known) > 1 else math.nan
         variables[f"{name}_stderr"] = stderr
     return variables
+
+
+def _problem_of(result: xr.Dataset) -> Problem:
+    """Of a scan, that of the one run that is selected."""
+    problem = results.problem_of(result)
+    if not problem.per_run:
+        return problem
+    if result.run.size > 1:
+        raise InputError(
+            "These runs have different parameters, and so no common rhythm. Select one, as in "
+            "result.sel(run=0)."
+        )
+    run = int(result.run.item())
+    if result.get("run_failed", False):
+        raise InputError(f"Run {run} blew up, and so has no rhythm. Select one without run_failed.")
+    return of_run(problem, run)
 
 
 def measure(
@@ -90,32 +98,26 @@ def measure(
     replay: Callable[[SavedMoments], Check] | None = None,
 ) -> xr.Dataset:
     """`replay` repeats networks with shorter steps. Errors that lack a part are NaN."""
-    problem = results.problem_of(result)
-    if problem.per_run:
-        if result.run.size > 1:
-            raise InputError(
-                "These runs have different parameters, and so no common rhythm. Select one, as in "
-                "result.sel(run=0)."
-            )
-        problem = of_run(problem, int(result.run.item()))
+    results.require(result, "A rhythm", "run_means")
+    problem = _problem_of(result)
     names = [group.name for group in problem.populations]
     if population is not None and population not in names:
         raise unknown("population", population, names)
-    recording, particles = (
-        saved_moments_of(problem, result, axis_of(problem, variable)),
-        "run_means" in result,
-    )
+    recording = saved_moments_of(problem, result, system_of(problem).axis_of(variable))
+    particles = "run_means" in result
     judged, index = rhythms_of(recording), 0 if population is None else 1 + names.index(population)
     checks = _stored_checks(recording, result)
     if replay and particles and len(judged[index].rhythm.numbers) > 2:
         checks = [replay(recording)]
-    found = with_checks(judged, checks, problem.light_period)
+    found = [each.rhythm for each in judged]
+    for *pair, factor in checks:
+        found = all_checked(found, [*map(rhythms_of, pair)], factor, problem.light_period)
     variables = described(problem, found[index], [] if index else found[1:])
     for name, value in variables.items():
         if name.endswith("_error") and not checks:
             value = np.full(np.shape(value), math.nan)
         variables[name] = ("population", value) if name.startswith("population_") else value
     variables["remaining"] = found[index].remaining
-    variables |= _of_runs(problem, judged[index]) if particles else {}
+    variables |= _of_runs(recording.system, judged[index]) if particles else {}
     coords = {"population": names} if names and not index else {}
-    return xr.Dataset(variables, coords, {"doubt": found[index].doubt})
+    return xr.Dataset(variables, coords, {"doubt": found[index].aliasing})

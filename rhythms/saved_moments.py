@@ -1,5 +1,6 @@
-"""The means and variances that either engine saved, as courses to judge."""
+"""The means and variances that either engine saved, as trajectories to judge."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -8,12 +9,9 @@ import xarray as xr
 
 from ..base.errors import InputError
 from ..formula.arithmetic import Array
-from ..model.model import Model
 from ..problem.moments import pooled, resultant
-from ..problem.paper import species_of
 from ..problem.problem import Problem
-from ..problem.system import System
-from ..problem.timeline import settled_from
+from ..problem.system import System, system_of
 from ..timeseries.trajectory import Trajectory
 
 MOST_RUNS = 200  # more would add time, and no knowledge of the rhythm
@@ -31,9 +29,13 @@ class SavedMoments:
     dtype: str = "float64"
     axis: int = 0  # of the variable that is measured
 
+    @functools.cached_property
+    def system(self) -> System:
+        return system_of(self.problem)
+
     def settled(self) -> "SavedMoments":
         """From the last change on, and without a last time that breaks the even spacing."""
-        kept = np.flatnonzero(self.times >= min(settled_from(self.problem), self.times[-1]))
+        kept = np.flatnonzero(self.times >= min(self.system.protocol.settled_from, self.times[-1]))
         steps = np.diff(self.times[kept])
         if len(steps) > 1 and not np.isclose(steps[-1], steps[0], rtol=1e-6, atol=0):
             kept, steps = kept[:-1], steps[:-1]
@@ -45,8 +47,8 @@ class SavedMoments:
         means, variances = self.means[:MOST_RUNS, kept], self.variances[:MOST_RUNS, kept]
         return replace(self, times=self.times[kept], means=means, variances=variances)
 
-    def course(self, system: System, population: int | None = None) -> Trajectory:
-        shares = system.fractions
+    def trajectory(self, population: int | None = None) -> Trajectory:
+        system, shares = self.system, self.system.fractions
         if population is not None:
             shares = shares * (np.arange(len(shares)) == population)
         means, variances = self.means[..., self.axis], self.variances[..., self.axis]
@@ -60,22 +62,21 @@ class SavedMoments:
             variance[..., 0],
             np.average(variances, 2, shares),
             self.N * float(shares.sum()),
-            float(np.average(self._diffusion(system), 0, shares)) if math.inf > self.N else 0.0,
+            float(np.average(self._diffusion(), 0, shares)) if math.inf > self.N else 0.0,
             max(system.spreads.values(), default=0.0),
             _RESOLUTION["grid" if math.isinf(self.N) else self.dtype],
         )
 
-    def _diffusion(self, system: System) -> Array:
+    def _diffusion(self) -> Array:
         """For each population, the noise on all variables in the units of the one measured.
 
-        The variables of a `Model` need not share a unit, so their ranges convert them.
+        Where the variables need not share a unit, their ranges convert them.
         """
-        means, variances = (
-            each[0, len(self.times) // 2 :] for each in (self.means, self.variances)
-        )
-        means, variances = (each[:: 1 + len(each) // 200] for each in (means, variances))
+        system, half = self.system, len(self.times) // 2
+        late = slice(half, None, 1 + (len(self.times) - half) // 200)
+        means, variances = self.means[0, late], self.variances[0, late]
         scale, found = np.ones(means.shape[1:]), []
-        if isinstance(self.problem.model, Model):
+        if not system.hints.one_unit:
             ranges = np.ptp(means, axis=0) / 2 + np.sqrt(variances.mean(axis=0))
             ranges = np.where(system.periods > 0, system.periods / (2 * np.pi), ranges)
             own = 1.0 if system.periods[self.axis] else ranges[:, [self.axis]]
@@ -109,10 +110,8 @@ def saved_moments_of(
         )
     first = "check" if prefix else "run"
     prefix = prefix or "run_" * particles + "population_" * bool(problem.populations)
-    means, variances = (
-        _arranged(result[prefix + name], first, len(species_of(problem)))
-        for name in ("means", "variances")
-    )
+    size = len(system_of(problem).species)
+    means, variances = (_arranged(result[prefix + k], first, size) for k in ("means", "variances"))
     if not means.size or not np.isfinite(means).all():
         raise InputError("The means are empty or not finite. Give the result as mfclock wrote it.")
     N = float(result.attrs.get("N", math.inf)) * (1 if particles else result.attrs.get("runs", 1))

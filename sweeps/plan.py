@@ -1,23 +1,22 @@
 """The lengths of time that one point of a sweep starts from."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..base import defaults, limits
 from ..base.parsing import round_down
 from ..particles.accuracy.selection import longest_accurate
-from ..problem.paper import axis_of
-from ..problem.problem import Problem, is_lit
+from ..problem.problem import Problem, is_lit, save_interval
 from ..problem.stability import check_stability, stability_bound
 from ..problem.system import system_of
-from ..problem.timeline import settled_from, to_its_last_event
+from ..problem.timeline import to_its_last_event
 from ..rhythms.time_scales import time_scales_of
 from .settings import SweepSettings
 
 _USUAL_HOURS, _FEWEST_CYCLES, _MOST_CYCLES = 1500.0, 60, 400  # of the longest run
 _SHORTEST, _PILOTED = 10, 4  # cycles
 _STEPS_PER_CYCLE = 450  # Heun's method then has the period to 3 parts in 10⁵
-_MOST_SAVES = limits.SAVED_TIMES / 10
+_MOST_SAVES, _MOST_RESAMPLINGS = limits.SAVED_TIMES / 10, 2
 
 
 @dataclass(frozen=True)
@@ -28,37 +27,42 @@ class PointPlan:
     dt: float
     unstable: float  # no step may be so long
     piloted: Problem  # as far as a pilot run needs to go
+    axis: int  # of the variable that is measured
+    resamplings: int  # how often the saved times may still be refined
+
+    def with_finer_saves(self) -> "PointPlan | None":
+        interval = save_interval(self.problem) / 4
+        if not self.resamplings or self.problem.t_final / interval > limits.SAVED_TIMES:
+            return None
+        finer = self.problem.replace(save_every=interval)
+        return replace(self, problem=finer, resamplings=self.resamplings - 1)
 
 
 def plan_for(settings: SweepSettings, problem: Problem) -> PointPlan:
     whole = to_its_last_event(problem, settings.t_max)
-    scales, start = time_scales_of(whole, axis_of(problem, settings.variable)), settled_from(whole)
-    usual = min(max(_USUAL_HOURS, _FEWEST_CYCLES * scales.longest), _MOST_CYCLES * scales.longest)
+    system = system_of(whole)
+    axis, start = system.axis_of(settings.variable), system.protocol.settled_from
+    scales = time_scales_of(whole, axis)
+    cycle = scales.longest
+    usual = min(max(_USUAL_HOURS, _FEWEST_CYCLES * cycle), _MOST_CYCLES * cycle)
     # The default final time of 1 h says nothing, and may be thousands of cycles.
     least = problem.t_final if problem.t_final != defaults.Problem.t_final else 0
     hours = max(settings.t_max or float(f"{start + usual:.4g}"), least)
-    piloted = problem.replace(
-        t_final=min(hours, start + _PILOTED * scales.longest), save_every=hours
-    )
-    unstable, wanted = stability_bound(system_of(whole)), scales.shortest / _STEPS_PER_CYCLE
+    piloted = problem.replace(t_final=min(hours, start + _PILOTED * cycle), save_every=hours)
+    unstable, wanted = stability_bound(system), scales.shortest / _STEPS_PER_CYCLE
     # A box may have corners that are far stiffer than any state that a user's drift visits.
-    doubtful = unstable / 2.5 < wanted and not isinstance(problem.model, str)
-    if settings.has_particles and (doubtful or math.isinf(unstable)):
+    pessimistic = unstable / 2.5 < wanted and not system.hints.known_stiffness
+    if settings.has_particles and (pessimistic or math.isinf(unstable)):
         unstable = 1.25 * longest_accurate(piloted, settings.ensemble(None))
     dt = settings.dt or round_down(min(unstable / 2.5, wanted))
     if is_lit(problem) and not (settings.dt or problem.save_every):
         # If steps and their doubles fill the light and the dark, no saved time needs its own step.
         dt = problem.light_period / (4 * math.ceil(problem.light_period / (4 * dt)))
     if settings.has_particles and dt >= unstable:
-        check_stability(system_of(whole), dt)
+        check_stability(system, dt)
     steps = max(1, round(scales.interval / (2 * dt)), math.ceil(hours / _MOST_SAVES / (2 * dt)))
     interval = problem.save_every or float(f"{2 * dt * steps:.15g}")
-    shortest = min(max(least, start + _SHORTEST * scales.longest), hours)
-    return PointPlan(
-        problem.replace(t_final=hours, save_every=interval),
-        shortest,
-        scales.longest,
-        dt,
-        unstable,
-        piloted,
-    )
+    shortest = min(max(least, start + _SHORTEST * cycle), hours)
+    resamplings = 0 if problem.save_every else _MOST_RESAMPLINGS
+    longest = problem.replace(t_final=hours, save_every=interval)
+    return PointPlan(longest, shortest, cycle, dt, unstable, piloted, axis, resamplings)

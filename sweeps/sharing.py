@@ -9,10 +9,10 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 from ..base.errors import InputError, SimulationError
 from ..formula.arithmetic import Array
-from ..model.model import Model
 from ..particles.sampling import Sampling
 from ..problem.dependents import sources
 from ..problem.problem import Problem, is_lit, parameter_values, save_interval
+from ..problem.system import system_of
 from ..problem.timeline import whole_steps
 from ..rhythms.rhythm import Check
 from ..rhythms.stepping import two_steps
@@ -45,9 +45,8 @@ Fault: TypeAlias = InputError | SimulationError
 
 def blocks(settings: SweepSettings, problem: Problem) -> list[list[int]]:
     """The numbers of the points, in blocks within which only plain parameters differ."""
-    plain = {*parameter_values(problem)}
-    if isinstance(model := problem.model, Model):  # the points of a batch share their starts
-        plain -= sources(model, *model.initial, *model.derived)
+    model = system_of(problem).model  # the points of a batch share their starts
+    plain = parameter_values(problem).keys() - sources(model, *model.initial, *model.derived)
     size = min(_MOST_POINTS, max(1, _NEURONS // (settings.N * settings.runs)))
     size = size if settings.engine == "particles" else 1
     alike: dict[tuple[float, ...], list[int]] = {}

@@ -12,8 +12,7 @@ from ..base.errors import AccuracyWarning, InputError, SimulationError
 from ..limit.on_grids import needs_on
 from ..particles import monte_carlo
 from ..problem.cautions import worst
-from ..problem.paper import axis_of, species_of
-from ..problem.problem import Problem, time_unit
+from ..problem.problem import Problem
 from ..problem.system import system_of
 from ..problem.variation import coordinate
 from ..rhythms.measures import Rhythm
@@ -34,14 +33,7 @@ _OF_A_GRAPH = (  # which a result stores beside its points
     *("edge", "edge_source", "edge_target", "edge_weight"),
     *("neuron", "node_name", "node_population"),
 )
-_ALWAYS: State = {
-    name: np.array(value)
-    for name, value in {
-        **described(Problem(), Rhythm(), []),
-        "settled": False,
-        "hours": np.nan,
-    }.items()
-}
+_ALWAYS = described(Problem(), Rhythm(), []) | {"settled": False, "hours": np.nan}
 
 
 def needs_of(problem: Problem, settings: SweepSettings, job: Job) -> Resources:
@@ -65,10 +57,8 @@ def needs_of(problem: Problem, settings: SweepSettings, job: Job) -> Resources:
 
 def _warn(points: list[State], name: str, fine: str, words: str) -> None:
     if texts := [str(point[name]) for point in points if point.get(name, fine) != fine]:
-        message = (
-            f"{len(texts)} of {len(points)} points {words} (see {name}). The first: {texts[0]}"
-        )
-        warnings.warn(message, AccuracyWarning, stacklevel=5)
+        message = f"{len(texts)} of {len(points)} points {words} (see {name})."
+        warnings.warn(f"{message} The first: {texts[0]}", AccuracyWarning, stacklevel=5)
 
 
 def _points(problem: Problem, settings: SweepSettings, job: Job) -> list[State]:
@@ -88,8 +78,8 @@ def _points(problem: Problem, settings: SweepSettings, job: Job) -> list[State]:
 
 
 def compute(problem: Problem, settings: SweepSettings, job: Job) -> xr.Dataset:
-    points = _points(problem, settings, job)
-    orbit = np.empty((PHASES, len(species_of(problem))))
+    system, points = system_of(problem), _points(problem, settings, job)
+    orbit = np.empty((PHASES, len(system.species)))
     examples = functools.reduce(operator.or_, points, _ALWAYS | {"orbit": orbit})
     taken = {*examples, *(_OF_A_GRAPH if problem.network and problem.network.given else ())}
     coords: dict[str, Any] = {
@@ -98,7 +88,8 @@ def compute(problem: Problem, settings: SweepSettings, job: Job) -> xr.Dataset:
     }
     dims, shape = tuple(coords), [len(values) for values in coords.values()]
     variables: dict[str, Any] = {}
-    for name, example in examples.items():
+    for name in examples:
+        example = np.asarray(examples[name])
         blank = _FAILED.get(name, "" if example.dtype.kind == "U" else np.nan)
         column = np.array([point.get(name, np.full(example.shape, blank)) for point in points])
         inner = ("phase", "species") if name == "orbit" else ("population",) * example.ndim
@@ -107,11 +98,7 @@ def compute(problem: Problem, settings: SweepSettings, job: Job) -> xr.Dataset:
         coords["population"] = [population.name for population in problem.populations]
     _warn(points, "status", OK, "failed")
     _warn(points, "doubt", "", "could not be measured")
-    axis = axis_of(problem, settings.variable)
-    measured = ("cos {}" if system_of(problem).periods[axis] else "{}").format(
-        species_of(problem)[axis]
-    )
-    result = xr.Dataset(variables, {**coords, "species": species_of(problem)})
-    return result.assign_attrs(
-        worst(points), engine=settings.engine, measured=measured, time_unit=time_unit(problem)
-    )
+    axis = system.axis_of(settings.variable)
+    measured = f"cos {system.species[axis]}" if system.periods[axis] else system.species[axis]
+    attrs = {"engine": settings.engine, "measured": measured, "time_unit": system.time_unit}
+    return xr.Dataset(variables, coords | {"species": system.species}, {**worst(points), **attrs})

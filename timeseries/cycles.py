@@ -51,6 +51,10 @@ class Cycles:
     def troughs(self) -> Array:
         return -summit(-self.waves)[1]
 
+    def phases_against(self, period: float) -> Array:
+        """How far each mark lags behind a clock of this period, in its cycles."""
+        return np.asarray(self.marks / period - np.arange(self.count + 1))
+
     def run(self, k: int) -> "Cycles":
         one = slice(k, k + 1)
         return Cycles(self.marks[one], self.waves[one], self.envelope[one], self.envelope_times)

@@ -20,27 +20,27 @@ _FALLEN = 1e-3  # of the whole swing, where there are no cycles to follow
 _SLOWING = 0.6, 2.5
 
 
-def at_rest(course: Trajectory) -> bool:
+def at_rest(trajectory: Trajectory) -> bool:
     """Only rounding is left."""
-    return bool(np.ptp(course.x[:, len(course.times) * 3 // 4 :], axis=1).max() <= course.floor)
+    return trajectory.last_swing <= trajectory.floor
 
 
-def has_fallen(course: Trajectory) -> bool:
-    """For a course without cycles: the last quarter moves far less than all of it has."""
-    quarters = [np.ptp(part, axis=1).max() for part in np.array_split(course.x, 4, axis=1)]
-    return bool(quarters[3] < min(quarters[2], _FALLEN * np.ptp(course.x)))
+def has_fallen(trajectory: Trajectory) -> bool:
+    """For a trajectory without cycles: the last quarter moves far less than all of it has."""
+    quarters = [np.ptp(part, axis=1).max() for part in np.array_split(trajectory.x, 4, axis=1)]
+    return bool(quarters[3] < min(quarters[2], _FALLEN * np.ptp(trajectory.x)))
 
 
-def only_noise(course: Trajectory, cycles: Cycles | None) -> bool:
+def only_noise(trajectory: Trajectory, cycles: Cycles | None) -> bool:
     """What is left is small, irregular, and drawn back to rest again and again."""
-    late = course.x[:, course.late]
+    late = trajectory.x[:, trajectory.late]
     late = late - late.mean(axis=1, keepdims=True)
     crossings = (np.diff(np.sign(late)) != 0).sum(axis=1).mean()
-    loudest = min(_LOUDEST_RING * course.noise(), _WIDEST_RING * course.width)
-    if course.N < _FEWEST_NEURONS or late.std() > loudest or crossings < _FEWEST_CROSSINGS:
+    loudest = min(_LOUDEST_RING * trajectory.noise(), _WIDEST_RING * trajectory.width)
+    if trajectory.N < _FEWEST_NEURONS or late.std() > loudest or crossings < _FEWEST_CROSSINGS:
         return False
-    if cycles is None or late.std() < 1.5 * course.noise():  # no more than independent neurons give
-        return True
+    if cycles is None or late.std() < 1.5 * trajectory.noise():
+        return True  # no more than independent neurons give
     envelope = cycles.envelope[:, cycles.envelope.shape[1] // 2 :]
     swings, lag = envelope - envelope.mean(), max(1, envelope.shape[1] // 8)
     memory = (swings[:, lag:] * swings[:, :-lag]).mean() / swings.var()
@@ -57,13 +57,13 @@ def _falls_to(envelope: Array, times: Array, level: float) -> float:
     return float(np.interp(-level, -envelope[pair], times[pair]))
 
 
-def decay_rate(course: Trajectory, cycles: Cycles) -> float:
+def decay_rate(trajectory: Trajectory, cycles: Cycles) -> float:
     """Per hour, if the last two halvings above noise and rounding took about equally long."""
     envelope, times = np.sqrt((cycles.envelope**2).mean(axis=0)), cycles.envelope_times
-    tail = envelope[-max(1, len(envelope) // 6) :]
-    ring = tail.mean() if tail.mean() < 2 * _LOUDEST_RING * course.noise(cycles.period) else 0.0
-    ring = min(ring, _LOUDEST_RING * course.noise(cycles.period))
-    lowest = max(envelope[-1], 3 * ring, 3 * course.floor, 3 * course.noise(cycles.period))
+    tail = envelope[-max(1, len(envelope) // 6) :].mean()
+    noise = trajectory.noise(cycles.period)
+    ring = min(tail, _LOUDEST_RING * noise) if tail < 2 * _LOUDEST_RING * noise else 0.0
+    lowest = max(envelope[-1], 3 * ring, 3 * trajectory.floor, 3 * noise)
     first, second, third = (_falls_to(envelope, times, lowest * k) for k in (4, 2, 1))
     if not _SLOWING[0] * (second - first) < third - second < _SLOWING[1] * (second - first):
         return math.nan

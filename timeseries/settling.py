@@ -112,8 +112,8 @@ def _level(scatter: _Noise, terms: int, scale: float, floor: float) -> Asymptote
 def _converging(scatter: _Noise, terms: int, scale: float, floor: float, outward: int) -> Asymptote:
     """From the changes between the last four blocks, as the start of a geometric series."""
     (first, _), (second, _), (last, error) = (scatter.change(terms, back) for back in (2, 1, 0))
-    ratio, remaining, doubt = math.inf, math.inf, Z * error + floor
-    if first * second > 0 and abs(second) > doubt and last * np.sign(second) > -doubt:
+    ratio, remaining, margin = math.inf, math.inf, Z * error + floor
+    if first * second > 0 and abs(second) > margin and last * np.sign(second) > -margin:
         ratio = max(abs(second / first), abs(last / second))
     tail = scatter.series[:, -max(terms, 3) :]
     if ratio < _SLOWEST and not _irregular(tail, scatter.most + floor + abs(last)):
@@ -125,7 +125,7 @@ def _converging(scatter: _Noise, terms: int, scale: float, floor: float, outward
     how = CONVERGING if reached else ""
     if remaining < math.inf and ratio <= _SLOW and outward * first > 0:
         geometric, turning = second**2 / first, 2 * second - first  # what each would do next
-        how = GROWING if outward * (last - (geometric + turning) / 2) > doubt else how
+        how = GROWING if outward * (last - (geometric + turning) / 2) > margin else how
     return Asymptote(*scatter.value(terms), remaining, how, hidden, terms)
 
 

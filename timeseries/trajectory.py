@@ -1,4 +1,4 @@
-"""Time courses of the mean of one variable, called x here, with what is known of their noise."""
+"""The mean of one variable over time, called x here, with what is known of its noise."""
 
 import functools
 import math
@@ -46,9 +46,20 @@ class Trajectory:
         """The deviation of a neuron from its population."""
         return math.sqrt(max(float(self.within[:, self.late].mean()), 0))
 
+    @property
+    def last_swing(self) -> float:
+        """The greatest range of a run in the last quarter."""
+        return float(np.ptp(self.x[:, len(self.times) * 3 // 4 :], axis=1).max())
+
     def noise(self, hours: float = 0.0) -> float:
         """The deviation of the mean of independent neurons, and what noise adds in so long."""
         return math.sqrt((self.width**2 + 2 * self.diffusion * hours) / self.N)
+
+    def synchrony(self, start: float, stop: float) -> float:
+        """The share of a neuron's variance between two times that is common to all: 0 to 1."""
+        during = (self.times >= start) & (self.times < stop)
+        common = float(self.x[:, during].var(axis=1).mean()) if during.any() else 0.0
+        return common / (common + float(self.variance[:, during].mean())) if common else 0.0
 
     @functools.cached_property
     def coarseness(self) -> float:

@@ -12,7 +12,7 @@ HEUN = {"method": "heun", "dt": 0.1, "bins": 1}
 ONE_CELL = {"N": 1, "runs": 1, "D": 0, "init_var": 0, **HEUN}
 
 
-def of_course(times, x, **problem):
+def of_series(times, x, **problem):
     means = np.broadcast_to(x[None, :, None, None], (1, len(x), 1, 3))
     problem = Problem(t_final=times[-1], save_every=times[1], **problem)
     return rhythms_of(SavedMoments(problem, times, means, 0 * means))[0].rhythm
@@ -24,7 +24,7 @@ def landau(mu, start, hours):
     (a,) = solve_ivp(
         lambda _, a: mu * a - 0.2 * a**3, (0, hours), [start], t_eval=times, rtol=1e-10, atol=1e-14
     ).y
-    return of_course(times, 1 + a * np.cos(2 * np.pi * times / 24))
+    return of_series(times, 1 + a * np.cos(2 * np.pi * times / 24))
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_period_extremes_and_growth_are_measured():
 def test_cycles_that_only_nearly_fill_whole_days_are_a_beat(detuning, verdict, days):
     times = np.arange(0, 3000, 0.5)
     x = np.cos(2 * np.pi * times / (28.8 * (1 + detuning))) + 0.2 * np.cos(2 * np.pi * times / 24)
-    found = of_course(times, x, light=0.1)
+    found = of_series(times, x, light=0.1)
     assert (found.verdict, found["period"]) == (verdict, pytest.approx(24 * days, rel=2e-3))
 
 
@@ -87,7 +87,7 @@ WAVES = {
 @pytest.mark.parametrize("period", [0.0123, 24, 987])
 def test_any_waveform_at_any_time_scale(name, period):
     times, whole = np.arange(3000) * period / 131.7, WAVES[name](np.linspace(0, 2 * np.pi, 10**5))
-    found = of_course(times, WAVES[name](2 * np.pi * times / period), tau=period)
+    found = of_series(times, WAVES[name](2 * np.pi * times / period), tau=period)
     assert found.verdict == "sustained"
     assert found["period"] == pytest.approx(period, rel=1e-5)
     assert [found["peak"], found["trough"]] == pytest.approx([whole.max(), whole.min()], abs=1e-3)
@@ -98,7 +98,7 @@ def test_any_waveform_at_any_time_scale(name, period):
 def test_two_frequencies_are_a_beat_unless_they_fade(second, fading, verdicts):
     times = np.arange(0, 3000, 0.5)
     x = np.cos(2 * np.pi * times / 24) + second * np.cos(2 * np.pi * times / 25.37)
-    found = of_course(times, x * np.exp(-fading * times))
+    found = of_series(times, x * np.exp(-fading * times))
     assert found.verdict in verdicts
     assert fading or abs(found["peak"] - 1 - second) <= 2 * found["peak_error"] < 0.1
 
@@ -131,6 +131,7 @@ def test_saved_times_that_cannot_show_a_rhythm_are_named(settings):
     assert np.isnan(found.period)
 
 
+@pytest.mark.filterwarnings("ignore:.*dt.0.1 is too long a step")
 def test_the_errors_of_eulers_steps_are_counted():
     result, cycle = simulate(**ONE_CELL | {"method": "euler"}, t_final=900), Cell().cycle()
     found = rhythm(result)
@@ -139,6 +140,7 @@ def test_the_errors_of_eulers_steps_are_counted():
     assert np.isnan(rhythm(result, estimate=False).period_error)
 
 
+@pytest.mark.filterwarnings("ignore:.*dt.0.2 is too long a step")
 def test_a_rhythm_that_only_the_step_keeps_up_is_not_sustained():
     result = simulate(alpha=1.6, t_final=3000, **ONE_CELL | {"method": "euler", "dt": 0.2})
     assert rhythm(result, estimate=False).verdict == "sustained"
@@ -163,6 +165,7 @@ def test_one_run_or_a_stretch_of_time_may_be_selected():
             rhythm(result.isel(selection))
 
 
+@pytest.mark.filterwarnings("ignore:The grid is not converging")
 def test_a_short_run_is_undecided():
     for result in (simulate(N=5, runs=2), solve(cells=8, t_final=30), simulate(changes="0.99:K=0")):
         assert rhythm(result).verdict == "undecided"
@@ -180,3 +183,17 @@ def test_networks_keep_their_rhythm_while_their_ensemble_mean_decays():
 def test_finite_size_noise_is_no_rhythm(N):
     result = simulate(alpha=1.5, K=0.6, D=0.01, N=N, runs=4, t_final=1500, save_every=1, **HEUN)
     assert rhythm(result).verdict == ("damped" if N > 100 else "undecided")
+
+
+def test_a_rhythm_names_the_part_that_was_not_recorded():
+    result = simulate(N=5, runs=2).drop_vars(["run_means", "run_variances"])
+    with pytest.raises(InputError, match=r"A rhythm needs run_means.*record"):
+        rhythm(result)
+
+
+def test_a_failed_run_of_a_scan_is_refused_and_the_others_are_measured():
+    scan = simulate(N=5, K=[0, 0.5]).assign(run_failed=("run", [False, True]))
+    assert rhythm(scan.sel(run=0)).verdict == "undecided"
+    for selected in (1, [1]):
+        with pytest.raises(InputError, match="Run 1 blew up"):
+            rhythm(scan.sel(run=selected))

@@ -120,7 +120,8 @@ def test_a_point_that_blows_up_fails_alone():
         return -x + p.g / (1e-9 + (x - 1.03) ** 2), -y, -z
 
     settings = {"engine": "particles", "N": 100, "runs": 8, "threads": 4, "dt": 0.001, "t_max": 3}
-    found = sweep(model=pole, parameters={"g": 0}, vary="g=0,1e-3", tau=1, **settings)
+    with pytest.warns(AccuracyWarning, match="1 of 2 points failed"):
+        found = sweep(model=pole, parameters={"g": 0}, vary="g=0,1e-3", tau=1, **settings)
     assert found.status[0] == "ok"
     assert "blew up" in found.status[1].item()
 
