@@ -25,7 +25,7 @@ def test_a_problem_is_immutable_and_survives_json():
         ({"direction": "-1,0,0"}, "does not point into"),
         ({"alpah": 2}, "Did you mean alpha"),
         ({"n": 2}, "ambiguous"),
-        ({"t_final": 1e9}, "Raise --save-every"),
+        ({"t_final": 1e9}, "Raise save_every"),
         ({"model": "evil.py:drift"}, "may not run code"),
         ({"changes": "5:k=1"}, "Did you mean K"),
         ({"populations": [{"name": "a"}], "coupling": [[1, 2]]}, "1 × 1"),

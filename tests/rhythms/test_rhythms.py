@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 
 from mfclock import AccuracyWarning, Cell, InputError, Problem, rhythm, simulate, solve
 from mfclock.rhythms.network import rhythms_of
+from mfclock.rhythms.rhythm import measure
 from mfclock.rhythms.saved_moments import SavedMoments
 
 HEUN = {"method": "heun", "dt": 0.1, "bins": 1}
@@ -125,13 +126,13 @@ def test_the_extremes_of_a_relaxation_oscillator_are_not_smoothed():
     ],
 )
 def test_saved_times_that_cannot_show_a_rhythm_are_named(settings):
-    with pytest.warns(AccuracyWarning, match="too rare.*Lower --save-every"):
+    with pytest.warns(AccuracyWarning, match="too rare.*Lower save_every"):
         found = rhythm(simulate(alpha=2, **ONE_CELL | settings))
     assert found.verdict == "undecided"
     assert np.isnan(found.period)
 
 
-@pytest.mark.filterwarnings("ignore:.*dt.0.1 is too long a step")
+@pytest.mark.filterwarnings("ignore:dt=0.1 is too long a step")
 def test_the_errors_of_eulers_steps_are_counted():
     result, cycle = simulate(**ONE_CELL | {"method": "euler"}, t_final=900), Cell().cycle()
     found = rhythm(result)
@@ -140,7 +141,7 @@ def test_the_errors_of_eulers_steps_are_counted():
     assert np.isnan(rhythm(result, estimate=False).period_error)
 
 
-@pytest.mark.filterwarnings("ignore:.*dt.0.2 is too long a step")
+@pytest.mark.filterwarnings("ignore:dt=0.2 is too long a step")
 def test_a_rhythm_that_only_the_step_keeps_up_is_not_sustained():
     result = simulate(alpha=1.6, t_final=3000, **ONE_CELL | {"method": "euler", "dt": 0.2})
     assert rhythm(result, estimate=False).verdict == "sustained"
@@ -188,7 +189,7 @@ def test_finite_size_noise_is_no_rhythm(N):
 def test_a_rhythm_names_the_part_that_was_not_recorded():
     result = simulate(N=5, runs=2).drop_vars(["run_means", "run_variances"])
     with pytest.raises(InputError, match=r"A rhythm needs run_means.*record"):
-        rhythm(result)
+        measure(result)
 
 
 def test_a_failed_run_of_a_scan_is_refused_and_the_others_are_measured():

@@ -108,7 +108,7 @@ def test_a_sweep_chooses_a_step_for_any_model_and_speaks_of_no_alpha():
 
 def test_a_sweep_warns_of_a_wall_and_not_without_it():
     settings = {"engine": "particles", "N": 500, "runs": 1, "vary": "alpha=5"}
-    with pytest.warns(AccuracyWarning, match="upper x wall.*widen --box"):
+    with pytest.warns(AccuracyWarning, match="upper x wall.*widen `box`"):
         assert sweep(**settings).held_share > 0.5
     free = sweep(**settings, box="0,6").squeeze()
     assert free.held_share < 1 / 3
@@ -148,7 +148,7 @@ def test_saved_times_that_are_too_rare_are_refined_unless_the_user_chose_them():
     assert_covers(
         sweep(vary="tau=0.16", **ONE_CELL | {"dt": None}).squeeze(), period=3.62853 * 0.16
     )
-    with pytest.warns(AccuracyWarning, match="Lower --save-every"):
+    with pytest.warns(AccuracyWarning, match="Lower save_every"):
         found = sweep(vary="alpha=2", save_every=18, t_final=1500, **ONE_CELL)
     assert found.verdict == "undecided"
     assert np.isnan(found.period)

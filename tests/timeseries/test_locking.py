@@ -13,7 +13,7 @@ def adler(detuning, pull, cycles):
 
 @pytest.mark.parametrize(
     ("detuning", "pull", "cycles", "locked"),
-    [(0.02, 0.05, 60, True), (0.06, 0.02, 60, False), (0.02, 0.05, 3, None), (0.002, 0, 20, None)],
+    [(0.02, 0.05, 60, True), (0.06, 0.02, 60, False), (0.02, 0.05, 3, None), (0, 0.005, 20, None)],
 )
 def test_a_phase_locks_if_the_pull_exceeds_the_detuning(detuning, pull, cycles, locked):
     assert is_locked(adler(detuning, pull, cycles), 1e-6, 0.0) is locked
