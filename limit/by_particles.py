@@ -37,8 +37,8 @@ from ..runs import results
 from ..runs.checkpoint import State
 from ..runs.job import Job
 from ..runs.resources import Resources, require
-from .errors import USUAL, Errors, added, excess, ranges
-from .route import LimitMethod
+from .errors import USUAL, Errors, added, error_ratio, ranges
+from .method import LimitMethod
 from .settings import SolveSettings, is_certain
 
 _PAIRS, _FIRST_SIZE, _AMPLE, _SMALLER = 16, 1024, 2**16, 16
@@ -67,7 +67,7 @@ class ParticleLimit(LimitMethod):
         # The smaller networks need a few neurons in each population too.
         self._least = 2 ** math.ceil(math.log2(self.system.fewest_neurons))
         self._plan: _Plan | None = None
-        self._parts = 0.0, 0.0  # the excess that the step and the noise have alone
+        self._parts = 0.0, 0.0  # the error ratios of the step and the noise alone
 
     def _sampling(self, N: int, dt: float, seed: int = 0, bins: int = 2) -> Sampling:
         free = free_axes(self.system, bins, estimate_scales)
@@ -146,7 +146,7 @@ class ParticleLimit(LimitMethod):
     def foresee(self) -> float:
         if self._cost_of(self._wanted()) < _PREPARATION:
             self.advance()
-        plan = self._plan if self._plan and self.excess <= 1 else self._affordable()
+        plan = self._plan if self._plan and self.error_ratio <= 1 else self._affordable()
         batch = Antithetic(self.system, self._sampling(plan.N, plan.dt))
         job = self._in(self._precision(plan)[0], "sample")
         return 1.5 * seconds_on(batch, job.platform(probe_of(batch)))
@@ -205,8 +205,8 @@ class ParticleLimit(LimitMethod):
         step["variances"] += 20 * rounding * result.variances.values[:, None]
         errors = [_named(system, result, each) for each in (step, noise)]
         self._parts = (
-            excess(result, errors[0], self.periods, self.settings.tol),
-            excess(result, errors[1], self.periods, self.settings.tol),
+            error_ratio(result, errors[0], self.periods, self.settings.tol),
+            error_ratio(result, errors[1], self.periods, self.settings.tol),
         )
         self.errors = added(*errors)
         self.errors |= _of_marginals(result, self.errors, main)

@@ -71,7 +71,7 @@ def of_means(result: xr.Dataset, errors: Mapping[str, Array], periods: Array) ->
     return np.asarray(np.max(found, axis=0))
 
 
-def excess(
+def error_ratio(
     result: xr.Dataset, errors: Mapping[str, Array], periods: Array, tol: float | None
 ) -> float:
     """The errors over their tolerance. The usual one covers deviations and observables too."""

@@ -26,7 +26,7 @@ from ..runs.resources import Resources, require
 from ..runs.saving import SavedDensities
 from . import nonnegative
 from .errors import USUAL, Errors, added, gaps, larger, moved_to, of_means, ranges
-from .route import LimitMethod
+from .method import LimitMethod
 from .settings import AUTO, SolveSettings, on_grid
 
 _FASTEST = REFINEMENT**5  # by which a refinement can cut the error
@@ -81,8 +81,8 @@ class GridLimit(LimitMethod):
         """The level that is expected to meet the tolerance."""
         if not self.errors:
             return self._level
-        gain = REFINEMENT if self.doubt else self._gain
-        return self._level + max(1, math.ceil(math.log(max(self.excess, 1), gain)))
+        gain = REFINEMENT if self.nonconvergence else self._gain
+        return self._level + max(1, math.ceil(math.log(max(self.error_ratio, 1), gain)))
 
     def _cost_of(self, level: int) -> float:
         work = work_of(on_grid(self.problem), self.mesh(min(level, 40)))
@@ -93,7 +93,7 @@ class GridLimit(LimitMethod):
         return _CHECKS * work / CELL_STEPS_PER_SECOND
 
     def cost(self) -> float:
-        return math.inf if self.doubt else self._cost_of(self._wanted())
+        return math.inf if self.nonconvergence else self._cost_of(self._wanted())
 
     def needs(self, level: int | None = None) -> Resources:
         mesh = self.mesh(self._level if level is None else level)
@@ -109,7 +109,7 @@ class GridLimit(LimitMethod):
         while self._cost_of(self._level) > _SAMPLE_SECONDS and self._coarsens(self._level - 2):
             self._level -= 1
         self.advance()
-        level, seconds = max(0, self._wanted() if self.excess > 1 else self._level), 0.0
+        level, seconds = max(0, self._wanted() if self.error_ratio > 1 else self._level), 0.0
         while level > 0 and self._cost_of(level) > self.budget:
             level -= 1
         for each in {0, level}:
@@ -126,7 +126,7 @@ class GridLimit(LimitMethod):
         wanted = self._wanted()
         if self.result is None:
             return wanted
-        level = min(wanted, self._level + (1 if self.doubt else _LONGEST_LEAP))
+        level = min(wanted, self._level + (1 if self.nonconvergence else _LONGEST_LEAP))
         while not self.settings.tol and level > self._level and self._cost_of(level) > self.budget:
             level -= 1
         if (
@@ -187,7 +187,7 @@ class GridLimit(LimitMethod):
         assert fifth.result is not None
         gap = gaps(result, fifth.result, self.periods)
         self.errors = added(gap, moved_to(result, fifth.result, fifth.errors))
-        self.checks, self.doubt = [fifth.result, *fifth.checks], fifth.doubt
+        self.checks, self.nonconvergence = [fifth.result, *fifth.checks], fifth.nonconvergence
         return None
 
     def _check_by_refinement(self, result: xr.Dataset) -> None:
@@ -207,7 +207,7 @@ class GridLimit(LimitMethod):
         reach = np.maximum(scale, estimate_scales(system_of(self.problem)).lengths / 2)
         self.errors["means"] = self.errors["means"] + cut * reach
         self.errors["variances"] = self.errors["variances"] + 2 * cut * reach**2
-        self.checks, self.doubt = [near], self._doubt(result, gain, max(sizes))
+        self.checks, self.nonconvergence = [near], self._doubt(result, gain, max(sizes))
         self._gain = float(np.clip(gain, REFINEMENT**2, REFINEMENT**4))
 
     def _doubt(self, result: xr.Dataset, gain: float, gap: float) -> str:

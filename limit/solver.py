@@ -15,16 +15,16 @@ from ..runs.job import Job
 from ..runs.resources import Resources
 from . import errors
 from .by_particles import ParticleLimit
+from .method import LimitMethod
 from .nonnegative import corrected
 from .on_grids import GridLimit
-from .route import LimitMethod
 from .settings import AUTO, PARTICLES, SolveSettings, on_grid, why_no_grid
 
 _WORTH_A_WARNING = 4  # times the usual tolerance
 _WITNESS = 10  # particles that check a grid get its tolerance, or its budget, over this
 
 
-def _routes(problem: Problem, settings: SolveSettings, job: Job) -> list[LimitMethod]:
+def _methods(problem: Problem, settings: SolveSettings, job: Job) -> list[LimitMethod]:
     """The cheapest to begin with comes first."""
     settings.check(problem)
     if settings.wants_grid:
@@ -35,74 +35,87 @@ def _routes(problem: Problem, settings: SolveSettings, job: Job) -> list[LimitMe
     grids, particles = GridLimit(problem, settings, job), ParticleLimit(problem, settings, job)
     try:
         settings.mesh.check(on_grid(problem))
-        return sorted([grids, particles], key=lambda route: route.cost())
+        return sorted([grids, particles], key=lambda method: method.cost())
     except (InputError, SimulationError):  # the drift is not finite where a grid would lie
         return [particles]
 
 
 def needs_of(problem: Problem, settings: SolveSettings, job: Job) -> Resources:
     def seconds() -> float:
-        routes = _routes(problem, settings, Job(job.hardware))
-        first = routes[0].foresee()
-        open_race = len(routes) > 1 and routes[0].excess > 1 and routes[0].cost() > routes[1].cost()
-        return min(first, routes[1].foresee()) if open_race else first
+        methods = _methods(problem, settings, Job(job.hardware))
+        first = methods[0].foresee()
+        open_race = (
+            len(methods) > 1
+            and methods[0].error_ratio > 1
+            and methods[0].cost() > methods[1].cost()
+        )
+        return min(first, methods[1].foresee()) if open_race else first
 
-    return replace(_routes(problem, settings, job)[0].needs(), seconds=seconds)
+    return replace(_methods(problem, settings, job)[0].needs(), seconds=seconds)
 
 
-def _race(routes: list[LimitMethod], settings: SolveSettings) -> LimitMethod:
+def _race(methods: list[LimitMethod], settings: SolveSettings) -> LimitMethod:
     """Always go on with the route that promises to meet the tolerance soonest."""
     witness = None
     while True:
-        done = [route for route in routes if route.result is not None]
-        best = min(done, key=lambda route: (bool(route.doubt), route.excess), default=None)
-        unsure = best is not None and bool(best.doubt) and len(routes) > 1
-        if best and (not settings.refines or (best.excess <= 1 and not unsure)):
+        done = [method for method in methods if method.result is not None]
+        best = min(
+            done, key=lambda method: (bool(method.nonconvergence), method.error_ratio), default=None
+        )
+        unsure = best is not None and bool(best.nonconvergence) and len(methods) > 1
+        if best and (not settings.refines or (best.error_ratio <= 1 and not unsure)):
             return best
-        if not (left := [route for route in routes if not route.obstacle]):
+        if not (left := [method for method in methods if not method.obstacle]):
             assert best
             return best
-        route = min(left, key=lambda route: route.cost())
-        if best and route.result is not None and _hopeless(route, best):
-            route.obstacle = "It cannot do better"
+        method = min(left, key=lambda method: method.cost())
+        if best and method.result is not None and _hopeless(method, best):
+            method.obstacle = "It cannot do better"
             continue
         try:
-            route.advance()
+            method.advance()
         except (SimulationError, InputError, OverBudget) as error:
             if len(left) == 1 and not done:
                 raise
-            route.obstacle = str(error).split(". ")[0] or "Its window grew too large"
-        if route.doubt and len(routes) == 1 and not route.obstacle:
-            witness = witness or _witness(route)
-            _hold_against(route, witness)
+            method.obstacle = str(error).split(". ")[0] or "Its window grew too large"
+        if method.nonconvergence and len(methods) == 1 and not method.obstacle:
+            witness = witness or _witness(method)
+            _hold_against(method, witness)
 
 
-def _witness(route: LimitMethod) -> LimitMethod:
+def _witness(method: LimitMethod) -> LimitMethod:
     """A grid whose differences cannot be trusted gets its errors from the other engine."""
-    tol = route.settings.tol and route.settings.tol / _WITNESS
-    own = route.settings.replace(scheme=PARTICLES, cells=None, window="fit", density_at=(), tol=tol)
-    witness = ParticleLimit(route.problem, own, route.job.part("check"))
+    tol = method.settings.tol and method.settings.tol / _WITNESS
+    own = method.settings.replace(
+        scheme=PARTICLES, cells=None, window="fit", density_at=(), tol=tol
+    )
+    witness = ParticleLimit(method.problem, own, method.job.part("check"))
     witness.budget = witness.budget if tol else witness.budget / _WITNESS
     return _race([witness], own)
 
 
-def _hold_against(route: LimitMethod, witness: LimitMethod) -> None:
-    assert route.result is not None and witness.result is not None
-    gap = errors.gaps(route.result, witness.result, route.periods)
-    route.errors = errors.added(gap, errors.moved_to(route.result, witness.result, witness.errors))
-    route.checks = [witness.result]
+def _hold_against(method: LimitMethod, witness: LimitMethod) -> None:
+    assert method.result is not None and witness.result is not None
+    gap = errors.gaps(method.result, witness.result, method.periods)
+    method.errors = errors.added(
+        gap, errors.moved_to(method.result, witness.result, witness.errors)
+    )
+    method.checks = [witness.result]
 
 
-def _hopeless(route: LimitMethod, best: LimitMethod) -> bool:
+def _hopeless(method: LimitMethod, best: LimitMethod) -> bool:
     """Without --tol, a second route that would overrun its budget too is not worth its time."""
-    if route is best or route.settings.tol or best.doubt:
+    if method is best or method.settings.tol or best.nonconvergence:
         return False
-    return bool(route.doubt) or route.cost() > max(best.cost(), route.budget)
+    return bool(method.nonconvergence) or method.cost() > max(best.cost(), method.budget)
 
 
-def _choice(problem: Problem, routes: list[LimitMethod], best: LimitMethod) -> str:
+def _choice(problem: Problem, methods: list[LimitMethod], best: LimitMethod) -> str:
     assert best.result is not None
-    attrs, other = best.result.attrs, next((route for route in routes if route is not best), None)
+    attrs, other = (
+        best.result.attrs,
+        next((method for method in methods if method is not best), None),
+    )
     if other is None:
         reason = why_no_grid(problem) or "the drift is not finite on a grid"
         reason = (
@@ -110,14 +123,14 @@ def _choice(problem: Problem, routes: list[LimitMethod], best: LimitMethod) -> s
             if attrs["scheme"] == PARTICLES
             else "a grid was asked for"
         )
-    elif other.doubt:
-        reason = f"on a grid {other.doubt}"
+    elif other.nonconvergence:
+        reason = f"on a grid {other.nonconvergence}"
     elif other.result is None and other.obstacle:
         reason = f"the other method failed ({other.obstacle})"
     else:
         reason = (
             "it meets the tolerance soonest"
-            if best.excess <= 1 or not best.errors
+            if best.error_ratio <= 1 or not best.errors
             else "it came closest to the tolerance"
         )
     return f"The limit is by {results.method_of(attrs)}, since {reason}."
@@ -126,21 +139,21 @@ def _choice(problem: Problem, routes: list[LimitMethod], best: LimitMethod) -> s
 def run_solver(problem: Problem, settings: SolveSettings, job: Job) -> xr.Dataset:
     """Without a tolerance, the usual one is sought within a budget, and `excess` says how the error
     stands to it. One that was given is met, or else it is an error."""
-    routes = _routes(problem, settings, job)
-    best = _race(routes, settings)
+    methods = _methods(problem, settings, job)
+    best = _race(methods, settings)
     assert best.result is not None
     result, periods = best.result, system_of(problem).periods
     if best.errors:
         result = errors.with_checks(errors.with_errors(result, best.errors, periods), best.checks)
-        result.attrs |= {"excess": best.excess, "doubt": best.doubt}
-    if settings.tol and best.excess > 1:
+        result.attrs |= {"excess": best.error_ratio, "doubt": best.nonconvergence}
+    if settings.tol and best.error_ratio > 1:
         advice = "Raise --tol" + ", or drop --scheme" * (settings.scheme != AUTO)
-        cause = f"On this grid {best.doubt}" if best.doubt else best.obstacle
+        cause = f"On this grid {best.nonconvergence}" if best.nonconvergence else best.obstacle
         raise SimulationError(
             f"--tol {settings.tol:g} is out of reach: the error is {result.attrs['error']:.2g} by "
             f"{results.method_of(result.attrs)}. {cause}. {advice}."
         )
-    choice = {"choice": _choice(problem, routes, best)} if settings.scheme == AUTO else {}
+    choice = {"choice": _choice(problem, methods, best)} if settings.scheme == AUTO else {}
     attrs = {k: v for k, v in result.attrs.items() if k not in ("work", "order", "thin_layer")}
     attrs |= job.log.provenance() | choice
     return results.stamp(

@@ -45,23 +45,23 @@ class ParameterPath:
     @classmethod
     def of(cls, problem: Problem, search: HopfSettings) -> "ParameterPath":
         """The scout's crossing time depends on how long it runs, so the two are made to agree."""
-        line = cls(problem, search, 1.0)
-        middle = line.at(sum(line.bracket) / 2)
+        path = cls(problem, search, 1.0)
+        middle = path.at(sum(path.bracket) / 2)
         if hints_of(problem).boxed and (isinstance(problem.model, str) or middle.tau != 1):
             system = system_of(middle)
             return cls(problem, search, float(system.column(system.protocol.regimes, "tau").mean()))
         for _ in range(_MOST_GUESSES):
-            line, last = (
+            path, last = (
                 cls(
                     problem,
                     search,
-                    estimate_scales(system_of(line.at(sum(line.bracket) / 2))).crossing_time,
+                    estimate_scales(system_of(path.at(sum(path.bracket) / 2))).crossing_time,
                 ),
-                line,
+                path,
             )
-            if 0.7 < line.crossing_time / last.crossing_time < 1.4:
+            if 0.7 < path.crossing_time / last.crossing_time < 1.4:
                 break
-        return line
+        return path
 
     @property
     def name(self) -> str:
@@ -83,8 +83,8 @@ class Branch(ABC):
     levels: ClassVar[int] = 4
     is_cheap: ClassVar[bool] = False
 
-    def __init__(self, line: ParameterPath, anchor: float, level: int, job: Job) -> None:
-        self.line, self.anchor, self.level, self.job = line, anchor, level, job
+    def __init__(self, path: ParameterPath, anchor: float, level: int, job: Job) -> None:
+        self.path, self.anchor, self.level, self.job = path, anchor, level, job
         self.found: dict[float, StationaryState] = {}
 
     def __call__(self, value: float) -> StationaryState:

@@ -38,29 +38,29 @@ _STILL, _BALANCED = 5, 2  # deviations of sampling noise
 _FLOOR = 1e-5  # of a range: all that is asked of neurons with hardly any noise
 
 
-def sampling_of(line: ParameterPath, level: int) -> Sampling:
+def sampling_of(path: ParameterPath, level: int) -> Sampling:
     """Its step is left open."""
-    N = _FIRST_SIZE * _GROWTH**level * max(1, len(line.problem.populations))
+    N = _FIRST_SIZE * _GROWTH**level * max(1, len(path.problem.populations))
     return Sampling(N=N, runs=_RUNS, method="heun", seed=level, bins=2)
 
 
 class ParticleBranch(Branch):
     scheme = "particles"
 
-    def __init__(self, line: ParameterPath, anchor: float, level: int, job: Job) -> None:
-        super().__init__(line, anchor, level, job)
-        first = sampling_of(line, 0)
+    def __init__(self, path: ParameterPath, anchor: float, level: int, job: Job) -> None:
+        super().__init__(path, anchor, level, job)
+        first = sampling_of(path, 0)
         dt = min(
-            longest_accurate(system_of(line.at(value)), first, _ROUGH) for value in line.bracket
+            longest_accurate(system_of(path.at(value)), first, _ROUGH) for value in path.bracket
         )
-        per_look = max(1, min(_STEPS_PER_LOOK, int(line.crossing_time / 4 / dt)))
+        per_look = max(1, min(_STEPS_PER_LOOK, int(path.crossing_time / 4 / dt)))
         self._per_look = (
-            max(per_look, math.ceil(_RESPONSE * line.crossing_time / dt / _MOST_LOOKS)) << level
+            max(per_look, math.ceil(_RESPONSE * path.crossing_time / dt / _MOST_LOOKS)) << level
         )
-        self._sampling = sampling_of(line, level).replace(dt=dt / 2**level)
+        self._sampling = sampling_of(path, level).replace(dt=dt / 2**level)
         self._look, self._steps = self._per_look * self._sampling.dt, 0
-        self._window = math.ceil(CROSSINGS * line.crossing_time / self._look)
-        seen = estimate_scales(system_of(line.at(anchor)))
+        self._window = math.ceil(CROSSINGS * path.crossing_time / self._look)
+        seen = estimate_scales(system_of(path.at(anchor)))
         self._ranges, self._lengths = seen.mean_ranges, seen.lengths / 5
         self._turn_to(anchor)
         self._state = self._batch.start(self._backend, range(_RUNS))
@@ -69,7 +69,7 @@ class ParticleBranch(Branch):
         self._settle()
 
     def _turn_to(self, value: float) -> None:
-        self._batch = Batch(system_of(self.line.at(value)), self._sampling, ())
+        self._batch = Batch(system_of(self.path.at(value)), self._sampling, ())
         self._backend = self._batch.backend(self.job.use(probe_of(self._batch)))
         table, dt = self._batch.system.protocol.inputs(0), self._sampling.dt
         self._rows = self._batch.stepper.rows(table, np.zeros(1), dt)
@@ -185,7 +185,7 @@ class ParticleBranch(Branch):
         responses = [self._places(seen[0]) - self._places(seen[1])]
         most = _LINEAR * np.linalg.norm(responses[0])
         while (
-            len(responses) * self._look < _RESPONSE * self.line.crossing_time
+            len(responses) * self._look < _RESPONSE * self.path.crossing_time
             and np.linalg.norm(responses[-1]) < most
         ):
             seen = self._advance(copies)

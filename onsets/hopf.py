@@ -31,11 +31,11 @@ from .search import HopfSettings
 from .without_noise import NoiseFreeBranch
 
 
-def _kind(line: ParameterPath) -> type[Branch]:
-    if line.search.scheme != PARTICLES and all(is_quiet(line, end) for end in line.bracket):
+def _kind(path: ParameterPath) -> type[Branch]:
+    if path.search.scheme != PARTICLES and all(is_quiet(path, end) for end in path.bracket):
         return NoiseFreeBranch
-    fits = not any(obstacle(system_of(line.at(end))) for end in line.bracket)
-    return GridBranch if line.search.scheme != PARTICLES and fits else ParticleBranch
+    fits = not any(obstacle(system_of(path.at(end))) for end in path.bracket)
+    return GridBranch if path.search.scheme != PARTICLES and fits else ParticleBranch
 
 
 def needs_of(problem: Problem, search: HopfSettings, job: Job) -> Resources:
@@ -44,27 +44,27 @@ def needs_of(problem: Problem, search: HopfSettings, job: Job) -> Resources:
             "hopf takes differences of solutions, and needs float64. Drop --dtype or --device."
         )
     cases = search.cases(problem)
-    line = ParameterPath.of(cases[-1], search)
-    last, kind = line.at(line.bracket[-1]), _kind(line)
+    path = ParameterPath.of(cases[-1], search)
+    last, kind = path.at(path.bracket[-1]), _kind(path)
     if kind is NoiseFreeBranch:
         return Resources(1e8, 1e6, 1e5, lambda: 2.0 * len(cases), "Use fewer populations.", "cpu")
     if kind is GridBranch:
-        return needs_on(last, mesh_of(line), SavedDensities(), job).times(
+        return needs_on(last, mesh_of(path), SavedDensities(), job).times(
             memory=8, time=6 * len(cases)
         )
-    sampling = sampling_of(line, 2).replace(dt=line.crossing_time / 100)
+    sampling = sampling_of(path, 2).replace(dt=path.crossing_time / 100)
     one = monte_carlo.needs_of(last, sampling, job.part("needs", dtype="float64"))
     return one.times(memory=6, time=20 * len(cases), disk=1e5)
 
 
 def _locate(search: HopfSettings, problem: Problem, job: Job) -> State:
-    line, job = ParameterPath.of(problem, search), job.part("onset", dtype="float64")
+    path, job = ParameterPath.of(problem, search), job.part("onset", dtype="float64")
     try:
-        return locate(_kind(line), line, job)
+        return locate(_kind(path), path, job)
     except Unresolved:
         if search.scheme != AUTO:
             raise
-    return locate(ParticleBranch, line, job)
+    return locate(ParticleBranch, path, job)
 
 
 def compute(problem: Problem, search: HopfSettings, job: Job) -> xr.Dataset:

@@ -29,42 +29,42 @@ class _Crossing:
     slope: complex
 
 
-def is_quiet(line: ParameterPath, value: float) -> bool:
-    return not system_of(line.at(value)).terms
+def is_quiet(path: ParameterPath, value: float) -> bool:
+    return not system_of(path.at(value)).terms
 
 
 def _at_an_end(branch: Branch, value: float) -> StationaryState:
     """A bracket may start at no noise."""
-    if value not in branch.found and is_quiet(branch.line, value) and not branch.is_cheap:
-        branch.found[value] = NoiseFreeBranch(branch.line, value, 0, branch.job)(value)
+    if value not in branch.found and is_quiet(branch.path, value) and not branch.is_cheap:
+        branch.found[value] = NoiseFreeBranch(branch.path, value, 0, branch.job)(value)
     return branch(value)
 
 
-def _sign(rest: StationaryState, line: ParameterPath) -> int:
-    clear = abs(rest.rate.real) > rest.noise.real + _NEUTRAL / line.crossing_time
+def _sign(rest: StationaryState, path: ParameterPath) -> int:
+    clear = abs(rest.rate.real) > rest.noise.real + _NEUTRAL / path.crossing_time
     return int(math.copysign(clear, rest.rate.real))
 
 
 def _crossing(branch: Branch) -> _Crossing:
-    line, (low, high) = branch.line, branch.line.bracket
+    path, (low, high) = branch.path, branch.path.bracket
     ends = {
         end: _at_an_end(branch, end)
         for end in sorted((low, high), key=lambda v: abs(v - branch.anchor))
     }
     signs, growths = (
-        [_sign(ends[v], line) for v in (low, high)],
+        [_sign(ends[v], path) for v in (low, high)],
         [ends[v].rate.real for v in (low, high)],
     )
     if signs[0] * signs[1] >= 0:
         words = [("stable", "neutral", "unstable")[sign + 1] for sign in signs]
         state = f"{words[0]} at both ends" if signs[0] == signs[1] else " and then ".join(words)
         raise SimulationError(
-            f"{line.name} from {low:g} to {high:g} holds no crossing: the stationary state is "
+            f"{path.name} from {low:g} to {high:g} holds no crossing: the stationary state is "
             f"{state} (growth {growths[0]:.2g} and {growths[1]:.2g} per "
-            f"{time_unit(line.problem)}). Move the bracket."
+            f"{time_unit(path.problem)}). Move the bracket."
         )
     xtol, most = (
-        (1e-9 * (high - low), 100) if branch.is_cheap else (line.search.tolerance / 4, _MOST_PROBES)
+        (1e-9 * (high - low), 100) if branch.is_cheap else (path.search.tolerance / 4, _MOST_PROBES)
     )
 
     def growth(value: float) -> float:
@@ -76,7 +76,7 @@ def _crossing(branch: Branch) -> _Crossing:
     rest = branch(root)
     if abs(rest.rate.real) > _JUMP * min(map(abs, growths)) + rest.noise.real:
         raise SimulationError(
-            f"Near {line.name} = {root:.4g} the stationary state jumps to another, as at a fold, "
+            f"Near {path.name} = {root:.4g} the stationary state jumps to another, as at a fold, "
             "and its growth rate does not pass zero. Use sweep."
         )
     if branch.is_cheap:
@@ -92,14 +92,14 @@ def _crossing(branch: Branch) -> _Crossing:
     return _Crossing(branch, root, (branch(other).rate - rest.rate) / (other - root))
 
 
-def _first_crossing(kind: type[Branch], line: ParameterPath, job: Job) -> _Crossing:
+def _first_crossing(kind: type[Branch], path: ParameterPath, job: Job) -> _Crossing:
     """Beyond a pitchfork, neurons come to rest on a branch that stays stable. So the state is
     followed from the middle and from each end in turn."""
-    (low, high), failures = line.bracket, list[SimulationError]()
+    (low, high), failures = path.bracket, list[SimulationError]()
     for anchor in ((low + high) / 2, high, low):
         try:
-            if kind.is_cheap or not is_quiet(line, anchor):
-                return _crossing(kind(line, anchor, 0, job))
+            if kind.is_cheap or not is_quiet(path, anchor):
+                return _crossing(kind(path, anchor, 0, job))
         except Unresolved:
             if not failures:
                 raise
@@ -108,11 +108,11 @@ def _first_crossing(kind: type[Branch], line: ParameterPath, job: Job) -> _Cross
     raise failures[0]
 
 
-def locate(kind: type[Branch], line: ParameterPath, job: Job) -> State:
+def locate(kind: type[Branch], path: ParameterPath, job: Job) -> State:
     """Find the root at level 0, and then move it by a Newton step at each finer level."""
-    first, (low, high) = _first_crossing(kind, line, job), line.bracket
+    first, (low, high) = _first_crossing(kind, path, job), path.bracket
     slope, rest = first.slope, first.branch(first.value)
-    turns = rest.rate.imag > _STEADY / line.crossing_time + rest.noise.imag * math.isfinite(
+    turns = rest.rate.imag > _STEADY / path.crossing_time + rest.noise.imag * math.isfinite(
         rest.noise.imag
     )
     value = first.value - rest.rate.real / slope.real
@@ -127,13 +127,13 @@ def locate(kind: type[Branch], line: ParameterPath, job: Job) -> State:
             if turns
             else (low if slope.real > 0 else high)
         )
-        rest = (branch := kind(line, anchor, level, job))(at)
+        rest = (branch := kind(path, anchor, level, job))(at)
         shift, blur = -rest.rate.real / slope.real, rest.noise.real / abs(slope.real)
         better = rest.rate.imag + slope.imag * shift
         error = abs(at + shift - value) + blur + _FINEST[kind.is_cheap] * (high - low)
         gap = abs(better - frequency) + rest.noise.imag + abs(slope.imag) * blur
         value, frequency = at + shift, better
-        if error <= max(line.search.tolerance, 2 * _FINEST[kind.is_cheap] * (high - low)):
+        if error <= max(path.search.tolerance, 2 * _FINEST[kind.is_cheap] * (high - low)):
             break
     period = 2 * math.pi / frequency if turns else math.inf
     numbers = value, error, period, period * gap / frequency if turns else 0.0, slope.real

@@ -16,25 +16,25 @@ from .branch import Branch, ParameterPath, StationaryState, Unresolved
 _THINNEST = 0.45  # cells of level 0: a deviation
 
 
-def mesh_of(line: ParameterPath) -> Mesh:
+def mesh_of(path: ParameterPath) -> Mesh:
     """That of level 1."""
     return Mesh(
-        cells=Mesh(cells=line.search.cells).cells_for(on_grid(line.at(sum(line.bracket) / 2)))
+        cells=Mesh(cells=path.search.cells).cells_for(on_grid(path.at(sum(path.bracket) / 2)))
     )
 
 
 class GridBranch(Branch):
     scheme = "upwind5"
 
-    def __init__(self, line: ParameterPath, anchor: float, level: int, job: Job) -> None:
-        super().__init__(line, anchor, level, job)
-        self._mesh = mesh_of(line).scaled(on_grid(line.at(anchor)), REFINEMENT ** (level - 1))
-        self._state = self._stationary(start(on_grid(line.at(anchor)), self._mesh, job))
+    def __init__(self, path: ParameterPath, anchor: float, level: int, job: Job) -> None:
+        super().__init__(path, anchor, level, job)
+        self._mesh = mesh_of(path).scaled(on_grid(path.at(anchor)), REFINEMENT ** (level - 1))
+        self._state = self._stationary(start(on_grid(path.at(anchor)), self._mesh, job))
         self._state.approach()
         self._check()
 
     def _stationary(self, evolution: Evolution) -> Stationary:
-        return Stationary(evolution, self.line.crossing_time, self.job.slot.offer)
+        return Stationary(evolution, self.path.crossing_time, self.job.slot.offer)
 
     def _check(self) -> None:
         evolution = self._state.evolution
@@ -50,7 +50,7 @@ class GridBranch(Branch):
     def _rest(self, value: float) -> StationaryState:
         last, evolution = (
             self._state.evolution,
-            start(on_grid(self.line.at(value)), self._mesh, self.job),
+            start(on_grid(self.path.at(value)), self._mesh, self.job),
         )
         evolution.go_on_from(last)
         self._state = self._stationary(evolution)

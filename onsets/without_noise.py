@@ -68,23 +68,23 @@ class _Neurons:
 class NoiseFreeBranch(Branch):
     scheme, is_cheap = "jacobian", True
 
-    def __init__(self, line: ParameterPath, anchor: float, level: int, job: Job) -> None:
-        super().__init__(line, anchor, level, job)
-        self._scale, self._value = estimate_scales(system_of(line.at(anchor))).lengths, anchor
+    def __init__(self, path: ParameterPath, anchor: float, level: int, job: Job) -> None:
+        super().__init__(path, anchor, level, job)
+        self._scale, self._value = estimate_scales(system_of(path.at(anchor))).lengths, anchor
         points = self._points = self._at(anchor)
         start = [
             np.mean(v.span) if v.start == UNIFORM else v.centre for v in points.system.variables
         ]
         state = np.repeat(start / self._scale, points.nodes.count)
-        guesses = points.guesses(state, 4 * CROSSINGS * line.crossing_time)
+        guesses = points.guesses(state, 4 * CROSSINGS * path.crossing_time)
         self._state = self._solved(points, guesses, anchor)
         self._mode = 0 * self._state
 
     def _at(self, value: float) -> _Neurons:
-        return _Neurons(self.line.at(value), 5 + 2 * self.level, self._scale)
+        return _Neurons(self.path.at(value), 5 + 2 * self.level, self._scale)
 
     def _solved(self, points: _Neurons, guesses: tuple[Array, ...], value: float) -> Array:
-        system, crossing_time = points.system, self.line.crossing_time
+        system, crossing_time = points.system, self.path.crossing_time
         for guess in guesses:
             with np.errstate(all="ignore"):
                 state = optimize.root(points.drift, guess, jac=points.jacobian, tol=1e-13).x
@@ -94,12 +94,12 @@ class NoiseFreeBranch(Branch):
             if at_rest and inside.all():
                 return np.asarray(state)
         raise SimulationError(
-            f"At {self.line.name} = {value:g} no neuron without noise was found at rest between "
+            f"At {self.path.name} = {value:g} no neuron without noise was found at rest between "
             "the walls. Narrow the bracket, add noise, or use sweep."
         )
 
     def _rest(self, value: float) -> StationaryState:
-        strides = 2 + int(_STRIDES * abs(value - self._value) / np.ptp(self.line.bracket))
+        strides = 2 + int(_STRIDES * abs(value - self._value) / np.ptp(self.path.bracket))
         for between in np.linspace(self._value, value, strides)[1:].tolist():
             points, old = self._at(between), self._points.nodes
             state = self._state.reshape(-1, old.count)

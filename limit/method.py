@@ -9,7 +9,7 @@ from ..problem.problem import Problem
 from ..problem.system import system_of
 from ..runs.job import Job
 from ..runs.resources import Resources
-from .errors import Errors, excess
+from .errors import Errors, error_ratio
 from .settings import SolveSettings
 
 # Costs are seconds of one core, by count and not by the clock, so that every machine chooses alike.
@@ -24,15 +24,15 @@ class LimitMethod(ABC):
         self.result: xr.Dataset | None = None
         self.errors: Errors = {}
         self.checks: list[xr.Dataset] = []
-        self.doubt = ""  # why the errors may not hold
+        self.nonconvergence = ""  # why the errors may not hold
         self.obstacle = ""  # why there can be no further round
 
     @property
-    def excess(self) -> float:
+    def error_ratio(self) -> float:
         """Of the last round's errors over the tolerance."""
         if self.result is None or not self.errors:
             return math.inf
-        return excess(self.result, self.errors, self.periods, self.settings.tol)
+        return error_ratio(self.result, self.errors, self.periods, self.settings.tol)
 
     @abstractmethod
     def cost(self) -> float:
