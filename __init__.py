@@ -2,12 +2,33 @@
 
 The names in `__all__` are the public interface, and are kept working in later releases. The
 subpackages are private. Names load on first use, so importing mfclock does not import torch.
+
+The functions that compute a result share these run keywords. They say where the result goes, and
+what it is computed on.
+
+Args:
+    out: The file to which the result is written. Without it, the result is only returned.
+    force: Whether to replace that file if it exists.
+    resume: Whether to go on with the work in `out`. A run that was stopped goes on from its last
+        checkpoint. A finished one can be extended to more runs or to a later final time.
+    checkpoint_every: The seconds between checkpoints, which save unfinished work beside `out`. The
+        default is {Run.checkpoint_every}.
+    progress: Whether to show progress bars, and to say which choices were made for you.
+    device: Where to compute: "cpu", "cuda" for NVIDIA's GPUs, a list of those such as
+        "cuda:0,cuda:1", or "mps" for Apple's. The default is the fastest that works.
+    dtype: The precision of the numbers, "float32" or "float64". By default networks use float32 if
+        that is precise enough, and grids use float64.
+    threads: The number of CPU threads. The default is all that this process may use.
+    backend: The library that does the computing: "numba", "torch" or "triton". By default it is
+        chosen to suit the device.
+    client: A Dask client, or the address of a Dask scheduler, which shares out the runs or the
+        points of a sweep among its workers. `solve` and `ode` do not take one.
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .base import forks  # noqa: F401 - it must be there to see a fork
+from .base import defaults, forks  # noqa: F401 - forks must be there to see a fork
 from .base.errors import (
     AccuracyWarning,
     InputError,
@@ -43,6 +64,7 @@ if TYPE_CHECKING:
     from .rhythms.cell import Cell
     from .runs.results import load
 
+__doc__ = defaults.filled_in(__doc__)
 __version__ = VERSION
 __all__ = [
     "AccuracyWarning",
@@ -91,7 +113,9 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"mfclock has no {name!r}. It has {', '.join(__all__)}.")
     home = _HOMES.get(name, f"commands.{name}")
-    return getattr(importlib.import_module(f".{home}", __name__), name)
+    found = getattr(importlib.import_module(f".{home}", __name__), name)
+    found.__doc__ = defaults.filled_in(found.__doc__)
+    return found
 
 
 def __dir__() -> list[str]:

@@ -1,4 +1,6 @@
-"""Every default that is a plain value. Settings, signatures and --help all take it from here."""
+"""Every default that is a plain value. Settings, signatures and all help take it from here."""
+
+import re
 
 
 class Problem:
@@ -64,3 +66,10 @@ def shown(value: object) -> str:
     if isinstance(value, tuple):
         return ",".join(map(shown, value))
     return f"{value:g}".replace("e-0", "e-") if isinstance(value, float) else str(value)
+
+
+def filled_in(docstring: str) -> str:
+    """With the values of the defaults that it names, as in {Mc.N}."""
+    named = re.compile(r"\{([A-Z]\w+)\.(\w+)\}")
+    # Python's -OO leaves None for a docstring.
+    return docstring and named.sub(lambda m: shown(getattr(globals()[m[1]], m[2])), docstring)

@@ -43,20 +43,27 @@ def chaos(
     tol: Number | None = None,
     **keywords: Unpack[Keywords],
 ) -> "xr.Dataset":
-    """Measure how fast networks approach their limit as they grow, and fit the rates.
+    """Measure how fast networks approach their mean-field limit as they grow.
+
+    This approach is known as propagation of chaos. It has nothing to do with chaotic dynamics.
 
     Args:
-        problem: What to simulate. By default the paper's Table 1.
-        N: The sizes of the networks. By default 10, 100 and 1000.
-        degree: Instead, the degrees of graphs of one size. By default they are random.
-        runs: Networks of each size.
-        dt: The time step, chosen by default as in `simulate`.
-        seed: Of the noise, below 2⁶⁴.
-        method: "euler" or "heun".
-        reflection: "symmetrized" or "projection".
-        bins: On each axis of the saved densities.
-        tol: Of the means of the limit.
-        **keywords: Settings of the problem, and how to run: out, force, resume, device and so on.
+        problem: The `Problem` to simulate. Without one, it is the paper's network.
+        N: The sizes of the networks, in neurons. The default is {Chaos.N}.
+        degree: The numbers of neighbours per neuron, if you want to vary those at one `N`. The
+            graphs are random, unless `network` gives another rule.
+        runs: The number of independent networks of each size.
+        dt: The time step. By default it is chosen as in `simulate`.
+        seed: A whole number below 2⁶⁴ that fixes the noise, so that a run can be repeated.
+        method: How a step is taken, "euler" or "heun", as in `simulate`.
+        reflection: How walls act, "symmetrized" or "projection", as in `simulate`.
+        bins: The number of bins on each axis of the densities that are compared.
+        tol: The largest error allowed in the means of the limit.
+        **keywords: Any keyword of `Problem`, and the run keywords in `help(mfclock)`.
+
+    Returns:
+        A dataset with the `value` of several measures of distance at each size. For each measure,
+        `slope` is the fitted power of the size, and `theory` is the power that theory predicts.
 
     Example:
         >>> study = mfclock.chaos(N=(8, 32), runs=200)

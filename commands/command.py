@@ -67,6 +67,10 @@ class Command(Generic[Settings]):
     usual_dtype: Callable[[Settings], str] = lambda _: "float64"
     may_grow: tuple[str, ...] = ()  # settings in which a finished result can be extended
     distributes: bool = True
+    takes_arrays: bool = False  # of parameters, with a value for each run
+    one_graph: bool = False  # and not one that each point of an analysis draws for itself
+    ends_at_t_final: bool = True  # others go on longer, or vary the light
+    noisy: bool = True
     check: Callable[[Settings, Problem], None] = lambda _settings, _problem: None
     former_defaults: Mapping[str, Any] = field(default_factory=dict)  # which --resume still takes
     settled: Callable[[Settings, Problem, Mapping[str, Any]], Settings] = lambda own, *_: own
@@ -94,7 +98,7 @@ class Command(Generic[Settings]):
         settings = self.settings(
             **{name: value for name, value in own.items() if value is not None}
         )
-        if problem.per_run and self.kind != "mc":
+        if problem.per_run and not self.takes_arrays:
             raise InputError(
                 f"{problem.per_run[0][0]} has a value for each run, which only simulate takes. "
                 "Give one number, or use sweep with vary."
@@ -102,7 +106,7 @@ class Command(Generic[Settings]):
         if self.bound:
             problem, settings = self.bound(settings, problem)
         elif problem.network:
-            message = f"{self.kind} is of neurons that all hear each other. The graph is left out."
+            message = f"{self.kind} couples each neuron to all others. The graph is left out."
             warnings.warn(message, AccuracyWarning, stacklevel=5)
             problem = problem.replace(network=None)
         self.check(settings, problem)
@@ -111,12 +115,13 @@ class Command(Generic[Settings]):
 
     def _warn_of_idle(self, problem: Problem, given: set[str], own: Mapping[str, Any]) -> None:
         warn_of_idle(problem)
-        if self.kind not in ("ode", "sweep", "hopf"):  # which go on longer, or vary the light
+        if self.ends_at_t_final:
             warn_of_idle_schedule(problem)
         if own.get("start_from") is not None:
             for name in sorted(given & {"start", "init_mean", "init_var"}):
                 warn_of_no_effect(flag(name), "the neurons start as --start-from has them")
-        if self.kind == "mc" and own.get("variable") and not (own.get("track") or problem.network):
+        tracked = own.get("track") or problem.network
+        if "track" in self.settings.model_fields and own.get("variable") and not tracked:
             warn_of_no_effect("--variable", "no neurons are measured without --track")
 
     def settle(
@@ -184,8 +189,7 @@ class Command(Generic[Settings]):
                         return old
                     job.tell(f"{path} is computed again from time 0.")
                 require(needs := work.needs(problem, settings, job), path)
-                graph = self._graph_of(problem)
-                if graph:
+                if graph := self._graph_of(problem):
                     job.tell(graph)
                 if why:
                     job.tell(why["choice"])
@@ -195,7 +199,7 @@ class Command(Generic[Settings]):
                     ran = job.log.provenance() | {"dtype": dtype}
                     ran |= why | ({"graph": graph} if graph else {})
                     ran |= {"following": following} if following else {}
-                    if getattr(problem.model, "reactions", None) and self.kind != "ode":
+                    if getattr(problem.model, "reactions", None) and self.noisy:
                         from ..rhythms.molecules import langevin_doubt
 
                         ran |= langevin_doubt(problem, result)
@@ -207,9 +211,8 @@ class Command(Generic[Settings]):
                 return result
 
     def _graph_of(self, problem: Problem) -> str:
-        """In words, unless each point of an analysis draws its own."""
         network = problem.network
-        return network.wiring().words() if network and (network.given or self.kind == "mc") else ""
+        return network.wiring().words() if network and (network.given or self.one_graph) else ""
 
     def given(self, arguments: Mapping[str, Any]) -> "xr.Dataset":
         """Run with the arguments of the command's public function."""

@@ -41,7 +41,15 @@ def config_for(kind: str | None, path: PathLike) -> dict[str, Any]:
 
 
 def read_problem(path: PathLike, **settings: Unpack[ProblemKeywords]) -> Problem:
-    """The problem in a TOML config file. Keywords override the file.
+    """Read a problem from a config file.
+
+    Args:
+        path: A TOML file, whose keys are the keywords of `Problem`. Settings of commands that it
+            holds, such as `N`, are left out.
+        **settings: Keywords of `Problem`, which replace those in the file.
+
+    Returns:
+        The `Problem`.
 
     Example:
         >>> import pathlib

@@ -52,21 +52,31 @@ def convergence(
     reflection: str = defaults.Convergence.reflection,
     **keywords: Unpack[Keywords],
 ) -> "xr.Dataset":
-    """Measure errors at the final time over meshes or time steps, and fit their orders.
+    """Measure how fast the numerical error falls as the grid or the time step gets finer.
 
     Args:
-        problem: What to simulate. By default the paper's Table 1.
-        engine: "meanfield" or "particles". By default the first, if a grid fits the model.
-        scheme: "upwind1", "upwind2" (the default) or "upwind5".
-        cells: The meshes. By default 24, 48 and 96 cells on each axis.
-        reference: The mesh that they are held against. By default twice the finest.
-        dt: The time steps. By default 0.025 to 0.2 h, or four that suit a `Model`.
-        N: Neurons in a network. By default 10,000, or as in the graph.
-        runs: Networks for each step.
-        seed: Of the noise, below 2⁶⁴.
-        method: "euler" or "heun".
-        reflection: "symmetrized" or "projection".
-        **keywords: Settings of the problem, and how to run: out, force, resume, device and so on.
+        problem: The `Problem` to study. Without one, it is the paper's network.
+        engine: "meanfield" studies the grid, and "particles" studies the time step of networks. The
+            default is the grid, if one fits the model.
+        scheme: The method on the grid: "upwind1", "upwind2" or "upwind5". The default is
+            "{Convergence.scheme}".
+        cells: The grids to compare, by their cells on each axis. The default is
+            {Convergence.cells}.
+        reference: The cells on each axis of the finer grid that stands for the exact answer. The
+            default is twice the largest of `cells`.
+        dt: The time steps to compare. For the paper's model the default is {Convergence.dt} h.
+            For a `Model`, four steps are chosen to suit it.
+        N: The number of neurons in each network. A graph sets it, and otherwise the default is
+            {Convergence.N}.
+        runs: The number of independent networks for each time step.
+        seed: A whole number below 2⁶⁴ that fixes the noise, so that a run can be repeated.
+        method: How a step is taken, "euler" or "heun", as in `simulate`.
+        reflection: How walls act, "symmetrized" or "projection", as in `simulate`.
+        **keywords: Any keyword of `Problem`, and the run keywords in `help(mfclock)`.
+
+    Returns:
+        A dataset with the `error` at the final time for each grid or step, and the fitted `order`.
+        An order of 2 means that halving the spacing divides the error by four.
 
     Example:
         >>> study = mfclock.convergence(engine="particles", N=1000, runs=4)

@@ -8,7 +8,16 @@ from .registry import COMMANDS
 
 
 def estimate(command: str, problem: Problem | None = None, **keywords: Any) -> dict[str, float]:
-    """What a command would need: seconds, from a timed sample, and bytes of memory and of disk.
+    """Estimate the time, memory and disk space that a computation would need, without doing it.
+
+    Args:
+        command: "mc" for `simulate`, or "solve", "chaos", "convergence", "sweep", "hopf" or "ode".
+        problem: The `Problem` to compute. Without one, it is the paper's network.
+        **keywords: The keywords that you would give to that function.
+
+    Returns:
+        A dictionary with `seconds`, `memory_bytes` and `file_bytes`. The time comes from a short
+        sample of the work, and is rough.
 
     Example:
         >>> sorted(mfclock.estimate("mc", N=100, runs=10))

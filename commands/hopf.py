@@ -18,7 +18,7 @@ def _work() -> Work[HopfSettings]:
     return Work(hopf.needs_of, hopf.compute)
 
 
-HOPF = Command("hopf", HopfSettings, _work, check=HopfSettings.check)
+HOPF = Command("hopf", HopfSettings, _work, ends_at_t_final=False, check=HopfSettings.check)
 
 
 def hopf(
@@ -30,17 +30,27 @@ def hopf(
     tol: Number | None = None,
     **keywords: Unpack[Keywords],
 ) -> "xr.Dataset":
-    """Locate the parameter value at which the limit starts to oscillate, or breaks its symmetry.
+    """Find the value of a parameter at which the mean-field limit starts to oscillate.
+
+    That point is a Hopf bifurcation. A pitchfork, at which a steady state loses its symmetry
+    without oscillating, is found too.
 
     Args:
-        problem: What to simulate. By default the paper's Table 1.
-        vary: A bracket such as "alpha=1.6:2". With a second parameter, as in
-            ["alpha=1.6:2.2", "D=0.01,0.05"], the boundary is followed.
-        scheme: "upwind5" on a grid, or "particles" by their linear response. "auto" takes a grid
-            if one fits and resolves the state. Without noise, neither is needed.
-        cells: On each axis, as 96 or (96, 64, 64). By default chosen for the problem.
-        tol: Of the value. By default 1% of the bracket.
-        **keywords: Settings of the problem, and how to run: out, force, resume, device and so on.
+        problem: The `Problem` to study. Without one, it is the paper's network.
+        vary: The parameter and the two values between which to search, such as "alpha=1.6:2". With
+            a second parameter, as in ["alpha=1.6:2.2", "D=0.01,0.05"], the search is repeated at
+            each of its values.
+        scheme: "upwind5" works on a grid, and "particles" uses the response of simulated neurons to
+            a small push. "auto" takes a grid if one fits the model and is fine enough. A model
+            without noise needs neither.
+        cells: The number of grid cells on each axis, as 96 or (96, 64, 64). By default it is chosen
+            to suit the problem.
+        tol: The largest error allowed in the value. The default is 1% of the range searched.
+        **keywords: Any keyword of `Problem`, and the run keywords in `help(mfclock)`.
+
+    Returns:
+        A dataset with the `value` of the parameter at the onset and the `period` of the rhythm that
+        starts there, each with its `_error`. `bifurcation` says which kind of onset it is.
 
     Example:
         >>> onset = mfclock.hopf(vary="alpha=1.8:2.4", K=0.6, D=0.05, cells=20, tol=0.1)

@@ -45,6 +45,8 @@ MC = Command(
     lambda _: "float32",
     may_grow=("runs", "t_final"),
     check=_check,
+    takes_arrays=True,
+    one_graph=True,
     settled=Sampling.settled,
     bound=Sampling.bound,
     ensemble=lambda sampling: sampling,

@@ -12,7 +12,14 @@ def models() -> dict[str, Model]: ...
 @overload
 def models(name: str) -> str: ...
 def models(name: str | None = None) -> dict[str, Model] | str:
-    """The library's models by name; or for one name, the text of its file, to start your own from.
+    """List the models that come with mfclock, or get the file of one to start your own from.
+
+    Args:
+        name: The name of one of those models. Without it, you get them all.
+
+    Returns:
+        A dictionary of each `Model` by its name or, if you gave a name, the text of that model's
+        file.
 
     Example:
         >>> list(mfclock.models()["gonze"].variables)

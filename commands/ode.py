@@ -19,7 +19,14 @@ def _work() -> Work[OdeSettings]:
 
 
 ODE = Command(
-    "ode", OdeSettings, _work, may_grow=("t_final",), distributes=False, check=OdeSettings.check
+    "ode",
+    OdeSettings,
+    _work,
+    may_grow=("t_final",),
+    distributes=False,
+    ends_at_t_final=False,
+    noisy=False,
+    check=OdeSettings.check,
 )
 
 
@@ -30,16 +37,20 @@ def ode(
     variable: str | None = None,
     **keywords: Unpack[Keywords],
 ) -> "xr.Dataset":
-    """Follow one noise-free neuron that hears itself, or one for each population.
+    """Follow one neuron without noise, or one for each population.
 
-    `means` is its course. `verdict` and `period` are of the rhythm that it ends in, for which it is
-    followed beyond the final time. `dt` is the step that `simulate` would need through that rhythm.
+    The neuron is coupled to itself, so it stands for a network of identical neurons in synchrony.
 
     Args:
-        problem: What to follow. By default the paper's Table 1.
-        tol: The solver's relative tolerance.
-        variable: Whose rhythm is measured. By default the first.
-        **keywords: Settings of the problem, and how to run: out, force and resume.
+        problem: The `Problem` to follow. Without one, it is the paper's network.
+        tol: The relative error that the solver allows in each step.
+        variable: The variable whose rhythm is measured. The default is the first.
+        **keywords: Any keyword of `Problem`, and the run keywords in `help(mfclock)`.
+
+    Returns:
+        A dataset whose `means` are the neuron's trajectory. `verdict` and `period` describe the
+        rhythm that it ends in, for which it is followed beyond the final time. `dt` is the time
+        step that `simulate` would need for that rhythm.
 
     Example:
         >>> round(float(mfclock.ode(model="gonze", K=0).period), 2)

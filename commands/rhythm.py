@@ -19,17 +19,21 @@ def rhythm(
     variable: str | None = None,
     estimate: bool = True,
 ) -> xr.Dataset:
-    """Measure the rhythm of a variable's mean after the last change, in a result of either engine.
-
-    `verdict` is sustained, damped, beat or undecided. Twice `period_error`, `peak_error` or
-    `trough_error` holds the truth 95% of the time.
+    """Measure the rhythm of a variable's mean, after the last change of a parameter.
 
     Args:
-        result: Of `simulate` or `solve`, or its file. Runs or a stretch of time may be selected.
-        population: Measure this one, and not the whole network.
-        variable: By default the first. On a circle, the mean of its cosine is measured.
-        estimate: Repeat a few networks with shorter steps, for the error of the step. Without
-            that the errors are NaN.
+        result: A result of `simulate` or `solve`, or its file. You may first select some of its
+            runs, or a stretch of time.
+        population: The name of the population to measure. The default is the whole network.
+        variable: The variable to measure. The default is the first. For a variable on a circle,
+            such as a phase, the mean of its cosine is measured.
+        estimate: Whether to repeat a few networks with shorter time steps, to learn the error that
+            the step causes. Without that, the errors are NaN.
+
+    Returns:
+        A dataset with the `period`, `peak`, `trough` and `synchrony`. Its `verdict` is sustained,
+        damped, beat or undecided. The true period is within twice `period_error` of the measured
+        one 95% of the time, and so it is with `peak_error` and `trough_error`.
 
     Example:
         >>> networks = mfclock.simulate(alpha=2, N=500, runs=2, t_final=500, dt=0.1, method="heun")

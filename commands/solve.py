@@ -42,21 +42,30 @@ def solve(
     density_at: Numbers = (),
     **keywords: Unpack[Keywords],
 ) -> "xr.Dataset":
-    """Find the mean-field limit, and estimate its error.
+    """Find the mean-field limit, which is how a network of infinitely many neurons behaves.
 
     Args:
-        problem: What to simulate. By default the paper's Table 1.
-        scheme: "upwind1", "upwind2" or "upwind5" on a grid, or "particles". "auto" takes what
-            meets the tolerance soonest.
-        cells: On each axis, as 96 or (96, 64, 64). By default chosen for the problem.
-        window: "fit" follows the mass, and "box" is the whole box.
-        classes: Quadrature classes for each parameter with a spread.
-        tol: Refine until the error of the means is this small. By default a two-thousandth of each
-            variable's range is sought, for as long as that is affordable.
-        estimate: Estimate the error.
-        bins: On each axis of the saved densities.
-        density_at: Times at which the whole density is saved.
-        **keywords: Settings of the problem, and how to run: out, force, resume, device and so on.
+        problem: The `Problem` to solve. Without one, it is the paper's network.
+        scheme: The method. "upwind1", "upwind2" and "upwind5" follow the density of neurons on a
+            grid, and "particles" simulates very large networks. "auto" takes the one that meets
+            the tolerance soonest.
+        cells: The number of grid cells on each axis, as 96 or (96, 64, 64). By default it is chosen
+            to suit the problem.
+        window: The region that the grid covers. "fit" follows the neurons as they move, and "box"
+            is all the space between the walls.
+        classes: The number of values (quadrature nodes) that stand for each parameter that has a
+            spread.
+        tol: The largest error allowed in the means. The solution is refined until it is met. By
+            default the aim is a two-thousandth of each variable's range, as far as that is
+            affordable.
+        estimate: Whether to estimate the error, which takes further solutions.
+        bins: The number of bins on each axis of the saved densities.
+        density_at: The times at which the joint density of all variables is saved.
+        **keywords: Any keyword of `Problem`, and the run keywords in `help(mfclock)`.
+
+    Returns:
+        A dataset with the `means`, `variances` and densities of the variables at each saved time,
+        and their estimated errors, such as `means_error`. docs/results.md lists all that it holds.
 
     Example:
         >>> limit = mfclock.solve(tol=1e-3)

@@ -23,6 +23,7 @@ SWEEP = Command(
     SweepSettings,
     _work,
     lambda s: "float32" if s.engine == "particles" else "float64",
+    ends_at_t_final=False,
     check=SweepSettings.check,
     bound=SweepSettings.bound,
     former_defaults={"dt": 0.05, "t_max": 1500.0, "scheme": "upwind5"},
@@ -50,22 +51,32 @@ def sweep(
     """Measure the rhythm over a range of parameters, running each point until it has settled.
 
     Args:
-        problem: What to simulate. By default the paper's Table 1.
-        vary: A range such as "K=0:1:11", or a list of two for a map.
-        engine: "meanfield" or "particles". By default the first, unless there is a graph.
-        t_max: Give up on a point by then. By default 1500 h, but 60 to 400 of its cycles.
-        tol: Of peak and trough.
-        scheme: Of the mean field: "upwind1", "upwind2", "upwind5" or "particles". "auto" takes
-            upwind5 where a grid fits and converges.
-        cells: On each axis, as 96 or (96, 64, 64). By default chosen for the problem.
-        N: Neurons in a network. By default 10,000, or as in the graph.
-        runs: Networks at each point.
-        dt: The time step. By default chosen from the cycle, and halved to meet `tol`.
-        seed: Of the noise, below 2⁶⁴.
-        method: "euler" or "heun".
-        reflection: "symmetrized" or "projection".
-        variable: Whose mean is measured. By default the first.
-        **keywords: Settings of the problem, and how to run: out, force, resume, device and so on.
+        problem: The `Problem` to vary. Without one, it is the paper's network.
+        vary: The parameter and its values. "K=0:1:11" is eleven values from 0 to 1, and "K=0.2,0.5"
+            is those two. A list of two parameters gives a map.
+        engine: "meanfield" follows the limit of infinitely many neurons, and "particles" simulates
+            networks. The default is "{Sweep.engine}", unless the problem has a graph.
+        t_max: The time at which to give up on a point that has not settled. The default is 1500 h
+            past the last change, but at least 60 and at most 400 of the model's cycles.
+        tol: The largest error allowed in the peak and the trough.
+        scheme: The method for the mean field, as in `solve`. "auto" takes "upwind5" wherever a grid
+            fits and converges.
+        cells: The number of grid cells on each axis, as 96 or (96, 64, 64). By default it is chosen
+            to suit the problem.
+        N: The number of neurons in each network. A graph sets it, and otherwise the default is
+            {Sweep.N}.
+        runs: The number of independent networks at each point.
+        dt: The time step of the networks. By default it is chosen from the length of the model's
+            cycle, and halved until `tol` is met.
+        seed: A whole number below 2⁶⁴ that fixes the noise, so that a run can be repeated.
+        method: How a step is taken, "euler" or "heun", as in `simulate`.
+        reflection: How walls act, "symmetrized" or "projection", as in `simulate`.
+        variable: The variable whose mean is measured. The default is the first.
+        **keywords: Any keyword of `Problem`, and the run keywords in `help(mfclock)`.
+
+    Returns:
+        A dataset with the `verdict`, `period`, `peak`, `trough` and `synchrony` at each point, as
+        `rhythm` measures them. If a point failed, its `status` says why.
 
     Example:
         >>> found = mfclock.sweep(vary="alpha=1,2", engine="particles", N=1, runs=1, D=0)

@@ -68,14 +68,79 @@ def _direction(value: object) -> tuple[float, ...]:
 
 
 class Problem(Parameters):
-    """A `Model` with its populations, its schedules and a time line.
+    """What is to be simulated: a model with its parameters, its coupling and its time line.
 
-    Without `model` it is the paper's network, with the defaults of its Table 1:
+    Without `model`, it is the paper's network with the values of its Table 1. Each neuron has three
+    variables, x, y and z, of which the last represses the first:
 
         dx = [α·f(z) − x + K(x̄ − x) + light] ds + √(2D) dW
         dy = (x − y) ds,   dz = (y − z) ds,   s = hours / τ
 
-    A problem is immutable; `replace` makes a changed copy. docs/commands.md lists the settings.
+    Here x̄ is the mean of x over the network, and dW is noise. With another model, a keyword such as
+    `K` sets that model's parameter of the same name, and times are in that model's unit.
+
+    A problem cannot be altered, but `replace` makes a changed copy.
+
+    Args:
+        model: The equations of one neuron. "hill" and "sequestration" are the paper's network with
+            two kinds of repression f. You may also give a name from `models`, a TOML or SBML file,
+            a `Model`, or a Python function that returns the drift of x, y and z.
+        alpha: The strength α of the production of x.
+        hill: The Hill exponent n in f(z) = 1 / (1 + zⁿ). A larger one makes repression steeper.
+        K: The strength of the coupling, which pulls each neuron's x towards the mean.
+        D: The intensity of the noise on x.
+        Dy: The intensity of the noise on y.
+        Dz: The intensity of the noise on z.
+        tau: The hours τ that one unit of the equations' time lasts. The period is proportional to
+            it.
+        A: The level of the activator that z binds, in the sequestration model.
+        Kd: The dissociation constant of that binding.
+        saturation: The difference x̄ − x at which the coupling levels off. Without it, the coupling
+            is linear.
+        parameters: Values for the parameters of another model, by name, as in {"v1": 0.7}.
+        per_run: Parameters that have one value for each run of `simulate`, by name. Giving an array
+            for a parameter, as in K=[0.1, 0.2], does the same.
+        spread: How much parameters differ from neuron to neuron, by name. Each is log-normal, and
+            the number is its standard deviation divided by its mean, so {"alpha": 0.05} is 5%.
+        tau_spread: The same for τ, which gives each neuron a period of its own.
+        system_size: The number of molecules in one unit of concentration. It gives the reactions of
+            a model their noise, which is weaker in a larger system.
+        t_final: The time at which the run ends.
+        save_every: The time between saved results. The default is a tenth of the run, and at most
+            0.5. A long run of a `Model` saves less often, a few thousand times in all.
+        init_mean: The mean of each variable at time 0. One number stands for all of them.
+        init_var: The variance of each variable across the neurons at time 0.
+        start: The mean at time 0 of only some variables, by name, as in {"x": 0.5}.
+        box: The walls that keep the variables in range. Give a lower and an upper wall for all, two
+            for each variable, or "none".
+        direction: The direction in which the lower wall of the first variable pushes a neuron back,
+            with one number for each variable.
+        light: The input that is added to the drift of x while the light is on.
+        light_period: The length of one cycle of light and dark.
+        photoperiod: How long the light is on in each cycle. The default is half of the cycle.
+        shifts: Shifts of the light cycle, as in jet lag. With "240:6", the light comes 6 hours
+            earlier from hour 240 on. Give a list for several.
+        changes: Changes of parameters during the run. "100:K=0" sets K to 0 from hour 100 on, and
+            "100:core.K=0" does so in one population. Give a list for several.
+        populations: Groups of neurons with parameters of their own. Each is a dictionary with a
+            name, a relative size and those parameters, as in {"name": "core", "size": 0.3, "K": 1}.
+        coupling: A matrix with a row and a column for each population. A row says how strongly that
+            population receives from each of them, and its sum multiplies the coupling's strength.
+        network: The graph that says which neurons are coupled. It is a rule such as
+            "small-world:degree=10,rewire=0.1", a file, a matrix, a data frame, or a graph of
+            networkx or igraph. Without it, each neuron is coupled to all.
+        directed: Whether each edge in a list goes one way only, so that the target receives from
+            the source.
+        weight: The column or attribute that holds the weights of the edges, or "none" to give them
+            all the same weight.
+        transpose: Whether to reverse each edge. In a matrix each row receives from the columns, and
+            with this each column receives from the rows.
+        sheet: The sheet that holds the graph, in a workbook that has several.
+
+    Example:
+        >>> weak = mfclock.Problem(K=0.1, t_final=48)
+        >>> weak.replace(D=0.01).K
+        0.1
     """
 
     t_final: Positive = defaults.Problem.t_final
@@ -129,7 +194,14 @@ class Problem(Parameters):
             return super().__getattr__(name)
 
     def replace(self, **settings: Any) -> Self:
-        """A validated copy with some settings changed."""
+        """Make a copy with some settings changed.
+
+        Args:
+            **settings: Keywords of `Problem`, with their new values.
+
+        Returns:
+            The new problem. This one stays as it is.
+        """
         absorbed: dict[str, Any] = {"parameters": ()} if isinstance(self.model, Model) else {}
         if self.per_run:
             named = {*settings, *dict(structure.assignments(settings.get("parameters", ()), "a=1"))}

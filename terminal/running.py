@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError
-from .printing import plain_messages, show_facts, show_view
+from ..base.spelling import flag
+from .printing import show_facts, show_view
 
 _USUAL_NAMES = {"solve": "meanfield"}
 _WITH_REPORT = ("chaos", "convergence", "sweep", "hopf")
@@ -38,7 +39,7 @@ def _keywords(kind: str, flags: dict[str, Any]) -> dict[str, Any]:
             )
         flags["parameters"] = [f"n={flags.pop('n')}", *flags.get("parameters", ())]
     for name in {"parameters", "start", "spread"} & flags.keys():  # flags add to the file's
-        with reading("--param" if name == "parameters" else f"--{name}"):
+        with reading(flag(name)):
             given = (assignments(each.get(name, ()), "a=0.7") for each in (stored, flags))
             flags[name] = {key: value for pairs in given for key, value in pairs}
     return stored | flags
@@ -58,32 +59,27 @@ def supply_model(file: str, flags: dict[str, Any]) -> None:
             )
 
 
-def compute(kind: str, flags: dict[str, Any]) -> None:
+def compute(kind: str, *, json: bool = False, dry_run: bool = False, **flags: Any) -> None:
     """Run one of the computing commands."""
-    with plain_messages():
-        from ..commands.registry import COMMANDS
+    from ..commands.registry import COMMANDS
 
-        as_json, dry = flags.pop("json", False), flags.pop("dry_run", False)
-        shard = (
-            "-" + flags["shard"].replace("/", "-of-").replace(" ", "") if "shard" in flags else ""
-        )
-        keywords = {"out": f"{_USUAL_NAMES.get(kind, kind)}{shard}.nc", **_keywords(kind, flags)}
-        if not dry:
-            present(
-                lambda **options: COMMANDS[kind](None, options),
-                keywords | {"progress": True},
-                as_json,
-                kind in _WITH_REPORT,
-            )
-            return
-        from ..commands.estimate import estimate
+    shard = "-" + flags["shard"].replace("/", "-of-").replace(" ", "") if "shard" in flags else ""
+    keywords = {"out": f"{_USUAL_NAMES.get(kind, kind)}{shard}.nc", **_keywords(kind, flags)}
+    if dry_run:
+        _show_needs(kind, keywords, json)
+    else:
+        run = COMMANDS[kind]
+        present(lambda **k: run(None, k), keywords | {"progress": True}, json, kind in _WITH_REPORT)
 
-        needs = estimate(kind, **keywords)
-        from ..runs.resources import duration, size
 
-        words = {"time": duration(needs["seconds"])}
-        words |= {"memory": size(needs["memory_bytes"]), "file": size(needs["file_bytes"])}
-        show_facts(needs if as_json else words, as_json)
+def _show_needs(kind: str, keywords: dict[str, Any], as_json: bool) -> None:
+    from ..commands.estimate import estimate
+    from ..runs.resources import duration, size
+
+    needs = estimate(kind, **keywords)
+    words = {"time": duration(needs["seconds"])}
+    words |= {"memory": size(needs["memory_bytes"]), "file": size(needs["file_bytes"])}
+    show_facts(needs if as_json else words, as_json)
 
 
 def present(

@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import re
+import runpy
 import typing
 
 import pytest
@@ -17,6 +18,18 @@ from mfclock.runs.options import RunOptions
 
 MANUAL = (ROOT / "docs/commands.md").read_text("utf-8")
 FUNCTIONS = [name for name in mfclock.__all__ if name.islower()]
+API = runpy.run_path(str(ROOT / "scripts/api.py"))
+CLASSES = ["Problem", "Model", "Cell"]
+CALLABLES = {name: getattr(mfclock, name) for name in FUNCTIONS} | {
+    f"{name}.{key}": method
+    for name in CLASSES
+    for key, method in API["methods_of"](getattr(mfclock, name)).items()
+}
+
+
+def described(thing):
+    entries = API["arguments_of"](inspect.getdoc(thing))
+    return {name.lstrip("*") for names in entries for name in names.split(", ")}
 
 
 def plain(holder):
@@ -48,16 +61,43 @@ def test_the_further_keywords_are_those_of_the_problem_and_the_run():
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_a_public_function_is_typed_and_its_example_holds(name):
+def test_a_public_function_is_typed(name):
     function = getattr(mfclock, name)
     signature = inspect.signature(function)
     assert all(p.annotation is not p.empty for p in signature.parameters.values())
     assert signature.return_annotation is not signature.empty
-    example = doctest.DocTestParser().get_doctest(
-        function.__doc__, {"mfclock": mfclock}, name, None, 0
-    )
+
+
+@pytest.mark.parametrize("name", [*FUNCTIONS, "Problem"])
+def test_the_example_in_a_docstring_holds(name):
+    text = getattr(mfclock, name).__doc__
+    example = doctest.DocTestParser().get_doctest(text, {"mfclock": mfclock}, name, None, 0)
     failed, tried = doctest.DocTestRunner().run(example)
     assert tried and not failed
+
+
+@pytest.mark.parametrize("name", CALLABLES)
+def test_a_public_function_describes_its_arguments_and_what_it_returns(name):
+    function = CALLABLES[name]
+    signature = inspect.signature(function)
+    assert described(function) == signature.parameters.keys() - {"self"}
+    assert signature.return_annotation is None or "Returns:" in function.__doc__
+    assert not re.search(r"\{[A-Z]\w+\.\w+\}", function.__doc__)
+
+
+@pytest.mark.parametrize("name", CLASSES)
+def test_a_public_class_describes_its_keywords(name):
+    own = getattr(mfclock, name)
+    assert own.model_fields.keys() - described(own) == set()
+
+
+def test_the_package_describes_the_run_keywords():
+    assert described(mfclock) == {*Hardware.model_fields, *RunOptions.model_fields}
+
+
+def test_a_docstring_takes_its_defaults_from_where_they_are_set():
+    assert f"The default is {defaults.shown(defaults.Chaos.N)}." in mfclock.chaos.__doc__
+    assert f"default is {defaults.Run.checkpoint_every:g}." in mfclock.__doc__
 
 
 @pytest.mark.parametrize("kind", ["mc", "solve", "chaos", "convergence", "sweep"])

@@ -143,6 +143,13 @@ def test_every_setting_has_a_flag_and_every_flag_is_in_the_manual(kind):
     )
 
 
+@pytest.mark.parametrize("name", ["", *typer.main.get_command(app).commands])
+def test_help_shows_no_python_types(cli, name):
+    shown = cli(f"{name} --help").stdout
+    assert "--help" in shown
+    assert not re.search(r"<[\w\[\]]+>|\bTEXT\b|\bBOOL|\bNone\b|\bhears?\b", shown)
+
+
 def test_every_package_is_shipped_and_every_public_name_loads():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     folders = [path.parent.relative_to(ROOT) for path in ROOT.glob("[!.]*/**/__init__.py")]
