@@ -13,7 +13,7 @@ from ..base.errors import (
     TooStiff,
     unknown,
 )
-from ..base.spelling import flag
+from ..base.spelling import flag, flags_shown
 from ..base.validation import Validated
 from ..model.graphs.wiring import BYTES_PER_LINK
 from ..problem.cautions import respell, warn_of
@@ -99,9 +99,10 @@ class Command(Generic[Settings]):
             **{name: value for name, value in own.items() if value is not None}
         )
         if problem.per_run and not self.takes_arrays:
+            taker = "mc" if flags_shown() else "simulate"
             raise InputError(
-                f"{problem.per_run[0][0]} has a value for each run, which only simulate takes. "
-                "Give one number, or use sweep with vary."
+                f"{problem.per_run[0][0]} has a value for each run, which only {taker} takes. "
+                "Give one number, or use sweep with --vary."
             )
         if self.bound:
             problem, settings = self.bound(settings, problem)
@@ -120,9 +121,6 @@ class Command(Generic[Settings]):
         if own.get("start_from") is not None:
             for name in sorted(given & {"start", "init_mean", "init_var"}):
                 warn_of_no_effect(flag(name), "the neurons start as --start-from has them")
-        tracked = own.get("track") or problem.network
-        if "track" in self.settings.model_fields and own.get("variable") and not tracked:
-            warn_of_no_effect("--variable", "no neurons are measured without --track")
 
     def settle(
         self, problem: Problem, settings: Settings, hardware: Hardware, stored: Mapping[str, Any]

@@ -58,7 +58,11 @@ def test_a_command_imports_only_what_it_needs(line, code, needless):
         ("mc --N 0", "from 1 to"),
         ("mc --N 1e12", "from 1 to 1,000,000,000"),
         ("mc --N 1e9 --runs 1e6 --final-state", "needs about"),
-        ("mc --t-final 1e4 --dt 0.1 --bins 2000", "needs about"),
+        pytest.param(
+            "mc --t-final 1e4 --dt 0.1 --bins 2000",
+            "needs about",
+            marks=pytest.mark.filterwarnings("ignore:--dt 0.1 is too long a step"),
+        ),
         ("mc --D nan", "not a finite number"),
         ("mc --dt 8", "unstable"),
         ("mc --dt 1e-12", "limit"),
