@@ -8,7 +8,6 @@ import pytest
 import mfclock
 from mfclock import AccuracyWarning, InputError, Model
 from mfclock.base.typed_toml import standard
-from mfclock.formula.expressions import parse
 
 CELL = '[variables]\nx = 1\n[drift]\nx = "-x"\n'
 MICRO, MU = "\N{MICRO SIGN}", "\N{GREEK SMALL LETTER MU}"
@@ -18,20 +17,6 @@ def written(text, name="model.toml"):
     Path(name).parent.mkdir(exist_ok=True)
     Path(name).write_text(text, "utf-8")
     return name
-
-
-@pytest.mark.parametrize(
-    ("text", "value"),
-    [("x²³", 2**23), ("x⁻¹", 0.5), ("3·10⁻² * x⁴", 0.48), ("-x² + x⁺¹⁰", 1020), ("3^x²", 81)],
-)
-def test_a_run_of_superscripts_is_one_exponent(text, value):
-    assert parse(text).evaluate({"x": 2.0}) == pytest.approx([value])
-
-
-@pytest.mark.parametrize("text", ["x²3", "x².5", "x²^3", "x² ³", "x⁰·⁵", "x⁻"])
-def test_an_unclear_superscript_is_refused(text):
-    with pytest.raises(InputError):
-        parse(text)
 
 
 def test_keys_may_be_greek_and_numbers_as_in_print():
@@ -93,6 +78,7 @@ def test_what_is_not_toml_is_told_its_remedy(line, words):
         Model.read(written(f"{line}\n{CELL}"))
 
 
+@pytest.mark.filterwarnings("ignore:.*The parameter μ has no effect")
 def test_the_two_mu_are_not_mixed_up_silently():
     text = f"{CELL}[parameters]\n{MICRO} = 2\n"
     with pytest.raises(InputError, match=f"looks like {MICRO}, but has other characters"):

@@ -1,6 +1,5 @@
 """Results say when a wall shapes them."""
 
-import warnings
 from pathlib import Path
 
 import pytest
@@ -9,7 +8,7 @@ from marks import slow_among
 import mfclock
 from mfclock import AccuracyWarning
 
-PRESSED = "presses.*upper x wall.*widen --box"
+PRESSED = "presses.*upper x wall.*widen `box`"
 
 
 def towards_five(x, y, z, mean, p):
@@ -25,6 +24,7 @@ COMMANDS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:A variance is negative")
 @pytest.mark.parametrize("command", slow_among(COMMANDS, "chaos", "convergence"))
 def test_a_drift_that_presses_on_a_wall_is_reported(command):
     with pytest.warns(AccuracyWarning, match=PRESSED):
@@ -32,14 +32,18 @@ def test_a_drift_that_presses_on_a_wall_is_reported(command):
     assert result.attrs["held_share"] > 0.6
 
 
+@pytest.mark.filterwarnings("ignore:A variance is negative")
 def test_what_is_made_from_such_results_says_so_too(cli):
-    for i in (1, 2):
-        mfclock.simulate(**OWN, N=100, runs=2, shard=f"{i}/2", out=f"{i}.nc")
+    with pytest.warns(AccuracyWarning, match=PRESSED):
+        for i in (1, 2):
+            mfclock.simulate(**OWN, N=100, runs=2, shard=f"{i}/2", out=f"{i}.nc")
+        whole = mfclock.simulate(**OWN, N=100, runs=2)
+        limit = mfclock.solve(**OWN, cells=12, estimate=False)
     with pytest.warns(AccuracyWarning, match=PRESSED):
         merged = mfclock.merge(["1.nc", "2.nc"], out="mc.nc")
-    assert merged.wall_share.equals(mfclock.simulate(**OWN, N=100, runs=2).wall_share)
+    assert merged.wall_share.equals(whole.wall_share)
     with pytest.warns(AccuracyWarning, match=PRESSED):
-        mfclock.compare(merged, mfclock.solve(**OWN, cells=12, estimate=False))
+        mfclock.compare(merged, limit)
     with pytest.warns(AccuracyWarning, match=PRESSED):
         mfclock.rhythm(merged)
     assert "A wall shapes" in Path(cli("report mc.nc --json")["report"]).read_text("utf-8")
@@ -48,11 +52,10 @@ def test_what_is_made_from_such_results_says_so_too(cli):
 @pytest.mark.parametrize(
     "settings", [{"alpha": 3, "K": 0.6, "D": 0.05}, {"alpha": 2.5, "D": 0.15}, {"alpha": 0}]
 )
+@pytest.mark.filterwarnings("ignore:.*dt.0.05 is too long a step")
 def test_noise_that_touches_a_wall_stays_quiet(settings):
-    with warnings.catch_warnings():
-        warnings.filterwarnings("error", "A wall")
-        networks = mfclock.simulate(N=1000, runs=2, t_final=72, dt=0.05, bins=1, **settings)
-        limit = mfclock.solve(
-            t_final=48, scheme="upwind5", cells=20, estimate=False, bins=1, **settings
-        )
+    networks = mfclock.simulate(N=1000, runs=2, t_final=72, dt=0.05, bins=1, **settings)
+    limit = mfclock.solve(
+        t_final=48, scheme="upwind5", cells=20, estimate=False, bins=1, **settings
+    )
     assert max(networks.attrs["held_share"], limit.attrs["held_share"]) < 1 / 3

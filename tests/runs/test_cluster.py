@@ -12,7 +12,6 @@ import mfclock
 from mfclock import InputError, merge, simulate
 
 
-@pytest.mark.filterwarnings("ignore")
 def test_a_cluster_gives_the_local_results_even_when_a_worker_is_killed(cli):
     options = {
         "host": "127.0.0.1",
@@ -54,7 +53,6 @@ def test_a_cluster_gives_the_local_results_even_when_a_worker_is_killed(cli):
     xr.testing.assert_identical(mfclock.load("mc.nc"), simulate(N=10_000, runs=1500))
 
 
-@pytest.mark.filterwarnings("ignore:.*[Pp]ort")
 def test_a_scheduler_without_workers_says_so_and_goes_on_when_one_comes():
     quiet = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with LocalCluster(n_workers=0, processes=False, protocol="tcp://", **quiet) as cluster:

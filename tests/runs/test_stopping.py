@@ -109,7 +109,7 @@ def test_a_signal_after_the_last_safe_point_keeps_the_result_and_still_stops(mon
 def test_a_hangup_saves_though_it_comes_twice_and_nohup_is_heeded(monkeypatch):
     calls = signalled(monkeypatch, Slot, "offer", signal.SIGHUP, signal.SIGHUP)
     signal.signal(signal.SIGHUP, lambda *_: pytest.fail("the hangup was not caught"))
-    with pytest.raises(Interrupted, match="--resume") as stop:
+    with pytest.raises(Interrupted, match="resume=True") as stop:
         simulate(**SMALL)
     assert stop.value.signal == signal.SIGHUP
     calls.clear()

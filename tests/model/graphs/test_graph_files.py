@@ -1,5 +1,6 @@
 """Graphs as people save them give the clean result, or a message that names the ambiguity."""
 
+from contextlib import nullcontext
 from pathlib import Path
 
 import networkx as nx
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 from scipy import io, sparse
 
-from mfclock import InputError, Problem, info
+from mfclock import AccuracyWarning, InputError, Problem, info
 
 EDGES = [(0, 1, 0.5), (1, 2, 2.0), (2, 0, 1.25), (3, 1, 1.0), (2, 3, 3.0)]
 MATRIX = np.zeros((4, 4))
@@ -54,7 +55,13 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_a_table_reads_alike_in_any_form(form):
-    assert read(FORMS[form], directed=True).matrix.toarray().tolist() == MATRIX.tolist()
+    is_guessed = form in ("excel", "pre and post")  # no heading calls a column the weights
+    with (
+        pytest.warns(AccuracyWarning, match="taken for the weights")
+        if is_guessed
+        else nullcontext()
+    ):
+        assert read(FORMS[form], directed=True).matrix.toarray().tolist() == MATRIX.tolist()
 
 
 def test_other_formats_and_objects_read_alike():
@@ -69,7 +76,8 @@ def test_other_formats_and_objects_read_alike():
 
 def test_a_list_is_undirected_unless_told_and_says_what_was_read():
     Path("g.csv").write_text("1,2\n2,1\n2,3\n5,6\n6,6\n")
-    found = info("g.csv")
+    with pytest.warns(AccuracyWarning, match="1 of the edges are listed both ways and 2 one way"):
+        found = info("g.csv")
     wanted = {"nodes": 6, "edges": 4, "direction": "undirected", "components": 3, "isolated": 1}
     assert wanted.items() <= found.items()
     assert "counted from 1" in found["read"]
@@ -81,7 +89,7 @@ def test_a_list_is_undirected_unless_told_and_says_what_was_read():
     [
         ("0,1,1\n1,0,1\n1,1,0", "may be a matrix or a list of edges"),
         ("left,right\na,b\nb,c\nc,d", "line 1 may be a header"),
-        ("a,b,1\nb,a,2\nb,c,1\nc,d,1", "lines 1 and 2 .* --directed"),
+        ("a,b,1\nb,a,2\nb,c,1\nc,d,1", "lines 1 and 2 .* directed=True"),
         ("a,b\nb,c\na,b", "lines 1 and 3 have the same edge"),
         ("a;b;1,234\nb;c;2", "decimals or thousands"),
         ("a;b;1.200\nb;c;0,5", "could group thousands"),

@@ -13,6 +13,7 @@ import pytest
 
 import mfclock
 from mfclock import AccuracyWarning, InputError, Problem, info
+from mfclock.base.spelling import for_caller
 
 GRAPH = nx.gnm_random_graph(30, 90, seed=3, directed=True)
 for number, (*_, data) in enumerate(GRAPH.edges(data=True)):
@@ -31,13 +32,13 @@ def wiring(given, **options):
     return Problem(network=given, **options).network.wiring()
 
 
-def arrows(given, doubt=None, **options):
-    """The weight with which each target hears each source. Only the expected doubt may be cast."""
-    with warnings.catch_warnings(record=True) as cast:
+def arrows(given, warning=None, **options):
+    """The weight of each edge, by its source and target. Only the expected warning may be given."""
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         found = wiring(given, **options)
-    assert [doubt in str(each.message) for each in cast] == [True] * bool(doubt)
-    assert not doubt or doubt in found.words()
+    assert [for_caller(warning) in str(each.message) for each in caught] == [True] * bool(warning)
+    assert not warning or warning in found.words()
     names, entries = found.labels(), found.matrix.tocoo()
     return {(names[a], names[b]): w for b, a, w in zip(*entries.coords, entries.data, strict=True)}
 
@@ -174,11 +175,13 @@ def test_a_matrix_says_which_way_it_is_read_and_can_be_transposed(cli):
     nx.to_pandas_adjacency(GRAPH).to_csv("m.csv")
     assert arrows(Path("m.csv"), transpose=True) == ARROWS
     assert arrows(Path("m.csv"), transpose=True, weight="none") == PLAIN
-    assert "each column hears its rows" in cli("info m.csv --transpose --json")["read"]
+    assert (
+        "each column receives input from its rows" in cli("info m.csv --transpose --json")["read"]
+    )
     printed = " ".join(cli("mc --network m.csv --runs 2 --t-final 0.1").stdout.split())
     for words in (
         "30 cells and 90 directed, weighted edges",
-        "row hears its columns",
+        "row receives input from its columns",
         "--transpose",
     ):
         assert words in printed
@@ -188,7 +191,7 @@ def test_a_matrix_says_which_way_it_is_read_and_can_be_transposed(cli):
 def test_a_run_says_where_its_weights_came_from(cli):
     LISTED.assign(length=2).to_csv("g.csv", header=["pre", "post", "synapses", "length"])
     said = cli("mc --network g.csv --weight synapses --runs 2 --t-final 0.1 --json")["graph"]
-    assert "The cell in the column post hears the cell in the column pre" in said
+    assert "the cell in the column post receives input from the cell in the column pre" in said
     assert "The weights are in the column synapses" in said
 
 
@@ -236,7 +239,7 @@ def test_a_workbook_is_read_and_its_sheet_is_asked_for():
     assert arrows(Path("g.xlsx"), directed=True) == ARROWS
     with pd.ExcelWriter("g.xlsx", mode="a", engine="openpyxl") as book:
         nx.to_pandas_adjacency(GRAPH).T.to_excel(book, sheet_name="Matrix")
-    with pytest.raises(InputError, match=r"sheets Edges, Matrix\. Choose one with --sheet"):
+    with pytest.raises(InputError, match=r"sheets Edges, Matrix\. Choose one with `sheet`"):
         info("g.xlsx")
     assert arrows(Path("g.xlsx"), sheet="matrix") == ARROWS
 
@@ -265,12 +268,12 @@ def test_what_would_be_misread_is_refused(text, words):
 def test_a_setting_without_an_effect_on_a_graph_is_reported():
     for setting in ({"weight": "w"}, {"transpose": True}, {"sheet": "a"}):
         for network in (None, "ring"):
-            with pytest.raises(InputError, match=f"--{next(iter(setting))} is for a graph"):
+            with pytest.raises(InputError, match=rf"{next(iter(setting))}(`|=True) is for a graph"):
                 Problem(network=network, **setting)
     with pytest.raises(InputError, match="is a matrix"):
         wiring(np.eye(4), weight="w")
     for flag in ("transpose", "directed"):
-        with pytest.warns(AccuracyWarning, match=f"--{flag} has no effect"):
+        with pytest.warns(AccuracyWarning, match=f"{flag}=True has no effect"):
             wiring(nx.path_graph(3), **{flag: True})
 
 
@@ -311,7 +314,7 @@ def test_the_columns_of_nodes_are_found_among_others(text, options):
 
 
 @pytest.mark.parametrize(
-    ("text", "doubt"),
+    ("text", "warning"),
     [
         (",a,b,All\na,0,1,1\nb,1,0,1\nAll,1,1,2", "If they hold totals"),
         ("pre\\post,a,b\na,0,1\nb,0,0", "Add --transpose"),
@@ -324,8 +327,8 @@ def test_the_columns_of_nodes_are_found_among_others(text, options):
         ("SCN slice 3\na b 1\nb c 2\nc a 1\nc d 2", "If it is a title"),
     ],
 )
-def test_what_may_be_misread_draws_a_warning(text, doubt):
-    assert arrows(text, doubt)
+def test_what_may_be_misread_draws_a_warning(text, warning):
+    assert arrows(text, warning)
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,7 @@ def comes_back(writer, graph):
     """True if it does, and False if there is a message. A silent misreading fails."""
     written = WRITERS[writer](graph)
     options = {"directed" if writer in LISTS else "transpose": graph.is_directed()}
-    with warnings.catch_warnings(record=True) as doubts:
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
             source = Path("g") if written is None else written
@@ -101,7 +101,7 @@ def comes_back(writer, graph):
     wanted = {(respelt.get(a, str(a)), respelt.get(b, str(b))): w for a, b, w in edges}
     if read == pytest.approx(wanted, rel=1e-14 * ("excel" in writer), abs=0):
         return True
-    assert [each for each in doubts if "no effect" not in str(each.message)], (read, wanted)
+    assert [each for each in caught if "no effect" not in str(each.message)], (read, wanted)
     return False
 
 

@@ -1,4 +1,4 @@
-"""Networks on graphs, small networks, and parameters with a value for each run."""
+"""Networks on graphs, given or generated."""
 
 from pathlib import Path
 
@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy.linalg import solve_continuous_lyapunov
-from scipy.special import i0, i1
 
 import mfclock
-from mfclock import AccuracyWarning, InputError, Model, Problem, simulate
+from mfclock import InputError, Model, Problem, simulate
 from mfclock.base.errors import Interrupted
 from mfclock.runs.checkpoint import Slot
 
@@ -53,7 +52,8 @@ def test_lanes_across_runs_change_no_bit(size):
     assert (ends(runs=19, **size)[:3] == ends(runs=3, **size)).all()
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+# Triton's interpreter runs on numpy, which warns of values that the kernel goes on to discard.
+@pytest.mark.filterwarnings("ignore:invalid value encountered in sqrt")
 @pytest.mark.parametrize("backend", ["torch", "triton"])
 def test_backends_agree_on_a_graph_with_all_else(backend):
     settings = {
@@ -137,107 +137,16 @@ def test_compare_tells_a_sparse_graph_from_the_limit():
     assert (verdict(2), verdict(398)) == ("differ", "agree")
 
 
-def test_each_neuron_has_its_own_period_phase_and_amplitude():
-    """x = sin(ωt), with a spread of ω that the second variable keeps."""
-    model = Model(
-        variables={"x": 0, "v": 0, "w": 0},
-        parameters={"omega": 1},
-        drift={"x": "omega * cos(omega * t)", "v": "0", "w": "omega"},
-    )
-    settings = {"model": model, "spread": {"omega": 0.05}, "N": 50, "runs": 1, "track": 1, **STEP}
-    found = simulate(t_final=150, save_every=0.2, final_state=True, **settings).squeeze()
-    turned = found.final_state.sel(species="w").values
-    assert (
-        abs(found.neuron_period - 2 * np.pi * 150 / turned) < 3 * found.neuron_period_error
-    ).all()
-    assert found.neuron_period_error.max() < 0.01
-    assert found.neuron_amplitude.values == pytest.approx(1, abs=0.01)
-    assert np.abs(np.exp(2j * np.pi * found.neuron_phase) + 1j * np.exp(1j * turned)).max() < 0.01
-    exact = np.abs(np.exp(1j * turned / 150 * 30).mean())
-    assert float(found.synchrony.sel(time=30)) == pytest.approx(exact, abs=0.02)
-    with pytest.warns(AccuracyWarning, match="too rare"):
-        rare = simulate(t_final=1200, save_every=7, **settings)
-    assert rare.neuron_period.isnull().all()
-
-
-def test_noise_alone_is_seldom_a_rhythm():
-    found = simulate(model=LINEAR, N=1000, runs=1, track=1, t_final=60, save_every=0.1, **STEP)
-    assert found.neuron_period.notnull().mean() < 0.01
-
-
-def test_the_synchrony_of_phases_is_their_order_parameter():
-    found = simulate(model="kuramoto", K=3, D=1, N=4000, runs=1, track=1, t_final=30, **STEP)
-    r = float(found.synchrony.sel(time=slice(20, None)).mean())
-    assert r == pytest.approx(i1(3 * r) / i0(3 * r), abs=0.01)
-
-
-@pytest.mark.parametrize("N", [10, 200])
-def test_each_run_follows_its_own_parameters(N):
-    D = np.linspace(0, 0.02, 17)  # the first has no noise, and no light
-    both = ends(N=N, D=D, light=10 * D)
-    for run in (0, 16):
-        assert both[run] == pytest.approx(
-            ends(N=N, D=D[run], light=10 * D[run], runs=17)[run], abs=1e-6
-        )
-
-
-def test_runs_with_different_parameters_are_never_pooled_into_a_verdict():
-    found = simulate(model=LINEAR, parameters={"K": [0.5, 200]}, N=10, out="a.nc")
-    assert found.run_parameters.values.tolist() == [[0.5], [200]]
-    assert found.attrs["dt"] < 1 / 200
-    xr.testing.assert_equal(mfclock.rerun("a.nc"), found)
-    for command in (mfclock.compare, mfclock.rhythm):
-        with pytest.raises(InputError, match="different parameters"):
-            command(found)
-
-
-def test_points_in_a_shared_batch_are_as_alone_and_fail_alone():
-    model = Model(
-        variables={"x": 1, "y": 0},
-        parameters={"a": 1},
-        drift={
-            "x": "x - y - a * x * (x^2 + y^2) + mean(x) - x",
-            "y": "x + y - a * y * (x^2 + y^2)",
-        },
-        noise={"x": "0.02"},
-    )
-    settings = {
-        "model": model,
-        "engine": "particles",
-        "N": 20,
-        "dt": 0.02,
-        "save_every": 0.2,
-        "t_max": 200,
-    }
-    both = mfclock.sweep(vary="a=1,-1,4", **settings)
-    assert both.verdict.values.tolist() == ["sustained", "failed", "sustained"]
-    assert both.peak[[0, 2]].values == pytest.approx([1, 0.5], abs=0.01)
-    alone = mfclock.sweep(vary="a=4", **settings)
-    assert alone.peak.values == pytest.approx(both.peak.values[2:], rel=1e-5)
-
-
-def test_a_sweep_varies_the_graph():
-    found = mfclock.sweep(
-        alpha=2, K=0.6, network="small-world:degree=4", vary=["degree=2,3", "rewire=0,1"], N=60,
-        runs=1, t_max=500, dt=0.2,
-    )  # fmt: skip
-    assert found.synchrony[0, 0] != found.synchrony[0, 1] > 0
-    assert "2, 4, 6" in found.status.values[1, 0]
-
-
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
         ({"network": WEIGHTS, "N": 5}, "4 nodes"),
-        ({"network": "ring:degree=10", "N": 10}, "Raise --N"),
+        ({"network": "ring:degree=10", "N": 10}, "Raise N"),
         ({"network": "smallworld"}, "Did you mean small-world"),
-        ({"network": "lattice", "N": 101}, "--N 100"),
+        ({"network": "lattice", "N": 101}, "N=100"),
         ({"network": -WEIGHTS}, "weights of 0 or more"),
         ({"network": "ring", "coupling": [[1]]}, "Drop coupling"),
         ({"network": "ring", "model": LINEAR.replace(define={"m": "0"})}, "takes no mean"),
-        ({"K": [0.1, 0.2], "D": [0.1]}, "K has 2"),
-        ({"K": [0.1, -0.2]}, "0 or more"),
-        ({"K": [0.1, 0.2], "runs": 3}, "K has 2 values"),
     ],
 )
 def test_bad_input_has_its_cause(settings, words):

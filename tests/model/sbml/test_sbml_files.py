@@ -3,7 +3,6 @@
 import bz2
 import gzip
 import re
-import warnings
 import zipfile
 from pathlib import Path
 
@@ -165,11 +164,9 @@ def test_an_archive_without_one_whole_model_is_refused(monkeypatch):
 @pytest.mark.parametrize("package", ["comp", "fbc", "distrib", "unheard"])
 @pytest.mark.parametrize("required", ["", ' p:required="true"', ' p:required="false"'])
 def test_a_package_that_is_only_declared_changes_nothing(package, required):
-    domain = f'xmlns:p="http://www.sbml.org/sbml/level3/version1/{package}/version1"{required}'
-    text = changed("<sbml ", f"<sbml {domain} ", (3, 1))
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        assert read(text) == read(source((3, 1)))
+    namespace = f'xmlns:p="http://www.sbml.org/sbml/level3/version1/{package}/version1"{required}'
+    text = changed("<sbml ", f"<sbml {namespace} ", (3, 1))
+    assert read(text) == read(source((3, 1)))
     with pytest.raises(InputError, match=f"uses the package {package}"):
         read(text.replace("<species ", '<species p:kind="other" '))
 

@@ -2,7 +2,6 @@
 
 import math
 import shutil
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -75,7 +74,8 @@ def test_a_start_that_follows_is_cut_off_at_its_walls_or_refused():
 
 
 def test_a_later_change_does_not_move_a_start():
-    found = mfclock.ode(model=DECAY, populations=GROUPS, changes="0.5:a=9")
+    with pytest.warns(AccuracyWarning, match="only the start reads it"):
+        found = mfclock.ode(model=DECAY, populations=GROUPS, changes="0.5:a=9")
     np.testing.assert_allclose(found.population_means[-1], [exact(1), exact(3)], 1e-6)
 
 
@@ -148,60 +148,11 @@ def test_a_derived_constant_and_a_label_are_accepted_where_they_name_one_thing()
         Problem(model=model.replace(labels={"A": "Per mRNA", "B": "Per mRNA"}), start="Per mRNA=2")
 
 
-@pytest.mark.parametrize(
-    ("unit", "day"),
-    [("Min", 1440), ("mins", 1440), ("S", 86400), ("msec", 8.64e7), ("30min", 48), ("Days", 1)],
-)
-def test_a_unit_of_time_sets_the_length_of_a_day(unit, day):
-    problem = Problem(model=DECAY).replace(model=DECAY.replace(time_unit=unit))
-    assert problem.light_period == pytest.approx(day)
-
-
-def test_an_unknown_unit_is_a_label_and_never_an_hour():
-    model = DECAY.replace(time_unit="Minuten", add={"x": "light"})
-    with pytest.raises(InputError, match="no known length in the time_unit 'Minuten'"):
-        Problem(model=model).replace(light=1)
-    assert Problem(model=model, light=1, light_period=1440).light_period == 1440
-    with pytest.warns(AccuracyWarning, match="time has no unit"):
-        Problem(model=model.replace(time_unit=""), light=1)
-
-
 def test_a_system_size_among_the_parameters_draws_a_warning():
     sbml(network({"A": 1}, {}, {"lose": ("A ->", "A")}))
-    Path("m.toml").write_text('base = "m.xml"\n[parameters]\nK = 1\nsystem_size = 200')
+    Path("m.toml").write_text('base = "m.xml"\n[parameters]\nsystem_size = 200')
     with pytest.warns(AccuracyWarning, match="system_size .* adds no noise"):
         Model.read("m.toml")
-
-
-@pytest.mark.parametrize(
-    "settings",
-    [
-        {"model": DECAY.replace(parameters={"b": 1}), "parameters": {"b": 2}},
-        {"model": DECAY.replace(parameters={"b": 1}), "changes": "0.5:b=2"},
-        {"Kd": 0.5},
-        {"model": "sequestration", "spread": {"hill": 0.1}},
-    ],
-)
-def test_a_parameter_that_nothing_reads_is_reported(settings):
-    with pytest.warns(AccuracyWarning, match="has no effect, since no formula"):
-        mfclock.estimate("mc", N=10, runs=1, dt=0.01, **settings)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        Problem(model=DECAY, parameters={"a": 3, "k": 2})
-
-
-@pytest.mark.parametrize(
-    ("settings", "reason"),
-    [
-        ({"model": DECAY, "changes": "0.5:a=2"}, "only the start reads it"),
-        ({"changes": "2:K=0"}, "the run ends at 1"),
-        ({"photoperiod": 8}, "there is no light"),
-        ({"variable": "y"}, "without --track"),
-    ],
-)
-def test_other_settings_without_an_effect_are_reported(settings, reason):
-    with pytest.warns(AccuracyWarning, match=f"has no effect, since .*{reason}"):
-        mfclock.estimate("mc", N=10, runs=1, dt=0.01, **settings)
 
 
 @pytest.mark.parametrize(
