@@ -77,13 +77,17 @@ def _tried(platform: Platform, wish: Hardware, trials: dict[str, PlatformProbe])
 
 
 def check(**hardware: Unpack[HardwareKeywords]) -> dict[str, Any]:
-    """Hold every kernel against the reference on each device, and time two jobs from samples.
+    """Check that the compiled code computes correctly on each device, and time two typical jobs.
 
-    The report names the software and the devices, and no file or user. `passed` is False if
-    anything failed. It takes about half a minute for each device, mostly to compile.
+    It takes about half a minute for each device, mostly to compile.
 
     Args:
-        **hardware: `device` and `backend` narrow what is tried; `dtype` and `threads` set how.
+        **hardware: The run keywords `device` and `backend` narrow what is tried, and `dtype` and
+            `threads` say how it runs. See `help(mfclock)`.
+
+    Returns:
+        A dictionary with the versions of the software and the outcome of each check. `passed` is
+        False if any of them failed. It names no file or user, so you can send it to us.
 
     Example:
         >>> mfclock.check(device="cpu")["passed"]

@@ -25,16 +25,23 @@ def compare(
     progress: bool = False,
     **hardware: Unpack[HardwareKeywords],
 ) -> "xr.Dataset":
-    """Measure networks against their mean-field limit.
+    """Measure how far simulated networks are from their mean-field limit.
 
     Args:
         mc: A result of `simulate`, or its file.
-        meanfield: A result of `solve`, or its file. By default the problem in `mc` is solved now.
-        tol: Of the means of that solution.
-        out: A folder for the report.
-        force: Replace that folder.
-        progress: Show progress bars.
-        **hardware: device, dtype, threads and backend.
+        meanfield: A result of `solve` for the same problem, or its file. Without it, the problem
+            is solved now.
+        tol: The largest error allowed in the means of the limit, if it is solved now.
+        out: The folder in which to write a report. Without it, nothing is written.
+        force: Whether to replace that folder if it exists.
+        progress: Whether to show progress bars.
+        **hardware: The run keywords `device`, `dtype`, `threads` and `backend`. See
+            `help(mfclock)`.
+
+    Returns:
+        A dataset with the distances between the two for each variable, such as `kl` and
+        `mean_error_linf`. Each has a `_floor`, the distance that numerical error alone would give.
+        `verdict` says whether the two agree.
 
     Example:
         >>> distances = mfclock.compare(mfclock.simulate(N=1000, runs=20))

@@ -124,10 +124,22 @@ def info(
     sheet: str | int | None = None,
     **hardware: Unpack[HardwareKeywords],
 ) -> dict[str, Any]:
-    """A result's provenance and variables; the variables, parameters and reactions of a model or
-    its file; or what is read from a graph's file, with `directed`, `weight`, `transpose` and
-    `sheet` as in a run. Without any of them: the devices, and the kernels that would be chosen for
-    a large job.
+    """Describe a result, a model, a graph or this machine.
+
+    Args:
+        result: A result, a `Model`, or the file of a result, a model or a graph. Without it, this
+            machine is described.
+        directed: Whether each edge in a graph's file goes one way only, as in `Problem`.
+        weight: The column or attribute of that file that weights the edges, as in `Problem`.
+        transpose: Whether to reverse each of its edges, as in `Problem`.
+        sheet: The sheet of a workbook that holds the graph, as in `Problem`.
+        **hardware: The run keywords `device`, `dtype`, `threads` and `backend`, which bear on the
+            description of this machine. See `help(mfclock)`.
+
+    Returns:
+        A dictionary. For a result, it says how the result was made and which variables it holds.
+        For a model, it has the variables, parameters and reactions. For a graph, it says what was
+        read from the file. For this machine, it has the devices and how a large job would run.
 
     Example:
         >>> mfclock.info(mfclock.simulate(N=10, runs=2))["settings"]["N"]

@@ -73,28 +73,44 @@ def simulate(
     record: str | Sequence[str] | None = None,
     **keywords: Unpack[Keywords],
 ) -> "xr.Dataset":
-    """Simulate independent networks, and return their statistics.
+    """Simulate independent networks of neurons, and return their statistics over time.
 
-    A parameter may be an array with a value for each run.
+    Any parameter may be given as an array, which has one value for each run.
 
     Args:
-        problem: What to simulate. By default the paper's Table 1.
-        N: Neurons in a network. By default 1000, or as in `start_from` or the graph.
-        runs: Independent networks. By default 100, or as in `start_from`.
-        dt: The time step. By default 0.01 h for the paper's model, and otherwise from a pilot run.
-        seed: Of the noise, below 2⁶⁴.
-        method: "euler", the default for the paper's model, or "heun", that for a `Model`.
-        reflection: "symmetrized" or "projection".
-        bins: On each axis of the saved densities.
-        paths: Neurons, numbered from 0, whose paths are saved.
-        final_state: Save every neuron at the final time.
-        shard: Do only this share of the runs, as "3/8", for `merge`.
-        start_from: A result with a final state, or its file, whose neurons these start as.
-        track: Measure each neuron's rhythm in so many networks. By default 1 on a graph.
-        variable: Whose rhythm is tracked. By default the first.
-        tol: Choose the method and the step so that they move no mean by more than this. The
-            attribute `step_error` has the bound that was found. Sampling noise comes on top.
-        **keywords: Settings of the problem, and how to run: out, force, resume, device and so on.
+        problem: The `Problem` to simulate. Without one, it is the paper's network.
+        N: The number of neurons in each network. A graph or `start_from` sets it, and otherwise
+            the default is {Mc.N}.
+        runs: The number of independent networks. An array of parameters or `start_from` sets it,
+            and otherwise the default is {Mc.runs}.
+        dt: The time step. For the paper's model the default is {Mc.dt} h. For any other model, a
+            short pilot run chooses it.
+        seed: A whole number below 2⁶⁴ that fixes the noise, so that a run can be repeated.
+        method: How a step is taken: "euler" or the more accurate "heun". The default is
+            "{Mc.method}" for the paper's model, and "heun" for a `Model`.
+        reflection: What happens to a neuron that steps through a wall. "symmetrized" mirrors it
+            back inside, and "projection" puts it on the wall.
+        bins: The number of bins on each axis of the saved densities.
+        paths: The neurons whose own time courses are saved, numbered from 0.
+        final_state: Whether to save every neuron at the final time, so that another run can start
+            from there.
+        shard: The share of the runs to do here. "3/8" is the third of eight shares, and `merge`
+            joins them afterwards.
+        start_from: A result that has a final state, or its file. The neurons start from that state.
+        track: The number of networks in which each neuron's own rhythm is measured. The default is
+            one on a graph, and otherwise none.
+        variable: The variable whose rhythm is measured in those neurons. The default is the first.
+        tol: The largest error that the time step may cause in any mean. If you give it, the method
+            and the step are chosen to meet it, and the attribute `step_error` has the bound that
+            was found. The error from sampling a finite number of neurons comes on top.
+        record: The parts of the result to keep, out of "means", "variances", "run_means",
+            "observables", "marginals", "joint", "paths" and "phases". What is left out costs
+            neither time nor memory. The default is all but the last two.
+        **keywords: Any keyword of `Problem`, and the run keywords in `help(mfclock)`.
+
+    Returns:
+        A dataset with the `means`, `variances` and densities of the variables at each saved time,
+        and their standard errors across the runs. docs/results.md lists all that it holds.
 
     Example:
         >>> result = mfclock.simulate(N=500, runs=4, K=0.6, t_final=2)

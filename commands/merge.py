@@ -29,7 +29,16 @@ def _identity(shard: xr.Dataset) -> dict[str, Any]:
 def merge(
     shards: Iterable[results.Source], *, out: PathLike | None = None, force: bool = False
 ) -> xr.Dataset:
-    """Join the results of `mc --shard i/n` into the one that a single command would give.
+    """Join the shards of an ensemble into the result that one call of `simulate` would give.
+
+    Args:
+        shards: The results of `simulate` with `shard`, or their files. Give each shard once, in any
+            order.
+        out: The file to write. Without it, nothing is written.
+        force: Whether to replace that file if it exists.
+
+    Returns:
+        The dataset of the whole ensemble.
 
     Example:
         >>> shards = [mfclock.simulate(N=10, runs=4, shard=(i, 2)) for i in (1, 2)]
@@ -64,7 +73,7 @@ def merge(
             seen[runs] = name
             log.carry_over(shard.attrs["backend"], shard.attrs["device"])
             if (measured := restored(batch, shard)) is None:
-                raise InputError(f"{name} has only a summary of its runs. Give results of --shard.")
+                raise InputError(f"{name} has only a summary of its runs. Run it again as a shard.")
             recorded.add(runs, measured)
         if gap := next(recorded.missing(sampling.runs), None):
             raise InputError(

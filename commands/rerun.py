@@ -13,7 +13,15 @@ from .solve import SOLVE
 
 
 def rerun(result: results.Source, **options: Any) -> xr.Dataset:
-    """Compute a result again from the settings stored in it. Keywords override them.
+    """Compute a result again from the settings that are stored in it.
+
+    Args:
+        result: A result, or its file.
+        **options: Keywords of the function that made the result, which replace the stored ones. The
+            run keywords in `help(mfclock)` are among them.
+
+    Returns:
+        A new dataset of the same kind.
 
     Example:
         >>> first = mfclock.simulate(N=10, runs=2)

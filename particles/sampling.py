@@ -9,7 +9,6 @@ from ..base import defaults, limits, parsing
 from ..base.errors import InputError, unknown
 from ..base.validation import Positive, Validated, between, choice, listed, reading
 from ..problem.binning import free_axes
-from ..problem.paper import axis_of, hints_of
 from ..problem.problem import Problem
 from ..problem.stability import check_stability
 from ..problem.system import System, system_of
@@ -56,7 +55,7 @@ class Stepping(Validated):
 
     def check(self, problem: Problem) -> None:
         """A system of unknown stiffness is judged by a pilot run, later."""
-        if known := hints_of(problem).known_stiffness:
+        if known := system_of(problem).hints.known_stiffness:
             check_stability(system_of(problem), self.dt)
         steps = problem.t_final / self.dt
         if steps > limits.STEPS and (known or "dt" in self.model_fields_set):
@@ -112,10 +111,10 @@ class Sampling(Stepping):
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
-        axis_of(problem, self.variable)
+        system_of(problem).axis_of(self.variable)
         if self.start_from:
             self.start_from.check(system_of(problem), self.N)
-        if self.bins < 2 and self._has_bins and not hints_of(problem).boxed:
+        if self.bins < 2 and self._has_bins and not system_of(problem).hints.boxed:
             raise InputError("--bins 1 cannot follow the range of the data. Give 2 or more.")
 
     def bound(self, problem: Problem) -> tuple[Problem, "Sampling"]:

@@ -7,15 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..base.errors import InputError, SimulationError
+from ..base.errors import SimulationError
 from ..formula.arithmetic import Array
 from ..model.variables import UNIFORM
 from ..problem.scales import Scales
-from ..problem.stability import stability_bound
+from ..problem.stability import check_length, stability_bound
 from ..problem.system import System
 from .integrators.heun import Heun
 
-_MOST_TIME_SCALES = 1e7  # a grid takes tens of steps in each
 _NEURONS = 1000
 _DEVIATIONS = 5.0
 _MOST_STEPS, _FEWEST_STEPS = 600, 30  # a window's own growth covers what comes later
@@ -172,13 +171,7 @@ def _rise(cloud: _Cloud) -> float:
 @functools.lru_cache(maxsize=16)
 @np.errstate(all="ignore")
 def estimate_scales(system: System) -> Scales:
-    if system.hints.known_stiffness and system.t_final > _MOST_TIME_SCALES * stability_bound(
-        system
-    ):
-        raise InputError(
-            f"--t-final {system.t_final:g} is too long for a problem whose fastest time scale is "
-            f"{stability_bound(system):.2g} h. Lower it, or check --tau, --K and --D."
-        )
+    check_length(system)
     cloud, variables = _Cloud(system), system.variables
     least, most = np.transpose(
         [

@@ -12,6 +12,7 @@ from ..formula.arithmetic import Array
 from .goodwin import NOISES
 from .system import System
 
+_MOST_TIME_SCALES = 1e7  # a grid takes tens of steps in each
 _POINTS = 17  # on each axis
 
 
@@ -81,6 +82,15 @@ def check_stability(system: System, dt: float) -> None:
         raise InputError(
             f"--dt {dt:g} is unstable for {values or 'this model with '}τ = {problem.tau:g} "
             f"in this box: steps must be shorter than {longest:.2g} h."
+        )
+
+
+def check_length(system: System) -> None:
+    fastest = stability_bound(system) if system.hints.known_stiffness else math.inf
+    if system.t_final > _MOST_TIME_SCALES * fastest:
+        raise InputError(
+            f"--t-final {system.t_final:g} is too long for a problem whose fastest time scale is "
+            f"{fastest:.2g} h. Lower it, or check --tau, --K and --D."
         )
 
 

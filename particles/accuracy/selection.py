@@ -51,7 +51,7 @@ class StepSelection:
 
     def warn(self) -> None:
         for caveat in self.caveats:
-            warnings.warn(caveat, AccuracyWarning, stacklevel=5)
+            warnings.warn(AccuracyWarning(caveat), stacklevel=5)
 
 
 def longest_accurate(
@@ -88,7 +88,9 @@ def choose(
     for each run get what the most demanding of a few typical runs needs."""
     system = system if isinstance(system, System) else system_of(system)  # SHIM
     own = sampling.for_pilots()
-    each, caveats = piloted_runs(system, lambda case: _choose(case, own, own.given, dtype, threads))
+    each, caveats = piloted_runs(
+        system, lambda case: _choose(case, own, own.given, dtype, threads, case is not system)
+    )
     return replace(
         min(each, key=lambda choice: choice.dt),
         method=max((choice.method for choice in each), key=lambda name: INTEGRATORS[name].order),
@@ -99,7 +101,12 @@ def choose(
 
 @functools.lru_cache(maxsize=64)
 def _choose(
-    system: System, sampling: Sampling, given: frozenset[str], dtype: str, threads: int
+    system: System,
+    sampling: Sampling,
+    given: frozenset[str],
+    dtype: str,
+    threads: int,
+    in_scan: bool,
 ) -> StepSelection:
     hints, unit = system.hints, system.time_unit
     if hints.known_stiffness and _is_as_tested(system, sampling, dtype):
@@ -119,6 +126,10 @@ def _choose(
             )
     elif not _meets(gap, TOLERATED):
         check_stability(system, sampling.dt)
+        if in_scan and gap.blow_up is not None:  # the run will be named, and needs no remedy
+            raise BlowUp(
+                _blown(system, sampling, gap, "Lower it, or check the model."), gap.blow_up
+            )
         caveats.append(_too_long(system, sampling, gap))
     if gap.horizon < system.protocol.settled_from:
         caveats.append(
@@ -208,6 +219,13 @@ def _errors(gap: PilotError) -> str:
     )
 
 
+def _blown(system: System, sampling: Sampling, gap: PilotError, remedy: str) -> str:
+    return (
+        f"The network blew up before {gap.blow_up:.3g} {system.time_unit} in a pilot run with "
+        f"--dt {sampling.dt:g}. {remedy}"
+    )
+
+
 def _too_long(system: System, sampling: Sampling, gap: PilotError) -> str:
     """Words for a step that was given. One that blows the network up is an error."""
     try:
@@ -218,10 +236,7 @@ def _too_long(system: System, sampling: Sampling, gap: PilotError) -> str:
             raise
         remedy = str(error)
     if gap.blow_up is not None:
-        raise BlowUp(
-            f"The network blew up before {gap.blow_up:.3g} {system.time_unit} in a pilot run "
-            f"with --dt {sampling.dt:g}. {remedy}"
-        )
+        raise BlowUp(_blown(system, sampling, gap, remedy), gap.blow_up)
     cause = f"in a pilot run, {_errors(gap)}"
     if math.isinf(gap.certain[0]):
         cause = "it passes over something that the model does in time"

@@ -41,6 +41,7 @@ def test_the_main_job_agrees_and_its_kl_lies_on_the_sampling_floor(cli):
     assert found["verdict"] == "agree"
 
 
+@pytest.mark.filterwarnings("ignore:The means may be off by")
 def test_each_source_of_error_is_told_apart():
     coarse_step = mfclock.compare(simulate(N=10_000, runs=100, dt=0.5, save_every=0.5))
     coarse_mesh = mfclock.compare(

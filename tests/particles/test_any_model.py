@@ -25,6 +25,7 @@ def ito_variance(t, K=0.5, sigma=0.6):
 
 
 @pytest.mark.parametrize("method", slow_among(["euler", "heun"], "euler"))
+@pytest.mark.filterwarnings("ignore:A wall shapes this result")
 def test_backends_agree_path_by_path(method):
     options = {"N": 70, "runs": 2, "dt": 0.05, "method": method, "final_state": True}
     reference, *others = (
@@ -97,6 +98,7 @@ def test_noise_that_depends_on_the_state_is_itos(method):
         ("sigma", "heun", 2),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* is too long a step")
 def test_weak_orders_are_those_of_the_manual(noise, method, order):
     steps = [0.1, 0.05, 0.025] if order == 1 else [0.5, 0.25, 0.125]
     exact = ito_variance(1) if "x" in noise else 0.36 / 3 * (1 - math.exp(-3))

@@ -25,6 +25,7 @@ def assert_same(ours, theirs):
 
 
 @pytest.mark.parametrize("problem", [RICH, Problem(model=WILD)])
+@pytest.mark.filterwarnings("ignore:A wall shapes this result")
 def test_shards_and_extensions_with_other_ranges_merge_exactly(problem, tmp_path):
     whole = simulate(problem, **SMALL)
     for k in (1, 2, 3):
@@ -71,6 +72,7 @@ def test_bins_that_are_joined_equal_those_of_the_wider_range(values, bins):
 
 @pytest.mark.parametrize("final_state", [True, False])
 @pytest.mark.parametrize("problem", [RICH.replace(changes=(), light=0), Problem(save_every=0.125)])
+@pytest.mark.filterwarnings("ignore:A wall shapes this result")
 def test_resuming_to_a_later_time_equals_one_long_run(problem, final_state, capsys):
     settings = {"final_state": final_state, "paths": 1, "progress": True, **SMALL}
     simulate(problem, t_final=0.25, out="a.nc", **settings)

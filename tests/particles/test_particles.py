@@ -40,6 +40,7 @@ EVERYTHING = Problem(
     ],
 )
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # Triton's interpreter computes masked lanes
+@pytest.mark.filterwarnings("ignore:A wall shapes this result")
 def test_backends_agree_path_by_path(backend, problem, settings, tolerance):
     ours, reference = (
         simulate(problem, N=1100, runs=2, final_state=True, backend=name, **settings)

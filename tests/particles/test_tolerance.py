@@ -45,7 +45,7 @@ def test_shards_extensions_and_reruns_keep_the_step_and_its_error(cli):
 
 
 def test_a_step_that_misses_the_tolerance_is_refused():
-    with pytest.raises(InputError, match=r"may move the means by .* Drop --dt"):
+    with pytest.raises(InputError, match=r"may move the means by .* Drop dt"):
         simulate(N=20, t_final=6, dt=0.1, tol=1e-4)
     with pytest.raises(mfclock.SimulationError, match="cannot be met"):
         simulate(N=20, t_final=6, tol=1e-15)

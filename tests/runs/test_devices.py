@@ -35,7 +35,7 @@ def gpus(monkeypatch):
     monkeypatch.setattr(selection, "_GPU_START", 0)
     for name in ("particles.ensemble", "meanfield.evolution", "runs.resources"):
         monkeypatch.setattr(f"mfclock.{name}.free_memory", lambda *_: 1e9)
-    for name in ("particles.ensemble", "meanfield.trial"):
+    for name in ("particles.ensemble", "meanfield.probe"):
         monkeypatch.setattr(f"mfclock.{name}.gap_to_reference", lambda *_: 0.0)
         monkeypatch.setattr(f"mfclock.{name}.seconds_on", lambda *a: machine.seconds[a[-1].backend])
     for name, module in (("particles.batch", particles), ("meanfield.evolution", meanfield)):
@@ -68,6 +68,7 @@ BROKEN_TRITON = [without_triton, *map(failing, (lambda: 0.5, lambda: np.nan, lam
 @pytest.mark.parametrize(
     "line", ["mc --N 5", "solve --cells 8", "sweep --vary K=0,1 --cells 8 --t-max 9"]
 )
+@pytest.mark.filterwarnings("always:Using numba on cpu")
 def test_a_card_that_is_counted_but_unusable_gives_way_to_the_cpu(line, cli, monkeypatch):
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
     said = cli(f"{line} --out a.nc").stderr

@@ -22,6 +22,7 @@ import mfclock
 from mfclock import InputError, Problem
 from mfclock.cli import main
 from mfclock.kernels import cache
+from mfclock.kernels.inputs import flattened
 from mfclock.limit.settings import on_grid
 from mfclock.meanfield import probe as trial
 from mfclock.meanfield.backends.triton import backend as grids
@@ -129,7 +130,9 @@ def variants(monkeypatch):
         }
         kinds = [
             (name, arg.dtype, arg.data_ptr() % 16 == 0) if torch.is_tensor(arg) else (name, arg)
-            for name, arg in zip(inspect.signature(kernel.fn).parameters, args, strict=True)
+            for name, arg in zip(
+                inspect.signature(kernel.fn).parameters, flattened(args), strict=True
+            )
             if name not in free
         ]
         seen.add((kernel.fn.__module__, kernel.fn.__name__, warps, *kinds))

@@ -36,7 +36,7 @@ def test_increments_that_float32_would_lose_lead_to_float64_or_a_warning():
     result = simulate(**settings)
     assert float(result.means[-1, 2]) == pytest.approx(1.0110, abs=1e-4)
     assert "float64" in result.attrs["choice"]
-    with pytest.warns(AccuracyWarning, match="--dtype float64"):
+    with pytest.warns(AccuracyWarning, match='dtype="float64"'):
         simulate(dtype="float32", **settings)
 
 
@@ -49,7 +49,7 @@ def test_a_shorter_step_is_no_worse():
 def test_a_steep_drift_gets_a_shorter_step_or_a_warning():
     settings = {"model": steep, "D": 1e-4, "t_final": 10, "N": 500, "runs": 2}
     assert float(simulate(**settings).variances[-1, 0]) == pytest.approx(1.1e-7, rel=0.15)
-    with pytest.warns(AccuracyWarning, match="too long a step.*Use --dt"):
+    with pytest.warns(AccuracyWarning, match="too long a step.*Use dt"):
         simulate(dt=0.01, **settings)
 
 
