@@ -6,7 +6,6 @@ from scipy.integrate import solve_ivp
 
 from mfclock import AccuracyWarning, Cell, InputError, Problem, rhythm, simulate, solve
 from mfclock.rhythms.network import rhythms_of
-from mfclock.rhythms.rhythm import measure
 from mfclock.rhythms.saved_moments import SavedMoments
 
 HEUN = {"method": "heun", "dt": 0.1, "bins": 1}
@@ -132,18 +131,18 @@ def test_saved_times_that_cannot_show_a_rhythm_are_named(settings):
     assert np.isnan(found.period)
 
 
-@pytest.mark.filterwarnings("ignore:dt=0.1 is too long a step")
 def test_the_errors_of_eulers_steps_are_counted():
-    result, cycle = simulate(**ONE_CELL | {"method": "euler"}, t_final=900), Cell().cycle()
-    found = rhythm(result)
+    with pytest.warns(AccuracyWarning, match="dt=0.1 is too long a step"):
+        result = simulate(**ONE_CELL | {"method": "euler"}, t_final=900)
+    found, cycle = rhythm(result), Cell().cycle()
     assert 0.5 < abs(found.period - cycle.period) / found.period_error < 1.5
     assert 0.5 < abs(found.peak - cycle.peak[0]) / found.peak_error < 1.5
     assert np.isnan(rhythm(result, estimate=False).period_error)
 
 
-@pytest.mark.filterwarnings("ignore:dt=0.2 is too long a step")
 def test_a_rhythm_that_only_the_step_keeps_up_is_not_sustained():
-    result = simulate(alpha=1.6, t_final=3000, **ONE_CELL | {"method": "euler", "dt": 0.2})
+    with pytest.warns(AccuracyWarning, match="dt=0.2 is too long a step"):
+        result = simulate(alpha=1.6, t_final=3000, **ONE_CELL | {"method": "euler", "dt": 0.2})
     assert rhythm(result, estimate=False).verdict == "sustained"
     assert rhythm(result).verdict == "undecided"
 
@@ -187,9 +186,9 @@ def test_finite_size_noise_is_no_rhythm(N):
 
 
 def test_a_rhythm_names_the_part_that_was_not_recorded():
-    result = simulate(N=5, runs=2).drop_vars(["run_means", "run_variances"])
+    result = simulate(N=5, runs=2, record="means")
     with pytest.raises(InputError, match=r"A rhythm needs run_means.*record"):
-        measure(result)
+        rhythm(result)
 
 
 def test_a_failed_run_of_a_scan_is_refused_and_the_others_are_measured():
@@ -198,3 +197,8 @@ def test_a_failed_run_of_a_scan_is_refused_and_the_others_are_measured():
     for selected in (1, [1]):
         with pytest.raises(InputError, match="Run 1 blew up"):
             rhythm(scan.sel(run=selected))
+
+
+def test_the_means_of_the_runs_are_all_that_a_rhythm_needs():
+    settings = {"alpha": 2, "N": 200, "runs": 2, "t_final": 400, "method": "heun", "dt": 0.1}
+    assert rhythm(simulate(record="run_means", **settings)).equals(rhythm(simulate(**settings)))
