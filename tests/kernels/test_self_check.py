@@ -25,7 +25,6 @@ from mfclock.problem.system import system_of
 from mfclock.runs import selection
 from mfclock.runs.hardware import Platform
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 PLATFORM = Platform(("cuda:0" if torch.cuda.is_available() else "cpu",), "float32", 1, "triton")
 
 
@@ -59,8 +58,8 @@ FAULTS = {  # the trial, and the text of the kernels with what takes its place
     "the noise of another piece": ("paper", "piece * 8", "0 * piece"),
     "twins without their drive": (
         "paper",
-        "coupling_in += tl.load(",
-        "coupling_in += 0 * tl.load(",
+        "tl.load(driven,",
+        "0 * tl.load(driven,",
     ),
     "no second stage": ("heun", "if which == 0", "if which >= 0"),
     "start 5% too wide": ("paper", *LOUDER),

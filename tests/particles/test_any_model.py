@@ -64,6 +64,7 @@ def test_ode_follows_a_stiff_forced_neuron_within_its_error():
     assert found.dt < 2e-5
 
 
+@pytest.mark.filterwarnings("ignore:.* is too long a step")
 def test_kuramoto_draws_together_above_its_onset():
     options = {"model": "kuramoto", "t_final": 30, "N": 4000, "runs": 2, "dt": 0.01}
     locked, apart = simulate(**options), simulate(K=1, **options)

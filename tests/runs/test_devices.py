@@ -69,6 +69,7 @@ BROKEN_TRITON = [without_triton, *map(failing, (lambda: 0.5, lambda: np.nan, lam
     "line", ["mc --N 5", "solve --cells 8", "sweep --vary K=0,1 --cells 8 --t-max 9"]
 )
 @pytest.mark.filterwarnings("always:Using numba on cpu")
+@pytest.mark.filterwarnings("ignore:The means may be off by")
 def test_a_card_that_is_counted_but_unusable_gives_way_to_the_cpu(line, cli, monkeypatch):
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
     said = cli(f"{line} --out a.nc").stderr
@@ -116,7 +117,7 @@ def test_without_triton_the_faster_of_the_rest_runs(gpus, monkeypatch, breaking,
 @pytest.mark.parametrize("breaking", BROKEN_TRITON)
 def test_what_was_named_is_never_swapped(gpus, monkeypatch, breaking):
     breaking(monkeypatch)
-    with pytest.raises(InputError, match="--backend triton cannot be used"):
+    with pytest.raises(InputError, match='backend="triton" cannot be used'):
         simulate(**SMALL, backend="triton")
     with pytest.warns(PerformanceWarning, match="Using torch on cuda"):
         assert ran(simulate(**SMALL, device="cuda")) == ("torch", "cuda")
