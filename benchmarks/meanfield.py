@@ -15,6 +15,7 @@ from mfclock.limit.settings import on_grid
 from mfclock.meanfield.backends.interface import Steps
 from mfclock.meanfield.mesh import Mesh
 from mfclock.meanfield.probe import work_of
+from mfclock.meanfield.system import grid_system
 from mfclock.meanfield.trajectory import start
 from mfclock.particles.scales import estimate_scales
 from mfclock.reporting.drawing import canvas, other
@@ -27,11 +28,9 @@ AT_24_H = np.array([0.98739, 0.88689, 0.93805])  # by particles, and to 2·10⁻
 def fused_upwind2(cells, steps, device="cpu"):
     mesh = Mesh(scheme="upwind2", cells=cells, window="box")
     evolution = start(on_grid(mfclock.Problem()), mesh, Job(Hardware(device=device)))
-    classes = evolution.classes
-    rows = classes.rows(classes.table(0), np.zeros(1), evolution.grid, evolution.seen.speeds)
-    taken = Steps(
-        steps, 6.4885 * 2 / cells / 16, rows, evolution.classes.coupling, 0 * evolution.coupling_in
-    )
+    nodes, dt = evolution.nodes, 6.4885 * 2 / cells / 16
+    rows = nodes.rows(nodes.table(0), np.zeros(1), evolution.grid, evolution.scales.speeds)
+    taken = Steps(steps, dt, rows, nodes.coupling, 0 * evolution.coupling_in)
     return functools.partial(evolution.backend.advance, taken)
 
 
@@ -52,12 +51,12 @@ def kernels(cells=128, steps=4):
 
 
 def ours(rounds, **rivals):
-    """The final means and the seconds of whole calls, with their scouts and error estimates."""
+    """The final means and the seconds of whole calls, with their scales and errors."""
     found = {}
 
     def run(name):
-        estimate_scales.cache_clear()
-        work_of.cache_clear()
+        for cached in (estimate_scales, grid_system, on_grid, work_of):
+            cached.cache_clear()
         found[name] = mfclock.solve(device="cpu", **rivals[name]).means[-1].values
 
     seconds = best_seconds({name: functools.partial(run, name) for name in rivals}, rounds)

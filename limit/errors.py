@@ -14,14 +14,8 @@ Errors: TypeAlias = dict[str, Array]  # by the name of the variable that has the
 USUAL = 5e-4  # of a variable's range: the tolerance of its mean, unless one is given
 # That of its standard deviation is a share of itself, but between two multiples of the mean's.
 _OF_DEVIATIONS, _BETWEEN = 0.02, (0.25, 10)
-COURSES = (
-    "means",
-    "variances",
-    "observables",
-    "averaged",
-    "population_means",
-    "population_variances",
-)
+_OF_THE_WHOLE = "means", "variances", "observables", "averaged"
+_TRAJECTORIES = *_OF_THE_WHOLE, "population_means", "population_variances"
 
 
 def ranges(result: xr.Dataset, periods: Array) -> Array:
@@ -31,7 +25,7 @@ def ranges(result: xr.Dataset, periods: Array) -> Array:
 def gaps(first: xr.Dataset, second: xr.Dataset, periods: Array) -> Errors:
     """Of the marginals they keep their signs, and have the bins of the first."""
     found = {}
-    for name in (name for name in COURSES if name in first):
+    for name in (name for name in _TRAJECTORIES if name in first):
         gap = first[name].values - second[name].values
         found[name] = np.abs(around(gap, periods) if name.endswith("means") else gap)
     for axis, name in enumerate(f"marginal_{name}" for name in first.species.values):
@@ -83,10 +77,8 @@ def error_ratio(
     bounds = np.outer(_BETWEEN, allowed)
     shares = [means / allowed, deviations / np.clip(_OF_DEVIATIONS * np.sqrt(variances), *bounds)]
     if "observables" in result:
-        size, error = (
-            np.abs(result.observables.values).max(axis=0),
-            errors["observables"].max(axis=0),
-        )
+        size = np.abs(result.observables.values).max(axis=0)
+        error = errors["observables"].max(axis=0)
         # One that is 0 within its error, as by symmetry, has no size to take a share of.
         shares.append(error / (2 * USUAL * np.where(size > 2 * error, size, np.inf)))
     return max(float(each.max()) for each in shares)
@@ -97,20 +89,17 @@ def with_errors(result: xr.Dataset, errors: Errors, periods: Array) -> xr.Datase
     direction may, because neurons that lie all round a circle have none."""
     variables = {}
     for name, error in errors.items():
-        kept = np.maximum.accumulate(error) if name in COURSES else error
+        kept = np.maximum.accumulate(error) if name in _TRAJECTORIES else error
         on_circle = (periods > 0) & name.endswith("means")
-        variables[f"{name}_error"] = (
-            result[name].dims,
-            np.where(on_circle, error, kept) if on_circle.any() else kept,
-        )
-    return result.assign(variables).assign_attrs(
-        error=float(of_means(result, errors, periods).max())
-    )
+        kept = np.where(on_circle, error, kept) if on_circle.any() else kept
+        variables[f"{name}_error"] = result[name].dims, kept
+    largest = float(of_means(result, errors, periods).max())
+    return result.assign(variables).assign_attrs(error=largest)
 
 
 def with_checks(result: xr.Dataset, checks: list[xr.Dataset]) -> xr.Dataset:
-    """With the courses that it was held against, from which `rhythm` can tell its own errors."""
+    """With the trajectories that it was checked against, from which `rhythm` tells its errors."""
     for name in ("means", "variances"):
-        courses = [each.get(f"population_{name}", each[name]) for each in checks]
-        result = result.assign({f"check_{name}": (("check", *courses[0].dims), np.stack(courses))})
+        others = [each.get(f"population_{name}", each[name]) for each in checks]
+        result = result.assign({f"check_{name}": (("check", *others[0].dims), np.stack(others))})
     return result

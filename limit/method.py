@@ -24,7 +24,7 @@ class LimitMethod(ABC):
         self.result: xr.Dataset | None = None
         self.errors: Errors = {}
         self.checks: list[xr.Dataset] = []
-        self.nonconvergence = ""  # why the errors may not hold
+        self.nonconvergence = ""  # the sign that a grid is not converging, if there is one
         self.obstacle = ""  # why there can be no further round
 
     @property

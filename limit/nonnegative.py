@@ -44,14 +44,11 @@ def nearest(values: Array, periodic: tuple[bool, ...]) -> Array:
 def corrected(result: xr.Dataset, periods: Array) -> xr.Dataset:
     """With its densities made so. `correction` is the largest share of the mass that was moved in
     any at each saved time, and `undershoot` the least value of the scheme's own density."""
-    species = result.species.values.tolist()
-    circles = {
-        str(result[f"marginal_{k}"].dims[1]): p > 0 for k, p in zip(species, periods, strict=True)
-    }
-    circles |= {f"grid_{name}": p > 0 for name, p in zip(species, periods, strict=True)}
-    moved = {
-        dim: np.zeros(result.sizes[dim]) for dim in ("time", "density_time") if dim in result.dims
-    }
+    circles = {}
+    for name, period in zip(result.species.values.tolist(), periods, strict=True):
+        circles[str(result[f"marginal_{name}"].dims[1])] = circles[f"grid_{name}"] = period > 0
+    clocks = [dim for dim in ("time", "density_time") if dim in result.dims]
+    moved = {dim: np.zeros(result.sizes[dim]) for dim in clocks}
     changed = {}
     for name, density in result.data_vars.items():
         domain = [dim for dim in density.dims if dim in circles]
@@ -61,14 +58,10 @@ def corrected(result: xr.Dataset, periods: Array) -> xr.Dataset:
         for index in itertools.product(*map(range, values.shape[: -len(domain)])):
             old = density.values[index]
             values[index], shares = nearest(old, periodic), moved[str(density.dims[0])]
-            shares[index[0]] = max(
-                shares[index[0]], np.abs(values[index] - old).sum() / (2 * old.sum())
-            )
+            share = np.abs(values[index] - old).sum() / (2 * old.sum())
+            shares[index[0]] = max(shares[index[0]], share)
         changed[name] = density.dims, values
-    changed |= {
-        dim.replace("time", "correction"): ((dim,), shares) for dim, shares in moved.items()
-    }
-    least = result.min_density
-    return result.assign(changed).assign(
-        undershoot=least.clip(max=0), min_density=least.clip(min=0)
-    )
+    for dim, shares in moved.items():
+        changed[dim.replace("time", "correction")] = (dim,), shares
+    least, result = result.min_density, result.assign(changed)
+    return result.assign(undershoot=least.clip(max=0), min_density=least.clip(min=0))

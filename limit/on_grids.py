@@ -17,10 +17,7 @@ from ..meanfield.probe import CELL_STEPS_PER_SECOND, probe_of, seconds_on, work_
 from ..meanfield.quadrature import QuadratureNodes
 from ..meanfield.schemes.fluxes import SCHEMES
 from ..meanfield.trajectory import follow
-from ..particles.scales import estimate_scales
 from ..problem.problem import Problem
-from ..problem.system import system_of
-from ..problem.timeline import saved_times
 from ..runs.job import Job
 from ..runs.resources import Resources, require
 from ..runs.saving import SavedDensities
@@ -35,7 +32,7 @@ _MARGIN, _MOST_FACTOR = 1.3, 6  # of the sum of all further differences; and of 
 _NEGLIGIBLE = 0.05 * USUAL  # of a variable's range: a gap so small says nothing about convergence
 _CUTS = 4  # a window cuts its mass again as it moves, and a flow may stretch what was cut
 _THIN = 0.4  # cells: a deviation that the grid does not resolve
-_HELD = 0.02  # mass in a wall's unresolved layer that matters
+_THIN_LAYER = 0.02  # mass in a wall's unresolved layer that matters
 _LONGEST_LEAP = 2  # refinements
 _CHECKS = 1.35  # the cost of a solution with its coarser grids, over its own
 _SAMPLE_SECONDS = 1.5
@@ -44,20 +41,17 @@ _OVERRUN = 10  # times its foreseen work and its budget, at which a grid is give
 
 def needs_on(problem: Problem, mesh: Mesh, saving: SavedDensities, job: Job) -> Resources:
     """Of one solution."""
-    mesh.check(on_grid(problem))
-    cells, platform = (
-        first_window(on_grid(problem), mesh).cells,
-        job.platform(probe_of(on_grid(problem), mesh)),
-    )
-    classes, bins = QuadratureNodes(on_grid(problem), mesh.classes).count, saving.bins
+    mesh.check(system := on_grid(problem))
+    cells, platform = first_window(system, mesh).cells, job.platform(probe_of(system, mesh))
+    nodes, bins = QuadratureNodes(system, mesh.classes).count, saving.bins
     densities = len(saving.density_at) * math.prod(cells) * (1 + len(problem.populations))
     joint = bins * (saving.joint and len(cells) > 1)
-    kept = 8.0 * (len(saved_times(problem)) * (joint + 2 * len(cells)) * bins + densities)
+    kept = 8.0 * (len(system.times) * (joint + 2 * len(cells)) * bins + densities)
     return Resources(
-        state_bytes(mesh.scheme, cells, classes, platform),
+        state_bytes(mesh.scheme, cells, nodes, platform),
         3 * kept,
         kept / 2 + 4 * densities + 1e5,
-        lambda: seconds_on(on_grid(problem), mesh, platform),
+        lambda: seconds_on(system, mesh, platform),
         "Lower --cells or --bins, raise --save-every, or use --scheme upwind5 with fewer cells.",
         platform.device,
     )
@@ -68,14 +62,17 @@ class GridLimit(LimitMethod):
 
     def __init__(self, problem: Problem, settings: SolveSettings, job: Job) -> None:
         super().__init__(problem, settings, job)
-        self._level, self._solved = 0, dict[int, xr.Dataset]()
+        self.system, self._level, self._solved = on_grid(problem), 0, dict[int, xr.Dataset]()
         self._gain = REFINEMENT ** min(SCHEMES[settings.mesh.scheme].order, 4)
         while self._level < _LONGEST_LEAP and self._cost_of(self._level + 1) < settings.spare:
             self._level += 1
 
     def mesh(self, level: int) -> Mesh:
         first = self.settings.mesh
-        return first.scaled(on_grid(self.problem), REFINEMENT**level) if level else first
+        return first.scaled(self.system, REFINEMENT**level) if level else first
+
+    def _cells(self, level: int) -> tuple[int, ...]:
+        return self.mesh(level).cells_for(self.system)
 
     def _wanted(self) -> int:
         """The level that is expected to meet the tolerance."""
@@ -85,11 +82,9 @@ class GridLimit(LimitMethod):
         return self._level + max(1, math.ceil(math.log(max(self.error_ratio, 1), gain)))
 
     def _cost_of(self, level: int) -> float:
-        work = work_of(on_grid(self.problem), self.mesh(min(level, 40)))
+        work = work_of(self.system, self.mesh(min(level, 40)))
         if self.result is not None:  # the window and the steps are known better by now
-            work *= self.result.attrs["work"] / work_of(
-                on_grid(self.problem), self.mesh(self._level)
-            )
+            work *= self.result.attrs["work"] / work_of(self.system, self.mesh(self._level))
         return _CHECKS * work / CELL_STEPS_PER_SECOND
 
     def cost(self) -> float:
@@ -98,8 +93,8 @@ class GridLimit(LimitMethod):
     def needs(self, level: int | None = None) -> Resources:
         mesh = self.mesh(self._level if level is None else level)
         one = needs_on(self.problem, mesh, self.settings.saving, self.job)
-        if self.settings.density_at and not mesh.scheme_for(on_grid(self.problem)).positive:
-            density = 8 * math.prod(first_window(on_grid(self.problem), mesh).cells)
+        if self.settings.density_at and not mesh.scheme_for(self.system).positive:
+            density = 8 * math.prod(first_window(self.system, mesh).cells)
             one = replace(one, results=one.results + nonnegative.ARRAYS * density)
         return one.times(time=_CHECKS if self.settings.estimate else 1, disk=one.disk)
 
@@ -113,14 +108,12 @@ class GridLimit(LimitMethod):
         while level > 0 and self._cost_of(level) > self.budget:
             level -= 1
         for each in {0, level}:
-            foreseen = (
-                _CHECKS * work_of(on_grid(self.problem), self.mesh(each)) / CELL_STEPS_PER_SECOND
-            )
+            foreseen = _CHECKS * work_of(self.system, self.mesh(each)) / CELL_STEPS_PER_SECOND
             seconds += self.needs(each).seconds() * self._cost_of(each) / foreseen
         return seconds
 
     def _coarsens(self, level: int) -> bool:
-        return min(self.mesh(level).cells_for(on_grid(self.problem))) > 1.3 * FEWEST_CELLS
+        return min(self._cells(level)) > 1.3 * FEWEST_CELLS
 
     def _next_level(self) -> int | None:
         wanted = self._wanted()
@@ -129,16 +122,14 @@ class GridLimit(LimitMethod):
         level = min(wanted, self._level + (1 if self.nonconvergence else _LONGEST_LEAP))
         while not self.settings.tol and level > self._level and self._cost_of(level) > self.budget:
             level -= 1
-        if (
-            level == self._level
-            or self._cost_of(wanted if self.settings.tol else level) > self.budget
-        ):
+        needed = wanted if self.settings.tol else level
+        if level == self._level or self._cost_of(needed) > self.budget:
             self.obstacle = "A grid that is fine enough would take too long"
-        elif max(self.mesh(self._level).cells_for(on_grid(self.problem))) == limits.CELLS_PER_AXIS:
+        elif max(self._cells(self._level)) == limits.CELLS_PER_AXIS:
             self.obstacle = f"An axis takes at most {limits.CELLS_PER_AXIS} cells"
         else:
             try:
-                require(self.needs(wanted if self.settings.tol else level), self.job.out)
+                require(self.needs(needed), self.job.out)
             except InputError as refusal:
                 self.obstacle = str(refusal).split(". ")[0]
         return None if self.obstacle else level
@@ -148,13 +139,11 @@ class GridLimit(LimitMethod):
             saving, mesh = self.settings.saving, self.mesh(level)
             if level < self._level:
                 saving = SavedDensities(saving.bins, joint=False, walls=False)
-            most = _OVERRUN * max(self._cost_of(level), self.budget) * CELL_STEPS_PER_SECOND
             free = self.settings.scheme == AUTO and not self.settings.wants_grid
+            seconds = _OVERRUN * max(self._cost_of(level), self.budget)
+            most = seconds * CELL_STEPS_PER_SECOND if free else math.inf
             part = self.job.part(level).part("main" if level >= self._level else "check")
-            found = follow(
-                on_grid(self.problem), mesh, saving, part, most_work=most if free else math.inf
-            )
-            self._solved[level] = found
+            self._solved[level] = follow(self.system, mesh, saving, part, most_work=most)
         return self._solved[level]
 
     def advance(self) -> None:
@@ -172,16 +161,12 @@ class GridLimit(LimitMethod):
         self.result = result
 
     def _check(self, result: xr.Dataset) -> None:
-        """The other schemes are held against upwind5, whose own error is added."""
+        """The other schemes are checked against upwind5, whose own error is added."""
         if self.settings.mesh.scheme == "upwind5":
             return self._check_by_refinement(result)
-        usual = Mesh().cells_for(on_grid(self.problem))
-        cells = np.maximum(
-            usual, np.array(self.mesh(self._level).cells_for(on_grid(self.problem))) // 4
-        )
-        own = self.settings.replace(
-            scheme="upwind5", cells=cells.tolist(), window="fit", density_at=()
-        )
+        quarter = np.array(self._cells(self._level)) // 4
+        cells = np.maximum(Mesh().cells_for(self.system), quarter).tolist()
+        own = self.settings.replace(scheme="upwind5", cells=cells, window="fit", density_at=())
         fifth = GridLimit(self.problem, own, self.job.part(self._level).part("fifth"))
         fifth.advance()
         assert fifth.result is not None
@@ -203,15 +188,16 @@ class GridLimit(LimitMethod):
         factor = float(np.clip(_MARGIN / max(gain - 1, 1e-9), 1 + unknown, _MOST_FACTOR))
         before = {k: gap / _FASTEST for k, gap in moved_to(result, near, before).items()}
         self.errors = larger({name: factor * gap for name, gap in last.items()}, before)
-        cut = _CUTS * self.mesh(self._level).empty_mass(on_grid(self.problem))
-        reach = np.maximum(scale, estimate_scales(system_of(self.problem)).lengths / 2)
+        cut = _CUTS * self.mesh(self._level).empty_mass(self.system)
+        reach = np.maximum(scale, self.system.scales.lengths / 2)
         self.errors["means"] = self.errors["means"] + cut * reach
         self.errors["variances"] = self.errors["variances"] + 2 * cut * reach**2
-        self.checks, self.nonconvergence = [near], self._doubt(result, gain, max(sizes))
+        self.checks, self.nonconvergence = [near], self._diagnosis(result, gain, max(sizes))
         self._gain = float(np.clip(gain, REFINEMENT**2, REFINEMENT**4))
 
-    def _doubt(self, result: xr.Dataset, gain: float, gap: float) -> str:
-        grid, names = self.mesh(self._level).grid(on_grid(self.problem)), result.species.values
+    def _diagnosis(self, result: xr.Dataset, gain: float, gap: float) -> str:
+        """Why the grids are not converging. Empty if they are."""
+        grid, names = self.mesh(self._level).grid(self.system), result.species.values
         widths = np.array([axis.width for axis in grid.axes])
         variances = result.get("population_variances", result.variances).values
         least = variances.reshape(-1, len(widths)).min(axis=0)
@@ -219,11 +205,10 @@ class GridLimit(LimitMethod):
             return f"the variance of {names[negative.argmax()]} is negative"
         if gap < _NEGLIGIBLE:
             return ""
-        if result.attrs["thin_layer"] > _HELD:
+        if result.attrs["thin_layer"] > _THIN_LAYER:
             return f"the layer at the {result.attrs['held_wall']} wall is thinner than a cell"
-        if (
-            thin := variances[-1].reshape(-1, len(widths)).min(axis=0) < (_THIN * widths) ** 2
-        ).any():
+        last = variances[-1].reshape(-1, len(widths)).min(axis=0)
+        if (thin := last < (_THIN * widths) ** 2).any():
             return f"the density of {names[thin.argmax()]} is narrower than a cell"
         return "a finer grid gains too little" if gain < _SLOW else ""
 

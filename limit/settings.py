@@ -1,6 +1,7 @@
 """The settings of `solve`."""
 
 import functools
+import itertools
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -8,12 +9,11 @@ import numpy as np
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError
 from ..base.validation import Positive, Validated, between, choice, listed
-from ..meanfield.mesh import Cells, Mesh
+from ..meanfield.mesh import Cells, Mesh, NodeCount, WindowName
 from ..meanfield.schemes.fluxes import SCHEMES
-from ..meanfield.system import GridSystem, obstacle
+from ..meanfield.system import GridSystem, grid_system, obstacle
 from ..model.variables import UNIFORM
 from ..particles.scales import estimate_scales
-from ..problem.paper import hints_of
 from ..problem.problem import Problem
 from ..problem.stability import check_finite
 from ..problem.system import system_of
@@ -36,14 +36,13 @@ def on_grid(problem: Problem) -> GridSystem:
     if reason := obstacle(system := system_of(problem)):
         raise InputError(f"No grid fits this model: {reason}. Use --scheme particles.")
     check_finite(system)
-    return GridSystem(system, estimate_scales)
+    return grid_system(system, estimate_scales)
 
 
 def why_no_grid(problem: Problem) -> str:
     """For a choice that is left open. Empty if a grid may serve."""
-    return obstacle(system_of(problem)) or "it has no noise, and starts in one point" * is_certain(
-        problem
-    )
+    point_mass = "it has no noise, and starts in one point" if is_certain(problem) else ""
+    return obstacle(system_of(problem)) or point_mass
 
 
 class SolveSettings(Validated):
@@ -54,8 +53,8 @@ class SolveSettings(Validated):
 
     scheme: Method = defaults.Solve.scheme
     cells: Cells | None = None
-    window: Annotated[str, choice(("fit", "box"))] = defaults.Solve.window
-    classes: Annotated[int, between(1, 64)] = defaults.Solve.classes
+    window: WindowName = defaults.Solve.window
+    classes: NodeCount = defaults.Solve.classes
     tol: Positive | None = None
     estimate: bool = True
     bins: Annotated[int, between(1, limits.BINS)] = defaults.Solve.bins
@@ -64,12 +63,8 @@ class SolveSettings(Validated):
     @property
     def grid_flag(self) -> str:
         """A flag that only a grid can honour, if one was given."""
-        given = {
-            "--cells": self.cells,
-            "--window": self.window != "fit",
-            "--density-at": self.density_at,
-        }
-        return next((name for name, value in given.items() if value), "")
+        given = self.cells, self.window != "fit", self.density_at
+        return next(itertools.compress(("--cells", "--window", "--density-at"), given), "")
 
     @property
     def wants_grid(self) -> bool:
@@ -91,21 +86,15 @@ class SolveSettings(Validated):
         return SavedDensities(self.bins, self.density_at, self.keeps_joint)
 
     def check(self, problem: Problem) -> None:
-        if self.grid_flag and (self.scheme == PARTICLES or obstacle(system_of(problem))):
-            cause = (
-                obstacle(system_of(problem))
-                and f"none fits this model: {obstacle(system_of(problem))}"
-            )
-            cause = cause or "--scheme particles has none"
+        reason = obstacle(system := system_of(problem))
+        if self.grid_flag and (self.scheme == PARTICLES or reason):
+            cause = f"none fits this model: {reason}" if reason else "--scheme particles has none"
             raise InputError(f"{self.grid_flag} is for a grid, and {cause}. Drop it.")
         if self.wants_grid:
             self.mesh.check(on_grid(problem))
-        if (
-            self.window == "box"
-            and not np.isfinite([v.span for v in system_of(problem).variables]).all()
-        ):
+        if self.window == "box" and not np.isfinite([v.span for v in system.variables]).all():
             raise InputError("--window box needs two walls for each variable. Use --window fit.")
-        if self.bins < 2 and not hints_of(problem).boxed:
+        if self.bins < 2 and not system.hints.boxed:
             raise InputError("--bins 1 cannot follow the range of the data. Give 2 or more.")
         if self.density_at and self.density_at[-1] > problem.t_final:
             raise InputError(

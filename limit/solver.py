@@ -42,26 +42,20 @@ def _methods(problem: Problem, settings: SolveSettings, job: Job) -> list[LimitM
 
 def needs_of(problem: Problem, settings: SolveSettings, job: Job) -> Resources:
     def seconds() -> float:
-        methods = _methods(problem, settings, Job(job.hardware))
-        first = methods[0].foresee()
-        open_race = (
-            len(methods) > 1
-            and methods[0].error_ratio > 1
-            and methods[0].cost() > methods[1].cost()
-        )
-        return min(first, methods[1].foresee()) if open_race else first
+        first, *others = _methods(problem, settings, Job(job.hardware))
+        foreseen = first.foresee()
+        rivals = [each for each in others if first.error_ratio > 1 and first.cost() > each.cost()]
+        return min([foreseen, *(rival.foresee() for rival in rivals)])
 
     return replace(_methods(problem, settings, job)[0].needs(), seconds=seconds)
 
 
 def _race(methods: list[LimitMethod], settings: SolveSettings) -> LimitMethod:
-    """Always go on with the route that promises to meet the tolerance soonest."""
+    """Always go on with the method that promises to meet the tolerance soonest."""
     witness = None
     while True:
         done = [method for method in methods if method.result is not None]
-        best = min(
-            done, key=lambda method: (bool(method.nonconvergence), method.error_ratio), default=None
-        )
+        best = min(done, key=lambda m: (bool(m.nonconvergence), m.error_ratio), default=None)
         unsure = best is not None and bool(best.nonconvergence) and len(methods) > 1
         if best and (not settings.refines or (best.error_ratio <= 1 and not unsure)):
             return best
@@ -80,31 +74,29 @@ def _race(methods: list[LimitMethod], settings: SolveSettings) -> LimitMethod:
             method.obstacle = str(error).split(". ")[0] or "Its window grew too large"
         if method.nonconvergence and len(methods) == 1 and not method.obstacle:
             witness = witness or _witness(method)
-            _hold_against(method, witness)
+            _check_against(method, witness)
 
 
 def _witness(method: LimitMethod) -> LimitMethod:
     """A grid whose differences cannot be trusted gets its errors from the other engine."""
     tol = method.settings.tol and method.settings.tol / _WITNESS
-    own = method.settings.replace(
-        scheme=PARTICLES, cells=None, window="fit", density_at=(), tol=tol
-    )
+    no_grid = {"cells": None, "window": "fit", "density_at": ()}
+    own = method.settings.replace(scheme=PARTICLES, tol=tol, **no_grid)
     witness = ParticleLimit(method.problem, own, method.job.part("check"))
     witness.budget = witness.budget if tol else witness.budget / _WITNESS
     return _race([witness], own)
 
 
-def _hold_against(method: LimitMethod, witness: LimitMethod) -> None:
+def _check_against(method: LimitMethod, witness: LimitMethod) -> None:
     assert method.result is not None and witness.result is not None
     gap = errors.gaps(method.result, witness.result, method.periods)
-    method.errors = errors.added(
-        gap, errors.moved_to(method.result, witness.result, witness.errors)
-    )
+    own = errors.moved_to(method.result, witness.result, witness.errors)
+    method.errors = errors.added(gap, own)
     method.checks = [witness.result]
 
 
 def _hopeless(method: LimitMethod, best: LimitMethod) -> bool:
-    """Without --tol, a second route that would overrun its budget too is not worth its time."""
+    """Without --tol, a second method that would overrun its budget too is not worth its time."""
     if method is best or method.settings.tol or best.nonconvergence:
         return False
     return bool(method.nonconvergence) or method.cost() > max(best.cost(), method.budget)
@@ -112,27 +104,20 @@ def _hopeless(method: LimitMethod, best: LimitMethod) -> bool:
 
 def _choice(problem: Problem, methods: list[LimitMethod], best: LimitMethod) -> str:
     assert best.result is not None
-    attrs, other = (
-        best.result.attrs,
-        next((method for method in methods if method is not best), None),
-    )
-    if other is None:
+    attrs, other = best.result.attrs, next((each for each in methods if each is not best), None)
+    if other is None and attrs["scheme"] != PARTICLES:
+        reason = "a grid was asked for"
+    elif other is None:
         reason = why_no_grid(problem) or "the drift is not finite on a grid"
-        reason = (
-            f"no grid suits this model: {reason}"
-            if attrs["scheme"] == PARTICLES
-            else "a grid was asked for"
-        )
+        reason = f"no grid suits this model: {reason}"
     elif other.nonconvergence:
         reason = f"on a grid {other.nonconvergence}"
     elif other.result is None and other.obstacle:
         reason = f"the other method failed ({other.obstacle})"
+    elif best.error_ratio <= 1 or not best.errors:
+        reason = "it meets the tolerance soonest"
     else:
-        reason = (
-            "it meets the tolerance soonest"
-            if best.error_ratio <= 1 or not best.errors
-            else "it came closest to the tolerance"
-        )
+        reason = "it came closest to the tolerance"
     return f"The limit is by {results.method_of(attrs)}, since {reason}."
 
 
@@ -142,7 +127,7 @@ def run_solver(problem: Problem, settings: SolveSettings, job: Job) -> xr.Datase
     methods = _methods(problem, settings, job)
     best = _race(methods, settings)
     assert best.result is not None
-    result, periods = best.result, system_of(problem).periods
+    result, periods = best.result, best.periods
     if best.errors:
         result = errors.with_checks(errors.with_errors(result, best.errors, periods), best.checks)
         result.attrs |= {"excess": best.error_ratio, "doubt": best.nonconvergence}
@@ -156,30 +141,25 @@ def run_solver(problem: Problem, settings: SolveSettings, job: Job) -> xr.Datase
     choice = {"choice": _choice(problem, methods, best)} if settings.scheme == AUTO else {}
     attrs = {k: v for k, v in result.attrs.items() if k not in ("work", "order", "thin_layer")}
     attrs |= job.log.provenance() | choice
-    return results.stamp(
-        corrected(result, periods), "solve", problem, settings.model_dump(mode="json"), attrs
-    )
+    result = corrected(result, periods)
+    return results.stamp(result, "solve", problem, settings.model_dump(mode="json"), attrs)
 
 
 def compute(problem: Problem, settings: SolveSettings, job: Job) -> xr.Dataset:
     result = run_solver(problem, settings, job)
-    attrs, doubts = result.attrs, []
+    attrs, concerns = result.attrs, []
     if "choice" in attrs:
         job.tell(attrs["choice"])
-    if attrs.get("doubt"):
+    if sign := attrs.get("doubt"):
         source = "particles" if settings.wants_grid else "the grids alone, and may be too small"
-        doubts.append(
-            f"The grid is not converging: {attrs['doubt']}. The errors come from {source}."
-        )
+        concerns.append(f"The grid is not converging: {sign}. The errors come from {source}.")
     elif not settings.estimate and float(result.variances.min()) < 0:
-        doubts.append("A variance is negative: the grid is too coarse for this density.")
+        concerns.append("A variance is negative: the grid is too coarse for this density.")
     if attrs.get("excess", 0) > _WORTH_A_WARNING:
-        spread = float(result.variances_error.max())
-        doubts.append(
-            f"The means may be off by {attrs['error']:.2g}, and the variances by {spread:.2g}."
-        )
-    if doubts:
+        means, spread = attrs["error"], float(result.variances_error.max())
+        concerns.append(f"The means may be off by {means:.2g}, and the variances by {spread:.2g}.")
+    if concerns:
         remedy = "Drop --scheme and --cells, or set" if settings.wants_grid else "Set"
-        message = f"{' '.join(doubts)} {remedy} --tol to refine until it is met."
+        message = f"{' '.join(concerns)} {remedy} --tol to refine until it is met."
         warnings.warn(message, AccuracyWarning, stacklevel=4)
     return result

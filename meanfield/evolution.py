@@ -30,50 +30,44 @@ _MOST_STEPS = 20  # between two looks at the means and the edges, if the drift s
 _MOST_WORK = 3e8  # cell-steps between two looks, so that a signal is answered soon
 _LITTLE = 3e7  # bytes, for which it takes longer to ask than to compute
 _LONGEST_LAUNCH = 20_000  # steps
-_CELLS_PER_ROUGH_STEP = 24  # a grid of so many takes no longer steps than the scout, and so on
+_CELLS_PER_ROUGH_STEP = 24  # a grid of so many steps no further than `Scales.step`, and so on
 
 
-def state_bytes(scheme: str, cells: tuple[int, ...], classes: int, platform: Platform) -> float:
+def state_bytes(scheme: str, cells: tuple[int, ...], nodes: int, platform: Platform) -> float:
     """Three stages, a copy to go back to, and one in passing; torch has many temporaries."""
     arrays = 24 if platform.backend == "torch" else 8 if scheme == "upwind5" else 5
-    return float(arrays * platform.itemsize * classes * (cells[0] + 24) * math.prod(cells[1:]))
+    return float(arrays * platform.itemsize * nodes * (cells[0] + 24) * math.prod(cells[1:]))
 
 
 class Evolution:
     def __init__(self, system: GridSystem, mesh: Mesh, platform: Platform) -> None:
         self.system, self.platform, self.follows = system, platform, mesh.window == "fit"
-        self.seen, self.scheme, grid = (
-            system.scales,
-            mesh.scheme_for(system),
-            mesh.grid(system),
-        )
-        self.classes = QuadratureNodes(self.scheme.system, mesh.classes)
+        self.scales, self.scheme = system.scales, mesh.scheme_for(system)
+        self.nodes = QuadratureNodes(system, mesh.classes)
         self.empty_mass = mesh.empty_mass(system)
-        self._longest = self.seen.step * min(1, _CELLS_PER_ROUGH_STEP / max(grid.cells))
+        most_cells = max(mesh.cells_for(system))
+        self._longest = self.scales.step * min(1, _CELLS_PER_ROUGH_STEP / most_cells)
         self.time, self.steps, self.work = 0.0, 0, 0.0
         grid = first_window(system, mesh)
-        self.place(grid, initial_density(self.scheme, grid, self.classes))
+        self.place(grid, initial_density(self.scheme, grid, self.nodes))
 
     def place(self, grid: Grid, density: Array, scheme: Scheme | None = None) -> None:
         """Go on from this density."""
         if scheme or grid != getattr(self, "grid", None):
             self.grid, self.scheme = grid, scheme or self.scheme
-            self.sizes = StepSize(self.scheme, grid, self.seen)
-            self.backend = backend_for(self.scheme, grid, self.classes.count, self.platform)
+            self.sizes = StepSize(self.scheme, grid, self.scales)
+            self.backend = backend_for(self.scheme, grid, self.nodes.count, self.platform)
         self.backend.load(density)
         self._look(self._project())
 
     def go_on_from(self, other: "Evolution") -> None:
-        """From the density of a like problem, on its grid. Each keeps its own classes."""
-        density, old = other.backend.density(), other.classes
-        if old.count != self.classes.count:
-            density = np.tensordot(old.membership, density, 1)[self.classes.population]
-        self.seen = other.seen
-        self.place(
-            other.grid,
-            density,
-            scheme_on(self.system, self.scheme.name, other.grid, other.scheme.tilted),
-        )
+        """From the density of a like system, on its grid. Each keeps its own nodes."""
+        density, old = other.backend.density(), other.nodes
+        if old.count != self.nodes.count:
+            density = np.tensordot(old.membership, density, 1)[self.nodes.population]
+        self.scales = other.scales
+        scheme = scheme_on(self.system, self.scheme.name, other.grid, other.scheme.tilted)
+        self.place(other.grid, density, scheme)
 
     def _project(self) -> Projection:
         joint, middle, least = self.backend.projections()
@@ -81,40 +75,37 @@ class Evolution:
         return Projection(self.grid, self.scheme, joint * volume, middle * volume, least)
 
     def _look(self, projection: Projection) -> None:
-        system, self.projection = self.scheme.system, projection
-        self.coupling_in = self.classes.coupling @ self.means(system.means)
+        self.projection = projection
+        self.coupling_in = self.nodes.coupling_inputs(self.means(self.system.means))
 
     def means(self, count: int) -> Array:
-        """[class, mean]: the first few of what the equations average."""
-        system = self.scheme.system
-        axes = system.mean_axes[:count]
+        """[node, mean]: the first few of what the equations average."""
+        axes = self.system.mean_axes[:count]
         found = self.projection.moments[0][:, [axis or 0 for axis in axes]]
         if others := [k for k, axis in enumerate(axes) if axis is None]:
-            found[:, others] = self.averages([system.averaged[k] for k in others])
+            found[:, others] = self.averages([self.system.averaged[k] for k in others])
         return found
 
     @np.errstate(all="ignore")
     def averages(self, outputs: Sequence[int], coupling_in: Array | None = None) -> Array:
-        """[class, output], of outputs of the equations."""
+        """[node, output], of outputs of the equations."""
         scheme, grid = self.scheme, self.grid
-        found = np.zeros((self.classes.count, len(outputs)))
+        found = np.zeros((self.nodes.count, len(outputs)))
         (rows,) = self._rows(self.time, np.array([self.time]))
-        for kind, whole in enumerate(self.backend.density()):
-            means, row = (
-                () if coupling_in is None else list(coupling_in[kind]),
-                scheme.row(rows[kind]),
-            )
+        for node, whole in enumerate(self.backend.density()):
+            means = () if coupling_in is None else list(coupling_in[node])
+            row = scheme.row(rows[node])
             for slab in grid.slabs:
                 density = np.asarray(whole[slab], float)
                 tilted = tilts(density, scheme.extrapolates) if scheme.tilted else None
                 own = grid.centres_in(slab), means, row, density, tilted
-                found[kind] += [scheme.weighted(k, *own).sum() for k in outputs]
+                found[node] += [scheme.weighted(k, *own).sum() for k in outputs]
         return found * grid.volume
 
     def _rows(self, when: float, times: Array) -> Array:
         """With the parameters that hold at one time."""
-        times = times if self.scheme.system.reads("t") else np.zeros(1)
-        return self.classes.rows(self.classes.table(when), times, self.grid, self.seen.speeds)
+        times = times if self.system.reads("t") else np.zeros(1)
+        return self.nodes.rows(self.nodes.table(when), times, self.grid, self.scales.speeds)
 
     def clock(self) -> State:
         """All that is left to keep of a finished solution."""
@@ -132,7 +123,7 @@ class Evolution:
         self.time, steps, self.work = np.append(stored.pop("clock"), 0)[:3].tolist()
         self.steps = int(steps)
         if "density" in stored:
-            grid = Grid.from_numbers(self.scheme.system.variables, stored.pop("grid"))
+            grid = Grid.from_numbers(self.system.variables, stored.pop("grid"))
             other = bool(stored.pop("tilted", True)) != self.scheme.tilted
             scheme = scheme_on(self.system, self.scheme.name, grid, True) if other else None
             self.place(grid, stored.pop("density"), scheme)
@@ -149,19 +140,17 @@ class Evolution:
 
     def _step(self, rows: Array, margin: float) -> tuple[float, float, Array]:
         """The longest step; how many may follow without a look; and the means that they allow."""
-        ranges = self.sizes.around(self.coupling_in, margin)
-        stable, carried = self.sizes.longest(
-            rows if self.scheme.system.timed else rows[:1], self.coupling_in, ranges
-        )
-        step = min(stable * (0.9 if self.scheme.system.timed else 1), self._longest)
+        ranges, timed = self.sizes.around(self.coupling_in, margin), self.system.timed
+        stable, carried = self.sizes.longest(rows if timed else rows[:1], self.coupling_in, ranges)
+        step = min(stable * (0.9 if timed else 1), self._longest)
         return step, _MOST_STEPS * min(carried, self._longest) / step, ranges
 
     def flow(self, density: Array, length: float, frozen: Array | None = None) -> Array:
-        """Where a density goes on this very window, hearing its own means or frozen ones.
+        """Where a density goes on this very window, with its own coupling inputs or frozen ones.
 
         The step is set by the means of the density last placed, so that the map is smooth.
         """
-        rows, coupling = self._rows(0, np.zeros(1)), self.classes.coupling * (frozen is None)
+        rows, coupling = self._rows(0, np.zeros(1)), self.nodes.coupling * (frozen is None)
         count = math.ceil(length / self._step(rows, 2)[0])
         drive = 0 * self.coupling_in if frozen is None else frozen
         self.backend.load(density)
@@ -170,8 +159,8 @@ class Evolution:
 
     def _next_steps(self, until: float, margin: float) -> tuple[Steps, bool, Array]:
         """Some equal steps, whether they reach the time, and the means that they allow."""
-        when, timed, left = (self.time + until) / 2, self.scheme.system.timed, until - self.time
-        ahead = min(left, 2 * self.seen.step) if timed else 0.0
+        when, timed, left = (self.time + until) / 2, self.system.timed, until - self.time
+        ahead = min(left, 2 * self.scales.step) if timed else 0.0
         rows = self._rows(when, self.time + np.linspace(0, ahead, 3) if timed else np.zeros(1))
         longest, most, ranges = self._step(rows, margin)
         total = math.ceil(left / longest)
@@ -180,7 +169,7 @@ class Evolution:
         if timed:
             stages = [*np.add.outer(np.arange(count), STAGE_TIMES).ravel(), count]
             rows = self._rows(when, self.time + np.array(stages) * (left / total))
-        steps = Steps(count, left / total, rows, self.classes.coupling, 0 * self.coupling_in)
+        steps = Steps(count, left / total, rows, self.nodes.coupling, 0 * self.coupling_in)
         return steps, count == total, ranges
 
     def _leg(self, until: float) -> None:
@@ -202,11 +191,9 @@ class Evolution:
                 break
             self.backend.undo()
             self.move_to(wider)
-        self.steps, self.work = (
-            self.steps + steps.count,
-            self.work + steps.count * math.prod(self.backend.shape),
-        )
-        self.time = until if arrives else self.time + steps.count * steps.hours
+        self.steps += steps.count
+        self.work += steps.count * math.prod(self.backend.shape)
+        self.time = until if arrives else self.time + steps.count * steps.dt
         self._look(projection)
         self.move_to(window)
 
@@ -215,7 +202,7 @@ class Evolution:
 
     def _checked_projection(self) -> Projection:
         projection = self._project()
-        if not np.abs(projection.joint).sum() < 100 * self.classes.count:
+        if not np.abs(projection.joint).sum() < 100 * self.nodes.count:
             raise SimulationError(
                 f"The density blew up near {self._now()}: the drift is not finite, or the grid is "
                 "far too coarse. Raise --cells, or use --scheme upwind2 or particles."
@@ -226,9 +213,8 @@ class Evolution:
         if not self.follows:
             return self.grid
         pairs = zip(self.grid.axes, projection.marginals, strict=True)
-        return Grid(
-            tuple(a.following(m, edge * self.empty_mass, self.empty_mass) for a, m in pairs)
-        )
+        masses = edge * self.empty_mass, self.empty_mass
+        return Grid(tuple(axis.following(marginal, *masses) for axis, marginal in pairs))
 
     def move_to(self, window: Grid) -> None:
         if window == self.grid:
@@ -238,7 +224,7 @@ class Evolution:
                 f"At {self._now()} the density has gone a thousand times further than was "
                 "foreseen. Check the model for growth without bound, or use --scheme particles."
             )
-        needed = state_bytes(self.scheme.name, window.cells, self.classes.count, self.platform)
+        needed = state_bytes(self.scheme.name, window.cells, self.nodes.count, self.platform)
         if needed > _LITTLE and needed > free_memory(self.platform.device):
             raise SimulationError(
                 f"At {self._now()} the window must grow to {window.cells} cells, which need "

@@ -16,7 +16,7 @@ EMPTY_MASS = 1e-6  # beyond a cell, below which the window may leave it
 REACH = 3  # cells on either side of a face that a flux may read
 _SLAB = 2**17  # cells on which numpy evaluates a formula at once, with its many temporaries
 _FAR = 1000  # spans: where a lattice ends, if no wall comes sooner
-# In memory a density is [class, plane, row, cell]. These say which of cell, row and plane each axis
+# In memory a density is [node, plane, row, cell]. These say which of cell, row and plane each axis
 # takes: vectors run along the first, and threads share the last.
 SLOTS = {1: (0,), 2: (0, 2), 3: (0, 1, 2)}
 
@@ -93,7 +93,7 @@ class Axis:
         )
 
     def following(self, masses: Array, edge_mass: float, empty_mass: float) -> Self:
-        """Grown at an end that the masses [class, cell] have come near, and cut at an empty one."""
+        """Grown at an end that the masses [node, cell] have come near, and cut at an empty one."""
         if self.periodic:
             return self
         room, ends = max(3, self.cells // 8), []
@@ -168,7 +168,7 @@ class Grid:
 
     @property
     def wall_layers(self) -> Array:
-        """Along x: 1 in the cell at the lower wall, and −1 at the upper."""
+        """Along the first axis: 1 in the cell at the lower wall, and −1 at the upper."""
         layers = np.zeros(self.cells[0])
         layers[[0, -1]] = np.multiply(self.axes[0].at_wall, [1, -1])
         return layers
@@ -181,11 +181,8 @@ class Grid:
     def joined(self, other: "Grid") -> "Grid":
         """The least window that holds both."""
         pairs = zip(self.axes, other.axes, strict=True)
-        return Grid(
-            tuple(
-                replace(a, first=min(a.first, b.first), stop=max(a.stop, b.stop)) for a, b in pairs
-            )
-        )
+        axes = (replace(a, first=min(a.first, b.first), stop=max(a.stop, b.stop)) for a, b in pairs)
+        return Grid(tuple(axes))
 
     def moved(self, density: Array, to: "Grid") -> Array:
         """A density on another window. What little lies outside goes into the outermost cells."""

@@ -22,10 +22,8 @@ def _shared(axis: Axis, v: Variable, averages: bool, reach: int) -> Array:
     """A law narrower than a cell, shared between its neighbours with the weights of Lagrange's
     interpolation. That keeps its mean, and with a reach of 3 five of its moments."""
     nodes, gauss = leggauss(48)
-    low, high = (
-        max(v.low, v.centre - _DEVIATIONS * v.sd),
-        min(v.high, v.centre + _DEVIATIONS * v.sd),
-    )
+    low = max(v.low, v.centre - _DEVIATIONS * v.sd)
+    high = min(v.high, v.centre + _DEVIATIONS * v.sd)
     points: Array = (low + high + nodes * (high - low)) / 2
     weights: Array = gauss * np.exp(-0.5 * ((points - v.centre) / (v.sd or 1)) ** 2)
     if reach == 1:
@@ -58,15 +56,11 @@ def _profile(axis: Axis, v: Variable, averages: bool, positive: bool) -> Array:
 def first_window(system: GridSystem, mesh: Mesh) -> Grid:
     """The mesh's own, grown until it leaves out no more of either tail than counts as empty."""
     centres = QuadratureNodes(system, mesh.classes).centres()
-    axes, far = mesh.grid(system).axes, -ndtri(mesh.empty_mass(system))
-    return Grid(
-        tuple(
-            axis
-            if v.start == UNIFORM
-            else axis.holding(min(own) - far * v.sd, max(own) + far * v.sd)
-            for axis, v, own in zip(axes, system.variables, centres.T.tolist(), strict=True)
-        )
-    )
+    axes, far = list(mesh.grid(system).axes), -ndtri(mesh.empty_mass(system))
+    for k, (v, own) in enumerate(zip(system.variables, centres.T.tolist(), strict=True)):
+        if v.start != UNIFORM:
+            axes[k] = axes[k].holding(min(own) - far * v.sd, max(own) + far * v.sd)
+    return Grid(tuple(axes))
 
 
 def _density(scheme: Scheme, grid: Grid, centres: Array) -> Array:
@@ -78,8 +72,8 @@ def _density(scheme: Scheme, grid: Grid, centres: Array) -> Array:
     return np.broadcast_to(density, grid.shape)
 
 
-def initial_density(scheme: Scheme, grid: Grid, classes: QuadratureNodes) -> Array:
-    centres = classes.centres()
+def initial_density(scheme: Scheme, grid: Grid, nodes: QuadratureNodes) -> Array:
+    centres = nodes.centres()
     if (centres == centres[0]).all():
-        return np.broadcast_to(_density(scheme, grid, centres[0]), (classes.count, *grid.shape))
+        return np.broadcast_to(_density(scheme, grid, centres[0]), (nodes.count, *grid.shape))
     return np.stack([_density(scheme, grid, own) for own in centres])

@@ -20,7 +20,7 @@ REFINEMENT = 1.4  # between two grids whose difference estimates the error
 _FEWEST = {1: (96,), 2: (48, 48), 3: (32, 32, 32)}
 _MOST = {1: (512,), 2: (160, 160), 3: (48, 64, 80)}
 _FOR_A_LAYER, _LOW_ORDER = {1: 2048, 2: 384, 3: 192}, {1: 1024, 2: 256, 3: 96}
-_MARGIN = 0.2
+_MARGIN, _MOST_NODES = 0.2, 64
 _CELL_IN_DEVIATIONS = (0.55, 0.45, 0.45)
 _STRICTNESS = {1: 1e-3, 2: 0.03, 3: 1.0}  # fewer variables can afford a wider window
 
@@ -38,23 +38,25 @@ def _cells(value: Any) -> tuple[int, ...]:
 
 
 SchemeName = Annotated[str, choice(SCHEMES)]
+WindowName = Annotated[str, choice(("fit", "box"))]
+NodeCount = Annotated[int, between(1, _MOST_NODES)]
 Cells = Annotated[tuple[int, ...], BeforeValidator(_cells)]
 
 
 @functools.lru_cache(maxsize=64)
 @np.errstate(all="ignore")
 def scheme_on(system: GridSystem, name: str, grid: Grid, tilted: bool) -> Scheme:
-    """Extrapolation gives upwind5 its order at the x walls. It is stable only if diffusion
-    smooths a cell faster than the drift compresses it."""
-    x = grid.axes[0]
+    """Extrapolation gives upwind5 its order at the first variable's walls. It is stable only if
+    diffusion smooths a cell faster than the drift compresses it."""
     if not (tilted and name == "upwind5"):
         return Scheme(system, name)
+    edges, width = grid.axes[0].edges, grid.axes[0].width
     others = [centres[:: 1 + len(centres) // 16] for centres in grid.centres[1:]]
     coupling_in, smooth = list(system.scales.coupling_in), []
     for row in system.protocol.regimes:
-        at = [x.edges, *others], coupling_in, list(row), 0.0
-        compression = -np.diff(system.velocity(0, *at) + 0 * x.edges) / x.width
-        diffusion = (system.diffusivity(0, *at) + 0 * x.edges) / x.width**2
+        at = [edges, *others], coupling_in, list(row), 0.0
+        compression = -np.diff(system.velocity(0, *at) + 0 * edges) / width
+        diffusion = (system.diffusivity(0, *at) + 0 * edges) / width**2
         least = np.minimum(diffusion[..., 1:], diffusion[..., :-1])
         smooth.append(((least >= compression / 2) & (least > 0)).all())
     return Scheme(system, name, True, all(smooth))
@@ -65,8 +67,8 @@ class Mesh(Validated):
 
     scheme: SchemeName = "upwind5"
     cells: Cells | None = None
-    window: Annotated[str, choice(("fit", "box"))] = defaults.Solve.window
-    classes: Annotated[int, between(1, 64)] = defaults.Solve.classes
+    window: WindowName = defaults.Solve.window
+    classes: NodeCount = defaults.Solve.classes  # quadrature nodes for each spread
 
     def check(self, system: GridSystem) -> None:
         if self.cells and len(self.cells) != system.size and len(set(self.cells)) > 1:
@@ -82,10 +84,10 @@ class Mesh(Validated):
             return (self.cells * size)[:size]
         if self.scheme != "upwind5":
             return (_LOW_ORDER[size],) * size
-        seen, lengths = system.scales, np.ptp(self._spans(system), axis=1)
-        wanted = lengths / (seen.widths * _CELL_IN_DEVIATIONS[:size])
+        scales, lengths = system.scales, np.ptp(self._spans(system), axis=1)
+        wanted = lengths / (scales.widths * _CELL_IN_DEVIATIONS[:size])
         cells = np.clip(wanted, _FEWEST[size], _MOST[size])
-        cells[0] = max(cells[0], min(lengths[0] / seen.layer, _FOR_A_LAYER[size]))
+        cells[0] = max(cells[0], min(lengths[0] / scales.layer, _FOR_A_LAYER[size]))
         return tuple(8 * round(count / 8) for count in cells)
 
     def _spans(self, system: GridSystem) -> Any:
@@ -93,8 +95,8 @@ class Mesh(Validated):
         if self.window == "fit":
             return system.scales.spans
         walls = np.array([variable.span for variable in system.variables])
-        seen = system.scales.spans + np.outer(system.scales.lengths, [-_MARGIN, _MARGIN])
-        return np.where(np.isfinite(walls), walls, seen).tolist()
+        wider = system.scales.spans + np.outer(system.scales.lengths, [-_MARGIN, _MARGIN])
+        return np.where(np.isfinite(walls), walls, wider).tolist()
 
     def grid(self, system: GridSystem) -> Grid:
         each = system.variables, self._spans(system), self.cells_for(system)
@@ -115,12 +117,11 @@ class Mesh(Validated):
         return EMPTY_MASS * _STRICTNESS[len(cells)] * float(np.clip(finer, 1, 4)) ** -4
 
     def scaled(self, system: GridSystem, factor: float) -> Self:
-        """With so many times the cells on each axis, and two classes more for each refinement."""
-        cells = (round(count * factor) for count in self.cells_for(system))
-        classes = min(max(1, self.classes + 2 * round(math.log(factor, REFINEMENT))), 64)
-        return self.replace(
-            cells=[min(max(FEWEST_CELLS, n), limits.CELLS_PER_AXIS) for n in cells], classes=classes
-        )
+        """With so many times the cells on each axis, and two nodes more for each refinement."""
+        cells = np.round(np.multiply(self.cells_for(system), factor))
+        cells = cells.clip(FEWEST_CELLS, limits.CELLS_PER_AXIS).astype(int)
+        nodes = self.classes + 2 * round(math.log(factor, REFINEMENT))
+        return self.replace(cells=cells.tolist(), classes=min(max(1, nodes), _MOST_NODES))
 
     def other(self, system: GridSystem) -> Self:
         """The grid whose difference from this one estimates its error: a coarser one, if any."""

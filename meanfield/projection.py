@@ -20,8 +20,8 @@ class Projection:
 
     grid: Grid
     scheme: Scheme
-    joint: Array  # [class, last axis, first axis]
-    middle: Array  # [class, the axis between them]
+    joint: Array  # [node, last axis, first axis]
+    middle: Array  # [node, the axis between them]
     least: float
 
     @functools.cached_property
@@ -31,7 +31,7 @@ class Projection:
 
     @functools.cached_property
     def moments(self) -> tuple[Array, Array]:
-        """Means and variances [class, species], as if no variable lay on a circle."""
+        """Means and variances [node, species], as if no variable lay on a circle."""
         means, variances = np.empty((2, len(self.joint), len(self.grid.axes)))
         for k, (axis, masses) in enumerate(zip(self.grid.axes, self.marginals, strict=True)):
             sharp = k == 0 and self.scheme.tilted  # then count where the mass lies within a cell

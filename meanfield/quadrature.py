@@ -1,4 +1,4 @@
-"""The densities of a problem: one for each population and quadrature node of its spreads."""
+"""The densities of a system: one for each population and quadrature node of its spreads."""
 
 import itertools
 
@@ -11,11 +11,11 @@ from .grid import Grid
 
 
 class QuadratureNodes:
-    """Each class has a density of mass 1. Those of one population follow each other."""
+    """Each node has a density of mass 1. Those of one population follow each other."""
 
-    def __init__(self, system: System, nodes: int) -> None:
-        groups, (normals, shares) = len(system.populations), hermegauss(nodes)
-        chosen = np.array([*itertools.product(range(nodes), repeat=len(system.traits))], int)
+    def __init__(self, system: System, order: int) -> None:
+        groups, (normals, shares) = len(system.populations), hermegauss(order)
+        chosen = np.array([*itertools.product(range(order), repeat=len(system.traits))], int)
         weights, factors = shares[chosen].prod(axis=1), np.ones((len(chosen), len(system.names)))
         for name, node in zip(system.traits, chosen.T, strict=True):
             factors[:, system.names.index(name)] = system.spread_factor(name, normals[node])
@@ -26,28 +26,30 @@ class QuadratureNodes:
         self.system, self.count = system, groups * len(chosen)
         self.population = np.repeat(np.arange(groups), len(chosen))
         self._factors, self.slower = np.tile(factors, (groups, 1)), np.tile(slower, groups)
+        # The quadrature's weights, as [population, node].
         self.membership: Array = np.kron(np.eye(groups), weights / weights.sum())
         self.shares: Array = system.fractions @ self.membership
         self.coupling: Array = system.weights[self.population] @ self.membership
 
     def table(self, time: float) -> Array:
-        """[class, name]"""
+        """[node, name]"""
         return np.asarray(self.system.protocol.inputs(time)[self.population] * self._factors)
 
+    def coupling_inputs(self, outputs: Array) -> Array:
+        """[node, mean], from each node's averages of the coupling outputs."""
+        return np.asarray(self.coupling @ outputs)
+
     def centres(self) -> Array:
-        """Of the starts: [class, variable]."""
-        system = self.system
-        traits = [
-            self.slower**-0.5
-            if name == system.model.time_scale
-            else system.column(self._factors, name)
-            for name in system.traits
-        ]
+        """Of the starts: [node, variable]."""
+        system, traits = self.system, []
+        for name in system.traits:
+            is_scale = name == system.model.time_scale
+            traits.append(self.slower**-0.5 if is_scale else system.column(self._factors, name))
         found = system.centres(list(system.protocol.inputs(0)[self.population].T), traits)
         return np.transpose([np.broadcast_to(centre, self.count) for centre in found])
 
     def rows(self, table: Array, times: Array, grid: Grid, speeds: Array) -> Array:
-        """[time, class, the numbers of a `Row`]"""
+        """[time, node, the numbers of a `Row`]"""
         system, widths = self.system, np.array([axis.width for axis in grid.axes])
         slide = [system.variables[0].direction.get(k, 0) / widths[0] for k in system.species]
         rates = (system.rate(list(table.T)) / self.slower)[:, None] / widths

@@ -22,25 +22,24 @@ _NUDGE, _PUSH = 1e-6, 0.3
 class Stationary:
     """Moves an evolution to its stationary state. `pause` is called between two flows."""
 
-    def __init__(self, evolution: Evolution, hours: float, pause: Callable[[], None]) -> None:
-        self.evolution, self.hours, self.pause = evolution, hours, pause
+    def __init__(self, evolution: Evolution, length: float, pause: Callable[[], None]) -> None:
+        self.evolution, self.length, self.pause = evolution, length, pause
         self._mode = np.zeros(0)
 
     def _density(self) -> Array:
         return np.array(self.evolution.backend.density(), float)
 
-    def _flow(self, density: Array, hours: float, frozen: Array | None = None) -> Array:
+    def _flow(self, density: Array, length: float, frozen: Array | None = None) -> Array:
         self.pause()
-        return self.evolution.flow(density, hours, frozen)
+        return self.evolution.flow(density, length, frozen)
 
     def approach(self) -> None:
-        """Come near. Neurons that hear a sluggish copy of the mean cannot keep a common rhythm."""
+        """Come near. Neurons whose coupling input lags far behind cannot keep a common rhythm."""
         evolution = self.evolution
         coupling_in = evolution.coupling_in.copy()
         for _ in range(32):
-            evolution.place(
-                evolution.grid, self._flow(self._density(), self.hours / 4, coupling_in)
-            )
+            density = self._flow(self._density(), self.length / 4, coupling_in)
+            evolution.place(evolution.grid, density)
             evolution.move_to(evolution.window_for(evolution.projection))
             coupling_in += 0.2 * (evolution.coupling_in - coupling_in)
 
@@ -58,11 +57,9 @@ class Stationary:
         images: list[Array] = []
         residuals: list[Array] = []
         for _ in range(_MOST_ITERATIONS):
-            image = self._flow(density, self.hours)
-            images, residuals = (
-                [*images[-_MEMORY:], image],
-                [*residuals[-_MEMORY:], (image - density).ravel()],
-            )
+            image = self._flow(density, self.length)
+            images = [*images[-_MEMORY:], image]
+            residuals = [*residuals[-_MEMORY:], (image - density).ravel()]
             if not np.isfinite(image).all():
                 break
             if np.linalg.norm(residuals[-1]) < _RESIDUAL * np.linalg.norm(image):
@@ -79,45 +76,37 @@ class Stationary:
         state = self._density()
         scale, cells = _NUDGE * np.linalg.norm(state), (1, 2, 3)
 
-        def derivative(hours: float) -> Callable[[Array], Array]:
-            image = self._flow(state, hours)
+        def derivative(length: float) -> Callable[[Array], Array]:
+            image = self._flow(state, length)
 
             def apply(vector: Array) -> Array:
                 nudge = vector.reshape(state.shape)
-                # Each class keeps its mass, which removes the eigenvalue 0 of conservation.
-                nudge = nudge - state * (
-                    nudge.sum(cells, keepdims=True) / state.sum(cells, keepdims=True)
-                )
+                # Each node keeps its mass, which removes the eigenvalue 0 of conservation.
+                gained = nudge.sum(cells, keepdims=True) / state.sum(cells, keepdims=True)
+                nudge = nudge - state * gained
                 size = scale / (np.linalg.norm(nudge) or 1.0)
-                return np.asarray((self._flow(state + size * nudge, hours) - image).ravel() / size)
+                return np.asarray((self._flow(state + size * nudge, length) - image).ravel() / size)
 
             return apply
 
-        flow = derivative(self.hours)
+        flow = derivative(self.length)
         # A smooth change of no symmetry, so that it has a part in every slow mode.
         grid, tilt = self.evolution.grid, np.linspace(1, 2, len(state))[:, None, None, None]
         for k, axis in enumerate(grid.axes):
-            tilt = tilt * grid.along(
-                k, 1.5 + np.sin(2 * np.pi * np.arange(axis.cells) / axis.cells + k + 0.5)
-            )
+            angles = 2 * np.pi * np.arange(axis.cells) / axis.cells
+            tilt = tilt * grid.along(k, 1.5 + np.sin(angles + k + 0.5))
         operator = LinearOperator((state.size, state.size), flow, dtype=float)
+        first, vectors = flow(flow(state * tilt)), min(14, state.size)
         try:
-            multipliers, modes = eigs(
-                operator,
-                2,
-                v0=flow(flow(state * tilt)),
-                ncv=min(14, state.size),
-                tol=1e-4,
-                maxiter=30,
-            )
+            multipliers, modes = eigs(operator, 2, v0=first, ncv=vectors, tol=1e-4, maxiter=30)
         except ArpackNoConvergence:
             raise SimulationError("The eigenvalues did not converge. Raise --cells.") from None
-        rates, brief = np.log(multipliers + 1e-300) / self.hours, derivative(self.hours / 8)
+        rates, brief = np.log(multipliers + 1e-300) / self.length, derivative(self.length / 8)
         leading = int(np.argmax(rates.real))
         mode = modes[:, leading]  # a shorter flow tells how many whole turns the long one hid
         turned = np.vdot(mode, brief(mode.real) + 1j * brief(mode.imag))
-        turns = round((8 * np.angle(turned) - rates[leading].imag * self.hours) / (2 * np.pi))
-        rates[leading] += 2j * np.pi * turns / self.hours
+        turns = round((8 * np.angle(turned) - rates[leading].imag * self.length) / (2 * np.pi))
+        rates[leading] += 2j * np.pi * turns / self.length
         self.evolution.place(self.evolution.grid, state)
         self._mode = max(mode.real, mode.imag, key=lambda part: part @ part).reshape(state.shape)
         return complex(rates[leading])
@@ -126,6 +115,6 @@ class Stationary:
         """How far the state has gone some time after a push along its leading mode."""
         state = self._density()
         push = sign * _PUSH * self._mode * np.linalg.norm(state) / np.linalg.norm(self._mode)
-        moved = self._flow(state + push, 4 * self.hours) - state
+        moved = self._flow(state + push, 4 * self.length) - state
         self.evolution.place(self.evolution.grid, state)
         return moved

@@ -6,17 +6,19 @@ from collections.abc import Callable
 from ..formula.arithmetic import Point, Value, dot
 from ..problem.scales import Scales
 from ..problem.system import System
+from .grid import SLOTS
 
 MOST_VARIABLES, _MOST_SPREADS = 3, 2
 
 
 class GridSystem(System):
-    """Its methods take a point, the means that are heard, a row of the table and the time."""
+    """Its methods take a point, the coupling inputs, a row of the protocol and the time."""
 
     def __init__(self, system: System, estimate_scales: Callable[[System], Scales]) -> None:
         vars(self).update(vars(system))
         self._given = system, estimate_scales
         self.size = len(self.species)
+        self.slots = SLOTS[self.size]
         self.noises_of = [
             [k for k, (own, _) in zip(self.noises, self.terms, strict=True) if own == axis]
             for axis in range(self.size)
@@ -24,7 +26,8 @@ class GridSystem(System):
         self.direction = [self.variables[0].direction.get(name, 0.0) for name in self.species]
 
     def __reduce__(self) -> tuple[object, ...]:
-        return GridSystem, self._given
+        """A worker finds the scales once for all its tasks."""
+        return grid_system, self._given
 
     @functools.cached_property
     def scales(self) -> Scales:
@@ -54,6 +57,11 @@ class GridSystem(System):
         if not self.compiles and set(outputs) & set(self.drifts):
             return True
         return bool(outputs) and self.reads(self.neuron_inputs[axis], *outputs)
+
+
+@functools.lru_cache(maxsize=64)
+def grid_system(system: System, estimate_scales: Callable[[System], Scales]) -> GridSystem:
+    return GridSystem(system, estimate_scales)
 
 
 def obstacle(system: System) -> str:

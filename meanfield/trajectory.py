@@ -16,7 +16,7 @@ from ..runs.checkpoint import State
 from ..runs.job import Job
 from ..runs.progress import progress_bar
 from ..runs.saving import SavedDensities
-from .boundary_layer import held_mass
+from .boundary_layer import boundary_mass
 from .evolution import Evolution
 from .grid import Grid
 from .mesh import Mesh
@@ -52,8 +52,8 @@ def follow(
         evolution.restore(record)
     fixed = record and "extremes" not in record
     free = () if fixed else free_axes(system, saving.bins, lambda _: system.scales)
-    binning = Binning(evolution.scheme.system, saving.bins, free)
-    record = _blank(evolution, len(times), binning, saving) | (record or {})
+    binning = Binning(system, saving.bins, free)
+    record = _blank(system, binning, saving) | (record or {})
 
     label = f"{mesh.scheme} on {'×'.join(map(str, mesh.cells_for(system)))} cells"
     with progress_bar(label, system.t_final, show=job.progress) as progress:
@@ -74,20 +74,18 @@ def follow(
             position[0] += 1
             if time in saving.density_at:
                 _keep_density(evolution, record, saving.density_at.index(time))
-            if time in saves:
-                _measure(evolution, record, saves[time])
-                _bin(evolution, record, saves[time], binning)
-                if saving.walls:
-                    record["held"][saves[time]], record["unresolved"][saves[time]] = held_mass(
-                        evolution
-                    )
-                position[1] = saved = saves[time] + 1
-                if enough and enough(
-                    times[:saved], record["means"][:saved], record["variances"][:saved]
-                ):
-                    position[0] = len(stops)
+            if (save := saves.get(time)) is None:
+                continue
+            _measure(evolution, record, save)
+            _bin(evolution, record, save, binning)
+            if saving.walls:
+                record["held"][save], record["unresolved"][save] = boundary_mass(evolution)
+            position[1] = saved = save + 1
+            so_far = times[:saved], record["means"][:saved], record["variances"][:saved]
+            if enough and enough(*so_far):
+                position[0] = len(stops)
     job.slot.keep(record | evolution.clock())  # a density would hold the memory of all its stages
-    result = _labelled(evolution, record, times, binning, saving).isel(time=slice(position[1]))
+    result = _labelled(system, record, binning, saving).isel(time=slice(position[1]))
     return result.assign_attrs(
         evolution.platform.provenance() | most_held(record["held"][: position[1]], system),
         scheme=mesh.scheme,
@@ -98,8 +96,8 @@ def follow(
     )
 
 
-def _blank(evolution: Evolution, times: int, binning: Binning, saving: SavedDensities) -> State:
-    system, bins = evolution.scheme.system, saving.bins
+def _blank(system: GridSystem, binning: Binning, saving: SavedDensities) -> State:
+    times, bins = len(system.times), saving.bins
     each, size = (times, len(system.populations)), system.size
     pairs = bins * (size > 1 and saving.joint)
     return {
@@ -119,59 +117,58 @@ def _blank(evolution: Evolution, times: int, binning: Binning, saving: SavedDens
 
 def moments_of(evolution: Evolution) -> tuple[Array, Array]:
     """Means and variances [population, species]."""
-    system = evolution.scheme.system
+    system = evolution.system
     means, variances = (each.copy() for each in evolution.projection.moments)
     if (on := system.periods > 0).any():
         turns = evolution.averages(system.turns)
         resultant = turns[:, ::2] + 1j * turns[:, 1::2]
         means[:, on], variances[:, on] = of_resultant(resultant, system.periods[on])
-    found = [pooled(means, variances, w, 0, system.periods) for w in evolution.classes.membership]
+    found = [pooled(means, variances, w, 0, system.periods) for w in evolution.nodes.membership]
     return np.array([each[0] for each in found]), np.array([each[1] for each in found])
 
 
 def _measure(evolution: Evolution, record: State, save: int) -> None:
-    seen, classes, system = evolution.projection, evolution.classes, evolution.scheme.system
+    sums, nodes, system = evolution.projection, evolution.nodes, evolution.system
     record["means"][save], record["variances"][save] = moments_of(evolution)
-    record["mass"][save] = classes.shares @ seen.middle.sum(axis=1)
-    record["least"][save] = seen.least
+    record["mass"][save] = nodes.shares @ sums.middle.sum(axis=1)
+    record["least"][save] = sums.least
     averaged = evolution.means(len(system.averaged))
-    record["averaged"][save] = classes.membership @ averaged
+    record["averaged"][save] = nodes.membership @ averaged
     if system.observed:
-        observed = evolution.averages(system.observed, classes.coupling @ averaged)
+        observed = evolution.averages(system.observed, nodes.coupling_inputs(averaged))
         results.check_observables(observed, system, evolution.time)
-        record["observables"][save] = classes.membership @ observed
+        record["observables"][save] = nodes.membership @ observed
 
 
 def _bin(evolution: Evolution, record: State, save: int, binning: Binning) -> None:
     """As densities on the bins of exponent 0, so that joining bins only adds."""
-    seen, shares, window = evolution.projection, evolution.classes.shares, binning.fixed
+    sums, shares, window = evolution.projection, evolution.nodes.shares, binning.fixed
     widths = binning.widths(window)
     if binning.bins == 1:
         record["marginals"][save, :, 0] = record["mass"][save] / widths
         record["joint"][save] = record["mass"][save] / (widths[0] * widths[-1])
     if "extremes" in record:
-        record["extremes"][save] = seen.extremes(_BEYOND_THE_BINS)
+        record["extremes"][save] = sums.extremes(_BEYOND_THE_BINS)
         window = binning.window(record["extremes"][save])
     edges = binning.edges(window)
-    for k, masses in enumerate(seen.marginals if binning.bins > 1 else ()):
-        record["marginals"][save, k] = seen.rebinned(k, shares @ masses, edges[k]) / widths[k]
+    for k, masses in enumerate(sums.marginals if binning.bins > 1 else ()):
+        record["marginals"][save, k] = sums.rebinned(k, shares @ masses, edges[k]) / widths[k]
     if record["joint"].shape[1] > 1:
-        over_first = seen.rebinned(0, np.tensordot(shares, seen.joint, 1), edges[0])
-        both = seen.rebinned(len(edges) - 1, over_first.T, edges[-1])
+        over_first = sums.rebinned(0, np.tensordot(shares, sums.joint, 1), edges[0])
+        both = sums.rebinned(len(edges) - 1, over_first.T, edges[-1])
         record["joint"][save] = both / (widths[0] * widths[-1])
 
 
 def _keep_density(evolution: Evolution, record: State, index: int) -> None:
-    membership = evolution.classes.membership
+    membership = evolution.nodes.membership
     record[f"density{index}"] = np.tensordot(membership, evolution.backend.density(), 1)
     record[f"window{index}"] = evolution.grid.numbers()
 
 
 def _labelled(
-    evolution: Evolution, record: State, times: Array, binning: Binning, saving: SavedDensities
+    system: GridSystem, record: State, binning: Binning, saving: SavedDensities
 ) -> xr.Dataset:
-    system, window = evolution.scheme.system, binning.fixed
-    marginals, joint = record["marginals"], record["joint"]
+    marginals, joint, window = record["marginals"], record["joint"], binning.fixed
     if "extremes" in record:
         window = binning.window(spanning(record["extremes"]))
         old, wider = binning.window(record["extremes"]), 2.0**window.exponent
@@ -179,13 +176,14 @@ def _labelled(
         if joint.size:
             joint = np.array([binning.joined_pairs(j, old[t], window) for t, j in enumerate(joint)])
         marginals, joint = marginals / wider[:, None], joint / (wider[0] * wider[-1])
-    result = results.limit_course(system, times, record, marginals, joint, binning.edges(window))
+    edges = binning.edges(window)
+    result = results.limit_course(system, system.times, record, marginals, joint, edges)
     result = result.assign(mass=("time", record["mass"]), min_density=("time", record["least"]))
-    return result.merge(_densities(evolution, record, saving)) if saving.density_at else result
+    return result.merge(_densities(system, record, saving)) if saving.density_at else result
 
 
-def _densities(evolution: Evolution, record: State, saving: SavedDensities) -> xr.Dataset:
-    system, kept = evolution.scheme.system, range(len(saving.density_at))
+def _densities(system: GridSystem, record: State, saving: SavedDensities) -> xr.Dataset:
+    kept = range(len(saving.density_at))
     windows = [Grid.from_numbers(system.variables, record[f"window{k}"]) for k in kept]
     whole = functools.reduce(Grid.joined, windows)
     moved = [window.moved(record[f"density{k}"], whole) for k, window in enumerate(windows)]

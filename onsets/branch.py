@@ -9,8 +9,7 @@ import numpy as np
 from ..base.errors import SimulationError
 from ..formula.arithmetic import Array
 from ..particles.scales import estimate_scales
-from ..problem.paper import hints_of
-from ..problem.problem import Problem, with_value
+from ..problem.problem import Problem, parameter_values, with_value
 from ..problem.system import system_of
 from ..runs.job import Job
 from .search import HopfSettings
@@ -30,7 +29,7 @@ class StationaryState:
 
     rate: complex  # its leading eigenvalue, with a frequency that is not negative
     means: Array  # [species]
-    held: Array  # [wall]
+    boundary_mass: Array  # [wall]
     noise: complex = 0j  # what sampling may have done to either part of the rate
 
 
@@ -44,22 +43,16 @@ class ParameterPath:
 
     @classmethod
     def of(cls, problem: Problem, search: HopfSettings) -> "ParameterPath":
-        """The scout's crossing time depends on how long it runs, so the two are made to agree."""
+        """A sample's crossing time depends on how long it runs, so the two are made to agree."""
         path = cls(problem, search, 1.0)
-        middle = path.at(sum(path.bracket) / 2)
-        if hints_of(problem).boxed and (isinstance(problem.model, str) or middle.tau != 1):
-            system = system_of(middle)
-            return cls(problem, search, float(system.column(system.protocol.regimes, "tau").mean()))
+        system = system_of(middle := path.at(path.middle))
+        scale = system.model.time_scale if system.hints.boxed else None
+        if scale and (system.hints.known_stiffness or parameter_values(middle)[scale] != 1):
+            return cls(problem, search, float(system.column(system.protocol.regimes, scale).mean()))
         for _ in range(_MOST_GUESSES):
-            path, last = (
-                cls(
-                    problem,
-                    search,
-                    estimate_scales(system_of(path.at(sum(path.bracket) / 2))).crossing_time,
-                ),
-                path,
-            )
-            if 0.7 < path.crossing_time / last.crossing_time < 1.4:
+            found = estimate_scales(system_of(path.at(path.middle))).crossing_time
+            path, last = cls(problem, search, found), path
+            if 0.7 < found / last.crossing_time < 1.4:
                 break
         return path
 
@@ -70,6 +63,10 @@ class ParameterPath:
     @property
     def bracket(self) -> tuple[float, ...]:
         return self.search.vary[self.name]
+
+    @property
+    def middle(self) -> float:
+        return sum(self.bracket) / 2
 
     def at(self, value: float) -> Problem:
         case = self.problem.replace(t_final=CROSSINGS * self.crossing_time, save_every=None)

@@ -12,8 +12,7 @@ from ..limit.on_grids import needs_on
 from ..limit.settings import AUTO, PARTICLES
 from ..meanfield.system import obstacle
 from ..particles import monte_carlo
-from ..problem.paper import species_of
-from ..problem.problem import Problem, time_unit
+from ..problem.problem import Problem
 from ..problem.system import system_of
 from ..problem.variation import coordinate
 from ..problem.walls import most_held
@@ -49,9 +48,8 @@ def needs_of(problem: Problem, search: HopfSettings, job: Job) -> Resources:
     if kind is NoiseFreeBranch:
         return Resources(1e8, 1e6, 1e5, lambda: 2.0 * len(cases), "Use fewer populations.", "cpu")
     if kind is GridBranch:
-        return needs_on(last, mesh_of(path), SavedDensities(), job).times(
-            memory=8, time=6 * len(cases)
-        )
+        one = needs_on(last, mesh_of(path), SavedDensities(), job)
+        return one.times(memory=8, time=6 * len(cases))
     sampling = sampling_of(path, 2).replace(dt=path.crossing_time / 100)
     one = monte_carlo.needs_of(last, sampling, job.part("needs", dtype="float64"))
     return one.times(memory=6, time=20 * len(cases), disk=1e5)
@@ -78,12 +76,10 @@ def compute(problem: Problem, search: HopfSettings, job: Job) -> xr.Dataset:
     variables["status"] = dim, [str(f["status"]) for f in found]
     for key, former in (("bifurcation", HOPF), ("scheme", GridBranch.scheme)):  # as in format 1
         variables[key] = dim, [str(f.get(key, former * (f["status"] == OK).item())) for f in found]
-    rest = np.full(len(species_of(problem)), np.nan)
-    variables["stationary_means"] = (
-        (dim, "species"),
-        [f.get("stationary_means", rest) for f in found],
-    )
-    coords = {"species": species_of(problem)} | ({dim: list(along[0][1])} if along else {})
+    system = system_of(problem)
+    means = [f.get("stationary_means", np.full(len(system.species), np.nan)) for f in found]
+    variables["stationary_means"] = (dim, "species"), means
+    coords = {"species": system.species} | ({dim: list(along[0][1])} if along else {})
     result = xr.Dataset(variables, coords)
     if search.cells and PARTICLES in result.scheme:
         message = "--cells cannot resolve the stationary density, so the onset is from particles."
@@ -96,7 +92,5 @@ def compute(problem: Problem, search: HopfSettings, job: Job) -> xr.Dataset:
         rates = found[0]["eigenvalue"]
         scan = {"growth": ("probe", rates.real), "frequency": ("probe", rates.imag)}
         result = result.squeeze(dim).assign(scan).assign_coords(probe=found[0]["probe"])
-    held = np.array([f["held"] for f in found if "held" in f])
-    return result.assign_attrs(
-        most_held(held, system_of(problem)), parameter=name, time_unit=time_unit(problem)
-    )
+    walls = most_held(np.array([f["held"] for f in found if "held" in f]), system)
+    return result.assign_attrs(walls, parameter=name, time_unit=system.time_unit)

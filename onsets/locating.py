@@ -7,7 +7,6 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..base.errors import SimulationError
-from ..problem.problem import time_unit
 from ..problem.system import system_of
 from ..runs.checkpoint import State
 from ..runs.job import Job
@@ -47,25 +46,20 @@ def _sign(rest: StationaryState, path: ParameterPath) -> int:
 
 def _crossing(branch: Branch) -> _Crossing:
     path, (low, high) = branch.path, branch.path.bracket
-    ends = {
-        end: _at_an_end(branch, end)
-        for end in sorted((low, high), key=lambda v: abs(v - branch.anchor))
-    }
-    signs, growths = (
-        [_sign(ends[v], path) for v in (low, high)],
-        [ends[v].rate.real for v in (low, high)],
-    )
+    nearest_first = sorted((low, high), key=lambda end: abs(end - branch.anchor))
+    ends = {end: _at_an_end(branch, end) for end in nearest_first}
+    signs = [_sign(ends[end], path) for end in (low, high)]
+    growths = [ends[end].rate.real for end in (low, high)]
     if signs[0] * signs[1] >= 0:
         words = [("stable", "neutral", "unstable")[sign + 1] for sign in signs]
         state = f"{words[0]} at both ends" if signs[0] == signs[1] else " and then ".join(words)
         raise SimulationError(
             f"{path.name} from {low:g} to {high:g} holds no crossing: the stationary state is "
             f"{state} (growth {growths[0]:.2g} and {growths[1]:.2g} per "
-            f"{time_unit(path.problem)}). Move the bracket."
+            f"{system_of(path.problem).time_unit}). Move the bracket."
         )
-    xtol, most = (
-        (1e-9 * (high - low), 100) if branch.is_cheap else (path.search.tolerance / 4, _MOST_PROBES)
-    )
+    xtol = 1e-9 * (high - low) if branch.is_cheap else path.search.tolerance / 4
+    most = 100 if branch.is_cheap else _MOST_PROBES
 
     def growth(value: float) -> float:
         """Nothing is gained by looking closer than the noise."""
@@ -80,7 +74,7 @@ def _crossing(branch: Branch) -> _Crossing:
             "and its growth rate does not pass zero. Use sweep."
         )
     if branch.is_cheap:
-        branch(root + math.copysign((high - low) / 99, (low + high) / 2 - root))
+        branch(root + math.copysign((high - low) / 99, path.middle - root))
     # The nearest point that is far enough for rounding and noise not to matter.
     far = [
         v
@@ -96,7 +90,7 @@ def _first_crossing(kind: type[Branch], path: ParameterPath, job: Job) -> _Cross
     """Beyond a pitchfork, neurons come to rest on a branch that stays stable. So the state is
     followed from the middle and from each end in turn."""
     (low, high), failures = path.bracket, list[SimulationError]()
-    for anchor in ((low + high) / 2, high, low):
+    for anchor in (path.middle, high, low):
         try:
             if kind.is_cheap or not is_quiet(path, anchor):
                 return _crossing(kind(path, anchor, 0, job))
@@ -112,21 +106,16 @@ def locate(kind: type[Branch], path: ParameterPath, job: Job) -> State:
     """Find the root at level 0, and then move it by a Newton step at each finer level."""
     first, (low, high) = _first_crossing(kind, path, job), path.bracket
     slope, rest = first.slope, first.branch(first.value)
-    turns = rest.rate.imag > _STEADY / path.crossing_time + rest.noise.imag * math.isfinite(
-        rest.noise.imag
-    )
+    noise = rest.noise.imag * math.isfinite(rest.noise.imag)
+    turns = rest.rate.imag > _STEADY / path.crossing_time + noise
     value = first.value - rest.rate.real / slope.real
     frequency = rest.rate.imag + slope.imag * (value - first.value)
     for level in range(1, kind.levels):
         at = min(max(value, low), high)
-        # Near a pitchfork, a state that starts afresh is slow to find its symmetry.
-        anchor = (
-            at
-            if turns and not kind.is_cheap
-            else first.branch.anchor
-            if turns
-            else (low if slope.real > 0 else high)
-        )
+        if turns:
+            anchor = first.branch.anchor if kind.is_cheap else at
+        else:  # near a pitchfork, a state that starts afresh is slow to find its symmetry
+            anchor = low if slope.real > 0 else high
         rest = (branch := kind(path, anchor, level, job))(at)
         shift, blur = -rest.rate.real / slope.real, rest.noise.real / abs(slope.real)
         better = rest.rate.imag + slope.imag * shift
@@ -138,13 +127,12 @@ def locate(kind: type[Branch], path: ParameterPath, job: Job) -> State:
     period = 2 * math.pi / frequency if turns else math.inf
     numbers = value, error, period, period * gap / frequency if turns else 0.0, slope.real
     scan = dict(sorted(first.branch.found.items()))
+    name = HOPF if turns else PITCHFORK if branch.is_symmetric() else TRANSCRITICAL
     return dict(zip(NUMBERS, map(np.array, numbers), strict=True)) | {
-        "bifurcation": np.array(
-            HOPF if turns else PITCHFORK if branch.is_symmetric() else TRANSCRITICAL
-        ),
+        "bifurcation": np.array(name),
         "scheme": np.array(kind.scheme),
         "stationary_means": rest.means,
-        "held": rest.held,
+        "held": rest.boundary_mass,
         "probe": np.array(list(scan)),
         "eigenvalue": np.array([each.rate for each in scan.values()]),
     }

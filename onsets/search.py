@@ -9,7 +9,7 @@ from ..base.errors import InputError
 from ..base.validation import Positive, Validated, choice
 from ..limit.settings import AUTO, PARTICLES, SolveSettings
 from ..meanfield.mesh import Cells
-from ..problem.problem import Problem, is_lit, with_value
+from ..problem.problem import Problem, with_value
 from ..problem.system import system_of
 from ..problem.variation import named
 
@@ -47,7 +47,8 @@ class HopfSettings(Validated):
 
     def check(self, problem: Problem) -> None:
         SolveSettings(scheme=self.scheme, cells=self.cells).check(problem)
-        if any(is_lit(end) or end.changes or system_of(end).timed for end in self.ends(problem)):
+        systems = map(system_of, self.ends(problem))
+        if problem.changes or any(system.protocol.lit or system.timed for system in systems):
             raise InputError(
                 "hopf needs a problem that does not depend on time. Drop --light, --change "
                 "and any t in the model, or use sweep."

@@ -8,4 +8,4 @@ class SavedDensities:
     bins: int = 1
     density_at: tuple[float, ...] = ()
     joint: bool = True  # the density of the first and last variables
-    walls: bool = True  # the mass that they hold
+    walls: bool = True  # the mass in their boundary layers

@@ -2,11 +2,16 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
-from ...formula.arithmetic import Array
+import numpy as np
+
+from ...formula.arithmetic import Array, Value
 from ...runs.hardware import Platform
 from ..grid import Grid
 from ..schemes.fluxes import Scheme
+from .geometry import geometry_of, images_of
 
 STAGES = (1.0, 1 / 4, 2 / 3)  # each stage is ρ + weight·(Euler step of the last stage − ρ)
 STAGE_TIMES = (0.0, 1.0, 0.5)  # in steps
@@ -14,21 +19,57 @@ STAGE_TIMES = (0.0, 1.0, 0.5)  # in steps
 
 @dataclass(frozen=True)
 class Steps:
-    """Equal steps with the same parameters. A class hears `coupling @ means + drive`."""
+    """Equal steps with the same parameters. A coupling input is `coupling @ means + drive`."""
 
     count: int
-    hours: float
-    rows: Array  # [1, or each stage and then the end, class, entry]
-    coupling: Array  # [class, class]
-    drive: Array  # [class, mean]
+    dt: float
+    rows: Array  # [1, or each stage and then the end, node, entry]
+    coupling: Array  # [node, node]
+    drive: Array  # [node, mean]
+
+
+class StageInputs(NamedTuple):
+    """What the stage kernel of every backend reads, beside the density and its own workspace.
+
+    A new term's data is a field here, and a value in `Backend.inputs`.
+    """
+
+    geometry: Value  # as `geometry_of`
+    images: Value  # as `images_of`
+    volume: Value  # [1], of a cell
+    rows: Value  # these three as in `Steps`
+    coupling: Value
+    drive: Value
+    numbers: Value  # the step, then the weights of the stages
 
 
 class Backend(ABC):
-    """Holds a density [class, plane, row, cell] and steps it."""
+    """Holds a density [node, plane, row, cell] and steps it."""
 
-    def __init__(self, scheme: Scheme, grid: Grid, classes: int, platform: Platform) -> None:
+    def __init__(self, scheme: Scheme, grid: Grid, nodes: int, platform: Platform) -> None:
         self.scheme, self.grid, self.platform = scheme, grid, platform
-        self.shape = (classes, *grid.shape)
+        self.shape = (nodes, *grid.shape)
+
+    def place(self, values: Value, dtype: str) -> Value:
+        """An input where the kernel can read it."""
+        return np.ascontiguousarray(values, dtype)
+
+    @cached_property
+    def _fixed_inputs(self) -> dict[str, Value]:
+        return {
+            "geometry": self.place(geometry_of(self.grid), self.platform.dtype),
+            "images": self.place(images_of(self.grid), "int64"),
+            "volume": self.place([self.grid.volume], "float64"),
+        }
+
+    def inputs(self, steps: Steps) -> StageInputs:
+        return StageInputs(
+            rows=self.place(steps.rows, self.platform.dtype),
+            coupling=self.place(steps.coupling, "float64"),
+            drive=self.place(steps.drive, "float64"),
+            numbers=self.place([steps.dt, *STAGES], self.platform.dtype),
+            **self._fixed_inputs,
+        )
 
     @abstractmethod
     def load(self, density: Array) -> None: ...
@@ -39,7 +80,7 @@ class Backend(ABC):
 
     @abstractmethod
     def projections(self) -> tuple[Array, Array, float]:
-        """Sums [class, plane, cell] and [class, row], and the least value."""
+        """Sums [node, plane, cell] and [node, row], and the least value."""
 
     @abstractmethod
     def remember(self) -> None: ...
@@ -50,4 +91,4 @@ class Backend(ABC):
 
     @abstractmethod
     def advance(self, steps: Steps) -> Array:
-        """Take the steps, and give the means [stage, class, mean] that were heard."""
+        """Take the steps, and give their coupling inputs [stage, node, mean]."""

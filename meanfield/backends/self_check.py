@@ -32,31 +32,28 @@ def _sizes_of_means(scheme: Scheme, grid: Grid, rows: Array, coupling_in: Array)
 
 
 def gap_to_reference(scheme: Scheme, platform: Platform) -> float:
-    """The worst of the density and of each mean that was heard, as a share of its size."""
-    system, classes = scheme.system, QuadratureNodes(scheme.system, 2)
-    seen, spans = system.scales, []
-    for variable, span in zip(system.variables, seen.spans, strict=True):
-        spans.append(variable.span if np.isfinite(variable.span).all() else span)
+    """The worst of the density and of each coupling input, as a share of its size."""
+    system, scales, nodes = scheme.system, scheme.system.scales, QuadratureNodes(scheme.system, 2)
+    pairs = zip(system.variables, scales.spans, strict=True)
+    spans = [v.span if np.isfinite(v.span).all() else span for v, span in pairs]
     grid = Grid.covering(system.variables, spans, _CELLS)
-    density = np.random.default_rng(0).random((classes.count, *grid.shape)) ** 4
+    density = np.random.default_rng(0).random((nodes.count, *grid.shape)) ** 4
     density *= (1 + np.indices(density.shape).sum(axis=0)) ** 2
     density /= density.sum(axis=(1, 2, 3), keepdims=True) * grid.volume
-    times = np.linspace(0.3, 0.7, _STEPS * len(STAGES) + 1 if system.timed else 1) * seen.step
-    rows, sizes = (
-        classes.rows(classes.table(0), times, grid, seen.speeds),
-        StepSize(scheme, grid, seen),
-    )
-    coupling_in = np.tile(seen.coupling_in, (classes.count, 1))
-    length = min(sizes.longest(rows, coupling_in, sizes.around(coupling_in, 32))[0], seen.step)
-    steps = Steps(_STEPS, length, rows, classes.coupling, coupling_in / 16)
+    times = np.linspace(0.3, 0.7, _STEPS * len(STAGES) + 1 if system.timed else 1) * scales.step
+    rows = nodes.rows(nodes.table(0), times, grid, scales.speeds)
+    sizes = StepSize(scheme, grid, scales)
+    coupling_in = np.tile(scales.coupling_in, (nodes.count, 1))
+    length = min(sizes.longest(rows, coupling_in, sizes.around(coupling_in, 32))[0], scales.step)
+    steps = Steps(_STEPS, length, rows, nodes.coupling, coupling_in / 16)
 
     def stepped(on: Platform) -> list[Array]:
-        backend = backend_for(scheme, grid, classes.count, on)
+        backend = backend_for(scheme, grid, nodes.count, on)
         backend.load(density)
         return [np.array(backend.advance(steps)), np.array(backend.density())]
 
     found = repeated(lambda: stepped(platform))
     exact = stepped(replace(platform, devices=("cpu",), backend="torch"))
-    scales = _sizes_of_means(scheme, grid, rows[0], exact[0]), exact[1].max()
-    each = zip(found, exact, scales, strict=True)
-    return float(np.max([(np.abs(a - b) / scale).max(initial=0) for a, b, scale in each]))
+    units = _sizes_of_means(scheme, grid, rows[0], exact[0]), exact[1].max()
+    each = zip(found, exact, units, strict=True)
+    return float(np.max([(np.abs(a - b) / unit).max(initial=0) for a, b, unit in each]))

@@ -2,8 +2,8 @@
 
     ∂ρ/∂s + Σ ∂ₐ(fₐ·ρ − ∂ₐ(Dₐ·ρ)) = 0
 
-The first variable is called x here. Oblique reflection slides mass along one of its walls with the
-surface flux D·ρ·direction, which the layer of cells at the wall carries as an extra velocity.
+Oblique reflection slides mass along a wall of the first variable with the surface flux
+D·ρ·direction, which the layer of cells at the wall carries as an extra velocity.
 """
 
 import math
@@ -25,7 +25,7 @@ _GAUSS = 1 / math.sqrt(3)  # of half a cell: the two points of Gauss's rule
 
 def _row_sizes(axes: int) -> dict[str, int | None]:
     each: dict[str, int | None] = dict.fromkeys(("rates", "per_width", "slide", "speeds"), axes)
-    return each | {"half_dx": None, "time": None}
+    return each | {"half_width": None, "time": None}
 
 
 def _fields(flat: Sequence[Value], sizes: Mapping[str, int | None]) -> dict[str, Value]:
@@ -43,24 +43,24 @@ class Stencil(NamedTuple):
     tilt: Cells
     centres: Cells  # along the axis of the flux
     face: Value
-    wall: Value  # 1 in the layer at the lower x wall, −1 at the upper, otherwise 0
+    wall: Value  # 1 in the layer at the first variable's lower wall, −1 at its upper, else 0
     point: Point  # the cell's centre
-    mean: Point
+    coupling_in: Point
 
     @classmethod
-    def unpack(cls, flat: Sequence[Value], mean: Point) -> "Stencil":
-        return cls(**_fields(flat, _STENCIL), mean=mean)
+    def unpack(cls, flat: Sequence[Value], coupling_in: Point) -> "Stencil":
+        return cls(**_fields(flat, _STENCIL), coupling_in=coupling_in)
 
 
 class Row(NamedTuple):
-    """The numbers of one class of neurons on one grid."""
+    """The numbers of one quadrature node on one grid."""
 
-    table: Point  # a row of `System.table`
-    rates: Point  # 1/(τ·Δ) for each axis
+    table: Point  # a row of `Protocol.inputs`
+    rates: Point  # `System.rate`/Δ for each axis
     per_width: Point  # 1/Δ
-    slide: Point  # direction/Δx
+    slide: Point  # direction/Δ₀
     speeds: Point  # typical of each axis
-    half_dx: Value
+    half_width: Value  # Δ₀/2
     time: Value
 
 
@@ -69,13 +69,14 @@ class Scheme:
     """A scheme for some equations.
 
     upwind5 holds point values, whose moments it carries exactly even when the density is a sheet
-    thinner than a cell. Only if it is `tilted` does x have cell averages, which suit walls.
+    thinner than a cell. Only if it is `tilted` does the first axis have cell averages, which suit
+    walls.
     """
 
     system: GridSystem
     name: str
     tilted: bool = False
-    extrapolates: bool = False  # the density beyond the x ends, where it is otherwise mirrored
+    extrapolates: bool = False  # beyond the first axis's ends, where the density is else mirrored
 
     @property
     def order(self) -> int:
@@ -106,38 +107,40 @@ class Scheme:
     def identity(self) -> tuple[object, ...]:
         return self.system.identity, self.name, self.slides, self.tilted, self.extrapolates
 
-    def velocity(self, axis: int, at: Value, s: Stencil, row: Row, dx: Value = None) -> Value:
-        """At a position along the axis, and perhaps moved in x."""
-        v = self.system.velocity(axis, _moved(s.point, axis, at, dx), s.mean, row.table, row.time)
+    def velocity(self, axis: int, at: Value, s: Stencil, row: Row, shift: Value = None) -> Value:
+        """At a position along the axis, and perhaps shifted along the first."""
+        point = _moved(s.point, axis, at, shift)
+        v = self.system.velocity(axis, point, s.coupling_in, row.table, row.time)
         return v + abs(s.wall) * self.sliding(axis, at, s, row) if self.slides[axis] else v
 
-    def diffusivity(self, axis: int, at: Value, s: Stencil, row: Row, dx: Value = None) -> Value:
-        point = _moved(s.point, axis, at, dx)
-        return self.system.diffusivity(axis, point, s.mean, row.table, row.time)
+    def diffusivity(self, axis: int, at: Value, s: Stencil, row: Row, shift: Value = None) -> Value:
+        point = _moved(s.point, axis, at, shift)
+        return self.system.diffusivity(axis, point, s.coupling_in, row.table, row.time)
 
     def sliding(self, axis: int, at: Value, s: Stencil, row: Row) -> Value:
         """The extra velocity of the layer at a wall."""
-        point = _moved(s.point, axis, at, -s.wall * row.half_dx)
-        return row.slide[axis] * self.system.diffusivity(0, point, s.mean, row.table, row.time)
+        point = _moved(s.point, axis, at, -s.wall * row.half_width)
+        diffusivity = self.system.diffusivity(0, point, s.coupling_in, row.table, row.time)
+        return row.slide[axis] * diffusivity
 
     def weighted(
-        self, output: int, point: Point, mean: Point, row: Row, density: Value, tilt: Value
+        self, output: int, point: Point, coupling_in: Point, row: Row, density: Value, tilt: Value
     ) -> Value:
         """The average over a cell of the density times an output of the equations."""
 
-        def value(dx: Value = None) -> Value:
-            there = _moved(point, 0, point[0], dx)
-            return self.system.evaluate([output], there, mean, row.table, row.time)[0]
+        def value(shift: Value = None) -> Value:
+            there = _moved(point, 0, point[0], shift)
+            return self.system.evaluate([output], there, coupling_in, row.table, row.time)[0]
 
         return self._product(value, [output], row, density, tilt)
 
     def _product(
         self, factor: Callable[..., Value], outputs: Point, row: Row, density: Value, tilt: Value
     ) -> Value:
-        """To fourth order, for a factor that takes a shift in x and is made of some outputs."""
+        """To fourth order. The factor is made of some outputs, and takes a shift along axis 0."""
         if not (self.tilted and self.system.varies(outputs, 0)):
             return factor() * density
-        left, right = (factor(side * _GAUSS * row.half_dx) for side in (-1, 1))
+        left, right = (factor(side * _GAUSS * row.half_width) for side in (-1, 1))
         return (left + right) * 0.5 * density + (right - left) * (1 / _GAUSS) * tilt
 
     def flux(self, axis: int, s: Stencil, row: Row) -> Value:
@@ -152,23 +155,23 @@ class Scheme:
         D, per_width = partial(self.diffusivity, axis, s=s, row=row), row.per_width[axis]
         if not self.system.varies(noises, axis):
             tilt = gradient(s.tilt) if self.tilted and axis else 0.0
-            return self._product(
-                lambda dx=None: D(s.face, dx=dx) * per_width, noises, row, gradient(s.density), tilt
-            )
+            parts = noises, row, gradient(s.density), tilt
+            return self._product(lambda by=None: D(s.face, shift=by) * per_width, *parts)
         if self.tilted and axis == 0:
-            near, far = (D(s.face + d) - D(s.face - d) for d in (row.half_dx * 0.5, row.half_dx))
+            half = row.half_width
+            near, far = (D(s.face + d) - D(s.face - d) for d in (half * 0.5, half))
             slope = (8 * near - far) * (1 / 3)
             return (D(s.face) * gradient(s.density) + slope * centred(s.density)) * per_width
         products = [
-            self._product(lambda dx=None, at=at: D(at, dx=dx), noises, row, density, tilt)
+            self._product(lambda by=None, at=at: D(at, shift=by), noises, row, density, tilt)
             for at, density, tilt in zip(s.centres, s.density, s.tilt or s.density, strict=True)
         ]
         return gradient(products) * per_width
 
 
-def _moved(point: Point, axis: int, at: Value, dx: Value) -> list[Value]:
+def _moved(point: Point, axis: int, at: Value, shift: Value) -> list[Value]:
     there = [at if other == axis else value for other, value in enumerate(point)]
-    return there if dx is None else [there[0] + dx, *there[1:]]
+    return there if shift is None else [there[0] + shift, *there[1:]]
 
 
 def _upwind(
@@ -191,9 +194,8 @@ def _fifth_order(scheme: Scheme, axis: int, s: Stencil, row: Row) -> Value:
     products = [v * density for v, density in zip(velocities, c, strict=True)]
     flux = centred(products) - smooth_speed(at_face, row.speeds[axis]) * upwind_bias(c)
     if scheme.tilted and scheme.system.varies([axis], 0):  # as in `_product`, at the face
-        left, right = (
-            scheme.velocity(axis, s.face, s, row, side * _GAUSS * row.half_dx) for side in (-1, 1)
-        )
+        shifts = (side * _GAUSS * row.half_width for side in (-1, 1))
+        left, right = (scheme.velocity(axis, s.face, s, row, shift) for shift in shifts)
         flux = flux + (right - left) * (1 / _GAUSS) * centred(s.tilt)
         flux = flux + ((left + right) * 0.5 - at_face) * 0.5 * (c[2] + c[3])
     if scheme.tilted and scheme.slides[axis]:  # the density at the wall, not the layer's average

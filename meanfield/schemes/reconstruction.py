@@ -44,12 +44,12 @@ def difference(c: Cells) -> Value:
 
 
 def tilt(c: Cells) -> Value:
-    """The average of ρ·(x − centre)/Δx over the middle one of five cells."""
+    """The average of ρ·(position − centre)/Δ over the middle one of five cells."""
     return (82 / 1440) * (c[3] - c[1]) - (11 / 1440) * (c[4] - c[0])
 
 
 def ghosts(c: Cells, extrapolate: bool) -> list[Value]:
-    """Three cells beyond an x end, from the four before it. Both lists start at the end."""
+    """Three cells beyond an end, from the four before it. Both lists start at the end."""
     if not extrapolate:
         return list(c[:3])
     row = list(c[::-1])

@@ -7,7 +7,7 @@ at first order, and 2·max(u, w)·ρ at second, since its face values add up to 
 and takes the limits of linear stability instead.
 
 Speeds depend on the means, so the rate is bounded at the corners of a range of means. That covers
-the whole range if the drift is monotone in each mean, as the built-in ones are.
+the whole range if the drift is monotone in each mean, as most are.
 """
 
 import itertools
@@ -27,7 +27,7 @@ _ADVECTIVE, _DIFFUSIVE = 1.4, 2.4 / 6.05  # RK3 with fifth-order upwinding, and 
 
 
 class StepSize:
-    def __init__(self, scheme: Scheme, grid: Grid, seen: Scales) -> None:
+    def __init__(self, scheme: Scheme, grid: Grid, scales: Scales) -> None:
         self.scheme, self.grid, system = scheme, grid, scheme.system
         self._rates: dict[bytes, Array] = {}
         ends = [
@@ -36,29 +36,26 @@ class StepSize:
         ]
         self._low, self._high = np.reshape(ends, (-1, 2)).T
         self._origin, between = np.nan_to_num(self._low, neginf=0), self._high - self._low
-        self._notch = (
-            np.where(between < 16 * seen.mean_ranges, between, seen.mean_ranges) / _NOTCHES
-        )
+        ranges = scales.mean_ranges
+        self._notch = np.where(between < 16 * ranges, between, ranges) / _NOTCHES
 
     def around(self, coupling_in: Array, margin: float) -> Array:
-        """[(least, most), class, mean]: a range around the means, some notches wide."""
+        """[(least, most), node, mean]: a range around the means, some notches wide."""
         notches = (coupling_in - self._origin) / self._notch
         ends = np.stack([np.floor(notches - margin), np.ceil(notches + margin)])
         return np.asarray((self._origin + self._notch * ends).clip(self._low, self._high))
 
     def longest(self, rows: Array, coupling_in: Array, ranges: Array) -> Array:
-        """While the means that each class hears stay in their range, at the times of the rows.
+        """While each node's coupling inputs stay in their range, at the times of the rows.
         Then the same without diffusion."""
         if self.scheme.system.timed:
             self._rates.clear()
         fastest = np.full(2, 1e-300)
-        for row, kind in itertools.product(rows, range(len(coupling_in))):
-            rates = [self._rate(row[kind], mean) for mean in _corners(ranges[:, kind])]
+        for row, node in itertools.product(rows, range(len(coupling_in))):
+            rates = [self._rate(row[node], mean) for mean in _corners(ranges[:, node])]
             if not np.isfinite(rates).all():  # a corner may be a mean that cannot occur
-                rates = [
-                    *(r for r in rates if np.isfinite(r[0])),
-                    self._rate(row[kind], coupling_in[kind]),
-                ]
+                rates = [rate for rate in rates if np.isfinite(rate[0])]
+                rates.append(self._rate(row[node], coupling_in[node]))
             fastest = np.maximum(fastest, np.max(rates, axis=0))
         if not np.isfinite(fastest).all():
             raise SimulationError(
@@ -69,12 +66,9 @@ class StepSize:
 
     def _rate(self, row: Array, mean: Array) -> Array:
         if (key := row.tobytes() + mean.tobytes()) not in self._rates:
-            found = []
+            found, numbers, axes = [], self.scheme.row(list(row)), range(len(self.grid.axes))
             for slab in self.grid.slabs:
-                losses = [
-                    self._loss(axis, self.scheme.row(list(row)), mean, slab)
-                    for axis in range(len(self.grid.axes))
-                ]
+                losses = [self._loss(axis, numbers, mean, slab) for axis in axes]
                 carried, spread = (sum(parts) for parts in zip(*losses, strict=True))
                 found.append([np.max(carried + spread), np.max(carried)])
             self._rates[key] = np.max(found, axis=0)
@@ -100,9 +94,8 @@ class StepSize:
             speed = np.maximum(np.abs(lower), np.abs(upper))
             speed = speed if scheme.averages_on(axis) else smooth_speed(speed, row.speeds[axis])
             if scheme.slides[axis]:
-                speed = speed + np.abs(
-                    stencil.wall * scheme.sliding(axis, point[axis], stencil, row)
-                )
+                sliding = scheme.sliding(axis, point[axis], stencil, row)
+                speed = speed + np.abs(stencil.wall * sliding)
             carried, spread = speed / _ADVECTIVE, diffusion / _DIFFUSIVE
         return carried * row.rates[axis], spread * row.rates[axis]
 

@@ -9,32 +9,27 @@ from ....kernels.jit import aligned_zeros, kernel, register_bytes
 from ....runs.hardware import Platform
 from ...grid import Grid
 from ...schemes.fluxes import Scheme
-from ..geometry import MARGIN, geometry_of, images_of
-from ..interface import STAGES, Backend, Steps
-from .stage import StageWriter
+from ..geometry import MARGIN
+from ..interface import Backend, Steps
+from .stage import StageWriter, Workspace
 
 _WORTH_A_THREAD = 6000  # cells
 
 
 class NumbaBackend(Backend):
-    def __init__(self, scheme: Scheme, grid: Grid, classes: int, platform: Platform) -> None:
-        super().__init__(scheme, grid, classes, platform)
-        nz, ny, nx = grid.shape
-        dtype, padded = platform.dtype, 2 * MARGIN + -(-nx // MARGIN) * MARGIN
+    def __init__(self, scheme: Scheme, grid: Grid, nodes: int, platform: Platform) -> None:
+        super().__init__(scheme, grid, nodes, platform)
+        nk, nj, ni = grid.shape
+        dtype, padded = platform.dtype, 2 * MARGIN + -(-ni // MARGIN) * MARGIN
         worthwhile = math.prod(self.shape) // _WORTH_A_THREAD
-        self._threads = max(1, min(platform.threads, worthwhile, classes * nz // 2))
+        self._threads = max(1, min(platform.threads, worthwhile, nodes * nk // 2))
         # Two registers to a vector hide latency, but upwind5 has none to spare.
         width = MARGIN if scheme.positive else min(MARGIN, register_bytes() // platform.itemsize)
         self._kernel = kernel(StageWriter(scheme, width).write, scheme.identity, dtype, width)
-        fields = aligned_zeros((3, 1 + scheme.tilted, classes, nz, ny, padded), dtype)
-        self._density = fields[0, 0, ..., MARGIN : MARGIN + nx]
-        self._memory = (
-            fields,
-            geometry_of(grid).astype(dtype),
-            images_of(grid),
-            aligned_zeros((self._threads, ny + 3, padded), dtype),
-            np.zeros((2, classes, nz, scheme.system.means)),
-        )
+        fields = aligned_zeros((3, 1 + scheme.tilted, nodes, nk, nj, padded), dtype)
+        self._density = fields[0, 0, ..., MARGIN : MARGIN + ni]
+        buffers = aligned_zeros((self._threads, nj + 3, padded), dtype)
+        self._workspace = Workspace(fields, buffers, np.zeros((2, nodes, nk, scheme.system.means)))
         self._remembered = np.empty(self.shape, dtype)
 
     def load(self, density: Array) -> None:
@@ -45,26 +40,17 @@ class NumbaBackend(Backend):
 
     def projections(self) -> tuple[Array, Array, float]:
         density = self._density
-        xz, xy = (density.sum(axis, dtype=np.float64) for axis in (2, 1))
-        return xz, xy.sum(axis=2), float(density.min())
+        over_rows, over_planes = (density.sum(axis, dtype=np.float64) for axis in (2, 1))
+        return over_rows, over_planes.sum(axis=2), float(density.min())
 
     def remember(self) -> None:
         self._remembered[:] = self._density
 
     def undo(self) -> None:
-        self._memory[3][:] = 0  # a failed attempt may have left NaN in the buffers
+        self._workspace.buffers[:] = 0  # a failed attempt may have left NaN there
         self.load(self._remembered)
 
     def advance(self, steps: Steps) -> Array:
-        dtype, coupling_in = self.platform.dtype, np.zeros((3 * steps.count, *steps.drive.shape))
-        self._kernel.together(
-            self._threads,
-            *self._memory,
-            coupling_in,
-            steps.rows.astype(dtype, order="C"),
-            steps.coupling * self.grid.volume,
-            np.ascontiguousarray(steps.drive),
-            np.array([steps.hours, *STAGES], dtype),
-            self.shape[-1],
-        )
+        coupling_in, inputs = np.zeros((3 * steps.count, *steps.drive.shape)), self.inputs(steps)
+        self._kernel.together(self._threads, inputs, self._workspace, coupling_in, self.shape[-1])
         return coupling_in

@@ -6,18 +6,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ....formula.arithmetic import Array
+from ....formula.arithmetic import Array, Value
 from ....runs.devices import on_torch_threads
 from ....runs.hardware import Platform
 from ...grid import REACH, Grid
 from ...schemes.fluxes import Row, Scheme, Stencil
 from ...schemes.reconstruction import ghosts, tilts
-from ..interface import STAGES, Backend, Steps
+from ..interface import Backend, Steps
 
 
 class TorchBackend(Backend):
-    def __init__(self, scheme: Scheme, grid: Grid, classes: int, platform: Platform) -> None:
-        super().__init__(scheme, grid, classes, platform)
+    def __init__(self, scheme: Scheme, grid: Grid, nodes: int, platform: Platform) -> None:
+        super().__init__(scheme, grid, nodes, platform)
         self._centres = [self.tensor(centres) for centres in grid.centres]
         self._faces = [
             self.tensor(grid.along(k, axis.edges[1 : axis.cells + axis.periodic]))
@@ -31,6 +31,10 @@ class TorchBackend(Backend):
         dtype = dtype or getattr(torch, self.platform.dtype)
         return torch.tensor(np.asarray(values), dtype=dtype, device=self.platform.device)
 
+    def place(self, values: Value, dtype: str) -> Value:
+        """On the host and unrounded: the reference reads most inputs as Python's numbers."""
+        return np.asarray(values)
+
     def load(self, density: Array) -> None:
         self.state = self.tensor(density)
 
@@ -40,8 +44,8 @@ class TorchBackend(Backend):
     @on_torch_threads
     def projections(self) -> tuple[Array, Array, float]:
         state = self.state.cpu() if self.state.device.type == "mps" else self.state
-        xz, y = (state.sum(dims, dtype=torch.float64).cpu().numpy() for dims in (2, (1, 3)))
-        return xz, y, float(state.min())
+        joint, middle = (state.sum(dims, dtype=torch.float64).cpu() for dims in (2, (1, 3)))
+        return joint.numpy(), middle.numpy(), float(state.min())
 
     @on_torch_threads
     def remember(self) -> None:
@@ -57,34 +61,30 @@ class TorchBackend(Backend):
 
     def launch(self, steps: Steps) -> Tensor:
         """Nothing here waits for the device."""
-        coupling, drive = self.tensor(steps.coupling), self.tensor(steps.drive)
-        coupling_in: list[Tensor] = []
-        rows = [[self.scheme.row(row) for row in each] for each in steps.rows.tolist()]
+        inputs, coupling_in = self.inputs(steps), list[Tensor]()
+        coupling, drive = self.tensor(inputs.coupling), self.tensor(inputs.drive)
+        rows = [[self.scheme.row(row) for row in each] for each in inputs.rows.tolist()]
+        (dt, *weights), volume = inputs.numbers.tolist(), inputs.volume.item()
         for _ in range(steps.count):
             stage = self.state
-            for weight in STAGES:
+            for weight in weights:
                 tilted = tilts(stage, self.scheme.extrapolates) if self.scheme.tilted else stage
-                parts = list(zip(stage, tilted, rows[len(coupling_in) % len(rows)], strict=True))
-                coupling_in.append(
-                    coupling @ torch.stack([self._means(*part) for part in parts]) + drive
-                )
-                outflow = torch.stack(
-                    [
-                        self.outflow(*part, mean)
-                        for part, mean in zip(parts, coupling_in[-1], strict=True)
-                    ]
-                )
-                stage = self.state + weight * (stage - steps.hours * outflow - self.state)
+                nodes = list(zip(stage, tilted, rows[len(coupling_in) % len(rows)], strict=True))
+                means = torch.stack([self._sums(*node) for node in nodes]) * volume
+                coupling_in.append(coupling @ means + drive)
+                pairs = zip(nodes, coupling_in[-1], strict=True)
+                outflow = torch.stack([self.outflow(*node, own) for node, own in pairs])
+                stage = self.state + weight * (stage - dt * outflow - self.state)
             self.state = stage
         return torch.stack(coupling_in)
 
-    def _means(self, density: Tensor, tilted: Tensor, row: Row) -> Tensor:
+    def _sums(self, density: Tensor, tilted: Tensor, row: Row) -> Tensor:
         system = self.scheme.system
         sums = [
             self.scheme.weighted(output, self._centres, (), row, density, tilted).sum()
             for output in system.averaged[: system.means]
         ]
-        return torch.stack(sums) * self.grid.volume if sums else density.new_zeros(0)
+        return torch.stack(sums) if sums else density.new_zeros(0)
 
     def _extended(self, values: Tensor, axis: int) -> Tensor:
         return values.index_select(self.grid.dim(axis), self._images[axis])
@@ -98,8 +98,8 @@ class TorchBackend(Backend):
         )
         return torch.cat([lower.flip(-1), density, upper], dim=-1)
 
-    def outflow(self, density: Tensor, tilted: Tensor, row: Row, mean: Tensor) -> Tensor:
-        """−∂ρ/∂t of one class. No flux passes the ends of the window, unless they meet."""
+    def outflow(self, density: Tensor, tilted: Tensor, row: Row, coupling_in: Tensor) -> Tensor:
+        """−∂ρ/∂t of one node. No flux passes the ends of the window, unless they meet."""
         total = torch.zeros_like(density)
         for axis, faces in enumerate(self._faces):
             dim, count = self.grid.dim(axis), len(faces)
@@ -114,12 +114,10 @@ class TorchBackend(Backend):
                 faces,
                 self._wall,
                 self._centres,
-                mean.unbind(),
+                coupling_in.unbind(),
             )
-            flux, inner = (
-                self.scheme.flux(axis, stencil, row) * row.rates[axis],
-                total.shape[dim] - 1,
-            )
+            flux = self.scheme.flux(axis, stencil, row) * row.rates[axis]
+            inner = total.shape[dim] - 1
             total.narrow(dim, 0, count).add_(flux)
             total.narrow(dim, 1, inner).sub_(flux.narrow(dim, 0, inner))
             if count > inner:

@@ -5,27 +5,37 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
+from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ....formula.arithmetic import Array, Point, Value
 from ....kernels.triton_launch import launch
-from ....kernels.triton_source import complete, function_source, routine_source
+from ....kernels.triton_source import choice_source, complete, function_source, routine_source
 from ....runs.hardware import Platform
-from ...grid import SLOTS, Grid
+from ...grid import Grid
 from ...schemes.fluxes import STENCIL_LENGTH, Scheme, Stencil
 from ...schemes.reconstruction import ghosts, tilt
 from .. import geometry
 from ..geometry import MARGIN
-from ..interface import STAGES, Steps
+from ..interface import StageInputs, Steps
 from ..torch.backend import TorchBackend
 
 BLOCK = 256
 
 
+class Counts(NamedTuple):
+    """Of cells, rows and planes."""
+
+    ni: int
+    nj: int
+    nk: int
+
+
 def kernel_module(scheme: Scheme) -> ModuleType:
-    system, slots = scheme.system, SLOTS[scheme.system.size]
+    system, slots = scheme.system, scheme.system.slots
 
     def flux(slot: int, *flat: Value, mean: Point, row: Point) -> list[Value]:
         if slot not in slots:
@@ -36,7 +46,7 @@ def kernel_module(scheme: Scheme) -> ModuleType:
 
     def add_up(read: Callable[[str], Value]) -> dict[str, Value]:
         row = scheme.row([read(f"tl.load(row + {k})") for k in range(scheme.row_length)])
-        cell = [read("xyz"[k]) for k in slots], (), row, read("like"), read("tilted")
+        cell = [read(f"centre{k}") for k in slots], (), row, read("like"), read("tilted")
         return {
             f"tl.store(sums + {k}, tl.sum(tl.where(real, {{}}, 0.0).to(tl.float64)))": (
                 scheme.weighted(output, *cell)
@@ -44,42 +54,43 @@ def kernel_module(scheme: Scheme) -> ModuleType:
             for k, output in enumerate(system.averaged[: system.means])
         }
 
-    constants = {
-        name: getattr(geometry, name) for name in ("MARGIN", "CENTRE", "FACE", "OPEN", "WALL")
-    }
+    tables = "MARGIN", "CENTRE", "FACE", "OPEN", "WALL"
+    constants = {name: getattr(geometry, name) for name in tables}
     constants |= {"BLOCK": BLOCK, "ROW": scheme.row_length, "TILTED": scheme.tilted}
-    constants |= {"AXES": system.size, "MEANS": system.means}
-    constants["WRAPS"] = int(system.periods[0] > 0)
+    constants |= {"AXES": system.size, "MEANS": system.means, "WRAPS": int(system.periods[0] > 0)}
+    names, pointers = ["flux0", "flux1", "flux2"], {"mean": system.means, "row": scheme.row_length}
     functions = [
-        function_source(
-            f"flux{slot}",
-            functools.partial(flux, slot),
-            STENCIL_LENGTH,
-            mean=system.means,
-            row=scheme.row_length,
-        )
-        for slot in range(3)
+        function_source(name, functools.partial(flux, slot), STENCIL_LENGTH, **pointers)
+        for slot, name in enumerate(names)
     ]
-    functions.append(function_source("ghosts", lambda *c: ghosts(c, scheme.extrapolates), 4))
-    functions.append(function_source("tilt", lambda *c: [tilt(c)], 5))
-    functions.append(routine_source("add_up(like, tilted, x, y, z, real, row, sums)", add_up, ""))
-    return complete([Path(__file__).with_name("stage_template.py")], constants, functions)
+    stencil = [f"v{k}" for k in range(STENCIL_LENGTH)]
+    signature = "add_up(like, tilted, centre0, centre1, centre2, real, row, sums)"
+    functions += [
+        choice_source("flux_on", names, ", ".join([*stencil, *pointers])),
+        function_source("ghosts", lambda *c: ghosts(c, scheme.extrapolates), 4),
+        function_source("tilt", lambda *c: [tilt(c)], 5),
+        routine_source(signature, add_up, ""),
+    ]
+    template = Path(__file__).with_name("stage_template.py")
+    return complete([template], constants, functions, [StageInputs, Counts])
 
 
 _modules: dict[object, ModuleType] = {}  # a moving window makes many backends
 
 
 class TritonBackend(TorchBackend):
-    def __init__(self, scheme: Scheme, grid: Grid, classes: int, platform: Platform) -> None:
-        super().__init__(scheme, grid, classes, platform)
+    def __init__(self, scheme: Scheme, grid: Grid, nodes: int, platform: Platform) -> None:
+        super().__init__(scheme, grid, nodes, platform)
         if scheme.identity not in _modules:
             _modules[scheme.identity] = kernel_module(scheme)
         self._kernels = _modules[scheme.identity]
-        self._geometry = self.tensor(geometry.geometry_of(grid))
-        self._image_table = self.tensor(geometry.images_of(grid), torch.int64)
-        *outer, nx = self.shape
-        self._fields = self._geometry.new_zeros((3 + scheme.tilted, *outer, nx + 2 * MARGIN))
+        *outer, ni = self.shape
+        self._fields = self._wall.new_zeros((3 + scheme.tilted, *outer, ni + 2 * MARGIN))
         self.state = self._fields[0, ..., MARGIN:-MARGIN]
+
+    def place(self, values: Value, dtype: str) -> Tensor:
+        """Even an input without entries needs a pointer."""
+        return self.tensor(values if np.size(values) else [0], getattr(torch, dtype))
 
     def load(self, density: Array) -> None:
         self.state.copy_(self.tensor(density))
@@ -88,25 +99,19 @@ class TritonBackend(TorchBackend):
         self.state.copy_(self._before)
 
     def launch(self, steps: Steps) -> Tensor:
-        kernels, fields, cells, classes = (
-            self._kernels,
-            self._fields,
-            self.grid.shape[::-1],
-            self.shape[0],
-        )
-        coupling = self.tensor(steps.coupling * self.grid.volume, torch.float64)
-        drive, rows = self.tensor(steps.drive, torch.float64), self.tensor(steps.rows)
-        numbers, sizes = self.tensor([steps.hours, *STAGES]), (*cells, self._geometry.shape[-1])
-        blocks, row_blocks = (-(-math.prod(counts) // BLOCK) for counts in (cells, cells[1:]))
+        kernels, fields, inputs = self._kernels, self._fields, self.inputs(steps)
+        nodes, counts = self.shape[0], Counts(*self.grid.shape[::-1])
+        coupling, length = inputs.coupling * inputs.volume, inputs.geometry.shape[-1]
+        blocks, row_blocks = (-(-math.prod(each) // BLOCK) for each in (counts, counts[1:]))
         means = self.scheme.system.means  # if there are none, kernels still need a pointer
-        sums = coupling.new_zeros((classes, blocks, means or 1))
-        coupling_in = rows.new_zeros((3 * steps.count, classes, means or 1))
+        sums = coupling.new_zeros((nodes, blocks, means or 1))
+        coupling_in = fields.new_zeros((3 * steps.count, nodes, means or 1))
         for stage, mean in enumerate(coupling_in):
             source, target, tilts = fields[stage % 3], fields[(stage + 1) % 3], fields[-1]
-            row, grid = rows[stage % len(rows)], (blocks, classes)
-            launch(kernels.fill_ghosts, (row_blocks, classes), source, *cells, warps=4)
-            launch(kernels.measure, grid, source, tilts, sums, self._geometry, row, *sizes, warps=4)
-            mean[:, :means] = torch.addmm(drive, coupling, sums[..., :means].sum(dim=1))
-            buffers = fields[0], source, tilts, target, self._geometry, self._image_table
-            launch(kernels.step, grid, *buffers, mean, row, numbers, stage % 3, *sizes)
+            now = inputs._replace(rows=inputs.rows[stage % len(inputs.rows)])
+            grid, shared = (blocks, nodes), (source, tilts, now, counts, length)
+            launch(kernels.fill_ghosts, (row_blocks, nodes), source, counts, warps=4)
+            launch(kernels.measure, grid, *shared, sums, warps=4)
+            mean[:, :means] = torch.addmm(inputs.drive, coupling, sums[..., :means].sum(dim=1))
+            launch(kernels.step, grid, *shared, fields[0], target, mean, stage % 3)
         return coupling_in[..., :means]

@@ -1,8 +1,9 @@
-"""The fused GPU kernels of the finite-volume schemes. triton_backend.py supplies the names in
-capitals, and the functions `flux0` to `flux2`, `ghosts`, `tilt` and `add_up`, which it makes
-from the reference's arithmetic. An axis here is a slot: cells, rows or planes.
+"""The fused GPU kernels of the finite-volume schemes. backend.py supplies the names in
+capitals, and the functions `flux_on`, `ghosts`, `tilt` and `add_up`, which it makes from the
+reference's arithmetic. `StageInputs` and `Counts` stand for their fields. An axis here is a slot:
+cells, rows or planes, with the indices i, j and k.
 
-A program takes a block of cells of one class. Each cell computes both of its fluxes on an axis,
+A program takes a block of cells of one node. Each cell computes both of its fluxes on an axis,
 which costs a GPU less than sharing them would. Rows have a margin for ghosts, as on the CPU.
 """
 
@@ -11,17 +12,17 @@ import triton.language as tl
 
 
 @triton.jit
-def locate(nx, ny, nz):
+def locate(Counts):
     """The cells of this program. Those beyond the last repeat it, and are masked."""
     cell = tl.program_id(0).to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
-    count = nx.to(tl.int64) * ny * nz
+    count = ni.to(tl.int64) * nj * nk
     own = tl.minimum(cell, count - 1)
-    return own % nx, own // nx % ny, own // nx // ny, cell < count
+    return own % ni, own // ni % nj, own // ni // nj, cell < count
 
 
 @triton.jit
-def place(i, j, k, nx, ny, nz):
-    return ((tl.program_id(1).to(tl.int64) * nz + k) * ny + j) * (nx + 2 * MARGIN) + MARGIN + i
+def place(i, j, k, Counts):
+    return ((tl.program_id(1).to(tl.int64) * nk + k) * nj + j) * (ni + 2 * MARGIN) + MARGIN + i
 
 
 @triton.jit
@@ -32,13 +33,13 @@ def table(geometry, length, axis: tl.constexpr, row: tl.constexpr, index):
 # Some arguments are rows of larger arrays, and so start anywhere. Triton would compile a kernel for
 # each combination of their alignments, and a job would run others than the self-check did.
 @triton.jit(do_not_specialize=["nx", "ny", "nz"], do_not_specialize_on_alignment=["density"])
-def fill_ghosts(density, nx, ny, nz):
+def fill_ghosts(density, Counts):
     row = tl.program_id(0).to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
-    real = row < ny * nz
+    real = row < nj * nk
     for side in tl.static_range(2):
         inward = 1 - 2 * side
-        end = density + place(side * (nx - 1), row, 0, nx, ny, nz)
-        at, step = end + WRAPS * inward * (nx - 1), inward * (1 - 2 * WRAPS)
+        end = density + place(side * (ni - 1), row, 0, Counts)
+        at, step = end + WRAPS * inward * (ni - 1), inward * (1 - 2 * WRAPS)
         a, b = tl.load(at, real), tl.load(at + step, real)
         a, b, c = ghosts(a, b, tl.load(at + 2 * step, real), tl.load(at + 3 * step, real))
         tl.store(end - inward, a, real)
@@ -50,20 +51,20 @@ def fill_ghosts(density, nx, ny, nz):
     do_not_specialize=["nx", "ny", "nz", "length"],
     do_not_specialize_on_alignment=["density", "tilts", "rows"],
 )
-def measure(density, tilts, sums, geometry, rows, nx, ny, nz, length):
-    """Store the tilts, and this block's part of the means in sums[class, block, mean]."""
-    i, j, k, real = locate(nx, ny, nz)
-    at = place(i, j, k, nx, ny, nz)
+def measure(density, tilts, StageInputs, Counts, length, sums):
+    """Store the tilts, and this block's part of the means in sums[node, block, mean]."""
+    i, j, k, real = locate(Counts)
+    at = place(i, j, k, Counts)
     own = tl.load(density + at)
     tilted = own
     if TILTED:
         p = density + at
         tilted = tilt(tl.load(p - 2), tl.load(p - 1), own, tl.load(p + 1), tl.load(p + 2))
         tl.store(tilts + at, tilted, real)
-    kind = tl.program_id(1).to(tl.int64)
-    x, y = table(geometry, length, 0, CENTRE, i), table(geometry, length, 1, CENTRE, j)
-    z, sums = table(geometry, length, 2, CENTRE, k), sums + MEANS * tl.program_id(0)
-    add_up(own, tilted, x, y, z, real, rows + ROW * kind, sums + MEANS * kind * tl.num_programs(0))
+    node = tl.program_id(1).to(tl.int64)
+    u, v = table(geometry, length, 0, CENTRE, i), table(geometry, length, 1, CENTRE, j)
+    w, sums = table(geometry, length, 2, CENTRE, k), sums + MEANS * tl.program_id(0)
+    add_up(own, tilted, u, v, w, real, rows + ROW * node, sums + MEANS * node * tl.num_programs(0))
 
 
 @triton.jit
@@ -81,7 +82,7 @@ def neighbour(axis: tl.constexpr, fields, tables, origin, stride, index):
 def through(axis: tl.constexpr, fields, tables, origin, stride, own, cell, mean, row):
     """The flux through the upper face of the cell with the index `own`."""
     geometry, _, length = tables
-    x, y, z, wall = cell
+    u, v, w, wall = cell
     c0, t0, p0 = neighbour(axis, fields, tables, origin, stride, own - 2)
     c1, t1, p1 = neighbour(axis, fields, tables, origin, stride, own - 1)
     c2, t2, p2 = neighbour(axis, fields, tables, origin, stride, own)
@@ -90,15 +91,8 @@ def through(axis: tl.constexpr, fields, tables, origin, stride, own, cell, mean,
     c5, t5, p5 = neighbour(axis, fields, tables, origin, stride, own + 3)
     at = table(geometry, length, axis, FACE, own)
     # fmt: off
-    if axis == 0:
-        flux = flux0(c0, c1, c2, c3, c4, c5, t0, t1, t2, t3, t4, t5,
-                     p0, p1, p2, p3, p4, p5, at, wall, x, y, z, mean, row)
-    elif axis == 1:
-        flux = flux1(c0, c1, c2, c3, c4, c5, t0, t1, t2, t3, t4, t5,
-                     p0, p1, p2, p3, p4, p5, at, wall, x, y, z, mean, row)
-    else:
-        flux = flux2(c0, c1, c2, c3, c4, c5, t0, t1, t2, t3, t4, t5,
-                     p0, p1, p2, p3, p4, p5, at, wall, x, y, z, mean, row)
+    flux = flux_on(axis, c0, c1, c2, c3, c4, c5, t0, t1, t2, t3, t4, t5,
+                   p0, p1, p2, p3, p4, p5, at, wall, u, v, w, mean, row)
     # fmt: on
     return flux * table(geometry, length, axis, OPEN, own)
 
@@ -115,33 +109,18 @@ def outflow(axis: tl.constexpr, fields, tables, at, stride, index, count, cell, 
     do_not_specialize=["nx", "ny", "nz", "length", "stage"],
     do_not_specialize_on_alignment=["source", "tilts", "target", "coupling_in", "rows"],
 )
-def step(
-    start,
-    source,
-    tilts,
-    target,
-    geometry,
-    images,
-    coupling_in,
-    rows,
-    numbers,
-    stage,
-    nx,
-    ny,
-    nz,
-    length,
-):
-    """One stage of SSP-RK3. `numbers` has the step, then the weights of the stages."""
-    i, j, k, real = locate(nx, ny, nz)
-    at, kind, pitch = place(i, j, k, nx, ny, nz), tl.program_id(1), nx + 2 * MARGIN
-    x, wall = table(geometry, length, 0, CENTRE, i), table(geometry, length, 0, WALL, i)
-    y, z = table(geometry, length, 1, CENTRE, j), table(geometry, length, 2, CENTRE, k)
-    fields, tables, cell = (source, tilts), (geometry, images, length), (x, y, z, wall)
-    mean, row = coupling_in + MEANS * kind, rows + ROW * kind
-    lost = outflow(0, fields, tables, at, 1, i, nx, cell, mean, row)
+def step(source, tilts, StageInputs, Counts, length, start, target, coupling_in, stage):
+    """One stage of SSP-RK3. `rows` are those of this stage."""
+    i, j, k, real = locate(Counts)
+    at, node, pitch = place(i, j, k, Counts), tl.program_id(1), ni + 2 * MARGIN
+    u, wall = table(geometry, length, 0, CENTRE, i), table(geometry, length, 0, WALL, i)
+    v, w = table(geometry, length, 1, CENTRE, j), table(geometry, length, 2, CENTRE, k)
+    fields, tables, cell = (source, tilts), (geometry, images, length), (u, v, w, wall)
+    mean, row = coupling_in + MEANS * node, rows + ROW * node
+    lost = outflow(0, fields, tables, at, 1, i, ni, cell, mean, row)
     if AXES > 2:
-        lost += outflow(1, fields, tables, at, pitch, j, ny, cell, mean, row)
+        lost += outflow(1, fields, tables, at, pitch, j, nj, cell, mean, row)
     if AXES > 1:
-        lost += outflow(2, fields, tables, at, pitch * ny, k, nz, cell, mean, row)
+        lost += outflow(2, fields, tables, at, pitch * nj, k, nk, cell, mean, row)
     base, stepped = tl.load(start + at), tl.load(source + at) - tl.load(numbers) * lost
     tl.store(target + at, base + tl.load(numbers + 1 + stage) * (stepped - base), real)
