@@ -32,7 +32,7 @@ def table(geometry, length, axis: tl.constexpr, row: tl.constexpr, index):
 
 # Some arguments are rows of larger arrays, and so start anywhere. Triton would compile a kernel for
 # each combination of their alignments, and a job would run others than the self-check did.
-@triton.jit(do_not_specialize=["nx", "ny", "nz"], do_not_specialize_on_alignment=["density"])
+@triton.jit(do_not_specialize=["ni", "nj", "nk"], do_not_specialize_on_alignment=["density"])
 def fill_ghosts(density, Counts):
     row = tl.program_id(0).to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
     real = row < nj * nk
@@ -48,7 +48,7 @@ def fill_ghosts(density, Counts):
 
 
 @triton.jit(
-    do_not_specialize=["nx", "ny", "nz", "length"],
+    do_not_specialize=["ni", "nj", "nk", "length"],
     do_not_specialize_on_alignment=["density", "tilts", "rows"],
 )
 def measure(density, tilts, StageInputs, Counts, length, sums):
@@ -106,7 +106,7 @@ def outflow(axis: tl.constexpr, fields, tables, at, stride, index, count, cell, 
 
 
 @triton.jit(
-    do_not_specialize=["nx", "ny", "nz", "length", "stage"],
+    do_not_specialize=["ni", "nj", "nk", "length", "stage"],
     do_not_specialize_on_alignment=["source", "tilts", "target", "coupling_in", "rows"],
 )
 def step(source, tilts, StageInputs, Counts, length, start, target, coupling_in, stage):
