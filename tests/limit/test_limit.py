@@ -86,12 +86,13 @@ def test_a_density_that_is_thinner_than_a_cell_is_covered(scheme):
     assert found.variances[-1, 0] == pytest.approx(5e-5, rel=0.04)
 
 
-def test_a_grid_that_does_not_converge_says_so_and_is_held_against_particles():
+def test_a_grid_that_does_not_converge_says_so_and_is_checked_against_particles():
     settings = {"alpha": 10, "D": 0, "t_final": 12}
     with pytest.warns(AccuracyWarning) as caught:
         found = solve(scheme="upwind5", cells=24, **settings)
     assert any("not converging" in str(each.message) for each in caught)
-    networks = mfclock.simulate(N=20_000, runs=4, dt=0.005, method="heun", **settings)
+    with pytest.warns(AccuracyWarning, match="A wall shapes this result"):
+        networks = mfclock.simulate(N=20_000, runs=4, dt=0.005, method="heun", **settings)
     assert (
         np.abs(found.means - networks.means) <= found.means_error + 5 * networks.means_stderr + 1e-3
     ).all()
@@ -131,7 +132,8 @@ def test_the_corrected_density_is_the_nearest_with_the_same_mass_and_mean(inner,
 
 def test_upwind2_is_the_released_scheme():
     old = xr.load_dataset(ROOT / "tests/stored/format-1/solve.nc")
-    again = mfclock.rerun(old)
+    with pytest.warns(AccuracyWarning, match="The means may be off by"):
+        again = mfclock.rerun(old)
     assert again.attrs["scheme"] == "upwind2"
     np.testing.assert_allclose(again.means, old.means, rtol=1e-12)
 
@@ -140,9 +142,9 @@ def test_flags_for_a_grid_are_refused_where_none_fits():
     shared = Model(
         variables={"x": 0, "y": 0}, drift={"x": "-x", "y": "-y"}, noise={"W": {"x": "1", "y": "1"}}
     )
-    with pytest.raises(InputError, match=r"--cells is for a grid.* share a channel"):
+    with pytest.raises(InputError, match=r"cells is for a grid.* share a channel"):
         solve(model=shared, cells=20)
-    with pytest.raises(InputError, match=r"4 variables.* --scheme particles"):
+    with pytest.raises(InputError, match=r"4 variables.* scheme=.particles"):
         solve(model="gonze", scheme="upwind5")
 
 

@@ -1,3 +1,4 @@
+import pickle
 import tracemalloc
 from dataclasses import replace
 
@@ -58,10 +59,8 @@ KERNELS = [
 @pytest.mark.parametrize("backend", ["numba", "triton"])
 def test_fused_kernels_match_the_reference(kernel, backend):
     device = mfclock.info()["devices"][-1] if backend == "triton" else "cpu"
-    platform, scheme = (
-        Platform((device,), "float64", 1, backend),
-        Scheme(on_grid(kernel[0]), *kernel[1:]),
-    )
+    platform = Platform((device,), "float64", 1, backend)
+    scheme = Scheme(on_grid(kernel[0]), *kernel[1:])
     assert self_check.gap_to_reference(scheme, platform) < 1e-13
 
 
@@ -127,6 +126,13 @@ def test_a_window_that_starts_too_small_grows_and_is_no_wall(monkeypatch):
     assert np.abs(grown.means - usual.means).max() < 1e-3
 
 
+def test_the_tasks_of_a_worker_share_a_system_and_its_scales():
+    sent = pickle.dumps(on_grid(RICH))
+    first, second = pickle.loads(sent), pickle.loads(sent)
+    assert first is second
+    assert first.scales.spans == on_grid(RICH).scales.spans
+
+
 def test_the_full_density_is_saved_at_chosen_times():
     result = solve(scheme="upwind2", cells="24,20,16", density_at="0.33,1", estimate=False)
     assert result.density_time.values.tolist() == [0.33, 1]
@@ -137,7 +143,7 @@ def test_the_full_density_is_saved_at_chosen_times():
 
 
 def test_a_poor_solution_is_announced():
-    with pytest.warns(AccuracyWarning, match="may be off by .* Drop --scheme"):
+    with pytest.warns(AccuracyWarning, match="may be off by .* Drop scheme"):
         solve(scheme="upwind2", cells=16, t_final=12)
 
 
@@ -165,10 +171,12 @@ def test_what_cannot_fit_in_memory_is_refused_at_once():
 
 @pytest.mark.parametrize("cells", [4, 7, 8])
 def test_the_coarsest_grids_still_own_up_to_their_error(cells):
-    result = solve(scheme="upwind5", cells=cells)
+    with pytest.warns(AccuracyWarning, match="The means may be off by"):
+        result = solve(scheme="upwind5", cells=cells)
     assert result.attrs["error"] > abs(result.means[-1, 0] - 1.06032) / 3
 
 
+@pytest.mark.filterwarnings("ignore:A variance is negative")
 @pytest.mark.parametrize("D", [0, 0.001, 0.02])
 @pytest.mark.parametrize("cells", [8, 12, 20])
 def test_upwind5_is_stable_however_little_the_noise_smooths(D, cells):

@@ -90,6 +90,7 @@ def test_the_oblique_equilibrium_is_exact_to_one_percent(scheme, cells):
         ({"scheme": "upwind1", "cells": 32}, 0.2),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The means may be off by")
 def test_the_24_hour_means_and_their_error_estimate(settings, most):
     result = solve(t_final=24, **settings)
     error = np.abs(result.means[-1].values - AT_24_H)
