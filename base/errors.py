@@ -1,13 +1,18 @@
 """What mfclock raises and warns."""
 
 import difflib
+import re
+import sys
+import traceback
 import unicodedata
+import warnings
 from collections.abc import Iterable
 
 from .messages import printable
 from .spelling import for_caller
 
 _MOST_NAMES = 80
+_OURS = re.compile(r"(mfclock|pydantic|contextlib|functools)\b")  # modules that stand in between
 
 
 class _Printable(BaseException):
@@ -56,6 +61,15 @@ class AccuracyWarning(_Printable, UserWarning):
 
 class PerformanceWarning(_Printable, UserWarning):
     """A slower path was taken than the usual one."""
+
+
+def warn(message: str, kind: type[Warning] = AccuracyWarning) -> None:
+    """As from the line of the user's program that called mfclock."""
+    frames = enumerate(traceback.walk_stack(sys._getframe()), 1)
+    outside = (
+        k for k, (frame, _) in frames if not _OURS.match(frame.f_globals.get("__name__", ""))
+    )
+    warnings.warn(kind(message), stacklevel=next(outside, 1))
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:

@@ -107,9 +107,8 @@ def bracket(spec: Any) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
-def round_down(length: float) -> float:
-    """To 1, 2 or 5 times a power of ten, so that steps fall on saved times."""
+def round_down(length: float, leading: tuple[float, ...] = (1, 2, 5)) -> float:
+    """To one of these times a power of ten, so that steps fall on saved times."""
     power = math.floor(math.log10(length))
-    return max(
-        v for k in (0.5, 1, 2, 5, 10) if (v := float(f"{k}e{power}")) <= length * (1 + 1e-12)
-    )
+    near = (float(f"{k}e{power + shift}") for k in leading for shift in (-1, 0, 1))
+    return max(each for each in near if each <= length * (1 + 1e-12))

@@ -32,6 +32,7 @@ _KEYWORDS = {flag: name for name, flag in FLAGS.items()} | {"--no-estimate": "es
 
 # Keywords that would pass for a word of the sentence, as in "choose another out".
 _MARKED = _PAIRS | {"changes", "client", "degree", "format", "light", "model", "network", "out"}
+_MARKED |= {"cells", "classes", "scheme", "shard", "figure", "window", "engine", "method"}
 _MARKED |= {"box", "paths", "record", "reference", "sheet", "shifts", "track", "variable", "weight"}
 # Words after a flag that go on with the sentence, and so are not its value.
 _PROSE = re.compile(
@@ -55,6 +56,11 @@ _command_lines: list[None] = []
 def flag(name: str) -> str:
     """A setting's name as the command line spells it, if it has a flag."""
     return FLAGS.get(name, name)
+
+
+def quoted(value: object) -> str:
+    """A value to follow a flag, which may hold spaces."""
+    return f"'{value}'" if " " in str(value) else str(value)
 
 
 def flags_shown() -> bool:

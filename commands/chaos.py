@@ -1,30 +1,18 @@
 """`chaos`: how fast networks approach their limit."""
 
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 from ..base import defaults
 from ..compare.settings import ChaosSettings
 from ..problem.problem import Problem
-from .command import Command, Work
-from .keywords import Count, Keywords, Number, Numbers
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-
-def _work() -> Work[ChaosSettings]:
-    from ..compare import chaos
-
-    return Work(chaos.needs_of, chaos.compute)
-
+from .command import Command
+from .keywords import Count, Dataset, Keywords, Number, Numbers
 
 CHAOS = Command(
     "chaos",
     ChaosSettings,
-    _work,
+    "compare.chaos",
     lambda _: "float32",
-    check=ChaosSettings.check,
-    bound=ChaosSettings.bound,
     ensemble=lambda growing: growing.sampling(N=growing.N[-1]),
 )
 
@@ -42,7 +30,7 @@ def chaos(
     bins: Count = defaults.Chaos.bins,
     tol: Number | None = None,
     **keywords: Unpack[Keywords],
-) -> "xr.Dataset":
+) -> Dataset:
     """Measure how fast networks approach their mean-field limit as they grow.
 
     This approach is known as propagation of chaos. It has nothing to do with chaotic dynamics.

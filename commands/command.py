@@ -1,69 +1,67 @@
 """What every computing command consists of, and the one way in which they are all run."""
 
-import warnings
+import importlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 from ..base.errors import (
-    AccuracyWarning,
     InputError,
     PerformanceWarning,
     SimulationError,
     TooStiff,
     unknown,
+    warn,
 )
 from ..base.spelling import flag, flags_shown
-from ..base.validation import Validated
 from ..model.graphs.wiring import BYTES_PER_LINK
 from ..problem.cautions import respell, warn_of
-from ..problem.dependents import Dependents
 from ..problem.idle import warn_of_idle, warn_of_idle_schedule
 from ..problem.overrides import warn_of_no_effect
-from ..problem.paper import model_of
 from ..problem.problem import Problem
+from ..problem.settings import CommandSettings
+from ..problem.system import system_of
 from ..problem.user_model import is_as_stored
 from ..runs.devices import gpus_for
 from ..runs.hardware import Hardware
 from ..runs.options import RunOptions
 from ..runs.output import claim
 from ..runs.resources import Resources, duration, require
+from .keywords import Dataset
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from ..particles.sampling import Sampling
     from ..runs.job import Job
 
-Settings = TypeVar("Settings", bound=Validated)
+Settings = TypeVar("Settings", bound=CommandSettings)
 _MANY_STEPS, _LONG = 20_000, 60  # and seconds: a run beyond both is told its cost
 
 
 def _tell_if_stiff(problem: Problem, dt: float, needs: Resources) -> None:
     if (steps := problem.t_final / dt) > _MANY_STEPS and (seconds := needs.seconds()) > _LONG:
-        warnings.warn(
+        warn(
             f"This run takes {steps:,.0f} steps, as stiff models do, and so {duration(seconds)} on "
             "one machine. Fewer neurons or runs, or a lower --t-final, shorten it.",
             PerformanceWarning,
-            stacklevel=5,
         )
 
 
-@dataclass(frozen=True)
-class Work(Generic[Settings]):
-    """The heavy part of a command. `needs` refuses what cannot be done, before any of it is."""
+class Work(Protocol):
+    """The module with a command's heavy part. `needs_of` refuses what cannot be done, before any
+    of it is."""
 
-    needs: Callable[[Problem, Settings, "Job"], Resources]
-    compute: Callable[[Problem, Settings, "Job"], "xr.Dataset"]
+    def needs_of(self, problem: Problem, settings: Any, job: "Job", /) -> Resources: ...
+    def compute(self, problem: Problem, settings: Any, job: "Job", /) -> Dataset: ...
 
 
 @dataclass(frozen=True)
 class Command(Generic[Settings]):
-    """`work` imports an engine, which takes seconds. All that can be refused is refused first."""
+    """Importing its `module` loads an engine, which takes seconds. So the `check` of its settings
+    first refuses all that it can."""
 
     kind: str
     settings: type[Settings]
-    work: Callable[[], Work[Settings]]
+    module: str
     usual_dtype: Callable[[Settings], str] = lambda _: "float64"
     may_grow: tuple[str, ...] = ()  # settings in which a finished result can be extended
     distributes: bool = True
@@ -71,11 +69,12 @@ class Command(Generic[Settings]):
     one_graph: bool = False  # and not one that each point of an analysis draws for itself
     ends_at_t_final: bool = True  # others go on longer, or vary the light
     noisy: bool = True
-    check: Callable[[Settings, Problem], None] = lambda _settings, _problem: None
     former_defaults: Mapping[str, Any] = field(default_factory=dict)  # which --resume still takes
-    settled: Callable[[Settings, Problem, Mapping[str, Any]], Settings] = lambda own, *_: own
-    bound: Callable[[Settings, Problem], tuple[Problem, Settings]] | None = None  # to a graph
     ensemble: Callable[[Settings], "Sampling"] | None = None  # whose step a pilot run settles
+
+    @property
+    def work(self) -> Work:
+        return importlib.import_module(f"..{self.module}", __package__)
 
     def parse(
         self, problem: Problem | None, keywords: Mapping[str, Any]
@@ -104,13 +103,8 @@ class Command(Generic[Settings]):
                 f"{problem.per_run[0][0]} has a value for each run, which only {taker} takes. "
                 "Give one number, or use sweep with --vary."
             )
-        if self.bound:
-            problem, settings = self.bound(settings, problem)
-        elif problem.network:
-            message = f"{self.kind} couples each neuron to all others. The graph is left out."
-            warnings.warn(message, AccuracyWarning, stacklevel=5)
-            problem = problem.replace(network=None)
-        self.check(settings, problem)
+        problem, settings = settings.bound(problem)
+        settings.check(problem)
         self._warn_of_idle(problem, {*of_problem}, own)
         return problem, settings, Hardware(**hardware), RunOptions(**options)
 
@@ -131,7 +125,7 @@ class Command(Generic[Settings]):
         settings = settings.replace(
             **{k: v for k, v in former.items() if getattr(settings, k) == fields[k].default}
         )
-        settings = self.settled(settings, problem, stored)
+        settings = settings.settled(problem, stored)
         if network := problem.network:  # before a pilot run draws it
             remedy = "Lower --N or the degree."
             require(Resources(0, BYTES_PER_LINK * network.links, 0, float, remedy), None)
@@ -142,23 +136,23 @@ class Command(Generic[Settings]):
 
         wish, threads = hardware.precision("auto"), threads_for(hardware)
         try:
-            choice = choose_within(problem, self.ensemble(settings), wish, threads)
+            choice = choose_within(system_of(problem), self.ensemble(settings), wish, threads)
         except TooStiff as fault:
             from ..runs.job import Job
 
-            needs = self.work().needs(problem, settings.replace(dt=fault.dt), Job(hardware))
+            needs = self.work.needs_of(problem, settings.replace(dt=fault.dt), Job(hardware))
             cost = f"With --dt {fault.dt:g}, this run would take {duration(needs.seconds())}."
             raise SimulationError(f"{fault} {cost}") from None
         free = [k for k in ("dt", "method") if k not in given] + ["dtype"] * (wish == "auto")
         if any(stored.get(k, getattr(choice, k)) != getattr(choice, k) for k in free):
             own = settings.replace(**{k: stored[k] for k in free if k in stored.keys() - {"dtype"}})
             dtype = stored.get("dtype", wish) if "dtype" in free else wish
-            choice = choose_within(problem, self.ensemble(own), dtype, threads)
+            choice = choose_within(system_of(problem), self.ensemble(own), dtype, threads)
         choice.warn()
         settings = settings.replace(dt=choice.dt, method=choice.method)
         return settings, hardware.replace(dtype=choice.dtype), choice.attrs
 
-    def __call__(self, problem: Problem | None, keywords: Mapping[str, Any]) -> "xr.Dataset":
+    def __call__(self, problem: Problem | None, keywords: Mapping[str, Any]) -> Dataset:
         problem, settings, hardware, options = self.parse(problem, keywords)
         hardware.precision("auto")  # which refuses one that the device lacks
         if options.client is None and hardware.device != "auto":
@@ -170,9 +164,9 @@ class Command(Generic[Settings]):
             stored = resuming.stored_settings(path) if options.resume and path else {}
             stored = stored if stored.get("kind") == self.kind else {}
             settings, hardware, why = self.settle(problem, settings, hardware, stored)
-            work, described = self.work(), settings.model_dump(mode="json")
+            described = settings.model_dump(mode="json")
             dtype = hardware.precision(self.usual_dtype(settings))
-            following = Dependents(problem, model_of(problem)).following
+            following = system_of(problem).dependents.following
             wanted = resuming.identity(self.kind, problem, described, dtype, following)
             if is_as_stored(problem.model, model := stored.get("problem", {}).get("model")):
                 wanted["problem"]["model"] = model
@@ -186,13 +180,13 @@ class Command(Generic[Settings]):
                         warn_of(old.attrs)
                         return old
                     job.tell(f"{path} is computed again from time 0.")
-                require(needs := work.needs(problem, settings, job), path)
+                require(needs := self.work.needs_of(problem, settings, job), path)
                 if graph := self._graph_of(problem):
                     job.tell(graph)
                 if why:
                     job.tell(why["choice"])
                     _tell_if_stiff(problem, described["dt"], needs)
-                result = work.compute(problem, settings, job)
+                result = self.work.compute(problem, settings, job)
                 if result is not old:
                     ran = job.log.provenance() | {"dtype": dtype}
                     ran |= why | ({"graph": graph} if graph else {})
@@ -212,7 +206,7 @@ class Command(Generic[Settings]):
         network = problem.network
         return network.wiring().words() if network and (network.given or self.one_graph) else ""
 
-    def given(self, arguments: Mapping[str, Any]) -> "xr.Dataset":
+    def given(self, arguments: Mapping[str, Any]) -> Dataset:
         """Run with the arguments of the command's public function."""
         own = {name: arguments[name] for name in self.settings.model_fields if name in arguments}
         return self(arguments["problem"], own | arguments["keywords"])

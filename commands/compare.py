@@ -1,22 +1,17 @@
 """`compare`: networks against their mean-field limit."""
 
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 from ..base.errors import InputError
 from ..compare.settings import CompareSettings
 from ..problem.cautions import warn_of
 from ..runs.hardware import Hardware
 from ..runs.output import PathLike, claim, find
-from .keywords import HardwareKeywords
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from ..runs.results import Source
+from .keywords import Dataset, HardwareKeywords, Source
 
 
 def compare(
-    mc: "Source" = "mc.nc",
+    mc: Source = "mc.nc",
     meanfield: "Source | None" = None,
     *,
     tol: float | None = None,
@@ -24,7 +19,7 @@ def compare(
     force: bool = False,
     progress: bool = False,
     **hardware: Unpack[HardwareKeywords],
-) -> "xr.Dataset":
+) -> Dataset:
     """Measure how far simulated networks are from their mean-field limit.
 
     Args:

@@ -1,40 +1,14 @@
 """`convergence`: orders in the mesh or the time step."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Unpack
 
 from ..base import defaults
 from ..compare.settings import ConvergenceSettings
 from ..problem.problem import Problem
-from .command import Command, Work
-from .keywords import Count, Keywords, Numbers
+from .command import Command
+from .keywords import Count, Dataset, Keywords, Numbers
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-
-def _work() -> Work[ConvergenceSettings]:
-    from ..compare import convergence
-
-    return Work(convergence.needs_of, convergence.compute)
-
-
-def _settled(
-    settings: ConvergenceSettings, problem: Problem, _: Mapping[str, Any]
-) -> ConvergenceSettings:
-    from ..compare import convergence
-
-    return convergence.settled(settings, problem)
-
-
-CONVERGENCE = Command(
-    "convergence",
-    ConvergenceSettings,
-    _work,
-    check=ConvergenceSettings.check,
-    bound=ConvergenceSettings.bound,
-    settled=_settled,
-)
+CONVERGENCE = Command("convergence", ConvergenceSettings, "compare.convergence")
 
 
 def convergence(
@@ -51,7 +25,7 @@ def convergence(
     method: str = defaults.Convergence.method,
     reflection: str = defaults.Convergence.reflection,
     **keywords: Unpack[Keywords],
-) -> "xr.Dataset":
+) -> Dataset:
     """Measure how fast the numerical error falls as the grid or the time step gets finer.
 
     Args:

@@ -30,6 +30,6 @@ def estimate(command: str, problem: Problem | None = None, **keywords: Any) -> d
     from ..runs.resources import require
 
     settings, hardware, _ = COMMANDS[command].settle(problem, settings, hardware, {})
-    needs = COMMANDS[command].work().needs(problem, settings, Job(hardware))
+    needs = COMMANDS[command].work.needs_of(problem, settings, Job(hardware))
     require(needs, options.out)
     return {"seconds": needs.seconds(), "memory_bytes": needs.memory, "file_bytes": needs.disk}

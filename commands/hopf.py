@@ -1,24 +1,14 @@
 """`hopf`: the onset of the rhythm."""
 
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 from ..base import defaults
 from ..onsets.search import HopfSettings
 from ..problem.problem import Problem
-from .command import Command, Work
-from .keywords import Keywords, Number, Numbers, Ranges
+from .command import Command
+from .keywords import Dataset, Keywords, Number, Numbers, Ranges
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-
-def _work() -> Work[HopfSettings]:
-    from ..onsets import hopf
-
-    return Work(hopf.needs_of, hopf.compute)
-
-
-HOPF = Command("hopf", HopfSettings, _work, ends_at_t_final=False, check=HopfSettings.check)
+HOPF = Command("hopf", HopfSettings, "onsets.hopf", ends_at_t_final=False)
 
 
 def hopf(
@@ -29,7 +19,7 @@ def hopf(
     cells: Numbers | None = None,
     tol: Number | None = None,
     **keywords: Unpack[Keywords],
-) -> "xr.Dataset":
+) -> Dataset:
     """Find the value of a parameter at which the mean-field limit starts to oscillate.
 
     That point is a Hopf bifurcation. A pitchfork, at which a steady state loses its symmetry

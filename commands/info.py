@@ -6,7 +6,7 @@ import platform
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 from ..base.errors import InputError
 from ..base.version import FORMAT_VERSION, VERSION
@@ -15,10 +15,7 @@ from ..model.graphs.network import network_of
 from ..model.graphs.options import Options
 from ..model.model import Model, is_model_file
 from ..runs.hardware import Hardware
-from .keywords import HardwareKeywords
-
-if TYPE_CHECKING:
-    from ..runs.results import Source
+from .keywords import HardwareKeywords, Source
 
 _GRAPHS = re.compile(
     r"\.(csv|tsv|tab|txt|dat|edges|edgelist|el|ncol|net|paj|pajek|mtx|mm|np[yz]|graphml|xls[xmb]?"
@@ -43,7 +40,7 @@ def software() -> dict[str, Any]:
     }
 
 
-def _of_result(source: "Source") -> dict[str, Any]:
+def _of_result(source: Source) -> dict[str, Any]:
     from ..reporting.plain import plain
     from ..runs import results
 

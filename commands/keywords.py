@@ -2,12 +2,18 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
-from typing import Any, TypeAlias, TypedDict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
 
 from numpy.typing import NDArray
 
 from ..model.model import Model
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+Dataset: TypeAlias = "xr.Dataset"  # which is not loaded until a command runs
+Source: TypeAlias = "xr.Dataset | str | Path"  # a result, or its file
 Number: TypeAlias = float | str
 Count: TypeAlias = int | float | str  # 1e4 and "10_000" are counts too
 PerRun: TypeAlias = Number | Sequence[float] | NDArray[Any]  # an array has one for each run

@@ -1,54 +1,22 @@
 """`mc`: an ensemble of networks."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 from ..base import defaults
 from ..particles.sampling import Sampling
-from ..problem.overrides import warn_of_no_effect
 from ..problem.problem import Problem
-from ..problem.system import system_of
-from .command import Command, Work
-from .keywords import Count, Keywords, Number, Numbers
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from ..runs.job import Job
-    from ..runs.results import Source
-
-
-def _work() -> Work[Sampling]:
-    from ..particles import monte_carlo
-
-    def compute(problem: Problem, sampling: Sampling, job: "Job") -> "xr.Dataset":
-        result = monte_carlo.run_ensemble(system_of(problem), sampling, job)
-        if "tracked" in result.coords:
-            from ..rhythms.neurons import check_neurons
-
-            check_neurons(result, problem, sampling.variable)
-        return result
-
-    return Work(lambda problem, *rest: monte_carlo.needs_of(system_of(problem), *rest), compute)
-
-
-def _check(sampling: Sampling, problem: Problem) -> None:
-    sampling.check(problem)
-    for setting, reason in sampling.idle_settings(system_of(problem)).items():
-        warn_of_no_effect(setting, reason)
-
+from .command import Command
+from .keywords import Count, Dataset, Keywords, Number, Numbers, Source
 
 MC = Command(
     "mc",
     Sampling,
-    _work,
+    "commands.ensemble",
     lambda _: "float32",
     may_grow=("runs", "t_final"),
-    check=_check,
     takes_arrays=True,
     one_graph=True,
-    settled=Sampling.settled,
-    bound=Sampling.bound,
     ensemble=lambda sampling: sampling,
 )
 
@@ -72,7 +40,7 @@ def simulate(
     tol: Number | None = None,
     record: str | Sequence[str] | None = None,
     **keywords: Unpack[Keywords],
-) -> "xr.Dataset":
+) -> Dataset:
     """Simulate independent networks of neurons, and return their statistics over time.
 
     Any parameter may be given as an array, which has one value for each run.

@@ -1,32 +1,21 @@
 """`ode`: one noise-free neuron."""
 
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 from ..base import defaults
 from ..problem.problem import Problem
 from ..rhythms.ode_settings import OdeSettings
-from .command import Command, Work
-from .keywords import Keywords, Number
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-
-def _work() -> Work[OdeSettings]:
-    from ..rhythms import ode
-
-    return Work(ode.needs_of, ode.compute)
-
+from .command import Command
+from .keywords import Dataset, Keywords, Number
 
 ODE = Command(
     "ode",
     OdeSettings,
-    _work,
+    "rhythms.ode",
     may_grow=("t_final",),
     distributes=False,
     ends_at_t_final=False,
     noisy=False,
-    check=OdeSettings.check,
 )
 
 
@@ -36,7 +25,7 @@ def ode(
     tol: Number = defaults.Ode.tol,
     variable: str | None = None,
     **keywords: Unpack[Keywords],
-) -> "xr.Dataset":
+) -> Dataset:
     """Follow one neuron without noise, or one for each population.
 
     The neuron is coupled to itself, so it stands for a network of identical neurons in synchrony.

@@ -1,10 +1,8 @@
 """`rhythm`: the period, extremes, fate and synchrony of a variable's mean, from either engine."""
 
-import warnings
-
 import xarray as xr
 
-from ..base.errors import AccuracyWarning
+from ..base.errors import warn
 from ..problem.cautions import respell, warn_of
 from ..rhythms.rhythm import Check, measure
 from ..rhythms.saved_moments import SavedMoments
@@ -53,6 +51,6 @@ def rhythm(
     found = measure(result, population, variable, replay if estimate else None)
     respell(found)
     if found.attrs["doubt"]:
-        warnings.warn(found.attrs["doubt"], AccuracyWarning, stacklevel=2)
+        warn(found.attrs["doubt"])
     warn_of(result.attrs)
     return found

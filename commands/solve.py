@@ -1,30 +1,19 @@
 """`solve`: the mean-field limit."""
 
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 from ..base import defaults
 from ..limit.settings import SolveSettings
 from ..problem.problem import Problem
-from .command import Command, Work
-from .keywords import Count, Keywords, Number, Numbers
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-
-def _work() -> Work[SolveSettings]:
-    from ..limit import solver
-
-    return Work(solver.needs_of, solver.compute)
-
+from .command import Command
+from .keywords import Count, Dataset, Keywords, Number, Numbers
 
 SOLVE = Command(
     "solve",
     SolveSettings,
-    _work,
+    "limit.solver",
     may_grow=("t_final",),
     distributes=False,
-    check=SolveSettings.check,
     former_defaults={"scheme": "upwind2"},
 )
 
@@ -41,7 +30,7 @@ def solve(
     bins: Count = defaults.Solve.bins,
     density_at: Numbers = (),
     **keywords: Unpack[Keywords],
-) -> "xr.Dataset":
+) -> Dataset:
     """Find the mean-field limit, which is how a network of infinitely many neurons behaves.
 
     Args:

@@ -1,31 +1,19 @@
 """`sweep`: the rhythm over a range of parameters."""
 
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 from ..base import defaults
 from ..problem.problem import Problem
 from ..sweeps.settings import SweepSettings
-from .command import Command, Work
-from .keywords import Count, Keywords, Number, Numbers, Ranges
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-
-def _work() -> Work[SweepSettings]:
-    from ..sweeps import sweep
-
-    return Work(sweep.needs_of, sweep.compute)
-
+from .command import Command
+from .keywords import Count, Dataset, Keywords, Number, Numbers, Ranges
 
 SWEEP = Command(
     "sweep",
     SweepSettings,
-    _work,
+    "sweeps.sweep",
     lambda s: "float32" if s.engine == "particles" else "float64",
     ends_at_t_final=False,
-    check=SweepSettings.check,
-    bound=SweepSettings.bound,
     former_defaults={"dt": 0.05, "t_max": 1500.0, "scheme": "upwind5"},
 )
 
@@ -47,7 +35,7 @@ def sweep(
     reflection: str = defaults.Sweep.reflection,
     variable: str | None = None,
     **keywords: Unpack[Keywords],
-) -> "xr.Dataset":
+) -> Dataset:
     """Measure the rhythm over a range of parameters, running each point until it has settled.
 
     Args:

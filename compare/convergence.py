@@ -13,7 +13,6 @@ from ..limit.settings import on_grid
 from ..meanfield.grid import Grid
 from ..meanfield.trajectory import follow
 from ..particles import monte_carlo
-from ..particles.accuracy.selection import longest_accurate
 from ..particles.accuracy.step_error import BOTH_MOMENTS, Refined, StepError, trajectories
 from ..particles.recorders.paired import FinalDistance
 from ..particles.recorders.walls import BoundaryLayers, held_shares
@@ -35,16 +34,6 @@ _PARTS = 16  # each step is held against this many shorter ones on the same path
 
 def _at_the_end(problem: Problem) -> Problem:
     return problem.replace(save_every=problem.t_final)
-
-
-def settled(settings: ConvergenceSettings, problem: Problem) -> ConvergenceSettings:
-    """With its engine, and for a `Model` with steps about the one that it would be given."""
-    if not settings.by_particles(problem):
-        return settings
-    if not system_of(problem).hints.boxed and "dt" not in settings.model_fields_set:
-        dt = longest_accurate(system_of(problem), settings.sampling(N=settings.N, method="heun"))
-        settings = settings.replace(dt=[dt / 8, dt / 4, dt / 2, dt])
-    return settings.replace(engine="particles")
 
 
 def _saving(problem: Problem) -> SavedDensities:
@@ -98,11 +87,9 @@ def _mesh_errors(
         return result.density.values[0], means, result.attrs
 
     system, finest = system_of(problem), settings.mesh(settings.finest)
-    (reference, exact, attrs), grid, rows = (
-        solved(settings.finest),
-        finest.grid(on_grid(problem)),
-        [],
-    )
+    (reference, exact, attrs) = solved(settings.finest)
+    grid = finest.grid(on_grid(problem))
+    rows = []
     _check_open_ends(reference, grid, system.species)
     sides = np.array([axis.high - axis.low for axis in grid.axes])
     averages = [finest.scheme_for(on_grid(problem)).averages_on(k) for k in range(len(sides))]

@@ -1,6 +1,7 @@
 """The settings of `compare`, `chaos` and `convergence`."""
 
-from typing import Annotated, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
@@ -13,8 +14,8 @@ from ..meanfield.mesh import Mesh, SchemeName
 from ..meanfield.system import obstacle
 from ..model.graphs.generated import RANDOM
 from ..model.graphs.network import network_of
-from ..particles.sampling import Neurons, Runs, Sampling, Stepping, placed_on
-from ..problem.paper import hints_of, species_of
+from ..particles.sampling import Neurons, Runs, Sampling, Stepping
+from ..problem.paper import species_of
 from ..problem.problem import Problem
 from ..problem.stability import check_stability
 from ..problem.system import system_of
@@ -61,7 +62,7 @@ class ChaosSettings(Stepping):
             raise InputError("With --degree, give one --N")
         return self
 
-    def bound(self, problem: Problem) -> tuple[Problem, "ChaosSettings"]:
+    def bound(self, problem: Problem) -> tuple[Problem, Self]:
         """With the problem of the point that a pilot run tries."""
         if problem.network and problem.network.given:
             raise InputError(
@@ -89,9 +90,8 @@ class ChaosSettings(Stepping):
                         degree=size, drawn_for=None
                     )
                 own = problem.replace(network=network)
-            found.append(
-                placed_on(own, self.sampling(N=N, runs=self.runs, bins=self.bins, seed=seed), N)
-            )
+            sampling = self.sampling(N=N, runs=self.runs, bins=self.bins, seed=seed)
+            found.append(sampling.placed_on(own, N))
         return found
 
     def check(self, problem: Problem) -> None:
@@ -124,10 +124,22 @@ class ConvergenceSettings(Stepping):
             )
         return self
 
-    def bound(self, problem: Problem) -> tuple[Problem, "ConvergenceSettings"]:
+    def bound(self, problem: Problem) -> tuple[Problem, Self]:
         if problem.network and not self.by_particles(problem):
             raise InputError("A grid knows no graph. Use --engine particles, or drop --network.")
-        return placed_on(problem, self, self.N)
+        return self.placed_on(problem, self.N)
+
+    def settled(self, problem: Problem, stored: Mapping[str, Any]) -> Self:
+        """With its engine. Without a box, the steps lie about the one that would be chosen."""
+        from ..particles.accuracy.selection import longest_accurate
+
+        own, system = self, system_of(problem)
+        if not self.by_particles(problem):
+            return own
+        if not system.hints.boxed and "dt" not in self.model_fields_set:
+            dt = longest_accurate(system, self.sampling(N=self.N, method="heun"))
+            own = own.replace(dt=[dt / 8, dt / 4, dt / 2, dt])
+        return own.replace(engine="particles")
 
     def by_particles(self, problem: Problem) -> bool:
         """Where no grid fits, the limit has the order of the particles' step."""
@@ -141,7 +153,7 @@ class ConvergenceSettings(Stepping):
             if reason := obstacle(system_of(problem)):
                 raise InputError(f"No grid fits this model: {reason}. Use --engine particles.")
             on_grid(problem)
-        elif hints_of(problem).boxed:
+        elif system_of(problem).hints.boxed:
             check_stability(system_of(problem), self.dt[-1])
             self.ensemble(self.dt[0]).check(problem)
 

@@ -6,12 +6,11 @@ import hashlib
 import os
 import shutil
 import tempfile
-import warnings
 from pathlib import Path
 
 import platformdirs
 
-from ..base.errors import PerformanceWarning
+from ..base.errors import PerformanceWarning, warn
 from ..base.files import temporary_beside, try_writing
 
 
@@ -23,11 +22,10 @@ def cache_folder() -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         try_writing(folder / "kernel")
     except OSError as error:
-        warnings.warn(
+        warn(
             f"Kernels cannot be cached in {folder} ({error.strerror}), so every run compiles "
             "them again. Set MFCLOCK_CACHE to a folder that you can write to.",
             PerformanceWarning,
-            stacklevel=2,
         )
         folder = Path(tempfile.mkdtemp(prefix="mfclock-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)

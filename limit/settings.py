@@ -8,13 +8,14 @@ import numpy as np
 
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError
-from ..base.validation import Positive, Validated, between, choice, listed
+from ..base.validation import Positive, between, choice, listed
 from ..meanfield.mesh import Cells, Mesh, NodeCount, WindowName
 from ..meanfield.schemes.fluxes import SCHEMES
 from ..meanfield.system import GridSystem, grid_system, obstacle
 from ..model.variables import UNIFORM
 from ..particles.scales import estimate_scales
 from ..problem.problem import Problem
+from ..problem.settings import CommandSettings
 from ..problem.stability import check_finite
 from ..problem.system import system_of
 from ..runs.saving import SavedDensities
@@ -45,7 +46,7 @@ def why_no_grid(problem: Problem) -> str:
     return obstacle(system_of(problem)) or point_mass
 
 
-class SolveSettings(Validated):
+class SolveSettings(CommandSettings):
     """A method, how far to trust it, and what is kept."""
 
     keeps_joint: ClassVar[bool] = True

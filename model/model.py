@@ -2,7 +2,6 @@
 
 import functools
 import re
-import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
@@ -12,7 +11,7 @@ from pydantic import BeforeValidator, model_serializer, model_validator
 
 from ..base import limits
 from ..base.config import config_text, settings_of
-from ..base.errors import AccuracyWarning, InputError, unknown
+from ..base.errors import InputError, unknown, warn
 from ..base.shielding import shielded
 from ..base.validation import Part, reading
 from ..formula.arithmetic import Value
@@ -245,12 +244,10 @@ class Model(Part):
             None. Its only effect is the warning.
         """
         if (name := entries.SYSTEM_SIZE) in names and name not in self.in_use:
-            warnings.warn(
+            warn(
                 f"{self.name}: {name} stands among its parameters or definitions, where no formula "
                 "reads it, so it adds no noise. Put it above the first [table] of the model's "
-                "file, or give --system-size.",
-                AccuracyWarning,
-                stacklevel=3,
+                "file, or give --system-size."
             )
 
     @model_validator(mode="after")
@@ -292,7 +289,7 @@ def _read(reference: str, folder: Path, readers: tuple[Path, ...], *, timed: boo
                 settings["base"] = _read(base, path.parent, (*readers, path.resolve()), timed=timed)
         model = Model(**{"name": path.stem} | settings)
     for remark in _remarks(model, settings, is_base=bool(readers)):
-        warnings.warn(f"{path}: {remark}", AccuracyWarning, stacklevel=3)
+        warn(f"{path}: {remark}")
     return model
 
 
@@ -333,7 +330,7 @@ def _read_sbml(path: Path, *, timed: bool) -> Model:
             '`base` and a line such as time_unit = "s".'
         )
     for remark in remarks:
-        warnings.warn(f"{path}: {remark}", AccuracyWarning, stacklevel=4)
+        warn(f"{path}: {remark}")
     return model
 
 

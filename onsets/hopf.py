@@ -51,7 +51,7 @@ def needs_of(problem: Problem, search: HopfSettings, job: Job) -> Resources:
         one = needs_on(last, mesh_of(path), SavedDensities(), job)
         return one.times(memory=8, time=6 * len(cases))
     sampling = sampling_of(path, 2).replace(dt=path.crossing_time / 100)
-    one = monte_carlo.needs_of(last, sampling, job.part("needs", dtype="float64"))
+    one = monte_carlo.needs_of(system_of(last), sampling, job.part("needs", dtype="float64"))
     return one.times(memory=6, time=20 * len(cases), disk=1e5)
 
 

@@ -6,10 +6,11 @@ from pydantic import BeforeValidator
 
 from ..base import defaults, parsing
 from ..base.errors import InputError
-from ..base.validation import Positive, Validated, choice
+from ..base.validation import Positive, choice
 from ..limit.settings import AUTO, PARTICLES, SolveSettings
 from ..meanfield.mesh import Cells
 from ..problem.problem import Problem, with_value
+from ..problem.settings import CommandSettings
 from ..problem.system import system_of
 from ..problem.variation import named
 
@@ -22,7 +23,7 @@ def _vary(value: Any) -> dict[str, tuple[float, ...]]:
     return {name: parsing.bracket(ends), **{other: parsing.values(spec) for other, spec in others}}
 
 
-class HopfSettings(Validated):
+class HopfSettings(CommandSettings):
     """A bracket, then perhaps a second parameter along which the boundary is followed."""
 
     vary: Annotated[dict[str, tuple[float, ...]], BeforeValidator(_vary)]

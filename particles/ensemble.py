@@ -198,9 +198,7 @@ def result_bytes(batch: Batch, runs: int, dtype: str) -> tuple[float, float, flo
         rows = (
             a.itemsize * math.prod(a.shape[1:]) for k, a in blank.items() if k.startswith(PER_RUN)
         )
-        each, pooled = (
-            each + (own := runs * sum(rows)),
-            pooled + sum(a.nbytes for a in blank.values()),
-        )
+        each = each + (own := runs * sum(rows))
+        pooled = pooled + sum(a.nbytes for a in blank.values())
         kept += own * recorder.in_result
     return each, kept, pooled

@@ -6,8 +6,7 @@ import xarray as xr
 
 from ..base.errors import InputError
 from ..model.graphs.wiring import BYTES_PER_LINK
-from ..problem.problem import Problem
-from ..problem.system import System, system_of
+from ..problem.system import System
 from ..runs import results
 from ..runs.checkpoint import State
 from ..runs.job import Job
@@ -31,8 +30,7 @@ _REMEDY = "Lower --N, --runs or --bins, raise --save-every, or keep less with --
 _SUMMARY = "it has only a summary of its runs, without run_means in --record"
 
 
-def needs_of(system: System | Problem, sampling: Sampling, job: Job) -> Resources:
-    system = system if isinstance(system, System) else system_of(system)  # SHIM
+def needs_of(system: System, sampling: Sampling, job: Job) -> Resources:
     sampling.check(system.problem)
     batch, runs = Batch(system, sampling), len(sampling.run_numbers())
     platform = job.platform(probe_of(batch))

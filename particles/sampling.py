@@ -1,15 +1,17 @@
 """The settings of an ensemble of networks."""
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, PlainSerializer, model_validator
 
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError, unknown
-from ..base.validation import Positive, Validated, between, choice, listed, reading
+from ..base.validation import Positive, between, choice, listed, reading
 from ..problem.binning import free_axes
+from ..problem.overrides import warn_of_no_effect
 from ..problem.problem import Problem
+from ..problem.settings import CommandSettings
 from ..problem.stability import check_stability
 from ..problem.system import System, system_of
 from .initial.restart import restart_of
@@ -18,7 +20,6 @@ from .scales import estimate_scales
 
 _USUAL_PARTS = "means", "variances", "run_means", "observables", "marginals", "joint"
 
-Settings = TypeVar("Settings", bound=Validated)
 Neurons = Annotated[int, between(1, limits.NEURONS)]
 Runs = Annotated[int, between(1, limits.RUNS)]
 Seed = Annotated[int, between(0, 2**64 - 1)]
@@ -45,7 +46,7 @@ def _recorded(value: Any) -> tuple[str, ...]:
     return tuple(name for name in RECORDERS if name in names)
 
 
-class Stepping(Validated):
+class Stepping(CommandSettings):
     """How networks are stepped."""
 
     dt: Positive = defaults.Stepping.dt
@@ -117,17 +118,18 @@ class Sampling(Stepping):
         if self.bins < 2 and self._has_bins and not system_of(problem).hints.boxed:
             raise InputError("--bins 1 cannot follow the range of the data. Give 2 or more.")
 
-    def bound(self, problem: Problem) -> tuple[Problem, "Sampling"]:
+    def bound(self, problem: Problem) -> tuple[Problem, Self]:
         """With the N of a graph, and the runs of parameters that are arrays."""
+        self._warn_of_idle(system_of(problem))
         if not problem.per_run:
-            return placed_on(problem, self, self.N)
+            return self.placed_on(problem, self.N)
         name, values = problem.per_run[0]
         if "runs" in self.model_fields_set and self.runs != len(values):
             raise InputError(
                 f"runs is {self.runs}, but {name} has {len(values)} values, one for each run. Drop "
                 "runs, or repeat the values."
             )
-        return placed_on(problem, self.replace(runs=len(values)), self.N)
+        return self.replace(runs=len(values)).placed_on(problem, self.N)
 
     @property
     def parts(self) -> set[str]:
@@ -144,8 +146,7 @@ class Sampling(Stepping):
         idle = {} if system.observed else {"observables": "the model observes nothing"}
         return idle | ({} if system.species[1:] else {"joint": "the model has only one variable"})
 
-    def idle_settings(self, system: System) -> dict[str, str]:
-        """Those about recording that have no effect, each with the reason."""
+    def _warn_of_idle(self, system: System) -> None:
         idle = {
             f"--record {k}": why
             for k, why in self.idle_parts(system).items()
@@ -158,9 +159,10 @@ class Sampling(Stepping):
             idle["--bins"] = "neither marginals nor joint are recorded"
         if self.variable and not ("phases" in self.parts or (system.network and not self.record)):
             idle["--variable"] = "no neurons are measured without --track"
-        return idle
+        for setting, reason in idle.items():
+            warn_of_no_effect(setting, reason)
 
-    def settled(self, problem: Problem, stored: Mapping[str, Any]) -> "Sampling":
+    def settled(self, problem: Problem, stored: Mapping[str, Any]) -> Self:
         """What is being resumed keeps its bins."""
         free = stored.get("free_bins")
         if self._has_bins and not stored:
@@ -188,22 +190,3 @@ class Sampling(Stepping):
     def run_numbers(self) -> range:
         i, n = self.shard or (1, 1)
         return range(self.runs * (i - 1) // n, self.runs * i // n)
-
-
-def placed_on(problem: Problem, settings: Settings, N: int) -> tuple[Problem, Settings]:
-    """For settings with N and a seed: a given graph sets N, and any other is drawn for them."""
-    if (network := problem.network) is None:
-        return problem, settings
-    if not system_of(problem).averaged:
-        raise InputError(
-            "--network would do nothing, since the model takes no mean(…). Add a coupling, for "
-            "example with `base` and [add]."
-        )
-    if not network.given:
-        return problem.replace(network=network.sized(N, dict(settings)["seed"])), settings
-    if "N" in settings.model_fields_set and network.N != N:
-        raise InputError(
-            f"--N is {N:,}, but the graph has {network.N:,} nodes. Drop --N. A node without edges "
-            "can be listed with an edge of weight 0."
-        )
-    return problem, settings.replace(N=network.N)

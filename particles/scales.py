@@ -125,10 +125,8 @@ def _walk(cloud: _Cloud) -> Iterator[tuple[float, float, Array, Array, Array, Ar
     for time, stop in system.protocol.pieces:
         if system.dependents.diluting:
             cloud.state = cloud.state * system.protocol.dilution(time).T[..., None]
-        table, even = (
-            system.protocol.inputs((time + stop) / 2),
-            (stop - time) / math.ceil((stop - time) / most),
-        )
+        table = system.protocol.inputs((time + stop) / 2)
+        even = (stop - time) / math.ceil((stop - time) / most)
         while stop - time > 1e-9 * even:
             seen = cloud.look(cloud.state, table, time)
             moves = np.ptp(cloud.state, axis=(1, 2)) + np.abs(seen[1]).max(axis=(1, 2)) > 0

@@ -1,12 +1,11 @@
 """What a result's attributes say against trusting it. Results made from it pass that on."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..base.errors import AccuracyWarning
+from ..base.errors import warn
 from ..base.spelling import for_caller
 from .walls import pressing
 
@@ -44,4 +43,4 @@ def respell(result: "xr.Dataset") -> None:
 
 def warn_of(summary: Mapping[Any, Any]) -> None:
     for words in cautions(summary):
-        warnings.warn(AccuracyWarning(words), stacklevel=3)
+        warn(words)

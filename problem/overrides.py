@@ -1,12 +1,11 @@
 """Put the settings of a problem that belong to its `Model` into that model."""
 
 import math
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
 from ..base import defaults, parsing
-from ..base.errors import AccuracyWarning, InputError, unknown
+from ..base.errors import InputError, unknown, warn
 from ..base.spelling import flag
 from ..base.validation import reading
 from ..model import structure, units
@@ -71,7 +70,7 @@ def _listed(model: Model, key: str, value: Any) -> list[dict[str, Any]]:
 
 def warn_of_no_effect(setting: str, reason: str) -> None:
     # Given an instance, a filter matches the words that are shown, and not those written here.
-    warnings.warn(AccuracyWarning(f"{setting} has no effect, since {reason}."), stacklevel=4)
+    warn(f"{setting} has no effect, since {reason}.")
 
 
 def warn_of_unused(model: str, names: Iterable[str]) -> None:

@@ -2,14 +2,13 @@
 
 import math
 import re
-import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, field_validator, model_serializer, model_validator
 
 from ..base import defaults, limits, parsing
-from ..base.errors import AccuracyWarning, InputError, unknown
+from ..base.errors import InputError, unknown, warn
 from ..base.validation import NonNegative, Positive, Real, Validated, reading
 from ..model import library, structure, units
 from ..model.entries import SYSTEM_SIZE
@@ -431,11 +430,9 @@ def _check_strength(p: Problem) -> None:
             'Add a line such as strength = "K" to the model, or make each row sum to 1'
         )
     if isinstance(p.model, UserModel) and p.model.graph and "p.K" not in p.model.graph.inputs():
-        warnings.warn(
+        warn(
             "The sums of the rows of coupling multiply K, which this drift does not read, so they "
-            "do not count. Use p.K as the strength of the coupling.",
-            AccuracyWarning,
-            stacklevel=2,
+            "do not count. Use p.K as the strength of the coupling."
         )
 
 
@@ -465,11 +462,9 @@ def _check_light(p: Problem) -> None:
                 f"A day has no known length in the time_unit {unit!r:.40}. Give --light-period in "
                 f"that unit, or use one of {units.KNOWN}, or a multiple such as 30 min"
             )
-        warnings.warn(
+        warn(
             f"The model's time has no unit, and the light cycle lasts {p.light_period:g} of it. "
-            "Set that length with --light-period.",
-            AccuracyWarning,
-            stacklevel=2,
+            "Set that length with --light-period."
         )
 
 

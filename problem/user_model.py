@@ -8,7 +8,6 @@ import hashlib
 import re
 import runpy
 import sys
-import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import CodeType, MethodType
@@ -16,7 +15,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..base.errors import InputError, PerformanceWarning, unknown
+from ..base.errors import InputError, PerformanceWarning, unknown, warn
 from ..base.validation import Part
 from ..formula.arithmetic import Point, Value
 from ..formula.graph import Graph
@@ -44,8 +43,8 @@ class UserModel(Part):
         if self.digest not in _FUNCTIONS:
             raise InputError(
                 f"The model {self.name!r} could not be stored as a formula, and this process has "
-                f"not been given its function. Pass --model FILE.py:{self.name}, or in Python "
-                "build its Problem first. Such a model cannot run on a cluster."
+                f"not been given its function. Add `--model FILE.py:{self.name}` on the command "
+                "line, or in Python build its Problem first. Such a model cannot run on a cluster."
             )
         return _FUNCTIONS[self.digest]
 
@@ -90,10 +89,9 @@ def from_function(function: Drift, parameters: Mapping[str, Any]) -> UserModel:
         raise
     except Exception as error:
         _try_on_tensors(function, name, parameters, str(error))
-        warnings.warn(
+        warn(
             f"The model {name} cannot be compiled ({error}), so it runs on torch, which is slower.",
             PerformanceWarning,
-            stacklevel=2,
         )
         model = UserModel(name=name, digest=_digest(_contents(function, set())))
         _FUNCTIONS[model.digest] = frozen(function)

@@ -76,7 +76,7 @@ def _step(problem: Problem, length: float) -> float:
     for end in (max(length, problem.t_final), problem.t_final):
         with contextlib.suppress(InputError, SimulationError):
             piloted = problem.replace(t_final=end, save_every=end)
-            return longest_accurate(piloted, Sampling(method="heun"))
+            return longest_accurate(system_of(piloted), Sampling(method="heun"))
     return math.nan
 
 

@@ -1,15 +1,15 @@
 """The settings of `ode`. They are apart from its computation, which is slow to import."""
 
-import warnings
 from typing import Annotated
 
 from pydantic import AfterValidator
 
 from ..base import defaults
-from ..base.errors import AccuracyWarning, InputError
-from ..base.validation import Positive, Validated
+from ..base.errors import InputError, warn
+from ..base.validation import Positive
 from ..problem.paper import axis_of
 from ..problem.problem import Problem, spreads
+from ..problem.settings import CommandSettings
 
 
 def _reachable(tol: float) -> float:
@@ -18,7 +18,7 @@ def _reachable(tol: float) -> float:
     return tol
 
 
-class OdeSettings(Validated):
+class OdeSettings(CommandSettings):
     """How a noise-free neuron is followed."""
 
     tol: Annotated[Positive, AfterValidator(_reachable)] = defaults.Ode.tol
@@ -28,4 +28,4 @@ class OdeSettings(Validated):
         axis_of(problem, self.variable)
         if names := ", ".join(spreads(problem)):
             message = f"ode follows one neuron with the mean of {names}. The spread is left out."
-            warnings.warn(message, AccuracyWarning, stacklevel=6)
+            warn(message)

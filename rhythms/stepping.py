@@ -7,7 +7,6 @@ import numpy as np
 
 from ..formula.arithmetic import Array
 from ..particles.accuracy.step_error import BOTH_MOMENTS, Refined, StepError
-from ..particles.batch import Batch
 from ..particles.recorders.snapshot import Snapshot
 from ..particles.recorders.walls import BoundaryLayers, few_looks, held_shares
 from ..particles.sampling import Sampling
@@ -26,9 +25,9 @@ _MOST_RUNS, _FEWEST_NEURONS = 4, 1000
 class _LayersOfEachRun(BoundaryLayers):
     """Since the runs belong to different points."""
 
-    def __init__(self, batch: Batch) -> None:
-        super().__init__(batch)
-        self.looks = few_looks(len(batch.times))
+    def prepare(self) -> None:
+        super().prepare()
+        self.looks = few_looks(self.shape[0])
         self._places = np.cumsum(self.looks) - 1
 
     def blank(self, runs: int, dtype: str) -> State:

@@ -5,12 +5,12 @@ import itertools
 import math
 import queue
 import time
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from typing import Any, TypeVar
 
-from ..base.errors import InputError, Interrupted, PerformanceWarning, SimulationError
+from ..base.errors import InputError, Interrupted, PerformanceWarning, SimulationError, warn
+from ..base.spelling import flags_shown, showing_flags
 from ..base.version import VERSION
 from .checkpoint import Slot
 
@@ -66,15 +66,14 @@ def on_cluster(
             if time.monotonic() - counted > 5:  # workers come and go
                 threads = cluster_threads(client)
                 if not threads and capacity != 1:
-                    warnings.warn(
+                    warn(
                         "The scheduler has no workers, so the run waits for one. Start some, as "
                         "with `dask worker ADDRESS`, or stop it and drop --scheduler.",
                         PerformanceWarning,
-                        stacklevel=2,
                     )
                 counted, capacity = time.monotonic(), threads + 1
             for item in itertools.islice(waiting, max(capacity - len(running), 0)):
-                future = client.submit(_remote, VERSION, task, item, pure=False)
+                future = client.submit(_remote, VERSION, flags_shown(), task, item, pure=False)
                 running[future] = item
                 future.add_done_callback(finished.put)
             if not running:
@@ -88,10 +87,11 @@ def on_cluster(
             client.cancel(list(running))
 
 
-def _remote(version: str, task: Callable[[Item], Result], item: Item) -> Result:
+def _remote(version: str, flags: bool, task: Callable[[Item], Result], item: Item) -> Result:
     if version != VERSION:
         raise InputError(f"A worker has mfclock {VERSION}, not {version}. Install the same one.")
-    return task(item)
+    with showing_flags() if flags else contextlib.nullcontext():
+        return task(item)
 
 
 def _outcome(future: Any, slot: Slot) -> Any:

@@ -1,12 +1,11 @@
 """What has really run for a result, on any thread or worker, and before any interruption."""
 
 import threading
-import warnings
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..base.errors import PerformanceWarning
+from ..base.errors import PerformanceWarning, warn
 from ..base.messages import say
 from ..formula.arithmetic import Array
 from .checkpoint import Slot
@@ -38,7 +37,7 @@ class ProvenanceLog:
                 self.carry_over(backend, device)
             if warning:
                 message = f"Using {backend} on {device}: {warning}."
-                warnings.warn(message, PerformanceWarning, stacklevel=2)
+                warn(message, PerformanceWarning)
             if self._announce:
                 say(f"Running {backend} on {device}, since {reason}.")
 

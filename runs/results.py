@@ -110,10 +110,8 @@ def masses_on(result: xr.Dataset, axis: int, edges: Array, suffix: str = "") -> 
     own = edges_of(result, axis)
     masses = result[f"marginal_{result.species.values[axis]}{suffix}"].values * (own[1] - own[0])
     places = (np.array([own[0], *edges[1:-1], own[-1]]) - own[0]) / (own[1] - own[0])
-    below, places = (
-        np.cumulative_sum(masses, axis=-1, include_initial=True),
-        places.clip(0, len(own) - 1),
-    )
+    below = np.cumulative_sum(masses, axis=-1, include_initial=True)
+    places = places.clip(0, len(own) - 1)
     if np.allclose(places, whole := places.round().astype(int), rtol=0, atol=1e-6):
         return np.asarray(np.diff(below[..., whole]))
     from scipy.interpolate import CubicSpline

@@ -1,10 +1,10 @@
 """An output's name must not promise another format than it has."""
 
-import warnings
 from collections.abc import Collection
 from pathlib import Path
 
-from ..base.errors import AccuracyWarning
+from ..base.errors import warn
+from ..base.spelling import quoted
 
 RESULT = ".nc", ".nc4", ".cdf", ".netcdf", ".h5", ".hdf5", ".hdf"  # NetCDF-4 is HDF5
 # Suffixes by which people and programs expect a format. Any other, as in K0.5 or run.dat, is free.
@@ -23,22 +23,18 @@ def is_foreign(path: Path, own: Collection[str]) -> bool:
 # A result or a folder opens under any name, and scripts may rely on that. So these two only warn.
 def check_folder(path: Path) -> None:
     if is_foreign(path, ()) and not path.is_dir():
-        warnings.warn(
-            f"--out {path} names a {path.suffix} file, but this command writes a folder of files. "
-            f"Give a name without the suffix, as in --out {path.with_suffix('')}."
+        warn(
+            f"--out {quoted(path)} names a {path.suffix} file, but this command writes a folder of files. "
+            f"Give a name without the suffix, as in --out {quoted(path.with_suffix(''))}."
             + " Then plot takes the kind of figure from --format."
-            * (path.suffix.lower() in _FIGURES.split()),
-            AccuracyWarning,
-            stacklevel=2,
+            * (path.suffix.lower() in _FIGURES.split())
         )
 
 
 def check_result(path: Path) -> None:
     if is_foreign(path, RESULT):
-        warnings.warn(
-            f"--out {path} names a {path.suffix} file, but a result is written as NetCDF. Write "
-            f"--out {path.with_suffix('.nc')}. From that, `mfclock export` makes a table, "
-            "`mfclock plot` figures, and `mfclock report` a page.",
-            AccuracyWarning,
-            stacklevel=2,
+        warn(
+            f"--out {quoted(path)} names a {path.suffix} file, but a result is written as NetCDF. Write "
+            f"--out {quoted(path.with_suffix('.nc'))}. From that, `mfclock export` makes a table, "
+            "`mfclock plot` figures, and `mfclock report` a page."
         )

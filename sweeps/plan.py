@@ -53,7 +53,7 @@ def plan_for(settings: SweepSettings, problem: Problem) -> PointPlan:
     # A box may have corners that are far stiffer than any state that a user's drift visits.
     pessimistic = unstable / 2.5 < wanted and not system.hints.known_stiffness
     if settings.has_particles and (pessimistic or math.isinf(unstable)):
-        unstable = 1.25 * longest_accurate(piloted, settings.ensemble(None))
+        unstable = 1.25 * longest_accurate(system_of(piloted), settings.ensemble(None))
     dt = settings.dt or round_down(min(unstable / 2.5, wanted))
     if is_lit(problem) and not (settings.dt or problem.save_every):
         # If steps and their doubles fill the light and the dark, no saved time needs its own step.

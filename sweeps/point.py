@@ -88,7 +88,7 @@ def _by_particles(settings: SweepSettings, plan: PointPlan, job: Job) -> Point[_
     if dtype == "auto" and settings.engine == "meanfield":
         dtype = job.hardware.precision("float64")
     elif dtype == "auto" and not system_of(plan.problem).hints.known_stiffness:
-        dtype = choose(plan.piloted, settings.ensemble(dt / 2), dtype).dtype
+        dtype = choose(system_of(plan.piloted), settings.ensemble(dt / 2), dtype).dtype
     hours, halvings = plan.shortest + 1.4 * min(plan.shortest, 10 * plan.cycle), 0
     while True:
         interval = save_interval(plan.problem)

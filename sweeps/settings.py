@@ -2,20 +2,21 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator
 
 from ..base import defaults, limits, parsing
 from ..base.errors import InputError
-from ..base.validation import Engine, Positive, Validated
+from ..base.validation import Engine, Positive
 from ..limit.settings import AUTO, PARTICLES, SolveSettings, is_certain, on_grid, why_no_grid
 from ..limit.settings import Method as Scheme
 from ..meanfield.mesh import REFINEMENT, Cells, Mesh
-from ..particles.sampling import Method, Neurons, Reflection, Runs, Sampling, Seed, placed_on
+from ..particles.sampling import Method, Neurons, Reflection, Runs, Sampling, Seed
 from ..problem.paper import axis_of
 from ..problem.problem import Problem, with_value
+from ..problem.settings import CommandSettings
 from ..problem.system import system_of
 from ..problem.variation import named
 
@@ -27,7 +28,7 @@ def _vary(value: Any) -> dict[str, tuple[float, ...]]:
     return found
 
 
-class SweepSettings(Validated):
+class SweepSettings(CommandSettings):
     """The points, and how each is run. What is None is chosen for each point."""
 
     vary: Annotated[dict[str, tuple[float, ...]], BeforeValidator(_vary)]
@@ -67,13 +68,13 @@ class SweepSettings(Validated):
         if all(isinstance(case, str) for case in self.cases(problem)):
             raise InputError(f"--vary: {next(self.cases(problem))}")
 
-    def bound(self, problem: Problem) -> tuple[Problem, "SweepSettings"]:
+    def bound(self, problem: Problem) -> tuple[Problem, Self]:
         if problem.network and self.engine != "particles" and "engine" in self.model_fields_set:
             raise InputError(
                 "The mean field knows no graph. Use --engine particles, or drop --network."
             )
         own = self.replace(engine="particles") if problem.network else self
-        return placed_on(problem, own, self.N)
+        return own.placed_on(problem, self.N)
 
     def ensemble(self, dt: float | None) -> Sampling:
         own = {name: getattr(self, name) for name in ("N", "runs", "seed", "method", "reflection")}

@@ -2,13 +2,12 @@
 
 import functools
 import operator
-import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..base.errors import AccuracyWarning, InputError, SimulationError
+from ..base.errors import InputError, SimulationError, warn
 from ..limit.on_grids import needs_on
 from ..particles import monte_carlo
 from ..problem.cautions import worst
@@ -44,7 +43,7 @@ def needs_of(problem: Problem, settings: SweepSettings, job: Job) -> Resources:
             plan = plan_for(own := settings.at(case), case)
             if own.has_particles:
                 sampling = own.ensemble(plan.dt).replace(runs=own.runs * shared)
-                each = monte_carlo.needs_of(plan.problem, sampling, job)
+                each = monte_carlo.needs_of(system_of(plan.problem), sampling, job)
             else:
                 each = needs_on(plan.problem, own.mesh(plan.problem), SavedDensities(), job)
         except (InputError, SimulationError) as refusal:
@@ -58,7 +57,7 @@ def needs_of(problem: Problem, settings: SweepSettings, job: Job) -> Resources:
 def _warn(points: list[State], name: str, fine: str, words: str) -> None:
     if texts := [str(point[name]) for point in points if point.get(name, fine) != fine]:
         message = f"{len(texts)} of {len(points)} points {words} (see {name})."
-        warnings.warn(f"{message} The first: {texts[0]}", AccuracyWarning, stacklevel=5)
+        warn(f"{message} The first: {texts[0]}")
 
 
 def _points(problem: Problem, settings: SweepSettings, job: Job) -> list[State]:

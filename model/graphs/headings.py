@@ -164,7 +164,7 @@ def weight_column(table: Table, ends: tuple[int, int], options: Options) -> int 
             column = options.weight_among(table.header, "column")
         else:
             raise InputError(
-                f"has {table.width} columns and no header, so --weight {wish:.40} names none of "
+                f"has {table.width} columns and no header, so --weight {wish!r:.40} names none of "
                 "them. Give the number of a column, or add a header"
             )
         if column in ends:

@@ -61,7 +61,7 @@ def wiring_of_matrix(
     """`start` says where in a file it begins."""
     if options.weight is not None and not options.unweighted:
         raise InputError(
-            f"is a matrix, whose entries are the weights. Drop --weight {options.weight:.40}, or "
+            f"is a matrix, whose entries are the weights. Drop --weight {options.weight!r:.40}, or "
             "give --weight none"
         )
     wiring = of_matrix(values, names=names)

@@ -3,7 +3,6 @@
 import functools
 import re
 import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,7 +13,7 @@ import numpy as np
 from pydantic import Field, model_serializer, model_validator
 
 from ...base import parsing
-from ...base.errors import AccuracyWarning, InputError, unknown
+from ...base.errors import InputError, unknown, warn
 from ...base.validation import NonNegative, Part, between, reading
 from .. import structure
 from .generated import KINDS, LATTICE, RANDOM, SMALL_WORLD, drawn, lattice_shape
@@ -138,7 +137,7 @@ def _adjusted(wiring: Wiring, options: Options, name: str) -> Wiring:
         for flag in {"directed", "transpose"}.intersection(options.given):
             notes.append(f"--{flag} has no effect, since each edge of this graph goes both ways.")
     for note in notes:
-        warnings.warn(f"{name}: {note}", AccuracyWarning, stacklevel=5)
+        warn(f"{name}: {note}")
     return replace(wiring, matrix=matrix, origin=" ".join([wiring.origin, *notes]))
 
 

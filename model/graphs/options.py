@@ -58,6 +58,6 @@ class Options:
             if len(same := [k for k, n in enumerate(names) if fold(n) == fold(self.weight)]) == 1:
                 return same[0]
         if same:
-            raise InputError(f"--weight {self.weight:.40} fits {len(same)} {what}s. Rename one")
+            raise InputError(f"--weight {self.weight!r:.40} fits {len(same)} {what}s. Rename one")
         error = unknown(what, self.weight, [*filter(None, names), NO_WEIGHTS])
         raise InputError(f"--weight: {error}")

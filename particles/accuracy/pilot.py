@@ -93,12 +93,10 @@ class Pilot(Refined):
         """What rounding does to a copy as it is joined is an offset, and no error of the steps."""
         apart, *rest = _look(*map(self._features, backends, states))
         if not save:
-            self._looks, self._joined, self._offset, self._summed = (
-                list[list[Array]](),
-                0.0,
-                apart,
-                0 * apart,
-            )
+            self._looks = list[list[Array]]()
+            self._joined = 0.0
+            self._offset = apart
+            self._summed = 0 * apart
         self._looks.append([apart - self._offset, *rest, self._summed + apart - self._offset])
         if not np.isfinite(self._looks[-1]).all():
             raise BlowUp(time=float(self.times[save]))

@@ -1,11 +1,12 @@
 """The one search for a step: shorter and shorter ones are tried until one is accurate."""
 
-import itertools
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 from ...base.errors import TooStiff
+from ...base.parsing import round_down
 from ...problem.system import System
 from ..recorders.snapshot import BlowUp
 from ..sampling import Sampling
@@ -21,11 +22,7 @@ class Shortfall(NamedTuple):
     horizon: float = math.inf  # how far it was to go
 
 
-def round_step(longest: float) -> float:
-    """The longest of the steps 1, 0.5, 0.25, 0.1, … that is no longer."""
-    powers = itertools.count(math.floor(math.log10(longest) + 1e-9), -1)
-    steps = (float(f"{k}e{power}") for power in powers for k in (5, 2.5, 1))
-    return next(dt for dt in steps if dt <= longest * (1 + 1e-9))
+round_step = functools.partial(round_down, leading=(1, 2.5, 5))
 
 
 def search(

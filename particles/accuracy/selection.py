@@ -2,7 +2,6 @@
 
 import functools
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -10,10 +9,9 @@ from typing import TypeVar
 import numpy as np
 
 from ...base import limits
-from ...base.errors import AccuracyWarning, SimulationError
-from ...problem.problem import Problem
+from ...base.errors import SimulationError, warn
 from ...problem.stability import check_stability, stability_bound, suits_float32
-from ...problem.system import System, system_of
+from ...problem.system import System
 from ..integrators import INTEGRATORS, MOST_EFFICIENT
 from ..recorders.snapshot import BlowUp
 from ..sampling import Sampling
@@ -51,14 +49,13 @@ class StepSelection:
 
     def warn(self) -> None:
         for caveat in self.caveats:
-            warnings.warn(AccuracyWarning(caveat), stacklevel=5)
+            warn(caveat)
 
 
 def longest_accurate(
-    system: System | Problem, sampling: Sampling, tolerances: tuple[float, float] = WANTED
+    system: System, sampling: Sampling, tolerances: tuple[float, float] = WANTED
 ) -> float:
     """The step that would be chosen, with the method of `sampling`."""
-    system = system if isinstance(system, System) else system_of(system)  # SHIM
     longest = system.t_final / _FEWEST_STEPS
     return _search(system, sampling.replace(seed=0), longest, tolerances)[0].dt
 
@@ -81,12 +78,9 @@ def piloted_runs(system: System, study: Callable[[System], T]) -> tuple[list[T],
     return found, [caveat] * bool(faults)
 
 
-def choose(
-    system: System | Problem, sampling: Sampling, dtype: str, threads: int = 1
-) -> StepSelection:
+def choose(system: System, sampling: Sampling, dtype: str, threads: int = 1) -> StepSelection:
     """What `sampling` was not given is free, and so is a dtype of "auto". Parameters with a value
     for each run get what the most demanding of a few typical runs needs."""
-    system = system if isinstance(system, System) else system_of(system)  # SHIM
     own = sampling.for_pilots()
     each, caveats = piloted_runs(
         system, lambda case: _choose(case, own, own.given, dtype, threads, case is not system)

@@ -13,9 +13,8 @@ import numpy as np
 
 from ...base.errors import InputError, SimulationError, TooStiff
 from ...problem.moments import ranges_of
-from ...problem.problem import Problem
 from ...problem.stability import stability_bound
-from ...problem.system import System, system_of
+from ...problem.system import System
 from ...runs.hardware import Hardware
 from ...runs.job import Job
 from ..integrators import CHEAPEST, INTEGRATORS, MOST_EFFICIENT
@@ -51,10 +50,8 @@ def _pilot(system: System, sampling: Sampling, neurons: int, threads: int) -> _M
     except SimulationError:
         return _Measured()
     means, spreads = trajectories(error.batch, error.measured)
-    (seen, noise), ranges = (
-        error.of(means),
-        ranges_of(means[0, 1].real, spreads[0, 1], system.periods),
-    )
+    (seen, noise) = error.of(means)
+    ranges = ranges_of(means[0, 1].real, spreads[0, 1], system.periods)
     # Smaller networks drift apart sooner, and as they do, their gaps cancel in the average.
     apart = (_APART * means[:, 1].std(axis=0) / ranges).clip(max=1) ** 2 * (sampling.N > N)
     bound = np.hypot(seen, apart * noise * math.sqrt(few.runs)) + _DEVIATIONS * noise
@@ -113,11 +110,8 @@ def _longest(
         ) from None
 
 
-def choose_within(
-    system: System | Problem, sampling: Sampling, dtype: str, threads: int
-) -> StepSelection:
+def choose_within(system: System, sampling: Sampling, dtype: str, threads: int) -> StepSelection:
     """As `choose`, which it is without a tolerance. A step that was given must meet it."""
-    system = system if isinstance(system, System) else system_of(system)  # SHIM
     if (tol := sampling.tol) is None:
         return choose(system, sampling, dtype, threads)
     given, own, cases = sampling.given, sampling.for_pilots(), [system]

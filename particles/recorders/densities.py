@@ -1,21 +1,14 @@
 """Histograms over all runs: of each variable, and of the first and the last together."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...formula.arithmetic import Array
 from ...problem.binning import Binning, Window, spanning
 from ...runs.checkpoint import State
 from .failures import survivors
-from .interface import Labelled, Recorder
+from .interface import Dataset, Labelled, Recorder
 from .moments import OVER_TIME
 from .snapshot import Snapshot
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from ..batch import Batch
 
 
 class Densities(Recorder):
@@ -23,16 +16,15 @@ class Densities(Recorder):
 
     pools = True
 
-    def __init__(self, batch: "Batch") -> None:
-        super().__init__(batch)
-        sampling, self.marginals = batch.sampling, "marginals" in batch.sampling.parts
-        self.joint = "joint" in sampling.parts and batch.size > 1
+    def prepare(self) -> None:
+        sampling, self.marginals = self.sampling, "marginals" in self.sampling.parts
+        self.joint = "joint" in sampling.parts and self.size > 1
         self.binning = binning = Binning(self.system, sampling.bins, sampling.free_bins or ())
         self.workspace, self._follows = binning.entries, bool(binning.free.any())
         self.bins = None if self._follows else (binning.table(binning.fixed), binning.bins)
 
     def blank(self, runs: int, dtype: str) -> State:
-        times, size, bins, found = self.shape[0], self.batch.size, self.binning.bins, State()
+        times, size, bins, found = self.shape[0], self.size, self.binning.bins, State()
         if self.marginals:
             found["counts"] = np.zeros((times, size, bins), np.int64)
             found["squares"] = np.zeros((2, times, size, self.binning.entries), np.int64)
@@ -95,7 +87,7 @@ class Densities(Recorder):
         return samples * widths, samples * widths[0] * widths[-1]
 
     def _runs(self, measured: State) -> int:
-        return len(np.arange(len(self.batch.sampling.run_numbers()))[survivors(measured)])
+        return len(np.arange(len(self.sampling.run_numbers()))[survivors(measured)])
 
     def labelled(self, measured: State) -> Labelled:
         from ...runs import results
@@ -124,7 +116,7 @@ class Densities(Recorder):
             found[f"marginal_{name}_stderr"] = ("time", axis), stderr[:, k] / scales[k]
         return found
 
-    def restored(self, result: "xr.Dataset") -> State:
+    def restored(self, result: Dataset) -> State:
         from ...runs import results
 
         species, window, found = self.system.species, self.binning.fixed, State()

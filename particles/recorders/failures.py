@@ -1,16 +1,11 @@
 """The runs of a scan that blew up. The others go on, since each has parameters of its own."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...formula.arithmetic import Array
 from ...runs.checkpoint import State
-from .interface import Labelled, Recorder
+from .interface import Dataset, Labelled, Recorder
 from .snapshot import Snapshot
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 FAILED_AT = "run_failed_at"
 _NAMED = 5  # runs, in a message
@@ -38,7 +33,7 @@ class Failures(Recorder):
         return None
 
     def labelled(self, measured: State) -> Labelled:
-        runs, per_run = self.batch.sampling.run_numbers(), self.system.per_run
+        runs, per_run = self.sampling.run_numbers(), self.system.per_run
         return {
             "run_parameters": (
                 ("run", "parameter"),
@@ -49,14 +44,14 @@ class Failures(Recorder):
             FAILED_AT: ("run", measured[FAILED_AT]),
         }
 
-    def restored(self, result: "xr.Dataset") -> State:
+    def restored(self, result: Dataset) -> State:
         """An earlier release stopped if a run failed."""
         known = {FAILED_AT: result[FAILED_AT].values} if FAILED_AT in result else {}
         return self.blank(result.sizes["run"], "") | known
 
     def words(self, measured: State) -> str:
         """Which runs failed, when, and with which parameters."""
-        system, runs, times = self.system, self.batch.sampling.run_numbers(), measured[FAILED_AT]
+        system, runs, times = self.system, self.sampling.run_numbers(), measured[FAILED_AT]
         failed = np.flatnonzero(np.isfinite(times)).tolist()
 
         def named(k: int) -> str:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ..batch import Batch
 
 PER_RUN = "run_"
+Dataset: TypeAlias = "xr.Dataset"
 Labelled: TypeAlias = dict[str, Any]  # variables and coordinates, as `xarray.Dataset` takes them
 
 
@@ -32,7 +33,12 @@ class Recorder(ABC):
 
     def __init__(self, batch: "Batch") -> None:
         self.batch, self.system, self.layout = batch, batch.system, batch.layout
+        self.sampling, self.size = batch.sampling, batch.size
         self.shape = len(batch.times), len(batch.layout.sizes)  # saved times and populations
+        self.prepare()
+
+    def prepare(self) -> None:  # noqa: B027
+        """Work out what stays the same for all batches."""
 
     @abstractmethod
     def blank(self, runs: int, dtype: str) -> State:
@@ -54,6 +60,6 @@ class Recorder(ABC):
         """What goes into a result."""
         return {}
 
-    def restored(self, result: "xr.Dataset") -> State | None:
+    def restored(self, result: Dataset) -> State | None:
         """What `labelled` was given, to merge or extend it; or None if the result does not tell."""
         return None

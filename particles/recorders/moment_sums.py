@@ -6,19 +6,14 @@ them about a centre of its own, where nothing cancels. On a circle of radius ρ 
 the resultant z about the centre, d = ρ·Im z and q = 2ρ²(1 − Re z).
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...formula.arithmetic import Array
 from ...problem.moments import pooled
 from ...runs.checkpoint import State
-from .interface import Labelled, Recorder
+from .interface import Dataset, Labelled, Recorder
 from .moments import OVER_TIME, asked_for
 from .snapshot import Snapshot
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 class MomentSums(Recorder):
@@ -43,7 +38,7 @@ class MomentSums(Recorder):
         return np.asarray(shift @ measured["moment_sums"] @ shift.mT)
 
     def blank(self, runs: int, dtype: str) -> State:
-        shape = self.shape[0], 1 + self.shape[1] * self.system.has_populations, self.batch.size
+        shape = self.shape[0], 1 + self.shape[1] * self.system.has_populations, self.size
         return {"moment_centres": np.zeros(shape), "moment_sums": np.zeros((*shape, 3, 3))}
 
     def record(self, now: Snapshot, into: State) -> None:
@@ -89,8 +84,8 @@ class MomentSums(Recorder):
         kept = {
             k: (dims[: measured[k].ndim], measured[k]) for k in ("moment_centres", "moment_sums")
         }
-        return asked_for(self.batch, found) | kept
+        return asked_for(self.sampling.parts, found) | kept
 
-    def restored(self, result: "xr.Dataset") -> State | None:
+    def restored(self, result: Dataset) -> State | None:
         names = "moment_centres", "moment_sums"
         return {name: result[name].values for name in names} if names[0] in result else None

@@ -1,20 +1,13 @@
 """The means and variances of each network, and of the ensemble."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...formula.arithmetic import Array
 from ...problem.moments import about, around, pooled
 from ...runs.checkpoint import State
 from .failures import survivors
-from .interface import Labelled, Recorder
+from .interface import Dataset, Labelled, Recorder
 from .snapshot import Snapshot
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from ..batch import Batch
 
 OVER_TIME = ("time", "species")
 
@@ -26,13 +19,12 @@ def standard_error(per_run: Array) -> Array:
     return np.asarray(per_run.std(axis=0, ddof=1) / np.sqrt(len(per_run)))
 
 
-def asked_for(batch: "Batch", found: Labelled) -> Labelled:
+def asked_for(parts: set[str], found: Labelled) -> Labelled:
     """Those of an ensemble's means and variances that are to be recorded."""
-    parts = {"means", "variances"} & batch.sampling.parts
     return {name: values for name, values in found.items() if parts & {*name.split("_")}}
 
 
-def by_population(result: "xr.Dataset", name: str) -> Array:
+def by_population(result: Dataset, name: str) -> Array:
     """[run, time, population, …], from a result that has no populations unless they were named."""
     apart = result.get(f"run_population_{name}")
     return result[f"run_{name}"].values[:, :, None] if apart is None else apart.values
@@ -49,12 +41,11 @@ class CouplingOutputs(Recorder):
 class RunMoments(Recorder):
     """A shard keeps each run's, whatever was asked for, since `merge` needs them."""
 
-    def __init__(self, batch: "Batch") -> None:
-        super().__init__(batch)
-        self.in_result = "run_means" in batch.sampling.parts or bool(batch.sampling.shard)
+    def prepare(self) -> None:
+        self.in_result = "run_means" in self.sampling.parts or bool(self.sampling.shard)
 
     def blank(self, runs: int, dtype: str) -> State:
-        shape = runs, *self.shape, self.batch.size
+        shape = runs, *self.shape, self.size
         return {"run_means": np.zeros(shape), "run_variances": np.zeros(shape)}
 
     def record(self, now: Snapshot, into: State) -> None:
@@ -65,10 +56,8 @@ class RunMoments(Recorder):
         kept, whole = survivors(measured), (apart[0][:, :, 0], apart[1][:, :, 0])
         found, of_runs = Labelled(), Labelled()
         if self.system.has_populations:
-            dims, whole = (
-                ("time", "population", "species"),
-                pooled(*apart, self.layout.sizes, 2, periods),
-            )
+            dims = ("time", "population", "species")
+            whole = pooled(*apart, self.layout.sizes, 2, periods)
             found["population_means"] = (
                 dims,
                 pooled(apart[0][kept], apart[1][kept], None, 0, periods)[0],
@@ -88,9 +77,9 @@ class RunMoments(Recorder):
                 standard_error(about(means, run_means, run_variances, periods)),
             ),
         }
-        return asked_for(self.batch, found) | (of_runs if self.in_result else {})
+        return asked_for(self.sampling.parts, found) | (of_runs if self.in_result else {})
 
-    def restored(self, result: "xr.Dataset") -> State | None:
+    def restored(self, result: Dataset) -> State | None:
         if "run_means" not in result:
             return None
         return {f"run_{name}": by_population(result, name) for name in ("means", "variances")}

@@ -1,25 +1,21 @@
 """Single neurons: their paths, and where they end."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...runs.checkpoint import State
-from .interface import Labelled, Recorder
+from .interface import Dataset, Labelled, Recorder
 from .snapshot import Snapshot
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 class Paths(Recorder):
     @property
     def _traced(self) -> Sequence[int]:
-        return self.batch.sampling.paths or range(self.layout.N)
+        return self.sampling.paths or range(self.layout.N)
 
     def blank(self, runs: int, dtype: str) -> State:
-        shape = runs, self.shape[0], len(self._traced), self.batch.size
+        shape = runs, self.shape[0], len(self._traced), self.size
         return {"run_paths": np.zeros(shape, dtype)}
 
     def record(self, now: Snapshot, into: State) -> None:
@@ -29,13 +25,13 @@ class Paths(Recorder):
         dims = "run", "time", "traced", "species"
         return {"paths": (dims, measured["run_paths"]), "traced": np.array(self._traced)}
 
-    def restored(self, result: "xr.Dataset") -> State:
+    def restored(self, result: Dataset) -> State:
         return {"run_paths": result.paths.values}
 
 
 class FinalState(Recorder):
     def blank(self, runs: int, dtype: str) -> State:
-        return {"run_final": np.zeros((runs, self.layout.N, self.batch.size), dtype)}
+        return {"run_final": np.zeros((runs, self.layout.N, self.size), dtype)}
 
     def record(self, now: Snapshot, into: State) -> None:
         if now.is_last:
@@ -47,5 +43,5 @@ class FinalState(Recorder):
     def labelled(self, measured: State) -> Labelled:
         return {"final_state": (("run", "neuron", "species"), measured["run_final"])}
 
-    def restored(self, result: "xr.Dataset") -> State:
+    def restored(self, result: Dataset) -> State:
         return {"run_final": result.final_state.values}

@@ -1,18 +1,13 @@
 """The network means of the definitions that a model observes."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...formula.arithmetic import Array
 from ...runs.checkpoint import State
 from .failures import survivors
-from .interface import Labelled, Recorder
+from .interface import Dataset, Labelled, Recorder
 from .moments import by_population, standard_error
 from .snapshot import Snapshot
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 class Observables(Recorder):
@@ -67,5 +62,5 @@ class Observables(Recorder):
             "run_observables": (("run", *dims), per_run),
         }
 
-    def restored(self, result: "xr.Dataset") -> State:
+    def restored(self, result: Dataset) -> State:
         return {"run_observables": by_population(result, "observables")}

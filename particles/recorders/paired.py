@@ -64,10 +64,8 @@ class FinalDistance(Recorder):
 
     def record(self, now: Snapshot, into: State) -> None:
         if now.is_last:
-            apart, periods = (
-                now.backend.difference(now.state, now.partner.state),
-                self.system.periods,
-            )
+            apart = now.backend.difference(now.state, now.partner.state)
+            periods = self.system.periods
             moments = Snapshot(self.batch, now.backend, apart, now.runs, now.save).moments
             squares = about(0 * periods, moments.means, moments.variances, periods)
             into["run_distance"][:] = np.average(squares, 1, self.layout.sizes).sum(axis=1)

@@ -5,20 +5,13 @@ level and ends as far below, and its centroid is the time of a peak. Halfway fro
 to the end, level and deviation are fixed, and cycles are counted from then on.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...formula.arithmetic import Array
 from ...runs.checkpoint import State
 from .failures import FAILED_AT
-from .interface import Labelled, Recorder
+from .interface import Dataset, Labelled, Recorder
 from .snapshot import Snapshot
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from ..batch import Batch
 
 FEWEST_CYCLES, FEWEST_SAMPLES = 4, 6  # to give a period; and saved times in each
 _IRREGULAR = 0.2  # deviation of a neuron's cycles, over their mean: more is noise
@@ -40,16 +33,15 @@ class Phases(Recorder):
 
     pools = True
 
-    def __init__(self, batch: "Batch") -> None:
-        super().__init__(batch)
-        sampling, self.times, self.N = batch.sampling, batch.times, batch.sampling.N
+    def prepare(self) -> None:
+        sampling, self.times, self.N = self.sampling, self.batch.times, self.sampling.N
         self.networks = min(sampling.track or sampling.runs, sampling.runs)
         self.axis = self.system.axis_of(sampling.variable)
         self.circle = self.system.periods[self.axis]
         self._half = (self.system.protocol.settled_from + self.times[-1]) / 2
         self.shown = np.linspace(0, self.N - 1, min(self.N, _SHOWN)).round().astype(int)
         self.workspace = -(
-            -2 * len(_RUNNING) * self.N * self.networks // (sampling.runs * batch.size)
+            -2 * len(_RUNNING) * self.N * self.networks // (sampling.runs * self.size)
         )
 
     def _tracked(self, runs: range) -> range:
@@ -63,7 +55,7 @@ class Phases(Recorder):
         }
 
     def labelled(self, measured: State) -> Labelled:
-        if not len(kept := np.array(self._tracked(self.batch.sampling.run_numbers()))):
+        if not len(kept := np.array(self._tracked(self.sampling.run_numbers()))):
             return {}
         failed = np.isfinite(measured.get(FAILED_AT, kept * np.nan)[: len(kept), None])
         found: Labelled = {
@@ -75,7 +67,7 @@ class Phases(Recorder):
             found |= {"raster": (("time", "shown"), raster), "shown": self.shown}
         return found | {"tracked": kept}
 
-    def restored(self, result: "xr.Dataset") -> State:
+    def restored(self, result: Dataset) -> State:
         found = self.blank(0, "")
         for key in _DIMS if "tracked" in result.coords else ():
             found[key][result.tracked.values] = result[key].values
@@ -137,10 +129,8 @@ class Phases(Recorder):
         }
         for name, value in counted.items():
             own[name][ended] += np.where(late, value, 0)
-        own["peak"][ended], own["recent"][ended] = (
-            peak,
-            np.where(recent > 0, (recent + length) / 2, length),
-        )
+        own["peak"][ended] = peak
+        own["recent"][ended] = np.where(recent > 0, (recent + length) / 2, length)
         for name in ("up", "weight", "moment", "top", "bottom"):
             own[name][ended] = 0
 

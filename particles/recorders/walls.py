@@ -1,7 +1,6 @@
 """Count the neurons in the boundary layers that the drift presses against the walls."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,13 +8,8 @@ from ...formula.arithmetic import Array
 from ...problem import walls
 from ...runs.checkpoint import State
 from ..rng.stream import BLOCK
-from .interface import Labelled, Recorder
+from .interface import Dataset, Labelled, Recorder
 from .snapshot import Snapshot
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from ..batch import Batch
 
 _ONE_IN = 200  # neurons of a large population
 _FIRST_LOOKS, _LOOKED_AT = 8, 1 / 8  # saved times; and the share of the later ones
@@ -33,9 +27,10 @@ class BoundaryLayers(Recorder):
 
     pools = True
 
-    def __init__(self, batch: "Batch") -> None:
-        super().__init__(batch)
-        self.looks = few_looks(self.shape[0]) | (not (batch.is_asked_for and batch.sampling.record))
+    def prepare(self) -> None:
+        self.looks = few_looks(self.shape[0]) | (
+            not (self.batch.is_asked_for and self.sampling.record)
+        )
         sizes, starts = self.layout.sizes, self.layout.starts
         sampled = np.minimum(sizes, np.maximum(BLOCK, sizes // _ONE_IN))
         self._sites = [*map(slice, starts.tolist(), (starts + sampled).tolist())]
@@ -49,12 +44,12 @@ class BoundaryLayers(Recorder):
 
     def labelled(self, measured: State) -> Labelled:
         found: Labelled = {"wall_counts": (("time", "group", "counted"), measured["held"])}
-        if self.system.walls and self.batch.sampling.record is None:
+        if self.system.walls and self.sampling.record is None:
             shares = np.average(held_shares(measured["held"]), 1, self.layout.sizes)
             found["wall_share"] = ("time", "wall"), shares
         return found
 
-    def restored(self, result: "xr.Dataset") -> State:
+    def restored(self, result: Dataset) -> State:
         """Format 1 did not count them."""
         return {"held": result.wall_counts.values} if "wall_counts" in result else self.blank(0, "")
 
@@ -73,7 +68,7 @@ class BoundaryLayers(Recorder):
         rows = np.broadcast_to(
             now.inputs[..., population, :], (len(sample), len(self.system.names))
         )
-        time, dt = now.time, self.batch.sampling.dt
+        time, dt = now.time, self.sampling.dt
         deviations = np.sqrt(variances).T
         speeds = self.system.speeds(list(means.T), list(coupling_in.T), list(rows.T), time)
         reach = deviations + 2 * np.abs(speeds) * dt  # beyond this, none can be held

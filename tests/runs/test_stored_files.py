@@ -113,3 +113,47 @@ def test_an_old_result_of_a_model_or_a_graph_reruns(folder):
     xr.testing.assert_allclose(mfclock.rerun(old).run_means, old.run_means, atol=1e-5)
     old = mfclock.load(folder / "model.nc")
     xr.testing.assert_allclose(mfclock.rerun(old).run_observables, old.run_observables, atol=1e-5)
+
+
+_UNFINISHED = {
+    "convergence": (
+        mfclock.convergence,
+        {"engine": "particles", "N": 8, "runs": 2, "dt": [0.1, 0.2]},
+    ),
+    "particles": (
+        mfclock.solve,
+        {"model": "gonze", "scheme": "particles", "bins": 8, "start": "V=1"},
+    ),
+    "sweep": (
+        mfclock.sweep,
+        {"vary": "alpha=2,3", "engine": "particles", "N": 4, "runs": 1, "dt": 0.25, "t_max": 200},
+    ),
+    "graph": (
+        mfclock.simulate,
+        {
+            "model": "poincare",
+            "network": "ring:degree=2",
+            "N": 6,
+            "bins": 4,
+            "dt": 0.05,
+            "K": [0.1, 0.2],
+            "paths": [1],
+        },
+    ),
+}
+
+
+@pytest.mark.parametrize("name", _UNFINISHED)
+def test_a_checkpoint_from_the_middle_of_a_batch_of_any_kind_resumes(name):
+    shutil.copytree(STORED / f"format-2/unfinished-{name}.nc.checkpoint", "run.nc.checkpoint")
+    function, settings = _UNFINISHED[name]
+    resumed = function(out="run.nc", resume=True, save_every=0.5, **settings)
+    xr.testing.assert_allclose(resumed, function(save_every=0.5, **settings), rtol=1e-3, atol=1e-5)
+
+
+@pytest.mark.parametrize("folder", [STORED / f"format-{k + 1}" for k in range(2, FORMAT_VERSION)])
+def test_an_old_result_with_a_record_reruns_and_extends(folder):
+    old = mfclock.load(shutil.copy(folder / "record.nc", "run.nc"))
+    xr.testing.assert_allclose(mfclock.rerun(old), old, atol=1e-5)
+    longer = mfclock.rerun(old, runs=5, out="run.nc", resume=True)
+    np.testing.assert_array_equal(longer.paths[:4], old.paths)

@@ -19,7 +19,7 @@ folder.mkdir()
 shutil.copy(Path(__file__).parents[2] / "examples/core_shell.toml", folder / "config.toml")
 small = {"bins": 8, "save_every": 0.5}
 networks = {"N": 20, "runs": 4, **small}
-sys.path.append(str(folder.parents[1]))
+sys.path += [str(folder.parents[1]), str(folder.parents[1] / "runs")]
 from test_stored_files import own_drift  # noqa: E402
 
 with contextlib.chdir(folder):
@@ -30,6 +30,7 @@ with contextlib.chdir(folder):
     mfclock.simulate(out="graph.nc", **graph, **networks)
     mfclock.ode(out="ode.nc", model="poincare", K=0, save_every=0.5)
     mfclock.simulate(out="mc.nc", paths="0", **networks)
+    mfclock.simulate(out="record.nc", record="paths,joint", **networks)
     mfclock.solve(out="solve.nc", cells=12, **small)
     mfclock.compare("mc.nc", "solve.nc").to_netcdf("compare.nc", engine="h5netcdf")
     mfclock.chaos(out="chaos.nc", N="4,16", runs=200, **small)

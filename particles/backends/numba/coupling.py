@@ -184,10 +184,8 @@ class GraphCoupling(Coupling):
     def coupling_in(self, tile: Tile) -> Inputs:
         code, buffers, width, even = self.code, self.buffers, self.width, self._even
         starts, shares = self.inputs.link_starts, self.inputs.link_shares
-        coupling_out, zero = (
-            buffers.coupling_out[1 - self.written.value],
-            code.constant(0, self.kind),
-        )
+        coupling_out = buffers.coupling_out[1 - self.written.value]
+        zero = code.constant(0, self.kind)
         with code.loop(0, (tile.size + LANES - 1) & -LANES, width) as offset:
             rank = (tile.first + offset) >> (width.bit_length() - 1)
             totals = [code.variable(zero, width) for _ in self.axes]

@@ -20,10 +20,8 @@ class _Axis:
         self, code: Code, values: Memory, first: Lanes, binning: Memory, bins: Lanes
     ) -> None:
         self.code, self.values, self.origin = code, values, values[first]
-        self.scale, self.index = (
-            (*binning.row(3), (bins - 1).to(values.kind)),
-            code.scratch(INT32, _STRIP),
-        )
+        self.scale = (*binning.row(3), (bins - 1).to(values.kind))
+        self.index = code.scratch(INT32, _STRIP)
         self.moments = [code.variable(code.constant(0, FLOAT64), LANES) for _ in "12"]
         self.least, self.most = (
             code.variable(self.origin.like(end), LANES) for end in (math.inf, -math.inf)

@@ -89,10 +89,8 @@ class StepWriter:
         """For the runs from `begin` to `end`."""
         code.computes_in(state.kind)
         self.code, self.team, self.inputs, self.tiles = code, team, inputs, work.tiles
-        self.increments, self.clock = (
-            work.increments[team.member],
-            Clock(*inputs.clock.row(len(Clock._fields))),
-        )
+        self.increments = work.increments[team.member]
+        self.clock = Clock(*inputs.clock.row(len(Clock._fields)))
         clock, own = self.clock, work._replace(coupling_in=work.coupling_in[team.member])
         self.noise = NoiseWriter(code, key_of(clock.seed), state.kind, self.plan.tile)
         given = code, inputs, own, self.system.mean_axes[: self.system.means], self.width
@@ -245,10 +243,8 @@ class StepWriter:
         """Fill `increments` with the normals of a tile."""
         code, channels = self.code, len(self.system.channels)
         with code.loop(0, channels) as channel, code.loop(0, self.clock.substeps) as fine:
-            drawn, increments = (
-                self.increments[where(fine > 0, channels, channel)],
-                self.increments[channel],
-            )
+            drawn = self.increments[where(fine > 0, channels, channel)]
+            increments = self.increments[channel]
             stream = in_piece(self.inputs.streams[channel], self.clock.piece)
             fill = self.noise.fill_across if self.plan.across else self.noise.fill
             fill(drawn, first, size, (step * self.clock.substeps + fine, run, stream))

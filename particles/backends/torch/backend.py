@@ -211,10 +211,8 @@ class TorchBackend(Backend):
         found = []
         for k, part in enumerate(self.layout.parts):
             values = _with_float64(state)[..., part].double()
-            means, row = (
-                values.new_tensor(coupling_in[:, k].T[..., None]),
-                values.new_tensor(rows[:, k]),
-            )
+            means = values.new_tensor(coupling_in[:, k].T[..., None])
+            row = values.new_tensor(rows[:, k])
             terms = self.stepper.evaluate(outputs, values.unbind(1), means.unbind(), _entries(row))
             found.append(_mean(terms, values[:, 0], values.shape[2]))
         return torch.stack(found, 1).cpu().numpy()

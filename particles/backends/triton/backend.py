@@ -78,10 +78,8 @@ class TritonBackend(TorchBackend):
             marginals,
             joints,
         )
-        kernel, sizes = (
-            observing(self._tile, wide).observe,
-            (*state.shape[1:], chunks, bins, copies),
-        )
+        kernel = observing(self._tile, wide).observe
+        sizes = (*state.shape[1:], chunks, bins, copies)
         launch(kernel, (runs * chunks, self.size), state, *tables, *sizes, warps=self._warps)
         return Observation.of_chunks(
             self.values(state[:, : self.size], self.layout.starts),

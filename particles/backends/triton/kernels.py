@@ -39,10 +39,8 @@ class _Routine:
     def __init__(self, stepper: Stepper, read: Callable[[str], Value], linked: bool) -> None:
         self.stepper, self.system, self.read = stepper, stepper.system, read
         self.size = len(self.system.species)
-        self.linked, gather = (
-            linked,
-            "gather(graph, {}, sites, real, like)" if linked else "pick(coupling_in, {}, like)",
-        )
+        self.linked = linked
+        gather = "gather(graph, {}, sites, real, like)" if linked else "pick(coupling_in, {}, like)"
         self.coupling_in = [read(gather.format(k)) for k in range(self.system.means)]
         self.row = self._numbers("row", stepper.row_length)
 
