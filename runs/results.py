@@ -220,7 +220,14 @@ def save(result: xr.Dataset, path: Path) -> None:
 
 
 def load(source: Source, *kinds: str) -> xr.Dataset:
-    """Read a result file, and check that it is whole and, if kinds are given, one of them.
+    """Read a result from its file, and check that it is whole.
+
+    Args:
+        source: The file. A dataset is checked and given back.
+        *kinds: The commands whose results will do, such as "mc" or "solve". Without any, all do.
+
+    Returns:
+        The dataset. docs/results.md says what it holds.
 
     Example:
         >>> _ = mfclock.simulate(N=10, runs=2, out="small.nc")

@@ -24,7 +24,7 @@ def is_foreign(path: Path, own: Collection[str]) -> bool:
 def check_folder(path: Path) -> None:
     if is_foreign(path, ()) and not path.is_dir():
         warn(
-            f"--out {quoted(path)} names a {path.suffix} file, but this command writes a folder of files. "
+            f"--out {quoted(path)} names a {path.suffix} file, but a folder of files is written. "
             f"Give a name without the suffix, as in --out {quoted(path.with_suffix(''))}."
             + " Then plot takes the kind of figure from --format."
             * (path.suffix.lower() in _FIGURES.split())
@@ -34,7 +34,7 @@ def check_folder(path: Path) -> None:
 def check_result(path: Path) -> None:
     if is_foreign(path, RESULT):
         warn(
-            f"--out {quoted(path)} names a {path.suffix} file, but a result is written as NetCDF. Write "
-            f"--out {quoted(path.with_suffix('.nc'))}. From that, `mfclock export` makes a table, "
-            "`mfclock plot` figures, and `mfclock report` a page."
+            f"--out {quoted(path)} names a {path.suffix} file, but a result is written as NetCDF. "
+            f"Write --out {quoted(path.with_suffix('.nc'))}. From that, `mfclock export` makes a "
+            "table, `mfclock plot` figures, and `mfclock report` a page."
         )

@@ -23,6 +23,7 @@ versions = pytest.mark.parametrize(
 
 @versions
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore:`cells` cannot resolve")
 def test_info_export_plot_and_rerun_work_on_every_kind(folder, kind, cli):
     if (folder.name, kind) == ("format-1", "ode"):
         pytest.skip("it had no such kind")
@@ -49,7 +50,8 @@ def test_info_export_plot_and_rerun_work_on_every_kind(folder, kind, cli):
 @versions
 def test_the_animation_has_a_frame_for_each_saved_time(folder):
     (path,) = mfclock.plot(folder / "solve.nc", "plots", format="gif")
-    assert Image.open(path).n_frames == 3
+    with Image.open(path) as animation:
+        assert animation.n_frames == 3
 
 
 @versions
@@ -60,6 +62,7 @@ def test_the_animation_has_a_frame_for_each_saved_time(folder):
         (mfclock.solve, "solve", {"cells": 8, "scheme": "upwind2"}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The means may be off by")
 def test_an_old_checkpoint_resumes(folder, command, name, settings):
     shutil.copytree(folder / f"unfinished-{name}.nc.checkpoint", "run.nc.checkpoint")
     settings = {"bins": 8, "save_every": 0.5, "device": "cpu", **settings}
@@ -75,6 +78,7 @@ def test_an_old_config_reads(folder):
     assert problem.shifts[0].by == 6
 
 
+@pytest.mark.filterwarnings("ignore:The means may be off by")
 def test_a_solution_by_the_first_default_scheme_resumes_with_it():
     shutil.copytree(STORED / "format-1/unfinished-solve.nc.checkpoint", "run.nc.checkpoint")
     found = mfclock.solve(out="run.nc", resume=True, cells=8, bins=8, save_every=0.5, device="cpu")

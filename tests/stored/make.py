@@ -43,7 +43,7 @@ with contextlib.chdir(folder):
     offer = Slot.offer
     for command, name, settings in (
         (mfclock.simulate, "mc", networks),
-        (mfclock.solve, "solve", {"cells": 8, **small}),
+        (mfclock.solve, "solve", {"cells": 8, "scheme": "upwind2", **small}),
     ):
 
         def stopping(slot, snapshot, offers=itertools.count()):  # noqa: B008 - one count for each command
