@@ -7,7 +7,7 @@ from typing import Any, Unpack
 from ..base.errors import AccuracyWarning, InputError
 from ..base.quiet import ignoring
 from ..limit.settings import on_grid
-from ..meanfield import probe as trial
+from ..meanfield import probe
 from ..meanfield.mesh import Mesh
 from ..particles import ensemble
 from ..particles.batch import Batch
@@ -32,7 +32,7 @@ def _networks(problem: Problem, **settings: Any) -> PlatformProbe:
     return ensemble.probe_of(Batch(system_of(problem), sampling))
 
 
-def _trials() -> dict[str, PlatformProbe]:
+def _probes() -> dict[str, PlatformProbe]:
     """One for each path through the kernels."""
     varied = Problem(
         model="gonze", spread={"v1": 0.1}, populations=[{"name": "a"}, {"name": "b", "size": 2}]
@@ -42,8 +42,8 @@ def _trials() -> dict[str, PlatformProbe]:
         "large networks": _networks(Problem(), N=10**6),
         "small networks of another model": _networks(varied, N=30, method="heun"),
         "graphs": _networks(Problem(network="random:degree=10")),
-        "upwind5": trial.probe_of(on_grid(Problem(t_final=24)), Mesh()),
-        "upwind2": trial.probe_of(on_grid(Problem()), Mesh(scheme="upwind2")),
+        "upwind5": probe.probe_of(on_grid(Problem(t_final=24)), Mesh()),
+        "upwind2": probe.probe_of(on_grid(Problem()), Mesh(scheme="upwind2")),
     }
 
 
@@ -55,22 +55,22 @@ def _platforms(wish: Hardware) -> Iterator[Platform]:
                 yield Platform((device,), "float32", threads_for(wish), backend)
 
 
-def _tried(platform: Platform, wish: Hardware, trials: dict[str, PlatformProbe]) -> dict[str, str]:
+def _tried(platform: Platform, wish: Hardware, probes: dict[str, PlatformProbe]) -> dict[str, str]:
     """Each entry starts with "failed" if it did."""
     if platform.kind != "cpu" and (fault := fault_of(platform.device)):
         return {"device": f"failed ({fault})"}
     found, wish = {"device": name_of(platform.device)}, wish.replace(device=platform.device)
     own = {
-        k: replace(platform, dtype=wish.precision(each.usual_dtype)) for k, each in trials.items()
+        k: replace(platform, dtype=wish.precision(each.usual_dtype)) for k, each in probes.items()
     }
-    for name, each in trials.items():
+    for name, each in probes.items():
         gap, fault = self_check(own[name], each)
         found[name] = f"failed ({fault})" if fault else f"ok ({own[name].dtype}, gap {gap:.0e})"
     timed = {"mc --N 10000 --runs 10000": "networks", "one grid of solve --t-final 24": "upwind5"}
     for job, name in timed.items():
         try:
             if found[name].startswith("ok"):
-                found[job] = f"about {trials[name].seconds(own[name]):.2g} s"
+                found[job] = f"about {probes[name].seconds(own[name]):.2g} s"
         except Exception as error:  # a driver can raise anything
             found[job] = f"failed ({summary(error)})"
     return found
@@ -97,7 +97,7 @@ def check(**hardware: Unpack[HardwareKeywords]) -> dict[str, Any]:
     if not (platforms := list(_platforms(wish))):
         raise InputError(f"--backend {wish.backend} has no device to run on here. Drop it.")
     with ignoring(AccuracyWarning, all_threads=True):
-        trials = _trials()
-        tried = {f"{p.backend} on {p.device}": _tried(p, wish, trials) for p in platforms}
+        probes = _probes()
+        tried = {f"{p.backend} on {p.device}": _tried(p, wish, probes) for p in platforms}
     passed = not any(text.startswith("failed") for each in tried.values() for text in each.values())
     return software() | {"threads": threads_for(wish), **tried, "passed": passed, "note": _UNTRIED}

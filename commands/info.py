@@ -81,7 +81,7 @@ def _of_model(model: Model) -> dict[str, Any]:
 
 def _of_machine(wish: Hardware) -> dict[str, Any]:
     from ..kernels.cache import cache_folder
-    from ..meanfield import probe as trial
+    from ..meanfield import probe
     from ..meanfield.mesh import Mesh
     from ..particles import ensemble
     from ..particles.batch import Batch
@@ -92,13 +92,13 @@ def _of_machine(wish: Hardware) -> dict[str, Any]:
     from ..runs.resources import free_memory, size
     from ..runs.selection import choose
 
-    trials = {
+    probes = {
         "particles": ensemble.probe_of(
             Batch(system_of(Problem()), Sampling(N=10_000, runs=10_000))
         ),
-        "meanfield": trial.probe_of(on_grid(Problem(t_final=24)), Mesh()),
+        "meanfield": probe.probe_of(on_grid(Problem(t_final=24)), Mesh()),
     }
-    chosen = {engine: choose(wish, each) for engine, each in trials.items()}
+    chosen = {engine: choose(wish, each) for engine, each in probes.items()}
     return software() | {
         "devices": found_devices(),
         "threads": chosen["particles"].threads,

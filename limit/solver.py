@@ -1,11 +1,10 @@
 """`solve`: the mean-field limit by the method that meets the tolerance soonest, with its errors."""
 
-import warnings
 from dataclasses import replace
 
 import xarray as xr
 
-from ..base.errors import AccuracyWarning, InputError, SimulationError
+from ..base.errors import InputError, SimulationError, warn
 from ..meanfield.trajectory import OverBudget
 from ..particles.scales import estimate_scales
 from ..problem.problem import Problem
@@ -32,9 +31,10 @@ def _methods(problem: Problem, settings: SolveSettings, job: Job) -> list[LimitM
     if settings.scheme == PARTICLES or why_no_grid(problem):
         return [ParticleLimit(problem, settings, job)]
     estimate_scales(system_of(problem))  # refuses what neither could solve
-    grids, particles = GridLimit(problem, settings, job), ParticleLimit(problem, settings, job)
+    system, particles = on_grid(problem), ParticleLimit(problem, settings, job)
     try:
-        settings.mesh.check(on_grid(problem))
+        settings.mesh.check(system)
+        grids = GridLimit(problem, settings, job)
         return sorted([grids, particles], key=lambda method: method.cost())
     except (InputError, SimulationError):  # the drift is not finite where a grid would lie
         return [particles]
@@ -161,5 +161,5 @@ def compute(problem: Problem, settings: SolveSettings, job: Job) -> xr.Dataset:
     if concerns:
         remedy = "Drop --scheme and --cells, or set" if settings.wants_grid else "Set"
         message = f"{' '.join(concerns)} {remedy} --tol to refine until it is met."
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
+        warn(message)
     return result

@@ -26,11 +26,9 @@ from .branch import CROSSINGS, Branch, ParameterPath, StationaryState
 from .modes import fitted
 
 _RUNS, _FIRST_SIZE, _GROWTH = 8, 2048, 4
-_PERTURBATION, _LINEAR, _PUSH = (
-    0.08,
-    6,
-    0.15,
-)  # deviations, at level 0; how far that may grow; of a range
+_PERTURBATION = 0.08
+_LINEAR = 6
+_PUSH = 0.15  # deviations, at level 0; how far that may grow; of a range
 _ROUGH = (0.01, 0.1)  # errors of means and variances at level 0; each level halves the step
 _RESPONSE = 4 * CROSSINGS
 _STEPS_PER_LOOK, _MOST_LOOKS, _MOST_WINDOWS, _MOST_ITERATIONS = 8, 2000, 14, 20
@@ -152,10 +150,8 @@ class ParticleBranch(Branch):
                 )
             move = np.linalg.lstsq(slopes, -missing)[0]
             move /= max(1, np.abs(move).max() / 0.25)
-            self._inputs, last = (
-                self._inputs + move.reshape(given.shape) * self._ranges,
-                (move, missing),
-            )
+            self._inputs = self._inputs + move.reshape(given.shape) * self._ranges
+            last = (move, missing)
         raise SimulationError("No stationary state was found. Narrow the bracket, or use sweep.")
 
     def _perturbed(self, rest: Moments, sign: int) -> Networks:

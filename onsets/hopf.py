@@ -1,13 +1,12 @@
 """`hopf`: the parameter value at which the stationary state gives way."""
 
 import functools
-import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..base.errors import AccuracyWarning, InputError, SimulationError
+from ..base.errors import InputError, SimulationError, warn
 from ..limit.on_grids import needs_on
 from ..limit.settings import AUTO, PARTICLES
 from ..meanfield.system import obstacle
@@ -83,11 +82,11 @@ def compute(problem: Problem, search: HopfSettings, job: Job) -> xr.Dataset:
     result = xr.Dataset(variables, coords)
     if search.cells and PARTICLES in result.scheme:
         message = "--cells cannot resolve the stationary density, so the onset is from particles."
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
+        warn(message)
     if (result.value_error > search.tolerance).any():
         remedy = " Raise --cells." * (GridBranch.scheme in result.scheme)
         message = f"The onset may be off by {float(result.value_error.max()):.2g}.{remedy}"
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
+        warn(message)
     if not along:
         rates = found[0]["eigenvalue"]
         scan = {"growth": ("probe", rates.real), "frequency": ("probe", rates.imag)}

@@ -12,7 +12,7 @@ from marks import slow_among
 from mfclock import Model, Problem
 from mfclock.kernels import triton_source
 from mfclock.limit.settings import on_grid
-from mfclock.meanfield import probe as trial
+from mfclock.meanfield import probe
 from mfclock.meanfield.backends.triton import backend as grids
 from mfclock.meanfield.mesh import Mesh
 from mfclock.meanfield.quadrature import QuadratureNodes
@@ -32,12 +32,12 @@ def networks(problem, **settings):
     return lambda: ensemble.probe_of(batch_of(problem, N=200, **settings))
 
 
-TRIALS = {
+PROBES = {
     "paper": networks(Problem()),
     "faint": networks(Problem(K=0.02, D=1e-9, box="-100,100"), dt=0.001),
     "heun": networks(Problem(), method="heun"),
     "graph": networks(Problem(network="random:degree=4")),
-    "grid": lambda: trial.probe_of(on_grid(Problem()), Mesh(scheme="upwind2")),
+    "grid": lambda: probe.probe_of(on_grid(Problem()), Mesh(scheme="upwind2")),
 }
 FROZEN = "sums = fresh", "sums = tl.where(stage == 0, fresh, sums)"
 LOUDER = "tl.sqrt(-2 * tl.log(uniform))", "tl.sqrt(-2 * tl.log(uniform)) * 1.05"
@@ -97,14 +97,14 @@ def nothing_remembered():
 
 
 def assert_caught(name):
-    gap, fault = selection.self_check(PLATFORM, TRIALS[name]())
+    gap, fault = selection.self_check(PLATFORM, PROBES[name]())
     assert "from the reference" in fault  # and not an error in the mutant's code
     assert not gap < 5e-5  # with a margin
 
 
-@pytest.mark.parametrize("name", slow_among(TRIALS, "heun"))
+@pytest.mark.parametrize("name", slow_among(PROBES, "heun"))
 def test_the_kernels_pass(name):
-    assert selection.self_check(PLATFORM, TRIALS[name]())[0] < 2e-6
+    assert selection.self_check(PLATFORM, PROBES[name]())[0] < 2e-6
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -134,9 +134,9 @@ def test_a_kernel_without_reflection_is_caught(name, monkeypatch):
 
 def test_a_grid_whose_mean_is_frozen_is_caught(monkeypatch):
     def frozen(kernel, grid, *args, **options):
-        if len(args) > 10:  # the step, whose seventh argument is the mean
-            first.append(args[6])
-            args = (*args[:6], first[0], *args[7:])
+        if kernel.fn.__name__ == "step":  # whose last argument but one is the coupling input
+            first.append(args[-2])
+            args = (*args[:-2], first[0], args[-1])
         launch(kernel, grid, *args, **options)
 
     launch, first = grids.launch, []
@@ -170,7 +170,7 @@ def test_a_tiny_mean_is_judged_by_its_own_size(monkeypatch):
         drift={"x": "1e-9 * mean(x) - x", "y": "-y"},
         noise={"x": "1e-13", "y": "100"},
     )
-    tiny, launch = trial.probe_of(on_grid(Problem(model=model)), Mesh()), grids.TritonBackend.launch
+    tiny, launch = probe.probe_of(on_grid(Problem(model=model)), Mesh()), grids.TritonBackend.launch
     monkeypatch.setattr(grids.TritonBackend, "launch", deaf)
     assert tiny.gap(replace(PLATFORM, dtype="float64")) == pytest.approx(0.01, rel=0.1)
 
@@ -182,13 +182,13 @@ def test_a_kernel_that_rounds_differently_each_time_is_caught(monkeypatch):
 
     advance, calls = TritonBackend.advance, itertools.count()
     monkeypatch.setattr(TritonBackend, "advance", racing)
-    assert "different bits" in selection.self_check(PLATFORM, TRIALS["paper"]())[1]
+    assert "different bits" in selection.self_check(PLATFORM, PROBES["paper"]())[1]
 
 
 def test_check_names_what_failed_and_exits_with_1(cli, monkeypatch):
-    paper = TRIALS["paper"]()
-    trials = {"networks": paper, "upwind5": replace(paper, key="bad", gap=lambda _: 0.5)}
-    monkeypatch.setattr("mfclock.commands.check._trials", lambda: trials)
+    paper = PROBES["paper"]()
+    probes = {"networks": paper, "upwind5": replace(paper, key="bad", gap=lambda _: 0.5)}
+    monkeypatch.setattr("mfclock.commands.check._probes", lambda: probes)
     said = cli("check --device cpu", code=1).stdout
     assert "networks: ok (float32" in said
     assert "upwind5: failed (it is 0.5 from the reference)" in said

@@ -163,3 +163,15 @@ def test_an_observable_that_is_zero_by_symmetry_does_not_hold_up_the_solver():
     )
     found = solve(model=model)  # a warning would fail the test
     assert (abs(found.observables) <= found.observables_error + 1e-12).all()
+
+
+def test_particles_take_over_where_the_drift_is_not_finite_on_a_grid():
+    """x′ = −3·x^1.5 from 1 is 1/(1 + 1.5·t)², and a grid around that would reach below 0."""
+    model = mfclock.Model(
+        variables={"x": {"start": 1, "sd": 0.01}},
+        drift={"x": "-sqrt(x) * x * 3"},
+        noise={"x": "0.3 * x"},
+    )
+    found = mfclock.solve(model=model, t_final=8)
+    assert found.attrs["scheme"] == "particles"
+    assert float(found.means[-1, 0]) == pytest.approx(1 / 13**2, rel=0.2)

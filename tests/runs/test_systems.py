@@ -24,7 +24,7 @@ from mfclock.cli import main
 from mfclock.kernels import cache
 from mfclock.kernels.inputs import flattened
 from mfclock.limit.settings import on_grid
-from mfclock.meanfield import probe as trial
+from mfclock.meanfield import probe
 from mfclock.meanfield.backends.triton import backend as grids
 from mfclock.meanfield.mesh import Mesh
 from mfclock.particles import ensemble
@@ -145,9 +145,9 @@ def variants(monkeypatch):
 @pytest.mark.parametrize("cells", [(9, 7, 7), (8, 8, 8)])
 def test_a_grid_runs_only_kernels_that_its_self_check_ran(cells, variants):
     problem, mesh = Problem(), Mesh(cells=cells)
-    trial.probe_of(on_grid(problem), mesh).gap(TRITON)
+    probe.probe_of(on_grid(problem), mesh).gap(TRITON)
     checked = set(variants)
-    evolution = trial.Evolution(on_grid(problem), mesh, TRITON)
+    evolution = probe.Evolution(on_grid(problem), mesh, TRITON)
     evolution.advance(5 * evolution.step_now())
     assert variants == checked
     assert len(checked) == 3
