@@ -142,7 +142,7 @@ def test_flags_for_a_grid_are_refused_where_none_fits():
     shared = Model(
         variables={"x": 0, "y": 0}, drift={"x": "-x", "y": "-y"}, noise={"W": {"x": "1", "y": "1"}}
     )
-    with pytest.raises(InputError, match=r"cells is for a grid.* share a channel"):
+    with pytest.raises(InputError, match=r"`cells` is for a grid.* share a channel"):
         solve(model=shared, cells=20)
     with pytest.raises(InputError, match=r"4 variables.* scheme=.particles"):
         solve(model="gonze", scheme="upwind5")

@@ -24,6 +24,7 @@ versions = pytest.mark.parametrize(
 @versions
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.filterwarnings("ignore:`cells` cannot resolve")
+@pytest.mark.filterwarnings("ignore:The means may be off by")
 def test_info_export_plot_and_rerun_work_on_every_kind(folder, kind, cli):
     if (folder.name, kind) == ("format-1", "ode"):
         pytest.skip("it had no such kind")
