@@ -1,15 +1,51 @@
 """`export`: a result as a tidy table."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
+import xarray as xr
 
-from ..base.errors import unknown
+from ..base.errors import InputError, unknown
+from ..problem.system import system_of
 from ..reporting.tables import writer_for
 from ..reporting.view import tidy
 from ..runs import results
 from ..runs.atomic import write_bytes
 from ..runs.output import PathLike, claim
+
+# The variables of each part that `mc` can record.
+_VARIABLES = {
+    "means": "(population_)?means(_stderr)?",
+    "variances": "variances(_stderr)?",
+    "run_means": "run_(population_)?(means|variances)",
+    "observables": "(run_(population_)?)?observables(_stderr)?",
+    "marginals": "marginal_.+|count_squares",
+    "joint": "joint_.+",
+    "paths": "paths",
+    "phases": "neuron_.+|synchrony|raster",
+}
+
+
+def _main_variable(result: xr.Dataset) -> str:
+    if result.attrs["kind"] != "mc":
+        return results.KINDS[result.attrs["kind"]][0]
+    species = result.species.values.tolist()
+    densities = f"marginal_{species[0]}", results.joint_name(species)
+    moments = "means", "variances", "run_means", "observables"
+    for name in (*moments, *densities, "paths", "neuron_period", "final_state"):
+        if name in result:
+            return name
+    raise InputError("This result has no main table. Name a variable with --variable.")
+
+
+def _require_part_of(result: xr.Dataset, variable: str) -> None:
+    """Name the flag that would record a variable, unless the model cannot have it."""
+    system = system_of(results.problem_of(result))
+    possible = {"observables": bool(system.observed), "joint": len(system.species) > 1}
+    for part, pattern in _VARIABLES.items():
+        if re.fullmatch(pattern, str(variable)) and possible.get(part, True):
+            results.require(result, f"A table of {variable}", part)
 
 
 def export(
@@ -19,10 +55,19 @@ def export(
     variable: str | None = None,
     force: bool = False,
 ) -> pd.DataFrame:
-    """A tidy table of one variable, or of the main one with all that share its dimensions.
+    """Make a table of a result, with one row for each point and one column for each coordinate.
 
-    `out` is written as CSV, unless it ends in .tsv, or in .mat for MATLAB. A suffix of any other
-    format, such as .xlsx, is refused.
+    Args:
+        result: A result of any kind, or its file.
+        out: The file to write, if any. It is CSV, unless its name ends in .tsv, or in .mat for
+            MATLAB. The suffix of any other format, such as .xlsx, is refused.
+        variable: The variable of the result to export. The default is the main one, with all that
+            share its dimensions. For `simulate` that is the means, or else the first part that
+            was recorded.
+        force: Whether to replace a file that already exists.
+
+    Returns:
+        The table, whether or not it was written to a file.
 
     Example:
         >>> list(mfclock.export(mfclock.simulate(N=10, runs=2), variable="means"))
@@ -30,11 +75,12 @@ def export(
     """
     encoded, result = writer_for(Path(out or "")), results.load(result)
     if variable is None:
-        main = result[results.KINDS[result.attrs["kind"]][0]]
+        main = result[_main_variable(result)]
         names = [str(name) for name, other in result.data_vars.items() if other.dims == main.dims]
     else:
         names = [variable]
         if variable not in result.data_vars:
+            _require_part_of(result, variable)
             raise unknown("--variable", variable, map(str, result.data_vars))
     with claim(out, replace=force, table=True) as path:
         table = tidy(result[names])

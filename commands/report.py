@@ -8,7 +8,18 @@ from ..runs.output import PathLike, claim
 
 
 def report(result: results.Source, out: PathLike, *, force: bool = False) -> Path:
-    """Write a folder with a self-contained page, its figures, CSV and JSON. Returns the page.
+    """Write a web page that shows a result: its conclusion, its table and its figures.
+
+    The page opens without a network. Beside it are each figure as PNG, the figure's data as CSV,
+    and the summary as CSV and JSON.
+
+    Args:
+        result: A result of any kind, or its file.
+        out: The folder to write.
+        force: Whether to write into a folder that already exists, and replace its files.
+
+    Returns:
+        The path of the page, which is `index.html` in that folder.
 
     Example:
         >>> mfclock.report(mfclock.simulate(N=10, runs=2), "page").name

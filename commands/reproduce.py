@@ -30,9 +30,24 @@ def reproduce(
     progress: bool = False,
     **hardware: Unpack[HardwareKeywords],
 ) -> "pd.DataFrame":
-    """Write the page of figures and claims to the folder `out`, and return the claims.
+    """Compute the paper's figures again, check its claims, and write a page with both.
 
-    Computations are kept under `out`, so a second call does only what is missing, unless `force`.
+    Computations are kept under `out`, so a second call does only what is missing.
+
+    Args:
+        figure: The name of one figure, such as "cell", or a list of names. The default is all.
+        quality: "quick", or "full" for finer grids and more points, which takes several times as
+            long.
+        out: The folder for the page, `index.html`, and for the computations.
+        force: Whether to compute again what is already finished.
+        progress: Whether to show a progress bar for each computation.
+        **hardware: The run keywords `device`, `dtype`, `threads` and `backend`. See
+            `help(mfclock)`.
+
+    Returns:
+        A table with one row for each claim. `figure` and `claim` name it, `paper` is what the paper
+        says, and `ours` is what was measured. `verdict` is "agrees", "disagrees", "undecided" or
+        "calibrated", `agrees` is true for the first of these, and `note` has any remark.
 
     Example:
         >>> mfclock.reproduce("cell").verdict.tolist()
@@ -42,9 +57,9 @@ def reproduce(
     import pandas as pd
 
     from ..reporting.page import write_page
+    from ..reproduction.cache import ResultCache
     from ..reproduction.claims import claims_view
     from ..reproduction.figures import FIGURES
-    from ..reproduction.laboratory import Laboratory
 
     texts = [figure] if isinstance(figure, str) else figure
     names = [str(name).lower().replace("-", "_") for text in texts for name in parsing.items(text)]
@@ -55,16 +70,16 @@ def reproduce(
     with claim(out, replace=True, folder=True) as folder:
         if not force and not (folder / "quick").is_dir() and not (folder / "full").is_dir():
             refuse_existing(folder)
-        lab = Laboratory(
+        cache = ResultCache(
             folder / quality,
             quality == "full",
             force,
             lambda kind, given: COMMANDS[kind](None, given | wish | {"progress": progress}),
             functools.partial(compare, **wish),
         )
-        lab.folder.mkdir(parents=True, exist_ok=True)
+        cache.folder.mkdir(parents=True, exist_ok=True)
         for name in dict.fromkeys(names) or FIGURES:
-            drawn, claims = FIGURES[name](lab)
+            drawn, claims = FIGURES[name](cache)
             plots += drawn
             rows += [{"figure": name, **each.row()} for each in claims]
         table = pd.DataFrame(rows)

@@ -17,7 +17,7 @@ def animated(density: xr.DataArray) -> bytes:
     joint, frames = density[-_MOST_FRAMES:], []
     across, up = map(str, joint.dims[1:])
     with canvas(1, 1) as (figure, (ax,)):
-        mesh, screen = heat(ax, joint[0], across, up), FigureCanvasAgg(figure)
+        mesh, screen = heat(ax, joint[0]), FigureCanvasAgg(figure)
         mesh.set_clim(0, min(float(joint.max()), 2 * float(joint.max((across, up)).quantile(0.8))))
         ax.set(xlim=occupied(joint, across), ylim=occupied(joint, up))
         for frame in joint:
@@ -26,13 +26,6 @@ def animated(density: xr.DataArray) -> bytes:
             screen.draw()  # type: ignore[no-untyped-call]
             figure.set_layout_engine("none")
             frames.append(Image.fromarray(np.array(screen.buffer_rgba())[..., :3]))  # type: ignore[no-untyped-call]
-    file = io.BytesIO()
-    frames[0].save(
-        file,
-        "gif",
-        save_all=True,
-        append_images=frames[1:],
-        duration=max(60, 2000 // len(frames)),
-        loop=0,
-    )
+    file, duration = io.BytesIO(), max(60, 2000 // len(frames))
+    frames[0].save(file, "gif", save_all=True, append_images=frames[1:], duration=duration, loop=0)
     return file.getvalue()

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from ..compare.settings import ABOVE_FLOOR, SPARSE, metrics_of
-from ..problem.paper import species_of
+from ..problem.system import system_of
 from ..runs import results
-from .drawing import FLOORS, colour, literal, log_scale
+from .drawing import FLOORS, GREY, colour, literal, log_scale
 from .view import Plot, View, tidy
 
 _DRAWN = 4  # variables
@@ -25,6 +25,20 @@ _LABELS = {
     "bias": "bias of mean {}, by twins",
     "wasserstein": "Wasserstein-1 of {}",
 }
+_FIGURES = {  # a caption, and the measures that are drawn for each variable
+    "kl": ("KL of the marginals: plain, and with twins as a control.", "kl", "kl_twin"),
+    "means": (
+        "Relative errors of the means over time.",
+        "mean_error_l1",
+        "mean_error_linf",
+        "bias",
+    ),
+    "wasserstein": ("Wasserstein distances of the marginals.", "wasserstein"),
+}
+
+
+def _species(result: xr.Dataset) -> list[str]:
+    return system_of(results.problem_of(result)).species
 
 
 def _panel(ax: Any, own: xr.Dataset, words: str, shade: str) -> None:
@@ -38,52 +52,40 @@ def _panel(ax: Any, own: xr.Dataset, words: str, shade: str) -> None:
     if np.isfinite(own.slope):
         centre = np.exp(np.log([N[used], value[used]]).mean(axis=1))
         ax.plot(N[used], centre[1] * (N[used] / centre[0]) ** float(own.slope), color=shade, lw=1)
-        title = (
-            f"slope {float(own.slope):.2f} ({float(own.slope_low):.2f} to "
-            f"{float(own.slope_high):.2f})"
-        )
+        title = f"slope {own.slope:.2f} ({own.slope_low:.2f} to {own.slope_high:.2f})"
+    if np.isfinite(own.theory):
+        title += f"\ntheory {own.theory:g}"
     for source, style in FLOORS.items():
         floor = own.floor.sel(source=source)
         if (floor > 0).all() and not floor.max() < _FAR_BELOW * value.min():
-            ax.plot(N, floor, ls=style, color="#777777", lw=1, label=source)
-    ax.set(
-        xscale="log",
-        xlabel=along,
-        ylabel=words,
-        title=title + f"\ntheory {float(own.theory):g}" * bool(np.isfinite(own.theory)),
-    )
+            ax.plot(N, floor, ls=style, color=GREY, lw=1, label=source)
+    ax.set(xscale="log", xlabel=along, ylabel=words, title=title)
     ax.xaxis.set_minor_formatter("")
     ax.set_xticks(N[:: -(-len(N) // 5)], [f"{size:,}" for size in N[:: -(-len(N) // 5)]])
     log_scale(ax)
 
 
 def rates_plot(result: xr.Dataset, name: str, caption: str, metrics: Sequence[str]) -> Plot:
-    problem = results.problem_of(result)
+    problem, species = results.problem_of(result), _species(result)
 
     def draw(axes: list[Any]) -> None:
         for ax, metric in zip(axes, metrics, strict=True):
             key, axis = metrics_of(problem)[metric]
-            words = literal(_LABELS[key].format(species_of(problem)[axis]))
+            words = literal(_LABELS[key].format(species[axis]))
             _panel(ax, result.sel(metric=metric), words, colour(axis))
         if axes[0].get_legend_handles_labels()[0]:
             axes[0].legend(fontsize="small")
 
     chosen = result.sel(metric=list(metrics))
     data = chosen[["value", "low", "high", "fitted"]].merge(chosen.floor.to_dataset("source"))
-    return Plot(
-        name,
-        f"{caption} Grey lines are floors; open points lie on them, and are not fitted.",
-        draw,
-        data,
-        len(metrics),
-        4 if len(metrics) % 4 == 0 and len(species_of(problem)) > 3 else 3,
-    )
+    caption += " Grey lines are floors; open points lie on them, and are not fitted."
+    columns = 4 if len(metrics) % 4 == 0 and len(species) > 3 else 3
+    return Plot(name, caption, draw, data, len(metrics), columns)
 
 
 def for_species(result: xr.Dataset, *keys: str) -> list[str]:
     """The metrics of the variables that are drawn."""
-    drawn = species_of(results.problem_of(result))[:_DRAWN]
-    return [f"{key}_{name}" for key in keys for name in drawn]
+    return [f"{key}_{name}" for key in keys for name in _species(result)[:_DRAWN]]
 
 
 def view(result: xr.Dataset) -> View:
@@ -112,49 +114,25 @@ def view(result: xr.Dataset) -> View:
             f" {unfitted} of {len(table)} measures have fewer than two points above their floors, "
             f"and no slope. More runs, smaller {along} or a later time would lift them."
         )
-    summary = {
-        along: result[along].values,
-        "slopes": slopes,
-        "intervals": dict(
-            zip(table.metric, table[["slope_low", "slope_high"]].to_numpy(), strict=True)
-        ),
-        "theory": dict(zip(table.metric, table.theory, strict=True)),
-        "values": dict(zip(table.metric, result.value.values, strict=True)),
-        "fitted": dict(zip(table.metric, result.fitted.values, strict=True)),
+    per_metric = {
+        "slopes": table.slope,
+        "intervals": table[["slope_low", "slope_high"]].to_numpy(),
+        "theory": table.theory,
+        "values": result.value.values,
+        "fitted": result.fitted.values,
     }
-    plots = [
-        rates_plot(
-            result,
-            "coupling",
-            "Second moments at the final time.",
-            [key for key in list(_LABELS)[:3] if key in slopes],
-        ),
-        rates_plot(
-            result,
-            "kl",
-            "KL of the marginals: plain, and with twins as a control.",
-            for_species(result, "kl", "kl_twin"),
-        ),
-        rates_plot(
-            result,
-            "means",
-            "Relative errors of the means over time.",
-            for_species(result, "mean_error_l1", "mean_error_linf", "bias"),
-        ),
-        rates_plot(
-            result,
-            "wasserstein",
-            "Wasserstein distances of the marginals.",
-            for_species(result, "wasserstein"),
-        ),
-    ]
+    summary: dict[str, Any] = {along: result[along].values}
+    summary |= {key: dict(zip(table.metric, own, strict=True)) for key, own in per_metric.items()}
+    moments = [key for key in list(_LABELS)[:3] if key in slopes]
+    plots = [rates_plot(result, "coupling", "Second moments at the final time.", moments)]
+    for name, (caption, *keys) in _FIGURES.items():
+        plots.append(rates_plot(result, name, caption, for_species(result, *keys)))
     note = (
-        f"A point is left out of a fit unless it is {ABOVE_FLOOR:g} times the sum of its "
-        "sampling, step and mesh "
-        "floors. Intervals hold 95% of fits to resamples of whole runs."
+        f"A point is left out of a fit unless it is {ABOVE_FLOOR:g} times the sum of its sampling, "
+        "step and mesh floors. Intervals hold 95% of fits to resamples of whole runs."
     )
     if along == "degree":
         note += f" A degree above N/{SPARSE} is left out too. Each degree has one graph."
-    many = len(species_of(results.problem_of(result))) > _DRAWN
+    many = len(_species(result)) > _DRAWN
     notes = [note, *[f"Figures show the first {_DRAWN} variables, and the table has all."] * many]
     return View("Propagation of chaos", conclusion, table, summary, plots, notes)

@@ -1,6 +1,5 @@
 """The view of a result of `compare`."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,19 +10,9 @@ from ..compare import verdict
 from ..problem.moments import located
 from ..problem.system import system_of
 from ..runs import results
-from .course_plots import broken
-from .drawing import (
-    ENGINES,
-    FLOORS,
-    LINES,
-    colour,
-    legend_above,
-    literal,
-    log_scale,
-    occupied,
-    time_label,
-    unit_of,
-)
+from . import drawing
+from .drawing import FLOORS, GREY, INK, LINES, colour, literal, time_label, unit_of
+from .trajectory_plots import broken
 from .view import Plot, View, by_species
 
 _DRAWN = 8  # variables
@@ -34,16 +23,13 @@ _MEASURES = {
     "wasserstein": "Wasserstein-1",
 }
 _NOTES = (
-    "KL is KL(network ‖ mean field) of each marginal at the final time. Neighbouring "
-    "bins are pooled "
-    "until the mean field gives each at least 10 expected samples and a mass of 1e-5, "
-    "so empty bins "
-    "and undershoots leave it finite.",
-    "Errors of the means are relative, over all saved times. The sampling, step and mesh "
-    "columns give "
-    "the size that each source of error would cause alone. The step error comes from a smaller "
-    "ensemble run at dt and dt/2 on the same noise. Mesh stands for the error of the mean field, "
-    "also where that comes from particles.",
+    "KL is KL(network ‖ mean field) of each marginal at the final time. Neighbouring bins are "
+    "pooled until the mean field gives each at least 10 expected samples and a mass of 1e-5, so "
+    "empty bins and undershoots leave it finite.",
+    "Errors of the means are relative, over all saved times. The sampling, step and mesh columns "
+    "give the size that each source of error would cause alone. The step error comes from a "
+    "smaller ensemble run at dt and dt/2 on the same noise. Mesh stands for the error of the mean "
+    "field, also where that comes from particles.",
     f"Chance alone makes at most {verdict.LEVEL:.0%} of comparisons differ. To agree, the errors "
     f"must be small enough to show a KL of {verdict.KL_SEEN:g}, and a gap of "
     f"{verdict.SHARE_SEEN:.0%} of a variable's range in its mean.",
@@ -55,17 +41,8 @@ def _drawn(result: xr.Dataset) -> tuple[list[tuple[int, str]], int, str]:
     count = result.sizes["species"]
     order = np.argsort(~result.gap_exceeds_errors.values, kind="stable")[:_DRAWN]
     drawn = [(k, str(result.species.values[k])) for k in sorted(order.tolist())]
-    return (
-        drawn,
-        min(len(drawn), 4),
-        f" Of {count} variables, {_DRAWN} are drawn." * (count > _DRAWN),
-    )
-
-
-def _overlay(ax: Any, lines: Iterable[tuple[Any, Any]], axis: int) -> None:
-    looks = {"color": colour(axis), "lw": 3, "alpha": 0.55}, {"color": "#222222", "lw": 1.2}
-    for engine, line, look in zip(ENGINES, lines, looks, strict=True):
-        ax.plot(*line, LINES[engine], label=ENGINES[engine], **look)
+    rest = f" Of {count} variables, {_DRAWN} are drawn." * (count > _DRAWN)
+    return drawn, min(len(drawn), 4), rest
 
 
 def means_plot(result: xr.Dataset) -> Plot:
@@ -79,33 +56,29 @@ def means_plot(result: xr.Dataset) -> Plot:
         for place, (k, name) in enumerate(drawn):
             top, bottom = (axes[place + place // columns * columns + shift] for shift in (0, below))
             own, used = result.isel(species=k), [*used, top, bottom]
-            _overlay(top, [broken(means, periods[k]) for means in own.means], k)
+            networks, limit = (broken(means, periods[k]) for means in own.means)
+            top.plot(*networks, color=colour(k), lw=3, alpha=0.55, label="networks")
+            top.plot(*limit, LINES["meanfield"], color=INK, label="mean field")
             top.set(xlabel=when, ylabel=literal(f"mean of {name}"))
-            bottom.plot(
-                own.time, np.where(gaps[:, k] > 0, gaps[:, k], np.nan), color=colour(k), label="gap"
-            )
+            gap = np.where(gaps[:, k] > 0, gaps[:, k], np.nan)
+            bottom.plot(own.time, gap, color=colour(k), label="gap")
             for source, style in FLOORS.items():
                 floor = own.mean_floor.sel(source=source)
-                bottom.plot(
-                    own.time, floor.where(floor > 0), ls=style, color="#555555", lw=1, label=source
-                )
+                bottom.plot(own.time, floor.where(floor > 0), ls=style, color=GREY, label=source)
             bottom.set(xlabel=when, ylabel=literal(f"error of the mean of {name}"))
-            log_scale(bottom)
+            drawing.log_scale(bottom)
             least, most = bottom.get_ylim()
             bottom.set_ylim(max(least, most * 1e-6), most)
-        legend_above(axes[0], 2)
+        drawing.legend_above(axes[0], 2)
         if below > 2:
-            legend_above(axes[below + 1], 4)
+            drawing.legend_above(axes[below + 1], 4)
         else:
             axes[below].legend(loc="lower right", ncols=2, fontsize="small", columnspacing=0.8)
         for ax in axes:
             ax.set_visible(ax in used)
 
     caption = f"The means of both engines, and their gap beside the three known errors.{rest}"
-    data = xr.merge(
-        [result.means.to_dataset("engine"), result.mean_floor.to_dataset("source")],
-        combine_attrs="drop",
-    )
+    data = result.means.to_dataset("engine").merge(result.mean_floor.to_dataset("source"))
     return Plot("means", caption, draw, data, panels, columns)
 
 
@@ -115,39 +88,36 @@ def marginals_plot(result: xr.Dataset) -> Plot:
     centres = [density[density.dims[1]].values for density in densities]
 
     def draw(axes: list[Any]) -> None:
-        for (k, name), ax in zip(drawn, axes, strict=True):
-            _overlay(ax, [(centres[k], density) for density in densities[k].values], k)
-            seen = occupied(densities[k], str(densities[k].dims[1]))
-            ax.set(xlabel=literal(name), ylabel="density", xlim=seen)
-        legend_above(axes[0], 2)
+        for (k, _), ax in zip(drawn, axes, strict=True):
+            (networks, limit), edges = densities[k], results.edges_of(result, k)
+            drawing.distribution(
+                ax, networks, edges, "particles", color=colour(k), label="networks"
+            )
+            drawing.distribution(ax, limit, edges, "meanfield", color=INK, label="mean field")
+            ax.set_xlim(drawing.occupied(densities[k], str(limit.dims[0])))
+        drawing.legend_above(axes[0], 2)
 
-    data = xr.Dataset(
-        {
-            "centre": (("species", "bin"), centres),
-            "density": (("species", "engine", "bin"), [density.values for density in densities]),
-        },
-        {"species": names, "engine": result.engine},
-    )
+    variables = {
+        "centre": (("species", "bin"), centres),
+        "density": (("species", "engine", "bin"), [density.values for density in densities]),
+    }
+    data = xr.Dataset(variables, {"species": names, "engine": result.engine})
     caption = f"The marginal densities at {float(result.time[-1]):g} {unit_of(result)}.{rest}"
     return Plot("marginals", caption, draw, data, len(drawn), columns)
 
 
 def _kl_plot(result: xr.Dataset) -> Plot:
     def draw(axes: list[Any]) -> None:
-        for place, (k, name) in enumerate(drawn := _drawn(result)[0]):
-            own, shade = result.isel(species=k), colour(k) if len(drawn) < 4 else f"C{place}"
-            axes[0].plot(own.time, own.kl_course, color=shade, label=literal(name))
-            axes[0].axhline(float(own.kl_floor.sel(source="sampling")), ls=":", color=shade, lw=1)
+        for k, name in _drawn(result)[0]:
+            own = result.isel(species=k)
+            axes[0].plot(own.time, own.kl_course, color=colour(k), label=literal(name))
+            axes[0].axhline(float(own.kl_floor.sel(source="sampling")), ls=":", color=colour(k))
         axes[0].set(xlabel=time_label(result), ylabel="KL(network ‖ mean field)")
-        log_scale(axes[0])
-        axes[0].legend(loc="upper left", bbox_to_anchor=(1, 1))
+        drawing.log_scale(axes[0])
+        drawing.legend_beside(axes[0])
 
-    return Plot(
-        "kl",
-        "KL over time. Dotted lines are the sampling floors at the final time.",
-        draw,
-        result.kl_course,
-    )
+    caption = "KL over time. Dotted lines are the sampling floors at the final time."
+    return Plot("kl", caption, draw, result.kl_course)
 
 
 def _verdicts(result: xr.Dataset) -> xr.DataArray:
@@ -159,31 +129,32 @@ def _verdicts(result: xr.Dataset) -> xr.DataArray:
 
 
 def _conclusion(result: xr.Dataset, each: xr.DataArray) -> str:
-    word, doubt = verdict.overall(each.values), result.attrs.get("doubt")
+    word, caveat = verdict.overall(each.values), result.attrs.get("doubt")
     names = ", ".join(each.species[each == word].values.tolist())
     sizes = (
         f"KL is at most {float(result.kl.max()):.1e}, and the means differ by at most "
         f"{float(result.mean_error_linf.max()):.1e} (relative)."
     )
     if "variance_error_linf" in result:
-        wide = result.variance_error_linf.where(
-            result.variance_error_linf > result.variance_error_allowed, 0
-        )
+        errors = result.variance_error_linf
+        wide = errors.where(errors > result.variance_error_allowed, 0)
         sizes += f" A variance differs by {100 * float(wide.max()):.2g}%." * bool(wide.any())
     beyond = "the gap between the engines exceeds the sampling, time-step and mesh errors"
     if word == verdict.DIFFER:
         cause = "finite N, which mfclock chaos measures"
         if "graph" in result.attrs:
-            cause = "the graph, since in the limit all hear all; mfclock chaos --degree measures it"
+            cause = (
+                "the graph, since the limit couples all to all; mfclock chaos --degree measures it"
+            )
         return (
             f"They differ: {beyond} in {names}. {sizes} What is left is most likely the effect of "
             f"{cause}."
         )
     if word == verdict.AGREE:
         words = f"The engines agree within their sampling, time-step and mesh errors. {sizes}"
-        return words + f" But {doubt}." * bool(doubt)
+        return words + f" But {caveat}." * bool(caveat)
     if result.gap_exceeds_errors.any():
-        return f"Cannot tell: {beyond}, but {doubt or 'those are not all known'}. {sizes}"
+        return f"Cannot tell: {beyond}, but {caveat or 'those are not all known'}. {sizes}"
     shares = result.kl_floor.fillna(0).max("species") / verdict.KL_SEEN
     shares = shares + result.mean_error_linf_floor.fillna(0).max("species")
     remedy = ("Raise --runs", "Lower --dt", "Set --tol")[int(shares.values.argmax())]
@@ -198,15 +169,8 @@ def view(result: xr.Dataset) -> View:
     for key, words in _MEASURES.items():
         for name in result.species.values.tolist():
             own = result.sel(species=name)
-            floors = own[f"{key}_floor"].values
-            rows.append(
-                {
-                    "measure": words,
-                    "species": name,
-                    "value": float(own[key]),
-                    **dict(zip(FLOORS, floors, strict=True)),
-                }
-            )
+            floors = dict(zip(FLOORS, own[f"{key}_floor"].values, strict=True))
+            rows.append({"measure": words, "species": name, "value": float(own[key]), **floors})
     each = _verdicts(result)
     summary: dict[str, Any] = {key: by_species(result[key]) for key in (*_MEASURES, "kl_bins")}
     for key in (f"{measure}_floor" for measure in _MEASURES):

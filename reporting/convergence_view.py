@@ -15,20 +15,18 @@ _NORMS = {"L1": "L1", "Linf": "L∞"}
 
 def errors_plot(result: xr.Dataset) -> Plot:
     engine, unit = result.attrs["engine"], time_unit(results.problem_of(result))
+    across = literal("cell width" if engine == "meanfield" else f"dt ({unit})")
 
     def draw(axes: list[Any]) -> None:
         for ax, quantity in zip(axes, result.quantity.values, strict=True):
             for k, (norm, words) in enumerate(_NORMS.items()):
                 own = result.sel(quantity=quantity, norm=norm)
                 text = f"{words}, order {float(own.order):.2f}"
-                ax.semilogx(
-                    own.spacing, own.error, LINES[engine], marker="o", color=other(k), label=text
-                )
+                ax.semilogx(own.spacing, own.error, f"o{LINES[engine]}", color=other(k), label=text)
             ax.set_xticks(result.spacing, [f"{h:.2g}" for h in result.spacing.values])
             ax.set_xticks([], minor=True)
             ax.set(
-                xlabel=literal("cell width" if engine == "meanfield" else f"dt ({unit})"),
-                ylabel=literal(f"error of the {quantity.replace('_', ' of ', 1)}"),
+                xlabel=across, ylabel=literal(f"error of the {quantity.replace('_', ' of ', 1)}")
             )
             log_scale(ax)
             ax.legend()
@@ -37,29 +35,18 @@ def errors_plot(result: xr.Dataset) -> Plot:
 
 
 def view(result: xr.Dataset) -> View:
-    settings, first, reference = (
-        results.settings_of(result),
-        result.order[0],
-        result.attrs["reference"],
-    )
+    settings, first = results.settings_of(result), result.order[0]
     if result.attrs["engine"] == "meanfield":
-        title, against = (
-            f"Convergence of {settings['scheme']} in the mesh",
-            f"a mesh of {reference} cells on each axis",
-        )
+        title = f"Convergence of {settings['scheme']} in the mesh"
+        against = f"a mesh of {result.attrs['reference']} cells on each axis"
     else:
-        title, against = (
-            f"Convergence of {settings['method']} in the time step",
-            f"steps {reference} times shorter on the same noise",
-        )
-    conclusion = (
-        f"The error of the {first.quantity.item()} has order {float(first[0]):.2f} in L1 and "
-        f"{float(first[1]):.2f} in L∞, against {against}."
-    )
+        title = f"Convergence of {settings['method']} in the time step"
+        against = f"steps {result.attrs['reference']} times shorter on the same noise"
+    conclusion = f"The error of the {first.quantity.item()} "
     if first.isnull().any():
-        conclusion = (
-            f"The error of the {first.quantity.item()} is exactly zero, so it has no order."
-        )
+        conclusion += "is exactly zero, so it has no order."
+    else:
+        conclusion += f"has order {first[0]:.2f} in L1 and {first[1]:.2f} in L∞, against {against}."
     table = tidy(result.order)
     for spacing in result.spacing.values:
         table[f"error at {spacing:.3g}"] = result.error.sel(spacing=spacing).values.ravel()

@@ -1,4 +1,7 @@
-"""The look of every figure: one colour for each species, particles solid, the mean field dashed."""
+"""The look of every figure: one colour for each species, particles solid, the mean field dashed.
+
+seaborn and matplotlib are slow to import and needless for a table, so only drawing imports them.
+"""
 
 import contextlib
 import io
@@ -11,25 +14,16 @@ import xarray as xr
 
 from ..base.messages import printable
 from ..base.quiet import ignoring
-from ..problem.goodwin import SPECIES
+from ..formula.arithmetic import Array
 from .view import Plot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-COLOURS = dict(zip(SPECIES, ("#0173b2", "#de8f05", "#029e73"), strict=True))
-OTHERS = ("#0173b2", "#d55e00", "#cc78bc", "#555555", "#56b4e9", "#ca9161")
 LINES = {"particles": "-", "meanfield": "--"}
-ENGINES = {"particles": "networks", "meanfield": "mean field"}
 FLOORS = {"sampling": ":", "step": "-.", "mesh": (0, (5, 4))}
-TIME = "time (h)"
-_LOOK: Any = {
-    **dict.fromkeys(("axes.spines.top", "axes.spines.right", "legend.frameon"), False),
-    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 9.5),
-    **dict.fromkeys(("font.size", "axes.labelsize", "axes.titlesize"), 10.5),
-    "lines.markersize": 5,
-    "svg.hashsalt": "mfclock",
-}
+INK, GREY = "0.15", "0.5"
+_OTHERS = (0, 3, 4, 7, 9, 5)  # of the palette, in an order that does not look like x, y and z
 _drawing = threading.RLock()  # matplotlib's settings are those of the whole process
 _NAMES: dict[object, str] = {
     "alpha": "α",
@@ -59,26 +53,42 @@ def time_label(values: xr.DataArray | xr.Dataset) -> str:
 
 
 def colour(axis: int) -> str:
-    """Of a variable."""
-    return [*COLOURS.values()][axis % len(COLOURS)]
+    """Of a variable, from the palette that a canvas has."""
+    return f"C{axis}"
 
 
 def other(index: int) -> str:
-    return OTHERS[index % len(OTHERS)]
+    """Of what is not a variable, such as a run."""
+    return colour(_OTHERS[index % len(_OTHERS)])
+
+
+def _theme() -> Any:
+    """Not `seaborn.set_theme`, which would change the user's own figures."""
+    import seaborn
+    from matplotlib.rcsetup import cycler
+
+    # seaborn prefers Arial, which lacks some of our signs.
+    style = {k: v for k, v in seaborn.axes_style("ticks").items() if not k.startswith("font.")}
+    return {
+        **style,
+        **seaborn.plotting_context("paper", font_scale=1.1),
+        **dict.fromkeys(("axes.spines.top", "axes.spines.right", "legend.frameon"), False),
+        "axes.prop_cycle": cycler(color=seaborn.color_palette("colorblind")),
+        "svg.hashsalt": "mfclock",
+    }
 
 
 @contextlib.contextmanager
 def canvas(panels: int, columns: int) -> Iterator[tuple["Figure", list[Any]]]:
-    import matplotlib  # slow to import, and needless for a table
+    """A figure that pyplot does not know of. Save it inside the block, where the theme holds."""
+    import matplotlib
     from matplotlib.figure import Figure
 
-    with _drawing, matplotlib.rc_context(_LOOK), ignoring(UserWarning, "Glyph .* missing"):
+    with _drawing, matplotlib.rc_context(_theme()), ignoring(UserWarning, "Glyph .* missing"):
         columns = min(columns, panels)
         rows = -(-panels // columns)
-        figure = Figure(
-            (3.4 * columns + 2.2 * (panels == 1), 2.9 * rows + 0.6 * (panels == 1)),
-            layout="constrained",
-        )
+        size = (5.6, 3.5) if panels == 1 else (3.4 * columns, 2.9 * rows)
+        figure = Figure(size, layout="constrained")
         yield figure, [figure.add_subplot(rows, columns, k + 1) for k in range(panels)]
 
 
@@ -94,6 +104,10 @@ def legend_above(ax: Any, columns: int) -> None:
     """Where no curve can cross it. It may be wider than its panel."""
     ax.set_title(" ")
     ax.legend(ncols=columns, loc="lower center", bbox_to_anchor=(0.5, 0.98)).set_in_layout(False)
+
+
+def legend_beside(ax: Any) -> None:
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def log_scale(ax: Any) -> None:
@@ -113,27 +127,33 @@ def occupied(density: xr.DataArray, name: str) -> tuple[float, float]:
     return centres[seen[0]] - margin, centres[seen[-1]] + margin
 
 
-def heat(ax: Any, density: xr.DataArray, across: str, up: str, bar: str | None = "density") -> Any:
-    """A density over two coordinates. What lies below zero is drawn as zero."""
-    values = density.transpose(up, across)
-    tops = values.max(up).values  # a start in one point must not make the rest pale
+def heat(ax: Any, density: xr.DataArray, bar: bool = True) -> Any:
+    """A density, with its first dimension across. What lies below zero is drawn as zero."""
+    across, up = map(str, density.dims)
+    tops = density.max(up).values  # a start in one point must not make the rest pale
     top = min(tops.max(), 2 * np.quantile(tops, 0.8)) if across == "time" else tops.max()
-    mesh = ax.pcolormesh(
-        values[across], values[up], values, cmap="magma_r", vmin=0, vmax=top, rasterized=True
-    )
-    named = [
-        time_label(values) if k == "time" else literal(k.removesuffix(".bin")) for k in (across, up)
-    ]
-    ax.set(xlabel=named[0], ylabel=named[1], facecolor=mesh.cmap(0.0))
+    look = {"cmap": "rocket_r", "vmin": 0, "vmax": top, "rasterized": True}
+    mesh = ax.pcolormesh(density[across], density[up], density.T, **look)
+    ax.set(ylabel=literal(up.removesuffix(".bin")), ylim=occupied(density, up))
+    if across == "time":
+        ax.set_xlabel(time_label(density))
+    else:
+        ax.set(xlabel=literal(across.removesuffix(".bin")), xlim=occupied(density, across))
+    ax.set_facecolor(mesh.cmap(0.0))
     if bar:
-        ax.figure.colorbar(mesh, ax=ax, label=bar, extend="max" if top < tops.max() else "neither")
+        extend = "max" if top < tops.max() else "neither"
+        ax.figure.colorbar(mesh, ax=ax, label="density", extend=extend)
     return mesh
 
 
-def courses(ax: Any, values: xr.DataArray, engine: str, what: str) -> None:
-    for name in SPECIES:
-        ax.plot(
-            values.time, values.sel(species=name), LINES[engine], color=COLOURS[name], label=name
-        )
-    ax.set(xlabel=TIME, ylabel=what)
-    legend_above(ax, 3)
+def distribution(ax: Any, density: xr.DataArray, edges: Array, engine: str, **look: Any) -> None:
+    """A marginal at one time: a histogram of particles, or the curve of the mean field."""
+    import seaborn
+
+    (dim,) = map(str, density.dims)
+    if engine == "particles":
+        look |= {"element": "step", "alpha": 0.3}
+    else:
+        look |= {"element": "poly", "fill": False, "linestyle": LINES[engine]}
+    seaborn.histplot(x=density[dim].values, weights=density.values, bins=[*edges], ax=ax, **look)
+    ax.set(xlabel=literal(dim.removesuffix(".bin")), ylabel="density")

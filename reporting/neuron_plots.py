@@ -9,21 +9,27 @@ from ..formula.arithmetic import Array
 from ..model.graphs.generated import LATTICE, RING, SMALL_WORLD, lattice_shape
 from ..model.graphs.network import Network
 from ..particles.recorders.phases import FEWEST_CYCLES
-from ..problem.paper import axis_of
-from ..problem.system import system_of
+from ..problem.system import System
 from ..runs import results
-from .drawing import colour, literal, other, time_label, unit_of
+from .drawing import GREY, colour, literal, time_label, unit_of
+from .trajectory_plots import several
 from .view import Plot
 
 _MOST_LAID_OUT, _MOST_NODES, _MOST_EDGES = 300, 10_000, 3000
-_MOST_LINES, _CYCLIC = 6, "twilight_shifted"
+
+
+def _cyclic(period: float) -> dict[str, Any]:
+    """Colours for an angle, all equally bright, so that no phase stands out."""
+    import seaborn
+
+    return {"cmap": seaborn.color_palette("husl", as_cmap=True), "vmin": 0, "vmax": period}
 
 
 def _raster(result: xr.Dataset, axis: int, period: float) -> Plot:
     raster, name = result.raster, str(result.species.values[axis])
 
     def draw(axes: list[Any]) -> None:
-        look = {"cmap": _CYCLIC, "vmin": 0, "vmax": period} if period else {"cmap": "magma"}
+        look = _cyclic(period) if period else {"cmap": "rocket"}
         mesh = axes[0].pcolormesh(raster.time, raster.shown, raster.T, rasterized=True, **look)
         axes[0].figure.colorbar(mesh, ax=axes[0], label=literal(name))
         axes[0].set(xlabel=time_label(result), ylabel="neuron")
@@ -32,34 +38,16 @@ def _raster(result: xr.Dataset, axis: int, period: float) -> Plot:
     return Plot("raster", caption, draw, raster)
 
 
-def _synchrony(result: xr.Dataset) -> Plot:
-    values = result.synchrony.isel(tracked=slice(_MOST_LINES))
-
-    def draw(axes: list[Any]) -> None:
-        for k, own in enumerate(values):
-            axes[0].plot(own.time, own, color=other(k), lw=1.2, label=f"run {int(own.tracked)}")
-        axes[0].set(xlabel=time_label(result), ylabel="synchrony", ylim=(0, 1.02), xlim=(0, None))
-        if len(values) > 1:
-            axes[0].legend(loc="upper left", bbox_to_anchor=(1, 1))
-
-    caption = (
-        "How closely the neurons' phases agree: 1 if all peak together, and 0 if they are spread."
-    )
-    return Plot("synchrony", caption, draw, values)
-
-
 def _rhythms(first: xr.Dataset, axis: int, unit: str) -> Plot:
     names = {"neuron_period": f"period ({unit})", "neuron_amplitude": "amplitude"}
 
     def draw(axes: list[Any]) -> None:
+        import seaborn
+
         for ax, (name, words) in zip(axes, names.items(), strict=True):
             values = first[name].dropna("neuron").values
-            margin = 1e-3 * values.max()
-            ax.hist(
-                values,
-                np.linspace(values.min() - margin, values.max() + margin, 31),
-                color=colour(axis),
-            )
+            ends = 0.999 * values.min(), 1.001 * values.max()  # rounding is no spread
+            seaborn.histplot(x=values, bins=30, binrange=ends, color=colour(axis), ax=ax)
             ax.set(xlabel=literal(words), ylabel="neurons")
             ax.locator_params("x", nbins=4)
 
@@ -94,11 +82,10 @@ def _on_graph(phases: xr.DataArray, network: Network) -> Plot:
         if network.kind != LATTICE:
             links = matrix[nodes][:, nodes].tocoo()
             ends = np.column_stack([links.row, links.col])[:: 1 + links.nnz // _MOST_EDGES]
-            ax.add_collection(LineCollection([*at[ends]], colors="#999999", lw=0.3, zorder=0))
+            ax.add_collection(LineCollection([*at[ends]], colors=GREY, lw=0.3, zorder=0))
         size = np.clip(20_000 / len(nodes), 6, 60)
-        look = {"cmap": "hsv", "vmin": 0, "vmax": 1, "lw": 0, "rasterized": True}
-        ax.scatter(*at[np.isnan(phases.values[nodes])].T, size, "#777777", lw=0)
-        dots = ax.scatter(*at.T, size, phases.values[nodes], **look)
+        ax.scatter(*at[np.isnan(phases.values[nodes])].T, size, GREY, lw=0)
+        dots = ax.scatter(*at.T, size, phases.values[nodes], lw=0, rasterized=True, **_cyclic(1))
         ax.figure.colorbar(dots, ax=ax, label="phase (cycles)")
         ax.set(aspect="equal", title=f"{len(nodes):,} of {len(phases):,} neurons")
         ax.set_axis_off()
@@ -107,15 +94,20 @@ def _on_graph(phases: xr.DataArray, network: Network) -> Plot:
     return Plot("phases", caption, draw, phases.isel(neuron=slice(_MOST_NODES)))
 
 
-def neuron_plots(result: xr.Dataset) -> list[Plot]:
-    problem, first = results.problem_of(result), result.isel(tracked=0).drop_vars("tracked")
-    axis = axis_of(problem, results.settings_of(result).get("variable"))
-    plots = [_raster(result, axis, system_of(problem).periods[axis])] if "raster" in result else []
+def neuron_plots(result: xr.Dataset, system: System) -> list[Plot]:
+    first = result.isel(tracked=0, drop=True)
+    axis = system.axis_of(results.settings_of(result).get("variable"))
+    plots = [_raster(result, axis, system.periods[axis])] if "raster" in result else []
     if result.synchrony.notnull().any():
-        plots.append(_synchrony(result))
+        caption = (
+            "How closely the neurons' phases agree: 1 if all peak together, and 0 if they are "
+            "spread."
+        )
+        frame: dict[str, Any] = {"ylabel": "synchrony", "ylim": (0, 1.02), "xlim": (0, None)}
+        plots.append(several("synchrony", caption, result.synchrony, "particles", **frame))
     if first.neuron_period.notnull().any():
         plots.append(_rhythms(first, axis, unit_of(result)))
-    return plots + ([_on_graph(first.neuron_phase, problem.network)] if problem.network else [])
+    return plots + ([_on_graph(first.neuron_phase, system.network)] if system.network else [])
 
 
 def neuron_summary(result: xr.Dataset) -> tuple[str, dict[str, Any]]:

@@ -7,17 +7,14 @@ import xarray as xr
 from ..problem.system import system_of
 from ..rhythms.measures import BEAT, DAMPED, SUSTAINED, UNDECIDED
 from ..runs import results
-from .course_plots import each_apart, several
-from .drawing import unit_of
+from .drawing import literal, unit_of
+from .trajectory_plots import each_apart, several
 from .view import View, by_species, tidy
 
 
 def view(result: xr.Dataset) -> View:
-    system, last, unit = (
-        system_of(results.problem_of(result)),
-        result.isel(time=-1),
-        unit_of(result),
-    )
+    system = system_of(results.problem_of(result))
+    last, unit = result.isel(time=-1), unit_of(result)
     found = {name: result[name].item() for name in ("verdict", "period", "period_error", "dt")}
     period = f"{found['period']:.7g} ± {found['period_error']:.1g} {unit}"
     conclusion = {
@@ -36,13 +33,11 @@ def view(result: xr.Dataset) -> View:
         plots.append(each_apart("observables", "The observables.", result.observables))
         summary["observables"] = by_species(last.observables)
     if "population_means" in result:
-        caption, circle = f"{system.species[0]} by population.", system.periods[0]
+        first, values = system.species[0], result.population_means.isel(species=0)
+        caption, what = f"{first} by population.", literal(f"mean of {first}")
         plots.append(
-            several(
-                "populations", caption, result.population_means, "population", "particles", circle
-            )
+            several("populations", caption, values, "particles", system.periods[0], ylabel=what)
         )
     title = f"One noise-free neuron of {system.model.name}, at {float(last.time):g} {unit}"
-    return View(
-        title, conclusion, tidy(last[["means", "means_error"]].drop_vars("time")), summary, plots
-    )
+    table = tidy(last[["means", "means_error"]].drop_vars("time"))
+    return View(title, conclusion, table, summary, plots)

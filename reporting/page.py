@@ -25,13 +25,10 @@ def write_page(view: View, folder: Path, settings: Mapping[str, Any]) -> Path:
         write_bytes(folder / f"{name}.csv", as_csv(plot.table()))
         figures.append({"plot": plot, "name": name, "image": base64.b64encode(image).decode()})
     write_bytes(folder / "summary.csv", as_csv(view.table))
-    write_bytes(
-        folder / "summary.json", as_json({"conclusion": view.conclusion, **view.summary}).encode()
-    )
+    summary = as_json({"conclusion": view.conclusion, **view.summary})
+    write_bytes(folder / "summary.json", summary.encode())
     source = resources.files(__package__).joinpath("page.html").read_text("utf-8")
-    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
-        source
-    )
+    template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
     rows = [[shown(cell) for cell in row] for row in view.table.itertuples(index=False)]
     page = template.render(
         view=view, rows=rows, figures=figures, settings=settings, version=VERSION

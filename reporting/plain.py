@@ -27,19 +27,14 @@ def as_json(value: Any) -> str:
 
 
 def _inert(cell: Any) -> Any:
-    return (
-        f"'{cell}"
-        if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
-        else cell
-    )
+    is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{cell}" if is_formula else cell
 
 
 def as_csv(table: pd.DataFrame, separator: str = ",") -> bytes:
     """Text that starts like a formula gets a leading apostrophe."""
-    texts = {
-        name: table[name].map(_inert) for name in table.select_dtypes(exclude=["number", "bool"])
-    }
-    safe = table.assign(**texts).rename(columns=_inert)
+    texts = table.select_dtypes(exclude=["number", "bool"])
+    safe = table.assign(**{name: table[name].map(_inert) for name in texts}).rename(columns=_inert)
     return str(safe.to_csv(sep=separator, index=False, lineterminator="\n")).encode()
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..rhythms.measures import BEAT, SUSTAINED, UNDECIDED
-from .drawing import COLOURS, LINES, label, literal, other
+from .drawing import INK, LINES, colour, label, legend_beside, literal, other
 from .view import Plot, View, tidy
 
 _WORDS = {
@@ -33,56 +33,58 @@ def _unsure(result: xr.Dataset, measure: str) -> Any:
     return ((result.entrainment if of_light else result.verdict) == UNDECIDED).values
 
 
-def curve(ax: Any, own: xr.Dataset, measure: str, colour: str, text: str | None = None) -> None:
+def curve(ax: Any, own: xr.Dataset, measure: str, shade: str, text: str | None = None) -> None:
     """One measure along the one parameter. Undecided points are open, and off the line."""
     (name,) = own.verdict.dims
     own, line = own.sortby(name), LINES[own.attrs["engine"]]
     unsure, error = _unsure(own, measure), own.get(f"{measure}_error")
-    ax.plot(own[name][~unsure], own[measure][~unsure], line, color=colour, lw=1, label=text)
-    ax.errorbar(
-        own[name],
-        own[measure],
-        None if error is None else error.where(np.isfinite(error), 0),
-        fmt="o",
-        color=colour,
-        ms=3.5,
-        lw=1,
-    )
-    ax.plot(own[name][unsure], own[measure][unsure], "o", color=colour, mfc="white", ms=5, zorder=5)
+    ax.plot(own[name][~unsure], own[measure][~unsure], line, color=shade, lw=1, label=text)
+    bars = None if error is None else error.where(np.isfinite(error), 0)
+    ax.errorbar(own[name], own[measure], bars, fmt="o", color=shade, ms=3.5, lw=1)
+    ax.plot(own[name][unsure], own[measure][unsure], "o", color=shade, mfc="white", ms=5, zorder=5)
     beats = (own.verdict == BEAT).values
-    ax.plot(own[name][beats], own[measure][beats], "x", color="#222222", ms=7, zorder=6)
+    ax.plot(own[name][beats], own[measure][beats], "x", color=INK, ms=7, zorder=6)
     ax.set(xlabel=label(name, _unit(own)), ylabel=_words(own, measure))
     ax.update_datalim([(value, 0) for value in own[name].values], updatey=False)
     ax.ticklabel_format(axis="y", useOffset=False)
 
 
-def diagram(ax: Any, own: xr.Dataset, colour: str = COLOURS["x"], text: str | None = None) -> None:
-    curve(ax, own, "peak", colour, text)
-    curve(ax, own, "trough", colour)
+def diagram(ax: Any, own: xr.Dataset, shade: str, text: str | None = None) -> None:
+    curve(ax, own, "peak", shade, text)
+    curve(ax, own, "trough", shade)
 
 
-def orbits(ax: Any, own: xr.Dataset) -> None:
-    (name,) = own.verdict.dims
-    lasting = np.flatnonzero(own.verdict == SUSTAINED)
-    for k, index in enumerate(lasting[:: -(-len(lasting) // 5) or 1]):
-        orbit, text = own.orbit[index], f"{label(name, _unit(own))} = {float(own[name][index]):g}"
-        ax.plot(orbit[:, 0], orbit[:, -1], LINES[own.attrs["engine"]], color=other(k), label=text)
-    across, up = (literal(f"mean of {name}") for name in own.species.values[[0, -1]])
-    ax.set(xlabel=across, ylabel=up)
-    if len(lasting):
-        ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+def _orbits_plot(result: xr.Dataset, name: str) -> Plot:
+    lasting, line = np.flatnonzero(result.verdict == SUSTAINED), LINES[result.attrs["engine"]]
+
+    def draw(axes: list[Any]) -> None:
+        for k, orbit in enumerate(result.orbit[lasting[:: -(-len(lasting) // 5)]]):
+            text = f"{label(name, _unit(result))} = {orbit[name]:g}"
+            axes[0].plot(orbit[:, 0], orbit[:, -1], line, color=other(k), label=text)
+        across, up = (literal(f"mean of {each}") for each in result.species.values[[0, -1]])
+        axes[0].set(xlabel=across, ylabel=up)
+        legend_beside(axes[0])
+
+    return Plot("orbits", "Limit cycles of the means.", draw, result.orbit)
 
 
 def _map(ax: Any, result: xr.Dataset, measure: str) -> None:
+    """One measure over two parameters, with a cell for each point."""
+    import seaborn
+
     across, up = result.verdict.dims
     result = result.sortby([across, up])
-    limits = {"vmin": 0, "vmax": 1} if measure == "entrained" else {}
-    mesh = ax.pcolormesh(result[across], result[up], result[measure].T, cmap="viridis_r", **limits)
-    ax.figure.colorbar(mesh, ax=ax, label=_words(result, measure))
+    table = result[measure].astype(float).T.to_pandas()
+    table = table.rename(index="{:g}".format, columns="{:g}".format)
+    limits = {"vmin": 0, "vmax": 1} if measure == "entrained" or table.isna().all(axis=None) else {}
+    bar = {"label": _words(result, measure)}
+    seaborn.heatmap(table, cmap="crest", cbar_kws=bar, ax=ax, **limits)
     for marker, where in (("o", _unsure(result, measure)), ("x", result.verdict == BEAT)):
-        i, j = np.nonzero(np.asarray(where))
-        ax.plot(result[across][i], result[up][j], marker, color="#222222", mfc="white", ms=4)
-    ax.set(xlabel=label(across, _unit(result)), ylabel=label(up, _unit(result)))
+        ax.plot(*np.argwhere(np.asarray(where)).T + 0.5, marker, color=INK, mfc="white", ms=4)
+    ax.set(
+        xlabel=label(across, _unit(result)), ylabel=label(up, _unit(result)), ylim=(0, len(table))
+    )
+    ax.tick_params("y", labelrotation=0)
 
 
 def _span(values: Any, form: str) -> str:
@@ -95,38 +97,26 @@ def view(result: xr.Dataset) -> View:
     measures = ["period", "synchrony", *(("entrained", "phase_angle") if lit else ())]
     data = result.drop_dims([dim for dim in result.dims if dim not in names])  # orbits, a graph
     for group in result.population.values if "population" in result.dims else ():
+        own = result.sel(population=group, drop=True)
         for name in ("verdict", "period"):
-            data[f"{name} of {group}"] = result[f"population_{name}"].sel(
-                population=group, drop=True
-            )
+            data[f"{name} of {group}"] = own[f"population_{name}"]
 
     def draw(axes: list[Any]) -> None:
         for ax, measure in zip(axes, ["amplitude", *measures], strict=True):
             if len(names) == 2:
                 _map(ax, result, measure)
             elif measure == "amplitude":
-                diagram(ax, result)
+                diagram(ax, result, colour(0))
             else:
-                curve(ax, result, measure, COLOURS["x"])
+                curve(ax, result, measure, colour(0))
 
-    caption = (
-        "The settled rhythm. Open points are undecided, and crosses are beats."
-        + " The entrained region is the Arnold tongue." * (lit and len(names) == 2)
-    )
+    caption = "The settled rhythm. Open points are undecided, and crosses are beats."
+    caption += " The entrained region is the Arnold tongue." * (lit and len(names) == 2)
     plots = [Plot("diagram", caption, draw, data, 1 + len(measures))]
     if len(names) == 1 and result.sizes["species"] > 1 and (result.verdict == SUSTAINED).any():
-        plots.append(
-            Plot(
-                "orbits",
-                "Limit cycles of the means.",
-                lambda axes: orbits(axes[0], result),
-                result.orbit,
-            )
-        )
+        plots.append(_orbits_plot(result, names[0]))
     table = tidy(data)
-    counts = ", ".join(
-        f"{count} {verdict}" for verdict, count in Counter(table.verdict).most_common()
-    )
+    counts = ", ".join(f"{count} {word}" for word, count in Counter(table.verdict).most_common())
     conclusion = f"Of {len(table)} points: {counts}."
     if len(lasting := table[table.verdict == SUSTAINED]):
         spans = " and ".join(f"{name} = {_span(lasting[name], 'g')}" for name in names)
@@ -138,18 +128,13 @@ def view(result: xr.Dataset) -> View:
             conclusion += f" For {unsure} that is undecided."
     if unsettled := int((~table.settled & (table.verdict != "failed")).sum()):
         conclusion += f" {unsettled} had not settled; raise --t-max."
-    if "doubt" in table and (doubt := table.doubt.max()):
-        conclusion += f" {doubt}"
+    if "doubt" in table and (caveat := table.doubt.max()):
+        conclusion += f" {caveat}"
     columns = [*names, "verdict", "trough", "peak", "peak_error", "period", "period_error"]
     columns += [
         "entrainment" if m == "entrained" and "entrainment" in table else m for m in measures[1:]
     ]
     columns += [name for name in table if name.startswith("verdict of ")]
     columns += ["status"] * bool((table.verdict == "failed").any())
-    return View(
-        f"The rhythm over {' and '.join(names)}",
-        conclusion,
-        table[columns],
-        {"points": table.to_dict("records")},
-        plots,
-    )
+    title = f"The rhythm over {' and '.join(names)}"
+    return View(title, conclusion, table[columns], {"points": table.to_dict("records")}, plots)

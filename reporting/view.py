@@ -1,7 +1,7 @@
 """What is said and drawn of a result, whatever the medium."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -25,12 +25,14 @@ class Plot:
 
 @dataclass(frozen=True)
 class View:
+    """A result as people see it: `summary` is its JSON, and the rest is printed or on its page."""
+
     title: str
     conclusion: str
     table: pd.DataFrame
     summary: dict[str, Any]
     plots: Sequence[Plot]
-    notes: Sequence[str] = field(default_factory=tuple)
+    notes: Sequence[str] = ()
 
 
 def tidy(data: xr.Dataset | xr.DataArray) -> pd.DataFrame:

@@ -30,11 +30,11 @@ _VIEWS = {
 
 def view_of(result: xr.Dataset) -> View:
     view = _VIEWS[result.attrs["kind"]](result)
-    held = worst([result.attrs])
+    warned = worst([result.attrs])
     graph = {"graph": result.attrs["graph"]} if "graph" in result.attrs else {}
     # A user who gave the graph must see how it was read, so its words lead the conclusion.
     is_read = "edge_source" in result and "read" in result["edge_source"].attrs
     leading, noted = ([*graph.values()], []) if is_read else ([], [*graph.values()])
     conclusion = " ".join([*leading, view.conclusion, *cautions(result.attrs)])
-    summary, notes = view.summary | held | graph, [*noted, *view.notes]
+    summary, notes = view.summary | warned | graph, [*noted, *view.notes]
     return replace(view, conclusion=conclusion, summary=summary, notes=notes)

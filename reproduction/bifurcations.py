@@ -1,18 +1,20 @@
 """The mean-field rhythm over coupling, production and noise."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..problem.goodwin import SPECIES
-from ..reporting.drawing import COLOURS, LINES, other
+from ..reporting.drawing import LINES, colour, other
 from ..reporting.sweep_view import curve, diagram
 from ..reporting.view import Plot
 from ..rhythms.measures import DAMPED, SUSTAINED
-from .claims import INFERRED, Claim, Condition, Findings, fates, measured, rising, within
-from .laboratory import Laboratory
+from .cache import ResultCache
+from .claims import INFERRED, Claim, Findings, RangeCheck, measured, rhythm_verdicts, rising, within
 
 _ONSETS = {0.01: ("1.6:2", 1.72, 1.73), 0.025: ("1.7:2.1", 1.8, 1.9), 0.05: ("1.9:2.3", 2.0, 2.1)}
 _ALPHAS = {  # for each D: always, and for the full quality too
@@ -22,9 +24,9 @@ _ALPHAS = {  # for each D: always, and for the full quality too
 }
 
 
-def _points(lab: Laboratory, name: str, always: str, full: str) -> dict[str, list[float]]:
+def _points(cache: ResultCache, name: str, always: str, full: str) -> dict[str, list[float]]:
     """They crowd towards the onset, where the amplitude rises as a square root."""
-    return {name: sorted(map(float, lab.either(always, f"{always},{full}").split(",")))}
+    return {name: sorted(map(float, cache.either(always, f"{always},{full}").split(",")))}
 
 
 def _found(onset: xr.Dataset) -> tuple[float, float]:
@@ -36,12 +38,12 @@ def _swings(sweep: xr.Dataset) -> tuple[list[float], list[float]]:
     return swings.values.tolist(), errors.values.tolist()
 
 
-def _periods(sweep: xr.Dataset, low: float, high: float) -> tuple[str, list[Condition]]:
+def _periods(sweep: xr.Dataset, low: float, high: float) -> tuple[str, list[RangeCheck]]:
     """Of the rhythms that last."""
     lasts = (sweep.verdict == SUSTAINED).values
     found = sorted(zip(sweep.period.values[lasts], sweep.period_error.values[lasts], strict=True))
     words = " to ".join(measured(*end, " h") for end in found[:1] + found[-1:])
-    return words or "no rhythm lasts", [Condition(*each, low, high) for each in found]
+    return words or "no rhythm lasts", [RangeCheck(*each, low, high) for each in found]
 
 
 def _extremes(sweep: xr.Dataset) -> xr.Dataset:
@@ -53,41 +55,38 @@ def _extremes(sweep: xr.Dataset) -> xr.Dataset:
 def _through_onset(sweep: xr.Dataset, onset: xr.Dataset) -> xr.Dataset:
     """With the onset as one more point, so that the branches part in the right place."""
     name, rest = onset.attrs["parameter"], onset.stationary_means
-    point = xr.Dataset({"peak": rest, "trough": rest, "verdict": DAMPED}).expand_dims(
-        {name: [float(onset.value)]}
-    )
+    point = xr.Dataset({"peak": rest, "trough": rest, "verdict": DAMPED})
+    point = point.expand_dims({name: [float(onset.value)]})
     return xr.concat([_extremes(sweep)[list(point)], point], name)
 
 
 def _diagrams(axes: list[Any], sweeps: Mapping[str, tuple[xr.Dataset, xr.Dataset]]) -> None:
     """A panel for each species, with the onset of each sweep as a dotted line."""
-    for ax, name in zip(axes, SPECIES, strict=False):
+    for axis, (ax, name) in enumerate(zip(axes, SPECIES, strict=False)):
         for k, (text, (sweep, onset)) in enumerate(sweeps.items()):
-            colour = other(k) if text else COLOURS[name]
-            diagram(ax, _through_onset(sweep, onset).sel(species=name), colour, text or None)
-            ax.axvline(float(onset.value), ls=":", color=colour, lw=1)
+            shade = other(k) if text else colour(axis)
+            diagram(ax, _through_onset(sweep, onset).sel(species=name), shade, text or None)
+            ax.axvline(float(onset.value), ls=":", color=shade, lw=1)
         ax.set_ylabel(f"peak and trough of E[{name}]")
     if all(sweeps):
         axes[0].legend(fontsize="small")
 
 
-def _lasting(sweep: xr.Dataset) -> xr.Dataset:
-    return sweep.isel({sweep.verdict.dims[0]: np.flatnonzero(sweep.verdict == SUSTAINED)})
+def _diagram_plot(name: str, caption: str, sweep: xr.Dataset, onset: xr.Dataset) -> Plot:
+    draw = partial(_diagrams, sweeps={"": (sweep, onset)})
+    return Plot(name, caption, draw, _extremes(sweep), 3)
 
 
-def coupling(lab: Laboratory) -> Findings:
-    sweep = lab.sweep(
-        "K_sweep",
-        D=0.01,
-        vary=_points(lab, "K", "0,0.2,0.36,0.4,0.46,0.6,0.8,1", "0.1,0.335,0.52,0.7,0.9"),
-    )
-    onset, note = lab.hopf("K_onset", D=0.01, vary="K=0.2:0.5"), INFERRED.format(1.8)
+def coupling(cache: ResultCache) -> Findings:
+    values = _points(cache, "K", "0,0.2,0.36,0.4,0.46,0.6,0.8,1", "0.1,0.335,0.52,0.7,0.9")
+    sweep = cache.sweep("K_sweep", D=0.01, vary=values)
+    onset, note = cache.hopf("K_onset", D=0.01, vary="K=0.2:0.5"), INFERRED.format(1.8)
 
     def draw(axes: list[Any]) -> None:
         _diagrams(axes, {"": (sweep, onset)})
-        curve(axes[3], sweep, "period", COLOURS["z"])
+        curve(axes[3], sweep, "period", colour(2))
 
-    lasting = _lasting(sweep)
+    lasting = sweep.isel(K=np.flatnonzero(sweep.verdict == SUSTAINED))
     swings, errors = _swings(lasting)
     ends = [measured(swings[k], errors[k]) for k in (0, -1) if swings]
     middle = float(lasting.period.mean()) if swings else np.nan
@@ -95,161 +94,104 @@ def coupling(lab: Laboratory) -> Findings:
         "The rhythm over K, at D = 0.01. Dotted lines mark onsets, and open points are "
         f"undecided. {note}"
     )
+    swing = f"swing from {' to '.join(ends)}" if ends else "no rhythm lasts"
+    periods = _periods(lasting, 0.975 * middle, 1.025 * middle)
+    reading = f"Read as within 5%. {note}"
+    at_onset = within("Onset in K", "about 0.3", (0.25, 0.35), _found(onset), note=note)
     return [Plot("coupling", caption, draw, _extremes(sweep), 4, 2)], [
-        within("Onset in K", "about 0.3", (0.25, 0.35), _found(onset), note=note, calibrated=True),
-        Claim(
-            "Amplitude grows with K",
-            "grows",
-            f"swing from {' to '.join(ends)}" if ends else "no rhythm lasts",
-            rising(swings, errors),
-            note,
-        ),
-        Claim(
-            "The period hardly depends on K",
-            "roughly constant",
-            *_periods(lasting, 0.975 * middle, 1.025 * middle),
-            f"Read as within 5%. {note}",
-        ),
+        replace(at_onset, calibrated=True),
+        Claim("Amplitude grows with K", "grows", swing, rising(swings, errors), note),
+        Claim("The period hardly depends on K", "roughly constant", *periods, reading),
     ]
 
 
-def _over_alpha(lab: Laboratory, D: float) -> tuple[xr.Dataset, xr.Dataset]:
-    values = _points(lab, "alpha", *_ALPHAS[D])
-    sweep = lab.sweep(f"alpha_sweep_D{D}", K=0.6, D=D, vary=values)
-    return sweep, lab.hopf(f"alpha_onset_D{D}", K=0.6, D=D, vary=f"alpha={_ONSETS[D][0]}")
+def _over_alpha(cache: ResultCache, D: float) -> tuple[xr.Dataset, xr.Dataset]:
+    values = _points(cache, "alpha", *_ALPHAS[D])
+    sweep = cache.sweep(f"alpha_sweep_D{D}", K=0.6, D=D, vary=values)
+    return sweep, cache.hopf(f"alpha_onset_D{D}", K=0.6, D=D, vary=f"alpha={_ONSETS[D][0]}")
 
 
-def _orbit(ax: Any, sweep: xr.Dataset, alpha: float, colour: str) -> None:
-    orbit = sweep.orbit.sel(alpha=alpha)
-    ax.plot(orbit[:, 0], orbit[:, 2], LINES["meanfield"], color=colour)
-    ax.set(xlabel="E[x]", ylabel="E[z]", title=f"α = {alpha:g}")
+def _orbits_plot(name: str, caption: str, orbits: xr.DataArray) -> Plot:
+    """At one α, and at one level of noise or several."""
+
+    def draw(axes: list[Any]) -> None:
+        for k, orbit in enumerate(orbits if "D" in orbits.dims else [orbits]):
+            axes[0].plot(orbit[:, 0], orbit[:, 2], LINES["meanfield"], color=other(k))
+        axes[0].set(xlabel="E[x]", ylabel="E[z]", title=f"α = {orbits.alpha:g}")
+        if "D" in orbits.dims:
+            axes[0].legend([f"D = {D}" for D in orbits.D.values])
+
+    return Plot(name, caption, draw, orbits)
 
 
-def alpha(lab: Laboratory) -> Findings:
-    sweep, onset = _over_alpha(lab, 0.01)
+def alpha(cache: ResultCache) -> Findings:
+    sweep, onset = _over_alpha(cache, 0.01)
     plots = [
-        Plot(
-            "alpha",
-            "The rhythm over α, at K = 0.6 and D = 0.01.",
-            lambda axes: _diagrams(axes, {"": (sweep, onset)}),
-            _extremes(sweep),
-            3,
-        ),
-        Plot(
-            "alpha_orbit",
-            "The orbit of the means at α = 2.",
-            lambda axes: _orbit(axes[0], sweep, 2, other(0)),
-            sweep.orbit.sel(alpha=2),
-        ),
+        _diagram_plot("alpha", "The rhythm over α, at K = 0.6 and D = 0.01.", sweep, onset),
+        _orbits_plot("alpha_orbit", "The orbit of the means at α = 2.", sweep.orbit.sel(alpha=2)),
     ]
     ends = [sweep.verdict.sel(alpha=value).item() for value in (1.5, 2)]
-    return plots, [fates("At rest for α = 1.5, rhythmic for α = 2", ends, (DAMPED, SUSTAINED))]
+    return plots, [
+        rhythm_verdicts("At rest for α = 1.5, rhythmic for α = 2", ends, (DAMPED, SUSTAINED))
+    ]
 
 
-def alpha_noise(lab: Laboratory) -> Findings:
-    found = {D: _over_alpha(lab, D) for D in _ONSETS}
+def alpha_noise(cache: ResultCache) -> Findings:
+    found = {D: _over_alpha(cache, D) for D in _ONSETS}
     together = xr.concat([sweep for sweep, _ in found.values()], "D", join="outer")
     together = together.assign_coords(D=list(found))
-
-    def cycles(axes: list[Any]) -> None:
-        for k, (sweep, _) in enumerate(found.values()):
-            _orbit(axes[0], sweep, 3, other(k))
-        axes[0].legend([f"D = {D}" for D in found])
-
-    labelled = {f"D = {D}": pair for D, pair in found.items()}
+    draw = partial(_diagrams, sweeps={f"D = {D}": pair for D, pair in found.items()})
+    caption = "The rhythm over α at three levels of noise, with K = 0.6."
+    cycles = together.orbit.sel(alpha=3)
     plots = [
-        Plot(
-            "alpha_noise",
-            "The rhythm over α at three levels of noise, with K = 0.6.",
-            lambda axes: _diagrams(axes, labelled),
-            _extremes(together),
-            3,
-        ),
-        Plot(
-            "limit_cycles",
-            "Limit cycles of the means at α = 3.",
-            cycles,
-            together.orbit.sel(alpha=3),
-        ),
+        Plot("alpha_noise", caption, draw, _extremes(together), 3),
+        _orbits_plot("limit_cycles", "Limit cycles of the means at α = 3.", cycles),
     ]
     claims = [
-        within(
-            f"Onset in α at D = {D}",
-            f"({low}, {high}]",
-            (low, high),
-            _found(found[D][1]),
-        )
+        within(f"Onset in α at D = {D}", f"({low}, {high}]", (low, high), _found(found[D][1]))
         for D, (_, low, high) in _ONSETS.items()
     ]
     swings, errors = _swings(together.sel(alpha=3))
     ours, falling = ", ".join(map(measured, swings, errors)), rising(swings[::-1], errors[::-1])
-    return plots, [
-        *claims,
-        Claim("Noise shrinks the cycle at α = 3", "shrinks", f"swings {ours}", falling),
-    ]
+    claims.append(Claim("Noise shrinks the cycle at α = 3", "shrinks", f"swings {ours}", falling))
+    return plots, claims
 
 
-def noise(lab: Laboratory) -> Findings:
+def noise(cache: ResultCache) -> Findings:
     fixed, note = {"alpha": 2.5, "K": 0.6}, INFERRED.format(2.5)
-    levels = _points(lab, "D", "0.01,0.035,0.055,0.07,0.08,0.11,0.15", "0.02,0.063,0.076,0.083,0.1")
-    sweep, onset = (
-        lab.sweep("D_sweep", vary=levels, **fixed),
-        lab.hopf("D_onset", vary="D=0.05:0.12", **fixed),
+    levels = _points(
+        cache, "D", "0.01,0.035,0.055,0.07,0.08,0.11,0.15", "0.02,0.063,0.076,0.083,0.1"
     )
-    engine = lab.either({"engine": "particles", "dt": 0.1, "runs": 2, "N": 20_000}, {})
+    sweep = cache.sweep("D_sweep", vary=levels, **fixed)
+    onset = cache.hopf("D_onset", vary="D=0.05:0.12", **fixed)
+    engine = cache.either({"engine": "particles", "dt": 0.1, "runs": 2, "N": 20_000}, {})
     ranges = ["K=0.2,0.6,1", "D=0.01,0.03,0.05,0.07,0.09,0.11"]
-    periods = lab.sweep("D_periods", alpha=2.5, vary=ranges, **engine)
+    periods = cache.sweep("D_periods", alpha=2.5, vary=ranges, **engine)
     lasting = periods.period.where(periods.verdict == SUSTAINED)
 
     def draw(axes: list[Any]) -> None:
         for k, K in enumerate(periods.K.values):
-            curve(
-                axes[0], periods.assign(period=lasting).sel(K=K), "period", other(k), f"K = {K:g}"
-            )
+            own = periods.assign(period=lasting).sel(K=K)
+            curve(axes[0], own, "period", other(k), f"K = {K:g}")
         axes[0].legend()
 
+    caption = f"Periods of lasting rhythms over D, by the {periods.attrs['engine']} engine. {note}"
     plots = [
-        Plot(
-            "noise",
-            f"The rhythm over D, at K = 0.6. {note}",
-            lambda axes: _diagrams(axes, {"": (sweep, onset)}),
-            _extremes(sweep),
-            3,
-        ),
-        Plot(
-            "noise_periods",
-            f"Periods of lasting rhythms over D, by the {periods.attrs['engine']} engine. {note}",
-            draw,
-            lasting,
-        ),
+        _diagram_plot("noise", f"The rhythm over D, at K = 0.6. {note}", sweep, onset),
+        Plot("noise_periods", caption, draw, lasting),
     ]
     # The levels that a rhythm withstands lie between those shown and those not shown to be damped.
     least, most = (test.sum("D").values for test in (lasting > 0, periods.verdict != DAMPED))
     middles, errors = (least + most) / 2, (most - least) / 4
-    gained = Condition(middles[-1] - middles[0], errors[-1] + errors[0], 1)
+    gained = RangeCheck(middles[-1] - middles[0], errors[-1] + errors[0], 1)
     spans = [f"{a}" if a == b else f"{a} to {b}" for a, b in zip(least, most, strict=True)]
+    ours = f"rhythms at {', '.join(spans)} of 6 levels, for K = 0.2, 0.6, 1"
+    checks = [gained, *rising(middles, errors)]
+    found, slip = _found(onset), "The caption seems to have lost a zero."
+    in_text = within("Onset in D, in the text", "about 0.08", (0.075, 0.085), found, note=note)
     return plots, [
-        within(
-            "Onset in D, in the text",
-            "about 0.08",
-            (0.075, 0.085),
-            _found(onset),
-            note=note,
-            calibrated=True,
-        ),
-        within(
-            "Onset in D, in the caption",
-            "about 0.8",
-            (0.75, 0.85),
-            _found(onset),
-            note="The caption seems to have lost a zero.",
-        ),
+        replace(in_text, calibrated=True),
+        within("Onset in D, in the caption", "about 0.8", (0.75, 0.85), found, note=slip),
         Claim("Periods under noise", "22 to 24.5 h", *_periods(periods, 22, 24.5), note),
-        Claim(
-            "Stronger coupling withstands more noise",
-            "yes",
-            f"rhythms at {', '.join(spans)} of 6 levels, for K = 0.2, 0.6, 1",
-            [gained, *rising(middles, errors)],
-            note,
-        ),
+        Claim("Stronger coupling withstands more noise", "yes", ours, checks, note),
     ]

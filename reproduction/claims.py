@@ -20,7 +20,7 @@ RULE = (
 
 
 @dataclass(frozen=True)
-class Condition:
+class RangeCheck:
     """A value that should lie between two ends. NaN stands for what is not known."""
 
     value: float
@@ -41,13 +41,13 @@ class Claim:
     claim: str
     paper: str
     ours: str
-    conditions: Sequence[Condition]
+    checks: Sequence[RangeCheck]
     note: str = ""
     calibrated: bool = False
 
     @property
     def verdict(self) -> str:
-        verdicts = {condition.verdict for condition in self.conditions}
+        verdicts = {check.verdict for check in self.checks}
         if self.calibrated:
             return CALIBRATED
         return DISAGREES if DISAGREES in verdicts else AGREES if verdicts == {AGREES} else UNDECIDED
@@ -57,6 +57,7 @@ class Claim:
         return texts | {"agrees": self.verdict == AGREES, "note": self.note}
 
 
+Pair = tuple[float, float]
 Findings = tuple[list[Plot], list[Claim]]
 
 
@@ -72,39 +73,34 @@ def measured(value: Any, error: Any, unit: str = "") -> str:
 
 
 def within(
-    claim: str,
-    paper: str,
-    ends: tuple[float, float],
-    found: tuple[Any, Any],
-    unit: str = "",
-    note: str = "",
-    calibrated: bool = False,
+    claim: str, paper: str, ends: Pair, found: Pair, unit: str = "", note: str = ""
 ) -> Claim:
     """`found` is a value and its error."""
-    condition = Condition(float(found[0]), float(found[1]), *ends)
-    return Claim(claim, paper, measured(*found, unit), [condition], note, calibrated)
+    return Claim(claim, paper, measured(*found, unit), [RangeCheck(*found, *ends)], note)
 
 
-def rising(values: Sequence[float], errors: Sequence[float]) -> list[Condition]:
+def rising(values: Sequence[float], errors: Sequence[float]) -> list[RangeCheck]:
     """The last is above the first, and no step on the way is shown to fall."""
     if len(values) < 2:
         return []
     steps = [
-        Condition(values[k + 1] - values[k], errors[k + 1] + errors[k], 0)
+        RangeCheck(values[k + 1] - values[k], errors[k + 1] + errors[k], 0)
         for k in range(len(values) - 1)
     ]
-    whole = Condition(values[-1] - values[0], errors[-1] + errors[0], 0)
+    whole = RangeCheck(values[-1] - values[0], errors[-1] + errors[0], 0)
     return [whole, *(step for step in steps if step.verdict == DISAGREES)]
 
 
-def fates(claim: str, found: Iterable[str], expected: Iterable[str], note: str = "") -> Claim:
+def rhythm_verdicts(
+    claim: str, found: Iterable[str], expected: Iterable[str], note: str = ""
+) -> Claim:
     """Verdicts on rhythms, which have passed tests of their own."""
     found = list(found)
-    conditions = [
-        Condition(math.nan if ours in (UNDECIDED, "failed") else float(ours == theirs), 0, 1, 1)
+    checks = [
+        RangeCheck(math.nan if ours in (UNDECIDED, "failed") else float(ours == theirs), 0, 1, 1)
         for ours, theirs in zip(found, expected, strict=True)
     ]
-    return Claim(claim, "yes", " and ".join(found), conditions, note)
+    return Claim(claim, "yes", " and ".join(found), checks, note)
 
 
 def claims_view(table: pd.DataFrame, plots: Sequence[Plot] = ()) -> View:

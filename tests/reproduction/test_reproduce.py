@@ -6,9 +6,9 @@ import pytest
 from marks import ROOT, slow_among
 
 import mfclock
-from mfclock.reproduction.claims import Claim, Condition, measured, rising
+from mfclock.reproduction.cache import ResultCache
+from mfclock.reproduction.claims import Claim, RangeCheck, measured, rising
 from mfclock.reproduction.figures import FIGURES
-from mfclock.reproduction.laboratory import Laboratory
 
 TINY = {
     "solve": {"cells": 6, "t_final": 24, "bins": 8},
@@ -32,9 +32,9 @@ TINY = {
     ],
 )
 def test_noise_never_helps_a_claim(value, error, verdict):
-    assert Claim("", "", "", [Condition(value, error, 1.5)]).verdict == verdict
+    assert Claim("", "", "", [RangeCheck(value, error, 1.5)]).verdict == verdict
     assert (
-        Claim("", "", "", [Condition(value, error, 1.5)], calibrated=True).verdict == "calibrated"
+        Claim("", "", "", [RangeCheck(value, error, 1.5)], calibrated=True).verdict == "calibrated"
     )
 
 
@@ -53,18 +53,18 @@ def test_only_estimated_errors_are_printed():
 def test_every_figure_is_drawn_at_a_tiny_size_and_claims_no_more_than_that_shows(
     figure, monkeypatch
 ):
-    run = Laboratory.run
+    run = ResultCache.run
 
-    def tiny(lab, name, kind, **settings):
+    def tiny(cache, name, kind, **settings):
         if kind == "hopf":
             return (
                 mfclock.load(ROOT / "tests/stored/format-1/hopf.nc")
                 .assign_attrs(parameter=settings["vary"].split("=")[0])
                 .assign(value_error=10.0)
             )
-        return run(lab, name, kind, **settings | TINY[kind])
+        return run(cache, name, kind, **settings | TINY[kind])
 
-    monkeypatch.setattr(Laboratory, "run", tiny)
+    monkeypatch.setattr(ResultCache, "run", tiny)
     claims = mfclock.reproduce(figure)
     assert list(Path("paper").glob("*.png"))
     verdicts = set(claims.verdict)
@@ -78,15 +78,15 @@ def test_every_figure_is_drawn_at_a_tiny_size_and_claims_no_more_than_that_shows
 def test_a_kept_result_of_other_settings_is_computed_again():
     Path("paper/quick").mkdir(parents=True)
     shutil.copy(ROOT / "tests/stored/format-1/convergence.nc", "paper/quick/mesh.nc")
-    lab = Laboratory(
+    cache = ResultCache(
         Path("paper/quick"), False, False, lambda _, given: mfclock.convergence(**given), None
     )
-    assert lab.run("mesh", "convergence", cells="4,8").cells.values.tolist() == [4, 8]
+    assert cache.run("mesh", "convergence", cells="4,8").cells.values.tolist() == [4, 8]
 
 
 def test_reproduce_checks_claims_and_does_not_compute_twice(cli, monkeypatch):
     small = ("12,24,48", 96)
-    monkeypatch.setattr(Laboratory, "either", lambda *_: small)
+    monkeypatch.setattr(ResultCache, "either", lambda *_: small)
     first = cli("reproduce --figure cell,mesh --json")
     # The order is 2 within its error, which cannot show that it is "2 or more".
     assert [claim["verdict"] for claim in first["claims"]] == ["agrees"] * 2 + ["undecided"] * 2

@@ -68,8 +68,8 @@ def test_a_table_is_refused_under_the_suffix_of_another_format(line, remedy, res
     ("name", "folder", "remedy"),
     [
         ("x.csv", False, "mfclock export"),
-        ("x.MAT", False, "--out x.nc"),
-        ("x.pdf", True, "--format"),
+        ("x.MAT", False, 'out="x.nc"'),
+        ("x.pdf", True, "from `format`"),
         ("x.html", True, "writes a folder"),
     ],
 )

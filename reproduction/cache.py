@@ -16,7 +16,9 @@ T = TypeVar("T")
 
 
 @dataclass
-class Laboratory:
+class ResultCache:
+    """The results in a folder, by name. One that is missing is computed and kept."""
+
     folder: Path
     full: bool
     force: bool
