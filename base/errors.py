@@ -65,10 +65,10 @@ class PerformanceWarning(_Printable, UserWarning):
 
 def warn(message: str, kind: type[Warning] = AccuracyWarning) -> None:
     """As from the line of the user's program that called mfclock."""
-    frames = enumerate(traceback.walk_stack(sys._getframe()), 1)
-    outside = (
-        k for k, (frame, _) in frames if not _OURS.match(frame.f_globals.get("__name__", ""))
+    names = (
+        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())
     )
+    outside = (k for k, name in enumerate(names, 1) if not _OURS.match(name))
     warnings.warn(kind(message), stacklevel=next(outside, 1))
 
 

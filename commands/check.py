@@ -60,9 +60,7 @@ def _tried(platform: Platform, wish: Hardware, probes: dict[str, PlatformProbe])
     if platform.kind != "cpu" and (fault := fault_of(platform.device)):
         return {"device": f"failed ({fault})"}
     found, wish = {"device": name_of(platform.device)}, wish.replace(device=platform.device)
-    own = {
-        k: replace(platform, dtype=wish.precision(each.usual_dtype)) for k, each in probes.items()
-    }
+    own = {k: replace(platform, dtype=wish.precision(p.usual_dtype)) for k, p in probes.items()}
     for name, each in probes.items():
         gap, fault = self_check(own[name], each)
         found[name] = f"failed ({fault})" if fault else f"ok ({own[name].dtype}, gap {gap:.0e})"

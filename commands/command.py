@@ -94,9 +94,7 @@ class Command(Generic[Settings]):
         if options.get("client") is not None and not self.distributes:
             raise InputError(f"{self.kind} runs on one machine. Drop --scheduler.")
         problem = problem.replace(**of_problem) if problem else Problem(**of_problem)
-        settings = self.settings(
-            **{name: value for name, value in own.items() if value is not None}
-        )
+        settings = self.settings(**{k: value for k, value in own.items() if value is not None})
         if problem.per_run and not self.takes_arrays:
             taker = "mc" if flags_shown() else "simulate"
             raise InputError(

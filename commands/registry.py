@@ -11,6 +11,5 @@ from .ode import ODE
 from .solve import SOLVE
 from .sweep import SWEEP
 
-COMMANDS: dict[str, Command[Any]] = {
-    c.kind: c for c in (MC, SOLVE, CHAOS, CONVERGENCE, SWEEP, HOPF, ODE)
-}
+_ALL: tuple[Command[Any], ...] = MC, SOLVE, CHAOS, CONVERGENCE, SWEEP, HOPF, ODE
+COMMANDS = {command.kind: command for command in _ALL}

@@ -40,6 +40,5 @@ def rerun(result: results.Source, **options: Any) -> xr.Dataset:
         return COMMANDS[kind](problem, settings | stored | options)
     inner = {name: value for name, value in options.items() if name not in ("out", "force")}
     limit = settings["solve"] and SOLVE(problem, settings["solve"] | inner)
-    return compare(
-        MC(problem, settings["mc"] | precision | inner), limit, tol=settings["tol"], **options
-    )
+    networks = MC(problem, settings["mc"] | precision | inner)
+    return compare(networks, limit, tol=settings["tol"], **options)

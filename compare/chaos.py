@@ -31,9 +31,7 @@ _OF_N_ALONE = ("mean_variance", "pair_covariance")  # they do not close with the
 
 def needs_of(problem: Problem, settings: ChaosSettings, job: Job) -> Resources:
     points = settings.points(problem)
-    *_, largest = (
-        monte_carlo.needs_of(system_of(own), s.replace(bins=2), job) for own, s in points
-    )
+    *_, largest = (monte_carlo.needs_of(system_of(p), s.replace(bins=2), job) for p, s in points)
     work = [Batch(system_of(own), sampling).cost * max(sampling.N, 16) for own, sampling in points]
     return largest.times(memory=3, time=2 * sum(work) / work[-1])
 
@@ -54,9 +52,8 @@ def _fitted(
     along, sizes = ("degree", settings.degree) if settings.degree else ("N", settings.N)
     names = [name for name in found[0] if not (settings.degree and name in _OF_N_ALONE)]
     kinds = metrics_of(problem)
-    values = np.array(
-        [[each[name].values for each in found] for name in names]
-    )  # [metric, N, resample]
+    # [metric, N, resample]
+    values = np.array([[each[name].values for each in found] for name in names])
     floors = np.array([[each[name].floors for each in found] for name in names])
     used = values[..., 0] > ABOVE_FLOOR * floors.sum(axis=-1)
     used &= np.array(sizes) * SPARSE <= (settings.N[0] if settings.degree else np.inf)
@@ -70,12 +67,8 @@ def _fitted(
     theory = [float(RATES[kinds[name][0]]) for name in names]
     if problem.network and not settings.degree:  # at a fixed degree, no gap need close
         theory = [math.nan] * len(names)
-    by_metric = {
-        "slope": slopes[:, 0],
-        "slope_low": slopes[:, 1],
-        "slope_high": slopes[:, 2],
-        "theory": theory,
-    }
+    by_metric = dict(zip(("slope", "slope_low", "slope_high"), slopes.T, strict=True))
+    by_metric["theory"] = np.array(theory)
     variables: dict[str, Any] = {key: (("metric", along), data) for key, data in by_point.items()}
     variables |= {key: ("metric", data) for key, data in by_metric.items()}
     variables["floor"] = ("metric", along, "source"), floors

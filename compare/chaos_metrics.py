@@ -42,9 +42,8 @@ class Measures:
         self.batch, self.measured, self.limit, self.step = batch, measured, limit, step
         self.runs, self.N = batch.sampling.runs, batch.sampling.N
         groups = min(GROUPS, self.runs)
-        draws = np.random.default_rng(self.N).multinomial(
-            groups, np.full(groups, 1 / groups), RESAMPLES
-        )
+        random = np.random.default_rng(self.N)
+        draws = random.multinomial(groups, np.full(groups, 1 / groups), RESAMPLES)
         self.weights = np.vstack([np.ones(groups), draws])
         self.members = [slice(g, None, GROUPS) for g in range(groups)]
         self.sizes = np.array([len(range(self.runs)[member]) for member in self.members], float)
@@ -52,11 +51,9 @@ class Measures:
         self.rounding, system = float(np.finfo(dtype).eps), batch.system
         self.errors = errors_of(limit, system.periods)
         self.scale = metrics.scale_of(system, limit.means.values, limit.variances.values)
-        coupling_in = system.averaged[: system.means]
+        outputs = system.averaged[: system.means]
         names = system.neuron_inputs[: batch.size]
-        self.coupled = [
-            k for k, name in enumerate(names) if coupling_in and system.reads(name, *coupling_in)
-        ]
+        self.coupled = [k for k, own in enumerate(names) if outputs and system.reads(own, *outputs)]
 
     def _from_sums(self, sums: Array) -> Array:
         totals = np.tensordot(self.weights, sums, 1)
@@ -102,31 +99,24 @@ class Measures:
         """
         batch, periods = self.batch, self.batch.system.periods
         prefix = "population_" * batch.system.has_populations
-        centre = located(
-            self.limit[f"{prefix}means"].values, self.limit[f"{prefix}variances"].values, periods
-        )
-        twins = located(
-            self.measured["run_means"][:, 1], self.measured["run_variances"][:, 1], periods
-        )
-        stray = ((twins - centre.reshape(twins.shape[1:])) / self.scale.max(axis=0))[
-            ..., self.coupled
-        ]
+        means, variances = (self.limit[prefix + name].values for name in ("means", "variances"))
+        centre = located(means, variances, periods)
+        twins = located(self.measured["run_means"], self.measured["run_variances"], periods)[:, 1]
+        stray = (twins - centre.reshape(twins.shape[1:])) / self.scale.max(axis=0)
+        stray = stray[..., self.coupled]
         stray = np.concatenate([stray.real, stray.imag[..., periods[self.coupled] > 0]], axis=-1)
-        count = min(
-            min(_MOST_CONTROLS, self.runs // 10) // max(stray[0, 0].size, 1), len(batch.times)
-        )
+        affordable = min(_MOST_CONTROLS, self.runs // 10) // max(stray[0, 0].size, 1)
+        count = min(affordable, len(batch.times))
         chosen = np.linspace(0, len(batch.times) - 1, count).round().astype(int)
-        controls = np.column_stack(
-            [np.ones(self.runs), stray[:, chosen].reshape(self.runs, -1) * self.N**0.5]
-        )
+        strays = stray[:, chosen].reshape(self.runs, -1) * self.N**0.5
+        controls = np.column_stack([np.ones(self.runs), strays])
         gap = (self.means[:, 0] - self.means[:, 1]).reshape(self.runs, -1)
         gram, moment = (
             self._from_sums(np.stack([controls[m].T @ other[m] for m in self.members]))
             for other in (controls, gap)
         )
-        intercept = np.einsum(
-            "rc,rcy->ry", np.linalg.pinv(gram, 1e-12, hermitian=True)[:, 0], moment
-        )
+        inverse = np.linalg.pinv(gram, 1e-12, hermitian=True)
+        intercept = np.einsum("rc,rcy->ry", inverse[:, 0], moment)
         return np.asarray(intercept.reshape(len(intercept), -1, batch.size))
 
     def _mean_errors(self) -> dict[str, Measure]:

@@ -116,10 +116,8 @@ def _marginal(
     follows = "extremes" in mc and not period and len(edges) > 2
     may_start = _shared_edges(edges, results.edges_of(limit, axis)) if follows else None
     pools = [metrics.pooling(row, min(samples, samples_of(limit)), may_start) for row in q]
-    course = [
-        metrics.kl(metrics.pool(a, s), metrics.pool(b, s))
-        for a, b, s in zip(p, q, pools, strict=True)
-    ]
+    each = zip(p, q, pools, strict=True)
+    course = [metrics.kl(metrics.pool(a, s), metrics.pool(b, s)) for a, b, s in each]
     starts, pooled = pools[-1], metrics.pool(q[-1], pools[-1])
     independent = (len(starts) - 1) / (2 * samples)
     # What correlation adds to the floor is mostly one mode, a shift of whole networks.
@@ -215,24 +213,20 @@ def measure(
     bins = min(sampling.bins * (_FINER_BINS if "extremes" in networks else 1), limits.BINS)
     limit = limit_of(problem.replace(network=None), bins, tol, job) if given is None else given
     as_networks = job.part("step", dtype=job.hardware.precision(networks.attrs["dtype"]))
-    step = sample_of(
-        system_of(problem), sampling, edges_of(networks), networks.sizes["run"], as_networks
-    )
+    runs = networks.sizes["run"]
+    step = sample_of(system_of(problem), sampling, edges_of(networks), runs, as_networks)
     result = compared(networks, limit, step)
     settings = {
         "mc": results.settings_of(networks),
         "solve": None if given is None else results.settings_of(given),
         "tol": tol,
     }
-    names = ("N", "dt", "seed", "method", "backend", "device", "dtype")
-    carried = result.attrs | {
-        k: networks.attrs[k] for k in (*names, "graph") if k in networks.attrs
-    }
+    names = ("N", "dt", "seed", "method", "backend", "device", "dtype", "graph")
+    carried = result.attrs | {k: networks.attrs[k] for k in names if k in networks.attrs}
     carried |= {key: limit.attrs[key] for key in ("scheme", "cells") if key in limit.attrs}
     carried |= {f"meanfield_{key}": limit.attrs[key] for key in ("backend", "device")}
     carried |= {"meanfield_method": results.method_of(limit.attrs), "runs": networks.sizes["run"]}
-    results.stamp(
-        result, "compare", problem, settings, carried | worst([networks.attrs, limit.attrs])
-    )
+    carried |= worst([networks.attrs, limit.attrs])
+    results.stamp(result, "compare", problem, settings, carried)
     each = verdict.verdicts(result, not result.attrs["doubt"])
     return result.assign(species_verdict=("species", each), verdict=verdict.overall(each))

@@ -43,9 +43,8 @@ def _saving(problem: Problem) -> SavedDensities:
 def needs_of(problem: Problem, settings: ConvergenceSettings, job: Job) -> Resources:
     problem = _at_the_end(problem)
     if settings.engine == "meanfield":
-        return needs_on(problem, settings.mesh(settings.finest), _saving(problem), job).times(
-            time=1.1
-        )
+        finest = settings.mesh(settings.finest)
+        return needs_on(problem, finest, _saving(problem), job).times(time=1.1)
     return monte_carlo.needs_of(
         system_of(problem), settings.ensemble(settings.dt[0] / _PARTS), job
     ).times(memory=2, time=4)
@@ -60,9 +59,8 @@ def _restricted(fine: Array, cells: int, grid: Grid, averages: list[bool]) -> Ar
             rows = rows.reshape(cells, size // cells, *rows.shape[1:]).mean(axis=1)
         else:
             places = np.arange(-(margin := _WRAPPED * axis.periodic), size + margin)
-            spline = make_interp_spline(
-                (places + 0.5) / size, rows[places % size] if margin else rows, 7
-            )
+            wrapped = rows[places % size] if margin else rows
+            spline = make_interp_spline((places + 0.5) / size, wrapped, 7)
             rows = spline((np.arange(cells) + 0.5) / cells)
         fine = np.moveaxis(rows, 0, k)
     return fine
@@ -128,20 +126,15 @@ def _step_errors(
 
 def compute(problem: Problem, settings: ConvergenceSettings, job: Job) -> xr.Dataset:
     mesh = settings.engine == "meanfield"
-    spacings, rows, held = (_mesh_errors if mesh else _step_errors)(
-        _at_the_end(problem), settings, job
-    )
+    errors_of = _mesh_errors if mesh else _step_errors
+    spacings, rows, held = errors_of(_at_the_end(problem), settings, job)
     errors = np.moveaxis(np.array([list(row.values()) for row in rows]), 0, -1)
     known = np.where(errors > 0, errors, np.nan)  # an exact result has no order
     variables = {
         "error": (("quantity", "norm", "spacing"), errors),
         "order": (("quantity", "norm"), metrics.fitted_slope(np.array(spacings), known)),
     }
-    coords: dict[str, Any] = {
-        "quantity": list(rows[0]),
-        "norm": ["L1", "Linf"],
-        "spacing": spacings,
-    }
+    coords: dict[str, Any] = {"quantity": [*rows[0]], "norm": ["L1", "Linf"], "spacing": spacings}
     if mesh:
         coords["cells"] = "spacing", list(settings.cells)
     extra = {"engine": settings.engine, "reference": settings.finest if mesh else _PARTS}

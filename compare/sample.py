@@ -52,9 +52,7 @@ def sample_of(system: System, sampling: Sampling, edges: Array, runs: int, job: 
     affordable = np.clip(_BUDGET * sampling.dt / system.t_final, 4000, 1e6)
     neurons = int(min(affordable, max(sampling.N * max(sampling.runs, ENOUGH_RUNS), 4000)))
     fewest = ENOUGH_RUNS if runs < ENOUGH_RUNS else 4
-    N = min(
-        sampling.N, max(neurons // fewest, 100 * len(system.populations) * system.has_populations)
-    )
+    N = min(sampling.N, max(neurons // fewest, 100 * len(system.populations)))
     if system.network and runs < ENOUGH_RUNS and sampling.N * fewest <= _ON_THE_GRAPH * affordable:
         N = sampling.N  # no smaller network scatters as this one does
     few = sampling.smaller(N, int(np.clip(neurons // N, fewest, 4000)))

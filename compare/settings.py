@@ -86,9 +86,8 @@ class ChaosSettings(Stepping):
             N, seed, own = self.N[0] if self.degree else size, (self.seed + size) % 2**64, problem
             if self.degree:
                 with reading("--degree"):
-                    network = (problem.network or network_of(RANDOM)).replace(
-                        degree=size, drawn_for=None
-                    )
+                    rule = problem.network or network_of(RANDOM)
+                    network = rule.replace(degree=size, drawn_for=None)
                 own = problem.replace(network=network)
             sampling = self.sampling(N=N, runs=self.runs, bins=self.bins, seed=seed)
             found.append(sampling.placed_on(own, N))

@@ -24,9 +24,8 @@ class McKeanVlasovPair(Batch):
     def __init__(
         self, system: System, sampling: Sampling, limit: Callable[[Array], Array], edges: Array
     ) -> None:
-        super().__init__(
-            system, sampling, [BOTH_MOMENTS, functools.partial(FinalCounts, edges), FinalDistance]
-        )
+        counts = functools.partial(FinalCounts, edges)
+        super().__init__(system, sampling, [BOTH_MOMENTS, counts, FinalDistance])
         self.limit = limit
 
     def step(

@@ -25,9 +25,8 @@ def verdicts(result: xr.Dataset, trusted: bool) -> Array:
     ranges, scale = ranges_of(*moments, periods), scale_of(system_of(problem), *moments).max(axis=0)
     deviations = np.sqrt(np.abs(scatter(result.variances.values[:, -1], periods))) / ranges
     rounding = 100 * np.finfo(result.attrs["dtype"]).eps
-    sharp = (
-        result.mean_error_allowed.values - rounding
-    ) * scale <= SHARE_SEEN * ranges + rounding * scale
+    allowed = (result.mean_error_allowed.values - rounding) * scale
+    sharp = allowed <= SHARE_SEEN * ranges + rounding * scale
     sharp &= np.abs(deviations[0] - deviations[1]) <= SHARE_SEEN + rounding * scale / ranges
     if "variance_error_linf" in result:  # format 1 has none
         sharp &= (result.variance_error_linf <= result.variance_error_allowed).values

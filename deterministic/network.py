@@ -55,10 +55,8 @@ class NoiseFreeNetwork:
     def placed(self, state: Point) -> list[Point]:
         """Each population's neuron, between the walls and on the circles."""
         size = len(self.domain.bounds)
-        return [
-            [*map(_between, state[k : k + size], self.domain.bounds)]
-            for k in range(0, len(state), size)
-        ]
+        cells = (state[k : k + size] for k in range(0, len(state), size))
+        return [[*map(_between, cell, self.domain.bounds)] for cell in cells]
 
     def coupling_inputs(self, time: Value, points: Points) -> list[Point]:
         """[population][mean]"""

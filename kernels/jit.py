@@ -65,9 +65,8 @@ def _as_intrinsic(write: Callable[..., None], kinds: Sequence[type]) -> Any:
             shape = [Lanes(builder, size) for size in cgutils.unpack_tuple(builder, array.shape)]
             return Memory(code, array.data, context.get_data_type(kind.dtype), shape)
 
-        args = regrouped(
-            kinds, map(unpack, signature.args[0], cgutils.unpack_tuple(builder, *packed))
-        )
+        values = cgutils.unpack_tuple(builder, *packed)
+        args = regrouped(kinds, map(unpack, signature.args[0], values))
         with code.flushing_subnormals():
             write(code, Team(code, *args[:3]), *args[3:])
         return context.get_dummy_value()

@@ -91,9 +91,8 @@ def complete(
     """Import templates with their missing names filled in, and their named inputs spelt out."""
     header = [f"{name} = tl.constexpr({value!r})" for name, value in constants.items()]
     texts = [template.read_text("utf-8") for template in templates]
-    return imported(
-        spelt_out("\n\n\n".join([*texts, "\n".join(header), *functions]), inputs) + "\n"
-    )
+    source = "\n\n\n".join([*texts, "\n".join(header), *functions]) + "\n"
+    return imported(spelt_out(source, inputs))
 
 
 def imported(source: str) -> ModuleType:

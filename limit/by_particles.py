@@ -115,9 +115,8 @@ class ParticleLimit(LimitMethod):
         N, dt = min(plan.N, last.N * _MOST_GROWTH), max(plan.dt, last.dt / 2**_MOST_HALVINGS)
         while self._cost_of(_Plan(N, dt)) > self.budget and (N, dt) != (last.N, last.dt):
             step, noise = self._parts[0] * dt / last.dt, self._parts[1] * math.sqrt(last.N / N)
-            N, dt = (
-                (N, 2 * dt) if N == last.N or (dt < last.dt and step < noise / 2) else (N // 2, dt)
-            )
+            longer = N == last.N or (dt < last.dt and step < noise / 2)
+            N, dt = (N, 2 * dt) if longer else (N // 2, dt)
         return _Plan(N, dt)
 
     def needs(self) -> Resources:
@@ -254,10 +253,8 @@ def _deviations(system: System, result: xr.Dataset, measured: State) -> Errors:
         )
         centre = np.concatenate([centre, result.population_means.values], axis=1)
         spread = np.concatenate([spread, result.population_variances.values], axis=1)
-    found = {
-        "means": means - centre,
-        "variances": about(centre, means, variances, periods) - spread,
-    }
+    found = {"means": means - centre}
+    found["variances"] = about(centre, means, variances, periods) - spread
     if (on := periods > 0).any():  # sideways, as a share of how far the neurons agree
         radii = periods[on] / (2 * np.pi)
         sideways = resultant(found["means"][..., on], variances[..., on], periods[on]).imag
@@ -291,9 +288,8 @@ def _of_marginals(result: xr.Dataset, errors: Errors, batch: Antithetic) -> Erro
     for axis, name in enumerate(f"marginal_{name}" for name in batch.system.species):
         density, width = result[name].values, float(np.diff(results.edges_of(result, axis))[0])
         slope = np.gradient(density, width, axis=1) if density.shape[1] > 1 else 0 * density
-        shift = np.minimum(
-            errors["means"][:, axis, None], np.sqrt(result.variances.values[:, axis, None])
-        )
+        deviation = np.sqrt(result.variances.values[:, axis, None])
+        shift = np.minimum(errors["means"][:, axis, None], deviation)
         noise = 2 * np.sqrt(density / (neurons * width)) * (batch.sampling.runs > 1)
         signs = np.random.default_rng(axis).choice([-1, 1], density.shape[1])  # as noise has them
         found[name] = shift * slope + signs * noise

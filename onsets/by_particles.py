@@ -48,13 +48,10 @@ class ParticleBranch(Branch):
     def __init__(self, path: ParameterPath, anchor: float, level: int, job: Job) -> None:
         super().__init__(path, anchor, level, job)
         first = sampling_of(path, 0)
-        dt = min(
-            longest_accurate(system_of(path.at(value)), first, _ROUGH) for value in path.bracket
-        )
+        dt = min(longest_accurate(system_of(path.at(end)), first, _ROUGH) for end in path.bracket)
         per_look = max(1, min(_STEPS_PER_LOOK, int(path.crossing_time / 4 / dt)))
-        self._per_look = (
-            max(per_look, math.ceil(_RESPONSE * path.crossing_time / dt / _MOST_LOOKS)) << level
-        )
+        fewest = math.ceil(_RESPONSE * path.crossing_time / dt / _MOST_LOOKS)
+        self._per_look = max(per_look, fewest) << level
         self._sampling = sampling_of(path, level).replace(dt=dt / 2**level)
         self._look, self._steps = self._per_look * self._sampling.dt, 0
         self._window = math.ceil(CROSSINGS * path.crossing_time / self._look)
@@ -96,9 +93,8 @@ class ParticleBranch(Branch):
         weights, count = self._batch.system.weights * (coupling_in is None), self._per_look
         drive = None if coupling_in is None else np.tile(coupling_in, (count + 1, 1, 1))
         for state in states:
-            self._backend.advance(
-                state, 0, Steps(0, self._steps, count, self._rows, weights, drive)
-            )
+            steps = Steps(0, self._steps, count, self._rows, weights, drive)
+            self._backend.advance(state, 0, steps)
         self._steps += count
         return [self._seen(state) for state in states]
 
@@ -127,9 +123,8 @@ class ParticleBranch(Branch):
                 np.abs(places.mean(axis=1) - places.mean(axis=(0, 1))) <= _STILL * noise + _FLOOR
             ).all():
                 given = self._shared(np.array([seen.coupling_in for seen in looks[half:]]))
-                return given.mean(axis=(0, 1)), np.sqrt(
-                    given.var(axis=1, ddof=1).mean(axis=0) / _RUNS
-                )
+                noise = np.sqrt(given.var(axis=1, ddof=1).mean(axis=0) / _RUNS)
+                return given.mean(axis=(0, 1)), noise
             if attempt % 2:
                 self._state, self._window = self._loaded(mixed), math.ceil(1.5 * self._window)
         raise SimulationError(
@@ -145,9 +140,8 @@ class ParticleBranch(Branch):
                 return
             missing = ((given - self._inputs) / self._ranges).ravel()
             if last is not None:
-                slopes += np.outer(missing - last[1] - slopes @ last[0], last[0]) / (
-                    last[0] @ last[0]
-                )
+                surprise = missing - last[1] - slopes @ last[0]
+                slopes += np.outer(surprise, last[0]) / (last[0] @ last[0])
             move = np.linalg.lstsq(slopes, -missing)[0]
             move /= max(1, np.abs(move).max() / 0.25)
             self._inputs = self._inputs + move.reshape(given.shape) * self._ranges
@@ -164,9 +158,8 @@ class ParticleBranch(Branch):
             * (1 + np.linspace(-0.7, 0.7, len(neurons[0])))[:, None]
         )
         angles = neurons * 2 * np.pi / np.where(periods > 0, periods, np.inf)
-        moved = neurons + size * uneven * np.maximum(deviations, 1e-3 * self._lengths) * np.sin(
-            angles + 1
-        )
+        reach = size * uneven * np.maximum(deviations, 1e-3 * self._lengths)
+        moved = neurons + reach * np.sin(angles + 1)
         moved = moved.clip(system.low, system.high)
         return self._loaded(np.mod(moved, periods, out=moved, where=periods > 0))
 
@@ -190,9 +183,8 @@ class ParticleBranch(Branch):
         rate, noise = fitted(np.stack(responses, axis=1))
         periods = batch.system.periods
         held = BoundaryLayers(batch).counts(self._snapshot(self._state)).sum(axis=0)
-        whole = pooled(
-            *pooled(rest.means, rest.variances, None, 0, periods), batch.layout.sizes, 0, periods
-        )
+        each = pooled(rest.means, rest.variances, None, 0, periods)
+        whole = pooled(*each, batch.layout.sizes, 0, periods)
         shares = (held[:, :-1] / held[:, -1:]).max(axis=0)
         return StationaryState(
             rate / self._look,

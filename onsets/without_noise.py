@@ -114,15 +114,13 @@ class NoiseFreeBranch(Branch):
         rate, self._mode = max([*rates, *apart], key=np.real), modes[:, rates.real.argmax()].real
         values, system = points.values(self._state).T, points.system
         means = pooled(values, 0 * values, points.nodes.shares, 0, system.periods)[0]
-        return StationaryState(
-            complex(rate.real, abs(rate.imag)), means, np.zeros(len(system.walls))
-        )
+        rate = complex(rate.real, abs(rate.imag))
+        return StationaryState(rate, means, np.zeros(len(system.walls)))
 
     def _pushed(self) -> tuple[Array, Array]:
         """Along the mode, the drift of a pitchfork is odd, and that of an exchange is even."""
         left = np.linalg.svd(self._points.jacobian(self._state))[0][:, -1]
         size = 1e-2 * _PUSH
-        along, against = (
-            left @ self._points.drift(self._state + k * size * self._mode) for k in (1, -1)
-        )
+        push = size * self._mode
+        along, against = (left @ self._points.drift(self._state + k * push) for k in (1, -1))
         return np.array([along]), np.array([against])

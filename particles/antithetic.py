@@ -51,9 +51,8 @@ class Antithetic(Batch):
             with ignoring(UserWarning, "The balance properties"):
                 points = qmc.Sobol(len(drawn), rng=random).random(part.stop - part.start) + 2.0**-31
             for row, shares in zip(drawn, points.T, strict=True):
-                values[k, row, part] = _quantiles(
-                    laws[row], shares if run < self.pairs else 1 - shares
-                )
+                own = shares if run < self.pairs else 1 - shares
+                values[k, row, part] = _quantiles(laws[row], own)
         for row, law in enumerate(laws):
             values[:, row] = values[:, row] % law.period if law.period else values[:, row]
         return self.recentred(backend, backend.load(values), runs)

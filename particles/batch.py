@@ -12,7 +12,7 @@ from ..problem.system import System
 from ..problem.timeline import whole_steps
 from ..runs.checkpoint import Slot, State
 from ..runs.hardware import Platform
-from ..runs.progress import Advance
+from ..runs.progress import Advance, unseen
 from .backends import backend_for
 from .backends.interface import Backend, Networks, Steps
 from .initial.laws import shifted
@@ -64,9 +64,8 @@ class Batch:
         self.stepper = Stepper(system, INTEGRATORS[sampling.method], symmetrized)
         self.cost = max(1.0, len(self.stepper.formula.own.nodes) / _USUAL_OPERATIONS)
         self.cost *= 1 + (network.links / (network.N or 1) / _LINKS if network else 0)
-        self.recorders = [
-            make(self) for make in (recorders_for(self) if recorders is None else recorders)
-        ]
+        factories = recorders_for(self) if recorders is None else recorders
+        self.recorders = [make(self) for make in factories]
         self.bins = next((r.bins for r in self.recorders if r.bins), (np.ones((self.size, 3)), 0))
         self._rows: dict[tuple[object, ...], Array] = {}
 
@@ -86,9 +85,8 @@ class Batch:
 
     def backend(self, platform: Platform) -> Backend:
         seed, restart = self.sampling.seed, self.sampling.start_from
-        return backend_for(
-            self.stepper, self.layout, restart.key(seed) if restart else seed, platform
-        )
+        key = restart.key(seed) if restart else seed
+        return backend_for(self.stepper, self.layout, key, platform)
 
     def backends(self, backend: Backend) -> list[Backend]:
         """For each copy."""
@@ -149,9 +147,8 @@ class Batch:
     def record(
         self, backends: list[Backend], states: list[Networks], runs: range, save: int, into: State
     ) -> None:
-        now, *others = (
-            Snapshot(self, *each, runs, save) for each in zip(backends, states, strict=True)
-        )
+        copies = zip(backends, states, strict=True)
+        now, *others = (Snapshot(self, backend, state, runs, save) for backend, state in copies)
         if others:
             now.partner = others[0]
         if self.is_asked_for:
@@ -236,11 +233,9 @@ class Batch:
             position = after
             progress(segment.count * len(runs))
         backend.release(states)
-        return (
-            self._without_failed(backend, runs, slot, measured)
-            if any_failed(measured)
-            else measured
-        )
+        if any_failed(measured):
+            return self._without_failed(backend, runs, slot, measured)
+        return measured
 
     def _without_failed(self, backend: Backend, runs: range, slot: Slot, measured: State) -> State:
         """A run that failed is NaN from then on. The others run again for what is pooled, so that
@@ -259,6 +254,6 @@ class Batch:
         ):
             if healthy:
                 some = range(min(numbers := list(group)), numbers[-1] + 1)
-                kept.add(some, self.run(backend, some, slot / f"from{some.start}", lambda _: None))
+                kept.add(some, self.run(backend, some, slot / f"from{some.start}", unseen))
         pooled = self.blank(0, backend.platform.dtype) | kept.arrays
         return pooled | {k: v for k, v in measured.items() if k.startswith(PER_RUN)}

@@ -12,13 +12,12 @@ from ..runs.checkpoint import Slot, State
 from ..runs.hardware import Hardware, Platform
 from ..runs.job import Job
 from ..runs.pool import cluster_threads, on_cluster, on_threads
-from ..runs.progress import Advance, progress_bar
+from ..runs.progress import Advance, progress_bar, unseen
 from ..runs.resources import free_memory, seconds_of
 from ..runs.selection import PlatformProbe
 from .backends.self_check import gap_to_reference
 from .batch import Batch
 from .recorders.accumulator import Accumulator
-from .recorders.interface import PER_RUN
 from .schedule import even_times
 
 _NUMBERS_PER_THREAD = 2**22  # enough for the kernels to outweigh Python
@@ -76,16 +75,13 @@ def seconds_on(batch: Batch, platform: Platform) -> float:
     """The time of the whole ensemble, from that of the first steps of its first batches."""
     system, sampling, runs = batch.system, batch.sampling, len(batch.sampling.run_numbers())
     times = even_times(min(system.t_final, _SAMPLE_STEPS * sampling.dt), system.save_interval)
-    sample = Batch(
-        system, sampling.smaller(min(sampling.N, _SAMPLE_NEURONS // 4), runs), None, times
-    )
+    smaller = sampling.smaller(min(sampling.N, _SAMPLE_NEURONS // 4), runs)
+    sample = Batch(system, smaller, times=times)
     workers = workers_for(sample, platform, runs)
     size = min(batch_size(sample, workers, runs), _SAMPLE_NEURONS // sample.layout.sites)
     size = _in_whole_vectors(sample, platform, size)
     few = sample.accumulator(range(min(runs, size * len(workers))))
-    taken = seconds_of(
-        lambda: list(_locally(sample, few.missing(size), workers, Slot(), lambda _: None))
-    )
+    taken = seconds_of(lambda: [*_locally(sample, few.missing(size), workers, Slot(), unseen)])
     steps = batch.steps * len(batch.copies) / sample.steps
     return taken * runs / len(few.runs) * sampling.N / sample.sampling.N * steps
 
@@ -122,9 +118,8 @@ def gather(batch: Batch, job: Job, label: str = "runs", into: Accumulator | None
         workers = [replace(platform, devices=("cpu",))]
     size = int(stored.pop("batch")) if stored else batch_size(batch, workers, len(recorded.runs))
     if stored and len(stored["done"]):
-        recorded = batch.accumulator(
-            recorded.runs, batch.blank(len(recorded.runs), platform.dtype) | stored
-        )
+        blank = batch.blank(len(recorded.runs), platform.dtype)  # for what an older format lacks
+        recorded = batch.accumulator(recorded.runs, blank | stored)
     job.slot.keep({**recorded.state(), "batch": np.array(size)})
     with progress_bar(label, len(recorded.runs) * batch.steps, show=job.progress) as progress:
         progress(recorded.finished() * batch.steps)
@@ -157,9 +152,8 @@ def _locally(
                     f"One network does not fit on {workers[worker].device}. "
                     "Lower --N, or use --device cpu."
                 ) from None
-        halves = batch.accumulator(
-            runs
-        )  # outside the handler, which holds the failed batch's memory
+        # Outside the handler, which holds on to the failed batch's memory.
+        halves = batch.accumulator(runs)
         for half in halves.missing(-(-len(runs) // 2)):
             halves.add(half, task(half, worker, own))
         return halves.arrays
@@ -195,9 +189,7 @@ def result_bytes(batch: Batch, runs: int, dtype: str) -> tuple[float, float, flo
             blank = recorder.blank(0, dtype)  # zeros take no memory until they are written
         except MemoryError:
             return 0.0, 0.0, 8.0 * len(batch.times) * batch.sampling.bins**2
-        rows = (
-            a.itemsize * math.prod(a.shape[1:]) for k, a in blank.items() if k.startswith(PER_RUN)
-        )
+        rows = (a.itemsize * math.prod(a.shape[1:]) for a in blank.values() if not len(a))
         each = each + (own := runs * sum(rows))
         pooled = pooled + sum(a.nbytes for a in blank.values())
         kept += own * recorder.in_result

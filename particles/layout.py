@@ -71,9 +71,7 @@ class Layout:
     @property
     def parts(self) -> list[slice]:
         """The sites of each population's neurons."""
-        return [
-            slice(a, a + n) for a, n in zip(self.starts.tolist(), self.sizes.tolist(), strict=True)
-        ]
+        return [*map(slice, self.starts.tolist(), (self.starts + self.sizes).tolist())]
 
     def tiles(self, length: int) -> Array:
         """[tile, (first site, neurons, population)], with no tile across two populations."""

@@ -40,9 +40,8 @@ def needs_of(system: System, sampling: Sampling, job: Job) -> Resources:
     links = system.network.links if system.network else 0
     state = size * bytes_per_run(batch, platform) / len(platform.devices) + BYTES_PER_LINK * links
     memory, disk = 3 * per_run + (2 + len(workers)) * pooled, kept + pooled / 4 + 16 * links + 1e5
-    remedy = _REMEDY + " Or drop --final-state and --paths." * bool(
-        sampling.paths or sampling.final_state
-    )
+    neurons = bool(sampling.paths or sampling.final_state)
+    remedy = _REMEDY + " Or drop --final-state and --paths." * neurons
     seconds = functools.partial(seconds_on, batch, platform)
     return Resources(state, memory, disk, seconds, remedy, platform.device)
 
@@ -52,9 +51,8 @@ def _extended(batch: Batch, old: xr.Dataset, job: Job, label: str) -> State | st
     if old.time[-1] == batch.times[-1]:
         if (earlier := restored(batch, old)) is None:
             return _SUMMARY
-        (recorded := batch.accumulator(batch.sampling.run_numbers())).add(
-            range(old.sizes["run"]), earlier
-        )
+        recorded = batch.accumulator(batch.sampling.run_numbers())
+        recorded.add(range(old.sizes["run"]), earlier)
         return gather(batch, job, label, recorded)
     if (longer := Continuation(batch.system, batch.sampling, old)).obstacle:
         return longer.obstacle

@@ -29,9 +29,8 @@ def labelled(batch: Batch, measured: State, provenance: dict[str, str]) -> xr.Da
     variables = {k: v for each in batch.recorders for k, v in each.labelled(measured).items()}
     variables |= sampling.start_from.stored() if sampling.start_from else {}
     variables |= system.network.wiring().stored() if system.network else {}
-    coords = results.coordinates(system.problem, batch.times) | {
-        "run": np.array(sampling.run_numbers())
-    }
+    coords = results.coordinates(system.problem, batch.times)
+    coords["run"] = np.array(sampling.run_numbers())
     settings = sampling.model_dump(mode="json")
     plain = {name: settings[name] for name in ("N", "runs", "dt", "seed", "method", "reflection")}
     return results.stamp(

@@ -147,11 +147,8 @@ class Sampling(Stepping):
         return idle | ({} if system.species[1:] else {"joint": "the model has only one variable"})
 
     def _warn_of_idle(self, system: System) -> None:
-        idle = {
-            f"--record {k}": why
-            for k, why in self.idle_parts(system).items()
-            if k in (self.record or ())
-        }
+        named = self.idle_parts(system).keys() & set(self.record or ())
+        idle = {f"--record {name}": self.idle_parts(system)[name] for name in sorted(named)}
         if len(idle) == len(self.parts) and not self.final_state:
             reasons = " and ".join(idle.values())
             raise InputError(f"Nothing would be recorded, since {reasons}. Use --record means.")

@@ -134,9 +134,8 @@ def _walk(cloud: _Cloud) -> Iterator[tuple[float, float, Array, Array, Array, Ar
                 taken = even if known else min(length, stop - time)
                 free, error = cloud.attempt(table, time, taken, *seen[1:])
                 centre = free.mean(axis=(1, 2))
-                scale = (
-                    np.maximum(greatest, centre) - np.minimum(least, centre) + free.std(axis=(1, 2))
-                )
+                scale = np.maximum(greatest, centre) - np.minimum(least, centre)
+                scale += free.std(axis=(1, 2))
                 scale = np.minimum(scale, np.where(system.periods > 0, system.periods / 6, np.inf))
                 rough = (error / (scale + 1e-12 * np.abs(centre) + 1e-300))[moves].max(initial=0)
                 if np.isfinite(free).all() and (known or rough <= _ROUGH):
@@ -187,9 +186,8 @@ def estimate_scales(system: System) -> Scales:
         most = np.maximum(most, (over + 1.15 * (over - middle)).max(axis=1))
         squares.append(np.mean(drifts**2, axis=(1, 2)))
         widths.append(cloud.state.std(axis=2).min(axis=1))
-        shears.append(
-            drifts.std(axis=2).min(axis=1) / (widths[-1] + 1e-9 * (most - least) + 1e-300)
-        )
+        width = widths[-1] + 1e-9 * (most - least) + 1e-300
+        shears.append(drifts.std(axis=2).min(axis=1) / width)
         steps.append((time, length))
         ends.append([f(averaged, axis=(1, 2)) for f in (np.mean, np.min, np.max)])
         stirs.append(cloud.by_variable(noises**2 / 2).mean(axis=(1, 2)))
@@ -202,9 +200,8 @@ def estimate_scales(system: System) -> Scales:
         for v, a, b in zip(variables, least.tolist(), most.tolist(), strict=True)
     ]
     speeds, reach = np.sqrt(np.mean(squares, axis=0)), np.ptp(spans, axis=1) / 5
-    rates = (
-        np.maximum(speeds / reach, np.median(shears, axis=0)) + np.mean(stirs, axis=0) / reach**2
-    )
+    rates = np.maximum(speeds / reach, np.median(shears, axis=0))
+    rates += np.mean(stirs, axis=0) / reach**2
     rates *= np.mean(system.rate(list(system.protocol.regimes.T)))
     return Scales(
         tuple(spans),

@@ -54,8 +54,4 @@ def schedule(protocol: Protocol, times: Array, dt: float) -> list[Segment]:
             segments.append(Segment(piece, span, steps, int(rest > 0), rest))
         if dilutes:
             segments.append(Segment(piece, span, steps, 0, dt, last, dilutes=span.stop))
-    return [
-        segment
-        for segment in segments
-        if segment.count or (segment.save, segment.dilutes) != (None, None)
-    ]
+    return [s for s in segments if s.count or s.save is not None or s.dilutes is not None]

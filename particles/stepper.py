@@ -147,8 +147,7 @@ class Stepper:
         base, h = list(base if number else neuron[: len(system.species)]), found[self.formula.step]
         for k, (axis, channel) in zip(noises, system.terms, strict=False):
             base[axis] = base[axis] + found[k] * normals[system.channels.index(channel)]
-        each = (
-            self.integrator.stage(number, u, neuron[k], h, found[k]) for k, u in enumerate(base)
-        )
+        method = functools.partial(self.integrator.stage, number)
+        each = (method(u, neuron[k], h, found[k]) for k, u in enumerate(base))
         free, kept = zip(*each, strict=True)
         return free, kept if number + 1 < self.stages else ()

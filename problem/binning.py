@@ -67,9 +67,7 @@ class Binning:
         self._level = np.repeat(levels, self._sizes)
         self.entries = len(self._level)
         self._place = np.arange(self.entries) - self._starts[self._level]
-        self.fixed = Window(
-            *np.zeros((2, len(low)), np.int64)
-        )  # for those that do not follow the data
+        self.fixed = Window(*np.zeros((2, len(low)), np.int64))  # if they do not follow the data
 
     def window(self, extremes: Array) -> Window:
         """For [..., species, (least, greatest)]. Without data, least is above greatest."""

@@ -5,7 +5,6 @@ and Talay 2004) or by d (projection, weak order ½). At oblique walls, other var
 proportion to that push.
 """
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -40,9 +39,7 @@ class Domain:
             Bounds(*own, slides.get(name, 0.0), v.period or 0.0)
             for name, v, own in zip(system.species, variables, walls, strict=True)
         ]
-        self.walled = [
-            k for k, v in enumerate(variables) if (v.low, v.high) != (-math.inf, math.inf)
-        ]
+        self.walled = [k for k, v in enumerate(variables) if (v.min, v.max) != (None, None)]
         self.circles = [k for k, v in enumerate(variables) if v.period]
         self.shape = self.oblique, self.walled, self.circles
 

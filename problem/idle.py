@@ -30,9 +30,8 @@ def warn_of_idle_schedule(problem: Problem) -> None:
     """For a run that ends at its final time."""
     for change in problem.changes:
         if change.at > problem.t_final:
-            warn_of_no_effect(
-                f"The change at {change.at:g}", f"the run ends at {problem.t_final:g}"
-            )
+            ends = f"the run ends at {problem.t_final:g}"
+            warn_of_no_effect(f"The change at {change.at:g}", ends)
     given = {"--shift": bool(problem.shifts), "--photoperiod": problem.photoperiod is not None}
     for flag, is_given in given.items():
         if is_given and not is_lit(problem):

@@ -165,9 +165,9 @@ class System:
         turns = [part(angle) for angle in angles for part in (cos, sin)]
         groups = dynamics[:size], [*noises.values()], [*averaged.values()], observed, turns
         ends = itertools.pairwise(itertools.accumulate(map(len, groups), initial=0))
-        self.drifts, self.noises, self.averaged, self.observed, self.turns = (
+        self.drifts, self.noises, self.averaged, self.observed, self.turns = [
             range(*e) for e in ends
-        )
+        ]
         self.graph = tracer.graph([value for group in groups for value in group])
         self.mean_inputs = [f"mean.{k}" for k in range(len(averaged))]
         self.inputs = [*self.neuron_inputs, *self.mean_inputs, *self.table_inputs, TIME]
@@ -193,9 +193,8 @@ class System:
         first = {k: parameters.get(f"start.{k}", tracer.input(f"p.{k}")) for k in model.parameters}
         for name, trait in zip(self.traits, self.neuron_inputs[len(self.species) :], strict=True):
             own = tracer.input(trait)
-            first[name] = first.get(name, 0) * (
-                1 / (own * own) if name == model.time_scale else own
-            )
+            factor = 1 / (own * own) if name == model.time_scale else own
+            first[name] = first.get(name, 0) * factor
         values = dependents.at_the_start(first, dependents.per_neuron).values(formulas)
         begun = dict(zip(formulas, values, strict=True))
         self._starts = tracer.graph([begun[f"start.{name}"] for name in dependents.starts])
@@ -237,9 +236,8 @@ class System:
         kind = {"dtype": like.dtype, "device": like.device} if tensors else {"dtype": torch.float64}
 
         def copied(v: Value) -> torch.Tensor:  # since it may change its arguments
-            return torch.as_tensor(
-                v if isinstance(v, torch.Tensor) else np.array(v), **kind
-            ).clone()
+            values = v if isinstance(v, torch.Tensor) else np.array(v)
+            return torch.as_tensor(values, **kind).clone()
 
         own, mean = ([copied(v) for v in values] for values in (neuron, coupling_in))
         row = [copied(v) if isinstance(v, np.ndarray) else v for v in row]
@@ -259,12 +257,8 @@ class System:
     ) -> list[Value]:
         """On any kind of number. Traits that are left out are 1, and means that are left out 0."""
         neuron = [*neuron, *[np.float64(1)] * (len(self.neuron_inputs) - len(neuron))]
-        values = [
-            *neuron,
-            *coupling_in,
-            *[np.float64(0)] * (len(self.averaged) - len(coupling_in)),
-            *row,
-        ]
+        missing = [np.float64(0)] * (len(self.averaged) - len(coupling_in))
+        values = [*neuron, *coupling_in, *missing, *row]
         values.append(np.float64(time) if isinstance(time, float | int) else time)
         if not outputs:
             return []
@@ -285,16 +279,14 @@ class System:
     def speeds(self, point: Point, coupling_in: Point, row: Point, time: Value = 0.0) -> Array:
         """The drift [species, ...] at arrays of points, for each unit of the problem's time."""
         drift = self.evaluate(self.drifts, point, coupling_in, row, time)
-        return np.asarray(
-            np.array(np.broadcast_arrays(*drift, *point)[: len(drift)]) * self.rate(row)
-        )
+        speeds = np.array(np.broadcast_arrays(*drift, *point)[: len(drift)])
+        return np.asarray(speeds * self.rate(row))
 
     def diffusion(self, point: Point, coupling_in: Point, row: Point, time: Value = 0.0) -> Array:
         """Half the variance [species, ...] that noise adds in a unit of the problem's time."""
         noises = self.evaluate(self.noises, point, coupling_in, row, time)
-        total = np.zeros(
-            (len(self.species), *np.broadcast_shapes(*{np.shape(v) for v in (*point, *noises)}))
-        )
+        shape = np.broadcast_shapes(*{np.shape(v) for v in (*point, *noises)})
+        total = np.zeros((len(self.species), *shape))
         for (axis, _), noise in zip(self.terms, noises, strict=True):
             total[axis] += noise * noise / 2
         return np.asarray(total * self.rate(row))

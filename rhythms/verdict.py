@@ -81,9 +81,8 @@ def judge(system: System, trajectory: Trajectory, cycles: Cycles | None) -> Rhyt
         return replace(found, entrainment=FREE)
     locked = limits.locked_to(system.problem.light_period)
     if locked and found.verdict == SUSTAINED:
-        return replace(
-            found.having(**light_angles(system, trajectory, cycles)), entrainment=ENTRAINED
-        )
+        angles = light_angles(system, trajectory, cycles)
+        return replace(found.having(**angles), entrainment=ENTRAINED)
     # A rhythm that fades slips past the light too, and then leaves one that the light drives.
     slips = locked is False and (found.lasts or limits.keeps_going())
     free = slips or (locked and found.verdict == BEAT)

@@ -34,11 +34,15 @@ class _TolerantStderr:
         return getattr(self._stream, name)
 
 
+def unseen(_amount: float) -> None:
+    """Progress that nobody is shown."""
+
+
 @contextmanager
 def progress_bar(label: str, total: float, *, show: bool) -> Iterator[Advance]:
     """Yields the function that adds finished work. A log file gets a line now and then."""
     if not show:
-        yield lambda _amount: None
+        yield unseen
         return
     console = Console(file=cast(IO[str], _TolerantStderr()))
     if console.is_jupyter:  # it cannot redraw a bar, and gets the lines of a log

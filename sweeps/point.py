@@ -68,10 +68,8 @@ class _Attempt:
         if found.aliasing or found.verdict == DAMPED or self.judged.cycles is None:
             return bool(found.aliasing)
         swing = found["peak"] - found["trough"]
-        return (
-            trajectory.coarseness
-            > min(tol / 4, _COARSE * swing) + trajectory.noise() + trajectory.floor
-        )
+        allowed = min(tol / 4, _COARSE * swing) + trajectory.noise() + trajectory.floor
+        return trajectory.coarseness > allowed
 
 
 def _settled(problem: Problem, found: Rhythm, tol: float) -> bool:

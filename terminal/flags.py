@@ -63,11 +63,8 @@ HARDWARE: Flags = {
     "backend": ("NAME", "auto, torch, numba or triton."),
 }
 JSON: Flags = {"json": (SWITCH, "Print one JSON object.")}
-OUTPUT: Flags = {
-    "out": ("PATH", "Where to write."),
-    "force": (SWITCH, "Replace an existing result."),
-    **JSON,
-}
+FORCE = (SWITCH, "Replace an existing result.")
+OUTPUT: Flags = {"out": ("PATH", "Where to write."), "force": FORCE, **JSON}
 RUN: Flags = {
     **OUTPUT,
     "resume": (SWITCH, "Go on from the checkpoint, or to more runs or a later final time."),

@@ -71,9 +71,8 @@ def beat_of(cycles: Cycles, least: float, noise: float) -> Beat | None:
     misses = [_mismatch(part, lag) for part in (shapes[:, : -terms // 2], shapes[:, terms // 2 :])]
     # Whole cycles do not fill whole beats, which blurs a mean by up to the return's mismatch.
     blur = _mismatch(shapes, lag) / 2 + Z * noise / len(shapes) ** 0.5 / terms**0.5
-    lasts = abs(powers[1] - powers[0]) <= min(
-        blur, depths[1] * 2 / lag + noise, _FADING * powers[1]
-    )
+    allowed = min(blur, depths[1] * 2 / lag + noise, _FADING * powers[1])
+    lasts = abs(powers[1] - powers[0]) <= allowed
     level = abs(depths[1] - depths[0]) <= _FADING * depths[1]
     closing = lag <= _LONGEST_MULTIPLE and misses[1] < (1 - 2 * _FADING) * misses[0]
     return Beat(lag, 2 * terms) if lasts and level and not closing else None

@@ -139,9 +139,8 @@ class CycleLimits:
         ]
         widths = limit_of(np.diff(at_marks) / cycles.lengths, 0.0, 0.0, math.inf)
         half, common = cycles.count / 2, self.size**2 / 2
-        by_noise = (
-            common / (common + trajectory.width**2) * trajectory.diffusion * cycles.period * half
-        )
+        share = common / (common + trajectory.width**2)
+        by_noise = share * trajectory.diffusion * cycles.period * half
         by_spread = common * min(1.0, (2 * math.pi * trajectory.spread * half) ** 2)
         return widths.hidden <= _TOGETHER * (by_noise + by_spread)
 

@@ -76,9 +76,8 @@ class Cycles:
 def summit(waves: Array) -> tuple[Array, Array]:
     """The phase, from 0 to 1, and the height of each wave's top, by a parabola."""
     top = waves[..., 1:-1].argmax(axis=-1)
-    left, middle, right = np.moveaxis(
-        np.take_along_axis(waves, top[..., None] + np.arange(3), -1), -1, 0
-    )
+    around = np.take_along_axis(waves, top[..., None] + np.arange(3), -1)
+    left, middle, right = np.moveaxis(around, -1, 0)
     slope, bend = (right - left) / 2, right - 2 * middle + left
     shift = np.divide(-slope, bend, out=np.zeros_like(slope), where=bend < 0).clip(-1, 1)
     return (top + shift) / (waves.shape[-1] - 2), middle + shift * (slope + shift * bend / 2)

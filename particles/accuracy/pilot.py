@@ -4,6 +4,7 @@ One copy is set to the other every few thousand steps, so that a chaotic model, 
 slowly drifts, is not taken for an error of the step.
 """
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -13,6 +14,7 @@ from ...formula.arithmetic import Array
 from ...problem.system import System
 from ...runs.checkpoint import Slot, State
 from ...runs.hardware import Platform
+from ...runs.progress import unseen
 from ..backends.interface import Backend, Networks
 from ..recorders.snapshot import BlowUp
 from ..rng.stream import BLOCK
@@ -34,8 +36,8 @@ class PilotError:
     """The means' error is a share of how far each variable ranges, the variances' of themselves."""
 
     horizon: float
-    certain: tuple[float, float] = (math.inf, math.inf)  # beyond sampling noise: means, variances
-    possible: tuple[float, float] = (math.inf, math.inf)
+    certain: tuple[float, ...] = (math.inf, math.inf)  # beyond sampling noise: means, variances
+    possible: tuple[float, ...] = (math.inf, math.inf)
     summed: float = math.inf  # of the means, over all windows
     blow_up: float | None = None
     extreme: bool = False  # in scale, for float32
@@ -53,9 +55,8 @@ class Pilot(Refined):
         self.kind, self._rounding = "numba" if system.compiles else "torch", rounding
         self.length = min(system.t_final / dt, _MOST_STEPS[self.kind] / self.cost)  # in steps
         self.horizon = min(system.t_final, math.ceil(self.length) * dt)
-        self.times = even_times(
-            self.horizon, dt * int(np.clip(self.length // _LOOKS, 1, _WINDOW // 4))
-        )
+        between = int(np.clip(self.length // _LOOKS, 1, _WINDOW // 4))
+        self.times = even_times(self.horizon, dt * between)
 
     def sees_forcing(self) -> bool:
         """Whether the steps meet the highs and lows of all that depends on time alone."""
@@ -64,18 +65,14 @@ class Pilot(Refined):
         table, dt, spans = self.system.protocol.inputs(0)[:1], self.sampling.dt, []
         for times in (np.arange(self.length + 1) * dt, np.linspace(0, self.horizon, 200_003)):
             parts = np.array_split(times, max(1, len(times) // 20_000))
-            known = [
-                np.ma.masked_invalid(self.stepper.rows(table, part, dt)[:, 0]) for part in parts
-            ]
-            spans.append(
-                np.ma.ptp(np.ma.vstack([f(k, 0) for k in known for f in (np.ma.min, np.ma.max)]), 0)
-            )
+            known = [np.ma.masked_invalid(self.stepper.rows(table, p, dt)[:, 0]) for p in parts]
+            ends = np.ma.vstack([end(rows, 0) for rows in known for end in (np.ma.min, np.ma.max)])
+            spans.append(np.ma.ptp(ends, 0))
         return bool((spans[0] >= 0.9 * spans[1]).filled(True).all())
 
     def backends(self, backend: Backend) -> list[Backend]:
-        tried = (
-            self.backend(replace(backend.platform, dtype="float32")) if self._rounding else backend
-        )
+        single = replace(backend.platform, dtype="float32")
+        tried = self.backend(single) if self._rounding else backend
         return [tried, backend]
 
     def _features(self, backend: Backend, state: Networks) -> list[Array]:
@@ -108,12 +105,11 @@ class Pilot(Refined):
     @np.errstate(all="ignore")
     def error(self, threads: int = 1) -> PilotError:
         # A look needs no partial step, which would be taken on a copy that cannot be joined.
-        self.segments = [
-            replace(s, count=0, partial=False) if s.partial else s for s in self.segments
-        ]
+        still = functools.partial(replace, count=0, partial=False)
+        self.segments = [still(each) if each.partial else each for each in self.segments]
         exact = self.backend(Platform(("cpu",), "float64", threads, self.kind))
         try:
-            self.run(exact, range(self.sampling.runs), Slot(), lambda _: None)
+            self.run(exact, range(self.sampling.runs), Slot(), unseen)
         except BlowUp as fault:
             return PilotError(self.horizon, blow_up=fault.time)
         factor = 1.0 if self._rounding else self.factor
@@ -128,9 +124,8 @@ def _look(tried: list[Array], exact: list[Array]) -> Array:
         squares = [(each - each.mean(axis=1, keepdims=True)) ** 2 for each in (a, b)]
         gaps = a - b, squares[0] - squares[1]
         noise = [gap.std(axis=1) * _DEVIATIONS / math.sqrt(a.shape[1]) for gap in gaps]
-        found.append(
-            [*(gap.mean(axis=1) for gap in gaps), *noise, b.mean(axis=1), squares[1].mean(axis=1)]
-        )
+        moments = b.mean(axis=1), squares[1].mean(axis=1)
+        found.append([*(gap.mean(axis=1) for gap in gaps), *noise, *moments])
     return np.array(found).swapaxes(0, 1)
 
 
@@ -150,6 +145,4 @@ def _judged(looks: Array, horizon: float, factor: float) -> PilotError:
     )
     extreme = bool(((size > _FLOAT32_RANGE) | ((size > 0) & (size < 1 / _FLOAT32_RANGE))).any())
     drift = float((np.abs(summed) / scale).max())
-    return PilotError(
-        horizon, (certain[0], certain[1]), (possible[0], possible[1]), drift, None, extreme
-    )
+    return PilotError(horizon, certain, possible, drift, None, extreme)

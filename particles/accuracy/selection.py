@@ -121,9 +121,7 @@ def _choose(
     elif not _meets(gap, TOLERATED):
         check_stability(system, sampling.dt)
         if in_scan and gap.blow_up is not None:  # the run will be named, and needs no remedy
-            raise BlowUp(
-                _blown(system, sampling, gap, "Lower it, or check the model."), gap.blow_up
-            )
+            raise _blown(system, sampling, gap, "Lower it, or check the model.")
         caveats.append(_too_long(system, sampling, gap))
     if gap.horizon < system.protocol.settled_from:
         caveats.append(
@@ -160,9 +158,8 @@ def _surely_meets(gap: PilotError, tolerances: tuple[float, float]) -> bool:
 
 def _pilot(system: System, sampling: Sampling, size: int, *, rounding: bool = False) -> Pilot:
     small = Pilot(system, sampling, _NEURONS[0][0])
-    neurons = np.clip(
-        _NEURON_STEPS[size] / (small.length * small.cost), *_NEURONS[size * system.compiles]
-    )
+    affordable = _NEURON_STEPS[size] / (small.length * small.cost)
+    neurons = np.clip(affordable, *_NEURONS[size * system.compiles])
     return Pilot(system, sampling, int(neurons), rounding=rounding)
 
 
@@ -196,11 +193,8 @@ def _search(
         of_means = _surely_meets(gap, (tolerances[0], math.inf))
         shortest = (shortest or tried.dt / _FOR_VARIANCES * (1 + 1e-9)) * of_means
         met = _surely_meets(gap, tolerances) or (_meets(gap, tolerances) and tried.dt <= shortest)
-        return (
-            None
-            if met and gap.horizon >= (blown or 0)
-            else Shortfall(_NEXT, gap.blow_up, gap.horizon)
-        )
+        far_enough = gap.horizon >= (blown or 0)
+        return None if met and far_enough else Shortfall(_NEXT, gap.blow_up, gap.horizon)
 
     return search(system, sampling, longest, judge, _MOST_STEPS), gap
 
@@ -213,8 +207,8 @@ def _errors(gap: PilotError) -> str:
     )
 
 
-def _blown(system: System, sampling: Sampling, gap: PilotError, remedy: str) -> str:
-    return (
+def _blown(system: System, sampling: Sampling, gap: PilotError, remedy: str) -> BlowUp:
+    return BlowUp(
         f"The network blew up before {gap.blow_up:.3g} {system.time_unit} in a pilot run with "
         f"--dt {sampling.dt:g}. {remedy}"
     )
@@ -230,11 +224,15 @@ def _too_long(system: System, sampling: Sampling, gap: PilotError) -> str:
             raise
         remedy = str(error)
     if gap.blow_up is not None:
-        raise BlowUp(_blown(system, sampling, gap, remedy), gap.blow_up)
+        raise _blown(system, sampling, gap, remedy)
     cause = f"in a pilot run, {_errors(gap)}"
     if math.isinf(gap.certain[0]):
         cause = "it passes over something that the model does in time"
     return f"--dt {sampling.dt:g} is too long a step for this model: {cause}. {remedy}"
+
+
+def _rounding(system: System, sampling: Sampling) -> PilotError:
+    return _pilot(system, sampling, 0, rounding=True).error()
 
 
 def _share(rounding: PilotError) -> float:
@@ -244,7 +242,7 @@ def _share(rounding: PilotError) -> float:
 def rounding_of(system: System, sampling: Sampling) -> float:
     """By what share of their range float32 moves the means. It moves the variances by at most ten
     times that share of themselves."""
-    gap = _pilot(system, sampling, 0, rounding=True).error()
+    gap = _rounding(system, sampling)
     return math.inf if gap.extreme or gap.horizon < system.t_final else _share(gap)
 
 
@@ -254,17 +252,12 @@ def _precision(
     """float32 serves if its rounding costs no more than the step does."""
     if dtype == "float64":
         return dtype, []
-    rounding = (
-        math.inf if step.extreme else _share(_pilot(system, sampling, 0, rounding=True).error())
-    )
+    rounding = math.inf if step.extreme else _share(_rounding(system, sampling))
     if dtype == "auto":
         harmless = np.clip(step.possible[0], _HARMLESS_ROUNDING, WANTED[0])
         return "float32" if rounding <= harmless else "float64", []
-    cause = (
-        f"moved the means by {100 * rounding:.2g}% of their range"
-        if rounding < 1
-        else "lost the values"
-    )
+    moved = f"moved the means by {100 * rounding:.2g}% of their range"
+    cause = moved if rounding < 1 else "lost the values"
     caveat = (
         f"float32 is too coarse for this model and step: in a pilot run, rounding {cause}, as when "
         "numbers underflow or increments are too small to add. Use --dtype float64."

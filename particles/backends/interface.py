@@ -88,9 +88,8 @@ class Observation:
         chunk."""
         extremes = np.array([sums[..., 2].min(axis=(0, 1)), sums[..., 3].max(axis=(0, 1))]).T
         origin = origin.transpose(0, 2, 1).astype(np.float64)
-        return cls(
-            origin, np.add.reduceat(sums[..., :2], firsts, axis=1), extremes, marginals, joint
-        )
+        totals = np.add.reduceat(sums[..., :2], firsts, axis=1)
+        return cls(origin, totals, extremes, marginals, joint)
 
 
 def tile_length(stepper: Stepper, numbers: int) -> int:
@@ -127,8 +126,8 @@ class Backend(ABC):
 
     def rows_for(self, rows: Array, runs: int) -> Array:
         with np.errstate(over="ignore"):
-            return (rows if rows.ndim == 4 else rows[:, None]).astype(
-                self.platform.dtype, order="C"
+            return np.array(
+                rows if rows.ndim == 4 else rows[:, None], self.platform.dtype, order="C"
             )
 
     def _fixed_inputs(self, linked: bool) -> list[Value]:
@@ -146,15 +145,9 @@ class Backend(ABC):
             drive = np.zeros((1, len(sizes), self.system.means or 1))
         strides = (table[0].size * (len(table) > 1) for table in (rows, rows[0], drive))
         when = steps.piece, steps.first, steps.count, steps.substeps
-        clock = Clock(
-            signed(self.seed), first_run, steps.repeat, *when, self.layout.sites, *strides
-        )
-        varying = (
-            np.array(clock, np.int64),
-            rows,
-            steps.weights / sizes,
-            np.ascontiguousarray(drive),
-        )
+        noise = signed(self.seed), first_run, steps.repeat
+        clock = np.array(Clock(*noise, *when, self.layout.sites, *strides), np.int64)
+        varying = clock, rows, steps.weights / sizes, np.ascontiguousarray(drive)
         return StepInputs(*map(self.place, varying), *self._fixed(self.is_linked(steps)))
 
     def release(self, states: list[Networks]) -> None:  # noqa: B027

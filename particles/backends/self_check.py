@@ -55,9 +55,8 @@ class _Case:
         apart = any(len(values) > 1 for values in e.per_run.values())
         table = e.protocol.inputs(0, range(2) if apart else None)
         times = self.stepper.row_times(0.0, self.dt, _STEPS)
-        rows = self.stepper.rows(
-            table, times if e.timed else times[:1], self.dt, substeps, self.gain
-        )
+        own = times if e.timed else times[:1]
+        rows = self.stepper.rows(table, own, self.dt, substeps, self.gain)
         steps = Steps(_PIECE, _FIRST_STEP, _STEPS, rows, e.weights, None, substeps)
         if not self.twins:
             return steps
@@ -163,9 +162,8 @@ def _gap_of_start(case: _Case, platform: Platform) -> float:
 def _gap_of_statistics(case: _Case, bins: int, platform: Platform) -> float:
     """Counts must be equal. With 0 bins there are none, and the kernel may be another."""
     values, size = case.start.astype(platform.dtype), len(case.sizes)
-    values[:, :size, case.backend(platform).layout.all_sites] = case.exact.reshape(
-        2, -1, size
-    ).swapaxes(1, 2)
+    sites = case.backend(platform).layout.all_sites
+    values[:, :size, sites] = case.exact.reshape(2, -1, size).swapaxes(1, 2)
     binning = Binning(case.stepper.system, max(bins, 1))
     table = binning.table(binning.window(np.quantile(case.exact, _TIGHT, axis=0).T))
 

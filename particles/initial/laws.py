@@ -40,9 +40,8 @@ def laws_of(system: System) -> list[InitialLaw]:
     laws = []
     for axis, v in enumerate(system.variables):
         low, high = v.span
-        kind, offset, scale = (
-            (FLAT, low, high - low) if v.start == UNIFORM else (NORMAL, v.start, v.sd)
-        )
+        flat = v.start == UNIFORM
+        kind, offset, scale = (FLAT, low, high - low) if flat else (NORMAL, v.start, v.sd)
         stream = stream_of(Stream.START, axis)
         laws.append(InitialLaw(kind, stream, 0, offset, scale, v.low, v.high, v.period or 0))
     for name in system.traits:
@@ -50,9 +49,8 @@ def laws_of(system: System) -> list[InitialLaw]:
         if name == system.model.time_scale:
             laws.append(InitialLaw(LOG_NORMAL, Stream.TIME_SCALE, 0, -mean / 2, -deviation / 2))
         else:
-            laws.append(
-                InitialLaw(LOG_NORMAL, Stream.SPREAD, system.names.index(name), mean, deviation)
-            )
+            number = system.names.index(name)
+            laws.append(InitialLaw(LOG_NORMAL, Stream.SPREAD, number, mean, deviation))
     return laws
 
 

@@ -62,9 +62,8 @@ def restart_within(result: "xr.Dataset") -> RestartState | None:
     """The one that a result began from."""
     if (state := result.get("initial_state")) is None:
         return None
-    return RestartState(
-        state.values, tuple(result.species.values.tolist()), int(state.attrs["seed"])
-    )
+    species = tuple(result.species.values.tolist())
+    return RestartState(state.values, species, int(state.attrs["seed"]))
 
 
 def restart_of(source: Any) -> RestartState | None:
@@ -77,9 +76,8 @@ def restart_of(source: Any) -> RestartState | None:
     if "final_state" not in result:
         raise InputError("that result has no final state. Make it with --final-state")
     if np.any(failed := result.get("run_failed", False)):
-        raise InputError(
-            f"run {int(result.run[failed][0])} of that result blew up. Scan again without it"
-        )
+        run = int(result.run[failed][0])
+        raise InputError(f"run {run} of that result blew up. Scan again without it")
     if result.run[0] != 0:
         raise InputError("that result is a shard. Merge all shards first")
     earlier = restart_within(result)

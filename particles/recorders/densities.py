@@ -56,9 +56,8 @@ class Densities(Recorder):
         old, new = binning.window(measured["extremes"]), binning.window(extremes)
         moved = ((old.exponent != new.exponent) | (old.first != new.first)).any(axis=1)
         times, found = np.flatnonzero(moved & (least <= most)).tolist(), State()
-        joins = (
-            {"counts": binning.joined, "squares": binning.joined_squares} if self.marginals else {}
-        )
+        of_marginals = {"counts": binning.joined, "squares": binning.joined_squares}
+        joins = of_marginals if self.marginals else {}
         for name, join in (joins | ({"joint": binning.joined_pairs} if self.joint else {})).items():
             found[name] = measured[name].copy() if times else measured[name]
             by_time = np.moveaxis(found[name], self.time_axis(name), 0)
@@ -99,10 +98,8 @@ class Densities(Recorder):
         if self._follows:
             found["extremes"] = ("species", "extreme"), own["extremes"]
         if self.joint:
-            found[results.joint_name(species)] = (
-                ("time", axes[0], axes[-1]),
-                own["joint"] / joint_scale,
-            )
+            dims = "time", axes[0], axes[-1]
+            found[results.joint_name(species)] = dims, own["joint"] / joint_scale
         if not self.marginals:
             return found
         counts, (carry, low) = own["counts"], np.divmod(own["squares"][1], 2**32)

@@ -27,9 +27,7 @@ class Recorder(ABC):
     pools = False  # whether it has pooled arrays, which a run that blows up must not enter
     in_result = True  # whether its arrays go into the file, or only a summary of them
     workspace = 0  # numbers that it needs for each run and variable while it records
-    bins: tuple[Array, int] | None = (
-        None  # for `Snapshot.sums` to count in, as `observe` takes them
-    )
+    bins: tuple[Array, int] | None = None  # for `Snapshot.sums` to count in
 
     def __init__(self, batch: "Batch") -> None:
         self.batch, self.system, self.layout = batch, batch.system, batch.layout

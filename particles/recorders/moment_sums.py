@@ -15,6 +15,8 @@ from .interface import Dataset, Labelled, Recorder
 from .moments import OVER_TIME, asked_for
 from .snapshot import Snapshot
 
+_NAMES = "moment_centres", "moment_sums"
+
 
 class MomentSums(Recorder):
     """Its arrays are [time, the whole and then each population, species, …]."""
@@ -81,11 +83,8 @@ class MomentSums(Recorder):
         if self.system.has_populations:
             found["population_means"] = ("time", "population", "species"), means[:, 1:]
         dims = "time", "moment_group", "species", "moment_row", "moment_column"
-        kept = {
-            k: (dims[: measured[k].ndim], measured[k]) for k in ("moment_centres", "moment_sums")
-        }
+        kept = {name: (dims[: measured[name].ndim], measured[name]) for name in _NAMES}
         return asked_for(self.sampling.parts, found) | kept
 
     def restored(self, result: Dataset) -> State | None:
-        names = "moment_centres", "moment_sums"
-        return {name: result[name].values for name in names} if names[0] in result else None
+        return {name: result[name].values for name in _NAMES} if _NAMES[0] in result else None

@@ -58,10 +58,8 @@ class RunMoments(Recorder):
         if self.system.has_populations:
             dims = ("time", "population", "species")
             whole = pooled(*apart, self.layout.sizes, 2, periods)
-            found["population_means"] = (
-                dims,
-                pooled(apart[0][kept], apart[1][kept], None, 0, periods)[0],
-            )
+            of_each, _ = pooled(apart[0][kept], apart[1][kept], None, 0, periods)
+            found["population_means"] = dims, of_each
             of_runs["run_population_means"] = ("run", *dims), apart[0]
             of_runs["run_population_variances"] = ("run", *dims), apart[1]
         of_runs["run_means"], of_runs["run_variances"] = ((("run", *OVER_TIME), v) for v in whole)

@@ -21,13 +21,10 @@ class Observables(Recorder):
         if system.network and system.averaged:
             found = self._on_graph(now.backend.values(now.state), now.rows)
         else:
-            found = now.backend.averages(
-                now.state, system.observed, now.moments.coupling_in, now.rows
-            )
-        now.check(
-            np.isfinite(found).all(axis=1),
-            lambda k, which: system.not_observable(k, now.time, which),
-        )
+            inputs = now.moments.coupling_in
+            found = now.backend.averages(now.state, system.observed, inputs, now.rows)
+        finite = np.isfinite(found).all(axis=1)
+        now.check(finite, lambda k, which: system.not_observable(k, now.time, which))
         into["run_observables"][:, now.save] = found
 
     def _on_graph(self, values: Array, rows: Array) -> Array:

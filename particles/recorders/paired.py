@@ -41,10 +41,8 @@ class FinalCounts(Recorder):
     def __init__(self, edges: Array, batch: "Batch") -> None:
         super().__init__(batch)
         self.workspace = bins = edges.shape[1] - 1
-        self._bins = (
-            np.column_stack([edges[:, 0], bins / np.ptp(edges, axis=1), 0 * edges[:, 0]]),
-            bins,
-        )
+        table = np.column_stack([edges[:, 0], bins / np.ptp(edges, axis=1), 0 * edges[:, 0]])
+        self._bins = table, bins
 
     def blank(self, runs: int, dtype: str) -> State:
         return {"counts": np.zeros((GROUPS, 2, self.batch.size, self._bins[1]), np.int64)}

@@ -5,6 +5,8 @@ level and ends as far below, and its centroid is the time of a peak. Halfway fro
 to the end, level and deviation are fixed, and cycles are counted from then on.
 """
 
+import math
+
 import numpy as np
 
 from ...formula.arithmetic import Array
@@ -40,9 +42,8 @@ class Phases(Recorder):
         self.circle = self.system.periods[self.axis]
         self._half = (self.system.protocol.settled_from + self.times[-1]) / 2
         self.shown = np.linspace(0, self.N - 1, min(self.N, _SHOWN)).round().astype(int)
-        self.workspace = -(
-            -2 * len(_RUNNING) * self.N * self.networks // (sampling.runs * self.size)
-        )
+        numbers = 2 * len(_RUNNING) * self.N * self.networks
+        self.workspace = math.ceil(numbers / (sampling.runs * self.size))
 
     def _tracked(self, runs: range) -> range:
         return runs[: max(self.networks - runs.start, 0)]
@@ -93,9 +94,8 @@ class Phases(Recorder):
         known |= bool(self.circle)
         count, kept = known.sum(axis=1), slice(runs.start, runs.stop)
         sums = [(f(angles) * known).sum(axis=1, dtype=float) for f in (np.cos, np.sin)]
-        into["synchrony"][kept, save] = np.where(
-            2 * count >= self.N, np.hypot(*sums) / count, np.nan
-        )
+        enough = 2 * count >= self.N
+        into["synchrony"][kept, save] = np.where(enough, np.hypot(*sums) / count, np.nan)
         if not runs.start:
             into["raster"][save] = values[0, self.shown]
         if save == len(self.times) - 1:
@@ -121,12 +121,7 @@ class Phases(Recorder):
         peak, before = own["moment"][ended] / own["weight"][ended], own["peak"][ended]
         length, recent, late = peak - before, own["recent"][ended], before > self._half
         swing = own["top"][ended] - own["bottom"][ended]
-        counted = {
-            "cycles": np.ones(len(peak)),
-            "lengths": length,
-            "squares": length**2,
-            "swings": swing,
-        }
+        counted = {"cycles": late, "lengths": length, "squares": length**2, "swings": swing}
         for name, value in counted.items():
             own[name][ended] += np.where(late, value, 0)
         own["peak"][ended] = peak

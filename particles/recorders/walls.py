@@ -28,9 +28,8 @@ class BoundaryLayers(Recorder):
     pools = True
 
     def prepare(self) -> None:
-        self.looks = few_looks(self.shape[0]) | (
-            not (self.batch.is_asked_for and self.sampling.record)
-        )
+        sparing = self.batch.is_asked_for and self.sampling.record
+        self.looks = few_looks(self.shape[0]) | (not sparing)
         sizes, starts = self.layout.sizes, self.layout.starts
         sampled = np.minimum(sizes, np.maximum(BLOCK, sizes // _ONE_IN))
         self._sites = [*map(slice, starts.tolist(), (starts + sampled).tolist())]
@@ -65,9 +64,7 @@ class BoundaryLayers(Recorder):
     def _in_layers(self, now: Snapshot, population: int, sample: Array) -> Array:
         """[run, wall], of a population's sample [run, variable or trait, neuron]."""
         means, variances, _, coupling_in = (each[:, population] for each in now.moments)
-        rows = np.broadcast_to(
-            now.inputs[..., population, :], (len(sample), len(self.system.names))
-        )
+        rows = now.inputs[..., population, :] * np.ones((len(sample), 1))
         time, dt = now.time, self.sampling.dt
         deviations = np.sqrt(variances).T
         speeds = self.system.speeds(list(means.T), list(coupling_in.T), list(rows.T), time)
@@ -81,13 +78,11 @@ class BoundaryLayers(Recorder):
             distance = np.abs(sample[:, axis] - wall.at)
             run, neuron = np.nonzero(distance <= reach[axis, :, None])
             point = list(sample[run, :, neuron].T.astype(float))
-            speed, noise = walls.pushes(
-                self.system, wall, point, list(coupling_in[run].T), rows[run].T, time
-            )
+            given = point, list(coupling_in[run].T), rows[run].T, time
+            speed, noise = walls.pushes(self.system, wall, *given)
             thickness = walls.layer(speed, noise, deviations[axis, run], speed * dt)
-            counts[:, k] = np.bincount(
-                run[distance[run, neuron] <= thickness], minlength=len(sample)
-            )
+            inside = distance[run, neuron] <= thickness
+            counts[:, k] = np.bincount(run[inside], minlength=len(sample))
         return counts
 
 

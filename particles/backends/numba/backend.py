@@ -158,9 +158,8 @@ class NumbaBackend(Backend):
         marginals = np.zeros((*sums.shape[:3], padded), np.int32)
         joints = aligned_zeros((threads, 2, bins, padded), np.int32)
         tables = sums, marginals, joints, np.zeros((threads, 2, padded), np.int32)
-        self._observe.together(
-            threads, state, chunks, binning.astype(state.dtype, order="C"), *tables, bins
-        )
+        binning = binning.astype(state.dtype, order="C")
+        self._observe.together(threads, state, chunks, binning, *tables, bins)
         return Observation.of_chunks(
             state[:, : self.size, self.layout.starts],
             sums,
@@ -177,6 +176,5 @@ class NumbaBackend(Backend):
         kernel(AveragesWriter(self.stepper, outputs).write, self._identity, list(outputs)).together(
             threads, state, self._chunks, np.ascontiguousarray(coupling_in), rows, sums
         )
-        return np.asarray(
-            np.add.reduceat(sums, self._first_chunks, axis=1) / self.layout.sizes[:, None]
-        )
+        totals: Array = np.add.reduceat(sums, self._first_chunks, axis=1)
+        return totals / self.layout.sizes[:, None]

@@ -93,9 +93,8 @@ class _AllToAll(Coupling):
             with code.loop(0, populations) as p:
                 total = code.variable(drive[p, k], width)
                 with code.loop(0, populations) as q:
-                    total.value += self.inputs.weights[p, q] * coupling_in.load(
-                        (1, q, k * width), width
-                    )
+                    sums = coupling_in.load((1, q, k * width), width)
+                    total.value += self.inputs.weights[p, q] * sums
                 coupling_in[0, p, k * width] = total.value
 
 

@@ -94,11 +94,8 @@ def write_observe(
                 with code.when((bins > 0) & many):
                     _count(code, length, [(of_large[0], xz)])
                 with code.when((bins > 0) & ~many):
-                    _count(
-                        code,
-                        length,
-                        [(counts[0], x.index), (counts[last], z.index), (of_small[0], xz)],
-                    )
+                    each = (counts[0], x.index), (counts[last], z.index), (of_small[0], xz)
+                    _count(code, length, each)
             x.keep(sums[run, chunk, 0])
             z.keep(sums[run, chunk, last])
             with code.when(many):

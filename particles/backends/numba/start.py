@@ -34,9 +34,8 @@ def write_start(
         attempt = code.variable(code.constant(0))
         done, again = code.variable(attempt.value < 0), code.variable(attempt.value < 0)
         with code.until(done):
-            noise.fill(
-                normals, first, size, (law.step + attempt.value, first_run + run, law.stream)
-            )
+            counter = law.step + attempt.value, first_run + run, law.stream
+            noise.fill(normals, first, size, counter)
             done.value = ~flat | again.value
             with code.loop(0, size, LANES) as k:
                 old, drawn = values.load(first + k, LANES), normals.load(k, LANES)

@@ -156,9 +156,8 @@ class StepWriter:
         rows = [k * stepper.nodes[-1] + node for node in stepper.nodes]
         for n in range(stepper.stages):
             noise = () if n else (self.clock.first_step + k, run)
-            self._pass(
-                places[n], places[n + 1], rows[n], rows[n + 1], functools.partial(move, n), noise
-            )
+            stage = functools.partial(move, n)
+            self._pass(places[n], places[n + 1], rows[n], rows[n + 1], stage, noise)
 
     def _neuron(self, source: Memory, site: Lanes) -> list[Lanes]:
         rows = range(len(self.system.neuron_inputs))

@@ -110,9 +110,8 @@ class TorchBackend(Backend):
     ) -> list[Point]:
         """For each population, its coupling inputs [run, site]."""
         each = zip(neurons, rows, strict=True)
-        coupling_out = torch.cat(
-            [_stacked(self.stepper.averaged(n, row), n[0]) for n, row in each], 2
-        )
+        outputs = [_stacked(self.stepper.averaged(neuron, row), neuron[0]) for neuron, row in each]
+        coupling_out = torch.cat(outputs, 2)
         starts, sources, shares = inputs.link_starts, inputs.link_sources, inputs.link_shares
         coupling_in = torch.nn.functional.embedding_bag(  # a sparse product whose order is fixed
             sources,
@@ -122,9 +121,8 @@ class TorchBackend(Backend):
             per_sample_weights=shares,
             include_last_offset=True,
         ).to(coupling_out.device)
-        parts = torch.split(
-            coupling_in.T.reshape(coupling_out.shape), self.layout.padded.tolist(), dim=2
-        )
+        sizes = self.layout.padded.tolist()
+        parts = torch.split(coupling_in.T.reshape(coupling_out.shape), sizes, dim=2)
         return [part.unbind(1) for part in parts]
 
     def _all_to_all(
@@ -152,11 +150,8 @@ class TorchBackend(Backend):
         clock, table = Clock(*inputs.clock.tolist()), state.new_tensor(inputs.rows)
         bounds = [Bounds(*row) for row in state.new_tensor(inputs.bounds)]
         parts = [*map(slice, layout.starts.tolist(), (layout.starts + layout.padded).tolist())]
-        places = [
-            state,
-            *([state.clone()] * (stepper.stages - 1) if stepper.stages > 1 else ()),
-            state,
-        ]
+        guess = state.clone() if stepper.stages > 1 else state
+        places = [state, *[guess] * (stepper.stages - 1), state]
         for k, number in itertools.product(range(clock.steps), range(stepper.stages)):
             now = k * stepper.nodes[-1] + stepper.nodes[number]
             rows = [_entries(own) for own in table[now if clock.row_stride else 0].unbind(1)]
@@ -195,13 +190,8 @@ class TorchBackend(Backend):
                 pairs = (index[:, 0] * bins + index[:, -1]).flatten()
                 joint.scatter_add_(0, pairs, pairs.new_ones(()).expand_as(pairs))
         extremes = torch.stack(torch.stack(ends).double().aminmax(dim=0), dim=1)
-        found = (
-            torch.stack(origins, 1),
-            torch.stack(sums, 1),
-            extremes,
-            marginals,
-            joint.view(bins, bins),
-        )
+        moments = torch.stack(origins, 1), torch.stack(sums, 1), extremes
+        found = *moments, marginals, joint.view(bins, bins)
         return Observation(*(tensor.cpu().numpy() for tensor in found))
 
     @on_torch_threads

@@ -56,7 +56,8 @@ class _Routine:
     def _stores(self, target: str, point: Point) -> dict[str, Value]:
         return {f"tl.store({target} + {k} * sites, {{}}, real)": u for k, u in enumerate(point)}
 
-    def _sums(self, neuron: Point, row: Point) -> dict[str, Value]:
+    def _sums(self, neuron: Point) -> dict[str, Value]:
+        row = self._numbers("next_row", len(self.row))
         terms = enumerate(self.stepper.averaged(neuron, row))
         if self.linked:
             return {f"emit(graph, {k}, sites, real, {{}})": term for k, term in terms}
@@ -67,12 +68,10 @@ class _Routine:
         bounds = [Bounds(*numbers[k : k + 4]) for k in range(0, len(numbers), 4)]
         point = self.stepper.domain.confine(free, bounds, self.stepper.symmetrized)
         neuron = [*point, *self._neuron("at")[self.size :]]
-        return self._stores(target, point) | self._sums(
-            neuron, self._numbers("next_row", len(self.row))
-        )
+        return self._stores(target, point) | self._sums(neuron)
 
     def outputs(self) -> dict[str, Value]:
-        return self._sums(self._neuron("at"), self._numbers("next_row", len(self.row)))
+        return self._sums(self._neuron("at"))
 
     def stage(self, number: int) -> dict[str, Value]:
         """Between stages, the state holds the base and `guessed` the point."""
@@ -108,10 +107,8 @@ def stepping(stepper: Stepper, tile: int, linked: bool) -> ModuleType:
     }
     names = [f"stage{k}" for k in range(stepper.stages)]
     functions = [routine(name, _Routine.stage, k) for k, name in enumerate(names)]
-    functions += [
-        choice_source("take_stage", names, arguments),
-        routine("outputs", _Routine.outputs),
-    ]
+    functions.append(choice_source("take_stage", names, arguments))
+    functions.append(routine("outputs", _Routine.outputs))
     return _completed(["noise", "step"], constants, functions)
 
 
