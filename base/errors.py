@@ -65,9 +65,8 @@ class PerformanceWarning(_Printable, UserWarning):
 
 def warn(message: str, kind: type[Warning] = AccuracyWarning) -> None:
     """As from the line of the user's program that called mfclock."""
-    names = (
-        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())
-    )
+    stack = traceback.walk_stack(sys._getframe())
+    names = (frame.f_globals.get("__name__", "") for frame, _ in stack)
     outside = (k for k, name in enumerate(names, 1) if not _OURS.match(name))
     warnings.warn(kind(message), stacklevel=next(outside, 1))
 

@@ -38,7 +38,7 @@ def between(random, low, high):
     return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
 
-def course(rate, start, end, method="DOP853"):
+def trajectory(rate, start, end, method="DOP853"):
     times = np.linspace(0, end, SAVES + 1)
     return solve_ivp(rate, (0, end), start, method, times, rtol=1e-11, atol=1e-13).y.T
 
@@ -58,7 +58,7 @@ def linear(random):
         spread = own @ S + S @ own.T + 2 * np.diag(D)
         return [*(A @ state[:n] + force * np.sin(2 * t) * first), *spread.flat]
 
-    path, wall = course(rate, [*start, *np.diag(sd**2).flat], end), between(random, 10, 1e4)
+    path, wall = trajectory(rate, [*start, *np.diag(sd**2).flat], end), between(random, 10, 1e4)
     box = {"min": -wall, "max": wall} if random.random() < 0.5 else {}
     drift = {k: " + ".join(f"{a} * {v}" for a, v in zip(row, names, strict=True) if a)
              for k, row in zip(names, A, strict=True)}  # fmt: skip
@@ -83,7 +83,7 @@ def ito(random):
         stir = sigma**2 * (m if power == 1 else xx + m**2)
         return [supply - m, m - my, stir - 2 * (1 + K) * xx, xx - (2 + K) * xy, 2 * (xy - yy)]
 
-    path = course(rate, [1, 0.5, 0.01, 0, 0.01], end)
+    path = trajectory(rate, [1, 0.5, 0.01, 0, 0.01], end)
     variables = {"x": {"start": 1, "sd": 0.1, "min": 0}, "y": {"start": 0.5, "sd": 0.1}}
     drift = {"x": f"{supply} - x + {K} * (mean(x) - x)", "y": "x - y"}
     noise = {"x": f"{sigma} * " + ("sqrt(x)" if power == 1 else "x")}
@@ -154,7 +154,7 @@ def rotors(random):
         below, above = np.append(1, z[:-1]), np.append(z[1:], 0)
         return (1j * omega - D * n) * n * z + K * n / 2 * (z[0] * below - z[0].conj() * above)
 
-    z = course(rate, np.exp(1j * n * start - (n * sd) ** 2 / 2), end)[:, :1]
+    z = trajectory(rate, np.exp(1j * n * start - (n * sd) ** 2 / 2), end)[:, :1]
     return Drawn(
         {"x": {"start": start, "sd": sd, "period": 2 * np.pi}},
         {"x": f"{omega} + {K} * (mean(sin(x)) * cos(x) - mean(cos(x)) * sin(x))"},
@@ -177,7 +177,7 @@ def quiet(random):
         return np.ravel([mu * (x - x**3 / 3) - y + K * (shares @ x - x), x])
 
     points = start[:, None] + sd * np.reshape(np.meshgrid(nodes, nodes), (2, -1))
-    path = course(rate, points.ravel(), end).reshape(SAVES + 1, 2, -1)
+    path = trajectory(rate, points.ravel(), end).reshape(SAVES + 1, 2, -1)
     means = path @ shares
     return Drawn(
         {k: {"start": m, "sd": sd} for k, m in zip("xy", start, strict=True)},
@@ -200,7 +200,7 @@ def unlike(random):
         m, v = state.reshape(2, -1)
         return np.ravel([1 - k * m + K * (shares @ m - m), 2 * D - 2 * (k + K) * v])
 
-    m, v = course(rate, np.repeat([0, 0.04], 40), end).reshape(-1, 2, 40).transpose(1, 0, 2)
+    m, v = trajectory(rate, np.repeat([0, 0.04], 40), end).reshape(-1, 2, 40).transpose(1, 0, 2)
     mean = m @ shares
     return Drawn(
         {"x": {"start": 0, "sd": 0.2}},

@@ -4,7 +4,7 @@ from typing import Unpack
 
 from ..base import defaults
 from ..compare.settings import ChaosSettings
-from ..problem.problem import Problem
+from ..problem import Problem
 from .command import Command
 from .keywords import Count, Dataset, Keywords, Number, Numbers
 

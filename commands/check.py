@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Unpack
 
-from ..base.errors import AccuracyWarning, InputError
+from ..base import AccuracyWarning, InputError
 from ..base.quiet import ignoring
 from ..limit.settings import on_grid
 from ..meanfield import probe
@@ -12,8 +12,7 @@ from ..meanfield.mesh import Mesh
 from ..particles import ensemble
 from ..particles.batch import Batch
 from ..particles.sampling import Sampling
-from ..problem.problem import Problem
-from ..problem.system import system_of
+from ..problem import Problem, system_of
 from ..runs.devices import fault_of, found_devices, gpus_for, name_of, summary
 from ..runs.hardware import Hardware, Platform
 from ..runs.selection import PlatformProbe, self_check, threads_for

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
+from ..base import flag, flags_shown
 from ..base.errors import (
     InputError,
     PerformanceWarning,
@@ -13,14 +14,11 @@ from ..base.errors import (
     unknown,
     warn,
 )
-from ..base.spelling import flag, flags_shown
 from ..model.graphs.wiring import BYTES_PER_LINK
+from ..problem import CommandSettings, Problem, system_of
 from ..problem.cautions import respell, warn_of
 from ..problem.idle import warn_of_idle, warn_of_idle_schedule
 from ..problem.overrides import warn_of_no_effect
-from ..problem.problem import Problem
-from ..problem.settings import CommandSettings
-from ..problem.system import system_of
 from ..problem.user_model import is_as_stored
 from ..runs.devices import gpus_for
 from ..runs.hardware import Hardware

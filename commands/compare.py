@@ -2,9 +2,9 @@
 
 from typing import Unpack
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..compare.settings import CompareSettings
-from ..problem.cautions import warn_of
+from ..problem import warn_of
 from ..runs.hardware import Hardware
 from ..runs.output import PathLike, claim, find
 from .keywords import Dataset, HardwareKeywords, Source

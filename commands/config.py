@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any, Unpack
 
+from ..base import unknown
 from ..base.config import read_config
-from ..base.errors import unknown
 from ..base.validation import reading
 from ..model.graphs.network import is_rule
-from ..problem.problem import Problem
+from ..problem import Problem
 from ..runs.hardware import Hardware
 from ..runs.output import PathLike
 from .keywords import ProblemKeywords

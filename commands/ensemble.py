@@ -4,8 +4,7 @@ import xarray as xr
 
 from ..particles import monte_carlo
 from ..particles.sampling import Sampling
-from ..problem.problem import Problem
-from ..problem.system import system_of
+from ..problem import Problem, system_of
 from ..runs.job import Job
 from ..runs.resources import Resources
 

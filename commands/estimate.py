@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..base.errors import unknown
-from ..problem.problem import Problem
+from ..base import unknown
+from ..problem import Problem
 from .registry import COMMANDS
 
 

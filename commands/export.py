@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from ..base.errors import InputError, unknown
-from ..problem.system import system_of
+from ..base import InputError, unknown
+from ..problem import system_of
 from ..reporting.tables import writer_for
 from ..reporting.view import tidy
 from ..runs import results

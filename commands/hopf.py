@@ -4,7 +4,7 @@ from typing import Unpack
 
 from ..base import defaults
 from ..onsets.search import HopfSettings
-from ..problem.problem import Problem
+from ..problem import Problem
 from .command import Command
 from .keywords import Dataset, Keywords, Number, Numbers, Ranges
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Unpack
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..base.version import FORMAT_VERSION, VERSION
 from ..limit.settings import on_grid
 from ..model.graphs.network import network_of
@@ -86,8 +86,7 @@ def _of_machine(wish: Hardware) -> dict[str, Any]:
     from ..particles import ensemble
     from ..particles.batch import Batch
     from ..particles.sampling import Sampling
-    from ..problem.problem import Problem
-    from ..problem.system import system_of
+    from ..problem import Problem, system_of
     from ..runs.devices import found_devices
     from ..runs.resources import free_memory, size
     from ..runs.selection import choose

@@ -5,7 +5,7 @@ from typing import Unpack
 
 from ..base import defaults
 from ..particles.sampling import Sampling
-from ..problem.problem import Problem
+from ..problem import Problem
 from .command import Command
 from .keywords import Count, Dataset, Keywords, Number, Numbers, Source
 

@@ -5,18 +5,18 @@ from typing import Any
 
 import xarray as xr
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..base.validation import differences
 from ..model.model import LATER_TABLES
 from ..particles.batch import Batch
 from ..particles.result import labelled, restored, sampling_of
-from ..problem.cautions import DOUBTS, warn_of
-from ..problem.system import system_of
+from ..problem import system_of
+from ..problem.cautions import CAUTIONS, warn_of
 from ..runs import results
 from ..runs.output import PathLike, claim
 from ..runs.provenance import ProvenanceLog
 
-_KEPT = "dtype", "choice", "step_error", "graph", "following", *DOUBTS
+_KEPT = "dtype", "choice", "step_error", "graph", "following", *CAUTIONS
 
 
 def _identity(shard: xr.Dataset) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from typing import overload
 
-from ..base.errors import unknown
+from ..base import unknown
 from ..model import library
 from ..model.model import Model
 

@@ -3,7 +3,7 @@
 from typing import Unpack
 
 from ..base import defaults
-from ..problem.problem import Problem
+from ..problem import Problem
 from ..rhythms.ode_settings import OdeSettings
 from .command import Command
 from .keywords import Dataset, Keywords, Number

@@ -4,8 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..base import defaults, parsing
-from ..base.errors import InputError, unknown
+from ..base import InputError, defaults, parsing, unknown
 from ..runs.atomic import write_bytes
 from ..runs.output import PathLike, claim, refuse_existing
 

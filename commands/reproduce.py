@@ -4,8 +4,7 @@ import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Unpack
 
-from ..base import defaults, parsing
-from ..base.errors import unknown
+from ..base import defaults, parsing, unknown
 from ..base.validation import Validated, choice
 from ..runs.hardware import Hardware
 from ..runs.output import PathLike, claim, refuse_existing

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from ..base.errors import warn
+from ..base import warn
 from ..problem.cautions import respell, warn_of
 from ..rhythms.rhythm import Check, measure
 from ..rhythms.saved_moments import SavedMoments

@@ -3,7 +3,7 @@
 from typing import Unpack
 
 from ..base import defaults
-from ..problem.problem import Problem
+from ..problem import Problem
 from ..sweeps.settings import SweepSettings
 from .command import Command
 from .keywords import Count, Dataset, Keywords, Number, Numbers, Ranges

@@ -11,10 +11,7 @@ from ..particles import monte_carlo
 from ..particles.batch import Batch
 from ..particles.ensemble import gather
 from ..particles.scales import estimate_scales
-from ..problem.cautions import worst
-from ..problem.problem import Problem, save_interval
-from ..problem.system import system_of
-from ..problem.timeline import saved_times
+from ..problem import Problem, save_interval, saved_times, system_of, worst
 from ..runs import results
 from ..runs.job import Job
 from ..runs.resources import Resources
@@ -38,10 +35,8 @@ def needs_of(problem: Problem, settings: ChaosSettings, job: Job) -> Resources:
 
 def _often(problem: Problem) -> Problem:
     """With saved times between its own, so that a spline can follow the means."""
-    wanted = max(
-        min(estimate_scales(system_of(problem)).step / 3, problem.t_final / 10),
-        problem.t_final / _MOST_SAVES,
-    )
+    step = estimate_scales(system_of(problem)).step
+    wanted = max(min(step / 3, problem.t_final / 10), problem.t_final / _MOST_SAVES)
     interval = min(save_interval(problem), problem.t_final)
     return problem.replace(save_every=interval / math.ceil(interval / wanted - 1e-9))
 

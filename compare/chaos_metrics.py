@@ -126,9 +126,7 @@ class Measures:
         noise = [errors[1:].std(axis=0) for errors in (plain, bias)]
         floors = np.stack([noise[0], self.step.means, self.errors])
         norms = zip(
-            metrics.relative_norms(plain, scale, times),
-            metrics.relative_norms(floors, scale, times),
-            strict=True,
+            *(metrics.relative_norms(e, scale, times) for e in (plain, floors)), strict=True
         )
         table = dict(zip(("mean_error_l1", "mean_error_linf"), norms, strict=True))
         twin_floors = np.stack([noise[1] + self.rounding * np.abs(scale), 0 * scale, 0 * scale])

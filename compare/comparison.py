@@ -7,14 +7,12 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from ..base import limits
-from ..base.errors import InputError
+from ..base import InputError, limits
 from ..base.validation import differences
 from ..formula.arithmetic import Array
 from ..particles.sampling import Sampling
-from ..problem.cautions import worst
+from ..problem import system_of, worst
 from ..problem.moments import located, ranges_of, scatter
-from ..problem.system import system_of
 from ..problem.user_model import is_as_stored
 from ..runs import results
 from ..runs.job import Job
@@ -44,10 +42,8 @@ def check_comparable(networks: xr.Dataset) -> None:
 
 def check_same_problem(mc: xr.Dataset, limit: xr.Dataset) -> None:
     first, second = results.problem_of(mc), results.problem_of(limit)
-    ours, theirs = (
-        p.model_dump(mode="json") | dict.fromkeys(("save_every", "network"))
-        for p in (first, second)
-    )
+    free = dict.fromkeys(("save_every", "network"))
+    ours, theirs = (each.model_dump(mode="json") | free for each in (first, second))
     if is_as_stored(first.model, second.model) or is_as_stored(second.model, first.model):
         theirs["model"] = ours["model"]
     if differing := differences(ours, theirs):
@@ -117,7 +113,7 @@ def _marginal(
     may_start = _shared_edges(edges, results.edges_of(limit, axis)) if follows else None
     pools = [metrics.pooling(row, min(samples, samples_of(limit)), may_start) for row in q]
     each = zip(p, q, pools, strict=True)
-    course = [metrics.kl(metrics.pool(a, s), metrics.pool(b, s)) for a, b, s in each]
+    kl = [metrics.kl(metrics.pool(a, s), metrics.pool(b, s)) for a, b, s in each]
     starts, pooled = pools[-1], metrics.pool(q[-1], pools[-1])
     independent = (len(starts) - 1) / (2 * samples)
     # What correlation adds to the floor is mostly one mode, a shift of whole networks.
@@ -142,8 +138,8 @@ def _marginal(
     distance, *moved = metrics.wasserstein(gaps, width, bool(period))
     return {
         "wasserstein_floor": np.array([wander, *moved]),
-        "kl": course[-1],
-        "kl_course": np.array(course),
+        "kl": kl[-1],
+        "kl_course": np.array(kl),
         "kl_floor": floors,
         "kl_allowed": np.nansum(np.sqrt([by_chance, _STEP_MARGIN**2 * floors[1], mesh])) ** 2,
         "kl_bins": len(starts),
@@ -173,7 +169,7 @@ def compared(mc: xr.Dataset, limit: xr.Dataset, step: Sample) -> xr.Dataset:
     # Few runs do not show how far rare events can take a variance.
     exceeds = (linf > allowed) | (found["kl"] > found["kl_allowed"])
     exceeds |= (wider > widest) & (not chance.borrowed)
-    course, by_source = ("time", "species"), ("source", "species")
+    over_time, by_source = ("time", "species"), ("source", "species")
     variables: dict[str, Any] = {
         **{key: ("species", found[key]) for key in ("kl", "kl_allowed", "kl_bins", "wasserstein")},
         "mean_error_l1": ("species", l1),
@@ -185,10 +181,10 @@ def compared(mc: xr.Dataset, limit: xr.Dataset, step: Sample) -> xr.Dataset:
         **{key: (by_source, found[key]) for key in ("kl_floor", "wasserstein_floor")},
         "mean_error_l1_floor": (by_source, l1_floor),
         "mean_error_linf_floor": (by_source, linf_floor),
-        "kl_course": (course, found["kl_course"]),
-        "mean_floor": (("source", *course), floors),
+        "kl_course": (over_time, found["kl_course"]),
+        "mean_floor": (("source", *over_time), floors),
         **{
-            key: (("engine", *course), np.stack([mc[key], limit[key]]))
+            key: (("engine", *over_time), np.stack([mc[key], limit[key]]))
             for key in ("means", "variances")
         },
     }
@@ -197,12 +193,14 @@ def compared(mc: xr.Dataset, limit: xr.Dataset, step: Sample) -> xr.Dataset:
         variables[f"marginal_{name}"] = ("engine", axes[k]), found["densities"][..., k]
     coords = {"time": times, "species": species, "source": list(SOURCES)}
     coords |= {"engine": ["particles", "meanfield"], **{axis: mc[axis].values for axis in axes}}
-    doubts = {
+    undecided_if = {
         "the mean field was solved without an error estimate": "means_error" not in limit,
         f"on the mean field's grid {limit.attrs.get('doubt')}": limit.attrs.get("doubt"),
         "the runs are too few to show how networks scatter": not chance.known,
     }
-    return xr.Dataset(variables, coords, {"doubt": next((k for k, v in doubts.items() if v), "")})
+    return xr.Dataset(
+        variables, coords, {"doubt": next((k for k, v in undecided_if.items() if v), "")}
+    )
 
 
 def measure(

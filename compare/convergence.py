@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import make_interp_spline
 
-from ..base.errors import SimulationError
+from ..base import SimulationError
 from ..formula.arithmetic import Array
 from ..limit.on_grids import needs_on
 from ..limit.settings import on_grid
@@ -15,12 +15,9 @@ from ..meanfield.trajectory import follow
 from ..particles import monte_carlo
 from ..particles.accuracy.step_error import BOTH_MOMENTS, Refined, StepError, trajectories
 from ..particles.recorders.paired import FinalDistance
-from ..particles.recorders.walls import BoundaryLayers, held_shares
-from ..problem.cautions import worst
+from ..particles.recorders.walls import BoundaryLayers, layer_shares
+from ..problem import Problem, system_of, thickest_layer, worst
 from ..problem.moments import located
-from ..problem.problem import Problem
-from ..problem.system import system_of
-from ..problem.walls import most_held
 from ..runs.job import Job
 from ..runs.resources import Resources
 from ..runs.saving import SavedDensities
@@ -114,7 +111,7 @@ def _step_errors(
         batch = Refined(system := system_of(problem), settings.ensemble(dt), recorders, _PARTS)
         part = job.part(level, dtype=job.hardware.precision("float64"))  # errors go below float32's
         measured = StepError.study(batch, part, f"dt = {dt:g} {system.time_unit}").measured
-        held.append(most_held(held_shares(measured["held"]), system))
+        held.append(thickest_layer(layer_shares(measured["held"]), system))
         row = {}
         for name, values in zip(("means", "variances"), trajectories(batch, measured), strict=True):
             coarse, fine = values[:, :, -1].mean(axis=0)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..problem.system import System
+from ..problem import System
 
 LEAST_COUNT, LEAST_MASS = 10, 1e-5
 

@@ -6,7 +6,7 @@ import xarray as xr
 from ..formula.arithmetic import Array
 from ..limit import solver
 from ..limit.settings import ForAnalysis
-from ..problem.problem import Problem
+from ..problem import Problem
 from ..runs import results
 from ..runs.job import Job
 from ..runs.resources import require

@@ -9,7 +9,7 @@ from ..formula.arithmetic import Array
 from ..particles.accuracy.step_error import BOTH_MOMENTS, Refined, StepError, trajectories
 from ..particles.recorders.paired import FinalCounts
 from ..particles.sampling import Sampling
-from ..problem.system import System
+from ..problem import System
 from ..runs.job import Job
 from . import metrics
 

@@ -5,8 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
-from ..base import defaults, limits, parsing
-from ..base.errors import InputError
+from ..base import InputError, defaults, limits, parsing
 from ..base.validation import Engine, Positive, Validated, between, listed, reading
 from ..limit.settings import on_grid
 from ..meanfield.grid import FEWEST_CELLS
@@ -15,10 +14,7 @@ from ..meanfield.system import obstacle
 from ..model.graphs.generated import RANDOM
 from ..model.graphs.network import network_of
 from ..particles.sampling import Neurons, Runs, Sampling, Stepping
-from ..problem.paper import species_of
-from ..problem.problem import Problem
-from ..problem.stability import check_stability
-from ..problem.system import system_of
+from ..problem import Problem, check_stability, system_of
 
 ABOVE_FLOOR = 3.0  # a point is fitted if it is this many times the sum of its floors
 SPARSE = 5  # and if N is this many times its degree, so that the gap is not that of finite N
@@ -33,7 +29,7 @@ RATES = OF_THE_FIRST | {  # in N or the degree, by theory
 
 def metrics_of(problem: Problem) -> dict[str, tuple[str, int]]:
     """Those of `chaos` by name, each with its kind and its variable."""
-    species = list(enumerate(species_of(problem)))
+    species = list(enumerate(system_of(problem).species))
     each = {
         f"{key}_{name}": (key, k) for key in RATES if key not in OF_THE_FIRST for k, name in species
     }

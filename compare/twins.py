@@ -13,7 +13,7 @@ from ..particles.batch import Batch
 from ..particles.recorders.paired import FinalCounts, FinalDistance
 from ..particles.sampling import Sampling
 from ..particles.schedule import Segment
-from ..problem.system import System, mean_coupling
+from ..problem import System, mean_coupling
 
 
 class McKeanVlasovPair(Batch):

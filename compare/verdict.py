@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from ..formula.arithmetic import Array
+from ..problem import system_of
 from ..problem.moments import ranges_of, scatter
-from ..problem.system import system_of
 from ..runs import results
 from .metrics import scale_of
 

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..base.errors import InputError
+from ..base import InputError
 from . import numbers
 from .separators import SPACE, separator_of
 

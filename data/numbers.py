@@ -3,7 +3,7 @@
 import math
 import re
 
-from ..base.errors import InputError
+from ..base import InputError
 
 # "None", "-" and "?" are missing numbers, but they may be names.
 NO_NAME = frozenset({"", "NA", "N/A", "nan", "NaN", "null", "NULL", "#N/A", "<NA>"})

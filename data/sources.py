@@ -5,7 +5,7 @@ import io
 import re
 from typing import Any, NamedTuple
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..base.text import decoded
 from .cells import Cells
 from .spreadsheets import is_workbook, sheet_of

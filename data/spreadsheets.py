@@ -5,8 +5,7 @@ import io
 import zipfile
 from typing import Any
 
-from ..base import limits
-from ..base.errors import InputError, unknown
+from ..base import InputError, limits, unknown
 
 _OLD_EXCEL = bytes.fromhex("d0cf11e0a1b11ae1")
 _WORKBOOKS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}

@@ -7,7 +7,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..base.threads import in_order
 from ..formula.arithmetic import Array
 from . import bulk, layout

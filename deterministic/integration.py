@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..base.errors import SimulationError
+from ..base import SimulationError
 from ..base.lsoda import using_lsoda
 from ..formula.arithmetic import Array
-from ..problem.system import System
+from ..problem import System
 from .network import NoiseFreeNetwork, sizes_of
 
 Speed: TypeAlias = Callable[[float, Array], Array]

@@ -8,12 +8,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..formula.arithmetic import Array, Point, Value, maximum, minimum, where, wrapped
 from ..formula.graph import Program
 from ..formula.tracing import Untraceable, trace
+from ..problem import System, mean_coupling
 from ..problem.domain import Bounds, Domain
-from ..problem.system import System, mean_coupling
 
 Points: TypeAlias = Sequence[Point]  # [population][species]
 

@@ -7,8 +7,7 @@ import operator
 import re
 from collections.abc import Callable
 
-from ..base import limits
-from ..base.errors import InputError, unknown
+from ..base import InputError, limits, unknown
 from .arithmetic import Value, apply, power
 from .functions import FUNCTIONS, function_named
 from .graph import Graph

@@ -8,8 +8,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from pydantic import model_validator
 
-from ..base import limits
-from ..base.errors import InputError
+from ..base import InputError, limits
 from ..base.validation import Part
 from .arithmetic import ARITY, OPERATORS, Value, apply
 

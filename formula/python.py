@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.errors import InputError
+from ..base import InputError
 from .arithmetic import Value
 from .functions import FUNCTIONS, LIBRARY_ONLY, function_named
 from .tracing import Symbol, elementwise

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import platformdirs
 
-from ..base.errors import PerformanceWarning, warn
+from ..base import PerformanceWarning, warn
 from ..base.files import temporary_beside, try_writing
 
 

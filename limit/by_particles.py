@@ -12,8 +12,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from ..base import limits
-from ..base.errors import InputError
+from ..base import InputError, limits
 from ..formula.arithmetic import Array
 from ..particles import monte_carlo
 from ..particles.accuracy.selection import longest_accurate, rounding_of
@@ -25,14 +24,12 @@ from ..particles.recorders.densities import Densities
 from ..particles.recorders.moments import CouplingOutputs, RunMoments
 from ..particles.recorders.observables import Observables
 from ..particles.recorders.paired import Both
-from ..particles.recorders.walls import BoundaryLayers, held_shares
+from ..particles.recorders.walls import BoundaryLayers, layer_shares
 from ..particles.sampling import Sampling
 from ..particles.scales import estimate_scales
+from ..problem import Problem, System, system_of, thickest_layer
 from ..problem.binning import free_axes
 from ..problem.moments import about, pooled, resultant
-from ..problem.problem import Problem
-from ..problem.system import System, system_of
-from ..problem.walls import most_held
 from ..runs import results
 from ..runs.checkpoint import State
 from ..runs.job import Job
@@ -135,11 +132,8 @@ class ParticleLimit(LimitMethod):
         rounding = rounding_of(self.system, self._sampling(self._first_size(), plan.dt))
         if asked == "float32":
             return asked, min(rounding, 1.0)
-        allowed = (
-            self.settings.tol / estimate_scales(self.system).lengths.max()
-            if self.settings.tol
-            else USUAL
-        )
+        longest = estimate_scales(self.system).lengths.max() if self.settings.tol else 1.0
+        allowed = (self.settings.tol or USUAL) / longest
         return ("float32", rounding) if rounding < _ROUNDING * allowed else ("float64", 0.0)
 
     def foresee(self) -> float:
@@ -183,7 +177,7 @@ class ParticleLimit(LimitMethod):
         self._plan, self._round = plan, self._round + 1
 
     def _judge(self, main: Antithetic, found: State, checked: StepError, rounding: float) -> None:
-        system, result = self.system, _course(main, found)
+        system, result = self.system, _trajectory(main, found)
         own, factor = _deviations(system, result, found), _STEP_MARGIN * (checked.batch.factor - 1)
         long, short = (_deviations(system, result, checked.copy(k)) for k in (0, 1))
         step, noise, shifts = dict[str, Array](), dict[str, Array](), []
@@ -213,21 +207,21 @@ class ParticleLimit(LimitMethod):
         self.result = result
 
 
-def _course(batch: Antithetic, measured: State) -> xr.Dataset:
+def _trajectory(batch: Antithetic, measured: State) -> xr.Dataset:
     system, sampling, densities = batch.system, batch.sampling, Densities(batch)
     counted, window = densities.in_common_bins(measured)
     record = {name: measured[f"run_{name}"].mean(axis=0) for name in _MEASURED}
     record["means"], record["variances"] = pooled(
         measured["run_means"], measured["run_variances"], None, 0, system.periods
     )
-    record["held"] = held_shares(measured["held"])
+    record["held"] = layer_shares(measured["held"])
     scales, joint_scale = densities.counts_per_density(sampling.runs, window)
     marginals = counted["counts"] / scales[:, None]
     joint = counted["joint"] / joint_scale if densities.joint else np.zeros(0)
     edges = densities.binning.edges(window)
-    result = results.limit_course(system, batch.times, record, marginals, joint, edges)
+    result = results.limit_dataset(system, batch.times, record, marginals, joint, edges)
     plain = not any(system.reads(k, *system.noises) for k in system.neuron_inputs if system.noises)
-    held = most_held(record["held"], system)
+    held = thickest_layer(record["held"], system)
     return result.assign(
         mass=("time", np.ones(len(batch.times))), min_density=("time", np.zeros(len(batch.times)))
     ).assign_attrs(
@@ -297,12 +291,12 @@ def _of_marginals(result: xr.Dataset, errors: Errors, batch: Antithetic) -> Erro
 
 
 def _checks(result: xr.Dataset, shifts: Errors, own: Errors) -> list[xr.Dataset]:
-    """The course with the longer step, and then with the noise of a quarter of the pairs too."""
+    """The trajectory with the longer step, and then also with a quarter of the pairs' noise."""
     first, apart = dict[str, xr.DataArray](), "population_means" in result
     second = dict(first)
     for name in ("means", "variances"):
-        course, part = result["population_" * apart + name], slice(1, None) if apart else 0
+        trajectory, part = result["population_" * apart + name], slice(1, None) if apart else 0
         few = own[name][:: 4 if len(own[name]) > 1 else 1].mean(axis=0)
-        first[name] = course + shifts[name][:, part]
+        first[name] = trajectory + shifts[name][:, part]
         second[name] = first[name] + few[:, part]
     return [xr.Dataset(first), xr.Dataset(second)]

@@ -5,8 +5,7 @@ from abc import ABC, abstractmethod
 
 import xarray as xr
 
-from ..problem.problem import Problem
-from ..problem.system import system_of
+from ..problem import Problem, system_of
 from ..runs.job import Job
 from ..runs.resources import Resources
 from .errors import Errors, error_ratio

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ..base import limits
-from ..base.errors import InputError
+from ..base import InputError, limits
 from ..formula.arithmetic import Array
 from ..meanfield.evolution import state_bytes
 from ..meanfield.grid import FEWEST_CELLS
@@ -17,7 +16,7 @@ from ..meanfield.probe import CELL_STEPS_PER_SECOND, probe_of, seconds_on, work_
 from ..meanfield.quadrature import QuadratureNodes
 from ..meanfield.schemes.fluxes import SCHEMES
 from ..meanfield.trajectory import follow
-from ..problem.problem import Problem
+from ..problem import Problem
 from ..runs.job import Job
 from ..runs.resources import Resources, require
 from ..runs.saving import SavedDensities

@@ -6,18 +6,15 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from ..base import defaults, limits, parsing
-from ..base.errors import InputError
+from ..base import InputError, defaults, limits, parsing
 from ..base.validation import Positive, between, choice, listed
 from ..meanfield.mesh import Cells, Mesh, NodeCount, WindowName
 from ..meanfield.schemes.fluxes import SCHEMES
 from ..meanfield.system import GridSystem, grid_system, obstacle
 from ..model.variables import UNIFORM
 from ..particles.scales import estimate_scales
-from ..problem.problem import Problem
-from ..problem.settings import CommandSettings
+from ..problem import CommandSettings, Problem, system_of
 from ..problem.stability import check_finite
-from ..problem.system import system_of
 from ..runs.saving import SavedDensities
 
 AUTO, PARTICLES = "auto", "particles"

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import xarray as xr
 
-from ..base.errors import InputError, SimulationError, warn
+from ..base import InputError, SimulationError, warn
 from ..meanfield.trajectory import OverBudget
 from ..particles.scales import estimate_scales
-from ..problem.problem import Problem
-from ..problem.system import system_of
+from ..problem import Problem, system_of
 from ..runs import results
 from ..runs.job import Job
 from ..runs.resources import Resources

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..base.errors import SimulationError
+from ..base import SimulationError
 from ..formula.arithmetic import Array
 from ..runs.checkpoint import State
 from ..runs.hardware import Platform

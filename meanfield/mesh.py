@@ -7,8 +7,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator
 
-from ..base import defaults, limits, parsing
-from ..base.errors import InputError
+from ..base import InputError, defaults, limits, parsing
 from ..base.validation import Validated, between, choice
 from .grid import EMPTY_MASS, FEWEST_CELLS, Axis, Grid
 from .schemes.fluxes import SCHEMES, Scheme

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from ..formula.arithmetic import Array
-from ..problem.system import System
+from ..problem import System
 from .grid import Grid
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
-from ..base.errors import SimulationError
+from ..base import SimulationError
 from ..formula.arithmetic import Array
 from .evolution import Evolution
 

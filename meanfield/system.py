@@ -4,8 +4,8 @@ import functools
 from collections.abc import Callable
 
 from ..formula.arithmetic import Point, Value, dot
+from ..problem import System
 from ..problem.scales import Scales
-from ..problem.system import System
 from .grid import SLOTS
 
 MOST_VARIABLES, _MOST_SPREADS = 3, 2

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from ..formula.arithmetic import Array
+from ..problem import thickest_layer
 from ..problem.binning import Binning, free_axes, spanning
 from ..problem.moments import of_resultant, pooled
-from ..problem.walls import most_held
 from ..runs import results
 from ..runs.checkpoint import State
 from ..runs.job import Job
@@ -87,7 +87,7 @@ def follow(
     job.slot.keep(record | evolution.clock())  # a density would hold the memory of all its stages
     result = _labelled(system, record, binning, saving).isel(time=slice(position[1]))
     return result.assign_attrs(
-        evolution.platform.provenance() | most_held(record["held"][: position[1]], system),
+        evolution.platform.provenance() | thickest_layer(record["held"][: position[1]], system),
         scheme=mesh.scheme,
         cells=np.array(mesh.cells_for(system)),
         steps=evolution.steps,
@@ -177,7 +177,7 @@ def _labelled(
             joint = np.array([binning.joined_pairs(j, old[t], window) for t, j in enumerate(joint)])
         marginals, joint = marginals / wider[:, None], joint / (wider[0] * wider[-1])
     edges = binning.edges(window)
-    result = results.limit_course(system, system.times, record, marginals, joint, edges)
+    result = results.limit_dataset(system, system.times, record, marginals, joint, edges)
     result = result.assign(mass=("time", record["mass"]), min_density=("time", record["least"]))
     return result.merge(_densities(system, record, saving)) if saving.density_at else result
 

@@ -5,8 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from ..base import parsing
-from ..base.errors import InputError, unknown
+from ..base import InputError, parsing, unknown
 from ..base.validation import reading
 from .initial import started
 from .python_models import formulas_of

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..base.errors import unknown
+from ..base import unknown
 from ..base.validation import reading
 from .reactions import rates_of
 from .scope import LIGHT, Scope, check_formula, reach

@@ -9,9 +9,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_serializer, model_validator
 
-from ..base import limits
+from ..base import InputError, limits, unknown, warn
 from ..base.config import config_text, settings_of
-from ..base.errors import InputError, unknown, warn
 from ..base.shielding import shielded
 from ..base.validation import Part, reading
 from ..formula.arithmetic import Value

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.errors import InputError, unknown
+from ..base import InputError, unknown
 from ..formula.arithmetic import Value, apply
 from ..formula.graph import Graph
 from ..formula.printing import as_text

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Mapping
 
 from pydantic import Field
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..base.validation import Part
 from ..formula.arithmetic import Value
 from ..formula.hoisting import Shared

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 
 import numpy as np
 
-from ..base.errors import InputError, unknown
+from ..base import InputError, unknown
 from ..base.validation import reading
 from ..formula.arithmetic import Value
 from ..formula.expressions import KEYWORDS, NAME, names_in, parse

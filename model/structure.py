@@ -6,8 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer
 
-from ..base import parsing
-from ..base.errors import InputError
+from ..base import InputError, parsing
 from ..base.validation import NonNegative, Part, Positive, Real
 from .variables import any_number, read_each
 

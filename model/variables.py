@@ -9,8 +9,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, model_validator
 
-from ..base import parsing
-from ..base.errors import InputError, unknown
+from ..base import InputError, parsing, unknown
 from ..base.validation import Part, reading
 from ..formula.expressions import parse
 

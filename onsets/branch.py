@@ -6,11 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..base.errors import SimulationError
+from ..base import SimulationError
 from ..formula.arithmetic import Array
 from ..particles.scales import estimate_scales
+from ..problem import system_of
 from ..problem.problem import Problem, parameter_values, with_value
-from ..problem.system import system_of
 from ..runs.job import Job
 from .search import HopfSettings
 

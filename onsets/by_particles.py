@@ -1,7 +1,7 @@
 """The stationary state from particles, and its stability from their linear response.
 
 Neurons with fixed coupling inputs are independent, and come to rest even where networks would not.
-Broyden's method finds the means that they then give back. Two copies of those neurons are kicked in
+Broyden's method finds the means that they then give back. Two copies of those neurons are pushed in
 opposite directions and run as networks on the same noise, and their difference is the response.
 """
 
@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..base.errors import SimulationError
+from ..base import SimulationError
 from ..formula.arithmetic import Array
 from ..particles.accuracy.selection import longest_accurate
 from ..particles.backends.interface import Networks, Steps
@@ -19,8 +19,8 @@ from ..particles.recorders.snapshot import Moments, Snapshot
 from ..particles.recorders.walls import BoundaryLayers
 from ..particles.sampling import Sampling
 from ..particles.scales import estimate_scales
+from ..problem import system_of
 from ..problem.moments import located, pooled, scatter
-from ..problem.system import system_of
 from ..runs.job import Job
 from .branch import CROSSINGS, Branch, ParameterPath, StationaryState
 from .modes import fitted
@@ -153,10 +153,8 @@ class ParticleBranch(Branch):
         system, neurons = self._batch.system, self._neurons(self._state)
         periods, size = system.periods, sign * _PERTURBATION / 2**self.level
         deviations = np.sqrt(scatter(rest.variances, periods).mean(axis=(0, 1)))
-        uneven = (
-            np.cos(2.4 * np.arange(len(periods)))
-            * (1 + np.linspace(-0.7, 0.7, len(neurons[0])))[:, None]
-        )
+        weights = 1 + np.linspace(-0.7, 0.7, len(neurons[0]))
+        uneven = np.cos(2.4 * np.arange(len(periods))) * weights[:, None]
         angles = neurons * 2 * np.pi / np.where(periods > 0, periods, np.inf)
         reach = size * uneven * np.maximum(deviations, 1e-3 * self._lengths)
         moved = neurons + reach * np.sin(angles + 1)

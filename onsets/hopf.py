@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..base.errors import InputError, SimulationError, warn
+from ..base import InputError, SimulationError, warn
 from ..limit.on_grids import needs_on
 from ..limit.settings import AUTO, PARTICLES
 from ..meanfield.system import obstacle
 from ..particles import monte_carlo
-from ..problem.problem import Problem
-from ..problem.system import system_of
+from ..problem import Problem, system_of, thickest_layer
 from ..problem.variation import coordinate
-from ..problem.walls import most_held
 from ..runs.checkpoint import State
 from ..runs.job import Job
 from ..runs.points import OK, each_point
@@ -91,5 +89,5 @@ def compute(problem: Problem, search: HopfSettings, job: Job) -> xr.Dataset:
         rates = found[0]["eigenvalue"]
         scan = {"growth": ("probe", rates.real), "frequency": ("probe", rates.imag)}
         result = result.squeeze(dim).assign(scan).assign_coords(probe=found[0]["probe"])
-    walls = most_held(np.array([f["held"] for f in found if "held" in f]), system)
+    walls = thickest_layer(np.array([f["held"] for f in found if "held" in f]), system)
     return result.assign_attrs(walls, parameter=name, time_unit=system.time_unit)

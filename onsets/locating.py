@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from ..base.errors import SimulationError
-from ..problem.system import system_of
+from ..base import SimulationError
+from ..problem import system_of
 from ..runs.checkpoint import State
 from ..runs.job import Job
 from .branch import Branch, ParameterPath, StationaryState, Unresolved

@@ -4,14 +4,11 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from ..base import defaults, parsing
-from ..base.errors import InputError
+from ..base import InputError, defaults, parsing
 from ..base.validation import Positive, choice
 from ..limit.settings import AUTO, PARTICLES, SolveSettings
 from ..meanfield.mesh import Cells
-from ..problem.problem import Problem, with_value
-from ..problem.settings import CommandSettings
-from ..problem.system import system_of
+from ..problem import CommandSettings, Problem, system_of, with_value
 from ..problem.variation import named
 
 

@@ -3,16 +3,15 @@
 import numpy as np
 from scipy import optimize
 
-from ..base.errors import SimulationError
+from ..base import SimulationError
 from ..deterministic.integration import Solver
 from ..deterministic.network import NoiseFreeNetwork, Points
 from ..formula.arithmetic import Array
 from ..meanfield.quadrature import QuadratureNodes
 from ..model.variables import UNIFORM
 from ..particles.scales import estimate_scales
+from ..problem import Problem, system_of
 from ..problem.moments import pooled
-from ..problem.problem import Problem
-from ..problem.system import system_of
 from ..runs.job import Job
 from .branch import CROSSINGS, Branch, ParameterPath, StationaryState
 

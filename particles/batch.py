@@ -8,8 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..problem.system import System
-from ..problem.timeline import whole_steps
+from ..problem import System, whole_steps
 from ..runs.checkpoint import Slot, State
 from ..runs.hardware import Platform
 from ..runs.progress import Advance, unseen

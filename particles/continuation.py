@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..problem.system import System
+from ..problem import System
 from ..runs.checkpoint import State
 from .backends.interface import Backend, Networks
 from .batch import Batch

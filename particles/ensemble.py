@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..runs.checkpoint import Slot, State
 from ..runs.hardware import Hardware, Platform
 from ..runs.job import Job

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..formula.arithmetic import Array
 from ..model.graphs.network import Network
-from ..problem.system import System
+from ..problem import System
 from .rng.stream import BLOCK, LANES
 
 # Vector lanes run across networks if those are many, and small or on a graph that fits the caches.
@@ -100,11 +100,8 @@ class Layout:
 
     def sites_of(self, numbers: Sequence[int]) -> Array:
         """The sites of neurons numbered from 0 to N − 1."""
-        neurons = (
-            np.arange(numbers.start, numbers.stop)
-            if isinstance(numbers, range)
-            else np.array(numbers, np.int64)
-        )
+        whole = isinstance(numbers, range)  # which NumPy would read one by one
+        neurons = np.arange(numbers[0], numbers[-1] + 1) if whole else np.array(numbers, np.int64)
         neurons = neurons if self._ranks is None else self._ranks[neurons]
         firsts = np.cumsum(self.sizes) - self.sizes
         population = np.searchsorted(firsts, neurons, side="right") - 1

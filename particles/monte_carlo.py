@@ -4,9 +4,9 @@ import functools
 
 import xarray as xr
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..model.graphs.wiring import BYTES_PER_LINK
-from ..problem.system import System
+from ..problem import System
 from ..runs import results
 from ..runs.checkpoint import State
 from ..runs.job import Job

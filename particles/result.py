@@ -3,21 +3,21 @@
 import numpy as np
 import xarray as xr
 
-from ..base.errors import SimulationError
+from ..base import SimulationError
+from ..problem import thickest_layer
 from ..problem.cautions import FAILED
-from ..problem.walls import most_held
 from ..runs import results
 from ..runs.checkpoint import State
 from .batch import Batch
 from .initial.restart import restart_within
 from .recorders.failures import FAILED_AT, Failures, any_failed
-from .recorders.walls import held_shares
+from .recorders.walls import layer_shares
 from .sampling import Sampling
 
 
 def labelled(batch: Batch, measured: State, provenance: dict[str, str]) -> xr.Dataset:
     system, sampling = batch.system, batch.sampling
-    attrs = most_held(held_shares(measured["held"]), system)
+    attrs = thickest_layer(layer_shares(measured["held"]), system)
     if any_failed(measured):
         words, remedy = Failures(batch).words(measured), "Lower --dt, or check the model there."
         if np.isfinite(measured[FAILED_AT]).all():
@@ -29,13 +29,12 @@ def labelled(batch: Batch, measured: State, provenance: dict[str, str]) -> xr.Da
     variables = {k: v for each in batch.recorders for k, v in each.labelled(measured).items()}
     variables |= sampling.start_from.stored() if sampling.start_from else {}
     variables |= system.network.wiring().stored() if system.network else {}
-    coords = results.coordinates(system.problem, batch.times)
+    coords = results.coordinates(system, batch.times)
     coords["run"] = np.array(sampling.run_numbers())
     settings = sampling.model_dump(mode="json")
     plain = {name: settings[name] for name in ("N", "runs", "dt", "seed", "method", "reflection")}
-    return results.stamp(
-        xr.Dataset(variables, coords), "mc", system.problem, settings, plain | provenance | attrs
-    )
+    attrs = plain | provenance | attrs
+    return results.stamp(xr.Dataset(variables, coords), "mc", system.problem, settings, attrs)
 
 
 def sampling_of(result: xr.Dataset) -> Sampling:

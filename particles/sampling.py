@@ -5,15 +5,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, PlainSerializer, model_validator
 
-from ..base import defaults, limits, parsing
-from ..base.errors import InputError, unknown
+from ..base import InputError, defaults, limits, parsing, unknown
 from ..base.validation import Positive, between, choice, listed, reading
+from ..problem import CommandSettings, Problem, System, check_stability, system_of
 from ..problem.binning import free_axes
 from ..problem.overrides import warn_of_no_effect
-from ..problem.problem import Problem
-from ..problem.settings import CommandSettings
-from ..problem.stability import check_stability
-from ..problem.system import System, system_of
 from .initial.restart import restart_of
 from .integrators import INTEGRATORS
 from .scales import estimate_scales

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..base.errors import SimulationError
+from ..base import SimulationError
 from ..formula.arithmetic import Array
 from ..model.variables import UNIFORM
+from ..problem import System
 from ..problem.scales import Scales
 from ..problem.stability import check_length, stability_bound
-from ..problem.system import System
 from .integrators.heun import Heun
 
 _NEURONS = 1000
@@ -117,10 +117,8 @@ def _walk(cloud: _Cloud) -> Iterator[tuple[float, float, Array, Array, Array, Ar
     system = cloud.system
     length = most = min(system.t_final / _FEWEST_STEPS, _rise(cloud))
     if known := system.hints.known_stiffness:
-        most = min(
-            stability_bound(system) / 8,
-            system.column(system.protocol.regimes, system.model.time_scale).min() / 10,
-        )
+        shortest = system.column(system.protocol.regimes, system.model.time_scale).min()
+        most = min(stability_bound(system) / 8, shortest / 10)
     least, greatest = (cloud.state.mean(axis=(1, 2)),) * 2
     for time, stop in system.protocol.pieces:
         if system.dependents.diluting:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..formula.arithmetic import Array
+from ..problem import whole_steps
 from ..problem.protocol import Piece, Protocol
-from ..problem.timeline import whole_steps
 
 
 @dataclass(frozen=True, slots=True)

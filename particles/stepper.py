@@ -13,8 +13,8 @@ from ..formula.graph import Program
 from ..formula.hoisting import Shared
 from ..formula.tracing import Tracer, trace
 from ..model.scope import TIME
+from ..problem import System
 from ..problem.domain import Domain
-from ..problem.system import System
 from .integrators.interface import Integrator
 
 _STEP, _FINE = "step.whole", "step.fine"  # noise is drawn for each fine step, and added up

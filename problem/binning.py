@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.errors import InputError, SimulationError
+from ..base import InputError, SimulationError
 from ..formula.arithmetic import Array
 from .scales import Scales
 from .system import System

@@ -5,22 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..base.errors import warn
-from ..base.spelling import for_caller
+from ..base import for_caller, warn
 from .walls import pressing
 
 if TYPE_CHECKING:
     import xarray as xr
 
-LANGEVIN, TRACKING, FAILED = DOUBTS = "langevin_doubt", "tracking_doubt", "failed_runs"
+LANGEVIN, TRACKING, FAILED = CAUTIONS = "langevin_doubt", "tracking_doubt", "failed_runs"
 
 
 def worst(summaries: Iterable[Mapping[Any, Any]]) -> dict[str, float | str]:
     """The summary of several results together."""
     summaries = list(summaries)
     found: dict[str, float | str] = {}
-    if doubts := [str(each[LANGEVIN]) for each in summaries if LANGEVIN in each]:
-        found[LANGEVIN] = doubts[0]
+    if langevin := [str(each[LANGEVIN]) for each in summaries if LANGEVIN in each]:
+        found[LANGEVIN] = langevin[0]
     if known := [each for each in summaries if "held_share" in each]:
         most = max(known, key=lambda each: float(each["held_share"]))
         found |= {"held_share": float(most["held_share"]), "held_wall": str(most["held_wall"])}
@@ -28,12 +27,12 @@ def worst(summaries: Iterable[Mapping[Any, Any]]) -> dict[str, float | str]:
 
 
 def cautions(summary: Mapping[Any, Any]) -> list[str]:
-    return [words for words in (pressing(summary), *map(summary.get, DOUBTS)) if words]
+    return [words for words in (pressing(summary), *map(summary.get, CAUTIONS)) if words]
 
 
 def respell(result: "xr.Dataset") -> None:
     """Put the messages that a new result stores into the words of whoever made it."""
-    for name in result.attrs.keys() & {*DOUBTS, "doubt", "choice"}:
+    for name in result.attrs.keys() & {*CAUTIONS, "doubt", "choice"}:
         result.attrs[name] = for_caller(result.attrs[name])
     for name in result.data_vars.keys() & {"doubt", "status"}:
         if (stored := result[name]).dtype.kind in "UO":

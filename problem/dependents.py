@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..formula.arithmetic import Value
 from ..formula.graph import Graph
 from ..formula.tracing import Tracer

@@ -4,8 +4,7 @@ constant which the model computes from others."""
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from ..base.errors import InputError, unknown
-from ..base.spelling import flag
+from ..base import InputError, flag, unknown
 from ..base.validation import Part, reading
 from ..model import structure
 from ..model.model import Model

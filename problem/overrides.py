@@ -4,9 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from ..base import defaults, parsing
-from ..base.errors import InputError, unknown, warn
-from ..base.spelling import flag
+from ..base import InputError, defaults, flag, parsing, unknown, warn
 from ..base.validation import reading
 from ..model import structure, units
 from ..model.entries import SYSTEM_SIZE

@@ -5,13 +5,11 @@ import math
 from typing import NamedTuple
 
 from ..base import defaults
-from ..base.errors import unknown
 from ..formula.printing import as_text
 from ..model.model import Model
 from ..model.variables import Variable
 from . import goodwin
 from .goodwin import NOISES, SPECIES
-from .naming import named
 from .problem import Problem, is_lit, parameter_values
 
 # Stand-ins for the results of a function that has no formula.
@@ -55,18 +53,6 @@ def model_of(problem: Problem) -> Model:
         drift=dict(zip(SPECIES, drifts, strict=True)),
         noise={name: f"sqrt(2 * {D})" for name, D in zip(SPECIES, NOISES, strict=True)},
     )
-
-
-def species_of(problem: Problem) -> list[str]:
-    return list(problem.model.variables if isinstance(problem.model, Model) else SPECIES)
-
-
-def axis_of(problem: Problem, variable: str | None) -> int:
-    """Of the variable whose rhythm is measured."""
-    species, variable = species_of(problem), variable and named(problem.model, variable)
-    if variable is not None and variable not in species:
-        raise unknown("variable", variable, species)
-    return 0 if variable is None else species.index(variable)
 
 
 class Hints(NamedTuple):

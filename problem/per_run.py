@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, PlainSerializer
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..model.variables import read_each
 
 _TYPICAL = 5  # values of each parameter

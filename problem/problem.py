@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, field_validator, model_serializer, model_validator
 
-from ..base import defaults, limits, parsing
-from ..base.errors import InputError, unknown, warn
+from ..base import InputError, defaults, limits, parsing, unknown, warn
 from ..base.validation import NonNegative, Positive, Real, Validated, reading
 from ..model import library, structure, units
 from ..model.entries import SYSTEM_SIZE
@@ -226,15 +225,8 @@ class Problem(Parameters):
     @model_validator(mode="after")
     def _check(self) -> Self:
         checks: tuple[Callable[[Problem], None], ...]
-        checks = (
-            _check_times,
-            _check_populations,
-            _check_values,
-            _check_spread,
-            _check_light,
-            _check_strength,
-            _check_size,
-        )
+        checks = _check_times, _check_populations, _check_values, _check_spread, _check_light
+        checks += _check_strength, _check_size
         for check in (
             checks if isinstance(self.model, Model) else (_check_initial_law, _check_model, *checks)
         ):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
-from ..base.errors import InputError, warn
+from ..base import InputError, warn
 from ..base.validation import Validated
 from .problem import Problem
 from .system import system_of

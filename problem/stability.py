@@ -6,8 +6,7 @@ import math
 
 import numpy as np
 
-from ..base import defaults
-from ..base.errors import InputError
+from ..base import InputError, defaults
 from ..formula.arithmetic import Array
 from .goodwin import NOISES
 from .system import System

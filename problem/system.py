@@ -4,10 +4,11 @@ import functools
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..base.errors import InputError
+from ..base import InputError, unknown
 from ..formula.arithmetic import Array, Point, Value, apply, cos, dot, multiplies, power, sin
 from ..formula.graph import Program
 from ..formula.hoisting import Shared
@@ -15,13 +16,20 @@ from ..formula.tracing import Tracer
 from ..model.model import LANGEVIN_VOLUME
 from ..model.scope import LIGHT, TIME, Scope
 from ..model.structure import Population
-from .paper import CALLS, axis_of, hints_of, model_of
+from .naming import named
+from .paper import CALLS, hints_of, model_of
 from .per_run import typical_runs
 from .problem import Problem, of_run, save_interval, spreads
 from .protocol import Protocol
 from .timeline import saved_times
 from .user_model import UserModel, call
-from .walls import walls_of
+
+
+class Wall(NamedTuple):
+    name: str
+    axis: int
+    outward: int  # −1 or 1
+    at: float
 
 
 def mean_coupling(weights: Sequence[Sequence[float]], outputs: Sequence[Value]) -> list[Value]:
@@ -49,7 +57,7 @@ class System:
         self.model, self.time_unit, self.spreads = model, model.time_unit, spreads(problem)
         self.t_final, self.save_interval = problem.t_final, save_interval(problem)
         self.network, self.per_run = problem.network, dict(problem.per_run)
-        self.low, self.high, self.walls = problem.low, problem.high, walls_of(problem)
+        self.low, self.high = problem.low, problem.high
         self.has_populations = bool(problem.populations)
         self.populations = problem.populations or (Population(name="all"),)
         sizes = np.array([population.size for population in self.populations])
@@ -63,6 +71,12 @@ class System:
         self.protocol = Protocol(problem, model, self.populations, strengths)
         self.names, self.dependents = self.protocol.names, self.protocol.dependents
         self.species, self.variables = list(model.variables), list(model.variables.values())
+        self.walls = [
+            Wall(f"{side} {name}", axis, outward, ends[axis])
+            for axis, name in enumerate(self.species)
+            for side, outward, ends in (("lower", -1, self.low), ("upper", 1, self.high))
+            if math.isfinite(ends[axis])
+        ]
         self.periods: Array = np.array([variable.period or 0.0 for variable in self.variables])
         self.traits = sorted(self.spreads, key=lambda name: name != model.time_scale)
         self.compiles = not isinstance(problem.model, UserModel) or problem.model.graph is not None
@@ -91,7 +105,11 @@ class System:
         return [system_of(of_run(self.problem, run)) for run in runs] or [self]
 
     def axis_of(self, variable: str | None) -> int:
-        return axis_of(self.problem, variable)
+        """Of the variable whose rhythm is measured."""
+        name = self.species[0] if variable is None else named(self.problem.model, variable)
+        if name not in self.species:
+            raise unknown("variable", name, self.species)
+        return self.species.index(name)
 
     def not_observable(self, number: int, time: float, where: str = "") -> str:
         return (

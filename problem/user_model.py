@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..base.errors import InputError, PerformanceWarning, unknown, warn
+from ..base import InputError, PerformanceWarning, unknown, warn
 from ..base.validation import Part
 from ..formula.arithmetic import Point, Value
 from ..formula.graph import Graph

@@ -3,8 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ..base import parsing
-from ..base.errors import InputError
+from ..base import InputError, parsing
 from ..model.scope import unused
 
 # What the results of sweep and hopf, and their tables, may call a measure or a dimension.

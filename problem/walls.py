@@ -5,40 +5,19 @@ drift presses there: D/v thick, though no thicker than the population is wide, p
 or one cell blurs. Noise alone also takes neurons to a wall, but those are not held.
 """
 
-import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..formula.arithmetic import Array, Point, Value
-from .paper import species_of
-from .problem import Problem
-
-if TYPE_CHECKING:
-    from .system import System
+from .system import System, Wall
 
 PRESSED = 1 / 3  # a drift that pins all neurons holds 1 − 1/e of them in its layer, or more
 
 
-class Wall(NamedTuple):
-    name: str
-    axis: int
-    outward: int  # −1 or 1
-    at: float
-
-
-def walls_of(problem: Problem) -> list[Wall]:
-    return [
-        Wall(f"{side} {name}", axis, outward, ends[axis])
-        for axis, name in enumerate(species_of(problem))
-        for side, outward, ends in (("lower", -1, problem.low), ("upper", 1, problem.high))
-        if math.isfinite(ends[axis])
-    ]
-
-
 def pushes(
-    system: "System", wall: Wall, point: Point, coupling_in: Point, row: Array, time: float
+    system: System, wall: Wall, point: Point, coupling_in: Point, row: Array, time: float
 ) -> tuple[Array, Array]:
     """The outward drift where points would meet a wall, and the noise across it."""
     there = [np.array(wall.at) if k == wall.axis else value for k, value in enumerate(point)]
@@ -53,7 +32,7 @@ def layer(speed: Array, noise: Array, deviation: Value, blur: Value) -> Array:
         return np.where(speed > 0, np.minimum(noise / speed, deviation) + blur, -1.0)
 
 
-def most_held(shares: Array, system: "System") -> dict[str, float | str]:
+def thickest_layer(shares: Array, system: System) -> dict[str, float | str]:
     """The attributes that sum up shares [..., wall]. NaN stands for what was not measured."""
     if not (walls := system.walls):
         return {"held_share": 0.0, "held_wall": ""}

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..compare.settings import ABOVE_FLOOR, SPARSE, metrics_of
-from ..problem.system import system_of
+from ..problem import system_of
 from ..runs import results
 from .drawing import FLOORS, GREY, colour, literal, log_scale
 from .view import Plot, View, tidy

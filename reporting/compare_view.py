@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from ..compare import verdict
+from ..problem import system_of
 from ..problem.moments import located
-from ..problem.system import system_of
 from ..runs import results
 from . import drawing
 from .drawing import FLOORS, GREY, INK, LINES, colour, literal, time_label, unit_of

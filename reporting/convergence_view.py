@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..problem.problem import time_unit
+from ..problem import time_unit
 from ..runs import results
 from .drawing import LINES, literal, log_scale, other
 from .view import Plot, View, tidy

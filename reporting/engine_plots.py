@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..problem.system import system_of
+from ..problem import system_of
 from ..runs import results
 from .drawing import literal
 from .neuron_plots import neuron_plots

@@ -9,7 +9,7 @@ from ..formula.arithmetic import Array
 from ..model.graphs.generated import LATTICE, RING, SMALL_WORLD, lattice_shape
 from ..model.graphs.network import Network
 from ..particles.recorders.phases import FEWEST_CYCLES
-from ..problem.system import System
+from ..problem import System
 from ..runs import results
 from .drawing import GREY, colour, literal, time_label, unit_of
 from .trajectory_plots import several

@@ -4,7 +4,7 @@ import math
 
 import xarray as xr
 
-from ..problem.system import system_of
+from ..problem import system_of
 from ..rhythms.measures import BEAT, DAMPED, SUSTAINED, UNDECIDED
 from ..runs import results
 from .drawing import literal, unit_of

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..runs.suffixes import is_foreign
 from .names import distinct
 from .plain import as_csv

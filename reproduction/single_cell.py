@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import brentq
 
+from ..problem import Problem, system_of
 from ..problem.goodwin import SPECIES
-from ..problem.problem import Problem
-from ..problem.system import system_of
 from ..reporting.drawing import INK, colour
 from ..reporting.trajectory_plots import variables
 from ..reporting.view import Plot

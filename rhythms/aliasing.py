@@ -6,9 +6,8 @@ import numpy as np
 
 from ..deterministic.network import NoiseFreeNetwork
 from ..formula.arithmetic import Array
+from ..problem import System, stability_bound
 from ..problem.moments import around
-from ..problem.stability import stability_bound
-from ..problem.system import System
 from ..timeseries.cycles import FEWEST_SAMPLES, Cycles
 from ..timeseries.trajectory import Trajectory
 from .saved_moments import SavedMoments

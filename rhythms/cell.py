@@ -8,14 +8,12 @@ from typing import Self
 import numpy as np
 from scipy.optimize import brentq
 
-from ..base import defaults
-from ..base.errors import InputError, SimulationError
+from ..base import InputError, SimulationError, defaults
 from ..base.validation import NonNegative, Part, Positive
 from ..deterministic.integration import Solver
 from ..deterministic.network import NoiseFreeNetwork
 from ..formula.arithmetic import Array
-from ..problem.problem import Problem
-from ..problem.system import system_of
+from ..problem import Problem, system_of
 from ..timeseries.cycles import find_cycles
 
 _SPAN, _LONGEST = 40.0, 80_000  # units of τ: about ten cycles, and the most to wait for closing

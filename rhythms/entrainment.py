@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ..problem import System
 from ..problem.moments import around
-from ..problem.system import System
 from ..timeseries.cycle_limits import CycleLimits
 from ..timeseries.cycles import Cycles, summit
 from ..timeseries.locking import circular_mean, final_phase

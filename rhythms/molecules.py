@@ -5,16 +5,15 @@ from typing import cast
 import numpy as np
 import xarray as xr
 
-from ..base.errors import SimulationError
+from ..base import SimulationError
 from ..deterministic.integration import Solver
 from ..formula.arithmetic import Array
 from ..model.entries import SYSTEM_SIZE
 from ..model.model import Model
 from ..model.reactions import assumed_splits
 from ..model.scope import LIGHT, Scope
+from ..problem import Problem, System, mean_coupling, system_of, with_value
 from ..problem.cautions import LANGEVIN
-from ..problem.problem import Problem, with_value
-from ..problem.system import System, mean_coupling, system_of
 
 _FEW = 10  # molecules: from here on, a Poisson count is close to normal
 _LONG = 0.1  # of the run: a start from nothing passes sooner

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..formula.arithmetic import Array
+from ..problem import System
 from ..problem.moments import around
-from ..problem.system import System
 from ..timeseries.cycle_limits import CycleLimits
 from ..timeseries.cycles import Cycles, find_cycles
 from ..timeseries.settling import Z

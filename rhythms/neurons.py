@@ -4,9 +4,8 @@ import numpy as np
 import xarray as xr
 
 from ..particles.recorders.phases import FEWEST_SAMPLES
+from ..problem import Problem, of_run, system_of
 from ..problem.cautions import TRACKING
-from ..problem.problem import Problem, of_run
-from ..problem.system import system_of
 from .time_scales import time_scales_of
 
 

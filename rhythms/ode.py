@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..base.errors import InputError, SimulationError
+from ..base import InputError, SimulationError
 from ..deterministic.integration import Solver
 from ..deterministic.network import NoiseFreeNetwork, sizes_of
 from ..formula.arithmetic import Array
 from ..particles.accuracy.selection import longest_accurate
 from ..particles.sampling import Sampling
-from ..problem import walls
+from ..problem import Problem, System, system_of, walls
 from ..problem.moments import around, pooled
-from ..problem.problem import Problem
-from ..problem.system import System, system_of
+from ..problem.system import Wall
 from ..problem.timeline import settled_from, to_its_last_event
 from ..runs import results
 from ..runs.job import Job
@@ -33,7 +32,7 @@ _MOST_EVALUATIONS, _USUAL_SECONDS = 100_000, 3  # of following it so far
 _PILOTED = 4  # cycles
 
 
-def rough_course(problem: Problem, tol: float) -> tuple[Array, int]:
+def rough_trajectory(problem: Problem, tol: float) -> tuple[Array, int]:
     """The trajectory that another is checked against, and the evaluations that it took."""
     solver = Solver(system_of(problem), tol * _ROUGHER)
     return solver.trajectory(), solver.evaluations
@@ -59,7 +58,7 @@ def _lasting(problem: Problem, settings: OdeSettings) -> tuple[Rhythm, float]:
         for cycles in _CYCLES:
             end = start + cycles * scales.longest
             longer = whole.replace(t_final=end, save_every=scales.interval / 2)
-            rough, evaluations = rough_course(longer, settings.tol)
+            rough, evaluations = rough_trajectory(longer, settings.tol)
             first = rhythm(rough)
             exact = first.verdict != SUSTAINED or first["period_error"] < 1e-4 * first["period"]
             if (first.verdict != UNDECIDED and exact) or evaluations > _MOST_EVALUATIONS:
@@ -93,7 +92,7 @@ def _observables(system: System, trajectory: Array) -> Array:
     return np.asarray(np.average(found, 1, system.fractions))
 
 
-def _is_pressed(system: System, wall: walls.Wall, trajectory: Array) -> bool:
+def _is_pressed(system: System, wall: Wall, trajectory: Array) -> bool:
     """Whether the drift presses a neuron against the wall when it is last seen there."""
     for save, k in np.argwhere(trajectory[..., wall.axis] == wall.at)[-1:]:
         time, point = system.times[save], list(trajectory[save, k])
@@ -110,7 +109,7 @@ def compute(problem: Problem, settings: OdeSettings, job: Job) -> xr.Dataset:
 
 def _followed(problem: Problem, settings: OdeSettings) -> xr.Dataset:
     system, dims = system_of(problem), ("time", "species")
-    rough, _ = rough_course(problem, settings.tol)
+    rough, _ = rough_trajectory(problem, settings.tol)
     trajectory = _fine(system, settings.tol, rough)
     rhythm, length = _lasting(problem, settings)
     gaps = np.abs(around(trajectory - rough, system.periods)).max(axis=1)
@@ -128,9 +127,9 @@ def _followed(problem: Problem, settings: OdeSettings) -> xr.Dataset:
     if system.observed:
         variables["observables"] = ("time", "observable"), _observables(system, trajectory)
     pressed = np.array([_is_pressed(system, wall, trajectory) for wall in system.walls], float)
-    coords = results.coordinates(problem, system.times)
+    coords = results.coordinates(system, system.times)
     coords.pop("wall", None)
-    return xr.Dataset(variables, coords, walls.most_held(pressed, system))
+    return xr.Dataset(variables, coords, walls.thickest_layer(pressed, system))
 
 
 def needs_of(problem: Problem, settings: OdeSettings, _job: Job) -> Resources:
@@ -138,6 +137,6 @@ def needs_of(problem: Problem, settings: OdeSettings, _job: Job) -> Resources:
     size = 8.0 * len(system.times) * len(system.species) * len(system.populations)
 
     def seconds() -> float:
-        return 3 * seconds_of(lambda: rough_course(problem, settings.tol)) + _USUAL_SECONDS
+        return 3 * seconds_of(lambda: rough_trajectory(problem, settings.tol)) + _USUAL_SECONDS
 
     return Resources(0, 20 * size, 3 * size + 1e5, seconds, "Raise --save-every.", "cpu")

@@ -4,12 +4,10 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from ..base import defaults
-from ..base.errors import InputError, warn
+from ..base import InputError, defaults, warn
 from ..base.validation import Positive
-from ..problem.paper import axis_of
-from ..problem.problem import Problem, spreads
-from ..problem.settings import CommandSettings
+from ..problem import CommandSettings, system_of
+from ..problem.problem import Problem
 
 
 def _reachable(tol: float) -> float:
@@ -25,7 +23,7 @@ class OdeSettings(CommandSettings):
     variable: str | None = None
 
     def check(self, problem: Problem) -> None:
-        axis_of(problem, self.variable)
-        if names := ", ".join(spreads(problem)):
+        system_of(problem).axis_of(self.variable)
+        if names := ", ".join(system_of(problem).spreads):
             message = f"ode follows one neuron with the mean of {names}. The spread is left out."
             warn(message)

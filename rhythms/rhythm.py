@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..base.errors import InputError, unknown
+from ..base import InputError, unknown
+from ..problem import Problem, System, is_lit, of_run, system_of
 from ..problem.moments import around
-from ..problem.problem import Problem, is_lit, of_run
-from ..problem.system import System, system_of
 from ..runs import results
 from ..timeseries.locking import circular_mean
 from .entrainment import light_angles

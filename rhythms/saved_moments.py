@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..formula.arithmetic import Array
+from ..problem import Problem, System, system_of
 from ..problem.moments import pooled, resultant
-from ..problem.problem import Problem
-from ..problem.system import System, system_of
 from ..timeseries.trajectory import Trajectory
 
 MOST_RUNS = 200  # more would add time, and no knowledge of the rhythm

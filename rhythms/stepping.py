@@ -8,11 +8,10 @@ import numpy as np
 from ..formula.arithmetic import Array
 from ..particles.accuracy.step_error import BOTH_MOMENTS, Refined, StepError
 from ..particles.recorders.snapshot import Snapshot
-from ..particles.recorders.walls import BoundaryLayers, few_looks, held_shares
+from ..particles.recorders.walls import BoundaryLayers, few_looks, layer_shares
 from ..particles.sampling import Sampling
+from ..problem import saved_times, system_of
 from ..problem.problem import Problem, parameter_values, save_interval
-from ..problem.system import system_of
-from ..problem.timeline import saved_times
 from ..runs.checkpoint import State
 from ..runs.job import Job
 from .rhythm import Check
@@ -65,7 +64,7 @@ def two_steps(
             for means, variances in zip(*(m.swapaxes(0, 1) for m in moments), strict=True)
         )
         held = measured["run_held"][own, : few_looks(len(times)).sum()].sum(axis=0)
-        found.append(((long, short, batch.factor - 1), held_shares(held)))
+        found.append(((long, short, batch.factor - 1), layer_shares(held)))
     return found
 
 

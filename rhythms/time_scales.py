@@ -11,9 +11,7 @@ import numpy as np
 from ..deterministic.integration import steps
 from ..deterministic.network import NoiseFreeNetwork, sizes_of
 from ..formula.arithmetic import Array
-from ..problem.problem import Problem
-from ..problem.stability import stability_bound
-from ..problem.system import System, system_of
+from ..problem import Problem, System, stability_bound, system_of
 from ..timeseries.cycles import rough_cycle
 
 _MOST_STEPS, _TURNS = 4000, 12

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from ..problem.system import System
+from ..problem import System
 from ..timeseries import decay
 from ..timeseries.beats import beat_of, multiple_of
 from ..timeseries.cycle_limits import CycleLimits, level_of

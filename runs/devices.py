@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..base.forks import after_fork, inherited
 from ..base.quiet import ignoring
 from .hardware import Hardware

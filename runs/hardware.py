@@ -6,8 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from ..base import limits
-from ..base.errors import InputError
+from ..base import InputError, limits
 from ..base.validation import Validated, between, choice
 
 

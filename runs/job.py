@@ -10,7 +10,7 @@ from typing import Any
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..base.messages import say
 from .checkpoint import Slot
 from .hardware import Hardware, Platform

@@ -5,8 +5,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from ..base import defaults
-from ..base.errors import InputError
+from ..base import InputError, defaults
 from ..base.validation import NonNegative, Validated
 
 

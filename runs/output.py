@@ -9,7 +9,7 @@ from typing import Any, TypeAlias, overload
 
 import filelock
 
-from ..base.errors import InputError
+from ..base import InputError
 from ..base.files import temporary_beside, try_writing
 from .suffixes import check_folder, check_result
 

@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..base import InputError, SimulationError
 from ..base.allowance import usable_cores
-from ..base.errors import InputError, SimulationError
 from .checkpoint import State
 from .devices import gpus_for
 from .hardware import Hardware

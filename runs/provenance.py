@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..base.errors import PerformanceWarning, warn
+from ..base import PerformanceWarning, warn
 from ..base.messages import say
 from ..formula.arithmetic import Array
 from .checkpoint import Slot

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ..base import InputError
 from ..base.allowance import own_memory, usable_memory
-from ..base.errors import InputError
 
 _INTERPRETER_BYTES = 3e8  # Python with Numba and xarray loaded, and a kernel compiled
 

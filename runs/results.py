@@ -12,16 +12,13 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from ..base.errors import InputError, SimulationError
+from ..base import InputError, SimulationError
 from ..base.validation import reading
 from ..base.version import FORMAT_VERSION, VERSION
 from ..formula.arithmetic import Array
 from ..model.graphs.wiring import stored_in
+from ..problem import Problem, System, time_unit
 from ..problem.moments import pooled
-from ..problem.paper import model_of, species_of
-from ..problem.problem import Problem, time_unit
-from ..problem.system import System
-from ..problem.walls import walls_of
 from .atomic import write_bytes
 from .output import PathLike, find
 
@@ -133,7 +130,7 @@ def check_observables(values: Array, system: System, time: float) -> None:
         raise SimulationError(system.not_observable(int(finite.argmin()), time))
 
 
-def limit_course(
+def limit_dataset(
     system: System,
     times: Array,
     record: Mapping[str, Array],
@@ -159,7 +156,7 @@ def limit_course(
         variables[f"marginal_{name}"] = ("time", axes[k]), marginals[:, k]
     if joint.size:
         variables[joint_name(species)] = ("time", axes[0], axes[-1]), joint
-    return xr.Dataset(variables, coordinates(problem, times) | centres(species, edges))
+    return xr.Dataset(variables, coordinates(system, times) | centres(species, edges))
 
 
 def axis_names(species: Sequence[str]) -> list[str]:
@@ -176,13 +173,15 @@ def centres(species: Sequence[str], edges: Array) -> dict[str, Array]:
     return dict(zip(axis_names(species), (edges[:, 1:] + edges[:, :-1]) / 2, strict=True))
 
 
-def coordinates(problem: Problem, times: Array) -> dict[str, Any]:
+def coordinates(system: System, times: Array) -> dict[str, Any]:
     """The coordinates that all engines share."""
     labels = {
-        "species": species_of(problem),
-        "wall": [wall.name for wall in walls_of(problem)],
-        "observable": list(model_of(problem).observe),
-        "population": [population.name for population in problem.populations],
+        "species": system.species,
+        "wall": [wall.name for wall in system.walls],
+        "observable": list(system.model.observe),
+        "population": [
+            population.name for population in system.populations if system.has_populations
+        ],
     }
     return {"time": times} | {name: values for name, values in labels.items() if values}
 

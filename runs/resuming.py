@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..base.errors import CannotResume, InputError, Interrupted
 from ..base.validation import differences
-from ..problem.problem import Problem
+from ..problem import Problem
 from . import results
 from .checkpoint import Checkpoint, Slot
 from .interrupts import deferred_signals

@@ -8,12 +8,12 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+from ..base import InputError, SimulationError
 from ..base.allowance import usable_cores
-from ..base.errors import InputError, SimulationError
 from ..base.forks import after_fork
 from ..formula.arithmetic import Array
 from ..kernels.triton_faults import cause_of
-from ..problem.system import System
+from ..problem import System
 from .devices import gpus_for, summary
 from .hardware import Hardware, Platform
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from pathlib import Path
 
-from ..base.errors import warn
+from ..base import warn
 from ..base.spelling import quoted
 
 RESULT = ".nc", ".nc4", ".cdf", ".netcdf", ".h5", ".hdf5", ".hdf"  # NetCDF-4 is HDF5

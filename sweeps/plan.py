@@ -6,9 +6,7 @@ from dataclasses import dataclass, replace
 from ..base import defaults, limits
 from ..base.parsing import round_down
 from ..particles.accuracy.selection import longest_accurate
-from ..problem.problem import Problem, is_lit, save_interval
-from ..problem.stability import check_stability, stability_bound
-from ..problem.system import system_of
+from ..problem import Problem, check_stability, is_lit, save_interval, stability_bound, system_of
 from ..problem.timeline import to_its_last_event
 from ..rhythms.time_scales import time_scales_of
 from .settings import SweepSettings

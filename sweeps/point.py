@@ -8,16 +8,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..base.errors import InputError, SimulationError
+from ..base import InputError, SimulationError
 from ..formula.arithmetic import Array
 from ..limit.settings import PARTICLES, is_certain, on_grid
 from ..meanfield.mesh import REFINEMENT, Mesh
 from ..meanfield.trajectory import follow
 from ..particles.accuracy.selection import choose
+from ..problem import Problem, is_lit, save_interval, system_of, thickest_layer
 from ..problem.moments import pooled
-from ..problem.problem import Problem, is_lit, save_interval
-from ..problem.system import system_of
-from ..problem.walls import most_held
 from ..rhythms.measures import DAMPED, UNDECIDED, Rhythm
 from ..rhythms.network import all_checked, rhythms_of
 from ..rhythms.rhythm import described
@@ -93,7 +91,7 @@ def _by_particles(settings: SweepSettings, plan: PointPlan, job: Job) -> Point[_
         end = min(float(f"{np.ceil(hours / interval) * interval:.14g}"), plan.problem.t_final)
         case, sampling = plan.problem.replace(t_final=end), settings.ensemble(dt / 2**halvings)
         (long, short, factor), at_walls = yield EnsembleRequest(case, sampling, axis, dtype)
-        found = _Attempt(short, long, factor, most_held(at_walls, short.system))
+        found = _Attempt(short, long, factor, thickest_layer(at_walls, short.system))
         over = found.judged.rhythm.aliasing or end >= plan.problem.t_final
         if (finer := plan.with_finer_saves()) and found.too_coarse(settings.tol):
             plan = finer

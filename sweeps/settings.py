@@ -7,17 +7,13 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator
 
-from ..base import defaults, limits, parsing
-from ..base.errors import InputError
+from ..base import InputError, defaults, limits, parsing
 from ..base.validation import Engine, Positive
 from ..limit.settings import AUTO, PARTICLES, SolveSettings, is_certain, on_grid, why_no_grid
 from ..limit.settings import Method as Scheme
 from ..meanfield.mesh import REFINEMENT, Cells, Mesh
 from ..particles.sampling import Method, Neurons, Reflection, Runs, Sampling, Seed
-from ..problem.paper import axis_of
-from ..problem.problem import Problem, with_value
-from ..problem.settings import CommandSettings
-from ..problem.system import system_of
+from ..problem import CommandSettings, Problem, system_of, with_value
 from ..problem.variation import named
 
 
@@ -62,7 +58,7 @@ class SweepSettings(CommandSettings):
 
     def check(self, problem: Problem) -> None:
         """If no point has a problem, the input is at fault."""
-        axis_of(problem, self.variable)
+        system_of(problem).axis_of(self.variable)
         if self.engine == "meanfield":
             self._limit.check(problem)
         if all(isinstance(case, str) for case in self.cases(problem)):

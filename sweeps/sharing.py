@@ -7,13 +7,12 @@ import math
 from collections.abc import Generator, Iterator, Sequence
 from typing import NamedTuple, TypeAlias, TypeVar
 
-from ..base.errors import InputError, SimulationError
+from ..base import InputError, SimulationError
 from ..formula.arithmetic import Array
 from ..particles.sampling import Sampling
+from ..problem import system_of, whole_steps
 from ..problem.dependents import sources
 from ..problem.problem import Problem, is_lit, parameter_values, save_interval
-from ..problem.system import system_of
-from ..problem.timeline import whole_steps
 from ..rhythms.rhythm import Check
 from ..rhythms.stepping import two_steps
 from ..runs.job import Job

@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..base.errors import InputError, SimulationError, warn
+from ..base import InputError, SimulationError, warn
 from ..limit.on_grids import needs_on
 from ..particles import monte_carlo
-from ..problem.cautions import worst
-from ..problem.problem import Problem
-from ..problem.system import system_of
+from ..problem import Problem, system_of, worst
 from ..problem.variation import coordinate
 from ..rhythms.measures import Rhythm
 from ..rhythms.rhythm import described

@@ -7,8 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..base.errors import InputError
-from ..base.spelling import flag
+from ..base import InputError, flag
 from .printing import show_facts, show_view
 
 _USUAL_NAMES = {"solve": "meanfield"}
@@ -25,7 +24,7 @@ def _keywords(kind: str, flags: dict[str, Any]) -> dict[str, Any]:
     from ..commands.config import config_for
     from ..model.model import Model
     from ..model.structure import assignments
-    from ..problem.problem import Problem
+    from ..problem import Problem
     from ..problem.user_model import load_function
 
     stored = config_for(kind, flags.pop("config")) if "config" in flags else {}

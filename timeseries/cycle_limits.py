@@ -148,10 +148,7 @@ class CycleLimits:
 def level_of(trajectory: Trajectory) -> Asymptote:
     """Of a trajectory without cycles."""
     count = min(len(trajectory.times), 48)
-    blocks = (
-        trajectory.x[:, len(trajectory.times) % count :]
-        .reshape(len(trajectory.x), count, -1)
-        .mean(axis=2)
-    )
+    whole = trajectory.x[:, len(trajectory.times) % count :]
+    blocks = whole.reshape(len(whole), count, -1).mean(axis=2)
     hours = float(trajectory.times[-1] - trajectory.times[0])
     return limit_of(blocks, 0.0, trajectory.floor, _MOST_NOISE * trajectory.noise(hours))

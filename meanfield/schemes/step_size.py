@@ -15,7 +15,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...base.errors import SimulationError
+from ...base import SimulationError
 from ...formula.arithmetic import Array
 from ...problem.scales import Scales
 from ..grid import Grid

@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from ...base.errors import InputError
+from ...base import InputError
 from ...data import layout
 from ...data.cells import Cells
 from ...data.names import texts

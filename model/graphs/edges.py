@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.errors import InputError
+from ...base import InputError
 from ...formula.arithmetic import Array
 from .assembly import SortedEdges
 from .nodes import Nodes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...base.errors import InputError
+from ...base import InputError
 from ...data.names import encoded
 from ...data.numbers import is_number
 from ...data.separators import SPACE

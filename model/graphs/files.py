@@ -15,8 +15,7 @@ import numpy as np
 from scipy import io as scipy_io
 from scipy import sparse
 
-from ...base import limits
-from ...base.errors import InputError
+from ...base import InputError, limits
 from ...base.text import decoded, read_bytes
 from ...base.validation import reading
 from ...data.sources import TableText, source_of

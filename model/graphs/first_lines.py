@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from ...base.errors import InputError
+from ...base import InputError
 from ...data import layout
 from ...data.cells import Cells
 from ...data.numbers import MISSING, is_like_number, is_number

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...base.errors import InputError
+from ...base import InputError
 from ...formula.arithmetic import Array
 from .wiring import Wiring, of_edges
 

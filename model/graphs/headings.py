@@ -5,7 +5,7 @@ import re
 import shlex
 from collections.abc import Sequence
 
-from ...base.errors import InputError
+from ...base import InputError
 from ...data import layout
 from ...data.numbers import is_number
 from ...data.table import Table

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.errors import InputError
+from ...base import InputError
 from ...data.cells import COMMENT_SIGNS, cleaned
 from ...data.numbers import NO_NAME
 from .edges import Edges, doubled, wiring_of_edges

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from ...base.errors import InputError
+from ...base import InputError
 from ...formula.arithmetic import Array
 from .nodes import whole
 from .options import Options

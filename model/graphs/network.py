@@ -12,8 +12,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_serializer, model_validator
 
-from ...base import parsing
-from ...base.errors import InputError, unknown, warn
+from ...base import InputError, parsing, unknown, warn
 from ...base.validation import NonNegative, Part, between, reading
 from .. import structure
 from .generated import KINDS, LATTICE, RANDOM, SMALL_WORLD, drawn, lattice_shape

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...base.errors import InputError
+from ...base import InputError
 from ...data.names import encoded
 from ...data.numbers import NO_NAME, is_number
 from ...formula.arithmetic import Array

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.errors import InputError
+from ...base import InputError
 from ...formula.arithmetic import Array
 from .edges import WEIGHT_RULE
 from .options import Options

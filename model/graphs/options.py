@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.errors import InputError, unknown
+from ...base import InputError, unknown
 
 SETTINGS = ("directed", "weight", "transpose", "sheet")
 NO_WEIGHTS = "none"

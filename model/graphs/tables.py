@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...base.errors import InputError
+from ...base import InputError
 from ...data import layout
 from ...data.cells import Cells, Row, cleaned
 from ...data.names import texts

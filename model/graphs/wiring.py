@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base import limits
-from ...base.errors import InputError
+from ...base import InputError, limits
 from ...formula.arithmetic import Array
 
 ONE_WAY, BOTH_WAYS = "directed", "undirected"

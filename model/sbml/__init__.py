@@ -5,7 +5,7 @@ from typing import Any
 
 import libsbml
 
-from ...base.errors import InputError
+from ...base import InputError
 from .archives import xml_in
 from .scan import XMLScan
 from .support import check_supported

@@ -11,8 +11,7 @@ import zlib
 from pathlib import Path
 from typing import IO
 
-from ...base import limits
-from ...base.errors import InputError
+from ...base import InputError, limits
 from ...base.text import decoded, read_bytes
 
 _HEAD = 2**16  # bytes, within which the first element of a member must begin

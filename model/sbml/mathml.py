@@ -11,8 +11,7 @@ from typing import Any
 
 import libsbml
 
-from ...base import limits
-from ...base.errors import InputError
+from ...base import InputError, limits
 from ...formula.arithmetic import Value, exp, floor, log, power, sqrt, where
 from ...formula.expansions import horner
 from ...formula.functions import FUNCTIONS

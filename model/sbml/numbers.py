@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from ...base.errors import InputError
+from ...base import InputError
 
 _INTEGER = r"[-+]?[0-9]+"
 _REAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"

@@ -3,8 +3,7 @@
 import re
 from xml.parsers import expat
 
-from ...base import limits
-from ...base.errors import InputError
+from ...base import InputError, limits
 from . import numbers
 
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d/(?!core)(\w+)/")

@@ -3,8 +3,7 @@
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from ...base import limits
-from ...base.errors import InputError
+from ...base import InputError, limits
 from .validity import check_read, check_unambiguous
 
 _ONLY_DRAW = ("layout", "render", "groups")

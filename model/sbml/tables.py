@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from ...base.errors import InputError
+from ...base import InputError
 from ...formula.arithmetic import Value
 from ...formula.printing import as_text
 from .. import units

@@ -6,7 +6,7 @@ from typing import Any
 
 import libsbml
 
-from ...base.errors import InputError
+from ...base import InputError
 from ...base.validation import reading
 from ...formula.arithmetic import Value
 from ...formula.graph import Graph

@@ -9,7 +9,7 @@ from typing import Any
 
 import libsbml
 
-from ...base.errors import InputError
+from ...base import InputError
 
 # Numbers of SBML's validation rules. Faults in notes, annotations and their ids change no result,
 # and a package that libSBML does not know is judged by whether the file uses it.

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...formula.arithmetic import Array
-from ...problem.system import System
+from ...problem import System
 from ...runs.checkpoint import Slot, State
 from ...runs.hardware import Platform
 from ...runs.progress import unseen

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...base.errors import TooStiff
 from ...base.parsing import round_down
-from ...problem.system import System
+from ...problem import System
 from ..recorders.snapshot import BlowUp
 from ..sampling import Sampling
 

@@ -8,10 +8,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...base import limits
-from ...base.errors import SimulationError, warn
+from ...base import SimulationError, limits, warn
+from ...problem import System
 from ...problem.stability import check_stability, stability_bound, suits_float32
-from ...problem.system import System
 from ..integrators import INTEGRATORS, MOST_EFFICIENT
 from ..recorders.snapshot import BlowUp
 from ..sampling import Sampling

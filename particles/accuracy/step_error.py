@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...formula.arithmetic import Array
+from ...problem import System
 from ...problem.moments import located, pooled, scatter
-from ...problem.system import System
 from ...runs.checkpoint import State
 from ...runs.job import Job
 from ..batch import Batch

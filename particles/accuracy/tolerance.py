@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.errors import InputError, SimulationError, TooStiff
+from ...problem import System, stability_bound
 from ...problem.moments import ranges_of
-from ...problem.stability import stability_bound
-from ...problem.system import System
 from ...runs.hardware import Hardware
 from ...runs.job import Job
 from ..integrators import CHEAPEST, INTEGRATORS, MOST_EFFICIENT

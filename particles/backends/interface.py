@@ -126,9 +126,8 @@ class Backend(ABC):
 
     def rows_for(self, rows: Array, runs: int) -> Array:
         with np.errstate(over="ignore"):
-            return np.array(
-                rows if rows.ndim == 4 else rows[:, None], self.platform.dtype, order="C"
-            )
+            rows = rows if rows.ndim == 4 else rows[:, None]
+            return rows.astype(self.platform.dtype, order="C")
 
     def _fixed_inputs(self, linked: bool) -> list[Value]:
         streams = [stream_of(Stream.NOISE, channel) for channel in self.system.channels]
@@ -162,9 +161,6 @@ class Backend(ABC):
 
     @abstractmethod
     def copy(self, state: Networks) -> Networks: ...
-
-    @abstractmethod
-    def difference(self, state: Networks, other: Networks) -> Networks: ...
 
     @abstractmethod
     def start(self, first_run: int, runs: int, seed: int) -> Networks:

@@ -11,9 +11,9 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from ...formula.arithmetic import Array
+from ...problem import stability_bound
 from ...problem.binning import Binning
 from ...problem.moments import around
-from ...problem.stability import stability_bound
 from ...runs.hardware import Platform
 from ...runs.selection import repeated
 from ..layout import Layout

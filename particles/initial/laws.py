@@ -6,7 +6,7 @@ import numpy as np
 
 from ...formula.arithmetic import Array, Value, clip, exp
 from ...model.variables import UNIFORM, Variable
-from ...problem.system import System
+from ...problem import System
 from ..rng.stream import Stream, stream_of
 
 NORMAL, FLAT, LOG_NORMAL = range(3)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...base.errors import InputError
+from ...base import InputError
 from ...formula.arithmetic import Array
-from ...problem.system import System
+from ...problem import System
 
 if TYPE_CHECKING:
     import xarray as xr

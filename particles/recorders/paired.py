@@ -62,8 +62,8 @@ class FinalDistance(Recorder):
 
     def record(self, now: Snapshot, into: State) -> None:
         if now.is_last:
-            apart = now.backend.difference(now.state, now.partner.state)
-            periods = self.system.periods
-            moments = Snapshot(self.batch, now.backend, apart, now.runs, now.save).moments
+            backend, periods = now.backend, self.system.periods
+            apart = backend.load(backend.values(now.state) - backend.values(now.partner.state))
+            moments = Snapshot(self.batch, backend, apart, now.runs, now.save).moments
             squares = about(0 * periods, moments.means, moments.variances, periods)
             into["run_distance"][:] = np.average(squares, 1, self.layout.sizes).sum(axis=1)

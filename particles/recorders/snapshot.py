@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ...base.errors import SimulationError
+from ...base import SimulationError
 from ...formula.arithmetic import Array, Value
+from ...problem import mean_coupling
 from ...problem.moments import of_resultant
-from ...problem.system import mean_coupling
 from ..backends.interface import Backend, Networks, Observation
 
 if TYPE_CHECKING:

@@ -44,7 +44,7 @@ class BoundaryLayers(Recorder):
     def labelled(self, measured: State) -> Labelled:
         found: Labelled = {"wall_counts": (("time", "group", "counted"), measured["held"])}
         if self.system.walls and self.sampling.record is None:
-            shares = np.average(held_shares(measured["held"]), 1, self.layout.sizes)
+            shares = np.average(layer_shares(measured["held"]), 1, self.layout.sizes)
             found["wall_share"] = ("time", "wall"), shares
         return found
 
@@ -86,7 +86,7 @@ class BoundaryLayers(Recorder):
         return counts
 
 
-def held_shares(counts: Array) -> Array:
+def layer_shares(counts: Array) -> Array:
     """[time, population, wall]. It is NaN at times at which nobody looked."""
     with np.errstate(invalid="ignore"):
         return np.asarray(counts[..., :-1] / counts[..., -1:])

@@ -92,11 +92,6 @@ class NumbaBackend(Backend):
     def values(self, state: Array, sites: Array | slice = slice(None)) -> Array:
         return state[..., sites]
 
-    def difference(self, state: Array, other: Array) -> Array:
-        apart = self.empty(len(state))
-        np.subtract(state, other, out=apart)
-        return apart
-
     def start(self, first_run: int, runs: int, seed: int) -> Array:
         state, tables = self.empty(runs), tables_of(self.system, self.platform.dtype)
         arguments = state, *tables, np.array(key_of(seed), np.int64), first_run

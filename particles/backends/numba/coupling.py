@@ -84,7 +84,7 @@ class _AllToAll(Coupling):
 
     @contextmanager
     def _mixed(self, time: Lanes) -> Iterator[Lanes]:
-        """For each mean, the body leaves the populations' sums in heard[1]."""
+        """For each mean, the body leaves the populations' sums in coupling_in[1]."""
         code, buffers, width = self.code, self.buffers, self.width
         coupling_in, populations = buffers.coupling_in, self.inputs.weights.shape[0]
         drive = self.inputs.drive[where(self.inputs.drive.shape[0] > 1, time, 0)]

@@ -31,7 +31,7 @@ from .coupling import (
 )
 from .noise import NoiseWriter
 
-Move = Callable[[Lanes, Lanes, Point, Point, Point], Point]
+Stage = Callable[[Lanes, Lanes, Point, Point, Point], Point]
 Guard = tuple[bool, Sequence[int]]  # whether the lower wall is 0, and the axes with these walls
 
 
@@ -141,7 +141,9 @@ class StepWriter:
         """Between stages, the network holds the base and `guess` the point."""
         stepper, network, channels = self.stepper, self.network, range(len(self.system.channels))
 
-        def move(number: int, site: Lanes, offset: Lanes, neuron: Point, *given: Point) -> Point:
+        def advanced(
+            number: int, site: Lanes, offset: Lanes, neuron: Point, *given: Point
+        ) -> Point:
             base = self._neuron(network, site)[: self.size] if number else ()
             normals = [
                 self.increments[0].load(c * (self.plan.tile + LANES) + offset, LANES)
@@ -156,7 +158,7 @@ class StepWriter:
         rows = [k * stepper.nodes[-1] + node for node in stepper.nodes]
         for n in range(stepper.stages):
             noise = () if n else (self.clock.first_step + k, run)
-            stage = functools.partial(move, n)
+            stage = functools.partial(advanced, n)
             self._pass(places[n], places[n + 1], rows[n], rows[n + 1], stage, noise)
 
     def _neuron(self, source: Memory, site: Lanes) -> list[Lanes]:
@@ -184,10 +186,10 @@ class StepWriter:
         target: Memory,
         now: Lanes,
         then: Lanes,
-        move: Move,
+        advanced: Stage,
         noise: Point = (),
     ) -> None:
-        """Put `move` of this member's tiles into `target`, confined, and prepare the next means."""
+        """Take this member's tiles through a stage into `target`, and prepare the next means."""
         code, coupling = self.code, self.coupling
 
         def work(tile: Tile) -> None:
@@ -199,7 +201,7 @@ class StepWriter:
             watches = [(_Watch(code, bounds[a[0]], zero), a) for zero, a in self.plan.guards]
             with code.loop(0, size, LANES) as offset:
                 neuron = self._neuron(source, first + offset)
-                free = move(first + offset, offset, neuron, coupling_in(offset), row)
+                free = advanced(first + offset, offset, neuron, coupling_in(offset), row)
                 _store(target, first + offset, point := self.domain.wrap(free, bounds))
                 coupling.see(point)
                 for watch, axes in watches:

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from ....formula.arithmetic import Array, Point, Value, wrapped
+from ....problem import mean_coupling
 from ....problem.domain import Bounds
-from ....problem.system import mean_coupling
 from ....runs.devices import on_torch_threads
 from ...initial.laws import FLAT, NORMAL, laws_of
 from ...rng.stream import in_piece
@@ -47,10 +47,6 @@ class TorchBackend(Backend):
     def copy(self, state: Tensor) -> Tensor:
         return self.empty(len(state)).copy_(state)
 
-    @on_torch_threads
-    def difference(self, state: Tensor, other: Tensor) -> Tensor:
-        return state - other
-
     def _normals(self, state: Tensor, seed: int, runs: Tensor, step: int, stream: int) -> Tensor:
         return torch_noise.normals(seed, runs, self.layout.sites, step, stream, state.dtype)
 
@@ -75,10 +71,8 @@ class TorchBackend(Backend):
         state = self.empty(runs)
         numbers = torch.arange(first_run, first_run + runs, device=state.device)
         for row, law in enumerate(laws_of(self.system)):
-            draws = (
-                self._normals(state, seed, numbers, step, law.stream)
-                for step in itertools.count(law.step)
-            )
+            steps = itertools.count(law.step)
+            draws = (self._normals(state, seed, numbers, step, law.stream) for step in steps)
             if law.kind == NORMAL:
                 values = law.normal(next(draws))
                 while (outside := (values < law.low) | (values > law.high)).any():

@@ -71,13 +71,8 @@ class TritonBackend(TorchBackend):
         sums = state.new_empty((runs, chunks, self.size, 4), dtype=torch.float64)
         marginals = state.new_empty((runs, chunks, self.size, wide), dtype=torch.int32)
         joints = marginals.new_zeros((copies, max(bins, 1), max(bins, 1)))
-        tables = (
-            self._chunks,
-            self.place(binning.astype(self.platform.dtype, order="C")),
-            sums,
-            marginals,
-            joints,
-        )
+        binning = binning.astype(self.platform.dtype, order="C")
+        tables = self._chunks, self.place(binning), sums, marginals, joints
         kernel = observing(self._tile, wide).observe
         sizes = (*state.shape[1:], chunks, bins, copies)
         launch(kernel, (runs * chunks, self.size), state, *tables, *sizes, warps=self._warps)

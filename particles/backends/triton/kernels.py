@@ -85,11 +85,10 @@ class _Routine:
 
 def stepping(stepper: Stepper, tile: int, linked: bool) -> ModuleType:
     def routine(name: str, body: Callable[..., dict[str, Value]], *given: int) -> str:
-        return routine_source(
-            f"{name}({arguments})",
-            lambda read: body(_Routine(stepper, read, linked), *given),
-            "total",
-        )
+        def statements(read: Callable[[str], Value]) -> dict[str, Value]:
+            return body(_Routine(stepper, read, linked), *given)
+
+        return routine_source(f"{name}({arguments})", statements, "total")
 
     system, arguments = stepper.system, "OnTile, StepInputs"
     constants = places(Clock) | {

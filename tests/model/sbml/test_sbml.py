@@ -14,7 +14,7 @@ from scipy.linalg import expm, solve_continuous_lyapunov
 import mfclock
 from mfclock import AccuracyWarning, InputError, Model
 from mfclock.problem.system import system_of
-from mfclock.rhythms.ode import rough_course
+from mfclock.rhythms.ode import rough_trajectory
 
 CLOCK = ROOT / "examples" / "clock.xml"
 
@@ -30,7 +30,7 @@ def decay(**options):
 
 def at_one_hour(model, **settings):
     problem = mfclock.Problem(model=model, t_final=1, **settings)
-    return dict(zip(model.variables, rough_course(problem, 1e-10)[0][-1, 0], strict=True))
+    return dict(zip(model.variables, rough_trajectory(problem, 1e-10)[0][-1, 0], strict=True))
 
 
 @pytest.mark.parametrize("level", [(2, 1), (2, 4), (3, 1), (3, 2)])

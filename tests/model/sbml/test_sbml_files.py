@@ -16,7 +16,7 @@ from mfclock import AccuracyWarning, InputError, Model, Problem
 from mfclock.base import limits
 from mfclock.model.scope import Scope
 from mfclock.rhythms.molecules import langevin_doubt
-from mfclock.rhythms.ode import rough_course
+from mfclock.rhythms.ode import rough_trajectory
 
 MATH = '<math xmlns="http://www.w3.org/1998/Math/MathML">{}</math>'
 
@@ -39,7 +39,7 @@ def changed(old, new, level=(2, 4)):
 
 
 def at_one_hour(model):
-    return rough_course(Problem(model=model, t_final=1), 1e-10)[0][-1, 0, 0]
+    return rough_trajectory(Problem(model=model, t_final=1), 1e-10)[0][-1, 0, 0]
 
 
 @pytest.mark.parametrize(
