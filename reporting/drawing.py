@@ -74,6 +74,7 @@ def _theme() -> Any:
         **seaborn.plotting_context("paper", font_scale=1.1),
         **dict.fromkeys(("axes.spines.top", "axes.spines.right", "legend.frameon"), False),
         "axes.prop_cycle": cycler(color=seaborn.color_palette("colorblind")),
+        "savefig.facecolor": "white",  # the text is dark, whatever style the user has set
         "svg.hashsalt": "mfclock",
     }
 

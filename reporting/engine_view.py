@@ -17,7 +17,6 @@ from .view import View, by_species, tidy
 _MOMENTS = ("means", "means_stderr", "means_error", "variances")
 _SUMMARISED = ("means", "variances", "run_means")  # the parts that a full summary needs
 _STEP_ATTRIBUTES = ("dt", "method", "dtype", "choice", "step_error")
-_FAILURES_NAMED = 5
 
 
 def _rhythm_words(found: dict[str, Any], unit: str) -> str:
@@ -73,16 +72,14 @@ def _scan_words(result: xr.Dataset) -> str:
 
 
 def _without_failures(result: xr.Dataset, failed: list[int]) -> tuple[xr.Dataset, str]:
-    """The runs that lasted, since one that blew up would flatten any figure; and words on that."""
-    named = ", ".join(map(str, failed[:_FAILURES_NAMED])) + ", …" * (len(failed) > _FAILURES_NAMED)
-    words = (
-        f" {len(failed):,} of {result.run.size:,} runs blew up (run {named}); run_failed_at says "
-        "when. The figures, and all that is pooled over runs, leave them out."
-    )
-    kept = result.drop_sel(run=failed)
-    if kept.run.size and result.run[0] in failed:  # the raster is that of the first run
+    """The runs that lasted, since one that blew up would flatten any figure; and words on that.
+
+    The failures themselves are counted and named by the result's cautions.
+    """
+    kept, words = result.drop_sel(run=failed), " The figures leave out the runs that blew up."
+    if kept.run.size and result.run[0] in failed:
         words += f" So the first network here is run {int(kept.run[0])}."
-        kept = kept.drop_vars("raster", errors="ignore")
+        kept = kept.drop_vars("raster", errors="ignore")  # it is that of the first run
     if "tracked" in kept.dims:
         kept = kept.drop_sel(tracked=failed, errors="ignore")
     return kept.drop_dims([dim for dim, size in kept.sizes.items() if not size]), words

@@ -92,7 +92,7 @@ def test_failed_runs_are_counted_and_left_out_of_the_figures(record):
     view = view_of(result)
     assert view.summary["failed_runs"] == [0, 3]
     assert "the first network here is run 1" in view.conclusion
-    assert "2 of 4 runs blew up" in mfclock.report(result, "page").read_text("utf-8")
+    assert mfclock.report(result, "page").read_text("utf-8").count("2 of 4 runs blew up") == 1
     for name in {"runs", "paths"} & {plot.name for plot in view.plots}:
         table = pd.read_csv(f"page/{name}.csv")
         assert set(table.run) == ({1} if name == "paths" else {1, 2})
@@ -107,4 +107,4 @@ def test_no_neurons_are_described_if_every_tracked_run_failed():
 
 def test_a_failed_run_by_itself_has_a_report():
     result = scan([4, -1], record=list(PARTS)).sel(run=[0], tracked=[0])
-    assert "1 of 1 runs blew up" in mfclock.report(result, "page").read_text("utf-8")
+    assert "runs blew up: run 0" in mfclock.report(result, "page").read_text("utf-8")
