@@ -70,7 +70,7 @@ def test_a_table_is_refused_under_the_suffix_of_another_format(line, remedy, res
         ("x.csv", False, "mfclock export"),
         ("x.MAT", False, 'out="x.nc"'),
         ("x.pdf", True, "from `format`"),
-        ("x.html", True, "writes a folder"),
+        ("x.html", True, "a folder of files"),
     ],
 )
 def test_a_result_or_folder_under_the_suffix_of_another_format_draws_a_warning(
