@@ -14,18 +14,6 @@ from ..runs import results
 from ..runs.atomic import write_bytes
 from ..runs.output import PathLike, claim
 
-# The variables of each part that `mc` can record.
-_VARIABLES = {
-    "means": "(population_)?means(_stderr)?",
-    "variances": "variances(_stderr)?",
-    "run_means": "run_(population_)?(means|variances)",
-    "observables": "(run_(population_)?)?observables(_stderr)?",
-    "marginals": "marginal_.+|count_squares",
-    "joint": "joint_.+",
-    "paths": "paths",
-    "phases": "neuron_.+|synchrony|raster",
-}
-
 
 def _main_variable(result: xr.Dataset) -> str:
     if result.attrs["kind"] != "mc":
@@ -43,7 +31,7 @@ def _require_part_of(result: xr.Dataset, variable: str) -> None:
     """Name the flag that would record a variable, unless the model cannot have it."""
     system = system_of(results.problem_of(result))
     possible = {"observables": bool(system.observed), "joint": len(system.species) > 1}
-    for part, pattern in _VARIABLES.items():
+    for part, pattern in results.PARTS.items():
         if re.fullmatch(pattern, str(variable)) and possible.get(part, True):
             results.require(result, f"A table of {variable}", part)
 

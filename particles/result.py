@@ -20,12 +20,10 @@ def labelled(batch: Batch, measured: State, provenance: dict[str, str]) -> xr.Da
     attrs = thickest_layer(layer_shares(measured["held"]), system)
     if any_failed(measured):
         words, remedy = Failures(batch).words(measured), "Lower --dt, or check the model there."
-        if np.isfinite(measured[FAILED_AT]).all():
+        if not ((some := np.isnan(measured[FAILED_AT]).any()) or sampling.shard):
             raise SimulationError(f"{words} {remedy}")
-        attrs[FAILED] = (
-            f"{words} run_failed marks them. The others are kept, and what is pooled over runs is "
-            f"of those alone. {remedy}"
-        )
+        kept = " The others are kept, and what is pooled over runs is of those alone." * bool(some)
+        attrs[FAILED] = f"{words} run_failed marks them.{kept} {remedy}"
     variables = {k: v for each in batch.recorders for k, v in each.labelled(measured).items()}
     variables |= sampling.start_from.stored() if sampling.start_from else {}
     variables |= system.network.wiring().stored() if system.network else {}

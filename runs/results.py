@@ -35,12 +35,16 @@ KINDS = {
     "sweep": ("status", "period"),
     "hopf": ("value", "period"),
 }
-# What `record` can name, each with the variable of a result that shows that it is there.
+# What `record` can name, each with a pattern for its variables in a result.
 PARTS = {
-    **{name: name for name in ("means", "variances", "run_means", "observables", "paths")},
-    "marginals": "count_squares",
-    "joint": "joint_",
-    "phases": "neuron_phase",
+    "means": "(population_)?means(_stderr)?",
+    "variances": "variances(_stderr)?",
+    "run_means": "run_(population_)?(means|variances)",
+    "observables": "(run_(population_)?)?observables(_stderr)?",
+    "marginals": "marginal_.+|count_squares",
+    "joint": "joint_.+",
+    "paths": "paths",
+    "phases": "neuron_.+|synchrony|raster",
 }
 _PLAIN = ("alpha", "hill", "K", "D", "tau", "t_final")  # attributes, if the model has them
 # What results call their own dimensions and variables.
@@ -80,7 +84,7 @@ def stamp(
 
 def has(result: xr.Dataset, part: str) -> bool:
     """Whether a result of `mc` has a part that `record` can name."""
-    return any(str(name).startswith(PARTS[part]) for name in result.data_vars)
+    return any(re.fullmatch(PARTS[part], str(name)) for name in result.data_vars)
 
 
 def require(result: xr.Dataset, purpose: str, *parts: str) -> None:

@@ -12,8 +12,9 @@ _NAMED = 5  # runs, in a message
 
 
 def survivors(measured: State) -> Array | slice:
-    """The runs that enter what is pooled."""
-    return np.isnan(measured[FAILED_AT]) if any_failed(measured) else slice(None)
+    """The runs that enter what is pooled. A shard may have none, and then pools their NaN."""
+    some = any_failed(measured) and np.isnan(measured[FAILED_AT]).any()
+    return np.isnan(measured[FAILED_AT]) if some else slice(None)
 
 
 def any_failed(measured: State) -> bool:

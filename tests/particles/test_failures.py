@@ -49,7 +49,8 @@ def test_a_scan_names_its_failures_and_keeps_the_others(backend):
 
 def test_the_outcome_depends_on_no_batch_shard_or_extension(monkeypatch):
     whole = scan()
-    shards = [scan(shard=(k, 2)) for k in (1, 2)]
+    shards = [scan(shard=(1, 2)), simulate(**GIVEN, parameters=A, shard=(3, 5))]
+    shards += [simulate(**GIVEN, parameters=A, shard=(4, 5)), scan("1 of 1", shard=(5, 5))]
     with pytest.warns(AccuracyWarning, match="2 of 5 runs blew up"):
         xr.testing.assert_equal(mfclock.merge(shards), whole)
     simulate(**GIVEN, parameters=A, t_final=0.2, out="run.nc")
