@@ -26,6 +26,7 @@ Args:
 """
 
 import importlib
+from inspect import Signature, signature
 from typing import TYPE_CHECKING, Any
 
 from .base import defaults, forks  # noqa: F401 - forks must be there to see a fork
@@ -115,6 +116,9 @@ def __getattr__(name: str) -> Any:
     home = _HOMES.get(name, f"commands.{name}")
     found = getattr(importlib.import_module(f".{home}", __name__), name)
     found.__doc__ = defaults.filled_in(found.__doc__)
+    if isinstance(found, type):  # pydantic's own signature spells out every validator
+        own = [each.replace(annotation=each.empty) for each in signature(found).parameters.values()]
+        found.__signature__ = Signature(own)  # type: ignore[attr-defined]
     return found
 
 

@@ -83,4 +83,6 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     for twin in (k for k in names if k != name and unicodedata.normalize("NFKC", k) == plain):
         hint = f" It looks like {twin}, but has other characters: {name!a} and {twin!a}. Copy that."
     valid = ", ".join(names[:_MOST_NAMES]) + ", …" * (len(names) > _MOST_NAMES)
-    return InputError(f"Unknown {what} {name!r:.60}.{hint} Valid: {valid or 'none'}.")
+    return InputError(
+        f"Unknown {what} {name!r:.60}.{hint} {f'Valid: {valid}' if valid else 'There is none'}."
+    )

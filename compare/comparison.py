@@ -27,7 +27,6 @@ _SATURATED = 0.2  # of a range: a scatter of networks that no longer grows as 1/
 
 
 def check_comparable(networks: xr.Dataset) -> None:
-    results.require(networks, "A comparison", "means", "variances", "run_means", "marginals")
     if "run_parameters" in networks:
         raise InputError(
             "These runs have different parameters, and so no common limit. Compare a result in "
@@ -38,6 +37,7 @@ def check_comparable(networks: xr.Dataset) -> None:
             "These networks started from another result, and the mean field starts from a normal "
             "law. Compare a run made without --start-from."
         )
+    results.require(networks, "A comparison", "means", "variances", "run_means", "marginals")
 
 
 def check_same_problem(mc: xr.Dataset, limit: xr.Dataset) -> None:

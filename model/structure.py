@@ -82,7 +82,7 @@ def changes(value: Any) -> list[Any]:
 def _change(text: str) -> dict[str, Any]:
     at, colon, rest = text.partition(":")
     if not colon:
-        raise InputError(f"{text!r} is not HOUR:NAME=VALUE, as in 100:K=0")
+        raise InputError(f"{text!r} is not AT:NAME=X, as in 100:K=0")
     target, value = parsing.assignment(rest, "100:K=0")
     population, _, name = target.rpartition(".")
     return {"at": at, "population": population or None, "values": {name: value}}
@@ -94,5 +94,5 @@ def shifts(value: Any) -> list[Any]:
 
 def _shift(text: str) -> dict[str, str]:
     if text.count(":") != 1:
-        raise InputError(f"{text!r} is not HOUR:ADVANCE, as in 240:6")
+        raise InputError(f"{text!r} is not AT:HOURS, as in 240:6")
     return dict(zip(("at", "by"), text.split(":"), strict=True))

@@ -25,6 +25,7 @@ _STEPS_PER_SECOND = 8e8  # of neurons, on one core
 _SECONDS_PER_TASK = 2.5
 _TORCH_WORKSPACE = 8  # numbers for each variable of a neuron, beside the state
 _SAMPLE_STEPS, _SAMPLE_NEURONS = 100, 4_000_000  # of a timed sample, at most
+_PACKED = 4  # times smaller are counts in a file
 _LARGE = 40_000  # neurons: enough to take a GPU's path for large networks
 
 
@@ -182,15 +183,15 @@ def _on_worker(batch: Batch, hardware: Hardware, runs: range) -> State:
 
 
 def result_bytes(batch: Batch, runs: int, dtype: str) -> tuple[float, float, float]:
-    """The size of the arrays for each run, of those among them that are kept, and of the pooled."""
-    each, kept, pooled = 0.0, 0.0, 0.0
+    """The size of the arrays for each run, of the pooled ones, and of both in a file."""
+    each, pooled, in_file = 0.0, 0.0, 8.0 * runs
     for recorder in batch.recorders:
         try:
-            blank = recorder.blank(0, dtype)  # zeros take no memory until they are written
+            blank = recorder.blank(0, dtype).values()  # zeros take no memory until they are written
         except MemoryError:
-            return 0.0, 0.0, 8.0 * len(batch.times) * batch.sampling.bins**2
-        rows = (a.itemsize * math.prod(a.shape[1:]) for a in blank.values() if not len(a))
-        each = each + (own := runs * sum(rows))
-        pooled = pooled + sum(a.nbytes for a in blank.values())
-        kept += own * recorder.in_result
-    return each, kept, pooled
+            return 0.0, 8.0 * len(batch.times) * batch.sampling.bins**2, 0.0
+        own = runs * sum(a.itemsize * math.prod(a.shape[1:]) for a in blank if not len(a))
+        each, pooled = each + own, pooled + sum(a.nbytes for a in blank)
+        packed = sum(a.nbytes / (_PACKED if a.dtype.kind == "i" else 1) for a in blank)
+        in_file += own * recorder.in_result + packed
+    return each, pooled, in_file

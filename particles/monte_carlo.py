@@ -36,10 +36,10 @@ def needs_of(system: System, sampling: Sampling, job: Job) -> Resources:
     platform = job.platform(probe_of(batch))
     workers = workers_for(batch, platform, runs)
     size = min(runs, batch_size(batch, workers, runs) * len(workers))
-    per_run, kept, pooled = result_bytes(batch, runs, platform.dtype)
+    per_run, pooled, in_file = result_bytes(batch, runs, platform.dtype)
     links = system.network.links if system.network else 0
     state = size * bytes_per_run(batch, platform) / len(platform.devices) + BYTES_PER_LINK * links
-    memory, disk = 3 * per_run + (2 + len(workers)) * pooled, kept + pooled / 4 + 16 * links + 1e5
+    memory, disk = 3 * per_run + (2 + len(workers)) * pooled, in_file + 16 * links + 1e5
     neurons = bool(sampling.paths or sampling.final_state)
     remedy = _REMEDY + " Or drop --final-state and --paths." * neurons
     seconds = functools.partial(seconds_on, batch, platform)

@@ -36,9 +36,10 @@ def _recorded(value: Any) -> tuple[str, ...]:
 
     names = [part.strip() for item in parsing.items(value) for part in str(item).split(",")]
     names = [name if name in RECORDERS else name.lower().replace("-", "_") for name in names]
-    for name in names or [""]:
-        if name not in RECORDERS:
-            raise unknown("part", name, RECORDERS)
+    if not names:
+        raise InputError(f"name at least one of {', '.join(RECORDERS)}")
+    for name in set(names) - RECORDERS.keys():
+        raise unknown("part", name, RECORDERS)
     return tuple(name for name in RECORDERS if name in names)
 
 

@@ -77,9 +77,11 @@ def check_stability(system: System, dt: float) -> None:
         check_finite(system)
     if dt >= longest:
         names = {"K": "K", "alpha": "α", "D": "D"} if known else {}
-        values = "".join(f"{shown} = {getattr(problem, k):g}, " for k, shown in names.items())
+        worst = {k: max(system.per_run.get(k, [getattr(problem, k)])) for k in names}
+        values = "".join(f"{names[k]} = {value:g}, " for k, value in worst.items())
+        tau = min(system.per_run.get("tau", [problem.tau]))
         raise InputError(
-            f"--dt {dt:g} is unstable for {values or 'this model with '}τ = {problem.tau:g} "
+            f"--dt {dt:g} is unstable for {values or 'this model with '}τ = {tau:g} "
             f"in this box: steps must be shorter than {longest:.2g} h."
         )
 

@@ -111,7 +111,7 @@ class System:
             raise unknown("variable", name, self.species)
         return self.species.index(name)
 
-    def not_observable(self, number: int, time: float, where: str = "") -> str:
+    def not_observable(self, time: float, number: int, where: str = "") -> str:
         return (
             f"The observable {self.model.observe[number]} is not finite at {time:g} "
             f"{self.time_unit}{where}. Mend its definition, or take it out of `observe`."

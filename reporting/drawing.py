@@ -75,6 +75,7 @@ def _theme() -> Any:
         **dict.fromkeys(("axes.spines.top", "axes.spines.right", "legend.frameon"), False),
         "axes.prop_cycle": cycler(color=seaborn.color_palette("colorblind")),
         "savefig.facecolor": "white",  # the text is dark, whatever style the user has set
+        "axes.formatter.useoffset": False,
         "svg.hashsalt": "mfclock",
     }
 

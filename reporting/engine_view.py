@@ -105,7 +105,7 @@ def view(result: xr.Dataset) -> View:
     if "step_error" in attrs:
         conclusion += f" The step adds at most {attrs['step_error']:.1e} to the error of any mean."
     if particles:
-        runs, N = result.sizes["run"], attrs["N"]
+        runs, N = result.sizes["run"], int(attrs["N"])
         title = f"{runs:,} network{'s' * (runs > 1)} of {N:,} neuron{'s' * (N > 1)}"
         summary |= {name: attrs[name] for name in _STEP_ATTRIBUTES if name in attrs}
     else:

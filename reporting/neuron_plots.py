@@ -29,7 +29,7 @@ def _raster(result: xr.Dataset, axis: int, period: float) -> Plot:
     raster, name = result.raster, str(result.species.values[axis])
 
     def draw(axes: list[Any]) -> None:
-        look = _cyclic(period) if period else {"cmap": "rocket"}
+        look = _cyclic(period) if period else {"cmap": "rocket_r"}
         mesh = axes[0].pcolormesh(raster.time, raster.shown, raster.T, rasterized=True, **look)
         axes[0].figure.colorbar(mesh, ax=axes[0], label=literal(name))
         axes[0].set(xlabel=time_label(result), ylabel="neuron")

@@ -46,7 +46,6 @@ def curve(ax: Any, own: xr.Dataset, measure: str, shade: str, text: str | None =
     ax.plot(own[name][beats], own[measure][beats], "x", color=INK, ms=7, zorder=6)
     ax.set(xlabel=label(name, _unit(own)), ylabel=_words(own, measure))
     ax.update_datalim([(value, 0) for value in own[name].values], updatey=False)
-    ax.ticklabel_format(axis="y", useOffset=False)
 
 
 def diagram(ax: Any, own: xr.Dataset, shade: str, text: str | None = None) -> None:
@@ -74,7 +73,8 @@ def _map(ax: Any, result: xr.Dataset, measure: str) -> None:
 
     across, up = result.verdict.dims
     result = result.sortby([across, up])
-    table = result[measure].astype(float).T.to_pandas()
+    known = ~_unsure(result, measure) | (measure != "entrained")
+    table = result[measure].astype(float).where(known).T.to_pandas()
     table = table.rename(index="{:g}".format, columns="{:g}".format)
     limits = {"vmin": 0, "vmax": 1} if measure == "entrained" or table.isna().all(axis=None) else {}
     bar = {"label": _words(result, measure)}
@@ -111,6 +111,7 @@ def view(result: xr.Dataset) -> View:
                 curve(ax, result, measure, colour(0))
 
     caption = "The settled rhythm. Open points are undecided, and crosses are beats."
+    caption += " A white cell has no value, or failed." * (len(names) == 2)
     caption += " The entrained region is the Arnold tongue." * (lit and len(names) == 2)
     plots = [Plot("diagram", caption, draw, data, 1 + len(measures))]
     if len(names) == 1 and result.sizes["species"] > 1 and (result.verdict == SUSTAINED).any():
@@ -136,5 +137,6 @@ def view(result: xr.Dataset) -> View:
     ]
     columns += [name for name in table if name.startswith("verdict of ")]
     columns += ["status"] * bool((table.verdict == "failed").any())
-    title = f"The rhythm over {' and '.join(names)}"
+    engine = "networks" if result.attrs["engine"] == "particles" else "the mean field"
+    title = f"The rhythm of {engine} over {' and '.join(names)}"
     return View(title, conclusion, table[columns], {"points": table.to_dict("records")}, plots)

@@ -44,7 +44,8 @@ def variables(
         if band is not None and not period:
             ends = own - band[:, k], own + band[:, k]
             ax.fill_between(values.time, *ends, color=colour(k), alpha=0.2, lw=0)
-        ax.set(xlabel=time_label(values), ylabel=name)
+        what = {"means": "mean of ", "variances": "variance of "}.get(str(values.name), "")
+        ax.set(xlabel=time_label(values), ylabel=what + name)
 
 
 def together(

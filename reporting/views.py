@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import xarray as xr
 
+from ..base import InputError
 from ..problem.cautions import cautions, worst
 from . import (
     chaos_view,
@@ -29,6 +30,8 @@ _VIEWS = {
 
 
 def view_of(result: xr.Dataset) -> View:
+    if "run" in result.coords and "run" not in result.dims:
+        raise InputError("Select one run with a list, as in result.sel(run=[0]).")
     view = _VIEWS[result.attrs["kind"]](result)
     warned = worst([result.attrs])
     graph = {"graph": result.attrs["graph"]} if "graph" in result.attrs else {}

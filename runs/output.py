@@ -26,7 +26,7 @@ def find(*sources: object) -> None:
     for source in sources:
         if isinstance(source, PathLike) and not Path(source).expanduser().is_file():
             raise InputError(
-                f"{source}: no such file. Check the path, or make it with mfclock mc or solve."
+                f"{source}: no such file. Check the path, or run the simulation with --out."
             )
 
 

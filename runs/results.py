@@ -93,7 +93,7 @@ def require(result: xr.Dataset, purpose: str, *parts: str) -> None:
     if lacking:
         wanted = [part for part in PARTS if part in lacking or has(result, part)]
         raise InputError(
-            f"{purpose} needs {' and '.join(lacking)}, which this result did not record. Run it "
+            f"{purpose} needs {', '.join(lacking)}, which this result did not record. Run it "
             f"again with --record {','.join(wanted)}."
         )
 
@@ -131,7 +131,7 @@ def method_of(attrs: Mapping[Any, Any]) -> str:
 def check_observables(values: Array, system: System, time: float) -> None:
     """[..., observable]"""
     if not (finite := np.isfinite(values).reshape(-1, values.shape[-1]).all(axis=0)).all():
-        raise SimulationError(system.not_observable(int(finite.argmin()), time))
+        raise SimulationError(system.not_observable(time, int(finite.argmin())))
 
 
 def limit_dataset(

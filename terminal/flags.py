@@ -5,7 +5,7 @@ So a flag and its config key accept the same spellings, and --help needs no heav
 
 Flags = dict[str, tuple[str, str]]  # by setting: what its value looks like, and its help
 SWITCH = ""
-REPEATABLE = ("shifts", "changes", "parameters", "start", "spread", "vary", "figure")
+REPEATABLE = ("record", "shifts", "changes", "parameters", "start", "spread", "vary", "figure")
 
 PROBLEM: Flags = {
     "config": ("FILE.toml", "Settings from a file. Flags override it."),

@@ -55,6 +55,6 @@ def search(
     raise BlowUp(
         f"The network blew up before {blown:.3g} {unit}, at all steps above {dt:g} {unit}. "
         "Check the model for growth without bound, or for a division by zero or the root or "
-        "logarithm of a negative number, which `min` can prevent. If it is only stiff, give --dt.",
+        "logarithm of a negative number, which `min` can prevent. If it is stiff, lower --dt.",
         blown,
     )

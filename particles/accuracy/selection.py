@@ -71,7 +71,7 @@ def piloted_runs(system: System, study: Callable[[System], T]) -> tuple[list[T],
     if not found:
         raise faults[0]
     caveat = (
-        "Pilot runs blew up for some values of the parameters, so the step suits only the others. "
+        "Pilot runs blew up for some values of the parameters, so only the others were checked. "
         "Runs close to those that fail may need a shorter --dt."
     )
     return found, [caveat] * bool(faults)

@@ -77,7 +77,7 @@ def restart_of(source: Any) -> RestartState | None:
         raise InputError("that result has no final state. Make it with --final-state")
     if np.any(failed := result.get("run_failed", False)):
         run = int(result.run[failed][0])
-        raise InputError(f"run {run} of that result blew up. Scan again without it")
+        raise InputError(f"run {run} of that result blew up. Select the others with .sel(run=…)")
     if result.run[0] != 0:
         raise InputError("that result is a shard. Merge all shards first")
     earlier = restart_within(result)

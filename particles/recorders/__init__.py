@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 Factory: TypeAlias = Callable[["Batch"], Recorder]
 
 # Up to so many, the runs' own means take little room and give the very bits of a full record.
-_FEW_MEANS = 2**20
+_FEW_MEANS = 1_000_000
 
 
 def _moments(batch: "Batch") -> Recorder:

@@ -22,8 +22,6 @@ def any_failed(measured: State) -> bool:
 
 
 class Failures(Recorder):
-    """It comes last, when the other recorders have checked what they saw."""
-
     def blank(self, runs: int, dtype: str) -> State:
         return {FAILED_AT: np.full(runs, np.nan)}
 

@@ -77,7 +77,10 @@ class MomentSums(Recorder):
         found: Labelled = {
             "means": (OVER_TIME, means[:, 0]),
             "variances": (OVER_TIME, variances),
-            "means_stderr": (OVER_TIME, of_means / (1 - bend**2 * variances / 2)),
+            "means_stderr": (
+                OVER_TIME,
+                np.minimum(of_means / (1 - bend**2 * variances / 2), np.pi / bend),
+            ),
             "variances_stderr": (OVER_TIME, of_variances),
         }
         if self.system.has_populations:

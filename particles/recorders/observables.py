@@ -1,7 +1,10 @@
 """The network means of the definitions that a model observes."""
 
+from functools import partial
+
 import numpy as np
 
+from ...base import warn
 from ...formula.arithmetic import Array
 from ...runs.checkpoint import State
 from .failures import survivors
@@ -23,8 +26,8 @@ class Observables(Recorder):
         else:
             inputs = now.moments.coupling_in
             found = now.backend.averages(now.state, system.observed, inputs, now.rows)
-        finite = np.isfinite(found).all(axis=1)
-        now.check(finite, lambda k, which: system.not_observable(k, now.time, which))
+        if not system.per_run:  # in a scan, it says nothing of the other runs or of the variables
+            now.check(np.isfinite(found).all(axis=1), partial(system.not_observable, now.time))
         into["run_observables"][:, now.save] = found
 
     def _on_graph(self, values: Array, rows: Array) -> Array:
@@ -47,9 +50,13 @@ class Observables(Recorder):
         found = [outputs(system.observed, k, coupling_in).mean(axis=2) for k in range(len(parts))]
         return np.array(found).transpose(2, 0, 1)
 
+    @np.errstate(invalid="ignore")
     def labelled(self, measured: State) -> Labelled:
         apart, dims, found = measured["run_observables"], ("time", "observable"), Labelled()
         per_run, kept = apart[:, :, 0], survivors(measured)
+        runs = np.array(self.sampling.run_numbers())[kept]
+        for run, save, _, k in np.argwhere(~np.isfinite(apart[kept]))[:1]:
+            warn(self.system.not_observable(self.batch.times[save], k, f" in run {runs[run]}"))
         if self.system.has_populations:
             per_run = np.average(apart, 2, self.layout.sizes)
             found["run_population_observables"] = ("run", "time", "population", "observable"), apart

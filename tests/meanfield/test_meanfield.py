@@ -143,7 +143,7 @@ def test_the_full_density_is_saved_at_chosen_times():
 
 
 def test_a_poor_solution_is_announced():
-    with pytest.warns(AccuracyWarning, match="may be off by .* Drop scheme"):
+    with pytest.warns(AccuracyWarning, match="may be off by .* Drop `scheme`"):
         solve(scheme="upwind2", cells=16, t_final=12)
 
 

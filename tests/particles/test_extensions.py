@@ -205,5 +205,5 @@ def test_a_model_without_a_formula_is_asked_for_again(cli, tmp_path, monkeypatch
     )
     first = cli("mc --model m.py --N 10 --runs 2 --t-final 0.1 --json")
     monkeypatch.setattr("mfclock.problem.user_model._FUNCTIONS", {})
-    assert "Pass --model" in cli("rerun mc.nc", code=2).stderr
+    assert "Add `--model" in cli("rerun mc.nc", code=2).stderr
     assert cli("rerun mc.nc --model m.py --json")["means"] == first["means"]

@@ -83,3 +83,22 @@ def test_runs_that_share_their_parameters_fail_together(monkeypatch):
 def test_no_network_starts_from_a_failed_one():
     with pytest.raises(InputError, match="run 1 of that result blew up"):
         simulate(model=RUNAWAY, start_from=scan())
+
+
+def test_an_observable_that_is_not_finite_takes_no_run_with_it():
+    model = Model(
+        variables={"x": 1},
+        parameters={"a": 0},
+        drift={"x": "a"},
+        define={"l": "log(x)"},
+        observe=["l"],
+    )
+    with pytest.warns(AccuracyWarning, match="l is not finite at 0.4 h in run 1. Mend"):
+        found = simulate(model=model, parameters={"a": [1, -3]}, N=2, dt=0.01)
+    assert not found.run_failed.any()
+    np.testing.assert_allclose(found.run_means[:, -1, 0], [2, -2], rtol=1e-5)
+
+
+def test_an_unstable_step_in_a_scan_names_the_value_that_makes_it_so():
+    with pytest.raises(InputError, match="unstable for K = 10000"):
+        simulate(K=[0.5, 1e4], N=5, dt=0.01)

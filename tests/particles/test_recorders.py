@@ -116,7 +116,7 @@ def test_a_wall_is_still_noticed():
 
 
 def test_a_command_names_the_record_that_it_needs(cli):
-    cli("mc --N 10 --runs 2 --record Means,paths")
+    cli("mc --N 10 --runs 2 --record Means --record paths")
     assert "--record means,variances,run_means,paths,marginals" in " ".join(
         cli("compare", code=2).output.split()
     )
@@ -126,7 +126,7 @@ def test_a_command_names_the_record_that_it_needs(cli):
     ("settings", "words"),
     [
         ({"record": "mean"}, "Did you mean means"),
-        ({"record": []}, "Valid: means"),
+        ({"record": []}, "at least one of means"),
         ({"record": "observables"}, "Nothing would be recorded"),
         ({"record": "phases", "track": 0}, "leaves no network"),
     ],

@@ -37,6 +37,7 @@ def test_numbers_read_back_exactly(real, whole):
 
 
 @pytest.mark.parametrize("command", COMMANDS.values(), ids=list(COMMANDS))
+@pytest.mark.filterwarnings("ignore:.* has no effect")
 @given(st.data())
 def test_any_text_in_any_flag_is_read_or_refused_cleanly(command, data):
     name = data.draw(
