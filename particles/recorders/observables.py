@@ -7,7 +7,7 @@ import numpy as np
 from ...base import warn
 from ...formula.arithmetic import Array
 from ...runs.checkpoint import State
-from .failures import survivors
+from .failures import FAILED_AT, survivors
 from .interface import Dataset, Labelled, Recorder
 from .moments import by_population, standard_error
 from .snapshot import Snapshot
@@ -54,8 +54,8 @@ class Observables(Recorder):
     def labelled(self, measured: State) -> Labelled:
         apart, dims, found = measured["run_observables"], ("time", "observable"), Labelled()
         per_run, kept = apart[:, :, 0], survivors(measured)
-        runs = np.array(self.sampling.run_numbers())[kept]
-        for run, save, _, k in np.argwhere(~np.isfinite(apart[kept]))[:1]:
+        runs, lasted = self.sampling.run_numbers(), np.isnan(measured.get(FAILED_AT, np.nan))
+        for run, save, _, k in np.argwhere(~np.isfinite(apart) & lasted.reshape(-1, 1, 1, 1))[:1]:
             warn(self.system.not_observable(self.batch.times[save], k, f" in run {runs[run]}"))
         if self.system.has_populations:
             per_run = np.average(apart, 2, self.layout.sizes)

@@ -117,7 +117,7 @@ def test_a_wall_is_still_noticed():
 
 def test_a_command_names_the_record_that_it_needs(cli):
     cli("mc --N 10 --runs 2 --record Means --record paths")
-    assert "--record means,variances,run_means,paths,marginals" in " ".join(
+    assert "--record means,variances,run_means,marginals,paths" in " ".join(
         cli("compare", code=2).output.split()
     )
 
