@@ -60,7 +60,7 @@ def steps_alone(device="cpu", runs=RUNS, method="euler", **settings):
 
     def task(part, worker):
         for segment in batch.segments[1:]:
-            batch.advance(backends[worker], [states[part]], part, segment)
+            batch.step(backends[worker], states[part], part, segment)
         return float(states[part][0, 0, 0])
 
     return lambda: list(on_threads(task, states, len(backends), Slot()))

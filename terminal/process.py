@@ -1,5 +1,6 @@
 """The process of a command: the encoding of its output, and its end after a signal."""
 
+import gc
 import io
 import os
 import sys
@@ -7,6 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 _BY_SIGNAL = 128  # exit codes above this one
+# At Python's usual rate of collection, much of the start-up goes into searching the objects of the
+# libraries for garbage.
+_OBJECTS_PER_COLLECTION = 20_000
 
 
 @contextmanager
@@ -17,6 +21,7 @@ def as_command() -> Iterator[None]:
             # A console that lacks α and ± gets them spelt out.
             encoding = stream.encoding if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         yield
     except SystemExit as end:
@@ -26,3 +31,5 @@ def as_command() -> Iterator[None]:
             with suppress(OSError):  # the terminal may be gone
                 stream.flush()
         os._exit(end.code)  # all is saved, and Python would wait for a compiler on another thread
+    finally:
+        gc.freeze()  # nor need they be searched at the end

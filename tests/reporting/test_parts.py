@@ -67,10 +67,10 @@ def test_the_command_prints_what_was_recorded_and_nothing_else(part, cli):
 def test_a_figure_or_table_that_needs_another_part_names_the_flag(cli):
     cli("mc --N 8 --runs 2 --record paths")
     for line, parts in {
-        "plot mc.nc --format gif": "paths,joint",
+        "plot mc.nc --format gif": "joint,paths",
         "export mc.nc --variable means_stderr": "means,paths",
         "export mc.nc --variable run_variances": "run_means,paths",
-        "export mc.nc --variable marginal_y": "paths,marginals",
+        "export mc.nc --variable marginal_y": "marginals,paths",
         "export mc.nc --variable synchrony": "paths,phases",
     }.items():
         assert f"--record {parts}." in cli(line, code=2).stderr
