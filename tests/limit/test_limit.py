@@ -78,6 +78,7 @@ def test_the_width_of_a_box_sets_no_tolerance():
 
 
 @pytest.mark.parametrize("scheme", slow_among(["auto", "upwind5"], "upwind5"))
+@pytest.mark.filterwarnings("ignore:The grid is not converging")
 def test_a_density_that_is_thinner_than_a_cell_is_covered(scheme):
     start = {"init_mean": "1,0.5,0", "init_var": 0.02, "tau": 1, "t_final": 5}
     found = solve(model=chain, K=1, D=1e-4, box="-3,3", scheme=scheme, **start)

@@ -26,6 +26,7 @@ COMMANDS = {
 
 @pytest.mark.filterwarnings("ignore:A variance is negative")
 @pytest.mark.parametrize("command", slow_among(COMMANDS, "chaos", "convergence"))
+@pytest.mark.filterwarnings("ignore:.* is too long a step")
 def test_a_drift_that_presses_on_a_wall_is_reported(command):
     with pytest.warns(AccuracyWarning, match=PRESSED):
         result = getattr(mfclock, command)(**OWN | COMMANDS[command])
