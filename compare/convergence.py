@@ -82,7 +82,7 @@ def _mesh_errors(
         return result.density.values[0], means, result.attrs
 
     system, finest = system_of(problem), settings.mesh(settings.finest)
-    (reference, exact, attrs) = solved(settings.finest)
+    reference, exact, attrs = solved(settings.finest)
     grid = finest.grid(on_grid(problem))
     rows = []
     _check_open_ends(reference, grid, system.species)

@@ -13,6 +13,7 @@ from ..meanfield.mesh import Mesh, SchemeName
 from ..meanfield.system import obstacle
 from ..model.graphs.generated import RANDOM
 from ..model.graphs.network import network_of
+from ..particles.integrators import MOST_EFFICIENT
 from ..particles.sampling import Neurons, Runs, Sampling, Stepping
 from ..problem import Problem, check_stability, system_of
 
@@ -132,7 +133,7 @@ class ConvergenceSettings(Stepping):
         if not self.by_particles(problem):
             return own
         if not system.hints.boxed and "dt" not in self.model_fields_set:
-            dt = longest_accurate(system, self.sampling(N=self.N, method="heun"))
+            dt = longest_accurate(system, self.sampling(N=self.N, method=MOST_EFFICIENT))
             own = own.replace(dt=[dt / 8, dt / 4, dt / 2, dt])
         return own.replace(engine="particles")
 

@@ -52,7 +52,9 @@ class Solver:
         regimes: dict[bytes, NoiseFreeNetwork] = {}
         for piece in protocol.pieces:
             table = protocol.inputs(piece.middle)
-            network = regimes.setdefault(table.tobytes(), NoiseFreeNetwork(system, table))
+            if (key := table.tobytes()) not in regimes:
+                regimes[key] = NoiseFreeNetwork(system, table)
+            network = regimes[key]
             saved = times[(times > piece.start) & (times <= piece.stop)]
             *found, state = self.states(network.speed, piece.start, state, [*saved, piece.stop])
             state = diluted(state, piece.stop)

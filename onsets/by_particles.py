@@ -15,6 +15,7 @@ from ..particles.accuracy.selection import longest_accurate
 from ..particles.backends.interface import Networks, Steps
 from ..particles.batch import Batch
 from ..particles.ensemble import probe_of
+from ..particles.integrators import MOST_EFFICIENT
 from ..particles.recorders.snapshot import Moments, Snapshot
 from ..particles.recorders.walls import BoundaryLayers
 from ..particles.sampling import Sampling
@@ -39,7 +40,7 @@ _FLOOR = 1e-5  # of a range: all that is asked of neurons with hardly any noise
 def sampling_of(path: ParameterPath, level: int) -> Sampling:
     """Its step is left open."""
     N = _FIRST_SIZE * _GROWTH**level * max(1, len(path.problem.populations))
-    return Sampling(N=N, runs=_RUNS, method="heun", seed=level, bins=2)
+    return Sampling(N=N, runs=_RUNS, method=MOST_EFFICIENT, seed=level, bins=2)
 
 
 class ParticleBranch(Branch):

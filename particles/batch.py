@@ -240,13 +240,10 @@ class Batch:
         """A run that failed is NaN from then on. The others run again for what is pooled, so that
         this does not depend on which runs shared a batch."""
         times, kept = measured[FAILED_AT], self.accumulator(runs)
-        for run in np.flatnonzero(np.isfinite(times)).tolist():
-            for name, axis in self.time_axes().items():
-                if (
-                    name.startswith(PER_RUN)
-                    and name != FAILED_AT
-                    and measured[name].dtype.kind == "f"
-                ):
+        failed = np.flatnonzero(np.isfinite(times)).tolist()
+        for name, axis in self.time_axes().items():
+            if name.startswith(PER_RUN) and name != FAILED_AT and measured[name].dtype.kind == "f":
+                for run in failed:
                     measured[name][run][self.times >= times[run] if axis else ...] = np.nan
         for healthy, group in itertools.groupby(
             runs, lambda run: np.isnan(times[run - runs.start])

@@ -120,10 +120,10 @@ def _walk(cloud: _Cloud) -> Iterator[tuple[float, float, Array, Array, Array, Ar
         shortest = system.column(system.protocol.regimes, system.model.time_scale).min()
         most = min(stability_bound(system) / 8, shortest / 10)
     least, greatest = (cloud.state.mean(axis=(1, 2)),) * 2
-    for time, stop in system.protocol.pieces:
-        if system.dependents.diluting:
+    for piece in system.protocol.pieces:
+        (time, stop), table = piece, system.protocol.inputs(piece.middle)
+        if time in system.protocol.dilutions:
             cloud.state = cloud.state * system.protocol.dilution(time).T[..., None]
-        table = system.protocol.inputs((time + stop) / 2)
         even = (stop - time) / math.ceil((stop - time) / most)
         while stop - time > 1e-9 * even:
             seen = cloud.look(cloud.state, table, time)

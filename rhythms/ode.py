@@ -12,6 +12,7 @@ from ..deterministic.integration import Solver
 from ..deterministic.network import NoiseFreeNetwork, sizes_of
 from ..formula.arithmetic import Array
 from ..particles.accuracy.selection import longest_accurate
+from ..particles.integrators import MOST_EFFICIENT
 from ..particles.sampling import Sampling
 from ..problem import Problem, System, system_of, walls
 from ..problem.moments import around, pooled
@@ -75,7 +76,7 @@ def _step(problem: Problem, length: float) -> float:
     for end in (max(length, problem.t_final), problem.t_final):
         with contextlib.suppress(InputError, SimulationError):
             piloted = problem.replace(t_final=end, save_every=end)
-            return longest_accurate(system_of(piloted), Sampling(method="heun"))
+            return longest_accurate(system_of(piloted), Sampling(method=MOST_EFFICIENT))
     return math.nan
 
 

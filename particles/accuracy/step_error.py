@@ -17,7 +17,7 @@ from ...runs.job import Job
 from ..batch import Batch
 from ..ensemble import gather
 from ..recorders import Factory
-from ..recorders.moments import RunMoments
+from ..recorders.moments import RunMoments, standard_error
 from ..recorders.paired import Both
 from ..sampling import Sampling
 
@@ -33,9 +33,8 @@ class Refined(Batch):
         sampling: Sampling,
         recorders: Sequence[Factory] = (BOTH_MOMENTS,),
         parts: int = 2,
-        times: Array | None = None,
     ) -> None:
-        super().__init__(system, sampling, recorders, times)
+        super().__init__(system, sampling, recorders)
         self.parts, self.copies = parts, ({"substeps": parts}, {"split": parts})
 
     @property
@@ -76,4 +75,4 @@ class StepError:
     def of(self, values: Array) -> tuple[Array, Array]:
         """The size of the error of its average over runs, and the standard error of that."""
         errors = self.by_run(values)
-        return np.abs(errors.mean(axis=0)), errors.std(axis=0, ddof=1) / np.sqrt(len(errors))
+        return np.abs(errors.mean(axis=0)), standard_error(errors)

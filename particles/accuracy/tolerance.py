@@ -49,7 +49,7 @@ def _pilot(system: System, sampling: Sampling, neurons: int, threads: int) -> _M
     except SimulationError:
         return _Measured()
     means, spreads = trajectories(error.batch, error.measured)
-    (seen, noise) = error.of(means)
+    seen, noise = error.of(means)
     ranges = ranges_of(means[0, 1].real, spreads[0, 1], system.periods)
     # Smaller networks drift apart sooner, and as they do, their gaps cancel in the average.
     apart = (_APART * means[:, 1].std(axis=0) / ranges).clip(max=1) ** 2 * (sampling.N > N)

@@ -3,22 +3,10 @@
 import numpy as np
 import pytest
 import xarray as xr
+from linear_model import LINEAR, ends
 
 import mfclock
-from mfclock import InputError, Model, simulate
-
-LINEAR = Model(
-    variables={"x": {"start": 0, "sd": 0.5}},
-    parameters={"K": 2, "D": 0.5},
-    define={"m": "mean(x)", "square": "m^2"},
-    drift={"x": "-x + K * (m - x)"},
-    noise={"x": "sqrt(2 * D)"},
-    observe=["square"],
-)
-
-
-def ends(**settings):
-    return simulate(**{"t_final": 0.2, "final_state": True} | settings).final_state.values
+from mfclock import InputError, simulate
 
 
 @pytest.mark.parametrize("N", [10, 200])

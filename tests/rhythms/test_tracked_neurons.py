@@ -2,19 +2,10 @@
 
 import numpy as np
 import pytest
+from linear_model import LINEAR, STEP
 from scipy.special import i0, i1
 
 from mfclock import AccuracyWarning, Model, simulate
-
-LINEAR = Model(
-    variables={"x": {"start": 0, "sd": 0.5}},
-    parameters={"K": 2, "D": 0.5},
-    define={"m": "mean(x)", "square": "m^2"},
-    drift={"x": "-x + K * (m - x)"},
-    noise={"x": "sqrt(2 * D)"},
-    observe=["square"],
-)
-STEP = {"method": "heun", "dt": 0.02, "dtype": "float64"}
 
 
 def test_each_neuron_has_its_own_period_phase_and_amplitude():

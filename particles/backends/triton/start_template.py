@@ -1,5 +1,5 @@
 """The fused GPU kernel that draws the neurons at time 0. kernels.py supplies the names in
-capitals, and the formulas of a `InitialLaw` as `normal`, `flat`, `log_normal` and `wrapped`."""
+capitals, and the formulas of an `InitialLaw` as `normal`, `flat`, `log_normal` and `wrapped`."""
 
 import triton
 import triton.language as tl

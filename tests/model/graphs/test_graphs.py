@@ -6,27 +6,15 @@ import networkx as nx
 import numpy as np
 import pytest
 import xarray as xr
+from linear_model import LINEAR, STEP, ends
 from scipy.linalg import solve_continuous_lyapunov
 
 import mfclock
-from mfclock import InputError, Model, Problem, simulate
+from mfclock import InputError, Problem, simulate
 from mfclock.base.errors import Interrupted
 from mfclock.runs.checkpoint import Slot
 
-LINEAR = Model(
-    variables={"x": {"start": 0, "sd": 0.5}},
-    parameters={"K": 2, "D": 0.5},
-    define={"m": "mean(x)", "square": "m^2"},
-    drift={"x": "-x + K * (m - x)"},
-    noise={"x": "sqrt(2 * D)"},
-    observe=["square"],
-)
-STEP = {"method": "heun", "dt": 0.02, "dtype": "float64"}
 WEIGHTS = np.array([[0, 3, 1, 0], [0, 0, 1, 0], [5, 0, 1, 2], [0, 0, 0, 0]])
-
-
-def ends(**settings):
-    return simulate(**{"t_final": 0.2, "final_state": True} | settings).final_state.values
 
 
 def test_a_directed_weighted_graph_has_its_lyapunov_covariance():
