@@ -25,7 +25,7 @@ class Stepping:
 
 
 class Mc(Stepping):
-    N, runs, bins = 1000, 100, 100
+    N, runs, bins, increments = 1000, 100, 100, "gaussian"
 
 
 class Solve:
@@ -59,6 +59,9 @@ class Reproduce:
 
 class Plot:
     format = "png"
+
+
+UNSAID = {"increments": "gaussian"}  # what files mean that are older than a setting
 
 
 def shown(value: object) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
-from . import parsing
+from . import defaults, parsing
 from .errors import InputError, unknown
 from .spelling import flag
 
@@ -114,7 +114,7 @@ def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> list[str]
     """Each setting in which two nested descriptions differ, with both values."""
     found = []
     for name in dict.fromkeys([*ours, *theirs]):
-        a, b = ours.get(name), theirs.get(name)
+        a, b = (each.get(name, defaults.UNSAID.get(name)) for each in (ours, theirs))
         if name == "variables" and list(a or ()) != list(b or ()):  # their order counts too
             found.append(f"the variables are {list(a or ())!s:.80} against {list(b or ())!s:.80}")
         elif isinstance(a, dict) and isinstance(b, dict) and "graph" not in a | b:

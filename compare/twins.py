@@ -8,11 +8,11 @@ import numpy as np
 
 from ..formula.arithmetic import Array
 from ..particles.accuracy.step_error import BOTH_MOMENTS
-from ..particles.backends.interface import Backend, Networks
+from ..particles.backends.interface import Steps
 from ..particles.batch import Batch
 from ..particles.recorders.paired import FinalCounts, FinalDistance
 from ..particles.sampling import Sampling
-from ..particles.schedule import Segment
+from ..particles.schedule import Segments
 from ..problem import System, mean_coupling
 
 
@@ -28,12 +28,10 @@ class McKeanVlasovPair(Batch):
         super().__init__(system, sampling, [BOTH_MOMENTS, counts, FinalDistance])
         self.limit = limit
 
-    def step(
-        self, backend: Backend, state: Networks, runs: range, segment: Segment, **how: int
-    ) -> None:
-        steps = self.steps_of(segment, runs)
-        if how:
-            outputs = self.limit(self.row_times(segment, segment.length, segment.count))
-            drive = np.stack(mean_coupling(steps.weights.tolist(), list(outputs.swapaxes(0, 1))), 1)
-            steps = replace(steps, weights=0 * steps.weights, drive=drive)
-        backend.advance(state, runs.start, steps)
+    def steps_of(self, block: Segments, runs: range, **how: int) -> Steps:
+        steps = super().steps_of(block, runs)
+        if not how:
+            return steps
+        outputs = self.limit(self.row_times(block))
+        drive = np.stack(mean_coupling(steps.weights.tolist(), list(outputs.swapaxes(0, 1))), 1)
+        return replace(steps, weights=0 * steps.weights, drive=drive)

@@ -46,7 +46,8 @@ def store(path: Path, content: bytes) -> None:
 @functools.cache
 def _sources() -> bytes:
     root = Path(__file__).parent.parent
-    folders = ("formula", "model", "problem", "kernels", "particles", "meanfield")
+    folders = ["formula", "model", "problem", "kernels", "particles", "meanfield"]
+    folders += ["deterministic", "timeseries"]
     files = sorted(file for folder in folders for file in (root / folder).rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
 

@@ -155,6 +155,10 @@ class Team:
 
     def meet(self) -> None:
         """Wait until every member is here. Spinning takes 100 ns where sleeping takes 50 µs."""
+        with self._code.when(self.members > 1):
+            self._wait()
+
+    def _wait(self) -> None:
         code, builder, gate = self._code, self._code.builder, self._gate.pointer(0)
         self._expected.value += self.members
         builder.atomic_rmw("add", gate, INT64(1), "acq_rel")

@@ -77,22 +77,30 @@ def _as_intrinsic(write: Callable[..., None], kinds: Sequence[type]) -> Any:
     return intrinsic(typer)
 
 
+def machine_code(function: Any, identity: str, signature: tuple[Any, ...]) -> Any:
+    """From the cache, or else compiled. Several kinds of processor may share a cache."""
+    name = kernel_name(repr((identity, processor())))
+    named = FunctionType(function.__code__, function.__globals__, name)
+    named.__qualname__ = name  # Numba names the machine code after this
+    found = numba.njit(named, nogil=True, error_model="numpy")
+    found._cache = CheckedCache(name)
+    found.compile(signature)
+    return found
+
+
 class Kernel:
     """The machine code of `write(code, team, *arguments)`, on arrays, ints and named inputs."""
 
-    def __init__(self, write: Callable[..., None], name: str) -> None:
-        self._write, self._name = write, name
+    def __init__(self, write: Callable[..., None], identity: str) -> None:
+        self._write, self._identity = write, identity
         self._function: Any = None
 
     def _compile(self, args: tuple[Any, ...]) -> None:
         body = _as_intrinsic(self._write, [*map(type, args)])
-        entry = FunctionType(_entry.__code__, {**globals(), "_body": body}, self._name)
-        entry.__qualname__ = self._name  # Numba names the machine code after this
-        function = numba.njit(entry, nogil=True)
-        function._cache = CheckedCache(self._name)
+        entry = FunctionType(_entry.__code__, {**globals(), "_body": body})
         signature = (types.Tuple([*map(numba.typeof, flattened(args))]),)
-        shielded(function.compile, signature)  # LLVM calls back into Python
-        self._function = function
+        # LLVM calls back into Python.
+        self._function = shielded(machine_code, entry, self._identity, signature)
 
     def together(self, threads: int, *args: Any) -> None:
         """Run as one team, whose members share the work and may meet."""
@@ -123,10 +131,7 @@ class Kernel:
 def kernel(write: Callable[..., None], *identity: object) -> Kernel:
     """The kernel that `write` builds. `identity` is all else that the code depends on."""
     key = repr((write.__module__, write.__qualname__, identity))
-    with _compiling:  # several kinds of processor may share a cache, so the name holds ours
-        if key not in _kernels:
-            _kernels[key] = Kernel(write, kernel_name(repr((key, processor()))))
-        return _kernels[key]
+    return _kernels.setdefault(key, Kernel(write, key))
 
 
 def register_bytes() -> int:

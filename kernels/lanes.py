@@ -99,7 +99,7 @@ class Lanes(Operand):
     def __invert__(self) -> "Lanes":
         return self._wrap(self.builder.not_(self.value))
 
-    def __rshift__(self, bits: int) -> "Lanes":
+    def __rshift__(self, bits: Value) -> "Lanes":
         return self.apply("rshift", self, bits)
 
     def __lshift__(self, bits: int) -> "Lanes":
@@ -156,6 +156,15 @@ class Lanes(Operand):
         second = self if other is None else other
         return self._wrap(self.builder.shuffle_vector(self.value, second.value, order))
 
+    def looked_up(self, indices: "Lanes") -> "Lanes":
+        """For each index, that lane of this vector. One instruction does it for one register."""
+        builder = self.builder
+        found = ir.Constant(ir.VectorType(self.kind, indices.width), ir.Undefined)
+        for k, index in enumerate(indices.split(1)):
+            lane = builder.extract_element(self.value, index.value)
+            found = builder.insert_element(found, lane, INT32(k))
+        return self._wrap(found)
+
     def split(self, width: int) -> list["Lanes"]:
         """Narrower vectors, or scalars, that together hold the lanes."""
         builder, starts = self.builder, range(0, self.width, width)
@@ -169,3 +178,12 @@ class Lanes(Operand):
         while lanes.width > 1:
             lanes = lanes.apply(op, *lanes.split(lanes.width // 2))
         return lanes
+
+
+def transposed(rows: list[Lanes]) -> list[Lanes]:
+    """Of as many vectors as each has lanes."""
+    size, half = len(rows), len(rows) // 2
+    riffles = [[k // 2 + k % 2 * size + start for k in range(size)] for start in (0, half)]
+    for _ in range(half.bit_length()):
+        rows = [rows[k].picked(riffle, rows[k + half]) for k in range(half) for riffle in riffles]
+    return rows

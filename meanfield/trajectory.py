@@ -172,9 +172,11 @@ def _labelled(
     if "extremes" in record:
         window = binning.window(spanning(record["extremes"]))
         old, wider = binning.window(record["extremes"]), 2.0**window.exponent
-        marginals = np.array([binning.joined(m, old[t], window) for t, m in enumerate(marginals)])
-        if joint.size:
-            joint = np.array([binning.joined_pairs(j, old[t], window) for t, j in enumerate(joint)])
+        marginals, joint = marginals.copy(), joint.copy()
+        for t in range(len(marginals)):
+            binning.join(marginals[t : t + 1], old[t], window)
+            if joint.size:
+                binning.join_pairs(joint[t : t + 1], old[t], window)
         marginals, joint = marginals / wider[:, None], joint / (wider[0] * wider[-1])
     edges = binning.edges(window)
     result = results.limit_dataset(system, system.times, record, marginals, joint, edges)

@@ -12,7 +12,7 @@ import numpy as np
 from ..base import SimulationError
 from ..formula.arithmetic import Array
 from ..particles.accuracy.selection import longest_accurate
-from ..particles.backends.interface import Networks, Steps
+from ..particles.backends.interface import Leg, Networks, Steps
 from ..particles.batch import Batch
 from ..particles.ensemble import probe_of
 from ..particles.integrators import MOST_EFFICIENT
@@ -68,14 +68,14 @@ class ParticleBranch(Branch):
         self._batch = Batch(system_of(self.path.at(value)), self._sampling, ())
         self._backend = self._batch.backend(self.job.use(probe_of(self._batch)))
         table, dt = self._batch.system.protocol.inputs(0), self._sampling.dt
-        self._rows = self._batch.stepper.rows(table, np.zeros(1), dt)
+        self._rows = self._batch.stepper.rows(table[None], np.zeros(1), dt)
 
     def _shared(self, averaged: Array) -> Array:
         """Those that the dynamics read."""
         return averaged[..., : self._batch.system.means]
 
     def _neurons(self, state: Networks) -> Array:
-        return self._snapshot(state).neurons(range(self._sampling.N))
+        return self._snapshot(state).neurons(range(self._sampling.N))[:, 0]
 
     def _loaded(self, neurons: Array) -> Networks:
         """With the traits of the problem in hand, which come from the same draws in all."""
@@ -83,10 +83,10 @@ class ParticleBranch(Branch):
         return self._batch.placed(self._backend, np.array(drawn), neurons)
 
     def _snapshot(self, state: Networks) -> Snapshot:
-        return Snapshot(self._batch, self._backend, state, range(_RUNS))
+        return Snapshot(self._batch, self._backend, state[:, None], range(_RUNS))
 
     def _seen(self, state: Networks) -> Moments:
-        return self._snapshot(state).moments
+        return Moments(*(each[:, 0] for each in self._snapshot(state).moments))
 
     def _advance(self, states: list[Networks], coupling_in: Array | None = None) -> list[Moments]:
         """To the next look, on the same noise: as networks, or with fixed coupling inputs."""
@@ -94,7 +94,7 @@ class ParticleBranch(Branch):
         weights, count = self._batch.system.weights * (coupling_in is None), self._per_look
         drive = None if coupling_in is None else np.tile(coupling_in, (count + 1, 1, 1))
         for state in states:
-            steps = Steps(0, self._steps, count, self._rows, weights, drive)
+            steps = Steps(np.array([Leg(0, self._steps, count)]), self._rows, weights, drive)
             self._backend.advance(state, 0, steps)
         self._steps += count
         return [self._seen(state) for state in states]
@@ -181,7 +181,7 @@ class ParticleBranch(Branch):
         self._direction = self._shared(seen[0].coupling_in - seen[1].coupling_in).mean(axis=0)
         rate, noise = fitted(np.stack(responses, axis=1))
         periods = batch.system.periods
-        held = BoundaryLayers(batch).counts(self._snapshot(self._state)).sum(axis=0)
+        held = BoundaryLayers(batch).counts(self._snapshot(self._state), np.arange(1)).sum((0, 1))
         each = pooled(rest.means, rest.variances, None, 0, periods)
         whole = pooled(*each, batch.layout.sizes, 0, periods)
         shares = (held[:, :-1] / held[:, -1:]).max(axis=0)

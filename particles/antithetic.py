@@ -13,10 +13,10 @@ from ..base import limits
 from ..base.quiet import ignoring
 from ..formula.arithmetic import Array
 from .accuracy.step_error import Refined
-from .backends.interface import Backend, Networks
+from .backends.interface import Backend, Frames, Networks
 from .batch import Batch
 from .initial.laws import FLAT, NORMAL, InitialLaw, laws_of
-from .schedule import Segment
+from .schedule import Segments
 
 _OWN_RUNS = 2 * limits.RUNS  # no user's network has a number from here on, whatever its seed
 
@@ -58,13 +58,20 @@ class Antithetic(Batch):
         return self.recentred(backend, backend.load(values), runs)
 
     def step(
-        self, backend: Backend, state: Networks, runs: range, segment: Segment, **how: int
+        self,
+        backend: Backend,
+        state: Networks,
+        runs: range,
+        block: Segments,
+        frames: Frames | None = None,
+        **how: int,
     ) -> None:
         cut = min(max(self.pairs - runs.start, 0), len(runs))
         for sign, part in ((1, slice(cut)), (-1, slice(cut, None))):
             if runs[part]:
                 first = _OWN_RUNS + runs[part][0] % self.pairs
-                backend.advance(state[part], first, self.steps_of(segment, runs, sign=sign, **how))
+                steps = self.steps_of(block, runs, sign=sign, **how)
+                backend.advance(state[part], first, steps, None if frames is None else frames[part])
 
 
 class AntitheticRefined(Antithetic, Refined):

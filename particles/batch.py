@@ -2,18 +2,18 @@
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..problem import System, whole_steps
+from ..problem import System
+from ..problem.timeline import whole_steps_of_each
 from ..runs.checkpoint import Slot, State
 from ..runs.hardware import Platform
 from ..runs.progress import Advance, unseen
 from .backends import backend_for
-from .backends.interface import Backend, Networks, Steps
+from .backends.interface import Backend, Frames, Leg, Networks, Steps
 from .initial.laws import shifted
 from .integrators import INTEGRATORS
 from .layout import Layout
@@ -23,14 +23,14 @@ from .recorders.failures import FAILED_AT, any_failed
 from .recorders.interface import PER_RUN
 from .recorders.snapshot import Snapshot
 from .sampling import Sampling
-from .schedule import Segment, schedule
+from .schedule import UNSAVED, Position, Segments, blocks, schedule
 from .stepper import Stepper
 
 # Neuron-steps of a small model between two looks at the clock and at signals.
-_SEGMENT = {"torch": 4e6, "numba": 3e8, "triton": 3e9}
+_BLOCK = {"torch": 4e6, "numba": 3e8, "triton": 3e9}
 _USUAL_OPERATIONS, _LINKS = 40, 5  # either takes as long as a step of such a model
-_TIMED_SEGMENT = 10_000  # rows, if each step has its own
-_REMEMBERED_ROWS = 1000
+_TIMED_BLOCK = 10_000  # rows, if each step has its own
+_FRAMES = {"torch": 2**19, "numba": 2**21, "triton": 2**25}  # numbers
 
 
 def _replaced(backend: Backend, state: Networks, values: Array) -> Networks:
@@ -48,6 +48,7 @@ class Batch:
 
     copies: Sequence[dict[str, int]] = ({},)  # of each network, by their arguments to `steps_of`
     repeat = Steps.repeat  # runs, after which starts and noise repeat
+    pauses: Collection[int] = ()  # the saved times at which `paused` is called
 
     def __init__(
         self,
@@ -60,27 +61,28 @@ class Batch:
         self.times, self.is_asked_for = system.times if times is None else times, recorders is None
         self.layout = Layout(system, sampling.N, sampling.runs)
         symmetrized, network = sampling.reflection == "symmetrized", system.network
-        self.stepper = Stepper(system, INTEGRATORS[sampling.method], symmetrized)
+        self.stepper = Stepper(
+            system, INTEGRATORS[sampling.method], symmetrized, sampling.increments
+        )
         self.cost = max(1.0, len(self.stepper.formula.own.nodes) / _USUAL_OPERATIONS)
         self.cost *= 1 + (network.links / (network.N or 1) / _LINKS if network else 0)
         factories = recorders_for(self) if recorders is None else recorders
         self.recorders = [make(self) for make in factories]
         self.bins = next((r.bins for r in self.recorders if r.bins), (np.ones((self.size, 3)), 0))
-        self._rows: dict[tuple[object, ...], Array] = {}
 
     @functools.cached_property
-    def segments(self) -> list[Segment]:
+    def segments(self) -> Segments:
         return schedule(self.system.protocol, self.times, self.sampling.dt)
 
     @functools.cached_property
     def steps(self) -> int:
-        return sum(segment.count for segment in self.segments)
+        return int(self.segments["count"].sum())
 
     @property
     def has_partial_steps(self) -> bool:
         """Whether a saved time may lie between two steps. It is known without listing them."""
-        lengths = self.system.save_interval, *self.system.protocol.breakpoints
-        return any(whole_steps(length, self.sampling.dt)[1] for length in lengths)
+        lengths = np.array([self.system.save_interval, *self.system.protocol.breakpoints])
+        return bool(whole_steps_of_each(lengths, self.sampling.dt)[1].any())
 
     def backend(self, platform: Platform) -> Backend:
         seed, restart = self.sampling.seed, self.sampling.start_from
@@ -143,13 +145,7 @@ class Batch:
         return {k: each.time_axis(k) for each in self.recorders for k in each.blank(0, "float32")}
 
     @np.errstate(all="ignore")  # what is not finite is named by `Snapshot.check`
-    def record(
-        self, backends: list[Backend], states: list[Networks], runs: range, save: int, into: State
-    ) -> None:
-        copies = zip(backends, states, strict=True)
-        now, *others = (Snapshot(self, backend, state, runs, save) for backend, state in copies)
-        if others:
-            now.partner = others[0]
+    def record(self, now: Snapshot, into: State) -> None:
         if self.is_asked_for:
             _ = now.sums  # which notices a blow-up, whatever is recorded
         spoilt = now.failed.any() or any_failed(into)
@@ -157,53 +153,93 @@ class Batch:
             if not (spoilt and recorder.pools):
                 recorder.record(now, into)
 
+    def paused(self, backends: list[Backend], states: list[Networks]) -> None:
+        """At each of the `pauses`, once it has been recorded."""
+
     def steps_of(
-        self, segment: Segment, runs: range, *, split: int = 1, substeps: int = 1, sign: int = 1
+        self, block: Segments, runs: range, *, split: int = 1, substeps: int = 1, sign: int = 1
     ) -> Steps:
         """With each step split into shorter ones, or else with the noise of such."""
-        system, count, length = self.system, segment.count * split, segment.length / split
-        key = segment.span, segment.length, split, substeps, sign, bool(system.per_run) and runs
-        if (rows := self._rows.get(key)) is None:
-            times = self.row_times(segment, length, count if system.timed else 0)
-            table = system.protocol.inputs(segment.span.middle, runs)
-            rows = self.stepper.rows(table, times, length, substeps, sign)
-            if len(self._rows) * len(rows[0]) > _REMEMBERED_ROWS:
-                self._rows.clear()
-            if not (system.timed or segment.partial):
-                self._rows[key] = rows
-        first = segment.first * split
-        return Steps(segment.piece, first, count, rows, system.weights, None, substeps, self.repeat)
+        system, lengths = self.system, block["length"] / split
+        counts, saved = block["count"] * split, block["save"] != UNSAVED
+        tables, regimes = system.protocol.inputs_at((block["start"] + block["stop"]) / 2, runs)
+        each = counts * self.stepper.nodes[-1] + 1
+        row = drive_row = each.cumsum() - each
+        if system.timed:
+            times, read = self.row_times(block, split), np.repeat(np.arange(len(block)), each)
+        else:  # most segments share their row with many others
+            _, read, row = np.unique(regimes + 1j * lengths, True, True)
+            times = np.zeros(len(read))
+        tables = tables[regimes[read]] if len(tables) > 1 else tables
+        rows = self.stepper.rows(tables, times, lengths[read], substeps, sign)
+        frame, first = np.where(saved, saved.cumsum() - 1, -1), block["first"] * split
+        legs = Leg(block["piece"], first, counts, row, drive_row, frame, block["partial"])
+        return Steps(np.column_stack(legs), rows, system.weights, None, substeps, self.repeat)
 
-    def row_times(self, segment: Segment, length: float, count: int) -> Array:
-        start = segment.span.start + segment.first * self.sampling.dt
-        return self.stepper.row_times(start, length, count)
+    def row_times(self, block: Segments, split: int = 1) -> Array:
+        starts = block["start"] + block["first"] * self.sampling.dt
+        return self.stepper.row_times(starts, block["length"] / split, block["count"] * split)
 
     def step(
-        self, backend: Backend, state: Networks, runs: range, segment: Segment, **how: int
+        self,
+        backend: Backend,
+        state: Networks,
+        runs: range,
+        block: Segments,
+        frames: Frames | None = None,
+        **how: int,
     ) -> None:
-        """Take one copy through a segment."""
-        backend.advance(state, runs.start, self.steps_of(segment, runs, **how))
+        """Take one copy through some segments. Their saved times go into the `frames`."""
+        backend.advance(state, runs.start, self.steps_of(np.atleast_1d(block), runs, **how), frames)
 
-    def _cut(self, start: tuple[int, int], most: int) -> Iterator[tuple[Segment, tuple[int, int]]]:
-        """The segments from a position on, cut short, each with the position after it."""
-        index, done = start
-        for index in range(start[0], len(self.segments)):
-            whole = self.segments[index]
-            while whole.count - done > most:
-                part = replace(whole, first=whole.first + done, count=most, save=None)
-                yield part, (index, done := done + most)
-            yield replace(whole, first=whole.first + done, count=whole.count - done), (index + 1, 0)
-            done = 0
+    def saves_at_once(self, runs: int, backend: str) -> int:
+        """So many that Python's share is small, and so few that their frames stay in cache."""
+        numbers = len(self.system.neuron_inputs) * self.layout.sites * len(self.copies)
+        numbers += self.size * sum(recorder.workspace for recorder in self.recorders)
+        pooled = sum(recorder.pooled_workspace for recorder in self.recorders)
+        return max(1, _FRAMES[backend] // (runs * numbers + pooled))
 
-    def run(self, backend: Backend, runs: range, slot: Slot, progress: Advance) -> State:
-        """What is recorded of these runs, going on from the slot's checkpoint if it has one."""
+    def _blocks(
+        self, start: Position, runs: int, backend: str
+    ) -> Iterator[tuple[Segments, Position]]:
+        work = runs * self.layout.sites * len(self.copies) + 5000 * (backend == "torch")
+        most = max(1, int(_BLOCK[backend] / (work * self.cost)))
+        if self.system.timed:
+            most = min(most, 1 + _TIMED_BLOCK // (runs if self.system.per_run else 1))
+        return blocks(self.segments, start, most, self.saves_at_once(runs, backend), self.pauses)
+
+    def _take(
+        self, backends: list[Backend], states: list[Networks], runs: range, block: Segments
+    ) -> list[Frames]:
+        """Step each copy through a block, and give its frames. There are none if the state itself
+        is all that is saved."""
+        saves, dilutes, found = (block["save"] != UNSAVED).sum(), block["dilutes"][0], []
+        ends_there = saves == 1 and block["save"][-1] != UNSAVED and not block["partial"][-1]
+        for k, (own, how) in enumerate(zip(backends, self.copies, strict=True)):
+            if dilutes >= 0:
+                states[k] = self.diluted(own, states[k], runs, float(dilutes))
+            frames = own.frames(len(runs), int(saves)) if saves and not ends_there else None
+            if frames is not None or block["count"].any():
+                self.step(own, states[k], runs, block, frames, **how)
+            found.append(frames)
+        return found
+
+    def run(
+        self,
+        backend: Backend,
+        runs: range,
+        slot: Slot,
+        progress: Advance,
+        room: State | None = None,
+    ) -> State:
+        """What is recorded of these runs, going on from the slot's checkpoint if it has one.
+        `room` has arrays that are to be filled in place."""
         platform, position, backends = backend.platform, (0, 0), self.backends(backend)
-        measured = self.blank(len(runs), platform.dtype) | (slot.restore() or {})
+        measured = self.blank(len(runs), platform.dtype) | (room or {}) | (slot.restore() or {})
         if "position" in measured:
             position = tuple(measured.pop("position").tolist())
             states = [own.load(measured.pop(f"state{k}")) for k, own in enumerate(backends)]
-            passed = sum(segment.count for segment in self.segments[: position[0]]) + position[1]
-            progress(passed * len(runs))
+            progress((int(self.segments["count"][: position[0]].sum()) + position[1]) * len(runs))
         else:
             states = [first := self.start(backend, runs)]
             states[:0] = [own.copy(first) for own in backends[:-1]]
@@ -212,25 +248,23 @@ class Batch:
             held = {f"state{k}": backends[k].values(state) for k, state in enumerate(states)}
             return {**measured, **held, "position": np.array(position)}
 
-        work = len(runs) * self.layout.sites * len(states) + 5000 * (platform.backend == "torch")
-        most = max(1, int(_SEGMENT[platform.backend] / (work * self.cost)))
-        if self.system.timed:
-            most = min(most, 1 + _TIMED_SEGMENT // (len(runs) if self.system.per_run else 1))
-        for segment, after in self._cut(position, most):
+        for block, after in self._blocks(position, len(runs), platform.backend):
             slot.offer(checkpoint)
-            moved = states[:] if segment.partial else states  # a partial step is taken on a copy
-            for k, (own, how) in enumerate(zip(backends, self.copies, strict=True)):
-                if segment.dilutes is not None:
-                    moved[k] = self.diluted(own, moved[k], runs, segment.dilutes)
-                if segment.partial:
-                    moved[k] = own.copy(moved[k])
-                if segment.count:
-                    self.step(own, moved[k], runs, segment, **how)
-            if segment.save is not None:
-                self.record(backends, moved, runs, segment.save, measured)
-            backend.release(moved if segment.partial else [])
+            taken = self._take(backends, states, runs, block)
+            if len(saves := block["save"][block["save"] != UNSAVED].tolist()):
+                span = slice(saves[0], saves[-1] + 1)
+                now, *others = (
+                    Snapshot(self, own, state[:, None] if frames is None else frames, runs, span)
+                    for own, state, frames in zip(backends, states, taken, strict=True)
+                )
+                now.others = others
+                self.record(now, measured)
+                if saves[-1] in self.pauses:
+                    self.paused(backends, states)
+            for own, frames in zip(backends, taken, strict=True):
+                own.release([] if frames is None else [frames])
             position = after
-            progress(segment.count * len(runs))
+            progress(int(block["count"].sum()) * len(runs))
         backend.release(states)
         if any_failed(measured):
             return self._without_failed(backend, runs, slot, measured)

@@ -9,6 +9,7 @@ from .backends.interface import Backend, Networks
 from .batch import Batch
 from .result import restored
 from .sampling import Sampling
+from .schedule import UNSAVED
 
 
 class Continuation(Batch):
@@ -20,7 +21,7 @@ class Continuation(Batch):
     def __init__(self, system: System, sampling: Sampling, old: xr.Dataset) -> None:
         super().__init__(system, sampling)
         self._first_run, times = int(old.run[0]), old.time.values
-        saves = [None if segment.partial else segment.save for segment in self.segments]
+        saves = np.where(self.segments["partial"], UNSAVED, self.segments["save"]).tolist()
         self.obstacle = ""
         if "final_state" not in old:
             self.obstacle = "it was made without --final-state"

@@ -82,7 +82,7 @@ def seconds_on(batch: Batch, platform: Platform) -> float:
     size = min(batch_size(sample, workers, runs), _SAMPLE_NEURONS // sample.layout.sites)
     size = _in_whole_vectors(sample, platform, size)
     few = sample.accumulator(range(min(runs, size * len(workers))))
-    taken = seconds_of(lambda: [*_locally(sample, few.missing(size), workers, Slot(), unseen)])
+    taken = seconds_of(lambda: [*_locally(sample, few, size, workers, Slot(), unseen)])
     steps = batch.steps * len(batch.copies) / sample.steps
     return taken * runs / len(few.runs) * sampling.N / sample.sampling.N * steps
 
@@ -125,7 +125,7 @@ def gather(batch: Batch, job: Job, label: str = "runs", into: Accumulator | None
     with progress_bar(label, len(recorded.runs) * batch.steps, show=job.progress) as progress:
         progress(recorded.finished() * batch.steps)
         if job.client is None:
-            parts = _locally(batch, recorded.missing(size), workers, job.slot, progress)
+            parts = _locally(batch, recorded, size, workers, job.slot, progress)
         else:
             parts = _remotely(batch, recorded, platform, job, progress)
         for runs, measured in parts:
@@ -139,14 +139,20 @@ def _slot_of(runs: range, slot: Slot) -> Slot:
 
 
 def _locally(
-    batch: Batch, missing: Iterator[range], workers: list[Platform], slot: Slot, progress: Advance
+    batch: Batch,
+    recorded: Accumulator,
+    size: int,
+    workers: list[Platform],
+    slot: Slot,
+    progress: Advance,
 ) -> Iterator[tuple[range, State]]:
     backends = [batch.backend(worker) for worker in workers]
+    recorded.reserve(batch.blank(len(recorded.runs), workers[0].dtype))
 
     def task(runs: range, worker: int, inside: Slot = slot) -> State:
         own = _slot_of(runs, inside)
         try:
-            return batch.run(backends[worker], runs, own, progress)
+            return batch.run(backends[worker], runs, own, progress, recorded.room(runs))
         except backends[worker].out_of_memory:
             if len(runs) == 1:
                 raise InputError(
@@ -159,7 +165,7 @@ def _locally(
             halves.add(half, task(half, worker, own))
         return halves.arrays
 
-    return on_threads(task, missing, len(backends), slot)
+    return on_threads(task, recorded.missing(size), len(backends), slot)
 
 
 def _remotely(

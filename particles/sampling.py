@@ -12,6 +12,7 @@ from ..problem.binning import free_axes
 from ..problem.overrides import warn_of_no_effect
 from .initial.restart import restart_of
 from .integrators import INTEGRATORS
+from .rng.discrete import DISCRETE, GAUSSIAN
 from .scales import estimate_scales
 
 _USUAL_PARTS = "means", "variances", "run_means", "observables", "marginals", "joint"
@@ -20,6 +21,7 @@ Neurons = Annotated[int, between(1, limits.NEURONS)]
 Runs = Annotated[int, between(1, limits.RUNS)]
 Seed = Annotated[int, between(0, 2**64 - 1)]
 Method = Annotated[str, choice(INTEGRATORS)]
+Increments = Annotated[str, choice((GAUSSIAN, DISCRETE))]
 Reflection = Annotated[str, choice(("symmetrized", "projection"))]
 
 
@@ -72,6 +74,7 @@ class Sampling(Stepping):
 
     N: Neurons = defaults.Mc.N
     runs: Runs = defaults.Mc.runs
+    increments: Increments = defaults.Mc.increments
     tol: Positive | None = None
     bins: Annotated[int, between(1, limits.BINS)] = defaults.Mc.bins
     paths: Annotated[tuple[int, ...], listed(parsing.count, 0, limits.NEURONS)] = ()

@@ -4,27 +4,34 @@ Steps lie on multiples of dt, starting again at each breakpoint of the protocol.
 time between two of them is reached by a partial step on a copy, so saving never changes a path.
 """
 
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..formula.arithmetic import Array
 from ..problem import whole_steps
-from ..problem.protocol import Piece, Protocol
+from ..problem.protocol import Protocol
+from ..problem.timeline import whole_steps_of_each
 
+Segments: TypeAlias = Array  # of SEGMENT
+Position: TypeAlias = tuple[int, int]  # a segment, and the steps of it that have been taken
+UNSAVED = -1
 
-@dataclass(frozen=True, slots=True)
-class Segment:
-    """`count` steps of some length, after which the state may be saved."""
-
-    piece: int
-    span: Piece
-    first: int
-    count: int
-    length: float
-    save: int | None = None
-    partial: bool = False
-    dilutes: float | None = None  # the time of a change of volume, which is made before saving
+# `count` steps of some length, after which the state may be saved.
+SEGMENT = np.dtype(
+    [
+        ("piece", np.int64),
+        ("start", float),  # of the piece
+        ("stop", float),
+        ("first", np.int64),
+        ("count", np.int64),
+        ("length", float),
+        ("save", np.int64),  # the number of a saved time, or UNSAVED
+        ("partial", bool),
+        ("dilutes", float),  # the time of a change of volume, which is made before saving; or NaN
+    ]
+)
 
 
 def even_times(end: float, interval: float) -> Array:
@@ -33,25 +40,77 @@ def even_times(end: float, interval: float) -> Array:
     return np.append(interval * np.arange(steps + (rest > 0)), end)
 
 
-def schedule(protocol: Protocol, times: Array, dt: float) -> list[Segment]:
+def schedule(protocol: Protocol, times: Array, dt: float) -> Segments:
     """Up to the last of the times at which the state is saved."""
-    end, diluting = float(times[-1]), protocol.dilutions
-    ends = [*(time for time in protocol.breakpoints if time < end), end]
-    cuts = np.searchsorted(times, ends, side="right").tolist()
-    segments = [Segment(0, Piece(*ends[:2]), 0, 0, dt, 0, dilutes=0.0 if 0 in diluting else None)]
-    for piece, span in enumerate(map(Piece, ends, ends[1:])):
-        done, saves, dilutes = 0, [*range(cuts[piece], cuts[piece + 1])], span.stop in diluting
-        last = saves.pop() if dilutes and saves and times[saves[-1]] == span.stop else None
-        for save in saves:
-            steps, rest = whole_steps(float(times[save]) - span.start, dt)
-            segments.append(Segment(piece, span, done, steps - done, dt, None if rest else save))
-            if rest:
-                segments.append(Segment(piece, span, steps, 1, rest, save, partial=True))
-            done = steps
-        if span.stop < end or dilutes:
-            steps, rest = whole_steps(span.stop - span.start, dt)
-            segments.append(Segment(piece, span, done, steps - done, dt))
-            segments.append(Segment(piece, span, steps, int(rest > 0), rest))
-        if dilutes:
-            segments.append(Segment(piece, span, steps, 0, dt, last, dilutes=span.stop))
-    return [s for s in segments if s.count or s.save is not None or s.dilutes is not None]
+    end, diluting = float(times[-1]), list(protocol.dilutions)
+    ends = np.array([*(time for time in protocol.breakpoints if time < end), end])
+
+    def segments(piece: Array, first: Any, count: Any, **fields: Any) -> Segments:
+        found = np.empty(len(piece), SEGMENT)
+        usual: dict[str, Any] = {"length": dt, "save": UNSAVED, "partial": False, "dilutes": np.nan}
+        usual |= {"piece": piece, "start": ends[piece], "stop": ends[piece + 1]}
+        for name, values in (usual | {"first": first, "count": count} | fields).items():
+            found[name] = values
+        return found
+
+    saves = np.flatnonzero((times > 0) & ~np.isin(times, diluting))
+    piece = np.searchsorted(ends, times[saves]) - 1
+    steps, rest = whole_steps_of_each(times[saves] - ends[piece], dt)
+    done = np.roll(steps, 1) * (np.diff(piece, prepend=-1) == 0)
+    to_saves = (
+        segments(piece, done, steps - done, save=np.where(rest > 0, UNSAVED, saves)),
+        segments(piece, steps, 1, length=rest, save=saves, partial=True),
+    )
+    of_saves = np.stack(to_saves, axis=1)[np.column_stack([rest >= 0, rest > 0])]
+
+    done = np.zeros(len(ends) - 1, np.int64)
+    np.maximum.at(done, piece, steps)
+    dilutes = np.isin(ends[1:], diluting)
+    piece = np.flatnonzero((ends[1:] < end) | dilutes)
+    stops, done, dilutes = ends[piece + 1], done[piece], dilutes[piece]
+    steps, rest = whole_steps_of_each(stops - ends[piece], dt)
+    last = np.searchsorted(times, stops)
+    last = np.where(dilutes & (times[last] == stops), last, UNSAVED)
+    found = np.concatenate(
+        [
+            segments(np.zeros(1, int), 0, 0, save=0, dilutes=0 if 0 in diluting else np.nan),
+            of_saves,
+            segments(piece, done, steps - done),
+            segments(piece, steps, rest > 0, length=rest),
+            segments(piece, steps, 0, save=last, dilutes=np.where(dilutes, stops, np.nan)),
+        ],
+        dtype=SEGMENT,
+    )
+    kept = np.flatnonzero((found["count"] > 0) | (found["save"] >= 0) | (found["dilutes"] >= 0))
+    return found.take(kept[np.argsort(found["piece"][kept], stable=True)])
+
+
+def blocks(
+    segments: Segments,
+    start: Position,
+    most_steps: int,
+    most_saves: int,
+    pauses: Collection[int] = (),
+) -> Iterator[tuple[Segments, Position]]:
+    """The segments from a position on, in blocks that a kernel takes in one call. Each comes with
+    the position after it. A block may begin with a change of volume, and ends at any saved time
+    whose number is among the `pauses`."""
+    counts, saved = segments["count"], segments["save"] != UNSAVED
+    steps, saves = counts.cumsum(), saved.cumsum()
+    paused = 1 + np.flatnonzero(np.isin(segments["save"], list(pauses)))
+    breaks = np.union1d(np.flatnonzero(segments["dilutes"] >= 0), [*paused, len(segments)])
+    index, done = start
+    while index < len(segments):
+        stop = min(
+            int(breaks[breaks.searchsorted(index, "right")]),
+            int(steps.searchsorted(steps[index] - counts[index] + done + most_steps, "right")),
+            int(saves.searchsorted(saves[index] - saved[index] + most_saves)) + 1,
+        )
+        block = segments[index : max(stop, index + 1)].copy()
+        block["first"][0] += done
+        block["count"][0] -= done
+        if stop > index:
+            index, done = stop, 0
+        else:
+            block["count"], block["save"], done = most_steps, UNSAVED, done + most_steps
+        yield block, (index, done)

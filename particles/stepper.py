@@ -16,6 +16,7 @@ from ..model.scope import TIME
 from ..problem import System
 from ..problem.domain import Domain
 from .integrators.interface import Integrator
+from .rng.discrete import GAUSSIAN, ROUNDED, rounded
 
 _STEP, _FINE = "step.whole", "step.fine"  # noise is drawn for each fine step, and added up
 _SIGN = "step.sign"  # of all noise, or any factor
@@ -25,10 +26,11 @@ class Formula:
     """The equations' graph with the step taken in, split into `shared` and `own`.
 
     `own` has the outputs of the equations, with each noise scaled for a standard normal, and then
-    the length of the neuron's step. It reads the outputs of `shared` from a row.
+    the length of the neuron's step. Increments that are rounded also need the deviation of the
+    normals' sum. It reads the outputs of `shared` from a row.
     """
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, increments: str) -> None:
         tracer = Tracer()
         shared = Shared(tracer, {*system.table_inputs, TIME, _STEP, _FINE, _SIGN})
         names = *system.inputs, *sorted(system.graph.inputs()), _STEP, _FINE, _SIGN
@@ -40,8 +42,10 @@ class Formula:
         for k in system.noises:
             factor, rest = shared.factored(outputs[k])
             outputs[k] = inputs[_SIGN] * factor * sqrt(inputs[_FINE] * rate) * rest * root
-        self.shared, self.own = shared.split([*outputs, inputs[_STEP] * rate * (root * root)])
         self.step = len(outputs)
+        outputs.append(inputs[_STEP] * rate * (root * root))
+        outputs += [sqrt(inputs[_STEP] / inputs[_FINE])] * (increments == ROUNDED)
+        self.shared, self.own = shared.split(outputs)
         plain = [*system.table_inputs, TIME, _STEP, _FINE, _SIGN]
         self.row = Program(self.shared, plain, range(len(self.shared.outputs)))
 
@@ -56,6 +60,7 @@ class Stepper:
     system: System
     integrator: Integrator
     symmetrized: bool
+    increments: str = GAUSSIAN
     walls: tuple[tuple[float, float], ...] = ()  # in place of the equations' own
 
     @property
@@ -64,7 +69,7 @@ class Stepper:
 
     @property
     def formula(self) -> Formula:
-        return _formula_of(self.system)
+        return _formula_of(self.system, self.increments)
 
     @property
     def stages(self) -> int:
@@ -76,9 +81,12 @@ class Stepper:
         shares = [Fraction(node).limit_denominator(1000) for node in (*self.integrator.nodes, 1)]
         return [int(share * math.lcm(*(s.denominator for s in shares))) for share in shares]
 
-    def row_times(self, start: float, step: float, count: int) -> Array:
-        """At which the stages of so many steps read their rows and their drive."""
-        return start + step * (np.arange(count * self.nodes[-1] + 1) / self.nodes[-1])
+    def row_times(self, starts: Array, lengths: Array, counts: Array) -> Array:
+        """At which the stages read their rows and their drive, in segments that start at these
+        times and have so many steps of these lengths."""
+        each = counts * self.nodes[-1] + 1
+        within = np.arange(each.sum()) - np.repeat(each.cumsum() - each, each)
+        return np.asarray(starts.repeat(each) + lengths.repeat(each) * (within / self.nodes[-1]))
 
     @property
     def row_length(self) -> int:
@@ -93,21 +101,23 @@ class Stepper:
             trace(functools.partial(self.integrator.stage, k), ["base", "point", "h", "slope"])
             for k in range(self.stages)
         ]
-        method = stages, self.nodes, self.symmetrized
+        method = stages, self.nodes, self.symmetrized, self.increments
         return repr((self.formula.own.model_dump_json(), shape, method))
 
     def rows(
-        self, table: Array, times: Array, step: float, substeps: int = 1, sign: float = 1
+        self, tables: Array, times: Array, step: Value, substeps: int = 1, sign: float = 1
     ) -> Array:
-        """What the neurons of a population share: [time, population, entry]. The table may have
-        an axis of runs, and then the rows have it second.
+        """What the neurons of a population share: [time, population, entry]. The tables [1 or
+        time, population, name] may have an axis of runs second, and then the rows have it too.
+        Each time may have its own step.
 
         A function without a formula needs the table and the time themselves, so they follow.
         """
-        plain = [*np.moveaxis(table, -1, 0), np.reshape(times, (-1, *[1] * (table.ndim - 1)))]
-        entries = self.formula.row([*plain, *np.array([step, step / substeps, sign], float)])
+        time, step = (np.reshape(each, (-1, *[1] * (tables.ndim - 2))) for each in (times, step))
+        plain = [*np.moveaxis(tables, -1, 0), time]
+        entries = self.formula.row([*plain, step, step / substeps, np.float64(sign)])
         entries += [] if self.system.compiles else plain
-        rows = np.empty((len(times), *table.shape[:-1], len(entries)))
+        rows = np.empty((len(times), *tables.shape[1:-1], len(entries)))
         for k, entry in enumerate(entries):
             rows[..., k] = entry
         return rows
@@ -145,6 +155,9 @@ class Stepper:
         wanted = [*system.drifts, self.formula.step, *noises]
         found = dict(zip(wanted, self.evaluate(wanted, neuron, coupling_in, row), strict=True))
         base, h = list(base if number else neuron[: len(system.species)]), found[self.formula.step]
+        if noises and self.increments == ROUNDED:
+            (deviation,) = self.evaluate([self.formula.step + 1], neuron, coupling_in, row)
+            normals = [deviation * rounded(each / deviation) for each in normals]
         for k, (axis, channel) in zip(noises, system.terms, strict=False):
             base[axis] = base[axis] + found[k] * normals[system.channels.index(channel)]
         method = functools.partial(self.integrator.stage, number)

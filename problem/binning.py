@@ -98,18 +98,10 @@ class Binning:
         """[..., entry]: how many of its own widths each entry's bin lies from 0."""
         return np.asarray((window.first[..., None] >> self._level) + self._place)
 
-    def squares(self, counts: Array, window: Window) -> Array:
-        """[species, entry]: the sums over runs of the squares of counts [run, species, bin]."""
-        if self.entries > self.bins:
-            below = np.pad(counts.cumsum(axis=2), ((0, 0), (0, 0), (1, 0)))
-            start = (self._numbers(window) << self._level) - window.first[:, None]
-            species = np.arange(len(start))[:, None]
-            low, high = (
-                below[:, species, np.clip(k, 0, self.bins)]
-                for k in (start, start + (1 << self._level))
-            )
-            counts = high - low
-        return np.asarray(np.einsum("rsb,rsb->sb", counts, counts))
+    def ranges(self, window: Window) -> Array:
+        """[(first, stop), species, entry]: the bins whose counts each entry joins."""
+        start = (self._numbers(window) << self._level) - window.first[:, None]
+        return np.array([start, start + (1 << self._level)]).clip(0, self.bins)
 
     def _targets(self, old: Window, new: Window) -> Array:
         """[..., bin]: where each old bin goes. One that falls outside is empty."""
@@ -117,26 +109,31 @@ class Binning:
         moved = ((old.first[..., None] + np.arange(self.bins)) >> shift) - new.first[..., None]
         return np.asarray(np.clip(moved, 0, self.bins - 1))
 
-    def joined(self, counts: Array, old: Window, new: Window) -> Array:
-        """Counts [species, bin] in a wider window."""
-        places = self._targets(old, new) + self.bins * np.arange(len(counts))[:, None]
-        return _added(places, counts)
+    def join(self, counts: Array, old: Window, new: Window) -> None:
+        """Take counts [time, species, bin] to a wider window, in place."""
+        _move(counts, self._targets(old, new) + self.bins * np.arange(counts.shape[1])[:, None])
 
-    def joined_pairs(self, joint: Array, old: Window, new: Window) -> Array:
-        """The joint counts of the first and last variables in a wider window."""
+    def join_pairs(self, joint: Array, old: Window, new: Window) -> None:
+        """The same for the joint counts of the first and last variables."""
         targets = self._targets(old, new)
-        return _added(targets[0, :, None] * self.bins + targets[-1], joint)
+        _move(joint, targets[0, :, None] * self.bins + targets[-1])
 
-    def joined_squares(self, squares: Array, old: Window, new: Window) -> Array:
-        """Squares [word, species, entry] in a wider window."""
+    def join_squares(self, squares: Array, old: Window, new: Window) -> None:
+        """The same for squares [time, species, entry]."""
         level = np.minimum(self._level + (new.exponent - old.exponent)[:, None], _LEVELS - 1)
         place = self._numbers(new) - (old.first[:, None] >> level)
         held = (place >= 0) & (place < self._sizes[level])
         entry = np.where(held, self._starts[level] + place, 0)
-        return np.asarray(np.take_along_axis(squares, entry[None], axis=2) * held)
+        for axis in np.flatnonzero((old.exponent != new.exponent) | (old.first != new.first)):
+            squares[:, axis] = squares[:, axis, entry[axis]] * held[axis]
 
 
-def _added(places: Array, counts: Array) -> Array:
-    total = np.zeros(counts.size, counts.dtype)
-    np.add.at(total, places.ravel(), counts.ravel())
-    return total.reshape(counts.shape)
+def _move(counts: Array, places: Array) -> None:
+    """Each time's counts to their places in a flat array. Most counts are 0."""
+    if (places.ravel() != np.arange(places.size)).any():
+        flat = counts.reshape(-1, copy=False)
+        taken = np.flatnonzero(flat != 0)
+        values, flat[taken] = flat[taken], 0
+        np.add.at(
+            flat, taken + (places.ravel() - np.arange(places.size))[taken % places.size], values
+        )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formula.arithmetic import Array
+from ..formula.arithmetic import Array, Value
 from ..model.model import Model
 from ..model.scope import LIGHT
 from ..model.structure import Population
@@ -79,15 +79,25 @@ class Protocol:
         given = self._problem.photoperiod
         return self._problem.light_period / 2 if given is None else given
 
-    def advance_at(self, time: float) -> float:
+    def advance_at(self, time: Value) -> Value:
         """How far the light cycle has been moved forward by this time."""
-        return sum(shift.by for shift in self._problem.shifts if shift.at <= time)
+        return sum(shift.by * (shift.at <= time) for shift in self._problem.shifts)
+
+    def _is_day(self, time: Value) -> Value:
+        day = (time + self.advance_at(time)) % self._problem.light_period < self.photoperiod
+        return day | (not self.lit)
 
     def inputs(self, time: float, runs: range | None = None) -> Array:
         """The table [population, name] of the parameters in force at a time. If they differ between
         runs, and some are named, there is a table for each."""
-        day = (time + self.advance_at(time)) % self._problem.light_period < self.photoperiod
-        return self._table(time, day or not self.lit, _sliced(runs))
+        return self._table(time, self._is_day(time), _sliced(runs))
+
+    def inputs_at(self, times: Array, runs: range | None = None) -> tuple[Array, Array]:
+        """The distinct tables among the `inputs` at many times, and each time's number in them."""
+        changed = np.searchsorted([at for at, *_ in self._changes], times, "right")
+        regimes = 2 * changed + self._is_day(times)
+        _, firsts, numbers = np.unique(regimes, return_index=True, return_inverse=True)
+        return np.array([self.inputs(time, runs) for time in times[firsts].tolist()]), numbers
 
     def dilution(self, time: float, runs: range | None = None) -> Array:
         """The factors [population, variable] by which the changes at just this time multiply

@@ -17,13 +17,15 @@ PRESSED = 1 / 3  # a drift that pins all neurons holds 1 − 1/e of them in its 
 
 
 def pushes(
-    system: System, wall: Wall, point: Point, coupling_in: Point, row: Array, time: float
+    system: System, wall: Wall, point: Point, coupling_in: Point, row: Array, time: Value
 ) -> tuple[Array, Array]:
     """The outward drift where points would meet a wall, and the noise across it."""
     there = [np.array(wall.at) if k == wall.axis else value for k, value in enumerate(point)]
-    (drift,) = system.evaluate([system.drifts[wall.axis]], there, coupling_in, list(row), time)
-    noise = system.diffusion(there, coupling_in, list(row), time)[wall.axis]
-    return np.asarray(drift * wall.outward * system.rate(list(row))), noise
+    own = [k for k, (axis, _) in zip(system.noises, system.terms, strict=True) if axis == wall.axis]
+    outputs, rate = [system.drifts[wall.axis], *own], system.rate(list(row))
+    drift, *noises = system.evaluate(outputs, there, coupling_in, list(row), time)
+    diffusion = sum(noise * noise / 2 for noise in noises)
+    return np.asarray(drift * wall.outward * rate), np.asarray(diffusion * rate)
 
 
 def layer(speed: Array, noise: Array, deviation: Value, blur: Value) -> Array:

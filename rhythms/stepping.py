@@ -34,8 +34,8 @@ class _LayersOfEachRun(BoundaryLayers):
         return {"run_held": np.zeros(shape, np.int64)}
 
     def record(self, now: Snapshot, into: State) -> None:
-        if self.looks[now.save]:
-            into["run_held"][:, self._places[now.save]] = self.counts(now)
+        if len(places := np.flatnonzero(self.looks[now.saves])):
+            into["run_held"][:, self._places[now.numbers[places]]] = self.counts(now, places)
 
 
 def two_steps(

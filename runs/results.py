@@ -1,6 +1,7 @@
 """Result files: NetCDF that plain `xarray.open_dataset` reads, with their provenance inside."""
 
 import contextlib
+import io
 import json
 import re
 import sys
@@ -8,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import h5netcdf
 import h5py
 import numpy as np
 import xarray as xr
@@ -202,6 +204,11 @@ def settings_of(result: xr.Dataset) -> dict[str, Any]:
     return dict(json.loads(result.attrs["settings"]))
 
 
+_SPARSE = "joint_", "count_squares"
+_PACKED = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+_CHUNK = {"time": 64, "word": 1, "": 25}
+
+
 def _without_dask() -> contextlib.AbstractContextManager[Any]:
     """If a Dask client exists, xarray asks its scheduler for a lock, which fails for a buffer."""
     dask = sys.modules.get("dask")
@@ -210,16 +217,44 @@ def _without_dask() -> contextlib.AbstractContextManager[Any]:
 
 def save(result: xr.Dataset, path: Path) -> None:
     """HDF5 builds the file in memory, because it cannot recover from a full disk."""
-    packed = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+    sparse = [name for name in result if str(name).startswith(_SPARSE) and result[name].size > 1]
+    rest, image = result.drop_vars(sparse), io.BytesIO()
     encoding = {
-        name: packed
-        if str(name).startswith(("joint_", "count_squares", "edge_weight"))
-        else {"fletcher32": True}
-        for name, variable in result.variables.items()
+        name: _PACKED if str(name).startswith("edge_weight") else {"fletcher32": True}
+        for name, variable in rest.variables.items()
         if variable.dtype.kind in "fi" and variable.size > 1
     }
     with _without_dask():
-        write_bytes(path, result.to_netcdf(engine="h5netcdf", encoding=encoding))
+        rest.to_netcdf(image, engine="h5netcdf", encoding=encoding)
+    with h5netcdf.File(image, "a") if sparse else contextlib.nullcontext() as file:
+        for name in sparse:
+            _write_sparse(file, str(name), result.variables[name])
+    write_bytes(path, image.getbuffer())
+
+
+def _write_sparse(file: Any, name: str, variable: xr.Variable) -> None:
+    """A few times at once, and only the chunks that are not all zeros."""
+    for dim, size in variable.sizes.items():
+        if dim not in file.dimensions:
+            file.dimensions[dim] = size
+    chunks = [min(size, _CHUNK.get(str(dim), _CHUNK[""])) for dim, size in variable.sizes.items()]
+    packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True, "fletcher32": True}
+    stored = file.create_variable(
+        name, variable.dims, variable.dtype, chunks=tuple(chunks), **packing
+    )
+    stored.attrs.update(variable.attrs)
+    along = variable.dims.index("time") if "time" in variable.dims else 0
+    for start in range(0, variable.shape[along], chunks[along]):
+        key = (*[slice(None)] * along, slice(start, start + chunks[along]))
+        values = variable[key].values
+        spans = [
+            np.flatnonzero((values != 0).any(axis=(*range(k), *range(k + 1, values.ndim))))
+            for k in range(values.ndim)
+        ]
+        if len(spans[0]):
+            box = [slice(int(each[0]), int(each[-1]) + 1) for each in spans]
+            placed = slice(start + box[along].start, start + box[along].stop)
+            stored[(*box[:along], placed, *box[along + 1 :])] = values[tuple(box)]
 
 
 def load(source: Source, *kinds: str) -> xr.Dataset:

@@ -42,7 +42,7 @@ def networks(problem, dtype, **settings):
     backend = batch.backend(Platform(("cpu",), dtype, 1, "triton"))
     state = batch.start(backend, range(2))
     batch.step(backend, state, range(2), batch.segments[1])
-    backend.observe(state, np.ones((batch.size, 3)), batch.sampling.bins)
+    backend.observe(state[:, None], np.ones((batch.size, 3)), batch.sampling.bins)
 
 
 def grid(*scheme):

@@ -4,7 +4,6 @@ One copy is set to the other every few thousand steps, so that a chaotic model, 
 slowly drifts, is not taken for an error of the step.
 """
 
-import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -15,8 +14,8 @@ from ...problem import System
 from ...runs.checkpoint import Slot, State
 from ...runs.hardware import Platform
 from ...runs.progress import unseen
-from ..backends.interface import Backend, Networks
-from ..recorders.snapshot import BlowUp
+from ..backends.interface import Backend, Frames, Networks
+from ..recorders.snapshot import BlowUp, Snapshot
 from ..rng.stream import BLOCK
 from ..sampling import Sampling
 from ..schedule import even_times
@@ -56,7 +55,8 @@ class Pilot(Refined):
         self.length = min(system.t_final / dt, _MOST_STEPS[self.kind] / self.cost)  # in steps
         self.horizon = min(system.t_final, math.ceil(self.length) * dt)
         between = int(np.clip(self.length // _LOOKS, 1, _WINDOW // 4))
-        self.times = even_times(self.horizon, dt * between)
+        self.times, joined = even_times(self.horizon, dt * between), -(-_WINDOW // between)
+        self.pauses = range(joined, len(self.times), joined)
 
     def sees_forcing(self) -> bool:
         """Whether the steps meet the highs and lows of all that depends on time alone."""
@@ -65,7 +65,9 @@ class Pilot(Refined):
         table, dt, spans = self.system.protocol.inputs(0)[:1], self.sampling.dt, []
         for times in (np.arange(self.length + 1) * dt, np.linspace(0, self.horizon, 200_003)):
             parts = np.array_split(times, max(1, len(times) // 20_000))
-            known = [np.ma.masked_invalid(self.stepper.rows(table, p, dt)[:, 0]) for p in parts]
+            known = [
+                np.ma.masked_invalid(self.stepper.rows(table[None], p, dt)[:, 0]) for p in parts
+            ]
             ends = np.ma.vstack([end(rows, 0) for rows in known for end in (np.ma.min, np.ma.max)])
             spans.append(np.ma.ptp(ends, 0))
         return bool((spans[0] >= 0.9 * spans[1]).filled(True).all())
@@ -75,58 +77,56 @@ class Pilot(Refined):
         tried = self.backend(single) if self._rounding else backend
         return [tried, backend]
 
-    def _features(self, backend: Backend, state: Networks) -> list[Array]:
-        """For each population, [variable or a circle's sine, neuron]."""
-        periods = self.system.periods
-        values = backend.values(state)[:, : len(periods)].astype(float).swapaxes(0, 1)
-        angles = values[periods > 0] * (2 * np.pi / periods[periods > 0, None, None])
-        values[periods > 0] = np.cos(angles)
-        values = np.concatenate([values, np.sin(angles)])
-        return [values[..., part].reshape(len(values), -1) for part in self.layout.parts]
+    def _features(self, backend: Backend, frames: Frames) -> list[Array]:
+        """For each population, [time, variable or a circle's sine, neuron]."""
+        periods, found = self.system.periods, []
+        for part in self.layout.parts:
+            values = backend.values(frames[:, :, : len(periods)], part).transpose(1, 2, 0, 3)
+            values = values.astype(float, order="C").reshape(*values.shape[:2], -1)
+            angles = values[:, periods > 0] * (2 * np.pi / periods[periods > 0, None])
+            values[:, periods > 0] = np.cos(angles)
+            found.append(np.concatenate([values, np.sin(angles)], 1) if angles.size else values)
+        return found
 
-    def record(
-        self, backends: list[Backend], states: list[Networks], runs: range, save: int, into: State
-    ) -> None:
+    def record(self, now: Snapshot, into: State) -> None:
         """What rounding does to a copy as it is joined is an offset, and no error of the steps."""
-        apart, *rest = _look(*map(self._features, backends, states))
-        if not save:
-            self._looks = list[list[Array]]()
-            self._joined = 0.0
-            self._offset = apart
-            self._summed = 0 * apart
-        self._looks.append([apart - self._offset, *rest, self._summed + apart - self._offset])
-        if not np.isfinite(self._looks[-1]).all():
-            raise BlowUp(time=float(self.times[save]))
-        if self.times[save] - self._joined > (_WINDOW - 0.5) * self.sampling.dt:
-            states[0], self._joined = backends[0].copy(states[1]), self.times[save]
-            self._offset = _look(*map(self._features, backends, states))[0]
-            self._summed = self._looks[-1][-1]
+        apart, *rest = _look(*(self._features(s.backend, s.frames) for s in (now, *now.others)))
+        if not now.numbers[0]:
+            self._looks, self._offset, self._summed = list[Array](), apart[0], 0 * apart[0]
+        apart = apart - self._offset
+        self._looks.append(np.array([apart, *rest, self._summed + apart]))
+        if not (finite := np.isfinite(self._looks[-1]).all(axis=(0, 2, 3))).all():
+            raise BlowUp(time=float(now.times[finite.argmin()]))
+
+    def paused(self, backends: list[Backend], states: list[Networks]) -> None:
+        states[0], self._summed = backends[0].copy(states[1]), self._looks[-1][-1, -1]
+        self._offset = _look(*map(self._features, backends, (s[:, None] for s in states)))[0, 0]
 
     @np.errstate(all="ignore")
     def error(self, threads: int = 1) -> PilotError:
         # A look needs no partial step, which would be taken on a copy that cannot be joined.
-        still = functools.partial(replace, count=0, partial=False)
-        self.segments = [still(each) if each.partial else each for each in self.segments]
+        self.segments["count"][self.segments["partial"]] = 0
+        self.segments["partial"] = False
         exact = self.backend(Platform(("cpu",), "float64", threads, self.kind))
         try:
             self.run(exact, range(self.sampling.runs), Slot(), unseen)
         except BlowUp as fault:
             return PilotError(self.horizon, blow_up=fault.time)
         factor = 1.0 if self._rounding else self.factor
-        return _judged(np.array(self._looks).swapaxes(0, 1), self.horizon, factor)
+        return _judged(np.concatenate(self._looks, axis=1), self.horizon, factor)
 
 
 def _look(tried: list[Array], exact: list[Array]) -> Array:
-    """[quantity, population, feature]: the gaps in mean and variance, the sampling noise of each,
-    and the mean and variance themselves."""
+    """[quantity, time, population, feature]: the gaps in mean and variance, the sampling noise of
+    each, and the mean and variance themselves."""
     found = []
     for a, b in zip(tried, exact, strict=True):
-        squares = [(each - each.mean(axis=1, keepdims=True)) ** 2 for each in (a, b)]
+        squares = [(each - each.mean(axis=2, keepdims=True)) ** 2 for each in (a, b)]
         gaps = a - b, squares[0] - squares[1]
-        noise = [gap.std(axis=1) * _DEVIATIONS / math.sqrt(a.shape[1]) for gap in gaps]
-        moments = b.mean(axis=1), squares[1].mean(axis=1)
-        found.append([*(gap.mean(axis=1) for gap in gaps), *noise, *moments])
-    return np.array(found).swapaxes(0, 1)
+        noise = [gap.std(axis=2) * _DEVIATIONS / math.sqrt(a.shape[2]) for gap in gaps]
+        moments = b.mean(axis=2), squares[1].mean(axis=2)
+        found.append([*(gap.mean(axis=2) for gap in gaps), *noise, *moments])
+    return np.moveaxis(np.array(found), 0, 2)
 
 
 def _judged(looks: Array, horizon: float, factor: float) -> PilotError:

@@ -11,27 +11,40 @@ import numpy as np
 from ...formula.arithmetic import Array, Value
 from ...runs.hardware import Platform
 from ..layout import Layout
+from ..rng.discrete import VALUES
 from ..rng.stream import Stream, signed, stream_of
 from ..stepper import Stepper
 
 Networks: TypeAlias = Any  # a backend's own array [run, variable or trait, site]
+Frames: TypeAlias = Any  # networks at some saved times: [run, time, variable or trait, site]
+
 CHUNK = 2**16  # neurons whose statistics are taken together
+
+
+class Leg(NamedTuple):
+    """Consecutive steps with the same parameters."""
+
+    piece: Value
+    first_step: Value
+    steps: Value
+    row: Value = 0  # its first; there is one for each stage if the formula reads the time
+    drive_row: Value = 0
+    frame: Value = -1  # into which the networks are then copied, if there is such a one
+    partial: Value = 0  # whether only that copy takes the steps
 
 
 @dataclass(frozen=True)
 class Steps:
-    """Consecutive steps with the same parameters.
+    """What a backend does in one call.
 
     A population's coupling input is `weights @ means + drive[row]`. Networks have no drive, and
     their McKean–Vlasov twins have no weights, and no graph.
     """
 
-    piece: int
-    first: int
-    count: int
-    rows: Array  # [1 or row, population, entry], with an axis of runs second if they differ
+    legs: Array  # [leg, field of Leg]
+    rows: Array  # [row, population, entry], with an axis of runs second if they differ
     weights: Array  # [population, population]
-    drive: Array | None = None  # [row, population, mean]
+    drive: Array | None = None  # [1 or row, population, mean]
     substeps: int = 1  # add up the noise of this many shorter steps, to share their path
     repeat: int = 2**32  # runs, after which the noise repeats
 
@@ -42,9 +55,6 @@ class Clock(NamedTuple):
     seed: Value  # as a signed number
     first_run: Value
     repeat: Value
-    piece: Value
-    first_step: Value
-    steps: Value
     substeps: Value
     sites: Value
     row_stride: Value  # each stride is 0 if there is only one
@@ -59,12 +69,14 @@ class StepInputs(NamedTuple):
     """
 
     clock: Value
-    rows: Value  # [1 or row, 1 or run, population, entry]
+    legs: Value  # [leg, field of Leg]
+    rows: Value  # [row, 1 or run, population, entry]
     weights: Value  # [population, population], divided by the sizes
     drive: Value  # [1 or row, population, mean]
     nodes: Value  # as `Stepper.nodes`
     bounds: Value  # [species, field of Bounds]
     streams: Value  # [channel]
+    levels: Value  # the values of a discrete increment, in float32
     link_starts: Value  # of a graph, as a sparse matrix in the backend's own order
     link_sources: Value
     link_shares: Value
@@ -72,24 +84,24 @@ class StepInputs(NamedTuple):
 
 @dataclass(frozen=True)
 class Observation:
-    """Sums over each network of a batch, at one time."""
+    """Sums over each network of a batch, at each time of some frames."""
 
-    origin: Array  # [run, population, species]: the first neuron, so that variances do not cancel
-    sums: Array  # [run, population, species, (Σd, Σd²)] with d = value − origin
-    extremes: Array  # [species, (least, greatest)], over all runs
-    marginals: Array  # [run, species, bin] counts
-    joint: Array  # [bin of the first variable, bin of the last] counts, over all runs
+    # The first neuron, so that variances do not cancel: [run, time, population, species].
+    origin: Array
+    # [run, time, population, species, (Σd, Σd², least, greatest)], with d = value − origin
+    sums: Array
+    marginals: Array  # [run, time, species, bin] counts
+    joint: Array  # [time, bin of the first variable, bin of the last] counts, over all runs
 
     @classmethod
     def of_chunks(
         cls, origin: Array, sums: Array, firsts: Array, marginals: Array, joint: Array
     ) -> "Observation":
-        """From sums [run, chunk, species, (Σd, Σd², least, greatest)], and each population's first
-        chunk."""
-        extremes = np.array([sums[..., 2].min(axis=(0, 1)), sums[..., 3].max(axis=(0, 1))]).T
-        origin = origin.transpose(0, 2, 1).astype(np.float64)
-        totals = np.add.reduceat(sums[..., :2], firsts, axis=1)
-        return cls(origin, totals, extremes, marginals, joint)
+        """From the sums of each chunk, and each population's first chunk."""
+        if sums.shape[2] > len(firsts):
+            joined = enumerate((np.add, np.add, np.minimum, np.maximum))
+            sums = np.stack([f.reduceat(sums[..., k], firsts, axis=2) for k, f in joined], axis=-1)
+        return cls(origin.swapaxes(2, 3).astype(np.float64), sums, marginals, joint)
 
 
 def tile_length(stepper: Stepper, numbers: int) -> int:
@@ -135,6 +147,7 @@ class Backend(ABC):
             self.place(np.array(self.stepper.nodes, np.int64)),
             self.place(np.array(self.domain.bounds, self.platform.dtype)),
             self.place(np.array(streams or [0], np.int64)),
+            self.place(np.array(VALUES, np.float32)),
             *self.link_tables(linked),
         ]
 
@@ -143,20 +156,25 @@ class Backend(ABC):
         if drive is None or not drive.size:
             drive = np.zeros((1, len(sizes), self.system.means or 1))
         strides = (table[0].size * (len(table) > 1) for table in (rows, rows[0], drive))
-        when = steps.piece, steps.first, steps.count, steps.substeps
-        noise = signed(self.seed), first_run, steps.repeat
-        clock = np.array(Clock(*noise, *when, self.layout.sites, *strides), np.int64)
-        varying = clock, rows, steps.weights / sizes, np.ascontiguousarray(drive)
+        noise = signed(self.seed), first_run, steps.repeat, steps.substeps
+        clock = np.array(Clock(*noise, self.layout.sites, *strides), np.int64)
+        varying = (
+            clock,
+            np.ascontiguousarray(steps.legs, np.int64),
+            rows,
+            steps.weights / sizes,
+            np.ascontiguousarray(drive),
+        )
         return StepInputs(*map(self.place, varying), *self._fixed(self.is_linked(steps)))
 
-    def release(self, states: list[Networks]) -> None:  # noqa: B027
+    def release(self, states: list[Networks | Frames]) -> None:  # noqa: B027
         """These are no longer used, and their memory may be given out again."""
 
     @abstractmethod
     def load(self, values: Array) -> Networks: ...
 
     @abstractmethod
-    def values(self, state: Networks, sites: Array | slice = slice(None)) -> Array:
+    def values(self, state: Networks | Frames, sites: Array | slice = slice(None)) -> Array:
         """Valid until the next step."""
 
     @abstractmethod
@@ -167,19 +185,30 @@ class Backend(ABC):
         """Draw from the initial laws."""
 
     @abstractmethod
-    def advance(self, state: Networks, first_run: int, steps: Steps) -> None:
+    def frames(self, runs: int, times: int) -> Frames:
+        """Room for copies of networks."""
+
+    def picked(self, frames: Frames, places: Array) -> Frames:
+        """A copy of some times."""
+        return frames.take(places, axis=1)
+
+    @abstractmethod
+    def advance(
+        self, state: Networks, first_run: int, steps: Steps, frames: Frames | None = None
+    ) -> None:
         """Take the steps in place."""
 
     @abstractmethod
-    def observe(self, state: Networks, binning: Array, bins: int) -> Observation:
+    def observe(self, frames: Frames, binning: Array, bins: int) -> Observation:
         """Integer counts and float64 sums. `binning` is [species, (low, per unit, offset)], and a
         value's bin is floor((value − low)·per unit) − offset."""
 
     @abstractmethod
     def averages(
-        self, state: Networks, outputs: Sequence[int], coupling_in: Array, rows: Array
+        self, frames: Frames, outputs: Sequence[int], coupling_in: Array, rows: Array
     ) -> Array:
-        """Of outputs of the stepper's formula, in float64: [run, population, output].
+        """Of outputs of the stepper's formula, in float64: [run, time, population, output].
 
-        `coupling_in` is [run, population, mean], and `rows` [1 or run, population, entry].
+        `coupling_in` is [run, time, population, mean], and `rows` [1 or run, time, population,
+        entry].
         """

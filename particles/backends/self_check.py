@@ -19,7 +19,7 @@ from ...runs.selection import repeated
 from ..layout import Layout
 from ..stepper import Stepper
 from . import backend_for
-from .interface import Backend, Observation, Steps
+from .interface import Backend, Leg, Observation, Steps
 
 _SEED, _FIRST_RUN, _PIECE, _FIRST_STEP, _STEPS = 2**63 + 1, 5, 1, 7, 4
 _RUNGS = 4.0 ** np.arange(1, 9)  # by which the step is lengthened, and then the noise raised
@@ -54,10 +54,11 @@ class _Case:
         e, substeps = self.stepper.system, 1 + self.twins
         apart = any(len(values) > 1 for values in e.per_run.values())
         table = e.protocol.inputs(0, range(2) if apart else None)
-        times = self.stepper.row_times(0.0, self.dt, _STEPS)
+        times = self.stepper.row_times(np.zeros(1), np.array([self.dt]), np.array([_STEPS]))
         own = times if e.timed else times[:1]
-        rows = self.stepper.rows(table, own, self.dt, substeps, self.gain)
-        steps = Steps(_PIECE, _FIRST_STEP, _STEPS, rows, e.weights, None, substeps)
+        rows = self.stepper.rows(table[None], own, self.dt, substeps, self.gain)
+        legs = np.array([Leg(_PIECE, _FIRST_STEP, _STEPS)])
+        steps = Steps(legs, rows, e.weights, None, substeps)
         if not self.twins:
             return steps
         neurons, row = self.start[0].mean(axis=1), e.protocol.inputs(0)[0]
@@ -169,15 +170,16 @@ def _gap_of_statistics(case: _Case, bins: int, platform: Platform) -> float:
 
     def seen(on: Platform) -> tuple[Array, ...]:
         backend = case.backend(on)
-        return astuple(backend.observe(backend.load(values), table, bins))
+        return astuple(backend.observe(backend.load(values)[:, None], table, bins))
 
     found = Observation(*repeated(lambda: seen(platform)))
     exact = Observation(*seen(_reference(platform.dtype)))
-    names = "origin", "extremes", *["marginals"] * (bins > 0), *["joint"] * (bins > 0 and size > 1)
-    if not all(np.array_equal(getattr(found, k), getattr(exact, k)) for k in names):
+    names = "origin", *["marginals"] * (bins > 0), *["joint"] * (bins > 0 and size > 1)
+    counted = all(np.array_equal(getattr(found, k), getattr(exact, k)) for k in names)
+    if not (counted and np.array_equal(found.sums[..., 2:], exact.sums[..., 2:])):
         return 1.0
-    scale = np.ptp(exact.extremes, axis=1)[:, None] ** np.array([1, 2])
-    return float((np.abs(found.sums - exact.sums) / (case.N * scale).clip(1e-300)).max())
+    scale = np.ptp(exact.sums[..., 2:], axis=(0, 1, 2, 4))[:, None] ** np.array([1, 2])
+    return float((np.abs(found.sums - exact.sums)[..., :2] / (case.N * scale).clip(1e-300)).max())
 
 
 @np.errstate(all="ignore")

@@ -17,8 +17,18 @@ class Accumulator:
         self.runs, self.arrays, self._recorders = runs, dict(stored or {}), recorders
         self._done: list[list[int]] = self.arrays.pop("done", np.empty((0, 2))).tolist()
 
+    def reserve(self, blank: State) -> None:
+        """Take the rows of all runs from blank arrays, unless it has some already."""
+        self.arrays = {k: v for k, v in blank.items() if k.startswith(PER_RUN)} | self.arrays
+
+    def room(self, runs: range) -> State:
+        """The rows that are reserved for some runs. A batch that fills them need not be copied."""
+        own = slice(runs.start - self.runs.start, runs.stop - self.runs.start)
+        return {k: v[own] for k, v in [*self.arrays.items()] if k.startswith(PER_RUN)}
+
     def add(self, runs: range, measured: State) -> None:
-        """Pooled arrays are replaced, not changed in place: a checkpoint may hold the old ones."""
+        """It takes over `measured`. Its own pooled arrays are replaced, and not changed in place:
+        a checkpoint may hold the old ones."""
         merged = State()
         for recorder in self._recorders if self._done else ():
             merged |= recorder.merged(self.arrays, measured)
@@ -50,4 +60,7 @@ class Accumulator:
         return (gap[k : k + batch] for gap in gaps for k in range(0, len(gap), batch))
 
     def state(self) -> State:
-        return {**self.arrays, "done": np.array(self._done, np.int64).reshape(-1, 2)}
+        return {
+            **(self.arrays if self._done else {}),
+            "done": np.array(self._done, np.int64).reshape(-1, 2),
+        }

@@ -1,8 +1,12 @@
 """Histograms over all runs: of each variable, and of the first and the last together."""
 
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+
 import numpy as np
 
 from ...formula.arithmetic import Array
+from ...kernels.compiled import compiled
 from ...problem.binning import Binning, Window, spanning
 from ...runs.checkpoint import State
 from .failures import survivors
@@ -10,9 +14,41 @@ from .interface import Dataset, Labelled, Recorder
 from .moments import OVER_TIME
 from .snapshot import Snapshot
 
+_NAMES = "counts", "squares", "joint", "extremes"
+_WORD = 2**32 - 1
+_AT_ONCE = 2**20  # numbers whose bins are joined together
+
+
+def _narrowest(greatest: int) -> type[np.signedinteger]:
+    return np.int16 if greatest < 2**15 else np.int32 if greatest < 2**31 else np.int64
+
+
+@compiled
+def _pool(marginals: Array, ranges: Array, counts: Array, squares: Array) -> None:
+    """Over the runs of marginals [run, time, species, bin]: the sums of the counts, and of the
+    squares of the counts in some `ranges` of bins."""
+    runs, times, size, bins = marginals.shape
+    below = np.zeros((bins + 1, runs), np.int32)
+    for time, axis in np.ndindex(times, size):
+        for run in range(runs):
+            total = 0
+            for k in range(bins):
+                total += marginals[run, time, axis, k]
+                below[k + 1, run] = total
+        for entry in range(ranges.shape[2]):
+            first, stop = below[ranges[0, axis, entry]], below[ranges[1, axis, entry]]
+            total = square = 0
+            for run in range(runs):
+                total += stop[run] - first[run]
+                square += (stop[run] - first[run]) * (stop[run] - first[run])
+            squares[time, axis, entry] = square
+            if entry < bins:
+                counts[time, axis, entry] = total
+
 
 class Densities(Recorder):
-    """Bins that follow the data are chosen at each time, and joined as batches merge."""
+    """Bins that follow the data cover all that a batch has seen so far, and are joined as batches
+    merge. Each time's `extremes` say which bins it has."""
 
     pools = True
 
@@ -20,65 +56,98 @@ class Densities(Recorder):
         sampling, self.marginals = self.sampling, "marginals" in self.sampling.parts
         self.joint = "joint" in sampling.parts and self.size > 1
         self.binning = binning = Binning(self.system, sampling.bins, sampling.free_bins or ())
-        self.workspace, self._follows = binning.entries, bool(binning.free.any())
+        self.workspace, self.pooled_workspace = binning.bins, binning.bins**2
+        self._follows, self._samples = bool(binning.free.any()), sampling.runs * self.layout.N
         self.bins = None if self._follows else (binning.table(binning.fixed), binning.bins)
 
     def blank(self, runs: int, dtype: str) -> State:
         times, size, bins, found = self.shape[0], self.size, self.binning.bins, State()
         if self.marginals:
-            found["counts"] = np.zeros((times, size, bins), np.int64)
-            found["squares"] = np.zeros((2, times, size, self.binning.entries), np.int64)
+            found["counts"] = np.zeros((times, size, bins), _narrowest(self._samples))
+            # Two words, since the sum over all runs can pass 2⁶³.
+            words = 2, times, size, self.binning.entries
+            found["squares"] = np.zeros(words, _narrowest(self._samples * self.layout.N))
         if self.joint:
-            found["joint"] = np.zeros((times, bins, bins), np.int64)
+            found["joint"] = np.zeros((times, bins, bins), _narrowest(self._samples))
         if self._follows:
             found["extremes"] = np.tile([np.inf, -np.inf], (times, size, 1))
         return found
 
     def record(self, now: Snapshot, into: State) -> None:
-        binning, seen, window = self.binning, now.sums, self.binning.fixed
+        binning, seen, window, saves = self.binning, now.sums, self.binning.fixed, now.saves
         if self._follows:  # it takes a second look, now that the extremes are known
-            into["extremes"][now.save], window = seen.extremes, binning.window(seen.extremes)
-            seen = now.backend.observe(now.state, binning.table(window), binning.bins)
+            ends = [spanning(seen.sums[..., k, 2:].reshape(-1, 2)) for k in range(self.size)]
+            extremes = spanning(np.array([ends, into["extremes"][max(now.numbers[0] - 1, 0)]]))
+            into["extremes"][saves], window = extremes, binning.window(extremes)
+            seen = now.backend.observe(now.frames, binning.table(window), binning.bins)
         if self.marginals:
-            counts = seen.marginals.astype(np.int64)
-            into["counts"][now.save] = counts.sum(axis=0)
-            # Two words, since the sum over all runs can pass 2⁶³.
-            into["squares"][:, now.save] = np.divmod(binning.squares(counts, window), 2**32)
+            shape = len(now.times), self.size
+            counts, squares = (np.empty((*shape, k), int) for k in (binning.bins, binning.entries))
+            _pool(np.asarray(seen.marginals, np.int32), binning.ranges(window), counts, squares)
+            into["counts"][saves], into["squares"][1, saves] = counts, squares & _WORD
+            if squares.max() > _WORD:
+                into["squares"][0, saves] = squares >> 32
         if self.joint:
-            into["joint"][now.save] = seen.joint
+            into["joint"][saves] = seen.joint
 
     def time_axis(self, name: str) -> int:
         return int(name == "squares")
 
-    def _widened(self, measured: State, extremes: Array) -> State:
-        """Its own arrays, with the bins of each time chosen for wider extremes."""
-        binning, (least, most) = self.binning, measured["extremes"][:, 0].T
-        old, new = binning.window(measured["extremes"]), binning.window(extremes)
-        moved = ((old.exponent != new.exponent) | (old.first != new.first)).any(axis=1)
-        times, found = np.flatnonzero(moved & (least <= most)).tolist(), State()
-        of_marginals = {"counts": binning.joined, "squares": binning.joined_squares}
-        joins = of_marginals if self.marginals else {}
-        for name, join in (joins | ({"joint": binning.joined_pairs} if self.joint else {})).items():
-            found[name] = measured[name].copy() if times else measured[name]
-            by_time = np.moveaxis(found[name], self.time_axis(name), 0)
-            for t in times:
-                by_time[t] = join(by_time[t], old[t], new[t])
-        return found
+    def _stretches(self, measured: State) -> Iterator[tuple[slice, Window]]:
+        """Of times that have the same bins, with those. None is large."""
+        (least, most), times = measured["extremes"][:, 0].T, self.shape[0]
+        own, most_times = self.binning.window(measured["extremes"]), 1 + _AT_ONCE // self._per_time
+        changes = np.diff(np.hstack([own.exponent, own.first]), axis=0).any(axis=1)
+        cuts = np.union1d(1 + np.flatnonzero(changes), [*range(0, times, most_times), times])
+        for start, stop in itertools.pairwise(cuts.tolist()):
+            if (least[start:stop] <= most[start:stop]).any():
+                yield slice(start, stop), own[start]
+
+    @property
+    def _per_time(self) -> int:
+        return max(self.binning.bins**2, self.size * self.binning.entries)
+
+    def _by_time(self, measured: State) -> list[tuple[Array, Callable[..., None]]]:
+        """Its counts, each with time as its first axis and with the way to join its bins."""
+        binning, found = self.binning, []
+        if self.marginals:
+            high, low = measured["squares"]
+            found += [(measured["counts"], binning.join), (low, binning.join_squares)]
+            found += [(high, binning.join_squares)] * (self._samples * self.layout.N > _WORD)
+        return found + ([(measured["joint"], binning.join_pairs)] if self.joint else [])
+
+    def _widen(self, measured: State, extremes: Array) -> None:
+        """Give all times the bins of these extremes."""
+        new = self.binning.window(extremes)
+        for times, old in self._stretches(measured):
+            for counts, join in self._by_time(measured):
+                join(counts[times], old, new)
+        measured["extremes"][:] = extremes
 
     def merged(self, first: State, second: State) -> State:
-        if not self._follows:
-            return {}
-        both = spanning(np.stack([first["extremes"], second["extremes"]]))
-        a, b = self._widened(first, both), self._widened(second, both)
-        return {name: a[name] + b[name] for name in a} | {"extremes": both}
+        stretches: Iterable[tuple[slice, Window]] = [(slice(None), new := self.binning.fixed)]
+        if self._follows:
+            self._widen(
+                second, both := spanning(np.vstack([first["extremes"], second["extremes"]]))
+            )
+            stretches, new = self._stretches(first), self.binning.window(both)
+        for times, old in stretches:
+            for (part, join), (total, _) in zip(*map(self._by_time, (first, second)), strict=True):
+                part = part[times].copy() if self._follows else part
+                if self._follows:
+                    join(part, old, new)
+                total[times] += part
+        return {name: second[name] for name in _NAMES if name in second}
 
     def in_common_bins(self, measured: State) -> tuple[State, Window]:
-        """So that all times share their bins."""
+        """So that all times share their bins. Only a copy is changed."""
         if not self._follows:
             return measured, self.binning.fixed
         extremes = spanning(measured["extremes"])
-        counts = self._widened(measured, np.broadcast_to(extremes, measured["extremes"].shape))
-        return counts | {"extremes": extremes}, self.binning.window(extremes)
+        if (measured["extremes"] != extremes).any():
+            measured = {name: measured[name].copy() for name in _NAMES if name in measured}
+            self._widen(measured, extremes)
+        return measured | {"extremes": extremes}, self.binning.window(extremes)
 
     def counts_per_density(self, runs: int, window: Window) -> tuple[Array, float]:
         """For each marginal, and for the joint density."""
@@ -90,6 +159,7 @@ class Densities(Recorder):
 
     def labelled(self, measured: State) -> Labelled:
         from ...runs import results
+        from ...runs.counted import counted
 
         species, runs, bins = self.system.species, self._runs(measured), self.binning.bins
         (own, window), axes = self.in_common_bins(measured), results.axis_names(species)
@@ -99,18 +169,19 @@ class Densities(Recorder):
             found["extremes"] = ("species", "extreme"), own["extremes"]
         if self.joint:
             dims = "time", axes[0], axes[-1]
-            found[results.joint_name(species)] = dims, own["joint"] / joint_scale
+            found[results.joint_name(species)] = counted(dims, own["joint"], joint_scale)
         if not self.marginals:
             return found
-        counts, (carry, low) = own["counts"], np.divmod(own["squares"][1], 2**32)
-        high = own["squares"][0] + carry
-        squares = high[..., :bins] * 2.0**32 + low[..., :bins]
-        scatter = np.maximum(squares - counts.astype(float) ** 2 / runs, 0)
-        stderr = np.sqrt(scatter * runs / (runs - 1)) if runs > 1 else scatter * np.nan
-        found["count_squares"] = ("word", *OVER_TIME, "bin"), np.stack([high, low])
+        if (words := own["squares"]).dtype == np.int64 and words[1].max() > _WORD:
+            words = np.stack([words[0] + (words[1] >> 32), words[1] & _WORD])
+        found["count_squares"] = counted(("word", *OVER_TIME, "bin"), words)
         for k, (name, axis) in enumerate(zip(species, axes, strict=True)):
-            found[f"marginal_{name}"] = ("time", axis), counts[:, k] / scales[k]
-            found[f"marginal_{name}_stderr"] = ("time", axis), stderr[:, k] / scales[k]
+            counts = own["counts"][:, k].astype(float)
+            squares = words[0, :, k, :bins] * 2.0**32 + words[1, :, k, :bins]
+            scatter = np.maximum(squares - counts**2 / runs, 0)
+            stderr = np.sqrt(scatter * runs / (runs - 1)) if runs > 1 else scatter * np.nan
+            found[f"marginal_{name}"] = ("time", axis), counts / scales[k]
+            found[f"marginal_{name}_stderr"] = ("time", axis), stderr / scales[k]
         return found
 
     def restored(self, result: Dataset) -> State:
@@ -122,11 +193,13 @@ class Densities(Recorder):
             window = self.binning.window(result.extremes.values)
         runs = result.sizes["run"] - int(np.sum(result.get("run_failed", 0)))
         scales, joint_scale = self.counts_per_density(runs, window)
+        narrow = _narrowest(self._samples)
         if self.marginals:
             marginals = np.stack([result[f"marginal_{name}"] for name in species], axis=1)
-            found["counts"] = np.rint(marginals * scales[:, None]).astype(np.int64)
-            found["squares"] = result.count_squares.values
+            found["counts"] = np.rint(marginals * scales[:, None]).astype(narrow, order="C")
+            squared = _narrowest(self._samples * self.layout.N)
+            found["squares"] = result.count_squares[:].values.astype(squared, order="C")
         if self.joint:
-            joint = result[results.joint_name(species)].values
-            found["joint"] = np.rint(joint * joint_scale).astype(np.int64)
+            joint = result[results.joint_name(species)][:].values  # which keeps no copy
+            found["joint"] = np.rint(joint * joint_scale).astype(narrow, order="C")
         return found

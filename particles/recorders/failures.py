@@ -26,7 +26,8 @@ class Failures(Recorder):
         return {FAILED_AT: np.full(runs, np.nan)}
 
     def record(self, now: Snapshot, into: State) -> None:
-        into[FAILED_AT][now.failed & np.isnan(into[FAILED_AT])] = now.time
+        new = now.failed.any(axis=1) & np.isnan(into[FAILED_AT])
+        into[FAILED_AT][new] = now.times[now.failed[new].argmax(axis=1)]
 
     def time_axis(self, name: str) -> None:
         return None

@@ -26,7 +26,8 @@ class Recorder(ABC):
 
     pools = False  # whether it has pooled arrays, which a run that blows up must not enter
     in_result = True  # whether its arrays go into the file, or only a summary of them
-    workspace = 0  # numbers that it needs for each run and variable while it records
+    workspace = 0  # numbers that it needs for each run, time and variable while it records
+    pooled_workspace = 0  # and for each time
     bins: tuple[Array, int] | None = None  # for `Snapshot.sums` to count in
 
     def __init__(self, batch: "Batch") -> None:
@@ -44,10 +45,11 @@ class Recorder(ABC):
 
     @abstractmethod
     def record(self, now: Snapshot, into: State) -> None:
-        """Fill in the arrays at `now.save`."""
+        """Fill in the arrays at `now.saves`, which are consecutive."""
 
     def merged(self, first: State, second: State) -> State:
-        """Those pooled arrays of two batches together that are not simply sums."""
+        """Those pooled arrays of two batches together that are not simply sums. Those of the
+        second may be changed."""
         return {}
 
     def time_axis(self, name: str) -> int | None:

@@ -46,12 +46,12 @@ class MomentSums(Recorder):
     def record(self, now: Snapshot, into: State) -> None:
         means, variances = now.moments[:2]
         if self.system.has_populations:
-            whole = pooled(means, variances, self.layout.sizes, 1, self.system.periods)
-            means, variances = (np.insert(now.moments[k], 0, whole[k], axis=1) for k in (0, 1))
+            whole = pooled(means, variances, self.layout.sizes, 2, self.system.periods)
+            means, variances = (np.insert(now.moments[k], 0, whole[k], axis=2) for k in (0, 1))
         shift = self._shift(means - means[0])
         each = shift[..., 0] + shift[..., 2] * variances[..., None]
-        into["moment_centres"][now.save] = means[0]
-        into["moment_sums"][now.save] = np.einsum("r...a,r...b->...ab", each, each)
+        into["moment_centres"][now.saves] = means[0]
+        into["moment_sums"][now.saves] = np.einsum("r...a,r...b->...ab", each, each)
 
     def merged(self, first: State, second: State) -> State:
         known = first["moment_sums"][..., 0, 0] > 0

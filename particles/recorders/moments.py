@@ -35,7 +35,7 @@ class CouplingOutputs(Recorder):
         return {"run_averaged": np.zeros((runs, *self.shape, len(self.system.averaged)))}
 
     def record(self, now: Snapshot, into: State) -> None:
-        into["run_averaged"][:, now.save] = now.moments.averaged
+        into["run_averaged"][:, now.saves] = now.moments.averaged
 
 
 class RunMoments(Recorder):
@@ -49,7 +49,7 @@ class RunMoments(Recorder):
         return {"run_means": np.zeros(shape), "run_variances": np.zeros(shape)}
 
     def record(self, now: Snapshot, into: State) -> None:
-        into["run_means"][:, now.save], into["run_variances"][:, now.save] = now.moments[:2]
+        into["run_means"][:, now.saves], into["run_variances"][:, now.saves] = now.moments[:2]
 
     def labelled(self, measured: State) -> Labelled:
         apart, periods = (measured["run_means"], measured["run_variances"]), self.system.periods

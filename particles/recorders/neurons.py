@@ -19,7 +19,9 @@ class Paths(Recorder):
         return {"run_paths": np.zeros(shape, dtype)}
 
     def record(self, now: Snapshot, into: State) -> None:
-        into["run_paths"][:, now.save] = now.neurons(self._traced)
+        neurons = now.neurons(self._traced)
+        for axis in range(self.size):  # numpy would copy a few numbers at a time
+            into["run_paths"][:, now.saves, :, axis] = neurons[..., axis]
 
     def labelled(self, measured: State) -> Labelled:
         dims = "run", "time", "traced", "species"
@@ -34,8 +36,8 @@ class FinalState(Recorder):
         return {"run_final": np.zeros((runs, self.layout.N, self.size), dtype)}
 
     def record(self, now: Snapshot, into: State) -> None:
-        if now.is_last:
-            into["run_final"][:] = now.neurons(range(self.layout.N))
+        if now.has_last:
+            into["run_final"][:] = now.at([-1]).neurons(range(self.layout.N))[:, 0]
 
     def time_axis(self, name: str) -> None:
         return None

@@ -1,7 +1,5 @@
 """The network means of the definitions that a model observes."""
 
-from functools import partial
-
 import numpy as np
 
 from ...base import warn
@@ -22,17 +20,19 @@ class Observables(Recorder):
         if not system.observed:
             return
         if system.network and system.averaged:
-            found = self._on_graph(now.backend.values(now.state), now.rows)
+            found = self._on_graph(now.backend.values(now.frames), now.rows)
         else:
             inputs = now.moments.coupling_in
-            found = now.backend.averages(now.state, system.observed, inputs, now.rows)
+            found = now.backend.averages(now.frames, system.observed, inputs, now.rows)
         if not system.per_run:  # in a scan, it says nothing of the other runs or of the variables
-            now.check(np.isfinite(found).all(axis=1), partial(system.not_observable, now.time))
-        into["run_observables"][:, now.save] = found
+            now.check(np.isfinite(found), system.not_observable)
+        into["run_observables"][:, now.saves] = found
 
     def _on_graph(self, values: Array, rows: Array) -> Array:
         """Where each neuron has a coupling input of its own."""
-        system, parts = self.system, self.layout.parts
+        system, parts, shape = self.system, self.layout.parts, values.shape[:2]
+        rows = np.broadcast_to(rows, (*shape, *rows.shape[2:])).reshape(-1, *rows.shape[2:])
+        values = values.reshape(-1, *values.shape[2:])
 
         def outputs(which: range, k: int, coupling_in: Array) -> Array:
             neuron = values[..., parts[k]].astype(float).swapaxes(0, 1)
@@ -48,7 +48,7 @@ class Observables(Recorder):
             coupling_out.shape
         )
         found = [outputs(system.observed, k, coupling_in).mean(axis=2) for k in range(len(parts))]
-        return np.array(found).transpose(2, 0, 1)
+        return np.array(found).transpose(2, 0, 1).reshape(*shape, len(parts), -1)
 
     @np.errstate(invalid="ignore")
     def labelled(self, measured: State) -> Labelled:

@@ -30,7 +30,7 @@ class Both(Recorder):
         return {name: each.reshape(runs, 2, *each.shape[1:]) for name, each in doubled.items()}
 
     def record(self, now: Snapshot, into: State) -> None:
-        for copy, seen in enumerate((now, now.partner)):
+        for copy, seen in enumerate((now, *now.others)):
             self._each.record(seen, {name: into[name][:, copy] for name in self._names})
 
 
@@ -48,8 +48,8 @@ class FinalCounts(Recorder):
         return {"counts": np.zeros((GROUPS, 2, self.batch.size, self._bins[1]), np.int64)}
 
     def record(self, now: Snapshot, into: State) -> None:
-        for copy, seen in enumerate((now, now.partner)) if now.is_last else ():
-            counts = seen.backend.observe(seen.state, *self._bins).marginals
+        for copy, seen in enumerate((now, *now.others)) if now.has_last else ():
+            counts = seen.backend.observe(seen.at([-1]).frames, *self._bins).marginals[:, 0]
             for k, run in enumerate(now.runs[:GROUPS]):
                 into["counts"][run % GROUPS, copy] = counts[k::GROUPS].sum(axis=0)
 
@@ -61,9 +61,10 @@ class FinalDistance(Recorder):
         return {"run_distance": np.zeros(runs)}
 
     def record(self, now: Snapshot, into: State) -> None:
-        if now.is_last:
+        if now.has_last:
             backend, periods = now.backend, self.system.periods
-            apart = backend.load(backend.values(now.state) - backend.values(now.partner.state))
-            moments = Snapshot(self.batch, backend, apart, now.runs, now.save).moments
-            squares = about(0 * periods, moments.means, moments.variances, periods)
+            first, second = (backend.values(each.frames[:, -1]) for each in (now, *now.others))
+            apart = backend.load(first - second)[:, None]
+            moments = Snapshot(self.batch, backend, apart, now.runs, now.numbers[-1:]).moments
+            squares = about(0 * periods, moments.means, moments.variances, periods)[:, 0]
             into["run_distance"][:] = np.average(squares, 1, self.layout.sizes).sum(axis=1)

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from ...formula.arithmetic import Array
+from ...kernels.compiled import compiled
 from ...runs.checkpoint import State
 from .failures import FAILED_AT
 from .interface import Dataset, Labelled, Recorder
@@ -28,6 +29,41 @@ _RUNNING = (
 
 
 _DIMS = {f"neuron_{name}": "neuron" for name in MEASURES} | {"synchrony": "time"}
+
+
+@compiled
+def _follow(
+    running: Array, x: Array, saves: Array, times: Array, half: float, shortest: float, turns: Array
+) -> None:
+    """Take x[run, time, neuron] into the running numbers. `turns` gets the cycles since each
+    neuron's last peak, or NaN if that gives no phase."""
+    for run, k in np.ndindex(x.shape[:2]):
+        level, variance, up, weight, moment, top, bottom, peak, recent = running[:9, run]
+        cycles, lengths, squares, swings = running[9:, run]
+        time, share = times[k], 3 / (saves[k] + 3)  # the start soon counts for nothing
+        for i, value in enumerate(x[run, k]):
+            if time <= half:
+                level[i] += share * (value - level[i])
+                variance[i] += share * ((value - level[i]) ** 2 - variance[i])
+            apart = value - level[i]
+            far = 4 * apart**2 > variance[i] and abs(apart) > _STILL * abs(value)
+            top[i], bottom[i] = max(top[i], apart), min(bottom[i], apart)
+            if apart > 0:
+                weight[i] += apart**2
+                moment[i] += apart**2 * time
+                up[i] = 1 if far else up[i]
+            elif far and up[i] > 0:
+                length = moment[i] / weight[i] - peak[i]
+                if peak[i] > half:
+                    cycles[i] += 1
+                    lengths[i] += length
+                    squares[i] += length**2
+                    swings[i] += top[i] - bottom[i]
+                peak[i] = moment[i] / weight[i]
+                recent[i] = (recent[i] + length) / 2 if recent[i] > 0 else length
+                up[i] = weight[i] = moment[i] = top[i] = bottom[i] = 0
+            since = (time - peak[i]) / recent[i]
+            turns[run, k, i] = since if since < _OVERDUE and recent[i] >= shortest else np.nan
 
 
 class Phases(Recorder):
@@ -78,56 +114,27 @@ class Phases(Recorder):
         """The running numbers are kept in `into` until the last time."""
         if not (runs := self._tracked(now.runs)):
             return
-        values = now.backend.values(now.state[: len(runs)])[:, self.axis, self.layout.all_sites]
-        save = now.save
+        values = now.backend.values(now.frames[: len(runs), :, self.axis], self.layout.all_sites)
         angles = values * (2 * np.pi / self.circle) if self.circle else None
-        x = values.astype(float) if angles is None else np.cos(angles, dtype=float)
-        if not save:
-            into["tracking"] = np.zeros((len(_RUNNING), *x.shape))
+        x = values.astype(float, order="C") if angles is None else np.cos(angles, dtype=float)
+        if not now.numbers[0]:
+            into["tracking"] = np.zeros((len(_RUNNING), len(runs), self.N))
             into["tracking"][[_RUNNING.index(name) for name in ("peak", "recent")]] = np.nan
-        own, time = dict(zip(_RUNNING, into["tracking"], strict=True)), self.times[save]
-        self._follow(own, x, save)
-        turns = (time - own["peak"]) / own["recent"]
-        known = (turns < _OVERDUE) & (own["recent"] >= FEWEST_SAMPLES * self.times[1])
+        shortest, turns = FEWEST_SAMPLES * float(self.times[1]), np.empty(x.shape)
+        _follow(into["tracking"], x, now.numbers, now.times, float(self._half), shortest, turns)
+        known = np.isfinite(turns) | bool(self.circle)
         if angles is None:
             angles = np.where(known, 2 * np.pi * turns, 0).astype(np.float32)
-        known |= bool(self.circle)
-        count, kept = known.sum(axis=1), slice(runs.start, runs.stop)
-        sums = [(f(angles) * known).sum(axis=1, dtype=float) for f in (np.cos, np.sin)]
+        count, kept = known.sum(axis=2), slice(runs.start, runs.stop)
+        sums = [(f(angles) * known).sum(axis=2, dtype=float) for f in (np.cos, np.sin)]
         enough = 2 * count >= self.N
-        into["synchrony"][kept, save] = np.where(enough, np.hypot(*sums) / count, np.nan)
+        into["synchrony"][kept, now.saves] = np.where(enough, np.hypot(*sums) / count, np.nan)
         if not runs.start:
-            into["raster"][save] = values[0, self.shown]
-        if save == len(self.times) - 1:
-            for name, found in self._measures(own, known, angles).items():
+            into["raster"][now.saves] = values[0][:, self.shown]
+        if now.has_last:
+            own = dict(zip(_RUNNING, into.pop("tracking"), strict=True))
+            for name, found in self._measures(own, known[:, -1], angles[:, -1]).items():
                 into[f"neuron_{name}"][kept] = found
-            del into["tracking"]
-
-    def _follow(self, own: dict[str, Array], x: Array, save: int) -> None:
-        time, share = self.times[save], 3 / (save + 3)  # the start soon counts for nothing
-        if time <= self._half:
-            own["level"] += share * (x - own["level"])
-            own["variance"] += share * ((x - own["level"]) ** 2 - own["variance"])
-        apart = x - own["level"]
-        above, squares = apart > 0, apart * apart
-        far = (4 * squares > own["variance"]) & (np.abs(apart) > _STILL * np.abs(x))
-        squares *= above
-        own["weight"] += squares
-        own["moment"] += squares * time
-        np.maximum(own["top"], apart, out=own["top"])
-        np.minimum(own["bottom"], apart, out=own["bottom"])
-        own["up"][far & above] = 1
-        ended = np.nonzero(far & ~above & (own["up"] > 0))
-        peak, before = own["moment"][ended] / own["weight"][ended], own["peak"][ended]
-        length, recent, late = peak - before, own["recent"][ended], before > self._half
-        swing = own["top"][ended] - own["bottom"][ended]
-        counted = {"cycles": late, "lengths": length, "squares": length**2, "swings": swing}
-        for name, value in counted.items():
-            own[name][ended] += np.where(late, value, 0)
-        own["peak"][ended] = peak
-        own["recent"][ended] = np.where(recent > 0, (recent + length) / 2, length)
-        for name in ("up", "weight", "moment", "top", "bottom"):
-            own[name][ended] = 0
 
     def _measures(self, own: dict[str, Array], known: Array, angles: Array) -> dict[str, Array]:
         """NaN for a neuron without a regular rhythm that lasts to the end."""

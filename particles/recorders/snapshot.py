@@ -1,4 +1,4 @@
-"""A batch of networks at one time. Each statistic is computed when a recorder first asks for it."""
+"""A batch of networks at some saved times. A statistic is computed when a recorder asks for it."""
 
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
@@ -9,7 +9,7 @@ from ...base import SimulationError
 from ...formula.arithmetic import Array, Value
 from ...problem import mean_coupling
 from ...problem.moments import of_resultant
-from ..backends.interface import Backend, Networks, Observation
+from ..backends.interface import Backend, Frames, Observation
 
 if TYPE_CHECKING:
     from ..batch import Batch
@@ -26,7 +26,7 @@ class BlowUp(SimulationError):
 
 
 class Moments(NamedTuple):
-    """Each is [run, population, …]."""
+    """Each is [run, time, population, …]."""
 
     means: Array
     variances: Array
@@ -46,34 +46,57 @@ class _once(Generic[T]):
 
 
 class Snapshot:
-    partner: "Snapshot"  # the second copy of the networks, if the batch steps two
+    """Its arrays are [run, time, …]."""
+
+    others: Sequence["Snapshot"] = ()  # further copies of the networks, if the batch steps some
 
     def __init__(
-        self, batch: "Batch", backend: Backend, state: Networks, runs: range, save: int = 0
+        self,
+        batch: "Batch",
+        backend: Backend,
+        frames: Frames,
+        runs: range,
+        saves: slice | Array | None = None,
     ) -> None:
-        self.batch, self.system, self.backend, self.state = batch, batch.system, backend, state
-        self.runs, self.save, self.time = runs, save, batch.times[save]
-        self.is_last, self.failed = save == len(batch.times) - 1, np.zeros(len(runs), bool)
+        """Without `saves`, all frames count as the start."""
+        self.batch, self.system, self.backend, self.frames = batch, batch.system, backend, frames
+        self.runs, self.saves = runs, np.zeros(frames.shape[1], int) if saves is None else saves
+        self.times = batch.times[self.saves]
+        self.has_last = self.times[-1] == batch.times[-1]
+        self.failed = np.zeros((len(runs), len(self.times)), bool)
 
-    def check(self, finite: Value, fault: Callable[[int, str], str]) -> None:
-        """`finite` is [run, quantity]. `fault` has words for a quantity in some run. Where runs
-        fail one by one, they are only noted."""
+    @property
+    def numbers(self) -> Array:
+        """Of its saved times."""
+        saves = self.saves
+        return np.arange(saves.start, saves.stop) if isinstance(saves, slice) else saves
+
+    def at(self, places: Sequence[int] | Array) -> "Snapshot":
+        """Of only some of its times."""
+        if len(places) == len(self.times):
+            return self
+        frames = self.backend.picked(self.frames, np.asarray(places) % len(self.times))
+        return Snapshot(self.batch, self.backend, frames, self.runs, self.numbers[places])
+
+    def check(self, finite: Value, fault: Callable[[float, int, str], str]) -> None:
+        """`finite` is [run, time, population, quantity]. `fault` has words for a time and a
+        quantity in some run. Where runs fail one by one, they are only noted."""
         if finite.all():
             return
-        self.failed |= ~finite.all(axis=1)
+        self.failed |= ~finite.all(axis=(2, 3))
         if not (self.batch.is_asked_for and self.system.per_run):
-            run, quantity = np.argwhere(~finite)[0].tolist()
+            place, run, quantity = np.argwhere(~finite.all(axis=2).swapaxes(0, 1))[0].tolist()
             which = f" in run {self.runs[run]}" * self.batch.is_asked_for
-            raise BlowUp(fault(quantity, which), float(self.time))
+            raise BlowUp(fault(time := float(self.times[place]), quantity, which), time)
 
     @_once
     def sums(self) -> Observation:
         """The one pass over all neurons."""
-        seen, system = self.backend.observe(self.state, *self.batch.bins), self.system
+        seen, system = self.backend.observe(self.frames, *self.batch.bins), self.system
         self.check(
-            np.isfinite(seen.sums).all(axis=(1, 3)),
-            lambda k, which: (
-                f"The network blew up before {self.time:g} {system.time_unit}{which}: "
+            np.isfinite(seen.sums[..., 1]),  # the squares, which anything else would spoil
+            lambda time, k, which: (
+                f"The network blew up before {time:g} {system.time_unit}{which}: "
                 f"{system.species[k]} is not finite, or overshot its walls many times. Lower --dt, "
                 "or check the model."
             ),
@@ -82,14 +105,15 @@ class Snapshot:
 
     @_once
     def inputs(self) -> Array:
-        """The protocol's, [population, name] with an axis of runs first if they differ."""
-        return self.system.protocol.inputs(self.time, self.runs)
+        """The protocol's: [1 or run, 1 or time, population, name]."""
+        tables, numbers = self.system.protocol.inputs_at(self.times, self.runs)
+        tables = tables[numbers] if len(tables) > 1 else tables
+        return tables.swapaxes(0, 1) if self.system.per_run else tables[None]
 
     @_once
     def rows(self) -> Array:
-        """[1 or run, population, entry]"""
-        rows = self.batch.stepper.rows(self.inputs, np.array([self.time]), 0.0)
-        return rows.reshape(-1, *rows.shape[-2:])
+        """[1 or run, time, population, entry]"""
+        return self.batch.stepper.rows(self.inputs.swapaxes(0, 1), self.times, 0.0).swapaxes(0, 1)
 
     @_once
     def moments(self) -> Moments:
@@ -99,14 +123,16 @@ class Snapshot:
         averaged = means[..., [axis or 0 for axis in system.mean_axes]]
         others = [k for k, axis in enumerate(system.mean_axes) if axis is None]
         if outputs := [*(system.averaged[k] for k in others), *system.turns]:
-            found = self.backend.averages(self.state, outputs, averaged, self.rows)
+            found = self.backend.averages(self.frames, outputs, averaged, self.rows)
             averaged[..., others], turns = np.split(found, [len(others)], axis=-1)
             on, resultant = system.periods > 0, turns[..., ::2] + 1j * turns[..., 1::2]
             means[..., on], variances[..., on] = of_resultant(resultant, system.periods[on])
-        coupling_in = mean_coupling(system.weights.tolist(), list(averaged.swapaxes(0, 1)))
-        return Moments(means, variances, averaged, np.stack(coupling_in, axis=1))
+        coupling_in = mean_coupling(system.weights.tolist(), list(np.moveaxis(averaged, 2, 0)))
+        return Moments(means, variances, averaged, np.stack(coupling_in, axis=2))
 
     def neurons(self, numbers: Sequence[int]) -> Array:
-        """[run, neuron, species]"""
-        values = self.backend.values(self.state, self.batch.layout.sites_of(numbers))
-        return values[:, : self.batch.size].transpose(0, 2, 1)
+        """[run, time, neuron, species]"""
+        sites = self.batch.layout.sites_of(numbers)
+        in_a_row = (np.diff(sites) == 1).all()
+        chosen = slice(int(sites[0]), int(sites[-1]) + 1) if in_a_row else sites
+        return self.backend.values(self.frames[:, :, : self.batch.size], chosen).swapaxes(2, 3)

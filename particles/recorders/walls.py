@@ -38,8 +38,8 @@ class BoundaryLayers(Recorder):
         return {"held": np.zeros((*self.shape, len(self.system.walls) + 1), np.int64)}
 
     def record(self, now: Snapshot, into: State) -> None:
-        if self.looks[now.save]:
-            into["held"][now.save] = self.counts(now).sum(axis=0)
+        if len(places := np.flatnonzero(self.looks[now.saves])):
+            into["held"][now.numbers[places]] = self.counts(now, places).sum(axis=0)
 
     def labelled(self, measured: State) -> Labelled:
         found: Labelled = {"wall_counts": (("time", "group", "counted"), measured["held"])}
@@ -52,38 +52,45 @@ class BoundaryLayers(Recorder):
         """Format 1 did not count them."""
         return {"held": result.wall_counts.values} if "wall_counts" in result else self.blank(0, "")
 
-    def counts(self, now: Snapshot) -> Array:
-        """[run, population, the neurons in each wall's layer and then all that were looked at]"""
-        counts = np.zeros((len(now.runs), self.shape[1], len(self.system.walls) + 1), np.int64)
-        for k, sites in enumerate(self._sites):
-            counts[:, k, -1] = sites.stop - sites.start
-            if self.system.walls:
-                counts[:, k, :-1] = self._in_layers(now, k, now.backend.values(now.state, sites))
+    def counts(self, now: Snapshot, places: Array) -> Array:
+        """At some of its times: [run, time, population, the neurons in each wall's layer and then
+        all that were looked at]."""
+        shape = len(now.runs), len(places), self.shape[1], len(self.system.walls) + 1
+        counts = np.zeros(shape, np.int64)
+        counts[..., -1] = [sites.stop - sites.start for sites in self._sites]
+        if self.system.walls:
+            now = now.at(places)
+            for k in range(self.shape[1]):
+                self._count(now, k, counts[:, :, k])
         return counts
 
-    def _in_layers(self, now: Snapshot, population: int, sample: Array) -> Array:
-        """[run, wall], of a population's sample [run, variable or trait, neuron]."""
-        means, variances, _, coupling_in = (each[:, population] for each in now.moments)
-        rows = now.inputs[..., population, :] * np.ones((len(sample), 1))
-        time, dt = now.time, self.sampling.dt
-        deviations = np.sqrt(variances).T
-        speeds = self.system.speeds(list(means.T), list(coupling_in.T), list(rows.T), time)
+    def _count(self, now: Snapshot, population: int, counts: Array) -> None:
+        system, dt, shape = self.system, self.sampling.dt, now.failed.shape
+        means, variances, _, coupling_in, rows = (
+            np.moveaxis(each[:, :, population], -1, 0) for each in (*now.moments, now.inputs)
+        )
+        deviations = np.sqrt(variances)
+        speeds = system.speeds(list(means), list(coupling_in), list(rows), now.times)
         reach = deviations + 2 * np.abs(speeds) * dt  # beyond this, none can be held
-        ends = {-1: sample.min(axis=2).T, 1: sample.max(axis=2).T}
-        counts = np.zeros((len(sample), len(self.system.walls)), np.int64)
-        for k, wall in enumerate(self.system.walls):
+        extremes, sample = now.sums.sums[:, :, population, :, 2:], None
+        for k, wall in enumerate(system.walls):
             axis = wall.axis
-            if not (np.abs(ends[wall.outward][axis] - wall.at) <= reach[axis]).any():
+            nearest = np.abs(extremes[..., axis, int(wall.outward > 0)] - wall.at)
+            run, time = np.nonzero(nearest <= reach[axis])
+            if not len(run):
                 continue
-            distance = np.abs(sample[:, axis] - wall.at)
-            run, neuron = np.nonzero(distance <= reach[axis, :, None])
-            point = list(sample[run, :, neuron].T.astype(float))
-            given = point, list(coupling_in[run].T), rows[run].T, time
-            speed, noise = walls.pushes(self.system, wall, *given)
-            thickness = walls.layer(speed, noise, deviations[axis, run], speed * dt)
-            inside = distance[run, neuron] <= thickness
-            counts[:, k] = np.bincount(run[inside], minlength=len(sample))
-        return counts
+            if sample is None:
+                sample = now.backend.values(now.frames, self._sites[population])
+            distance = np.abs(sample[run, time, axis] - wall.at)
+            frame, neuron = np.nonzero(distance <= reach[axis, run, time, None])
+            run, time, distance = run[frame], time[frame], distance[frame, neuron]
+            point = list(sample[run, time, :, neuron].T.astype(float))
+            row = rows[:, run % rows.shape[1], time % rows.shape[2]] if rows[0].size > 1 else rows
+            given = point, list(coupling_in[:, run, time]), row.reshape(len(row), -1)
+            speed, noise = walls.pushes(system, wall, *given, now.times[time])
+            inside = distance <= walls.layer(speed, noise, deviations[axis, run, time], speed * dt)
+            frames = np.ravel_multi_index((run[inside], time[inside]), shape)
+            counts[..., k] = np.bincount(frames, minlength=math.prod(shape)).reshape(shape)
 
 
 def layer_shares(counts: Array) -> Array:

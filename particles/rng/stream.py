@@ -9,6 +9,9 @@ serves eight neurons. They come in blocks of 64, in an order that suits vectors:
 A word w = 2k + e is 31 bits and a sign. Box–Muller takes the radius from (k + ½)/2³¹ and the angle
 from the fractional part of w·φ/2, with φ the golden ratio. For either sign those points fill the
 square more evenly than a grid of as many would, and the normals reach 6.6 deviations.
+
+For discrete increments the counter has the step divided by four, and the remainder chooses the
+word. Neuron 64b + 8n + l takes bits 4n to 4n + 3 of that word of octet 8b + l.
 """
 
 from enum import IntEnum

@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -99,7 +98,8 @@ def test_torch_steps_stay_on_their_device_and_never_wait_for_it():
     )
     with FakeTensorMode(allow_non_fake_inputs=True):
         state = batch.backend(META).empty(2)
-        batch.step(batch.backend(META), state, range(2), replace(batch.segments[1], count=1))
+        batch.segments["count"] = 1
+        batch.step(batch.backend(META), state, range(2), batch.segments[1])
         solver = meanfield.TorchBackend(Scheme(on_grid(RICH), "upwind5", True), grid, 4, META)
         solver.load(np.ones(solver.shape))
         coupling_in = solver.launch(steps)

@@ -63,11 +63,14 @@ def test_bins_that_are_joined_equal_those_of_the_wider_range(values, bins):
     def counted(window):
         _, per_unit, offset = binning.table(window)[0]
         counts = np.bincount((np.floor(own * per_unit) - offset).astype(int), minlength=bins)[None]
-        return counts, binning.squares(counts[None], window)[None]
+        first, stop = np.append(0, counts.cumsum())[binning.ranges(window)]
+        return counts[None], (stop - first)[None] ** 2
 
     (counts, squares), expected = counted(narrow), counted(wide)
-    np.testing.assert_array_equal(binning.joined(counts, narrow, wide), expected[0])
-    np.testing.assert_array_equal(binning.joined_squares(squares, narrow, wide), expected[1])
+    binning.join(counts, narrow, wide)
+    binning.join_squares(squares, narrow, wide)
+    np.testing.assert_array_equal(counts, expected[0])
+    np.testing.assert_array_equal(squares, expected[1])
 
 
 @pytest.mark.parametrize("final_state", [True, False])

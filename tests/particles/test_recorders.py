@@ -151,7 +151,7 @@ class Highest(Recorder):
         return {"highest": np.full(self.shape[0], -np.inf)}
 
     def record(self, now, into):
-        into["highest"][now.save] = now.neurons(range(self.layout.N))[..., 0].max()
+        into["highest"][now.saves] = now.neurons(range(self.layout.N))[..., 0].max(axis=(0, 2))
 
     def merged(self, first, second):
         return {"highest": np.maximum(first["highest"], second["highest"])}

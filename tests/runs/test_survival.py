@@ -113,6 +113,7 @@ def test_a_command_that_is_stopped_again_and_again_ends_as_if_it_never_was(
         offer(slot, snapshot)
 
     monkeypatch.setattr(Slot, "offer", hostile)
+    monkeypatch.setattr("mfclock.particles.batch.Batch.saves_at_once", lambda *_: 1)
     for stops in range(100):
         try:
             command(out="result.nc", resume=True, **settings)

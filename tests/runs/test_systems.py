@@ -166,7 +166,7 @@ def test_networks_run_only_kernels_that_their_self_check_ran(variants, monkeypat
     state = batch.start(backend, range(3))[1:]
     batch.step(backend, state, range(2), batch.segments[1])
     for bins in (0, 300):
-        backend.observe(state, np.ones((3, 3)), bins)
+        backend.observe(state[:, None], np.ones((3, 3)), bins)
     assert variants == checked
 
 

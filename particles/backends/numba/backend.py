@@ -12,11 +12,12 @@ from ....kernels.jit import Kernel, aligned_zeros, kernel
 from ....runs.hardware import Platform
 from ...initial.laws import tables_of
 from ...layout import Layout
+from ...rng.discrete import DISCRETE, STEPS_PER_COUNTER
 from ...rng.stream import BLOCK, LANES, key_of
 from ...stepper import Stepper
-from ..interface import CHUNK, Backend, Observation, Steps, tile_length
+from ..interface import CHUNK, Backend, Leg, Observation, Steps, tile_length
 from .coupling import Workspace, link_tables
-from .observe import AveragesWriter, write_observe
+from .observe import AveragesWriter, write_observe, write_sums
 from .start import write_start
 from .step import Guard, Plan, StepWriter
 
@@ -35,8 +36,6 @@ class NumbaBackend(Backend):
         self._spare: list[Array] = []
         self._workspaces: dict[int, Workspace] = {}
         self._kernel = functools.cache(self._stepping)
-        self._observe = kernel(write_observe, np.dtype(platform.dtype))
-        self._rows: dict[int, tuple[Array, Array]] = {}
 
     def _graph(self) -> tuple[tuple[Array, Array, Array], bool]:
         return link_tables(self.layout, self._width, self._tile // self._width, self.platform.dtype)
@@ -71,12 +70,19 @@ class NumbaBackend(Backend):
     def _threads(self, work: int) -> int:
         return max(1, min(self.platform.threads, work // _WORTH_A_THREAD))
 
-    def empty(self, runs: int) -> Array:
+    def _array(self, shape: tuple[int, ...]) -> Array:
         """Fresh memory costs a page fault for every 4 kB, as much as ten steps."""
-        self._spare = [state for state in self._spare if len(state) == runs]
-        if self._spare:
-            return self._spare.pop()
-        return aligned_zeros(self.shape(runs), self.platform.dtype)
+        for k, spare in enumerate(self._spare):
+            if spare.shape == shape:
+                return self._spare.pop(k)
+        self._spare = [spare for spare in self._spare if spare.ndim != len(shape)]
+        return aligned_zeros(shape, self.platform.dtype)
+
+    def empty(self, runs: int) -> Array:
+        return self._array(self.shape(runs))
+
+    def frames(self, runs: int, times: int) -> Array:
+        return self._array((runs, times, *self.shape(runs)[1:]))
 
     def release(self, states: list[Array]) -> None:
         self._spare += states
@@ -104,39 +110,41 @@ class NumbaBackend(Backend):
             layout, width = self.layout, self._width
             # The last vector keeps the rows from falling on the same lines of the cache.
             places = layout.sites * width + 3 * LANES
+            discrete = self.stepper.increments == DISCRETE
+            words = len(e.channels), STEPS_PER_COUNTER, self._tile // 8
             self._workspaces[index] = Workspace(
                 self._tiles,
                 aligned_zeros((len(e.neuron_inputs), places * layout.across), dtype),
                 aligned_zeros((self.size, places * (self.stepper.stages > 1)), dtype),
+                aligned_zeros((self.size, places), dtype),
                 aligned_zeros((2, len(self._tiles), e.means), np.float64),
                 aligned_zeros((members, 2, len(layout.sizes), e.means * width + 8), np.float64),
                 aligned_zeros((2, e.means, places * bool(layout.across or layout.network)), dtype),
                 aligned_zeros((members, len(e.channels) + 1, self._tile + LANES), dtype),
+                aligned_zeros((len(self._tiles) * discrete, *words), np.int32),
             )
         return self._workspaces[index]
 
     def rows_for(self, rows: Array, runs: int) -> Array:
-        """With lanes across runs, a row has sixteen runs' entries. Most calls have the rows of one
-        of the last two."""
-        if (found := self._rows.get(id(rows))) is None:
-            own, width = rows, self._width
-            if self.layout.across and rows.ndim == 4:
-                lanes = np.arange(-(-runs // width) * width).clip(max=runs - 1).reshape(-1, width)
-                own = np.moveaxis(rows[:, lanes], 2, -1)
-                own = own.reshape(*own.shape[:3], -1)
-            found = super().rows_for(own, runs), rows  # which so keep their id
-            self._rows = dict([*self._rows.items()][-1:]) | {id(rows): found}
-        return found[0]
+        """With lanes across runs, a row has sixteen runs' entries."""
+        if self.layout.across and rows.ndim == 4:
+            lanes = np.arange(runs + -runs % LANES).clip(max=runs - 1).reshape(-1, LANES)
+            rows = np.moveaxis(rows[:, lanes], 2, -1)
+            rows = rows.reshape(*rows.shape[:3], -1)
+        return super().rows_for(rows, runs)
 
-    def advance(self, state: Array, first_run: int, steps: Steps) -> None:
+    def advance(
+        self, state: Array, first_run: int, steps: Steps, frames: Array | None = None
+    ) -> None:
         runs, width, linked = len(state), self._width, self.is_linked(steps)
         groups, inputs = -(-runs // width), self.inputs(first_run, runs, steps)
         step = self._kernel(linked, self.layout.across and steps.rows.ndim == 4)
+        arrays = state, np.empty((0,) * 4, state.dtype) if frames is None else frames, inputs
 
         def call(index: int, start: int, stop: int) -> tuple[object, ...]:
-            return state, inputs, self._workspace(index), start * width, min(stop * width, runs)
+            return *arrays, self._workspace(index), start * width, min(stop * width, runs)
 
-        threads = self._threads(runs * self.layout.sites * steps.count)
+        threads = self._threads(runs * self.layout.sites * int(Leg(*steps.legs.T).steps.sum()))
         team = min(threads, len(self._tiles) // 2) if linked or width == 1 else 1
         # Sharing a network costs a meeting at every step; it pays if whole ones leave threads idle.
         if team > 1 and groups / team * 1.2 < math.ceil(groups / threads):
@@ -146,30 +154,36 @@ class NumbaBackend(Backend):
             cuts = itertools.pairwise(groups * k // threads for k in range(threads + 1))
             step.apart([call(index, *cut) for index, cut in enumerate(cuts)])
 
-    def observe(self, state: Array, binning: Array, bins: int) -> Observation:
-        chunks, padded = self._observed, -(-bins // LANES) * LANES
-        threads = min(self._threads(state.size), len(state) * len(chunks))
-        sums = np.empty((len(state), len(chunks), self.size, 4))
-        marginals = np.zeros((*sums.shape[:3], padded), np.int32)
-        joints = aligned_zeros((threads, 2, bins, padded), np.int32)
+    def observe(self, frames: Array, binning: Array, bins: int) -> Observation:
+        (runs, times), chunks, padded = frames.shape[:2], self._observed, bins + -bins % LANES
+        threads = min(self._threads(frames.size), runs * len(chunks))
+        sums = np.empty((runs, times, len(chunks), self.size, 4))
+        marginals = np.zeros((*sums.shape[:4], padded), np.int32)
+        joints = aligned_zeros((threads, times, bins, padded), np.int32)
         tables = sums, marginals, joints, np.zeros((threads, 2, padded), np.int32)
-        binning = binning.astype(state.dtype, order="C")
-        self._observe.together(threads, state, chunks, binning, *tables, bins)
+        binning = binning.astype(frames.dtype, order="C")
+        if bins:
+            observe = kernel(write_observe, frames.dtype)
+            observe.together(threads, frames, chunks, binning, *tables, bins)
+        else:
+            kernel(write_sums, frames.dtype).together(threads, frames, chunks, sums)
         return Observation.of_chunks(
-            state[:, : self.size, self.layout.starts],
+            frames[:, :, : self.size, self.layout.starts],
             sums,
             self._first_chunks,
-            (marginals.sum(axis=1) if len(chunks) > 1 else marginals[:, 0])[..., :bins],
-            joints.sum(axis=(0, 1), dtype=np.int32)[:, :bins],
+            (marginals.sum(axis=2) if len(chunks) > 1 else marginals[:, :, 0])[..., :bins],
+            functools.reduce(np.add, joints)[..., :bins],
         )
 
     def averages(
-        self, state: Array, outputs: Sequence[int], coupling_in: Array, rows: Array
+        self, frames: Array, outputs: Sequence[int], coupling_in: Array, rows: Array
     ) -> Array:
-        sums = np.empty((len(state), len(self._chunks), len(outputs)))
-        threads = min(self._threads(state.size), len(state) * len(self._chunks))
+        sums = np.empty((*frames.shape[:2], len(self._chunks), len(outputs)))
+        threads = min(self._threads(frames.size), len(frames) * len(self._chunks))
+        given = map(np.ascontiguousarray, (coupling_in, rows))
         kernel(AveragesWriter(self.stepper, outputs).write, self._identity, list(outputs)).together(
-            threads, state, self._chunks, np.ascontiguousarray(coupling_in), rows, sums
+            threads, frames, self._chunks, *given, sums
         )
-        totals: Array = np.add.reduceat(sums, self._first_chunks, axis=1)
-        return totals / self.layout.sizes[:, None]
+        if len(self._chunks) > len(self._first_chunks):
+            sums = np.add.reduceat(sums, self._first_chunks, axis=2)
+        return np.asarray(sums / self.layout.sizes[:, None])

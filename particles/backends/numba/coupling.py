@@ -39,10 +39,12 @@ class Workspace(NamedTuple):
     tiles: Value  # [tile, (first, size, population)]
     lanes: Value  # [variable or trait, place]: sixteen networks
     guess: Value  # [species, place]: the point between two stages
+    before: Value  # [species, place]: the networks, while a copy takes a partial step
     sums: Value  # [2, tile, mean]
     coupling_in: Value  # [member, 2, population, mean and lane]: each one's input, and its own sums
     coupling_out: Value  # [2, mean, place]: what each neuron adds to the means
     increments: Value  # [member, channel and one more, place in a tile]
+    words: Value  # [tile, channel, step, octet]: the bits of discrete increments
 
 
 class Coupling(ABC):

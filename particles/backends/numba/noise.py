@@ -10,10 +10,13 @@ from typing import Any
 from ....formula.arithmetic import Point, Value, clip, minimum, sqrt
 from ....kernels.code import Code, Memory
 from ....kernels.elementary import cos_sin, minus_log2
+from ....kernels.jit import register_bytes
 from ....kernels.lanes import INT32, INT64, Lanes
+from ...rng.discrete import BITS, SIZES, VALUES
 from ...rng.philox import WORD, philox
 from ...rng.stream import BLOCK, HALF_GOLDEN, LANES
 
+_OCTET = 8
 _SWAPPED = [four + k for four in range(0, LANES, 4) for k in (0, 2, 1, 3)]
 
 
@@ -33,21 +36,29 @@ def _multiply(word: Lanes, factor: int) -> tuple[Lanes, Lanes]:
 
 
 class NoiseWriter:
-    """Writes the code that draws normals for up to `length` sites."""
+    """Writes the code that draws the increments of up to `length` sites."""
 
     def __init__(self, code: Code, key: Point, kind: Any, length: int) -> None:
         self.code, self.key, self.kind = code, key, kind
         self.words, self.radii = code.scratch(INT32, length // 2), code.scratch(kind, length // 2)
 
+    def _philox(self, counter: Point, octets: Lanes) -> list[Lanes]:
+        """For a (step, run, stream). Octets that differ must come in swapped order."""
+        step, run, stream, *key = (self.code.constant(n).to(INT32) for n in (*counter, *self.key))
+        a, b, c, d = philox((step, octets, run, stream), key, _multiply)
+        return [a, b.picked(_SWAPPED), c, d.picked(_SWAPPED)]
+
+    def _along(self, counter: Point, site: Lanes) -> list[Lanes]:
+        """The words of two blocks."""
+        octets = self.code.iota(LANES, INT32).picked(_SWAPPED) + (site >> 3).to(INT32)
+        return self._philox(counter, octets)
+
     def fill(self, normals: Memory, first: Lanes, size: Value, counter: Point) -> None:
         """The normals of `size` sites from `first` on, for a (step, run, stream)."""
         code, words = self.code, self.words
-        step, run, stream, *key = (code.constant(n).to(INT32) for n in (*counter, *self.key))
         with code.loop(0, size, 2 * BLOCK) as offset:
-            octets = code.iota(LANES, INT32).picked(_SWAPPED) + ((first + offset) >> 3).to(INT32)
-            a, b, c, d = philox((step, octets, run, stream), key, _multiply)
-            for w, word in enumerate((a, b.picked(_SWAPPED), c, d.picked(_SWAPPED))):
-                for block, part in enumerate(word.split(LANES // 2)):
+            for w, word in enumerate(self._along(counter, first + offset)):
+                for block, part in enumerate(word.split(_OCTET)):
                     words[(offset >> 1) + block * 2 * LANES + w * part.width] = part
         pairs = (code.constant(size) + 2 * LANES - 1) // (2 * LANES) * LANES
         self._box_muller(normals, pairs, LANES)
@@ -55,16 +66,49 @@ class NoiseWriter:
     def fill_across(self, normals: Memory, first: Lanes, size: Lanes, counter: Point) -> None:
         """The same for at most a block of sites, with a run in each lane. `first` and `size` count
         numbers, and not sites."""
-        code, octet, sites = self.code, LANES // 2, size // LANES
-        step, run, stream, *key = (code.constant(n).to(INT32) for n in (*counter, *self.key))
-        for test, count in ((sites <= octet, 1), (sites > octet, 4)):  # of the words that are used
-            with code.when(test), code.loop(0, minimum(sites, octet)) as k:
-                number = (first // (8 * LANES) + k).to(INT32)
-                a, b, c, d = philox((step, number, run, stream), key, _multiply)
-                for w, word in enumerate((a, b, c, d)[:count]):
-                    self.words[(w * octet + k) * LANES] = word.picked(_SWAPPED) if w % 2 else word
+        code, sites = self.code, size // LANES
+        for test, count in ((sites <= _OCTET, 1), (sites > _OCTET, 4)):  # the words that are used
+            with code.when(test), code.loop(0, minimum(sites, _OCTET)) as k:
+                words = self._philox(counter, (first // (8 * LANES) + k).to(INT32))
+                for w, word in enumerate(words[:count]):
+                    self.words[(w * _OCTET + k) * LANES] = word
         pairs = minimum(sites, LANES) + clip(sites - 2 * LANES, 0, LANES)
         self._box_muller(normals, pairs * LANES, LANES * LANES)
+
+    def bits(self, words: Memory, first: Lanes, size: Lanes, counter: Point, across: bool) -> None:
+        """The words [step, octet] of discrete increments, which serve four steps."""
+        count = minimum(size, 8 * LANES) if across else (size + 7) >> 3
+        with self.code.loop(0, count, LANES) as k:
+            if across:
+                drawn = self._philox(counter, (first // (8 * LANES) + k // LANES).to(INT32))
+            else:
+                drawn = self._along(counter, first + 8 * k)
+            for step, word in enumerate(drawn):
+                words[step, k] = word
+
+    def discrete(
+        self, increments: Memory, words: Memory, size: Lanes, levels: Memory, across: bool
+    ) -> None:
+        """From one step's words."""
+        code, table = self.code, levels.load(0, len(VALUES))
+
+        def store(place: Lanes, bits: Lanes) -> None:
+            if register_bytes() >= 4 * len(VALUES):
+                increments[place] = table.looked_up(bits & len(VALUES) - 1)
+                return
+            for k, half in enumerate(bits.split(len(SIZES))):
+                size = table.split(len(SIZES))[0].looked_up(half & len(SIZES) - 1).as_bits()
+                increments[place + k * half.width] = (size ^ (half >> BITS - 1 << 31)).as_float()
+
+        if across:
+            with code.loop(0, size, LANES) as place:
+                word = words.load(place & 8 * LANES - 1, LANES)
+                store(place, word >> (place // (8 * LANES) * BITS).to(INT32))
+            return
+        with code.loop(0, size, BLOCK) as block:
+            twice = words.load(block >> 3, _OCTET).picked([*range(_OCTET)] * 2)
+            for k in range(0, BLOCK, LANES):
+                store(block + k, twice >> (code.iota(LANES, INT32) + k >> 3) * BITS)
 
     def _box_muller(self, normals: Memory, count: Lanes, apart: int) -> None:
         """From so many words. Runs of `apart` cosines and of as many sines take turns."""

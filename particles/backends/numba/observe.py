@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ....formula.arithmetic import clip, floor, maximum, minimum, where
+from ....formula.arithmetic import Point, Value, clip, floor, maximum, minimum, where
 from ....kernels.code import Code, Memory, Team
 from ....kernels.lanes import FLOAT64, INT32, INT64, Lanes
 from ...rng.stream import LANES
@@ -14,13 +14,11 @@ _AHEAD = 8  # bin numbers read before any is counted, so that no read waits for 
 
 
 class _Axis:
-    """The sums and extremes of one variable over a chunk."""
+    """The sums and extremes of one variable over a chunk. `scale` is a row of the binning, and
+    then the last bin."""
 
-    def __init__(
-        self, code: Code, values: Memory, first: Lanes, binning: Memory, bins: Lanes
-    ) -> None:
-        self.code, self.values, self.origin = code, values, values[first]
-        self.scale = (*binning.row(3), (bins - 1).to(values.kind))
+    def __init__(self, code: Code, values: Memory, first: Lanes, scale: Point = ()) -> None:
+        self.code, self.values, self.origin, self.scale = code, values, values[first], scale
         self.index = code.scratch(INT32, _STRIP)
         self.moments = [code.variable(code.constant(0, FLOAT64), LANES) for _ in "12"]
         self.least, self.most = (
@@ -29,7 +27,7 @@ class _Axis:
 
     def take(self, start: Lanes, length: Lanes) -> None:
         """Store a strip's bin numbers. A lane adds at most 32 terms before float64."""
-        code, (low, per_unit, offset, top) = self.code, self.scale
+        code = self.code
         totals = [code.variable(self.origin.like(0), LANES) for _ in "12"]
         whole = length // LANES * LANES
         for begin, end, masked in ((0, whole, False), (whole, length, True)):
@@ -43,8 +41,10 @@ class _Axis:
                 totals[1].value += apart * apart
                 self.least.value = minimum(self.least.value, value)
                 self.most.value = maximum(self.most.value, value)
-                number = floor((value - low) * per_unit) - offset
-                self.index[k] = clip(number, 0.0, top).to(INT32)  # NaN gives 0
+                if self.scale:
+                    low, per_unit, offset, top = self.scale
+                    number = floor((value - low) * per_unit) - offset
+                    self.index[k] = clip(number, 0.0, top).to(INT32)  # NaN gives 0
         for moment, total in zip(self.moments, totals, strict=True):
             moment.value += total.value.to(FLOAT64)
 
@@ -53,53 +53,80 @@ class _Axis:
         sums[2], sums[3] = self.least.value.fold("minimum"), self.most.value.fold("maximum")
 
 
+def write_sums(
+    code: Code,
+    team: Team,
+    frames: Memory,
+    chunks: Memory,  # [chunk, (first site, neurons, first site of the population)]
+    sums: Memory,  # [run, time, chunk, species, (Σd, Σd², least, greatest)]
+) -> None:
+    code.computes_in(frames.kind)
+    with code.loop(*team.share(frames.shape[0] * chunks.shape[0])) as task:
+        run, chunk = task // chunks.shape[0], task % chunks.shape[0]
+        start, size, first = chunks[chunk].row(3)
+        with code.loop(0, frames.shape[1]) as time, code.loop(0, sums.shape[3]) as axis:
+            each = _Axis(code, frames[run, time, axis], first)
+            with code.loop(start, start + size, _STRIP) as strip:
+                each.take(strip, minimum(start + size - strip, _STRIP))
+            each.keep(sums[run, time, chunk, axis])
+
+
 def write_observe(
     code: Code,
     team: Team,
-    state: Memory,
-    chunks: Memory,  # [chunk, (first site, neurons, first site of the population)]
+    frames: Memory,
+    chunks: Memory,
     binning: Memory,
-    sums: Memory,  # [run, chunk, species, (Σd, Σd², least, greatest)]
-    marginals: Memory,  # [run, chunk, species, padded bin]
-    joints: Memory,  # [member, 2, x bin, padded z bin]: counts of small chunks, and of large
-    before: Memory,  # [member, 2, padded bin]: the large ones' x and z marginals so far
+    sums: Memory,
+    marginals: Memory,  # [run, time, chunk, species, padded bin]
+    joints: Memory,  # [member, time, x bin, padded z bin]
+    before: Memory,  # [member, 2, padded bin]: the x and z marginals of a time so far
     bins: Lanes,
 ) -> None:
-    """x and z stand for the first and the last variable."""
-    code.computes_in(state.kind)
-    of_small, of_large = joints[team.member, 0], joints[team.member, 1]
-    stride, last, xz = marginals.shape[3].to(INT32), sums.shape[2] - 1, code.scratch(INT32, _STRIP)
-    with code.loop(*team.share(state.shape[0] * chunks.shape[0])) as task:
-        run, chunk = task // chunks.shape[0], task % chunks.shape[0]
+    """As `write_sums`, with counts. x and z stand for the first and the last variable."""
+    code.computes_in(frames.kind)
+    stride, last, xz = marginals.shape[4].to(INT32), sums.shape[3] - 1, code.scratch(INT32, _STRIP)
+    # Counting is the slow part. For many neurons it pays to count the pairs alone, and to get x
+    # and z by summing over them.
+    many = chunks[0, 1] * 4 > bins * bins
+
+    def take(run: Lanes, time: Lanes, chunk: Lanes) -> None:
         start, size, first = chunks[chunk].row(3)
-        counts = marginals[run, chunk]
+        counts, joint = marginals[run, time, chunk], joints[team.member, time]
+
+        def of(axis: Value) -> _Axis:
+            scale = *binning[axis].row(3), (bins - 1).to(frames.kind)
+            return _Axis(code, frames[run, time, axis], first, scale)
+
         with code.loop(minimum(last, 1), maximum(last, 1)) as axis:
-            alone = _Axis(code, state[run, axis], first, binning[axis], bins)
+            alone = of(axis)
             with code.loop(start, start + size, _STRIP) as strip:
                 alone.take(strip, length := minimum(start + size - strip, _STRIP))
-                with code.when(bins > 0):
-                    _count(code, length, [(counts[axis], alone.index)])
-            alone.keep(sums[run, chunk, axis])
+                _count(code, length, [(counts[axis], alone.index)])
+            alone.keep(sums[run, time, chunk, axis])
         with code.when(last > 0):
-            x, z = (_Axis(code, state[run, k], first, binning[k], bins) for k in (0, last))
-            # Counting is the slow part. For many neurons it pays to count the pairs alone, and to
-            # get x and z by summing over them.
-            many = size * 4 > bins * bins
+            x, z = of(0), of(last)
             with code.loop(start, start + size, _STRIP) as strip:
                 length = minimum(start + size - strip, _STRIP)
                 x.take(strip, length)
                 z.take(strip, length)
                 with code.loop(0, length, LANES) as k:
                     xz[k] = x.index.load(k, LANES) * stride + z.index.load(k, LANES)
-                with code.when((bins > 0) & many):
-                    _count(code, length, [(of_large[0], xz)])
-                with code.when((bins > 0) & ~many):
-                    each = (counts[0], x.index), (counts[last], z.index), (of_small[0], xz)
+                with code.when(many):
+                    _count(code, length, [(joint[0], xz)])
+                with code.when(~many):
+                    each = (counts[0], x.index), (counts[last], z.index), (joint[0], xz)
                     _count(code, length, each)
-            x.keep(sums[run, chunk, 0])
-            z.keep(sums[run, chunk, last])
+            x.keep(sums[run, time, chunk, 0])
+            z.keep(sums[run, time, chunk, last])
             with code.when(many):
-                _added_marginals(code, of_large, before[team.member], counts[0], counts[last])
+                _added_marginals(code, joint, before[team.member], counts[0], counts[last])
+
+    with code.loop(0, frames.shape[1]) as time:
+        with code.loop(0, 2 * before.shape[2], LANES) as k:
+            before[team.member, 0, k] = code.constant(0, INT32).spread(LANES)
+        with code.loop(*team.share(frames.shape[0] * chunks.shape[0])) as task:
+            take(task // chunks.shape[0], time, task % chunks.shape[0])
 
 
 def _count(code: Code, length: Lanes, tables: Sequence[tuple[Memory, Memory]]) -> None:
@@ -137,25 +164,29 @@ class AveragesWriter:
         self,
         code: Code,
         team: Team,
-        state: Memory,
+        frames: Memory,
         chunks: Memory,  # [chunk, (first site, neurons, population)]
         coupling_in: Memory,
         rows: Memory,
-        sums: Memory,  # [run, chunk, output]
+        sums: Memory,  # [run, time, chunk, output]
     ) -> None:
         code.computes_in(FLOAT64)
         system, width = self.stepper.system, LANES // 2
-        with code.loop(*team.share(state.shape[0] * chunks.shape[0])) as task:
+        with (
+            code.loop(*team.share(frames.shape[0] * chunks.shape[0])) as task,
+            code.loop(0, frames.shape[1]) as time,
+        ):
             run, chunk = task // chunks.shape[0], task % chunks.shape[0]
-            start, size, population = chunks[chunk].row(3)
-            means = coupling_in[run, population].row(len(system.averaged))
-            row = rows[minimum(run, rows.shape[0] - 1), population].row(self.stepper.row_length)
+            (start, size, population), network = chunks[chunk].row(3), frames[run, time]
+            means = coupling_in[run, time, population].row(len(system.averaged))
+            own = rows[minimum(run, rows.shape[0] - 1), time, population]
+            row = own.row(self.stepper.row_length)
             totals = [code.variable(code.constant(0, FLOAT64), width) for _ in self.outputs]
             with code.loop(0, size, width) as offset:
                 real, inputs = code.iota(width) < size - offset, range(len(system.neuron_inputs))
-                neuron = [state.load((run, k, start + offset), width).to(FLOAT64) for k in inputs]
+                neuron = [network.load((k, start + offset), width).to(FLOAT64) for k in inputs]
                 terms = self.stepper.evaluate(self.outputs, neuron, means, row)
                 for total, term in zip(totals, terms, strict=True):
                     total.value += where(real, term, 0.0)
             for k, total in enumerate(totals):
-                sums[run, chunk, k] = total.value.fold()
+                sums[run, time, chunk, k] = total.value.fold()

@@ -1,8 +1,8 @@
 """The fused CPU kernel that steps networks.
 
-A thread takes one network through all its steps while it sits in cache. Noise, drift, reflection
-and the next means happen tile by tile. Only the formula is written out; noise and reflection loop
-over channels and variables, so a large model compiles quickly.
+A thread takes one network through all its steps while it sits in cache, and copies it at each saved
+time. Noise, drift, reflection and the next means happen tile by tile. Only the formula is written
+out; noise and reflection loop over channels and variables, so a large model compiles quickly.
 
 Vector lanes run along a network, or else across sixteen of them. Those are then interleaved into
 what looks like one network with sixteen places for each site.
@@ -10,16 +10,18 @@ what looks like one network with sixteen places for each site.
 
 import functools
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from ....formula.arithmetic import Point, Value, maximum, minimum, where, wrapped
 from ....kernels.code import Code, Memory, Team
-from ....kernels.lanes import INT32, Lanes
+from ....kernels.lanes import INT32, Lanes, transposed
 from ....problem.domain import Bounds, Domain, bounce
+from ...rng.discrete import DISCRETE, STEPS_PER_COUNTER
 from ...rng.stream import LANES, in_piece, key_of
 from ...stepper import Stepper
-from ..interface import Clock, StepInputs
+from ..interface import Clock, Leg, StepInputs
 from .coupling import (
     AllToAllAcross,
     AllToAllAlong,
@@ -81,6 +83,7 @@ class StepWriter:
         code: Code,
         team: Team,
         state: Memory,
+        frames: Memory,
         inputs: StepInputs,
         work: Workspace,
         begin: Lanes,
@@ -89,7 +92,7 @@ class StepWriter:
         """For the runs from `begin` to `end`."""
         code.computes_in(state.kind)
         self.code, self.team, self.inputs, self.tiles = code, team, inputs, work.tiles
-        self.increments = work.increments[team.member]
+        self.increments, self.words = work.increments[team.member], work.words
         self.clock = Clock(*inputs.clock.row(len(Clock._fields)))
         clock, own = self.clock, work._replace(coupling_in=work.coupling_in[team.member])
         self.noise = NoiseWriter(code, key_of(clock.seed), state.kind, self.plan.tile)
@@ -104,16 +107,33 @@ class StepWriter:
             self.own = where(inputs.rows.shape[1] > 1, run // self.width, 0)
             numbers = clock.first_run + run
             if self.plan.across:
-                self._interleave(state, run, end, back=False)
+                self._load(lambda k: state[k], run, end)
                 numbers = minimum(numbers + code.iota(LANES), clock.first_run + end - 1)
             numbers = (numbers % clock.repeat).to(INT32)
-            if self.system.means:
-                self.coupling.turn()
-                self._each_tile(lambda tile: self._emit(tile, self.network, 0, None))
-            with code.loop(0, clock.steps) as k:
-                self._step(work.guess, numbers, k)
+            with code.loop(0, inputs.legs.shape[0]) as number:
+                self.leg = Leg(*inputs.legs[number].row(len(Leg._fields)))
+                self._take_leg(frames, work, run, end, numbers)
             if self.plan.across:
-                self._interleave(state, run, end, back=True)
+                self._store(self.network, lambda k: state[k], run, end)
+
+    def _take_leg(
+        self, frames: Memory, work: Workspace, run: Lanes, end: Lanes, numbers: Lanes
+    ) -> None:
+        code, leg, network = self.code, self.leg, self.network
+        with code.when(leg.partial > 0):
+            self._copy(network, work.before, self.size)
+        if self.system.means:
+            self.coupling.turn()
+            self._each_tile(lambda tile: self._emit(tile, network, 0, None))
+        with code.loop(0, leg.steps) as k:
+            self._step(work.guess, numbers, k)
+        with code.when((leg.frame >= 0) & (leg.frame < frames.shape[1])):
+            if self.plan.across:
+                self._store(network, lambda k: frames[k, leg.frame], run, end)
+            else:
+                self._copy(network, frames[run, leg.frame], len(self.system.neuron_inputs))
+        with code.when(leg.partial > 0):
+            self._copy(work.before, network, self.size)
 
     def _each_tile(self, work: Callable[[Tile], None]) -> None:
         """Of this member's. Then all members meet."""
@@ -121,21 +141,39 @@ class StepWriter:
             work(Tile(number, *self.tiles[number].row(3)))
         self.team.meet()
 
-    def _interleave(self, state: Memory, run: Lanes, end: Lanes, *, back: bool) -> None:
-        """Lanes beyond the last run repeat it."""
-        code, rows = self.code, self.size if back else len(self.system.neuron_inputs)
+    def _copy(self, source: Memory, target: Memory, rows: int) -> None:
+        """Of this member's tiles, which no other reads."""
+        code = self.code
+        with code.loop(*self.team.share(self.tiles.shape[0])) as number, code.loop(0, rows) as row:
+            first, size = self.tiles[number].row(2)
+            with code.loop(first, first + size, LANES) as place:
+                target[row, place] = source.load((row, place), LANES)
 
-        def copy(tile: Tile) -> None:
-            with code.loop(0, rows) as row, code.loop(0, LANES) as lane:
-                apart, joined = state[minimum(run + lane, end - 1), row], self.network[row]
-                with code.loop(tile.first, tile.first + tile.size, LANES) as place:
-                    site = place >> (LANES.bit_length() - 1)
-                    if back:
-                        apart[site] = joined[place + lane]
-                    else:
-                        joined[place + lane] = apart[site]
+    @contextmanager
+    def _squares(self, run: Lanes, end: Lanes) -> Iterator[tuple[Lanes, Lanes, list[Lanes]]]:
+        """For each row and each sixteen sites, with the lanes' runs. Those beyond the last run
+        repeat it."""
+        code, runs = self.code, [minimum(run + lane, end - 1) for lane in range(LANES)]
+        with code.loop(*self.team.share(self.tiles.shape[0])) as number:
+            first, size = (each // LANES for each in self.tiles[number].row(2))
+            rows = len(self.system.neuron_inputs)
+            with code.loop(0, rows) as row, code.loop(first, first + size, LANES) as site:
+                yield row, site, runs
 
-        self._each_tile(copy)
+    def _load(self, of_run: Callable[[Lanes], Memory], run: Lanes, end: Lanes) -> None:
+        """Interleave sixteen networks."""
+        with self._squares(run, end) as (row, site, runs):
+            square = transposed([of_run(k).load((row, site), LANES) for k in runs])
+            for k, lanes in enumerate(square):
+                self.network[row, (site + k) * LANES] = lanes
+
+    def _store(
+        self, joined: Memory, of_run: Callable[[Lanes], Memory], run: Lanes, end: Lanes
+    ) -> None:
+        with self._squares(run, end) as (row, site, runs):
+            square = [joined.load((row, (site + k) * LANES), LANES) for k in range(LANES)]
+            for k, sites in zip(runs, transposed(square), strict=True):
+                of_run(k)[row, site] = sites
 
     def _step(self, guess: Memory, run: Lanes, k: Lanes) -> None:
         """Between stages, the network holds the base and `guess` the point."""
@@ -157,7 +195,7 @@ class StepWriter:
         places = [network, *[guess] * (stepper.stages - 1), network]
         rows = [k * stepper.nodes[-1] + node for node in stepper.nodes]
         for n in range(stepper.stages):
-            noise = () if n else (self.clock.first_step + k, run)
+            noise = () if n else (k, run)
             stage = functools.partial(advanced, n)
             self._pass(places[n], places[n + 1], rows[n], rows[n + 1], stage, noise)
 
@@ -166,7 +204,9 @@ class StepWriter:
         return [(source if k < self.size else self.network).load((k, site), LANES) for k in rows]
 
     def _row(self, time: Value, population: Lanes) -> Point:
-        row = self.inputs.rows[time if self.system.timed else 0, self.own, population]
+        row = self.inputs.rows[
+            self.leg.row + (time if self.system.timed else 0), self.own, population
+        ]
         width = LANES if self.plan.own_rows else 1
         return [row.load(k * width, width) for k in range(self.stepper.row_length)]
 
@@ -196,7 +236,7 @@ class StepWriter:
             _, first, size, population = tile
             coupling_in = coupling.coupling_in(tile)
             if noise and self.system.channels:
-                self._draw(first, size, *noise)
+                self._draw(tile, *noise)
             row, bounds = self._row(now, population), [*map(self._bounds, range(self.size))]
             watches = [(_Watch(code, bounds[a[0]], zero), a) for zero, a in self.plan.guards]
             with code.loop(0, size, LANES) as offset:
@@ -213,7 +253,7 @@ class StepWriter:
             self._emit(tile, target, then, clear)
 
         coupling.turn()
-        coupling.mix(now)
+        coupling.mix(self.leg.drive_row + now)
         self._each_tile(work)
 
     def _reflect(self, target: Memory, first: Lanes, size: Lanes) -> None:
@@ -240,17 +280,24 @@ class StepWriter:
             with code.loop(0, self.size) as axis:
                 each_outside(axis, lambda *_: None)
 
-    def _draw(self, first: Lanes, size: Lanes, step: Lanes, run: Lanes) -> None:
-        """Fill `increments` with the normals of a tile."""
-        code, channels = self.code, len(self.system.channels)
+    def _draw(self, tile: Tile, k: Lanes, run: Lanes) -> None:
+        """Fill `increments` with those of a tile, for a leg's step k."""
+        code, channels, across = self.code, len(self.system.channels), self.plan.across
+        noise, place = self.noise, (tile.first, tile.size)
         with code.loop(0, channels) as channel, code.loop(0, self.clock.substeps) as fine:
             drawn = self.increments[where(fine > 0, channels, channel)]
             increments = self.increments[channel]
-            stream = in_piece(self.inputs.streams[channel], self.clock.piece)
-            fill = self.noise.fill_across if self.plan.across else self.noise.fill
-            fill(drawn, first, size, (step * self.clock.substeps + fine, run, stream))
-            with code.when(fine > 0), code.loop(0, size, LANES) as k:
-                increments[k] = increments.load(k, LANES) + drawn.load(k, LANES)
+            stream = in_piece(self.inputs.streams[channel], self.leg.piece)
+            step = (self.leg.first_step + k) * self.clock.substeps + fine
+            if self.stepper.increments == DISCRETE:
+                words, which = self.words[tile.number, channel], step % STEPS_PER_COUNTER
+                with code.when((which < 1) | (k + fine < 1)):
+                    noise.bits(words, *place, (step // STEPS_PER_COUNTER, run, stream), across)
+                noise.discrete(drawn, words[which], tile.size, self.inputs.levels, across)
+            else:
+                (noise.fill_across if across else noise.fill)(drawn, *place, (step, run, stream))
+            with code.when(fine > 0), code.loop(0, tile.size, LANES) as i:
+                increments[i] = increments.load(i, LANES) + drawn.load(i, LANES)
 
 
 def _store(target: Memory, site: Lanes, point: Point) -> None:

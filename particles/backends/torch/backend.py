@@ -4,6 +4,7 @@ import functools
 import itertools
 from collections.abc import Sequence
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -12,8 +13,9 @@ from ....problem import mean_coupling
 from ....problem.domain import Bounds
 from ....runs.devices import on_torch_threads
 from ...initial.laws import FLAT, NORMAL, laws_of
+from ...rng.discrete import DISCRETE
 from ...rng.stream import in_piece
-from ..interface import Backend, Clock, Observation, StepInputs, Steps
+from ..interface import Backend, Clock, Leg, Observation, StepInputs, Steps
 from . import noise as torch_noise
 
 
@@ -34,6 +36,13 @@ class TorchBackend(Backend):
     def empty(self, runs: int) -> Tensor:
         dtype = getattr(torch, self.platform.dtype)
         return torch.empty(self.shape(runs), dtype=dtype, device=self.platform.device)
+
+    def frames(self, runs: int, times: int) -> Tensor:
+        return self.empty(runs * times).view(runs, times, *self.shape(runs)[1:])
+
+    @on_torch_threads
+    def picked(self, frames: Tensor, places: Array) -> Tensor:
+        return frames.index_select(1, torch.as_tensor(places, device=frames.device))
 
     @on_torch_threads
     def load(self, values: Array) -> Tensor:
@@ -84,19 +93,18 @@ class TorchBackend(Backend):
             state[:, row] = wrapped(values, law.period) if law.period else values
         return state
 
-    def _noise(self, state: Tensor, clock: Clock, streams: Array, k: int) -> list[Tensor]:
+    def _noise(self, state: Tensor, inputs: StepInputs, piece: int, step: int) -> list[Tensor]:
         """For each channel, [run, site]."""
+        clock, discrete = Clock(*inputs.clock.tolist()), self.stepper.increments == DISCRETE
         runs = (clock.first_run + torch.arange(len(state), device=state.device)) % clock.repeat
-        first = (clock.first_step + k) * clock.substeps
+        draw = torch_noise.discrete if discrete else torch_noise.normals
+        fine = range(step * clock.substeps, (step + 1) * clock.substeps)
         return [
             functools.reduce(
                 torch.add,
-                (
-                    self._normals(state, self.seed, runs, step, in_piece(stream, clock.piece))
-                    for step in range(first, first + clock.substeps)
-                ),
+                (draw(self.seed, runs, self.layout.sites, k, stream, state.dtype) for k in fine),
             )
-            for stream in streams.tolist()[: len(self.system.channels)]
+            for stream in in_piece(inputs.streams[: len(self.system.channels)], piece).tolist()
         ]
 
     def _along_graph(
@@ -137,26 +145,38 @@ class TorchBackend(Backend):
         ]
 
     @on_torch_threads
-    def advance(self, state: Tensor, first_run: int, steps: Steps) -> None:
+    def advance(
+        self, state: Tensor, first_run: int, steps: Steps, frames: Tensor | None = None
+    ) -> None:
         """No step waits for the device, unless it is MPS and the network has a graph."""
+        inputs = self.inputs(first_run, len(state), steps)
+        for number, leg in enumerate(itertools.starmap(Leg, steps.legs.tolist())):
+            moved = state.clone() if leg.partial else state
+            if leg.steps:
+                self.take_leg(moved, steps, inputs, number)
+            if frames is not None and leg.frame >= 0:
+                frames[:, leg.frame] = moved
+
+    def take_leg(self, state: Tensor, steps: Steps, inputs: StepInputs, place: int) -> None:
         stepper, size, layout = self.stepper, self.size, self.layout
-        inputs, linked = self.inputs(first_run, len(state), steps), self.is_linked(steps)
-        clock, table = Clock(*inputs.clock.tolist()), state.new_tensor(inputs.rows)
+        leg, linked = Leg(*steps.legs[place].tolist()), self.is_linked(steps)
+        rows_read = leg.steps * stepper.nodes[-1] * self.system.timed + 1
+        table = state.new_tensor(inputs.rows[leg.row : leg.row + rows_read])
         bounds = [Bounds(*row) for row in state.new_tensor(inputs.bounds)]
         parts = [*map(slice, layout.starts.tolist(), (layout.starts + layout.padded).tolist())]
         guess = state.clone() if stepper.stages > 1 else state
         places = [state, *[guess] * (stepper.stages - 1), state]
-        for k, number in itertools.product(range(clock.steps), range(stepper.stages)):
+        for k, number in itertools.product(range(leg.steps), range(stepper.stages)):
             now = k * stepper.nodes[-1] + stepper.nodes[number]
-            rows = [_entries(own) for own in table[now if clock.row_stride else 0].unbind(1)]
+            rows = [_entries(own) for own in table[now * self.system.timed].unbind(1)]
             neurons: list[Point] = [places[number][..., part].unbind(1) for part in parts]
-            drive = inputs.drive[now if clock.drive_stride else 0]
+            drive = inputs.drive[(leg.drive_row + now) * (len(inputs.drive) > 1)]
             coupling = (
                 self._along_graph(neurons, rows, inputs)
                 if linked
                 else self._all_to_all(neurons, rows, steps.weights, drive)
             )
-            noise = [] if number else self._noise(state, clock, inputs.streams, k)
+            noise = [] if number else self._noise(state, inputs, leg.piece, leg.first_step + k)
             for part, neuron, coupling_in, row in zip(parts, neurons, coupling, rows, strict=True):
                 base, normals = state[:, :size, part].unbind(1), [each[:, part] for each in noise]
                 free, kept = stepper.stage(number, neuron, base, coupling_in, row, normals)
@@ -166,40 +186,40 @@ class TorchBackend(Backend):
                 places[number + 1][:, :size, part] = point
 
     @on_torch_threads
-    def observe(self, state: Tensor, binning: Array, bins: int) -> Observation:
-        state = _with_float64(state)[:, : self.size]
-        low, scale, offset = state.new_tensor(binning).T[..., None]
-        marginals = state.new_zeros((*state.shape[:2], bins), dtype=torch.int64)
-        joint = marginals.new_zeros(bins * bins)
-        origins, sums, ends = [], [], []
+    def observe(self, frames: Tensor, binning: Array, bins: int) -> Observation:
+        frames = _with_float64(frames)[:, :, : self.size]
+        low, scale, offset = frames.new_tensor(binning).T[..., None]
+        marginals = frames.new_zeros((*frames.shape[:3], bins), dtype=torch.int64)
+        joint = marginals.new_zeros((frames.shape[1], bins * bins))
+        origins, sums = [], []
         for part in self.layout.parts:
-            values = state[..., part]
+            values = frames[..., part]
             origins.append(values[..., 0].double())
             offsets = values.double() - origins[-1][..., None]
-            sums.append(torch.stack([tree_sum(offsets), tree_sum(offsets * offsets)], dim=-1))
-            ends += [values.amin((0, 2)), values.amax((0, 2))]
+            ends = values.amin(-1).double(), values.amax(-1).double()
+            sums.append(torch.stack([tree_sum(offsets), tree_sum(offsets * offsets), *ends], -1))
             if bins:
                 index = (((values - low) * scale).floor() - offset).long().clamp_(0, bins - 1)
-                marginals.scatter_add_(2, index, index.new_ones(()).expand_as(index))
-                pairs = (index[:, 0] * bins + index[:, -1]).flatten()
-                joint.scatter_add_(0, pairs, pairs.new_ones(()).expand_as(pairs))
-        extremes = torch.stack(torch.stack(ends).double().aminmax(dim=0), dim=1)
-        moments = torch.stack(origins, 1), torch.stack(sums, 1), extremes
-        found = *moments, marginals, joint.view(bins, bins)
+                marginals.scatter_add_(3, index, index.new_ones(()).expand_as(index))
+                pairs = (index[:, :, 0] * bins + index[:, :, -1]).transpose(0, 1).flatten(1)
+                joint.scatter_add_(1, pairs, pairs.new_ones(()).expand_as(pairs))
+        moments = torch.stack(origins, 2), torch.stack(sums, 2)
+        found = *moments, marginals, joint.view(len(joint), bins, bins)
         return Observation(*(tensor.cpu().numpy() for tensor in found))
 
     @on_torch_threads
     def averages(
-        self, state: Tensor, outputs: Sequence[int], coupling_in: Array, rows: Array
+        self, frames: Tensor, outputs: Sequence[int], coupling_in: Array, rows: Array
     ) -> Array:
-        found = []
+        state, found = _with_float64(frames).flatten(0, 1), []
+        rows = np.broadcast_to(rows, (len(frames), *rows.shape[1:]))
         for k, part in enumerate(self.layout.parts):
-            values = _with_float64(state)[..., part].double()
-            means = values.new_tensor(coupling_in[:, k].T[..., None])
-            row = values.new_tensor(rows[:, k])
-            terms = self.stepper.evaluate(outputs, values.unbind(1), means.unbind(), _entries(row))
+            values = state[..., part].double()
+            means, row = (values.new_tensor(a[:, :, k]).flatten(0, 1) for a in (coupling_in, rows))
+            given = values.unbind(1), means.T[..., None].unbind(), _entries(row)
+            terms = self.stepper.evaluate(outputs, *given)
             found.append(_mean(terms, values[:, 0], values.shape[2]))
-        return torch.stack(found, 1).cpu().numpy()
+        return torch.stack(found, 1).view(*frames.shape[:2], len(found), -1).cpu().numpy()
 
 
 def _with_float64(state: Tensor) -> Tensor:

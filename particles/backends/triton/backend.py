@@ -13,12 +13,13 @@ from ...initial.laws import tables_of
 from ...layout import Layout
 from ...rng.stream import BLOCK, signed
 from ...stepper import Stepper
-from ..interface import Observation, Steps, tile_length
+from ..interface import Leg, Observation, StepInputs, Steps, tile_length
 from ..torch.backend import TorchBackend
-from .kernels import observing, padded, starting, stepping
+from .kernels import is_looped, observing, padded, starting, stepping
 
-ONE_PROGRAM = 32  # tiles; a larger network is split into parts
-_MOST_PARTS = 512
+ONE_PROGRAM = 32  # tiles; a larger network is always split into parts
+_FEWEST_PARTS, _MOST_PARTS = 8, 512  # with fewer, a launch for each stage costs more than it gains
+_ENOUGH_PROGRAMS = 64  # to keep a GPU's multiprocessors busy
 _IN_REGISTERS = 12_288  # numbers
 _OBSERVED_TILES = 16  # in a chunk
 _FEWEST_BINS, _JOINT_COUNTS, _MOST_COPIES = 128, 2**19, 64
@@ -34,7 +35,6 @@ class TritonBackend(TorchBackend):
         tiles = layout.tiles(self._tile)
         chunks, self._first_chunks = layout.chunks(self._tile * _OBSERVED_TILES)
         self._tiles, self._chunks = self.place(tiles), self.place(chunks)
-        self._parts = 1 if len(tiles) <= ONE_PROGRAM else min(-(-len(tiles) // 4), _MOST_PARTS)
 
     def place(self, values: Array) -> Tensor:
         return torch.tensor(values, device=self.platform.device)
@@ -47,39 +47,51 @@ class TritonBackend(TorchBackend):
         launch(starting(self._tile).start, grid, state, *arguments, warps=self._warps)
         return state
 
-    def advance(self, state: Tensor, first_run: int, steps: Steps) -> None:
+    def parts(self, runs: int) -> int:
+        """Of each network. Few networks give a program to each tile. Their sums are then added in
+        the same order as by one program, so that no result depends on the batch."""
+        tiles = len(self._tiles)
+        if tiles > ONE_PROGRAM:
+            return min(tiles, _MOST_PARTS)
+        return tiles if tiles >= _FEWEST_PARTS and runs < _ENOUGH_PROGRAMS else 1
+
+    def take_leg(self, state: Tensor, steps: Steps, inputs: StepInputs, place: int) -> None:
         stages, runs, sites = self.stepper.stages, len(state), self.layout.sites
-        sums = 2, runs, self._parts, padded(len(self.layout.sizes)), padded(self.system.means)
-        linked = self.is_linked(steps)
+        linked, parts = self.is_linked(steps), self.parts(runs)
+        sums = 2, runs, parts, padded(len(self.layout.sizes)), padded(self.system.means)
+        stored = len(self.system.channels) * is_looped(self.stepper)
         arguments = (
             state,
-            self.inputs(first_run, runs, steps),
+            inputs,
             self._tiles,
             state.new_empty((runs, self.size, sites)) if stages > 1 else state,
             state.new_zeros(sums, dtype=torch.float64),
             state.new_empty((runs, 2, self.system.means, sites)) if linked else state,
+            state.new_empty((runs, parts, stored, self._tile)) if stored else state,
         )
-        kernel, total = self._stepping(linked).advance, 1 + steps.count * stages
-        each = total if self._parts == 1 else 1
+        kernel = self._stepping(linked).advance
+        total = 1 + Leg(*steps.legs[place].tolist()).steps * stages
+        each = total if parts == 1 else 1
         for stage in range(0, total, each):
-            counts = stage, stage + each, len(self._tiles)
-            launch(kernel, (runs, self._parts), *arguments, *counts, warps=self._warps)
+            counts = place, stage, stage + each, len(self._tiles)
+            launch(kernel, (runs, parts), *arguments, *counts, warps=self._warps)
 
-    def observe(self, state: Tensor, binning: Array, bins: int) -> Observation:
-        runs, chunks, wide = len(state), len(self._chunks), max(_FEWEST_BINS, padded(bins))
-        copies = int(np.clip(_JOINT_COUNTS // max(bins * bins, 1), 1, _MOST_COPIES))
-        sums = state.new_empty((runs, chunks, self.size, 4), dtype=torch.float64)
-        marginals = state.new_empty((runs, chunks, self.size, wide), dtype=torch.int32)
-        joints = marginals.new_zeros((copies, max(bins, 1), max(bins, 1)))
+    def observe(self, frames: Tensor, binning: Array, bins: int) -> Observation:
+        (runs, times), chunks = frames.shape[:2], len(self._chunks)
+        copies = int(np.clip(_JOINT_COUNTS // max(times * bins * bins, 1), 1, _MOST_COPIES))
+        sums = frames.new_empty((runs, times, chunks, self.size, 4), dtype=torch.float64)
+        wide = max(_FEWEST_BINS, padded(bins))
+        marginals = frames.new_empty((*sums.shape[:4], wide if bins else 1), dtype=torch.int32)
+        joints = marginals.new_zeros((copies, times, max(bins, 1), max(bins, 1)))
         binning = binning.astype(self.platform.dtype, order="C")
         tables = self._chunks, self.place(binning), sums, marginals, joints
-        kernel = observing(self._tile, wide).observe
-        sizes = (*state.shape[1:], chunks, bins, copies)
-        launch(kernel, (runs * chunks, self.size), state, *tables, *sizes, warps=self._warps)
+        kernel, grid = observing(self._tile, wide).observe, (runs * times * chunks, self.size)
+        sizes = (*frames.shape[1:], chunks, bins, copies)
+        launch(kernel, grid, frames, *tables, *sizes, warps=self._warps)
         return Observation.of_chunks(
-            self.values(state[:, : self.size], self.layout.starts),
+            self.values(frames[:, :, : self.size], self.layout.starts),
             sums.cpu().numpy(),
             self._first_chunks,
-            marginals[..., :bins].sum(dim=1).cpu().numpy(),
-            joints[:, :bins, :bins].sum(dim=0).cpu().numpy(),
+            marginals[..., :bins].sum(dim=2).cpu().numpy(),
+            joints[..., :bins, :bins].sum(dim=0).cpu().numpy(),
         )

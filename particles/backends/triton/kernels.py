@@ -11,18 +11,23 @@ from ....base import limits
 from ....formula.arithmetic import Point, Value, floor, minimum, where, wrapped
 from ....kernels.inputs import places
 from ....kernels.triton_source import choice_source, complete, function_source, routine_source
-from ....problem.domain import Bounds
+from ....problem.domain import Bounds, bounce
 from ...initial.laws import FLAT, NORMAL, InitialLaw
+from ...rng.discrete import DISCRETE
 from ...rng.stream import HALF_GOLDEN, Stream, stream_of
 from ...stepper import Stepper
-from ..interface import Clock, StepInputs
+from ..interface import Clock, Leg, StepInputs
 
 # The template's own variables that a routine is given, beside the `StepInputs`.
 OnTile = namedtuple(
     "OnTile",
-    "like total at guessed sites real coupling_in row next_row graph "
-    "seed step substeps first number piece",
+    "like total at guessed point sites real coupling_in row next_row graph noise increments",
 )
+_WRITTEN_OUT = 6  # channels of noise and variables with walls, at most
+
+
+def is_looped(stepper: Stepper) -> bool:
+    return len(stepper.system.channels) + len(stepper.domain.walled) > _WRITTEN_OUT
 
 
 def _completed(
@@ -64,6 +69,8 @@ class _Routine:
         return {f"total = add(total, {k}, {{}}, real)": term for k, term in terms}
 
     def _arrive(self, target: str, free: Point) -> dict[str, Value]:
+        if is_looped(self.stepper):
+            return self._stores(target, free)
         numbers = self._numbers("bounds", 4 * self.size)
         bounds = [Bounds(*numbers[k : k + 4]) for k in range(0, len(numbers), 4)]
         point = self.stepper.domain.confine(free, bounds, self.stepper.symmetrized)
@@ -71,13 +78,18 @@ class _Routine:
         return self._stores(target, point) | self._sums(neuron)
 
     def outputs(self) -> dict[str, Value]:
-        return self._sums(self._neuron("at"))
+        return self._sums(self._neuron("point"))
 
     def stage(self, number: int) -> dict[str, Value]:
         """Between stages, the state holds the base and `guessed` the point."""
-        drawn = "increment(like, seed, step, substeps, first, number, piece * 8 + {})"
-        streams = (stream_of(Stream.NOISE, channel) for channel in self.system.channels)
-        normals = [self.read(drawn.format(stream)) for stream in streams]
+        normals = [
+            self.read(
+                f"tl.load(increments + {k} * TILE)"
+                if is_looped(self.stepper)
+                else f"increment(like, noise, {stream_of(Stream.NOISE, channel)})"
+            )
+            for k, channel in enumerate(self.system.channels)
+        ]
         neuron, base = self._neuron("guessed" if number else "at"), self._neuron("at")[: self.size]
         free, kept = self.stepper.stage(number, neuron, base, self.coupling_in, self.row, normals)
         return self._stores("at", kept) | self._arrive("guessed" if kept else "at", free)
@@ -91,9 +103,17 @@ def stepping(stepper: Stepper, tile: int, linked: bool) -> ModuleType:
         return routine_source(f"{name}({arguments})", statements, "total")
 
     system, arguments = stepper.system, "OnTile, StepInputs"
-    constants = places(Clock) | {
+    oblique, looped = stepper.domain.oblique, is_looped(stepper)
+    constants = places(Clock) | places(Leg)
+    constants |= {
+        "LEG_FIELDS": len(Leg._fields),
         "TILE": tile,
-        "ROW": stepper.row_length,
+        "ENTRIES": stepper.row_length,
+        "TIMED": int(system.timed),
+        "DISCRETE": stepper.increments == DISCRETE,
+        "LOOPED": looped,
+        "STORED_CHANNELS": len(system.channels) * looped,
+        "OBLIQUE": -1 if oblique is None else oblique,
         "SPECIES": len(system.species),
         "NEURON": len(system.neuron_inputs),
         "POPULATIONS": len(system.populations),
@@ -108,7 +128,23 @@ def stepping(stepper: Stepper, tile: int, linked: bool) -> ModuleType:
     functions = [routine(name, _Routine.stage, k) for k, name in enumerate(names)]
     functions.append(choice_source("take_stage", names, arguments))
     functions.append(routine("outputs", _Routine.outputs))
+    functions += _of_one_variable(stepper.symmetrized) if looped else []
     return _completed(["noise", "step"], constants, functions)
+
+
+def _of_one_variable(symmetrized: bool) -> list[str]:
+    def pushed(value: Value, bounds: Point) -> Point:
+        return bounce(value, Bounds(*bounds), symmetrized)[1:]
+
+    def confined(value: Value, push: Value, bounds: Point) -> Point:
+        own = Bounds(*bounds)
+        back, _ = bounce(value + own.slide * push, own, symmetrized)
+        return [where(own.period > 0, wrapped(back, own.period), back)]
+
+    return [
+        function_source("pushed", pushed, 1, bounds=4),
+        function_source("confined", confined, 2, bounds=4),
+    ]
 
 
 def padded(count: int) -> int:

@@ -5,8 +5,8 @@ import triton.language as tl
 
 
 @triton.jit
-def normals(seed, step, first, run, stream, dtype: tl.constexpr):
-    """For one tile."""
+def words(seed, step, first, run, stream):
+    """Four for each octet of a tile."""
     octets = (first // 8 + tl.arange(0, TILE // 8)).to(tl.uint32)
     zero = tl.zeros_like(octets)
     step, run, stream = (
@@ -14,7 +14,23 @@ def normals(seed, step, first, run, stream, dtype: tl.constexpr):
         zero + run.to(tl.uint32),
         zero + stream.to(tl.uint32),
     )
-    a, b, c, d = tl.philox(seed, step, octets, run, stream)
+    return tl.philox(seed, step, octets, run, stream)
+
+
+@triton.jit
+def discrete(seed, step, first, run, stream, levels):
+    """For one tile."""
+    a, b, c, d = words(seed, step // 4, first, run, stream)
+    word = tl.where(step % 4 < 2, tl.where(step % 2 == 0, a, b), tl.where(step % 2 == 0, c, d))
+    shifts = (4 * tl.arange(0, 8)).to(tl.uint32)
+    bits = tl.reshape(word, (TILE // 64, 1, 8)) >> shifts[None, :, None]
+    return tl.load(levels + (tl.reshape(bits, (TILE,)) & 15).to(tl.int32))
+
+
+@triton.jit
+def normals(seed, step, first, run, stream, dtype: tl.constexpr):
+    """For one tile."""
+    a, b, c, d = words(seed, step, first, run, stream)
     word = tl.join(tl.join(a, b), tl.join(c, d))
     uniform = ((word >> 1).to(dtype) + 0.5) * 2.0**-31
     radius = tl.sqrt(-2 * tl.log(uniform)) * (1 - 2 * (word & 1).to(dtype))

@@ -9,14 +9,15 @@ import triton
 import triton.language as tl
 
 
-@triton.jit(do_not_specialize=["rows", "sites", "chunk_count", "bins", "copies"])
+@triton.jit(do_not_specialize=["times", "rows", "sites", "chunk_count", "bins", "copies"])
 def observe(
-    state,  # [run, row, site]
+    state,  # [run, time, row, site]
     chunks,  # [chunk, (first site, neurons, first site of the population)]
     binning,
-    sums,  # [run, chunk, species, (Σd, Σd², least, greatest)]
-    marginals,  # [run, chunk, species, BINS]
-    joints,  # [copy, bin, bin]: several, so that programs seldom wait for the same count
+    sums,  # [run, time, chunk, species, (Σd, Σd², least, greatest)]
+    marginals,  # [run, time, chunk, species, BINS]
+    joints,  # [copy, time, bin, bin]: several, so that programs seldom wait for the same count
+    times,
     rows,
     sites,
     chunk_count,
@@ -27,7 +28,9 @@ def observe(
     chunk = chunks + 3 * (task % chunk_count)
     first, size = tl.multiple_of(tl.load(chunk), 64), tl.load(chunk + 1)
     state += task // chunk_count * rows * sites
-    own, joint = state + axis * sites.to(tl.int64), joints + task % copies * bins * bins
+    own, time = state + axis * sites.to(tl.int64), task // chunk_count % times
+    copy = (task // (chunk_count * times) + task % chunk_count) % copies
+    joint = joints + (copy * times + time) * bins * bins
     origin = tl.load(own + tl.load(chunk + 2))
     total = tl.zeros((TILE,), origin.dtype)  # a lane adds few terms before float64
     squares, least, most = total, total + origin, total + origin

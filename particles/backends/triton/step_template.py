@@ -5,6 +5,10 @@ reference's arithmetic. Each takes one tile, and gives what that adds to the mea
 A stage is one pass over a network. A program takes one part of one network. With a single part it
 runs many stages in a launch; with several, each launch is one stage, and the parts' sums wait in
 memory for the next.
+
+The compiler's time grows far faster than the code. So where a model has many channels of noise or
+many walls, those are loops that pass their values through memory, and only its formula is written
+out.
 """
 
 import triton
@@ -12,11 +16,28 @@ import triton.language as tl
 
 
 @triton.jit
-def increment(like, seed, step, substeps, first, run, stream):
+def increment(like, noise, stream):
+    seed, step, substeps, first, run, piece, levels = noise
     total = tl.zeros_like(like)
     for fine in range(step * substeps, (step + 1) * substeps):
-        total += normals(seed, fine + 0 * step, first, run, stream, like.dtype)
+        if DISCRETE:
+            total += discrete(seed, fine + 0 * step, first, run, piece * 8 + stream, levels)
+        else:
+            total += normals(seed, fine + 0 * step, first, run, piece * 8 + stream, like.dtype)
     return total
+
+
+@triton.jit
+def confine(target, sites, real, bounds):
+    """As `Domain.confine`, in place and one variable at a time."""
+    push = tl.zeros((TILE,), target.dtype.element_ty)
+    if OBLIQUE >= 0:
+        push = pushed(tl.load(target + OBLIQUE * sites, real, 1.0), bounds + 4 * OBLIQUE)
+        tl.debug_barrier()
+    for axis in range(SPECIES):
+        free = tl.load(target + axis * sites, real, 1.0)
+        point = confined(free, tl.where(axis == OBLIQUE, 0.0, push), bounds + 4 * axis)
+        tl.store(target + axis * sites, point, real)
 
 
 @triton.jit
@@ -48,7 +69,7 @@ def emit(graph, k: tl.constexpr, sites, real, values):
     tl.store(graph[1] + k * sites, values, real)
 
 
-@triton.jit(do_not_specialize=["first_stage", "stop_stage", "tile_count"])
+@triton.jit(do_not_specialize=["leg", "first_stage", "stop_stage", "tile_count"])
 def advance(
     state,  # [run, NEURON, site]
     StepInputs,
@@ -56,16 +77,21 @@ def advance(
     guess,  # [run, SPECIES, site]
     partial,  # [2, run, part, GROUPS, MEANS]
     coupling_out,  # [run, 2, OUTPUTS, site]: on a graph, a stage reads one half, and writes one
+    increments,  # [run, part, STORED_CHANNELS, TILE]
+    leg,
     first_stage,  # stage 0 only sums
     stop_stage,
     tile_count,
 ):
     run, part, parts = tl.program_id(0).to(tl.int64), tl.program_id(1), tl.num_programs(1)
-    seed, piece, sites = tl.load(clock + SEED), tl.load(clock + PIECE), tl.load(clock + SITES)
+    legs += leg * LEG_FIELDS
+    seed, piece, sites = tl.load(clock + SEED), tl.load(legs + PIECE), tl.load(clock + SITES)
     number = (tl.load(clock + FIRST_RUN) + run) % tl.load(clock + REPEAT)
-    first_step, substeps = tl.load(clock + FIRST_STEP), tl.load(clock + SUBSTEPS)
+    first_step, substeps = tl.load(legs + FIRST_STEP), tl.load(clock + SUBSTEPS)
     row_stride, drive_stride = tl.load(clock + ROW_STRIDE), tl.load(clock + DRIVE_STRIDE)
-    own_rows = rows + run * tl.load(clock + RUN_STRIDE)
+    own_rows = rows + run * tl.load(clock + RUN_STRIDE) + tl.load(legs + ROW) * row_stride
+    drive += tl.load(legs + DRIVE_ROW) * drive_stride
+    increments += (run * parts + part) * STORED_CHANNELS * TILE + tl.arange(0, TILE)
     coupling_out += run * 2 * OUTPUTS * sites
     state += run * NEURON * sites
     guess += run * SPECIES * sites * (STAGES > 1)
@@ -89,13 +115,28 @@ def advance(
             real = tl.arange(0, TILE) < tl.load(tiles + 3 * tile + 1)
             site = tl.multiple_of(first, 64) + tl.arange(0, TILE)
             at, guessed, total = state + site, guess + site, tl.zeros((MEANS,), tl.float64)
-            row = own_rows + now * row_stride + population * ROW
-            next_row = own_rows + then * row_stride + population * ROW
+            row = own_rows + now * TIMED * row_stride + population * ENTRIES
+            next_row = own_rows + then * TIMED * row_stride + population * ENTRIES
             graph = (old, new + site, link_starts + site, link_sources, link_shares)
             shares = tl.load(weights + population * POPULATIONS + group, group < POPULATIONS, 0.0)
             driven = drive + now * drive_stride + population * DRIVEN + mean
             coupling_in = tl.sum(sums * shares[:, None], 0) + tl.load(driven, mean < DRIVEN, 0.0)
-            if stage == 0:
+            noise = (seed, step, substeps, first, number, piece, levels)
+            point = at
+            if LOOPED:
+                if stage > 0:
+                    for channel in range(STORED_CHANNELS * (which == 0)):
+                        drawn = increment(like, noise, tl.load(streams + channel))
+                        tl.store(increments + channel * TILE, drawn)
+                    tl.debug_barrier()
+                    take_stage(which, OnTile, StepInputs)
+                    tl.debug_barrier()
+                    if which < STAGES - 1:
+                        point = guessed
+                    confine(point, sites, real, bounds)
+                    tl.debug_barrier()
+                total = outputs(OnTile, StepInputs)
+            elif stage == 0:
                 total = outputs(OnTile, StepInputs)
             else:
                 total = take_stage(which, OnTile, StepInputs)
