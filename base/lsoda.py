@@ -23,7 +23,7 @@ def using_lsoda() -> Iterator[None]:
     """Hold this from a solver's first step to its last. It also serves as a decorator.
 
     Before SciPy 1.17, LSODA has one state for the whole process, so threads take turns. That costs
-    them nothing, as the drift is evaluated in Python. LSODA warns of a failure besides returning
+    them nothing, as LSODA holds the GIL. LSODA warns of a failure besides returning
     it, and the warning is dropped.
     """
     with _turn, ignoring(UserWarning, "lsoda: "):

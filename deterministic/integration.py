@@ -1,7 +1,7 @@
 """Integrate a noise-free network through its protocol, with an adaptive stiff solver."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from contextlib import closing
 from typing import Any, TypeAlias
 
@@ -9,11 +9,13 @@ import numpy as np
 
 from ..base import SimulationError
 from ..base.lsoda import using_lsoda
+from ..base.quiet import ignoring
 from ..formula.arithmetic import Array
 from ..problem import System
-from .network import NoiseFreeNetwork, sizes_of
+from .compiled import CompiledSpeed, speed_of
+from .network import NoiseFreeNetwork, Speed, sizes_of
 
-Speed: TypeAlias = Callable[[float, Array], Array]
+Options: TypeAlias = dict[str, Any]
 _STALLED = 200_000  # evaluations that reach no further wanted time
 _STRAY = 1000  # absolute tolerances by which a vanishing value may pass 0
 
@@ -49,23 +51,60 @@ class Solver:
 
         centres = [system.centres(list(row)) for row in protocol.inputs(0)]
         states = [state := diluted(np.array(centres, float).ravel(), 0)]
-        regimes: dict[bytes, NoiseFreeNetwork] = {}
+        regimes: dict[bytes, Speed] = {}
         for piece in protocol.pieces:
             table = protocol.inputs(piece.middle)
             if (key := table.tobytes()) not in regimes:
-                regimes[key] = NoiseFreeNetwork(system, table)
-            network = regimes[key]
+                regimes[key] = speed_of(system, table)
             saved = times[(times > piece.start) & (times <= piece.stop)]
-            *found, state = self.states(network.speed, piece.start, state, [*saved, piece.stop])
-            state = diluted(state, piece.stop)
-            states += [*found[:-1], state] if piece.stop in saved else found
-        return np.array(network.placed(list(np.transpose(states)))).transpose(2, 0, 1)
+            found = self.states(regimes[key], piece.start, state, np.union1d(saved, piece.stop))
+            state = found[-1] = diluted(found[-1], piece.stop)
+            states.append(found[: len(saved)])
+        points = NoiseFreeNetwork(system, table).placed(list(np.vstack(states).T))
+        return np.array(points).transpose(2, 0, 1)
 
-    def states(self, speed: Speed, start: float, state: Array, times: Any) -> list[Array]:
-        """At increasing times within one piece of the protocol."""
+    def states(self, speed: Speed, start: float, state: Array, times: Any) -> Array:
+        """[time, variable], at increasing times within one piece of the protocol."""
         system, times = self.system, np.asarray(times)
         longest = min(system.save_interval, system.t_final / 2000) if system.timed else math.inf
         atol = np.resize(self.sizes, len(state)) * self.tol / 100
+        options: Options = {"max_step": longest, "rtol": self.tol, "atol": atol}
+        if isinstance(speed, CompiledSpeed):
+            if (found := self._at_once(speed, start, state, times, options)) is not None:
+                return found
+            options["jac"] = speed.jacobian
+        return self._step_by_step(speed, start, state, times, options)
+
+    def _at_once(
+        self, speed: CompiledSpeed, start: float, state: Array, times: Array, options: Options
+    ) -> Array | None:
+        """With no Python between the steps; or None if they meet any trouble."""
+        from scipy.integrate import ODEintWarning, odeint
+
+        speed.was_finite()
+        with using_lsoda(), ignoring(ODEintWarning, ""):
+            found, info = odeint(
+                speed.unchecked,
+                state,
+                np.append(start, times),
+                Dfun=speed.jacobian,
+                full_output=True,
+                rtol=options["rtol"],
+                atol=options["atol"],
+                tcrit=np.full(len(times) + 1, times[-1]),
+                hmax=0 if math.isinf(options["max_step"]) else options["max_step"],
+                mxstep=_STALLED // 2,
+                tfirst=True,
+            )
+        if "successful" in info["message"] and speed.was_finite() and np.isfinite(found).all():
+            self.evaluations += int(info["nfe"][-1])
+            return np.asarray(found[1:])
+        return None
+
+    def _step_by_step(
+        self, speed: Speed, start: float, state: Array, times: Array, options: Options
+    ) -> Array:
+        system, atol = self.system, options["atol"]
         found, reached, evaluations, strayed = list[Array](), start, 0, False
 
         def real_speed(time: float, point: Array) -> Array:
@@ -76,7 +115,6 @@ class Solver:
             strayed = True
             return speed(time, point.clip(0))
 
-        options = {"max_step": longest, "rtol": self.tol, "atol": atol}
         with closing(steps(real_speed, start, state, times[-1], **options)) as taken:
             for solver in taken:
                 if strayed:  # the point that is kept may be below 0 by its error alone
@@ -94,4 +132,4 @@ class Solver:
                 f"The neuron cannot be followed beyond {reached:.6g} {system.time_unit}: it blows "
                 "up, or its drift is not finite or flips sign at every step. Check the model there."
             )
-        return found
+        return np.array(found)

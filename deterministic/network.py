@@ -1,21 +1,17 @@
 """The right-hand side of a network without noise."""
 
-import contextlib
-import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
-from ..base import InputError
 from ..formula.arithmetic import Array, Point, Value, maximum, minimum, where, wrapped
-from ..formula.graph import Program
-from ..formula.tracing import Untraceable, trace
 from ..problem import System, mean_coupling
 from ..problem.domain import Bounds, Domain
 
 Points: TypeAlias = Sequence[Point]  # [population][species]
+Speed: TypeAlias = Callable[[float, Array], Array]
 
 
 def _between(value: Value, bounds: Bounds) -> Value:
@@ -75,7 +71,7 @@ class NoiseFreeNetwork:
         neurons = zip(points, inputs or self.coupling_inputs(time, points), self._rows, strict=True)
         return np.array([self.system.speeds(*each, time) for each in neurons])
 
-    def _speeds(self, time: Value, *state: Value) -> list[Value]:
+    def speeds(self, time: Value, *state: Value) -> list[Value]:
         points, bounds, speeds = self.placed(state), self.domain.bounds, []
         drifts = self.outputs(self.system.drifts, time, points)
         for point, drift, row in zip(points, drifts, self._rows, strict=True):
@@ -85,19 +81,10 @@ class NoiseFreeNetwork:
             speeds += [v * self.system.rate(row) for v in map(_stopped, point, drift, bounds)]
         return speeds
 
-    @functools.cached_property
-    def _program(self) -> Callable[[Point], Point]:
-        """As one formula, it is evaluated far sooner."""
-        names = [str(k) for k in range(1 + len(self._rows) * len(self.domain.bounds))]
-        if self.system.compiles:
-            with contextlib.suppress(Untraceable, InputError):  # it is not finite, or too large
-                graph = trace(self._speeds, names)
-                return Program(graph, names, range(len(names) - 1), scalars=True)
-        return lambda values: self._speeds(*values)
-
     def speed(self, time: float, state: Array) -> Array:
         """The derivative of a state, within the walls."""
-        return np.array(self._program([np.float64(time), *state]), float)
+        with np.errstate(all="ignore"):
+            return np.array(self.speeds(np.float64(time), *state), float)
 
 
 def sizes_of(system: System) -> Array:

@@ -1,7 +1,6 @@
 """Arithmetic as data: a checked list of operations that can be stored, sent and evaluated."""
 
 import math
-import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self, TypeAlias
 
@@ -79,21 +78,10 @@ class Graph(Part):
         return [results[self.outputs[k]] for k in outputs or range(len(self.outputs))]
 
 
-# numpy's own take ten times as long, and give arrays.
-_ON_SCALARS: dict[str, Callable[..., Value]] = {
-    "where": lambda test, then, otherwise: then if test else otherwise,
-    "minimum": min,
-    "maximum": max,
-    "pow": operator.pow,
-}
-
-
 class Program:
     """Some outputs of a graph, ready to be evaluated on numpy's numbers many times."""
 
-    def __init__(
-        self, graph: Graph, names: Sequence[str], outputs: Sequence[int], *, scalars: bool = False
-    ) -> None:
+    def __init__(self, graph: Graph, names: Sequence[str], outputs: Sequence[int]) -> None:
         place, self._constants = {}, list[Value]()
         needed = [(k, *graph.nodes[k]) for k in (graph.needed(*outputs) if outputs else ())]
         for position, op, first, *_ in needed:
@@ -106,7 +94,7 @@ class Program:
         for position, op, *args in needed:
             if op in ARITY:
                 place[position] = len(names) + len(self._constants) + len(self._steps)
-                function = (scalars and _ON_SCALARS.get(op)) or OPERATORS.get(op) or getattr(np, op)
+                function = OPERATORS.get(op) or getattr(np, op)
                 self._steps.append((function, *[place[arg] for arg in args], None, None)[:4])
         self._outputs = [place[graph.outputs[k]] for k in outputs]
 

@@ -28,6 +28,7 @@ from .lanes import Lanes
 from .numba_cache import CheckedCache
 
 _kernels: dict[str, "Kernel"] = {}
+_short_functions: dict[str, tuple[Any, Any]] = {}
 _compiling = threading.Lock()
 _threads = threading.local()
 _body: Any = None  # each copy of _entry has its own
@@ -68,7 +69,7 @@ def _as_intrinsic(write: Callable[..., None], kinds: Sequence[type]) -> Any:
         values = cgutils.unpack_tuple(builder, *packed)
         args = regrouped(kinds, map(unpack, signature.args[0], values))
         with code.flushing_subnormals():
-            write(code, Team(code, *args[:3]), *args[3:])
+            write(code, *args)
         return context.get_dummy_value()
 
     def typer(_context: Any, *args: Any) -> Any:
@@ -77,15 +78,37 @@ def _as_intrinsic(write: Callable[..., None], kinds: Sequence[type]) -> Any:
     return intrinsic(typer)
 
 
-def machine_code(function: Any, identity: str, signature: tuple[Any, ...]) -> Any:
+def machine_code(
+    function: Any, identity: str, signature: tuple[Any, ...], nogil: bool = True
+) -> Any:
     """From the cache, or else compiled. Several kinds of processor may share a cache."""
     name = kernel_name(repr((identity, processor())))
     named = FunctionType(function.__code__, function.__globals__, name)
     named.__qualname__ = name  # Numba names the machine code after this
-    found = numba.njit(named, nogil=True, error_model="numpy")
+    found = numba.njit(named, nogil=nogil, error_model="numpy")
     found._cache = CheckedCache(name)
     found.compile(signature)
     return found
+
+
+def _written(
+    write: Callable[..., None], args: tuple[Any, ...], identity: str, *, nogil: bool = True
+) -> Any:
+    body = _as_intrinsic(write, [*map(type, args)])
+    entry = FunctionType(_entry.__code__, {**globals(), "_body": body})
+    signature = (types.Tuple([*map(numba.typeof, flattened(args))]),)
+    return shielded(machine_code, entry, identity, signature, nogil)  # LLVM calls back into Python
+
+
+def short_function(write: Callable[..., None], example: tuple[Any, ...], identity: str) -> Any:
+    """The machine code of `write(code, *arguments)`, for calls that take under a microsecond. It
+    takes one tuple, of exactly the types of the example, which nothing checks."""
+    key = repr((write.__module__, write.__qualname__, identity))
+    if key not in _short_functions:
+        with _compiling:
+            found = _written(write, example, key, nogil=False)
+            _short_functions[key] = found, found.overloads[found.signatures[0]].entry_point
+    return _short_functions[key][1]
 
 
 class Kernel:
@@ -96,11 +119,10 @@ class Kernel:
         self._function: Any = None
 
     def _compile(self, args: tuple[Any, ...]) -> None:
-        body = _as_intrinsic(self._write, [*map(type, args)])
-        entry = FunctionType(_entry.__code__, {**globals(), "_body": body})
-        signature = (types.Tuple([*map(numba.typeof, flattened(args))]),)
-        # LLVM calls back into Python.
-        self._function = shielded(machine_code, entry, self._identity, signature)
+        def write(code: Code, *given: Any) -> None:
+            self._write(code, Team(code, *given[:3]), *given[3:])
+
+        self._function = _written(write, args, self._identity)
 
     def together(self, threads: int, *args: Any) -> None:
         """Run as one team, whose members share the work and may meet."""

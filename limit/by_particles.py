@@ -36,7 +36,7 @@ from ..runs.job import Job
 from ..runs.resources import Resources, require
 from .errors import USUAL, Errors, added, error_ratio, ranges
 from .method import LimitMethod
-from .settings import SolveSettings, is_certain
+from .settings import SolveSettings
 
 _PAIRS, _FIRST_SIZE, _AMPLE, _SMALLER = 16, 1024, 2**16, 16
 _DEVIATIONS = 3  # of sampling noise, in an error
@@ -59,7 +59,7 @@ class _Plan:
 class ParticleLimit(LimitMethod):
     def __init__(self, problem: Problem, settings: SolveSettings, job: Job) -> None:
         super().__init__(problem, settings, job)
-        self.system, self._certain = system_of(problem), is_certain(problem)
+        self.system, self._certain = system_of(problem), system_of(problem).is_certain
         self._runs, self._round = 1 if self._certain else 2 * _PAIRS, 0
         # The smaller networks need a few neurons in each population too.
         self._least = 2 ** math.ceil(math.log2(self.system.fewest_neurons))

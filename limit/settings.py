@@ -11,7 +11,6 @@ from ..base.validation import Positive, between, choice, listed
 from ..meanfield.mesh import Cells, Mesh, NodeCount, WindowName
 from ..meanfield.schemes.fluxes import SCHEMES
 from ..meanfield.system import GridSystem, grid_system, obstacle
-from ..model.variables import UNIFORM
 from ..particles.scales import estimate_scales
 from ..problem import CommandSettings, Problem, system_of
 from ..problem.stability import check_finite
@@ -19,13 +18,6 @@ from ..runs.saving import SavedDensities
 
 AUTO, PARTICLES = "auto", "particles"
 Method = Annotated[str, choice((AUTO, PARTICLES, *SCHEMES))]
-
-
-def is_certain(problem: Problem) -> bool:
-    """Whether all neurons of a population take one and the same path."""
-    system = system_of(problem)
-    spread = any(v.sd or v.start == UNIFORM for v in system.variables)
-    return not (spread or system.terms or system.traits)
 
 
 @functools.lru_cache(maxsize=64)
@@ -39,7 +31,7 @@ def on_grid(problem: Problem) -> GridSystem:
 
 def why_no_grid(problem: Problem) -> str:
     """For a choice that is left open. Empty if a grid may serve."""
-    point_mass = "it has no noise, and starts in one point" if is_certain(problem) else ""
+    point_mass = "it has no noise, and starts in one point" if system_of(problem).is_certain else ""
     return obstacle(system_of(problem)) or point_mass
 
 

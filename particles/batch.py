@@ -3,6 +3,7 @@
 import functools
 import itertools
 from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..runs.progress import Advance, unseen
 from .backends import backend_for
 from .backends.interface import Backend, Frames, Leg, Networks, Steps
 from .initial.laws import shifted
-from .integrators import INTEGRATORS
+from .integrators import CHEAPEST, INTEGRATORS
 from .layout import Layout
 from .recorders import Factory, recorders_for
 from .recorders.accumulator import Accumulator
@@ -29,8 +30,16 @@ from .stepper import Stepper
 # Neuron-steps of a small model between two looks at the clock and at signals.
 _BLOCK = {"torch": 4e6, "numba": 3e8, "triton": 3e9}
 _USUAL_OPERATIONS, _LINKS = 40, 5  # either takes as long as a step of such a model
+_WORTH_THREADS = 1e5  # neuron-steps
 _TIMED_BLOCK = 10_000  # rows, if each step has its own
 _FRAMES = {"torch": 2**19, "numba": 2**21, "triton": 2**25}  # numbers
+
+
+def cost_of(system: System) -> float:
+    """Of a neuron's step, against that of a small model."""
+    network, formula = system.network, Stepper(system, INTEGRATORS[CHEAPEST], True).formula
+    cost = max(1.0, len(formula.own.nodes) / _USUAL_OPERATIONS)
+    return cost * (1 + (network.links / (network.N or 1) / _LINKS if network else 0))
 
 
 def _replaced(backend: Backend, state: Networks, values: Array) -> Networks:
@@ -48,6 +57,7 @@ class Batch:
 
     copies: Sequence[dict[str, int]] = ({},)  # of each network, by their arguments to `steps_of`
     repeat = Steps.repeat  # runs, after which starts and noise repeat
+    side_by_side = False  # whether each copy has a thread, and a backend of its own
     pauses: Collection[int] = ()  # the saved times at which `paused` is called
 
     def __init__(
@@ -60,12 +70,11 @@ class Batch:
         self.system, self.sampling, self.size = system, sampling, len(system.species)
         self.times, self.is_asked_for = system.times if times is None else times, recorders is None
         self.layout = Layout(system, sampling.N, sampling.runs)
-        symmetrized, network = sampling.reflection == "symmetrized", system.network
+        symmetrized = sampling.reflection == "symmetrized"
         self.stepper = Stepper(
             system, INTEGRATORS[sampling.method], symmetrized, sampling.increments
         )
-        self.cost = max(1.0, len(self.stepper.formula.own.nodes) / _USUAL_OPERATIONS)
-        self.cost *= 1 + (network.links / (network.N or 1) / _LINKS if network else 0)
+        self.cost = cost_of(system)
         factories = recorders_for(self) if recorders is None else recorders
         self.recorders = [make(self) for make in factories]
         self.bins = next((r.bins for r in self.recorders if r.bins), (np.ones((self.size, 3)), 0))
@@ -156,10 +165,10 @@ class Batch:
     def paused(self, backends: list[Backend], states: list[Networks]) -> None:
         """At each of the `pauses`, once it has been recorded."""
 
-    def steps_of(
-        self, block: Segments, runs: range, *, split: int = 1, substeps: int = 1, sign: int = 1
-    ) -> Steps:
-        """With each step split into shorter ones, or else with the noise of such."""
+    def steps_of(self, block: Segments, runs: range, **how: int) -> Steps:
+        """Each step may be `split` into shorter ones, or have the noise of so many `substeps`. The
+        noise may have another `sign`, and with `rounds` it is made discrete."""
+        split, substeps = how.pop("split", 1), how.get("substeps", 1)
         system, lengths = self.system, block["length"] / split
         counts, saved = block["count"] * split, block["save"] != UNSAVED
         tables, regimes = system.protocol.inputs_at((block["start"] + block["stop"]) / 2, runs)
@@ -171,7 +180,7 @@ class Batch:
             _, read, row = np.unique(regimes + 1j * lengths, True, True)
             times = np.zeros(len(read))
         tables = tables[regimes[read]] if len(tables) > 1 else tables
-        rows = self.stepper.rows(tables, times, lengths[read], substeps, sign)
+        rows = self.stepper.rows(tables, times, lengths[read], **how)
         frame, first = np.where(saved, saved.cumsum() - 1, -1), block["first"] * split
         legs = Leg(block["piece"], first, counts, row, drive_row, frame, block["partial"])
         return Steps(np.column_stack(legs), rows, system.weights, None, substeps, self.repeat)
@@ -190,7 +199,8 @@ class Batch:
         **how: int,
     ) -> None:
         """Take one copy through some segments. Their saved times go into the `frames`."""
-        backend.advance(state, runs.start, self.steps_of(np.atleast_1d(block), runs, **how), frames)
+        steps = self.steps_of(np.atleast_1d(block), runs, **how)
+        backend.advance(state, runs.start, steps, frames)
 
     def saves_at_once(self, runs: int, backend: str) -> int:
         """So many that Python's share is small, and so few that their frames stay in cache."""
@@ -213,16 +223,23 @@ class Batch:
     ) -> list[Frames]:
         """Step each copy through a block, and give its frames. There are none if the state itself
         is all that is saved."""
-        saves, dilutes, found = (block["save"] != UNSAVED).sum(), block["dilutes"][0], []
+        saves, dilutes = int((block["save"] != UNSAVED).sum()), float(block["dilutes"][0])
         ends_there = saves == 1 and block["save"][-1] != UNSAVED and not block["partial"][-1]
-        for k, (own, how) in enumerate(zip(backends, self.copies, strict=True)):
+
+        def take(k: int) -> Frames | None:
+            own = backends[k]
             if dilutes >= 0:
-                states[k] = self.diluted(own, states[k], runs, float(dilutes))
-            frames = own.frames(len(runs), int(saves)) if saves and not ends_there else None
+                states[k] = self.diluted(own, states[k], runs, dilutes)
+            frames = own.frames(len(runs), saves) if saves and not ends_there else None
             if frames is not None or block["count"].any():
-                self.step(own, states[k], runs, block, frames, **how)
-            found.append(frames)
-        return found
+                self.step(own, states[k], runs, block, frames, **self.copies[k])
+            return frames
+
+        work = block["count"].sum() * len(runs) * self.layout.sites * self.cost
+        if not (self.side_by_side and work > _WORTH_THREADS):
+            return [*map(take, range(len(states)))]
+        with ThreadPoolExecutor(len(states)) as pool:
+            return [*pool.map(take, range(len(states)))]
 
     def run(
         self,

@@ -180,9 +180,11 @@ class Sampling(Stepping):
         return frozenset({"dt", "method"} & self.model_fields_set)
 
     def for_pilots(self) -> "Sampling":
-        """Without the seed and the runs, so that shards and extensions make the same choice."""
-        kept = *self.given, "N", "reflection", "start_from"
-        return Sampling(**{name: getattr(self, name) for name in kept})
+        """Without the seed or the shard, and with only the rough number of runs. So all shards
+        make the same choice."""
+        kept = *self.given, "N", "reflection", "increments", "start_from"
+        runs = 4 ** ((self.runs.bit_length() - 1) // 2)
+        return Sampling(**{name: getattr(self, name) for name in kept}, runs=runs)
 
     def run_numbers(self) -> range:
         i, n = self.shard or (1, 1)

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..formula.arithmetic import Array, Point, Value, sqrt
+from ..formula.arithmetic import Array, Point, Value, sqrt, where
 from ..formula.graph import Program
 from ..formula.hoisting import Shared
 from ..formula.tracing import Tracer, trace
@@ -20,6 +20,8 @@ from .rng.discrete import GAUSSIAN, ROUNDED, rounded
 
 _STEP, _FINE = "step.whole", "step.fine"  # noise is drawn for each fine step, and added up
 _SIGN = "step.sign"  # of all noise, or any factor
+_ROUNDS = "step.rounds"  # 1 or 0: whether increments that can be rounded are
+_OF_A_STEP = _STEP, _FINE, _SIGN, _ROUNDS
 
 
 class Formula:
@@ -27,13 +29,13 @@ class Formula:
 
     `own` has the outputs of the equations, with each noise scaled for a standard normal, and then
     the length of the neuron's step. Increments that are rounded also need the deviation of the
-    normals' sum. It reads the outputs of `shared` from a row.
+    normals' sum, or 0 to leave them. It reads the outputs of `shared` from a row.
     """
 
     def __init__(self, system: System, increments: str) -> None:
         tracer = Tracer()
-        shared = Shared(tracer, {*system.table_inputs, TIME, _STEP, _FINE, _SIGN})
-        names = *system.inputs, *sorted(system.graph.inputs()), _STEP, _FINE, _SIGN
+        shared = Shared(tracer, {*system.table_inputs, TIME, *_OF_A_STEP})
+        names = *system.inputs, *sorted(system.graph.inputs()), *_OF_A_STEP
         inputs = {name: tracer.input(name) for name in names}
         outputs = system.graph.evaluate(inputs)
         rate = system.rate([inputs[name] for name in system.table_inputs])
@@ -44,10 +46,20 @@ class Formula:
             outputs[k] = inputs[_SIGN] * factor * sqrt(inputs[_FINE] * rate) * rest * root
         self.step = len(outputs)
         outputs.append(inputs[_STEP] * rate * (root * root))
-        outputs += [sqrt(inputs[_STEP] / inputs[_FINE])] * (increments == ROUNDED)
+        outputs += [inputs[_ROUNDS] * sqrt(inputs[_STEP] / inputs[_FINE])] * (increments == ROUNDED)
         self.shared, self.own = shared.split(outputs)
-        plain = [*system.table_inputs, TIME, _STEP, _FINE, _SIGN]
-        self.row = Program(self.shared, plain, range(len(self.shared.outputs)))
+        self._plain = [*system.table_inputs, TIME, *_OF_A_STEP]
+        self.row = Program(self.shared, self._plain, range(len(self.shared.outputs)))
+
+    @functools.cached_property
+    def _forcing(self) -> Program:
+        timed = [k for k in range(len(self.shared.outputs)) if TIME in self.shared.inputs(k)]
+        return Program(self.shared, self._plain, timed)
+
+    def forcing(self, table: Point, times: Array) -> list[Array]:
+        """The entries of a row that depend on the time."""
+        entries = self._forcing([*table, times, *np.ones(len(_OF_A_STEP))])
+        return [*np.broadcast_arrays(*entries, table[0] + times)][:-1]
 
 
 _formula_of = functools.lru_cache(maxsize=64)(Formula)
@@ -105,7 +117,13 @@ class Stepper:
         return repr((self.formula.own.model_dump_json(), shape, method))
 
     def rows(
-        self, tables: Array, times: Array, step: Value, substeps: int = 1, sign: float = 1
+        self,
+        tables: Array,
+        times: Array,
+        step: Value,
+        substeps: int = 1,
+        sign: float = 1,
+        rounds: int = 0,
     ) -> Array:
         """What the neurons of a population share: [time, population, entry]. The tables [1 or
         time, population, name] may have an axis of runs second, and then the rows have it too.
@@ -115,7 +133,9 @@ class Stepper:
         """
         time, step = (np.reshape(each, (-1, *[1] * (tables.ndim - 2))) for each in (times, step))
         plain = [*np.moveaxis(tables, -1, 0), time]
-        entries = self.formula.row([*plain, step, step / substeps, np.float64(sign)])
+        entries = self.formula.row(
+            [*plain, step, step / substeps, *np.array([sign, rounds], float)]
+        )
         entries += [] if self.system.compiles else plain
         rows = np.empty((len(times), *tables.shape[1:-1], len(entries)))
         for k, entry in enumerate(entries):
@@ -157,7 +177,7 @@ class Stepper:
         base, h = list(base if number else neuron[: len(system.species)]), found[self.formula.step]
         if noises and self.increments == ROUNDED:
             (deviation,) = self.evaluate([self.formula.step + 1], neuron, coupling_in, row)
-            normals = [deviation * rounded(each / deviation) for each in normals]
+            normals = [where(deviation > 0, deviation * rounded(z / deviation), z) for z in normals]
         for k, (axis, channel) in zip(noises, system.terms, strict=False):
             base[axis] = base[axis] + found[k] * normals[system.channels.index(channel)]
         method = functools.partial(self.integrator.stage, number)

@@ -16,6 +16,7 @@ from ..formula.tracing import Tracer
 from ..model.model import LANGEVIN_VOLUME
 from ..model.scope import LIGHT, TIME, Scope
 from ..model.structure import Population
+from ..model.variables import UNIFORM
 from .naming import named
 from .paper import CALLS, hints_of, model_of
 from .per_run import typical_runs
@@ -99,10 +100,22 @@ class System:
         """Which parameters are 0 at the start, and so switch off a part of the equations."""
         return tuple((self.protocol.inputs(0) == 0).all(axis=0).tolist())
 
-    def typical_runs(self) -> list["System"]:
-        """The systems of a few runs, if their parameters differ, and otherwise this one."""
+    def typical_runs(self, which: Sequence[int] | None = None) -> list["System"]:
+        """The systems of a few runs of a scan, or of some among those."""
         runs = typical_runs(self.problem.per_run)
-        return [system_of(of_run(self.problem, run)) for run in runs] or [self]
+        runs = runs if which is None else [runs[k] for k in which]
+        return [system_of(of_run(self.problem, run)) for run in runs]
+
+    def of_runs(self, runs: Sequence[int]) -> "System":
+        """A scan with only these runs."""
+        kept = {name: [values[k] for k in runs] for name, values in self.per_run.items()}
+        return system_of(self.problem.replace(per_run=kept))
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether all neurons of a population take one and the same path."""
+        spread = any(v.sd or v.start == UNIFORM for v in self.variables)
+        return not (spread or self.terms or self.traits)
 
     def axis_of(self, variable: str | None) -> int:
         """Of the variable whose rhythm is measured."""

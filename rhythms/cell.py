@@ -10,10 +10,11 @@ from scipy.optimize import brentq
 
 from ..base import InputError, SimulationError, defaults
 from ..base.validation import NonNegative, Part, Positive
+from ..deterministic.compiled import speed_of
 from ..deterministic.integration import Solver
 from ..deterministic.network import NoiseFreeNetwork
 from ..formula.arithmetic import Array
-from ..problem import Problem, system_of
+from ..problem import Problem, System, system_of
 from ..timeseries.cycles import find_cycles
 
 _SPAN, _LONGEST = 40.0, 80_000  # units of τ: about ten cycles, and the most to wait for closing
@@ -39,10 +40,9 @@ class Cycle:
 
 
 @functools.lru_cache(maxsize=16)
-def _network(alpha: float, hill: float) -> NoiseFreeNetwork:
+def _system(alpha: float, hill: float) -> System:
     """In units of τ."""
-    system = system_of(Problem(alpha=alpha, hill=hill, tau=1, K=0, box="none"))
-    return NoiseFreeNetwork(system, system.protocol.inputs(0))
+    return system_of(Problem(alpha=alpha, hill=hill, tau=1, K=0, box="none"))
 
 
 class Cell(Part):
@@ -89,7 +89,8 @@ class Cell(Part):
         """
         if self.alpha == 0:
             return 0.0
-        speed = _network(self.alpha, self.hill).speed
+        system = _system(self.alpha, self.hill)
+        speed = NoiseFreeNetwork(system, system.protocol.inputs(0)).speed
         return float(brentq(lambda v: speed(0, np.full(3, v))[0], 0, self.alpha, xtol=1e-14))
 
     def hopf_alpha(self) -> float:
@@ -122,9 +123,9 @@ class Cell(Part):
         return np.asarray(states[np.searchsorted(dense, times)])
 
     def _states(self, start: Array, times: Array, tol: float) -> Array:
-        network = _network(self.alpha, self.hill)
-        solver = Solver(network.system, tol / 1e3, np.ones(3))
-        return np.array(solver.states(network.speed, 0, start, times))
+        system = _system(self.alpha, self.hill)
+        speed = speed_of(system, system.protocol.inputs(0))
+        return Solver(system, tol / 1e3, np.ones(3)).states(speed, 0, start, times)
 
     def cycle(self, tol: float = 1e-7) -> Cycle | None:
         """Follow the cell until it has reached its limit cycle.

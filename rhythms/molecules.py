@@ -1,5 +1,6 @@
 """Whether a noise-free neuron has molecules enough for chemical Langevin noise."""
 
+import functools
 from typing import cast
 
 import numpy as np
@@ -26,13 +27,14 @@ def _most_lasting(shares: dict[str, float]) -> str:
     return ", ".join(names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5)
 
 
+@functools.lru_cache(maxsize=64)
 @np.errstate(all="ignore")
 def _cautions(system: System) -> list[str]:
     model, times = system.model, system.times
     states = Solver(system, _TOLERANCE).trajectory().T  # [species, population, time]
-    tables = np.array([system.protocol.inputs(time) for time in times]).T
+    tables, numbers = system.protocol.inputs_at(times)
     own = dict(zip(system.species, states, strict=True))
-    parameters = {LIGHT: 0.0} | dict(zip(system.names, tables, strict=True))
+    parameters = {LIGHT: 0.0} | dict(zip(system.names, tables[numbers].T, strict=True))
 
     def mean(outputs: Array) -> Array:
         return np.array(mean_coupling(system.weights.tolist(), outputs + 0 * states[0]))
@@ -83,7 +85,6 @@ def langevin_doubt(problem: Problem, result: xr.Dataset) -> dict[str, str]:
         cautions = ["Molecules were not counted, since a cell cannot be followed without noise."]
     # Equal problems share a system, and yet only one of their files may have left `reversible` out.
     model = cast(Model, problem.model)
-    cautions += assumed_splits(
-        model.reactions, model.variables, model.parameters, model.definitions
-    )
+    given = model.reactions, model.variables, model.parameters, model.definitions
+    cautions = [*cautions, *assumed_splits(*given)]
     return {LANGEVIN: " ".join(cautions)} if cautions else {}

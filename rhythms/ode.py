@@ -81,10 +81,14 @@ def _step(problem: Problem, length: float) -> float:
 
 
 def _observables(system: System, trajectory: Array) -> Array:
-    found: list[Any] = []
-    for time, points in zip(system.times, trajectory, strict=True):
-        network = NoiseFreeNetwork(system, system.protocol.inputs(time))
-        found.append(network.outputs(system.observed, time, [*map(list, points)]))
+    tables, numbers = system.protocol.inputs_at(system.times)
+    network = NoiseFreeNetwork(system, np.moveaxis(tables[numbers], 0, -1))
+    each = network.outputs(
+        system.observed, system.times, [*map(list, trajectory.transpose(1, 2, 0))]
+    )
+    found = np.array([np.broadcast_arrays(*own, system.times)[:-1] for own in each]).transpose(
+        2, 0, 1
+    )
     if not (finite := np.isfinite(found).all(axis=(0, 1))).all():
         raise SimulationError(
             f"The observable {system.model.observe[int(finite.argmin())]} is not always finite. "

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..deterministic.compiled import speed_of
 from ..deterministic.integration import steps
-from ..deterministic.network import NoiseFreeNetwork, sizes_of
+from ..deterministic.network import sizes_of
 from ..formula.arithmetic import Array
 from ..problem import Problem, System, stability_bound, system_of
 from ..timeseries.cycles import rough_cycle
@@ -31,10 +32,10 @@ class TimeScales:
 
 def _first_turns(system: System, row: Array, axis: int) -> tuple[Array, Array, bool]:
     """Times and one variable until it has turned often enough, and whether all came to rest."""
-    neuron, sizes = NoiseFreeNetwork(system, row[None], np.ones((1, 1))), sizes_of(system)
+    neuron, sizes = speed_of(system, row[None], np.ones((1, 1))), sizes_of(system)
 
     def speed(time: float, state: Array) -> Array:
-        return np.nan_to_num(neuron.speed(time, state))
+        return found if np.isfinite(found := neuron(time, state)).all() else np.nan_to_num(found)
 
     # Off the mean, which may be a state of rest that is unstable.
     start = np.add(system.centres(list(row)), [v.sd for v in system.variables]) + sizes / 499

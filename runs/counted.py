@@ -30,5 +30,6 @@ class _Counted(BackendArray):
 
 def counted(dims: Sequence[str], counts: Array, scale: float | None = None) -> xr.Variable:
     """The counts in int64, or else over a scale. It behaves as a variable of an open file does."""
-    lazy: Any = indexing.LazilyIndexedArray(_Counted(counts, scale))
-    return xr.Variable(dims, indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy)))
+    source: Any = indexing.LazilyIndexedArray(_Counted(counts, scale))
+    lazy = indexing.CopyOnWriteArray(source)
+    return xr.Variable(dims, indexing.MemoryCachedArray(lazy))  # type: ignore[no-untyped-call]

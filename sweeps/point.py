@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base import InputError, SimulationError
 from ..formula.arithmetic import Array
-from ..limit.settings import PARTICLES, is_certain, on_grid
+from ..limit.settings import PARTICLES, on_grid
 from ..meanfield.mesh import REFINEMENT, Mesh
 from ..meanfield.trajectory import follow
 from ..particles.accuracy.selection import choose
@@ -101,7 +101,7 @@ def _by_particles(settings: SweepSettings, plan: PointPlan, job: Job) -> Point[_
             halvings += 1
         else:
             break
-    if settings.engine == "particles" or is_certain(case):
+    if settings.engine == "particles" or system_of(case).is_certain:
         return found
     smaller = sampling.replace(N=max(1, sampling.N // _SMALLER), seed=sampling.seed ^ 1)
     (_, other, _), _ = yield EnsembleRequest(case, smaller, axis, dtype)

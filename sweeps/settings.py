@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 
 from ..base import InputError, defaults, limits, parsing
 from ..base.validation import Engine, Positive
-from ..limit.settings import AUTO, PARTICLES, SolveSettings, is_certain, on_grid, why_no_grid
+from ..limit.settings import AUTO, PARTICLES, SolveSettings, on_grid, why_no_grid
 from ..limit.settings import Method as Scheme
 from ..meanfield.mesh import REFINEMENT, Cells, Mesh
 from ..particles.sampling import Method, Neurons, Reflection, Runs, Sampling, Seed
@@ -89,7 +89,9 @@ class SweepSettings(CommandSettings):
     def at(self, problem: Problem) -> "SweepSettings":
         """For one point, with its scheme decided unless a grid is to be tried first."""
         own = self.replace(scheme=PARTICLES) if self.is_free and why_no_grid(problem) else self
-        alone = own.engine == "meanfield" and own.scheme == PARTICLES and is_certain(problem)
+        alone = (
+            own.engine == "meanfield" and own.scheme == PARTICLES and system_of(problem).is_certain
+        )
         fewest = system_of(problem).fewest_neurons if problem.populations else 1
         return own.replace(N=fewest, runs=1) if alone else own
 

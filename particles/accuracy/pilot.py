@@ -4,27 +4,37 @@ One copy is set to the other every few thousand steps, so that a chaotic model, 
 slowly drifts, is not taken for an error of the step.
 """
 
+import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...formula.arithmetic import Array
 from ...problem import System
+from ...problem.per_run import typical_runs
 from ...runs.checkpoint import Slot, State
 from ...runs.hardware import Platform
 from ...runs.progress import unseen
 from ..backends.interface import Backend, Frames, Networks
+from ..batch import cost_of
+from ..integrators import CHEAPEST, INTEGRATORS
 from ..recorders.snapshot import BlowUp, Snapshot
 from ..rng.stream import BLOCK
 from ..sampling import Sampling
 from ..schedule import even_times
+from ..stepper import Stepper
 from .step_error import Refined
 
 PARTS = 3  # of a step; with 2, both copies could miss the same fast forcing
 _WINDOW, _LOOKS = 4000, 32  # steps before the copies are joined; and the fewest comparisons
 _MOST_STEPS = {"numba": 2e6, "torch": 4e3}
-_DEVIATIONS = 3  # of sampling noise, which is not counted as error
+STEP, ROUNDING, INCREMENTS = "step", "rounding", "increments"
+# Of sampling noise, which is not counted as error. That of increments stays as the step shrinks,
+# so it must never pass for one.
+_DEVIATIONS = {STEP: 3, ROUNDING: 3, INCREMENTS: 5}
+_OF_A_CASE = 16  # neurons, at least
 _UNSEEN = 1e-7  # of a value: changes below this do not set its scale
 _NARROW = 1e-4  # of the scale: nor do deviations below this
 _FLOAT32_RANGE = 1e12  # beyond it, squares and small products are lost
@@ -40,52 +50,101 @@ class PilotError:
     summed: float = math.inf  # of the means, over all windows
     blow_up: float | None = None
     extreme: bool = False  # in scale, for float32
+    failed: tuple[int, ...] = ()  # of a scan's typical runs, which blew up and are not counted
+
+    def meets(self, tolerances: Sequence[float]) -> bool:
+        return bool(np.less_equal(self.certain, tolerances).all())
+
+
+def _length(system: System, dt: float, cost: float) -> float:
+    return min(system.t_final / dt, _MOST_STEPS["numba" if system.compiles else "torch"] / cost)
+
+
+def steps_of_pilot(system: System, sampling: Sampling) -> float:
+    """For each neuron, counted as those of a small model."""
+    cost = cost_of(system)
+    return _length(system, sampling.dt, cost) * cost
+
+
+@functools.lru_cache(maxsize=16)
+def _forcing(system: System, end: float, times: int) -> Array:
+    """The range of all that depends on time alone, at so many even times, in each run."""
+    formula, ends = Stepper(system, INTEGRATORS[CHEAPEST], True).formula, []
+    tables = system.protocol.inputs(0, range(max(map(len, system.per_run.values()), default=1)))
+    rows = np.unique(tables.reshape(-1, *tables.shape[-2:])[:, 0], axis=0)
+    for part in np.array_split(np.linspace(0, end, times), max(1, times * len(rows) // 20_000)):
+        entries = formula.forcing(list(rows.T[..., None]), part)
+        known = [np.where(np.isfinite(each), each, np.nan) for each in entries]
+        ends.append([[f.reduce(each, axis=-1) for each in known] for f in (np.fmin, np.fmax)])
+    return np.asarray(np.fmax.reduce(np.array(ends)[:, 1]) - np.fmin.reduce(np.array(ends)[:, 0]))
 
 
 class Pilot(Refined):
-    """With `rounding`, the copies differ in their precision and not in their steps."""
+    """Its copies differ in their STEP, in their ROUNDING or in their INCREMENTS. A scan's typical
+    runs share the neurons, and each is judged by itself. Pilots are equal if their results are."""
 
     def __init__(
-        self, system: System, sampling: Sampling, neurons: int, *, rounding: bool = False
+        self,
+        system: System,
+        sampling: Sampling,
+        neurons: int,
+        kind: str = STEP,
+        threads: int = 1,
+        dtype: str = "float64",
     ) -> None:
-        N, dt = min(sampling.N, max(neurons, system.fewest_neurons)), sampling.dt
-        few = sampling.smaller(N, max(1, neurons // max(N, BLOCK)))
-        super().__init__(system, few, (), 1 if rounding else PARTS)
-        self.kind, self._rounding = "numba" if system.compiles else "torch", rounding
-        self.length = min(system.t_final / dt, _MOST_STEPS[self.kind] / self.cost)  # in steps
+        self._cases = len(typical := typical_runs(system.problem.per_run)) or 1
+        alike = system.is_certain and not (sampling.start_from or system.network)
+        each = 1 if alike else max(neurons // self._cases, _OF_A_CASE)
+        N, dt = min(sampling.N, max(each, system.fewest_neurons)), sampling.dt
+        runs = max(1, each // max(N, BLOCK))
+        system = system.of_runs(np.repeat(typical, runs).tolist()) if typical else system
+        few = sampling.smaller(N, runs * self._cases)
+        super().__init__(system, few, (), PARTS if kind == STEP else 1)
+        self.kind, self.neurons, self.side_by_side = kind, N * few.runs, threads > 1
+        kernels = "numba" if system.compiles else "torch"
+        self._platform = Platform(("cpu",), dtype, max(1, threads // 2), kernels)
+        self.length = _length(system, dt, self.cost)  # in steps
         self.horizon = min(system.t_final, math.ceil(self.length) * dt)
         between = int(np.clip(self.length // _LOOKS, 1, _WINDOW // 4))
         self.times, joined = even_times(self.horizon, dt * between), -(-_WINDOW // between)
         self.pauses = range(joined, len(self.times), joined)
 
+    @functools.cached_property
+    def _identity(self) -> tuple[object, ...]:
+        problem, own = self.system.problem, self.sampling
+        described = [value for name, value in vars(problem).items() if name != "save_every"]
+        stepping = own.dt, own.method, own.reflection, own.increments, own.seed
+        start = own.start_from and own.start_from.digest
+        return *described, *stepping, start, own.N, own.runs, self.kind, self._platform.dtype
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Pilot) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
     def sees_forcing(self) -> bool:
         """Whether the steps meet the highs and lows of all that depends on time alone."""
         if not self.system.timed or self.length > 2e5:
             return True
-        table, dt, spans = self.system.protocol.inputs(0)[:1], self.sampling.dt, []
-        for times in (np.arange(self.length + 1) * dt, np.linspace(0, self.horizon, 200_003)):
-            parts = np.array_split(times, max(1, len(times) // 20_000))
-            known = [
-                np.ma.masked_invalid(self.stepper.rows(table[None], p, dt)[:, 0]) for p in parts
-            ]
-            ends = np.ma.vstack([end(rows, 0) for rows in known for end in (np.ma.min, np.ma.max)])
-            spans.append(np.ma.ptp(ends, 0))
-        return bool((spans[0] >= 0.9 * spans[1]).filled(True).all())
+        steps = math.ceil(self.length)
+        seen = _forcing(self.system, steps * self.sampling.dt, steps + 1)
+        return not (seen < 0.9 * _forcing(self.system, self.horizon, 200_003)).any()
 
     def backends(self, backend: Backend) -> list[Backend]:
-        single = replace(backend.platform, dtype="float32")
-        tried = self.backend(single) if self._rounding else backend
-        return [tried, backend]
+        dtype = "float32" if self.kind == ROUNDING else backend.platform.dtype
+        return [self.backend(replace(backend.platform, dtype=dtype)), backend]
 
     def _features(self, backend: Backend, frames: Frames) -> list[Array]:
-        """For each population, [time, variable or a circle's sine, neuron]."""
+        """For each population, [time, case, variable or a circle's sine, neuron]."""
         periods, found = self.system.periods, []
         for part in self.layout.parts:
-            values = backend.values(frames[:, :, : len(periods)], part).transpose(1, 2, 0, 3)
-            values = values.astype(float, order="C").reshape(*values.shape[:2], -1)
-            angles = values[:, periods > 0] * (2 * np.pi / periods[periods > 0, None])
-            values[:, periods > 0] = np.cos(angles)
-            found.append(np.concatenate([values, np.sin(angles)], 1) if angles.size else values)
+            values = backend.values(frames[:, :, : len(periods)], part)
+            values = values.reshape(self._cases, -1, *values.shape[1:]).transpose(2, 0, 3, 1, 4)
+            values = values.astype(float, order="C").reshape(*values.shape[:3], -1)
+            angles = values[:, :, periods > 0] * (2 * np.pi / periods[periods > 0, None])
+            values[:, :, periods > 0] = np.cos(angles)
+            found.append(np.concatenate([values, np.sin(angles)], 2) if angles.size else values)
         return found
 
     def record(self, now: Snapshot, into: State) -> None:
@@ -93,44 +152,48 @@ class Pilot(Refined):
         apart, *rest = _look(*(self._features(s.backend, s.frames) for s in (now, *now.others)))
         if not now.numbers[0]:
             self._looks, self._offset, self._summed = list[Array](), apart[0], 0 * apart[0]
+            self._alive = np.ones(self._cases, bool)
         apart = apart - self._offset
         self._looks.append(np.array([apart, *rest, self._summed + apart]))
-        if not (finite := np.isfinite(self._looks[-1]).all(axis=(0, 2, 3))).all():
-            raise BlowUp(time=float(now.times[finite.argmin()]))
+        alive = np.logical_and.accumulate(np.isfinite(self._looks[-1]).all(axis=(0, 3, 4)))
+        if not (some := (alive := alive & self._alive).any(axis=1)).all():
+            raise BlowUp(time=float(now.times[some.argmin()]))
+        self._alive = alive[-1]
 
     def paused(self, backends: list[Backend], states: list[Networks]) -> None:
         states[0], self._summed = backends[0].copy(states[1]), self._looks[-1][-1, -1]
         self._offset = _look(*map(self._features, backends, (s[:, None] for s in states)))[0, 0]
 
     @np.errstate(all="ignore")
-    def error(self, threads: int = 1) -> PilotError:
+    def error(self) -> PilotError:
         # A look needs no partial step, which would be taken on a copy that cannot be joined.
         self.segments["count"][self.segments["partial"]] = 0
         self.segments["partial"] = False
-        exact = self.backend(Platform(("cpu",), "float64", threads, self.kind))
         try:
-            self.run(exact, range(self.sampling.runs), Slot(), unseen)
+            self.run(self.backend(self._platform), range(self.sampling.runs), Slot(), unseen)
         except BlowUp as fault:
             return PilotError(self.horizon, blow_up=fault.time)
-        factor = 1.0 if self._rounding else self.factor
-        return _judged(np.concatenate(self._looks, axis=1), self.horizon, factor)
+        looks, self._looks = np.concatenate(self._looks, axis=1)[:, :, self._alive], []
+        looks[2:4] *= _DEVIATIONS[self.kind]
+        found = _judged(looks, self.horizon, self.factor if self.kind == STEP else 1.0)
+        return replace(found, failed=tuple(np.flatnonzero(~self._alive).tolist()))
 
 
 def _look(tried: list[Array], exact: list[Array]) -> Array:
-    """[quantity, time, population, feature]: the gaps in mean and variance, the sampling noise of
-    each, and the mean and variance themselves."""
+    """[quantity, time, case, population, feature]: the gaps in mean and variance, the standard
+    error of each, and the mean and variance themselves."""
     found = []
     for a, b in zip(tried, exact, strict=True):
-        squares = [(each - each.mean(axis=2, keepdims=True)) ** 2 for each in (a, b)]
+        squares = [(each - each.mean(axis=-1, keepdims=True)) ** 2 for each in (a, b)]
         gaps = a - b, squares[0] - squares[1]
-        noise = [gap.std(axis=2) * _DEVIATIONS / math.sqrt(a.shape[2]) for gap in gaps]
-        moments = b.mean(axis=2), squares[1].mean(axis=2)
-        found.append([*(gap.mean(axis=2) for gap in gaps), *noise, *moments])
-    return np.moveaxis(np.array(found), 0, 2)
+        noise = [gap.std(axis=-1) / math.sqrt(a.shape[-1]) for gap in gaps]
+        moments = b.mean(axis=-1), squares[1].mean(axis=-1)
+        found.append([*(gap.mean(axis=-1) for gap in gaps), *noise, *moments])
+    return np.moveaxis(np.array(found), 0, 3)
 
 
 def _judged(looks: Array, horizon: float, factor: float) -> PilotError:
-    """`looks` is [quantity, time, population, feature]."""
+    """`looks` is [quantity, time, case, population, feature]."""
     *gaps, means, variances, summed = looks
     size = np.abs(means).max(axis=0) + np.sqrt(variances.max(axis=0))
     scale = np.ptp(means, axis=0) + np.sqrt(variances.max(axis=0)) + _UNSEEN * size + 1e-150

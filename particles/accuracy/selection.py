@@ -1,10 +1,9 @@
 """Choose the step, the method and the precision from pilot runs, or check those that were given."""
 
+import contextlib
 import functools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -14,21 +13,21 @@ from ...problem.stability import check_stability, stability_bound, suits_float32
 from ..integrators import INTEGRATORS, MOST_EFFICIENT
 from ..recorders.snapshot import BlowUp
 from ..sampling import Sampling
-from .pilot import Pilot, PilotError
+from .pilot import PilotError
 from .search import Shortfall, search
+from .sizing import TOLERATED, WANTED, rounding_error, rounding_share, step_error
 
-# Errors of the means and of the variances: what a chosen step meets, and what a given one may have.
-WANTED, TOLERATED = (1e-3, 1e-2), (0.02, 0.2)
 _UNSEEN = 20  # times the tolerance: the most that sampling noise may hide
 # The variance of a thin layer at a wall is so noisy that no step would remove all doubt of it.
 _FOR_VARIANCES = 10  # times shorter than the means need: the most that such doubt is worth
 _HARMLESS_ROUNDING = 1e-5
 _FEWEST_STEPS, _MOST_STEPS = 100, 5e7  # of a run whose step is chosen
 _NEXT = 1.5  # a leap that ends on the next round step
-_NEURON_STEPS = (1e6, 3e7)  # of a first pilot, and of a second if sampling noise leaves doubt
-_NEURONS = ((64, 512), (64, 16_384))
 
-T = TypeVar("T")
+_LEFT_OUT = (
+    "Pilot runs blew up for some values of the parameters, so only the others were checked. "
+    "Runs close to those that fail may need a shorter --dt."
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,7 @@ class StepSelection:
     reason: str = ""  # none if no pilot ran
     caveats: tuple[str, ...] = ()
     error: float | None = None  # of the means, if they have a tolerance
+    failed: tuple[int, ...] = ()  # of a scan's typical runs, which it leaves out
 
     @property
     def attrs(self) -> dict[str, str | float]:
@@ -59,31 +59,29 @@ def longest_accurate(
     return _search(system, sampling.replace(seed=0), longest, tolerances)[0].dt
 
 
-def piloted_runs(system: System, study: Callable[[System], T]) -> tuple[list[T], list[str]]:
-    """A study of a few typical runs, if their parameters differ. One that blows up must not stop
-    the others, so it is left out, with words for that."""
-    found, faults = [], []
+def sound_runs(system: System, sampling: Sampling, dtype: str, threads: int) -> list[System]:
+    """The typical runs of a scan, without those that blow up."""
+    cases = list[System]()
     for case in system.typical_runs():
-        try:
-            found.append(study(case))
-        except BlowUp as fault:
-            faults.append(fault)
-    if not found:
-        raise faults[0]
-    caveat = (
-        "Pilot runs blew up for some values of the parameters, so only the others were checked. "
-        "Runs close to those that fail may need a shorter --dt."
-    )
-    return found, [caveat] * bool(faults)
+        with contextlib.suppress(BlowUp):
+            choose(case, sampling, dtype, threads)
+            cases.append(case)
+    return cases
 
 
 def choose(system: System, sampling: Sampling, dtype: str, threads: int = 1) -> StepSelection:
-    """What `sampling` was not given is free, and so is a dtype of "auto". Parameters with a value
-    for each run get what the most demanding of a few typical runs needs."""
-    own = sampling.for_pilots()
-    each, caveats = piloted_runs(
-        system, lambda case: _choose(case, own, own.given, dtype, threads, case is not system)
-    )
+    """What `sampling` was not given is free, and so is a dtype of "auto".
+
+    A scan gets what the most demanding of a few typical runs needs. They are studied as one batch,
+    and only those that blow up in it are then studied alone.
+    """
+    own, caveats = sampling.for_pilots(), list[str]()
+    each = [_choose(system, own, own.given, dtype, threads, bool(system.per_run))]
+    for case in system.typical_runs(each[0].failed):
+        try:
+            each.append(_choose(case, own, own.given, dtype, threads, True))
+        except BlowUp:
+            caveats = [_LEFT_OUT]
     return replace(
         min(each, key=lambda choice: choice.dt),
         method=max((choice.method for choice in each), key=lambda name: INTEGRATORS[name].order),
@@ -108,8 +106,8 @@ def _choose(
     free, caveats = "dt" not in given and not hints.known_stiffness, []
     sampling, unbound = (sampling, False) if hints.has_default_step else (best, free)
     usable = not unbound and system.t_final / sampling.dt <= limits.STEPS
-    gap = _gap(system, sampling, TOLERATED, threads) if usable else None
-    if gap is None or (free and not _meets(gap, TOLERATED)):
+    gap = step_error(system, sampling, TOLERATED, threads) if usable else None
+    if gap is None or (free and not gap.meets(TOLERATED)):
         sampling, gap = _search(system, best, system.t_final / _FEWEST_STEPS, WANTED, threads)
         if not _surely_meets(gap, WANTED):
             caveats.append(
@@ -117,7 +115,7 @@ def _choose(
                 f"{100 * gap.possible[1]:.0f}%, as that of a thin layer at a wall is. If it "
                 "matters, give a shorter --dt."
             )
-    elif not _meets(gap, TOLERATED):
+    elif not gap.meets(TOLERATED):
         check_stability(system, sampling.dt)
         if in_scan and gap.blow_up is not None:  # the run will be named, and needs no remedy
             raise _blown(system, sampling, gap, "Lower it, or check the model.")
@@ -127,12 +125,13 @@ def _choose(
             f"The step was checked up to {gap.horizon:g} {unit}, and parameters change later. "
             "Compare with a run at half of --dt."
         )
-    dtype, rounding = _precision(system, sampling, gap, dtype)
+    dtype, rounding = _precision(system, sampling, gap, dtype, threads)
     reason = (
         f"Steps of {sampling.dt:g} {unit} by the method {sampling.method}, in {dtype}. In a pilot "
         f"run to {gap.horizon:g} {unit}, {_errors(gap)}."
     )
-    return StepSelection(sampling.dt, sampling.method, dtype, reason, (*caveats, *rounding))
+    caveats += rounding
+    return StepSelection(sampling.dt, sampling.method, dtype, reason, (*caveats,), None, gap.failed)
 
 
 def _is_as_tested(system: System, sampling: Sampling, dtype: str) -> bool:
@@ -143,37 +142,12 @@ def _is_as_tested(system: System, sampling: Sampling, dtype: str) -> bool:
 
 def is_tolerable(system: System, sampling: Sampling, threads: int) -> bool:
     """Whether this step would pass without a warning, if it were given."""
-    return _meets(_gap(system, sampling, TOLERATED, threads), TOLERATED)
-
-
-def _meets(gap: PilotError, tolerances: tuple[float, float]) -> bool:
-    return bool(np.less_equal(gap.certain, tolerances).all())
+    return step_error(system, sampling, TOLERATED, threads).meets(TOLERATED)
 
 
 def _surely_meets(gap: PilotError, tolerances: tuple[float, float]) -> bool:
     unseen = _UNSEEN * np.array(tolerances)
-    return _meets(gap, tolerances) and bool(np.less_equal(gap.possible, unseen).all())
-
-
-def _pilot(system: System, sampling: Sampling, size: int, *, rounding: bool = False) -> Pilot:
-    small = Pilot(system, sampling, _NEURONS[0][0])
-    affordable = _NEURON_STEPS[size] / (small.length * small.cost)
-    neurons = np.clip(affordable, *_NEURONS[size * system.compiles])
-    return Pilot(system, sampling, int(neurons), rounding=rounding)
-
-
-def _gap(
-    system: System, sampling: Sampling, tolerances: tuple[float, float], threads: int
-) -> PilotError:
-    first = _pilot(system, sampling, 0)
-    if not first.sees_forcing():
-        return PilotError(first.horizon)
-    gap = first.error()
-    if _meets(gap, tolerances) and not np.less_equal(gap.possible, tolerances).all():
-        second = _pilot(system, sampling, 1)
-        if second.sampling.runs * second.layout.N > 2 * first.sampling.runs * first.layout.N:
-            return second.error(threads)
-    return gap
+    return gap.meets(tolerances) and bool(np.less_equal(gap.possible, unseen).all())
 
 
 def _search(
@@ -188,10 +162,13 @@ def _search(
 
     def judge(tried: Sampling) -> Shortfall | None:
         nonlocal shortest, gap
-        blown, gap = gap.blow_up, _gap(system, tried, tolerances, threads)
+        blown, failed = gap.blow_up, gap.failed
+        gap = step_error(system, tried, tolerances, threads)
+        if gap.failed and gap.failed != failed:  # which a shorter step may mend
+            return Shortfall(_NEXT)
         of_means = _surely_meets(gap, (tolerances[0], math.inf))
         shortest = (shortest or tried.dt / _FOR_VARIANCES * (1 + 1e-9)) * of_means
-        met = _surely_meets(gap, tolerances) or (_meets(gap, tolerances) and tried.dt <= shortest)
+        met = _surely_meets(gap, tolerances) or (gap.meets(tolerances) and tried.dt <= shortest)
         far_enough = gap.horizon >= (blown or 0)
         return None if met and far_enough else Shortfall(_NEXT, gap.blow_up, gap.horizon)
 
@@ -230,28 +207,23 @@ def _too_long(system: System, sampling: Sampling, gap: PilotError) -> str:
     return f"--dt {sampling.dt:g} is too long a step for this model: {cause}. {remedy}"
 
 
-def _rounding(system: System, sampling: Sampling) -> PilotError:
-    return _pilot(system, sampling, 0, rounding=True).error()
-
-
-def _share(rounding: PilotError) -> float:
-    return max(rounding.summed, rounding.certain[1] * WANTED[0] / WANTED[1])
-
-
 def rounding_of(system: System, sampling: Sampling) -> float:
     """By what share of their range float32 moves the means. It moves the variances by at most ten
     times that share of themselves."""
-    gap = _rounding(system, sampling)
-    return math.inf if gap.extreme or gap.horizon < system.t_final else _share(gap)
+    gap = rounding_error(system, sampling)
+    return math.inf if gap.extreme or gap.horizon < system.t_final else rounding_share(gap)
 
 
 def _precision(
-    system: System, sampling: Sampling, step: PilotError, dtype: str
+    system: System, sampling: Sampling, step: PilotError, dtype: str, threads: int
 ) -> tuple[str, list[str]]:
     """float32 serves if its rounding costs no more than the step does."""
     if dtype == "float64":
         return dtype, []
-    rounding = math.inf if step.extreme else _share(_rounding(system, sampling))
+    rounding = math.inf
+    if not step.extreme:
+        found = rounding_error(system, sampling, threads)
+        rounding = rounding_share(found) if {*found.failed} <= {*step.failed} else math.inf
     if dtype == "auto":
         harmless = np.clip(step.possible[0], _HARMLESS_ROUNDING, WANTED[0])
         return "float32" if rounding <= harmless else "float64", []

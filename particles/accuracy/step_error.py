@@ -5,7 +5,7 @@ The noise then cancels in the gap between the two, and that gap extrapolates to 
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,13 +19,18 @@ from ..ensemble import gather
 from ..recorders import Factory
 from ..recorders.moments import RunMoments, standard_error
 from ..recorders.paired import Both
+from ..rng.discrete import DISCRETE, ROUNDED
 from ..sampling import Sampling
 
 BOTH_MOMENTS: Factory = functools.partial(Both, RunMoments)
 
 
 class Refined(Batch):
-    """Each network with steps of dt, and its copy with so many `parts` in each of them."""
+    """Each network with steps of dt, and its copy with so many `parts` in each of them.
+
+    Discrete increments have no Brownian path to share. So both copies draw Gaussian ones, and the
+    first rounds its own. The gap then includes what discrete increments do, and more noise.
+    """
 
     def __init__(
         self,
@@ -35,7 +40,9 @@ class Refined(Batch):
         parts: int = 2,
     ) -> None:
         super().__init__(system, sampling, recorders)
-        self.parts, self.copies = parts, ({"substeps": parts}, {"split": parts})
+        self.parts, self.copies = parts, ({"substeps": parts, "rounds": 1}, {"split": parts})
+        if sampling.increments == DISCRETE:
+            self.stepper = replace(self.stepper, increments=ROUNDED)
 
     @property
     def factor(self) -> float:

@@ -20,7 +20,7 @@ from ..integrators import CHEAPEST, INTEGRATORS, MOST_EFFICIENT
 from ..sampling import Sampling
 from .pilot import PARTS
 from .search import Shortfall, search
-from .selection import StepSelection, choose, is_tolerable, piloted_runs, rounding_of
+from .selection import StepSelection, choose, is_tolerable, rounding_of, sound_runs
 from .step_error import Refined, StepError, trajectories
 
 _DEVIATIONS, _FEWEST_RUNS = 3, 16
@@ -115,8 +115,8 @@ def choose_within(system: System, sampling: Sampling, dtype: str, threads: int) 
         return choose(system, sampling, dtype, threads)
     given, own, cases = sampling.given, sampling.for_pilots(), [system]
     if system.per_run:
-        piloted, _ = piloted_runs(system, lambda case: (case, choose(case, own, dtype, threads)))
-        cases = [case for case, _ in piloted]
+        choose(system, own, dtype, threads)  # which fails if all runs do
+        cases = sound_runs(system, own, dtype, threads)
     if "dt" not in given:
         first = own if "method" in given else own.replace(method=MOST_EFFICIENT)
         own = _longest(system, cases, first, tol, threads)
