@@ -5,6 +5,7 @@ Both are made from the one formula. Parameters are read at run time, so a model 
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -35,15 +36,14 @@ class _Writer:
     def identity(self) -> str:
         e = self.system
         rate = e.model.time_scale and e.names.index(e.model.time_scale)
-        shape = e.inputs, e.drifts, e.averaged, self.groups, rate
-        return repr((e.graph.model_dump_json(), shape, (walls := Domain(e)).bounds, walls.shape))
+        return repr((e.equations.text, self.groups, rate, (walls := Domain(e)).bounds, walls.shape))
 
     def _speeds(self, time: Value, *numbers: Value) -> list[Value]:
         groups, columns = self.groups, len(self.system.names)
         given = np.empty(self.given, object)
         given[:] = numbers[: self.given]
-        table, weights = np.split(given, [groups * columns])
-        network = NoiseFreeNetwork(self.system, *(a.reshape(groups, -1) for a in (table, weights)))
+        table, weights = (part.reshape(groups, -1) for part in np.split(given, [groups * columns]))
+        network = NoiseFreeNetwork(self.system, table, weights)
         return network.speeds(time, *numbers[self.given :])
 
     def _evaluated(self, code: Code, inputs: Point, operate: Callable[..., Value]) -> list[Value]:
@@ -86,7 +86,7 @@ _writer_of = functools.lru_cache(maxsize=64)(_Writer)
 
 
 def speed_of(system: System, table: Array, weights: Array | None = None) -> Speed:
-    """Under one table of inputs. It is compiled if the model has a formula, and that is not huge."""
+    """Under one table of inputs. It is compiled unless the model has no formula, or a huge one."""
     weights = system.weights if weights is None else weights
     each = len(system.graph.nodes) + _OF_WALLS * len(system.species)
     size = (each + 2 * len(table) * len(system.averaged)) * len(table)
@@ -104,7 +104,7 @@ class CompiledSpeed:
         self._work = np.append(self._given, np.zeros(writer.size + 1))
         self._speeds, self._function = self._work[writer.given : -1], self._compiled(writer.speed)
 
-    def _compiled(self, write: Callable[..., None]) -> Callable[..., None]:
+    def _compiled(self, write: Callable[..., None]) -> Any:
         return short_function(write, (self._given, 0.0, self._given), self._writer.identity)
 
     def __call__(self, time: float, state: Array) -> Array:

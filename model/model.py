@@ -155,6 +155,11 @@ class Model(Part):
     def _text(self) -> str:
         return self.model_dump_json()
 
+    @functools.cached_property
+    def _structure(self) -> str:
+        """Equal for models that differ only in the values of their parameters."""
+        return repr((self.model_dump_json(exclude={"parameters"}), [*self.parameters]))
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._text == other._text
 
@@ -333,8 +338,17 @@ def _read_sbml(path: Path, *, timed: bool) -> Model:
     return model
 
 
-@functools.lru_cache(maxsize=64)  # each copy of a problem would check its model again
+_checked: set[int] = set()  # hashes of structures
+
+
 def _check_model(model: Model) -> None:
+    """Each copy of a problem, and each point of a sweep, would check its model again."""
+    if hash(model._structure) not in _checked:
+        _check_structure(model)
+        _checked.add(hash(model._structure))
+
+
+def _check_structure(model: Model) -> None:
     scope.check_names(
         {"variables": model.variables, "parameters": model.parameters, "define": model.define}
     )

@@ -16,7 +16,7 @@ from ..runs.progress import Advance, unseen
 from .backends import backend_for
 from .backends.interface import Backend, Frames, Leg, Networks, Steps
 from .initial.laws import shifted
-from .integrators import CHEAPEST, INTEGRATORS
+from .integrators import INTEGRATORS
 from .layout import Layout
 from .recorders import Factory, recorders_for
 from .recorders.accumulator import Accumulator
@@ -25,19 +25,20 @@ from .recorders.interface import PER_RUN
 from .recorders.snapshot import Snapshot
 from .sampling import Sampling
 from .schedule import UNSAVED, Position, Segments, blocks, schedule
-from .stepper import Stepper
+from .stepper import Stepper, formula_of
 
 # Neuron-steps of a small model between two looks at the clock and at signals.
 _BLOCK = {"torch": 4e6, "numba": 3e8, "triton": 3e9}
 _USUAL_OPERATIONS, _LINKS = 40, 5  # either takes as long as a step of such a model
 _WORTH_THREADS = 1e5  # neuron-steps
+_REMEMBERED_ROWS = 16
 _TIMED_BLOCK = 10_000  # rows, if each step has its own
 _FRAMES = {"torch": 2**19, "numba": 2**21, "triton": 2**25}  # numbers
 
 
 def cost_of(system: System) -> float:
     """Of a neuron's step, against that of a small model."""
-    network, formula = system.network, Stepper(system, INTEGRATORS[CHEAPEST], True).formula
+    network, formula = system.network, formula_of(system)
     cost = max(1.0, len(formula.own.nodes) / _USUAL_OPERATIONS)
     return cost * (1 + (network.links / (network.N or 1) / _LINKS if network else 0))
 
@@ -78,6 +79,7 @@ class Batch:
         factories = recorders_for(self) if recorders is None else recorders
         self.recorders = [make(self) for make in factories]
         self.bins = next((r.bins for r in self.recorders if r.bins), (np.ones((self.size, 3)), 0))
+        self._rows: dict[tuple[object, ...], Array] = {}
 
     @functools.cached_property
     def segments(self) -> Segments:
@@ -168,19 +170,28 @@ class Batch:
     def steps_of(self, block: Segments, runs: range, **how: int) -> Steps:
         """Each step may be `split` into shorter ones, or have the noise of so many `substeps`. The
         noise may have another `sign`, and with `rounds` it is made discrete."""
-        split, substeps = how.pop("split", 1), how.get("substeps", 1)
-        system, lengths = self.system, block["length"] / split
+        system, split, substeps = self.system, how.pop("split", 1), how.get("substeps", 1)
         counts, saved = block["count"] * split, block["save"] != UNSAVED
-        tables, regimes = system.protocol.inputs_at((block["start"] + block["stop"]) / 2, runs)
+        middles, lengths = (block["start"] + block["stop"]) / 2, block["length"] / split
         each = counts * self.stepper.nodes[-1] + 1
         row = drive_row = each.cumsum() - each
+
+        def rows_at(times: Array, read: Array) -> Array:
+            tables, numbers = system.protocol.inputs_at(middles, runs)
+            tables = tables[numbers[read]] if len(tables) > 1 else tables
+            return self.stepper.rows(tables, times, lengths[read], **how)
+
         if system.timed:
-            times, read = self.row_times(block, split), np.repeat(np.arange(len(block)), each)
-        else:  # most segments share their row with many others
-            _, read, row = np.unique(regimes + 1j * lengths, True, True)
-            times = np.zeros(len(read))
-        tables = tables[regimes[read]] if len(tables) > 1 else tables
-        rows = self.stepper.rows(tables, times, lengths[read], **how)
+            rows = rows_at(self.row_times(block, split), np.arange(len(block)).repeat(each))
+        else:  # most segments share their row with many others, and most blocks their rows
+            kinds, read, row = np.unique(
+                system.protocol.regime_at(middles) + 1j * lengths, True, True
+            )
+            key = kinds.tobytes(), *how.items(), bool(system.per_run) and runs
+            if (rows := self._rows.get(key)) is None:
+                if len(self._rows) > _REMEMBERED_ROWS:
+                    self._rows.clear()
+                rows = self._rows[key] = rows_at(np.zeros(len(read)), read)
         frame, first = np.where(saved, saved.cumsum() - 1, -1), block["first"] * split
         legs = Leg(block["piece"], first, counts, row, drive_row, frame, block["partial"])
         return Steps(np.column_stack(legs), rows, system.weights, None, substeps, self.repeat)

@@ -14,6 +14,7 @@ from .rng.stream import BLOCK, LANES
 
 # Vector lanes run across networks if those are many, and small or on a graph that fits the caches.
 SMALL, _MANY_SMALL = 2 * BLOCK, 12  # neurons of a population, and runs
+_TINY = 4  # neurons for each run: such networks wait for their means more than they step
 _LARGEST_GRAPH, _MANY_GRAPHS = 200_000, 6
 
 
@@ -39,7 +40,7 @@ class Layout:
         self.across = (
             runs >= _MANY_GRAPHS and N <= _LARGEST_GRAPH
             if self.network
-            else runs >= _MANY_SMALL and self.sizes.max() <= SMALL
+            else self.sizes.max() <= (SMALL if runs >= _MANY_SMALL else _TINY * runs * (runs > 2))
         )
         self.together = LANES if self.across else 1  # runs, for which a batch wastes no lane
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..formula.tracing import Tracer, trace
 from ..model.scope import TIME
 from ..problem import System
 from ..problem.domain import Domain
+from ..problem.equations import Equations
 from .integrators.interface import Integrator
 from .rng.discrete import GAUSSIAN, ROUNDED, rounded
 
@@ -52,6 +54,10 @@ class Formula:
         self.row = Program(self.shared, self._plain, range(len(self.shared.outputs)))
 
     @functools.cached_property
+    def text(self) -> str:
+        return self.own.model_dump_json()
+
+    @functools.cached_property
     def _forcing(self) -> Program:
         timed = [k for k in range(len(self.shared.outputs)) if TIME in self.shared.inputs(k)]
         return Program(self.shared, self._plain, timed)
@@ -62,7 +68,18 @@ class Formula:
         return [*np.broadcast_arrays(*entries, table[0] + times)][:-1]
 
 
-_formula_of = functools.lru_cache(maxsize=64)(Formula)
+_formulas: WeakKeyDictionary[Equations, dict[bool, Formula]] = WeakKeyDictionary()
+
+
+def formula_of(system: System, increments: str = GAUSSIAN) -> Formula:
+    known, rounds = _formulas.setdefault(system.equations, {}), increments == ROUNDED
+    return known.get(rounds) or known.setdefault(rounds, Formula(system, increments))
+
+
+@functools.lru_cache(maxsize=16)
+def _stages_of(integrator: Integrator) -> str:
+    names, stages = ["base", "point", "h", "slope"], range(len(integrator.nodes))
+    return repr([trace(functools.partial(integrator.stage, k), names) for k in stages])
 
 
 @dataclass(frozen=True)
@@ -79,9 +96,9 @@ class Stepper:
     def domain(self) -> Domain:
         return Domain(self.system, self.walls)
 
-    @property
+    @functools.cached_property
     def formula(self) -> Formula:
-        return _formula_of(self.system, self.increments)
+        return formula_of(self.system, self.increments)
 
     @property
     def stages(self) -> int:
@@ -109,12 +126,8 @@ class Stepper:
         """Equal for steppers that can share a compiled kernel."""
         e = self.system
         shape = len(e.neuron_inputs), e.terms, e.means, e.observed, (e.periods > 0).tolist()
-        stages = [
-            trace(functools.partial(self.integrator.stage, k), ["base", "point", "h", "slope"])
-            for k in range(self.stages)
-        ]
-        method = stages, self.nodes, self.symmetrized, self.increments
-        return repr((self.formula.own.model_dump_json(), shape, method))
+        method = _stages_of(self.integrator), self.nodes, self.symmetrized, self.increments
+        return repr((self.formula.text, shape, method))
 
     def rows(
         self,

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, field_validator, model_serializer, model_validator
@@ -362,6 +362,15 @@ def of_run(problem: Problem, run: int) -> Problem:
     for name, values in problem.per_run:
         problem = with_value(problem, name, values[run])
     return problem
+
+
+def as_scan(problems: Sequence[Problem], runs: int) -> Problem:
+    """The longest of some problems, with so many runs for the parameters of each."""
+    values = [parameter_values(problem) for problem in problems]
+    columns = {name: [own[name] for own in values] for name in values[0]}
+    varied = {k: [v for v in c for _ in range(runs)] for k, c in columns.items() if len({*c}) > 1}
+    longest = max(problems, key=lambda problem: problem.t_final)
+    return longest.replace(per_run=varied) if varied else longest
 
 
 def _check_initial_law(p: Problem) -> None:

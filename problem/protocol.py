@@ -94,10 +94,13 @@ class Protocol:
 
     def inputs_at(self, times: Array, runs: range | None = None) -> tuple[Array, Array]:
         """The distinct tables among the `inputs` at many times, and each time's number in them."""
-        changed = np.searchsorted([at for at, *_ in self._changes], times, "right")
-        regimes = 2 * changed + self._is_day(times)
-        _, firsts, numbers = np.unique(regimes, return_index=True, return_inverse=True)
+        _, firsts, numbers = np.unique(self.regime_at(times), True, True)
         return np.array([self.inputs(time, runs) for time in times[firsts].tolist()]), numbers
+
+    def regime_at(self, times: Array) -> Array:
+        """Numbers that are equal only for times with the same inputs."""
+        changed = np.searchsorted([at for at, *_ in self._changes], times, "right")
+        return np.asarray(2 * changed + self._is_day(times))
 
     def dilution(self, time: float, runs: range | None = None) -> Array:
         """The factors [population, variable] by which the changes at just this time multiply

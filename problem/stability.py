@@ -8,15 +8,31 @@ import numpy as np
 
 from ..base import InputError, defaults
 from ..formula.arithmetic import Array
+from .equations import Equations
 from .goodwin import NOISES
 from .system import System
 
 _MOST_TIME_SCALES = 1e7  # a grid takes tens of steps in each
+_REMEMBERED = 1024
 _POINTS = 17  # on each axis
 
 
-@functools.lru_cache(maxsize=64)
 def _extremes(system: System) -> tuple[Array, Array, str]:
+    """They are the same for systems that differ only in their times."""
+    known, key = _known_extremes(system.equations), system.protocol.typical_regimes.tobytes()
+    if (found := known.get(key)) is None:
+        if len(known) > _REMEMBERED:
+            known.clear()
+        found = known[key] = _on_lattice(system)
+    return found
+
+
+@functools.lru_cache(maxsize=8)
+def _known_extremes(_equations: Equations) -> dict[bytes, tuple[Array, Array, str]]:
+    return {}
+
+
+def _on_lattice(system: System) -> tuple[Array, Array, str]:
     """Over a lattice: the greatest decay rate and speed, by regime and axis, in formula time.
     Then words for a point at which the drift is not finite, if there is one."""
     low, high = np.array(system.problem.low), np.array(system.problem.high)

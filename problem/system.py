@@ -1,22 +1,18 @@
 """A problem in the form that engines use."""
 
 import functools
-import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base import InputError, unknown
-from ..formula.arithmetic import Array, Point, Value, apply, cos, dot, multiplies, power, sin
-from ..formula.graph import Program
-from ..formula.hoisting import Shared
-from ..formula.tracing import Tracer
-from ..model.model import LANGEVIN_VOLUME
-from ..model.scope import LIGHT, TIME, Scope
+from ..formula.arithmetic import Array, Point, Value, dot
+from ..model.scope import TIME
 from ..model.structure import Population
 from ..model.variables import UNIFORM
+from .equations import equations_of
 from .naming import named
 from .paper import CALLS, hints_of, model_of
 from .per_run import typical_runs
@@ -83,8 +79,11 @@ class System:
         self.compiles = not isinstance(problem.model, UserModel) or problem.model.graph is not None
         self.neuron_inputs = [f"own.{k}" for k in range(len(self.species) + len(self.traits))]
         self.table_inputs = [f"p.{name}" for name in self.names]
-        self._programs: dict[tuple[int, ...], Program] = {}
-        self._build(Tracer())
+        self.equations = e = equations_of(self)
+        self.graph, self.inputs, self.mean_inputs = e.graph, e.inputs, e.mean_inputs
+        self.drifts, self.noises, self.averaged, self.observed, self.turns = e.outputs
+        self.means, self.mean_axes, self.terms, self.timed = e.means, e.mean_axes, e.terms, e.timed
+        self.channels = sorted({channel for _, channel in self.terms})
 
     def __reduce__(self) -> tuple[object, ...]:
         """A worker builds them once for all its tasks."""
@@ -148,89 +147,6 @@ class System:
         mean, deviation = self.log_factor(name)
         return np.asarray(np.exp(mean + deviation * normals))
 
-    def _build(self, tracer: Tracer) -> None:
-        model, size = self.model, len(self.species)
-        neuron = [tracer.input(name) for name in self.neuron_inputs]
-        shared, averaged = Shared(tracer, self.table_inputs), dict[int, Value]()
-
-        def in_regimes(value: Value) -> Array:
-            columns = dict(zip(self.table_inputs, self.protocol.regimes.T, strict=True))
-            with np.errstate(all="ignore"):
-                return np.unique(tracer.graph([value]).evaluate(columns)[0])
-
-        def raised(base: Value, exponent: Value) -> Value:
-            """A whole exponent that never changes is compiled in, as multiplications."""
-            values = in_regimes(exponent).tolist() if shared(exponent) else []
-            fixed = len(values) == 1 and multiplies(values[0])
-            return power(base, values[0]) if fixed else apply("pow", base, exponent)
-
-        def mean(value: Value) -> Value:
-            number = tracer.number(value)
-            averaged.setdefault(number.index, number)
-            return tracer.input(f"mean.{list(averaged).index(number.index)}")
-
-        parameters: dict[str, Value] = {k: tracer.input(f"p.{k}") for k in self.names}
-        for name, trait in zip(self.traits, neuron[size:], strict=True):
-            parameters[name] *= 1.0 if name == model.time_scale else trait
-        if not self.protocol.lit and LIGHT not in model.names:
-            parameters[LIGHT] = 0.0
-        own = dict(zip(self.species, neuron, strict=False))
-        if not self.compiles:
-            own |= {name: tracer.input(name) for name in CALLS}
-            for value in neuron[:size]:
-                mean(value)
-        begun, definitions = self._begun(tracer, parameters)
-        time = tracer.input(TIME)
-        scope = Scope(own | begun, parameters, definitions, time, pow=raised, mean=mean)
-        dynamics = scope.values(model.dynamics)
-        self.means = len(averaged)
-        noises = {
-            (self.species.index(name), channel): value
-            for (name, channel, _), value in zip(model.noise_terms, dynamics[size:], strict=True)
-            if in_regimes(shared.factored(value)[0]).any()  # NaN counts, and is refused later
-        }
-        self.terms = list(noises)  # (variable, channel)
-        self.channels = sorted({channel for _, channel in noises})
-        observed = scope.values({f"observe: {name}": name for name in model.observe})
-        angles = [neuron[k] * (2 * np.pi / self.periods[k]) for k in np.flatnonzero(self.periods)]
-        turns = [part(angle) for angle in angles for part in (cos, sin)]
-        groups = dynamics[:size], [*noises.values()], [*averaged.values()], observed, turns
-        ends = itertools.pairwise(itertools.accumulate(map(len, groups), initial=0))
-        self.drifts, self.noises, self.averaged, self.observed, self.turns = [
-            range(*e) for e in ends
-        ]
-        self.graph = tracer.graph([value for group in groups for value in group])
-        self.mean_inputs = [f"mean.{k}" for k in range(len(averaged))]
-        self.inputs = [*self.neuron_inputs, *self.mean_inputs, *self.table_inputs, TIME]
-        axes = {neuron[k].index: k for k in range(size)}
-        self.mean_axes = [axes.get(index) for index in averaged]  # None for an expression
-        self.timed = self.reads(TIME, *self.drifts, *self.noises, *self.averaged[: self.means])
-
-    def _begun(
-        self, tracer: Tracer, parameters: Mapping[str, Value]
-    ) -> tuple[dict[str, Value], dict[str, str]]:
-        """The values from a neuron's own start, and the definitions that go with them."""
-        model, dependents = self.model, self.dependents
-        definitions, formulas = model.definitions | dependents.per_neuron, dict[str, str]()
-        if dependents.diluting:
-            sizes = model.compartments | {LANGEVIN_VOLUME: "1"}
-            for name in sorted(sizes.keys() & model.definitions.keys()):
-                amount = f"amount.n{len(formulas)}"
-                formulas[amount] = f"{name} * ({sizes[name]})"
-                definitions[name] = f"{amount} / ({sizes[name]})"
-        formulas |= {f"start.{name}": name for name in dependents.starts}
-        if not formulas:
-            return {}, definitions
-        first = {k: parameters.get(f"start.{k}", tracer.input(f"p.{k}")) for k in model.parameters}
-        for name, trait in zip(self.traits, self.neuron_inputs[len(self.species) :], strict=True):
-            own = tracer.input(trait)
-            factor = 1 / (own * own) if name == model.time_scale else own
-            first[name] = first.get(name, 0) * factor
-        values = dependents.at_the_start(first, dependents.per_neuron).values(formulas)
-        begun = dict(zip(formulas, values, strict=True))
-        self._starts = tracer.graph([begun[f"start.{name}"] for name in dependents.starts])
-        return begun, {name: text for name, text in definitions.items() if name not in begun}
-
     def centres(self, row: Point, traits: Point = ()) -> list[Value]:
         """Of the variables' starts, for a row of the first table and a neuron's traits. Either may
         hold arrays, and traits that are left out are 1."""
@@ -240,7 +156,7 @@ class System:
         inputs = dict.fromkeys(own := self.neuron_inputs[len(found) :], np.float64(1))
         inputs |= [*zip(own, traits, strict=False), *zip(self.table_inputs, row, strict=True)]
         with np.errstate(all="ignore"):
-            values = self._starts.evaluate(inputs)
+            values = self.equations.starts.evaluate(inputs)
         for name, value in zip(self.dependents.starts, values, strict=True):
             v = self.variables[axis := self.species.index(name)]
             if not (inside := np.isfinite(value) & (v.low <= value) & (value <= v.high)).all():
@@ -294,9 +210,7 @@ class System:
         if not outputs:
             return []
         if self.compiles and isinstance(neuron[0], np.ndarray | np.generic):
-            if (key := tuple(outputs)) not in self._programs:
-                self._programs[key] = Program(self.graph, self.inputs, outputs)
-            return self._programs[key](values)
+            return self.equations.program(outputs)(values)
         inputs = dict(zip(self.inputs, values, strict=True))
         if not self.compiles and outputs[0] in self.drifts:
             inputs |= self.called(neuron, coupling_in, row, time)
@@ -323,6 +237,6 @@ class System:
         return np.asarray(total * self.rate(row))
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=512)  # the points of a sweep's blocks come back to theirs
 def system_of(problem: Problem) -> System:
     return System(problem)

@@ -25,6 +25,7 @@ def _at_points(values: Array) -> tuple[Array, Array]:
 def _points(system: System, means: Array, variances: Array) -> Array:
     """[point, time, population, species]: the mean, and √3 deviations from it along each axis."""
     axes, reach = np.eye(means.shape[-1]), np.sqrt(3 * variances.clip(0))
+    axes = axes if reach.any() else axes[:1]  # all points are then the same
     offsets = np.concatenate([0 * axes[:1], axes, -axes])[:, None, None] * reach
     return np.asarray(np.clip(means + offsets, system.low, system.high))
 

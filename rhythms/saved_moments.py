@@ -34,11 +34,11 @@ class SavedMoments:
 
     def settled(self) -> "SavedMoments":
         """From the last change on, and without a last time that breaks the even spacing."""
-        kept = np.flatnonzero(self.times >= min(self.system.protocol.settled_from, self.times[-1]))
-        steps = np.diff(self.times[kept])
-        if len(steps) > 1 and not np.isclose(steps[-1], steps[0], rtol=1e-6, atol=0):
-            kept, steps = kept[:-1], steps[:-1]
-        if len(steps) and not (steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-6, atol=0)):
+        first = int((self.times >= min(self.system.protocol.settled_from, self.times[-1])).argmax())
+        steps = np.diff(self.times[first:])
+        uneven = np.abs(steps - steps[:1]) > 1e-6 * steps[:1]
+        kept = slice(first, -1 if uneven[-1:].any() else None)
+        if uneven[:-1].any() or (steps[:1] <= 0).any():
             raise InputError(
                 "A rhythm needs evenly spaced times, in order. Select them with a slice, as in "
                 "result.sel(time=slice(100, None))."
@@ -54,14 +54,22 @@ class SavedMoments:
         if period := system.periods[self.axis]:  # its cosine, with the variance over a turn
             z = resultant(means, variances, period)
             means, variances = z.real, (1 - np.abs(z) ** 2) / 2
-        x, variance = pooled(means[..., None], variances[..., None], shares, axis=2)
+        x, variance, within = (each[..., 0].copy() for each in (means, variances, variances))
+        if len(shares) > 1:
+            whole = pooled(means[..., None], variances[..., None], shares, axis=2)
+            x, variance, within = (
+                whole[0][..., 0],
+                whole[1][..., 0],
+                np.average(variances, 2, shares),
+            )
+        noisy = math.inf > self.N and system.terms
         return Trajectory(
             self.times,
-            x[..., 0],
-            variance[..., 0],
-            np.average(variances, 2, shares),
+            x,
+            variance,
+            within,
             self.N * float(shares.sum()),
-            float(np.average(self._diffusion(), 0, shares)) if math.inf > self.N else 0.0,
+            float(self._diffusion() @ shares / shares.sum()) if noisy else 0.0,
             max(system.spreads.values(), default=0.0),
             _RESOLUTION["grid" if math.isinf(self.N) else self.dtype],
         )

@@ -11,7 +11,7 @@ from ..particles.recorders.snapshot import Snapshot
 from ..particles.recorders.walls import BoundaryLayers, few_looks, layer_shares
 from ..particles.sampling import Sampling
 from ..problem import saved_times, system_of
-from ..problem.problem import Problem, parameter_values, save_interval
+from ..problem.problem import Problem, as_scan, save_interval
 from ..runs.checkpoint import State
 from ..runs.job import Job
 from .rhythm import Check
@@ -46,11 +46,7 @@ def two_steps(
 
     The problems share their batches. They may differ in parameters, and in their last saved time.
     """
-    each, values = sampling.runs, [parameter_values(problem) for problem in problems]
-    columns = {name: [own[name] for own in values] for name in values[0]}
-    per_run = {name: np.repeat(v, each) for name, v in columns.items() if len({*v}) > 1}
-    joint = max(problems, key=lambda problem: problem.t_final)
-    joint = joint.replace(per_run=per_run) if per_run else joint
+    each, joint = sampling.runs, as_scan(problems, sampling.runs)
     every = sampling.replace(runs=each * len(problems))
     batch = Refined(system_of(joint), every, (BOTH_MOMENTS, _LayersOfEachRun))
     batch.repeat = each  # so each point has the noise that it would have alone

@@ -1,12 +1,16 @@
 """The lengths of time that one point of a sweep starts from."""
 
+import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ..base import defaults, limits
+from ..base import InputError, SimulationError, defaults, limits
 from ..base.parsing import round_down
-from ..particles.accuracy.selection import longest_accurate
+from ..particles.accuracy.selection import choose, is_tolerable, longest_accurate
+from ..particles.sampling import Sampling
 from ..problem import Problem, check_stability, is_lit, save_interval, stability_bound, system_of
+from ..problem.problem import as_scan
 from ..problem.timeline import to_its_last_event
 from ..rhythms.time_scales import time_scales_of
 from .settings import SweepSettings
@@ -25,6 +29,7 @@ class PointPlan:
     dt: float
     unstable: float  # no step may be so long
     piloted: Problem  # as far as a pilot run needs to go
+    dtype: str  # "auto", if it is still to be chosen
     axis: int  # of the variable that is measured
     resamplings: int  # how often the saved times may still be refined
 
@@ -36,7 +41,29 @@ class PointPlan:
         return replace(self, problem=finer, resamplings=self.resamplings - 1)
 
 
-def plan_for(settings: SweepSettings, problem: Problem) -> PointPlan:
+def guide_to(problems: Sequence[Problem]) -> Problem:
+    """A scan over some points, for one pilot run to serve them all. The timing of the light hardly
+    matters to it, so it has only a rough one, and the rows of a map share that run too."""
+    first = problems[0]
+    day = {"light_period": 4.0 ** round(math.log(first.light_period, 4)), "photoperiod": None}
+    joint = as_scan(problems, 1)
+    return joint.replace(**day) if is_lit(joint) else joint
+
+
+@functools.lru_cache(maxsize=64)
+def _mild_precision(guide: Problem, end: float, sampling: Sampling) -> str | None:
+    """The precision that suffices, if its steps are tolerable. A point's own runs then tell
+    their error."""
+    try:
+        system = system_of(guide.replace(t_final=end, save_every=end))
+        if is_tolerable(system, sampling, 1):
+            return choose(system, sampling.replace(dt=sampling.dt / 2), "auto").dtype
+    except (InputError, SimulationError):
+        pass
+    return None
+
+
+def plan_for(settings: SweepSettings, problem: Problem, guide: Problem | None = None) -> PointPlan:
     whole = to_its_last_event(problem, settings.t_max)
     system = system_of(whole)
     axis, start = system.axis_of(settings.variable), system.protocol.settled_from
@@ -50,8 +77,16 @@ def plan_for(settings: SweepSettings, problem: Problem) -> PointPlan:
     unstable, wanted = stability_bound(system), scales.shortest / _STEPS_PER_CYCLE
     # A box may have corners that are far stiffer than any state that a user's drift visits.
     pessimistic = unstable / 2.5 < wanted and not system.hints.known_stiffness
+    dtype = "float32" if system.hints.known_stiffness else "auto"
     if settings.has_particles and (pessimistic or math.isinf(unstable)):
-        unstable = 1.25 * longest_accurate(system_of(piloted), settings.ensemble(None))
+        end = min(hours, start + 2.0 ** math.ceil(math.log2(_PILOTED * cycle)))
+        longer = settings.ensemble(2 * (settings.dt or round_down(wanted)))
+        if guide and _mild_precision(guide, end, longer) == "float32":
+            unstable, dtype = math.inf, "float32"
+        elif _mild_precision(guide_to([problem]), end, longer):
+            unstable = math.inf
+        else:
+            unstable = 1.25 * longest_accurate(system_of(piloted), settings.ensemble(None))
     dt = settings.dt or round_down(min(unstable / 2.5, wanted))
     if is_lit(problem) and not (settings.dt or problem.save_every):
         # If steps and their doubles fill the light and the dark, no saved time needs its own step.
@@ -63,4 +98,4 @@ def plan_for(settings: SweepSettings, problem: Problem) -> PointPlan:
     shortest = min(max(least, start + _SHORTEST * cycle), hours)
     resamplings = 0 if problem.save_every else _MOST_RESAMPLINGS
     longest = problem.replace(t_final=hours, save_every=interval)
-    return PointPlan(longest, shortest, cycle, dt, unstable, piloted, axis, resamplings)
+    return PointPlan(longest, shortest, cycle, dt, unstable, piloted, dtype, axis, resamplings)

@@ -24,7 +24,7 @@ from ..runs.checkpoint import State
 from ..runs.job import Job
 from ..runs.points import OK
 from ..runs.saving import SavedDensities
-from .plan import PointPlan, plan_for
+from .plan import PointPlan, guide_to, plan_for
 from .settings import SweepSettings
 from .sharing import EnsembleRequest, Point, together
 
@@ -83,7 +83,7 @@ def _by_particles(settings: SweepSettings, plan: PointPlan, job: Job) -> Point[_
     axis, dtype = plan.axis, job.hardware.precision("auto")
     if dtype == "auto" and settings.engine == "meanfield":
         dtype = job.hardware.precision("float64")
-    elif dtype == "auto" and not system_of(plan.problem).hints.known_stiffness:
+    elif dtype == "auto" and (dtype := plan.dtype) == "auto":
         dtype = choose(system_of(plan.piloted), settings.ensemble(dt / 2), dtype).dtype
     hours, halvings = plan.shortest + 1.4 * min(plan.shortest, 10 * plan.cycle), 0
     while True:
@@ -149,9 +149,11 @@ def _on_grids(settings: SweepSettings, plan: PointPlan, job: Job) -> _Attempt:
     return found
 
 
-def _attempt(settings: SweepSettings, problem: Problem, job: Job) -> Point[tuple[Values, bool]]:
+def _attempt(
+    settings: SweepSettings, problem: Problem, guide: Problem | None, job: Job
+) -> Point[tuple[Values, bool]]:
     """What one engine finds at a point, and whether its steps or cells leave that imprecise."""
-    plan = plan_for(settings, problem)
+    plan = plan_for(settings, problem, guide)
     if settings.has_particles:
         found = yield from _by_particles(settings, plan, job)
     else:
@@ -199,7 +201,9 @@ def _at_its_end(found: Rhythm) -> Rhythm:
     return found.having(**ends, period=math.nan, period_error=math.nan)
 
 
-def _point(settings: SweepSettings, problem: Problem | str, job: Job) -> Point[Values]:
+def _point(
+    settings: SweepSettings, problem: Problem | str, guide: Problem | None, job: Job
+) -> Point[Values]:
     """Where the choice is free, particles take over from a grid that fails or stays imprecise.
 
     A point whose parameters are invalid comes as the reason.
@@ -209,18 +213,20 @@ def _point(settings: SweepSettings, problem: Problem | str, job: Job) -> Point[V
     settings, found = settings.at(problem), []
     if settings.is_free:
         with contextlib.suppress(SimulationError):
-            point, imprecise = yield from _attempt(settings, problem, job)
+            point, imprecise = yield from _attempt(settings, problem, guide, job)
             if not imprecise:
                 return point
             found.append(point)
         settings = settings.replace(scheme=PARTICLES)
-    found.append((yield from _attempt(settings, problem, job))[0])
+    found.append((yield from _attempt(settings, problem, guide, job))[0])
     return min(found, key=lambda point: float(np.nan_to_num(point["peak_error"], nan=np.inf)))
 
 
 def run_block(settings: SweepSettings, problems: list[Problem | str], job: Job) -> State:
     """What each point finds, under its number and a dot, with its status."""
-    points = [_point(settings, problem, job.part(k)) for k, problem in enumerate(problems)]
+    valid = [problem for problem in problems if isinstance(problem, Problem)]
+    guide = guide_to(valid) if valid and settings.engine == "particles" else None
+    points = [_point(settings, problem, guide, job.part(k)) for k, problem in enumerate(problems)]
     state: State = {}
     for k, end in enumerate(together(points, job)):
         own, status = ({}, str(end)) if isinstance(end, Exception) else (end, OK)

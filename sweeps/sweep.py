@@ -1,6 +1,7 @@
 """`sweep`: the rhythm over a range of one parameter, or over a map of two."""
 
 import functools
+import itertools
 import operator
 from typing import Any
 
@@ -34,9 +35,10 @@ _ALWAYS = described(Problem(), Rhythm(), []) | {"settled": False, "hours": np.na
 
 
 def needs_of(problem: Problem, settings: SweepSettings, job: Job) -> Resources:
-    cases, refusals = list(settings.cases(problem)), list[Exception]()
-    shared = max(map(len, blocks(settings, problem)))
-    for case in [case for case in cases if isinstance(case, Problem)][:20]:
+    refusals, sizes = list[Exception](), [*map(len, blocks(settings, problem))]
+    shared, points = max(sizes), sum(sizes)
+    valid = (case for case in settings.cases(problem) if isinstance(case, Problem))
+    for case in itertools.islice(valid, 20):
         try:
             plan = plan_for(own := settings.at(case), case)
             if own.has_particles:
@@ -47,8 +49,8 @@ def needs_of(problem: Problem, settings: SweepSettings, job: Job) -> Resources:
         except (InputError, SimulationError) as refusal:
             refusals.append(refusal)
         else:  # a point has two resolutions, and settles in less than half of the longest time
-            at_once, disk = len(places(job, len(cases))), 1e5 + 1500 * len(cases)
-            return each.times(memory=2 * at_once, time=len(cases) * 0.7 / shared, disk=disk)
+            at_once, disk = len(places(job, points)), 1e5 + 1500 * points
+            return each.times(memory=2 * at_once, time=points * 0.7 / shared, disk=disk)
     raise refusals[0]
 
 

@@ -22,11 +22,12 @@ class Beat:
 
 def _shapes(cycles: Cycles) -> Array:
     """The last two thirds of the waves, at a few phases."""
-    return cycles.waves[:, cycles.count // 3 :, 1 : -1 : max(1, cycles.waves.shape[2] // 64)]
+    return cycles.waves[:, cycles.count // 3 :, 1 : -1 : max(1, cycles.waves.shape[2] // 64)].copy()
 
 
 def _mismatch(shapes: Array, lag: int) -> float:
-    return float(np.sqrt(np.mean((shapes[:, lag:] - shapes[:, :-lag]) ** 2)))
+    gaps = shapes[:, lag:] - shapes[:, :-lag]
+    return float(np.sqrt(np.vdot(gaps, gaps) / gaps.size))
 
 
 def multiple_of(cycles: Cycles, least: float, noise: float) -> int:
@@ -44,11 +45,12 @@ def multiple_of(cycles: Cycles, least: float, noise: float) -> int:
 
 
 def _first_return(shapes: Array, least: float) -> int | None:
-    from scipy.signal import fftconvolve
+    from scipy.fft import next_fast_len
 
     n = shapes.shape[1]
     shapes = shapes - shapes.mean(axis=1, keepdims=True)
-    products = fftconvolve(shapes, shapes[:, ::-1], axes=1).mean(axis=(0, 2))[n - 1 :]
+    spectrum = np.fft.rfft(shapes, size := next_fast_len(2 * n, real=True), axis=1)
+    products = np.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=(0, 2)), size)
     energy, lags = np.append(0, (shapes**2).mean(axis=(0, 2)).cumsum()), np.arange(1, n // 2 + 2)
     squares = (energy[n - lags] + energy[n] - energy[lags] - 2 * products[lags]) / (n - lags)
     mismatch = np.sqrt(squares.clip(0))

@@ -70,6 +70,7 @@ class CycleLimits:
         trajectory, cycles = self.trajectory, self.cycles
         last = cycles.amplitudes[:, -max(2, cycles.count // (2 if trajectory.noise(1) else 6)) :]
         logs = np.log(last.mean(axis=0).clip(1e-300))
+        line = np.arange(len(logs)) - (len(logs) - 1) / 2
         drawn = trajectory.spread / trajectory.N**0.5 * cycles.period if len(last) == 1 else 0.0
         return {
             "period": self.period.value,
@@ -78,7 +79,7 @@ class CycleLimits:
             **self._extreme("trough", self.trough, -1),
             "level": self.level.value,
             "level_error": self.level.error,
-            "growth": float(np.polyfit(np.arange(len(logs)) * cycles.period, logs, 1)[0]),
+            "growth": float(line @ logs / (line @ line * cycles.period)),
             "synchrony": trajectory.synchrony(*cycles.marks[0, [-1 - self.amplitude.terms, -1]]),
         }
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..formula.arithmetic import Array
+from ..kernels.compiled import compiled
+from .splines import coefficients_of, spline_at
 
 FEWEST_SAMPLES = 4  # in a cycle. With fewer, a faster rhythm could pose as this one.
 _LEAST_LIKENESS = 0.25  # of a series to itself one cycle later; noise alone stays below it
@@ -75,20 +77,37 @@ class Cycles:
 
 def summit(waves: Array) -> tuple[Array, Array]:
     """The phase, from 0 to 1, and the height of each wave's top, by a parabola."""
-    top = waves[..., 1:-1].argmax(axis=-1)
-    around = np.take_along_axis(waves, top[..., None] + np.arange(3), -1)
-    left, middle, right = np.moveaxis(around, -1, 0)
-    slope, bend = (right - left) / 2, right - 2 * middle + left
-    shift = np.divide(-slope, bend, out=np.zeros_like(slope), where=bend < 0).clip(-1, 1)
-    return (top + shift) / (waves.shape[-1] - 2), middle + shift * (slope + shift * bend / 2)
+    phases, heights = _summits(np.ascontiguousarray(waves, float).reshape(-1, waves.shape[-1]))
+    return phases.reshape(waves.shape[:-1]), heights.reshape(waves.shape[:-1])
+
+
+@compiled
+def _summits(waves: Array) -> Array:
+    found = np.empty((2, len(waves)))
+    for k, wave in enumerate(waves):
+        top, middle = 0, wave[1]
+        for i in range(1, len(wave) - 2):
+            if wave[i + 1] > middle:
+                top, middle = i, wave[i + 1]
+        slope, bend = (wave[top + 2] - wave[top]) / 2, wave[top + 2] - 2 * middle + wave[top]
+        shift = min(max(-slope / bend, -1), 1) if bend < 0 else 0
+        found[0, k] = (top + shift) / (len(wave) - 2)
+        found[1, k] = middle + shift * (slope + shift * bend / 2)
+    return found
+
+
+@functools.lru_cache(maxsize=8)
+def _trends(n: int) -> Array:
+    """An orthonormal basis of the parabolas."""
+    return np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, n), 2))[0]
 
 
 def _repeat(x: Array) -> tuple[float, int] | None:
     """The lag, in samples, after which the runs repeat, and the strongest harmonic of it."""
     n = x.shape[1]
-    trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, n), 2)
-    x = x - np.linalg.lstsq(trend, x.T)[0].T @ trend.T
-    power = (np.abs(np.fft.rfft(x, 2 * n)) ** 2).sum(axis=0)
+    x = x - x @ _trends(n) @ _trends(n).T
+    spectrum = np.fft.rfft(x, 2 * n)
+    power = (spectrum.real**2 + spectrum.imag**2).sum(axis=0)
     lags = np.arange(_LAGS_PER_SAMPLE * n // 3) / _LAGS_PER_SAMPLE
     products = np.fft.irfft(power, 2 * n * _LAGS_PER_SAMPLE)[: len(lags)] * _LAGS_PER_SAMPLE
     # Divided by the energies of the two parts that overlap, so that a decay does not count.
@@ -113,32 +132,72 @@ def find_cycles(times: Array, x: Array) -> Cycles | None:
     The phase is that of the strongest harmonic, averaged over two cycles. So no peak has to be
     picked, and x itself is never smoothed. It costs a cycle at each end.
     """
-    from scipy.interpolate import BSpline, make_interp_spline
-    from scipy.ndimage import uniform_filter1d
-
     if not (repeat := _repeat(x[:, len(times) // 2 :]) or _repeat(x)):
         return None
     samples, harmonic = repeat
     points = 2 * int(max(32, 1.5 * samples)) + 1
     span = (len(times) - 1) / samples
     turns = -np.arange(int(span * points) + 1)[::-1] / points
-    grid, whole = times[-1] + turns * samples * (times[1] - times[0]), slice(points, -points)
-    spline = make_interp_spline(times, x.T, 5)
-    turned = spline(grid).T * np.exp(-2j * np.pi * harmonic * turns)
-    slow = uniform_filter1d(uniform_filter1d(turned, points), points)[:, whole]
-    phases = turns[whole] + np.unwrap(np.angle(slow)) / (2 * np.pi * harmonic)
-    marks = [
-        np.interp(phase[-1] - np.arange(int(phase[-1] - phase[0]) + 1)[::-1], phase, grid[whole])
-        for phase in np.maximum.accumulate(phases, axis=1)
-    ]
-    if (count := min(map(len, marks))) < 3:
+    places, whole = len(times) - 1 + turns * samples, slice(points, -points)
+    spline, interval = coefficients_of(x), times[1] - times[0]
+    turning = np.exp(-2j * np.pi * harmonic * turns[:points])
+    real, imag = _slow_part(spline_at(spline, places[None]), turning)
+    marks = _marks(np.arctan2(imag, real), turns[whole], harmonic) * samples
+    if marks.shape[1] < 3:
         return None
-    common, phases = np.array([each[-count:] for each in marks]), np.arange(-1, points + 1) / points
-    at = common[:, :-1, None] + np.diff(common)[..., None] * phases
-    curves = (BSpline.construct_fast(spline.t, own, 5) for own in spline.c.T.copy())
-    waves = np.array([curve(own) for curve, own in zip(curves, at, strict=True)])
-    envelope = 2 * np.abs(slow[:, :: points // 8])
-    return Cycles(common, waves, envelope, grid[whole][:: points // 8])
+    at = marks[:, :-1, None] + np.diff(marks)[..., None] * (np.arange(-1, points + 1) / points)
+    waves = spline_at(spline, at.reshape(len(x), -1) + (len(times) - 1)).reshape(at.shape)
+    envelope = 2 * np.hypot(real[:, :: points // 8], imag[:, :: points // 8])
+    envelope_times = times[-1] + turns[whole][:: points // 8] * samples * interval
+    return Cycles(times[-1] + marks * interval, waves, envelope, envelope_times)
+
+
+@compiled
+def _slow_part(x: Array, turning: Array) -> Array:
+    """[(real, imaginary), run, point]: x times one cycle of a rotation over and over, averaged
+    twice over that cycle. It lacks a cycle at each end."""
+    (runs, n), points = x.shape, len(turning)
+    found, turned, once = (
+        np.empty((2, runs, n - 2 * points)),
+        np.empty(n, turning.dtype),
+        np.empty(n, turning.dtype),
+    )
+    for run in range(runs):
+        first, second, phase = 0j, 0j, 0
+        for k in range(n - 1):
+            turned[k], phase = x[run, k] * turning[phase], phase + 1 if phase + 1 < points else 0
+            first += turned[k] - turned[k - points] if k >= points else turned[k]
+            once[k] = first
+            second += first - once[k - points] if k >= points else first
+            if k >= 2 * points - 1:
+                found[0, run, k + 1 - 2 * points] = second.real * (1 / points**2)
+                found[1, run, k + 1 - 2 * points] = second.imag * (1 / points**2)
+    return found
+
+
+@compiled
+def _marks(angles: Array, turns: Array, harmonic: int) -> Array:
+    """[run, mark]: the last turns at which the phase is as at the end, as many as all runs have."""
+    phases, count = np.empty(angles.shape), angles.shape[1]
+    for run, own in enumerate(angles):
+        unwrapped, greatest = 0.0, -np.inf
+        for k in range(len(own)):
+            jump = own[k] - own[max(k - 1, 0)]
+            unwrapped += (jump < -np.pi) - 1.0 * (jump > np.pi)
+            greatest = max(
+                greatest, turns[k] + (own[k] * (0.5 / np.pi) + unwrapped) * (1 / harmonic)
+            )
+            phases[run, k] = greatest
+        count = min(count, int(greatest - phases[run, 0]) + 1)
+    marks = np.empty((len(angles), count))
+    for run, own in enumerate(phases):
+        k = len(own) - 1
+        for back in range(count):
+            while k > 0 and own[k] > own[-1] - back:
+                k -= 1
+            share = (own[-1] - back - own[k]) / (own[k + 1] - own[k]) if back else 0.0
+            marks[run, count - 1 - back] = turns[k] + share * (turns[1] - turns[0])
+    return marks
 
 
 def rough_cycle(times: Array, values: Array, circle: float) -> tuple[float, float] | None:

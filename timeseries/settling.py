@@ -1,11 +1,13 @@
 """Has a series, with one number for each cycle, reached its limit?"""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..formula.arithmetic import Array
+from ..kernels.compiled import compiled
 
 Z = 2.576  # a change is significant at the level of 1%
 NEGLIGIBLE = 1e-3  # of its scale
@@ -42,16 +44,43 @@ class Asymptote:
         return self.sampling + self.remaining
 
 
-def _about_trend(series: Array) -> Array:
-    n = series.shape[1]
-    line, rest = np.arange(n) - (n - 1) / 2, series - series.sum(axis=1, keepdims=True) / n
-    return np.asarray(rest - (rest @ line / (line @ line))[:, None] * line)
+@compiled
+def _about_trend(series: Array, terms: int) -> tuple[float, float]:
+    """Of the last terms, less each run's line: the sums of their squares, and of the products of
+    neighbours."""
+    first, middle, squares, products = series.shape[1] - terms, (terms - 1) / 2, 0.0, 0.0
+    for own in series:
+        mean = slope = before = 0.0
+        for k in range(terms):
+            mean += own[first + k] / terms
+        for k in range(terms):
+            slope += (own[first + k] - mean) * (k - middle) * 12 / (terms**3 - terms)
+        for k in range(terms):
+            rest = own[first + k] - mean - slope * (k - middle)
+            squares, products, before = squares + rest * rest, products + rest * before, rest
+    return squares, products
 
 
-def _mean_and_deviation(values: Array) -> tuple[float, float]:
-    """Of a few runs. numpy's own take five times as long, and a sweep needs many."""
-    mean = float(values.sum()) / len(values)
-    return mean, math.sqrt((rest := values - mean) @ rest / max(len(values) - 1, 1))
+@compiled
+def _of_block(series: Array, end: int, terms: int, change: bool) -> tuple[float, float]:
+    """The mean and deviation across runs of the mean of some terms, or of its change from the terms
+    before them."""
+    mean = squares = 0.0
+    for run, own in enumerate(series):
+        value = before = 0.0
+        for k in range(end - terms, end):
+            value, before = value + own[k], before + (own[k - terms] if change else 0)
+        surprise = (value - before) / terms - mean
+        mean += surprise / (run + 1)
+        squares += surprise**2 * run / (run + 1)
+    return mean, math.sqrt(squares / max(len(series) - 1, 1))
+
+
+@functools.cache
+def _student(runs: int) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(runs - 1, 0.975))
 
 
 class _Noise:
@@ -61,12 +90,15 @@ class _Noise:
         runs, late = len(series), series[:, -max(3, series.shape[1] // 2) :]
         n = late.shape[1]
         if runs > 1:
-            rest = late - late.mean(axis=0)
-            rest, freedom = rest - rest.mean(axis=1, keepdims=True), (runs - 1) * (n - 1)
+            rest = late - late.sum(axis=0) / runs
+            rest, freedom = rest - rest.sum(axis=1, keepdims=True) / n, (runs - 1) * (n - 1)
+            squares, products = (
+                float(np.vdot(rest, rest)),
+                float(np.vdot(rest[:, 1:], rest[:, :-1])),
+            )
         else:
-            rest, freedom = _about_trend(late), n - 2
-        squares = float((rest**2).sum())
-        memory = float((rest[:, 1:] * rest[:, :-1]).sum()) / squares if squares else 0.0
+            (squares, products), freedom = _about_trend(series, n), n - 2
+        memory = products / squares if squares else 0.0
         memory = min(max(memory + (2 + 4 * memory) / n, 0), _MOST_MEMORY)  # short series hide it
         self.series, self.most = series, most
         self.deviation = min(math.sqrt(squares / freedom), most)
@@ -78,22 +110,19 @@ class _Noise:
     def change(self, terms: int, back: int = 0) -> tuple[float, float]:
         """From one block of terms to the next, `back` blocks before the end, and its error."""
         runs, end = len(self.series), self.series.shape[1] - back * terms
-        blocks = self.series[:, end - 2 * terms : end].reshape(runs, 2, terms).sum(axis=2)
-        change, deviation = _mean_and_deviation((blocks[:, 1] - blocks[:, 0]) / terms)
+        change, deviation = _of_block(self.series, end, terms, True)
         return change, max(2**0.5 * self.of_mean(terms), min(deviation, self.most) / runs**0.5)
 
     def value(self, terms: int) -> tuple[float, float]:
-        from scipy.special import stdtrit
-
-        mean, deviation = _mean_and_deviation(self.series[:, -terms:].sum(axis=1) / terms)
-        runs = len(self.series)
-        between = deviation / runs**0.5 * stdtrit(runs - 1, 0.975) / 2 if runs > 1 else 0.0
+        runs, end = self.series.shape
+        mean, deviation = _of_block(self.series, end, terms, False)
+        between = deviation / runs**0.5 * _student(runs) / 2 if runs > 1 else 0.0
         return mean, max(self.of_mean(terms), float(between))
 
 
-def _irregular(series: Array, allowed: float) -> bool:
-    rest = _about_trend(series).ravel()
-    return math.sqrt(rest @ rest / len(rest)) > allowed
+def _irregular(series: Array, terms: int, allowed: float) -> bool:
+    """In its last terms."""
+    return math.sqrt(_about_trend(series, terms)[0] / (terms * len(series))) > allowed
 
 
 def _level(scatter: _Noise, terms: int, scale: float, floor: float) -> Asymptote | None:
@@ -102,8 +131,8 @@ def _level(scatter: _Noise, terms: int, scale: float, floor: float) -> Asymptote
     change, error = scatter.change(terms)
     hidden = (abs(change) + Z * error) * n / 2 / terms
     steady = abs(change) <= Z * error + (min(floor, small / 10) if scale else floor)
-    last = scatter.series[:, -max(2 * terms, 3) :]
-    if not (steady or hidden <= small) or _irregular(last, scatter.most + floor + small):
+    last = scatter.series, max(2 * terms, 3)
+    if not (steady or hidden <= small) or _irregular(*last, scatter.most + floor + small):
         return None
     remaining, kept = floor + (abs(change) if steady else 2 * hidden), min(2 * terms, n // 2)
     return Asymptote(*scatter.value(kept), remaining, STEADY if steady else CREEPING, hidden, kept)
@@ -115,8 +144,8 @@ def _converging(scatter: _Noise, terms: int, scale: float, floor: float, outward
     ratio, remaining, margin = math.inf, math.inf, Z * error + floor
     if first * second > 0 and abs(second) > margin and last * np.sign(second) > -margin:
         ratio = max(abs(second / first), abs(last / second))
-    tail = scatter.series[:, -max(terms, 3) :]
-    if ratio < _SLOWEST and not _irregular(tail, scatter.most + floor + abs(last)):
+    tail = scatter.series, max(terms, 3)
+    if ratio < _SLOWEST and not _irregular(*tail, scatter.most + floor + abs(last)):
         remaining = floor + 2 * abs(second) * ratio**2 / (1 - ratio)
     reached = remaining < math.inf and (
         ratio <= _FAST or (ratio <= _SLOW and remaining <= _NEAR * scale)
@@ -140,10 +169,15 @@ def limit_of(
     n = series.shape[1]
     if n < FEWEST:
         return Asymptote(float(series[:, -1].mean()), math.nan, math.inf)
-    scatter, mean = _Noise(series, noise), series.mean(axis=0)
+    scatter, mean = (
+        _Noise(np.array(series, float, order="C"), noise),
+        series.sum(axis=0) / len(series),
+    )
     levels = [_level(scatter, terms, scale, floor) for terms in (5 * n // 12, n // 4, n // 6)]
     found = [*filter(None, levels), _converging(scatter, (n + 1) // 5, scale, floor, outward)]
     best = min(found, key=lambda each: (not each.reached, each.how == CREEPING, each.hidden))
     moved = np.abs(mean[: n // 2] - best.value).max() - (Z + 1) * scatter.of_mean(1)
-    fallen = mean[: n // 3].mean() - mean[-(n // 3) :].mean() + Z * 2**0.5 * scatter.of_mean(n // 3)
+    fallen = (mean[: n // 3].sum() - mean[-(n // 3) :].sum()) / (
+        n // 3
+    ) + Z * 2**0.5 * scatter.of_mean(n // 3)
     return replace(best, moved=max(float(moved), 0.0), fallen=float(fallen))

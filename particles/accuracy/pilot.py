@@ -19,12 +19,11 @@ from ...runs.hardware import Platform
 from ...runs.progress import unseen
 from ..backends.interface import Backend, Frames, Networks
 from ..batch import cost_of
-from ..integrators import CHEAPEST, INTEGRATORS
 from ..recorders.snapshot import BlowUp, Snapshot
 from ..rng.stream import BLOCK
 from ..sampling import Sampling
 from ..schedule import even_times
-from ..stepper import Stepper
+from ..stepper import formula_of
 from .step_error import Refined
 
 PARTS = 3  # of a step; with 2, both copies could miss the same fast forcing
@@ -69,7 +68,7 @@ def steps_of_pilot(system: System, sampling: Sampling) -> float:
 @functools.lru_cache(maxsize=16)
 def _forcing(system: System, end: float, times: int) -> Array:
     """The range of all that depends on time alone, at so many even times, in each run."""
-    formula, ends = Stepper(system, INTEGRATORS[CHEAPEST], True).formula, []
+    formula, ends = formula_of(system), []
     tables = system.protocol.inputs(0, range(max(map(len, system.per_run.values()), default=1)))
     rows = np.unique(tables.reshape(-1, *tables.shape[-2:])[:, 0], axis=0)
     for part in np.array_split(np.linspace(0, end, times), max(1, times * len(rows) // 20_000)):

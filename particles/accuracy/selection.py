@@ -142,7 +142,8 @@ def _is_as_tested(system: System, sampling: Sampling, dtype: str) -> bool:
 
 def is_tolerable(system: System, sampling: Sampling, threads: int) -> bool:
     """Whether this step would pass without a warning, if it were given."""
-    return step_error(system, sampling, TOLERATED, threads).meets(TOLERATED)
+    error = step_error(system, sampling, TOLERATED, threads)
+    return error.meets(TOLERATED) and not error.failed
 
 
 def _surely_meets(gap: PilotError, tolerances: tuple[float, float]) -> bool:

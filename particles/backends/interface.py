@@ -86,22 +86,19 @@ class StepInputs(NamedTuple):
 class Observation:
     """Sums over each network of a batch, at each time of some frames."""
 
-    # The first neuron, so that variances do not cancel: [run, time, population, species].
-    origin: Array
-    # [run, time, population, species, (Σd, Σd², least, greatest)], with d = value − origin
+    # [run, time, population, species, (Σd, Σd², least, greatest, origin)], with d = value − origin.
+    # The origin is the first neuron, so that variances do not cancel.
     sums: Array
     marginals: Array  # [run, time, species, bin] counts
     joint: Array  # [time, bin of the first variable, bin of the last] counts, over all runs
 
     @classmethod
-    def of_chunks(
-        cls, origin: Array, sums: Array, firsts: Array, marginals: Array, joint: Array
-    ) -> "Observation":
+    def of_chunks(cls, sums: Array, firsts: Array, marginals: Array, joint: Array) -> "Observation":
         """From the sums of each chunk, and each population's first chunk."""
         if sums.shape[2] > len(firsts):
-            joined = enumerate((np.add, np.add, np.minimum, np.maximum))
+            joined = enumerate((np.add, np.add, np.minimum, np.maximum, np.maximum))
             sums = np.stack([f.reduceat(sums[..., k], firsts, axis=2) for k, f in joined], axis=-1)
-        return cls(origin.swapaxes(2, 3).astype(np.float64), sums, marginals, joint)
+        return cls(sums, marginals, joint)
 
 
 def tile_length(stepper: Stepper, numbers: int) -> int:

@@ -174,11 +174,11 @@ def _gap_of_statistics(case: _Case, bins: int, platform: Platform) -> float:
 
     found = Observation(*repeated(lambda: seen(platform)))
     exact = Observation(*seen(_reference(platform.dtype)))
-    names = "origin", *["marginals"] * (bins > 0), *["joint"] * (bins > 0 and size > 1)
+    names = ["marginals"] * (bins > 0) + ["joint"] * (bins > 0 and size > 1)
     counted = all(np.array_equal(getattr(found, k), getattr(exact, k)) for k in names)
     if not (counted and np.array_equal(found.sums[..., 2:], exact.sums[..., 2:])):
         return 1.0
-    scale = np.ptp(exact.sums[..., 2:], axis=(0, 1, 2, 4))[:, None] ** np.array([1, 2])
+    scale = np.ptp(exact.sums[..., 2:4], axis=(0, 1, 2, 4))[:, None] ** np.array([1, 2])
     return float((np.abs(found.sums - exact.sums)[..., :2] / (case.N * scale).clip(1e-300)).max())
 
 

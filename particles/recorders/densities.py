@@ -76,7 +76,7 @@ class Densities(Recorder):
     def record(self, now: Snapshot, into: State) -> None:
         binning, seen, window, saves = self.binning, now.sums, self.binning.fixed, now.saves
         if self._follows:  # it takes a second look, now that the extremes are known
-            ends = [spanning(seen.sums[..., k, 2:].reshape(-1, 2)) for k in range(self.size)]
+            ends = [spanning(seen.sums[..., k, 2:4].reshape(-1, 2)) for k in range(self.size)]
             extremes = spanning(np.array([ends, into["extremes"][max(now.numbers[0] - 1, 0)]]))
             into["extremes"][saves], window = extremes, binning.window(extremes)
             seen = now.backend.observe(now.frames, binning.table(window), binning.bins)

@@ -49,7 +49,9 @@ class RunMoments(Recorder):
         return {"run_means": np.zeros(shape), "run_variances": np.zeros(shape)}
 
     def record(self, now: Snapshot, into: State) -> None:
-        into["run_means"][:, now.saves], into["run_variances"][:, now.saves] = now.moments[:2]
+        into["run_means"][:, now.saves], into["run_variances"][:, now.saves] = (
+            now.means_and_variances
+        )
 
     def labelled(self, measured: State) -> Labelled:
         apart, periods = (measured["run_means"], measured["run_variances"]), self.system.periods

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...base import SimulationError
 from ...formula.arithmetic import Array, Value
+from ...kernels.compiled import compiled
 from ...problem import mean_coupling
 from ...problem.moments import of_resultant
 from ..backends.interface import Backend, Frames, Observation
@@ -32,6 +33,18 @@ class Moments(NamedTuple):
     variances: Array
     averaged: Array  # the coupling outputs
     coupling_in: Array
+
+
+@compiled
+def _moments_of(sums: Array, sizes: Array) -> Array:
+    found = np.empty((2, sums.shape[0], sums.shape[1], sums.shape[2], sums.shape[3]))
+    for run, time, k, axis in np.ndindex(sums.shape[:4]):
+        own = sums[run, time, k, axis]
+        offset = own[0] / sizes[k]
+        variance = own[1] / sizes[k] - offset**2
+        found[0, run, time, k, axis] = own[4] + offset
+        found[1, run, time, k, axis] = 0 if variance < 0 else variance  # by rounding
+    return found
 
 
 class _once(Generic[T]):
@@ -116,10 +129,18 @@ class Snapshot:
         return self.batch.stepper.rows(self.inputs.swapaxes(0, 1), self.times, 0.0).swapaxes(0, 1)
 
     @_once
+    def plain_moments(self) -> Array:
+        """[(mean, variance), run, time, population, species], as if there were no circles."""
+        return _moments_of(self.sums.sums, self.batch.layout.sizes)
+
+    @property
+    def means_and_variances(self) -> Sequence[Array]:
+        return self.moments[:2] if self.system.turns else [*self.plain_moments]
+
+    @_once
     def moments(self) -> Moments:
-        system, seen = self.system, self.sums
-        first, second = (seen.sums[..., k] / self.batch.layout.sizes[:, None] for k in (0, 1))
-        means, variances = seen.origin + first, np.maximum(second - first**2, 0)  # for rounding
+        system = self.system
+        means, variances = self.plain_moments
         averaged = means[..., [axis or 0 for axis in system.mean_axes]]
         others = [k for k, axis in enumerate(system.mean_axes) if axis is None]
         if outputs := [*(system.averaged[k] for k in others), *system.turns]:

@@ -72,7 +72,7 @@ class BoundaryLayers(Recorder):
         deviations = np.sqrt(variances)
         speeds = system.speeds(list(means), list(coupling_in), list(rows), now.times)
         reach = deviations + 2 * np.abs(speeds) * dt  # beyond this, none can be held
-        extremes, sample = now.sums.sums[:, :, population, :, 2:], None
+        extremes, sample = now.sums.sums[:, :, population, :, 2:4], None
         for k, wall in enumerate(system.walls):
             axis = wall.axis
             nearest = np.abs(extremes[..., axis, int(wall.outward > 0)] - wall.at)

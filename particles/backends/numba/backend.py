@@ -157,7 +157,7 @@ class NumbaBackend(Backend):
     def observe(self, frames: Array, binning: Array, bins: int) -> Observation:
         (runs, times), chunks, padded = frames.shape[:2], self._observed, bins + -bins % LANES
         threads = min(self._threads(frames.size), runs * len(chunks))
-        sums = np.empty((runs, times, len(chunks), self.size, 4))
+        sums = np.empty((runs, times, len(chunks), self.size, 5))
         marginals = np.zeros((*sums.shape[:4], padded), np.int32)
         joints = aligned_zeros((threads, times, bins, padded), np.int32)
         tables = sums, marginals, joints, np.zeros((threads, 2, padded), np.int32)
@@ -168,7 +168,6 @@ class NumbaBackend(Backend):
         else:
             kernel(write_sums, frames.dtype).together(threads, frames, chunks, sums)
         return Observation.of_chunks(
-            frames[:, :, : self.size, self.layout.starts],
             sums,
             self._first_chunks,
             (marginals.sum(axis=2) if len(chunks) > 1 else marginals[:, :, 0])[..., :bins],

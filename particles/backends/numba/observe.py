@@ -51,6 +51,7 @@ class _Axis:
     def keep(self, sums: Memory) -> None:
         sums[0], sums[1] = (moment.value.fold() for moment in self.moments)
         sums[2], sums[3] = self.least.value.fold("minimum"), self.most.value.fold("maximum")
+        sums[4] = self.origin
 
 
 def write_sums(
@@ -58,7 +59,7 @@ def write_sums(
     team: Team,
     frames: Memory,
     chunks: Memory,  # [chunk, (first site, neurons, first site of the population)]
-    sums: Memory,  # [run, time, chunk, species, (Σd, Σd², least, greatest)]
+    sums: Memory,  # [run, time, chunk, species, (Σd, Σd², least, greatest, origin)]
 ) -> None:
     code.computes_in(frames.kind)
     with code.loop(*team.share(frames.shape[0] * chunks.shape[0])) as task:

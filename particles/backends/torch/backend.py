@@ -191,20 +191,19 @@ class TorchBackend(Backend):
         low, scale, offset = frames.new_tensor(binning).T[..., None]
         marginals = frames.new_zeros((*frames.shape[:3], bins), dtype=torch.int64)
         joint = marginals.new_zeros((frames.shape[1], bins * bins))
-        origins, sums = [], []
+        sums = []
         for part in self.layout.parts:
             values = frames[..., part]
-            origins.append(values[..., 0].double())
-            offsets = values.double() - origins[-1][..., None]
-            ends = values.amin(-1).double(), values.amax(-1).double()
+            origin = values[..., 0].double()
+            offsets = values.double() - origin[..., None]
+            ends = values.amin(-1).double(), values.amax(-1).double(), origin
             sums.append(torch.stack([tree_sum(offsets), tree_sum(offsets * offsets), *ends], -1))
             if bins:
                 index = (((values - low) * scale).floor() - offset).long().clamp_(0, bins - 1)
                 marginals.scatter_add_(3, index, index.new_ones(()).expand_as(index))
                 pairs = (index[:, :, 0] * bins + index[:, :, -1]).transpose(0, 1).flatten(1)
                 joint.scatter_add_(1, pairs, pairs.new_ones(()).expand_as(pairs))
-        moments = torch.stack(origins, 2), torch.stack(sums, 2)
-        found = *moments, marginals, joint.view(len(joint), bins, bins)
+        found = torch.stack(sums, 2), marginals, joint.view(len(joint), bins, bins)
         return Observation(*(tensor.cpu().numpy() for tensor in found))
 
     @on_torch_threads

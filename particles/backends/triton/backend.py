@@ -79,7 +79,7 @@ class TritonBackend(TorchBackend):
     def observe(self, frames: Tensor, binning: Array, bins: int) -> Observation:
         (runs, times), chunks = frames.shape[:2], len(self._chunks)
         copies = int(np.clip(_JOINT_COUNTS // max(times * bins * bins, 1), 1, _MOST_COPIES))
-        sums = frames.new_empty((runs, times, chunks, self.size, 4), dtype=torch.float64)
+        sums = frames.new_empty((runs, times, chunks, self.size, 5), dtype=torch.float64)
         wide = max(_FEWEST_BINS, padded(bins))
         marginals = frames.new_empty((*sums.shape[:4], wide if bins else 1), dtype=torch.int32)
         joints = marginals.new_zeros((copies, times, max(bins, 1), max(bins, 1)))
@@ -89,7 +89,6 @@ class TritonBackend(TorchBackend):
         sizes = (*frames.shape[1:], chunks, bins, copies)
         launch(kernel, grid, frames, *tables, *sizes, warps=self._warps)
         return Observation.of_chunks(
-            self.values(frames[:, :, : self.size], self.layout.starts),
             sums.cpu().numpy(),
             self._first_chunks,
             marginals[..., :bins].sum(dim=2).cpu().numpy(),

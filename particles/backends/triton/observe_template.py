@@ -14,7 +14,7 @@ def observe(
     state,  # [run, time, row, site]
     chunks,  # [chunk, (first site, neurons, first site of the population)]
     binning,
-    sums,  # [run, time, chunk, species, (Σd, Σd², least, greatest)]
+    sums,  # [run, time, chunk, species, (Σd, Σd², least, greatest, origin)]
     marginals,  # [run, time, chunk, species, BINS]
     joints,  # [copy, time, bin, bin]: several, so that programs seldom wait for the same count
     times,
@@ -50,10 +50,11 @@ def observe(
                 pair = tl.minimum(other, bins - 1) * bins + number
                 tl.atomic_add(joint + pair, 1, real, sem="relaxed")
     place, entry = task * species + axis, tl.arange(0, BINS)
-    tl.store(sums + 4 * place, tl.sum(total.to(tl.float64)))
-    tl.store(sums + 4 * place + 1, tl.sum(squares.to(tl.float64)))
-    tl.store(sums + 4 * place + 2, tl.min(least).to(tl.float64))
-    tl.store(sums + 4 * place + 3, tl.max(most).to(tl.float64))
+    tl.store(sums + 5 * place, tl.sum(total.to(tl.float64)))
+    tl.store(sums + 5 * place + 1, tl.sum(squares.to(tl.float64)))
+    tl.store(sums + 5 * place + 2, tl.min(least).to(tl.float64))
+    tl.store(sums + 5 * place + 3, tl.max(most).to(tl.float64))
+    tl.store(sums + 5 * place + 4, origin.to(tl.float64))
     if bins > 0:
         padding = (tl.cdiv(size, TILE) * TILE - size).to(tl.int32)  # was counted in the first bin
         tl.store(marginals + BINS * place + entry, counts - tl.where(entry == 0, padding, 0))

@@ -1,0 +1,159 @@
+"""The graph of a system's formulas. Systems that differ only in numbers share one."""
+
+import functools
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from ..formula.arithmetic import Array, Value, apply, cos, multiplies, power, sin
+from ..formula.graph import Program
+from ..formula.hoisting import Shared
+from ..formula.tracing import Tracer
+from ..model.model import LANGEVIN_VOLUME
+from ..model.scope import LIGHT, TIME, Scope
+from .paper import CALLS
+
+if TYPE_CHECKING:
+    from .system import System
+
+T = TypeVar("T")
+_VARIANTS = 8  # that are remembered of one model
+
+
+def _whole_exponent(values: Array) -> float | None:
+    """One that never changes is compiled in, as multiplications."""
+    first = float(np.ravel(values)[0])
+    return first if multiplies(first) and np.all(values == first) else None
+
+
+def _is_noisy(factors: Array) -> bool:
+    """NaN counts, and is refused later."""
+    return bool(np.any(factors))
+
+
+class Equations:
+    """Its inputs and outputs are as `System` describes them.
+
+    The values of the parameters shape it in two ways: whole exponents, and noise that is always 0.
+    """
+
+    def __init__(self, system: "System") -> None:
+        model, size, tracer = system.model, len(system.species), Tracer()
+        neuron = [tracer.input(name) for name in system.neuron_inputs]
+        shared, averaged = Shared(tracer, system.table_inputs), dict[int, Value]()
+        probes, self._decisions = [], list[tuple[Callable[[Array], object], object]]()
+
+        def decided(value: Value, decide: Callable[[Array], T]) -> T:
+            """By what a shared value is in all regimes."""
+            columns = dict(zip(system.table_inputs, system.protocol.regimes.T, strict=True))
+            with np.errstate(all="ignore"):
+                decision = decide(tracer.graph([value]).evaluate(columns)[0])
+            probes.append(value)
+            self._decisions.append((decide, decision))
+            return decision
+
+        def raised(base: Value, exponent: Value) -> Value:
+            whole = decided(exponent, _whole_exponent) if shared(exponent) else None
+            return apply("pow", base, exponent) if whole is None else power(base, whole)
+
+        def mean(value: Value) -> Value:
+            number = tracer.number(value)
+            averaged.setdefault(number.index, number)
+            return tracer.input(f"mean.{list(averaged).index(number.index)}")
+
+        parameters: dict[str, Value] = {k: tracer.input(f"p.{k}") for k in system.names}
+        for name, trait in zip(system.traits, neuron[size:], strict=True):
+            parameters[name] *= 1.0 if name == model.time_scale else trait
+        if not system.protocol.lit and LIGHT not in model.names:
+            parameters[LIGHT] = 0.0
+        own = dict(zip(system.species, neuron, strict=False))
+        if not system.compiles:
+            own |= {name: tracer.input(name) for name in CALLS}
+            for value in neuron[:size]:
+                mean(value)
+        begun, definitions = self._begun(system, tracer, parameters)
+        time = tracer.input(TIME)
+        scope = Scope(own | begun, parameters, definitions, time, pow=raised, mean=mean)
+        dynamics = scope.values(model.dynamics)
+        self.means = len(averaged)
+        noises = {
+            (system.species.index(name), channel): value
+            for (name, channel, _), value in zip(model.noise_terms, dynamics[size:], strict=True)
+            if decided(shared.factored(value)[0], _is_noisy)
+        }
+        self.terms = list(noises)  # (variable, channel)
+        observed = scope.values({f"observe: {name}": name for name in model.observe})
+        periods = system.periods
+        angles = [neuron[k] * (2 * np.pi / periods[k]) for k in np.flatnonzero(periods)]
+        turns = [part(angle) for angle in angles for part in (cos, sin)]
+        groups = dynamics[:size], [*noises.values()], [*averaged.values()], observed, turns
+        ends = itertools.pairwise(itertools.accumulate(map(len, groups), initial=0))
+        self.outputs = drifts, noise, means, _, _ = [range(*e) for e in ends]
+        self.graph = tracer.graph([value for group in groups for value in group])
+        self.mean_inputs = [f"mean.{k}" for k in range(len(averaged))]
+        self.inputs = [*system.neuron_inputs, *self.mean_inputs, *system.table_inputs, TIME]
+        axes = {neuron[k].index: k for k in range(size)}
+        self.mean_axes = [axes.get(index) for index in averaged]  # None for an expression
+        self.timed = TIME in self.graph.inputs(*drifts, *noise, *means[: self.means])
+        self._probes = Program(tracer.graph(probes), system.table_inputs, range(len(probes)))
+        self._programs: dict[tuple[int, ...], Program] = {}
+
+    def _begun(
+        self, system: "System", tracer: Tracer, parameters: Mapping[str, Value]
+    ) -> tuple[dict[str, Value], dict[str, str]]:
+        """The values from a neuron's own start, and the definitions that go with them."""
+        model, dependents = system.model, system.dependents
+        definitions, formulas = model.definitions | dependents.per_neuron, dict[str, str]()
+        if dependents.diluting:
+            sizes = model.compartments | {LANGEVIN_VOLUME: "1"}
+            for name in sorted(sizes.keys() & model.definitions.keys()):
+                amount = f"amount.n{len(formulas)}"
+                formulas[amount] = f"{name} * ({sizes[name]})"
+                definitions[name] = f"{amount} / ({sizes[name]})"
+        formulas |= {f"start.{name}": name for name in dependents.starts}
+        if not formulas:
+            return {}, definitions
+        first = {k: parameters.get(f"start.{k}", tracer.input(f"p.{k}")) for k in model.parameters}
+        for name, trait in zip(
+            system.traits, system.neuron_inputs[len(system.species) :], strict=True
+        ):
+            own = tracer.input(trait)
+            factor = 1 / (own * own) if name == model.time_scale else own
+            first[name] = first.get(name, 0) * factor
+        values = dependents.at_the_start(first, dependents.per_neuron).values(formulas)
+        begun = dict(zip(formulas, values, strict=True))
+        self.starts = tracer.graph([begun[f"start.{name}"] for name in dependents.starts])
+        return begun, {name: text for name, text in definitions.items() if name not in begun}
+
+    def suits(self, regimes: Array) -> bool:
+        """Whether these values of the parameters would give the same graph."""
+        each = zip(self._probes(list(regimes.T)), self._decisions, strict=True)
+        return all(decide(values) == decision for values, (decide, decision) in each)
+
+    def program(self, outputs: Sequence[int]) -> Program:
+        if (key := tuple(outputs)) not in self._programs:
+            self._programs[key] = Program(self.graph, self.inputs, outputs)
+        return self._programs[key]
+
+    @functools.cached_property
+    def text(self) -> str:
+        return repr((self.graph.model_dump_json(), self.inputs, self.outputs))
+
+
+@functools.lru_cache(maxsize=32)
+def _variants(*_structure: object) -> list[Equations]:
+    return []
+
+
+def equations_of(system: "System") -> Equations:
+    own = system.dependents
+    following = *own.starts, None, *own.per_neuron, own.diluting
+    shape = system.model._structure, system.protocol.lit, system.compiles
+    known = _variants(shape, (*system.names,), (*system.traits,), following)
+    for equations in known[:]:
+        if equations.suits(system.protocol.regimes):
+            return equations
+    known[:] = [equations := Equations(system), *known[: _VARIANTS - 1]]
+    return equations
