@@ -21,10 +21,11 @@ def _new_lock() -> None:
 after_fork(_new_lock)
 
 
-def compiled(function: Function) -> Function:
-    """Numba is loaded at the first call. The machine code is kept with the kernels, and runs
-    without the GIL. The function may call no other that is written in Python."""
-    known: dict[tuple[object, ...], Any] = {}
+def compiled(function: Function, *, nogil: bool = True) -> Function:
+    """Numba is loaded at the first call, and the machine code is kept with the kernels. The
+    function may call no other that is written in Python. Each argument must always be of one
+    kind: an array, a float or an int."""
+    known: list[Any] = []  # one dispatcher for each signature
 
     def compile_for(args: tuple[Any, ...]) -> Any:
         import numba
@@ -32,17 +33,24 @@ def compiled(function: Function) -> Function:
         from .jit import machine_code
 
         name = repr((function.__module__, function.__qualname__))
-        return machine_code(function, name, tuple(map(numba.typeof, args)))
+        found = machine_code(function, name, tuple(map(numba.typeof, args)), nogil)
+        found.disable_compile()
+        return found
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
-        kinds = tuple(
-            (arg.dtype, arg.ndim, arg.flags.num) if hasattr(arg, "flags") else type(arg)
-            for arg in args
-        )
-        if kinds not in known:
-            with _compiling:
-                known[kinds] = known.get(kinds) or shielded(compile_for, args)
-        return known[kinds](*args)
+        for each in known:
+            try:
+                return each(*args)
+            except TypeError:  # it is for other arrays
+                continue
+        with _compiling:
+            known.append(each := shielded(compile_for, args))
+        return each(*args)
 
     return cast(Function, call)
+
+
+def compiled_brief(function: Function) -> Function:
+    """For one that takes microseconds. It keeps the GIL, which takes longer than that to regain."""
+    return compiled(function, nogil=False)

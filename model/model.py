@@ -205,7 +205,11 @@ class Model(Part):
         Returns:
             True if one of their formulas reads it, directly or through definitions.
         """
-        return name in scope.reach([*self.dynamics.values(), *self.observe], self.definitions)
+        return name in self._names_read
+
+    @functools.cached_property
+    def _names_read(self) -> set[str]:
+        return scope.reach([*self.dynamics.values(), *self.observe], self.definitions)
 
     def _read_by(self, formulas: Iterable[str]) -> set[str]:
         whole = self.definitions | self.derived | {f"p.{name}": name for name in self.parameters}

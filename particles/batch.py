@@ -33,7 +33,7 @@ _USUAL_OPERATIONS, _LINKS = 40, 5  # either takes as long as a step of such a mo
 _WORTH_THREADS = 1e5  # neuron-steps
 _REMEMBERED_ROWS = 16
 _TIMED_BLOCK = 10_000  # rows, if each step has its own
-_FRAMES = {"torch": 2**19, "numba": 2**21, "triton": 2**25}  # numbers
+_FRAMES = {"torch": 2**19, "numba": 2**22, "triton": 2**25}  # numbers
 
 
 def cost_of(system: System) -> float:
@@ -188,10 +188,11 @@ class Batch:
                 system.protocol.regime_at(middles) + 1j * lengths, True, True
             )
             key = kinds.tobytes(), *how.items(), bool(system.per_run) and runs
-            if (rows := self._rows.get(key)) is None:
+            if (known := self._rows.get(key)) is None:
                 if len(self._rows) > _REMEMBERED_ROWS:
                     self._rows.clear()
-                rows = self._rows[key] = rows_at(np.zeros(len(read)), read)
+                known = self._rows[key] = rows_at(np.zeros(len(read)), read)
+            rows = known
         frame, first = np.where(saved, saved.cumsum() - 1, -1), block["first"] * split
         legs = Leg(block["piece"], first, counts, row, drive_row, frame, block["partial"])
         return Steps(np.column_stack(legs), rows, system.weights, None, substeps, self.repeat)

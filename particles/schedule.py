@@ -45,23 +45,19 @@ def schedule(protocol: Protocol, times: Array, dt: float) -> Segments:
     end, diluting = float(times[-1]), list(protocol.dilutions)
     ends = np.array([*(time for time in protocol.breakpoints if time < end), end])
 
-    def segments(piece: Array, first: Any, count: Any, **fields: Any) -> Segments:
-        found = np.empty(len(piece), SEGMENT)
-        usual: dict[str, Any] = {"length": dt, "save": UNSAVED, "partial": False, "dilutes": np.nan}
-        usual |= {"piece": piece, "start": ends[piece], "stop": ends[piece + 1]}
-        for name, values in (usual | {"first": first, "count": count} | fields).items():
-            found[name] = values
-        return found
+    def segments(piece: Array, first: Any, count: Any, **fields: Any) -> Array:
+        """[segment, field], in floats, which hold all counts exactly."""
+        own = {"length": dt, "save": UNSAVED, "partial": 0, "dilutes": np.nan} | fields
+        columns = piece, ends[piece], ends[piece + 1], first, count, *own.values()
+        return np.column_stack(np.broadcast_arrays(*columns))
 
     saves = np.flatnonzero((times > 0) & ~np.isin(times, diluting))
     piece = np.searchsorted(ends, times[saves]) - 1
     steps, rest = whole_steps_of_each(times[saves] - ends[piece], dt)
     done = np.roll(steps, 1) * (np.diff(piece, prepend=-1) == 0)
-    to_saves = (
-        segments(piece, done, steps - done, save=np.where(rest > 0, UNSAVED, saves)),
-        segments(piece, steps, 1, length=rest, save=saves, partial=True),
-    )
-    of_saves = np.stack(to_saves, axis=1)[np.column_stack([rest >= 0, rest > 0])]
+    whole = segments(piece, done, steps - done, save=np.where(rest > 0, UNSAVED, saves))
+    own = np.flatnonzero(rest)
+    partial = segments(piece[own], steps[own], 1, length=rest[own], save=saves[own], partial=1)
 
     done = np.zeros(len(ends) - 1, np.int64)
     np.maximum.at(done, piece, steps)
@@ -71,18 +67,21 @@ def schedule(protocol: Protocol, times: Array, dt: float) -> Segments:
     steps, rest = whole_steps_of_each(stops - ends[piece], dt)
     last = np.searchsorted(times, stops)
     last = np.where(dilutes & (times[last] == stops), last, UNSAVED)
-    found = np.concatenate(
+    table = np.concatenate(
         [
             segments(np.zeros(1, int), 0, 0, save=0, dilutes=0 if 0 in diluting else np.nan),
-            of_saves,
+            np.insert(whole, own + 1, partial, axis=0),
             segments(piece, done, steps - done),
             segments(piece, steps, rest > 0, length=rest),
             segments(piece, steps, 0, save=last, dilutes=np.where(dilutes, stops, np.nan)),
-        ],
-        dtype=SEGMENT,
+        ]
     )
-    kept = np.flatnonzero((found["count"] > 0) | (found["save"] >= 0) | (found["dilutes"] >= 0))
-    return found.take(kept[np.argsort(found["piece"][kept], stable=True)])
+    column = dict(zip(SEGMENT.names or (), table.T, strict=True))
+    kept = np.flatnonzero((column["count"] > 0) | (column["save"] >= 0) | (column["dilutes"] >= 0))
+    kept, found = kept[np.argsort(column["piece"][kept], stable=True)], np.empty(len(kept), SEGMENT)
+    for name, values in column.items():
+        found[name] = values[kept]
+    return found
 
 
 def blocks(

@@ -8,7 +8,7 @@ import numpy as np
 from ..formula.arithmetic import Array
 from ..particles.accuracy.step_error import BOTH_MOMENTS, Refined, StepError
 from ..particles.recorders.snapshot import Snapshot
-from ..particles.recorders.walls import BoundaryLayers, few_looks, layer_shares
+from ..particles.recorders.walls import BoundaryLayers, layer_shares
 from ..particles.sampling import Sampling
 from ..problem import saved_times, system_of
 from ..problem.problem import Problem, as_scan, save_interval
@@ -18,7 +18,13 @@ from .rhythm import Check
 from .saved_moments import SavedMoments
 
 _BUDGET = 4e8  # neuron-steps of a replay, unless its least size takes more
+_BURST, _BETWEEN_BURSTS = 40, 400
 _MOST_RUNS, _FEWEST_NEURONS = 4, 1000
+
+
+def _looks(times: int) -> Array:
+    """At the walls, among so many saved times. They come in bursts of about a cycle."""
+    return np.asarray(np.arange(times) % _BETWEEN_BURSTS < _BURST)
 
 
 class _LayersOfEachRun(BoundaryLayers):
@@ -26,7 +32,7 @@ class _LayersOfEachRun(BoundaryLayers):
 
     def prepare(self) -> None:
         super().prepare()
-        self.looks = few_looks(self.shape[0])
+        self.looks = _looks(self.shape[0])
         self._places = np.cumsum(self.looks) - 1
 
     def blank(self, runs: int, dtype: str) -> State:
@@ -59,7 +65,7 @@ def two_steps(
             SavedMoments(problem, times, means, variances, sampling.N, dtype, axis)
             for means, variances in zip(*(m.swapaxes(0, 1) for m in moments), strict=True)
         )
-        held = measured["run_held"][own, : few_looks(len(times)).sum()].sum(axis=0)
+        held = measured["run_held"][own, : _looks(len(times)).sum()].sum(axis=0)
         found.append(((long, short, batch.factor - 1), layer_shares(held)))
     return found
 

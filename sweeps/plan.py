@@ -9,7 +9,15 @@ from ..base import InputError, SimulationError, defaults, limits
 from ..base.parsing import round_down
 from ..particles.accuracy.selection import choose, is_tolerable, longest_accurate
 from ..particles.sampling import Sampling
-from ..problem import Problem, check_stability, is_lit, save_interval, stability_bound, system_of
+from ..problem import (
+    Problem,
+    System,
+    check_stability,
+    is_lit,
+    save_interval,
+    stability_bound,
+    system_of,
+)
 from ..problem.problem import as_scan
 from ..problem.timeline import to_its_last_event
 from ..rhythms.time_scales import time_scales_of
@@ -28,10 +36,13 @@ class PointPlan:
     cycle: float
     dt: float
     unstable: float  # no step may be so long
-    piloted: Problem  # as far as a pilot run needs to go
-    dtype: str  # "auto", if it is still to be chosen
+    piloted_to: float  # as far as a pilot run needs to go
+    dtype: str  # if it is known
     axis: int  # of the variable that is measured
     resamplings: int  # how often the saved times may still be refined
+
+    def precision(self, sampling: Sampling) -> str:
+        return self.dtype or choose(_until(self.problem, self.piloted_to), sampling, "auto").dtype
 
     def with_finer_saves(self) -> "PointPlan | None":
         interval = save_interval(self.problem) / 4
@@ -41,13 +52,21 @@ class PointPlan:
         return replace(self, problem=finer, resamplings=self.resamplings - 1)
 
 
-def guide_to(problems: Sequence[Problem]) -> Problem:
-    """A scan over some points, for one pilot run to serve them all. The timing of the light hardly
-    matters to it, so it has only a rough one, and the rows of a map share that run too."""
-    first = problems[0]
-    day = {"light_period": 4.0 ** round(math.log(first.light_period, 4)), "photoperiod": None}
-    joint = as_scan(problems, 1)
-    return joint.replace(**day) if is_lit(joint) else joint
+def _until(problem: Problem, end: float) -> System:
+    return system_of(problem.replace(t_final=end, save_every=end))
+
+
+def guide_to(settings: SweepSettings, cases: Sequence[Problem | str]) -> Problem | None:
+    """A scan over a block's points, for one pilot run to serve them all."""
+    valid = [case for case in cases if isinstance(case, Problem)]
+    return _in_any_light(as_scan(valid, 1)) if valid and settings.engine == "particles" else None
+
+
+def _in_any_light(problem: Problem) -> Problem:
+    """The light's timing hardly matters to a pilot run. With only a rough one, the rows of a map
+    share theirs."""
+    day = 4.0 ** round(math.log(problem.light_period, 4))
+    return problem.replace(light_period=day, photoperiod=None) if is_lit(problem) else problem
 
 
 @functools.lru_cache(maxsize=64)
@@ -55,7 +74,7 @@ def _mild_precision(guide: Problem, end: float, sampling: Sampling) -> str | Non
     """The precision that suffices, if its steps are tolerable. A point's own runs then tell
     their error."""
     try:
-        system = system_of(guide.replace(t_final=end, save_every=end))
+        system = _until(guide, end)
         if is_tolerable(system, sampling, 1):
             return choose(system, sampling.replace(dt=sampling.dt / 2), "auto").dtype
     except (InputError, SimulationError):
@@ -73,20 +92,20 @@ def plan_for(settings: SweepSettings, problem: Problem, guide: Problem | None = 
     # The default final time of 1 h says nothing, and may be thousands of cycles.
     least = problem.t_final if problem.t_final != defaults.Problem.t_final else 0
     hours = max(settings.t_max or float(f"{start + usual:.4g}"), least)
-    piloted = problem.replace(t_final=min(hours, start + _PILOTED * cycle), save_every=hours)
+    piloted_to = min(hours, start + _PILOTED * cycle)
     unstable, wanted = stability_bound(system), scales.shortest / _STEPS_PER_CYCLE
     # A box may have corners that are far stiffer than any state that a user's drift visits.
     pessimistic = unstable / 2.5 < wanted and not system.hints.known_stiffness
-    dtype = "float32" if system.hints.known_stiffness else "auto"
+    dtype = "float32" if system.hints.known_stiffness else ""
     if settings.has_particles and (pessimistic or math.isinf(unstable)):
         end = min(hours, start + 2.0 ** math.ceil(math.log2(_PILOTED * cycle)))
         longer = settings.ensemble(2 * (settings.dt or round_down(wanted)))
         if guide and _mild_precision(guide, end, longer) == "float32":
             unstable, dtype = math.inf, "float32"
-        elif _mild_precision(guide_to([problem]), end, longer):
+        elif _mild_precision(_in_any_light(problem), end, longer):
             unstable = math.inf
         else:
-            unstable = 1.25 * longest_accurate(system_of(piloted), settings.ensemble(None))
+            unstable = 1.25 * longest_accurate(_until(problem, piloted_to), settings.ensemble(None))
     dt = settings.dt or round_down(min(unstable / 2.5, wanted))
     if is_lit(problem) and not (settings.dt or problem.save_every):
         # If steps and their doubles fill the light and the dark, no saved time needs its own step.
@@ -98,4 +117,4 @@ def plan_for(settings: SweepSettings, problem: Problem, guide: Problem | None = 
     shortest = min(max(least, start + _SHORTEST * cycle), hours)
     resamplings = 0 if problem.save_every else _MOST_RESAMPLINGS
     longest = problem.replace(t_final=hours, save_every=interval)
-    return PointPlan(longest, shortest, cycle, dt, unstable, piloted, dtype, axis, resamplings)
+    return PointPlan(longest, shortest, cycle, dt, unstable, piloted_to, dtype, axis, resamplings)

@@ -13,7 +13,6 @@ from ..formula.arithmetic import Array
 from ..limit.settings import PARTICLES, on_grid
 from ..meanfield.mesh import REFINEMENT, Mesh
 from ..meanfield.trajectory import follow
-from ..particles.accuracy.selection import choose
 from ..problem import Problem, is_lit, save_interval, system_of, thickest_layer
 from ..problem.moments import pooled
 from ..rhythms.measures import DAMPED, UNDECIDED, Rhythm
@@ -83,8 +82,8 @@ def _by_particles(settings: SweepSettings, plan: PointPlan, job: Job) -> Point[_
     axis, dtype = plan.axis, job.hardware.precision("auto")
     if dtype == "auto" and settings.engine == "meanfield":
         dtype = job.hardware.precision("float64")
-    elif dtype == "auto" and (dtype := plan.dtype) == "auto":
-        dtype = choose(system_of(plan.piloted), settings.ensemble(dt / 2), dtype).dtype
+    elif dtype == "auto":
+        dtype = plan.precision(settings.ensemble(dt / 2))
     hours, halvings = plan.shortest + 1.4 * min(plan.shortest, 10 * plan.cycle), 0
     while True:
         interval = save_interval(plan.problem)
@@ -93,7 +92,7 @@ def _by_particles(settings: SweepSettings, plan: PointPlan, job: Job) -> Point[_
         (long, short, factor), at_walls = yield EnsembleRequest(case, sampling, axis, dtype)
         found = _Attempt(short, long, factor, thickest_layer(at_walls, short.system))
         over = found.judged.rhythm.aliasing or end >= plan.problem.t_final
-        if (finer := plan.with_finer_saves()) and found.too_coarse(settings.tol):
+        if found.too_coarse(settings.tol) and (finer := plan.with_finer_saves()):
             plan = finer
         elif not (over or _settled(case, found.judged.rhythm, settings.tol)):
             hours *= _LONGER if hours * _LONGER**1.5 < plan.problem.t_final else math.inf
@@ -224,8 +223,7 @@ def _point(
 
 def run_block(settings: SweepSettings, problems: list[Problem | str], job: Job) -> State:
     """What each point finds, under its number and a dot, with its status."""
-    valid = [problem for problem in problems if isinstance(problem, Problem)]
-    guide = guide_to(valid) if valid and settings.engine == "particles" else None
+    guide = guide_to(settings, problems)
     points = [_point(settings, problem, guide, job.part(k)) for k, problem in enumerate(problems)]
     state: State = {}
     for k, end in enumerate(together(points, job)):

@@ -1,7 +1,7 @@
 """The settings of a sweep."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -45,9 +45,10 @@ class SweepSettings(CommandSettings):
         for values in itertools.product(*self.vary.values()):
             yield dict(zip(self.vary, values, strict=True))
 
-    def cases(self, problem: Problem) -> Iterator[Problem | str]:
-        """Each point's problem, or why it has none."""
-        for values in self.points():
+    def cases(self, problem: Problem, numbers: Sequence[int] = ()) -> Iterator[Problem | str]:
+        """Each point's problem, or why it has none. With `numbers`, of those points alone."""
+        points = [*self.points()]
+        for values in [points[k] for k in numbers] or points:
             try:
                 case = problem
                 for name, value in values.items():

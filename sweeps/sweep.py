@@ -20,7 +20,7 @@ from ..runs.job import Job
 from ..runs.points import OK, each_point, places
 from ..runs.resources import Resources
 from ..runs.saving import SavedDensities
-from .plan import plan_for
+from .plan import guide_to, plan_for
 from .point import PHASES, run_block
 from .settings import SweepSettings
 from .sharing import blocks
@@ -35,12 +35,13 @@ _ALWAYS = described(Problem(), Rhythm(), []) | {"settled": False, "hours": np.na
 
 
 def needs_of(problem: Problem, settings: SweepSettings, job: Job) -> Resources:
-    refusals, sizes = list[Exception](), [*map(len, blocks(settings, problem))]
-    shared, points = max(sizes), sum(sizes)
+    refusals, numbers = list[Exception](), blocks(settings, problem)
+    shared, points = max(map(len, numbers)), sum(map(len, numbers))
+    guide = guide_to(settings, [*settings.cases(problem, numbers[0])])
     valid = (case for case in settings.cases(problem) if isinstance(case, Problem))
     for case in itertools.islice(valid, 20):
         try:
-            plan = plan_for(own := settings.at(case), case)
+            plan = plan_for(own := settings.at(case), case, guide)
             if own.has_particles:
                 sampling = own.ensemble(plan.dt).replace(runs=own.runs * shared)
                 each = monte_carlo.needs_of(system_of(plan.problem), sampling, job)

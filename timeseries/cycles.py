@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..kernels.compiled import compiled
+from ..kernels.compiled import compiled, compiled_brief
 from .splines import coefficients_of, spline_at
 
 FEWEST_SAMPLES = 4  # in a cycle. With fewer, a faster rhythm could pose as this one.
@@ -81,7 +81,7 @@ def summit(waves: Array) -> tuple[Array, Array]:
     return phases.reshape(waves.shape[:-1]), heights.reshape(waves.shape[:-1])
 
 
-@compiled
+@compiled_brief
 def _summits(waves: Array) -> Array:
     found = np.empty((2, len(waves)))
     for k, wave in enumerate(waves):
@@ -104,12 +104,14 @@ def _trends(n: int) -> Array:
 
 def _repeat(x: Array) -> tuple[float, int] | None:
     """The lag, in samples, after which the runs repeat, and the strongest harmonic of it."""
-    n = x.shape[1]
+    from scipy.fft import irfft, next_fast_len, rfft
+
+    n, half = x.shape[1], next_fast_len(x.shape[1], real=True)
     x = x - x @ _trends(n) @ _trends(n).T
-    spectrum = np.fft.rfft(x, 2 * n)
+    spectrum = rfft(x, 2 * half)
     power = (spectrum.real**2 + spectrum.imag**2).sum(axis=0)
     lags = np.arange(_LAGS_PER_SAMPLE * n // 3) / _LAGS_PER_SAMPLE
-    products = np.fft.irfft(power, 2 * n * _LAGS_PER_SAMPLE)[: len(lags)] * _LAGS_PER_SAMPLE
+    products = irfft(power, 2 * half * _LAGS_PER_SAMPLE)[: len(lags)] * _LAGS_PER_SAMPLE
     # Divided by the energies of the two parts that overlap, so that a decay does not count.
     energy = np.concatenate([[0], (x**2).sum(axis=0).cumsum()])
     head, tail = (np.interp(at, np.arange(n + 1), energy) for at in (n - lags, lags))
@@ -122,7 +124,7 @@ def _repeat(x: Array) -> tuple[float, int] | None:
     top = tops[likeness[tops] >= likeness[tops].max() - _NEARLY_BEST][0]
     lag = (top + summit(likeness[top - 1 : top + 2])[0]) / _LAGS_PER_SAMPLE
     harmonics = np.arange(1, max(2, int(lag / 2) + 1))
-    edges = np.minimum((np.append(harmonics, len(harmonics) + 1) - 0.5) * 2 * n / lag, n)
+    edges = np.minimum((np.append(harmonics, len(harmonics) + 1) - 0.5) * 2 * half / lag, half)
     return float(lag), 1 + int(np.diff(power.cumsum()[edges.astype(int)]).argmax())
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..kernels.compiled import compiled
+from ..kernels.compiled import compiled_brief
 
 Z = 2.576  # a change is significant at the level of 1%
 NEGLIGIBLE = 1e-3  # of its scale
@@ -44,7 +44,7 @@ class Asymptote:
         return self.sampling + self.remaining
 
 
-@compiled
+@compiled_brief
 def _about_trend(series: Array, terms: int) -> tuple[float, float]:
     """Of the last terms, less each run's line: the sums of their squares, and of the products of
     neighbours."""
@@ -61,7 +61,7 @@ def _about_trend(series: Array, terms: int) -> tuple[float, float]:
     return squares, products
 
 
-@compiled
+@compiled_brief
 def _of_block(series: Array, end: int, terms: int, change: bool) -> tuple[float, float]:
     """The mean and deviation across runs of the mean of some terms, or of its change from the terms
     before them."""

@@ -10,6 +10,7 @@ from ..kernels.compiled import compiled
 
 _POLES = np.array([-0.4305753470999736, -0.04309628820326465])  # of the quintic B-spline's filter
 _REACH = 48  # samples, after which the greater pole has decayed to rounding
+_NOT_NEGATIVE = 2**31 - 1  # a mask that spares Numba its checks of indices from the end
 _SIXTH_DIFFERENCE = np.array([(-1) ** k * math.comb(6, k) for k in range(7)], float)
 
 
@@ -43,7 +44,7 @@ def spline_at(coefficients: Array, places: Array) -> Array:
     for series in range(len(found)):
         c, own = coefficients[series], places[min(series, len(places) - 1)]
         for k in range(len(own)):
-            i = min(max(int(own[k]), 0), len(c) - 6)
+            i = min(max(int(own[k]), 0), len(c) - 6) & _NOT_NEGATIVE
             t, c0, c1, c2, c3, c4, c5 = (
                 own[k] - i,
                 c[i],

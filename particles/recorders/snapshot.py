@@ -85,11 +85,14 @@ class Snapshot:
         return np.arange(saves.start, saves.stop) if isinstance(saves, slice) else saves
 
     def at(self, places: Sequence[int] | Array) -> "Snapshot":
-        """Of only some of its times."""
+        """Of only some of its times, and without counts."""
         if len(places) == len(self.times):
             return self
         frames = self.backend.picked(self.frames, np.asarray(places) % len(self.times))
-        return Snapshot(self.batch, self.backend, frames, self.runs, self.numbers[places])
+        some = Snapshot(self.batch, self.backend, frames, self.runs, self.numbers[places])
+        if seen := vars(self).get("sums"):
+            vars(some)["sums"] = Observation(seen.sums.take(places, 1), *[np.empty(0)] * 2)
+        return some
 
     def check(self, finite: Value, fault: Callable[[float, int, str], str]) -> None:
         """`finite` is [run, time, population, quantity]. `fault` has words for a time and a
