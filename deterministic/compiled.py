@@ -52,6 +52,7 @@ class _Writer:
             return operate(op, args[0] if known else code.constant(args[0], FLOAT64), *args[1:])
 
         code.computes_in(FLOAT64)
+        code.suit_to(self.system.graph)
         names = [str(k) for k in range(len(inputs))]
         instead = {op: functools.partial(on_lanes, op) for op in ARITY}
         return trace(self._speeds, names).evaluate(dict(zip(names, inputs, strict=True)), **instead)

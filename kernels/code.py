@@ -9,10 +9,13 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from ..formula.arithmetic import Value, dot
-from .lanes import FLOAT32, INT32, INT64, Lanes
+from ..formula.arithmetic import Value, where
+from ..formula.expansions import EXPANSIONS
+from ..formula.graph import Graph
+from .lanes import ELEMENTARY, FLOAT32, INT32, INT64, Lanes
 
 _SPINS_BEFORE_YIELD = 2000
+_WRITTEN_OUT = 40  # elementary functions, at most
 
 
 class Code:
@@ -25,6 +28,12 @@ class Code:
     def computes_in(self, kind: Any) -> None:
         """Set the type of a choice between two plain numbers, which has no other to go by."""
         self.builder.real = kind
+
+    def suit_to(self, formula: Graph) -> None:
+        """If it has many elementary functions, they are called from here on, and not written out.
+        That compiles far sooner, and runs a little slower."""
+        costly = sum(op in (*ELEMENTARY, *EXPANSIONS) for op, *_ in formula.nodes)
+        self.builder.calls_functions = costly > _WRITTEN_OUT
 
     def constant(self, value: Value, kind: Any = INT64) -> Lanes:
         return Lanes(self.builder, kind(0)).like(value)
@@ -111,11 +120,16 @@ class Memory:
 
     def pointer(self, index: Value) -> Any:
         indices = index if isinstance(index, tuple) else (index,)
-        strides: list[Value] = [1]
-        for size in self.shape[:0:-1]:
-            strides.insert(0, size * strides[0])
-        offset = self._code.constant(dot(indices, strides[: len(indices)]))
-        return self._code.builder.gep(self._data, [offset.value])
+        offset = indices[0]
+        for k, size in enumerate(self.shape[1:], 1):
+            offset = offset * size + indices[k] if k < len(indices) else offset * size
+        return self._code.builder.gep(self._data, [self._code.constant(offset).value])
+
+    def if_else(self, test: Lanes, other: "Memory") -> "Memory":
+        """This array if the test holds, and else the other."""
+        data = self._code.builder.select(test.value, self._data, other._data)
+        shape = [where(test, *sizes) for sizes in zip(self.shape, other.shape, strict=True)]
+        return Memory(self._code, data, self.kind, shape)
 
     def __getitem__(self, index: Value) -> Value:
         rest = self.shape[len(index) if isinstance(index, tuple) else 1 :]

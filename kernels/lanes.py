@@ -17,6 +17,7 @@ from . import elementary
 FLOAT32, FLOAT64 = ir.FloatType(), ir.DoubleType()
 BOOL, INT32, INT64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
 
+ELEMENTARY = "exp", "log", "sin", "cos"
 _FLOAT = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
 _INTEGER = {"floordiv": "sdiv", "mod": "srem", "lshift": "shl", "rshift": "lshr"}
 _TESTS = {"lt": "<", "le": "<=", "eq": "=="}
@@ -52,6 +53,8 @@ class Lanes(Operand):
         """A scalar in every lane."""
         if self.width == width:
             return self
+        if isinstance(self.value, ir.Constant):
+            return self._wrap(ir.VectorType(self.kind, width)([self.value] * width))
         empty = ir.Constant(ir.VectorType(self.kind, width), ir.Undefined)
         first = self.builder.insert_element(empty, self.value, INT32(0))
         zeros = ir.Constant(ir.VectorType(INT32, width), None)
@@ -60,8 +63,8 @@ class Lanes(Operand):
     def apply(self, op: str, *args: Value) -> "Lanes":
         if op in EXPANSIONS:
             return self.like(EXPANSIONS[op](*args))
-        if op in ("exp", "log", "sin", "cos"):
-            return getattr(elementary, op)(self)  # type: ignore[no-any-return]
+        if op in ELEMENTARY:
+            return self._elementary(op)
         if op in ("minimum", "maximum"):  # one instruction on x86; NaN gives the second argument
             a, b = args
             return self.apply("where", a < b if op == "minimum" else a > b, a, b)
@@ -73,6 +76,20 @@ class Lanes(Operand):
         width = max(arg.width for arg in known)
         values = [model.like(arg).spread(width).value for arg in args]
         return self._wrap(model._instruction(op, values))
+
+    def _elementary(self, op: str) -> "Lanes":
+        write, kind = getattr(elementary, op), self.value.type
+        if not getattr(self.builder, "calls_functions", False):
+            return self.like(write(self))
+        module, name = self.builder.module, f"mfclock.{op}.v{self.width}f{self.bits}"
+        if (function := module.globals.get(name)) is None:
+            function = ir.Function(module, ir.FunctionType(kind, [kind]), name)
+            function.linkage = "internal"
+            function.attributes.add("noinline")
+            builder = ir.IRBuilder(function.append_basic_block())
+            builder.real = self.kind
+            builder.ret(write(Lanes(builder, *function.args)).value)
+        return self._wrap(self.builder.call(function, [self.value]))
 
     def _instruction(self, op: str, values: list[Any]) -> Any:
         builder = self.builder

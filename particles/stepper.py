@@ -171,6 +171,9 @@ class Stepper:
         """What a neuron adds to the means that a step needs."""
         return self.evaluate(self.system.averaged[: self.system.means], neuron, (), row)
 
+    def rounded(self, normal: Value, deviation: Value) -> Value:
+        return where(deviation > 0, deviation * rounded(normal / deviation), normal)
+
     def stage(
         self,
         number: int,
@@ -190,7 +193,7 @@ class Stepper:
         base, h = list(base if number else neuron[: len(system.species)]), found[self.formula.step]
         if noises and self.increments == ROUNDED:
             (deviation,) = self.evaluate([self.formula.step + 1], neuron, coupling_in, row)
-            normals = [where(deviation > 0, deviation * rounded(z / deviation), z) for z in normals]
+            normals = [self.rounded(normal, deviation) for normal in normals]
         for k, (axis, channel) in zip(noises, system.terms, strict=False):
             base[axis] = base[axis] + found[k] * normals[system.channels.index(channel)]
         method = functools.partial(self.integrator.stage, number)

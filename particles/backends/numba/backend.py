@@ -17,6 +17,7 @@ from ...rng.stream import BLOCK, LANES, key_of
 from ...stepper import Stepper
 from ..interface import CHUNK, Backend, Leg, Observation, Steps, tile_length
 from .coupling import Workspace, link_tables
+from .large_step import LARGE, LargeStepWriter
 from .observe import AveragesWriter, write_observe, write_sums
 from .start import write_start
 from .step import Guard, Plan, StepWriter
@@ -49,7 +50,10 @@ class NumbaBackend(Backend):
         even = linked and self._graph()[1]
         plan = Plan(self._guards(), self._tile, self.layout.across, linked, even, own_rows)
         options = self.domain.shape, plan, self.system.timed, self.system.mean_axes
-        return kernel(StepWriter(self.stepper, self.domain, plan).write, self._identity, options)
+        writer = LargeStepWriter if len(self.stepper.formula.own.nodes) > LARGE else StepWriter
+        return kernel(
+            writer(self.stepper, self.domain, plan).write, self._identity, writer, options
+        )
 
     def _guards(self) -> list[Guard]:
         walls = [bounds[:2] for bounds in self.domain.bounds]

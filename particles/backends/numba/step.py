@@ -12,7 +12,7 @@ import functools
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from ....formula.arithmetic import Point, Value, maximum, minimum, where, wrapped
 from ....kernels.code import Code, Memory, Team
@@ -92,7 +92,8 @@ class StepWriter:
         """For the runs from `begin` to `end`."""
         code.computes_in(state.kind)
         self.code, self.team, self.inputs, self.tiles = code, team, inputs, work.tiles
-        self.increments, self.words = work.increments[team.member], work.words
+        self.increments: Memory = work.increments[team.member]
+        self.words = work.words
         self.clock = Clock(*inputs.clock.row(len(Clock._fields)))
         clock, own = self.clock, work._replace(coupling_in=work.coupling_in[team.member])
         self.noise = NoiseWriter(code, key_of(clock.seed), state.kind, self.plan.tile)
@@ -124,9 +125,9 @@ class StepWriter:
             self._copy(network, work.before, self.size)
         if self.system.means:
             self.coupling.turn()
-            self._each_tile(lambda tile: self._emit(tile, network, 0, None))
+            self.each_tile(lambda tile: self.emit(tile, network, 0, None))
         with code.loop(0, leg.steps) as k:
-            self._step(work.guess, numbers, k)
+            self.step(work.guess, numbers, k)
         with code.when((leg.frame >= 0) & (leg.frame < frames.shape[1])):
             if self.plan.across:
                 self._store(network, lambda k: frames[k, leg.frame], run, end)
@@ -135,7 +136,7 @@ class StepWriter:
         with code.when(leg.partial > 0):
             self._copy(work.before, network, self.size)
 
-    def _each_tile(self, work: Callable[[Tile], None]) -> None:
+    def each_tile(self, work: Callable[[Tile], None]) -> None:
         """Of this member's. Then all members meet."""
         with self.code.loop(*self.team.share(self.tiles.shape[0])) as number:
             work(Tile(number, *self.tiles[number].row(3)))
@@ -175,7 +176,7 @@ class StepWriter:
             for k, sites in zip(runs, transposed(square), strict=True):
                 of_run(k)[row, site] = sites
 
-    def _step(self, guess: Memory, run: Lanes, k: Lanes) -> None:
+    def step(self, guess: Memory, run: Lanes, k: Lanes) -> None:
         """Between stages, the network holds the base and `guess` the point."""
         stepper, network, channels = self.stepper, self.network, range(len(self.system.channels))
 
@@ -183,10 +184,7 @@ class StepWriter:
             number: int, site: Lanes, offset: Lanes, neuron: Point, *given: Point
         ) -> Point:
             base = self._neuron(network, site)[: self.size] if number else ()
-            normals = [
-                self.increments[0].load(c * (self.plan.tile + LANES) + offset, LANES)
-                for c in (() if number else channels)
-            ]
+            normals = [self.increment(channel, offset) for channel in (() if number else channels)]
             coupling_in, row = given
             free, kept = stepper.stage(number, neuron, base, coupling_in, row, normals)
             _store(network, site, kept)
@@ -203,19 +201,23 @@ class StepWriter:
         rows = range(len(self.system.neuron_inputs))
         return [(source if k < self.size else self.network).load((k, site), LANES) for k in rows]
 
-    def _row(self, time: Value, population: Lanes) -> Point:
-        row = self.inputs.rows[
-            self.leg.row + (time if self.system.timed else 0), self.own, population
-        ]
-        width = LANES if self.plan.own_rows else 1
+    def row(self, time: Value, population: Lanes) -> Memory:
+        first = self.leg.row + (time if self.system.timed else 0)
+        return cast(Memory, self.inputs.rows[first, self.own, population])
+
+    def _entries(self, time: Value, population: Lanes) -> Point:
+        row, width = self.row(time, population), LANES if self.plan.own_rows else 1
         return [row.load(k * width, width) for k in range(self.stepper.row_length)]
 
-    def _bounds(self, axis: Value) -> Bounds:
+    def increment(self, channel: int, offset: Lanes) -> Lanes:
+        return self.increments.load((0, channel * (self.plan.tile + LANES) + offset), LANES)
+
+    def bounds(self, axis: Value) -> Bounds:
         return Bounds(*self.inputs.bounds[axis].row(4))
 
-    def _emit(self, tile: Tile, source: Memory, time: Value, as_seen: Lanes | None) -> None:
+    def emit(self, tile: Tile, source: Memory, time: Value, as_seen: Lanes | None) -> None:
         def terms() -> Outputs:
-            row = self._row(time, tile.population)
+            row = self._entries(time, tile.population)
             return lambda place: self.stepper.averaged(self._neuron(source, place), row)
 
         self.coupling.emit(tile, terms, as_seen)
@@ -236,8 +238,8 @@ class StepWriter:
             _, first, size, population = tile
             coupling_in = coupling.coupling_in(tile)
             if noise and self.system.channels:
-                self._draw(tile, *noise)
-            row, bounds = self._row(now, population), [*map(self._bounds, range(self.size))]
+                self.draw(tile, *noise)
+            row, bounds = self._entries(now, population), [*map(self.bounds, range(self.size))]
             watches = [(_Watch(code, bounds[a[0]], zero), a) for zero, a in self.plan.guards]
             with code.loop(0, size, LANES) as offset:
                 neuron = self._neuron(source, first + offset)
@@ -249,19 +251,19 @@ class StepWriter:
                         watch.see(point[axis])
             clear = functools.reduce(operator.and_, (w.all_inside() for w, _ in watches), size > 0)
             with code.when(~clear):
-                self._reflect(target, first, size)
-            self._emit(tile, target, then, clear)
+                self.reflect(target, first, size)
+            self.emit(tile, target, then, clear)
 
         coupling.turn()
         coupling.mix(self.leg.drive_row + now)
-        self._each_tile(work)
+        self.each_tile(work)
 
-    def _reflect(self, target: Memory, first: Lanes, size: Lanes) -> None:
+    def reflect(self, target: Memory, first: Lanes, size: Lanes) -> None:
         """As `Domain.confine`, on the few vectors that need it."""
         code, symmetrized = self.code, self.stepper.symmetrized
 
         def each_outside(axis: Value, then: Callable[[Lanes, Value], None]) -> None:
-            bounds = self._bounds(axis)
+            bounds = self.bounds(axis)
             with code.loop(first, first + size, LANES) as site:
                 value = target.load((axis, site), LANES)
                 with code.when(~bounds.hold(value).all(), likely=False):
@@ -270,7 +272,7 @@ class StepWriter:
 
         def slide(site: Lanes, push: Value) -> None:
             with code.loop(0, self.size) as other:
-                bounds = self._bounds(other)
+                bounds = self.bounds(other)
                 value = target.load((other, site), LANES) + bounds.slide * push
                 target[other, site] = where(bounds.period > 0, wrapped(value, bounds.period), value)
 
@@ -280,7 +282,7 @@ class StepWriter:
             with code.loop(0, self.size) as axis:
                 each_outside(axis, lambda *_: None)
 
-    def _draw(self, tile: Tile, k: Lanes, run: Lanes) -> None:
+    def draw(self, tile: Tile, k: Lanes, run: Lanes) -> None:
         """Fill `increments` with those of a tile, for a leg's step k."""
         code, channels, across = self.code, len(self.system.channels), self.plan.across
         noise, place = self.noise, (tile.first, tile.size)
