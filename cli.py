@@ -71,6 +71,7 @@ _computing(
         "N": ("COUNT", "Neurons in a network."),
         "runs": ("COUNT", "Independent networks."),
         **STEPPING,
+        "increments": ("NAME", "gaussian, or discrete, which is faster and keeps the laws."),
         "tol": ("X", "Choose the method and step that move no mean by more than this."),
         **BINS,
         "record": (

@@ -20,6 +20,7 @@ _NUMBERS = {
 _PAIRS = {"parameters", "spread", "start"}
 _WORDS = {
     *("backend", "changes", "client", "device", "dtype", "engine", "figure", "format", "method"),
+    "increments",
     *("model", "network", "out", "quality", "record", "reflection", "scheme", "sheet"),
     *("start_from", "variable", "vary", "weight", "window"),
 }
@@ -33,6 +34,7 @@ _KEYWORDS = {flag: name for name, flag in FLAGS.items()} | {"--no-estimate": "es
 # Keywords that would pass for a word of the sentence, as in "choose another out".
 _MARKED = _PAIRS | {"changes", "client", "degree", "format", "light", "model", "network", "out"}
 _MARKED |= {"cells", "classes", "scheme", "shard", "figure", "window", "engine", "method"}
+_MARKED |= {"increments"}
 _MARKED |= {"box", "paths", "record", "reference", "sheet", "shifts", "track", "variable", "weight"}
 # Words after a flag that go on with the sentence, and so are not its value.
 _PROSE = re.compile(

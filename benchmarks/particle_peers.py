@@ -10,6 +10,8 @@ import math
 import numpy as np
 import torch
 
+from mfclock.particles.rng.discrete import VALUES
+
 ALPHA, K, D, H = 1.8, 0.5, 0.005, 0.01 / 6.4885
 SIGMA = math.sqrt(2 * D)
 
@@ -95,12 +97,23 @@ def _jax_over_cores(solve, runs, N, state=None):
     return lambda: np.mean(mapped(start, keys), axis=1)
 
 
-def jax_scan(runs, N, steps):
+def jax_increments(key, shape, discrete):
+    """Normals, or else mfclock's sixteen values, eight from each random word."""
+    import jax
+
+    if not discrete:
+        return jax.random.normal(key, shape)
+    words = jax.random.bits(key, (shape[0], 1, shape[1] // 8))
+    bits = (words >> np.arange(0, 32, 4, dtype=np.uint32)[:, None]) & 15
+    return jax.numpy.asarray(VALUES, np.float32)[bits].reshape(shape)
+
+
+def jax_scan(runs, N, steps, discrete=False):
     import jax
 
     def solve(start, key):
         def body(state, key):
-            return step(*state, jax.random.normal(key, state[0].shape)), None
+            return step(*state, jax_increments(key, state[0].shape, discrete)), None
 
         return moments(jax.lax.scan(body, start, jax.random.split(key, steps))[0][0])
 
@@ -159,3 +172,36 @@ PEERS = {
     "torch.compile": compiled_torch,
     "torchsde": torchsde_euler,
 }
+
+
+def jax_whole_job(runs, N, steps, discrete=False, saves=10, bins=100):
+    """All that `mc` does by default: the start, and at each saved time each run's means, variances
+    and histograms, and the joint histogram. It gives the final mean and variance of x."""
+    import jax
+    import jax.numpy as jnp
+
+    def record(state):
+        values = jnp.stack(state)
+        index = jnp.clip((values * (bins / 2)).astype(jnp.int32), 0, bins - 1)
+        marginals = jax.vmap(jax.vmap(lambda own: jnp.bincount(own, length=bins)))(index)
+        joint = jnp.bincount((index[0] * bins + index[2]).ravel(), length=bins * bins)
+        return values.mean(-1), values.var(-1), marginals, joint
+
+    def one_step(state, key):
+        return step(*state, jax_increments(key, state[0].shape, discrete)), None
+
+    def to_next_save(state, key):
+        state = jax.lax.scan(one_step, state, jax.random.split(key, steps // saves))[0]
+        return state, record(state)
+
+    def solve(key):
+        mean, var = np.float32([[1, 0.9, 0.9], [0.05, 0.02, 0.01]])[..., None, None]
+        first, *keys = jax.random.split(key, saves + 1)
+        drawn = mean + np.sqrt(var) * jax.random.normal(first, (3, runs // cores, N))
+        start = tuple(jnp.clip(drawn, 0, 2))
+        end, recorded = jax.lax.scan(to_next_save, start, jnp.stack(keys))
+        return jnp.stack(moments(end[0])), record(start), recorded
+
+    cores = jax.local_device_count()
+    mapped, keys = jax.pmap(solve), jax.random.split(jax.random.key(0), cores)
+    return lambda: np.mean(jax.block_until_ready(mapped(keys))[0], axis=0)

@@ -14,6 +14,7 @@ CHAOS = Command(
     "compare.chaos",
     lambda _: "float32",
     ensemble=lambda growing: growing.sampling(N=growing.N[-1]),
+    brownian="holds each neuron against a twin with the same noise",
 )
 
 

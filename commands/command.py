@@ -15,6 +15,7 @@ from ..base.errors import (
     warn,
 )
 from ..model.graphs.wiring import BYTES_PER_LINK
+from ..particles.rng.discrete import GAUSSIAN
 from ..problem import CommandSettings, Problem, system_of
 from ..problem.cautions import respell, warn_of
 from ..problem.idle import warn_of_idle, warn_of_idle_schedule
@@ -67,6 +68,7 @@ class Command(Generic[Settings]):
     one_graph: bool = False  # and not one that each point of an analysis draws for itself
     ends_at_t_final: bool = True  # others go on longer, or vary the light
     noisy: bool = True
+    brownian: str = ""  # what it does with Brownian paths, if it needs them
     former_defaults: Mapping[str, Any] = field(default_factory=dict)  # which --resume still takes
     ensemble: Callable[[Settings], "Sampling"] | None = None  # whose step a pilot run settles
 
@@ -80,7 +82,7 @@ class Command(Generic[Settings]):
         """Sort keywords into the problem, the command's settings, and how to run."""
         if not isinstance(problem, Problem | None):
             raise InputError(f"Expected a Problem, as in Problem(alpha=2), not {problem!r:.60}.")
-        kinds = (Problem, self.settings, Hardware, RunOptions)
+        kinds, keywords = (Problem, self.settings, Hardware, RunOptions), self._gaussian(keywords)
         known = [name for kind in kinds for name in kind.model_fields]
         for name in keywords:
             if name not in known:
@@ -103,6 +105,18 @@ class Command(Generic[Settings]):
         settings.check(problem)
         self._warn_of_idle(problem, {*of_problem}, own)
         return problem, settings, Hardware(**hardware), RunOptions(**options)
+
+    def _gaussian(self, keywords: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Without the kind of increments, which a command that needs Brownian paths cannot vary."""
+        if not self.brownian:
+            return keywords
+        if str(keywords.get("increments") or GAUSSIAN).lower() != GAUSSIAN:
+            taker = "mc" if flags_shown() else "simulate"
+            raise InputError(
+                f"{self.kind} needs Brownian paths, since it {self.brownian}. Discrete increments "
+                f"have only the right laws, so only {taker} takes them. Drop --increments."
+            )
+        return {name: value for name, value in keywords.items() if name != "increments"}
 
     def _warn_of_idle(self, problem: Problem, given: set[str], own: Mapping[str, Any]) -> None:
         warn_of_idle(problem)

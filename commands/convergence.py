@@ -8,7 +8,12 @@ from ..problem import Problem
 from .command import Command
 from .keywords import Count, Dataset, Keywords, Numbers
 
-CONVERGENCE = Command("convergence", ConvergenceSettings, "compare.convergence")
+CONVERGENCE = Command(
+    "convergence",
+    ConvergenceSettings,
+    "compare.convergence",
+    brownian="follows the same noise with steps of several lengths",
+)
 
 
 def convergence(

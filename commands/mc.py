@@ -39,6 +39,7 @@ def simulate(
     variable: str | None = None,
     tol: Number | None = None,
     record: str | Sequence[str] | None = None,
+    increments: str = defaults.Mc.increments,
     **keywords: Unpack[Keywords],
 ) -> Dataset:
     """Simulate independent networks of neurons, and return their statistics over time.
@@ -74,6 +75,9 @@ def simulate(
         record: The parts of the result to keep, out of "means", "variances", "run_means",
             "observables", "marginals", "joint", "paths" and "phases". What is left out costs
             neither time nor memory. The default is all but the last two.
+        increments: How the noise of a step is drawn. "discrete" takes one of sixteen values, which
+            is faster than "gaussian" and gives the same means and distributions, to within the
+            error of the step. It cannot follow one Brownian path, so only `simulate` takes it.
         **keywords: Any keyword of `Problem`, and the run keywords in `help(mfclock)`.
 
     Returns:

@@ -15,6 +15,7 @@ SOLVE = Command(
     may_grow=("t_final",),
     distributes=False,
     former_defaults={"scheme": "upwind2"},
+    brownian="finds its particles' error by following the same noise with two lengths of step",
 )
 
 

@@ -15,6 +15,7 @@ SWEEP = Command(
     lambda s: "float32" if s.engine == "particles" else "float64",
     ends_at_t_final=False,
     former_defaults={"dt": 0.05, "t_max": 1500.0, "scheme": "upwind5"},
+    brownian="follows the same noise with two lengths of step, to find the error of each point",
 )
 
 

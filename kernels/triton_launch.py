@@ -5,6 +5,7 @@ import re
 import subprocess
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,7 @@ def register_limit(usage: Callable[[int], tuple[int, int]]) -> int:
     return best
 
 
-def _options(kernel: Any, args: tuple[Any, ...], warps: int) -> dict[str, int]:
+def _options(kernel: Any, args: tuple[Any, ...], warps: int, tuned: bool) -> dict[str, int]:
     """AMD's assembler takes no limit on registers. Fused multiply-adds are asked for, since Triton
     3.9 warns that it will no longer assume them."""
     options = {"num_warps": warps, "enable_fp_fusion": True}
@@ -54,20 +55,25 @@ def _options(kernel: Any, args: tuple[Any, ...], warps: int) -> dict[str, int]:
     key = kernel, driver.get_current_device(), args[0].dtype, warps
     if key not in _chosen:
         if driver.get_current_target().backend == "cuda":
-            try:
+            options["maxnreg"] = _LIMITS[0]
+        if "maxnreg" in options and tuned:
+            # Some versions of Triton do not tell what a kernel uses.
+            with suppress(OSError, AttributeError, ValueError, subprocess.CalledProcessError):
                 options["maxnreg"] = register_limit(
-                    lambda most: resources(kernel.warmup(*args, grid=(1,), maxnreg=most, **options))
+                    lambda most: resources(
+                        kernel.warmup(*args, grid=(1,), **options | {"maxnreg": most})
+                    )
                 )
-            except (OSError, AttributeError, ValueError, subprocess.CalledProcessError):
-                # This Triton does not tell what a kernel uses.
-                options["maxnreg"] = _LIMITS[0]
         _chosen[key] = options
     return _chosen[key]
 
 
-def launch(kernel: Any, grid: tuple[int, ...], *args: Any, warps: int = 8) -> None:
-    """On the device of its first argument. Triton itself would take the current one."""
+def launch(
+    kernel: Any, grid: tuple[int, ...], *args: Any, warps: int = 8, tuned: bool = True
+) -> None:
+    """On the device of its first argument. Triton itself would take the current one. A
+    kernel that is `tuned` is compiled up to four times."""
     args = tuple(flattened(args))
     device = args[0].device
     with torch.cuda.device(device if device.type == "cuda" else -1):
-        kernel[grid](*args, **_options(kernel, args, warps))
+        kernel[grid](*args, **_options(kernel, args, warps, tuned))

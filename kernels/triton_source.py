@@ -37,14 +37,20 @@ def _lines(graph: Graph, like: str) -> tuple[list[str], list[str]]:
     return lines, [f"t{k} + tl.zeros_like({like})" for k in graph.outputs]
 
 
-def _function(signature: str, lines: Sequence[str]) -> str:
-    return "\n    ".join([f"@triton.jit\ndef {signature}:", *lines])
+def _function(signature: str, lines: Sequence[str], *, inline: bool = True) -> str:
+    decorator = "@triton.jit" if inline else "@triton.jit(noinline=True)"
+    return "\n    ".join([f"{decorator}\ndef {signature}:", *lines])
 
 
 def routine_source(
-    signature: str, body: Callable[[Callable[[str], Value]], Mapping[str, Value]], result: str
+    signature: str,
+    body: Callable[[Callable[[str], Value]], Mapping[str, Value]],
+    result: str,
+    before: Sequence[str] = (),
+    *,
+    inline: bool = True,
 ) -> str:
-    """A Triton function with a tensor `like` among its arguments.
+    """A Triton function with a tensor `like` among its arguments, or in the lines `before`.
 
     `body` gets a function that turns source text into a value. It gives statements, each with the
     value that takes the place of its {}. All reading comes before the first of them.
@@ -52,7 +58,11 @@ def routine_source(
     tracer = Tracer()
     statements = body(tracer.input)
     lines, results = _lines(tracer.graph([*statements.values(), 0.0]), "like")
-    return _function(signature, [*lines, *map(str.format, statements, results), f"return {result}"])
+    return _function(
+        signature,
+        [*before, *lines, *map(str.format, statements, results), f"return {result}"],
+        inline=inline,
+    )
 
 
 def choice_source(name: str, routines: Sequence[str], arguments: str) -> str:

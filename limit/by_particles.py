@@ -220,7 +220,6 @@ def _trajectory(batch: Antithetic, measured: State) -> xr.Dataset:
     joint = counted["joint"] / joint_scale if densities.joint else np.zeros(0)
     edges = densities.binning.edges(window)
     result = results.limit_dataset(system, batch.times, record, marginals, joint, edges)
-    plain = not any(system.reads(k, *system.noises) for k in system.neuron_inputs if system.noises)
     held = thickest_layer(record["held"], system)
     return result.assign(
         mass=("time", np.ones(len(batch.times))), min_density=("time", np.zeros(len(batch.times)))
@@ -230,7 +229,7 @@ def _trajectory(batch: Antithetic, measured: State) -> xr.Dataset:
         N=sampling.N,
         runs=sampling.runs,
         dt=sampling.dt,
-        order=2 if plain and not held["held_share"] else 1,
+        order=2 if system.has_constant_noise and not held["held_share"] else 1,
     )
 
 

@@ -61,4 +61,5 @@ def probe_of(system: GridSystem, mesh: Mesh) -> PlatformProbe:
         work_of(system, mesh) / CELL_STEPS_PER_SECOND,
         functools.partial(gap_to_reference, scheme),
         functools.partial(seconds_on, system, mesh),
+        len(system.graph.nodes),
     )

@@ -89,6 +89,10 @@ class Branch(ABC):
             self.found[value] = self._rest(value)
         return self.found[value]
 
+    def refined(self, anchor: float) -> "Branch":
+        """The next level."""
+        return type(self)(self.path, anchor, self.level + 1, self.job)
+
     @abstractmethod
     def _rest(self, value: float) -> StationaryState: ...
 

@@ -6,6 +6,7 @@ opposite directions and run as networks on the same noise, and their difference 
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
@@ -15,12 +16,12 @@ from ..particles.accuracy.selection import longest_accurate
 from ..particles.backends.interface import Leg, Networks, Steps
 from ..particles.batch import Batch
 from ..particles.ensemble import probe_of
-from ..particles.integrators import MOST_EFFICIENT
+from ..particles.integrators import INTEGRATORS, MOST_EFFICIENT
 from ..particles.recorders.snapshot import Moments, Snapshot
 from ..particles.recorders.walls import BoundaryLayers
 from ..particles.sampling import Sampling
 from ..particles.scales import estimate_scales
-from ..problem import system_of
+from ..problem import System, system_of
 from ..problem.moments import located, pooled, scatter
 from ..runs.job import Job
 from .branch import CROSSINGS, Branch, ParameterPath, StationaryState
@@ -30,11 +31,23 @@ _RUNS, _FIRST_SIZE, _GROWTH = 8, 2048, 4
 _PERTURBATION = 0.08
 _LINEAR = 6
 _PUSH = 0.15  # deviations, at level 0; how far that may grow; of a range
-_ROUGH = (0.01, 0.1)  # errors of means and variances at level 0; each level halves the step
+_ROUGH = (0.01, 0.1)  # errors of means and variances at level 0; each level halves them
 _RESPONSE = 4 * CROSSINGS
 _STEPS_PER_LOOK, _MOST_LOOKS, _MOST_WINDOWS, _MOST_ITERATIONS = 8, 2000, 14, 20
 _STILL, _BALANCED = 5, 2  # deviations of sampling noise
+_KINKS = "where", "abs", "minimum", "maximum", "floor", "pow", "sqrt"
 _FLOOR = 1e-5  # of a range: all that is asked of neurons with hardly any noise
+
+
+Rested: TypeAlias = tuple[Array, Array]  # neurons, and the coupling inputs that they give back
+
+
+def _order(system: System) -> int:
+    """Of the step's error. It is 1 with walls, kinks, or noise that depends on the state."""
+    needed = system.graph.needed(*system.drifts, *system.averaged)
+    kinks = any(system.graph.nodes[k][0] in _KINKS for k in needed)
+    plain = not (kinks or system.walls) and system.has_constant_noise
+    return INTEGRATORS[MOST_EFFICIENT].order if plain else 1
 
 
 def sampling_of(path: ParameterPath, level: int) -> Sampling:
@@ -46,26 +59,37 @@ def sampling_of(path: ParameterPath, level: int) -> Sampling:
 class ParticleBranch(Branch):
     scheme = "particles"
 
-    def __init__(self, path: ParameterPath, anchor: float, level: int, job: Job) -> None:
+    def __init__(
+        self, path: ParameterPath, anchor: float, level: int, job: Job, near: Rested | None = None
+    ) -> None:
+        """`near` is a coarser level's state, which has far less of a way to come to rest."""
         super().__init__(path, anchor, level, job)
-        first = sampling_of(path, 0)
-        dt = min(longest_accurate(system_of(path.at(end)), first, _ROUGH) for end in path.bracket)
+        first, ends = sampling_of(path, 0), [system_of(path.at(end)) for end in path.bracket]
+        dt = min(longest_accurate(system, first, _ROUGH) for system in ends)
+        finer = 2 ** (level / min(map(_order, ends)))
         per_look = max(1, min(_STEPS_PER_LOOK, int(path.crossing_time / 4 / dt)))
         fewest = math.ceil(_RESPONSE * path.crossing_time / dt / _MOST_LOOKS)
-        self._per_look = max(per_look, fewest) << level
-        self._sampling = sampling_of(path, level).replace(dt=dt / 2**level)
+        self._per_look = round(max(per_look, fewest) * finer)
+        self._sampling = sampling_of(path, level).replace(dt=dt / finer)
         self._look, self._steps = self._per_look * self._sampling.dt, 0
         self._window = math.ceil(CROSSINGS * path.crossing_time / self._look)
         seen = estimate_scales(system_of(path.at(anchor)))
         self._ranges, self._lengths = seen.mean_ranges, seen.lengths / 5
         self._turn_to(anchor)
-        self._state = self._batch.start(self._backend, range(_RUNS))
-        self._inputs = self._shared(self._seen(self._state).coupling_in.mean(axis=0))
-        self._direction = 0 * self._inputs
+        if near is None:
+            self._state = self._batch.start(self._backend, range(_RUNS))
+            self._inputs = self._shared(self._seen(self._state).coupling_in.mean(axis=0))
+        else:
+            self._state, self._inputs = self._loaded(near[0].repeat(_GROWTH, axis=1)), near[1]
+        self._direction, self._rested = 0 * self._inputs, dict[float, Rested]()
         self._settle()
 
+    def refined(self, anchor: float) -> Branch:
+        near = self._rested[min(self._rested, key=lambda value: abs(value - anchor))]
+        return ParticleBranch(self.path, anchor, self.level + 1, self.job, near)
+
     def _turn_to(self, value: float) -> None:
-        self._batch = Batch(system_of(self.path.at(value)), self._sampling, ())
+        self._value, self._batch = value, Batch(system_of(self.path.at(value)), self._sampling, ())
         self._backend = self._batch.backend(self.job.use(probe_of(self._batch)))
         table, dt = self._batch.system.protocol.inputs(0), self._sampling.dt
         self._rows = self._batch.stepper.rows(table[None], np.zeros(1), dt)
@@ -138,6 +162,7 @@ class ParticleBranch(Branch):
         for _ in range(_MOST_ITERATIONS):
             given, noise = self._answer(self._inputs)
             if (np.abs(given - self._inputs) <= _BALANCED * noise + _FLOOR * self._ranges).all():
+                self._rested[self._value] = np.array(self._neurons(self._state)), self._inputs
                 return
             missing = ((given - self._inputs) / self._ranges).ravel()
             if last is not None:
@@ -163,10 +188,11 @@ class ParticleBranch(Branch):
         return self._loaded(np.mod(moved, periods, out=moved, where=periods > 0))
 
     def _rest(self, value: float) -> StationaryState:
-        neurons = np.array(self._neurons(self._state))
-        self._turn_to(value)
-        self._state = self._loaded(neurons)
-        self._settle()
+        if value != self._value:
+            neurons = np.array(self._neurons(self._state))
+            self._turn_to(value)
+            self._state = self._loaded(neurons)
+            self._settle()
         rest, batch = self._seen(self._state), self._batch
         copies = [self._perturbed(rest, sign) for sign in (1, -1)]
         seen = [self._seen(copy) for copy in copies]

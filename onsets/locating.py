@@ -110,13 +110,15 @@ def locate(kind: type[Branch], path: ParameterPath, job: Job) -> State:
     turns = rest.rate.imag > _STEADY / path.crossing_time + noise
     value = first.value - rest.rate.real / slope.real
     frequency = rest.rate.imag + slope.imag * (value - first.value)
-    for level in range(1, kind.levels):
+    branches = [first.branch]
+    for _ in range(1, kind.levels):
         at = min(max(value, low), high)
         if turns:
             anchor = first.branch.anchor if kind.is_cheap else at
         else:  # near a pitchfork, a state that starts afresh is slow to find its symmetry
             anchor = low if slope.real > 0 else high
-        rest = (branch := kind(path, anchor, level, job))(at)
+        branches.append(branches[-1].refined(anchor))
+        rest = branches[-1](at)
         shift, blur = -rest.rate.real / slope.real, rest.noise.real / abs(slope.real)
         better = rest.rate.imag + slope.imag * shift
         error = abs(at + shift - value) + blur + _FINEST[kind.is_cheap] * (high - low)
@@ -127,7 +129,7 @@ def locate(kind: type[Branch], path: ParameterPath, job: Job) -> State:
     period = 2 * math.pi / frequency if turns else math.inf
     numbers = value, error, period, period * gap / frequency if turns else 0.0, slope.real
     scan = dict(sorted(first.branch.found.items()))
-    name = HOPF if turns else PITCHFORK if branch.is_symmetric() else TRANSCRITICAL
+    name = HOPF if turns else PITCHFORK if branches[1].is_symmetric() else TRANSCRITICAL
     return dict(zip(NUMBERS, map(np.array, numbers), strict=True)) | {
         "bifurcation": np.array(name),
         "scheme": np.array(kind.scheme),

@@ -15,6 +15,7 @@ from ..runs.hardware import Platform
 from ..runs.progress import Advance, unseen
 from .backends import backend_for
 from .backends.interface import Backend, Frames, Leg, Networks, Steps
+from .identical import advance_as_one, is_worth_one
 from .initial.laws import shifted
 from .integrators import INTEGRATORS
 from .layout import Layout
@@ -212,7 +213,10 @@ class Batch:
     ) -> None:
         """Take one copy through some segments. Their saved times go into the `frames`."""
         steps = self.steps_of(np.atleast_1d(block), runs, **how)
-        backend.advance(state, runs.start, steps, frames)
+        if is_worth_one(self.system, self.sampling):
+            advance_as_one(backend, state, steps, frames)
+        else:
+            backend.advance(state, runs.start, steps, frames)
 
     def saves_at_once(self, runs: int, backend: str) -> int:
         """So many that Python's share is small, and so few that their frames stay in cache."""

@@ -17,10 +17,11 @@ from ..runs.resources import free_memory, seconds_of
 from ..runs.selection import PlatformProbe
 from .backends.self_check import gap_to_reference
 from .batch import Batch
+from .identical import is_worth_one
 from .recorders.accumulator import Accumulator
 from .schedule import even_times
 
-_NUMBERS_PER_THREAD = 2**22  # enough for the kernels to outweigh Python
+_NUMBERS_PER_THREAD = 2**23  # enough for the kernels to outweigh Python
 _STEPS_PER_SECOND = 8e8  # of neurons, on one core
 _SECONDS_PER_TASK = 2.5
 _TORCH_WORKSPACE = 8  # numbers for each variable of a neuron, beside the state
@@ -104,9 +105,12 @@ def probe_of(batch: Batch) -> PlatformProbe:
             bins,
             linked,
         ),
-        runs * batch.layout.sites * steps / _STEPS_PER_SECOND,
+        (1 if is_worth_one(batch.system, batch.sampling) else runs * batch.layout.sites)
+        * steps
+        / _STEPS_PER_SECOND,
         functools.partial(gap_to_reference, batch.stepper, min(N, _LARGE), dt, bins),
         functools.partial(seconds_on, batch),
+        len(batch.stepper.formula.own.nodes),
     )
 
 

@@ -4,7 +4,7 @@ import functools
 
 import xarray as xr
 
-from ..base import InputError
+from ..base import InputError, warn
 from ..model.graphs.wiring import BYTES_PER_LINK
 from ..problem import System
 from ..runs import results
@@ -24,9 +24,11 @@ from .ensemble import (
 )
 from .recorders.failures import any_failed
 from .result import labelled, restored
+from .rng.discrete import DISCRETE
 from .sampling import Sampling
 
 _REMEDY = "Lower --N, --runs or --bins, raise --save-every, or keep less with --record."
+_SMOOTH = 5  # discrete increments, whose sum fills a hundred bins evenly
 _SUMMARY = "it has only a summary of its runs, without run_means in --record"
 
 
@@ -63,6 +65,20 @@ def _extended(batch: Batch, old: xr.Dataset, job: Job, label: str) -> State | st
     return longer.after(earlier, later)
 
 
+def _lumpy(batch: Batch) -> str:
+    """A caution, if a density or a path is saved after too few discrete increments."""
+    system, sampling = batch.system, batch.sampling
+    shown = sampling.parts & {"marginals", "joint", "paths"} or sampling.final_state
+    steps = min(system.save_interval, system.t_final) / sampling.dt + 1e-9
+    if not (sampling.increments == DISCRETE and system.terms and shown and steps < _SMOOTH):
+        return ""
+    return (
+        f"There are under {_SMOOTH} steps between saved times, and a discrete increment has only "
+        "16 values. So a density that starts from a point, and the changes along a path, may look "
+        "lumpy. Lower --dt, or use --increments gaussian."
+    )
+
+
 def run_ensemble(system: System, sampling: Sampling, job: Job) -> xr.Dataset:
     batch, old, found = Batch(system, sampling), job.previous, None
     label = f"{len(sampling.run_numbers()):,} runs of N = {sampling.N:,}"
@@ -78,5 +94,7 @@ def run_ensemble(system: System, sampling: Sampling, job: Job) -> xr.Dataset:
         if isinstance(found := _extended(batch, old, job, label), str):
             job.tell(f"{job.out} is computed again from time 0, on the same noise: {found}.")
             job = job.part("again") if system.per_run else job  # its own place may be taken
+    if caveat := _lumpy(batch):
+        warn(caveat)
     measured = found if isinstance(found, dict) else gather(batch, job, label)
     return labelled(batch, measured, job.log.provenance())

@@ -156,6 +156,8 @@ class Sampling(Stepping):
             idle["--bins"] = "neither marginals nor joint are recorded"
         if self.variable and not ("phases" in self.parts or (system.network and not self.record)):
             idle["--variable"] = "no neurons are measured without --track"
+        if self.increments == DISCRETE and not system.terms:
+            idle["--increments"] = "the model has no noise"
         for setting, reason in idle.items():
             warn_of_no_effect(setting, reason)
 

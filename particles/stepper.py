@@ -174,6 +174,22 @@ class Stepper:
     def rounded(self, normal: Value, deviation: Value) -> Value:
         return where(deviation > 0, deviation * rounded(normal / deviation), normal)
 
+    def terms(
+        self, neuron: Point, coupling_in: Point, row: Point, normals: Point
+    ) -> tuple[Point, Value, Point]:
+        """The drifts, the length of the step, and the variables with their noise added. There is a
+        standard normal for each channel, or else no noise."""
+        system, noises = self.system, self.system.noises if normals else ()
+        wanted = [*system.drifts, self.formula.step, *noises]
+        found = dict(zip(wanted, self.evaluate(wanted, neuron, coupling_in, row), strict=True))
+        if noises and self.increments == ROUNDED:
+            (deviation,) = self.evaluate([self.formula.step + 1], neuron, coupling_in, row)
+            normals = [self.rounded(normal, deviation) for normal in normals]
+        base = list(neuron[: len(system.species)])
+        for k, (axis, channel) in zip(noises, system.terms, strict=False):
+            base[axis] = base[axis] + found[k] * normals[system.channels.index(channel)]
+        return [found[k] for k in system.drifts], found[self.formula.step], base
+
     def stage(
         self,
         number: int,
@@ -187,16 +203,8 @@ class Stepper:
 
         The first stage has no base but the neuron, and a standard normal for each channel.
         """
-        system, noises = self.system, () if number else self.system.noises
-        wanted = [*system.drifts, self.formula.step, *noises]
-        found = dict(zip(wanted, self.evaluate(wanted, neuron, coupling_in, row), strict=True))
-        base, h = list(base if number else neuron[: len(system.species)]), found[self.formula.step]
-        if noises and self.increments == ROUNDED:
-            (deviation,) = self.evaluate([self.formula.step + 1], neuron, coupling_in, row)
-            normals = [self.rounded(normal, deviation) for normal in normals]
-        for k, (axis, channel) in zip(noises, system.terms, strict=False):
-            base[axis] = base[axis] + found[k] * normals[system.channels.index(channel)]
+        slopes, h, noisy = self.terms(neuron, coupling_in, row, () if number else normals)
         method = functools.partial(self.integrator.stage, number)
-        each = (method(u, neuron[k], h, found[k]) for k, u in enumerate(base))
+        each = (method(u, neuron[k], h, slopes[k]) for k, u in enumerate(base if number else noisy))
         free, kept = zip(*each, strict=True)
         return free, kept if number + 1 < self.stages else ()

@@ -116,6 +116,12 @@ class System:
         spread = any(v.sd or v.start == UNIFORM for v in self.variables)
         return not (spread or self.terms or self.traits)
 
+    @property
+    def has_constant_noise(self) -> bool:
+        """Whether it depends on no neuron's state."""
+        reads = self.graph.inputs(*self.noises) if self.noises else set()
+        return not reads & {*self.neuron_inputs, *self.mean_inputs}
+
     def axis_of(self, variable: str | None) -> int:
         """Of the variable whose rhythm is measured."""
         name = self.species[0] if variable is None else named(self.problem.model, variable)

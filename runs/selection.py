@@ -19,6 +19,7 @@ from .hardware import Hardware, Platform
 
 T = TypeVar("T")
 _GPU_START = 2.0  # seconds: less than Triton takes to load a kernel and check it
+_AS_LONG = 300  # operations of a formula, which take Triton as long again to compile
 _ROUNDING = {"float32": 2e-5, "float64": 1e-9}  # how far a kernel may be from the reference
 _NO_FORMULA = "the model cannot be compiled"
 
@@ -33,6 +34,7 @@ class PlatformProbe:
     work: float  # roughly the seconds of one core, by count
     gap: Callable[[Platform], float]  # runs a small case: its distance from the CPU's torch result
     seconds: Callable[[Platform], float]  # of the whole, from a timed sample
+    operations: int = 0  # that must be compiled
 
 
 class _ProbeCache:
@@ -70,7 +72,7 @@ def choose(wish: Hardware, probe: PlatformProbe, among: tuple[str, ...] | None =
     gpus = tuple(name for name in gpus if among is None or name in among)
     base = Platform(("cpu",), wish.precision(probe.usual_dtype), threads_for(wish), wish.backend)
     free = wish.device == "auto" and wish.backend != "triton"
-    is_small = probe.work < _GPU_START * base.threads
+    is_small = probe.work < _GPU_START * (1 + probe.operations / _AS_LONG) * base.threads
     if not gpus:
         named = wish.device == "cpu" or wish.backend == "numba"
         chosen = _kernels(base, probe, "it was asked for" if named else "no usable GPU was found")

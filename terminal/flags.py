@@ -78,6 +78,7 @@ STEPPING: Flags = {
     "seed": ("COUNT", "Seed of the noise, below 2⁶⁴."),
     "method": ("NAME", "euler or heun."),
     "reflection": ("NAME", "symmetrized or projection."),
+    "increments": ("NAME", ""),  # hidden, but for mc: the others say why they refuse it
 }
 BINS: Flags = {"bins": ("COUNT", "Bins on each axis of the saved densities.")}
 COMPUTING = {"Problem": PROBLEM, "Beyond the paper": EXTENSIONS, "Run": RUN}

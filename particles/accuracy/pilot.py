@@ -19,6 +19,7 @@ from ...runs.hardware import Platform
 from ...runs.progress import unseen
 from ..backends.interface import Backend, Frames, Networks
 from ..batch import cost_of
+from ..identical import are_identical
 from ..recorders.snapshot import BlowUp, Snapshot
 from ..rng.stream import BLOCK
 from ..sampling import Sampling
@@ -92,8 +93,7 @@ class Pilot(Refined):
         dtype: str = "float64",
     ) -> None:
         self._cases = len(typical := typical_runs(system.problem.per_run)) or 1
-        alike = system.is_certain and not (sampling.start_from or system.network)
-        each = 1 if alike else max(neurons // self._cases, _OF_A_CASE)
+        each = 1 if are_identical(system, sampling) else max(neurons // self._cases, _OF_A_CASE)
         N, dt = min(sampling.N, max(each, system.fewest_neurons)), sampling.dt
         runs = max(1, each // max(N, BLOCK))
         system = system.of_runs(np.repeat(typical, runs).tolist()) if typical else system
@@ -174,7 +174,7 @@ class Pilot(Refined):
             return PilotError(self.horizon, blow_up=fault.time)
         looks, self._looks = np.concatenate(self._looks, axis=1)[:, :, self._alive], []
         looks[2:4] *= _DEVIATIONS[self.kind]
-        found = _judged(looks, self.horizon, self.factor if self.kind == STEP else 1.0)
+        found = _judged(looks, self.horizon, self.factor)
         return replace(found, failed=tuple(np.flatnonzero(~self._alive).tolist()))
 
 

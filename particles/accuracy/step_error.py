@@ -47,9 +47,9 @@ class Refined(Batch):
     @property
     def factor(self) -> float:
         """The error of steps of dt over the gap, at the least order that walls can leave. That of
-        the shorter steps is one gap less."""
+        the shorter steps is one gap less. With one part, the gap is the error."""
         order = 0.5 if self.sampling.reflection == "projection" else 1.0
-        return 1 / (1 - 1 / float(self.parts**order))
+        return 1 / (1 - 1 / float(self.parts**order)) if self.parts > 1 else 1.0
 
 
 def trajectories(batch: Batch, measured: State) -> tuple[Array, Array]:

@@ -17,7 +17,9 @@ from ...problem.moments import ranges_of
 from ...runs.hardware import Hardware
 from ...runs.job import Job
 from ..integrators import CHEAPEST, INTEGRATORS, MOST_EFFICIENT
+from ..rng.discrete import GAUSSIAN
 from ..sampling import Sampling
+from .increments import LONGEST, increments_error
 from .pilot import PARTS
 from .search import Shortfall, search
 from .selection import StepSelection, choose, is_tolerable, rounding_of, sound_runs
@@ -59,7 +61,7 @@ def _pilot(system: System, sampling: Sampling, neurons: int, threads: int) -> _M
 
 def _measured(system: System, sampling: Sampling, tol: float, threads: int) -> _Measured:
     """By a larger pilot, if noise leaves it open whether the tolerance is met."""
-    steps = system.t_final / sampling.dt
+    steps, sampling = system.t_final / sampling.dt, sampling.replace(increments=GAUSSIAN)
     neurons = int(np.clip(_NEURON_STEPS[0] / steps, *_NEURONS))
     found = _pilot(system, sampling, neurons, threads)
     more = int(min(_NEURON_STEPS[1] / steps, _LARGER * neurons))
@@ -69,7 +71,25 @@ def _measured(system: System, sampling: Sampling, tol: float, threads: int) -> _
 
 def _error(cases: list[System], sampling: Sampling, tol: float, threads: int) -> float:
     """Of the worst of a few typical runs, if their parameters differ."""
-    return max(_measured(case, sampling, tol, threads).bound for case in cases)
+    worst = 0.0
+    for case in cases:
+        error = _measured(case, sampling, tol, threads).bound
+        if (left := _OF_STEP * tol - error) > 0:
+            more = increments_error(case, sampling, left, threads)
+            error += more.bound
+            if more.bound > _OF_STEP * tol and not more.is_seen and _is_short(case, sampling):
+                raise InputError(
+                    f"With --increments discrete, the error of the means cannot be bounded below "
+                    f"{more.bound:.1e}, and --tol is {tol:g}. Raise --tol, or use "
+                    "--increments gaussian."
+                )
+        worst = max(worst, error)
+    return worst
+
+
+def _is_short(system: System, sampling: Sampling) -> bool:
+    """Whether a shorter step would give no better bound on what discrete increments do."""
+    return LONGEST * sampling.dt <= min(system.save_interval, system.t_final)
 
 
 def _suffices(cases: list[System], sampling: Sampling, tol: float, threads: int) -> bool:

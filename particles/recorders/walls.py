@@ -11,6 +11,7 @@ from ..rng.stream import BLOCK
 from .interface import Dataset, Labelled, Recorder
 from .snapshot import Snapshot
 
+_FEW = 4
 _ONE_IN = 200  # neurons of a large population
 _FIRST_LOOKS, _LOOKED_AT = 8, 1 / 8  # saved times; and the share of the later ones
 _GOLDEN = (math.sqrt(5) - 1) / 2  # of times that fall into step with no rhythm
@@ -72,15 +73,16 @@ class BoundaryLayers(Recorder):
         deviations = np.sqrt(variances)
         speeds = system.speeds(list(means), list(coupling_in), list(rows), now.times)
         reach = deviations + 2 * np.abs(speeds) * dt  # beyond this, none can be held
-        extremes, sample = now.sums.sums[:, :, population, :, 2:4], None
+        sample = now.backend.values(now.frames, self._sites[population])
+        extremes = np.moveaxis(now.sums.sums[:, :, population, :, 2:4], -1, 0)
+        if self.layout.sizes[population] > _FEW * sample.shape[-1]:  # its own are far narrower
+            extremes = np.array([sample.min(axis=-1), sample.max(axis=-1)])
         for k, wall in enumerate(system.walls):
             axis = wall.axis
-            nearest = np.abs(extremes[..., axis, int(wall.outward > 0)] - wall.at)
+            nearest = np.abs(extremes[int(wall.outward > 0), ..., axis] - wall.at)
             run, time = np.nonzero(nearest <= reach[axis])
             if not len(run):
                 continue
-            if sample is None:
-                sample = now.backend.values(now.frames, self._sites[population])
             distance = np.abs(sample[run, time, axis] - wall.at)
             frame, neuron = np.nonzero(distance <= reach[axis, run, time, None])
             run, time, distance = run[frame], time[frame], distance[frame, neuron]

@@ -92,14 +92,14 @@ class LargeStepWriter(StepWriter):
         for axis, slope in self._outputs(system.drifts, read, known):
             self._slopes[axis * LANES] = slope
         ((_, h),) = self._outputs([step], read, known)
-        with code.loop(0, self.size) as axis:
-            self._bases[axis * LANES] = self.network.load((axis, site), LANES)
+        with code.loop(0, self.size) as k:
+            self._bases[k * LANES] = self.network.load((k, site), LANES)
         with code.when(number < 1):
             if self.stepper.increments == ROUNDED:
                 ((_, deviation),) = self._outputs([step + 1], read, known)
-                with code.loop(0, len(system.channels)) as channel:
-                    drawn = self.increments.load((channel, offset), LANES)
-                    self.increments[channel, offset] = self.stepper.rounded(drawn, deviation)
+                with code.loop(0, len(system.channels)) as k:
+                    drawn = self.increments.load((k, offset), LANES)
+                    self.increments[k, offset] = self.stepper.rounded(drawn, deviation)
             noises = self._outputs(system.noises, read, known)
             for (_, noise), (axis, channel) in zip(noises, system.terms, strict=True):
                 drawn = self.increment(system.channels.index(channel), offset)

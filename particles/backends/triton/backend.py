@@ -15,7 +15,7 @@ from ...rng.stream import BLOCK, signed
 from ...stepper import Stepper
 from ..interface import Leg, Observation, StepInputs, Steps, tile_length
 from ..torch.backend import TorchBackend
-from .kernels import is_looped, observing, padded, starting, stepping
+from .kernels import large_formula, observing, padded, starting, stepping
 
 ONE_PROGRAM = 32  # tiles; a larger network is always split into parts
 _FEWEST_PARTS, _MOST_PARTS = 8, 512  # with fewer, a launch for each stage costs more than it gains
@@ -59,7 +59,7 @@ class TritonBackend(TorchBackend):
         stages, runs, sites = self.stepper.stages, len(state), self.layout.sites
         linked, parts = self.is_linked(steps), self.parts(runs)
         sums = 2, runs, parts, padded(len(self.layout.sizes)), padded(self.system.means)
-        stored = len(self.system.channels) * is_looped(self.stepper)
+        large = large_formula(self.stepper)
         arguments = (
             state,
             inputs,
@@ -67,14 +67,15 @@ class TritonBackend(TorchBackend):
             state.new_empty((runs, self.size, sites)) if stages > 1 else state,
             state.new_zeros(sums, dtype=torch.float64),
             state.new_empty((runs, 2, self.system.means, sites)) if linked else state,
-            state.new_empty((runs, parts, stored, self._tile)) if stored else state,
+            state.new_empty((runs, parts, large.slots, self._tile)) if large else state,
         )
         kernel = self._stepping(linked).advance
         total = 1 + Leg(*steps.legs[place].tolist()).steps * stages
+        warps = min(8, self._tile // 32) if large else self._warps  # less code for each thread
         each = total if parts == 1 else 1
         for stage in range(0, total, each):
             counts = place, stage, stage + each, len(self._tiles)
-            launch(kernel, (runs, parts), *arguments, *counts, warps=self._warps)
+            launch(kernel, (runs, parts), *arguments, *counts, warps=warps, tuned=not large)
 
     def observe(self, frames: Tensor, binning: Array, bins: int) -> Observation:
         (runs, times), chunks = frames.shape[:2], len(self._chunks)

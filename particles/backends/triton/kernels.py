@@ -17,17 +17,21 @@ from ...rng.discrete import DISCRETE
 from ...rng.stream import HALF_GOLDEN, Stream, stream_of
 from ...stepper import Stepper
 from ..interface import Clock, Leg, StepInputs
+from .large_formula import LargeFormula
 
 # The template's own variables that a routine is given, beside the `StepInputs`.
 OnTile = namedtuple(
     "OnTile",
-    "like total at guessed point sites real coupling_in row next_row graph noise increments",
+    "like total at guessed point sites real coupling_in row next_row graph noise slots",
 )
-_WRITTEN_OUT = 6  # channels of noise and variables with walls, at most
+_WRITTEN_OUT, _LONGEST = 6, 150  # channels of noise and variables with walls; and operations
 
 
-def is_looped(stepper: Stepper) -> bool:
-    return len(stepper.system.channels) + len(stepper.domain.walled) > _WRITTEN_OUT
+@functools.lru_cache(maxsize=16)
+def large_formula(stepper: Stepper) -> LargeFormula | None:
+    """None for a model that is small enough to be written out whole."""
+    many = len(stepper.system.channels) + len(stepper.domain.walled) > _WRITTEN_OUT
+    return LargeFormula(stepper) if many or len(stepper.formula.own.nodes) > _LONGEST else None
 
 
 def _completed(
@@ -69,8 +73,6 @@ class _Routine:
         return {f"total = add(total, {k}, {{}}, real)": term for k, term in terms}
 
     def _arrive(self, target: str, free: Point) -> dict[str, Value]:
-        if is_looped(self.stepper):
-            return self._stores(target, free)
         numbers = self._numbers("bounds", 4 * self.size)
         bounds = [Bounds(*numbers[k : k + 4]) for k in range(0, len(numbers), 4)]
         point = self.stepper.domain.confine(free, bounds, self.stepper.symmetrized)
@@ -80,16 +82,14 @@ class _Routine:
     def outputs(self) -> dict[str, Value]:
         return self._sums(self._neuron("point"))
 
+    def inputs(self, first: int) -> dict[str, Value]:
+        slot = "tl.store(slots + {} * TILE + tl.arange(0, TILE), {{}})"
+        return {slot.format(first + k): value for k, value in enumerate(self.coupling_in)}
+
     def stage(self, number: int) -> dict[str, Value]:
         """Between stages, the state holds the base and `guessed` the point."""
-        normals = [
-            self.read(
-                f"tl.load(increments + {k} * TILE)"
-                if is_looped(self.stepper)
-                else f"increment(like, noise, {stream_of(Stream.NOISE, channel)})"
-            )
-            for k, channel in enumerate(self.system.channels)
-        ]
+        streams = (stream_of(Stream.NOISE, channel) for channel in self.system.channels)
+        normals = [self.read(f"increment(like, noise, {stream})") for stream in streams]
         neuron, base = self._neuron("guessed" if number else "at"), self._neuron("at")[: self.size]
         free, kept = self.stepper.stage(number, neuron, base, self.coupling_in, self.row, normals)
         return self._stores("at", kept) | self._arrive("guessed" if kept else "at", free)
@@ -103,7 +103,7 @@ def stepping(stepper: Stepper, tile: int, linked: bool) -> ModuleType:
         return routine_source(f"{name}({arguments})", statements, "total")
 
     system, arguments = stepper.system, "OnTile, StepInputs"
-    oblique, looped = stepper.domain.oblique, is_looped(stepper)
+    oblique, large = stepper.domain.oblique, large_formula(stepper)
     constants = places(Clock) | places(Leg)
     constants |= {
         "LEG_FIELDS": len(Leg._fields),
@@ -111,8 +111,9 @@ def stepping(stepper: Stepper, tile: int, linked: bool) -> ModuleType:
         "ENTRIES": stepper.row_length,
         "TIMED": int(system.timed),
         "DISCRETE": stepper.increments == DISCRETE,
-        "LOOPED": looped,
-        "STORED_CHANNELS": len(system.channels) * looped,
+        "SLOTS": large.slots if large else 0,
+        "FIRST_SLOPE": large.first_slope if large else 0,
+        "CHANNELS": len(system.channels),
         "OBLIQUE": -1 if oblique is None else oblique,
         "SPECIES": len(system.species),
         "NEURON": len(system.neuron_inputs),
@@ -124,15 +125,22 @@ def stepping(stepper: Stepper, tile: int, linked: bool) -> ModuleType:
         "STAGES": stepper.stages,
         "ROWS_PER_STEP": stepper.nodes[-1],
     }
-    names = [f"stage{k}" for k in range(stepper.stages)]
-    functions = [routine(name, _Routine.stage, k) for k, name in enumerate(names)]
-    functions.append(choice_source("take_stage", names, arguments))
-    functions.append(routine("outputs", _Routine.outputs))
-    functions += _of_one_variable(stepper.symmetrized) if looped else []
+    names, functions = (
+        [f"stage{k}" for k in range(stepper.stages)],
+        [routine("outputs", _Routine.outputs)],
+    )
+    if large:
+        functions += [routine("store_inputs", _Routine.inputs, large.first_input), *large.sources()]
+        functions += _of_one_variable(stepper, names)
+    else:
+        functions += [routine(name, _Routine.stage, k) for k, name in enumerate(names)]
+        functions.append(choice_source("take_stage", names, arguments))
     return _completed(["noise", "step"], constants, functions)
 
 
-def _of_one_variable(symmetrized: bool) -> list[str]:
+def _of_one_variable(stepper: Stepper, stages: list[str]) -> list[str]:
+    symmetrized, method = stepper.symmetrized, stepper.integrator.stage
+
     def pushed(value: Value, bounds: Point) -> Point:
         return bounce(value, Bounds(*bounds), symmetrized)[1:]
 
@@ -142,6 +150,8 @@ def _of_one_variable(symmetrized: bool) -> list[str]:
         return [where(own.period > 0, wrapped(back, own.period), back)]
 
     return [
+        *(function_source(name, functools.partial(method, k), 4) for k, name in enumerate(stages)),
+        choice_source("take_stage", stages, "base, point, h, slope"),
         function_source("pushed", pushed, 1, bounds=4),
         function_source("confined", confined, 2, bounds=4),
     ]

@@ -6,9 +6,8 @@ A stage is one pass over a network. A program takes one part of one network. Wit
 runs many stages in a launch; with several, each launch is one stage, and the parts' sums wait in
 memory for the next.
 
-The compiler's time grows far faster than the code. So where a model has many channels of noise or
-many walls, those are loops that pass their values through memory, and only its formula is written
-out.
+The compiler's time grows far faster than the code. So a large model has SLOTS in memory for its
+values. Its formula comes in pieces (large_formula.py), and all else is a loop over the variables.
 """
 
 import triton
@@ -38,6 +37,33 @@ def confine(target, sites, real, bounds):
         free = tl.load(target + axis * sites, real, 1.0)
         point = confined(free, tl.where(axis == OBLIQUE, 0.0, push), bounds + 4 * axis)
         tl.store(target + axis * sites, point, real)
+
+
+@triton.jit
+def take_large_stage(which, state, guess, place, like, noise, streams):
+    """Of one tile, before the walls act."""
+    row, slots, first, count, sites = place
+    lane, source, target = tl.arange(0, TILE), guess, guess
+    real, own = lane < count, slots + lane
+    if which == STAGES - 1:
+        target = state
+    if which == 0:
+        source = state
+        for channel in range(CHANNELS):
+            tl.store(own + channel * TILE, increment(like, noise, tl.load(streams + channel)))
+    tl.debug_barrier()
+    evaluate_drift(source, state, row, slots, first, count, sites)
+    if which == 0:
+        evaluate_noise(source, state, row, slots, first, count, sites)
+    h = tl.load(own + (FIRST_SLOPE + SPECIES) * TILE)
+    for axis in range(SPECIES):
+        at, slope = axis * sites + first + lane, tl.load(own + (FIRST_SLOPE + axis) * TILE)
+        noisy = tl.load(own + (FIRST_SLOPE + SPECIES + 1 + axis) * TILE)
+        base = tl.where(which == 0, noisy, tl.load(state + at, real, 1.0))
+        free, kept = take_stage(which, base, tl.load(source + at, real, 1.0), h, slope)
+        tl.store(state + at, kept, real & (which < STAGES - 1))
+        tl.store(target + at, free, real)
+    tl.debug_barrier()
 
 
 @triton.jit
@@ -77,7 +103,7 @@ def advance(
     guess,  # [run, SPECIES, site]
     partial,  # [2, run, part, GROUPS, MEANS]
     coupling_out,  # [run, 2, OUTPUTS, site]: on a graph, a stage reads one half, and writes one
-    increments,  # [run, part, STORED_CHANNELS, TILE]
+    slots,  # [run, part, SLOTS, TILE]
     leg,
     first_stage,  # stage 0 only sums
     stop_stage,
@@ -91,7 +117,7 @@ def advance(
     row_stride, drive_stride = tl.load(clock + ROW_STRIDE), tl.load(clock + DRIVE_STRIDE)
     own_rows = rows + run * tl.load(clock + RUN_STRIDE) + tl.load(legs + ROW) * row_stride
     drive += tl.load(legs + DRIVE_ROW) * drive_stride
-    increments += (run * parts + part) * STORED_CHANNELS * TILE + tl.arange(0, TILE)
+    slots += (run * parts + part) * SLOTS * TILE
     coupling_out += run * 2 * OUTPUTS * sites
     state += run * NEURON * sites
     guess += run * SPECIES * sites * (STAGES > 1)
@@ -123,14 +149,12 @@ def advance(
             coupling_in = tl.sum(sums * shares[:, None], 0) + tl.load(driven, mean < DRIVEN, 0.0)
             noise = (seed, step, substeps, first, number, piece, levels)
             point = at
-            if LOOPED:
+            if SLOTS > 0:
                 if stage > 0:
-                    for channel in range(STORED_CHANNELS * (which == 0)):
-                        drawn = increment(like, noise, tl.load(streams + channel))
-                        tl.store(increments + channel * TILE, drawn)
-                    tl.debug_barrier()
-                    take_stage(which, OnTile, StepInputs)
-                    tl.debug_barrier()
+                    store_inputs(OnTile, StepInputs)
+                    count = tl.load(tiles + 3 * tile + 1)
+                    place = (row, slots, first, count, sites)
+                    take_large_stage(which, state, guess, place, like, noise, streams)
                     if which < STAGES - 1:
                         point = guessed
                     confine(point, sites, real, bounds)

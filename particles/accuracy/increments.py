@@ -1,0 +1,64 @@
+"""What discrete increments add to the error of a step, for a tolerance in the means.
+
+Two copies take the same steps, one with Gaussian increments and one with those rounded. The noise
+in their gap does not shrink with the step. So the gap is measured with longer steps, where it is
+larger and cheaper, and is scaled down at the least order that walls can leave.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base import SimulationError
+from ...problem import System
+from ...runs.hardware import Hardware
+from ...runs.job import Job
+from ..rng.discrete import DISCRETE
+from ..sampling import Sampling
+from .step_error import Refined, StepError, trajectories
+
+_DEVIATIONS, _PLAIN = 3, 4.5  # of noise: what a bound allows for, and what shows a real gap
+LONGEST = 16  # times the step
+_NEURON_STEPS, _NEURONS, _FEWEST_RUNS = 2e8, (16_384, 2_000_000), 32
+
+
+class IncrementsError(NamedTuple):
+    bound: float = math.inf
+    is_seen: bool = True  # beyond sampling noise, so that a shorter step would mend it
+
+
+@functools.lru_cache(maxsize=64)
+def _gap(system: System, sampling: Sampling, neurons: int, threads: int) -> IncrementsError:
+    N = min(sampling.N, max(neurons // _FEWEST_RUNS, system.fewest_neurons))
+    few = sampling.smaller(N, max(_FEWEST_RUNS, neurons // max(N, 16)))
+    job = Job(Hardware(device="cpu", dtype="float64", threads=threads))
+    try:
+        error = StepError.study(Refined(system, few, parts=1), job)
+    except SimulationError:
+        return IncrementsError()
+    seen, noise = error.of(trajectories(error.batch, error.measured)[0])
+    return IncrementsError(
+        float((seen + _DEVIATIONS * noise).max()), bool((seen > _PLAIN * noise).any())
+    )
+
+
+def increments_error(
+    system: System, sampling: Sampling, wanted: float, threads: int
+) -> IncrementsError:
+    """Of any mean at any saved time. It stops at the first bound that is below what is wanted."""
+    if sampling.increments != DISCRETE or not system.terms:
+        return IncrementsError(0.0, False)
+    best, order = IncrementsError(), 0.5 if sampling.reflection == "projection" else 1
+    for longer in (1, 4, LONGEST):
+        if longer > 1 and longer * sampling.dt > min(system.save_interval, system.t_final):
+            break  # saved times would cut those steps short
+        tried = sampling.replace(dt=longer * sampling.dt)
+        most = int(np.clip(_NEURON_STEPS * tried.dt / system.t_final, *_NEURONS))
+        for neurons in dict.fromkeys((max(most // 16, _NEURONS[0]), most)):
+            found = _gap(system, tried, neurons, threads)
+            best = min(best, found._replace(bound=found.bound / longer**order))
+            if best.bound <= wanted or found.is_seen:
+                return best._replace(is_seen=found.is_seen)
+    return best
