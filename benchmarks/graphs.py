@@ -1,6 +1,6 @@
-"""Graphs against peers, one very large network, small networks, and an Arnold tongue.
+"""Graphs against peers, one very large network, and small networks.
 
-Arguments name the parts to run: peers, large, small and tongue. By default all run.
+Arguments name the parts to run: peers, large and small. By default all run.
 """
 
 import subprocess
@@ -8,12 +8,10 @@ import sys
 import tempfile
 import time
 import warnings
-from unittest import mock
 
 from timing import CORES, best_seconds, describe_machine
 
 import mfclock
-from mfclock.particles.backends.numba.backend import NumbaBackend
 from mfclock.particles.batch import Batch
 from mfclock.particles.sampling import Sampling
 from mfclock.problem.system import system_of
@@ -48,7 +46,7 @@ def peers(N=10_000):
     from graph_peers import PEERS, brian_rate
 
     jax.config.update("jax_num_cpu_devices", CORES)
-    shares = batch_of(N, 1, GRAPH).problem.network.wiring().shares()
+    shares = batch_of(N, 1, GRAPH).system.network.wiring().shares()
     calls = {("mfclock", N * k * CORES): steps_alone(N, k * CORES, GRAPH) for k in (16, 64)}
     calls["mfclock, one network", N] = steps_alone(N, 1, GRAPH)
     ours = mfclock.simulate(N=N, runs=32, network=GRAPH).isel(time=-1, species=0)
@@ -87,29 +85,9 @@ def small(neurons=400_000):
         print(f"N = {N:6}: {rate:5.0f} M/s, {rate / found[10_000]:.2f} of the full speed")
 
 
-def tongue(side=32):
-    """The time in which the cores step is taken within the sweep itself."""
-    spent, advance = [], NumbaBackend.advance
-
-    def timed(*arguments):
-        start = time.thread_time()
-        advance(*arguments)
-        spent.append(time.thread_time() - start)
-
-    for points in (4, side):  # the first compiles
-        vary = {"light": f"0.005:0.1:{points}", "light_period": f"20:28:{points}"}
-        spent.clear()
-        start = time.perf_counter()
-        with mock.patch.object(NumbaBackend, "advance", timed):
-            found = mfclock.sweep(alpha=2, K=0.6, engine="particles", N=100, vary=vary)
-    seconds, steps = time.perf_counter() - start, sum(spent) / CORES
-    print(f"{side} × {side} points: {seconds:.0f} s, {seconds / steps:.1f}× its steps")
-    print(found.entrainment.to_series().value_counts().to_dict())
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     describe_machine()
-    for part in (peers, large, small, tongue):
+    for part in (peers, large, small):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

@@ -11,12 +11,10 @@ from pathlib import Path
 import jax
 import numpy as np
 import torch
-from particle_peers import PEERS, jax_gonze
-from timing import CORES, best_seconds, describe_machine
+from particle_peers import PEERS, jax_gonze, jax_scan, jax_whole_job
+from timing import CORES, best_seconds, describe_machine, forgetting
 
 import mfclock
-from mfclock.particles.accuracy import selection as choice
-from mfclock.particles.accuracy import tolerance as tolerances
 from mfclock.particles.batch import Batch
 from mfclock.particles.ensemble import probe_of, workers_for
 from mfclock.particles.sampling import Sampling
@@ -48,10 +46,11 @@ EXTENSIONS = {
 }
 
 
-def steps_alone(device="cpu", runs=RUNS, method="euler", **settings):
+def steps_alone(device="cpu", runs=RUNS, method="euler", increments="gaussian", **settings):
     """As the peers run: from a given state, with no statistics. Cores take batches, as in `mc`."""
     batch = Batch(
-        system_of(mfclock.Problem(save_every=1, **settings)), Sampling(N=N, method=method)
+        system_of(mfclock.Problem(save_every=1, **settings)),
+        Sampling(N=N, method=method, increments=increments),
     )
     platform = Job(Hardware(device=device)).platform(probe_of(batch))
     backends = [batch.backend(worker) for worker in workers_for(batch, platform, runs)]
@@ -59,17 +58,16 @@ def steps_alone(device="cpu", runs=RUNS, method="euler", **settings):
     states = {range(k, k + size): backends[0].start(k, size, 0) for k in range(0, runs, size)}
 
     def task(part, worker):
-        for segment in batch.segments[1:]:
-            batch.step(backends[worker], states[part], part, segment)
+        batch.step(backends[worker], states[part], part, batch.segments)
         return float(states[part][0, 0, 0])
 
     return lambda: list(on_threads(task, states, len(backends), Slot()))
 
 
-def fastest(calls):
+def fastest(calls, rounds=10):
     """Each name's best rate over its sizes, in millions of neuron-steps a second."""
     rates = {}
-    for (name, runs), seconds in best_seconds(calls, 10).items():
+    for (name, runs), seconds in best_seconds(calls, rounds).items():
         rates[name] = max(rates.get(name, 0), runs * N * STEPS / seconds / 1e6)
     return rates
 
@@ -99,6 +97,28 @@ def against_peers():
     rates = fastest(calls)
     for name, rate in rates.items():
         print(f"{name:30} {rate:6.0f} M neuron-steps/s   mfclock is {rates['mfclock'] / rate:.1f}×")
+
+
+def discrete():
+    """Discrete increments, against the fastest peers as their users run them and with our own."""
+    ours = functools.partial(mfclock.simulate, N=N, runs=10_000, device="cpu")
+    calls = {("steps", runs): steps_alone(runs=runs, increments="discrete") for runs in (100, 400)}
+    calls["whole call", 10_000] = functools.partial(ours, increments="discrete")
+    calls |= {("Gaussian steps", 400): steps_alone(), ("Gaussian whole call", 10_000): ours}
+    peers = {name: PEERS[name] for name in ("JAX scan", "diffrax", "torch.compile")}
+    peers["JAX, discrete"] = functools.partial(jax_scan, discrete=True)
+    peers["JAX, whole job"] = jax_whole_job
+    peers["JAX, whole job, discrete"] = functools.partial(jax_whole_job, discrete=True)
+    sizes = 2 * CORES, 8 * CORES, 32 * CORES
+    calls |= {(name, k): peer(k, N, STEPS) for name, peer in peers.items() for k in sizes}
+    same_answers(
+        {name: (sizes[-1], calls[name, sizes[-1]]) for name in peers}, increments="discrete"
+    )
+    for name, rate in (rates := fastest(calls, 3)).items():
+        steps, whole = (rates[own] / rate for own in ("steps", "whole call"))
+        print(
+            f"{name:26} {rate:6.0f} M/s: our steps are {steps:4.1f}×, our whole call {whole:4.1f}×"
+        )
 
 
 def extensions():
@@ -170,9 +190,7 @@ def tolerance(runs=1000):
     found, settings = {}, {"N": N, "runs": runs, "t_final": 24, "device": "cpu"}
 
     def run(name, **more):
-        tolerances._pilot.cache_clear()
-        choice._choose.cache_clear()
-        found[name] = mfclock.simulate(**settings, **more)
+        found[name] = forgetting(lambda: mfclock.simulate(**settings, **more))()
 
     calls = {"default": lambda: run("default"), "--tol 1e-3": lambda: run("--tol 1e-3", tol=1e-3)}
     for name, taken in (seconds := best_seconds(calls, 1)).items():
@@ -184,6 +202,14 @@ if __name__ == "__main__":
     jax.config.update("jax_num_cpu_devices", CORES)
     jax.config.update("jax_platforms", "cpu")
     describe_machine()
-    for part in (against_peers, extensions, other_models, compiling, whole_job, tolerance):
+    for part in (
+        against_peers,
+        discrete,
+        extensions,
+        other_models,
+        compiling,
+        whole_job,
+        tolerance,
+    ):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

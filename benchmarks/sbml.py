@@ -1,4 +1,7 @@
-"""SBML clocks against libRoadRunner and JAX: our speed, and our noise."""
+"""SBML clocks against libRoadRunner and JAX: our speed, and our noise.
+
+With the argument `noise`, it only times the noisy cells.
+"""
 
 import functools
 import multiprocessing
@@ -11,55 +14,18 @@ from pathlib import Path
 
 import numpy as np
 import roadrunner
-from timing import CORES, best_seconds, describe_machine
+from sbml_clocks import NAMES, REACTIONS, ROOT, SBML, network, text_of
+from timing import CORES, best_seconds, describe_machine, forgetting
 
 import mfclock
-from mfclock.particles.accuracy import selection as choice
 from mfclock.particles.batch import Batch
 from mfclock.particles.sampling import Sampling
 from mfclock.problem.system import system_of
 from mfclock.runs.hardware import Platform
 
-ROOT = Path(__file__).parent.parent
-sys.path.append(str(ROOT / "tests"))
-from sbml_writer import network, text_of  # noqa: E402
-
 CELLS, HOURS, SIZE, CHECKED = 10_000, 96, 1000, 200
 
 
-def mammalian_clock():
-    """Leloup and Goldbeter (2003), PNAS 100, 7051, with one reaction for each one-way step."""
-    found = [
-        ("-> MP", "1.5 * BN^4 / (0.7^4 + BN^4)"),
-        ("-> MC", "1.1 * BN^4 / (0.6^4 + BN^4)"),
-        ("-> MB", "2.2^2 / (2.2^2 + BN^2)"),
-        ("-> PC", "0.6 * MP"), ("-> CC", "1.6 * MC"), ("-> BC", "0.12 * MB"),
-        ("PC + CC -> PCC", "0.4 * PC * CC"), ("PCC -> PC + CC", "0.2 * PCC"),
-        ("PCC -> PCN", "0.4 * PCC"), ("PCN -> PCC", "0.2 * PCN"),
-        ("BC -> BN", "0.4 * BC"), ("BN -> BC", "0.2 * BN"),
-        ("BN + PCN -> IN", "0.5 * BN * PCN"), ("IN -> BN + PCN", "0.1 * IN"),
-    ]  # fmt: skip
-    enzymes = [
-        ("MP", "", 1.1, 0.31),
-        ("MC", "", 1, 0.4),
-        ("MB", "", 0.8, 0.4),
-        ("IN", "", 0.8, 0.3),
-    ]
-    proteins = {
-        "PC": (0.4, 0.3, 0.7), "CC": (0.6, 0.1, 0.7), "PCC": (0.4, 0.1, 0.7),
-        "PCN": (0.4, 0.1, 0.7), "BC": (0.5, 0.1, 0.5), "BN": (0.5, 0.2, 0.6),
-    }  # fmt: skip
-    for x, (kinase, phosphatase, protease) in proteins.items():
-        enzymes += [(x, f"{x}_p", kinase, 0.1), (f"{x}_p", x, phosphatase, 0.1)]
-        enzymes.append((f"{x}_p", "", protease, 0.3))
-    found += [(f"{a} -> {b}", f"{v} * {a} / ({K} + {a})") for a, b, v, K in enzymes]
-    names = list(dict.fromkeys(a for a, *_ in enzymes))
-    found += [(f"{x} ->", f"{0.12 if x == 'CC' else 0.01} * {x}") for x in names]
-    return names, found
-
-
-NAMES, REACTIONS = mammalian_clock()
-SBML = text_of(network(dict.fromkeys(NAMES, 1), {}, {f"r{k}": r for k, r in enumerate(REACTIONS)}))
 runner = functools.cache(roadrunner.RoadRunner)
 
 
@@ -80,7 +46,6 @@ def follow(starts, solver, tolerance):
 
 def whole(**settings):
     """The default call, with its pilot runs, histograms and checks."""
-    choice._choose.cache_clear()
     return mfclock.simulate(N=CELLS, runs=1, t_final=HOURS, save_every=4, **settings)
 
 
@@ -92,10 +57,10 @@ def ours(model, result):
 
     def steps():
         state = batch.start(backend, range(1))
-        for segment in batch.segments[1:]:
-            batch.step(backend, state, range(1), segment)
+        batch.step(backend, state, range(1), batch.segments)
 
-    return {"mfclock": steps, "mfclock, the whole default call": lambda: whole(model=model)}
+    call = functools.partial(whole, model=model)
+    return {"mfclock": steps, "the default call, new": forgetting(call), "and as a repeat": call}
 
 
 def show(calls):
@@ -227,6 +192,7 @@ if __name__ == "__main__":
         clock = mfclock.Model.read(Path(folder, "clock.xml"))
     print(f"{len(REACTIONS)} reactions, and a period of {mfclock.ode(model=clock).period:.3f} h")
     with ProcessPoolExecutor(CORES, multiprocessing.get_context("spawn")) as workers:
-        without_noise(clock, workers)
+        if "noise" not in sys.argv:
+            without_noise(clock, workers)
+            against_gillespie(workers)
         with_noise(clock.replace(system_size=SIZE))
-        against_gillespie(workers)

@@ -1,12 +1,14 @@
 """Time rivals against each other on a machine whose speed wanders."""
 
 import math
+import sys
 import time
 
 from mfclock.base.allowance import usable_cores
 from mfclock.runs.devices import found_devices, name_of
 
 CORES = usable_cores()
+_KEPT = "mfclock.base", "mfclock.kernels", "mfclock.runs"
 
 
 def best_seconds(calls, rounds):
@@ -20,6 +22,19 @@ def best_seconds(calls, rounds):
             if warm:
                 best[name] = min(best[name], time.perf_counter() - start)
     return best
+
+
+def forgetting(call):
+    """The call, as if its problem were new to this process. Compiled kernels are kept."""
+
+    def anew():
+        for name, module in list(sys.modules.items()):
+            for each in vars(module).values() if name.startswith("mfclock.") else ():
+                if hasattr(each, "cache_clear") and not each.__module__.startswith(_KEPT):
+                    each.cache_clear()
+        return call()
+
+    return anew
 
 
 def describe_machine():

@@ -342,14 +342,16 @@ def _read_sbml(path: Path, *, timed: bool) -> Model:
     return model
 
 
-_checked: set[int] = set()  # hashes of structures
+@functools.lru_cache(maxsize=64)
+def _passed(_structure: str) -> list[bool]:
+    return []
 
 
 def _check_model(model: Model) -> None:
     """Each copy of a problem, and each point of a sweep, would check its model again."""
-    if hash(model._structure) not in _checked:
+    if not (passed := _passed(model._structure)):
         _check_structure(model)
-        _checked.add(hash(model._structure))
+        passed.append(True)
 
 
 def _check_structure(model: Model) -> None:

@@ -22,7 +22,7 @@ from rich_model import RICH
 from triton.backends.compiler import GPUTarget
 from triton.runtime.jit import JITFunction
 
-from mfclock import Problem, SimulationError
+from mfclock import Model, Problem, SimulationError
 from mfclock.kernels.triton_launch import resources
 from mfclock.limit.settings import on_grid
 from mfclock.meanfield.backends.self_check import gap_to_reference
@@ -35,6 +35,12 @@ TARGETS = {
     "sm_90": GPUTarget("cuda", 90, 32),
     "gfx90a": GPUTarget("hip", "gfx90a", 64),
 }
+
+RING = Model(
+    variables={f"x{k}": {"start": 1, "min": 0} for k in range(12)},
+    drift={f"x{k}": f"2 / (1 + x{(k - 1) % 12}^4) - x{k} + mean(x0)" for k in range(12)},
+    noise={f"x{k}": f"sqrt(x{k})" for k in range(12)},
+)
 
 
 def networks(problem, dtype, **settings):
@@ -56,6 +62,7 @@ CASES = {
     "small": lambda: networks(Problem(), "float32", N=4, bins=2048),
     "graph": lambda: networks(Problem(network="random:degree=5"), "float32", N=200),
     "rich": lambda: networks(RICH, "float64", N=100, method="heun", reflection="projection"),
+    "large": lambda: networks(Problem(model=RING), "float32", N=200, increments="discrete"),
     "upwind2": lambda: grid("upwind2"),
     "upwind5": lambda: grid("upwind5", True, True),
 }

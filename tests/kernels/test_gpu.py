@@ -39,15 +39,17 @@ def test_kernels_compile_for_nvidia_and_amd_without_spills(target):
     """The larger cases take long, and so each has one target here."""
     environment = {name: value for name, value in os.environ.items() if name != "TRITON_INTERPRET"}
     more = {"sm_75": "upwind2", "sm_80": "graph", "sm_90": "upwind5", "gfx90a": "rich"}[target]
+    large = ["large"] * (target in ("sm_80", "gfx90a"))
     command = [
         sys.executable,
         ROOT / "tests/compile_for_gpu.py",
         target,
         "paper",
         more,
+        *large,
     ]
     usage = json.loads(subprocess.check_output(command, env=environment))
-    assert len(usage) == 6
+    assert len(usage) == 6 + 3 * len(large)
     assert [name for name, used in usage.items() if used["spills"] and "rich" not in name] == []
     if target != "gfx90a":
         assert usage[f"paper advance {target}"]["registers"] <= 128  # two programs fit
@@ -137,3 +139,19 @@ def test_a_real_gpu_matches_the_cpu(backend):
             np.abs(ours.means - engine(RICH, device="cpu", dtype="float64", **settings).means).max()
             < 1e-10
         )
+
+
+def test_one_large_network_has_many_programs_and_the_bits_of_one(monkeypatch):
+    grids, launch = [], triton_backend.launch
+    settings = {"N": 20_000, "runs": 1, "t_final": 0.02, "save_every": 1, "backend": "triton"}
+
+    def noting(kernel, grid, *args, **options):
+        grids.extend([grid] * (kernel.__name__ == "advance"))
+        launch(kernel, grid, *args, **options)
+
+    monkeypatch.setattr(triton_backend, "launch", noting)
+    spread = simulate(final_state=True, record="means", **settings)
+    assert set(grids) == {(1, 20)}
+    monkeypatch.setattr(triton_backend, "_ENOUGH_PROGRAMS", 1)
+    xr.testing.assert_equal(simulate(final_state=True, record="means", **settings), spread)
+    assert grids[-1] == (1, 1)

@@ -149,3 +149,10 @@ def test_mps_takes_torch_in_float32(gpus, monkeypatch):
     monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
     chosen = mfclock.info(device="mps")["meanfield"]
     assert (chosen["backend"], chosen["dtype"]) == ("torch", "float32")
+
+
+def test_a_large_model_must_repay_its_longer_compilation(gpus, monkeypatch):
+    monkeypatch.setattr(selection, "_GPU_START", 1e-7)
+    assert ran(simulate(**SMALL))[0] == "triton"
+    monkeypatch.setattr(selection, "_AS_LONG", 1e-6)
+    assert ran(simulate(**SMALL)) == ("numba", "cpu")
