@@ -114,7 +114,8 @@ class Command(Generic[Settings]):
             taker = "mc" if flags_shown() else "simulate"
             raise InputError(
                 f"{self.kind} needs Brownian paths, since it {self.brownian}. Discrete increments "
-                f"have only the right laws, so only {taker} takes them. Drop --increments."
+                f"give the right statistics but no such path, so only {taker} takes them. Drop "
+                "--increments."
             )
         return {name: value for name, value in keywords.items() if name != "increments"}
 

@@ -223,7 +223,8 @@ class Batch:
         numbers = len(self.system.neuron_inputs) * self.layout.sites * len(self.copies)
         numbers += self.size * sum(recorder.workspace for recorder in self.recorders)
         pooled = sum(recorder.pooled_workspace for recorder in self.recorders)
-        return max(1, _FRAMES[backend] // (runs * numbers + pooled))
+        room = _FRAMES[backend] * (1 if self.is_asked_for else 2)  # a study keeps little else
+        return max(1, room // (runs * numbers + pooled))
 
     def _blocks(
         self, start: Position, runs: int, backend: str

@@ -21,7 +21,7 @@ from .identical import is_worth_one
 from .recorders.accumulator import Accumulator
 from .schedule import even_times
 
-_NUMBERS_PER_THREAD = 2**23  # enough for the kernels to outweigh Python
+_NUMBERS_PER_THREAD = 2**22  # enough for the kernels to outweigh Python
 _STEPS_PER_SECOND = 8e8  # of neurons, on one core
 _SECONDS_PER_TASK = 2.5
 _TORCH_WORKSPACE = 8  # numbers for each variable of a neuron, beside the state

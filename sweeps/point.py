@@ -28,6 +28,7 @@ from .settings import SweepSettings
 from .sharing import EnsembleRequest, Point, together
 
 PHASES = 48  # points of the stored orbit
+_MARGIN = 30  # saved times before it, beyond which a spline feels nothing
 _MOST_REFINEMENTS = 2  # of the steps or cells
 _LONGER = 2.5  # each particle run than the one before
 _SMALLER = 4  # the networks that show the effect of N
@@ -175,10 +176,15 @@ def _orbit(found: Rhythm, recording: SavedMoments) -> Array:
     from scipy.interpolate import CubicSpline
 
     times, system = recording.times, recording.system
-    periods, late = system.periods, slice(len(times) * 2 // 3, None)
-    moments = pooled(recording.means, recording.variances, system.fractions, 2, periods)
+    periods, first = system.periods, len(times) * 2 // 3
+    if found.verdict != DAMPED:
+        first = max(
+            0, int(np.searchsorted(times, times[-1] - np.nan_to_num(found["period"]))) - _MARGIN
+        )
+    times, late = times[first:], (recording.means[:, first:], recording.variances[:, first:])
+    moments = pooled(*late, system.fractions, 2, periods)
     if found.verdict == DAMPED:
-        rest = [each[:, late].reshape(-1, len(periods)) for each in moments]
+        rest = [each.reshape(-1, len(periods)) for each in moments]
         return np.tile(pooled(rest[0], rest[1], None, 0, periods)[0], (PHASES, 1))
     if not found["period"] > 0:
         return np.full((PHASES, len(periods)), np.nan)

@@ -3,11 +3,14 @@
 A point is a generator. It yields each ensemble that it wants, and is sent the outcome.
 """
 
+import contextlib
 import math
+import threading
 from collections.abc import Generator, Iterator, Sequence
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from ..base import InputError, SimulationError
+from ..base.forks import after_fork
 from ..formula.arithmetic import Array
 from ..particles.sampling import Sampling
 from ..problem import system_of, whole_steps
@@ -19,7 +22,17 @@ from ..runs.job import Job
 from .settings import SweepSettings
 
 _NEURONS, _MOST_POINTS = 65_536, 128  # of a block
+# Judging holds the GIL, and two threads that do so at once take longer than one after the other.
+_judging = threading.Lock()
 _ALIKE = 1.25  # the ratio of lengths that may share a batch
+
+
+def _new_lock() -> None:
+    global _judging
+    _judging = threading.Lock()
+
+
+after_fork(_new_lock)
 
 
 class EnsembleRequest(NamedTuple):
@@ -85,14 +98,17 @@ def together(points: Sequence[Point[T]], job: Job) -> list[T | Fault]:
         except (InputError, SimulationError) as fault:
             ended[k] = fault
 
-    for k in range(len(points)):
-        go_on(k, None)
+    turn = _judging if len(points) > 1 else contextlib.nullcontext()
+    with turn:
+        for k in range(len(points)):
+            go_on(k, None)
     batches = 0
     while waiting:  # the shortest first, since their points may come to want what others do
         kind = min(waiting.values(), key=lambda w: w.problem.t_final / w.sampling.dt).kind
         alike = [k for k, wanted in waiting.items() if wanted.kind == kind]
         outcomes = list(_outcomes([waiting[k] for k in alike], job.part(f"batch{batches}")))
-        for k, outcome in zip(alike, outcomes, strict=True):
-            go_on(k, outcome)
+        with turn:
+            for k, outcome in zip(alike, outcomes, strict=True):
+                go_on(k, outcome)
         batches += 1
     return [ended[k] for k in range(len(points))]

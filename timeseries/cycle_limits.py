@@ -25,6 +25,7 @@ class CycleLimits:
 
     def __init__(self, trajectory: Trajectory, cycles: Cycles) -> None:
         self.trajectory, self.cycles = trajectory, cycles
+        self._locks: dict[tuple[float, int], bool | None] = {}
         self.size = max(float(cycles.amplitudes[:, cycles.count * 5 // 6 :].mean()), 1e-300)
         self.noise = _MOST_NOISE * trajectory.noise(cycles.period) + trajectory.coarseness
         self.floor = trajectory.floor + trajectory.coarseness / 8
@@ -44,8 +45,10 @@ class CycleLimits:
 
     def locked_to(self, period: float, scale: int = 1) -> bool | None:
         """Whether it keeps its phase to a clock, to within 1/scale of the clock's period."""
-        floor, jitter = self.phase_noise
-        return is_locked(scale * self.cycles.phases_against(period), scale * floor, scale * jitter)
+        if (period, scale) not in self._locks:
+            (floor, jitter), phases = self.phase_noise, self.cycles.phases_against(period)
+            self._locks[period, scale] = is_locked(scale * phases, scale * floor, scale * jitter)
+        return self._locks[period, scale]
 
     def locked_with(self, other: "CycleLimits") -> bool | None:
         """Whether two rhythms keep their phases to each other."""

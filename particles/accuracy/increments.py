@@ -11,17 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base import SimulationError
 from ...problem import System
-from ...runs.hardware import Hardware
-from ...runs.job import Job
 from ..rng.discrete import DISCRETE
 from ..sampling import Sampling
-from .step_error import Refined, StepError, trajectories
+from .step_error import StepError, trajectories
 
-_DEVIATIONS, _PLAIN = 3, 4.5  # of noise: what a bound allows for, and what shows a real gap
+_DEVIATIONS, _PLAIN = 3, 6  # of noise: what a bound allows for, and what shows a real gap
 LONGEST = 16  # times the step
-_NEURON_STEPS, _NEURONS, _FEWEST_RUNS = 2e8, (16_384, 2_000_000), 32
+_NEURON_STEPS, _NEURONS = 2e8, (16_384, 2_000_000)
 
 
 class IncrementsError(NamedTuple):
@@ -31,12 +28,7 @@ class IncrementsError(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def _gap(system: System, sampling: Sampling, neurons: int, threads: int) -> IncrementsError:
-    N = min(sampling.N, max(neurons // _FEWEST_RUNS, system.fewest_neurons))
-    few = sampling.smaller(N, max(_FEWEST_RUNS, neurons // max(N, 16)))
-    job = Job(Hardware(device="cpu", dtype="float64", threads=threads))
-    try:
-        error = StepError.study(Refined(system, few, parts=1), job)
-    except SimulationError:
+    if not (error := StepError.of_sample(system, sampling, neurons, 1, threads)):
         return IncrementsError()
     seen, noise = error.of(trajectories(error.batch, error.measured)[0])
     return IncrementsError(

@@ -9,10 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...base import SimulationError
 from ...formula.arithmetic import Array
 from ...problem import System
 from ...problem.moments import located, pooled, scatter
 from ...runs.checkpoint import State
+from ...runs.hardware import Hardware
 from ...runs.job import Job
 from ..batch import Batch
 from ..ensemble import gather
@@ -22,6 +24,7 @@ from ..recorders.paired import Both
 from ..rng.discrete import DISCRETE, ROUNDED
 from ..sampling import Sampling
 
+_FEWEST_RUNS = 16
 BOTH_MOMENTS: Factory = functools.partial(Both, RunMoments)
 
 
@@ -70,6 +73,20 @@ class StepError:
     @classmethod
     def study(cls, batch: Refined, job: Job, label: str = "time-step error") -> "StepError":
         return cls(batch, gather(batch, job, label))
+
+    @classmethod
+    def of_sample(
+        cls, system: System, sampling: Sampling, neurons: int, parts: int, threads: int
+    ) -> "StepError | None":
+        """Of about so many neurons, in float64 and in runs enough to tell the noise. None if they
+        blow up."""
+        N = min(sampling.N, max(neurons // _FEWEST_RUNS, system.fewest_neurons))
+        few = sampling.smaller(N, max(_FEWEST_RUNS, neurons // max(N, 16)))
+        job = Job(Hardware(device="cpu", dtype="float64", threads=threads))
+        try:
+            return cls.study(Refined(system, few, parts=parts), job)
+        except SimulationError:
+            return None
 
     def copy(self, number: int) -> State:
         """What was recorded with steps of dt (0), or with the shorter ones (1)."""

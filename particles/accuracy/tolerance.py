@@ -14,8 +14,6 @@ import numpy as np
 from ...base.errors import InputError, SimulationError, TooStiff
 from ...problem import System, stability_bound
 from ...problem.moments import ranges_of
-from ...runs.hardware import Hardware
-from ...runs.job import Job
 from ..integrators import CHEAPEST, INTEGRATORS, MOST_EFFICIENT
 from ..rng.discrete import GAUSSIAN
 from ..sampling import Sampling
@@ -23,9 +21,9 @@ from .increments import LONGEST, increments_error
 from .pilot import PARTS
 from .search import Shortfall, search
 from .selection import StepSelection, choose, is_tolerable, rounding_of, sound_runs
-from .step_error import Refined, StepError, trajectories
+from .step_error import StepError, trajectories
 
-_DEVIATIONS, _FEWEST_RUNS = 3, 16
+_DEVIATIONS = 3
 _NEURON_STEPS = 1e7, 2e8  # that a first pilot aims at, and that a second may take
 _NEURONS, _LARGER = (4096, 32_768), 8  # of a first pilot; and how many times more a second has
 _APART = 4  # networks that scatter by this part of their range have lost their common phase
@@ -43,18 +41,14 @@ class _Measured(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def _pilot(system: System, sampling: Sampling, neurons: int, threads: int) -> _Measured:
-    N = min(sampling.N, max(neurons // _FEWEST_RUNS, system.fewest_neurons))
-    few = sampling.smaller(N, max(_FEWEST_RUNS, neurons // max(N, 16)))
-    job = Job(Hardware(device="cpu", dtype="float64", threads=threads))
-    try:
-        error = StepError.study(Refined(system, few, parts=PARTS), job)
-    except SimulationError:
+    if not (error := StepError.of_sample(system, sampling, neurons, PARTS, threads)):
         return _Measured()
+    few = error.batch.sampling
     means, spreads = trajectories(error.batch, error.measured)
     seen, noise = error.of(means)
     ranges = ranges_of(means[0, 1].real, spreads[0, 1], system.periods)
     # Smaller networks drift apart sooner, and as they do, their gaps cancel in the average.
-    apart = (_APART * means[:, 1].std(axis=0) / ranges).clip(max=1) ** 2 * (sampling.N > N)
+    apart = (_APART * means[:, 1].std(axis=0) / ranges).clip(max=1) ** 2 * (sampling.N > few.N)
     bound = np.hypot(seen, apart * noise * math.sqrt(few.runs)) + _DEVIATIONS * noise
     return _Measured(float(seen.max()), float(bound.max()), float(ranges.max()))
 

@@ -21,7 +21,7 @@ _NAMES = "moment_centres", "moment_sums"
 class MomentSums(Recorder):
     """Its arrays are [time, the whole and then each population, species, …]."""
 
-    pools = True
+    pools, workspace = True, 128
 
     @property
     def _curvature(self) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...base import SimulationError
 from ...formula.arithmetic import Array, Value
-from ...kernels.compiled import compiled
+from ...kernels.compiled import compiled_brief
 from ...problem import mean_coupling
 from ...problem.moments import of_resultant
 from ..backends.interface import Backend, Frames, Observation
@@ -35,7 +35,7 @@ class Moments(NamedTuple):
     coupling_in: Array
 
 
-@compiled
+@compiled_brief
 def _moments_of(sums: Array, sizes: Array) -> Array:
     found = np.empty((2, sums.shape[0], sums.shape[1], sums.shape[2], sums.shape[3]))
     for run, time, k, axis in np.ndindex(sums.shape[:4]):

@@ -9,7 +9,6 @@ from scipy import integrate
 
 import mfclock
 from mfclock.base.quiet import ignoring
-from mfclock.rhythms.ode import rough_trajectory
 from mfclock.rhythms.time_scales import time_scales_of
 
 
@@ -49,7 +48,7 @@ def test_no_two_threads_step_lsoda_in_turns(monkeypatch):
 
     def work(alpha):
         problem = mfclock.Problem(alpha=alpha, t_final=50)
-        return time_scales_of(problem), rough_trajectory(problem, 1e-6)
+        return time_scales_of(problem), time_scales_of(problem.replace(hill=19))
 
     monkeypatch.setattr(integrate.LSODA, "step", watched)
     before = list(warnings.filters)

@@ -12,10 +12,12 @@ from rich_model import RICH
 
 import mfclock
 from mfclock import Model, Problem, simulate
+from mfclock.deterministic.integration import Solver
 from mfclock.particles import batch as batches
 from mfclock.particles.backends.numba import backend as numba_backend
 from mfclock.particles.backends.triton import kernels as triton_kernels
 from mfclock.particles.schedule import UNSAVED, blocks
+from mfclock.problem import system_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:A wall shapes", "ignore::RuntimeWarning")
 lengths = st.floats(0.03, 0.7).map(lambda length: round(length, 2))
@@ -79,7 +81,7 @@ def test_identical_neurons_step_as_one(backend, scan, monkeypatch):
 @pytest.mark.parametrize(
     "settings",
     [
-        {"problem": RICH.replace(t_final=0.05), "method": "heun"},
+        {"problem": RICH.replace(t_final=0.15), "method": "heun"},
         {"t_final": 0.05, "network": "ring:degree=4", "direction": "1,0.5,0.2", "D": 0.5},
     ],
 )
@@ -101,5 +103,5 @@ def test_a_ring_of_many_repressors_matches_the_noise_free_solver():
         variables={f"x{k}": {"start": 1 + k / 45, "min": 0} for k in range(45)}, drift=drift
     )
     found = simulate(model=model, N=1, runs=1, t_final=3, dt=0.002, dtype="float64", record="means")
-    exact = mfclock.ode(model=model, t_final=3).means
-    xr.testing.assert_allclose(found.means, exact, atol=1e-5)
+    exact = Solver(system_of(Problem(model=model, t_final=3)), 1e-9).trajectory()[:, 0]
+    np.testing.assert_allclose(found.means, exact, atol=1e-5)

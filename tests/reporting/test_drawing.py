@@ -77,6 +77,7 @@ def test_a_marginal_is_drawn_at_the_height_of_its_density():
     np.testing.assert_allclose(drawn, [plot.data.x, plot.data[-1]], atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:A wall shapes")
 def test_a_map_has_each_point_and_its_marker_at_its_parameters():
     vary = ["K=1,0,0.3", "alpha=3,1.5"]
     result = mfclock.sweep(vary=vary, engine="particles", N=2, runs=1, dt=0.5, t_max=100)

@@ -17,7 +17,7 @@ from numba.core.registry import CPUDispatcher
 
 import mfclock
 from mfclock import Interrupted, simulate
-from mfclock.deterministic.network import NoiseFreeNetwork
+from mfclock.deterministic.compiled import CompiledSpeed
 from mfclock.kernels import jit, numba_cache
 from mfclock.runs import results
 from mfclock.runs.checkpoint import Slot
@@ -94,7 +94,7 @@ def test_ctrl_c_stops_the_wait_for_a_compiler_and_never_reaches_it(own_cache, mo
 
 
 def test_ctrl_c_stops_ode_at_once(monkeypatch, cli):
-    calls = signalled(monkeypatch, NoiseFreeNetwork, "speed", signal.SIGINT)
+    calls = signalled(monkeypatch, CompiledSpeed, "unchecked", signal.SIGINT)
     assert "Stopped. Nothing was written." in cli("ode", code=130).stderr
     assert (len(calls), list(Path().iterdir())) == (1, [])
 

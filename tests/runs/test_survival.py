@@ -90,7 +90,7 @@ def test_a_run_survives_signals_kills_a_rival_and_a_full_disk(spawn, cli):
                 "light": 0.1,
                 "light_period": 0.05,
             },
-            9,
+            3,
         ),
         (mfclock.solve, {"cells": 16, "t_final": 6, "density_at": "1,5", "tol": 0.01}, 11),
         (mfclock.chaos, {"N": "10,20", "runs": 50, "t_final": 0.1}, 13),

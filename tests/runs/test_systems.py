@@ -122,7 +122,7 @@ def variants(monkeypatch):
     """Launches do nothing, but add what Triton would compile a kernel of its own for."""
     seen = set()
 
-    def launch(kernel, _grid, *args, warps=8):
+    def launch(kernel, _grid, *args, warps=8, tuned=True):
         options = getattr(kernel, "kwargs", None) or vars(kernel)
         free = {
             *(options["do_not_specialize"] or ()),

@@ -62,11 +62,12 @@ def test_results_on_a_graph_do_not_depend_on_threads_shards_or_a_stop(monkeypatc
     offer, calls = Slot.offer, iter(range(10**6))
 
     def stopping(slot, snapshot=None):
-        slot.stop.signal = 2 * (next(calls) == 5)
+        slot.stop.signal = 2 * (next(calls) == 3)
         offer(slot, snapshot)
 
     with monkeypatch.context() as patch:
         patch.setattr(Slot, "offer", stopping)
+        patch.setattr("mfclock.particles.batch.Batch.saves_at_once", lambda *_: 2)
         with pytest.raises(Interrupted):
             simulate(out="a.nc", **settings)
     xr.testing.assert_equal(simulate(out="a.nc", resume=True, **settings), whole)
