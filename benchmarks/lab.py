@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from unittest import mock
 
@@ -19,7 +20,6 @@ from sbml_clocks import SBML
 from timing import CORES, best_seconds, describe_machine, forgetting
 
 import mfclock
-from mfclock.particles.backends.numba.backend import NumbaBackend
 from mfclock.particles.batch import Batch
 from mfclock.particles.sampling import Sampling
 from mfclock.problem.system import system_of
@@ -120,21 +120,29 @@ def small_tongue():
 
 
 def large_tongue(side=32):
-    """Its steps are timed within the sweep. That includes copying the networks at saved times."""
-    spent, advance = [], NumbaBackend.advance
+    """Its batches are then stepped again, each copy in one call and with nothing saved."""
+    batches, run = [], Batch.run
 
-    def timed(*arguments):
-        start = time.thread_time()
-        advance(*arguments)
-        spent.append(time.thread_time() - start)
+    def noted(batch, backend, runs, *rest):
+        batches.append((batch, backend.platform, runs))
+        return run(batch, backend, runs, *rest)
+
+    def again(job):
+        batch, platform, runs = job
+        backend = batch.backend(platform)
+        for how in batch.copies:
+            batch.step(backend, batch.start(backend, runs), runs, batch.segments, **how)
 
     for points in (4, side):  # the first compiles
         vary = {"light": f"0.005:0.1:{points}", "light_period": f"20:28:{points}"}
-        spent.clear()
+        batches.clear()
         start = time.perf_counter()
-        with mock.patch.object(NumbaBackend, "advance", timed):
+        with mock.patch.object(Batch, "run", noted):
             found = mfclock.sweep(alpha=2, K=0.6, engine="particles", N=100, vary=vary)
-    seconds, steps = time.perf_counter() - start, sum(spent) / CORES
+    seconds, start = time.perf_counter() - start, time.perf_counter()
+    with ThreadPoolExecutor(CORES) as pool:
+        list(pool.map(again, batches))
+    steps = time.perf_counter() - start
     print(f"{side} × {side} points: {seconds:.0f} s, {seconds / steps:.2f}× its steps")
     print(found.entrainment.to_series().value_counts().to_dict())
 

@@ -12,6 +12,7 @@ from ..base.lsoda import using_lsoda
 from ..base.quiet import ignoring
 from ..formula.arithmetic import Array
 from ..problem import System
+from ..problem.protocol import Piece
 from .compiled import CompiledSpeed, speed_of
 from .network import NoiseFreeNetwork, Speed, sizes_of
 
@@ -42,8 +43,9 @@ class Solver:
         self.system, self.tol, self.evaluations = system, tol, 0
         self.sizes = sizes_of(system) if sizes is None else sizes
 
-    def trajectory(self) -> Array:
-        """[time, population, species] at the saved times, from the centres of the starts."""
+    def trajectory(self, known: Array | None = None) -> Array:
+        """[time, population, species] at the saved times, from the centres of the starts. It goes
+        on from what is `known` of the first times."""
         system, protocol, times = self.system, self.system.protocol, self.system.times
 
         def diluted(state: Array, time: float) -> Array:
@@ -51,9 +53,11 @@ class Solver:
 
         centres = [system.centres(list(row)) for row in protocol.inputs(0)]
         states = [state := diluted(np.array(centres, float).ravel(), 0)]
-        regimes: dict[bytes, Speed] = {}
-        for piece in protocol.pieces:
-            table = protocol.inputs(piece.middle)
+        if known is not None:
+            states, state = [known.reshape(len(known), -1)], known[-1].ravel()
+        regimes, begun = dict[bytes, Speed](), times[len(np.vstack(states)) - 1]
+        for whole in (piece for piece in protocol.pieces if piece.stop > begun):
+            table, piece = protocol.inputs(whole.middle), Piece(max(whole.start, begun), whole.stop)
             if (key := table.tobytes()) not in regimes:
                 regimes[key] = speed_of(system, table)
             saved = times[(times > piece.start) & (times <= piece.stop)]

@@ -33,10 +33,10 @@ _MOST_EVALUATIONS, _USUAL_SECONDS = 100_000, 3  # of following it so far
 _PILOTED = 4  # cycles
 
 
-def rough_trajectory(problem: Problem, tol: float) -> tuple[Array, int]:
+def rough_trajectory(problem: Problem, tol: float, known: Array | None = None) -> tuple[Array, int]:
     """The trajectory that another is checked against, and the evaluations that it took."""
     solver = Solver(system_of(problem), tol * _ROUGHER)
-    return solver.trajectory(), solver.evaluations
+    return solver.trajectory(known), solver.evaluations
 
 
 def _fine(system: System, tol: float, rough: Array) -> Array:
@@ -55,12 +55,13 @@ def _lasting(problem: Problem, settings: OdeSettings) -> tuple[Rhythm, float]:
         times, means = system_of(longer).times, trajectory[None]
         return rhythms_of(SavedMoments(longer, times, means, 0 * means, axis=axis))[0].rhythm
 
+    known, evaluations = None, 0
     try:
         for cycles in _CYCLES:
             end = start + cycles * scales.longest
             longer = whole.replace(t_final=end, save_every=scales.interval / 2)
-            rough, evaluations = rough_trajectory(longer, settings.tol)
-            first = rhythm(rough)
+            rough, more = rough_trajectory(longer, settings.tol, known)
+            first, known, evaluations = rhythm(rough), rough[:-1], evaluations + more
             exact = first.verdict != SUSTAINED or first["period_error"] < 1e-4 * first["period"]
             if (first.verdict != UNDECIDED and exact) or evaluations > _MOST_EVALUATIONS:
                 break
