@@ -31,10 +31,13 @@ _RUNS, _FIRST_SIZE, _GROWTH = 8, 2048, 4
 _PERTURBATION = 0.08
 _LINEAR = 6
 _PUSH = 0.15  # deviations, at level 0; how far that may grow; of a range
-_ROUGH = (0.01, 0.1)  # errors of means and variances at level 0; each level halves them
+_ROUGH = (0.01, 0.1)  # errors of means and variances at level 0
 _RESPONSE = 4 * CROSSINGS
 _STEPS_PER_LOOK, _MOST_LOOKS, _MOST_WINDOWS, _MOST_ITERATIONS = 8, 2000, 14, 20
 _STILL, _BALANCED = 5, 2  # deviations of sampling noise
+# Times shorter is each level's step, by the order of its error. The gap to the level before is then
+# at least the error, and at order 2 it has a quarter to spare for higher orders.
+_FINER = {1: 2, 2: 1.5}
 _KINKS = "where", "abs", "minimum", "maximum", "floor", "pow", "sqrt"
 _FLOOR = 1e-5  # of a range: all that is asked of neurons with hardly any noise
 
@@ -66,7 +69,7 @@ class ParticleBranch(Branch):
         super().__init__(path, anchor, level, job)
         first, ends = sampling_of(path, 0), [system_of(path.at(end)) for end in path.bracket]
         dt = min(longest_accurate(system, first, _ROUGH) for system in ends)
-        finer = 2 ** (level / min(map(_order, ends)))
+        finer = _FINER[min(*map(_order, ends), 2)] ** level
         per_look = max(1, min(_STEPS_PER_LOOK, int(path.crossing_time / 4 / dt)))
         fewest = math.ceil(_RESPONSE * path.crossing_time / dt / _MOST_LOOKS)
         self._per_look = round(max(per_look, fewest) * finer)
