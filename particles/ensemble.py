@@ -169,7 +169,9 @@ def _locally(
             halves.add(half, task(half, worker, own))
         return halves.arrays
 
-    return on_threads(task, recorded.missing(size), len(backends), slot)
+    yield from on_threads(task, recorded.missing(size), len(backends), slot)
+    for backend in backends:
+        backend.free_spares()
 
 
 def _remotely(

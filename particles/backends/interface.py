@@ -167,6 +167,9 @@ class Backend(ABC):
     def release(self, states: list[Networks | Frames]) -> None:  # noqa: B027
         """These are no longer used, and their memory may be given out again."""
 
+    def free_spares(self) -> None:  # noqa: B027
+        """Give back what was released. A backend refers to itself, and so outlives its use."""
+
     @abstractmethod
     def load(self, values: Array) -> Networks: ...
 

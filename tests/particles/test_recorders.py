@@ -95,7 +95,7 @@ def test_what_is_not_recorded_takes_no_memory_and_a_dry_run_knows():
         simulate(**settings, record=record)
         peaks[record] = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-    assert 4 * peaks["means"] < min(peaks["run_means"], peaks[None])
+    assert 4 * peaks["means"] < peaks["run_means"] < peaks[None]
     least = mfclock.estimate("mc", N=4, runs=1, record="means")  # the libraries take that much
     for size in ("memory_bytes", "file_bytes"):
         more = {record: each[size] - least[size] for record, each in told.items()}

@@ -91,6 +91,9 @@ class NumbaBackend(Backend):
     def release(self, states: list[Array]) -> None:
         self._spare += states
 
+    def free_spares(self) -> None:
+        self._spare.clear()
+
     def copy(self, state: Array) -> Array:
         copy = self.empty(len(state))
         copy[:] = state
