@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 from collections.abc import Callable
 
 _inherited: set[str] = set()
@@ -11,6 +12,24 @@ def after_fork(reset: Callable[[], object]) -> None:
     """Call this in every forked child. Windows has no fork."""
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(after_in_child=reset)
+
+
+class Lock:
+    """A lock that is free in a forked child, whose other threads are gone. Its holder may take it
+    again. It is for module level, as it is never collected."""
+
+    def __init__(self) -> None:
+        self._renew()
+        after_fork(self._renew)
+
+    def _renew(self) -> None:
+        self._lock = threading.RLock()
+
+    def __enter__(self) -> None:
+        self._lock.acquire()
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
 
 
 def inherited(module: str) -> bool:

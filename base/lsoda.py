@@ -1,21 +1,12 @@
 """What SciPy's stiff solver needs around it, when several threads may use it."""
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .forks import after_fork
+from .forks import Lock
 from .quiet import ignoring
 
-_turn = threading.RLock()
-
-
-def _new_lock() -> None:
-    global _turn
-    _turn = threading.RLock()
-
-
-after_fork(_new_lock)
+_turn = Lock()
 
 
 @contextmanager

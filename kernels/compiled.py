@@ -1,24 +1,15 @@
 """Compile plain loops over arrays with Numba: those that branch too much for vector lanes."""
 
 import functools
-import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from ..base.forks import after_fork
+from ..base.forks import Lock
 from ..base.shielding import shielded
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_compiling = threading.Lock()
-
-
-def _new_lock() -> None:
-    global _compiling
-    _compiling = threading.Lock()
-
-
-after_fork(_new_lock)
+_compiling = Lock()
 
 
 def compiled(function: Function, *, nogil: bool = True) -> Function:

@@ -178,8 +178,7 @@ class Batch:
         row = drive_row = each.cumsum() - each
 
         def rows_at(times: Array, read: Array) -> Array:
-            tables, numbers = system.protocol.inputs_at(middles, runs)
-            tables = tables[numbers[read]] if len(tables) > 1 else tables
+            tables = system.protocol.inputs_at(middles[read], runs)
             return self.stepper.rows(tables, times, lengths[read], **how)
 
         if system.timed:

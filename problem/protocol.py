@@ -92,10 +92,11 @@ class Protocol:
         runs, and some are named, there is a table for each."""
         return self._table(time, self._is_day(time), _sliced(runs))
 
-    def inputs_at(self, times: Array, runs: range | None = None) -> tuple[Array, Array]:
-        """The distinct tables among the `inputs` at many times, and each time's number in them."""
+    def inputs_at(self, times: Array, runs: range | None = None) -> Array:
+        """The `inputs` at each of many times, or just one table if they all have that."""
         _, firsts, numbers = np.unique(self.regime_at(times), True, True)
-        return np.array([self.inputs(time, runs) for time in times[firsts].tolist()]), numbers
+        tables = np.array([self.inputs(time, runs) for time in times[firsts].tolist()])
+        return tables[numbers] if len(tables) > 1 else tables
 
     def regime_at(self, times: Array) -> Array:
         """Numbers that are equal only for times with the same inputs."""

@@ -32,9 +32,9 @@ def _most_lasting(shares: dict[str, float]) -> str:
 def _cautions(system: System) -> list[str]:
     model, times = system.model, system.times
     states = Solver(system, _TOLERANCE).trajectory().T  # [species, population, time]
-    tables, numbers = system.protocol.inputs_at(times)
+    tables = system.protocol.inputs_at(times).T
     own = dict(zip(system.species, states, strict=True))
-    parameters = {LIGHT: 0.0} | dict(zip(system.names, tables[numbers].T, strict=True))
+    parameters = {LIGHT: 0.0} | dict(zip(system.names, tables, strict=True))
 
     def mean(outputs: Array) -> Array:
         return np.array(mean_coupling(system.weights.tolist(), outputs + 0 * states[0]))

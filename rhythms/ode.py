@@ -82,14 +82,11 @@ def _step(problem: Problem, length: float) -> float:
 
 
 def _observables(system: System, trajectory: Array) -> Array:
-    tables, numbers = system.protocol.inputs_at(system.times)
-    network = NoiseFreeNetwork(system, np.moveaxis(tables[numbers], 0, -1))
-    each = network.outputs(
-        system.observed, system.times, [*map(list, trajectory.transpose(1, 2, 0))]
-    )
-    found = np.array([np.broadcast_arrays(*own, system.times)[:-1] for own in each]).transpose(
-        2, 0, 1
-    )
+    network = NoiseFreeNetwork(system, np.moveaxis(system.protocol.inputs_at(system.times), 0, -1))
+    points = [*map(list, trajectory.transpose(1, 2, 0))]
+    each = network.outputs(system.observed, system.times, points)
+    filled = np.array([np.broadcast_arrays(*own, system.times)[:-1] for own in each])
+    found = np.moveaxis(filled, -1, 0)
     if not (finite := np.isfinite(found).all(axis=(0, 1))).all():
         raise SimulationError(
             f"The observable {system.model.observe[int(finite.argmin())]} is not always finite. "

@@ -205,7 +205,7 @@ def settings_of(result: xr.Dataset) -> dict[str, Any]:
 
 
 _SPARSE = "joint_", "count_squares"
-_PACKED = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+_PACKED = {"compression": "gzip", "compression_opts": 1, "shuffle": True, "fletcher32": True}
 _CHUNK = {"time": 64, "word": 1, "": 25}
 
 
@@ -238,9 +238,8 @@ def _write_sparse(file: Any, name: str, variable: xr.Variable) -> None:
         if dim not in file.dimensions:
             file.dimensions[dim] = size
     chunks = [min(size, _CHUNK.get(str(dim), _CHUNK[""])) for dim, size in variable.sizes.items()]
-    packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True, "fletcher32": True}
     stored = file.create_variable(
-        name, variable.dims, variable.dtype, chunks=tuple(chunks), **packing
+        name, variable.dims, variable.dtype, chunks=tuple(chunks), **_PACKED
     )
     stored.attrs.update(variable.attrs)
     along = variable.dims.index("time") if "time" in variable.dims else 0

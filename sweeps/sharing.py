@@ -5,12 +5,11 @@ A point is a generator. It yields each ensemble that it wants, and is sent the o
 
 import contextlib
 import math
-import threading
 from collections.abc import Generator, Iterator, Sequence
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from ..base import InputError, SimulationError
-from ..base.forks import after_fork
+from ..base.forks import Lock
 from ..formula.arithmetic import Array
 from ..particles.sampling import Sampling
 from ..problem import system_of, whole_steps
@@ -23,16 +22,8 @@ from .settings import SweepSettings
 
 _NEURONS, _MOST_POINTS = 65_536, 128  # of a block
 # Judging holds the GIL, and two threads that do so at once take longer than one after the other.
-_judging = threading.Lock()
+_judging = Lock()
 _ALIKE = 1.25  # the ratio of lengths that may share a batch
-
-
-def _new_lock() -> None:
-    global _judging
-    _judging = threading.Lock()
-
-
-after_fork(_new_lock)
 
 
 class EnsembleRequest(NamedTuple):

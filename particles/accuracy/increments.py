@@ -14,7 +14,7 @@ import numpy as np
 from ...problem import System
 from ..rng.discrete import DISCRETE
 from ..sampling import Sampling
-from .step_error import StepError, trajectories
+from .step_error import StepError, least_order, trajectories
 
 _DEVIATIONS, _PLAIN = 3, 6  # of noise: what a bound allows for, and what shows a real gap
 LONGEST = 16  # times the step
@@ -36,16 +36,21 @@ def _gap(system: System, sampling: Sampling, neurons: int, threads: int) -> Incr
     )
 
 
+def fits(system: System, step: float) -> bool:
+    """Whether saved times leave a step whole."""
+    return step <= min(system.save_interval, system.t_final)
+
+
 def increments_error(
     system: System, sampling: Sampling, wanted: float, threads: int
 ) -> IncrementsError:
     """Of any mean at any saved time. It stops at the first bound that is below what is wanted."""
     if sampling.increments != DISCRETE or not system.terms:
         return IncrementsError(0.0, False)
-    best, order = IncrementsError(), 0.5 if sampling.reflection == "projection" else 1
+    best, order = IncrementsError(), least_order(sampling)
     for longer in (1, 4, LONGEST):
-        if longer > 1 and longer * sampling.dt > min(system.save_interval, system.t_final):
-            break  # saved times would cut those steps short
+        if longer > 1 and not fits(system, longer * sampling.dt):
+            break
         tried = sampling.replace(dt=longer * sampling.dt)
         most = int(np.clip(_NEURON_STEPS * tried.dt / system.t_final, *_NEURONS))
         for neurons in dict.fromkeys((max(most // 16, _NEURONS[0]), most)):

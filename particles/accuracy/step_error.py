@@ -28,6 +28,11 @@ _FEWEST_RUNS = 16
 BOTH_MOMENTS: Factory = functools.partial(Both, RunMoments)
 
 
+def least_order(sampling: Sampling) -> float:
+    """Of the step's error: the least that walls can leave."""
+    return 0.5 if sampling.reflection == "projection" else 1.0
+
+
 class Refined(Batch):
     """Each network with steps of dt, and its copy with so many `parts` in each of them.
 
@@ -49,9 +54,9 @@ class Refined(Batch):
 
     @property
     def factor(self) -> float:
-        """The error of steps of dt over the gap, at the least order that walls can leave. That of
-        the shorter steps is one gap less. With one part, the gap is the error."""
-        order = 0.5 if self.sampling.reflection == "projection" else 1.0
+        """The error of steps of dt over the gap. That of the shorter steps is one gap less. With
+        one part, the gap is the error."""
+        order = least_order(self.sampling)
         return 1 / (1 - 1 / float(self.parts**order)) if self.parts > 1 else 1.0
 
 

@@ -17,7 +17,7 @@ from ...problem.moments import ranges_of
 from ..integrators import CHEAPEST, INTEGRATORS, MOST_EFFICIENT
 from ..rng.discrete import GAUSSIAN
 from ..sampling import Sampling
-from .increments import LONGEST, increments_error
+from .increments import LONGEST, fits, increments_error
 from .pilot import PARTS
 from .search import Shortfall, search
 from .selection import StepSelection, choose, is_tolerable, rounding_of, sound_runs
@@ -71,7 +71,8 @@ def _error(cases: list[System], sampling: Sampling, tol: float, threads: int) ->
         if (left := _OF_STEP * tol - error) > 0:
             more = increments_error(case, sampling, left, threads)
             error += more.bound
-            if more.bound > _OF_STEP * tol and not more.is_seen and _is_short(case, sampling):
+            final = fits(case, LONGEST * sampling.dt)  # a shorter step would give no better bound
+            if more.bound > _OF_STEP * tol and not more.is_seen and final:
                 raise InputError(
                     f"With --increments discrete, the error of the means cannot be bounded below "
                     f"{more.bound:.1e}, and --tol is {tol:g}. Raise --tol, or use "
@@ -79,11 +80,6 @@ def _error(cases: list[System], sampling: Sampling, tol: float, threads: int) ->
                 )
         worst = max(worst, error)
     return worst
-
-
-def _is_short(system: System, sampling: Sampling) -> bool:
-    """Whether a shorter step would give no better bound on what discrete increments do."""
-    return LONGEST * sampling.dt <= min(system.save_interval, system.t_final)
 
 
 def _suffices(cases: list[System], sampling: Sampling, tol: float, threads: int) -> bool:

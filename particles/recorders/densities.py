@@ -1,7 +1,7 @@
 """Histograms over all runs: of each variable, and of the first and the last together."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -125,18 +125,18 @@ class Densities(Recorder):
         measured["extremes"][:] = extremes
 
     def merged(self, first: State, second: State) -> State:
-        stretches: Iterable[tuple[slice, Window]] = [(slice(None), new := self.binning.fixed)]
-        if self._follows:
-            self._widen(
-                second, both := spanning(np.vstack([first["extremes"], second["extremes"]]))
-            )
-            stretches, new = self._stretches(first), self.binning.window(both)
-        for times, old in stretches:
-            for (part, join), (total, _) in zip(*map(self._by_time, (first, second)), strict=True):
-                part = part[times].copy() if self._follows else part
-                if self._follows:
-                    join(part, old, new)
-                total[times] += part
+        pairs = [*zip(self._by_time(first), self._by_time(second), strict=True)]
+        if not self._follows:
+            for (part, _), (total, _) in pairs:
+                total[:] += part
+        else:
+            both = spanning(np.vstack([first["extremes"], second["extremes"]]))
+            self._widen(second, both)
+            new = self.binning.window(both)
+            for times, old in self._stretches(first):
+                for (whole, join), (total, _) in pairs:
+                    join(part := whole[times].copy(), old, new)
+                    total[times] += part
         return {name: second[name] for name in _NAMES if name in second}
 
     def in_common_bins(self, measured: State) -> tuple[State, Window]:

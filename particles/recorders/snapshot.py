@@ -122,8 +122,7 @@ class Snapshot:
     @_once
     def inputs(self) -> Array:
         """The protocol's: [1 or run, 1 or time, population, name]."""
-        tables, numbers = self.system.protocol.inputs_at(self.times, self.runs)
-        tables = tables[numbers] if len(tables) > 1 else tables
+        tables = self.system.protocol.inputs_at(self.times, self.runs)
         return tables.swapaxes(0, 1) if self.system.per_run else tables[None]
 
     @_once

@@ -115,7 +115,7 @@ class StepWriter:
                 self.leg = Leg(*inputs.legs[number].row(len(Leg._fields)))
                 self._take_leg(frames, work, run, end, numbers)
             if self.plan.across:
-                self._store(self.network, lambda k: state[k], run, end)
+                self._store(lambda k: state[k], run, end)
 
     def _take_leg(
         self, frames: Memory, work: Workspace, run: Lanes, end: Lanes, numbers: Lanes
@@ -130,7 +130,7 @@ class StepWriter:
             self.step(work.guess, numbers, k)
         with code.when((leg.frame >= 0) & (leg.frame < frames.shape[1])):
             if self.plan.across:
-                self._store(network, lambda k: frames[k, leg.frame], run, end)
+                self._store(lambda k: frames[k, leg.frame], run, end)
             else:
                 self._copy(network, frames[run, leg.frame], len(self.system.neuron_inputs))
         with code.when(leg.partial > 0):
@@ -168,11 +168,9 @@ class StepWriter:
             for k, lanes in enumerate(square):
                 self.network[row, (site + k) * LANES] = lanes
 
-    def _store(
-        self, joined: Memory, of_run: Callable[[Lanes], Memory], run: Lanes, end: Lanes
-    ) -> None:
+    def _store(self, of_run: Callable[[Lanes], Memory], run: Lanes, end: Lanes) -> None:
         with self._squares(run, end) as (row, site, runs):
-            square = [joined.load((row, (site + k) * LANES), LANES) for k in range(LANES)]
+            square = [self.network.load((row, (site + k) * LANES), LANES) for k in range(LANES)]
             for k, sites in zip(runs, transposed(square), strict=True):
                 of_run(k)[row, site] = sites
 
