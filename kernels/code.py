@@ -151,6 +151,17 @@ class Memory:
         pointer = builder.bitcast(self.pointer(index), loaded.as_pointer())
         return Lanes(builder, builder.load(pointer, align=4))
 
+    def reload(self, index: Value) -> Lanes:
+        """A scalar that was just stored in a vector. LLVM would take it from the register, which
+        is slower than a load."""
+        load = self._code.builder.load_atomic(self.pointer(index), "monotonic", 4)
+        return Lanes(self._code.builder, load)
+
+    def prefetch(self, index: Value) -> None:
+        """Ask for a line of the cache ahead of its use. It may lie beyond the array."""
+        address = self._code.builder.bitcast(self.pointer(index), cgutils.voidptr_t)
+        self._code.call("llvm.prefetch.p0", ir.VoidType(), address, INT32(0), INT32(3), INT32(1))
+
     def row(self, length: int) -> list[Lanes]:
         """The first entries, read now, so that no loop reads them again."""
         return [self[k] for k in range(length)]

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
@@ -14,7 +15,7 @@ from ..runs.checkpoint import Slot, State
 from ..runs.hardware import Platform
 from ..runs.progress import Advance, unseen
 from .backends import backend_for
-from .backends.interface import Backend, Frames, Leg, Networks, Steps
+from .backends.interface import Backend, Frames, Leg, Networks, Reading, Steps, frames_of
 from .identical import advance_as_one, is_worth_one
 from .initial.laws import shifted
 from .integrators import INTEGRATORS
@@ -35,6 +36,8 @@ _WORTH_THREADS = 1e5  # neuron-steps
 _REMEMBERED_ROWS = 16
 _TIMED_BLOCK = 10_000  # rows, if each step has its own
 _FRAMES = {"torch": 2**19, "numba": 2**22, "triton": 2**25}  # numbers
+_OF_SUMS = 16  # sites that take as much room as the sums and moments of a population
+_WORTH_OBSERVING = 2e6  # neurons at saved times: fewer do not repay a kernel of their own
 
 
 def cost_of(system: System) -> float:
@@ -89,6 +92,20 @@ class Batch:
     @functools.cached_property
     def steps(self) -> int:
         return int(self.segments["count"].sum())
+
+    @functools.cached_property
+    def reading(self) -> Reading | None:
+        """What its recorders read, if that is so little that networks are observed as they step."""
+        each = [recorder.reading for recorder in self.recorders if np.any(recorder.reading.times)]
+        times = functools.reduce(np.logical_or, (r.times for r in each), 0 * self.times > 0)
+        sites, whole = max((r.sites for r in each), default=0), self.layout.sites
+        little = self.recorders and times.mean() * min(sites, whole) <= whole / 2
+        large = self.sampling.runs * whole * len(times) >= _WORTH_OBSERVING
+        worth = little and large and not is_worth_one(self.system, self.sampling)
+        return Reading(times, min(sites, whole)) if worth else None
+
+    def _observed(self, backend: Backend) -> Reading | None:
+        return self.reading if backend.can_observe_steps(self.bins[1]) else None
 
     @property
     def has_partial_steps(self) -> bool:
@@ -217,19 +234,26 @@ class Batch:
         else:
             backend.advance(state, runs.start, steps, frames)
 
-    def saves_at_once(self, runs: int, backend: str) -> int:
+    def saves_at_once(self, runs: int, backend: Backend) -> int:
         """So many that Python's share is small, and so few that their frames stay in cache."""
-        numbers = len(self.system.neuron_inputs) * self.layout.sites * len(self.copies)
+        sites = self.layout.sites
+        if reading := self._observed(backend):
+            sites = math.ceil(reading.times.mean() * reading.sites) + _OF_SUMS * len(
+                self.layout.sizes
+            )
+        numbers = len(self.system.neuron_inputs) * sites * len(self.copies)
         numbers += self.size * sum(recorder.workspace for recorder in self.recorders)
         pooled = sum(recorder.pooled_workspace for recorder in self.recorders)
-        room = _FRAMES[backend] * (1 if self.is_asked_for else 2)  # a study keeps little else
+        room = _FRAMES[backend.platform.backend]
+        room *= 1 if self.is_asked_for else 2  # a study keeps little else
         return max(1, room // (runs * numbers + pooled))
 
     def _blocks(
-        self, start: Position, runs: int, backend: str
+        self, start: Position, runs: int, backend: Backend
     ) -> Iterator[tuple[Segments, Position]]:
-        work = runs * self.layout.sites * len(self.copies) + 5000 * (backend == "torch")
-        most = max(1, int(_BLOCK[backend] / (work * self.cost)))
+        name = backend.platform.backend
+        work = runs * self.layout.sites * len(self.copies) + 5000 * (name == "torch")
+        most = max(1, int(_BLOCK[name] / (work * self.cost)))
         if self.system.timed:
             most = min(most, 1 + _TIMED_BLOCK // (runs if self.system.per_run else 1))
         return blocks(self.segments, start, most, self.saves_at_once(runs, backend), self.pauses)
@@ -239,14 +263,18 @@ class Batch:
     ) -> list[Frames]:
         """Step each copy through a block, and give its frames. There are none if the state itself
         is all that is saved."""
-        saves, dilutes = int((block["save"] != UNSAVED).sum()), float(block["dilutes"][0])
-        ends_there = saves == 1 and block["save"][-1] != UNSAVED and not block["partial"][-1]
+        saves, dilutes = block["save"][block["save"] != UNSAVED], float(block["dilutes"][0])
+        ends_there = len(saves) == 1 and block["save"][-1] != UNSAVED and not block["partial"][-1]
 
         def take(k: int) -> Frames | None:
             own = backends[k]
             if dilutes >= 0:
                 states[k] = self.diluted(own, states[k], runs, dilutes)
-            frames = own.frames(len(runs), saves) if saves and not ends_there else None
+            if reading := self._observed(own):
+                part = reading._replace(times=reading.times[saves])
+                frames: Frames = own.observer(len(runs), part, *self.bins)
+            else:
+                frames = own.frames(len(runs), len(saves)) if len(saves) > ends_there else None
             if frames is not None or block["count"].any():
                 self.step(own, states[k], runs, block, frames, **self.copies[k])
             return frames
@@ -281,7 +309,7 @@ class Batch:
             held = {f"state{k}": backends[k].values(state) for k, state in enumerate(states)}
             return {**measured, **held, "position": np.array(position)}
 
-        for block, after in self._blocks(position, len(runs), platform.backend):
+        for block, after in self._blocks(position, len(runs), backend):
             slot.offer(checkpoint)
             taken = self._take(backends, states, runs, block)
             if len(saves := block["save"][block["save"] != UNSAVED].tolist()):
@@ -295,7 +323,7 @@ class Batch:
                 if saves[-1] in self.pauses:
                     self.paused(backends, states)
             for own, frames in zip(backends, taken, strict=True):
-                own.release([] if frames is None else [frames])
+                own.release([] if frames is None else [frames_of(frames)])
             position = after
             progress(int(block["count"].sum()) * len(runs))
         backend.release(states)

@@ -32,8 +32,10 @@ class _LayersOfEachRun(BoundaryLayers):
 
     def prepare(self) -> None:
         super().prepare()
-        self.looks = _looks(self.shape[0])
         self._places = np.cumsum(self.looks) - 1
+
+    def _looks(self) -> Array:
+        return _looks(self.shape[0])
 
     def blank(self, runs: int, dtype: str) -> State:
         shape = runs, self.looks.sum(), self.shape[1], len(self.system.walls) + 1

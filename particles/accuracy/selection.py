@@ -52,11 +52,11 @@ class StepSelection:
 
 
 def longest_accurate(
-    system: System, sampling: Sampling, tolerances: tuple[float, float] = WANTED
+    system: System, sampling: Sampling, tolerances: tuple[float, float] = WANTED, threads: int = 1
 ) -> float:
     """The step that would be chosen, with the method of `sampling`."""
     longest = system.t_final / _FEWEST_STEPS
-    return _search(system, sampling.replace(seed=0), longest, tolerances)[0].dt
+    return _search(system, sampling.replace(seed=0), longest, tolerances, threads)[0].dt
 
 
 def sound_runs(system: System, sampling: Sampling, dtype: str, threads: int) -> list[System]:

@@ -1,6 +1,7 @@
 """What a particle backend is given, and what it gives back."""
 
 import functools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -101,6 +102,34 @@ class Observation:
         return cls(sums, marginals, joint)
 
 
+class Reading(NamedTuple):
+    """The neurons that are read at saved times, beyond what an `Observation` tells of them."""
+
+    times: Value = True  # whether any are, for all saved times or for each
+    sites: float = math.inf  # only so many first ones
+
+
+@dataclass(frozen=True)
+class Observer(ABC):
+    """Stands in for frames, with a backend that observes networks while it steps them. It keeps
+    frames of only those times and sites that are read."""
+
+    frames: Frames
+    places: Array  # of each saved time among the frames, or −1
+
+    @abstractmethod
+    def __getitem__(self, runs: slice) -> "Observer":
+        """One that fills in only these runs."""
+
+    @abstractmethod
+    def observation(self) -> Observation:
+        """Once the steps are taken."""
+
+
+def frames_of(taken: Frames | Observer) -> Frames:
+    return taken.frames if isinstance(taken, Observer) else taken
+
+
 def tile_length(stepper: Stepper, numbers: int) -> int:
     """Of the neurons that a kernel takes together, so that they fit in about so many numbers."""
     each = len(stepper.system.neuron_inputs) * min(stepper.stages, 2) + len(stepper.system.channels)
@@ -188,6 +217,14 @@ class Backend(ABC):
     def frames(self, runs: int, times: int) -> Frames:
         """Room for copies of networks."""
 
+    def can_observe_steps(self, bins: int) -> bool:
+        """Whether it has an `observer`."""
+        return False
+
+    def observer(self, runs: int, reading: Reading, binning: Array, bins: int) -> Observer:
+        """For a block with as many saved times as `reading` has."""
+        raise NotImplementedError
+
     def picked(self, frames: Frames, places: Array) -> Frames:
         """A copy of some times."""
         return frames.take(places, axis=1)
@@ -196,7 +233,7 @@ class Backend(ABC):
     def advance(
         self, state: Networks, first_run: int, steps: Steps, frames: Frames | None = None
     ) -> None:
-        """Take the steps in place."""
+        """Take the steps in place. An `observer` may stand in for the frames."""
 
     @abstractmethod
     def observe(self, frames: Frames, binning: Array, bins: int) -> Observation:

@@ -9,6 +9,7 @@ from ...formula.arithmetic import Array
 from ...kernels.compiled import compiled
 from ...problem.binning import Binning, Window, spanning
 from ...runs.checkpoint import State
+from ..backends.interface import Reading
 from .failures import survivors
 from .interface import Dataset, Labelled, Recorder
 from .moments import OVER_TIME
@@ -59,6 +60,7 @@ class Densities(Recorder):
         self.workspace, self.pooled_workspace = binning.bins, binning.bins**2
         self._follows, self._samples = bool(binning.free.any()), sampling.runs * self.layout.N
         self.bins = None if self._follows else (binning.table(binning.fixed), binning.bins)
+        self.reading = Reading(self._follows)
 
     def blank(self, runs: int, dtype: str) -> State:
         times, size, bins, found = self.shape[0], self.size, self.binning.bins, State()

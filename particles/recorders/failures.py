@@ -4,7 +4,7 @@ import numpy as np
 
 from ...formula.arithmetic import Array
 from ...runs.checkpoint import State
-from .interface import Dataset, Labelled, Recorder
+from .interface import NO_NEURONS, Dataset, Labelled, Recorder
 from .snapshot import Snapshot
 
 FAILED_AT = "run_failed_at"
@@ -22,6 +22,8 @@ def any_failed(measured: State) -> bool:
 
 
 class Failures(Recorder):
+    reading = NO_NEURONS
+
     def blank(self, runs: int, dtype: str) -> State:
         return {FAILED_AT: np.full(runs, np.nan)}
 

@@ -3,8 +3,11 @@
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
+
 from ...formula.arithmetic import Array
 from ...runs.checkpoint import State
+from ..backends.interface import Reading
 from .snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -13,6 +16,7 @@ if TYPE_CHECKING:
     from ..batch import Batch
 
 PER_RUN = "run_"
+NO_NEURONS = Reading(False)
 Dataset: TypeAlias = "xr.Dataset"
 Labelled: TypeAlias = dict[str, Any]  # variables and coordinates, as `xarray.Dataset` takes them
 
@@ -29,6 +33,7 @@ class Recorder(ABC):
     workspace = 0  # numbers that it needs for each run, time and variable while it records
     pooled_workspace = 0  # and for each time
     bins: tuple[Array, int] | None = None  # for `Snapshot.sums` to count in
+    reading = Reading()  # the less that is, the less a backend has to copy
 
     def __init__(self, batch: "Batch") -> None:
         self.batch, self.system, self.layout = batch, batch.system, batch.layout
@@ -51,6 +56,9 @@ class Recorder(ABC):
         """Those pooled arrays of two batches together that are not simply sums. Those of the
         second may be changed."""
         return {}
+
+    def at_the_end(self) -> Reading:
+        return Reading(np.arange(self.shape[0]) == self.shape[0] - 1)
 
     def time_axis(self, name: str) -> int | None:
         """Of one of its arrays, if that has one."""

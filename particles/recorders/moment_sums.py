@@ -11,6 +11,7 @@ import numpy as np
 from ...formula.arithmetic import Array
 from ...problem.moments import pooled
 from ...runs.checkpoint import State
+from ..backends.interface import Reading
 from .interface import Dataset, Labelled, Recorder
 from .moments import OVER_TIME, asked_for
 from .snapshot import Snapshot
@@ -22,6 +23,9 @@ class MomentSums(Recorder):
     """Its arrays are [time, the whole and then each population, species, …]."""
 
     pools, workspace = True, 128
+
+    def prepare(self) -> None:
+        self.reading = Reading(bool(self.system.turns))
 
     @property
     def _curvature(self) -> Array:
@@ -44,10 +48,10 @@ class MomentSums(Recorder):
         return {"moment_centres": np.zeros(shape), "moment_sums": np.zeros((*shape, 3, 3))}
 
     def record(self, now: Snapshot, into: State) -> None:
-        means, variances = now.moments[:2]
+        means, variances = apart = now.means_and_variances
         if self.system.has_populations:
             whole = pooled(means, variances, self.layout.sizes, 2, self.system.periods)
-            means, variances = (np.insert(now.moments[k], 0, whole[k], axis=2) for k in (0, 1))
+            means, variances = (np.insert(apart[k], 0, whole[k], axis=2) for k in (0, 1))
         shift = self._shift(means - means[0])
         each = shift[..., 0] + shift[..., 2] * variances[..., None]
         into["moment_centres"][now.saves] = means[0]

@@ -5,9 +5,10 @@ import numpy as np
 from ...formula.arithmetic import Array
 from ...problem.moments import about, around, pooled
 from ...runs.checkpoint import State
+from ..backends.interface import Reading
 from .failures import survivors
 from .interface import Dataset, Labelled, Recorder
-from .snapshot import Snapshot
+from .snapshot import Snapshot, has_plain_means
 
 OVER_TIME = ("time", "species")
 
@@ -31,6 +32,9 @@ def by_population(result: Dataset, name: str) -> Array:
 
 
 class CouplingOutputs(Recorder):
+    def prepare(self) -> None:
+        self.reading = Reading(not has_plain_means(self.system))
+
     def blank(self, runs: int, dtype: str) -> State:
         return {"run_averaged": np.zeros((runs, *self.shape, len(self.system.averaged)))}
 
@@ -43,6 +47,7 @@ class RunMoments(Recorder):
 
     def prepare(self) -> None:
         self.in_result = "run_means" in self.sampling.parts or bool(self.sampling.shard)
+        self.reading = Reading(bool(self.system.turns))
 
     def blank(self, runs: int, dtype: str) -> State:
         shape = runs, *self.shape, self.size

@@ -5,11 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...runs.checkpoint import State
+from ..backends.interface import Reading
 from .interface import Dataset, Labelled, Recorder
 from .snapshot import Snapshot
 
 
 class Paths(Recorder):
+    def prepare(self) -> None:
+        if self.sampling.paths:
+            self.reading = Reading(sites=1 + self.layout.sites_of(self._traced).max())
+
     @property
     def _traced(self) -> Sequence[int]:
         return self.sampling.paths or range(self.layout.N)
@@ -32,6 +37,9 @@ class Paths(Recorder):
 
 
 class FinalState(Recorder):
+    def prepare(self) -> None:
+        self.reading = self.at_the_end()
+
     def blank(self, runs: int, dtype: str) -> State:
         return {"run_final": np.zeros((runs, self.layout.N, self.size), dtype)}
 

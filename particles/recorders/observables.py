@@ -5,6 +5,7 @@ import numpy as np
 from ...base import warn
 from ...formula.arithmetic import Array
 from ...runs.checkpoint import State
+from ..backends.interface import Reading
 from .failures import FAILED_AT, survivors
 from .interface import Dataset, Labelled, Recorder
 from .moments import by_population, standard_error
@@ -12,6 +13,9 @@ from .snapshot import Snapshot
 
 
 class Observables(Recorder):
+    def prepare(self) -> None:
+        self.reading = Reading(bool(self.system.observed))
+
     def blank(self, runs: int, dtype: str) -> State:
         return {"run_observables": np.zeros((runs, *self.shape, len(self.system.observed)))}
 

@@ -24,6 +24,7 @@ class Both(Recorder):
         super().__init__(batch)
         self._each = factory(batch)
         self._names = list(self._each.blank(0, "float64"))
+        self.reading = self._each.reading
 
     def blank(self, runs: int, dtype: str) -> State:
         doubled = self._each.blank(2 * runs, dtype)
@@ -42,7 +43,7 @@ class FinalCounts(Recorder):
         super().__init__(batch)
         self.workspace = bins = edges.shape[1] - 1
         table = np.column_stack([edges[:, 0], bins / np.ptp(edges, axis=1), 0 * edges[:, 0]])
-        self._bins = table, bins
+        self._bins, self.reading = (table, bins), self.at_the_end()
 
     def blank(self, runs: int, dtype: str) -> State:
         return {"counts": np.zeros((GROUPS, 2, self.batch.size, self._bins[1]), np.int64)}
@@ -56,6 +57,9 @@ class FinalCounts(Recorder):
 
 class FinalDistance(Recorder):
     """The mean square distance of a neuron from its copy, at the last time."""
+
+    def prepare(self) -> None:
+        self.reading = self.at_the_end()
 
     def blank(self, runs: int, dtype: str) -> State:
         return {"run_distance": np.zeros(runs)}

@@ -8,9 +8,9 @@ import numpy as np
 from ...base import SimulationError
 from ...formula.arithmetic import Array, Value
 from ...kernels.compiled import compiled_brief
-from ...problem import mean_coupling
+from ...problem import System, mean_coupling
 from ...problem.moments import of_resultant
-from ..backends.interface import Backend, Frames, Observation
+from ..backends.interface import Backend, Frames, Observation, Observer, frames_of
 
 if TYPE_CHECKING:
     from ..batch import Batch
@@ -47,6 +47,11 @@ def _moments_of(sums: Array, sizes: Array) -> Array:
     return found
 
 
+def has_plain_means(system: System) -> bool:
+    """Whether `Snapshot.moments` follow from the sums alone."""
+    return not system.turns and None not in system.mean_axes
+
+
 class _once(Generic[T]):
     """`functools.cached_property` without the lock that before Python 3.12 all threads wait for."""
 
@@ -59,7 +64,8 @@ class _once(Generic[T]):
 
 
 class Snapshot:
-    """Its arrays are [run, time, …]."""
+    """Its arrays are [run, time, …]. If an observer stood in for the frames, they have only the
+    times and sites in the recorders' `reading`, and `at` picks among those."""
 
     others: Sequence["Snapshot"] = ()  # further copies of the networks, if the batch steps some
 
@@ -67,13 +73,15 @@ class Snapshot:
         self,
         batch: "Batch",
         backend: Backend,
-        frames: Frames,
+        frames: Frames | Observer,
         runs: range,
         saves: slice | Array | None = None,
     ) -> None:
         """Without `saves`, all frames count as the start."""
-        self.batch, self.system, self.backend, self.frames = batch, batch.system, backend, frames
-        self.runs, self.saves = runs, np.zeros(frames.shape[1], int) if saves is None else saves
+        self._observer = frames if isinstance(frames, Observer) else None
+        self.frames: Frames = frames_of(frames)
+        self.batch, self.system, self.backend, self.runs = batch, batch.system, backend, runs
+        self.saves = np.zeros(self.frames.shape[1], int) if saves is None else saves
         self.times = batch.times[self.saves]
         self.has_last = self.times[-1] == batch.times[-1]
         self.failed = np.zeros((len(runs), len(self.times)), bool)
@@ -88,9 +96,13 @@ class Snapshot:
         """Of only some of its times, and without counts."""
         if len(places) == len(self.times):
             return self
-        frames = self.backend.picked(self.frames, np.asarray(places) % len(self.times))
+        frames, own = self.frames, np.asarray(places) % len(self.times)
+        if len(own) < frames.shape[1]:
+            frames = self.backend.picked(
+                frames, self._observer.places[own] if self._observer else own
+            )
         some = Snapshot(self.batch, self.backend, frames, self.runs, self.numbers[places])
-        if seen := vars(self).get("sums"):
+        if seen := self.sums if self._observer else vars(self).get("sums"):
             vars(some)["sums"] = Observation(seen.sums.take(places, 1), *[np.empty(0)] * 2)
         return some
 
@@ -108,7 +120,12 @@ class Snapshot:
     @_once
     def sums(self) -> Observation:
         """The one pass over all neurons."""
-        seen, system = self.backend.observe(self.frames, *self.batch.bins), self.system
+        system, observer = self.system, self._observer
+        seen = (
+            observer.observation()
+            if observer
+            else self.backend.observe(self.frames, *self.batch.bins)
+        )
         self.check(
             np.isfinite(seen.sums[..., 1]),  # the squares, which anything else would spoil
             lambda time, k, which: (

@@ -7,11 +7,11 @@ import numpy as np
 from ...formula.arithmetic import Array
 from ...problem import walls
 from ...runs.checkpoint import State
+from ..backends.interface import Reading
 from ..rng.stream import BLOCK
 from .interface import Dataset, Labelled, Recorder
-from .snapshot import Snapshot
+from .snapshot import Snapshot, has_plain_means
 
-_FEW = 4
 _ONE_IN = 200  # neurons of a large population
 _FIRST_LOOKS, _LOOKED_AT = 8, 1 / 8  # saved times; and the share of the later ones
 _GOLDEN = (math.sqrt(5) - 1) / 2  # of times that fall into step with no rhythm
@@ -29,11 +29,15 @@ class BoundaryLayers(Recorder):
     pools = True
 
     def prepare(self) -> None:
-        sparing = self.batch.is_asked_for and self.sampling.record
-        self.looks = few_looks(self.shape[0]) | (not sparing)
-        sizes, starts = self.layout.sizes, self.layout.starts
+        self.looks, sizes, starts = self._looks(), self.layout.sizes, self.layout.starts
         sampled = np.minimum(sizes, np.maximum(BLOCK, sizes // _ONE_IN))
         self._sites = [*map(slice, starts.tolist(), (starts + sampled).tolist())]
+        sites = self._sites[-1].stop if has_plain_means(self.system) else math.inf
+        self.reading = Reading(self.looks & bool(self.system.walls), sites)
+
+    def _looks(self) -> Array:
+        sparing = self.batch.is_asked_for and self.sampling.record
+        return few_looks(self.shape[0]) | (not sparing)
 
     def blank(self, runs: int, dtype: str) -> State:
         return {"held": np.zeros((*self.shape, len(self.system.walls) + 1), np.int64)}
@@ -75,8 +79,6 @@ class BoundaryLayers(Recorder):
         reach = deviations + 2 * np.abs(speeds) * dt  # beyond this, none can be held
         sample = now.backend.values(now.frames, self._sites[population])
         extremes = np.moveaxis(now.sums.sums[:, :, population, :, 2:4], -1, 0)
-        if self.layout.sizes[population] > _FEW * sample.shape[-1]:  # its own are far narrower
-            extremes = np.array([sample.min(axis=-1), sample.max(axis=-1)])
         for k, wall in enumerate(system.walls):
             axis = wall.axis
             nearest = np.abs(extremes[int(wall.outward > 0), ..., axis] - wall.at)
@@ -84,7 +86,10 @@ class BoundaryLayers(Recorder):
             if not len(run):
                 continue
             distance = np.abs(sample[run, time, axis] - wall.at)
-            frame, neuron = np.nonzero(distance <= reach[axis, run, time, None])
+            near = np.flatnonzero(distance <= reach[axis, run, time, None])
+            if not len(near):
+                continue
+            frame, neuron = np.divmod(near, distance.shape[1])
             run, time, distance = run[frame], time[frame], distance[frame, neuron]
             point = list(sample[run, time, :, neuron].T.astype(float))
             row = rows[:, run % rows.shape[1], time % rows.shape[2]] if rows[0].size > 1 else rows

@@ -18,6 +18,7 @@ from mfclock.particles.backends.numba import backend as numba_backend
 from mfclock.particles.backends.triton import kernels as triton_kernels
 from mfclock.particles.schedule import UNSAVED, blocks
 from mfclock.problem import system_of
+from mfclock.runs.hardware import Platform
 
 pytestmark = pytest.mark.filterwarnings("ignore:A wall shapes", "ignore::RuntimeWarning")
 lengths = st.floats(0.03, 0.7).map(lambda length: round(length, 2))
@@ -105,3 +106,52 @@ def test_a_ring_of_many_repressors_matches_the_noise_free_solver():
     found = simulate(model=model, N=1, runs=1, t_final=3, dt=0.002, dtype="float64", record="means")
     exact = Solver(system_of(Problem(model=model, t_final=3)), 1e-9).trajectory()[:, 0]
     np.testing.assert_allclose(found.means, exact, atol=1e-5)
+
+
+TWO_GROUPS = [{"name": "a", "size": 0.3, "alpha": 2.5}, {"name": "b", "size": 0.7}]
+OBSERVED = {
+    "pairs": {"N": 2700, "runs": 5, "D": 0.5, "save_every": 0.033, "paths": [3, 70]},
+    "one by one": {"N": 300, "runs": 5, "populations": TWO_GROUPS, "D": 0.5},
+    "a team": {"N": 20_000, "runs": 1, "populations": TWO_GROUPS, "bins": 30, "threads": 2},
+    "across": {"N": 100, "runs": 21, "D": 0.5, "record": "run_means", "save_every": 0.01},
+    "across a graph": {"N": 1100, "runs": 7, "network": "ring:degree=4", "record": "run_means"},
+    "a scan": {"N": 70, "K": np.linspace(0, 1, 18), "populations": TWO_GROUPS}
+    | {"record": "means", "save_every": 0.01},
+}
+
+
+@pytest.mark.parametrize("name", OBSERVED)
+def test_statistics_that_the_step_kernel_takes_are_those_of_frames(name, monkeypatch):
+    settings, made = {"t_final": 0.5, "dt": 0.01} | OBSERVED[name], []
+    observer = numba_backend.NumbaBackend.observer
+    monkeypatch.setattr(
+        numba_backend.NumbaBackend, "observer", lambda *a: made.append(1) or observer(*a)
+    )
+    from_frames = simulate(**settings)
+    assert not made
+    monkeypatch.setattr(batches, "_WORTH_OBSERVING", 0)
+    xr.testing.assert_identical(simulate(**settings), from_frames)
+    assert made
+
+
+def test_studies_of_two_copies_do_not_depend_on_where_statistics_are_taken(monkeypatch):
+    found = []
+    for least in (np.inf, 0):
+        monkeypatch.setattr(batches, "_WORTH_OBSERVING", least)
+        found.append(mfclock.solve(scheme="particles", tol=0.01, t_final=2))
+        found.append(mfclock.sweep(engine="particles", N=40, vary="K=0.2,0.8", t_max=300))
+    for first, second in zip(found[:2], found[2:], strict=True):
+        xr.testing.assert_identical(first, second)
+
+
+@given(st.integers(1, 3000), st.integers(1, 40), st.integers(0, 99), st.booleans())
+def test_counts_are_numpys_whatever_the_values(N, bins, seed, spoilt):
+    backend = batch_of(Problem(), N=N).backend(Platform(("cpu",), "float32", 1, "numba"))
+    values = np.random.default_rng(seed).normal(0.5, seed / 200, backend.shape(2)).astype("f")
+    values[0, :, N // 2] = [np.nan, np.inf, np.nan] if spoilt else 0.5
+    seen = backend.observe(backend.load(values)[:, None], np.tile([0.0, bins, 0], (3, 1)), bins)
+    numbers = np.floor(np.nan_to_num(values[..., :N] * np.float32(bins))).clip(0, bins - 1)
+    expected = np.apply_along_axis(np.bincount, 2, numbers.astype(int), minlength=bins)
+    np.testing.assert_array_equal(seen.marginals[:, 0], expected)
+    pairs = np.bincount((numbers[:, 0] * bins + numbers[:, 2]).astype(int).ravel(), None, bins**2)
+    np.testing.assert_array_equal(seen.joint[0].ravel(), pairs)

@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,15 +16,44 @@ from ...layout import Layout
 from ...rng.discrete import DISCRETE, STEPS_PER_COUNTER
 from ...rng.stream import BLOCK, LANES, key_of
 from ...stepper import Stepper
-from ..interface import CHUNK, Backend, Leg, Observation, Steps, tile_length
+from ..interface import CHUNK, Backend, Leg, Observation, Observer, Reading, Steps, tile_length
+from .averages import AveragesWriter
 from .coupling import Workspace, link_tables
 from .large_step import LARGE, LargeStepWriter
-from .observe import AveragesWriter, write_observe, write_sums
+from .observe import Statistics, write_counts, write_sums
 from .start import write_start
 from .step import Guard, Plan, StepWriter
 
 _WORTH_A_THREAD = 50_000  # neuron-steps, about as long as it takes to wake one
 _IN_CACHE = 12_288  # numbers
+
+
+def _observation(found: Statistics, first_chunks: Array) -> Observation:
+    marginals, bins = found.marginals, found.pairs.shape[1]
+    return Observation.of_chunks(
+        found.sums,
+        first_chunks,
+        (marginals.sum(axis=2) if len(found.chunks) > 1 else marginals[:, :, 0])[..., :bins],
+        functools.reduce(np.add, found.joints)[..., :bins],
+    )
+
+
+@dataclass(frozen=True)
+class _Observer(Observer):
+    statistics: Statistics
+
+    def __getitem__(self, runs: slice) -> "_Observer":
+        whole = self.statistics
+        part = whole._replace(sums=whole.sums[runs], marginals=whole.marginals[runs])
+        return replace(self, frames=self.frames[runs], statistics=part)
+
+    def observation(self) -> Observation:
+        return _observation(self.statistics, np.arange(len(self.statistics.chunks)))
+
+    def arguments(self, thread: int) -> tuple[Array, Statistics]:
+        """For a team whose first member is this thread."""
+        whole = self.statistics
+        return self.places, whole._replace(joints=whole.joints[thread:], pairs=whole.pairs[thread:])
 
 
 class NumbaBackend(Backend):
@@ -46,14 +76,13 @@ class NumbaBackend(Backend):
         parts = np.column_stack([self.layout.starts, self.layout.sizes]).ravel() * self._width
         return self._graph()[0] if linked else (parts, *super().link_tables(linked)[1:])
 
-    def _stepping(self, linked: bool, own_rows: bool) -> Kernel:
+    def _stepping(self, linked: bool, own_rows: bool, observes: bool) -> Kernel:
         even = linked and self._graph()[1]
         plan = Plan(self._guards(), self._tile, self.layout.across, linked, even, own_rows)
         options = self.domain.shape, plan, self.system.timed, self.system.mean_axes
-        writer = LargeStepWriter if len(self.stepper.formula.own.nodes) > LARGE else StepWriter
-        return kernel(
-            writer(self.stepper, self.domain, plan).write, self._identity, writer, options
-        )
+        kind = LargeStepWriter if len(self.stepper.formula.own.nodes) > LARGE else StepWriter
+        write = kind(self.stepper, self.domain, plan).write
+        return kernel(write, self._identity, kind, options, observes)
 
     def _guards(self) -> list[Guard]:
         walls = [bounds[:2] for bounds in self.domain.bounds]
@@ -88,6 +117,18 @@ class NumbaBackend(Backend):
     def frames(self, runs: int, times: int) -> Array:
         return self._array((runs, times, *self.shape(runs)[1:]))
 
+    def can_observe_steps(self, bins: int) -> bool:
+        """It pays for a network that fits the caches, and whose steps are cheap."""
+        cheap = len(self.stepper.formula.own.nodes) <= LARGE
+        return cheap and self.layout.sites <= CHUNK and not (bins and self.layout.across)
+
+    def observer(self, runs: int, reading: Reading, binning: Array, bins: int) -> Observer:
+        read, (_, rows, sites) = reading.times, self.shape(runs)
+        sites = BLOCK * math.ceil(min(reading.sites, sites) / BLOCK)
+        frames = self._array((runs, int(read.sum()), rows, sites))
+        into = self._statistics(runs, len(read), self.platform.threads, binning, bins)
+        return _Observer(frames, np.where(read, read.cumsum() - 1, -1), into)
+
     def release(self, states: list[Array]) -> None:
         self._spare += states
 
@@ -118,7 +159,7 @@ class NumbaBackend(Backend):
             # The last vector keeps the rows from falling on the same lines of the cache.
             places = layout.sites * width + 3 * LANES
             discrete = self.stepper.increments == DISCRETE
-            words = len(e.channels), STEPS_PER_COUNTER, self._tile // 8
+            words = len(e.channels), STEPS_PER_COUNTER, max(self._tile // 8, 2 * LANES)
             self._workspaces[index] = Workspace(
                 self._tiles,
                 aligned_zeros((len(e.neuron_inputs), places * layout.across), dtype),
@@ -141,15 +182,18 @@ class NumbaBackend(Backend):
         return super().rows_for(rows, runs)
 
     def advance(
-        self, state: Array, first_run: int, steps: Steps, frames: Array | None = None
+        self, state: Array, first_run: int, steps: Steps, frames: Array | Observer | None = None
     ) -> None:
         runs, width, linked = len(state), self._width, self.is_linked(steps)
         groups, inputs = -(-runs // width), self.inputs(first_run, runs, steps)
-        step = self._kernel(linked, self.layout.across and steps.rows.ndim == 4)
-        arrays = state, np.empty((0,) * 4, state.dtype) if frames is None else frames, inputs
+        observer = frames if isinstance(frames, _Observer) else None
+        step = self._kernel(linked, self.layout.across and steps.rows.ndim == 4, bool(observer))
+        kept = observer.frames if observer else frames
+        arrays = state, np.empty((0,) * 4, state.dtype) if kept is None else kept, inputs
 
         def call(index: int, start: int, stop: int) -> tuple[object, ...]:
-            return *arrays, self._workspace(index), start * width, min(stop * width, runs)
+            own = self._workspace(index), start * width, min(stop * width, runs)
+            return *arrays, *own, *(observer.arguments(index) if observer else ())
 
         threads = self._threads(runs * self.layout.sites * int(Leg(*steps.legs.T).steps.sum()))
         team = min(threads, len(self._tiles) // 2) if linked or width == 1 else 1
@@ -161,25 +205,24 @@ class NumbaBackend(Backend):
             cuts = itertools.pairwise(groups * k // threads for k in range(threads + 1))
             step.apart([call(index, *cut) for index, cut in enumerate(cuts)])
 
-    def observe(self, frames: Array, binning: Array, bins: int) -> Observation:
-        (runs, times), chunks, padded = frames.shape[:2], self._observed, bins + -bins % LANES
-        threads = min(self._threads(frames.size), runs * len(chunks))
-        sums = np.empty((runs, times, len(chunks), self.size, 5))
-        marginals = np.zeros((*sums.shape[:4], padded), np.int32)
-        joints = aligned_zeros((threads, times, bins, padded), np.int32)
-        tables = sums, marginals, joints, np.zeros((threads, 2, padded), np.int32)
-        binning = binning.astype(frames.dtype, order="C")
-        if bins:
-            observe = kernel(write_observe, frames.dtype)
-            observe.together(threads, frames, chunks, binning, *tables, bins)
-        else:
-            kernel(write_sums, frames.dtype).together(threads, frames, chunks, sums)
-        return Observation.of_chunks(
-            sums,
-            self._first_chunks,
-            (marginals.sum(axis=2) if len(chunks) > 1 else marginals[:, :, 0])[..., :bins],
-            functools.reduce(np.add, joints)[..., :bins],
+    def _statistics(
+        self, runs: int, times: int, threads: int, binning: Array, bins: int
+    ) -> Statistics:
+        shape, padded = (runs, times, len(self._observed), self.size), bins + -bins % LANES
+        return Statistics(
+            self._observed,
+            binning.astype(self.platform.dtype, order="C"),
+            np.empty((*shape, 5)),
+            aligned_zeros((*shape, padded), np.int32),
+            aligned_zeros((threads, times, bins, padded), np.int32),
+            aligned_zeros((threads, bins, padded), np.int32),
         )
+
+    def observe(self, frames: Array, binning: Array, bins: int) -> Observation:
+        threads = min(self._threads(frames.size), len(frames) * len(self._observed))
+        into = self._statistics(len(frames), frames.shape[1], threads, binning, bins)
+        kernel(write_counts if bins else write_sums, frames.dtype).together(threads, frames, into)
+        return _observation(into, self._first_chunks)
 
     def averages(
         self, frames: Array, outputs: Sequence[int], coupling_in: Array, rows: Array

@@ -17,7 +17,10 @@ from ...rng.philox import WORD, philox
 from ...rng.stream import BLOCK, HALF_GOLDEN, LANES
 
 _OCTET = 8
-_SWAPPED = [four + k for four in range(0, LANES, 4) for k in (0, 2, 1, 3)]
+
+
+def _swapped(word: Lanes) -> Lanes:
+    return word.picked([four + k for four in range(0, word.width, 4) for k in (0, 2, 1, 3)])
 
 
 def _multiply(word: Lanes, factor: int) -> tuple[Lanes, Lanes]:
@@ -31,7 +34,8 @@ def _multiply(word: Lanes, factor: int) -> tuple[Lanes, Lanes]:
     even, odd = (
         (half * factor).as_integers(INT32).as_float() for half in (pairs & WORD, pairs >> 32)
     )
-    upper = [four + k for four in range(0, LANES, 4) for k in (1, 3, LANES + 1, LANES + 3)]
+    width = word.width
+    upper = [four + k for four in range(0, width, 4) for k in (1, 3, width + 1, width + 3)]
     return even.picked(upper, odd).as_bits(), word * factor
 
 
@@ -46,11 +50,11 @@ class NoiseWriter:
         """For a (step, run, stream). Octets that differ must come in swapped order."""
         step, run, stream, *key = (self.code.constant(n).to(INT32) for n in (*counter, *self.key))
         a, b, c, d = philox((step, octets, run, stream), key, _multiply)
-        return [a, b.picked(_SWAPPED), c, d.picked(_SWAPPED)]
+        return [a, _swapped(b), c, _swapped(d)]
 
-    def _along(self, counter: Point, site: Lanes) -> list[Lanes]:
-        """The words of two blocks."""
-        octets = self.code.iota(LANES, INT32).picked(_SWAPPED) + (site >> 3).to(INT32)
+    def _along(self, counter: Point, site: Lanes, width: int = LANES) -> list[Lanes]:
+        """The words of so many octets."""
+        octets = _swapped(self.code.iota(width, INT32)) + (site >> 3).to(INT32)
         return self._philox(counter, octets)
 
     def fill(self, normals: Memory, first: Lanes, size: Value, counter: Point) -> None:
@@ -78,11 +82,13 @@ class NoiseWriter:
     def bits(self, words: Memory, first: Lanes, size: Lanes, counter: Point, across: bool) -> None:
         """The words [step, octet] of discrete increments, which serve four steps."""
         count = minimum(size, 8 * LANES) if across else (size + 7) >> 3
-        with self.code.loop(0, count, LANES) as k:
+        # Each round waits for the last, so two vectors take turns if there are registers for them.
+        width = LANES if across else register_bytes() // 2
+        with self.code.loop(0, count, width) as k:
             if across:
                 drawn = self._philox(counter, (first // (8 * LANES) + k // LANES).to(INT32))
             else:
-                drawn = self._along(counter, first + 8 * k)
+                drawn = self._along(counter, first + 8 * k, width)
             for step, word in enumerate(drawn):
                 words[step, k] = word
 

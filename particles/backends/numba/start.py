@@ -38,6 +38,7 @@ def write_start(
             noise.fill(normals, first, size, counter)
             done.value = ~flat | again.value
             with code.loop(0, size, LANES) as k:
+                values.prefetch(first + k + _STRIP)
                 old, drawn = values.load(first + k, LANES), normals.load(k, LANES)
                 with code.when(normal):
                     kept = (old >= law.low) & (old <= law.high) & again.value

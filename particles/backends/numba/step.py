@@ -1,8 +1,9 @@
 """The fused CPU kernel that steps networks.
 
-A thread takes one network through all its steps while it sits in cache, and copies it at each saved
-time. Noise, drift, reflection and the next means happen tile by tile. Only the formula is written
-out; noise and reflection loop over channels and variables, so a large model compiles quickly.
+A thread takes one network through all its steps while it sits in cache, and copies or observes it
+at each saved time. Noise, drift, reflection and the next means happen tile by tile. Only the
+formula is written out; noise and reflection loop over channels and variables, so a large model
+compiles quickly.
 
 Vector lanes run along a network, or else across sixteen of them. Those are then interleaved into
 what looks like one network with sixteen places for each site.
@@ -32,6 +33,7 @@ from .coupling import (
     Workspace,
 )
 from .noise import NoiseWriter
+from .observe import Statistics, StatisticsWriter
 
 Stage = Callable[[Lanes, Lanes, Point, Point, Point], Point]
 Guard = tuple[bool, Sequence[int]]  # whether the lower wall is 0, and the axes with these walls
@@ -88,9 +90,13 @@ class StepWriter:
         work: Workspace,
         begin: Lanes,
         end: Lanes,
+        places: Memory | None = None,
+        statistics: Statistics | None = None,
     ) -> None:
-        """For the runs from `begin` to `end`."""
+        """For the runs from `begin` to `end`. The last two arguments are an observer's."""
         code.computes_in(state.kind)
+        self.places = places
+        self.statistics = statistics and StatisticsWriter(code, statistics, team.member)
         self.code, self.team, self.inputs, self.tiles = code, team, inputs, work.tiles
         self.increments: Memory = work.increments[team.member]
         self.words = work.words
@@ -115,7 +121,7 @@ class StepWriter:
                 self.leg = Leg(*inputs.legs[number].row(len(Leg._fields)))
                 self._take_leg(frames, work, run, end, numbers)
             if self.plan.across:
-                self._store(lambda k: state[k], run, end)
+                self._store(lambda k: state[k], run, end, state.shape[2])
 
     def _take_leg(
         self, frames: Memory, work: Workspace, run: Lanes, end: Lanes, numbers: Lanes
@@ -128,13 +134,31 @@ class StepWriter:
             self.each_tile(lambda tile: self.emit(tile, network, 0, None))
         with code.loop(0, leg.steps) as k:
             self.step(work.guess, numbers, k)
-        with code.when((leg.frame >= 0) & (leg.frame < frames.shape[1])):
-            if self.plan.across:
-                self._store(lambda k: frames[k, leg.frame], run, end)
-            else:
-                self._copy(network, frames[run, leg.frame], len(self.system.neuron_inputs))
+        with code.when(leg.frame >= 0):
+            self._save(frames, run, end)
         with code.when(leg.partial > 0):
             self._copy(work.before, network, self.size)
+
+    def _save(self, frames: Memory, run: Lanes, end: Lanes) -> None:
+        code, time, network = self.code, self.leg.frame, self.network
+        place = time if self.places is None else self.places[time]
+        with code.when((place >= 0) & (place < frames.shape[1])):
+            if self.plan.across:
+                self._store(lambda k: frames[k, place], run, end, frames.shape[3])
+            else:
+                self._copy(network, frames[run, place], len(self.system.neuron_inputs))
+        if not (writer := self.statistics):
+            return
+        self.team.meet()
+        with code.loop(*self.team.share(writer.into.chunks.shape[0])) as chunk:
+            if self.plan.across:
+                writer.sums_across(network, run, end, time, chunk)
+            else:
+                with code.when(writer.bins > 0):
+                    writer.counts(network, run, time, chunk)
+                with code.when(writer.bins < 1):
+                    writer.sums(network, run, time, chunk)
+        self.team.meet()
 
     def each_tile(self, work: Callable[[Tile], None]) -> None:
         """Of this member's. Then all members meet."""
@@ -143,36 +167,40 @@ class StepWriter:
         self.team.meet()
 
     def _copy(self, source: Memory, target: Memory, rows: int) -> None:
-        """Of this member's tiles, which no other reads."""
+        """Of this member's tiles, which no other reads, as far as the target goes."""
         code = self.code
         with code.loop(*self.team.share(self.tiles.shape[0])) as number, code.loop(0, rows) as row:
             first, size = self.tiles[number].row(2)
-            with code.loop(first, first + size, LANES) as place:
+            with code.loop(first, minimum(first + size, target.shape[1]), LANES) as place:
                 target[row, place] = source.load((row, place), LANES)
 
     @contextmanager
-    def _squares(self, run: Lanes, end: Lanes) -> Iterator[tuple[Lanes, Lanes, list[Lanes]]]:
-        """For each row and each sixteen sites, with the lanes' runs. Those beyond the last run
-        repeat it."""
+    def _squares(
+        self, run: Lanes, end: Lanes, sites: Lanes
+    ) -> Iterator[tuple[Lanes, Lanes, list[Lanes]]]:
+        """For each row and each sixteen of the first sites, with the lanes' runs. Those beyond the
+        last run repeat it."""
         code, runs = self.code, [minimum(run + lane, end - 1) for lane in range(LANES)]
         with code.loop(*self.team.share(self.tiles.shape[0])) as number:
             first, size = (each // LANES for each in self.tiles[number].row(2))
-            rows = len(self.system.neuron_inputs)
-            with code.loop(0, rows) as row, code.loop(first, first + size, LANES) as site:
+            rows, stop = len(self.system.neuron_inputs), minimum(first + size, sites)
+            with code.loop(0, rows) as row, code.loop(first, stop, LANES) as site:
                 yield row, site, runs
 
     def _load(self, of_run: Callable[[Lanes], Memory], run: Lanes, end: Lanes) -> None:
         """Interleave sixteen networks."""
-        with self._squares(run, end) as (row, site, runs):
+        with self._squares(run, end, self.clock.sites) as (row, site, runs):
             square = transposed([of_run(k).load((row, site), LANES) for k in runs])
             for k, lanes in enumerate(square):
                 self.network[row, (site + k) * LANES] = lanes
 
-    def _store(self, of_run: Callable[[Lanes], Memory], run: Lanes, end: Lanes) -> None:
-        with self._squares(run, end) as (row, site, runs):
+    def _store(
+        self, of_run: Callable[[Lanes], Memory], run: Lanes, end: Lanes, sites: Lanes
+    ) -> None:
+        with self._squares(run, end, sites) as (row, site, runs):
             square = [self.network.load((row, (site + k) * LANES), LANES) for k in range(LANES)]
-            for k, sites in zip(runs, transposed(square), strict=True):
-                of_run(k)[row, site] = sites
+            for k, values in zip(runs, transposed(square), strict=True):
+                of_run(k)[row, site] = values
 
     def step(self, guess: Memory, run: Lanes, k: Lanes) -> None:
         """Between stages, the network holds the base and `guess` the point."""
