@@ -98,7 +98,8 @@ class Validated(BaseModel):
 
     def replace(self, **settings: Any) -> Self:
         """A validated copy with some settings changed."""
-        given = {name: value for name, value in self if name in self.model_fields_set}
+        known = self.model_fields_set
+        given = {name: value for name, value in vars(self).items() if name in known}
         return type(self)(**given | settings)
 
 

@@ -11,44 +11,53 @@ from ..model.variables import Variable
 from . import goodwin
 from .goodwin import NOISES, SPECIES
 from .problem import Problem, is_lit, parameter_values
+from .user_model import UserModel
 
 # Stand-ins for the results of a function that has no formula.
 CALLS = tuple(f"call.{name}" for name in SPECIES)
 
 
-def _formulas(problem: Problem) -> tuple[list[str], dict[str, str]]:
-    model = problem.model
+def _formulas(model: str | UserModel, saturating: bool) -> tuple[list[str], dict[str, str]]:
     if isinstance(model, str):
-        return goodwin.drifts(problem.saturation is not None), goodwin.REPRESSIONS[model]
-    assert not isinstance(model, Model)
+        return goodwin.drifts(saturating), goodwin.REPRESSIONS[model]
     return as_text(model.graph, "part.n") if model.graph else (list(CALLS), {})
 
 
 @functools.lru_cache(maxsize=64)
+def _variables(direction: tuple[float, ...], *columns: tuple[float, ...]) -> dict[str, Variable]:
+    slides = {name: s for name, s in zip(SPECIES[1:], direction[1:], strict=False) if s}
+    return {
+        name: Variable(
+            start=mean, sd=math.sqrt(var), min=low, max=high, direction={} if k else slides
+        )
+        for k, (name, mean, var, low, high) in enumerate(zip(SPECIES, *columns, strict=True))
+    }
+
+
 def model_of(problem: Problem) -> Model:
     if isinstance(problem.model, Model):
         return problem.model
-    drifts, definitions = _formulas(problem)
-    slides = {name: s for name, s in zip(SPECIES[1:], problem.direction[1:], strict=True) if s}
-    variables = {
-        name: Variable(
-            start=problem.init_mean[k],
-            sd=math.sqrt(problem.init_var[k]),
-            min=problem.low[k],
-            max=problem.high[k],
-            direction=slides if problem.box and k == 0 else {},
-        )
-        for k, name in enumerate(SPECIES)
-    }
-    drifts[0] = f"({drifts[0]}) + p.light" if is_lit(problem) else drifts[0]
-    values = parameter_values(problem)
+    direction = problem.direction if problem.box else ()
+    cell = direction, problem.init_mean, problem.init_var, problem.low, problem.high
+    return _model(problem.model, is_lit(problem), cell, (*parameter_values(problem).items(),))
+
+
+@functools.lru_cache(maxsize=256)  # problems that differ only in their times share one
+def _model(
+    model: str | UserModel,
+    lit: bool,
+    cell: tuple[tuple[float, ...], ...],
+    values: tuple[tuple[str, float | None], ...],
+) -> Model:
+    drifts, definitions = _formulas(model, dict(values)["saturation"] is not None)
+    drifts[0] = f"({drifts[0]}) + p.light" if lit else drifts[0]
     # It is not validated, since a user's parameter may have the name of a variable.
     return Model.model_construct(
-        name=problem.model if isinstance(problem.model, str) else problem.model.name,
+        name=model if isinstance(model, str) else model.name,
         time_scale="tau",
         strength="K",
-        variables=variables,
-        parameters={name: math.inf if value is None else value for name, value in values.items()},
+        variables=_variables(*cell),
+        parameters={name: math.inf if value is None else value for name, value in values},
         define=definitions,
         drift=dict(zip(SPECIES, drifts, strict=True)),
         noise={name: f"sqrt(2 * {D})" for name, D in zip(SPECIES, NOISES, strict=True)},

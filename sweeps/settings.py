@@ -1,5 +1,6 @@
 """The settings of a sweep."""
 
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Self
@@ -22,6 +23,9 @@ def _vary(value: Any) -> dict[str, tuple[float, ...]]:
     if np.prod([len(values) for values in found.values()]) > limits.SWEEP_POINTS:
         raise InputError(f"a sweep takes at most {limits.SWEEP_POINTS:,} points. Use fewer")
     return found
+
+
+_sampling = functools.lru_cache(maxsize=64)(Sampling)  # the points of a block ask for the same
 
 
 class SweepSettings(CommandSettings):
@@ -75,8 +79,7 @@ class SweepSettings(CommandSettings):
 
     def ensemble(self, dt: float | None) -> Sampling:
         own = {name: getattr(self, name) for name in ("N", "runs", "seed", "method", "reflection")}
-        sampling = Sampling(**own, bins=2)
-        return sampling.replace(dt=dt) if dt else sampling
+        return _sampling(**own, bins=2, **({"dt": dt} if dt else {}))
 
     @property
     def _limit(self) -> SolveSettings:

@@ -39,7 +39,7 @@ def multiple_of(cycles: Cycles, least: float, noise: float) -> int:
     allowed = _EXACT * neighbours + min(2 * noise, _RETURN * neighbours)
     for multiple in range(2, min(_LONGEST_MULTIPLE, half) + 1):
         # A beat that nearly returns after a few cycles misses by more after many.
-        if max(_mismatch(shapes, lag) for lag in (multiple, half // multiple * multiple)) < allowed:
+        if all(_mismatch(shapes, lag) < allowed for lag in (multiple, half // multiple * multiple)):
             return multiple
     return 1
 

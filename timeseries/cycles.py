@@ -28,11 +28,11 @@ class Cycles:
     def count(self) -> int:
         return int(self.waves.shape[1])
 
-    @property
+    @functools.cached_property
     def lengths(self) -> Array:
         return np.diff(self.marks)
 
-    @property
+    @functools.cached_property
     def period(self) -> float:
         return float(self.lengths[:, self.count // 2 :].mean())
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,7 @@ _SLOWEST = 0.9  # no limit is guessed from changes that shrink more slowly
 _MOST_MEMORY = 0.95
 
 
-@dataclass(frozen=True)
-class Asymptote:
+class Asymptote(NamedTuple):
     value: float
     sampling: float  # its error: twice this holds 95%
     remaining: float  # how far the series may still go
@@ -76,6 +75,38 @@ def _of_block(series: Array, end: int, terms: int, change: bool) -> tuple[float,
     return mean, math.sqrt(squares / max(len(series) - 1, 1))
 
 
+@compiled_brief
+def _about_others(series: Array, terms: int) -> tuple[float, float]:
+    """As `_about_trend`, less what all runs have in common and less each run's own level."""
+    first, squares, products = series.shape[1] - terms, 0.0, 0.0
+    common = np.zeros(terms)
+    for own in series:
+        for k in range(terms):
+            common[k] += own[first + k] / len(series)
+    for own in series:
+        level = before = 0.0
+        for k in range(terms):
+            level += (own[first + k] - common[k]) / terms
+        for k in range(terms):
+            rest = own[first + k] - common[k] - level
+            squares, products, before = squares + rest * rest, products + rest * before, rest
+    return squares, products
+
+
+@compiled_brief
+def _course(series: Array, end: float) -> tuple[float, float]:
+    """Of the mean across runs: its furthest from an end in the first half, and its fall from the
+    first third to the last."""
+    (runs, n), furthest, fall = series.shape, 0.0, 0.0
+    for k in range(n):
+        mean = 0.0
+        for run in range(runs):
+            mean += series[run, k] / runs
+        furthest = max(furthest, abs(mean - end)) if k < n // 2 else furthest
+        fall += mean if k < n // 3 else -mean if k >= n - n // 3 else 0.0
+    return furthest, fall / (n // 3)
+
+
 @functools.cache
 def _student(runs: int) -> float:
     from scipy.special import stdtrit
@@ -87,15 +118,9 @@ class _Noise:
     """The scatter of the later half, as an AR(1) process. What is above `most` is not noise."""
 
     def __init__(self, series: Array, most: float) -> None:
-        runs, late = len(series), series[:, -max(3, series.shape[1] // 2) :]
-        n = late.shape[1]
+        runs, n = len(series), max(3, series.shape[1] // 2)
         if runs > 1:
-            rest = late - late.sum(axis=0) / runs
-            rest, freedom = rest - rest.sum(axis=1, keepdims=True) / n, (runs - 1) * (n - 1)
-            squares, products = (
-                float(np.vdot(rest, rest)),
-                float(np.vdot(rest[:, 1:], rest[:, :-1])),
-            )
+            (squares, products), freedom = _about_others(series, n), (runs - 1) * (n - 1)
         else:
             (squares, products), freedom = _about_trend(series, n), n - 2
         memory = products / squares if squares else 0.0
@@ -169,15 +194,10 @@ def limit_of(
     n = series.shape[1]
     if n < FEWEST:
         return Asymptote(float(series[:, -1].mean()), math.nan, math.inf)
-    scatter, mean = (
-        _Noise(np.array(series, float, order="C"), noise),
-        series.sum(axis=0) / len(series),
-    )
+    scatter = _Noise(np.array(series, float, order="C"), noise)
     levels = [_level(scatter, terms, scale, floor) for terms in (5 * n // 12, n // 4, n // 6)]
     found = [*filter(None, levels), _converging(scatter, (n + 1) // 5, scale, floor, outward)]
     best = min(found, key=lambda each: (not each.reached, each.how == CREEPING, each.hidden))
-    moved = np.abs(mean[: n // 2] - best.value).max() - (Z + 1) * scatter.of_mean(1)
-    fallen = (mean[: n // 3].sum() - mean[-(n // 3) :].sum()) / (
-        n // 3
-    ) + Z * 2**0.5 * scatter.of_mean(n // 3)
-    return replace(best, moved=max(float(moved), 0.0), fallen=float(fallen))
+    furthest, fall = _course(scatter.series, best.value)
+    moved = max(furthest - (Z + 1) * scatter.of_mean(1), 0.0)
+    return best._replace(moved=moved, fallen=fall + Z * 2**0.5 * scatter.of_mean(n // 3))
