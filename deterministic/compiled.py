@@ -1,6 +1,6 @@
-"""The right-hand side of a noise-free network and its Jacobian, as machine code.
+"""The right-hand side of a noise-free network, its Jacobian and its steps, as machine code.
 
-Both are made from the one formula. Parameters are read at run time, so a model is compiled once.
+All are made from the one formula. Parameters are read at run time, so a model is compiled once.
 """
 
 import functools
@@ -13,11 +13,12 @@ from ..base import limits
 from ..formula.arithmetic import ARITY, Array, Point, Value, apply, where
 from ..formula.derivatives import Dual, differentiated, tangent_of
 from ..formula.tracing import trace
-from ..kernels.code import Code, Memory
-from ..kernels.jit import short_function
+from ..kernels.code import Code, Memory, Team
+from ..kernels.jit import kernel, short_function
 from ..kernels.lanes import FLOAT64, Lanes
 from ..problem import System
 from ..problem.domain import Domain
+from .explicit import WIDTH, Arrays, Control, ExplicitWriter, tableau
 from .network import NoiseFreeNetwork, Speed
 
 _COLUMNS = 8  # of the Jacobian, which are found together
@@ -68,6 +69,12 @@ class _Writer:
             work[self.given + k], total = speed, total + (speed - speed)
         work[spoilt] = total
 
+    def steps(self, code: Code, _team: Team, given: Memory, arrays: Arrays) -> None:
+        def speeds(time: Lanes, point: Point) -> Point:
+            return self._evaluated(code, [time, *given.row(self.given), *point], apply)
+
+        ExplicitWriter(code, arrays, self.size, speeds).write()
+
     def jacobian(self, code: Code, state: Memory, time: Lanes, work: Memory) -> None:
         """It only guides Newton's method, so an entry that is not finite may count as 0."""
         width = self.size + -self.size % _COLUMNS
@@ -103,7 +110,11 @@ class CompiledSpeed:
         self._writer = writer = _writer_of(system, len(table))
         self._given = np.concatenate([table.ravel(), weights.ravel()], dtype=float)
         self._work = np.append(self._given, np.zeros(writer.size + 1))
-        self._speeds, self._function = self._work[writer.given : -1], self._compiled(writer.speed)
+        self._speeds = self._work[writer.given : -1]
+
+    @functools.cached_property
+    def _function(self) -> Any:
+        return self._compiled(self._writer.speed)
 
     def _compiled(self, write: Callable[..., None]) -> Any:
         return short_function(write, (self._given, 0.0, self._given), self._writer.identity)
@@ -120,6 +131,17 @@ class CompiledSpeed:
         """Whether all speeds were, since this was last asked."""
         spoilt, self._work[-1] = self._work[-1], 0
         return bool(spoilt == 0)
+
+    def explicit(
+        self, state: Array, times: Array, atol: Array, control: Control
+    ) -> tuple[Array, Control]:
+        """[time, variable] by explicit steps, which is of no use if they ran out of credit."""
+        size, numbers = len(state), np.array(control, float)
+        state, atol = (np.append(each, np.ones(-size % WIDTH)) for each in (state, atol))
+        found = np.empty((len(times), len(state)))
+        arrays = Arrays(numbers, tableau(), np.array(times, float), atol, state, found)
+        kernel(self._writer.steps, self._writer.identity).together(1, self._given, arrays)
+        return found[:, :size], Control(*numbers.tolist())
 
     @functools.cached_property
     def _jacobian(self) -> tuple[Callable[..., None], Array, Array]:

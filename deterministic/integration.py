@@ -1,4 +1,7 @@
-"""Integrate a noise-free network through its protocol, with an adaptive stiff solver."""
+"""Integrate a noise-free network through its protocol, with adaptive steps.
+
+Explicit steps are tried first. If they are too many, as in a stiff model, LSODA takes over.
+"""
 
 import math
 from collections.abc import Generator
@@ -14,11 +17,16 @@ from ..formula.arithmetic import Array
 from ..problem import System
 from ..problem.protocol import Piece
 from .compiled import CompiledSpeed, speed_of
+from .explicit import Control
 from .network import NoiseFreeNetwork, Speed, sizes_of
 
 Options: TypeAlias = dict[str, Any]
 _STALLED = 200_000  # evaluations that reach no further wanted time
 _STRAY = 1000  # absolute tolerances by which a vanishing value may pass 0
+# Explicit steps that are worth trying: at a start, in a whole run, and for each saved time.
+_AT_A_START, _IN_A_RUN, _PER_SAVE = 500, 5000, 20
+_AS_DENSE = 3  # times as long may an explicit step be, and leave no wider gap between its stages
+_AT_ONCE = 10_000  # saved times, between which a Ctrl-C is heard
 
 
 def steps(
@@ -31,16 +39,24 @@ def steps(
     from scipy.integrate import LSODA
 
     with using_lsoda(), np.errstate(all="ignore"):
-        solver = LSODA(speed, start, state, stop, **options)
-        while solver.status == "running" and not solver.step() and np.isfinite(solver.y).all():
+        solver, zeros = LSODA(speed, start, state, stop, **options), np.zeros(len(state))
+        # A product with zeros is the quickest test that all values are finite.
+        while solver.status == "running" and not solver.step() and solver.y.dot(zeros) == 0:
             yield solver
 
 
 class Solver:
-    """`tol` is relative, down to a hundredth of the variables' `sizes`."""
+    """`tol` is relative, down to a hundredth of the variables' `sizes`.
 
-    def __init__(self, system: System, tol: float, sizes: Array | None = None) -> None:
-        self.system, self.tol, self.evaluations = system, tol, 0
+    Explicit steps end on the saved times. A solution that is to be checked against another needs
+    more than the other's `fewest` steps between them, or both could have the same error.
+    """
+
+    def __init__(
+        self, system: System, tol: float, sizes: Array | None = None, fewest: int = 1
+    ) -> None:
+        self.system, self.tol, self.fewest = system, tol, fewest
+        self.evaluations, self._stiff = 0, False  # the first is the work so far, in LSODA's terms
         self.sizes = sizes_of(system) if sizes is None else sizes
 
     def trajectory(self, known: Array | None = None) -> Array:
@@ -74,10 +90,32 @@ class Solver:
         atol = np.resize(self.sizes, len(state)) * self.tol / 100
         options: Options = {"max_step": longest, "rtol": self.tol, "atol": atol}
         if isinstance(speed, CompiledSpeed):
+            if (found := self._explicit(speed, start, state, times, options)) is not None:
+                return found
             if (found := self._at_once(speed, start, state, times, options)) is not None:
                 return found
             options["jac"] = speed.jacobian
         return self._step_by_step(speed, start, state, times, options)
+
+    def _explicit(
+        self, speed: CompiledSpeed, start: float, state: Array, times: Array, options: Options
+    ) -> Array | None:
+        """None if the steps are too many, here or earlier in the run."""
+        longest, span = _AS_DENSE * options["max_step"], times[-1] - start
+        rate = _IN_A_RUN / max(self.system.t_final, span) + self.fewest / longest
+        control = Control(start, span / 100, 0, rate, _PER_SAVE, longest, self.fewest, self.tol)
+        found = [state[None]]
+        for first in range(0, len(times), _AT_ONCE):
+            if self._stiff:
+                break
+            part, control = times[first : first + _AT_ONCE], control._replace(credit=_AT_A_START)
+            states, control = speed.explicit(found[-1][-1], part, options["atol"], control)
+            found, self._stiff = [*found, states], control.credit < 0
+        if self._stiff:
+            return None
+        steps = _AT_A_START + rate * span + _PER_SAVE * len(times) - control.credit
+        self.evaluations += 2 * round(steps)
+        return np.vstack(found[1:])
 
     def _at_once(
         self, speed: CompiledSpeed, start: float, state: Array, times: Array, options: Options

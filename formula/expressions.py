@@ -156,6 +156,12 @@ def parse(text: str) -> Graph:
     return parser.tracer.graph([value])
 
 
+@functools.lru_cache(maxsize=2**16)
+def inputs_of(text: str) -> frozenset[str]:
+    """The names that have an effect."""
+    return frozenset(parse(text).inputs())
+
+
 def names_in(text: str) -> list[str]:
     """Also those that have no effect, as in 0 * name."""
     tokens = [*_TOKEN.findall(_plain(text)), ""]

@@ -29,11 +29,13 @@ def last_users(nodes: Sequence[Node], wanted: Sequence[int]) -> dict[int, int]:
     last_use, waiting = dict.fromkeys(wanted, len(nodes)), list(set(wanted))
     while waiting:
         position = waiting.pop()
-        op, *args = nodes[position]
-        for arg in args if op in ARITY else ():
+        node = nodes[position]
+        for arg in node[1:] if node[0] in ARITY else ():
             if arg not in last_use:
                 waiting.append(arg)
-            last_use[arg] = max(last_use.get(arg, 0), position)
+                last_use[arg] = position
+            elif last_use[arg] < position:
+                last_use[arg] = position
     return dict(sorted(last_use.items()))
 
 

@@ -47,7 +47,7 @@ def store(path: Path, content: bytes) -> None:
 def _sources() -> bytes:
     root = Path(__file__).parent.parent
     folders = ["formula", "model", "problem", "kernels", "particles", "meanfield"]
-    folders += ["deterministic", "timeseries"]
+    folders += ["deterministic", "timeseries", "rhythms"]
     files = sorted(file for folder in folders for file in (root / folder).rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..base import InputError, unknown
 from ..base.validation import reading
 from ..formula.arithmetic import Value
-from ..formula.expressions import KEYWORDS, NAME, names_in, parse
+from ..formula.expressions import KEYWORDS, NAME, inputs_of, names_in, parse
 from ..formula.graph import Graph
 from ..formula.tracing import Untraceable
 
@@ -70,7 +70,7 @@ def reach(texts: Iterable[str], definitions: Mapping[str, str]) -> set[str]:
     """Every name that these formulas read, directly or through definitions."""
     found, waiting = set[str](), list(texts)
     while waiting:
-        fresh = parse(waiting.pop()).inputs() - found
+        fresh = inputs_of(waiting.pop()) - found
         found |= fresh
         waiting += [definitions[name] for name in fresh if name in definitions]
     return found

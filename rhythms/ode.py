@@ -1,4 +1,4 @@
-"""`ode`: one noise-free neuron of each population, by an adaptive stiff solver."""
+"""`ode`: one noise-free neuron of each population, with adaptive steps."""
 
 import contextlib
 import math
@@ -21,6 +21,7 @@ from ..problem.timeline import settled_from, to_its_last_event
 from ..runs import results
 from ..runs.job import Job
 from ..runs.resources import Resources, seconds_of
+from ..runs.selection import threads_for
 from .measures import DAMPED, SUSTAINED, UNDECIDED, Rhythm
 from .network import checked, rhythms_of
 from .ode_settings import OdeSettings
@@ -42,7 +43,7 @@ def rough_trajectory(problem: Problem, tol: float, known: Array | None = None) -
 def _fine(system: System, tol: float, rough: Array) -> Array:
     reached, guess = np.abs(rough).max(axis=(0, 1)), sizes_of(system)
     sizes = np.where(reached > 0, np.minimum(reached, guess), guess)
-    return Solver(system, tol, sizes).trajectory()
+    return Solver(system, tol, sizes, fewest=2).trajectory()
 
 
 def _lasting(problem: Problem, settings: OdeSettings) -> tuple[Rhythm, float]:
@@ -72,12 +73,13 @@ def _lasting(problem: Problem, settings: OdeSettings) -> tuple[Rhythm, float]:
     return found, start + _PILOTED * scales.longest
 
 
-def _step(problem: Problem, length: float) -> float:
+def _step(problem: Problem, length: float, threads: int) -> float:
     """That particles need with Heun's method. NaN if none will do."""
     for end in (max(length, problem.t_final), problem.t_final):
         with contextlib.suppress(InputError, SimulationError):
             piloted = problem.replace(t_final=end, save_every=end)
-            return longest_accurate(system_of(piloted), Sampling(method=MOST_EFFICIENT))
+            sampling = Sampling(method=MOST_EFFICIENT)
+            return longest_accurate(system_of(piloted), sampling, threads=threads)
     return math.nan
 
 
@@ -107,10 +109,10 @@ def _is_pressed(system: System, wall: Wall, trajectory: Array) -> bool:
 
 def compute(problem: Problem, settings: OdeSettings, job: Job) -> xr.Dataset:
     with job.slot.stop.at_once():
-        return _followed(problem, settings)
+        return _followed(problem, settings, threads_for(job.hardware))
 
 
-def _followed(problem: Problem, settings: OdeSettings) -> xr.Dataset:
+def _followed(problem: Problem, settings: OdeSettings, threads: int) -> xr.Dataset:
     system, dims = system_of(problem), ("time", "species")
     rough, _ = rough_trajectory(problem, settings.tol)
     trajectory = _fine(system, settings.tol, rough)
@@ -123,7 +125,7 @@ def _followed(problem: Problem, settings: OdeSettings) -> xr.Dataset:
         "verdict": rhythm.verdict,
         "period": math.nan if rhythm.verdict == DAMPED else rhythm["period"],
         "period_error": math.nan if rhythm.verdict == DAMPED else rhythm["period_error"],
-        "dt": _step(problem, length),
+        "dt": _step(problem, length, threads),
     }
     if problem.populations:
         variables["population_means"] = ("time", "population", "species"), trajectory

@@ -8,14 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..deterministic.compiled import speed_of
+from ..deterministic.compiled import CompiledSpeed, speed_of
 from ..deterministic.integration import steps
 from ..deterministic.network import sizes_of
 from ..formula.arithmetic import Array
+from ..kernels.compiled import compiled_brief
 from ..problem import Problem, System, stability_bound, system_of
 from ..timeseries.cycles import rough_cycle
 
-_MOST_STEPS, _TURNS = 4000, 12
+_MOST_STEPS, _BETWEEN_LOOKS, _TURNS = 4000, 64, 12
 _AT_REST = 1e-5  # of the greatest speed
 _SAMPLES_PER_RISE = 8  # a sine then has 25 in a cycle
 _FEWEST_SAMPLES, _MOST_SAMPLES = 24, 1000
@@ -30,32 +31,56 @@ class TimeScales:
     interval: float  # between saved times
 
 
+@compiled_brief
+def _last_needed(
+    times: Array, states: Array, sizes: Array, axis: int, circle: float
+) -> tuple[int, bool]:
+    """The number of steps after which a variable has turned often enough, or 0 if it has not yet;
+    and whether all came to rest."""
+    fastest, turns, rising = np.zeros(len(sizes)), 0, False
+    for k in range(1, len(times)):
+        resting, length = True, times[k] - times[k - 1]
+        for i, size in enumerate(sizes):
+            if length == 0 or abs(states[k, i]) >= 1e100 * size:
+                return k, False  # a path that ends early still gives a guess
+            speed = abs(states[k, i] - states[k - 1, i]) / length
+            fastest[i] = max(fastest[i], speed)
+            resting &= speed <= _AT_REST * fastest[i]
+        if resting:
+            return k, True
+        change = states[k, axis] - states[k - 1, axis]
+        turns, rising = turns + (k > 1 and rising == (change < 0)), change > 0
+        if turns >= _TURNS or abs(states[k, axis] - states[0, axis]) > _TURNS * circle:
+            return k + 1, False
+    return 0, False
+
+
 def _first_turns(system: System, row: Array, axis: int) -> tuple[Array, Array, bool]:
     """Times and one variable until it has turned often enough, and whether all came to rest."""
     neuron, sizes = speed_of(system, row[None], np.ones((1, 1))), sizes_of(system)
 
     def speed(time: float, state: Array) -> Array:
-        return found if np.isfinite(found := neuron(time, state)).all() else np.nan_to_num(found)
+        if isinstance(neuron, CompiledSpeed):
+            found = neuron.unchecked(time, state)
+            return found if neuron.was_finite() else np.nan_to_num(found)
+        return np.nan_to_num(neuron(time, state))
 
     # Off the mean, which may be a state of rest that is unstable.
     start = np.add(system.centres(list(row)), [v.sd for v in system.variables]) + sizes / 499
-    start = start.clip(system.low, system.high)
+    times, states = np.zeros(_MOST_STEPS), np.empty((_MOST_STEPS, len(sizes)))
+    states[0], count = start.clip(system.low, system.high), 1
     circle, end = system.periods[axis] or math.inf, 1e9 * min(stability_bound(system), 1e15)
-    times, states, turns, fastest, rising, resting = [0.0], [start], 0, 0 * sizes, None, False
-    with closing(steps(speed, 0, start, end, rtol=1e-6, atol=2e-10 * sizes)) as taken:
+
+    def needed() -> tuple[int, bool]:
+        return _last_needed(times[:count], states[:count], sizes, axis, float(circle))
+
+    with closing(steps(speed, 0.0, states[0].copy(), end, rtol=1e-6, atol=2e-10 * sizes)) as taken:
         for solver in itertools.islice(taken, _MOST_STEPS - 1):
-            if solver.t == times[-1] or (abs(solver.y) >= 1e100 * sizes).any():
-                break  # a path that ends early still gives a guess
-            velocity = (solver.y - states[-1]) / (solver.t - times[-1])
-            fastest = np.maximum(fastest, np.abs(velocity))
-            if resting := bool((np.abs(velocity) <= _AT_REST * fastest).all()):
+            times[count], states[count], count = solver.t, solver.y, count + 1
+            if count % _BETWEEN_LOOKS == 0 and needed()[0]:
                 break
-            turns, rising = turns + (rising == (velocity[axis] < 0)), velocity[axis] > 0
-            times.append(solver.t)
-            states.append(solver.y.copy())
-            if turns >= _TURNS or abs(solver.y[axis] - start[axis]) > _TURNS * circle:
-                break
-    return np.array(times), np.array(states)[:, axis], resting
+    last, resting = needed()
+    return times[: last or count], states[: last or count, axis], resting
 
 
 @functools.lru_cache(maxsize=256)
@@ -80,7 +105,7 @@ def time_scales_of(problem: Problem, axis: int = 0) -> TimeScales:
     # Neither light nor graph counts here, and so the points of a sweep over them share the work.
     dark = {"light": 0, "light_period": 1e15, "photoperiod": None} if problem.light else {}
     plain = problem.replace(network=None, **dark)
-    cycles = [_cycle(plain, tuple(row), axis) for row in np.unique(table, axis=0).tolist()]
+    cycles = [_cycle(plain, row, axis) for row in {*map(tuple, table.tolist())}]
     cycles += [(problem.light_period, problem.light_period)] * system.protocol.lit
     lengths, rises = np.array(cycles).T
     interval = (rises / _SAMPLES_PER_RISE).clip(lengths / _MOST_SAMPLES, lengths / _FEWEST_SAMPLES)

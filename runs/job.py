@@ -1,6 +1,7 @@
 """What the parts of one computation share: hardware, checkpoint, signals and cluster."""
 
 import functools
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from ..base import InputError
 from ..base.messages import say
@@ -65,8 +66,17 @@ class Job:
         return platform
 
 
+@functools.lru_cache(maxsize=1)
+def _libraries(_modules: int) -> ThreadpoolController:
+    """Finding them takes milliseconds, and only an import brings new ones."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def start_job(hardware: Hardware, client: Any = None, progress: bool = False) -> Iterator[Job]:
     # Idle BLAS threads spin, and would take the cores from the kernels.
-    with connected(client) as connection, threadpool_limits(1, user_api="blas"):
+    with (
+        connected(client) as connection,
+        _libraries(len(sys.modules)).limit(limits=1, user_api="blas"),
+    ):
         yield Job(hardware, client=connection, progress=progress, log=ProvenanceLog(None, progress))

@@ -1,0 +1,58 @@
+"""The compiled explicit steps, and when they hand over to LSODA."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import mfclock
+from mfclock import Model, Problem
+from mfclock.deterministic import integration
+from mfclock.deterministic.compiled import speed_of
+from mfclock.deterministic.explicit import Control
+from mfclock.deterministic.integration import Solver
+from mfclock.problem.system import system_of
+
+SPRING = Model(variables={"x": 1, "y": 0}, drift={"x": "y", "y": "-x"})
+
+
+@pytest.fixture
+def no_lsoda(monkeypatch):
+    monkeypatch.delattr(Solver, "_at_once")
+
+
+def test_the_steps_have_order_eight_even_where_the_drift_reads_the_time():
+    model = Model(variables={"x": 1}, drift={"x": "x^2 * cos(t) / 2"})
+    system, errors = system_of(Problem(model=model)), []
+    speed = speed_of(system, system.protocol.inputs(0))
+    for h in (steps := [0.5, 0.25, 0.125]):
+        control = Control(0, h, 1e3, 0, 0, h, 1, rtol=1)
+        found, _ = speed.explicit(np.ones(1), np.arange(1.0, 7), np.ones(1), control)
+        errors.append(np.abs(found.ravel() - 1 / (1 - np.sin(np.arange(1, 7)) / 2)).max())
+    assert np.polyfit(np.log(steps), np.log(errors), 1)[0] == pytest.approx(8, abs=0.5)
+
+
+def test_a_clock_needs_no_other_solver_and_agrees_with_scipys(no_lsoda, monkeypatch):
+    monkeypatch.setattr(integration, "_AT_ONCE", 7)
+    system = system_of(Problem(model="gonze", t_final=100, save_every=2))
+    found, speed = Solver(system, 1e-10).trajectory(), speed_of(system, system.protocol.inputs(0))
+    other = solve_ivp(speed, (0, 100), found[0, 0], "Radau", system.times, rtol=1e-10, atol=1e-12)
+    np.testing.assert_allclose(found[:, 0], other.y.T, rtol=1e-7)
+
+
+@pytest.mark.parametrize("every", [0.1, 0.35, 0.5, 0.7, 20])
+def test_the_error_is_covered_where_saved_times_set_the_step(every):
+    result = mfclock.ode(model=SPRING, t_final=2000, save_every=every)
+    off = np.abs(result.means.sel(species="x") - np.cos(result.time))
+    assert (off <= result.means_error.sel(species="x")).all()
+
+
+def test_a_stiff_run_gives_up_on_explicit_steps_once_and_soon(monkeypatch):
+    model = Model(variables={"x": 1, "y": 0}, drift={"x": "light - x", "y": "1e6 * (x - y)"})
+    system, tries = system_of(Problem(model=model, light=1, t_final=240)), []
+    explicit = integration.CompiledSpeed.explicit
+    monkeypatch.setattr(
+        integration.CompiledSpeed, "explicit", lambda *a: tries.append(explicit(*a)) or tries[-1]
+    )
+    x, y = Solver(system, 1e-9).trajectory()[-1, 0]
+    assert (x, y) == pytest.approx([1 / (1 + np.exp(12))] * 2, rel=1e-4)
+    assert [control.time < 0.01 for _, control in tries] == [True]
