@@ -9,7 +9,6 @@ import functools
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -121,7 +120,7 @@ def small_tongue():
 
 def large_tongue(side=32):
     """Its batches are then stepped again, each copy in one call and with nothing saved."""
-    batches, run = [], Batch.run
+    batches, found, run = [], [], Batch.run
 
     def noted(batch, backend, runs, *rest):
         batches.append((batch, backend.platform, runs))
@@ -133,18 +132,19 @@ def large_tongue(side=32):
         for how in batch.copies:
             batch.step(backend, batch.start(backend, runs), runs, batch.segments, **how)
 
-    for points in (4, side):  # the first compiles
-        vary = {"light": f"0.005:0.1:{points}", "light_period": f"20:28:{points}"}
+    def call():
+        vary = {"light": f"0.005:0.1:{side}", "light_period": f"20:28:{side}"}
         batches.clear()
-        start = time.perf_counter()
         with mock.patch.object(Batch, "run", noted):
-            found = mfclock.sweep(alpha=2, K=0.6, engine="particles", N=100, vary=vary)
-    seconds, start = time.perf_counter() - start, time.perf_counter()
-    with ThreadPoolExecutor(CORES) as pool:
-        list(pool.map(again, batches))
-    steps = time.perf_counter() - start
+            found.append(mfclock.sweep(alpha=2, K=0.6, engine="particles", N=100, vary=vary))
+
+    def replay():
+        with ThreadPoolExecutor(CORES) as pool:
+            list(pool.map(again, batches))
+
+    seconds, steps = best_seconds({"sweep": forgetting(call), "steps": replay}, 3).values()
     print(f"{side} × {side} points: {seconds:.0f} s, {seconds / steps:.2f}× its steps")
-    print(found.entrainment.to_series().value_counts().to_dict())
+    print(found[-1].entrainment.to_series().value_counts().to_dict())
 
 
 if __name__ == "__main__":

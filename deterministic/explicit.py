@@ -89,8 +89,8 @@ class ExplicitWriter:
                 done.value = (stop <= time.value) | (credit.value < 0)
             self._copy(arrays.state, arrays.found[k])
             credit.value += where(credit.value < 0, 0.0, given.credit_per_save)
-        for k, each in enumerate((time, step, credit)):
-            arrays.control[k] = each.value
+        for place, each in enumerate((time, step, credit)):
+            arrays.control[place] = each.value
 
     def _copy(self, source: Memory, target: Memory) -> None:
         with self.code.loop(0, self.padded, WIDTH) as i:

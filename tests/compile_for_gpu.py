@@ -36,11 +36,14 @@ TARGETS = {
     "gfx90a": GPUTarget("hip", "gfx90a", 64),
 }
 
-RING = Model(
-    variables={f"x{k}": {"start": 1, "min": 0} for k in range(12)},
-    drift={f"x{k}": f"2 / (1 + x{(k - 1) % 12}^4) - x{k} + mean(x0)" for k in range(12)},
-    noise={f"x{k}": f"sqrt(x{k})" for k in range(12)},
-)
+
+def ring(n):
+    model = Model(
+        variables={f"x{k}": {"start": 1, "min": 0} for k in range(n)},
+        drift={f"x{k}": f"2 / (1 + x{(k - 1) % n}^4) - x{k} + mean(x0)" for k in range(n)},
+        noise={f"x{k}": f"sqrt(x{k})" for k in range(n)},
+    )
+    return Problem(model=model)
 
 
 def networks(problem, dtype, **settings):
@@ -62,7 +65,7 @@ CASES = {
     "small": lambda: networks(Problem(), "float32", N=4, bins=2048),
     "graph": lambda: networks(Problem(network="random:degree=5"), "float32", N=200),
     "rich": lambda: networks(RICH, "float64", N=100, method="heun", reflection="projection"),
-    "large": lambda: networks(Problem(model=RING), "float32", N=200, increments="discrete"),
+    "large": lambda: networks(ring(12), "float32", N=200, increments="discrete"),
     "upwind2": lambda: grid("upwind2"),
     "upwind5": lambda: grid("upwind5", True, True),
 }
@@ -94,18 +97,27 @@ def compile_only(kernel, *args, warmup, run=JITFunction.run, **options):
     return made
 
 
-JITFunction.run, found = compile_only, {}
-targets, cases = ([k for k in known if k in sys.argv] or known for known in (TARGETS, CASES))
-for index, target in enumerate(targets):
+def aim_at(target):
+    """From here on, kernels are compiled for this card and not run."""
     driver = SimpleNamespace(
-        get_current_device=lambda index=index: index,
+        get_current_device=lambda: [*TARGETS].index(target),
         get_current_stream=lambda _device: 0,
-        get_current_target=lambda target=target: TARGETS[target],
+        get_current_target=lambda: TARGETS[target],
         get_active_torch_device=lambda: torch.device("cpu"),
     )
+    JITFunction.run = compile_only
     triton.runtime.driver.set_active(driver)
-    for case in cases:
-        compiled = {}
-        CASES[case]()
-        found |= {f"{case} {name} {target}": usage(each) for name, each in compiled.items()}
-print(json.dumps(found))
+
+
+compiled = {}
+
+if __name__ == "__main__":
+    targets, cases = ([k for k in known if k in sys.argv] or known for known in (TARGETS, CASES))
+    found = {}
+    for target in targets:
+        aim_at(target)
+        for case in cases:
+            compiled.clear()
+            CASES[case]()
+            found |= {f"{case} {name} {target}": usage(each) for name, each in compiled.items()}
+    print(json.dumps(found))

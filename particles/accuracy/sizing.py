@@ -2,7 +2,7 @@
 
 A step that is far too long shows in a few neurons. One that is close to a tolerance needs more,
 because of sampling noise. That doubt is worth a small share of the job, and any share if the
-error might be intolerable.
+error might be intolerable, or has begun to show.
 """
 
 import functools
@@ -22,6 +22,7 @@ Tolerances: TypeAlias = tuple[float, float]  # of the means, and of the variance
 WANTED, TOLERATED = (1e-3, 1e-2), (0.02, 0.2)
 _FEWEST = 64  # neurons
 _PLAINLY = 2  # times the tolerance: an error that the fewest neurons may be trusted to show
+_SHOWING = 0.25  # of the tolerance: an error beyond sampling noise that more neurons may enlarge
 _FIRST, _SECOND, _LAST = (1e6, 512), (4e6, 16_384), (3e7, 16_384)  # neuron-steps and neurons
 _SHARE = 32  # a second pilot may have one in so many of the job's neurons, if that is more
 _FLOAT32_SERVES = 0.02  # of the tolerance: rounding that a larger pilot may add
@@ -55,16 +56,18 @@ def step_error(
     own = sampling.replace(increments=GAUSSIAN)
     first, second, last = (_neurons(system, own, size) for size in (_FIRST, _SECOND, _LAST))
     second = min(max(second, sampling.N * sampling.runs // _SHARE), last)
-    pilot = Pilot(system, own, first, STEP, threads)
+    pilot, plain = Pilot(system, own, first, STEP, threads), [_PLAINLY * t for t in tolerances]
     if not pilot.sees_forcing():
         return PilotError(pilot.horizon)
     if pilot.neurons > 2 * (few := Pilot(system, own, _FEWEST, STEP, threads)).neurons:
         found = _error(few)
-        if not found.meets((_PLAINLY * tolerances[0], _PLAINLY * tolerances[1])):
+        if not found.meets(plain):
             return found
     found = _error(pilot)
     for neurons, enough in ((second, tolerances), (last, np.maximum(tolerances, TOLERATED))):
-        if not found.meets(tolerances) or np.less_equal(found.possible, enough).all():
+        shows = np.greater(found.certain, np.multiply(_SHOWING, tolerances))
+        allowed = np.where(shows, np.minimum(enough, plain), enough)
+        if not found.meets(tolerances) or np.less_equal(found.possible, allowed).all():
             break
         if Pilot(system, own, neurons, STEP).neurons > 2 * pilot.neurons:
             rounding = rounding_error(system, own, threads)
