@@ -173,7 +173,7 @@ def _attempt(
 
 def _orbit(found: Rhythm, recording: SavedMoments) -> Array:
     """The last cycle of the first run's means, [phase, species]."""
-    from scipy.interpolate import CubicSpline
+    from scipy.interpolate import make_interp_spline
 
     times, system = recording.times, recording.system
     periods, first = system.periods, len(times) * 2 // 3
@@ -191,7 +191,8 @@ def _orbit(found: Rhythm, recording: SavedMoments) -> Array:
     means = moments[0][0]
     for axis in np.flatnonzero(periods):
         means[:, axis] = np.unwrap(means[:, axis], period=periods[axis])
-    orbit = CubicSpline(times, means)(times[-1] + found["period"] * np.linspace(-1, 0, PHASES))
+    spline = make_interp_spline(times, means, check_finite=False)
+    orbit = spline(times[-1] + found["period"] * np.linspace(-1, 0, PHASES))
     return np.asarray(np.mod(orbit, periods, out=orbit, where=periods > 0))
 
 

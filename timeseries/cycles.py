@@ -43,7 +43,8 @@ class Cycles:
     @functools.cached_property
     def amplitudes(self) -> Array:
         """Those of sines with the same power."""
-        return np.asarray(2**0.5 * self.waves[..., 1:-1].std(axis=-1))
+        swings = self.waves[..., 1:-1] - self.levels[..., None]
+        return np.asarray(np.sqrt(2 / swings.shape[-1] * np.vecdot(swings, swings)))
 
     @functools.cached_property
     def peaks(self) -> Array:

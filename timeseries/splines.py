@@ -41,23 +41,21 @@ def coefficients_of(x: Array) -> Array:
 def spline_at(coefficients: Array, places: Array) -> Array:
     """[series, place]. The places [1 or series, place] are counted in samples."""
     found = np.empty((len(coefficients), places.shape[1]))
+    powers = np.empty((6, coefficients.shape[1] - 5))  # of each piece
     for series in range(len(found)):
         c, own = coefficients[series], places[min(series, len(places) - 1)]
+        for i in range(powers.shape[1]):
+            c0, c1, c2, c3, c4, c5 = c[i], c[i + 1], c[i + 2], c[i + 3], c[i + 4], c[i + 5]
+            powers[5, i] = (c5 - c0 + 5 * (c1 - c4) + 10 * (c3 - c2)) * (1 / 120)
+            powers[4, i] = (c0 + c4 - 4 * (c1 + c3) + 6 * c2) * (1 / 24)
+            powers[3, i] = (c4 - c0 + 2 * (c1 - c3)) * (1 / 12)
+            powers[2, i] = (c0 + c4 + 2 * (c1 + c3) - 6 * c2) * (1 / 12)
+            powers[1, i] = (c4 - c0 + 10 * (c3 - c1)) * (1 / 24)
+            powers[0, i] = (c0 + c4 + 26 * (c1 + c3) + 66 * c2) * (1 / 120)
         for k in range(len(own)):
             i = min(max(int(own[k]), 0), len(c) - 6) & _NOT_NEGATIVE
-            t, c0, c1, c2, c3, c4, c5 = (
-                own[k] - i,
-                c[i],
-                c[i + 1],
-                c[i + 2],
-                c[i + 3],
-                c[i + 4],
-                c[i + 5],
-            )
-            total = c5 - c0 + 5 * (c1 - c4) + 10 * (c3 - c2)
-            total = total * t + 5 * (c0 + c4 - 4 * (c1 + c3) + 6 * c2)
-            total = total * t + 10 * (c4 - c0 + 2 * (c1 - c3))
-            total = total * t + 10 * (c0 + c4 + 2 * (c1 + c3) - 6 * c2)
-            total = total * t + 5 * (c4 - c0 + 10 * (c3 - c1))
-            found[series, k] = (total * t + c0 + c4 + 26 * (c1 + c3) + 66 * c2) * (1 / 120)
+            t, total = own[k] - i, powers[5, i]
+            for power in range(4, -1, -1):
+                total = total * t + powers[power, i]
+            found[series, k] = total
     return found
