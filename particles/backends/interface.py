@@ -46,7 +46,7 @@ class Steps:
     rows: Array  # [row, population, entry], with an axis of runs second if they differ
     weights: Array  # [population, population]
     drive: Array | None = None  # [1 or row, population, mean]
-    substeps: int = 1  # add up the noise of this many shorter steps, to share their path
+    substeps: int = 1  # add up the Gaussian noise of this many shorter steps, to share their path
     repeat: int = 2**32  # runs, after which the noise repeats
 
 

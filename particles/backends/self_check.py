@@ -17,6 +17,7 @@ from ...problem.moments import around
 from ...runs.hardware import Platform
 from ...runs.selection import repeated
 from ..layout import Layout
+from ..rng.discrete import DISCRETE
 from ..stepper import Stepper
 from . import backend_for
 from .interface import Backend, Leg, Observation, Steps
@@ -51,7 +52,7 @@ class _Case:
         return values
 
     def steps(self) -> Steps:
-        e, substeps = self.stepper.system, 1 + self.twins
+        e, substeps = self.stepper.system, 1 + (self.twins and self.stepper.increments != DISCRETE)
         apart = any(len(values) > 1 for values in e.per_run.values())
         table = e.protocol.inputs(0, range(2) if apart else None)
         times = self.stepper.row_times(np.zeros(1), np.array([self.dt]), np.array([_STEPS]))

@@ -45,6 +45,8 @@ class NoiseWriter:
     def __init__(self, code: Code, key: Point, kind: Any, length: int) -> None:
         self.code, self.key, self.kind = code, key, kind
         self.words, self.radii = code.scratch(INT32, length // 2), code.scratch(kind, length // 2)
+        self._shifts = code.scratch(INT32, BLOCK)  # to the bits of each discrete increment
+        self._shifts[0] = (code.iota(BLOCK, INT32) >> 3) * BITS
 
     def _philox(self, counter: Point, octets: Lanes) -> list[Lanes]:
         """For a (step, run, stream). Octets that differ must come in swapped order."""
@@ -92,29 +94,22 @@ class NoiseWriter:
             for step, word in enumerate(drawn):
                 words[step, k] = word
 
-    def discrete(
-        self, increments: Memory, words: Memory, size: Lanes, levels: Memory, across: bool
-    ) -> None:
-        """From one step's words."""
-        code, table = self.code, levels.load(0, len(VALUES))
-
-        def store(place: Lanes, bits: Lanes) -> None:
-            if register_bytes() >= 4 * len(VALUES):
-                increments[place] = table.looked_up(bits & len(VALUES) - 1)
-                return
-            for k, half in enumerate(bits.split(len(SIZES))):
-                size = table.split(len(SIZES))[0].looked_up(half & len(SIZES) - 1).as_bits()
-                increments[place + k * half.width] = (size ^ (half >> BITS - 1 << 31)).as_float()
-
+    def discrete(self, words: Memory, place: Lanes, table: Lanes, across: bool) -> Lanes:
+        """The increments of one vector, from one step's words and the `table` of their values."""
         if across:
-            with code.loop(0, size, LANES) as place:
-                word = words.load(place & 8 * LANES - 1, LANES)
-                store(place, word >> (place // (8 * LANES) * BITS).to(INT32))
-            return
-        with code.loop(0, size, BLOCK) as block:
-            twice = words.load(block >> 3, _OCTET).picked([*range(_OCTET)] * 2)
-            for k in range(0, BLOCK, LANES):
-                store(block + k, twice >> (code.iota(LANES, INT32) + k >> 3) * BITS)
+            bits = (
+                words.load(place & 8 * LANES - 1, LANES) >> (place // (8 * LANES)).to(INT32) * BITS
+            )
+        else:
+            twice = words.load((place & -BLOCK) >> 3, _OCTET).picked([*range(_OCTET)] * 2)
+            bits = twice >> self._shifts.load(place & BLOCK - 1, LANES)
+        if register_bytes() >= 4 * len(VALUES):
+            return table.looked_up(bits & len(VALUES) - 1).to(self.kind)
+        sizes, halves = table.split(len(SIZES))[0], []
+        for half in bits.split(len(SIZES)):
+            size = sizes.looked_up(half & len(SIZES) - 1).as_bits()
+            halves.append((size ^ (half >> BITS - 1 << 31)).as_float())
+        return halves[0].picked([*range(LANES)], halves[1]).to(self.kind)
 
     def _box_muller(self, normals: Memory, count: Lanes, apart: int) -> None:
         """From so many words. Runs of `apart` cosines and of as many sines take turns."""

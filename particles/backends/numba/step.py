@@ -19,7 +19,7 @@ from ....formula.arithmetic import Point, Value, maximum, minimum, where, wrappe
 from ....kernels.code import Code, Memory, Team
 from ....kernels.lanes import INT32, Lanes, transposed
 from ....problem.domain import Bounds, Domain, bounce
-from ...rng.discrete import DISCRETE, STEPS_PER_COUNTER
+from ...rng.discrete import DISCRETE, STEPS_PER_COUNTER, VALUES
 from ...rng.stream import LANES, in_piece, key_of
 from ...stepper import Stepper
 from ..interface import Clock, Leg, StepInputs
@@ -99,7 +99,9 @@ class StepWriter:
         self.statistics = statistics and StatisticsWriter(code, statistics, team.member)
         self.code, self.team, self.inputs, self.tiles = code, team, inputs, work.tiles
         self.increments: Memory = work.increments[team.member]
-        self.words = work.words
+        self.words, self.levels = work.words, inputs.levels.load(0, len(VALUES))
+        # Rows of `words` before those that this tile's step reads, for the first channel.
+        self._drawn = code.variable(code.constant(0))
         self.clock = Clock(*inputs.clock.row(len(Clock._fields)))
         clock, own = self.clock, work._replace(coupling_in=work.coupling_in[team.member])
         self.noise = NoiseWriter(code, key_of(clock.seed), state.kind, self.plan.tile)
@@ -236,6 +238,9 @@ class StepWriter:
         return [row.load(k * width, width) for k in range(self.stepper.row_length)]
 
     def increment(self, channel: int, offset: Lanes) -> Lanes:
+        if self.stepper.increments == DISCRETE:
+            words = self.words[0, channel, self._drawn.value]
+            return self.noise.discrete(words, offset, self.levels, self.plan.across)
         return self.increments.load((0, channel * (self.plan.tile + LANES) + offset), LANES)
 
     def bounds(self, axis: Value) -> Bounds:
@@ -309,21 +314,25 @@ class StepWriter:
                 each_outside(axis, lambda *_: None)
 
     def draw(self, tile: Tile, k: Lanes, run: Lanes) -> None:
-        """Fill `increments` with those of a tile, for a leg's step k."""
+        """Get the `increment`s of a tile ready, for a leg's step k."""
         code, channels, across = self.code, len(self.system.channels), self.plan.across
-        noise, place = self.noise, (tile.first, tile.size)
+        noise, place, step = self.noise, (tile.first, tile.size), self.leg.first_step + k
+
+        def stream(channel: Lanes) -> Value:
+            return in_piece(self.inputs.streams[channel], self.leg.piece)
+
+        if self.stepper.increments == DISCRETE:
+            words, which = self.words[tile.number], step % STEPS_PER_COUNTER
+            self._drawn.value = tile.number * channels * STEPS_PER_COUNTER + which
+            with code.when((which < 1) | (k < 1)), code.loop(0, channels) as channel:
+                counter = step // STEPS_PER_COUNTER, run, stream(channel)
+                noise.bits(words[channel], *place, counter, across)
+            return
         with code.loop(0, channels) as channel, code.loop(0, self.clock.substeps) as fine:
             drawn = self.increments[where(fine > 0, channels, channel)]
             increments = self.increments[channel]
-            stream = in_piece(self.inputs.streams[channel], self.leg.piece)
-            step = (self.leg.first_step + k) * self.clock.substeps + fine
-            if self.stepper.increments == DISCRETE:
-                words, which = self.words[tile.number, channel], step % STEPS_PER_COUNTER
-                with code.when((which < 1) | (k + fine < 1)):
-                    noise.bits(words, *place, (step // STEPS_PER_COUNTER, run, stream), across)
-                noise.discrete(drawn, words[which], tile.size, self.inputs.levels, across)
-            else:
-                (noise.fill_across if across else noise.fill)(drawn, *place, (step, run, stream))
+            counter = step * self.clock.substeps + fine, run, stream(channel)
+            (noise.fill_across if across else noise.fill)(drawn, *place, counter)
             with code.when(fine > 0), code.loop(0, tile.size, LANES) as i:
                 increments[i] = increments.load(i, LANES) + drawn.load(i, LANES)
 
