@@ -187,6 +187,7 @@ _computing(
         "scheme": ("NAME", "auto, upwind5 or particles."),
         "cells": _CELLS,
         "tol": ("X", "Tolerance of the value. Default 1% of the bracket."),
+        "increments": STEPPING["increments"],
     },
 )
 

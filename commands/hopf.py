@@ -8,7 +8,13 @@ from ..problem import Problem
 from .command import Command
 from .keywords import Dataset, Keywords, Number, Numbers, Ranges
 
-HOPF = Command("hopf", HopfSettings, "onsets.hopf", ends_at_t_final=False)
+HOPF = Command(
+    "hopf",
+    HopfSettings,
+    "onsets.hopf",
+    ends_at_t_final=False,
+    brownian="follows two copies of its particles on the same noise",
+)
 
 
 def hopf(

@@ -18,6 +18,7 @@ from ..kernels.lanes import FLOAT64, Lanes
 WIDTH = 4  # variables that are combined together
 _STAGES = 12
 _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.9, 0.2, 10.0
+_LEAP = 30
 
 
 class Control(NamedTuple):
@@ -29,7 +30,7 @@ class Control(NamedTuple):
     credit_per_time: Value
     credit_per_save: Value
     longest: Value  # step
-    fewest: Value  # steps in the longest, and between two saved times
+    fewest: Value  # steps between two saved times
     rtol: Value
 
 
@@ -69,14 +70,20 @@ class ExplicitWriter:
         code, arrays = self.code, self.arrays
         given = Control(*arrays.control.row(len(Control._fields)))
         time, step, credit = map(code.variable, given[:3])
+        usual = code.variable(given.time.like(0))  # the roughness of the last step
         with code.loop(0, arrays.times.shape[0]) as k:
             stop = arrays.times[k]
-            longest = minimum(stop - time.value, given.longest) / given.fewest * (1 + 1e-9)
+            longest = minimum((stop - time.value) / given.fewest, given.longest) * (1 + 1e-9)
             done = code.variable((stop <= time.value) | (credit.value < 0))
             with code.when(~done.value), code.until(done):
                 left = stop - time.value
                 h = minimum(minimum(step.value, longest), left)
-                error = self._tried(time.value, h, given.rtol)
+                fifth, third = self._tried(time.value, h, given.rtol)
+                # The estimate of order 8 takes the speeds to be smooth. A kink shows as a leap in
+                # their third derivative, and then the cruder estimate serves.
+                roughness = sqrt(third) / h**4
+                smooth = fifth / sqrt(fifth + 0.01 * third + 1e-300)
+                error = where(roughness > _LEAP * usual.value, sqrt(fifth), smooth)
                 factor = clip(_SAFETY / sqrt(sqrt(sqrt(error))), _LEAST_FACTOR, _MOST_FACTOR)
                 # A step that was cut short says little against a longer one.
                 step.value = where((h < step.value) & (factor >= 1), step.value, 0.0)
@@ -84,6 +91,7 @@ class ExplicitWriter:
                 credit.value -= 1
                 with code.when(error < 1):
                     time.value = where(h < left, time.value + h, stop)
+                    usual.value = roughness
                     credit.value += h * given.credit_per_time
                     self._copy(self.point, arrays.state)
                 done.value = (stop <= time.value) | (credit.value < 0)
@@ -104,9 +112,9 @@ class ExplicitWriter:
             total.value += self.arrays.tableau[row, j] * slope
         return total.value
 
-    def _tried(self, time: Lanes, h: Lanes, rtol: Lanes) -> Value:
-        """Leave the end of a step in `point`, and give its error over the tolerance. That is NaN
-        if a speed was not finite."""
+    def _tried(self, time: Lanes, h: Lanes, rtol: Lanes) -> Point:
+        """Leave the end of a step in `point`, and give the mean squares of its errors of order 5
+        and 3, over the tolerance. They are NaN if a speed was not finite."""
         code, arrays = self.code, self.arrays
         with code.loop(0, _STAGES) as stage:
             with code.loop(0, self.padded, WIDTH) as i:
@@ -123,5 +131,4 @@ class ExplicitWriter:
             scale = arrays.atol.load(i, WIDTH) + rtol * maximum(abs(old), abs(new))
             for total, error in zip((fifth, third), errors, strict=True):
                 total.value += (error / scale) ** 2 + (new - new)
-        squares = fifth.value.fold()
-        return squares / sqrt((squares + 0.01 * third.value.fold()) * self.size + 1e-300)
+        return [total.value.fold() / self.size for total in (fifth, third)]

@@ -48,8 +48,9 @@ def steps(
 class Solver:
     """`tol` is relative, down to a hundredth of the variables' `sizes`.
 
-    Explicit steps end on the saved times. A solution that is to be checked against another needs
-    more than the other's `fewest` steps between them, or both could have the same error.
+    Explicit steps end on the saved times, and all steps are short if the formula reads the time.
+    Such a length takes at least the `fewest` steps. A solution that is checked against another
+    needs more than that one, or both could have the same error.
     """
 
     def __init__(
@@ -88,7 +89,7 @@ class Solver:
         system, times = self.system, np.asarray(times)
         longest = min(system.save_interval, system.t_final / 2000) if system.timed else math.inf
         atol = np.resize(self.sizes, len(state)) * self.tol / 100
-        options: Options = {"max_step": longest, "rtol": self.tol, "atol": atol}
+        options: Options = {"max_step": longest / self.fewest, "rtol": self.tol, "atol": atol}
         if isinstance(speed, CompiledSpeed):
             if (found := self._explicit(speed, start, state, times, options)) is not None:
                 return found
@@ -102,7 +103,7 @@ class Solver:
     ) -> Array | None:
         """None if the steps are too many, here or earlier in the run."""
         longest, span = _AS_DENSE * options["max_step"], times[-1] - start
-        rate = _IN_A_RUN / max(self.system.t_final, span) + self.fewest / longest
+        rate = _IN_A_RUN / max(self.system.t_final, span) + 1 / longest
         control = Control(start, span / 100, 0, rate, _PER_SAVE, longest, self.fewest, self.tol)
         found = [state[None]]
         for first in range(0, len(times), _AT_ONCE):

@@ -151,12 +151,6 @@ class Memory:
         pointer = builder.bitcast(self.pointer(index), loaded.as_pointer())
         return Lanes(builder, builder.load(pointer, align=4))
 
-    def reload(self, index: Value) -> Lanes:
-        """A scalar that was just stored in a vector. LLVM would take it from the register, which
-        is slower than a load."""
-        load = self._code.builder.load_atomic(self.pointer(index), "monotonic", 4)
-        return Lanes(self._code.builder, load)
-
     def prefetch(self, index: Value) -> None:
         """Ask for a line of the cache ahead of its use. It may lie beyond the array."""
         address = self._code.builder.bitcast(self.pointer(index), cgutils.voidptr_t)

@@ -11,7 +11,8 @@ from .walls import pressing
 if TYPE_CHECKING:
     import xarray as xr
 
-LANGEVIN, TRACKING, FAILED = CAUTIONS = "langevin_doubt", "tracking_doubt", "failed_runs"
+CAUTIONS = "langevin_doubt", "tracking_doubt", "failed_runs", "solver_doubt"
+LANGEVIN, TRACKING, FAILED, SOLVER = CAUTIONS
 
 
 def worst(summaries: Iterable[Mapping[Any, Any]]) -> dict[str, float | str]:

@@ -15,6 +15,7 @@ from ..particles.accuracy.selection import longest_accurate
 from ..particles.integrators import MOST_EFFICIENT
 from ..particles.sampling import Sampling
 from ..problem import Problem, System, system_of, walls
+from ..problem.cautions import SOLVER
 from ..problem.moments import around, pooled
 from ..problem.system import Wall
 from ..problem.timeline import settled_from, to_its_last_event
@@ -28,15 +29,18 @@ from .ode_settings import OdeSettings
 from .saved_moments import SavedMoments
 from .time_scales import time_scales_of
 
-_ROUGHER = 30  # the tolerance of the run that a solution is checked against
+# The tolerances of the runs that a solution is checked against. One may share its error by chance.
+_ROUGHER = 30, 8
+_DOUBTFUL = 0.01  # of a variable's greatest size: an error that is warned of
 _CYCLES = (16, 40, 100, 250)  # for which a rhythm is followed, until it has settled
 _MOST_EVALUATIONS, _USUAL_SECONDS = 100_000, 3  # of following it so far
+_AFTER_REST, _LEFT = 300, 0.1  # cycles that a rest must last; the share of its size that ends it
 _PILOTED = 4  # cycles
 
 
 def rough_trajectory(problem: Problem, tol: float, known: Array | None = None) -> tuple[Array, int]:
     """The trajectory that another is checked against, and the evaluations that it took."""
-    solver = Solver(system_of(problem), tol * _ROUGHER)
+    solver = Solver(system_of(problem), tol * _ROUGHER[0])
     return solver.trajectory(known), solver.evaluations
 
 
@@ -56,18 +60,33 @@ def _lasting(problem: Problem, settings: OdeSettings) -> tuple[Rhythm, float]:
         times, means = system_of(longer).times, trajectory[None]
         return rhythms_of(SavedMoments(longer, times, means, 0 * means, axis=axis))[0].rhythm
 
-    known, evaluations = None, 0
+    def until(cycles: int) -> Problem:
+        return whole.replace(
+            t_final=start + cycles * scales.longest, save_every=scales.interval / 2
+        )
+
+    def leaves(rest: Array, other: Array) -> bool:
+        """Whether another trajectory strays from where this one seems to have come to rest."""
+        values, away = rest[..., axis], around(other - rest[-1], system_of(whole).periods)
+        swing = np.ptp(values[len(values) * 3 // 4 :], axis=0).max()
+        return bool(np.abs(away[..., axis]).max() > max(2 * swing, _LEFT * np.abs(values).max()))
+
+    known, evaluations, returns = None, 0, False
     try:
         for cycles in _CYCLES:
-            end = start + cycles * scales.longest
-            longer = whole.replace(t_final=end, save_every=scales.interval / 2)
-            rough, more = rough_trajectory(longer, settings.tol, known)
+            rough, more = rough_trajectory(longer := until(cycles), settings.tol, known)
             first, known, evaluations = rhythm(rough), rough[:-1], evaluations + more
+            if first.verdict == DAMPED and not returns:  # it may only be in a long, deep trough
+                later, _ = rough_trajectory(until(_AFTER_REST), settings.tol, known)
+                returns = leaves(rough, later[len(rough) :])
+            first = Rhythm() if returns and first.verdict == DAMPED else first
             exact = first.verdict != SUSTAINED or first["period_error"] < 1e-4 * first["period"]
             if (first.verdict != UNDECIDED and exact) or evaluations > _MOST_EVALUATIONS:
                 break
-        found = rhythm(_fine(system_of(longer), settings.tol, rough))
+        found = rhythm(fine := _fine(system_of(longer), settings.tol, rough))
         found = checked(found, (found, first), 1.0, problem.light_period)
+        if found.verdict == DAMPED and (returns or leaves(fine, rough[len(rough) * 3 // 4 :])):
+            found = Rhythm()
     except (InputError, SimulationError):  # the trajectory up to the final time stands
         found = Rhythm()
     return found, start + _PILOTED * scales.longest
@@ -107,6 +126,19 @@ def _is_pressed(system: System, wall: Wall, trajectory: Array) -> bool:
     return False
 
 
+def _doubt(system: System, trajectory: Array, gaps: Array) -> dict[str, float | str]:
+    """A caution, if the solver has lost a variable. One that stays near 0 is not lost."""
+    sizes = np.maximum(np.abs(trajectory).max(axis=(0, 1)), _DOUBTFUL * sizes_of(system))
+    for save, axis in np.argwhere(gaps > _DOUBTFUL * sizes)[:1]:
+        when, name = f"{system.times[save]:g} {system.time_unit}", system.species[axis]
+        return {
+            SOLVER: f"From {when} on, {name} may be off by over {_DOUBTFUL:.0%} of its size (see "
+            "means_error). Errors grow like that in chaos, or if a variable falls almost to 0 and "
+            "returns. Lower --tol or --t-final."
+        }
+    return {}
+
+
 def compute(problem: Problem, settings: OdeSettings, job: Job) -> xr.Dataset:
     with job.slot.stop.at_once():
         return _followed(problem, settings, threads_for(job.hardware))
@@ -117,7 +149,8 @@ def _followed(problem: Problem, settings: OdeSettings, threads: int) -> xr.Datas
     rough, _ = rough_trajectory(problem, settings.tol)
     trajectory = _fine(system, settings.tol, rough)
     rhythm, length = _lasting(problem, settings)
-    gaps = np.abs(around(trajectory - rough, system.periods)).max(axis=1)
+    checks = np.array([rough, Solver(system, settings.tol * _ROUGHER[1]).trajectory()])
+    gaps = np.abs(around(trajectory - checks, system.periods)).max(axis=(0, 2))
     floor = settings.tol * np.abs(trajectory).max(axis=(0, 1))
     variables: dict[str, Any] = {
         "means": (dims, pooled(trajectory, 0 * trajectory, system.fractions, 1, system.periods)[0]),
@@ -134,7 +167,8 @@ def _followed(problem: Problem, settings: OdeSettings, threads: int) -> xr.Datas
     pressed = np.array([_is_pressed(system, wall, trajectory) for wall in system.walls], float)
     coords = results.coordinates(system, system.times)
     coords.pop("wall", None)
-    return xr.Dataset(variables, coords, walls.thickest_layer(pressed, system))
+    attrs = walls.thickest_layer(pressed, system) | _doubt(system, trajectory, gaps)
+    return xr.Dataset(variables, coords, attrs)
 
 
 def needs_of(problem: Problem, settings: OdeSettings, _job: Job) -> Resources:

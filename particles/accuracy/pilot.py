@@ -21,7 +21,6 @@ from ..backends.interface import Backend, Frames, Networks
 from ..batch import cost_of
 from ..identical import are_identical
 from ..recorders.snapshot import BlowUp, Snapshot
-from ..rng.stream import BLOCK
 from ..sampling import Sampling
 from ..schedule import even_times
 from ..stepper import formula_of
@@ -95,7 +94,7 @@ class Pilot(Refined):
         self._cases = len(typical := typical_runs(system.problem.per_run)) or 1
         each = 1 if are_identical(system, sampling) else max(neurons // self._cases, _OF_A_CASE)
         N, dt = min(sampling.N, max(each, system.fewest_neurons)), sampling.dt
-        runs = max(1, each // max(N, BLOCK))
+        runs = max(1, each // N)
         system = system.of_runs(np.repeat(typical, runs).tolist()) if typical else system
         few = sampling.smaller(N, runs * self._cases)
         super().__init__(system, few, (), PARTS if kind == STEP else 1)

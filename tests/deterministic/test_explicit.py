@@ -56,3 +56,35 @@ def test_a_stiff_run_gives_up_on_explicit_steps_once_and_soon(monkeypatch):
     x, y = Solver(system, 1e-9).trajectory()[-1, 0]
     assert (x, y) == pytest.approx([1 / (1 + np.exp(12))] * 2, rel=1e-4)
     assert [control.time < 0.01 for _, control in tries] == [True]
+
+
+@pytest.mark.parametrize("w", [1.3, 2.1, 3.3])
+def test_kinks_cost_few_digits_and_are_covered(w):
+    model = Model(variables={"x": 0}, parameters={"w": w}, drift={"x": "w * abs(sin(w * t))"})
+    result = mfclock.ode(model=model, t_final=30)
+    turns, angle = np.divmod(w * result.time.values, np.pi)
+    off = np.abs(result.means.values.ravel() - (2 * turns + 1 - np.cos(angle)))
+    assert (off <= result.means_error.values.ravel()).all()
+    assert off.max() < 1e-5
+
+
+def test_the_error_of_a_stiff_model_is_covered_where_the_longest_step_is_taken():
+    drift = {"x": "-5 * sin(t) * x", "z": "-1e5 * (z - sin(t)) + cos(t)"}
+    x = mfclock.ode(model=Model(variables={"x": 1, "z": 0}, drift=drift), t_final=20).sel(
+        species="x"
+    )
+    assert (np.abs(x.means - np.exp(5 * (np.cos(x.time) - 1))) <= x.means_error).all()
+
+
+@pytest.mark.parametrize(
+    ("variables", "drift"),
+    [
+        ({"x": 30, "y": 1}, {"x": "x * (1 - y)", "y": "y * (x - 1)"}),
+        ({"x": 1}, {"x": "-50 * sin(t) * x"}),
+    ],
+)
+def test_a_deep_trough_is_no_rest_and_lost_digits_are_warned_of(variables, drift):
+    """Both are periodic: Lotka and Volterra's model, and exp(50·(cos t − 1))."""
+    with pytest.warns(mfclock.AccuracyWarning, match="x may be off by over 1%"):
+        result = mfclock.ode(model=Model(variables=variables, drift=drift), t_final=200)
+    assert result.verdict != "damped"

@@ -114,7 +114,9 @@ def test_a_comparison_counts_the_increments_in_the_error_of_the_step():
     assert found.verdict == mfclock.compare(simulate(N=2000, runs=20)).verdict
 
 
-@pytest.mark.parametrize("line", ["chaos", "convergence", "sweep --vary K=0,1"])
+@pytest.mark.parametrize(
+    "line", ["chaos", "convergence", "sweep --vary K=0,1", "hopf --vary K=0:1"]
+)
 def test_commands_that_need_brownian_paths_say_so(cli, line):
     assert "needs Brownian paths, since it" in cli(f"{line} --increments discrete", 2).output
 

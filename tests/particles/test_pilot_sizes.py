@@ -61,3 +61,18 @@ def test_one_run_of_a_scan_that_a_given_step_spoils_is_noticed():
 def test_identical_neurons_need_a_pilot_of_one(pilots):
     simulate(model="gonze", parameters={"sigma": 0}, N=500, runs=2, t_final=30)
     assert max(each.neurons for each in pilots) <= 2
+
+
+@pytest.mark.parametrize("N", [1, 2, 3])
+def test_tiny_networks_get_as_many_neurons_in_their_pilots_as_large_ones(N):
+    """With a handful of neurons, the noise at a wall would pass for an error of the step."""
+    model = Model(variables={"w": {"start": 0, "min": 0}}, drift={"w": "0"}, noise={"w": "1"})
+    assert simulate(model=model, N=N, runs=200, t_final=1).attrs["dt"] == 0.01
+
+
+@pytest.mark.filterwarnings("ignore:A wall shapes")
+def test_a_small_job_gets_a_larger_pilot_once_an_error_shows(pilots):
+    x = {"start": 1, "sd": 0.1, "min": 0}
+    model = Model(variables={"x": x}, drift={"x": "-x - 0.3"}, noise={"x": "0.4"})
+    simulate(model=model, N=50, runs=2, t_final=8)
+    assert max(each.neurons for each in pilots) > 16_000

@@ -73,7 +73,7 @@ class _Pairs:
 
     def _count(self, first: Lanes) -> None:
         """All are read before any is counted, so that no read waits for a count."""
-        for number in [self.queue.reload(first + k) for k in range(_AHEAD)]:
+        for number in [self.queue[first + k] for k in range(_AHEAD)]:
             self.table[0, number.to(INT64, signed=False)] += 1
 
     def add(self, rows: Lanes, columns: Lanes) -> None:
