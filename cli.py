@@ -10,7 +10,18 @@ import typer
 from .base import defaults
 from .base.version import VERSION
 from .terminal.declaring import Group, register
-from .terminal.flags import BINS, COMPUTING, GRAPH, HARDWARE, JSON, OUTPUT, STEPPING, SWITCH, Flags
+from .terminal.flags import (
+    BINS,
+    COMPUTING,
+    GRAPH,
+    HARDWARE,
+    INCREMENTS,
+    JSON,
+    OUTPUT,
+    STEPPING,
+    SWITCH,
+    Flags,
+)
 from .terminal.printing import show_facts, show_view
 from .terminal.process import as_command
 from .terminal.running import beside, compute, present, supply_model
@@ -102,6 +113,7 @@ _computing(
         "density_at": ("HOURS,…", "Save the whole density at these times."),
         "classes": ("COUNT", "Quadrature nodes for each parameter with a spread."),
         **BINS,
+        **INCREMENTS,
     },
 )
 
@@ -187,7 +199,7 @@ _computing(
         "scheme": ("NAME", "auto, upwind5 or particles."),
         "cells": _CELLS,
         "tol": ("X", "Tolerance of the value. Default 1% of the bracket."),
-        "increments": STEPPING["increments"],
+        **INCREMENTS,
     },
 )
 

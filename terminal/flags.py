@@ -73,12 +73,13 @@ RUN: Flags = {
     **HARDWARE,
     "client": ("ADDRESS", "A Dask scheduler that shares out the runs or points."),
 }
+INCREMENTS: Flags = {"increments": ("NAME", "")}  # hidden: all but mc say why they refuse it
 STEPPING: Flags = {
     "dt": ("HOURS", "Time step. For other models than the paper's, a pilot run sets it."),
     "seed": ("COUNT", "Seed of the noise, below 2⁶⁴."),
     "method": ("NAME", "euler or heun."),
     "reflection": ("NAME", "symmetrized or projection."),
-    "increments": ("NAME", ""),  # hidden, but for mc: the others say why they refuse it
+    **INCREMENTS,
 }
 BINS: Flags = {"bins": ("COUNT", "Bins on each axis of the saved densities.")}
 COMPUTING = {"Problem": PROBLEM, "Beyond the paper": EXTENSIONS, "Run": RUN}

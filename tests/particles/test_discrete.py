@@ -115,7 +115,7 @@ def test_a_comparison_counts_the_increments_in_the_error_of_the_step():
 
 
 @pytest.mark.parametrize(
-    "line", ["chaos", "convergence", "sweep --vary K=0,1", "hopf --vary K=0:1"]
+    "line", ["solve", "chaos", "convergence", "sweep --vary K=0,1", "hopf --vary K=0:1"]
 )
 def test_commands_that_need_brownian_paths_say_so(cli, line):
     assert "needs Brownian paths, since it" in cli(f"{line} --increments discrete", 2).output

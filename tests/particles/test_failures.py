@@ -71,11 +71,11 @@ def test_a_scan_that_fails_whole_is_an_error():
 
 
 def test_runs_that_share_their_parameters_fail_together(monkeypatch):
-    """Those that are left would be a biased sample."""
-    model = Model(variables={"x": {"start": 0, "sd": 1}}, drift={"x": "where(x > 3.4, x^2, 0)"})
+    """Those that are left would be a biased sample. The start is too rare for a pilot run."""
+    model = Model(variables={"x": {"start": 0, "sd": 1}}, drift={"x": "where(x > 3.8, x^2, 0)"})
     settings = {"model": model, "N": 1, "dt": 0.01, "t_final": 2, "dtype": "float64", "seed": 1}
     starts = simulate(**settings | {"t_final": 0.01}, runs=20_000, record="paths").paths[:, 0]
-    first = int(np.argmax(starts.values.ravel() > 3.4))
+    first = int(np.argmax(starts.values.ravel() > 3.8))
     with pytest.raises(SimulationError, match=rf"blew up before 0\.\d h in run {first}: x is not"):
         simulate(**settings, runs=first + 1, record="paths")
 

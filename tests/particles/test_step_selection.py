@@ -86,5 +86,5 @@ def test_a_thin_layer_at_a_wall_does_not_ask_for_steps_without_end():
     with pytest.warns(AccuracyWarning) as caught:
         result = simulate(model=pressed, N=8, runs=2, t_final=1)
     assert any("a variance may be off" in str(each.message) for each in caught)
-    assert result.attrs["dt"] >= 2.5e-5
+    assert result.attrs["dt"] >= 5e-6  # longer ones show an error of the variance beyond noise
     assert result.means[-1, 0] == pytest.approx(2, abs=1e-3)

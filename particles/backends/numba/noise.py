@@ -94,7 +94,7 @@ class NoiseWriter:
             for step, word in enumerate(drawn):
                 words[step, k] = word
 
-    def discrete(self, words: Memory, place: Lanes, table: Lanes, across: bool) -> Lanes:
+    def discrete(self, words: Memory, place: Lanes, table: Lanes, across: bool) -> Value:
         """The increments of one vector, from one step's words and the `table` of their values."""
         if across:
             bits = (

@@ -237,7 +237,7 @@ class StepWriter:
         row, width = self.row(time, population), LANES if self.plan.own_rows else 1
         return [row.load(k * width, width) for k in range(self.stepper.row_length)]
 
-    def increment(self, channel: int, offset: Lanes) -> Lanes:
+    def increment(self, channel: int, offset: Lanes) -> Value:
         if self.stepper.increments == DISCRETE:
             words = self.words[0, channel, self._drawn.value]
             return self.noise.discrete(words, offset, self.levels, self.plan.across)
