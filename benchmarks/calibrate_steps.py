@@ -60,7 +60,7 @@ def over_bounds(problem, dt):
 
 
 if __name__ == "__main__":
-    first, cases = map(int, sys.argv[1:] or (1000, 140))
+    first, cases = map(int, sys.argv[1:] or (3000, 140))
     found = []
     for seed in range(first, first + cases):
         with warnings.catch_warnings(record=True) as given:

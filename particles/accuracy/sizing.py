@@ -2,7 +2,7 @@
 
 A step that is far too long shows in a few neurons. One that is close to a tolerance needs more,
 because of sampling noise. That doubt is worth a small share of the job, and any share if the
-error might be intolerable, or has begun to show.
+error might be intolerable, or has begun to show in the means.
 """
 
 import functools
@@ -65,8 +65,8 @@ def step_error(
             return found
     found = _error(pilot)
     for neurons, enough in ((second, tolerances), (last, np.maximum(tolerances, TOLERATED))):
-        shows = np.greater(found.certain, np.multiply(_SHOWING, tolerances))
-        allowed = np.where(shows, np.minimum(enough, plain), enough)
+        shows = found.certain[0] > _SHOWING * tolerances[0]
+        allowed = min(enough[0], plain[0]) if shows else enough[0], enough[1]
         if not found.meets(tolerances) or np.less_equal(found.possible, allowed).all():
             break
         if Pilot(system, own, neurons, STEP).neurons > 2 * pilot.neurons:
