@@ -102,20 +102,21 @@ class Solver:
         self, speed: CompiledSpeed, start: float, state: Array, times: Array, options: Options
     ) -> Array | None:
         """None if the steps are too many, here or earlier in the run."""
+        if self._stiff:
+            return None
         longest, span = _AS_DENSE * options["max_step"], times[-1] - start
         rate = _IN_A_RUN / max(self.system.t_final, span) + 1 / longest
         control = Control(start, span / 100, 0, rate, _PER_SAVE, longest, self.fewest, self.tol)
-        found = [state[None]]
+        found, unspent = [state[None]], 0.0
         for first in range(0, len(times), _AT_ONCE):
-            if self._stiff:
-                break
             part, control = times[first : first + _AT_ONCE], control._replace(credit=_AT_A_START)
             states, control = speed.explicit(found[-1][-1], part, options["atol"], control)
-            found, self._stiff = [*found, states], control.credit < 0
-        if self._stiff:
-            return None
-        steps = _AT_A_START + rate * span + _PER_SAVE * len(times) - control.credit
-        self.evaluations += 2 * round(steps)
+            if control.credit < 0:
+                self._stiff = True
+                return None
+            found.append(states)
+            unspent += control.credit - _AT_A_START
+        self.evaluations += 2 * round(rate * span + _PER_SAVE * len(times) - unspent)
         return np.vstack(found[1:])
 
     def _at_once(

@@ -39,6 +39,16 @@ def test_a_clock_needs_no_other_solver_and_agrees_with_scipys(no_lsoda, monkeypa
     np.testing.assert_allclose(found[:, 0], other.y.T, rtol=1e-7)
 
 
+def test_a_further_call_is_counted_as_only_the_few_steps_that_it_adds(monkeypatch):
+    """Each call knows no earlier step, and so begins with short ones. A step counts as 2."""
+    system, counted = system_of(Problem(model=SPRING, t_final=50, save_every=0.5)), []
+    for at_once in (1000, 7):
+        monkeypatch.setattr(integration, "_AT_ONCE", at_once)
+        (solver := Solver(system, 1e-9)).trajectory()
+        counted.append(solver.evaluations)
+    assert 0 <= counted[1] - counted[0] <= 2 * 5 * (100 // 7)
+
+
 @pytest.mark.parametrize("every", [0.1, 0.35, 0.5, 0.7, 20])
 def test_the_error_is_covered_where_saved_times_set_the_step(every):
     result = mfclock.ode(model=SPRING, t_final=2000, save_every=every)
