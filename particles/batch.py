@@ -238,9 +238,8 @@ class Batch:
         """So many that Python's share is small, and so few that their frames stay in cache."""
         sites = self.layout.sites
         if reading := self._observed(backend):
-            sites = math.ceil(reading.times.mean() * reading.sites) + _OF_SUMS * len(
-                self.layout.sizes
-            )
+            copied = math.ceil(reading.times.mean() * reading.sites)
+            sites = copied + _OF_SUMS * len(self.layout.sizes)
         numbers = len(self.system.neuron_inputs) * sites * len(self.copies)
         numbers += self.size * sum(recorder.workspace for recorder in self.recorders)
         pooled = sum(recorder.pooled_workspace for recorder in self.recorders)
@@ -273,8 +272,10 @@ class Batch:
             if reading := self._observed(own):
                 part = reading._replace(times=reading.times[saves])
                 frames: Frames = own.observer(len(runs), part, *self.bins)
+            elif len(saves) and not ends_there:
+                frames = own.frames(len(runs), len(saves))
             else:
-                frames = own.frames(len(runs), len(saves)) if len(saves) > ends_there else None
+                frames = None
             if frames is not None or block["count"].any():
                 self.step(own, states[k], runs, block, frames, **self.copies[k])
             return frames

@@ -9,9 +9,8 @@ import numpy as np
 from ..formula.arithmetic import Array
 
 _PEAK_OF_NOISE = 5.5  # the largest of a thousand normals, over their median size
-_ALTERNATING = (
-    np.array([(-1) ** k * math.comb(8, k) for k in range(9)]) / 2**8
-)  # eighth differences
+# The eighth difference, which leaves only what alternates.
+_ALTERNATING = np.array([(-1) ** k * math.comb(8, k) for k in range(9)]) / 2**8
 
 
 def _median(values: Array) -> float:

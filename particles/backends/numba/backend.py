@@ -16,7 +16,17 @@ from ...layout import Layout
 from ...rng.discrete import DISCRETE, STEPS_PER_COUNTER
 from ...rng.stream import BLOCK, LANES, key_of
 from ...stepper import Stepper
-from ..interface import CHUNK, Backend, Leg, Observation, Observer, Reading, Steps, tile_length
+from ..interface import (
+    CHUNK,
+    Backend,
+    Leg,
+    Observation,
+    Observer,
+    Reading,
+    Steps,
+    frames_of,
+    tile_length,
+)
 from .averages import AveragesWriter
 from .coupling import Workspace, link_tables
 from .large_step import LARGE, LargeStepWriter
@@ -64,6 +74,7 @@ class NumbaBackend(Backend):
         self._tiles = layout.tiles(self._tile // self._width) * (self._width, self._width, 1)
         self._chunks = layout.tiles(CHUNK)
         self._observed, self._first_chunks = layout.chunks(CHUNK)
+        self._is_large = len(stepper.formula.own.nodes) > LARGE
         self._spare: list[Array] = []
         self._workspaces: dict[int, Workspace] = {}
         self._kernel = functools.cache(self._stepping)
@@ -80,7 +91,7 @@ class NumbaBackend(Backend):
         even = linked and self._graph()[1]
         plan = Plan(self._guards(), self._tile, self.layout.across, linked, even, own_rows)
         options = self.domain.shape, plan, self.system.timed, self.system.mean_axes
-        kind = LargeStepWriter if len(self.stepper.formula.own.nodes) > LARGE else StepWriter
+        kind = LargeStepWriter if self._is_large else StepWriter
         write = kind(self.stepper, self.domain, plan).write
         return kernel(write, self._identity, kind, options, observes)
 
@@ -119,8 +130,8 @@ class NumbaBackend(Backend):
 
     def can_observe_steps(self, bins: int) -> bool:
         """It pays for a network that fits the caches, and whose steps are cheap."""
-        cheap = len(self.stepper.formula.own.nodes) <= LARGE
-        return cheap and self.layout.sites <= CHUNK and not (bins and self.layout.across)
+        fits = self.layout.sites <= CHUNK
+        return fits and not self._is_large and not (bins and self.layout.across)
 
     def observer(self, runs: int, reading: Reading, binning: Array, bins: int) -> Observer:
         read, (_, rows, sites) = reading.times, self.shape(runs)
@@ -188,12 +199,11 @@ class NumbaBackend(Backend):
         groups, inputs = -(-runs // width), self.inputs(first_run, runs, steps)
         observer = frames if isinstance(frames, _Observer) else None
         step = self._kernel(linked, self.layout.across and steps.rows.ndim == 4, bool(observer))
-        kept = observer.frames if observer else frames
-        arrays = state, np.empty((0,) * 4, state.dtype) if kept is None else kept, inputs
+        kept = np.empty((0,) * 4, state.dtype) if frames is None else frames_of(frames)
 
         def call(index: int, start: int, stop: int) -> tuple[object, ...]:
             own = self._workspace(index), start * width, min(stop * width, runs)
-            return *arrays, *own, *(observer.arguments(index) if observer else ())
+            return state, kept, inputs, *own, *(observer.arguments(index) if observer else ())
 
         threads = self._threads(runs * self.layout.sites * int(Leg(*steps.legs.T).steps.sum()))
         team = min(threads, len(self._tiles) // 2) if linked or width == 1 else 1
