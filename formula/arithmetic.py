@@ -98,6 +98,15 @@ def clip(value: Value, low: Value, high: Value) -> Value:
     return minimum(maximum(value, low), high)
 
 
+def extreme(op: str, a: Value, b: Value) -> Value:
+    """The "minimum" or "maximum" of a model's formula, which passes over NaN as C's fmax does.
+    Backends differ on NaN in those two operations, and agree in comparisons."""
+    first = apply("lt", a, b) if op == "minimum" else apply("lt", b, a)
+    if isinstance(constant := getattr(b, "constant", b), float) and constant == constant:
+        return where(first, a, b)
+    return where(apply("eq", b, b), where(first, a, b), a)
+
+
 def multiplies(exponent: Value) -> bool:
     """Whether a power with this exponent needs no logarithm."""
     return isinstance(exponent, int | float) and (

@@ -29,7 +29,7 @@ from ..particles.sampling import Sampling
 from ..particles.scales import estimate_scales
 from ..problem import Problem, System, system_of, thickest_layer
 from ..problem.binning import free_axes
-from ..problem.moments import about, pooled, resultant
+from ..problem.moments import about, pooled, sideways
 from ..runs import results
 from ..runs.checkpoint import State
 from ..runs.job import Job
@@ -246,12 +246,8 @@ def _deviations(system: System, result: xr.Dataset, measured: State) -> Errors:
         )
         centre = np.concatenate([centre, result.population_means.values], axis=1)
         spread = np.concatenate([spread, result.population_variances.values], axis=1)
-    found = {"means": means - centre}
+    found = {"means": sideways(centre, spread, means, variances, periods)[0]}
     found["variances"] = about(centre, means, variances, periods) - spread
-    if (on := periods > 0).any():  # sideways, as a share of how far the neurons agree
-        radii = periods[on] / (2 * np.pi)
-        sideways = resultant(found["means"][..., on], variances[..., on], periods[on]).imag
-        found["means"][..., on] = radii * sideways / (1 - spread[..., on] / (2 * radii**2) + 1e-12)
     found["averaged"] = averaged - result.averaged.values
     if system.observed:
         found["observables"] = np.average(observables, 2, fractions) - result.observables.values

@@ -16,6 +16,12 @@ USUAL = 5e-4  # of a variable's range: the tolerance of its mean, unless one is 
 _OF_DEVIATIONS, _BETWEEN = 0.02, (0.25, 10)
 _OF_THE_WHOLE = "means", "variances", "observables", "averaged"
 _TRAJECTORIES = *_OF_THE_WHOLE, "population_means", "population_variances"
+_WORDS = {
+    "means": "the mean of {}",
+    "variances": "the variance of {}",
+    "observables": "the observable {}",
+}
+_MOST_NAMED = 3
 
 
 def ranges(result: xr.Dataset, periods: Array) -> Array:
@@ -65,23 +71,45 @@ def of_means(result: xr.Dataset, errors: Mapping[str, Array], periods: Array) ->
     return np.asarray(np.max(found, axis=0))
 
 
-def error_ratio(
+def error_ratios(
     result: xr.Dataset, errors: Mapping[str, Array], periods: Array, tol: float | None
-) -> float:
-    """The errors over their tolerance. The usual one covers deviations and observables too."""
+) -> dict[str, Array]:
+    """The errors over their tolerance, for each species or observable. The usual tolerance covers
+    deviations and observables too."""
     means = of_means(result, errors, periods)
     if tol:
-        return float(means.max() / tol)
+        return {"means": means / tol}
     allowed, variances = USUAL * ranges(result, periods), np.abs(result.variances.values)
     deviations = np.sqrt(variances + errors["variances"]) - np.sqrt(variances)
     bounds = np.outer(_BETWEEN, allowed)
-    shares = [means / allowed, deviations / np.clip(_OF_DEVIATIONS * np.sqrt(variances), *bounds)]
+    deviations /= np.clip(_OF_DEVIATIONS * np.sqrt(variances), *bounds)
+    shares = {"means": means / allowed, "variances": deviations.max(axis=0)}
     if "observables" in result:
         size = np.abs(result.observables.values).max(axis=0)
         error = errors["observables"].max(axis=0)
         # One that is 0 within its error, as by symmetry, has no size to take a share of.
-        shares.append(error / (2 * USUAL * np.where(size > 2 * error, size, np.inf)))
-    return max(float(each.max()) for each in shares)
+        shares["observables"] = error / (2 * USUAL * np.where(size > 2 * error, size, np.inf))
+    return shares
+
+
+def error_ratio(
+    result: xr.Dataset, errors: Mapping[str, Array], periods: Array, tol: float | None
+) -> float:
+    return max(float(each.max()) for each in error_ratios(result, errors, periods, tol).values())
+
+
+def beyond(result: xr.Dataset, periods: Array, ratio: float) -> str:
+    """Words for the quantities whose errors are over so many times the usual tolerance."""
+    errors = {name: result[f"{name}_error"].values for name in _TRAJECTORIES if name in result}
+    sizes = {name: errors[name].max(axis=0) for name in errors}
+    sizes["means"], found = of_means(result, errors, periods), []
+    for name, ratios in error_ratios(result, errors, periods, None).items():
+        labels = result[result[name].dims[1]].values
+        found += [(r, _WORDS[name].format(labels[k]), sizes[name][k]) for k, r in enumerate(ratios)]
+    (_, first, size), *others = sorted(each for each in found if each[0] >= ratio)[::-1]
+    rest = "".join(f", {name} by {size:.2g}" for _, name, size in others[: _MOST_NAMED - 1])
+    more = f", and {len(others) + 1 - _MOST_NAMED} more" * (len(others) >= _MOST_NAMED)
+    return f"T{first[1:]} may be off by {size:.2g}{rest}{more}."
 
 
 def with_errors(result: xr.Dataset, errors: Errors, periods: Array) -> xr.Dataset:

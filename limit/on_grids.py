@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ..base import InputError, limits
+from ..base import InputError, defaults, limits
+from ..base.convergence import still_to_come
 from ..formula.arithmetic import Array
 from ..meanfield.evolution import state_bytes
 from ..meanfield.grid import FEWEST_CELLS
 from ..meanfield.initial import first_window
 from ..meanfield.mesh import REFINEMENT, Mesh
 from ..meanfield.probe import CELL_STEPS_PER_SECOND, probe_of, seconds_on, work_of
-from ..meanfield.quadrature import QuadratureNodes
 from ..meanfield.schemes.fluxes import SCHEMES
 from ..meanfield.trajectory import follow
 from ..problem import Problem
@@ -24,10 +24,10 @@ from . import nonnegative
 from .errors import USUAL, Errors, added, gaps, larger, moved_to, of_means, ranges
 from .method import LimitMethod
 from .settings import AUTO, SolveSettings, on_grid
+from .spreads import Quadrature, refined
 
 _FASTEST = REFINEMENT**5  # by which a refinement can cut the error
 _SLOW = REFINEMENT**1.5  # one that gains less has not reached the scheme's order
-_MARGIN, _MOST_FACTOR = 1.3, 6  # of the sum of all further differences; and of that over the last
 _NEGLIGIBLE = 0.05 * USUAL  # of a variable's range: a gap so small says nothing about convergence
 _CUTS = 4  # a window cuts its mass again as it moves, and a flow may stretch what was cut
 _THIN = 0.4  # cells: a deviation that the grid does not resolve
@@ -35,6 +35,7 @@ _THIN_LAYER = 0.02  # mass in a wall's unresolved layer that matters
 _LONGEST_LEAP = 2  # refinements
 _CHECKS = 1.35  # the cost of a solution with its coarser grids, over its own
 _SAMPLE_SECONDS = 1.5
+_FOR_NODES = 5.0  # seconds of a solution with more nodes, beyond which particles are the better way
 _OVERRUN = 10  # times its foreseen work and its budget, at which a grid is given up for particles
 
 
@@ -42,7 +43,7 @@ def needs_on(problem: Problem, mesh: Mesh, saving: SavedDensities, job: Job) -> 
     """Of one solution."""
     mesh.check(system := on_grid(problem))
     cells, platform = first_window(system, mesh).cells, job.platform(probe_of(system, mesh))
-    nodes, bins = QuadratureNodes(system, mesh.classes).count, saving.bins
+    nodes, bins = mesh.nodes(system).count, saving.bins
     densities = len(saving.density_at) * math.prod(cells) * (1 + len(problem.populations))
     joint = bins * (saving.joint and len(cells) > 1)
     kept = 8.0 * (len(system.times) * (joint + 2 * len(cells)) * bins + densities)
@@ -62,12 +63,13 @@ class GridLimit(LimitMethod):
     def __init__(self, problem: Problem, settings: SolveSettings, job: Job) -> None:
         super().__init__(problem, settings, job)
         self.system, self._level, self._solved = on_grid(problem), 0, dict[int, xr.Dataset]()
+        self._quadrature: Quadrature | None = None
         self._gain = REFINEMENT ** min(SCHEMES[settings.mesh.scheme].order, 4)
         while self._level < _LONGEST_LEAP and self._cost_of(self._level + 1) < settings.spare:
             self._level += 1
 
     def mesh(self, level: int) -> Mesh:
-        first = self.settings.mesh
+        first = self.settings.mesh.replace(even=self._quadrature.even if self._quadrature else 0)
         return first.scaled(self.system, REFINEMENT**level) if level else first
 
     def _cells(self, level: int) -> tuple[int, ...]:
@@ -122,7 +124,9 @@ class GridLimit(LimitMethod):
         while not self.settings.tol and level > self._level and self._cost_of(level) > self.budget:
             level -= 1
         needed = wanted if self.settings.tol else level
-        if level == self._level or self._cost_of(needed) > self.budget:
+        if self._quadrature and self._quadrature.doubt:
+            self.obstacle = "Enough quadrature nodes would take too long"
+        elif level == self._level or self._cost_of(needed) > self.budget:
             self.obstacle = "A grid that is fine enough would take too long"
         elif max(self._cells(self._level)) == limits.CELLS_PER_AXIS:
             self.obstacle = f"An axis takes at most {limits.CELLS_PER_AXIS} cells"
@@ -138,12 +142,41 @@ class GridLimit(LimitMethod):
             saving, mesh = self.settings.saving, self.mesh(level)
             if level < self._level:
                 saving = SavedDensities(saving.bins, joint=False, walls=False)
-            free = self.settings.scheme == AUTO and not self.settings.wants_grid
-            seconds = _OVERRUN * max(self._cost_of(level), self.budget)
-            most = seconds * CELL_STEPS_PER_SECOND if free else math.inf
             part = self.job.part(level).part("main" if level >= self._level else "check")
-            self._solved[level] = follow(self.system, mesh, saving, part, most_work=most)
+            part = part.part(f"even{mesh.even}") if mesh.even else part
+            self._solved[level] = self._followed(mesh, saving, part, self._cost_of(level))
         return self._solved[level]
+
+    @property
+    def _is_free(self) -> bool:
+        """Whether particles may take over."""
+        return self.settings.scheme == AUTO and not self.settings.wants_grid
+
+    def _followed(self, mesh: Mesh, saving: SavedDensities, job: Job, cost: float) -> xr.Dataset:
+        most = _OVERRUN * max(cost, self.budget) * CELL_STEPS_PER_SECOND
+        return follow(self.system, mesh, saving, job, most_work=most if self._is_free else math.inf)
+
+    def _refine_quadrature(self) -> None:
+        """On the next coarser grid, which gives nearly the same integrand."""
+        settings, main = self.settings, self.mesh(self._level)
+        coarse = main.other(self.system) if self._coarsens(self._level - 1) else main
+        saving = SavedDensities(settings.bins, joint=False, walls=False)
+
+        def solution(even: int) -> xr.Dataset:
+            mesh = coarse.replace(classes=main.classes, even=even)
+            return self._followed(mesh, saving, self.job.part(f"nodes{even}"), 0.0)
+
+        def is_affordable(even: int) -> bool:
+            mesh = main.replace(even=even)
+            try:
+                require(needs_on(self.problem, mesh, saving, self.job), None)
+            except InputError:
+                return False
+            budget = _FOR_NODES if self._is_free else self.budget
+            return work_of(self.system, mesh) < budget * CELL_STEPS_PER_SECOND
+
+        kept = settings.classes != defaults.Solve.classes and not settings.tol
+        self._quadrature = refined(self.system, solution, is_affordable, settings.tol, kept)
 
     def advance(self) -> None:
         if (level := self._next_level()) is None:
@@ -151,6 +184,8 @@ class GridLimit(LimitMethod):
         before, self._level = self._level, level
         self._solved.pop(level, None)  # as a check, it kept less
         try:
+            if self.system.traits and self.settings.estimate and not self._quadrature:
+                self._refine_quadrature()
             result = self._solution(level)
             if self.settings.estimate:
                 self._check(result)
@@ -184,14 +219,19 @@ class GridLimit(LimitMethod):
         sizes = [_size(result, gap, self.periods, scale) for gap in (last, before)]
         unknown = sizes[0] < _NEGLIGIBLE or levels[0] > 0  # the gain, and then the gap counts twice
         gain = _FASTEST if unknown else sizes[1] / sizes[0]
-        factor = float(np.clip(_MARGIN / max(gain - 1, 1e-9), 1 + unknown, _MOST_FACTOR))
+        factor = max(still_to_come(gain), 1 + unknown)
         before = {k: gap / _FASTEST for k, gap in moved_to(result, near, before).items()}
         self.errors = larger({name: factor * gap for name, gap in last.items()}, before)
         cut = _CUTS * self.mesh(self._level).empty_mass(self.system)
         reach = np.maximum(scale, self.system.scales.lengths / 2)
-        self.errors["means"] = self.errors["means"] + cut * reach
-        self.errors["variances"] = self.errors["variances"] + 2 * cut * reach**2
+        lost = np.maximum(result.attrs["tails"], [cut * reach, 2 * cut * reach**2])
+        self.errors["means"] = self.errors["means"] + lost[:, 0]
+        self.errors["variances"] = self.errors["variances"] + lost[:, 1]
         self.checks, self.nonconvergence = [near], self._diagnosis(result, gain, max(sizes))
+        if nodes := self._quadrature:
+            own = moved_to(result, nodes.solution, nodes.errors)
+            self.errors = added(self.errors, own) if nodes.even else larger(self.errors, own)
+            self.nonconvergence = nodes.doubt or self.nonconvergence
         self._gain = float(np.clip(gain, REFINEMENT**2, REFINEMENT**4))
 
     def _diagnosis(self, result: xr.Dataset, gain: float, gap: float) -> str:

@@ -20,6 +20,7 @@ from .settings import AUTO, PARTICLES, SolveSettings, on_grid, why_no_grid
 
 _WORTH_A_WARNING = 4  # times the usual tolerance
 _WITNESS = 10  # particles that check a grid get its tolerance, or its budget, over this
+_FOR_ERRORS = "work", "order", "thin_layer", "tails"  # attributes that only the methods read
 
 
 def _methods(problem: Problem, settings: SolveSettings, job: Job) -> list[LimitMethod]:
@@ -138,7 +139,7 @@ def run_solver(problem: Problem, settings: SolveSettings, job: Job) -> xr.Datase
             f"{results.method_of(result.attrs)}. {cause}. {advice}."
         )
     choice = {"choice": _choice(problem, methods, best)} if settings.scheme == AUTO else {}
-    attrs = {k: v for k, v in result.attrs.items() if k not in ("work", "order", "thin_layer")}
+    attrs = {k: v for k, v in result.attrs.items() if k not in _FOR_ERRORS}
     attrs |= job.log.provenance() | choice
     result = corrected(result, periods)
     return results.stamp(result, "solve", problem, settings.model_dump(mode="json"), attrs)
@@ -155,8 +156,8 @@ def compute(problem: Problem, settings: SolveSettings, job: Job) -> xr.Dataset:
     elif not settings.estimate and float(result.variances.min()) < 0:
         concerns.append("A variance is negative: the grid is too coarse for this density.")
     if attrs.get("excess", 0) > _WORTH_A_WARNING:
-        means, spread = attrs["error"], float(result.variances_error.max())
-        concerns.append(f"The means may be off by {means:.2g}, and the variances by {spread:.2g}.")
+        periods = system_of(problem).periods
+        concerns.append(errors.beyond(result, periods, 0.999 * _WORTH_A_WARNING))
     if concerns:
         remedy = "Drop --scheme and --cells, or set" if settings.wants_grid else "Set"
         message = f"{' '.join(concerns)} {remedy} --tol to refine until it is met."

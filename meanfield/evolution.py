@@ -16,7 +16,6 @@ from .grid import Grid
 from .initial import first_window, initial_density
 from .mesh import Mesh, scheme_on
 from .projection import Projection
-from .quadrature import QuadratureNodes
 from .schemes.fluxes import Scheme
 from .schemes.reconstruction import tilts
 from .schemes.step_size import StepSize
@@ -43,7 +42,7 @@ class Evolution:
     def __init__(self, system: GridSystem, mesh: Mesh, platform: Platform) -> None:
         self.system, self.platform, self.follows = system, platform, mesh.window == "fit"
         self.scales, self.scheme = system.scales, mesh.scheme_for(system)
-        self.nodes = QuadratureNodes(system, mesh.classes)
+        self.nodes = mesh.nodes(system)
         self.empty_mass = mesh.empty_mass(system)
         most_cells = max(mesh.cells_for(system))
         self._longest = self.scales.step * min(1, _CELLS_PER_ROUGH_STEP / most_cells)
@@ -92,14 +91,14 @@ class Evolution:
         scheme, grid = self.scheme, self.grid
         found = np.zeros((self.nodes.count, len(outputs)))
         (rows,) = self._rows(self.time, np.array([self.time]))
-        for node, whole in enumerate(self.backend.density()):
-            means = () if coupling_in is None else list(coupling_in[node])
-            row = scheme.row(rows[node])
+        whole, inputs = self.backend.density(), rows[:, :0] if coupling_in is None else coupling_in
+        for nodes, row, means in grid.groups(self.system.compiles, rows, inputs):
             for slab in grid.slabs:
-                density = np.asarray(whole[slab], float)
+                density = np.asarray(whole[nodes, slab], float)
                 tilted = tilts(density, scheme.extrapolates) if scheme.tilted else None
-                own = grid.centres_in(slab), means, row, density, tilted
-                found[node] += [scheme.weighted(k, *own).sum() for k in outputs]
+                own = grid.centres_in(slab), means, scheme.row(row), density, tilted
+                for k, output in enumerate(outputs):
+                    found[nodes, k] += scheme.weighted(output, *own).sum(axis=(1, 2, 3))
         return found * grid.volume
 
     def _rows(self, when: float, times: Array) -> Array:

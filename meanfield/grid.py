@@ -1,10 +1,10 @@
 """A uniform lattice over the variables' space, and the window of it that holds the density."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -158,6 +158,14 @@ class Grid:
         count, *others = self.shape
         thick = max(1, _SLAB // math.prod(others))
         return [slice(first, first + thick) for first in range(0, count, thick)]
+
+    def groups(self, together: bool, *tables: Array) -> Iterator[tuple[slice, *tuple[Any, ...]]]:
+        """As many nodes as fill a slab, if they may go `together`, and for each table [node,
+        column] their columns, shaped to meet their densities. One node has plain numbers."""
+        most = max(1, together * _SLAB // math.prod(self.shape))
+        for nodes in (slice(first, first + most) for first in range(0, len(tables[0]), most)):
+            own = [table[nodes].T for table in tables]
+            yield nodes, *([*(t[..., None, None, None] if t.shape[1] > 1 else t[:, 0])] for t in own)
 
     def cuts(self, slab: slice) -> list[slice]:
         """The cells of each axis that lie in a slab."""

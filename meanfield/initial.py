@@ -55,7 +55,7 @@ def _profile(axis: Axis, v: Variable, averages: bool, positive: bool) -> Array:
 
 def first_window(system: GridSystem, mesh: Mesh) -> Grid:
     """The mesh's own, grown until it leaves out no more of either tail than counts as empty."""
-    centres = QuadratureNodes(system, mesh.classes).centres()
+    centres = mesh.nodes(system).centres()
     axes, far = list(mesh.grid(system).axes), -ndtri(mesh.empty_mass(system))
     for k, (v, own) in enumerate(zip(system.variables, centres.T.tolist(), strict=True)):
         if v.start != UNIFORM:

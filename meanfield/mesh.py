@@ -10,6 +10,7 @@ from pydantic import BeforeValidator
 from ..base import InputError, defaults, limits, parsing
 from ..base.validation import Validated, between, choice
 from .grid import EMPTY_MASS, FEWEST_CELLS, Axis, Grid
+from .quadrature import QuadratureNodes
 from .schemes.fluxes import SCHEMES, Scheme
 from .system import MOST_VARIABLES, GridSystem
 
@@ -68,6 +69,10 @@ class Mesh(Validated):
     cells: Cells | None = None
     window: WindowName = defaults.Solve.window
     classes: NodeCount = defaults.Solve.classes  # quadrature nodes for each spread
+    even: int = 0  # so many evenly spaced nodes take their place
+
+    def nodes(self, system: GridSystem) -> QuadratureNodes:
+        return QuadratureNodes(system, self.even or self.classes, bool(self.even))
 
     def check(self, system: GridSystem) -> None:
         if self.cells and len(self.cells) != system.size and len(set(self.cells)) > 1:
@@ -116,7 +121,7 @@ class Mesh(Validated):
         return EMPTY_MASS * _STRICTNESS[len(cells)] * float(np.clip(finer, 1, 4)) ** -4
 
     def scaled(self, system: GridSystem, factor: float) -> Self:
-        """With so many times the cells on each axis, and two nodes more for each refinement."""
+        """With so many times the cells, and two more of Gauss's nodes for each refinement."""
         cells = np.round(np.multiply(self.cells_for(system), factor))
         cells = cells.clip(FEWEST_CELLS, limits.CELLS_PER_AXIS).astype(int)
         nodes = self.classes + 2 * round(math.log(factor, REFINEMENT))

@@ -12,7 +12,6 @@ from .backends.self_check import gap_to_reference
 from .evolution import Evolution
 from .grid import FEWEST_CELLS
 from .mesh import Mesh
-from .quadrature import QuadratureNodes
 from .schemes.step_size import StepSize
 from .system import GridSystem
 
@@ -25,7 +24,7 @@ _SAMPLE_STEPS = 40
 def work_of(system: GridSystem, mesh: Mesh) -> float:
     """The cell-steps of a solution, by count, if its window and its first step stayed."""
     (small, shrink), scales = _smaller(system, mesh, 3e4), system.scales
-    grid, nodes = small.grid(system), QuadratureNodes(system, mesh.classes)
+    grid, nodes = small.grid(system), mesh.nodes(system)
     sizes = StepSize(small.scheme_for(system), grid, scales)
     rows = nodes.rows(nodes.table(0), np.zeros(1), grid, scales.speeds)
     coupling_in = np.tile(scales.coupling_in, (nodes.count, 1))
@@ -53,7 +52,7 @@ def seconds_on(system: GridSystem, mesh: Mesh, platform: Platform) -> float:
 
 def probe_of(system: GridSystem, mesh: Mesh) -> PlatformProbe:
     scheme = mesh.scheme_for(system)
-    cells = QuadratureNodes(system, mesh.classes).count * math.prod(mesh.cells_for(system))
+    cells = mesh.nodes(system).count * math.prod(mesh.cells_for(system))
     return PlatformProbe(
         system,
         "float64",

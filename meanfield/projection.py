@@ -12,6 +12,7 @@ from .schemes.fluxes import Scheme
 from .schemes.reconstruction import tilts
 
 _MOST_CELLS_FOR_A_MATRIX = 200
+_FAR = 6  # deviations, beyond which a Gaussian has no tail that matters
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,23 @@ class Projection:
             spread = (masses * offset + 2 * within) * offset
             variances[:, k] = spread.sum(axis=1) + sharp * axis.width**2 / 12
         return means, variances
+
+    def tails(self, shares: Array, most: float) -> Array:
+        """[(mean, variance), species]: what far tails add to these near the window's open ends.
+
+        A window cuts a heavy tail where it still matters, and what lies beyond adds no more than
+        the outer quarter does. More than the `most` mass is no tail, but a mode of its own.
+        """
+        found, (means, variances) = np.zeros((2, len(self.grid.axes))), self.moments
+        for k, (axis, masses) in enumerate(zip(self.grid.axes, self.marginals, strict=True)):
+            mean = shares @ means[:, k]
+            far = _FAR * abs(shares @ (variances[:, k] + (means[:, k] - mean) ** 2)) ** 0.5
+            for side, at_wall in zip((-1, 1), axis.at_wall, strict=True):
+                away = side * (axis.centres - mean)
+                if not (at_wall or axis.periodic) and (edge := away.max()) > far:
+                    mass = (shares @ masses)[away > max(far, 0.75 * edge)].sum()
+                    found[:, k] += min(abs(mass), most) * edge ** np.arange(1, 3)
+        return found
 
     def extremes(self, mass: float) -> Array:
         """[species, (least, greatest)]: beyond these lies no more than so much."""

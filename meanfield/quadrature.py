@@ -9,13 +9,30 @@ from ..formula.arithmetic import Array
 from ..problem import System
 from .grid import Grid
 
+# The counts of evenly spaced nodes that are tried, where Gauss's do not suffice.
+EVEN_COUNTS = 12, 24, 48, 96, 192, 384
+
+
+def even_rule(count: int) -> tuple[Array, Array]:
+    """The midpoint rule for a standard normal. Oscillators that part in phase need nodes that lie
+    close, and doubling these halves their spacing, where Gauss's go into the tails instead. The
+    tails that it leaves out shrink as count⁻⁴, so refinement tests them too."""
+    normals = np.sqrt(8 * np.log(count)) * np.linspace(-1, 1, 2 * count + 1)[1::2]
+    return normals, np.exp(-(normals**2) / 2)
+
+
+def unresolved(system: System, count: int) -> str:
+    """Words for a quadrature that has not converged."""
+    return f"{count} quadrature nodes do not resolve the spread of {' and '.join(system.traits)}"
+
 
 class QuadratureNodes:
     """Each node has a density of mass 1. Those of one population follow each other."""
 
-    def __init__(self, system: System, order: int) -> None:
-        groups, (normals, shares) = len(system.populations), hermegauss(order)
+    def __init__(self, system: System, order: int, even: bool = False) -> None:
+        groups, (normals, shares) = len(system.populations), (hermegauss, even_rule)[even](order)
         chosen = np.array([*itertools.product(range(order), repeat=len(system.traits))], int)
+        self.places = np.tile(chosen, (groups, 1))  # [node, spread], along each rule
         weights, factors = shares[chosen].prod(axis=1), np.ones((len(chosen), len(system.names)))
         for name, node in zip(system.traits, chosen.T, strict=True):
             factors[:, system.names.index(name)] = system.spread_factor(name, normals[node])

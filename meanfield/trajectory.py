@@ -26,6 +26,7 @@ from .system import GridSystem
 # Of the times so far, and their means and variances [time, population, species].
 Enough: TypeAlias = Callable[[Array, Array, Array], bool]
 _BEYOND_THE_BINS = 1e-6  # mass
+_IN_A_TAIL = 1e4  # times the mass that counts as empty
 
 
 class OverBudget(Exception):
@@ -80,6 +81,8 @@ def follow(
             _bin(evolution, record, save, binning)
             if saving.walls:
                 record["held"][save], record["unresolved"][save] = boundary_mass(evolution)
+                most = _IN_A_TAIL * evolution.empty_mass * evolution.follows
+                record["tails"][save] = evolution.projection.tails(evolution.nodes.shares, most)
             position[1] = saved = save + 1
             so_far = times[:saved], record["means"][:saved], record["variances"][:saved]
             if enough and enough(*so_far):
@@ -93,6 +96,7 @@ def follow(
         steps=evolution.steps,
         work=evolution.work,
         thin_layer=record["unresolved"].max(),
+        tails=record["tails"][: position[1]],
     )
 
 
@@ -112,6 +116,7 @@ def _blank(system: GridSystem, binning: Binning, saving: SavedDensities) -> Stat
         "mass": np.zeros(times),
         "least": np.zeros(times),
         "unresolved": np.zeros(times),
+        "tails": np.zeros((times, 2, size)),
     } | ({"extremes": np.tile([np.inf, -np.inf], (times, size, 1))} if binning.free.any() else {})
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from ..formula.arithmetic import Array, Value, apply, cos, multiplies, power, sin
+from ..formula.arithmetic import Array, Value, apply, cos, extreme, multiplies, power, sin
 from ..formula.graph import Program
 from ..formula.hoisting import Shared
 from ..formula.tracing import Tracer
@@ -75,7 +75,8 @@ class Equations:
                 mean(value)
         begun, definitions = self._begun(system, tracer, parameters)
         time = tracer.input(TIME)
-        scope = Scope(own | begun, parameters, definitions, time, pow=raised, mean=mean)
+        instead = {op: functools.partial(extreme, op) for op in ("minimum", "maximum")}
+        scope = Scope(own | begun, parameters, definitions, time, pow=raised, mean=mean, **instead)
         dynamics = scope.values(model.dynamics)
         self.means = len(averaged)
         noises = {

@@ -46,6 +46,18 @@ def pooled(
     return mean.squeeze(axis), np.average(about(mean, means, variances, periods), axis, shares)
 
 
+def sideways(
+    centre: Array, spread: Array, means: Array, variances: Array, periods: Array
+) -> tuple[Array, Array]:
+    """How far each part moves the mean of a mixture with this centre and variance, and the most
+    that an error of that mean can be. A direction moves further the less the neurons agree."""
+    found, on = means - centre, periods > 0
+    radii = periods[on] / (2 * np.pi)
+    across = resultant(found[..., on], variances[..., on], periods[on]).imag
+    found[..., on] = radii * across / (1 - spread[..., on] / (2 * radii**2) + 1e-12)
+    return found, np.where(on, periods / 2, np.inf)
+
+
 def located(means: Array, variances: Array, periods: Array) -> Array:
     """Means as complex numbers that may be averaged and subtracted: on a circle, ρ·z."""
     found, on = means.astype(complex), periods > 0

@@ -67,7 +67,10 @@ def _outruns(recording: SavedMoments) -> bool:
     related = together**2 > _RELATED * model.var(axis=0) * seen.var(axis=0)
     related &= seen.std(axis=0) * interval > 1e-4 * np.abs(means).max(axis=0)
     faster = np.abs(together) > _FASTER * 1.6 * seen.var(axis=0)  # differences lose up to 1/1.6
-    return bool((related.any(axis=1) & (faster | ~related).all(axis=1)).any())
+    # A hidden cycle takes little more than one interval. A drift that is slower than that only
+    # shows that the points stand poorly for the neurons, as for those in two wells.
+    hides = model.std(axis=0) * interval > moves.cumsum(axis=0).std(axis=0)
+    return bool(((related & hides).any(axis=1) & (faster | ~related).all(axis=1)).any())
 
 
 def too_rare(recording: SavedMoments, trajectory: Trajectory, cycles: Cycles | None) -> str:

@@ -12,6 +12,7 @@ from ..base import InputError, SimulationError
 from ..formula.arithmetic import Array
 from ..limit.settings import PARTICLES, on_grid
 from ..meanfield.mesh import REFINEMENT, Mesh
+from ..meanfield.quadrature import EVEN_COUNTS, unresolved
 from ..meanfield.trajectory import follow
 from ..problem import Problem, is_lit, save_interval, system_of, thickest_layer
 from ..problem.moments import pooled
@@ -34,11 +35,14 @@ _LONGER = 2.5  # each particle run than the one before
 _SMALLER = 4  # the networks that show the effect of N
 _LOOKS = 1.1  # a solution is judged each time that it has grown this much longer
 _COARSE = 0.003  # of the swing: what the gaps between saved times may hide
+_MOST_CELLS = 2e5  # of all quadrature nodes together, beyond which their count is not doubled
 Values: TypeAlias = dict[str, Any]  # by their names in the result
 
 
 class _Attempt:
     """A recording, and one with other steps or cells. `factor` times their gap is its error."""
+
+    is_resolved = True  # by its quadrature nodes
 
     def __init__(
         self, recording: SavedMoments, other: SavedMoments, factor: float, walls: Values
@@ -50,11 +54,12 @@ class _Attempt:
     @functools.cached_property
     def rhythms(self) -> list[Rhythm]:
         """Of the whole and the populations, with all errors."""
-        return self.widened([each.rhythm for each in self._each], self._other, self._factor)
+        return self.widened([each.rhythm for each in self._each])
 
-    def widened(self, found: list[Rhythm], other: SavedMoments, factor: float) -> list[Rhythm]:
-        pair = [self._each, rhythms_of(other)]
-        return all_checked(found, pair, factor, other.problem.light_period)
+    def widened(self, found: list[Rhythm]) -> list[Rhythm]:
+        """With the error that this pair of recordings shows."""
+        pair = [self._each, rhythms_of(self._other)]
+        return all_checked(found, pair, self._factor, self._other.problem.light_period)
 
     def imprecise(self, tol: float) -> bool:
         """Undecided extremes depend on the moment, and so do not call for a finer run."""
@@ -107,7 +112,7 @@ def _by_particles(settings: SweepSettings, plan: PointPlan, job: Job) -> Point[_
     (_, other, _), _ = yield EnsembleRequest(case, smaller, axis, dtype)
     # Networks stand for their limit to within their gap to smaller ones, even if that closes only
     # as 1/√N.
-    found.rhythms = found.widened(found.rhythms, other, 1)
+    found.rhythms = _Attempt(found.recording, other, 1, found.walls).widened(found.rhythms)
     return found
 
 
@@ -130,9 +135,46 @@ def _on_grid(plan: PointPlan, mesh: Mesh, tol: float, job: Job) -> tuple[SavedMo
     return saved_moments_of(problem, result, plan.axis), walls
 
 
+def _quadrature(plan: PointPlan, mesh: Mesh, tol: float, job: Job) -> tuple[int, _Attempt, bool]:
+    """The count of even nodes that a spread needs, or 0 if Gauss's serve. Then the last two rules
+    on a coarser grid, and whether they agree."""
+    coarse = mesh.other(system := on_grid(plan.problem)).replace(classes=mesh.classes)
+    last, _ = _on_grid(plan, coarse, tol, job.part("nodes0"))
+    for count in EVEN_COUNTS:
+        finer, walls = _on_grid(plan, coarse.replace(even=count), tol, job.part(f"nodes{count}"))
+        found, shared = _Attempt(finer, last, 1.0, walls), min(len(finer.times), len(last.times))
+        whole, other = found.judged, rhythms_of(last)[0]
+        agree = not found.imprecise(tol) and whole.rhythm.verdict == other.rhythm.verdict
+        if whole.rhythm.verdict == UNDECIDED:
+            ours, theirs = (each.trajectory(None).x[:, :shared] for each in (finer, last))
+            agree = bool(np.abs(ours - theirs).max() <= tol)
+        cells = mesh.replace(even=2 * count).nodes(system).count * math.prod(mesh.cells_for(system))
+        if agree or cells > _MOST_CELLS:
+            break
+        last = finer
+    return 0 if agree and count == EVEN_COUNTS[0] else count, found, agree
+
+
 def _on_grids(settings: SweepSettings, plan: PointPlan, job: Job) -> _Attempt:
+    """With as many quadrature nodes as its spreads need, and their error."""
+    mesh, system = settings.mesh(plan.problem), on_grid(plan.problem)
+    if not system.traits:
+        return _on_finer_grids(settings, plan, mesh, job)
+    even, rules, agree = _quadrature(plan, mesh, settings.tol, job)
+    if not agree:
+        doubt = f"{unresolved(system, even)}. Use --scheme particles."
+        rules.rhythms = [Rhythm(aliasing=doubt)] * len(rules.rhythms)
+        rules.is_resolved = False
+        return rules
+    job = job.part(f"even{even}") if even else job
+    found = _on_finer_grids(settings, plan, mesh.replace(even=even), job)
+    found.rhythms = rules.widened(found.rhythms)
+    return found
+
+
+def _on_finer_grids(settings: SweepSettings, plan: PointPlan, mesh: Mesh, job: Job) -> _Attempt:
     """The grid is refined until two in a row agree, unless the user has chosen it."""
-    mesh, tol = settings.mesh(plan.problem), settings.tol
+    tol = settings.tol
     for number in itertools.count():
         part = job.part(f"other{number}")
         other, walls = _on_grid(plan, mesh.other(on_grid(plan.problem)), tol, part)
@@ -168,7 +210,7 @@ def _attempt(
     }
     if settings.engine == "meanfield":
         point["scheme"] = PARTICLES if settings.has_particles else settings.mesh(problem).scheme
-    return point, found.imprecise(settings.tol)
+    return point, not found.is_resolved or found.imprecise(settings.tol)
 
 
 def _orbit(found: Rhythm, recording: SavedMoments) -> Array:
@@ -225,7 +267,7 @@ def _point(
             found.append(point)
         settings = settings.replace(scheme=PARTICLES)
     found.append((yield from _attempt(settings, problem, guide, job))[0])
-    return min(found, key=lambda point: float(np.nan_to_num(point["peak_error"], nan=np.inf)))
+    return min(found, key=lambda p: (np.nan_to_num(p["peak_error"], nan=np.inf), bool(p["doubt"])))
 
 
 def run_block(settings: SweepSettings, problems: list[Problem | str], job: Job) -> State:

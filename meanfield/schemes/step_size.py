@@ -10,13 +10,14 @@ Speeds depend on the means, so the rate is bounded at the corners of a range of 
 the whole range if the drift is monotone in each mean, as most are.
 """
 
+import hashlib
 import itertools
 from collections.abc import Iterable
 
 import numpy as np
 
 from ...base import SimulationError
-from ...formula.arithmetic import Array
+from ...formula.arithmetic import Array, Point
 from ...problem.scales import Scales
 from ..grid import Grid
 from .fluxes import Row, Scheme, Stencil, smooth_speed
@@ -51,12 +52,11 @@ class StepSize:
         if self.scheme.system.timed:
             self._rates.clear()
         fastest = np.full(2, 1e-300)
-        for row, node in itertools.product(rows, range(len(coupling_in))):
-            rates = [self._rate(row[node], mean) for mean in _corners(ranges[:, node])]
+        for row in rows:
+            rates = np.array([self._rate(row, means) for means in _corners(ranges)])
             if not np.isfinite(rates).all():  # a corner may be a mean that cannot occur
-                rates = [rate for rate in rates if np.isfinite(rate[0])]
-                rates.append(self._rate(row[node], coupling_in[node]))
-            fastest = np.maximum(fastest, np.max(rates, axis=0))
+                rates = np.where(np.isfinite(rates[..., :1]), rates, self._rate(row, coupling_in))
+            fastest = np.maximum(fastest, rates.max(axis=(0, 1)))
         if not np.isfinite(fastest).all():
             raise SimulationError(
                 "The drift or the noise is not finite somewhere on the grid, as with the root or "
@@ -64,18 +64,22 @@ class StepSize:
             )
         return np.asarray((1 - 1e-6) / fastest)  # so that rounding cannot take a cell below zero
 
-    def _rate(self, row: Array, mean: Array) -> Array:
-        if (key := row.tobytes() + mean.tobytes()) not in self._rates:
-            found, numbers, axes = [], self.scheme.row(list(row)), range(len(self.grid.axes))
-            for slab in self.grid.slabs:
-                losses = [self._loss(axis, numbers, mean, slab) for axis in axes]
+    def _rate(self, rows: Array, means: Array) -> Array:
+        """[node, (with diffusion, without)]"""
+        if (key := hashlib.blake2b(rows.tobytes() + means.tobytes()).digest()) not in self._rates:
+            found, scheme, grid = np.zeros((len(rows), 2)), self.scheme, self.grid
+            groups = grid.groups(scheme.system.compiles, rows, means)
+            for (nodes, row, mean), slab in itertools.product(groups, grid.slabs):
+                losses = [self._loss(k, scheme.row(row), mean, slab) for k in range(len(grid.axes))]
                 carried, spread = (sum(parts) for parts in zip(*losses, strict=True))
-                found.append([np.max(carried + spread), np.max(carried)])
-            self._rates[key] = np.max(found, axis=0)
+                for k, rates in enumerate((carried + spread, carried)):
+                    each = np.array(rates, ndmin=4).max(axis=(1, 2, 3))
+                    found[nodes, k] = np.maximum(found[nodes, k], each)
+            self._rates[key] = found
         return self._rates[key]
 
     @np.errstate(all="ignore")
-    def _loss(self, axis: int, row: Row, mean: Array, slab: slice) -> tuple[Array, Array]:
+    def _loss(self, axis: int, row: Row, mean: Point, slab: slice) -> tuple[Array, Array]:
         """Each cell's rates on one axis, by the drift and by diffusion."""
         scheme, grid, own = self.scheme, self.grid, self.grid.axes[axis]
         part, point = grid.cuts(slab), grid.centres_in(slab)
@@ -101,8 +105,8 @@ class StepSize:
 
 
 def _corners(ends: Array) -> Iterable[Array]:
-    """Of a range [(least, most), mean]. If they are many, those of a cross that reaches further."""
-    if 2 ** ends.shape[1] <= _MOST_CORNERS:
-        return map(np.array, itertools.product(*ends.T))
-    arms = np.diag(ends[1] - ends[0]) * ends.shape[1] / 2
+    """Of ranges [(least, most), node, mean], or of a cross that reaches further if they are many."""
+    if 2 ** (means := ends.shape[2]) <= _MOST_CORNERS:
+        return (np.where(most, *ends[::-1]) for most in itertools.product((0, 1), repeat=means))
+    arms = np.eye(means)[:, None] * (ends[1] - ends[0]) * means / 2
     return [*(ends.mean(axis=0) + arms), *(ends.mean(axis=0) - arms)]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...formula.arithmetic import Array
-from ...problem.moments import about, around, pooled
+from ...problem.moments import about, pooled, sideways
 from ...runs.checkpoint import State
 from ..backends.interface import Reading
 from .failures import survivors
@@ -72,11 +72,11 @@ class RunMoments(Recorder):
         of_runs["run_means"], of_runs["run_variances"] = ((("run", *OVER_TIME), v) for v in whole)
         run_means, run_variances = whole[0][kept], whole[1][kept]
         means, variances = pooled(run_means, run_variances, None, 0, periods)
-        scattered = np.where(periods > 0, around(run_means - means, periods), run_means)
+        aside, most = sideways(means * (periods > 0), variances, run_means, run_variances, periods)
         found |= {
             "means": (OVER_TIME, means),
             "variances": (OVER_TIME, variances),
-            "means_stderr": (OVER_TIME, standard_error(scattered)),
+            "means_stderr": (OVER_TIME, np.minimum(standard_error(aside), most)),
             "variances_stderr": (
                 OVER_TIME,
                 standard_error(about(means, run_means, run_variances, periods)),
