@@ -17,6 +17,7 @@ from ..base.errors import (
 from ..model.graphs.wiring import BYTES_PER_LINK
 from ..particles.rng.discrete import GAUSSIAN
 from ..problem import CommandSettings, Problem, system_of
+from ..problem.balance import balance_of
 from ..problem.cautions import respell, warn_of
 from ..problem.idle import warn_of_idle, warn_of_idle_schedule
 from ..problem.overrides import warn_of_no_effect
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from ..runs.job import Job
 
 Settings = TypeVar("Settings", bound=CommandSettings)
+_OVER_TIME = "mc", "solve", "ode"  # whose results have the course of each mean
 _MANY_STEPS, _LONG = 20_000, 60  # and seconds: a run beyond both is told its cost
 
 
@@ -199,13 +201,16 @@ class Command(Generic[Settings]):
                     _tell_if_stiff(problem, described["dt"], needs)
                 result = self.work.compute(problem, settings, job)
                 if result is not old:
-                    ran = job.log.provenance() | {"dtype": dtype}
+                    ran: dict[str, Any] = job.log.provenance() | {"dtype": dtype}
                     ran |= why | ({"graph": graph} if graph else {})
                     ran |= {"following": following} if following else {}
                     if getattr(problem.model, "reactions", None) and self.noisy:
                         from ..rhythms.molecules import langevin_doubt
 
                         ran |= langevin_doubt(problem, result)
+                    if self.kind in _OVER_TIME:
+                        result.attrs |= ran
+                        ran |= balance_of(system_of(problem), result)
                     results.stamp(result, self.kind, problem, described, result.attrs | ran)
                     respell(result)
                     if path:

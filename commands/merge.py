@@ -11,6 +11,7 @@ from ..model.model import LATER_TABLES
 from ..particles.batch import Batch
 from ..particles.result import labelled, restored, sampling_of
 from ..problem import system_of
+from ..problem.balance import balance_of
 from ..problem.cautions import CAUTIONS, warn_of
 from ..runs import results
 from ..runs.output import PathLike, claim
@@ -81,6 +82,7 @@ def merge(
             )
         provenance = log.provenance() | {k: first.attrs[k] for k in _KEPT if k in first.attrs}
         merged = labelled(batch, recorded.arrays, provenance)
+        merged.attrs |= balance_of(batch.system, merged)
         if path:
             results.save(merged, path)
         warn_of(merged.attrs)

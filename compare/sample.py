@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..formula.arithmetic import Array
+from ..particles.accuracy.order import measured_order
 from ..particles.accuracy.step_error import BOTH_MOMENTS, Refined, StepError, trajectories
 from ..particles.recorders.paired import FinalCounts
 from ..particles.sampling import Sampling
@@ -57,18 +58,22 @@ def sample_of(system: System, sampling: Sampling, edges: Array, runs: int, job: 
         N = sampling.N  # no smaller network scatters as this one does
     few = sampling.smaller(N, int(np.clip(neurons // N, fewest, 4000)))
     recorders = BOTH_MOMENTS, functools.partial(FinalCounts, edges)
-    error = StepError.study(Refined(system, few, recorders), job)
+    order = measured_order(system, sampling)
+    error, least = (
+        StepError.study(Refined(system, few, recorders, order=order.order), job),
+        order.errors(few.dt),
+    )
     means, spreads = trajectories(error.batch, error.measured)
     spreads = spreads + np.abs(means - means.mean(axis=0)) ** 2
     counts = error.measured["counts"][: few.runs]
     sizes = counts[:, 0, 0].sum(axis=1).astype(float)
     return Sample(
-        error.of(means)[0],
+        np.maximum(error.of(means)[0], least[0]),
         error.by_run(counts),
         sizes,
         N,
         means[:, 0].var(axis=0, ddof=1),
         counts[:, 0] / sizes[:, None, None],
-        np.add(*error.of(spreads)),
+        np.maximum(np.add(*error.of(spreads)), least[1]),
         spreads[:, 0].var(axis=0, ddof=1),
     )

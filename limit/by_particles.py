@@ -15,6 +15,7 @@ import xarray as xr
 from ..base import InputError, limits
 from ..formula.arithmetic import Array
 from ..particles import monte_carlo
+from ..particles.accuracy.order import StepOrder, measured_order
 from ..particles.accuracy.selection import longest_accurate, rounding_of
 from ..particles.accuracy.step_error import StepError
 from ..particles.antithetic import Antithetic, AntitheticRefined
@@ -64,6 +65,7 @@ class ParticleLimit(LimitMethod):
         # The smaller networks need a few neurons in each population too.
         self._least = 2 ** math.ceil(math.log2(self.system.fewest_neurons))
         self._plan: _Plan | None = None
+        self._order = StepOrder(1.0)
         self._parts = 0.0, 0.0  # the error ratios of the step and the noise alone
 
     def _sampling(self, N: int, dt: float, seed: int = 0, bins: int = 2) -> Sampling:
@@ -111,7 +113,8 @@ class ParticleLimit(LimitMethod):
             return plan
         N, dt = min(plan.N, last.N * _MOST_GROWTH), max(plan.dt, last.dt / 2**_MOST_HALVINGS)
         while self._cost_of(_Plan(N, dt)) > self.budget and (N, dt) != (last.N, last.dt):
-            step, noise = self._parts[0] * dt / last.dt, self._parts[1] * math.sqrt(last.N / N)
+            step = self._parts[0] * (dt / last.dt) ** self._order.order
+            noise = self._parts[1] * math.sqrt(last.N / N)
             longer = N == last.N or (dt < last.dt and step < noise / 2)
             N, dt = (N, 2 * dt) if longer else (N // 2, dt)
         return _Plan(N, dt)
@@ -148,6 +151,8 @@ class ParticleLimit(LimitMethod):
         if self._plan is None:
             return ""
         short = self.settings.tol and self.cost() > self.budget
+        if self._order.is_slow and (short or not self.settings.tol):
+            return self._order.words.removesuffix(".")
         if short or plan == self._plan or self._round == _MOST_ROUNDS:
             return "Enough particles and steps would take too long"
         if plan.N > limits.NEURONS or self.problem.t_final / plan.dt > limits.STEPS:
@@ -169,7 +174,13 @@ class ParticleLimit(LimitMethod):
         label = f"{self._runs * plan.N:,} particles"
         found = gather(main, self._in(dtype, f"main{self._round}"), label)
         small = self._sampling(max(plan.N // _SMALLER, self._least), 2 * plan.dt, seed + 1)
-        side = AntitheticRefined(self.system, small, [partial(Both, each) for each in _OF_EACH_RUN])
+        self._order = measured_order(
+            self.system,
+            Sampling(N=self._first_size(), dt=plan.dt, method=MOST_EFFICIENT),
+            precise=True,
+        )
+        both = [partial(Both, each) for each in _OF_EACH_RUN]
+        side = AntitheticRefined(self.system, small, both, order=self._order.order)
         checked = StepError.study(side, self._in("float64", f"step{self._round}"), "their errors")
         self._judge(main, found, checked, rounding)
         assert self.result is not None
@@ -194,6 +205,11 @@ class ParticleLimit(LimitMethod):
         apart = (own["means"] ** 2).mean(axis=0) * (system.periods == 0)
         noise["variances"] += apart
         noise["means"] += apart / ranges(result, self.periods)
+        least = self._order.errors(main.sampling.dt, self._order.is_slow) * _STEP_MARGIN
+        for name, error in zip(("means", "variances"), least, strict=True):
+            step[name][1:] = np.maximum(step[name][1:], error)
+        if self._order.cause:
+            result.attrs["order"] = self._order.order
         step["means"] += 2 * rounding * ranges(result, self.periods)
         step["variances"] += 20 * rounding * result.variances.values[:, None]
         errors = [_named(system, result, each) for each in (step, noise)]

@@ -68,8 +68,8 @@ class SolveSettings(CommandSettings):
 
     @property
     def mesh(self) -> Mesh:
-        named = {"scheme": self.scheme} if self.scheme in SCHEMES else {}
-        return Mesh(cells=self.cells, window=self.window, classes=self.classes, **named)
+        mesh = Mesh(cells=self.cells, window=self.window, classes=self.classes)
+        return mesh.replace(scheme=self.scheme) if self.scheme in SCHEMES else mesh
 
     @property
     def saving(self) -> SavedDensities:

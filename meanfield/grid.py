@@ -165,7 +165,10 @@ class Grid:
         most = max(1, together * _SLAB // math.prod(self.shape))
         for nodes in (slice(first, first + most) for first in range(0, len(tables[0]), most)):
             own = [table[nodes].T for table in tables]
-            yield nodes, *([*(t[..., None, None, None] if t.shape[1] > 1 else t[:, 0])] for t in own)
+            yield (
+                nodes,
+                *([*(t[..., None, None, None] if t.shape[1] > 1 else t[:, 0])] for t in own),
+            )
 
     def cuts(self, slab: slice) -> list[slice]:
         """The cells of each axis that lie in a slab."""

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 from ..base import SimulationError
 from ..formula.arithmetic import Array
 from .evolution import Evolution
+from .response import Response
 
 _RESIDUAL = 2e-6  # relative, in the 2-norm
 _MOST_ITERATIONS = 150
@@ -24,7 +25,7 @@ class Stationary:
 
     def __init__(self, evolution: Evolution, length: float, pause: Callable[[], None]) -> None:
         self.evolution, self.length, self.pause = evolution, length, pause
-        self._mode = np.zeros(0)
+        self.mode = np.zeros(0)
 
     def _density(self) -> Array:
         return np.array(self.evolution.backend.density(), float)
@@ -71,19 +72,17 @@ class Stationary:
             "No stationary state was found. Narrow the bracket, or raise --cells."
         )
 
-    def leading(self) -> complex:
-        """The eigenvalue that grows fastest, by Arnoldi's method."""
-        state = self._density()
-        scale, cells = _NUDGE * np.linalg.norm(state), (1, 2, 3)
+    def leading(self, zero_modes: int = 0, zero: float = 0.0) -> complex:
+        """The eigenvalue that grows fastest, by Arnoldi's method. Up to so many that are no larger
+        than `zero` are set aside."""
+        response = Response(self.evolution)
+        scale = _NUDGE * np.linalg.norm(state := response.state)
 
         def derivative(length: float) -> Callable[[Array], Array]:
             image = self._flow(state, length)
 
             def apply(vector: Array) -> Array:
-                nudge = vector.reshape(state.shape)
-                # Each node keeps its mass, which removes the eigenvalue 0 of conservation.
-                gained = nudge.sum(cells, keepdims=True) / state.sum(cells, keepdims=True)
-                nudge = nudge - state * gained
+                nudge = response.massless(vector.reshape(state.shape))
                 size = scale / (np.linalg.norm(nudge) or 1.0)
                 return np.asarray((self._flow(state + size * nudge, length) - image).ravel() / size)
 
@@ -96,25 +95,27 @@ class Stationary:
             angles = 2 * np.pi * np.arange(axis.cells) / axis.cells
             tilt = tilt * grid.along(k, 1.5 + np.sin(angles + k + 0.5))
         operator = LinearOperator((state.size, state.size), flow, dtype=float)
-        first, vectors = flow(flow(state * tilt)), min(14, state.size)
+        first, count = flow(flow(state * tilt + response.disturbance)), 2 + zero_modes
+        vectors = min(10 + 2 * count, state.size)
         try:
-            multipliers, modes = eigs(operator, 2, v0=first, ncv=vectors, tol=1e-4, maxiter=30)
+            multipliers, modes = eigs(operator, count, v0=first, ncv=vectors, tol=1e-4, maxiter=30)
         except ArpackNoConvergence:
             raise SimulationError("The eigenvalues did not converge. Raise --cells.") from None
         rates, brief = np.log(multipliers + 1e-300) / self.length, derivative(self.length / 8)
-        leading = int(np.argmax(rates.real))
+        aside = [k for k in np.argsort(np.abs(rates))[:zero_modes] if abs(rates[k]) <= zero]
+        leading = max({*range(len(rates))} - {*aside}, key=lambda k: rates[k].real)
         mode = modes[:, leading]  # a shorter flow tells how many whole turns the long one hid
         turned = np.vdot(mode, brief(mode.real) + 1j * brief(mode.imag))
         turns = round((8 * np.angle(turned) - rates[leading].imag * self.length) / (2 * np.pi))
         rates[leading] += 2j * np.pi * turns / self.length
         self.evolution.place(self.evolution.grid, state)
-        self._mode = max(mode.real, mode.imag, key=lambda part: part @ part).reshape(state.shape)
+        self.mode = max(mode.real, mode.imag, key=lambda part: part @ part).reshape(state.shape)
         return complex(rates[leading])
 
     def pushed(self, sign: int) -> Array:
         """How far the state has gone some time after a push along its leading mode."""
         state = self._density()
-        push = sign * _PUSH * self._mode * np.linalg.norm(state) / np.linalg.norm(self._mode)
+        push = sign * _PUSH * self.mode * np.linalg.norm(state) / np.linalg.norm(self.mode)
         moved = self._flow(state + push, 4 * self.length) - state
         self.evolution.place(self.evolution.grid, state)
         return moved

@@ -101,6 +101,11 @@ class Variable(Part):
         """Of its start."""
         return sum(self.span) / 2 if isinstance(self.start, str) else self.start
 
+    @property
+    def is_spread(self) -> bool:
+        """Whether neurons differ in it at the start."""
+        return bool(self.sd) or self.start == UNIFORM
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         walled, width = self.min is not None or self.max is not None, self.high - self.low

@@ -11,12 +11,17 @@ from ..formula.arithmetic import Array
 from ..particles.scales import estimate_scales
 from ..problem import system_of
 from ..problem.problem import Problem, parameter_values, with_value
+from ..problem.roughness import switching
 from ..runs.job import Job
 from .search import HopfSettings
 
 CROSSINGS = 8  # in which a state is expected to come near its rest
 _MOST_GUESSES = 12
 _LOPSIDED = 0.04
+_NEUTRAL, _KNOWN = (
+    2e-4,
+    0.05,
+)  # per crossing time: a growth that counts as none, and its worst error
 
 
 class Unresolved(SimulationError):
@@ -29,8 +34,9 @@ class StationaryState:
 
     rate: complex  # its leading eigenvalue, with a frequency that is not negative
     means: Array  # [species]
+    deviations: Array
     boundary_mass: Array  # [wall]
-    noise: complex = 0j  # what sampling may have done to either part of the rate
+    noise: complex = 0j  # what sampling or a fit may have done to either part of the rate
 
 
 @dataclass(frozen=True)
@@ -74,24 +80,55 @@ class ParameterPath:
 
 
 class Branch(ABC):
-    """It starts from where the problem at `anchor` comes to rest. Each level is more precise."""
+    """It starts from where the problem at `anchor` comes to rest, with its angles spread evenly
+    at first if it is `flat`. Each level is more precise. A copy goes on without moving it."""
 
     scheme: ClassVar[str]
     levels: ClassVar[int] = 4
+    fewest_levels: ClassVar[int] = 2
     is_cheap: ClassVar[bool] = False
+    least_factor = 1.0  # the error over the gap to the level before
 
-    def __init__(self, path: ParameterPath, anchor: float, level: int, job: Job) -> None:
-        self.path, self.anchor, self.level, self.job = path, anchor, level, job
+    def __init__(
+        self, path: ParameterPath, anchor: float, level: int, job: Job, flat: bool = False
+    ) -> None:
+        self.path, self.anchor, self.level, self.job, self.flat = path, anchor, level, job, flat
         self.found: dict[float, StationaryState] = {}
+        self.zero_modes = 0  # so many rates that are 0 are set aside
+        self.blur = 0.0 if self.is_cheap else _NEUTRAL / path.crossing_time  # of any growth rate
 
     def __call__(self, value: float) -> StationaryState:
         if value not in self.found:
             self.found[value] = self._rest(value)
         return self.found[value]
 
-    def refined(self, anchor: float) -> "Branch":
-        """The next level."""
-        return type(self)(self.path, anchor, self.level + 1, self.job)
+    def is_zero(self, rest: StationaryState) -> bool:
+        """Whether its rate is 0, and is known well enough to say so."""
+        error = rest.noise.real + self.blur
+        is_steady = rest.rate.imag <= error + rest.noise.imag < _KNOWN / self.path.crossing_time
+        return abs(rest.rate.real) <= error and is_steady
+
+    @property
+    def may_be_slow(self) -> bool:
+        """Whether two levels are too few to tell how fast they converge."""
+        system = system_of(self.path.at(self.path.middle))
+        return bool(system.traits and self.is_cheap) or bool(switching(system))
+
+    @property
+    def why_slow(self) -> str:
+        """Words for levels that do not converge."""
+        if not (self.is_cheap and (traits := system_of(self.path.at(self.path.middle)).traits)):
+            return "finer levels gain too little"
+        return f"it moves with the quadrature nodes that stand for the spread of {traits[0]}"
+
+    def _at_level(self, level: int, anchor: float) -> "Branch":
+        return type(self)(self.path, anchor, level, self.job, self.flat)
+
+    def refined(self, anchor: float, by: int = 1) -> "Branch":
+        """The next level, or one that is further."""
+        branch = self._at_level(self.level + by, anchor)
+        branch.zero_modes = self.zero_modes
+        return branch
 
     @abstractmethod
     def _rest(self, value: float) -> StationaryState: ...

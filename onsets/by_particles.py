@@ -6,12 +6,14 @@ opposite directions and run as networks on the same noise, and their difference 
 """
 
 import math
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 
 from ..base import SimulationError
 from ..formula.arithmetic import Array
+from ..particles.accuracy.order import measured_order
 from ..particles.accuracy.selection import longest_accurate
 from ..particles.backends.interface import Leg, Networks, Steps
 from ..particles.batch import Batch
@@ -22,9 +24,12 @@ from ..particles.recorders.walls import BoundaryLayers
 from ..particles.sampling import Sampling
 from ..particles.scales import estimate_scales
 from ..problem import System, system_of
+from ..problem.conservation import totals_of
 from ..problem.moments import located, pooled, scatter
+from ..problem.roughness import has_roots, switching
 from ..runs.job import Job
 from .branch import CROSSINGS, Branch, ParameterPath, StationaryState
+from .memory import LONGEST, MEMORIES, has_continuum, is_forgotten
 from .modes import fitted
 
 _RUNS, _FIRST_SIZE, _GROWTH = 8, 2048, 4
@@ -38,7 +43,6 @@ _STILL, _BALANCED = 5, 2  # deviations of sampling noise
 # Times shorter is each level's step, by the order of its error. The gap to the level before is then
 # at least the error, and at order 2 it has a quarter to spare for higher orders.
 _FINER = {1: 2, 2: 1.5}
-_KINKS = "where", "abs", "minimum", "maximum", "floor", "pow", "sqrt"
 _FLOOR = 1e-5  # of a range: all that is asked of neurons with hardly any noise
 
 
@@ -47,9 +51,9 @@ Rested: TypeAlias = tuple[Array, Array]  # neurons, and the coupling inputs that
 
 def _order(system: System) -> int:
     """Of the step's error. It is 1 with walls, kinks, or noise that depends on the state."""
-    needed = system.graph.needed(*system.drifts, *system.averaged)
-    kinks = any(system.graph.nodes[k][0] in _KINKS for k in needed)
-    plain = not (kinks or system.walls) and system.has_constant_noise
+    plain = (
+        not (switching(system) or has_roots(system) or system.walls) and system.has_constant_noise
+    )
     return INTEGRATORS[MOST_EFFICIENT].order if plain else 1
 
 
@@ -61,15 +65,25 @@ def sampling_of(path: ParameterPath, level: int) -> Sampling:
 
 class ParticleBranch(Branch):
     scheme = "particles"
+    fewest_levels = 3  # at the onset, the first two are both biased by their own fluctuations
 
     def __init__(
-        self, path: ParameterPath, anchor: float, level: int, job: Job, near: Rested | None = None
+        self,
+        path: ParameterPath,
+        anchor: float,
+        level: int,
+        job: Job,
+        flat: bool,
+        near: Rested | None = None,
     ) -> None:
         """`near` is a coarser level's state, which has far less of a way to come to rest."""
-        super().__init__(path, anchor, level, job)
+        super().__init__(path, anchor, level, job, flat)
         first, ends = sampling_of(path, 0), [system_of(path.at(end)) for end in path.bracket]
         dt = min(longest_accurate(system, first, _ROUGH) for system in ends)
-        finer = _FINER[min(*map(_order, ends), 2)] ** level
+        ratio = _FINER[min(*map(_order, ends), 2)]
+        if (order := min(measured_order(each, first.replace(dt=dt)).order for each in ends)) < 1:
+            self.least_factor = 1 / (ratio**order - 1)
+        finer = ratio**level
         per_look = max(1, min(_STEPS_PER_LOOK, int(path.crossing_time / 4 / dt)))
         fewest = math.ceil(_RESPONSE * path.crossing_time / dt / _MOST_LOOKS)
         self._per_look = round(max(per_look, fewest) * finer)
@@ -81,15 +95,22 @@ class ParticleBranch(Branch):
         self._turn_to(anchor)
         if near is None:
             self._state = self._batch.start(self._backend, range(_RUNS))
+            if flat:
+                neurons, periods = np.array(self._neurons(self._state)), self._batch.system.periods
+                turns = np.random.default_rng(0).random(neurons.shape)
+                self._state = self._loaded(np.where(periods > 0, turns * periods, neurons))
             self._inputs = self._shared(self._seen(self._state).coupling_in.mean(axis=0))
         else:
             self._state, self._inputs = self._loaded(near[0].repeat(_GROWTH, axis=1)), near[1]
         self._direction, self._rested = 0 * self._inputs, dict[float, Rested]()
         self._settle()
 
-    def refined(self, anchor: float) -> Branch:
+    def _at_level(self, level: int, anchor: float) -> Branch:
         near = self._rested[min(self._rested, key=lambda value: abs(value - anchor))]
-        return ParticleBranch(self.path, anchor, self.level + 1, self.job, near)
+        is_finer = level > self.level
+        return ParticleBranch(
+            self.path, anchor, level, self.job, self.flat, near if is_finer else None
+        )
 
     def _turn_to(self, value: float) -> None:
         self._value, self._batch = value, Batch(system_of(self.path.at(value)), self._sampling, ())
@@ -177,18 +198,71 @@ class ParticleBranch(Branch):
             last = (move, missing)
         raise SimulationError("No stationary state was found. Narrow the bracket, or use sweep.")
 
-    def _perturbed(self, rest: Moments, sign: int) -> Networks:
-        """Shifted, or on a circle drawn towards one angle."""
+    def _outputs(self, neurons: Array) -> Array:
+        """[run, neuron, output]: the coupling outputs that are no plain variables."""
+        system = self._batch.system
+        own = [system.averaged[k] for k in range(system.means) if system.mean_axes[k] is None]
+        point, row = list(np.moveaxis(neurons, -1, 0)), list(system.protocol.inputs(0)[0])
+        found = np.broadcast_arrays(point[0], *system.evaluate(own, point, (), row))
+        return np.asarray(np.nan_to_num(np.stack(found, axis=-1)[..., 1:]))
+
+    def _push(self, rest: Moments) -> Array:
+        """[run, neuron, species]: a shift, or on a circle a pull towards one angle. A part goes up
+        the slope of each coupling output, so that none is left still. It keeps all totals."""
         system, neurons = self._batch.system, self._neurons(self._state)
-        periods, size = system.periods, sign * _PERTURBATION / 2**self.level
+        periods, axes = system.periods, np.eye(len(system.periods))
         deviations = np.sqrt(scatter(rest.variances, periods).mean(axis=(0, 1)))
-        weights = 1 + np.linspace(-0.7, 0.7, len(neurons[0]))
-        uneven = np.cos(2.4 * np.arange(len(periods))) * weights[:, None]
+        units = np.maximum(deviations, 1e-3 * self._lengths)
         angles = neurons * 2 * np.pi / np.where(periods > 0, periods, np.inf)
-        reach = size * uneven * np.maximum(deviations, 1e-3 * self._lengths)
-        moved = neurons + reach * np.sin(angles + 1)
-        moved = moved.clip(system.low, system.high)
-        return self._loaded(np.mod(moved, periods, out=moved, where=periods > 0))
+        push = np.cos(2.4 * np.arange(len(periods))) * np.sin(angles + 1)
+        if (outputs := self._outputs(neurons)).size:
+            slopes = np.stack(
+                [self._outputs(neurons + 1e-2 * units * e) - outputs for e in axes], -2
+            )
+            slopes /= np.sqrt((slopes**2).sum(axis=-2).mean(axis=(0, 1))) + 1e-300
+            up = slopes.clip(-5, 5) @ np.cos(2.4 * np.arange(outputs.shape[-1]) + 0.3)
+            both = 0.4 * push + up / np.sqrt(outputs.shape[-1])
+            push = both * np.sqrt((push**2).sum() / (both**2).sum())
+        totals = totals_of(system) * units
+        push -= push @ np.linalg.pinv(totals) @ totals
+        weights = 1 + np.linspace(-0.7, 0.7, len(neurons[0]))
+        return np.asarray(_PERTURBATION / 2**self.level * push * units * weights[:, None])
+
+    def _responses(self, push: Array, is_over: Callable[[Array], bool], coupled: bool) -> Array:
+        """[run, time, channel]: the gap between two copies that were pushed apart."""
+        system, neurons, copies = self._batch.system, self._neurons(self._state), []
+        others = [k for k in range(system.means) if system.mean_axes[k] is None]
+        units = 2 * self._outputs(neurons).std(axis=(0, 1)) + self._ranges[others] / 100
+        for sign in (1, -1):
+            moved = (neurons + sign * push).clip(system.low, system.high)
+            copies.append(
+                self._loaded(np.mod(moved, system.periods, out=moved, where=system.periods > 0))
+            )
+        seen, found, sizes = [*map(self._seen, copies)], [], []
+        while True:
+            outputs = (seen[0].averaged - seen[1].averaged)[..., others] / units
+            found.append(
+                np.hstack([np.subtract(*map(self._places, seen)), outputs.reshape(_RUNS, -1)])
+            )
+            sizes.append(
+                [np.linalg.norm(found[-1].mean(axis=0)), np.linalg.norm(found[-1].std(axis=0))]
+            )
+            if is_over(np.array(sizes).T):
+                break
+            seen = self._advance(copies, None if coupled else self._inputs)
+        self._direction = self._shared(seen[0].coupling_in - seen[1].coupling_in).mean(axis=0)
+        return np.stack(found, axis=1)
+
+    def _length(self, push: Array) -> float:
+        """In looks, of the response that is fitted."""
+        looks = self.path.crossing_time / self._look
+        if not has_continuum(self._batch.system):
+            return _RESPONSE * looks
+
+        def is_over(sizes: Array) -> bool:
+            return is_forgotten(sizes[0], 1.5 * sizes[1].max()) or sizes.shape[1] > LONGEST * looks
+
+        return max(_RESPONSE * looks, MEMORIES * self._responses(push, is_over, False).shape[1])
 
     def _rest(self, value: float) -> StationaryState:
         if value != self._value:
@@ -197,18 +271,12 @@ class ParticleBranch(Branch):
             self._state = self._loaded(neurons)
             self._settle()
         rest, batch = self._seen(self._state), self._batch
-        copies = [self._perturbed(rest, sign) for sign in (1, -1)]
-        seen = [self._seen(copy) for copy in copies]
-        responses = [self._places(seen[0]) - self._places(seen[1])]
-        most = _LINEAR * np.linalg.norm(responses[0])
-        while (
-            len(responses) * self._look < _RESPONSE * self.path.crossing_time
-            and np.linalg.norm(responses[-1]) < most
-        ):
-            seen = self._advance(copies)
-            responses.append(self._places(seen[0]) - self._places(seen[1]))
-        self._direction = self._shared(seen[0].coupling_in - seen[1].coupling_in).mean(axis=0)
-        rate, noise = fitted(np.stack(responses, axis=1))
+        length = self._length(push := self._push(rest))
+
+        def is_over(sizes: Array) -> bool:
+            return bool(sizes.shape[1] >= length or np.hypot(*sizes[:, -1]) > _LINEAR * sizes[0, 0])
+
+        rate, noise = fitted(self._responses(push, is_over, True), bool(self.zero_modes))
         periods = batch.system.periods
         held = BoundaryLayers(batch).counts(self._snapshot(self._state), np.arange(1)).sum((0, 1))
         each = pooled(rest.means, rest.variances, None, 0, periods)
@@ -217,6 +285,7 @@ class ParticleBranch(Branch):
         return StationaryState(
             rate / self._look,
             whole[0],
+            np.sqrt(whole[1]),
             shares,
             complex(noise.real / self._look, noise.imag / self._look),
         )

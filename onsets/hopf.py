@@ -12,6 +12,7 @@ from ..limit.settings import AUTO, PARTICLES
 from ..meanfield.system import obstacle
 from ..particles import monte_carlo
 from ..problem import Problem, system_of, thickest_layer
+from ..problem.conservation import frozen_axes, totals_of
 from ..problem.variation import coordinate
 from ..runs.checkpoint import State
 from ..runs.job import Job
@@ -20,17 +21,25 @@ from ..runs.resources import Resources
 from ..runs.saving import SavedDensities
 from .branch import Branch, ParameterPath, Unresolved
 from .by_particles import ParticleBranch, sampling_of
-from .locating import NUMBERS, is_quiet, locate
+from .locating import NUMBERS, locate
 from .names import HOPF
 from .on_grid import GridBranch, mesh_of
 from .search import HopfSettings
-from .without_noise import NoiseFreeBranch
+from .without_noise import NoiseFreeBranch, is_quiet
 
 
 def _kind(path: ParameterPath) -> type[Branch]:
     if path.search.scheme != PARTICLES and all(is_quiet(path, end) for end in path.bracket):
         return NoiseFreeBranch
-    fits = not any(obstacle(system_of(path.at(end))) for end in path.bracket)
+    systems = [system_of(path.at(end)) for end in path.bracket]
+    # Each level of a total that lies askew on a grid has a zero mode, which the cells blur.
+    askew = any(len(totals_of(each)) > len(frozen_axes(each)) for each in systems)
+    if askew and path.search.scheme == GridBranch.scheme:
+        raise InputError(
+            "A grid cannot keep this model's conserved totals apart. Drop --scheme, or write one "
+            "variable of each total in terms of the others."
+        )
+    fits = not (askew or any(map(obstacle, systems)))
     return GridBranch if path.search.scheme != PARTICLES and fits else ParticleBranch
 
 
@@ -81,10 +90,15 @@ def compute(problem: Problem, search: HopfSettings, job: Job) -> xr.Dataset:
     if search.cells and PARTICLES in result.scheme:
         message = "--cells cannot resolve the stationary density, so the onset is from particles."
         warn(message)
-    if (result.value_error > search.tolerance).any():
-        remedy = " Raise --cells." * (GridBranch.scheme in result.scheme)
-        message = f"The onset may be off by {float(result.value_error.max()):.2g}.{remedy}"
-        warn(message)
+    remedy = " Raise --cells." * (GridBranch.scheme in result.scheme)
+    error = f"{float(result.value_error.max()):.2g}"
+    if doubt := max(str(f.get("doubt", "")) for f in found):
+        warn(
+            f"The onset in {name} is not converging: {doubt}. "
+            f"It may be off by over {error}.{remedy}"
+        )
+    elif (result.value_error > search.tolerance).any():
+        warn(f"The onset in {name} may be off by {error}.{remedy}")
     if not along:
         rates = found[0]["eigenvalue"]
         scan = {"growth": ("probe", rates.real), "frequency": ("probe", rates.imag)}

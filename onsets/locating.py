@@ -1,117 +1,112 @@
-"""Find where a branch's growth rate passes zero, make that precise, and name what happens there."""
+"""Find an onset on some branch, make it precise, and name what happens there."""
 
+import itertools
 import math
-from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ..base import SimulationError
+from ..base.convergence import still_to_come
 from ..problem import system_of
 from ..runs.checkpoint import State
 from ..runs.job import Job
 from .branch import Branch, ParameterPath, StationaryState, Unresolved
-from .names import HOPF, PITCHFORK, TRANSCRITICAL
-from .without_noise import NoiseFreeBranch
+from .crossing import Crossing, Jumps, confirmed, crossing
+from .folds import Fold, fold_towards, jumps
+from .names import FOLD, HOPF, PITCHFORK, TRANSCRITICAL
+from .without_noise import is_quiet
 
 NUMBERS = ("value", "value_error", "period", "period_error", "slope")
-_NEUTRAL, _STEADY = 2e-4, 1e-2  # a growth and a frequency, per crossing time, that count as none
-_JUMP = 0.25  # of the growth at the ends: what may be left at a root
-_MOST_PROBES = 8
+_STEADY = 1e-2  # a frequency, per crossing time, that counts as none
 _FINEST = 1e-4, 1e-7  # of the bracket: what iterations leave, on all levels alike; and a Jacobian
+_SLOW = 2  # levels whose gaps shrink by less are not converging
 
 
-@dataclass(frozen=True)
-class _Crossing:
-    branch: Branch
-    value: float
-    slope: complex
+def _starts(kind: type[Branch], path: ParameterPath) -> list[tuple[float, bool]]:
+    """Anchors, and whether angles start all round their circle there. Beyond a pitchfork, neurons
+    come to rest on a branch that stays stable, so the state is followed from several places."""
+    (low, high), has_circles = path.bracket, system_of(path.problem).periods.any()
+    starts = [(path.middle, True)] * bool(has_circles and not kind.is_cheap)
+    starts += [(anchor, False) for anchor in (path.middle, high, low)]
+    return [each for each in starts if kind.is_cheap or not is_quiet(path, each[0])]
 
 
-def is_quiet(path: ParameterPath, value: float) -> bool:
-    return not system_of(path.at(value)).terms
+def _fold(tried: list[Branch], failed: bool) -> Fold | None:
+    """It is sought if a state was lost, or if those that were found lie far apart."""
+    seen = [rest for branch in tried for rest in branch.found.values()]
+    apart = any(jumps(a, b, tried[0], seen) for a, b in itertools.combinations(seen, 2))
+    if not (failed or apart):
+        return None
+    for own in tried:
+        for end in own.path.bracket:
+            if end != own.anchor and (fold := fold_towards(own.refined(own.anchor, 0), end, seen)):
+                return fold
+    return None
 
 
-def _at_an_end(branch: Branch, value: float) -> StationaryState:
-    """A bracket may start at no noise."""
-    if value not in branch.found and is_quiet(branch.path, value) and not branch.is_cheap:
-        branch.found[value] = NoiseFreeBranch(branch.path, value, 0, branch.job)(value)
-    return branch(value)
-
-
-def _sign(rest: StationaryState, path: ParameterPath) -> int:
-    clear = abs(rest.rate.real) > rest.noise.real + _NEUTRAL / path.crossing_time
-    return int(math.copysign(clear, rest.rate.real))
-
-
-def _crossing(branch: Branch) -> _Crossing:
-    path, (low, high) = branch.path, branch.path.bracket
-    nearest_first = sorted((low, high), key=lambda end: abs(end - branch.anchor))
-    ends = {end: _at_an_end(branch, end) for end in nearest_first}
-    signs = [_sign(ends[end], path) for end in (low, high)]
-    growths = [ends[end].rate.real for end in (low, high)]
-    if signs[0] * signs[1] >= 0:
-        words = [("stable", "neutral", "unstable")[sign + 1] for sign in signs]
-        state = f"{words[0]} at both ends" if signs[0] == signs[1] else " and then ".join(words)
-        raise SimulationError(
-            f"{path.name} from {low:g} to {high:g} holds no crossing: the stationary state is "
-            f"{state} (growth {growths[0]:.2g} and {growths[1]:.2g} per "
-            f"{system_of(path.problem).time_unit}). Move the bracket."
-        )
-    xtol = 1e-9 * (high - low) if branch.is_cheap else path.search.tolerance / 4
-    most = 100 if branch.is_cheap else _MOST_PROBES
-
-    def growth(value: float) -> float:
-        """Nothing is gained by looking closer than the noise."""
-        rest = branch(value)
-        return rest.rate.real * (abs(rest.rate.real) > rest.noise.real)
-
-    root = float(brentq(growth, low, high, xtol=xtol, maxiter=most, disp=False))
-    rest = branch(root)
-    if abs(rest.rate.real) > _JUMP * min(map(abs, growths)) + rest.noise.real:
-        raise SimulationError(
-            f"Near {path.name} = {root:.4g} the stationary state jumps to another, as at a fold, "
-            "and its growth rate does not pass zero. Use sweep."
-        )
-    if branch.is_cheap:
-        branch(root + math.copysign((high - low) / 99, path.middle - root))
-    # The nearest point that is far enough for rounding and noise not to matter.
-    far = [
-        v
-        for v, own in branch.found.items()
-        if abs(v - root) > (high - low) / 100
-        and abs(own.rate.real - rest.rate.real) > 4 * (own.noise + rest.noise).real
-    ]
-    other = min(far or ends, key=lambda v: abs(v - root) or math.inf)
-    return _Crossing(branch, root, (branch(other).rate - rest.rate) / (other - root))
-
-
-def _first_crossing(kind: type[Branch], path: ParameterPath, job: Job) -> _Crossing:
-    """Beyond a pitchfork, neurons come to rest on a branch that stays stable. So the state is
-    followed from the middle and from each end in turn."""
-    (low, high), failures = path.bracket, list[SimulationError]()
-    for anchor in (path.middle, high, low):
+def _first_onset(kind: type[Branch], path: ParameterPath, job: Job) -> Crossing | Fold:
+    tried, whole, failures = list[Branch](), list[Branch](), list[SimulationError]()
+    for anchor, flat in _starts(kind, path):
         try:
-            if kind.is_cheap or not is_quiet(path, anchor):
-                return _crossing(kind(path, anchor, 0, job))
+            tried.append(branch := kind(path, anchor, 0, job, flat))
+            if found := crossing(branch):
+                return found
+            whole.append(branch)
         except Unresolved:
-            if not failures:
+            if not (failures or whole):
                 raise
         except SimulationError as failure:
             failures.append(failure)
-    raise failures[0]
+    if tried and (fold := _fold(tried, bool(failures))):
+        return fold
+    if unexplained := [each for each in failures if isinstance(each, Jumps) or not whole]:
+        raise unexplained[0]
+    if isinstance(outcome := confirmed(whole[0]), SimulationError):
+        raise outcome
+    return outcome
 
 
-def locate(kind: type[Branch], path: ParameterPath, job: Job) -> State:
-    """Find the root at level 0, and then move it by a Newton step at each finer level."""
-    first, (low, high) = _first_crossing(kind, path, job), path.bracket
-    slope, rest = first.slope, first.branch(first.value)
+def _described(
+    kind: str, numbers: tuple[float, ...], rest: StationaryState, first: Branch, doubt: str = ""
+) -> State:
+    scan = dict(sorted(first.found.items()))
+    return dict(zip(NUMBERS, map(np.array, numbers), strict=True)) | {
+        "bifurcation": np.array(kind),
+        "scheme": np.array(first.scheme),
+        "stationary_means": rest.means,
+        "held": rest.boundary_mass,
+        "probe": np.array(list(scan)),
+        "eigenvalue": np.array([each.rate for each in scan.values()]),
+        "doubt": np.array(doubt),
+    }
+
+
+def _refined_fold(first: Fold) -> State:
+    """The walk to it is repeated at each finer level."""
+    fold, path, error = first, first.branch.path, math.inf
+    end, seen = path.bracket[first.value > first.branch.anchor], [*first.branch.found.values()]
+    for _ in range(fold.branch.level + 1, fold.branch.levels):
+        if not (finer := fold_towards(fold.branch.refined(fold.branch.anchor), end, seen)):
+            raise SimulationError(
+                f"Cannot tell whether the stationary state vanishes in a fold near {path.name} = "
+                f"{fold.value:.4g}: a finer search does not confirm it. Widen the bracket."
+            )
+        error, fold = abs(finer.value - fold.value) + finer.error, finer
+        if error <= path.search.tolerance:
+            break
+    return _described(FOLD, (fold.value, error, math.inf, 0.0, fold.slope), fold.last, first.branch)
+
+
+def _refined_crossing(first: Crossing) -> State:
+    """The root is moved by a Newton step at each finer level."""
+    path, (low, high) = first.branch.path, first.branch.path.bracket
+    slope, rest, kind = first.slope, first.branch(first.value), type(first.branch)
     noise = rest.noise.imag * math.isfinite(rest.noise.imag)
     turns = rest.rate.imag > _STEADY / path.crossing_time + noise
     value = first.value - rest.rate.real / slope.real
     frequency = rest.rate.imag + slope.imag * (value - first.value)
-    branches = [first.branch]
-    for _ in range(1, kind.levels):
+    branches, before, floor = [first.branch], math.inf, _FINEST[kind.is_cheap] * (high - low)
+    for number in range(1, max(2, kind.levels - first.branch.level)):
         at = min(max(value, low), high)
         if turns:
             anchor = first.branch.anchor if kind.is_cheap else at
@@ -120,21 +115,24 @@ def locate(kind: type[Branch], path: ParameterPath, job: Job) -> State:
         branches.append(branches[-1].refined(anchor))
         rest = branches[-1](at)
         shift, blur = -rest.rate.real / slope.real, rest.noise.real / abs(slope.real)
-        better = rest.rate.imag + slope.imag * shift
-        error = abs(at + shift - value) + blur + _FINEST[kind.is_cheap] * (high - low)
-        gap = abs(better - frequency) + rest.noise.imag + abs(slope.imag) * blur
-        value, frequency = at + shift, better
-        if error <= max(path.search.tolerance, 2 * _FINEST[kind.is_cheap] * (high - low)):
+        better, moved = rest.rate.imag + slope.imag * shift, abs(at + shift - value)
+        is_seen = moved > 2 * (blur + floor)
+        gain = before / moved if is_seen else math.inf
+        factor = max(still_to_come(gain), branches[-1].least_factor)
+        error = factor * moved + blur + floor
+        gap = factor * abs(better - frequency) + rest.noise.imag + abs(slope.imag) * blur
+        value, frequency, before = at + shift, better, moved + 2 * blur
+        is_tested = number > 1 or not (is_seen and branches[-1].may_be_slow)
+        is_tested &= branches[-1].level + 1 >= kind.fewest_levels
+        if is_tested and error <= max(path.search.tolerance, 2 * floor) and gain >= _SLOW:
             break
     period = 2 * math.pi / frequency if turns else math.inf
     numbers = value, error, period, period * gap / frequency if turns else 0.0, slope.real
-    scan = dict(sorted(first.branch.found.items()))
     name = HOPF if turns else PITCHFORK if branches[1].is_symmetric() else TRANSCRITICAL
-    return dict(zip(NUMBERS, map(np.array, numbers), strict=True)) | {
-        "bifurcation": np.array(name),
-        "scheme": np.array(kind.scheme),
-        "stationary_means": rest.means,
-        "held": rest.boundary_mass,
-        "probe": np.array(list(scan)),
-        "eigenvalue": np.array([each.rate for each in scan.values()]),
-    }
+    doubt = branches[-1].why_slow if gain < _SLOW and error > path.search.tolerance / 10 else ""
+    return _described(name, numbers, rest, first.branch, doubt)
+
+
+def locate(kind: type[Branch], path: ParameterPath, job: Job) -> State:
+    first = _first_onset(kind, path, job)
+    return _refined_fold(first) if isinstance(first, Fold) else _refined_crossing(first)

@@ -1,3 +1,3 @@
 """What happens at an onset."""
 
-HOPF, PITCHFORK, TRANSCRITICAL = "hopf", "pitchfork", "transcritical"
+HOPF, PITCHFORK, TRANSCRITICAL, FOLD = "hopf", "pitchfork", "transcritical", "fold"

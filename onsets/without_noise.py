@@ -1,7 +1,7 @@
 """Without noise, like neurons rest in one point, and a Jacobian tells its stability."""
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 from ..base import SimulationError
 from ..deterministic.integration import Solver
@@ -11,13 +11,24 @@ from ..meanfield.quadrature import QuadratureNodes
 from ..model.variables import UNIFORM
 from ..particles.scales import estimate_scales
 from ..problem import Problem, system_of
+from ..problem.conservation import totals_of
 from ..problem.moments import pooled
 from ..runs.job import Job
 from .branch import CROSSINGS, Branch, ParameterPath, StationaryState
 
 _NUDGE, _PUSH, _AT_REST = 1e-6, 0.3, 1e-9  # shares of a variable's range
+_CANCELS, _ROUNDING = 1e-12, 1e-8  # of drifts in a total; and of the fastest rate, in any other
 _STRIDES = 8  # across the bracket
 _MOST_UNKNOWNS, _NUDGES_AT_ONCE = 2000, 64
+
+
+def is_quiet(path: ParameterPath, value: float) -> bool:
+    """Whether like neurons can rest in one point. They cannot if they have noise, if they keep
+    totals in which they differ, or if they turn round a circle at rates of their own."""
+    system = system_of(path.at(value))
+    kept = [system.variables[k] for k in np.flatnonzero(totals_of(system).any(axis=0))]
+    differ = any(v.is_spread for v in kept) or (system.traits and system.periods.any())
+    return not (system.terms or differ)
 
 
 class _Neurons:
@@ -54,6 +65,50 @@ class _Neurons:
         changes = [self.drift(state + d, inputs) - self.drift(state - d, inputs) for d in blocks]
         return np.asarray(np.concatenate(changes).T / (2 * _NUDGE))
 
+    @property
+    def start(self) -> Array:
+        centres = self.nodes.centres().T.astype(float)
+        for axis, variable in enumerate(self.system.variables):
+            centres[axis] = np.mean(variable.span) if variable.start == UNIFORM else centres[axis]
+        return np.asarray((centres / self.scale).ravel())
+
+    def directions(self, state: Array, inputs: Points = ()) -> tuple[Array, Array]:
+        """Orthonormal rows: of those in which the drift moves states near this one, and of the
+        totals that it conserves. Those of a network may pass between its neurons."""
+        reach = _PUSH * np.maximum(np.abs(state), _NUDGE)
+        near = state + reach * np.random.default_rng(0).uniform(
+            -1, 1, (2 * len(state) + 8, len(state))
+        )
+        blocks = np.array_split(near, 1 + len(near) // _NUDGES_AT_ONCE)
+        with np.errstate(all="ignore"):
+            drifts = np.concatenate([self.drift(block, inputs) for block in blocks])
+        drifts = drifts[np.isfinite(drifts).all(axis=1)]
+        if len(drifts) <= len(state):
+            return np.eye(len(state)), np.zeros((0, len(state)))
+        units = np.where(drifts.any(axis=0), np.abs(drifts).max(axis=0), 1)
+        totals = linalg.orth(linalg.null_space(drifts / units, _CANCELS) / units[:, None]).T
+        return linalg.null_space(totals).T if len(totals) else np.eye(len(state)), totals
+
+    def modes(self, state: Array, inputs: Points = ()) -> tuple[Array, Array]:
+        """The eigenvalues and eigenvectors of the changes that keep all totals."""
+        free = self.directions(state, inputs)[0]
+        rates, vectors = np.linalg.eig(free @ self.jacobian(state, inputs) @ free.T)
+        return rates, free.T @ vectors
+
+    def rest_near(self, guess: Array) -> Array:
+        """With the totals of the start."""
+        free, totals = self.directions(guess)
+        origin = guess + totals.T @ totals @ (self.start - guess)
+        if not len(free):
+            return np.asarray(origin)
+        found = optimize.root(
+            lambda at: free @ self.drift(free.T @ at + totals.T @ totals @ origin),
+            free @ origin,
+            jac=lambda at: free @ self.jacobian(free.T @ at + totals.T @ totals @ origin) @ free.T,
+            tol=1e-13,
+        )
+        return np.asarray(free.T @ found.x + totals.T @ totals @ origin)
+
     def guesses(self, state: Array, length: float) -> tuple[Array, ...]:
         """At a state of rest, from the later half of a trajectory."""
         solver, times = Solver(self.system, 1e-7, np.ones(1)), np.linspace(0, length, 65)
@@ -67,17 +122,15 @@ class _Neurons:
 class NoiseFreeBranch(Branch):
     scheme, is_cheap = "jacobian", True
 
-    def __init__(self, path: ParameterPath, anchor: float, level: int, job: Job) -> None:
-        super().__init__(path, anchor, level, job)
+    def __init__(
+        self, path: ParameterPath, anchor: float, level: int, job: Job, flat: bool = False
+    ) -> None:
+        super().__init__(path, anchor, level, job, flat)
         self._scale, self._value = estimate_scales(system_of(path.at(anchor))).lengths, anchor
         points = self._points = self._at(anchor)
-        start = [
-            np.mean(v.span) if v.start == UNIFORM else v.centre for v in points.system.variables
-        ]
-        state = np.repeat(start / self._scale, points.nodes.count)
-        guesses = points.guesses(state, 4 * CROSSINGS * path.crossing_time)
+        guesses = points.guesses(points.start, 4 * CROSSINGS * path.crossing_time)
         self._state = self._solved(points, guesses, anchor)
-        self._mode = 0 * self._state
+        self._mode = self._left = 0 * self._state
 
     def _at(self, value: float) -> _Neurons:
         return _Neurons(self.path.at(value), 5 + 2 * self.level, self._scale)
@@ -86,7 +139,7 @@ class NoiseFreeBranch(Branch):
         system, crossing_time = points.system, self.path.crossing_time
         for guess in guesses:
             with np.errstate(all="ignore"):
-                state = optimize.root(points.drift, guess, jac=points.jacobian, tol=1e-13).x
+                state = points.rest_near(guess)
                 at_rest = np.abs(points.drift(state)).max() * crossing_time < _AT_REST
             values, slack = points.values(state).T, _AT_REST * self._scale
             inside = (values >= system.low - slack) & (values <= system.high + slack)
@@ -107,19 +160,26 @@ class NoiseFreeBranch(Branch):
             self._state = self._solved(points, (state.ravel(),), between)
             self._points, self._value = points, between
         # Neurons may leave together, and then move their coupling inputs; or each on its own.
-        rates, modes = np.linalg.eig(points.jacobian(self._state))
-        inputs = points.coupling_inputs(self._state)
-        apart = np.linalg.eigvals(points.jacobian(self._state, inputs))
-        rate, self._mode = max([*rates, *apart], key=np.real), modes[:, rates.real.argmax()].real
+        rates, modes = points.modes(self._state)
+        apart = points.modes(self._state, points.coupling_inputs(self._state))[0]
+        if not len(rates):
+            raise SimulationError("No variable of this model changes, so it has no onset.")
+        noise = _ROUNDING * np.abs([*rates, *apart, 1 / self.path.crossing_time]).max()
+        for own in (rates, apart):
+            nearest = np.argsort(np.abs(own))[: self.zero_modes]
+            own[nearest[np.abs(own[nearest]) <= noise]] = -1 / self.path.crossing_time
+        rate, leading = max([*rates, *apart], key=np.real), rates.real.argmax()
+        self._mode, self._left = modes[:, leading].real, np.linalg.pinv(modes)[leading].real
         values, system = points.values(self._state).T, points.system
-        means = pooled(values, 0 * values, points.nodes.shares, 0, system.periods)[0]
-        rate = complex(rate.real, abs(rate.imag))
-        return StationaryState(rate, means, np.zeros(len(system.walls)))
+        means, variances = pooled(values, 0 * values, points.nodes.shares, 0, system.periods)
+        rate, at_walls = complex(rate.real, abs(rate.imag)), np.zeros(len(system.walls))
+        return StationaryState(rate, means, np.abs(variances) ** 0.5, at_walls, complex(noise))
 
     def _pushed(self) -> tuple[Array, Array]:
         """Along the mode, the drift of a pitchfork is odd, and that of an exchange is even."""
-        left = np.linalg.svd(self._points.jacobian(self._state))[0][:, -1]
+        if self.zero_modes:  # which cannot be told from the leading one at the very onset
+            self._rest(self._value + 1e-3 * (self.path.middle - self._value or 1))
         size = 1e-2 * _PUSH
         push = size * self._mode
-        along, against = (left @ self._points.drift(self._state + k * push) for k in (1, -1))
+        along, against = (self._left @ self._points.drift(self._state + k * push) for k in (1, -1))
         return np.array([along]), np.array([against])

@@ -23,9 +23,11 @@ from .ensemble import (
     workers_for,
 )
 from .recorders.failures import any_failed
+from .recorders.snapshot import BlowUp
 from .result import labelled, restored
 from .rng.discrete import DISCRETE
 from .sampling import Sampling
+from .scales import fault_of
 
 _REMEDY = "Lower --N, --runs or --bins, raise --save-every, or keep less with --record."
 _SMOOTH = 5  # discrete increments, whose sum fills a hundred bins evenly
@@ -96,5 +98,9 @@ def run_ensemble(system: System, sampling: Sampling, job: Job) -> xr.Dataset:
             job = job.part("again") if system.per_run else job  # its own place may be taken
     if caveat := _lumpy(batch):
         warn(caveat)
-    measured = found if isinstance(found, dict) else gather(batch, job, label)
+    try:
+        measured = found if isinstance(found, dict) else gather(batch, job, label)
+    except BlowUp as failure:  # of neurons too rare for a pilot run
+        fault = fault_of(system, failure.time, sampling.dt)
+        raise BlowUp(f"{failure} {fault}".strip(), failure.time) from None
     return labelled(batch, measured, job.log.provenance())

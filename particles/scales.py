@@ -11,6 +11,7 @@ from ..base import SimulationError
 from ..formula.arithmetic import Array
 from ..model.variables import UNIFORM
 from ..problem import System
+from ..problem.faults import fault_at
 from ..problem.scales import Scales
 from ..problem.stability import check_length, stability_bound
 from .integrators.heun import Heun
@@ -20,6 +21,11 @@ _DEVIATIONS = 5.0
 _MOST_STEPS, _FEWEST_STEPS = 600, 30  # a window's own growth covers what comes later
 _ROUGH = 0.04  # of a variable's range: the most by which Euler's and Heun's steps may differ
 _FORCING_SAMPLES = 2000
+_RUNAWAY = 1e6  # times the start
+CHECK_THE_MODEL = (
+    "Check the model for growth without bound, or for a division by zero or the root or logarithm "
+    "of a negative number, which `min` can prevent."
+)
 
 
 class _Cloud:
@@ -81,6 +87,15 @@ class _Cloud:
         both = self.outputs(range(e.noises.stop), points, coupling_in, table, time)
         return averaged, both[: len(points)], both[len(points) :]
 
+    def fault(self, points: Array, table: Array, time: float) -> str:
+        """Words for an operation that fails at some of these neurons, with the remedy."""
+        each = (fault_at(self.system, [*points[:, k]], row, time) for k, row in enumerate(table))
+        words = next(filter(None, each), "")
+        return words and (
+            f"T{words[1:]}. Give the variable a wall, such as min = 0, or guard the formula, as in "
+            "sqrt(max(x, 0))."
+        )
+
     def by_variable(self, terms: Array) -> Array:
         total = np.zeros_like(self.state)
         for (axis, _), term in zip(self.system.terms, terms, strict=True):
@@ -97,7 +112,8 @@ class _Cloud:
         increments = np.sqrt(h) * normals[[channel for _, channel in e.terms]]
         perturbed = self.state + self.by_variable(noises * increments)
         guess, base = Heun().stage(0, perturbed, self.state, h, drifts)
-        _, later, noisier = self.look(guess.clip(self.low, self.high), table, time + length)
+        self.guess = guess.clip(self.low, self.high)
+        _, later, noisier = self.look(self.guess, table, time + length)
         free = Heun().stage(1, base, guess, h, later)[0]
         error = free - guess + self.by_variable((noisier - noises) * increments) / 4
         return free, np.sqrt((error**2).mean(axis=(1, 2)))
@@ -140,14 +156,31 @@ def _walk(cloud: _Cloud) -> Iterator[tuple[float, float, Array, Array, Array, Ar
                     break
                 length = taken / 3
             if not np.isfinite(free).all() or time + taken == time:
+                cause = cloud.fault(cloud.state, table, time) or CHECK_THE_MODEL
                 raise SimulationError(
-                    f"The neurons are not finite after {time:.3g} {system.time_unit}. Check the "
-                    "model for growth without bound, or for a division by zero or the root or "
-                    "logarithm of a negative number, which a wall can prevent."
+                    f"The neurons are not finite after {time:.3g} {system.time_unit}. {cause}"
                 )
             least, greatest = np.minimum(least, centre), np.maximum(greatest, centre)
             time, length = time + taken, min(length * (1.5 if rough < _ROUGH / 3 else 1), most)
             yield time, most if known else length, *seen, cloud.arrive(free)
+
+
+@functools.lru_cache(maxsize=16)
+@np.errstate(all="ignore")
+def fault_of(system: System, until: float, dt: float) -> str:
+    """Words for an operation that steps of about dt take out of its range by some time. There are
+    none for a variable that first grows far beyond its start, as with unstable steps."""
+    cloud, count = _Cloud(system), math.ceil(min(1.2 * until / dt, _MOST_STEPS))
+    bound = _RUNAWAY * (np.abs(cloud.state).max() + 1)
+    for time in np.arange(count) * (length := 1.2 * until / count):
+        _, drifts, noises = cloud.look(cloud.state, table := system.protocol.inputs(time), time)
+        free, _ = cloud.attempt(table, time, length, drifts, noises)
+        if not np.isfinite(free).all():
+            return cloud.fault(cloud.state, table, time) or cloud.fault(cloud.guess, table, time)
+        if np.abs(free).max() > bound:
+            break
+        cloud.arrive(free)
+    return ""
 
 
 def _rise(cloud: _Cloud) -> float:

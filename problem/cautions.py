@@ -11,16 +11,17 @@ from .walls import pressing
 if TYPE_CHECKING:
     import xarray as xr
 
-CAUTIONS = "langevin_doubt", "tracking_doubt", "failed_runs", "solver_doubt"
-LANGEVIN, TRACKING, FAILED, SOLVER = CAUTIONS
+CAUTIONS = "langevin_doubt", "tracking_doubt", "failed_runs", "solver_doubt", "balance_doubt"
+LANGEVIN, TRACKING, FAILED, SOLVER, BALANCE = CAUTIONS
 
 
 def worst(summaries: Iterable[Mapping[Any, Any]]) -> dict[str, float | str]:
     """The summary of several results together."""
     summaries = list(summaries)
     found: dict[str, float | str] = {}
-    if langevin := [str(each[LANGEVIN]) for each in summaries if LANGEVIN in each]:
-        found[LANGEVIN] = langevin[0]
+    for name in (LANGEVIN, BALANCE):
+        if words := [str(each[name]) for each in summaries if each.get(name)]:
+            found[name] = words[0]
     if known := [each for each in summaries if "held_share" in each]:
         most = max(known, key=lambda each: float(each["held_share"]))
         found |= {"held_share": float(most["held_share"]), "held_wall": str(most["held_wall"])}

@@ -11,7 +11,6 @@ from ..base import InputError, unknown
 from ..formula.arithmetic import Array, Point, Value, dot
 from ..model.scope import TIME
 from ..model.structure import Population
-from ..model.variables import UNIFORM
 from .equations import equations_of
 from .naming import named
 from .paper import CALLS, hints_of, model_of
@@ -113,8 +112,7 @@ class System:
     @property
     def is_certain(self) -> bool:
         """Whether all neurons of a population take one and the same path."""
-        spread = any(v.sd or v.start == UNIFORM for v in self.variables)
-        return not (spread or self.terms or self.traits)
+        return not (any(v.is_spread for v in self.variables) or self.terms or self.traits)
 
     @property
     def has_constant_noise(self) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..onsets.names import HOPF, PITCHFORK
+from ..onsets.names import FOLD, HOPF, PITCHFORK
 from ..runs.points import OK
 from .drawing import GREY, LINES, colour, label, literal
 from .view import Plot, View, tidy
@@ -13,7 +13,7 @@ from .view import Plot, View, tidy
 _COLUMNS = ["value", "value_error", "period", "period_error"]
 _LOOK = {"ls": LINES["meanfield"], "marker": "o", "color": colour(0)}
 _METHODS = {
-    "upwind5": "The growth rates are eigenvalues about the stationary density on a grid.",
+    "upwind5": "The growth rates are those of the stationary density on a grid.",
     "particles": "The growth rates are from the linear response of particles.",
     "jacobian": "Without noise, the growth rates are eigenvalues of the Jacobian at rest.",
 }
@@ -23,6 +23,8 @@ def _event(row: Any, name: str, unit: str) -> str:
     at = f"at {name} = {row.value:.5g} ± {row.value_error:.1g}"
     if row.bifurcation == HOPF:
         return f"The rhythm sets in {at}, with a period of {row.period:.4g} {unit} (a Hopf point)."
+    if row.bifurcation == FOLD:
+        return f"There is a fold {at}: the state vanishes, and the network jumps to another."
     if row.bifurcation == PITCHFORK:
         return f"There is a pitchfork {at}: the state breaks its symmetry, and no rhythm starts."
     return f"There is a transcritical point {at}: another state takes over, and no rhythm starts."
@@ -73,7 +75,8 @@ def view(result: xr.Dataset) -> View:
     if not result.value.dims:
         conclusion = _event(table.iloc[0], name, unit)
         side = "above" if result.slope > 0 else "below"
-        conclusion += f" The stationary state is unstable {side} that value."
+        fate = "does not exist" if result.bifurcation == FOLD else "is unstable"
+        conclusion += f" The stationary state {fate} {side} that value."
         return View(title, conclusion, table, summary, [_growth_plot(result, name, unit)], notes)
     along, found = str(result.value.dims[0]), table[table.status == OK]
     conclusion = f"{title} was found at {len(found)} of {len(table)} values of {along}"

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..formula.arithmetic import Array
 from ..problem import System
 from ..problem.moments import around
 from ..timeseries.cycle_limits import CycleLimits
@@ -13,6 +14,55 @@ from ..timeseries.settling import Z
 from ..timeseries.trajectory import Trajectory
 
 _RECOVERED = 1 / 48  # of a day
+_MISSED = (
+    4  # times the coarseness of the saved values: what a curve through them misses at a corner
+)
+_SURE = 5  # standard errors, by which a slope has its sign
+_EXACT = 1e-9  # of a day: the error of a time that the light sets
+
+
+def _plateau(wave: Array, coarseness: float) -> float:
+    """How far from a wave's top, as a share of the cycle, the true peak may lie. A curve through
+    the saved values rounds off a corner, and that moves its top far if one side is nearly level."""
+    inner = wave[1:-1]
+    high = np.flatnonzero(inner >= inner.max() - _MISSED * coarseness)
+    places = np.abs(around((high - inner.argmax()) / len(inner), 1.0))
+    bend = abs(np.diff(np.roll(inner, 1 - inner.argmax())[:3], 2)[0]) * len(inner) ** 2
+    within = min(math.sqrt(2 * _MISSED * coarseness / (bend + 1e-300)), 1 / len(inner))
+    return float(places.max()) + within
+
+
+def _peaks_at(trajectory: Trajectory, times: Array) -> bool:
+    """Whether x rises up to these times [run, cycle] and falls from them, as at a corner. Each
+    side's slope comes from its own saved values, and its error from a lower degree."""
+    places = (times - trajectory.times[0]) / trajectory.interval
+    for side in (-1, 1):
+        nearest = np.floor(places + 1e-6) if side < 0 else np.ceil(places - 1e-6)
+        saves = (
+            (nearest[..., None] + side * np.arange(4))
+            .astype(int)
+            .clip(0, len(trajectory.times) - 1)
+        )
+        values = np.take_along_axis(trajectory.x, saves.reshape(len(saves), -1), 1).reshape(
+            saves.shape
+        )
+        # Newton's formula, for the slope away from the corner, which lies u steps before them.
+        u, (first, second, third) = (
+            np.abs(places - nearest),
+            (np.diff(values, k)[..., 0] for k in (1, 2, 3)),
+        )
+        last = (3 * u**2 + 6 * u + 2) / 6 * third
+        slopes = first - (u + 0.5) * second + last
+        noise = _SURE * (slopes.std() if slopes.size > 3 or not trajectory.noise(1) else math.inf)
+        if (
+            not slopes.mean()
+            + 2 * abs(last.mean())
+            + noise / slopes.size**0.5
+            + 4 * trajectory.floor
+            < 0
+        ):
+            return False
+    return True
 
 
 def light_angles(system: System, trajectory: Trajectory, cycles: Cycles) -> dict[str, float]:
@@ -32,6 +82,16 @@ def light_angles(system: System, trajectory: Trajectory, cycles: Cycles) -> dict
     wander = around(summit(cycles.waves[:, last])[0] - tops, 1.0).std() * period
     error = math.hypot(away[:, last].std(), wander) / away[:, last].size ** 0.25
     found = {"phase_angle": angle, "phase_angle_error": error + period * final.remaining}
+    reach = period * _plateau(cycles.waves[:, last].mean(axis=(0, 1)), trajectory.coarseness)
+    found["phase_angle_error"] += reach
+    for switch in (0.0, system.protocol.photoperiod):
+        if (
+            abs(away_from := float(around(np.array(switch - angle), period)))
+            <= reach + trajectory.interval
+        ):
+            times = peaks[:, last] - away[:, last] + away_from
+            if _peaks_at(trajectory, times):
+                found = {"phase_angle": switch % period, "phase_angle_error": _EXACT * period}
     if shifts := [shift.at for shift in system.problem.shifts if shift.at <= protocol.settled_from]:
         allowed = _RECOVERED * period + Z * away[:, last].std()
         far = np.abs(away[:, : -final.terms]) > allowed

@@ -16,7 +16,7 @@ class Rhythm:
     numbers: dict[str, float] = field(default_factory=dict)  # the errors among them
     remaining: float = math.inf  # of the transient, in x
     entrainment: str = UNDECIDED
-    aliasing: str = ""  # why the saved times cannot show the rhythm
+    doubt: str = ""  # why the saved times or the quadrature cannot show the rhythm
 
     def __getitem__(self, name: str) -> float:
         if name == "entrained":

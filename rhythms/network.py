@@ -35,7 +35,7 @@ def _judged(recording: SavedMoments, population: int | None) -> JudgedTrajectory
         return JudgedTrajectory(Rhythm(numbers={"level": level}).undecided(), trajectory)
     cycles = find_cycles(trajectory.times, trajectory.x)
     if aliasing := too_rare(recording, trajectory, cycles):
-        return JudgedTrajectory(Rhythm(aliasing=aliasing), trajectory)
+        return JudgedTrajectory(Rhythm(doubt=aliasing), trajectory)
     return JudgedTrajectory(judge(recording.system, trajectory, cycles), trajectory, cycles)
 
 
@@ -83,8 +83,8 @@ def _together(system: System, whole: JudgedTrajectory, parts: list[JudgedTraject
     """The mean of all may stand still, or seem steady, while its populations pass each other."""
     found, own, linked = whole.rhythm, [part.rhythm for part in parts], _linked(system)
     verdicts = {part.verdict for part in own}
-    if aliasing := max(part.aliasing for part in own):
-        return Rhythm(aliasing=aliasing)
+    if aliasing := max(part.doubt for part in own):
+        return Rhythm(doubt=aliasing)
     pairs = itertools.combinations(range(len(parts)), 2)
     apart = any(_drift_apart(parts[i], parts[j], linked[i, j]) for i, j in pairs)
     periods = (part["period"] for part in own if part.lasts)

@@ -59,7 +59,7 @@ def _of_runs(system: System, judged: JudgedTrajectory) -> dict[str, Any]:
     rows = [judged.rhythm] * len(trajectory.x)
     for k in range(len(rows)):
         own, own_cycles = trajectory.run(k), cycles and cycles.run(k)
-        if len(rows) > 1 and len(trajectory.times) > 1 and not judged.rhythm.aliasing:
+        if len(rows) > 1 and len(trajectory.times) > 1 and not judged.rhythm.doubt:
             rows[k] = judge(system, own, own_cycles)
         if own_cycles and judged.rhythm["entrained"]:  # the runs may show this only together
             rows[k] = rows[k].having(**light_angles(system, own, own_cycles))
@@ -119,4 +119,4 @@ def measure(
     variables["remaining"] = found[index].remaining
     variables |= _of_runs(recording.system, judged[index]) if particles else {}
     coords = {"population": names} if names and not index else {}
-    return xr.Dataset(variables, coords, {"doubt": found[index].aliasing})
+    return xr.Dataset(variables, coords, {"doubt": found[index].doubt})

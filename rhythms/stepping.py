@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..formula.arithmetic import Array
+from ..particles.accuracy.order import measured_order
 from ..particles.accuracy.step_error import BOTH_MOMENTS, Refined, StepError
 from ..particles.recorders.snapshot import Snapshot
 from ..particles.recorders.walls import BoundaryLayers, layer_shares
@@ -18,6 +19,7 @@ from .rhythm import Check
 from .saved_moments import SavedMoments
 
 _BUDGET = 4e8  # neuron-steps of a replay, unless its least size takes more
+_FOR_THE_ORDER = 2000  # steps, which take a rhythm through a few cycles
 _BURST, _BETWEEN_BURSTS = 40, 400
 _MOST_RUNS, _FEWEST_NEURONS = 4, 1000
 
@@ -56,7 +58,9 @@ def two_steps(
     """
     each, joint = sampling.runs, as_scan(problems, sampling.runs)
     every = sampling.replace(runs=each * len(problems))
-    batch = Refined(system_of(joint), every, (BOTH_MOMENTS, _LayersOfEachRun))
+    brief = joint.replace(t_final=(end := _FOR_THE_ORDER * sampling.dt), save_every=end)
+    order = measured_order(system_of(brief if end < joint.t_final else joint), every).order
+    batch = Refined(system_of(joint), every, (BOTH_MOMENTS, _LayersOfEachRun), order=order)
     batch.repeat = each  # so each point has the noise that it would have alone
     measured = StepError.study(batch, job).measured
     dtype, found = job.hardware.precision("float32"), []

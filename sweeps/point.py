@@ -15,6 +15,8 @@ from ..meanfield.mesh import REFINEMENT, Mesh
 from ..meanfield.quadrature import EVEN_COUNTS, unresolved
 from ..meanfield.trajectory import follow
 from ..problem import Problem, is_lit, save_interval, system_of, thickest_layer
+from ..problem.balance import balance
+from ..problem.cautions import BALANCE
 from ..problem.moments import pooled
 from ..rhythms.measures import DAMPED, UNDECIDED, Rhythm
 from ..rhythms.network import all_checked, rhythms_of
@@ -68,8 +70,8 @@ class _Attempt:
 
     def too_coarse(self, tol: float) -> bool:
         found, trajectory = self.judged.rhythm, self.judged.trajectory
-        if found.aliasing or found.verdict == DAMPED or self.judged.cycles is None:
-            return bool(found.aliasing)
+        if found.doubt or found.verdict == DAMPED or self.judged.cycles is None:
+            return bool(found.doubt)
         swing = found["peak"] - found["trough"]
         allowed = min(tol / 4, _COARSE * swing) + trajectory.noise() + trajectory.floor
         return trajectory.coarseness > allowed
@@ -97,7 +99,7 @@ def _by_particles(settings: SweepSettings, plan: PointPlan, job: Job) -> Point[_
         case, sampling = plan.problem.replace(t_final=end), settings.ensemble(dt / 2**halvings)
         (long, short, factor), at_walls = yield EnsembleRequest(case, sampling, axis, dtype)
         found = _Attempt(short, long, factor, thickest_layer(at_walls, short.system))
-        over = found.judged.rhythm.aliasing or end >= plan.problem.t_final
+        over = found.judged.rhythm.doubt or end >= plan.problem.t_final
         if found.too_coarse(settings.tol) and (finer := plan.with_finer_saves()):
             plan = finer
         elif not (over or _settled(case, found.judged.rhythm, settings.tol)):
@@ -128,7 +130,7 @@ def _on_grid(plan: PointPlan, mesh: Mesh, tol: float, job: Job) -> tuple[SavedMo
             return False
         recording = SavedMoments(problem, times, means[None], variances[None], axis=plan.axis)
         found = rhythms_of(recording)[0].rhythm
-        return bool(found.aliasing) or _settled(problem, found, tol)
+        return bool(found.doubt) or _settled(problem, found, tol)
 
     result = follow(on_grid(problem), mesh, SavedDensities(), job, enough)
     walls = {key: result.attrs[key] for key in ("held_share", "held_wall")}
@@ -163,7 +165,7 @@ def _on_grids(settings: SweepSettings, plan: PointPlan, job: Job) -> _Attempt:
     even, rules, agree = _quadrature(plan, mesh, settings.tol, job)
     if not agree:
         doubt = f"{unresolved(system, even)}. Use --scheme particles."
-        rules.rhythms = [Rhythm(aliasing=doubt)] * len(rules.rhythms)
+        rules.rhythms = [Rhythm(doubt=doubt)] * len(rules.rhythms)
         rules.is_resolved = False
         return rules
     job = job.part(f"even{even}") if even else job
@@ -205,9 +207,12 @@ def _attempt(
         "settled": _settled(plan.problem, whole, settings.tol),
         "hours": found.recording.times[-1],
         "orbit": _orbit(whole, found.recording),
-        "doubt": whole.aliasing,
+        "doubt": whole.doubt,
         **found.walls,
     }
+    system, means = found.recording.system, found.recording.means
+    if words := balance(system, np.average(means, 2, system.fractions).mean(0)[None]).get(BALANCE):
+        point[BALANCE] = words
     if settings.engine == "meanfield":
         point["scheme"] = PARTICLES if settings.has_particles else settings.mesh(problem).scheme
     return point, not found.is_resolved or found.imprecise(settings.tol)

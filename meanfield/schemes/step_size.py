@@ -105,8 +105,10 @@ class StepSize:
 
 
 def _corners(ends: Array) -> Iterable[Array]:
-    """Of ranges [(least, most), node, mean], or of a cross that reaches further if they are many."""
+    """Of ranges [(least, most), node, mean], or if they are many, of a wider cross."""
     if 2 ** (means := ends.shape[2]) <= _MOST_CORNERS:
-        return (np.where(most, *ends[::-1]) for most in itertools.product((0, 1), repeat=means))
+        return (
+            np.where(most, ends[1], ends[0]) for most in itertools.product((0, 1), repeat=means)
+        )
     arms = np.eye(means)[:, None] * (ends[1] - ends[0]) * means / 2
     return [*(ends.mean(axis=0) + arms), *(ends.mean(axis=0) - arms)]

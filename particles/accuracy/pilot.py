@@ -20,6 +20,7 @@ from ...runs.progress import unseen
 from ..backends.interface import Backend, Frames, Networks
 from ..batch import cost_of
 from ..identical import are_identical
+from ..recorders.moments import standard_error
 from ..recorders.snapshot import BlowUp, Snapshot
 from ..sampling import Sampling
 from ..schedule import even_times
@@ -34,6 +35,7 @@ STEP, ROUNDING, INCREMENTS = "step", "rounding", "increments"
 # so it must never pass for one.
 _DEVIATIONS = {STEP: 3, ROUNDING: 3, INCREMENTS: 5}
 _OF_A_CASE = 16  # neurons, at least
+_NEAR, _PARTED = 3, 0.2  # of the gap between copies: to a wall; and that gap, in deviations
 _UNSEEN = 1e-7  # of a value: changes below this do not set its scale
 _NARROW = 1e-4  # of the scale: nor do deviations below this
 _FLOAT32_RANGE = 1e12  # beyond it, squares and small products are lost
@@ -50,6 +52,9 @@ class PilotError:
     blow_up: float | None = None
     extreme: bool = False  # in scale, for float32
     failed: tuple[int, ...] = ()  # of a scan's typical runs, which blew up and are not counted
+    worst: tuple[int, ...] = (0, 0)  # the variables whose mean and variance are furthest off
+    grazes: bool = False  # whether a neuron came nearer to a wall than the copies are apart
+    parted: bool = False  # whether the copies of a neuron went their own ways
 
     def meets(self, tolerances: Sequence[float]) -> bool:
         return bool(np.less_equal(self.certain, tolerances).all())
@@ -80,7 +85,10 @@ def _forcing(system: System, end: float, times: int) -> Array:
 
 class Pilot(Refined):
     """Its copies differ in their STEP, in their ROUNDING or in their INCREMENTS. A scan's typical
-    runs share the neurons, and each is judged by itself. Pilots are equal if their results are."""
+    runs share the neurons, and each is judged by itself. Pilots are equal if their results are.
+
+    The noise of a gap is that of independent neurons, unless they are split into `networks`.
+    """
 
     def __init__(
         self,
@@ -90,11 +98,13 @@ class Pilot(Refined):
         kind: str = STEP,
         threads: int = 1,
         dtype: str = "float64",
+        networks: int = 1,
     ) -> None:
         self._cases = len(typical := typical_runs(system.problem.per_run)) or 1
         each = 1 if are_identical(system, sampling) else max(neurons // self._cases, _OF_A_CASE)
-        N, dt = min(sampling.N, max(each, system.fewest_neurons)), sampling.dt
-        runs = max(1, each // N)
+        N, dt = min(sampling.N, max(each // networks, system.fewest_neurons)), sampling.dt
+        runs = max(networks, each // N)
+        self._networks = runs if networks > 1 else 0
         system = system.of_runs(np.repeat(typical, runs).tolist()) if typical else system
         few = sampling.smaller(N, runs * self._cases)
         super().__init__(system, few, (), PARTS if kind == STEP else 1)
@@ -113,7 +123,16 @@ class Pilot(Refined):
         described = [value for name, value in vars(problem).items() if name != "save_every"]
         stepping = own.dt, own.method, own.reflection, own.increments, own.seed
         start = own.start_from and own.start_from.digest
-        return *described, *stepping, start, own.N, own.runs, self.kind, self._platform.dtype
+        return (
+            *described,
+            *stepping,
+            start,
+            own.N,
+            own.runs,
+            self.kind,
+            self._platform.dtype,
+            self._networks,
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Pilot) and self._identity == other._identity
@@ -147,10 +166,14 @@ class Pilot(Refined):
 
     def record(self, now: Snapshot, into: State) -> None:
         """What rounding does to a copy as it is joined is an offset, and no error of the steps."""
-        apart, *rest = _look(*(self._features(s.backend, s.frames) for s in (now, *now.others)))
+        tried, exact = (self._features(s.backend, s.frames) for s in (now, *now.others))
+        apart, *rest, away, nearest = self._look(tried, exact)
         if not now.numbers[0]:
+            self._grazes = self._parted = False
             self._looks, self._offset, self._summed = list[Array](), apart[0], 0 * apart[0]
             self._alive = np.ones(self._cases, bool)
+        self._grazes |= bool((nearest < _NEAR * away).any())
+        self._parted |= bool((away > _PARTED * np.sqrt(rest[-1])).any())
         apart = apart - self._offset
         self._looks.append(np.array([apart, *rest, self._summed + apart]))
         alive = np.logical_and.accumulate(np.isfinite(self._looks[-1]).all(axis=(0, 3, 4)))
@@ -160,7 +183,9 @@ class Pilot(Refined):
 
     def paused(self, backends: list[Backend], states: list[Networks]) -> None:
         states[0], self._summed = backends[0].copy(states[1]), self._looks[-1][-1, -1]
-        self._offset = _look(*map(self._features, backends, (s[:, None] for s in states)))[0, 0]
+        self._offset = self._look(*map(self._features, backends, (s[:, None] for s in states)))[
+            0, 0
+        ]
 
     @np.errstate(all="ignore")
     def error(self) -> PilotError:
@@ -174,20 +199,34 @@ class Pilot(Refined):
         looks, self._looks = np.concatenate(self._looks, axis=1)[:, :, self._alive], []
         looks[2:4] *= _DEVIATIONS[self.kind]
         found = _judged(looks, self.horizon, self.factor)
-        return replace(found, failed=tuple(np.flatnonzero(~self._alive).tolist()))
+        axes = [*range(self.size), *np.flatnonzero(self.system.periods).tolist()]
+        return replace(
+            found,
+            failed=tuple(np.flatnonzero(~self._alive).tolist()),
+            worst=tuple(axes[feature] for feature in found.worst),
+            grazes=self._grazes,
+            parted=self._parted,
+        )
 
-
-def _look(tried: list[Array], exact: list[Array]) -> Array:
-    """[quantity, time, case, population, feature]: the gaps in mean and variance, the standard
-    error of each, and the mean and variance themselves."""
-    found = []
-    for a, b in zip(tried, exact, strict=True):
-        squares = [(each - each.mean(axis=-1, keepdims=True)) ** 2 for each in (a, b)]
-        gaps = a - b, squares[0] - squares[1]
-        noise = [gap.std(axis=-1) / math.sqrt(a.shape[-1]) for gap in gaps]
-        moments = b.mean(axis=-1), squares[1].mean(axis=-1)
-        found.append([*(gap.mean(axis=-1) for gap in gaps), *noise, *moments])
-    return np.moveaxis(np.array(found), 0, 3)
+    def _look(self, tried: list[Array], exact: list[Array]) -> Array:
+        """[quantity, time, case, population, feature]: the gaps in mean and variance, the standard
+        error of each, and the mean and variance themselves. Then how far a neuron is from its copy,
+        and the nearest one from a wall."""
+        found, size = [], self.size
+        for a, b in zip(tried, exact, strict=True):
+            squares = [(each - each.mean(axis=-1, keepdims=True)) ** 2 for each in (a, b)]
+            gaps = a - b, squares[0] - squares[1]
+            means, noise = [gap.mean(axis=-1) for gap in gaps], [gap.std(axis=-1) for gap in gaps]
+            away, nearest = np.hypot(means[0], noise[0]), np.full(a.shape[:-1], np.inf)
+            noise = [each / math.sqrt(a.shape[-1]) for each in noise]
+            for k, gap in enumerate(gaps if self._networks else ()):
+                each = gap.reshape(*gap.shape[:-1], self._networks, -1).mean(axis=-1)
+                noise[k] = np.maximum(noise[k], standard_error(np.moveaxis(each, -1, 0)))
+            if self.system.walls:
+                own, (low, high) = a[:, :, :size], (self.system.low, self.system.high)
+                nearest[:, :, :size] = np.minimum(own.min(axis=-1) - low, high - own.max(axis=-1))
+            found.append([*means, *noise, b.mean(axis=-1), squares[1].mean(axis=-1), away, nearest])
+        return np.moveaxis(np.array(found), 0, 3)
 
 
 def _judged(looks: Array, horizon: float, factor: float) -> PilotError:
@@ -197,13 +236,18 @@ def _judged(looks: Array, horizon: float, factor: float) -> PilotError:
     scale = np.ptp(means, axis=0) + np.sqrt(variances.max(axis=0)) + _UNSEEN * size + 1e-150
     # A wide start must not hide the error of a narrow end.
     to_come = np.maximum.accumulate(variances[::-1])[::-1] + (_NARROW * scale) ** 2
-    certain, possible = (
-        tuple(
-            float(factor * ((np.abs(gaps[k]) + sign * gaps[k + 2]) / unit).max())
-            for k, unit in enumerate((scale, to_come))
+    least, most = (
+        np.array(
+            [
+                factor * ((np.abs(gaps[k]) + sign * gaps[k + 2]) / unit).max(axis=(0, 1, 2))
+                for k, unit in enumerate((scale, to_come))
+            ]
         )
         for sign in (-1, 1)
     )
+    certain, possible = (tuple(each.max(axis=1).tolist()) for each in (least, most))
     extreme = bool(((size > _FLOAT32_RANGE) | ((size > 0) & (size < 1 / _FLOAT32_RANGE))).any())
     drift = float((np.abs(summed) / scale).max())
-    return PilotError(horizon, certain, possible, drift, None, extreme)
+    return PilotError(
+        horizon, certain, possible, drift, None, extreme, (), (*least.argmax(axis=1),)
+    )

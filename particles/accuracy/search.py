@@ -10,8 +10,11 @@ from ...base.parsing import round_down
 from ...problem import System
 from ..recorders.snapshot import BlowUp
 from ..sampling import Sampling
+from ..scales import CHECK_THE_MODEL, fault_of
 
 _IF_UNSTABLE = 100  # times as many steps are tried, to tell a stiff model from one that blows up
+_FAR = 30  # times the last step: a pilot that failed only with longer ones was unstable
+_AGREEING = 4  # pilots that blow up at one time show that the model does
 
 
 class Shortfall(NamedTuple):
@@ -34,7 +37,12 @@ def search(
     rounded: Callable[[float], float] = round_step,
 ) -> Sampling:
     """With the longest of the `rounded` steps in which `judge` finds no shortfall."""
-    dt, blown, unit = rounded(longest), None, system.time_unit
+    dt, blown, unit, failures = (
+        rounded(longest),
+        None,
+        system.time_unit,
+        list[tuple[float, float]](),
+    )
     while (steps := system.t_final / dt) <= most_steps * (1 if blown is None else _IF_UNSTABLE):
         short = judge(tried := sampling.replace(dt=dt))
         if short is None and steps <= most_steps:
@@ -44,7 +52,16 @@ def search(
             break
         if blown is not None and short.blow_up is None and short.horizon < blown:
             break
+        failures += [] if short.blow_up is None else [(short.blow_up, dt)]
         dt, blown = rounded(dt / short.leap), short.blow_up
+    if (
+        failures
+        and (blown or failures[-1][1] < _FAR * dt)
+        and (fault := fault_of(system, *failures[-1]))
+    ):
+        raise BlowUp(
+            f"The network blew up before {failures[-1][0]:.3g} {unit}. {fault}", failures[-1][0]
+        )
     if blown is None:
         raise TooStiff(
             f"No step above {dt:g} {unit} is accurate for this model, and those would be "
@@ -52,9 +69,18 @@ def search(
             "reactions at their equilibrium, or give --dt yourself.",
             dt,
         )
+    # An unstable step fails within a few steps, and the model itself at a time of its own.
+    times = [time for time, _ in failures[-_AGREEING:]]
+    is_real = (
+        len(times) == _AGREEING and max(times) < 1.2 * min(times) and blown > system.t_final / 16
+    )
+    remedy = (
+        " The time stays the same, so shorter steps will not help."
+        if is_real
+        else " If it is stiff, lower --dt."
+    )
     raise BlowUp(
-        f"The network blew up before {blown:.3g} {unit}, at all steps above {dt:g} {unit}. "
-        "Check the model for growth without bound, or for a division by zero or the root or "
-        "logarithm of a negative number, which `min` can prevent. If it is stiff, lower --dt.",
+        f"The network blew up before {blown:.3g} {unit}, at all steps above {dt:g} {unit}."
+        f"{remedy} {CHECK_THE_MODEL}",
         blown,
     )

@@ -13,15 +13,19 @@ from ...problem.stability import check_stability, stability_bound, suits_float32
 from ..integrators import INTEGRATORS, MOST_EFFICIENT
 from ..recorders.snapshot import BlowUp
 from ..sampling import Sampling
+from ..scales import fault_of
+from .order import measured_order
 from .pilot import PilotError
-from .search import Shortfall, search
-from .sizing import TOLERATED, WANTED, rounding_error, rounding_share, step_error
+from .search import Shortfall, round_step, search
+from .sizing import TOLERATED, WANTED, among_networks, rounding_error, rounding_share, step_error
 
 _UNSEEN = 20  # times the tolerance: the most that sampling noise may hide
 # The variance of a thin layer at a wall is so noisy that no step would remove all doubt of it.
 _FOR_VARIANCES = 10  # times shorter than the means need: the most that such doubt is worth
 _HARMLESS_ROUNDING = 1e-5
 _FEWEST_STEPS, _MOST_STEPS = 100, 5e7  # of a run whose step is chosen
+_BEARABLE, _RETRIES = 2e5, 3  # steps, to which a switch may raise a run; and tries at it
+_MISSED = 3  # times its bound: an error that is warned of
 _NEXT = 1.5  # a leap that ends on the next round step
 
 _LEFT_OUT = (
@@ -69,17 +73,20 @@ def sound_runs(system: System, sampling: Sampling, dtype: str, threads: int) -> 
     return cases
 
 
-def choose(system: System, sampling: Sampling, dtype: str, threads: int = 1) -> StepSelection:
-    """What `sampling` was not given is free, and so is a dtype of "auto".
+def choose(
+    system: System, sampling: Sampling, dtype: str, threads: int = 1, has_tolerance: bool = False
+) -> StepSelection:
+    """What `sampling` was not given is free, and so is a dtype of "auto". A tolerance takes the
+    place of the usual bound on what a rough model leaves in the means.
 
     A scan gets what the most demanding of a few typical runs needs. They are studied as one batch,
     and only those that blow up in it are then studied alone.
     """
     own, caveats = sampling.for_pilots(), list[str]()
-    each = [_choose(system, own, own.given, dtype, threads, bool(system.per_run))]
+    each = [_choose(system, own, own.given, dtype, threads, bool(system.per_run), has_tolerance)]
     for case in system.typical_runs(each[0].failed):
         try:
-            each.append(_choose(case, own, own.given, dtype, threads, True))
+            each.append(_choose(case, own, own.given, dtype, threads, True, has_tolerance))
         except BlowUp:
             caveats = [_LEFT_OUT]
     return replace(
@@ -98,6 +105,7 @@ def _choose(
     dtype: str,
     threads: int,
     in_scan: bool,
+    has_tolerance: bool,
 ) -> StepSelection:
     hints, unit = system.hints, system.time_unit
     if hints.known_stiffness and _is_as_tested(system, sampling, dtype):
@@ -107,19 +115,27 @@ def _choose(
     sampling, unbound = (sampling, False) if hints.has_default_step else (best, free)
     usable = not unbound and system.t_final / sampling.dt <= limits.STEPS
     gap = step_error(system, sampling, TOLERATED, threads) if usable else None
+    if gap and gap.parted and not (free or gap.meets(TOLERATED)):
+        gap = among_networks(system, sampling, threads)
+    bounds = TOLERATED
     if gap is None or (free and not gap.meets(TOLERATED)):
         sampling, gap = _search(system, best, system.t_final / _FEWEST_STEPS, WANTED, threads)
+        if (dt := _for_roughness(system, sampling, threads)) < sampling.dt:
+            sampling, gap = _search(system, sampling, dt, WANTED, threads)
+        bounds = WANTED
         if not _surely_meets(gap, WANTED):
             caveats.append(
-                f"Steps of {sampling.dt:g} {unit} give the means, but a variance may be off by "
-                f"{100 * gap.possible[1]:.0f}%, as that of a thin layer at a wall is. If it "
-                "matters, give a shorter --dt."
+                f"Steps of {sampling.dt:g} {unit} give the means, but the variance of "
+                f"{system.species[gap.worst[1]]} may be off by {100 * gap.possible[1]:.0f}%, as "
+                "that of a thin layer at a wall is. If it matters, give a shorter --dt."
             )
     elif not gap.meets(TOLERATED):
         check_stability(system, sampling.dt)
         if in_scan and gap.blow_up is not None:  # the run will be named, and needs no remedy
             raise _blown(system, sampling, gap, "Lower it, or check the model.")
         caveats.append(_too_long(system, sampling, gap))
+    if gap.meets(TOLERATED) and not has_tolerance:
+        caveats += _too_rough(system, sampling, bounds[0], threads)
     if gap.horizon < system.protocol.settled_from:
         caveats.append(
             f"The step was checked up to {gap.horizon:g} {unit}, and parameters change later. "
@@ -184,10 +200,44 @@ def _errors(gap: PilotError) -> str:
     )
 
 
+def _excess(system: System, gap: PilotError) -> str:
+    """Words for the quantities that a step moves by more than is tolerated."""
+    forms = "the mean of {} by {:.0f}% of its range", "the variance of {} by {:.0f}%"
+    each = zip(forms, gap.worst, gap.certain, TOLERATED, strict=True)
+    moved = [f.format(system.species[k], 100 * off) for f, k, off, most in each if off > most]
+    return f"in a pilot run, it moved {' and '.join(moved)}, beyond sampling noise"
+
+
+def _for_roughness(system: System, sampling: Sampling, threads: int) -> float:
+    """A step that a switch leaves accurate too, if it is bearable. One pilot can miss its error."""
+    for _ in range(_RETRIES):
+        found, dt = measured_order(system, sampling, threads), sampling.dt
+        while found.shares(dt)[0].max() > WANTED[0] and system.t_final / dt <= _BEARABLE:
+            dt = round_step(dt / _NEXT)
+        if dt == sampling.dt or system.t_final / dt > _BEARABLE:
+            break
+        sampling = sampling.replace(dt=dt)
+    return sampling.dt
+
+
+def _too_rough(system: System, sampling: Sampling, bound: float, threads: int) -> list[str]:
+    """A caveat, if the measured order shows an error in a mean that the pilot run did not."""
+    found, unit = measured_order(system, sampling, threads), system.time_unit
+    if (shares := found.shares(sampling.dt)[0]).max() <= min(_MISSED * bound, TOLERATED[0]):
+        return []
+    k, why = int(shares.argmax()), f"That is because {found.cause}."
+    return [
+        f"Steps of {sampling.dt:g} {unit} may move the mean of {system.species[k]} by "
+        f"{found.errors(sampling.dt)[0, k]:.2g}, which is {100 * shares[k]:.2g}% of its range. "
+        f"{found.words if found.is_slow else why} If that matters, give --tol."
+    ]
+
+
 def _blown(system: System, sampling: Sampling, gap: PilotError, remedy: str) -> BlowUp:
+    fault = "" if system.per_run else fault_of(system, gap.blow_up or 0, sampling.dt)
     return BlowUp(
         f"The network blew up before {gap.blow_up:.3g} {system.time_unit} in a pilot run with "
-        f"--dt {sampling.dt:g}. {remedy}"
+        f"--dt {sampling.dt:g}. {remedy} {fault}".strip()
     )
 
 
@@ -202,7 +252,7 @@ def _too_long(system: System, sampling: Sampling, gap: PilotError) -> str:
         remedy = str(error)
     if gap.blow_up is not None:
         raise _blown(system, sampling, gap, remedy)
-    cause = f"in a pilot run, {_errors(gap)}"
+    cause = _excess(system, gap)
     if math.isinf(gap.certain[0]):
         cause = "it passes over something that the model does in time"
     return f"--dt {sampling.dt:g} is too long a step for this model: {cause}. {remedy}"

@@ -20,7 +20,7 @@ Tolerances: TypeAlias = tuple[float, float]  # of the means, and of the variance
 
 # What a chosen step meets, and what a given one may have.
 WANTED, TOLERATED = (1e-3, 1e-2), (0.02, 0.2)
-_FEWEST = 64  # neurons
+_FEWEST, _NETWORKS = 64, 64  # neurons; and networks that show their own scatter
 _PLAINLY = 2  # times the tolerance: an error that the fewest neurons may be trusted to show
 _SHOWING = 0.25  # of the tolerance: an error beyond sampling noise that more neurons may enlarge
 _FIRST, _SECOND, _LAST = (1e6, 512), (4e6, 16_384), (3e7, 16_384)  # neuron-steps and neurons
@@ -47,6 +47,20 @@ def rounding_error(system: System, sampling: Sampling, threads: int = 1) -> Pilo
 def rounding_share(rounding: PilotError) -> float:
     """Of the means' range. The variances move by at most ten times that share of themselves."""
     return max(rounding.summed, rounding.certain[1] * WANTED[0] / WANTED[1])
+
+
+def grazes(system: System, sampling: Sampling, threads: int) -> bool:
+    """Whether neurons come within a step's error of a wall."""
+    own = sampling.replace(increments=GAUSSIAN, seed=0)
+    return _error(Pilot(system, own, _neurons(system, own, _FIRST), STEP, threads)).grazes
+
+
+def among_networks(system: System, sampling: Sampling, threads: int) -> PilotError:
+    """For neurons that part from their copies. Whole networks then wander apart too, and only
+    several of them can tell that from an error."""
+    own = sampling.replace(increments=GAUSSIAN)
+    neurons = max(_neurons(system, own, _LAST), _NETWORKS * _FEWEST)
+    return _error(Pilot(system, own, neurons, STEP, threads, networks=_NETWORKS))
 
 
 def step_error(

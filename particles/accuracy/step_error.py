@@ -1,6 +1,7 @@
 """The one study of a step's error: networks with two lengths of step, on the same Brownian paths.
 
-The noise then cancels in the gap between the two, and that gap extrapolates to the error.
+The noise then cancels in the gap between the two, and that gap extrapolates to the error. Its
+order is known if the problem is smooth, and otherwise `order` measures it from several such gaps.
 """
 
 import functools
@@ -10,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...base import SimulationError
-from ...formula.arithmetic import Array
+from ...formula.arithmetic import Array, Value
 from ...problem import System
 from ...problem.moments import located, pooled, scatter
 from ...runs.checkpoint import State
@@ -29,8 +30,13 @@ BOTH_MOMENTS: Factory = functools.partial(Both, RunMoments)
 
 
 def least_order(sampling: Sampling) -> float:
-    """Of the step's error: the least that walls can leave."""
+    """Of the step's error in a smooth problem: the least that walls can leave."""
     return 0.5 if sampling.reflection == "projection" else 1.0
+
+
+def factor_of(parts: int, order: Value) -> Value:
+    """The error of steps of dt over their gap to steps with so many parts."""
+    return 1 / (1 - float(parts) ** -order)
 
 
 class Refined(Batch):
@@ -46,8 +52,10 @@ class Refined(Batch):
         sampling: Sampling,
         recorders: Sequence[Factory] = (BOTH_MOMENTS,),
         parts: int = 2,
+        order: float | None = None,
     ) -> None:
         super().__init__(system, sampling, recorders)
+        self.order = order or least_order(sampling)
         self.parts, self.copies = parts, ({"substeps": parts, "rounds": 1}, {"split": parts})
         if sampling.increments == DISCRETE:
             self.stepper = replace(self.stepper, increments=ROUNDED)
@@ -56,8 +64,7 @@ class Refined(Batch):
     def factor(self) -> float:
         """The error of steps of dt over the gap. That of the shorter steps is one gap less. With
         one part, the gap is the error."""
-        order = least_order(self.sampling)
-        return 1 / (1 - 1 / float(self.parts**order)) if self.parts > 1 else 1.0
+        return float(factor_of(self.parts, self.order)) if self.parts > 1 else 1.0
 
 
 def trajectories(batch: Batch, measured: State) -> tuple[Array, Array]:

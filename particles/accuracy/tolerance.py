@@ -18,16 +18,18 @@ from ..integrators import CHEAPEST, INTEGRATORS, MOST_EFFICIENT
 from ..rng.discrete import GAUSSIAN
 from ..sampling import Sampling
 from .increments import LONGEST, fits, increments_error
+from .order import measured_order
 from .pilot import PARTS
 from .search import Shortfall, search
 from .selection import StepSelection, choose, is_tolerable, rounding_of, sound_runs
-from .step_error import StepError, trajectories
+from .step_error import StepError, factor_of, least_order, trajectories
 
 _DEVIATIONS = 3
 _NEURON_STEPS = 1e7, 2e8  # that a first pilot aims at, and that a second may take
 _NEURONS, _LARGER = (4096, 32_768), 8  # of a first pilot; and how many times more a second has
 _APART = 4  # networks that scatter by this part of their range have lost their common phase
 _FEWEST_STEPS, _MOST_STEPS, _LONGEST_LEAP = 20, 2e6, 8  # the last by which a try shortens the step
+_NEXT = 1.1  # the least leap
 _OF_STEP, _AIM = 0.85, 0.75  # of the tolerance: what rounding leaves to the step, and a try's aim
 
 
@@ -37,6 +39,7 @@ class _Measured(NamedTuple):
     seen: float = math.inf
     bound: float = math.inf  # with what sampling noise may hide
     widest: float = math.inf  # range of a variable
+    certain: float = math.inf  # beyond sampling noise
 
 
 @functools.lru_cache(maxsize=64)
@@ -50,12 +53,26 @@ def _pilot(system: System, sampling: Sampling, neurons: int, threads: int) -> _M
     # Smaller networks drift apart sooner, and as they do, their gaps cancel in the average.
     apart = (_APART * means[:, 1].std(axis=0) / ranges).clip(max=1) ** 2 * (sampling.N > few.N)
     bound = np.hypot(seen, apart * noise * math.sqrt(few.runs)) + _DEVIATIONS * noise
-    return _Measured(float(seen.max()), float(bound.max()), float(ranges.max()))
+    return _Measured(*(float(each.max()) for each in (seen, bound, ranges, seen - 2 * noise)))
 
 
 def _measured(system: System, sampling: Sampling, tol: float, threads: int) -> _Measured:
+    """With the order that was measured, if the model is rough."""
+    sampling = sampling.replace(increments=GAUSSIAN)
+    order = measured_order(system, sampling, threads, precise=True)
+    if order.is_slow and order.is_whole and sampling.dt < order.rungs[-1].dt:
+        # The gap of such short steps is lost in noise long before their error is small.
+        seen, bound = (float(order.errors(sampling.dt, most)[0].max()) for most in (False, True))
+        return _Measured(seen, bound, float(order.rungs[-1].units[0].max()), seen)
+    found = _piloted(system, sampling, tol, threads)
+    slower = factor_of(PARTS, order.order) / factor_of(PARTS, least_order(sampling))
+    bound = found.bound + (slower - 1) * max(found.certain, 0) if slower > 1 else found.bound
+    return found._replace(bound=max(bound, order.errors(sampling.dt, order.is_slow)[0].max()))
+
+
+def _piloted(system: System, sampling: Sampling, tol: float, threads: int) -> _Measured:
     """By a larger pilot, if noise leaves it open whether the tolerance is met."""
-    steps, sampling = system.t_final / sampling.dt, sampling.replace(increments=GAUSSIAN)
+    steps = system.t_final / sampling.dt
     neurons = int(np.clip(_NEURON_STEPS[0] / steps, *_NEURONS))
     found = _pilot(system, sampling, neurons, threads)
     more = int(min(_NEURON_STEPS[1] / steps, _LARGER * neurons))
@@ -99,7 +116,18 @@ def _longest(
         if _suffices(cases, tried, tol, threads):
             return None
         before, error = error, _error(cases, tried, tol, threads)
-        order = INTEGRATORS[tried.method].order
+        order: float = INTEGRATORS[tried.method].order
+        if (slow := measured_order(system, tried, threads, precise=True)).is_slow:
+            shortest = system.t_final / _MOST_STEPS
+            if (best := slow.errors(shortest, at_most=True)[0]).max() > _OF_STEP * tol:
+                raise SimulationError(
+                    f"--tol {tol:g} is out of reach. {slow.words} With {_MOST_STEPS:,.0f} steps, "
+                    f"the mean of {system.species[best.argmax()]} may still be off by "
+                    f"{best.max():.2g}. Raise --tol to {1.3 * best.max():.2g} or more."
+                )
+            if slow.is_whole:  # below its ladder, a try costs nothing
+                return Shortfall(_NEXT if tried.dt < slow.rungs[-1].dt else _LONGEST_LEAP)
+            order = slow.order
         leap = (error / (_AIM * tol)) ** (1 / order) if error > _OF_STEP * tol else 2
         if before < math.inf and system.t_final / tried.dt * leap > 2 * _MOST_STEPS:
             raise TooStiff  # hopeless, even at the full order
@@ -133,7 +161,7 @@ def choose_within(system: System, sampling: Sampling, dtype: str, threads: int) 
         # A cheaper step wins where the saved times set its length.
         cheaper = own.replace(method=CHEAPEST)
         own = cheaper if "method" not in given and _suffices(cases, cheaper, tol, threads) else own
-    choice = choose(system, own, dtype, threads)
+    choice = choose(system, own, dtype, threads, has_tolerance=True)
     own, unit = own.replace(dt=choice.dt, method=choice.method), system.time_unit
     error, rounding = _error(cases, own, tol, threads), 0.0
     if choice.dtype == "float32":

@@ -1,0 +1,179 @@
+"""The order of the step's error, measured where it cannot be assumed.
+
+The study of two copies is repeated on a ladder of four steps, and a power is fitted to its gaps.
+No step of the ladder is a multiple of another. That matters at a switch, which a step and its
+third may well overshoot alike.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...formula.arithmetic import Array
+from ...problem import System, system_of
+from ...problem.moments import ranges_of
+from ...problem.roughness import has_roots, switching
+from ..batch import cost_of
+from ..sampling import Sampling
+from .pilot import PARTS
+from .sizing import grazes
+from .step_error import StepError, factor_of, least_order, trajectories
+
+SLOW = 0.75  # a lower order than this is worth telling
+_LOOKS, _RUNGS, _APART = 16, 4, 2.3  # saved times; steps in a fit; and their ratio
+_COUNTS = 7, 16, 37, 83, 191, 439  # of steps between two looks, which share no divisor
+_NEURON_STEPS, _NEURONS = {False: 2e7, True: 3e8}, (256, 65_536)  # of a rung, by its precision
+_UNSTABLE, _SMOOTH = 0.1, 1.3  # a gap in ranges, and an order, that call for shorter steps
+_SEEN, _UNSEEN = 4, 1e-7  # a gap counts from so many deviations of its noise, and ranges
+# At a wall the error is like u/(1 − u), where u is a power of the step. Its order is then that of
+# the gaps over 1 + u, and u is near 1 if that order is low. Between these two, u goes from 1 to 0.
+_LOW_ORDERS, _LEAST = (0.28, SLOW), 0.08  # and no order is taken to be lower than the last
+_AT_A_WALL, _AT_A_CORNER = "the noise or a rate vanishes at a wall", "oblique walls meet others"
+_AT_A_SWITCH = "a rate switches"
+
+
+class _Rung(NamedTuple):
+    """Its arrays are [(mean, variance), species]."""
+
+    dt: float
+    size: Array  # the root mean square of the gap over time, without its noise
+    noise: Array  # of that
+    greatest: Array  # of the gap, less and plus its noise: [2, …]
+    units: Array  # the range, and the greatest variance
+
+
+@dataclass(frozen=True)
+class StepOrder:
+    """Its arrays are [(mean, variance), species]. Without a `cause`, nothing was measured."""
+
+    order: float  # the least of any quantity, and at most what a smooth problem has
+    cause: str = ""
+    rungs: tuple[_Rung, ...] = ()
+    orders: Array | None = None
+    is_whole: bool = False  # whether the ladder ran to the final time
+
+    @property
+    def is_slow(self) -> bool:
+        return self.cause == _AT_A_WALL and self.order < SLOW
+
+    def errors(self, dt: float, at_most: bool = False) -> Array:
+        """Of steps of dt at any time: beyond sampling noise, or with all that it may hide."""
+        if self.orders is None:
+            return np.zeros((2, 1))
+        each = [
+            rung.greatest[int(at_most)] * (dt / rung.dt) ** self.orders for rung in self.rungs[::-1]
+        ]
+        each = each[:2] if self.is_slow else each  # else the gaps may be erratic, and all count
+        chosen = np.min(each, axis=0) if self.is_slow and at_most else np.max(each, axis=0)
+        return np.asarray(chosen * factor_of(PARTS, np.minimum(self.orders, 1)))
+
+    def shares(self, dt: float) -> Array:
+        """Those errors over the ranges of the means and the sizes of the variances."""
+        return self.errors(dt) / (self.rungs[-1].units if self.rungs else 1)
+
+    @property
+    def words(self) -> str:
+        return (
+            f"The error falls only as the step to the power {self.order:.2g}, since {self.cause}."
+        )
+
+
+@functools.lru_cache(maxsize=256)
+def _rung(system: System, sampling: Sampling, precise: bool, threads: int) -> _Rung | None:
+    work = (1 + PARTS) * system.t_final / sampling.dt * cost_of(system)
+    neurons = 0 if system.is_certain else int(np.clip(_NEURON_STEPS[precise] / work, *_NEURONS))
+    if not (error := StepError.of_sample(system, sampling, neurons, PARTS, threads)):
+        return None
+    means, spreads = trajectories(error.batch, error.measured)
+    gaps, noise = np.swapaxes([error.of(means), error.of(spreads)], 0, 1) / error.batch.factor
+    ranges = ranges_of(means[:, 1].mean(axis=0).real, spreads[:, 1].mean(axis=0), system.periods)
+    return _Rung(
+        sampling.dt,
+        np.sqrt((gaps**2 - noise**2).mean(axis=1).clip(0)),
+        np.sqrt((noise**2).mean(axis=1) / 2),  # the looks are far from independent
+        np.array([(gaps - 2 * noise).clip(0).max(axis=1), (gaps + noise).max(axis=1)]),
+        np.array([ranges, spreads[:, 1].mean(axis=0).max(axis=0) + (ranges / 30) ** 2]),
+    )
+
+
+def _fitted(rungs: list[_Rung], place: tuple[int, ...]) -> float | None:
+    """The order of one quantity, less its doubt. The finest steps decide if theirs is lower."""
+    seen = [r for r in rungs if r.size[place] > _SEEN * r.noise[place] + _UNSEEN * r.units[place]]
+    found = []
+    for some in (seen[k:] for k in (0, 1) if len(seen) - k >= 2 + k):
+        steps, sizes, noise = np.transpose([(r.dt, r.size[place], r.noise[place]) for r in some])
+        weights = 1 / np.hypot(noise / sizes, 0.01)
+        line, spread = np.polyfit(np.log(steps), np.log(sizes), 1, w=weights, cov="unscaled")
+        found.append(float(line[0] - math.sqrt(spread[0, 0])))
+    return min(found, default=None)
+
+
+def _ladder(system: System, sampling: Sampling, precise: bool, threads: int) -> list[_Rung]:
+    """From the cheapest that runs to the final time, down to one whose steps are all stable and no
+    longer hide a slow error behind a smooth one. Those have to end sooner."""
+    own = {name: getattr(sampling, name) for name in ("N", "method", "reflection", "start_from")}
+    for down in range(len(_COUNTS) + 64):
+        first = min(down, len(_COUNTS) - _RUNGS)
+        end = system.t_final / _APART ** (down - first)
+        steps = [end / (_LOOKS * count) for count in _COUNTS[first : first + _RUNGS]]
+        if steps[0] > sampling.dt and first < 1:
+            continue
+        if down > first and steps[-1] > _APART**2 * sampling.dt:
+            continue  # a ladder that must end sooner may as well lie close
+        case = system_of(system.problem.replace(t_final=end, save_every=end / _LOOKS))
+        rungs = [_rung(case, Sampling(**own, dt=dt), precise, threads) for dt in steps]
+        stable = [r for r in rungs if r and (r.size[0] < _UNSTABLE * r.units[0]).all()]
+        orders = [_fitted(stable, place) for place in np.ndindex(2, len(system.species))]
+        is_smooth = min((each for each in orders if each is not None), default=0) > _SMOOTH
+        if steps[0] <= sampling.dt or (
+            len(stable) == _RUNGS and not (is_smooth and steps[-1] > sampling.dt)
+        ):
+            break
+    return stable
+
+
+def _cause(system: System, sampling: Sampling, threads: int) -> str:
+    """Why the order may be lower than a smooth problem's, if it may."""
+    is_oblique = any(any(v.direction.values()) for v in system.variables)
+    walled, noisy = {wall.axis for wall in system.walls}, {axis for axis, _ in system.terms}
+    vanishes = not system.has_constant_noise or has_roots(system) or walled - noisy
+    cause = _AT_A_WALL * bool(vanishes and not system.hints.known_stiffness)
+    cause = cause or _AT_A_CORNER * (is_oblique and len(walled & noisy) > 1)
+    if cause and walled and grazes(system, sampling, threads):
+        return cause
+    return _AT_A_SWITCH * bool(switching(system))
+
+
+def measured_order(
+    system: System, sampling: Sampling, threads: int = 1, precise: bool = False
+) -> StepOrder:
+    """Of steps near those of `sampling`. For a scan it is the lowest among its typical runs. A slow
+    order that is to be extrapolated far is worth a `precise` ladder."""
+    usual = least_order(sampling)
+    sampling = sampling.for_pilots().replace(dt=sampling.dt, method=sampling.method)
+    if not (system.compiles and (cause := _cause(system, sampling, threads))):
+        return StepOrder(usual)
+    if system.per_run:
+        each = [measured_order(case, sampling, threads, precise) for case in system.typical_runs()]
+        return max(each, key=lambda own: own.shares(sampling.dt)[0].max())
+    for larger in (False, True):
+        if len(rungs := _ladder(system, sampling, larger, threads)) < 2:
+            return StepOrder(usual)
+        shape = rungs[0].size.shape
+        fits = np.reshape([_fitted(rungs, place) for place in np.ndindex(shape)], shape).astype(
+            float
+        )
+        # Without noise the gaps are erratic, and bounded by the first order. With noise, only one
+        # that vanishes at a wall can leave less than a half.
+        is_noisy = np.max([r.noise / (r.size + 1e-300) for r in rungs], axis=0) > 1e-3
+        least = np.where(is_noisy, _LEAST if cause == _AT_A_WALL else 0.5, 1.0)
+        orders = np.maximum(np.minimum(fits, 2) * np.interp(fits, _LOW_ORDERS, (0.5, 1)), least)
+        order = float(np.fmin.reduce(orders, axis=None, initial=usual))
+        is_whole = rungs[-1].dt * _LOOKS * _COUNTS[-1] > 0.99 * system.t_final
+        found = StepOrder(order, cause, (*rungs,), np.nan_to_num(orders, nan=order), is_whole)
+        if not (precise and found.is_slow):
+            break
+    return found
