@@ -29,7 +29,7 @@ def hopf(
     """Find the value of a parameter at which the mean-field limit starts to oscillate.
 
     That point is a Hopf bifurcation. A pitchfork, at which a steady state loses its symmetry
-    without oscillating, is found too.
+    without oscillating, is found too, and so is a fold, at which it vanishes.
 
     Args:
         problem: The `Problem` to study. Without one, it is the paper's network.

@@ -44,7 +44,7 @@ def solve(
         window: The region that the grid covers. "fit" follows the neurons as they move, and "box"
             is all the space between the walls.
         classes: The number of values (quadrature nodes) that stand for each parameter that has a
-            spread.
+            spread. More are added as needed, unless you change this number and give no `tol`.
         tol: The largest error allowed in the means. The solution is refined until it is met. By
             default the aim is a two-thousandth of each variable's range, as far as that is
             affordable.

@@ -93,7 +93,8 @@ class ParticleLimit(LimitMethod):
         order = 1.0 if self.result is None else self.result.attrs["order"]
         halvings = math.ceil(math.log2(max(step, 1)) / order)
         doublings = 0 if self._certain else math.ceil(2 * math.log2(max(noise, 1)))
-        return _Plan(self._plan.N << min(doublings, 60), self._plan.dt / 2 ** min(halvings, 60))
+        most = math.ceil(math.log2(2 * limits.STEPS * self._plan.dt / self.problem.t_final))
+        return _Plan(self._plan.N << min(doublings, 60), self._plan.dt / 2 ** min(halvings, most))
 
     def _cost_of(self, plan: _Plan) -> float:
         cost = Antithetic(self.system, self._sampling(self._least, plan.dt)).cost
@@ -151,7 +152,7 @@ class ParticleLimit(LimitMethod):
         if self._plan is None:
             return ""
         short = self.settings.tol and self.cost() > self.budget
-        if self._order.is_slow and (short or not self.settings.tol):
+        if self._order.is_slow and self._parts[0] > 1 and self.cost() > self.budget:
             return self._order.words.removesuffix(".")
         if short or plan == self._plan or self._round == _MOST_ROUNDS:
             return "Enough particles and steps would take too long"

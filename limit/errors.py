@@ -16,11 +16,6 @@ USUAL = 5e-4  # of a variable's range: the tolerance of its mean, unless one is 
 _OF_DEVIATIONS, _BETWEEN = 0.02, (0.25, 10)
 _OF_THE_WHOLE = "means", "variances", "observables", "averaged"
 _TRAJECTORIES = *_OF_THE_WHOLE, "population_means", "population_variances"
-_WORDS = {
-    "means": "the mean of {}",
-    "variances": "the variance of {}",
-    "observables": "the observable {}",
-}
 _MOST_NAMED = 3
 
 
@@ -104,12 +99,12 @@ def beyond(result: xr.Dataset, periods: Array, ratio: float) -> str:
     sizes = {name: errors[name].max(axis=0) for name in errors}
     sizes["means"], found = of_means(result, errors, periods), []
     for name, ratios in error_ratios(result, errors, periods, None).items():
-        labels = result[result[name].dims[1]].values
-        found += [(r, _WORDS[name].format(labels[k]), sizes[name][k]) for k, r in enumerate(ratios)]
-    (_, first, size), *others = sorted(each for each in found if each[0] >= ratio)[::-1]
-    rest = "".join(f", {name} by {size:.2g}" for _, name, size in others[: _MOST_NAMED - 1])
-    more = f", and {len(others) + 1 - _MOST_NAMED} more" * (len(others) >= _MOST_NAMED)
-    return f"T{first[1:]} may be off by {size:.2g}{rest}{more}."
+        labels, off = result[result[name].dims[1]].values, np.flatnonzero(ratios >= ratio)
+        off = off[np.argsort(-ratios[off])]
+        each = [f"{sizes[name][k]:.2g} in {labels[k]}" for k in off[:_MOST_NAMED]]
+        more = f" and {len(off) - _MOST_NAMED} more" * (len(off) > _MOST_NAMED)
+        found += [f"The {name} may be off by {', '.join(each)}{more}."] if each else []
+    return " ".join(found)
 
 
 def with_errors(result: xr.Dataset, errors: Errors, periods: Array) -> xr.Dataset:

@@ -24,11 +24,11 @@ from ..particles.recorders.walls import BoundaryLayers
 from ..particles.sampling import Sampling
 from ..particles.scales import estimate_scales
 from ..problem import System, system_of
-from ..problem.conservation import totals_of
 from ..problem.moments import located, pooled, scatter
 from ..problem.roughness import has_roots, switching
 from ..runs.job import Job
 from .branch import CROSSINGS, Branch, ParameterPath, StationaryState
+from .disturbance import outputs_of, push_of
 from .memory import LONGEST, MEMORIES, has_continuum, is_forgotten
 from .modes import fitted
 
@@ -198,41 +198,11 @@ class ParticleBranch(Branch):
             last = (move, missing)
         raise SimulationError("No stationary state was found. Narrow the bracket, or use sweep.")
 
-    def _outputs(self, neurons: Array) -> Array:
-        """[run, neuron, output]: the coupling outputs that are no plain variables."""
-        system = self._batch.system
-        own = [system.averaged[k] for k in range(system.means) if system.mean_axes[k] is None]
-        point, row = list(np.moveaxis(neurons, -1, 0)), list(system.protocol.inputs(0)[0])
-        found = np.broadcast_arrays(point[0], *system.evaluate(own, point, (), row))
-        return np.asarray(np.nan_to_num(np.stack(found, axis=-1)[..., 1:]))
-
-    def _push(self, rest: Moments) -> Array:
-        """[run, neuron, species]: a shift, or on a circle a pull towards one angle. A part goes up
-        the slope of each coupling output, so that none is left still. It keeps all totals."""
-        system, neurons = self._batch.system, self._neurons(self._state)
-        periods, axes = system.periods, np.eye(len(system.periods))
-        deviations = np.sqrt(scatter(rest.variances, periods).mean(axis=(0, 1)))
-        units = np.maximum(deviations, 1e-3 * self._lengths)
-        angles = neurons * 2 * np.pi / np.where(periods > 0, periods, np.inf)
-        push = np.cos(2.4 * np.arange(len(periods))) * np.sin(angles + 1)
-        if (outputs := self._outputs(neurons)).size:
-            slopes = np.stack(
-                [self._outputs(neurons + 1e-2 * units * e) - outputs for e in axes], -2
-            )
-            slopes /= np.sqrt((slopes**2).sum(axis=-2).mean(axis=(0, 1))) + 1e-300
-            up = slopes.clip(-5, 5) @ np.cos(2.4 * np.arange(outputs.shape[-1]) + 0.3)
-            both = 0.4 * push + up / np.sqrt(outputs.shape[-1])
-            push = both * np.sqrt((push**2).sum() / (both**2).sum())
-        totals = totals_of(system) * units
-        push -= push @ np.linalg.pinv(totals) @ totals
-        weights = 1 + np.linspace(-0.7, 0.7, len(neurons[0]))
-        return np.asarray(_PERTURBATION / 2**self.level * push * units * weights[:, None])
-
     def _responses(self, push: Array, is_over: Callable[[Array], bool], coupled: bool) -> Array:
         """[run, time, channel]: the gap between two copies that were pushed apart."""
         system, neurons, copies = self._batch.system, self._neurons(self._state), []
         others = [k for k in range(system.means) if system.mean_axes[k] is None]
-        units = 2 * self._outputs(neurons).std(axis=(0, 1)) + self._ranges[others] / 100
+        units = 2 * outputs_of(system, neurons).std(axis=(0, 1)) + self._ranges[others] / 100
         for sign in (1, -1):
             moved = (neurons + sign * push).clip(system.low, system.high)
             copies.append(
@@ -271,7 +241,10 @@ class ParticleBranch(Branch):
             self._state = self._loaded(neurons)
             self._settle()
         rest, batch = self._seen(self._state), self._batch
-        length = self._length(push := self._push(rest))
+        deviations = np.sqrt(scatter(rest.variances, batch.system.periods).mean(axis=(0, 1)))
+        units = np.maximum(deviations, 1e-3 * self._lengths)
+        push = push_of(batch.system, self._neurons(self._state), units)
+        length = self._length(push := push * _PERTURBATION / 2**self.level)
 
         def is_over(sizes: Array) -> bool:
             return bool(sizes.shape[1] >= length or np.hypot(*sizes[:, -1]) > _LINEAR * sizes[0, 0])

@@ -9,7 +9,6 @@ import functools
 from typing import TypeAlias
 
 import numpy as np
-from scipy import linalg
 
 from ..formula.arithmetic import ARITY, Array, Value, apply
 from .system import System
@@ -74,6 +73,8 @@ def _changes(system: System) -> Array:
 
 def _plain(basis: Array) -> Array:
     """The same totals, each with few variables and with no negative weight where that can be."""
+    from scipy import linalg
+
     pivots = np.sort(linalg.qr(basis, pivoting=True, mode="r")[1][: len(basis)])
     totals = np.linalg.solve(basis[:, pivots], basis)
     totals[np.abs(totals) < _CANCELS**0.5] = 0

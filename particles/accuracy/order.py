@@ -25,6 +25,7 @@ from .step_error import StepError, factor_of, least_order, trajectories
 SLOW = 0.75  # a lower order than this is worth telling
 _LOOKS, _RUNGS, _APART = 16, 4, 2.3  # saved times; steps in a fit; and their ratio
 _COUNTS = 7, 16, 37, 83, 191, 439  # of steps between two looks, which share no divisor
+_SHORTER = 0.0731  # of a step, is each look: or else all rungs would have a step that ends there
 _NEURON_STEPS, _NEURONS = {False: 2e7, True: 3e8}, (256, 65_536)  # of a rung, by its precision
 _UNSTABLE, _SMOOTH = 0.1, 1.3  # a gap in ranges, and an order, that call for shorter steps
 _SEEN, _UNSEEN = 4, 1e-7  # a gap counts from so many deviations of its noise, and ranges
@@ -32,6 +33,8 @@ _SEEN, _UNSEEN = 4, 1e-7  # a gap counts from so many deviations of its noise, a
 # the gaps over 1 + u, and u is near 1 if that order is low. Between these two, u goes from 1 to 0.
 _LOW_ORDERS, _LEAST = (0.28, SLOW), 0.08  # and no order is taken to be lower than the last
 _AT_A_WALL, _AT_A_CORNER = "the noise or a rate vanishes at a wall", "oblique walls meet others"
+_QUIET, _ERRATIC = 1e-3, 0.1  # of a gap: noise that is none, and a misfit that no power explains
+_LUCK = 2  # times the greatest of a few erratic errors: what another may be
 _AT_A_SWITCH = "a rate switches"
 
 
@@ -63,16 +66,19 @@ class StepOrder:
         """Of steps of dt at any time: beyond sampling noise, or with all that it may hide."""
         if self.orders is None:
             return np.zeros((2, 1))
+        bounded = np.minimum(self.orders, 1)
         each = [
-            rung.greatest[int(at_most)] * (dt / rung.dt) ** self.orders for rung in self.rungs[::-1]
+            rung.greatest[int(at_most)]
+            * (dt / rung.dt) ** (self.orders if dt < rung.dt else bounded)
+            for rung in self.rungs[::-1]
         ]
         each = each[:2] if self.is_slow else each  # else the gaps may be erratic, and all count
         chosen = np.min(each, axis=0) if self.is_slow and at_most else np.max(each, axis=0)
-        return np.asarray(chosen * factor_of(PARTS, np.minimum(self.orders, 1)))
+        return np.asarray(chosen * factor_of(PARTS, bounded))
 
     def shares(self, dt: float) -> Array:
         """Those errors over the ranges of the means and the sizes of the variances."""
-        return self.errors(dt) / (self.rungs[-1].units if self.rungs else 1)
+        return self.errors(dt) / (self.rungs[-1].units + 1e-300 if self.rungs else 1)
 
     @property
     def words(self) -> str:
@@ -82,6 +88,7 @@ class StepOrder:
 
 
 @functools.lru_cache(maxsize=256)
+@np.errstate(all="ignore")  # a step that is unstable gives gaps without bound
 def _rung(system: System, sampling: Sampling, precise: bool, threads: int) -> _Rung | None:
     work = (1 + PARTS) * system.t_final / sampling.dt * cost_of(system)
     neurons = 0 if system.is_certain else int(np.clip(_NEURON_STEPS[precise] / work, *_NEURONS))
@@ -100,13 +107,17 @@ def _rung(system: System, sampling: Sampling, precise: bool, threads: int) -> _R
 
 
 def _fitted(rungs: list[_Rung], place: tuple[int, ...]) -> float | None:
-    """The order of one quantity, less its doubt. The finest steps decide if theirs is lower."""
+    """The order of one quantity, less its doubt. The finest steps decide if theirs is lower. Gaps
+    without noise that follow no power are erratic, as at a switch, and that gives 0."""
     seen = [r for r in rungs if r.size[place] > _SEEN * r.noise[place] + _UNSEEN * r.units[place]]
     found = []
     for some in (seen[k:] for k in (0, 1) if len(seen) - k >= 2 + k):
         steps, sizes, noise = np.transpose([(r.dt, r.size[place], r.noise[place]) for r in some])
         weights = 1 / np.hypot(noise / sizes, 0.01)
         line, spread = np.polyfit(np.log(steps), np.log(sizes), 1, w=weights, cov="unscaled")
+        misfit = np.abs(np.polyval(line, np.log(steps)) - np.log(sizes)).max()
+        if (noise < _QUIET * sizes).all() and (misfit > _ERRATIC or len(seen) < len(rungs)):
+            return 0.0
         found.append(float(line[0] - math.sqrt(spread[0, 0])))
     return min(found, default=None)
 
@@ -118,13 +129,15 @@ def _ladder(system: System, sampling: Sampling, precise: bool, threads: int) -> 
     for down in range(len(_COUNTS) + 64):
         first = min(down, len(_COUNTS) - _RUNGS)
         end = system.t_final / _APART ** (down - first)
-        steps = [end / (_LOOKS * count) for count in _COUNTS[first : first + _RUNGS]]
+        ends = {count: end * (1 - _SHORTER / count) for count in _COUNTS[first : first + _RUNGS]}
+        steps = [t / (_LOOKS * count) for count, t in ends.items()]
         if steps[0] > sampling.dt and first < 1:
             continue
         if down > first and steps[-1] > _APART**2 * sampling.dt:
             continue  # a ladder that must end sooner may as well lie close
-        case = system_of(system.problem.replace(t_final=end, save_every=end / _LOOKS))
-        rungs = [_rung(case, Sampling(**own, dt=dt), precise, threads) for dt in steps]
+        cases = (system.problem.replace(t_final=t, save_every=t / _LOOKS) for t in ends.values())
+        each = zip(map(system_of, cases), steps, strict=True)
+        rungs = [_rung(case, Sampling(**own, dt=dt), precise, threads) for case, dt in each]
         stable = [r for r in rungs if r and (r.size[0] < _UNSTABLE * r.units[0]).all()]
         orders = [_fitted(stable, place) for place in np.ndindex(2, len(system.species))]
         is_smooth = min((each for each in orders if each is not None), default=0) > _SMOOTH
@@ -166,14 +179,16 @@ def measured_order(
         fits = np.reshape([_fitted(rungs, place) for place in np.ndindex(shape)], shape).astype(
             float
         )
-        # Without noise the gaps are erratic, and bounded by the first order. With noise, only one
-        # that vanishes at a wall can leave less than a half.
-        is_noisy = np.max([r.noise / (r.size + 1e-300) for r in rungs], axis=0) > 1e-3
-        least = np.where(is_noisy, _LEAST if cause == _AT_A_WALL else 0.5, 1.0)
+        # An erratic error is bounded by the first order. With noise, only one that vanishes at a
+        # wall can leave less than a half.
+        is_quiet = np.all([r.noise <= _QUIET * r.size + _UNSEEN * r.units for r in rungs], axis=0)
+        least = np.where(is_quiet, 1.0, _LEAST if cause == _AT_A_WALL else 0.5)
         orders = np.maximum(np.minimum(fits, 2) * np.interp(fits, _LOW_ORDERS, (0.5, 1)), least)
         order = float(np.fmin.reduce(orders, axis=None, initial=usual))
+        luck = np.where(is_quiet & ~(fits > 0), _LUCK, 1)
+        kept = tuple(rung._replace(greatest=luck * rung.greatest) for rung in rungs)
         is_whole = rungs[-1].dt * _LOOKS * _COUNTS[-1] > 0.99 * system.t_final
-        found = StepOrder(order, cause, (*rungs,), np.nan_to_num(orders, nan=order), is_whole)
+        found = StepOrder(order, cause, kept, np.nan_to_num(orders, nan=order), is_whole)
         if not (precise and found.is_slow):
             break
     return found

@@ -28,7 +28,7 @@ from ..stepper import formula_of
 from .step_error import Refined
 
 PARTS = 3  # of a step; with 2, both copies could miss the same fast forcing
-_WINDOW, _LOOKS = 4000, 32  # steps before the copies are joined; and the fewest comparisons
+WINDOW, _LOOKS = 4000, 32  # steps before the copies are joined; and the fewest comparisons
 _MOST_STEPS = {"numba": 2e6, "torch": 4e3}
 STEP, ROUNDING, INCREMENTS = "step", "rounding", "increments"
 # Of sampling noise, which is not counted as error. That of increments stays as the step shrinks,
@@ -113,8 +113,8 @@ class Pilot(Refined):
         self._platform = Platform(("cpu",), dtype, max(1, threads // 2), kernels)
         self.length = _length(system, dt, self.cost)  # in steps
         self.horizon = min(system.t_final, math.ceil(self.length) * dt)
-        between = int(np.clip(self.length // _LOOKS, 1, _WINDOW // 4))
-        self.times, joined = even_times(self.horizon, dt * between), -(-_WINDOW // between)
+        between = int(np.clip(self.length // _LOOKS, 1, WINDOW // 4))
+        self.times, joined = even_times(self.horizon, dt * between), -(-WINDOW // between)
         self.pauses = range(joined, len(self.times), joined)
 
     @functools.cached_property

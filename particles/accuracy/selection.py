@@ -14,9 +14,9 @@ from ..integrators import INTEGRATORS, MOST_EFFICIENT
 from ..recorders.snapshot import BlowUp
 from ..sampling import Sampling
 from ..scales import fault_of
-from .order import measured_order
 from .pilot import PilotError
-from .search import Shortfall, round_step, search
+from .rough import RoughError
+from .search import Shortfall, search
 from .sizing import TOLERATED, WANTED, among_networks, rounding_error, rounding_share, step_error
 
 _UNSEEN = 20  # times the tolerance: the most that sampling noise may hide
@@ -24,8 +24,6 @@ _UNSEEN = 20  # times the tolerance: the most that sampling noise may hide
 _FOR_VARIANCES = 10  # times shorter than the means need: the most that such doubt is worth
 _HARMLESS_ROUNDING = 1e-5
 _FEWEST_STEPS, _MOST_STEPS = 100, 5e7  # of a run whose step is chosen
-_BEARABLE, _RETRIES = 2e5, 3  # steps, to which a switch may raise a run; and tries at it
-_MISSED = 3  # times its bound: an error that is warned of
 _NEXT = 1.5  # a leap that ends on the next round step
 
 _LEFT_OUT = (
@@ -117,17 +115,17 @@ def _choose(
     gap = step_error(system, sampling, TOLERATED, threads) if usable else None
     if gap and gap.parted and not (free or gap.meets(TOLERATED)):
         gap = among_networks(system, sampling, threads)
-    bounds = TOLERATED
+    rough, bound = None, TOLERATED[0]
     if gap is None or (free and not gap.meets(TOLERATED)):
         sampling, gap = _search(system, best, system.t_final / _FEWEST_STEPS, WANTED, threads)
-        if (dt := _for_roughness(system, sampling, threads)) < sampling.dt:
+        rough, bound = RoughError.of(system, sampling, threads), WANTED[0]
+        if (dt := rough.longest(sampling.dt, bound)) < sampling.dt:
             sampling, gap = _search(system, sampling, dt, WANTED, threads)
-        bounds = WANTED
         if not _surely_meets(gap, WANTED):
             caveats.append(
-                f"Steps of {sampling.dt:g} {unit} give the means, but the variance of "
-                f"{system.species[gap.worst[1]]} may be off by {100 * gap.possible[1]:.0f}%, as "
-                "that of a thin layer at a wall is. If it matters, give a shorter --dt."
+                f"Steps of {sampling.dt:g} {unit} give the means, but a variance may be off by "
+                f"{100 * gap.possible[1]:.0f}%, as that of a thin layer at a wall is. It is "
+                f"that of {system.species[gap.worst[1]]}. If it matters, give a shorter --dt."
             )
     elif not gap.meets(TOLERATED):
         check_stability(system, sampling.dt)
@@ -135,7 +133,7 @@ def _choose(
             raise _blown(system, sampling, gap, "Lower it, or check the model.")
         caveats.append(_too_long(system, sampling, gap))
     if gap.meets(TOLERATED) and not has_tolerance:
-        caveats += _too_rough(system, sampling, bounds[0], threads)
+        caveats += (rough or RoughError.of(system, sampling, threads)).caveats(sampling.dt, bound)
     if gap.horizon < system.protocol.settled_from:
         caveats.append(
             f"The step was checked up to {gap.horizon:g} {unit}, and parameters change later. "
@@ -206,31 +204,6 @@ def _excess(system: System, gap: PilotError) -> str:
     each = zip(forms, gap.worst, gap.certain, TOLERATED, strict=True)
     moved = [f.format(system.species[k], 100 * off) for f, k, off, most in each if off > most]
     return f"in a pilot run, it moved {' and '.join(moved)}, beyond sampling noise"
-
-
-def _for_roughness(system: System, sampling: Sampling, threads: int) -> float:
-    """A step that a switch leaves accurate too, if it is bearable. One pilot can miss its error."""
-    for _ in range(_RETRIES):
-        found, dt = measured_order(system, sampling, threads), sampling.dt
-        while found.shares(dt)[0].max() > WANTED[0] and system.t_final / dt <= _BEARABLE:
-            dt = round_step(dt / _NEXT)
-        if dt == sampling.dt or system.t_final / dt > _BEARABLE:
-            break
-        sampling = sampling.replace(dt=dt)
-    return sampling.dt
-
-
-def _too_rough(system: System, sampling: Sampling, bound: float, threads: int) -> list[str]:
-    """A caveat, if the measured order shows an error in a mean that the pilot run did not."""
-    found, unit = measured_order(system, sampling, threads), system.time_unit
-    if (shares := found.shares(sampling.dt)[0]).max() <= min(_MISSED * bound, TOLERATED[0]):
-        return []
-    k, why = int(shares.argmax()), f"That is because {found.cause}."
-    return [
-        f"Steps of {sampling.dt:g} {unit} may move the mean of {system.species[k]} by "
-        f"{found.errors(sampling.dt)[0, k]:.2g}, which is {100 * shares[k]:.2g}% of its range. "
-        f"{found.words if found.is_slow else why} If that matters, give --tol."
-    ]
 
 
 def _blown(system: System, sampling: Sampling, gap: PilotError, remedy: str) -> BlowUp:

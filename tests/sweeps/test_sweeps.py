@@ -127,7 +127,7 @@ def test_a_point_that_blows_up_fails_alone():
 
 
 def test_a_fault_in_the_code_is_no_failed_point(monkeypatch):
-    monkeypatch.setattr("mfclock.sweeps.point.rhythms_of", lambda _: np.zeros(2) + np.zeros(3))
+    monkeypatch.setattr("mfclock.sweeps.attempt.rhythms_of", lambda _: np.zeros(2) + np.zeros(3))
     with pytest.raises(ValueError, match="broadcast"):
         sweep(vary="alpha=2", t_max=50, **ONE_CELL)
 
