@@ -43,14 +43,19 @@ def outcome(number):
     }
 
 
-if __name__ == "__main__":
-    count, first = [*map(int, sys.argv[1:]), *DEFAULTS[len(sys.argv) - 1 :]]
+def table_of(outcome, defaults):
+    """Of the cases that the command line asks for."""
+    count, first = [*map(int, sys.argv[1:]), *defaults[len(sys.argv) - 1 :]]
     with ProcessPoolExecutor() as pool:
         rows = []
         for row in pool.map(outcome, range(first, first + count)):
             rows.append(row)
             print(row, file=sys.stderr)
-    table = pd.DataFrame(rows)
+    return pd.DataFrame(rows)
+
+
+if __name__ == "__main__":
+    table = table_of(outcome, DEFAULTS)
     print(table[table.ratio > 1].round(5).to_string(), "\n")
     for by in ("family", ["asked", "scheme"]):
         counts = table.groupby(by).agg(

@@ -11,10 +11,9 @@ warning, and at most a fifth of the cases are in doubt.
 import sys
 import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-import pandas as pd
+from calibrate_limit import table_of
 from rough_cases import case_of
 
 import mfclock
@@ -59,13 +58,7 @@ def outcome(number):
 
 
 if __name__ == "__main__":
-    count, first = [*map(int, sys.argv[1:]), *DEFAULTS[len(sys.argv) - 1 :]]
-    with ProcessPoolExecutor() as pool:
-        rows = []
-        for row in pool.map(outcome, range(first, first + count)):
-            rows.append(row)
-            print(row, file=sys.stderr)
-    table = pd.DataFrame(rows)
+    table = table_of(outcome, DEFAULTS)
     table["missed"], table["in_doubt"] = table.ratio > 1, table.doubt != ""
     print(table[table.missed | table.in_doubt].round(3).to_string(), "\n")
     counts = table.groupby(["family", "command"]).agg(

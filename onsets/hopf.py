@@ -1,5 +1,6 @@
 """`hopf`: the parameter value at which the stationary state gives way."""
 
+import contextlib
 import functools
 from typing import Any
 
@@ -63,6 +64,12 @@ def needs_of(problem: Problem, search: HopfSettings, job: Job) -> Resources:
 
 def _locate(search: HopfSettings, problem: Problem, job: Job) -> State:
     path, job = ParameterPath.of(problem, search), job.part("onset", dtype="float64")
+    systems = [system_of(path.at(end)) for end in path.bracket]
+    if search.scheme != PARTICLES and all(
+        each.traits and each.periods.any() and not each.terms for each in systems
+    ):
+        with contextlib.suppress(SimulationError):  # the angles may be held all the same
+            return locate(NoiseFreeBranch, path, job)
     try:
         return locate(_kind(path), path, job)
     except Unresolved:

@@ -1,6 +1,5 @@
 """Find an onset on some branch, make it precise, and name what happens there."""
 
-import itertools
 import math
 
 import numpy as np
@@ -12,7 +11,7 @@ from ..runs.checkpoint import State
 from ..runs.job import Job
 from .branch import Branch, ParameterPath, StationaryState, Unresolved
 from .crossing import Crossing, Jumps, confirmed, crossing
-from .folds import Fold, fold_towards, jumps
+from .folds import Fold, fold_towards, may_fold
 from .names import FOLD, HOPF, PITCHFORK, TRANSCRITICAL
 from .without_noise import is_quiet
 
@@ -31,12 +30,8 @@ def _starts(kind: type[Branch], path: ParameterPath) -> list[tuple[float, bool]]
     return [each for each in starts if kind.is_cheap or not is_quiet(path, each[0])]
 
 
-def _fold(tried: list[Branch], failed: bool) -> Fold | None:
-    """It is sought if a state was lost, or if those that were found lie far apart."""
+def _fold(tried: list[Branch]) -> Fold | None:
     seen = [rest for branch in tried for rest in branch.found.values()]
-    apart = any(jumps(a, b, tried[0], seen) for a, b in itertools.combinations(seen, 2))
-    if not (failed or apart):
-        return None
     for own in tried:
         for end in own.path.bracket:
             if end != own.anchor and (fold := fold_towards(own.refined(own.anchor, 0), end, seen)):
@@ -57,7 +52,7 @@ def _first_onset(kind: type[Branch], path: ParameterPath, job: Job) -> Crossing 
                 raise
         except SimulationError as failure:
             failures.append(failure)
-    if tried and (fold := _fold(tried, bool(failures))):
+    if (failures or kind.is_cheap or may_fold(whole)) and (fold := _fold(tried)):
         return fold
     if unexplained := [each for each in failures if isinstance(each, Jumps) or not whole]:
         raise unexplained[0]

@@ -23,8 +23,8 @@ _MOST_UNKNOWNS, _NUDGES_AT_ONCE = 2000, 64
 
 
 def is_quiet(path: ParameterPath, value: float) -> bool:
-    """Whether like neurons can rest in one point. They cannot if they have noise, if they keep
-    totals in which they differ, or if they turn round a circle at rates of their own."""
+    """Whether like neurons are sure to rest in one point. They cannot if they have noise or keep
+    totals in which they differ, and on a circle each may turn at a rate of its own."""
     system = system_of(path.at(value))
     kept = [system.variables[k] for k in np.flatnonzero(totals_of(system).any(axis=0))]
     differ = any(v.is_spread for v in kept) or (system.traits and system.periods.any())
@@ -75,10 +75,8 @@ class _Neurons:
     def directions(self, state: Array, inputs: Points = ()) -> tuple[Array, Array]:
         """Orthonormal rows: of those in which the drift moves states near this one, and of the
         totals that it conserves. Those of a network may pass between its neurons."""
-        reach = _PUSH * np.maximum(np.abs(state), _NUDGE)
-        near = state + reach * np.random.default_rng(0).uniform(
-            -1, 1, (2 * len(state) + 8, len(state))
-        )
+        shares = np.random.default_rng(0).random((2, 2 * len(state) + 8, len(state)))
+        near = state + _PUSH * (state * (2 * shares[0] - 1) + shares[1] / 10)
         blocks = np.array_split(near, 1 + len(near) // _NUDGES_AT_ONCE)
         with np.errstate(all="ignore"):
             drifts = np.concatenate([self.drift(block, inputs) for block in blocks])
@@ -98,16 +96,16 @@ class _Neurons:
     def rest_near(self, guess: Array) -> Array:
         """With the totals of the start."""
         free, totals = self.directions(guess)
-        origin = guess + totals.T @ totals @ (self.start - guess)
+        kept = totals.T @ totals @ self.start
         if not len(free):
-            return np.asarray(origin)
+            return np.asarray(kept)
         found = optimize.root(
-            lambda at: free @ self.drift(free.T @ at + totals.T @ totals @ origin),
-            free @ origin,
-            jac=lambda at: free @ self.jacobian(free.T @ at + totals.T @ totals @ origin) @ free.T,
+            lambda at: free @ self.drift(kept + free.T @ at),
+            free @ guess,
+            jac=lambda at: free @ self.jacobian(kept + free.T @ at) @ free.T,
             tol=1e-13,
         )
-        return np.asarray(free.T @ found.x + totals.T @ totals @ origin)
+        return np.asarray(kept + free.T @ found.x)
 
     def guesses(self, state: Array, length: float) -> tuple[Array, ...]:
         """At a state of rest, from the later half of a trajectory."""

@@ -58,8 +58,7 @@ def two_steps(
     """
     each, joint = sampling.runs, as_scan(problems, sampling.runs)
     every = sampling.replace(runs=each * len(problems))
-    brief = joint.replace(t_final=(end := _FOR_THE_ORDER * sampling.dt), save_every=end)
-    order = measured_order(system_of(brief if end < joint.t_final else joint), every).order
+    order = measured_order(system_of(joint), every, steps=_FOR_THE_ORDER).order
     batch = Refined(system_of(joint), every, (BOTH_MOMENTS, _LayersOfEachRun), order=order)
     batch.repeat = each  # so each point has the noise that it would have alone
     measured = StepError.study(batch, job).measured

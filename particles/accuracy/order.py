@@ -7,7 +7,7 @@ third may well overshoot alike.
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -148,37 +148,49 @@ def _ladder(system: System, sampling: Sampling, precise: bool, threads: int) -> 
     return stable
 
 
-def _cause(system: System, sampling: Sampling, threads: int) -> str:
-    """Why the order may be lower than a smooth problem's, if it may."""
+def _at_walls(system: System) -> str:
+    """Why the order may be lower than a smooth problem's, if neurons reach a wall."""
     is_oblique = any(any(v.direction.values()) for v in system.variables)
     walled, noisy = {wall.axis for wall in system.walls}, {axis for axis, _ in system.terms}
-    vanishes = not system.has_constant_noise or has_roots(system) or walled - noisy
-    cause = _AT_A_WALL * bool(vanishes and not system.hints.known_stiffness)
-    cause = cause or _AT_A_CORNER * (is_oblique and len(walled & noisy) > 1)
-    if cause and walled and grazes(system, sampling, threads):
-        return cause
-    return _AT_A_SWITCH * bool(switching(system))
+    if (
+        walled
+        and not system.hints.known_stiffness
+        and (not system.has_constant_noise or has_roots(system) or walled - noisy)
+    ):
+        return _AT_A_WALL
+    return _AT_A_CORNER * (is_oblique and len(walled & noisy) > 1)
 
 
 def measured_order(
-    system: System, sampling: Sampling, threads: int = 1, precise: bool = False
+    system: System,
+    sampling: Sampling,
+    threads: int = 1,
+    precise: bool = False,
+    steps: float = math.inf,
 ) -> StepOrder:
-    """Of steps near those of `sampling`. For a scan it is the lowest among its typical runs. A slow
-    order that is to be extrapolated far is worth a `precise` ladder."""
-    usual = least_order(sampling)
+    """Of steps near those of `sampling`, over at most so many of them. For a scan it is that of the
+    worst typical run. A slow order that is to be extrapolated far is worth a `precise` ladder."""
+    usual, cause = least_order(sampling), _at_walls(system)
+    if not (system.compiles and (cause or switching(system))):
+        return StepOrder(usual)
+    if (end := steps * sampling.dt) < system.t_final:
+        system = system_of(system.problem.replace(t_final=end, save_every=end))
     sampling = sampling.for_pilots().replace(dt=sampling.dt, method=sampling.method)
-    if not (system.compiles and (cause := _cause(system, sampling, threads))):
+    if not (cause and grazes(system, sampling, threads)):
+        cause = _AT_A_SWITCH * bool(switching(system))
+    if not cause:
         return StepOrder(usual)
     if system.per_run:
         each = [measured_order(case, sampling, threads, precise) for case in system.typical_runs()]
-        return max(each, key=lambda own: own.shares(sampling.dt)[0].max())
+        worst = max(each, key=lambda own: own.shares(sampling.dt)[0].max())
+        return replace(worst, order=min(own.order for own in each))
     for larger in (False, True):
         if len(rungs := _ladder(system, sampling, larger, threads)) < 2:
             return StepOrder(usual)
-        shape = rungs[0].size.shape
-        fits = np.reshape([_fitted(rungs, place) for place in np.ndindex(shape)], shape).astype(
-            float
+        fits = np.array(
+            [_fitted(rungs, place) for place in np.ndindex(2, len(system.species))], float
         )
+        fits = fits.reshape(2, -1)
         # An erratic error is bounded by the first order. With noise, only one that vanishes at a
         # wall can leave less than a half.
         is_quiet = np.all([r.noise <= _QUIET * r.size + _UNSEEN * r.units for r in rungs], axis=0)

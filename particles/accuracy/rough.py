@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ...problem import System, system_of
+from ...problem import System
 from ...problem.roughness import switching
 from ..sampling import Sampling
 from .order import StepOrder, measured_order
@@ -22,16 +22,11 @@ class RoughError:
     @classmethod
     def of(cls, system: System, sampling: Sampling, threads: int) -> "RoughError":
         """The usual bounds hold for a pilot's window, so that a drift of phase does not count."""
-        found, end = measured_order(system, sampling, threads), WINDOW * sampling.dt
+        found = measured_order(system, sampling, threads)
         if not (found.is_slow or switching(system)):
             return cls(system, StepOrder(found.order))
-        if (
-            not found.is_slow
-            and end < system.t_final
-            and found.shares(sampling.dt)[0].max() > WANTED[0]
-        ):
-            brief = system_of(system.problem.replace(t_final=end, save_every=end))
-            found = measured_order(brief, sampling, threads)
+        if not found.is_slow and found.shares(sampling.dt)[0].max() > WANTED[0]:
+            found = measured_order(system, sampling, threads, steps=WINDOW)
         return cls(system, found)
 
     def longest(self, dt: float, bound: float) -> float:

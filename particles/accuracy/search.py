@@ -37,12 +37,8 @@ def search(
     rounded: Callable[[float], float] = round_step,
 ) -> Sampling:
     """With the longest of the `rounded` steps in which `judge` finds no shortfall."""
-    dt, blown, unit, failures = (
-        rounded(longest),
-        None,
-        system.time_unit,
-        list[tuple[float, float]](),
-    )
+    dt, blown, unit = rounded(longest), None, system.time_unit
+    failures = list[tuple[float, float]]()  # when pilots blew up, and with which step
     while (steps := system.t_final / dt) <= most_steps * (1 if blown is None else _IF_UNSTABLE):
         short = judge(tried := sampling.replace(dt=dt))
         if short is None and steps <= most_steps:
@@ -54,14 +50,9 @@ def search(
             break
         failures += [] if short.blow_up is None else [(short.blow_up, dt)]
         dt, blown = rounded(dt / short.leap), short.blow_up
-    if (
-        failures
-        and (blown or failures[-1][1] < _FAR * dt)
-        and (fault := fault_of(system, *failures[-1]))
-    ):
-        raise BlowUp(
-            f"The network blew up before {failures[-1][0]:.3g} {unit}. {fault}", failures[-1][0]
-        )
+    for time, step in failures[-1:]:
+        if (blown or step < _FAR * dt) and (fault := fault_of(system, time, step)):
+            raise BlowUp(f"The network blew up before {time:.3g} {unit}. {fault}", time)
     if blown is None:
         raise TooStiff(
             f"No step above {dt:g} {unit} is accurate for this model, and those would be "
@@ -70,15 +61,9 @@ def search(
             dt,
         )
     # An unstable step fails within a few steps, and the model itself at a time of its own.
-    times = [time for time, _ in failures[-_AGREEING:]]
-    is_real = (
-        len(times) == _AGREEING and max(times) < 1.2 * min(times) and blown > system.t_final / 16
-    )
-    remedy = (
-        " The time stays the same, so shorter steps will not help."
-        if is_real
-        else " If it is stiff, lower --dt."
-    )
+    times, remedy = [time for time, _ in failures[-_AGREEING:]], " If it is stiff, lower --dt."
+    if len(times) == _AGREEING and system.t_final / 16 < max(times) < 1.2 * min(times):
+        remedy = " The time stays the same, so shorter steps will not help."
     raise BlowUp(
         f"The network blew up before {blown:.3g} {unit}, at all steps above {dt:g} {unit}."
         f"{remedy} {CHECK_THE_MODEL}",

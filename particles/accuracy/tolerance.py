@@ -29,7 +29,7 @@ _NEURON_STEPS = 1e7, 2e8  # that a first pilot aims at, and that a second may ta
 _NEURONS, _LARGER = (4096, 32_768), 8  # of a first pilot; and how many times more a second has
 _APART = 4  # networks that scatter by this part of their range have lost their common phase
 _FEWEST_STEPS, _MOST_STEPS, _LONGEST_LEAP = 20, 2e6, 8  # the last by which a try shortens the step
-_NEXT = 1.1  # the least leap
+_NEXT, _FOR_AN_ORDER = 1.1, 200  # the least leap; and the fewest steps that tell what is in reach
 _OF_STEP, _AIM = 0.85, 0.75  # of the tolerance: what rounding leaves to the step, and a try's aim
 
 
@@ -117,7 +117,8 @@ def _longest(
             return None
         before, error = error, _error(cases, tried, tol, threads)
         order: float = INTEGRATORS[tried.method].order
-        if (slow := measured_order(system, tried, threads, precise=True)).is_slow:
+        fine = tried.replace(dt=min(tried.dt, system.t_final / _FOR_AN_ORDER))
+        if (slow := measured_order(system, fine, threads, precise=True)).is_slow:
             shortest = system.t_final / _MOST_STEPS
             if (best := slow.errors(shortest, at_most=True)[0]).max() > _OF_STEP * tol:
                 raise SimulationError(

@@ -165,7 +165,9 @@ def test_no_crossing_needs_one_sign_at_both_ends_beyond_its_error():
         hopf(model="kuramoto", vary="K=2:3.5")
 
 
-def test_two_crossings_are_not_taken_for_none():
-    model = Model(variables={"x": 0}, parameters={"a": 0}, drift={"x": "(1 - a^2) * x - x^3"})
+@pytest.mark.parametrize("moves", [0, 1])
+def test_two_crossings_are_taken_neither_for_none_nor_for_a_fold(moves):
+    drift = {"x": "(1 - a^2) * x - x^3", "y": f"{moves} * a - y"}
+    model = Model(variables={"x": 0, "y": 0}, parameters={"a": 0}, drift=drift)
     with pytest.raises(SimulationError, match="two crossings or more"):
         hopf(model=model, vary="a=-2:3")
