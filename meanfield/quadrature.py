@@ -23,7 +23,7 @@ def even_rule(count: int) -> tuple[Array, Array]:
 
 def unresolved(system: System, count: int) -> str:
     """Words for a quadrature that has not converged."""
-    return f"{count} quadrature nodes do not resolve the spread of {' and '.join(system.traits)}"
+    return f"{count} values are too few to stand for the spread of {' and '.join(system.traits)}"
 
 
 class QuadratureNodes:
@@ -33,6 +33,7 @@ class QuadratureNodes:
         groups, (normals, shares) = len(system.populations), (hermegauss, even_rule)[even](order)
         chosen = np.array([*itertools.product(range(order), repeat=len(system.traits))], int)
         self.places = np.tile(chosen, (groups, 1))  # [node, spread], along each rule
+        self.normals = normals[self.places]
         weights, factors = shares[chosen].prod(axis=1), np.ones((len(chosen), len(system.names)))
         for name, node in zip(system.traits, chosen.T, strict=True):
             factors[:, system.names.index(name)] = system.spread_factor(name, normals[node])

@@ -69,7 +69,8 @@ class Stationary:
             weights = np.linalg.lstsq(changes @ changes.T, changes @ residuals[-1], rcond=1e-14)[0]
             density = image - np.tensordot(weights, np.diff(images, axis=0), 1)
         raise SimulationError(
-            "No stationary state was found. Narrow the bracket, or raise --cells."
+            "No stationary state was found. Narrow the bracket, raise --cells, or use "
+            "--scheme particles."
         )
 
     def leading(self, zero_modes: int = 0, zero: float = 0.0) -> complex:

@@ -37,6 +37,7 @@ class StationaryState:
     deviations: Array
     boundary_mass: Array  # [wall]
     noise: complex = 0j  # what sampling or a fit may have done to either part of the rate
+    doubt: str = ""  # why that error may be too small
 
 
 @dataclass(frozen=True)
@@ -111,15 +112,7 @@ class Branch(ABC):
     @property
     def may_be_slow(self) -> bool:
         """Whether two levels are too few to tell how fast they converge."""
-        system = system_of(self.path.at(self.path.middle))
-        return bool(system.traits and self.is_cheap) or bool(switching(system))
-
-    @property
-    def why_slow(self) -> str:
-        """Words for levels that do not converge."""
-        if not (self.is_cheap and (traits := system_of(self.path.at(self.path.middle)).traits)):
-            return "finer levels gain too little"
-        return f"it moves with the quadrature nodes that stand for the spread of {traits[0]}"
+        return bool(switching(system_of(self.path.at(self.path.middle))))
 
     def _at_level(self, level: int, anchor: float) -> "Branch":
         return type(self)(self.path, anchor, level, self.job, self.flat)

@@ -21,6 +21,10 @@ class Jumps(SimulationError):
     """The stationary state gives way to another, and its growth rate does not pass zero."""
 
 
+class Undecided(SimulationError):
+    """No level and no other branch will tell the sign of a growth rate."""
+
+
 @dataclass(frozen=True)
 class Crossing:
     branch: Branch
@@ -57,6 +61,12 @@ def _sign(rate: float, error: float) -> int:
 def crossing(branch: Branch) -> Crossing | None:
     """None unless the growth rate has opposite signs at the ends."""
     path, (low, high), ends = branch.path, branch.path.bracket, _ends(branch)
+    for value, end in zip(path.bracket, ends, strict=True):
+        if end.doubt and not _sign(end.rate.real, end.noise.real):
+            raise Undecided(
+                f"Cannot tell whether the stationary state is stable at {path.name} = {value:g}: "
+                f"{end.doubt}. Move the bracket, add noise, or use sweep."
+            )
     if math.prod(_sign(e.rate.real, e.noise.real + branch.blur) for e in ends) >= 0:
         return None
     xtol = 1e-9 * (high - low) if branch.is_cheap else path.search.tolerance / 4

@@ -14,6 +14,7 @@ from ..meanfield.system import obstacle
 from ..particles import monte_carlo
 from ..problem import Problem, system_of, thickest_layer
 from ..problem.conservation import frozen_axes, totals_of
+from ..problem.roughness import averages_a_switch
 from ..problem.variation import coordinate
 from ..runs.checkpoint import State
 from ..runs.job import Job
@@ -40,7 +41,9 @@ def _kind(path: ParameterPath) -> type[Branch]:
             "A grid cannot keep this model's conserved totals apart. Drop --scheme, or write one "
             "variable of each total in terms of the others."
         )
-    fits = not (askew or any(map(obstacle, systems)))
+    # Cells that a switch cuts unevenly break a symmetry, and turn a pitchfork into a fold.
+    cuts = path.search.scheme == AUTO and not path.search.cells and averages_a_switch(systems[0])
+    fits = not (askew or cuts or any(map(obstacle, systems)))
     return GridBranch if path.search.scheme != PARTICLES and fits else ParticleBranch
 
 

@@ -10,7 +10,7 @@ from ..problem import system_of
 from ..runs.checkpoint import State
 from ..runs.job import Job
 from .branch import Branch, ParameterPath, StationaryState, Unresolved
-from .crossing import Crossing, Jumps, confirmed, crossing
+from .crossing import Crossing, Jumps, Undecided, confirmed, crossing
 from .folds import Fold, fold_towards, may_fold
 from .names import FOLD, HOPF, PITCHFORK, TRANSCRITICAL
 from .without_noise import is_quiet
@@ -27,7 +27,7 @@ def _starts(kind: type[Branch], path: ParameterPath) -> list[tuple[float, bool]]
     (low, high), has_circles = path.bracket, system_of(path.problem).periods.any()
     starts = [(path.middle, True)] * bool(has_circles and not kind.is_cheap)
     starts += [(anchor, False) for anchor in (path.middle, high, low)]
-    return [each for each in starts if kind.is_cheap or not is_quiet(path, each[0])]
+    return [each for each in starts if kind.is_cheap or not is_quiet(path, each[0])] or starts
 
 
 def _fold(tried: list[Branch]) -> Fold | None:
@@ -47,6 +47,8 @@ def _first_onset(kind: type[Branch], path: ParameterPath, job: Job) -> Crossing 
             if found := crossing(branch):
                 return found
             whole.append(branch)
+        except Undecided:
+            raise
         except Unresolved:
             if not (failures or whole):
                 raise
@@ -119,12 +121,14 @@ def _refined_crossing(first: Crossing) -> State:
         value, frequency, before = at + shift, better, moved + 2 * blur
         is_tested = number > 1 or not (is_seen and branches[-1].may_be_slow)
         is_tested &= branches[-1].level + 1 >= kind.fewest_levels
-        if is_tested and error <= max(path.search.tolerance, 2 * floor) and gain >= _SLOW:
+        is_met = is_tested and error <= max(path.search.tolerance, 2 * floor) and gain >= _SLOW
+        if is_met or rest.doubt:
             break
     period = 2 * math.pi / frequency if turns else math.inf
     numbers = value, error, period, period * gap / frequency if turns else 0.0, slope.real
     name = HOPF if turns else PITCHFORK if branches[1].is_symmetric() else TRANSCRITICAL
-    doubt = branches[-1].why_slow if gain < _SLOW and error > path.search.tolerance / 10 else ""
+    doubt = rest.doubt or "finer levels gain too little" * (gain < _SLOW)
+    doubt *= bool(error > path.search.tolerance / 10)
     return _described(name, numbers, rest, first.branch, doubt)
 
 

@@ -21,6 +21,7 @@ _DEVIATIONS = 5.0
 _MOST_STEPS, _FEWEST_STEPS = 600, 30  # a window's own growth covers what comes later
 _ROUGH = 0.04  # of a variable's range: the most by which Euler's and Heun's steps may differ
 _FORCING_SAMPLES = 2000
+_ROUNDING = 1e-12  # of a value: so short a way, as by mean(x) − x in like neurons, is no motion
 _RUNAWAY = 1e6  # times the start
 CHECK_THE_MODEL = (
     "Check the model for growth without bound, or for a division by zero or the root or logarithm "
@@ -92,8 +93,8 @@ class _Cloud:
         each = (fault_at(self.system, [*points[:, k]], row, time) for k, row in enumerate(table))
         words = next(filter(None, each), "")
         return words and (
-            f"T{words[1:]}. Give the variable a wall, such as min = 0, or guard the formula, as in "
-            "sqrt(max(x, 0))."
+            f"T{words[1:]}. Give the variable a wall with `min`, or guard the formula, as in "
+            "sqrt(max(x, 0)) or log(max(x, 1e-9))."
         )
 
     def by_variable(self, terms: Array) -> Array:
@@ -232,6 +233,7 @@ def estimate_scales(system: System) -> Scales:
     ]
     speeds, reach = np.sqrt(np.mean(squares, axis=0)), np.ptp(spans, axis=1) / 5
     rates = np.maximum(speeds / reach, np.median(shears, axis=0))
+    rates *= speeds * system.t_final > _ROUNDING * np.abs(spans).max(axis=1)
     rates += np.mean(stirs, axis=0) / reach**2
     rates *= np.mean(system.rate(list(system.protocol.regimes.T)))
     return Scales(

@@ -24,7 +24,8 @@ def _totals(system: System, courses: Array) -> tuple[dict[str, float | str], str
     )
     if not len(totals):
         return {}, ""
-    values, sizes = courses @ totals.T, (np.abs(courses) @ np.abs(totals.T)).max(1, keepdims=True)
+    values, sizes = courses @ totals.T, np.abs(courses) @ np.abs(totals.T)
+    sizes = np.where(sizes[:, :1] > 0, sizes[:, :1], sizes.max(axis=1, keepdims=True))
     shares = np.nan_to_num(np.abs(values - values[:, :1]) / sizes).reshape(-1, len(totals))
     words, walled = [], {wall.axis for wall in system.walls}
     for k in np.argsort(-shares.max(axis=0))[:_MOST_NAMED]:
@@ -41,8 +42,8 @@ def _totals(system: System, courses: Array) -> tuple[dict[str, float | str], str
     cause = "Rounding or the grid's cells do that. Use --dtype float64, or give --tol."
     if walled & {*np.flatnonzero(totals[shares.max(axis=0) > _MOVED].any(axis=0)).tolist()}:
         cause = (
-            "A wall makes matter whenever it pushes back a neuron that has stepped through it. "
-            "Shorter steps make less, and so does weaker noise."
+            "A wall makes matter whenever it pushes a neuron back. To make less, let each rate "
+            "fall to 0 with what it uses up, start further from the wall, or weaken the noise."
         )
     return found, f"A total that the model conserves has moved: {'; '.join(words)}. {cause}"
 

@@ -31,6 +31,11 @@ def switching(system: System) -> set[str]:
     )
 
 
+def averages_a_switch(system: System) -> bool:
+    """Whether a coupling output has a jump or a corner."""
+    return bool(_on_state(system, [*system.averaged[: system.means]], _SWITCHES))
+
+
 def has_roots(system: System) -> bool:
     """Whether a drift takes a root or a broken power of a variable, which is not smooth at 0."""
     return bool(_on_state(system, [*system.drifts, *system.averaged], ("sqrt", "pow")))

@@ -17,7 +17,7 @@ _RECOVERED = 1 / 48  # of a day
 _MISSED = (
     4  # times the coarseness of the saved values: what a curve through them misses at a corner
 )
-_SURE = 5  # standard errors, by which a slope has its sign
+_SURE, _FEWEST = 5, 4  # standard errors by which a slope has its sign, and cycles that tell them
 _EXACT = 1e-9  # of a day: the error of a time that the light sets
 
 
@@ -32,37 +32,20 @@ def _plateau(wave: Array, coarseness: float) -> float:
     return float(places.max()) + within
 
 
-def _peaks_at(trajectory: Trajectory, times: Array) -> bool:
-    """Whether x rises up to these times [run, cycle] and falls from them, as at a corner. Each
-    side's slope comes from its own saved values, and its error from a lower degree."""
-    places = (times - trajectory.times[0]) / trajectory.interval
-    for side in (-1, 1):
-        nearest = np.floor(places + 1e-6) if side < 0 else np.ceil(places - 1e-6)
-        saves = (
-            (nearest[..., None] + side * np.arange(4))
-            .astype(int)
-            .clip(0, len(trajectory.times) - 1)
-        )
-        values = np.take_along_axis(trajectory.x, saves.reshape(len(saves), -1), 1).reshape(
-            saves.shape
-        )
-        # Newton's formula, for the slope away from the corner, which lies u steps before them.
-        u, (first, second, third) = (
-            np.abs(places - nearest),
-            (np.diff(values, k)[..., 0] for k in (1, 2, 3)),
-        )
-        last = (3 * u**2 + 6 * u + 2) / 6 * third
-        slopes = first - (u + 0.5) * second + last
-        noise = _SURE * (slopes.std() if slopes.size > 3 or not trajectory.noise(1) else math.inf)
-        if (
-            not slopes.mean()
-            + 2 * abs(last.mean())
-            + noise / slopes.size**0.5
-            + 4 * trajectory.floor
-            < 0
-        ):
-            return False
-    return True
+def _falls_from(trajectory: Trajectory, times: Array, side: int) -> bool:
+    """Whether x surely falls away to one side of these times [run, cycle]. Its slope is by Newton's
+    formula from four saved values of that side, and the further terms bound its error."""
+    x, places = trajectory.x, (times - trajectory.times[0]) / trajectory.interval
+    nearest = side * np.ceil(side * places - 1e-6)
+    saves = (nearest[..., None] + side * np.arange(4)).astype(int).clip(0, x.shape[1] - 1)
+    values, u = x[np.arange(len(x))[:, None, None], saves], np.abs(places - nearest)
+    weights = 1, -(u + 0.5), (3 * u**2 + 6 * u + 2) / 6
+    terms = [weight * np.diff(values, k)[..., 0] for k, weight in enumerate(weights, 1)]
+    slopes = np.sum(terms, axis=0)
+    if trajectory.noise(1) and slopes.size < _FEWEST:
+        return False
+    error = abs(terms[1].mean()) / 2 + 4 * (abs(terms[2].mean()) + trajectory.floor)
+    return bool(slopes.mean() + error + _SURE * slopes.std() / slopes.size**0.5 < 0)
 
 
 def light_angles(system: System, trajectory: Trajectory, cycles: Cycles) -> dict[str, float]:
@@ -84,14 +67,11 @@ def light_angles(system: System, trajectory: Trajectory, cycles: Cycles) -> dict
     found = {"phase_angle": angle, "phase_angle_error": error + period * final.remaining}
     reach = period * _plateau(cycles.waves[:, last].mean(axis=(0, 1)), trajectory.coarseness)
     found["phase_angle_error"] += reach
-    for switch in (0.0, system.protocol.photoperiod):
-        if (
-            abs(away_from := float(around(np.array(switch - angle), period)))
-            <= reach + trajectory.interval
-        ):
-            times = peaks[:, last] - away[:, last] + away_from
-            if _peaks_at(trajectory, times):
-                found = {"phase_angle": switch % period, "phase_angle_error": _EXACT * period}
+    for switch in (0.0, system.protocol.photoperiod) if trajectory.has_corners else ():
+        later = float(around(np.array(switch - angle), period))
+        is_near, times = abs(later) <= reach + trajectory.interval, (peaks - away)[:, last] + later
+        if is_near and all(_falls_from(trajectory, times, side) for side in (-1, 1)):
+            found = {"phase_angle": switch % period, "phase_angle_error": _EXACT * period}
     if shifts := [shift.at for shift in system.problem.shifts if shift.at <= protocol.settled_from]:
         allowed = _RECOVERED * period + Z * away[:, last].std()
         far = np.abs(away[:, : -final.terms]) > allowed

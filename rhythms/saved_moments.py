@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..base import InputError
 from ..formula.arithmetic import Array
+from ..model.scope import LIGHT
 from ..problem import Problem, System, system_of
 from ..problem.moments import pooled, resultant
 from ..timeseries.trajectory import Trajectory
@@ -72,6 +73,7 @@ class SavedMoments:
             float(self._diffusion() @ shares / shares.sum()) if noisy else 0.0,
             max(system.spreads.values(), default=0.0),
             _RESOLUTION["grid" if math.isinf(self.N) else self.dtype],
+            system.protocol.lit and system.reads(f"p.{LIGHT}", system.drifts[self.axis]),
         )
 
     def _diffusion(self) -> Array:

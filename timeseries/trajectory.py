@@ -31,6 +31,7 @@ class Trajectory:
     diffusion: float = 0.0  # the sum of the neurons' D, per unit of time
     spread: float = 0.0  # of their most varied parameter
     resolution: float = 1e-7  # of the engine, as a share of x
+    has_corners: bool = False  # whether the light is in the drift of x itself
 
     @property
     def interval(self) -> float:

@@ -39,7 +39,8 @@ _AT_A_SWITCH = "a rate switches"
 
 
 class _Rung(NamedTuple):
-    """Its arrays are [(mean, variance), species]."""
+    """Its arrays are [(mean, variance), half of the time, species]. A slow error that builds up
+    late would otherwise hide behind an early one."""
 
     dt: float
     size: Array  # the root mean square of the gap over time, without its noise
@@ -50,9 +51,9 @@ class _Rung(NamedTuple):
 
 @dataclass(frozen=True)
 class StepOrder:
-    """Its arrays are [(mean, variance), species]. Without a `cause`, nothing was measured."""
+    """Its errors are [(mean, variance), species]. Without a `cause`, nothing was measured."""
 
-    order: float  # the least of any quantity, and at most what a smooth problem has
+    order: float  # the least of any mean, and at most what a smooth problem has
     cause: str = ""
     rungs: tuple[_Rung, ...] = ()
     orders: Array | None = None
@@ -74,16 +75,17 @@ class StepOrder:
         ]
         each = each[:2] if self.is_slow else each  # else the gaps may be erratic, and all count
         chosen = np.min(each, axis=0) if self.is_slow and at_most else np.max(each, axis=0)
-        return np.asarray(chosen * factor_of(PARTS, bounded))
+        return np.asarray((chosen * factor_of(PARTS, bounded)).max(axis=1))
 
     def shares(self, dt: float) -> Array:
         """Those errors over the ranges of the means and the sizes of the variances."""
-        return self.errors(dt) / (self.rungs[-1].units + 1e-300 if self.rungs else 1)
+        return self.errors(dt) / (self.rungs[-1].units[:, 0] + 1e-300 if self.rungs else 1)
 
     @property
     def words(self) -> str:
         return (
-            f"The error falls only as the step to the power {self.order:.2g}, since {self.cause}."
+            f"Shorter steps help little, since {self.cause}: half the step may leave "
+            f"{0.5**self.order:.0%} of the error (an order of {self.order:.2g})."
         )
 
 
@@ -97,12 +99,14 @@ def _rung(system: System, sampling: Sampling, precise: bool, threads: int) -> _R
     means, spreads = trajectories(error.batch, error.measured)
     gaps, noise = np.swapaxes([error.of(means), error.of(spreads)], 0, 1) / error.batch.factor
     ranges = ranges_of(means[:, 1].mean(axis=0).real, spreads[:, 1].mean(axis=0), system.periods)
+    gaps, noise = (each[:, 1:].reshape(2, 2, _LOOKS // 2, -1) for each in (gaps, noise))
+    widest = spreads[:, 1].mean(axis=0).max(axis=0) + (ranges / 30) ** 2
     return _Rung(
         sampling.dt,
-        np.sqrt((gaps**2 - noise**2).mean(axis=1).clip(0)),
-        np.sqrt((noise**2).mean(axis=1) / 2),  # the looks are far from independent
-        np.array([(gaps - 2 * noise).clip(0).max(axis=1), (gaps + noise).max(axis=1)]),
-        np.array([ranges, spreads[:, 1].mean(axis=0).max(axis=0) + (ranges / 30) ** 2]),
+        np.sqrt((gaps**2 - noise**2).mean(axis=2).clip(0)),
+        np.sqrt((noise**2).mean(axis=2) / 1.5),  # the looks are far from independent
+        np.array([(gaps - 2 * noise).clip(0).max(axis=2), (gaps + noise).max(axis=2)]),
+        np.array([[ranges] * 2, [widest] * 2]),
     )
 
 
@@ -110,15 +114,16 @@ def _fitted(rungs: list[_Rung], place: tuple[int, ...]) -> float | None:
     """The order of one quantity, less its doubt. The finest steps decide if theirs is lower. Gaps
     without noise that follow no power are erratic, as at a switch, and that gives 0."""
     seen = [r for r in rungs if r.size[place] > _SEEN * r.noise[place] + _UNSEEN * r.units[place]]
-    found = []
-    for some in (seen[k:] for k in (0, 1) if len(seen) - k >= 2 + k):
+    found = list[float]()
+    for some in (seen[k:] for k in range(len(seen) - 1)):
         steps, sizes, noise = np.transpose([(r.dt, r.size[place], r.noise[place]) for r in some])
         weights = 1 / np.hypot(noise / sizes, 0.01)
         line, spread = np.polyfit(np.log(steps), np.log(sizes), 1, w=weights, cov="unscaled")
-        misfit = np.abs(np.polyval(line, np.log(steps)) - np.log(sizes)).max()
-        if (noise < _QUIET * sizes).all() and (misfit > _ERRATIC or len(seen) < len(rungs)):
+        misfit, doubt = np.abs(np.polyval(line, np.log(steps)) - np.log(sizes)), spread[0, 0] ** 0.5
+        if (noise < _QUIET * sizes).all() and (misfit.max() > _ERRATIC or len(seen) < len(rungs)):
             return 0.0
-        found.append(float(line[0] - math.sqrt(spread[0, 0])))
+        if len(some) > 2 or line[0] + doubt < min(found, default=math.inf):
+            found.append(float(line[0] - doubt))
     return min(found, default=None)
 
 
@@ -139,7 +144,7 @@ def _ladder(system: System, sampling: Sampling, precise: bool, threads: int) -> 
         each = zip(map(system_of, cases), steps, strict=True)
         rungs = [_rung(case, Sampling(**own, dt=dt), precise, threads) for case, dt in each]
         stable = [r for r in rungs if r and (r.size[0] < _UNSTABLE * r.units[0]).all()]
-        orders = [_fitted(stable, place) for place in np.ndindex(2, len(system.species))]
+        orders = [_fitted(stable, place) for place in np.ndindex(2, 2, len(system.species))]
         is_smooth = min((each for each in orders if each is not None), default=0) > _SMOOTH
         if steps[0] <= sampling.dt or (
             len(stable) == _RUNGS and not (is_smooth and steps[-1] > sampling.dt)
@@ -169,7 +174,7 @@ def measured_order(
     steps: float = math.inf,
 ) -> StepOrder:
     """Of steps near those of `sampling`, over at most so many of them. For a scan it is that of the
-    worst typical run. A slow order that is to be extrapolated far is worth a `precise` ladder."""
+    worst typical run. A stated bound is worth a `precise` ladder, if noise meets a wall."""
     usual, cause = least_order(sampling), _at_walls(system)
     if not (system.compiles and (cause or switching(system))):
         return StepOrder(usual)
@@ -188,19 +193,19 @@ def measured_order(
         if len(rungs := _ladder(system, sampling, larger, threads)) < 2:
             return StepOrder(usual)
         fits = np.array(
-            [_fitted(rungs, place) for place in np.ndindex(2, len(system.species))], float
+            [_fitted(rungs, place) for place in np.ndindex(2, 2, len(system.species))], float
         )
-        fits = fits.reshape(2, -1)
+        fits = fits.reshape(2, 2, -1)
         # An erratic error is bounded by the first order. With noise, only one that vanishes at a
         # wall can leave less than a half.
         is_quiet = np.all([r.noise <= _QUIET * r.size + _UNSEEN * r.units for r in rungs], axis=0)
         least = np.where(is_quiet, 1.0, _LEAST if cause == _AT_A_WALL else 0.5)
         orders = np.maximum(np.minimum(fits, 2) * np.interp(fits, _LOW_ORDERS, (0.5, 1)), least)
-        order = float(np.fmin.reduce(orders, axis=None, initial=usual))
+        order = float(np.fmin.reduce(orders[0], axis=None, initial=usual))
         luck = np.where(is_quiet & ~(fits > 0), _LUCK, 1)
         kept = tuple(rung._replace(greatest=luck * rung.greatest) for rung in rungs)
         is_whole = rungs[-1].dt * _LOOKS * _COUNTS[-1] > 0.99 * system.t_final
         found = StepOrder(order, cause, kept, np.nan_to_num(orders, nan=order), is_whole)
-        if not (precise and found.is_slow):
+        if not (precise and cause == _AT_A_WALL and not is_quiet.all()):
             break
     return found

@@ -124,14 +124,16 @@ def _choose(
         if not _surely_meets(gap, WANTED):
             caveats.append(
                 f"Steps of {sampling.dt:g} {unit} give the means, but a variance may be off by "
-                f"{100 * gap.possible[1]:.0f}%, as that of a thin layer at a wall is. It is "
-                f"that of {system.species[gap.worst[1]]}. If it matters, give a shorter --dt."
+                f"{100 * gap.possible[1]:.0f}%: that of {system.species[gap.worst[1]]}. A thin "
+                "layer at a wall or a heavy tail does that. If it matters, give a shorter --dt."
             )
     elif not gap.meets(TOLERATED):
         check_stability(system, sampling.dt)
         if in_scan and gap.blow_up is not None:  # the run will be named, and needs no remedy
             raise _blown(system, sampling, gap, "Lower it, or check the model.")
-        caveats.append(_too_long(system, sampling, gap))
+        rough = RoughError.of(system, sampling, threads) if gap.blow_up is None else None
+        slow = rough.caveats(sampling.dt, bound) if rough and rough.order.is_slow else []
+        caveats += slow or [_too_long(system, sampling, gap)]
     if gap.meets(TOLERATED) and not has_tolerance:
         caveats += (rough or RoughError.of(system, sampling, threads)).caveats(sampling.dt, bound)
     if gap.horizon < system.protocol.settled_from:

@@ -161,7 +161,8 @@ def choose_within(system: System, sampling: Sampling, dtype: str, threads: int) 
         own = _longest(system, cases, first, tol, threads)
         # A cheaper step wins where the saved times set its length.
         cheaper = own.replace(method=CHEAPEST)
-        own = cheaper if "method" not in given and _suffices(cases, cheaper, tol, threads) else own
+        if "method" not in given and not measured_order(system, own, threads, True).is_slow:
+            own = cheaper if _suffices(cases, cheaper, tol, threads) else own
     choice = choose(system, own, dtype, threads, has_tolerance=True)
     own, unit = own.replace(dt=choice.dt, method=choice.method), system.time_unit
     error, rounding = _error(cases, own, tol, threads), 0.0

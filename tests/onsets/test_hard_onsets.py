@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special
 
-from mfclock import AccuracyWarning, InputError, Model, SimulationError, hopf
+from mfclock import InputError, Model, SimulationError, hopf
 from mfclock.reporting.hopf_view import view
 
 CIRCLE = {"start": 1, "sd": 1, "period": "2 * pi"}
@@ -41,8 +41,9 @@ def test_a_frequency_that_is_a_frozen_variable_acts_as_a_spread(D, centre):
     assert_covers(hopf(model=model, vary="K=0.2:1.2"), value, 1e-3)
 
 
-def test_an_onset_that_the_tail_of_a_spread_decides_is_warned_of():
-    with pytest.warns(AccuracyWarning, match="not converging.*nodes.*spread of alpha"):
+def test_an_onset_that_the_tail_of_a_spread_decides_cannot_be_told():
+    """However low the mean of α, some neurons without noise oscillate by themselves."""
+    with pytest.raises(SimulationError, match=r"Cannot tell.*too few.*spread of alpha"):
         hopf(D=0, K=0.1, spread={"alpha": 0.1}, vary="alpha=1:2.2")
 
 
@@ -171,3 +172,33 @@ def test_two_crossings_are_taken_neither_for_none_nor_for_a_fold(moves):
     model = Model(variables={"x": 0, "y": 0}, parameters={"a": 0}, drift=drift)
     with pytest.raises(SimulationError, match="two crossings or more"):
         hopf(model=model, vary="a=-2:3")
+
+
+def test_cells_without_noise_and_with_spread_periods_rest_until_their_dispersion_relation_says():
+    """1/K = E[1/(K − 1 + i(Ω − ω))] at K = 3.78191. A few nodes are unstable well below that."""
+    pulled = "(1 - x^2 - y^2) * {0} + K * (mean({0}) - {0})"
+    model = Model(
+        variables={"x": 0.1, "y": 0},
+        parameters={"K": 2, "w": 5},
+        drift={"x": pulled.format("x") + " - w * y", "y": pulled.format("y") + " + w * x"},
+    )
+    assert_covers(hopf(model=model, spread={"w": 0.5}, vary="K=1.5:6"), 3.78191, 0.01)
+
+
+def test_a_total_that_only_the_network_conserves_is_set_aside():
+    drift = {"x": "1 - (b + 1) * x + x^2 * y", "y": "b * x - x^2 * y", "u": "mean(u) - u"}
+    model = Model(variables={"x": 1, "y": 2, "u": 0.3}, parameters={"b": 2}, drift=drift)
+    assert_covers(hopf(model=model, vary="b=1.5:2.7"), 2, 1e-6)
+
+
+@pytest.mark.slow
+def test_a_switch_inside_a_mean_keeps_its_pitchfork():
+    """The gain is the share of a normal law that lies within one deviation."""
+    model = Model(
+        variables={"x": {"start": 0, "sd": 0.5}},
+        parameters={"K": 1},
+        drift={"x": "K * mean(clip(x, -0.5, 0.5)) - x"},
+        noise={"x": "sqrt(0.5)"},
+    )
+    assert_covers(found := hopf(model=model, vary="K=1:2"), 1 / special.erf(0.5**0.5), 0.01)
+    assert found.bifurcation == "pitchfork"

@@ -46,12 +46,14 @@ def test_a_tolerance_holds_at_a_slow_order(tol):
 
 
 def test_a_tolerance_out_of_reach_says_what_can_be_reached():
-    with pytest.raises(SimulationError, match=r"out of reach.*power 0\.[12].*x may still be off"):
+    with pytest.raises(
+        SimulationError, match=r"out of reach.*order of 0\.[012].*x may still be off"
+    ):
         simulate(model=feller(min=0), t_final=5, tol=1e-3)
 
 
 def test_a_given_step_is_warned_of_with_the_size_of_its_slow_error():
-    with pytest.warns(AccuracyWarning, match=r"may move the mean of x by 0\.0[2-6].*power"):
+    with pytest.warns(AccuracyWarning, match=r"may move the mean of x by 0\.0[2-6].*order of 0"):
         found = simulate(model=feller(min=0), t_final=5, dt=1e-3, method="heun", N=500, runs=16)
     assert 0.02 < found.means[-1, 0] - FELLER_MEAN < 0.06
 
@@ -141,3 +143,12 @@ def test_the_standard_error_of_an_angle_grows_as_runs_spread_round_the_circle():
     )
     found = simulate(model=model, t_final=1, N=1, runs=20_000)
     assert found.means_stderr[-1, 0] == pytest.approx(np.exp(2) / np.sqrt(2 * 20_000), rel=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Chemical Langevin", "ignore:A total that the model")
+def test_a_slow_error_that_builds_up_late_is_in_the_bound():
+    decay = {"r": {"rate": "A", "changes": {"A": -1, "B": 1}}}
+    model = Model(variables={"A": 1, "B": 0}, reactions=decay, system_size=20)
+    found = simulate(model=model, t_final=5, N=2000, runs=40, tol=0.004)
+    assert found.means[-1, 0] - np.exp(-5) < found.step_error + 2 * found.means_stderr[-1, 0]

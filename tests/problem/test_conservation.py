@@ -71,7 +71,7 @@ def test_the_matter_that_a_wall_makes_is_told_with_its_size():
         found = mfclock.simulate(model=decay(100), t_final=10, dt=0.01, N=100, runs=4)
     total = float(found.means.sum("species").max())
     assert total > 1.503 and found.conserved == "A + P"
-    assert found.conserved_change == pytest.approx(1 - 1.5 / total)
+    assert found.conserved_change == pytest.approx(total / 1.5 - 1)
     assert any(f"A + P went from 1.5 to {total:.4g}" in str(each.message) for each in caught)
 
 

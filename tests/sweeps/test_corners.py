@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mfclock import Model, sweep
+from mfclock import Model, rhythm, simulate, sweep
 
 DRIVEN = Model(variables={"x": 0, "y": 0}, drift={"x": "light - 0.2 * x", "y": "4 * (x - y)"})
 
@@ -27,3 +27,15 @@ def test_the_papers_neurons_peak_at_dusk_in_a_short_bright_day():
 def test_a_mean_that_comes_to_rest_between_two_wells_is_no_hidden_rhythm():
     found = sweep(model="double-well", vary="D=0.6").squeeze()
     assert found.verdict == "damped" and abs(found.level) <= found.level_error < 1e-3
+
+
+@pytest.mark.parametrize("direct", [0, 0.01])
+def test_a_smooth_peak_between_rare_saves_is_not_taken_for_a_corner(direct):
+    model = DRIVEN.replace(drift={"x": "light - 0.2 * x", "y": f"x - y + {direct} * light"})
+    run = simulate(model=model, light=1, photoperiod=9.3, t_final=480, save_every=2, N=1, runs=1)
+    found, on = (
+        rhythm(run, variable="y"),
+        np.expm1(-9.3 * np.array([0.2, 1])) / np.expm1([-4.8, -24]),
+    )
+    exact = 9.3 + np.log((1 - 0.8 * direct) * on[1] / on[0]) / 0.8
+    assert abs(found.phase_angle - exact) <= found.phase_angle_error
