@@ -13,7 +13,8 @@ from .folds import jumps
 from .without_noise import NoiseFreeBranch, is_quiet
 
 _JUMP = 0.25  # of the growth at the ends: what may be left at a root
-_MOST_PROBES, _MOST_ZERO_MODES, _SCAN = 8, 6, 17
+_STEEP = 5  # times its mean slope: a growth rate that passes 0 so fast may have jumped
+_MOST_PROBES, _MOST_ZERO_MODES, _SCAN = 12, 6, 17
 _INWARD = 0.137  # of the bracket: a rate that is still 0 so far from an end is no onset's
 
 
@@ -81,9 +82,14 @@ def crossing(branch: Branch) -> Crossing | None:
     rest, seen = branch(root), [*branch.found.values()]
     other_side = [v for v, own in branch.found.items() if own.rate.real * rest.rate.real < 0]
     beyond = min(other_side, key=lambda v: abs(v - root), default=root)
-    if abs(rest.rate.real) > _JUMP * min(abs(e.rate.real) for e in ends) + rest.noise.real or (
-        abs(beyond - root) < 8 * xtol and jumps(rest, branch(beyond), branch, seen)
-    ):
+    across, whole = (
+        abs((branch(beyond).rate - rest.rate).real),
+        abs((ends[1].rate - ends[0].rate).real),
+    )
+    is_steep = across * (high - low) > _STEEP * whole * abs(beyond - root)
+    is_left = abs(rest.rate.real) > _JUMP * min(abs(e.rate.real) for e in ends) + rest.noise.real
+    is_close = abs(beyond - root) < 8 * xtol
+    if (is_left and is_steep) or (is_close and jumps(rest, branch(beyond), branch, seen)):
         raise Jumps(
             f"Near {path.name} = {root:.4g} the stationary state jumps to another, and its growth "
             "rate does not pass zero. Narrow the bracket, or use sweep."
@@ -97,7 +103,9 @@ def crossing(branch: Branch) -> Crossing | None:
         if abs(v - root) > (high - low) / 100
         and abs(own.rate.real - rest.rate.real) > 4 * (own.noise + rest.noise).real
     ]
-    other = min(far or path.bracket, key=lambda v: abs(v - root) or math.inf)
+    # On the stable side another mode may lead, which says nothing of this one's slope.
+    rising = [v for v in far or path.bracket if branch(v).rate.real > rest.rate.real]
+    other = min(rising or far or path.bracket, key=lambda v: abs(v - root) or math.inf)
     return Crossing(branch, root, (branch(other).rate - rest.rate) / (other - root))
 
 

@@ -28,6 +28,7 @@ _LOOKS = 3  # at a response, in a crossing time
 # Of the greatest response: the part that alternates from node to node. Nodes that are half a turn
 # apart are half way to falling back into step.
 _ROUGH, _ROUGH_FOR_GAUSS = 0.25, 0.03  # whose further nodes gain too little
+_RETURN = 3e-3  # of the greatest response
 _PATIENCE = 8 * CROSSINGS  # crossing times, after which nodes that are not parting never will
 _MOST_CELLS = 3e6  # of all nodes together
 _BURST = 1e4  # times its start: a response that has shown its growth
@@ -81,6 +82,12 @@ class GridBranch(Branch):
         self._state.settle()
         return evolution
 
+    def _window(self, memory: int) -> int:
+        """The looks for which a response is fitted. Each level follows it for longer."""
+        return round(
+            max(MEMORIES * memory, 2 * _LOOKS * CROSSINGS) * REFINEMENT ** (self.level / 2)
+        )
+
     def _memory(self, evolution: Evolution) -> int | None:
         """The looks for which neurons with fixed inputs remember a disturbance. None if the nodes
         are too few to stand for their spread for as long as a response is followed."""
@@ -93,13 +100,19 @@ class GridBranch(Branch):
                 self.job.slot.offer()
                 sizes.append(float(np.linalg.norm(nodes.membership @ outputs)))
                 rough.append(max(rough[-1], float(np.linalg.norm(alternating @ outputs))))
-                if rough[-1] > (_ROUGH if self._mesh.even else _ROUGH_FOR_GAUSS) * max(sizes):
+                allowed = _ROUGH if self._mesh.even else _ROUGH_FOR_GAUSS
+                if not memory and rough[-1] > allowed * max(sizes):
                     return None
                 if not memory and look % _LOOKS == 0:
                     lasts = look > _LOOKS * _PATIENCE and rough[-1] <= 1.2 * rough[look // 2]
                     memory = look * (is_forgotten(np.array(sizes)) or (lasts and not is_fitted))
-                if memory and look >= memory * (MEMORIES / 1.5 if is_fitted else 1):
+                if memory and (look >= self._window(memory) or not is_fitted):
                     break
+        # What returns after it was forgotten is the nodes' doing, and would pass for growth.
+        if memory and self._mesh.even and len(sizes) > memory + 8:
+            tops = np.array([part.max() for part in np.array_split(np.array(sizes[memory:]), 8)])
+            if (tops - np.minimum.accumulate(tops)).max() > _RETURN * max(sizes):
+                return None
         return memory or look
 
     def _is_fitted(self, evolution: Evolution) -> bool:
@@ -115,10 +128,7 @@ class GridBranch(Branch):
             raise Unresolved(f"{unresolved(system, count)}. Use --scheme particles.")
 
     def _fitted(self, evolution: Evolution, memory: int) -> tuple[complex, complex]:
-        """Each level follows the response for longer."""
-        looks = round(
-            max(MEMORIES * memory, _LOOKS * CROSSINGS * 2) * REFINEMENT ** (self.level / 2)
-        )
+        looks = self._window(memory)
         interval, seen = self.path.crossing_time / _LOOKS, list[Array]()
         with closing(Response(evolution).after(interval, coupled=True)) as responses:
             for self._state.mode, outputs in itertools.islice(responses, looks):

@@ -202,3 +202,15 @@ def test_a_switch_inside_a_mean_keeps_its_pitchfork():
     )
     assert_covers(found := hopf(model=model, vary="K=1:2"), 1 / special.erf(0.5**0.5), 0.01)
     assert found.bifurcation == "pitchfork"
+
+
+def test_a_slow_mode_that_stays_stable_does_not_hide_a_fast_onset():
+    drift = {"x": f"1.9 * {pull(1)} + K * {pull(4)}"}
+    assert_covers(hopf(model=SECOND.replace(drift=drift), vary="K=5:13"), 8, 0.08)
+
+
+@pytest.mark.slow
+def test_nodes_that_fall_back_into_step_do_not_pass_for_growth():
+    """The onset is from 2/K = E[1/(D + i(ω − Ω))]."""
+    found = hopf(model="kuramoto", D=0.0126, spread={"omega": 0.4574}, vary="K=0.5:0.92")
+    assert_covers(found, 0.60663, 4e-3)
