@@ -18,7 +18,7 @@ from rough_cases import case_of
 
 import mfclock
 
-DEFAULTS = 112, 8400  # the methods were designed with the cases before these
+DEFAULTS = 112, 9800  # the methods were designed with the cases before these
 KNOWN_TO = 1e-6  # of its size: the precision of an answer
 PERIODS = {"phase_angle": 24}
 

@@ -11,12 +11,9 @@ from ..timeseries.cycle_limits import CycleLimits
 from ..timeseries.cycles import Cycles, summit
 from ..timeseries.locking import circular_mean, final_phase
 from ..timeseries.settling import Z
-from ..timeseries.trajectory import Trajectory
+from ..timeseries.trajectory import AT_A_CORNER, Trajectory
 
 _RECOVERED = 1 / 48  # of a day
-_MISSED = (
-    4  # times the coarseness of the saved values: what a curve through them misses at a corner
-)
 _SURE, _FEWEST = 5, 4  # standard errors by which a slope has its sign, and cycles that tell them
 _EXACT = 1e-9  # of a day: the error of a time that the light sets
 
@@ -25,10 +22,10 @@ def _plateau(wave: Array, coarseness: float) -> float:
     """How far from a wave's top, as a share of the cycle, the true peak may lie. A curve through
     the saved values rounds off a corner, and that moves its top far if one side is nearly level."""
     inner = wave[1:-1]
-    high = np.flatnonzero(inner >= inner.max() - _MISSED * coarseness)
+    high = np.flatnonzero(inner >= inner.max() - AT_A_CORNER * coarseness)
     places = np.abs(around((high - inner.argmax()) / len(inner), 1.0))
     bend = abs(np.diff(np.roll(inner, 1 - inner.argmax())[:3], 2)[0]) * len(inner) ** 2
-    within = min(math.sqrt(2 * _MISSED * coarseness / (bend + 1e-300)), 1 / len(inner))
+    within = min(math.sqrt(2 * AT_A_CORNER * coarseness / (bend + 1e-300)), 1 / len(inner))
     return float(places.max()) + within
 
 

@@ -74,6 +74,7 @@ class SavedMoments:
             max(system.spreads.values(), default=0.0),
             _RESOLUTION["grid" if math.isinf(self.N) else self.dtype],
             system.protocol.lit and system.reads(f"p.{LIGHT}", system.drifts[self.axis]),
+            system.protocol.lit,
         )
 
     def _diffusion(self) -> Array:

@@ -8,7 +8,7 @@ from .beats import Beat
 from .cycles import Cycles, summit
 from .locking import is_locked
 from .settling import ATTRACTED, CREEPING, FEWEST, GROWING, STEADY, Asymptote, limit_of
-from .trajectory import Trajectory
+from .trajectory import AT_A_CORNER, Trajectory
 
 _MOST_NOISE = 5  # times that of independent neurons. More scatter between cycles is dynamics.
 # A rhythm is sustained if the change that can hide in its later half is at most a tenth of its
@@ -66,7 +66,8 @@ class CycleLimits:
         gap = (summit(waves)[1].mean() - summit(waves.mean(axis=1))[1].mean()) / 2
         gap = max(float(gap), 0.0) if self.trajectory.noise(1) else 0.0
         alone = self.trajectory.noise() if len(waves) == 1 else 0.0  # this draw of the neurons
-        error = limit.error + gap + alone + self.trajectory.coarseness
+        missed = self.trajectory.coarseness * (AT_A_CORNER if self.trajectory.is_switched else 1)
+        error = limit.error + gap + alone + missed
         return {name: limit.value - sign * gap, f"{name}_error": error}
 
     def numbers(self) -> dict[str, float]:

@@ -9,6 +9,7 @@ import numpy as np
 from ..formula.arithmetic import Array
 
 _PEAK_OF_NOISE = 5.5  # the largest of a thousand normals, over their median size
+AT_A_CORNER = 4  # times the coarseness: what a curve through the saved values may miss there
 # The eighth difference, which leaves only what alternates.
 _ALTERNATING = np.array([(-1) ** k * math.comb(8, k) for k in range(9)]) / 2**8
 
@@ -32,6 +33,7 @@ class Trajectory:
     spread: float = 0.0  # of their most varied parameter
     resolution: float = 1e-7  # of the engine, as a share of x
     has_corners: bool = False  # whether the light is in the drift of x itself
+    is_switched: bool = False  # whether it is in any drift, so that x may turn sharply
 
     @property
     def interval(self) -> float:

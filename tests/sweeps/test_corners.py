@@ -39,3 +39,9 @@ def test_a_smooth_peak_between_rare_saves_is_not_taken_for_a_corner(direct):
     )
     exact = 9.3 + np.log((1 - 0.8 * direct) * on[1] / on[0]) / 0.8
     assert abs(found.phase_angle - exact) <= found.phase_angle_error
+
+
+def test_the_height_of_a_corner_between_two_saves_is_covered():
+    found = sweep(model=DRIVEN, light=1, vary="photoperiod=3.767,5.532,8.1,11.27")
+    exact = np.expm1(-0.2 * found.photoperiod) / np.expm1(-4.8) / 0.2
+    assert (abs(found.peak - exact) <= found.peak_error).all() and found.peak_error.max() < 0.03
