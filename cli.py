@@ -94,6 +94,7 @@ _computing(
         "final_state": (SWITCH, "Save every neuron at the final time."),
         "shard": ("I/N", "Do only this share of the runs, numbered from 1, for merge."),
         "start_from": ("RESULT", "Start every neuron from a result's --final-state."),
+        "same_cells": (SWITCH, "Give all runs of a scan the same neurons and noise."),
         "track": ("COUNT", "Measure each neuron's rhythm in so many networks. On a graph, 1."),
         **_VARIABLE,
     },

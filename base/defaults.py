@@ -61,7 +61,8 @@ class Plot:
     format = "png"
 
 
-UNSAID = {"increments": "gaussian"}  # what files mean that are older than a setting
+# What files mean that are older than a setting.
+UNSAID = {"increments": "gaussian", "same_cells": False}
 
 
 def shown(value: object) -> str:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 # Every setting that has a flag, by what follows the flag. A test holds these to the command line.
-_SWITCHES = {"directed", "estimate", "final_state", "force", "resume", "transpose"}
+_SWITCHES = {"directed", "estimate", "final_state", "force", "resume", "same_cells", "transpose"}
 _NUMBERS = {
     *("A", "D", "Dy", "Dz", "K", "Kd", "N", "alpha", "bins", "box", "cells", "checkpoint_every"),
     *("classes", "degree", "density_at", "direction", "dt", "hill", "init_mean", "init_var"),
@@ -20,11 +20,12 @@ _NUMBERS = {
 _PAIRS = {"parameters", "spread", "start"}
 _WORDS = {
     *("backend", "changes", "client", "device", "dtype", "engine", "figure", "format", "method"),
-    "increments",
+    *("increments", "inputs", "pulses"),
     *("model", "network", "out", "quality", "record", "reflection", "scheme", "sheet"),
     *("start_from", "variable", "vary", "weight", "window"),
 }
 _IRREGULAR = {"shifts": "shift", "changes": "change", "parameters": "param", "client": "scheduler"}
+_IRREGULAR |= {"inputs": "input", "pulses": "pulse"}
 FLAGS = {
     name: "--" + _IRREGULAR.get(name, name.replace("_", "-"))
     for name in _SWITCHES | _NUMBERS | _PAIRS | _WORDS
@@ -34,7 +35,7 @@ _KEYWORDS = {flag: name for name, flag in FLAGS.items()} | {"--no-estimate": "es
 # Keywords that would pass for a word of the sentence, as in "choose another out".
 _MARKED = _PAIRS | {"changes", "client", "degree", "format", "light", "model", "network", "out"}
 _MARKED |= {"cells", "classes", "scheme", "shard", "figure", "window", "engine", "method"}
-_MARKED |= {"increments"}
+_MARKED |= {"increments", "inputs", "pulses"}
 _MARKED |= {"box", "paths", "record", "reference", "sheet", "shifts", "track", "variable", "weight"}
 # Words after a flag that go on with the sentence, and so are not its value.
 _PROSE = re.compile(

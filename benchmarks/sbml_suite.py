@@ -20,7 +20,8 @@ from timing import CORES
 import mfclock
 from mfclock.rhythms import ode
 
-UNSUPPORTED = re.compile(r"Tags:.*(Event|Delay|Algebraic|Fast|comp:|fbc:)")
+UNSUPPORTED = re.compile(r"Tags:.*(CSymbolDelay|Algebraic|Fast|comp:|fbc:)")
+EVENTS = re.compile(r"Tags:.*Event")
 QUICK = "--course-only" in sys.argv
 
 
@@ -51,7 +52,7 @@ def outcome(path):
     with warnings.catch_warnings(), contextlib.ExitStack() as stack:
         warnings.simplefilter("ignore")
         if QUICK:
-            stack.enter_context(mock.patch.object(ode, "_lasting", return_value=(ode.Rhythm(), 0)))
+            stack.enter_context(mock.patch.object(ode, "lasting_rhythm", return_value=(ode.Rhythm(), 0)))
             stack.enter_context(mock.patch.object(ode, "_step", return_value=np.nan))
         try:
             mfclock.Model.read(path)
@@ -66,7 +67,8 @@ def outcome(path):
     eligible, seconds = not UNSUPPORTED.search(tags), time.perf_counter() - start
     if result == "wrong" or eligible != (result == "right") or seconds > 30:
         print(f"{path.name}: {result} in {seconds:.0f} s, {detail}", flush=True)
-    return {"case": stem.name, "eligible": eligible, "result": result}
+    needs = "unsupported" if not eligible else "events" if EVENTS.search(tags) else "nothing special"
+    return {"case": stem.name, "needs": needs, "result": result}
 
 
 if __name__ == "__main__":
@@ -76,11 +78,11 @@ if __name__ == "__main__":
     files = [file for case in cases for file in (case if QUICK else case[-1:])]
     with ProcessPoolExecutor(CORES) as pool:
         table = pd.DataFrame(pool.map(outcome, files))
-    worst = table.groupby(["eligible", "case"]).result.agg(
+    worst = table.groupby(["needs", "case"]).result.agg(
         lambda found: min(found, key=["wrong", "refused", "right"].index)
     )
     print(
         f"{len(files)} files. Each case counts by its worst:",
-        worst.groupby("eligible").value_counts(),
+        worst.groupby("needs").value_counts(),
         sep="\n",
     )

@@ -1,7 +1,7 @@
 """What every computing command consists of, and the one way in which they are all run."""
 
 import importlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
@@ -15,11 +15,14 @@ from ..base.errors import (
     warn,
 )
 from ..model.graphs.wiring import BYTES_PER_LINK
+from ..model.model import Model
+from ..model.scope import LIGHT
 from ..particles.rng.discrete import GAUSSIAN
 from ..problem import CommandSettings, Problem, system_of
 from ..problem.balance import balance_of
 from ..problem.cautions import respell, warn_of
-from ..problem.idle import warn_of_idle, warn_of_idle_schedule
+from ..problem.idle import warn_of_idle, warn_of_idle_light, warn_of_late, warn_of_protocol
+from ..problem.naming import with_tau
 from ..problem.overrides import warn_of_no_effect
 from ..problem.user_model import is_as_stored
 from ..runs.devices import gpus_for
@@ -45,6 +48,18 @@ def _tell_if_stiff(problem: Problem, dt: float, needs: Resources) -> None:
             "one machine. Fewer neurons or runs, or a lower --t-final, shorten it.",
             PerformanceWarning,
         )
+
+
+def _with_period(problem: Problem, varied: Collection[str]) -> Problem:
+    """For a model that is given a τ which it did not have."""
+    if isinstance(model := problem.model, Model):
+        if (own := with_tau(model, [name.removesuffix("_spread") for name in varied])) is not model:
+            problem = problem.replace(model=own)
+        if own.period == 0:
+            from ..rhythms.rescaling import with_period
+
+            return with_period(problem)
+    return problem
 
 
 class Work(Protocol):
@@ -103,9 +118,9 @@ class Command(Generic[Settings]):
                 f"{problem.per_run[0][0]} has a value for each run, which only {taker} takes. "
                 "Give one number, or use sweep with --vary."
             )
-        problem, settings = settings.bound(problem)
+        problem, settings = settings.bound(_with_period(problem, getattr(settings, "vary", ())))
         settings.check(problem)
-        self._warn_of_idle(problem, {*of_problem}, own)
+        self._warn_of_idle(problem, {*of_problem}, own, getattr(settings, "vary", ()))
         return problem, settings, Hardware(**hardware), RunOptions(**options)
 
     def _gaussian(self, keywords: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -121,10 +136,16 @@ class Command(Generic[Settings]):
             )
         return {name: value for name, value in keywords.items() if name != "increments"}
 
-    def _warn_of_idle(self, problem: Problem, given: set[str], own: Mapping[str, Any]) -> None:
+    def _warn_of_idle(
+        self, problem: Problem, given: set[str], own: Mapping[str, Any], varied: Collection[str]
+    ) -> None:
         warn_of_idle(problem)
-        if self.ends_at_t_final:
-            warn_of_idle_schedule(problem)
+        if not any(name.rpartition(".")[2] == LIGHT for name in varied):
+            warn_of_idle_light(problem)
+        if self.ends_at_t_final or self.kind in _OVER_TIME:
+            warn_of_late(problem, goes_on=not self.ends_at_t_final)
+        if not varied and (self.noisy or not system_of(problem).spreads):
+            warn_of_protocol(problem)
         if own.get("start_from") is not None:
             for name in sorted(given & {"start", "init_mean", "init_var"}):
                 warn_of_no_effect(flag(name), "the neurons start as --start-from has them")
@@ -179,11 +200,11 @@ class Command(Generic[Settings]):
             settings, hardware, why = self.settle(problem, settings, hardware, stored)
             described = settings.model_dump(mode="json")
             dtype = hardware.precision(self.usual_dtype(settings))
-            following = system_of(problem).dependents.following
-            wanted = resuming.identity(self.kind, problem, described, dtype, following)
+            corrected = resuming.corrections_in(system_of(problem))
+            wanted = resuming.identity(self.kind, problem, described, dtype, corrected)
             if is_as_stored(problem.model, model := stored.get("problem", {}).get("model")):
                 wanted["problem"]["model"] = model
-            resuming.check_following(wanted, stored, path)
+            resuming.check_corrections(wanted, stored, path)
             with (
                 start_job(hardware, options.client, options.progress) as bare,
                 resuming.checkpointed(bare, path, wanted, options, self.may_grow) as job,
@@ -203,7 +224,7 @@ class Command(Generic[Settings]):
                 if result is not old:
                     ran: dict[str, Any] = job.log.provenance() | {"dtype": dtype}
                     ran |= why | ({"graph": graph} if graph else {})
-                    ran |= {"following": following} if following else {}
+                    ran |= corrected
                     if getattr(problem.model, "reactions", None) and self.noisy:
                         from ..rhythms.molecules import langevin_doubt
 

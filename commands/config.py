@@ -8,6 +8,7 @@ from ..base.config import read_config
 from ..base.validation import reading
 from ..model.graphs.network import is_rule
 from ..problem import Problem
+from ..problem.inputs import entries_of
 from ..runs.hardware import Hardware
 from ..runs.output import PathLike
 from .keywords import ProblemKeywords
@@ -37,7 +38,16 @@ def config_for(kind: str | None, path: PathLike) -> dict[str, Any]:
     for name in ("model", "start_from", "network"):
         if isinstance(file := settings.get(name), str) and "." in file and not is_rule(file):
             settings[name] = str(folder / Path(file).expanduser())
+    if "inputs" in settings:
+        with reading("inputs"):
+            entries = entries_of(settings["inputs"])
+            settings["inputs"] = [{k: _beside(folder, v)} if k else v for k, v in entries]
     return settings
+
+
+def _beside(folder: Path, entry: Any) -> Any:
+    own = dict(entry) if isinstance(entry, dict) else {"file": entry}
+    return own | {k: str(folder / Path(str(v)).expanduser()) for k, v in own.items() if k == "file"}
 
 
 def read_problem(path: PathLike, **settings: Unpack[ProblemKeywords]) -> Problem:

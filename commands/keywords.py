@@ -63,6 +63,8 @@ class ProblemKeywords(TypedDict, total=False):
     photoperiod: Number | None
     shifts: Entries
     changes: Entries
+    pulses: Entries
+    inputs: Mapping[str, Any] | Entries
     populations: Sequence[Mapping[str, Any]]
     coupling: Sequence[Sequence[float]] | None
     parameters: Mapping[str, PerRun]

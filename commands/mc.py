@@ -40,6 +40,7 @@ def simulate(
     tol: Number | None = None,
     record: str | Sequence[str] | None = None,
     increments: str = defaults.Mc.increments,
+    same_cells: bool = False,
     **keywords: Unpack[Keywords],
 ) -> Dataset:
     """Simulate independent networks of neurons, and return their statistics over time.
@@ -78,6 +79,8 @@ def simulate(
         increments: How the noise of a step is drawn. "discrete" takes one of sixteen values, which
             is faster than "gaussian" and gives the same means and distributions, to within the
             error of the step. It cannot follow one Brownian path, so only `simulate` takes it.
+        same_cells: Whether all runs have the same neurons and the same noise, so that they differ
+            only by the parameters that are given as arrays.
         **keywords: Any keyword of `Problem`, and the run keywords in `help(mfclock)`.
 
     Returns:

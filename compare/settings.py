@@ -66,7 +66,12 @@ class ChaosSettings(Stepping):
                 "chaos draws a graph for each size. Give --network a rule, such as random; or run "
                 "mc on this graph, and then compare."
             )
-        if system_of(problem).protocol.dilutions:
+        if system_of(problem).events:
+            raise InputError(
+                "chaos cannot follow events that set a cell's own state, at which the means may "
+                "jump. Run mc with them, and then compare."
+            )
+        if system_of(problem).dependents.diluting:
             raise InputError(
                 "chaos cannot follow a change of a compartment's size, at which the means jump. "
                 "Set the size with --param; or run mc with the change, and then compare."

@@ -36,7 +36,7 @@ class _Writer:
     @functools.cached_property
     def identity(self) -> str:
         e = self.system
-        rate = e.model.time_scale and e.names.index(e.model.time_scale)
+        rate = e.model.time_scale and (e.names.index(e.model.time_scale), e.model.period)
         return repr((e.equations.text, self.groups, rate, (walls := Domain(e)).bounds, walls.shape))
 
     def _speeds(self, time: Value, *numbers: Value) -> list[Value]:

@@ -3,8 +3,9 @@
 Explicit steps are tried first. If they are too many, as in a stiff model, LSODA takes over.
 """
 
+import itertools
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from typing import Any, TypeAlias
 
@@ -15,8 +16,9 @@ from ..base.lsoda import using_lsoda
 from ..base.quiet import ignoring
 from ..formula.arithmetic import Array
 from ..problem import System
-from ..problem.protocol import Piece
+from ..problem.event_queue import MOST_FIRINGS
 from .compiled import CompiledSpeed, speed_of
+from .events import NetworkEvents
 from .explicit import Control
 from .network import NoiseFreeNetwork, Speed, sizes_of
 
@@ -26,6 +28,7 @@ _STRAY = 1000  # absolute tolerances by which a vanishing value may pass 0
 # Explicit steps that are worth trying: at a start, in a whole run, and for each saved time.
 _AT_A_START, _IN_A_RUN, _PER_SAVE = 500, 5000, 20
 _AS_DENSE = 3  # times as long may an explicit step be, and leave no wider gap between its stages
+_WATCHED_STEPS, _OF_AN_EVENT = 200, 200  # at least, in a run; evaluations that take as long
 _AT_ONCE = 10_000  # saved times, between which a Ctrl-C is heard
 
 
@@ -58,45 +61,100 @@ class Solver:
     ) -> None:
         self.system, self.tol, self.fewest = system, tol, fewest
         self.evaluations, self._stiff = 0, False  # the first is the work so far, in LSODA's terms
+        self.events: NetworkEvents | None = None  # of the last trajectory
         self.sizes = sizes_of(system) if sizes is None else sizes
 
     def trajectory(self, known: Array | None = None) -> Array:
         """[time, population, species] at the saved times, from the centres of the starts. It goes
         on from what is `known` of the first times."""
         system, protocol, times = self.system, self.system.protocol, self.system.times
-
-        def diluted(state: Array, time: float) -> Array:
-            return state * protocol.dilution(time).ravel() if time in protocol.dilutions else state
-
         centres = [system.centres(list(row)) for row in protocol.inputs(0)]
-        states = [state := diluted(np.array(centres, float).ravel(), 0)]
-        if known is not None:
+        state = np.array(centres, float).ravel()
+        self.events = events = NetworkEvents(system, state) if system.events else None
+        states = [(state := self._jumped(state, 0, events))[None]]
+        if known is not None and not events:  # whose queues are not known
             states, state = [known.reshape(len(known), -1)], known[-1].ravel()
-        regimes, begun = dict[bytes, Speed](), times[len(np.vstack(states)) - 1]
-        for whole in (piece for piece in protocol.pieces if piece.stop > begun):
-            table, piece = protocol.inputs(whole.middle), Piece(max(whole.start, begun), whole.stop)
+        ends = np.array(protocol.breakpoints)
+        first = min(int(ends.searchsorted(begun := times[len(states[0]) - 1], "right")), len(ends) - 1)
+        tables = protocol.inputs_at((ends[first - 1 : -1] + ends[first:]) / 2)
+        ends, regimes = np.append(begun, ends[first:]), dict[bytes, Speed]()
+        cuts = itertools.pairwise(times.searchsorted(ends, "right").tolist())
+        for (start, stop), cut, table in zip(
+            itertools.pairwise(ends.tolist()), cuts, itertools.cycle(tables), strict=False
+        ):
             if (key := table.tobytes()) not in regimes:
                 regimes[key] = speed_of(system, table)
-            saved = times[(times > piece.start) & (times <= piece.stop)]
-            found = self.states(regimes[key], piece.start, state, np.union1d(saved, piece.stop))
-            state = found[-1] = diluted(found[-1], piece.stop)
+            saved = times[slice(*cut)]
+            wanted = np.append(saved[saved < stop], stop)
+            if events:
+                events.table = table
+                found = self._with_events(regimes[key], start, state, wanted, events)
+            else:
+                found = self.states(regimes[key], start, state, wanted)
+            state = found[-1] = self._jumped(found[-1], stop, events)
             states.append(found[: len(saved)])
-        points = NoiseFreeNetwork(system, table).placed(list(np.vstack(states).T))
+        points = NoiseFreeNetwork(system, tables[-1]).placed(list(np.vstack(states).T))
         return np.array(points).transpose(2, 0, 1)
+
+    def _jumped(self, state: Array, time: float, events: NetworkEvents | None) -> Array:
+        """At a breakpoint."""
+        protocol = self.system.protocol
+        if self.system.dependents.diluting and time in protocol.jumps:
+            state = state * protocol.dilution(time).ravel()
+        if events:
+            events.table = protocol.around(time)[1]
+            state = events.settled(state, time)
+        return state
+
+    def _with_events(
+        self, speed: Speed, time: float, state: Array, times: Array, events: NetworkEvents
+    ) -> Array:
+        """As `states`. The events at the last time are left to its breakpoint."""
+        found, state = list[Array](), events.settled(state, time)
+        for _ in range(MOST_FIRINGS):
+            stop, left = min(times[-1], events.next_due), times[len(found) :]
+            wanted = np.append(left[left < stop], stop)
+            if self.system.events.watched and not self._is_instant(time, stop):
+                options = self._options(state, self.system.t_final / _WATCHED_STEPS)
+                options |= {"jac": speed.jacobian} if isinstance(speed, CompiledSpeed) else {}
+                watch = events.watch(time, state)
+                passed, time = self._step_by_step(speed, time, state, wanted, options, watch)
+                self.evaluations += _OF_AN_EVENT
+            else:
+                passed, time = self.states(speed, time, state, wanted), stop
+            found.extend(passed[:-1])
+            if time == times[-1]:
+                return np.array([*found, passed[-1]])
+            state = events.settled(passed[-1], time)
+            found += [state] * bool(time == times[len(found)])
+        raise SimulationError(
+            f"Near {time:.6g} {self.system.time_unit} the condition of an event switches again and "
+            "again. Let the event move the state well away from it, or lower --t-final."
+        )
+
+    def _is_instant(self, start: float, stop: float) -> bool:
+        """Whether two breakpoints are apart by rounding alone."""
+        return stop - start < 1e-14 * max(stop, self.system.t_final / 1000)
+
+    def _options(self, state: Array, longest: float = math.inf) -> Options:
+        if (system := self.system).timed:
+            longest = min(system.save_interval, system.t_final / 2000)
+        atol = np.resize(self.sizes, len(state)) * self.tol / 100
+        return {"max_step": longest / self.fewest, "rtol": self.tol, "atol": atol}
 
     def states(self, speed: Speed, start: float, state: Array, times: Any) -> Array:
         """[time, variable], at increasing times within one piece of the protocol."""
-        system, times = self.system, np.asarray(times)
-        longest = min(system.save_interval, system.t_final / 2000) if system.timed else math.inf
-        atol = np.resize(self.sizes, len(state)) * self.tol / 100
-        options: Options = {"max_step": longest / self.fewest, "rtol": self.tol, "atol": atol}
+        times, options = np.asarray(times), self._options(state)
+        if self._is_instant(start, times[0]):
+            later = self.states(speed, start, state, times[1:]) if len(times) > 1 else []
+            return np.array([state, *later])
         if isinstance(speed, CompiledSpeed):
             if (found := self._explicit(speed, start, state, times, options)) is not None:
                 return found
             if (found := self._at_once(speed, start, state, times, options)) is not None:
                 return found
             options["jac"] = speed.jacobian
-        return self._step_by_step(speed, start, state, times, options)
+        return self._step_by_step(speed, start, state, times, options)[0]
 
     def _explicit(
         self, speed: CompiledSpeed, start: float, state: Array, times: Array, options: Options
@@ -146,8 +204,15 @@ class Solver:
         return None
 
     def _step_by_step(
-        self, speed: Speed, start: float, state: Array, times: Array, options: Options
-    ) -> Array:
+        self,
+        speed: Speed,
+        start: float,
+        state: Array,
+        times: Array,
+        options: Options,
+        watch: Callable[[Any], float | None] = lambda _: None,
+    ) -> tuple[Array, float]:
+        """The states, and the time of the last. `watch` may name an earlier time to end at."""
         system, atol = self.system, options["atol"]
         found, reached, evaluations, strayed = list[Array](), start, 0, False
 
@@ -167,13 +232,17 @@ class Solver:
                 if strayed or solver.nfev - evaluations > _STALLED:
                     break
                 reached = solver.t
+                if (end := watch(solver)) is not None:
+                    times = np.append(times[times < end], end)
                 if len(passed := times[len(found) : np.searchsorted(times, reached, "right")]):
                     found.extend(solver.dense_output()(passed).T)
                     evaluations = solver.nfev
+                if end is not None:
+                    break
         self.evaluations += evaluations
         if len(found) < len(times):
             raise SimulationError(
                 f"The neuron cannot be followed beyond {reached:.6g} {system.time_unit}: it blows "
                 "up, or its drift is not finite or flips sign at every step. Check the model there."
             )
-        return np.array(found)
+        return np.array(found), float(times[-1])

@@ -96,9 +96,12 @@ class Symbol(Operand):
         self.constant: float | None = tracer.nodes[index][1] if self.op == "const" else None
 
     @property
+    def args_at(self) -> tuple[int, ...]:
+        return self.tracer.nodes[self.index][1:] if self.op in ARITY else ()
+
+    @property
     def args(self) -> list["Symbol"]:
-        positions = self.tracer.nodes[self.index][1:] if self.op in ARITY else ()
-        return [Symbol(self.tracer, position) for position in positions]
+        return [Symbol(self.tracer, position) for position in self.args_at]
 
     def apply(self, op: str, *args: Value) -> "Symbol":
         tests = {"where": 1, "and_": 2, "or_": 2}.get(op, 0)

@@ -38,7 +38,7 @@ class GridSystem(System):
     @property
     def identity(self) -> str:
         """Equal for problems that can share a compiled kernel."""
-        shape = self.means, self.noises_of, (self.periods > 0).tolist(), self.traits
+        shape = self.means, self.noises_of, (self.periods > 0).tolist(), self.traits, self.model.period
         return repr((self.graph, self.names, shape))
 
     def velocity(
@@ -72,6 +72,8 @@ def obstacle(system: System) -> str:
         return "its variables share a channel of noise"
     if any(variable.direction for variable in system.variables[1:]):
         return "its oblique walls are not those of its first variable"
+    if system.events:
+        return f"its event {next(iter(system.model.events))} sets a cell's own state"
     if system.dependents.diluting:
         return "the size of a compartment changes"
     if len(system.traits) > _MOST_SPREADS:

@@ -7,6 +7,8 @@ from typing import Any
 
 from ..base import InputError, parsing, unknown
 from ..base.validation import reading
+from ..formula.expressions import parse
+from .events import EXAMPLE, Event
 from .initial import started
 from .python_models import formulas_of
 from .reactions import Reaction
@@ -105,7 +107,10 @@ def merged(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
             own[key] = reader.noise(own[key]) if key == "noise" else reader.formulas(own[key])
     with reading("reactions"):
         reactions = _reactions(reader, base.get("reactions", {}), stated, own["drift"])
+    with reading("events"):
+        events = _events(reader, base.get("events", {}), table(given.get("events") or {}, EXAMPLE))
     drift = {name: "0" for reaction in reactions.values() for name in reaction.changes}
+    drift |= {name: "0" for event in events.values() for name in event.set if name in variables}
     drift |= base.get("drift", {}) | own["drift"]
     for name, term in own["add"].items():
         if name not in drift:
@@ -122,6 +127,7 @@ def merged(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
         "noise": base.get("noise", {}) | own["noise"],
         "observe": list(dict.fromkeys(observed)),
         "reactions": reactions,
+        "events": events,
         "initial": initial,
         "derived": {k: v for k, v in base.get("derived", {}).items() if k not in revalued}
         | own["derived"],
@@ -152,6 +158,25 @@ def _reactions(
             changes |= reader.formulas(table(new.get("changes", {}), "changes = { x = -1 }"))
             stated = {"by_default": False} if "reversible" in new else {}
             found[name] = Reaction(**old | stated | new | {"changes": changes})
+    return found
+
+
+def _events(
+    reader: _FormulaReader, base: Mapping[str, Any], given: Mapping[str, Any]
+) -> dict[str, Event]:
+    found = {}
+    for name in {**base, **given}:
+        with reading(name):
+            entry = given.get(name, {})
+            own = base.get(name, {}) | table(dict(entry) if isinstance(entry, Event) else entry, EXAMPLE)
+            for key in {"when", "delay", "priority"} & {k for k, text in own.items() if text != ""}:
+                own[key] = reader.formula(key, own[key])
+            if "when" in own:
+                with reading("when"):
+                    parse(own["when"])
+            with reading("set"):
+                own["set"] = reader.formulas(table(own.get("set", {}), 'set = { x = "0" }'))
+            found[name] = Event(**own)
     return found
 
 

@@ -12,11 +12,12 @@ from pydantic import BeforeValidator, model_serializer, model_validator
 from ..base import InputError, limits, unknown, warn
 from ..base.config import config_text, settings_of
 from ..base.shielding import shielded
-from ..base.validation import Part, reading
+from ..base.validation import NonNegative, Part, reading
 from ..formula.arithmetic import Value
 from ..formula.hoisting import Shared
 from ..formula.tracing import Tracer
 from . import entries, library, scope, units
+from .events import Event, check_events, formulas_of
 from .reactions import Reaction, rates_of, traffic_of
 from .scope import LIGHT, Scope
 from .variables import Variable, constants, variables
@@ -24,12 +25,16 @@ from .variables import Variable, constants, variables
 _SBML = re.compile(r"(?i)\.(?:(?:xml|sbml)(?:\.(?:gz|bz2))?|(?:(?:xml|sbml|omex)\.)?zip|omex)$")
 # One of these begins a line of any model file, however faulty. No other file is quoted in an error.
 _MODEL_LINE = re.compile(
-    r"(?im)^[ \t\[\"'“]*(?:variables?|parameters|define|drift|noise|reactions|add|initial|base)"
+    r"(?im)^[ \t\[\"'“]*(?:variables?|parameters|define|drift|noise|reactions|add|initial|base"
+    r"|events)"
     r"[ \t\"'”]*[\].=:]"
 )
 LATER_TABLES = ("derived", "compartments")  # which models that were stored earlier lack
 LANGEVIN_VOLUME = "langevin.volume"
-_STORED_IF_SET = ("reactions", "volume", "langevin", "initial", "labels", *LATER_TABLES)
+_STORED_IF_SET = (
+    *("reactions", "volume", "langevin", "initial", "labels", "events", "period"),
+    *LATER_TABLES,
+)
 
 
 class Model(Part):
@@ -49,6 +54,8 @@ class Model(Part):
         observe: The definitions whose network means are saved in a result.
         reactions: For each reaction, its `rate`, its `changes` of the variables, and whether it is
             `reversible`. Each change times the rate is added to that variable's drift.
+        events: For each event, the condition `when` it fires, and the new values that it then
+            `set`s, as in {"divide": {"when": "M > 2", "set": {"M": "M / 2"}}}.
         system_size: The number of molecules in one unit of concentration in `volume`. Giving it
             adds chemical Langevin noise to the reactions, and a wall at 0 to what they change.
         volume: The volume to which `system_size` refers, as a number or a formula.
@@ -67,6 +74,8 @@ class Model(Part):
         time_unit: The unit of every time and rate, such as "h" or "min". Nothing is converted: the
             unit labels results, and sets the length of a day.
         time_scale: The name of a parameter that says how long one unit of the formulas' time lasts.
+        period: The length of a cycle in the formulas' time. If it is given, the `time_scale` says
+            how long that cycle lasts instead. Giving `tau` to a problem sets both.
         strength: The name of the parameter that the row sums of a coupling matrix multiply.
 
     Returns:
@@ -97,6 +106,8 @@ class Model(Part):
     labels: dict[str, str] = {}  # noqa: RUF012
     derived: dict[str, str] = {}  # noqa: RUF012
     compartments: dict[str, str] = {}  # noqa: RUF012
+    events: dict[str, Event] = {}  # noqa: RUF012
+    period: NonNegative | None = None  # 0 until it has been measured
 
     def __init__(self, /, *, base: "Model | str | PathLike[str] | None" = None, **settings: Any):
         for key in settings:
@@ -209,7 +220,18 @@ class Model(Part):
 
     @functools.cached_property
     def _names_read(self) -> set[str]:
-        return scope.reach([*self.dynamics.values(), *self.observe], self.definitions)
+        return scope.reach(self._running, self.definitions)
+
+    @property
+    def _running(self) -> list[str]:
+        return [*self.dynamics.values(), *self.observe, *formulas_of(self.events).values()]
+
+    @functools.cached_property
+    def still(self) -> set[str]:
+        """The variables that only an event can move."""
+        moved = {name for name, _, _ in self.noise_terms}
+        rates = {name: self.definitions[f"rate.{name}"] for name in self.variables}
+        return {name for name, rate in rates.items() if rate in ("0", "0.0")} - moved
 
     def _read_by(self, formulas: Iterable[str]) -> set[str]:
         whole = self.definitions | self.derived | {f"p.{name}": name for name in self.parameters}
@@ -218,7 +240,7 @@ class Model(Part):
     @functools.cached_property
     def in_motion(self) -> set[str]:
         """The names on which a run depends once it has started."""
-        roots = [*self.dynamics.values(), *self.observe, *self.compartments.values()]
+        roots = [*self._running, *self.compartments.values()]
         return self._read_by([*roots, *filter(None, [self.time_scale])])
 
     @functools.cached_property
@@ -233,10 +255,11 @@ class Model(Part):
             formula: Text in the names of this model, such as "k * x".
 
         Returns:
-            The sorted names of the variables, rates, time and light that it reads, directly or
-            through definitions. The list is empty for a constant.
+            The sorted names of the variables, rates, time, light and targets of events that it
+            reads, directly or through definitions. The list is empty for a constant.
         """
         moving = {*self.variables, scope.GLOBAL_TIME, *({scope.TIME, LIGHT} - {*self.names})}
+        moving |= {name for event in self.events.values() for name in event.set}
         read = self._read_by([formula])
         return sorted(name for name in read if name in moving or name.startswith("rate."))
 
@@ -369,9 +392,10 @@ def _check_structure(model: Model) -> None:
         for name, reaction in model.reactions.items()
         for variable, text in reaction.changes.items()
     }
-    _check_formulas(model, formulas, known)
+    _check_formulas(model, formulas | formulas_of(model.events), known)
     _check_formulas(model, model.dynamics, known | model.definitions)
     _check_means(model, formulas | model.dynamics)
+    check_events(model)
     for name, text in model.derived.items():
         for moving in model.moving_in(text):
             raise InputError(

@@ -76,6 +76,12 @@ def reach(texts: Iterable[str], definitions: Mapping[str, str]) -> set[str]:
     return found
 
 
+def reach_texts(texts: Iterable[str], definitions: Mapping[str, str]) -> list[str]:
+    """These formulas, and those of the definitions that they read."""
+    texts = [*texts]
+    return texts + [definitions[name] for name in sorted(reach(texts, definitions) & {*definitions})]
+
+
 class Scope:
     """Evaluates formulas. `instead` replaces operations, as in `Graph.evaluate`."""
 

@@ -63,7 +63,7 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def _gathered(kind: type[Part], entry: Any) -> Any:
+def gathered(kind: type[Part], entry: Any) -> Any:
     """Users write parameters beside the entry's own keys; they are kept under `values`."""
     if not isinstance(entry, Mapping) or "values" in entry:
         return entry
@@ -72,20 +72,26 @@ def _gathered(kind: type[Part], entry: Any) -> Any:
 
 
 def populations(value: Any) -> list[Any]:
-    return [_gathered(Population, entry) for entry in as_list(value)]
+    return [gathered(Population, entry) for entry in as_list(value)]
 
 
 def changes(value: Any) -> list[Any]:
-    return [_gathered(Change, _change(e) if isinstance(e, str) else e) for e in as_list(value)]
+    return [gathered(Change, _change(e) if isinstance(e, str) else e) for e in as_list(value)]
 
 
 def _change(text: str) -> dict[str, Any]:
     at, colon, rest = text.partition(":")
     if not colon:
         raise InputError(f"{text!r} is not AT:NAME=X, as in 100:K=0")
-    target, value = parsing.assignment(rest, "100:K=0")
-    population, _, name = target.rpartition(".")
-    return {"at": at, "population": population or None, "values": {name: value}}
+    return {"at": at} | targeted(rest, "100:K=0")
+
+
+def targeted(text: Any, example: str) -> dict[str, Any]:
+    """The population and the values, from a text such as core.K=0 or a=1,b=2."""
+    each = [(*target.rpartition(".")[::2], value) for target, value in assignments(text, example)]
+    if len({population for population, _, _ in each}) != 1:
+        raise InputError(f"{text!r:.60} needs values for one population, as in {example}")
+    return {"population": each[0][0] or None, "values": {name: value for _, name, value in each}}
 
 
 def shifts(value: Any) -> list[Any]:

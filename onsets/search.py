@@ -46,8 +46,11 @@ class HopfSettings(CommandSettings):
     def check(self, problem: Problem) -> None:
         SolveSettings(scheme=self.scheme, cells=self.cells).check(problem)
         systems = map(system_of, self.ends(problem))
-        if problem.changes or any(system.protocol.lit or system.timed for system in systems):
+        if getattr(problem.model, "events", None):
+            raise InputError("hopf cannot follow events. Take them out of the model, or use sweep.")
+        varied = problem.changes or problem.pulses or problem.inputs
+        if varied or any(system.protocol.lit or system.is_forced for system in systems):
             raise InputError(
-                "hopf needs a problem that does not depend on time. Drop --light, --change "
-                "and any t in the model, or use sweep."
+                "hopf needs a problem that does not depend on time. Drop --light, --change, "
+                "--pulse, --input and any t in the model, or use sweep."
             )

@@ -74,12 +74,13 @@ class Batch:
     ) -> None:
         self.system, self.sampling, self.size = system, sampling, len(system.species)
         self.times, self.is_asked_for = system.times if times is None else times, recorders is None
+        system.events.check_in_networks()
         self.layout = Layout(system, sampling.N, sampling.runs)
         symmetrized = sampling.reflection == "symmetrized"
         self.stepper = Stepper(
             system, INTEGRATORS[sampling.method], symmetrized, sampling.increments
         )
-        self.cost = cost_of(system)
+        self.cost, self.repeat = cost_of(system), 1 if sampling.same_cells else self.repeat
         factories = recorders_for(self) if recorders is None else recorders
         self.recorders = [make(self) for make in factories]
         self.bins = next((r.bins for r in self.recorders if r.bins), (np.ones((self.size, 3)), 0))
@@ -126,12 +127,15 @@ class Batch:
         return Accumulator(runs, self.recorders, stored)
 
     def start(self, backend: Backend, runs: range) -> Networks:
+        drawn = self._drawn(backend, runs)
+        return drawn if self.sampling.start_from else self.recentred(backend, drawn, runs)
+
+    def _drawn(self, backend: Backend, runs: range) -> Networks:
         if runs.stop > self.repeat:
-            first = backend.values(self.start(backend, range(self.repeat)))
+            first = backend.values(self._drawn(backend, range(self.repeat)))
             return backend.load(first[np.array(runs) % self.repeat])
         if (restart := self.sampling.start_from) is None:
-            drawn = backend.start(runs.start, len(runs), self.sampling.seed)
-            return self.recentred(backend, drawn, runs)
+            return backend.start(runs.start, len(runs), self.sampling.seed)
         numbers = np.array(runs) % len(restart.values)
         parts = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
         traits = (backend.start(int(part[0]), len(part), restart.seed) for part in parts)
@@ -153,11 +157,13 @@ class Batch:
                 values[:, axis, part] = shifted(system.variables[axis], drawn, centres[axis])
         return _replaced(backend, state, values)
 
-    def diluted(self, backend: Backend, state: Networks, runs: range, time: float) -> Networks:
-        """With the amounts that the neurons had before the changes of volume at this time."""
-        values, factors = backend.values(state), self.system.protocol.dilution(time, runs)
+    def jumped(self, backend: Backend, state: Networks, runs: range, time: float) -> Networks:
+        """After the changes of volume and the events at a breakpoint."""
+        values = backend.values(state)
         for k, part in enumerate(self.layout.parts):
-            values[:, : self.size, part] *= factors[..., k, :, None]
+            neuron = list(values[..., part].astype(float).swapaxes(0, 1))
+            for axis, value in enumerate(self.system.jumped(neuron, k, time, runs)):
+                values[:, axis, part] = value
         return _replaced(backend, state, values)
 
     def placed(self, backend: Backend, values: Array, neurons: Array) -> Networks:
@@ -262,13 +268,13 @@ class Batch:
     ) -> list[Frames]:
         """Step each copy through a block, and give its frames. There are none if the state itself
         is all that is saved."""
-        saves, dilutes = block["save"][block["save"] != UNSAVED], float(block["dilutes"][0])
+        saves, jumps = block["save"][block["save"] != UNSAVED], float(block["jumps"][0])
         ends_there = len(saves) == 1 and block["save"][-1] != UNSAVED and not block["partial"][-1]
 
         def take(k: int) -> Frames | None:
             own = backends[k]
-            if dilutes >= 0:
-                states[k] = self.diluted(own, states[k], runs, dilutes)
+            if jumps >= 0:
+                states[k] = self.jumped(own, states[k], runs, jumps)
             if reading := self._observed(own):
                 part = reading._replace(times=reading.times[saves])
                 frames: Frames = own.observer(len(runs), part, *self.bins)

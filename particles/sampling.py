@@ -55,6 +55,7 @@ class Stepping(CommandSettings):
 
     def check(self, problem: Problem) -> None:
         """A system of unknown stiffness is judged by a pilot run, later."""
+        system_of(problem).events.check_in_networks()
         if known := system_of(problem).hints.known_stiffness:
             check_stability(system_of(problem), self.dt)
         steps = problem.t_final / self.dt
@@ -84,6 +85,7 @@ class Sampling(Stepping):
     track: Annotated[int, between(0, limits.RUNS)] | None = None  # on a graph, `settled` sets 1
     variable: str | None = None
     record: Annotated[tuple[str, ...], BeforeValidator(_recorded)] | None = None
+    same_cells: bool = False
     free_bins: tuple[int, ...] | None = None  # `settled` finds them; format 1 had none
 
     @model_validator(mode="wrap")
@@ -121,6 +123,11 @@ class Sampling(Stepping):
     def bound(self, problem: Problem) -> tuple[Problem, Self]:
         """With the N of a graph, and the runs of parameters that are arrays."""
         self._warn_of_idle(system_of(problem))
+        if self.same_cells and not problem.per_run:
+            raise InputError(
+                "--same-cells would make all runs equal, since no parameter has a value for each "
+                "run. Drop it: two commands with one --seed share their cells anyway."
+            )
         if not problem.per_run:
             return self.placed_on(problem, self.N)
         name, values = problem.per_run[0]
@@ -173,6 +180,7 @@ class Sampling(Stepping):
         """For a sample of the same networks, without their phases and their final state."""
         restart = self.start_from and self.start_from.thinned(N)
         unset = dict.fromkeys(("shard", "track", "tol")) | {"final_state": False}
+        unset["same_cells"] = False
         paths = tuple(range(min(len(self.paths), N)))
         return self.replace(N=N, runs=runs, paths=paths, start_from=restart, **unset)
 

@@ -72,7 +72,7 @@ class _Cloud:
     ) -> Array:
         found = np.empty((len(outputs), *points.shape[1:]))
         for p, row in enumerate(table):
-            neuron = [*points[:, p], *(trait[p] for trait in self.traits)]
+            neuron = self._neuron(points, p)
             for k, part in enumerate(
                 self.system.evaluate(outputs, neuron, list(coupling_in[:, p]), list(row), time)
             ):
@@ -119,6 +119,23 @@ class _Cloud:
         error = free - guess + self.by_variable((noisier - noises) * increments) / 4
         return free, np.sqrt((error**2).mean(axis=(1, 2)))
 
+    def _neuron(self, points: Array, population: int) -> list[Array]:
+        return [*points[:, population], *(trait[population] for trait in self.traits)]
+
+    def jump(self, time: float) -> None:
+        """At a breakpoint."""
+        each = range(len(self.system.populations))
+        after = [self.system.jumped(self._neuron(self.state, p), p, time) for p in each]
+        self.state = np.stack([np.broadcast_arrays(*own) for own in after], axis=1)
+
+    def fire(self, before: Array, table: Array, start: float, stop: float) -> None:
+        """The events of a step from these neurons."""
+        system, events = self.system, self.system.events
+        for p, row in enumerate(table if events.watched else ()):
+            old, new = (system.evaluator(self._neuron(before, p), row, t) for t in (start, stop))
+            was = events.look(old, [*before[:, p]])
+            self.state[:, p] = events.fired(new, [*self.state[:, p]], was)
+
     def arrive(self, free: Array) -> Array:
         """Gives the push of the walls."""
         push = free.clip(self.low, self.high) - free
@@ -139,8 +156,8 @@ def _walk(cloud: _Cloud) -> Iterator[tuple[float, float, Array, Array, Array, Ar
     least, greatest = (cloud.state.mean(axis=(1, 2)),) * 2
     for piece in system.protocol.pieces:
         (time, stop), table = piece, system.protocol.inputs(piece.middle)
-        if time in system.protocol.dilutions:
-            cloud.state = cloud.state * system.protocol.dilution(time).T[..., None]
+        if time in system.protocol.jumps:
+            cloud.jump(time)
         even = (stop - time) / math.ceil((stop - time) / most)
         while stop - time > 1e-9 * even:
             seen = cloud.look(cloud.state, table, time)
@@ -163,7 +180,9 @@ def _walk(cloud: _Cloud) -> Iterator[tuple[float, float, Array, Array, Array, Ar
                 )
             least, greatest = np.minimum(least, centre), np.maximum(greatest, centre)
             time, length = time + taken, min(length * (1.5 if rough < _ROUGH / 3 else 1), most)
-            yield time, most if known else length, *seen, cloud.arrive(free)
+            before, push = cloud.state, cloud.arrive(free)
+            cloud.fire(before, table, time - taken, time)
+            yield time, most if known else length, *seen, push
 
 
 @functools.lru_cache(maxsize=16)

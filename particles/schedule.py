@@ -29,7 +29,7 @@ SEGMENT = np.dtype(
         ("length", float),
         ("save", np.int64),  # the number of a saved time, or UNSAVED
         ("partial", bool),
-        ("dilutes", float),  # the time of a change of volume, which is made before saving; or NaN
+        ("jumps", float),  # the time of a jump in the state, which is made before saving; or NaN
     ]
 )
 
@@ -41,17 +41,18 @@ def even_times(end: float, interval: float) -> Array:
 
 
 def schedule(protocol: Protocol, times: Array, dt: float) -> Segments:
-    """Up to the last of the times at which the state is saved."""
-    end, diluting = float(times[-1]), list(protocol.dilutions)
-    ends = np.array([*(time for time in protocol.breakpoints if time < end), end])
+    """From the first to the last of the times at which the state is saved."""
+    (begin, end), ends = times[[0, -1]].tolist(), np.array(protocol.breakpoints)
+    ends = np.concatenate([[begin], ends[(ends > begin) & (ends < end)], [end]])
+    jumping = [time for time in protocol.jumps if time > begin or not begin]
 
     def segments(piece: Array, first: Any, count: Any, **fields: Any) -> Array:
         """[segment, field], in floats, which hold all counts exactly."""
-        own = {"length": dt, "save": UNSAVED, "partial": 0, "dilutes": np.nan} | fields
+        own = {"length": dt, "save": UNSAVED, "partial": 0, "jumps": np.nan} | fields
         columns = piece, ends[piece], ends[piece + 1], first, count, *own.values()
         return np.column_stack(np.broadcast_arrays(*columns))
 
-    saves = np.flatnonzero((times > 0) & ~np.isin(times, diluting))
+    saves = np.flatnonzero((times > begin) & ~np.isin(times, jumping))
     piece = np.searchsorted(ends, times[saves]) - 1
     steps, rest = whole_steps_of_each(times[saves] - ends[piece], dt)
     done = np.roll(steps, 1) * (np.diff(piece, prepend=-1) == 0)
@@ -61,23 +62,23 @@ def schedule(protocol: Protocol, times: Array, dt: float) -> Segments:
 
     done = np.zeros(len(ends) - 1, np.int64)
     np.maximum.at(done, piece, steps)
-    dilutes = np.isin(ends[1:], diluting)
-    piece = np.flatnonzero((ends[1:] < end) | dilutes)
-    stops, done, dilutes = ends[piece + 1], done[piece], dilutes[piece]
+    jumps = np.isin(ends[1:], jumping)
+    piece = np.flatnonzero((ends[1:] < end) | jumps)
+    stops, done, jumps = ends[piece + 1], done[piece], jumps[piece]
     steps, rest = whole_steps_of_each(stops - ends[piece], dt)
     last = np.searchsorted(times, stops)
-    last = np.where(dilutes & (times[last] == stops), last, UNSAVED)
+    last = np.where(jumps & (times[last] == stops), last, UNSAVED)
     table = np.concatenate(
         [
-            segments(np.zeros(1, int), 0, 0, save=0, dilutes=0 if 0 in diluting else np.nan),
+            segments(np.zeros(1, int), 0, 0, save=0, jumps=0 if 0 in jumping else np.nan),
             np.insert(whole, own + 1, partial, axis=0),
             segments(piece, done, steps - done),
             segments(piece, steps, rest > 0, length=rest),
-            segments(piece, steps, 0, save=last, dilutes=np.where(dilutes, stops, np.nan)),
+            segments(piece, steps, 0, save=last, jumps=np.where(jumps, stops, np.nan)),
         ]
     )
     column = dict(zip(SEGMENT.names or (), table.T, strict=True))
-    kept = np.flatnonzero((column["count"] > 0) | (column["save"] >= 0) | (column["dilutes"] >= 0))
+    kept = np.flatnonzero((column["count"] > 0) | (column["save"] >= 0) | (column["jumps"] >= 0))
     kept, found = kept[np.argsort(column["piece"][kept], stable=True)], np.empty(len(kept), SEGMENT)
     for name, values in column.items():
         found[name] = values[kept]
@@ -92,12 +93,12 @@ def blocks(
     pauses: Collection[int] = (),
 ) -> Iterator[tuple[Segments, Position]]:
     """The segments from a position on, in blocks that a kernel takes in one call. Each comes with
-    the position after it. A block may begin with a change of volume, and ends at any saved time
+    the position after it. A block may begin with a jump, and ends at any saved time
     whose number is among the `pauses`."""
     counts, saved = segments["count"], segments["save"] != UNSAVED
     steps, saves = counts.cumsum(), saved.cumsum()
     paused = 1 + np.flatnonzero(np.isin(segments["save"], list(pauses)))
-    breaks = np.union1d(np.flatnonzero(segments["dilutes"] >= 0), [*paused, len(segments)])
+    breaks = np.union1d(np.flatnonzero(segments["jumps"] >= 0), [*paused, len(segments)])
     index, done = start
     while index < len(segments):
         stop = min(

@@ -15,6 +15,7 @@ from ..formula.hoisting import Shared
 from ..formula.tracing import Tracer, trace
 from ..model.scope import TIME
 from ..problem import System
+from ..problem.cell_events import Evaluate
 from ..problem.domain import Domain
 from ..problem.equations import Equations
 from .integrators.interface import Integrator
@@ -64,6 +65,7 @@ class Formula:
 
     def forcing(self, table: Point, times: Array) -> list[Array]:
         """The entries of a row that depend on the time."""
+        table = [*table[:-1], times]  # so that the switches move too
         entries = self._forcing([*table, times, *np.ones(len(_OF_A_STEP))])
         return [*np.broadcast_arrays(*entries, table[0] + times)][:-1]
 
@@ -127,7 +129,7 @@ class Stepper:
         e = self.system
         shape = len(e.neuron_inputs), e.terms, e.means, e.observed, (e.periods > 0).tolist()
         method = _stages_of(self.integrator), self.nodes, self.symmetrized, self.increments
-        return repr((self.formula.text, shape, method))
+        return repr((self.formula.text, shape, method, e.events.identity))
 
     def rows(
         self,
@@ -166,6 +168,11 @@ class Stepper:
         if not system.compiles and system.drifts[0] in outputs:
             inputs |= system.called(neuron, coupling_in, row[self.row_length : -1], row[-1])
         return self.formula.own.evaluate(inputs, *outputs) if outputs else []
+
+    def evaluator(self, neuron: Point, row: Point) -> Evaluate:
+        """For events: at other variables, with this neuron's traits."""
+        traits = neuron[len(self.system.species) :]
+        return lambda outputs, point: self.evaluate(outputs, [*point, *traits], (), row)
 
     def averaged(self, neuron: Point, row: Point) -> list[Value]:
         """What a neuron adds to the means that a step needs."""

@@ -74,6 +74,7 @@ def _overshoot(system: System, courses: Array, least: Array, allowed: Array) -> 
         f"{system.species[axis]} fell to {least[axis]:.2g}"
         for axis in np.flatnonzero(least < -allowed).tolist()
         if system.neuron_inputs[axis] in switching(system)
+        and axis not in system.events.moved
         and _stays_positive(system, axis, courses)
     ]
     return bool(below) * (

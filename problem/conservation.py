@@ -90,7 +90,7 @@ def _plain(basis: Array) -> Array:
 def totals_of(system: System) -> Array:
     """[total, species]: the weights. The least of each total's is 1 in size."""
     size = len(system.species)
-    if not system.compiles or system.dependents.diluting or system.hints.known_stiffness:
+    if not system.compiles or system.jumps or system.hints.known_stiffness:
         return np.zeros((0, size))
     changes = np.vstack([_changes(system), np.zeros((size, size))])
     changes /= np.abs(changes).max(axis=1, keepdims=True).clip(1e-300)

@@ -4,7 +4,7 @@ A `Model` holds its starts and derived parameters as numbers, for its own values
 varies what they are computed from, they are computed again from their formulas.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,8 @@ from ..formula.tracing import Tracer
 from ..model.initial import at_the_start
 from ..model.model import Model
 from ..model.scope import LIGHT, Scope, ordered, reach
-from .problem import Problem, spreads
+from ..model.structure import Change
+from .problem import Problem, settings_in_time, spreads
 
 Row = dict[str, Any]  # each parameter's number, or its array over runs
 
@@ -32,22 +33,14 @@ def sources(model: Model, *formulas: str) -> set[str]:
     return reach(formulas, _through_parameters(model)) & model.parameters.keys()
 
 
-def volume_changes(problem: Problem) -> set[float]:
-    """The times up to the final one at which a compartment gets another size."""
-    if not (isinstance(model := problem.model, Model) and problem.changes and model.compartments):
-        return set()
-    sizes = sources(model, *model.compartments.values())
-    changes = (change for change in problem.changes if change.at <= problem.t_final)
-    return {change.at for change in changes if sizes & dict(change.values).keys()}
-
-
 class Dependents:
     """`starts` are the variables whose starts differ, `per_neuron` the formulas of the derived
     parameters that a spread reaches, and `kept` the parameters whose first values stay in use."""
 
-    def __init__(self, problem: Problem, model: Model) -> None:
+    def __init__(self, problem: Problem, model: Model, by_events: Sequence[Change] = ()) -> None:
         self._model, spread = model, {*spreads(problem)}
-        changed = {name for change in problem.changes for name, _ in change.values}
+        changed = {name for _, _, values in settings_in_time(problem) for name, _ in values}
+        changed |= {name for change in by_events for name, _ in change.values}
         own = {name for each in problem.populations for name, _ in each.values}
         own |= {*dict(problem.per_run)}
         varied, formulas = own | changed | spread, model.initial | model.derived
@@ -63,15 +56,16 @@ class Dependents:
             )
         following = {k: text for k, text in model.derived.items() if reads[k] & (own | changed)}
         graphs = self._graphs(following)
-        self._derived = {name: graphs[name] for name in ordered(graphs)}
-        self.diluting = bool(volume_changes(problem))
+        self.derived = {name: graphs[name] for name in ordered(graphs)}
+        self.of_sizes = sources(model, *model.compartments.values()) if changed else set()
+        self.diluting = bool(self.of_sizes & changed)
         self._sizes = self._graphs(model.compartments if self.diluting else {})
         # A result names these. One that does not was made when they kept the model's numbers.
         self.following = " ".join(
             dict.fromkeys([*self.starts, *self.per_neuron, *following, *self._sizes])
         )
         frozen = [model.volume, *self._sizes] * self.diluting
-        moving = changed | self._derived.keys() | self._sizes.keys() if changed else set()
+        moving = changed | self.derived.keys() | self._sizes.keys() if changed else set()
         self.kept = sorted(sources(model, *self.starts, *frozen) & moving) if moving else []
 
     def _graphs(self, formulas: Mapping[str, str]) -> dict[str, Graph]:
@@ -91,7 +85,7 @@ class Dependents:
 
     def derive(self, row: Row, given: set[str]) -> None:
         """Sets the derived parameters in the row, except for those that were given a value."""
-        for name, graph in self._derived.items():
+        for name, graph in self.derived.items():
             if name not in given:
                 with np.errstate(all="ignore"):
                     row[name] = graph.evaluate(row)[0]
@@ -99,19 +93,38 @@ class Dependents:
                     names = ", ".join(sorted(graph.inputs()))
                     raise InputError(f"{name} is not finite for a value of {names}. Mend that one.")
 
-    def change(self, row: Row, values: Row, given: set[str]) -> Row:
-        """Sets the values in the row, and gives the factor by which that multiplies each
-        concentration. Their names join those that were `given`."""
+    def sizes(self, row: Row) -> Row:
+        """Of the compartment of each concentration, if any of them changes."""
+        found = {name: size.evaluate(row)[0] for name, size in self._sizes.items()}
+        for name, size in found.items():
+            if not np.all(size > 0):
+                raise InputError(f"--change: the compartment of {name} needs a size above 0.")
+        return found
+
+    def change(self, row: Row, values: Row, given: set[str]) -> None:
+        """Sets the values in the row, and dilutes the concentrations among the other parameters.
+        Their names join those that were `given`."""
         given.update(values)
-        before, factors = {name: size.evaluate(row)[0] for name, size in self._sizes.items()}, {}
+        before = self.sizes(row)
         row |= values
         self.derive(row, given)
-        for name, size in self._sizes.items():
-            old, new = before[name], size.evaluate(row)[0]
-            if not np.all(np.minimum(old, new) > 0):
-                raise InputError(f"--change: the compartment of {name} needs a size above 0.")
-            factors[name] = old / new
-            follows = name in self._derived and name not in given
+        for name, size in self.sizes(row).items():
+            follows = name in self.derived and name not in given
             if name in row and name not in values and not follows:
-                row[name] = row[name] * factors[name]
-        return factors
+                row[name] = row[name] * (before[name] / size)
+
+    def override(self, row: Row, values: Row, given: Row) -> None:
+        """As `change`, in place on arrays over time. Values count only where they are not NaN, and
+        `given` says where each derived parameter has one of its own."""
+        before = {name: np.copy(size) for name, size in self.sizes(row).items()}
+        left = {name: np.isnan(each) for name, each in values.items()}
+        for name, each in values.items():
+            np.copyto(row[name], each, where=~left[name])
+        for name in self.derived:
+            derived = dict(row)
+            self.derive(derived, self.derived.keys() - {name})
+            np.copyto(row[name], derived[name], where=~given[name] & left.get(name, True))
+        for name, size in self.sizes(row).items():
+            if name in row:
+                kept = left.get(name, True) & given.get(name, np.True_)
+                np.copyto(row[name], row[name] * (before[name] / size), where=kept)

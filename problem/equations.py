@@ -11,9 +11,12 @@ from ..formula.arithmetic import Array, Value, apply, cos, extreme, multiplies, 
 from ..formula.graph import Program
 from ..formula.hoisting import Shared
 from ..formula.tracing import Tracer
+from ..model.events import formulas_of
 from ..model.model import LANGEVIN_VOLUME
 from ..model.scope import LIGHT, TIME, Scope
+from .forcing import Forcing, lasting_equality, with_frozen_switches
 from .paper import CALLS
+from .problem import receives_light
 
 if TYPE_CHECKING:
     from .system import System
@@ -43,6 +46,9 @@ class Equations:
         model, size, tracer = system.model, len(system.species), Tracer()
         neuron = [tracer.input(name) for name in system.neuron_inputs]
         shared, averaged = Shared(tracer, system.table_inputs), dict[int, Value]()
+        self._known = system.table_inputs
+        still = (system.species.index(name) for name in model.still) if system.compiles else ()
+        self._constants = [*system.neuron_inputs[size:], *(system.neuron_inputs[k] for k in still)]
         probes, self._decisions = [], list[tuple[Callable[[Array], object], object]]()
 
         def decided(value: Value, decide: Callable[[Array], T]) -> T:
@@ -66,7 +72,7 @@ class Equations:
         parameters: dict[str, Value] = {k: tracer.input(f"p.{k}") for k in system.names}
         for name, trait in zip(system.traits, neuron[size:], strict=True):
             parameters[name] *= 1.0 if name == model.time_scale else trait
-        if not system.protocol.lit and LIGHT not in model.names:
+        if not receives_light(system.problem) and LIGHT not in model.names:
             parameters[LIGHT] = 0.0
         own = dict(zip(system.species, neuron, strict=False))
         if not system.compiles:
@@ -89,17 +95,41 @@ class Equations:
         periods = system.periods
         angles = [neuron[k] * (2 * np.pi / periods[k]) for k in np.flatnonzero(periods)]
         turns = [part(angle) for angle in angles for part in (cos, sin)]
-        groups = dynamics[:size], [*noises.values()], [*averaged.values()], observed, turns
+        instead["eq"] = functools.partial(lasting_equality, Shared(tracer, {*self._known, TIME}))
+        events = Scope(own | begun, parameters, definitions, time, pow=raised, **instead).values(
+            formulas_of(model.events)
+        ) if model.events else []
+        groups = dynamics[:size], [*noises.values()], [*averaged.values()], observed, turns, events
         ends = itertools.pairwise(itertools.accumulate(map(len, groups), initial=0))
-        self.outputs = drifts, noise, means, _, _ = [range(*e) for e in ends]
-        self.graph = tracer.graph([value for group in groups for value in group])
+        self.outputs = drifts, noise, means, _, _, of_events = [range(*e) for e in ends]
+        self._live = self.graph = tracer.graph([value for group in groups for value in group])
+        if system.protocol.timetable.reads_time:
+            self.graph = with_frozen_switches(self._live, system.table_inputs)
+        self._moving = [*drifts, *noise, *means[: self.means]]
+        self._conditions = of_events[: len(model.events)]
+        self.watches = bool(events and self.graph.inputs(*self._conditions) & {*system.neuron_inputs})
         self.mean_inputs = [f"mean.{k}" for k in range(len(averaged))]
         self.inputs = [*system.neuron_inputs, *self.mean_inputs, *system.table_inputs, TIME]
         axes = {neuron[k].index: k for k in range(size)}
         self.mean_axes = [axes.get(index) for index in averaged]  # None for an expression
-        self.timed = TIME in self.graph.inputs(*drifts, *noise, *means[: self.means])
+        self.timed = TIME in self.graph.inputs(*self._moving, *of_events[: len(events) * self.watches])
         self._probes = Program(tracer.graph(probes), system.table_inputs, range(len(probes)))
         self._programs: dict[tuple[int, ...], Program] = {}
+
+    @functools.cached_property
+    def forcing(self) -> Forcing:
+        """That all neurons of a population share."""
+        return Forcing(self._live, [*self._moving, *self._conditions], self._known)
+
+    @functools.cached_property
+    def own_forcing(self) -> Forcing:
+        """That differs between them, by a spread or by a variable that does not move."""
+        outputs = [*self._moving, *self._conditions] if self._constants else []
+        return Forcing(self._live, outputs, [*self._known, *self._constants], self._constants)
+
+    @functools.cached_property
+    def event_forcing(self) -> Forcing:
+        return Forcing(self._live, self._conditions, self._known)
 
     def _begun(
         self, system: "System", tracer: Tracer, parameters: Mapping[str, Value]
@@ -151,7 +181,7 @@ def _variants(*_structure: object) -> list[Equations]:
 def equations_of(system: "System") -> Equations:
     own = system.dependents
     following = *own.starts, None, *own.per_neuron, own.diluting
-    shape = system.model._structure, system.protocol.lit, system.compiles
+    shape = system.model._structure, receives_light(system.problem), system.compiles
     known = _variants(shape, (*system.names,), (*system.traits,), following)
     for equations in known[:]:
         if equations.suits(system.protocol.regimes):

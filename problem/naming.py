@@ -8,6 +8,7 @@ from ..base import InputError, flag, unknown
 from ..base.validation import Part, reading
 from ..model import structure
 from ..model.model import Model
+from ..model.pulses import pulses_of
 from ..model.scope import LIGHT
 
 
@@ -47,6 +48,16 @@ def with_constants(model: Model, names: Iterable[str]) -> Model:
     return model.replace(derived=derived) if derived else model
 
 
+def with_tau(model: Model, names: Collection[str]) -> Model:
+    """With a parameter tau for its period, if that is among these names and the model has none. The
+    period is 0 until a command has measured it."""
+    if "tau" not in names or "tau" in model.names or named(model, "tau") != "tau":
+        return model
+    if model.time_scale:
+        raise InputError(f"{model.name} has no tau, since {model.time_scale} sets its time scale")
+    return model.replace(parameters={"tau": 0}, time_scale="tau", period=0)
+
+
 def _by_name(model: Model, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     spellings, found = dict[str, str](), {}
     for given, value in pairs:
@@ -79,9 +90,15 @@ def resolved(model: Model, given: Mapping[str, Any]) -> tuple[Model, dict[str, A
                 pairs = structure.assignments(settings[key], "a=0.7")
                 settings[key] = _by_name(model, pairs)
             names += settings[key] if key != "start" else ()
-    for key, entries in (("populations", structure.populations), ("changes", structure.changes)):
+    lists = {"populations": structure.populations, "changes": structure.changes, "pulses": pulses_of}
+    for key, entries in lists.items():
         if settings.get(key):
             with reading(flag(key)):
                 settings[key] = [_renamed(model, entry) for entry in entries(settings[key])]
             names += [k for each in settings[key] if isinstance(each, dict) for k in each["values"]]
-    return with_constants(model, names), settings
+    if tables := settings.get("inputs"):
+        own = (named(model, each.name) for each in tables)
+        pairs = list(zip(own, tables, strict=True))
+        settings["inputs"] = [each if k == each.name else each.replace(name=k) for k, each in pairs]
+        names += dict(pairs)
+    return with_constants(with_tau(model, names), names), settings

@@ -77,6 +77,8 @@ def warn_of_unused(model: str, names: Iterable[str]) -> None:
 
 
 def check_size(model: Model, name: str, value: float) -> None:
+    if value <= 0 and name == model.time_scale and model.period is not None:
+        raise InputError(f"{name} is the period, so it must be above 0")
     if value <= 0 and name in model.compartments.values():
         raise InputError(f"{name} is the size of a compartment, so {value:g} is too small")
 
@@ -100,12 +102,15 @@ def _parameters(model: Model, settings: dict[str, Any]) -> dict[str, float]:
                     f"{', '.join(model.parameters) or 'none'}, which --param sets"
                 )
             found[name] = constant(value)
+            check_size(model, name, found[name])
     return found
 
 
 def absorbed(model: Model, given: dict[str, Any]) -> dict[str, Any]:
     """The settings of a problem, with a model that has taken in all that concerns it."""
-    model = naming.with_constants(model, [name for name in NAMED if given.get(name) is not None])
+    names = [name for name in NAMED if given.get(name) is not None]
+    model = naming.with_tau(model, [*names, *["tau"] * (given.get("tau_spread") is not None)])
+    model = naming.with_constants(model, names)
     model, settings = naming.resolved(model, given)
     variables = {name: dict[str, Any]() for name in model.variables}
     for key in LISTED:

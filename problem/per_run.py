@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, PlainSerializer
 from ..base import InputError
 from ..model.variables import read_each
 
+PULSE_DELAY = "pulse.delay"  # by which each run has the last of the pulses later
 _TYPICAL = 5  # values of each parameter
 
 

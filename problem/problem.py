@@ -1,10 +1,12 @@
 """The one description of a problem that both engines take."""
 
+import itertools
 import math
 import re
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator, field_validator, model_serializer, model_validator
 
 from ..base import InputError, defaults, limits, parsing, unknown, warn
@@ -14,17 +16,21 @@ from ..model.entries import SYSTEM_SIZE
 from ..model.graphs.network import VARIED, Network, with_network
 from ..model.graphs.options import SETTINGS as GRAPH_SETTINGS
 from ..model.model import Model
+from ..model.pulses import Pulse, pulses_of
 from ..model.scope import LIGHT, TIME
 from ..model.structure import Change, Population, Shift, Values
 from . import naming, overrides
 from .goodwin import REPRESSIONS, SPECIES
+from .inputs import Input, inputs_of
+from .light import OF_THE_CYCLE, LightCycle
 from .overrides import OF_THE_PAPER
-from .per_run import PerRun, with_arrays
+from .per_run import PULSE_DELAY, PerRun, with_arrays
+from .protocol_checks import check_protocol
 from .user_model import UserModel, from_function
 
 _WIDEST_SPREAD = 3.0
 # Settings whose names a released program may have given to its own parameters.
-_NEWER = {"start", "spread", "network", "per_run", SYSTEM_SIZE, *GRAPH_SETTINGS}
+_NEWER = {"start", "spread", "network", "per_run", "pulses", "inputs", SYSTEM_SIZE, *GRAPH_SETTINGS}
 
 
 class Parameters(Validated):
@@ -90,7 +96,8 @@ class Problem(Parameters):
         Dy: The intensity of the noise on y.
         Dz: The intensity of the noise on z.
         tau: The hours τ that one unit of the equations' time lasts. The period is proportional to
-            it.
+            it. A model that has no parameter of this name is sped up or slowed down, so that τ is
+            the period of a noise-free cell in the dark.
         A: The level of the activator that z binds, in the sequestration model.
         Kd: The dissociation constant of that binding.
         saturation: The difference x̄ − x at which the coupling levels off. Without it, the coupling
@@ -119,7 +126,13 @@ class Problem(Parameters):
         shifts: Shifts of the light cycle, as in jet lag. With "240:6", the light comes 6 hours
             earlier from hour 240 on. Give a list for several.
         changes: Changes of parameters during the run. "100:K=0" sets K to 0 from hour 100 on, and
-            "100:core.K=0" does so in one population. Give a list for several.
+            "100:core.K=0" does so in one population. Give a list for several. A change may
+            also set `photoperiod` or `light_period`.
+        pulses: Parameters that have another value for a while. "90..234:K=0" sets K to 0 between
+            those hours. "6..6.5/24:light=1" comes every 24 hours, and "6..6.5/24x5:light=1" does so
+            five times. A pulse of light acts by day or night. Give a list for several.
+        inputs: Parameters that follow a table of times and values, as in {"light": "lux.csv"}. Each
+            value is held until the next. A pandas Series or DataFrame will do in place of a file.
         populations: Groups of neurons with parameters of their own. Each is a dictionary with a
             name, a relative size and those parameters, as in {"name": "core", "size": 0.3, "K": 1}.
         coupling: A matrix with a row and a column for each population. A row says how strongly that
@@ -156,6 +169,8 @@ class Problem(Parameters):
     photoperiod: NonNegative | None = None
     shifts: Annotated[tuple[Shift, ...], BeforeValidator(structure.shifts)] = ()
     changes: Annotated[tuple[Change, ...], BeforeValidator(structure.changes)] = ()
+    pulses: Annotated[tuple[Pulse, ...], BeforeValidator(pulses_of)] = ()
+    inputs: tuple[Input, ...] = ()
     populations: Annotated[tuple[Population, ...], BeforeValidator(structure.populations)] = ()
     coupling: tuple[tuple[NonNegative, ...], ...] | None = None
     parameters: Values = ()
@@ -174,6 +189,10 @@ class Problem(Parameters):
         with reading("--model"):
             model = _named(settings.get("model", defaults.Problem.model))
         settings = with_network(with_arrays(settings, (*Parameters.model_fields, SYSTEM_SIZE)))
+        if (given := settings.pop("inputs", None)) is not None:
+            with reading("--input"):
+                unit = model.time_unit if isinstance(model, Model) else units.HOURS
+                settings["inputs"] = inputs_of(given, unit)
         if isinstance(model, Model):
             super().__init__(**overrides.absorbed(model, settings))
             for name in OF_THE_PAPER:
@@ -209,7 +228,8 @@ class Problem(Parameters):
     @model_serializer(mode="wrap")
     def _stored(self, handler: Any) -> Any:
         absent = {"start", SYSTEM_SIZE, *GRAPH_SETTINGS}
-        absent |= {name for name in ("spread", "network", "per_run") if not getattr(self, name)}
+        later = "spread", "network", "per_run", "pulses", "inputs"
+        absent |= {name for name in later if not getattr(self, name)}
         absent |= {*OF_THE_PAPER, "parameters"} if isinstance(self.model, Model) else set()
         whole = handler(Problem.model_construct(**vars(self)))
         return {name: value for name, value in whole.items() if name not in absent}
@@ -226,7 +246,7 @@ class Problem(Parameters):
     def _check(self) -> Self:
         checks: tuple[Callable[[Problem], None], ...]
         checks = _check_times, _check_populations, _check_values, _check_spread, _check_light
-        checks += _check_strength, _check_size
+        checks += _check_strength, _check_size, check_protocol
         for check in (
             checks if isinstance(self.model, Model) else (_check_initial_law, _check_model, *checks)
         ):
@@ -305,9 +325,46 @@ def spreads(problem: Problem) -> dict[str, float]:
     return {name: cv for name, cv in (of_tau | dict(problem.spread)).items() if cv}
 
 
+def without_spreads(problem: Problem) -> Problem:
+    if not spreads(problem):
+        return problem
+    return problem.replace(spread=(), **{} if isinstance(problem.model, Model) else {"tau_spread": 0})
+
+
+def settings_in_time(problem: Problem) -> list[tuple[str, str | None, Values]]:
+    """Words for each change, pulse and extreme of an input, with its population and its values."""
+    found = [(f"the pulse {each.span}", each.population, each.values) for each in problem.pulses]
+    for table, end in itertools.product(problem.inputs, (np.min, np.max)):
+        found.append(("--input", table.population, ((table.name, float(end(table.values))),)))
+    of_cycle = _of_the_cycle(problem) if problem.changes else ()
+    for change in problem.changes:
+        own = tuple(each for each in change.values if change.population or each[0] not in of_cycle)
+        found.append((f"the change at {change.at:g}", change.population, own))
+    return found
+
+
+def _of_the_cycle(problem: Problem) -> set[str]:
+    """A model's own parameter of such a name comes first."""
+    return {*OF_THE_CYCLE} - parameter_values(problem).keys()
+
+
+def light_cycle(problem: Problem) -> LightCycle:
+    return LightCycle(problem, _of_the_cycle(problem) if problem.changes else set())
+
+
+def _has_own_light(problem: Problem) -> bool:
+    return isinstance(problem.model, Model) and LIGHT in problem.model.names
+
+
+def receives_light(problem: Problem) -> bool:
+    """From the light cycle, a pulse or an input."""
+    given = (dict(values).get(LIGHT) for _, _, values in settings_in_time(problem))
+    return is_lit(problem) or (not _has_own_light(problem) and any(given))
+
+
 def is_lit(problem: Problem) -> bool:
-    """Whether any neuron ever receives light."""
-    if isinstance(problem.model, Model) and LIGHT in problem.model.names:
+    """Whether there is a cycle of light and dark for any neuron."""
+    if _has_own_light(problem):
         return False
     entries = [p.values for p in problem.populations] + [c.values for c in problem.changes]
     if any(dict(problem.per_run).get(LIGHT, ())):
@@ -360,8 +417,15 @@ def _no_parameter(problem: Problem, name: str, known: list[str]) -> InputError:
 def of_run(problem: Problem, run: int) -> Problem:
     """With the parameters of one run."""
     for name, values in problem.per_run:
-        problem = with_value(problem, name, values[run])
+        problem = (_delayed if name == PULSE_DELAY else with_value)(problem, name, values[run])
     return problem
+
+
+def _delayed(problem: Problem, name: str, delay: float) -> Problem:
+    *others, last = problem.pulses
+    last = last.replace(start=last.start + delay, stop=last.stop + delay)
+    kept = tuple(each for each in problem.per_run if each[0] != name)
+    return problem.replace(pulses=[*others, last], per_run=kept)
 
 
 def as_scan(problems: Sequence[Problem], runs: int) -> Problem:
@@ -395,15 +459,16 @@ def _check_times(p: Problem) -> None:
             f"--t-final {p.t_final:g} would save {saves:.3g} times, and the limit is "
             f"{limits.SAVED_TIMES:,}. Raise --save-every"
         )
-    if is_lit(p) and 2 * p.t_final / p.light_period > limits.SWITCHES:
-        raise InputError(
-            f"The light would switch more than {limits.SWITCHES:,} times. "
-            "Raise --light-period or lower --t-final"
-        )
     if p.photoperiod is not None and p.photoperiod > p.light_period:
         raise InputError(
             f"--photoperiod {p.photoperiod:g} is longer than --light-period {p.light_period:g}. "
             "Both are lengths of time"
+        )
+    shortest = min(season.period for season in light_cycle(p).seasons)
+    if is_lit(p) and 2 * p.t_final / shortest > limits.SWITCHES:
+        raise InputError(
+            f"The light would switch more than {limits.SWITCHES:,} times. "
+            "Raise --light-period or lower --t-final"
         )
 
 
@@ -444,17 +509,18 @@ def _check_size(p: Problem) -> None:
             "or give --model an SBML file"
         )
     if isinstance(p.model, Model) and (name := p.model.langevin):
-        tables = [p.parameters, *(e.values for e in p.populations), *(e.values for e in p.changes)]
+        tables = [p.parameters, *(e.values for e in p.populations)]
+        tables += [values for _, _, values in settings_in_time(p)]
         sizes = [dict(values).get(name, math.inf) for values in tables]
         if (least := min(*sizes, *dict(p.per_run).get(name, [math.inf]))) <= 0:
             raise InputError(f"--system-size {least:g} must be above 0: it counts molecules")
 
 
 def _check_light(p: Problem) -> None:
-    if is_lit(p) and isinstance(p.model, Model) and not p.model.reads(LIGHT):
+    if isinstance(p.model, Model) and not p.model.reads(LIGHT) and receives_light(p):
         raise InputError(
-            f"--light would do nothing, since no formula of {p.model.name} reads `light`. Put it "
-            "into a drift, for example with `base` and [add]"
+            f"{'--light' if is_lit(p) else 'Light'} would do nothing, since no formula of "
+            f"{p.model.name} reads `light`. Put it into a drift, for example with `base` and [add]"
         )
     unit = time_unit(p)
     if is_lit(p) and not units.per_hour(unit) and "light_period" not in p.model_fields_set:
@@ -491,19 +557,22 @@ def _check_populations(p: Problem) -> None:
     size = max(len(names), 1)
     if p.coupling is not None and [len(row) for row in p.coupling] != [size] * size:
         raise InputError(f"coupling must be {size} × {size}: a row and a column per population")
-    for change in p.changes:
-        if change.population is not None and change.population not in names:
-            raise unknown("population", change.population, names)
+    for _, population, _ in settings_in_time(p):
+        if population is not None and population not in names:
+            raise unknown("population", population, names)
 
 
 def _check_values(p: Problem) -> None:
     known = parameter_values(p)
     entries = [(f"population {entry.name}", entry.values) for entry in p.populations]
-    entries += [(f"the change at {entry.at:g}", entry.values) for entry in p.changes]
-    entries += [("an array", ((k, end(v)),)) for k, v in p.per_run for end in (min, max)]
+    entries += [(label, values) for label, _, values in settings_in_time(p)]
+    arrays = [each for each in p.per_run if each[0] != PULSE_DELAY or not p.pulses]
+    entries += [("an array", ((k, end(v)),)) for k, v in arrays for end in (min, max)]
     for label, values in entries:
         with reading(label):
             for name, value in values:
+                if name in OF_THE_CYCLE and name not in known:
+                    raise InputError(f"only a --change for all populations can set {name}")
                 if name not in known:
                     raise _no_parameter(p, name, list(known))
                 if known[name] is None:

@@ -3,18 +3,27 @@
 import functools
 import itertools
 import math
-from typing import NamedTuple
+from collections.abc import Collection
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..formula.arithmetic import Array, Value
-from ..model.model import Model
-from ..model.scope import LIGHT
-from ..model.structure import Population
-from .dependents import Dependents, Row, volume_changes
+from ..base import InputError, limits
+from ..formula.arithmetic import Array
+from ..formula.intervals import Enclosure
+from ..model.scope import TIME
+from .forcing import Forcing
 from .per_run import typical_runs
-from .problem import Problem, is_lit, parameter_values
-from .timeline import settled_from
+from .switches import Spans, flips, sharp_changes
+from .timed_events import BEFORE_THE_START
+from .timetable import Runs, Timetable
+
+if TYPE_CHECKING:
+    from .system import System
+
+FAR = 1e12  # a time by which all that happens only once has happened
+_IN_A_PULSE = 8  # steps at least, if its times are not known
+_BLIND = 20_000  # steps at least, if nothing is known of a formula's switches
 
 
 class Piece(NamedTuple):
@@ -29,121 +38,141 @@ class Piece(NamedTuple):
 
 
 class Protocol:
-    """The one way in which engines learn of changes, of the light and of changes of volume.
+    """The one way in which engines learn of changes, pulses, inputs, the light and switches in t.
 
     An engine steps through `pieces`, and reads the `inputs` in the middle of each. At the times in
-    `dilutions` it multiplies the state by `dilution`. `regimes` are all rows of inputs that occur.
+    `jumps` the state itself may jump, by a `dilution` or by events.
     """
 
-    def __init__(
-        self, problem: Problem, model: Model, populations: tuple[Population, ...], strengths: Array
-    ) -> None:
-        self._problem, self._model = problem, model
-        self._populations, self._strengths = populations, strengths
-        own, self.lit = parameter_values(problem), is_lit(problem)
-        self._own = {name: math.inf if value is None else value for name, value in own.items()}
-        self.dependents, self.dilutions = Dependents(problem, model), volume_changes(problem)
-        self.names = [*own, *(f"start.{name}" for name in self.dependents.kept)]
-        self.settled_from = settled_from(problem)
-        ordered = sorted(problem.changes, key=lambda change: change.at)
-        self._changes = [(each.at, each.population, dict(each.values)) for each in ordered]
-        self._per_run = {name: np.array(values) for name, values in problem.per_run}
-        times = {0.0, *(change.at for change in problem.changes if change.at < problem.t_final)}
-        every = [(t, lit) for t in sorted(times) for lit in (True, False)[: 1 + self.lit]]
-        self.regimes, self.typical_regimes = (
-            np.concatenate(
-                [self._table(*each, runs).reshape(-1, len(self.names)) for each in every]
+    def __init__(self, system: "System", timetable: Timetable) -> None:
+        self._system, self.timetable, self._end = system, timetable, system.t_final
+        self.lit, self.cycle = timetable.lit, timetable.cycle
+        self.regimes, self.typical_regimes = timetable.regimes, timetable.typical_regimes
+
+    def spans(self, names: Collection[str], end: float | None = None) -> Spans:
+        """The stretches in which some inputs of the graph stay the same, once for each set of
+        values that they have there. A neuron's own inputs are those of an average one."""
+        system, timetable, end = self._system, self.timetable, end or self._end
+        shared = [name for name in names if name in system.table_inputs]
+        columns, edges = [*map(system.table_inputs.index, shared)], timetable.edges
+        middles = edges + np.diff(edges, append=self._end) / 2
+        few = timetable.tables(middles, tuple(typical_runs(system.problem.per_run)) or 0)
+        few = few[..., columns].reshape(len(edges), -1)
+        new = np.append(True, (few[1:] != few[:-1]).any(axis=1) | bool(system.per_run and shared))
+        rows = timetable.tables(middles[new], timetable.every_run if shared else 0)[..., columns]
+        rows = rows.reshape(len(rows), math.prod(rows.shape[1:-1]), len(columns))
+        ends = np.column_stack([edges[new], np.append(edges[new][1:], end)])
+        table = np.unique(np.hstack([ends.repeat(rows.shape[1], 0), np.vstack([*rows])]), axis=0)
+        average = [*(variable.centre for variable in system.variables), *[1] * len(system.traits)]
+        own = zip(system.neuron_inputs, average, strict=True)
+        values = {name: np.full(len(table), float(value)) for name, value in own if name in names}
+        return Spans(table[:, 0], table[:, 1], values | dict(zip(shared, table.T[2:], strict=True)))
+
+    def flips(self, switches: Enclosure, end: float | None = None) -> Array | None:
+        if not switches.nodes:
+            return np.zeros(0)
+        return flips(switches, self.spans({*switches.inputs} - {TIME}, end))
+
+    def _turns(self, forcing: Forcing) -> tuple[Array | None, list[Array]]:
+        """Where its switches flip, and the times that resolve each of its sharp changes."""
+        if (found := self.flips(forcing.switches)) is None:
+            return None, []
+        spans = (self.spans({*wave.inputs} - {TIME}).cut_at(found) for wave in forcing.waves)
+        return found, [*filter(len, map(sharp_changes, forcing.waves, spans))]
+
+    @functools.cached_property
+    def _known_turns(self) -> tuple[Array | None, list[Array]]:
+        if not self.timetable.reads_time:
+            return np.zeros(0), []
+        return self._turns(self._system.equations.forcing)
+
+    @functools.cached_property
+    def turns(self) -> Array:
+        """The breakpoints that the formulas' own switches and sharp changes need."""
+        found, sharp = self._known_turns
+        return np.unique(np.concatenate([[] if found is None else found, *sharp]))
+
+    @functools.cached_property
+    def longest_step(self) -> float:
+        """A bound, if a formula has pulses whose times are not known in advance."""
+        if not self.timetable.reads_time:
+            return math.inf
+        found, sharp = self._turns(self._system.equations.own_forcing)
+        if found is None or self._known_turns[0] is None:
+            return self._end / _BLIND
+        gaps = np.diff(found[found < self._end])
+        steps = [*gaps[gaps > 1e-9 * self._end] / _IN_A_PULSE]
+        steps += [_IN_A_PULSE * float(np.median(np.diff(each))) for each in sharp]
+        return max(min(steps, default=math.inf), 2 * self._end / limits.SWITCHES)
+
+    @functools.cached_property
+    def _breakpoints(self) -> Array:
+        times = self.timetable.edges
+        if self.timetable.reads_time:
+            count = math.ceil(self._end / self.longest_step)
+            even = np.arange(count) * (self._end / max(count, 1))
+            times = np.unique(np.concatenate([times, self.turns, even]))
+        if len(times := times[(times >= 0) & (times < self._end)]) > limits.SWITCHES:
+            raise InputError(
+                f"Parameters or formulas would switch more than {limits.SWITCHES:,} times. Lower "
+                "--t-final."
             )
-            for runs in (slice(None), typical_runs(problem.per_run))
-        )
+        return np.append(times, self._end)
 
     @functools.cached_property
     def breakpoints(self) -> list[float]:
         """0, every later time at which an input jumps, and the final time."""
-        problem, period = self._problem, self._problem.light_period
-        times, last = {change.at for change in problem.changes}, problem.t_final
-        starts = sorted({0.0, *(shift.at for shift in problem.shifts)})
-        for start, stop in itertools.pairwise([*starts, math.inf]) if self.lit else ():
-            end, dawn = min(stop, last), start - (start + self.advance_at(start)) % period
-            dawns = dawn + period * np.arange(max(0, math.ceil((end - dawn) / period)))
-            edges = np.concatenate([dawns, dawns + self.photoperiod])
-            times |= {start, *np.round(edges[(edges > start) & (edges < end)], 10).tolist()}
-        return [0.0, *sorted(time for time in times if 0 < time < last), last]
+        return [*self._breakpoints.tolist()]
 
     @property
     def pieces(self) -> list[Piece]:
         return list(itertools.starmap(Piece, itertools.pairwise(self.breakpoints)))
 
-    @property
-    def photoperiod(self) -> float:
-        given = self._problem.photoperiod
-        return self._problem.light_period / 2 if given is None else given
-
-    def advance_at(self, time: Value) -> Value:
-        """How far the light cycle has been moved forward by this time."""
-        return sum(shift.by * (shift.at <= time) for shift in self._problem.shifts)
-
-    def _is_day(self, time: Value) -> Value:
-        day = (time + self.advance_at(time)) % self._problem.light_period < self.photoperiod
-        return day | (not self.lit)
-
     def inputs(self, time: float, runs: range | None = None) -> Array:
         """The table [population, name] of the parameters in force at a time. If they differ between
         runs, and some are named, there is a table for each."""
-        return self._table(time, self._is_day(time), _sliced(runs))
+        return np.asarray(self.timetable.tables(np.array([float(time)]), _some(runs))[0])
 
     def inputs_at(self, times: Array, runs: range | None = None) -> Array:
         """The `inputs` at each of many times, or just one table if they all have that."""
-        _, firsts, numbers = np.unique(self.regime_at(times), True, True)
-        tables = np.array([self.inputs(time, runs) for time in times[firsts].tolist()])
-        return tables[numbers] if len(tables) > 1 else tables
+        if not self.timetable.reads_time and not np.ptp(self.timetable.regime_at(times)):
+            times = times[:1]
+        return self.timetable.tables(times, _some(runs))
 
     def regime_at(self, times: Array) -> Array:
-        """Numbers that are equal only for times with the same inputs."""
-        changed = np.searchsorted([at for at, *_ in self._changes], times, "right")
-        return np.asarray(2 * changed + self._is_day(times))
+        """Numbers that are equal only for times whose inputs have the same effect."""
+        passed = self.turns.searchsorted(times, "right") if self.timetable.reads_time else 0
+        return np.asarray(self.timetable.regime_at(times) + 2 * passed)
+
+    @functools.cached_property
+    def jumps(self) -> set[float]:
+        """Up to the final time."""
+        system, found = self._system, list[Array]()
+        if system.dependents.diluting:
+            sizes = [f"p.{name}" for name in system.dependents.of_sizes]
+            found += [self.spans(sizes).start, np.array([self._end])]
+        if system.events:
+            forcing = system.equations.event_forcing
+            switched = self.flips(forcing.switches)
+            found += [self.spans(forcing.reads).start, np.array([self._end])]
+            found += [] if switched is None else [switched[switched < self._end]]
+        times = np.concatenate([[], *found])
+        # Switches that flip within rounding of each other are one breakpoint.
+        return {*self._breakpoints[self._breakpoints.searchsorted(times * (1 - 1e-14))].tolist()}
+
+    def around(self, time: float, runs: range | None = None) -> Array:
+        """The `inputs` before, at and after a breakpoint."""
+        times, k = self._breakpoints, int(self._breakpoints.searchsorted(time))
+        before = (times[k - 1] + time) / 2 if k else BEFORE_THE_START
+        after = (time + times[k + 1]) / 2 if k + 1 < len(times) else time
+        before = min(before, math.nextafter(time, -math.inf))
+        return self.timetable.tables(np.array([before, time, after]), _some(runs))
 
     def dilution(self, time: float, runs: range | None = None) -> Array:
-        """The factors [population, variable] by which the changes at just this time multiply
-        concentrations, so that amounts are kept. Runs may have their own, as in `inputs`."""
-        own, shape = self._of_runs(_sliced(runs))
-        found = np.ones((*shape, len(self._populations), len(self._model.variables)))
-        for k, population in enumerate(self._populations):
-            for factors in self._row(own, population, time)[1]:
-                for axis, name in enumerate(self._model.variables):
-                    found[..., k, axis] *= factors.get(name, 1.0)
-        return found
-
-    def _of_runs(self, runs: int | slice | list[int]) -> tuple[Row, tuple[int, ...]]:
-        own = self._own | {name: values[runs] for name, values in self._per_run.items()}
-        return own, np.shape(own[next(iter(self._per_run))]) if self._per_run else ()
-
-    def _row(self, own: Row, population: Population, time: float) -> tuple[Row, list[Row]]:
-        """A population's parameters at a time, and the dilutions by changes at just that time."""
-        row, dilutions = own | dict(population.values), []
-        given = {*self._per_run, *dict(population.values)}
-        self.dependents.derive(row, given)
-        row |= {f"start.{name}": row[name] for name in self.dependents.kept}
-        for at, target, values in self._changes:
-            if at > time:
-                break
-            if target in (None, population.name):
-                factors = self.dependents.change(row, values, given)
-                if at == time:
-                    dilutions.append(factors)
-        return row, dilutions
-
-    def _table(self, time: float, lit: bool, runs: int | slice | list[int]) -> Array:
-        own, shape = self._of_runs(runs)
-        table = np.zeros((*shape, len(self._populations), len(self.names)))
-        for k, population in enumerate(self._populations):
-            row, _ = self._row(own, population, time)
-            if strength := self._model.strength:
-                row[strength] = row[strength] * self._strengths[k]
-            for column, name in enumerate(self.names):
-                table[..., k, column] = row[name] if lit or name != LIGHT else 0.0
-        return table
+        """The factors [population, variable] by which the changes at a breakpoint multiply
+        concentrations. Runs may have their own, as in `inputs`."""
+        return self.timetable.dilution(*self.around(time, runs)[::2])
 
 
-def _sliced(runs: range | None) -> int | slice:
-    return 0 if runs is None else slice(runs.start, runs.stop)
+def _some(runs: range | None) -> Runs:
+    return 0 if runs is None else runs

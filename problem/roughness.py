@@ -24,8 +24,9 @@ def _on_state(system: System, outputs: list[int], ops: tuple[str, ...]) -> set[s
 
 @functools.lru_cache(maxsize=64)
 def switching(system: System) -> set[str]:
-    """The inputs at some value of which a drift has a jump or a corner, or the noise has a jump."""
-    moving = [*system.drifts, *system.averaged[: system.means]]
+    """The inputs at some value of which a drift has a jump or a corner, the noise has a jump, or an
+    event fires."""
+    moving = [*system.drifts, *system.averaged[: system.means], *system.events.conditions]
     return _on_state(system, moving, _SWITCHES) | _on_state(
         system, [*system.noises], _SWITCHES[::4]
     )

@@ -9,15 +9,18 @@ import numpy as np
 
 from ..base import InputError, unknown
 from ..formula.arithmetic import Array, Point, Value, dot
-from ..model.scope import TIME
+from ..model.scope import GLOBAL_TIME, TIME
 from ..model.structure import Population
+from .cell_events import CellEvents, Evaluate
 from .equations import equations_of
 from .naming import named
 from .paper import CALLS, hints_of, model_of
 from .per_run import typical_runs
 from .problem import Problem, of_run, save_interval, spreads
 from .protocol import Protocol
+from .timed_events import divided, foreseen
 from .timeline import saved_times
+from .timetable import Timetable
 from .user_model import UserModel, call
 
 
@@ -45,15 +48,17 @@ class System:
 
     The graph's outputs are numbered by `drifts`, `noises`, `averaged` (the arguments of the means,
     of which the dynamics need the first `means`), `observed` and `turns` (the cosine and sine of
-    each variable on a circle).
+    each variable on a circle). The last are the `event_outputs`, in the order of `formulas_of`.
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.hints, model = problem, hints_of(problem), model_of(problem)
+        self.problem, self.hints = problem, hints_of(problem)
+        timed, model = divided(problem, whole := model_of(problem))
         self.model, self.time_unit, self.spreads = model, model.time_unit, spreads(problem)
         self.t_final, self.save_interval = problem.t_final, save_interval(problem)
         self.network, self.per_run = problem.network, dict(problem.per_run)
-        self.low, self.high = problem.low, problem.high
+        self.low = tuple(variable.low for variable in model.variables.values())
+        self.high = tuple(variable.high for variable in model.variables.values())
         self.has_populations = bool(problem.populations)
         self.populations = problem.populations or (Population(name="all"),)
         sizes = np.array([population.size for population in self.populations])
@@ -64,8 +69,12 @@ class System:
         strengths = matrix.sum(axis=1) if problem.coupling else np.ones(len(sizes))
         matrix += np.diag(strengths == 0)
         self.weights: Array = matrix / matrix.sum(axis=1, keepdims=True)
-        self.protocol = Protocol(problem, model, self.populations, strengths)
-        self.names, self.dependents = self.protocol.names, self.protocol.dependents
+        self.timed_events = foreseen(problem, whole, timed)
+        by_events = self.timed_events.changes
+        reads_time = whole.reads(GLOBAL_TIME) or (whole.reads(TIME) and TIME not in whole.names)
+        timetable = Timetable(problem, model, self.populations, strengths, by_events, reads_time)
+        self.protocol = Protocol(self, timetable)
+        self.names, self.dependents = timetable.names, timetable.dependents
         self.species, self.variables = list(model.variables), list(model.variables.values())
         self.walls = [
             Wall(f"{side} {name}", axis, outward, ends[axis])
@@ -80,9 +89,36 @@ class System:
         self.table_inputs = [f"p.{name}" for name in self.names]
         self.equations = e = equations_of(self)
         self.graph, self.inputs, self.mean_inputs = e.graph, e.inputs, e.mean_inputs
-        self.drifts, self.noises, self.averaged, self.observed, self.turns = e.outputs
+        self.drifts, self.noises, self.averaged, self.observed, self.turns = e.outputs[:-1]
+        self.event_outputs = e.outputs[-1]
         self.means, self.mean_axes, self.terms, self.timed = e.means, e.mean_axes, e.terms, e.timed
         self.channels = sorted({channel for _, channel in self.terms})
+
+    @functools.cached_property
+    def events(self) -> CellEvents:
+        return CellEvents(self)
+
+    @property
+    def is_forced(self) -> bool:
+        """Whether its dynamics read the time."""
+        return self.timed or (self.protocol.timetable.reads_time and bool(self.equations.forcing.terms.nodes))
+
+    @property
+    def jumps(self) -> bool:
+        """Whether the variables may jump."""
+        return self.dependents.diluting or bool(self.model.events)
+
+    def jumped(self, neuron: Point, population: int, time: float, runs: range | None = None) -> Point:
+        """The variables of arrays [run, neuron] of one population, after a breakpoint."""
+        size, tables = len(self.species), self.protocol.around(time, runs)[..., population, :]
+        point: Point = neuron[:size]
+        if self.dependents.diluting:
+            factors = self.protocol.dilution(time, runs)[..., population, :]
+            point = [u * factor[..., None] for u, factor in zip(point, factors.T, strict=True)]
+        if self.events:
+            rows = [table.T[..., None] for table in tables]
+            point = self.events.at_breakpoint([*point, *neuron[size:]], rows, time)
+        return point
 
     def __reduce__(self) -> tuple[object, ...]:
         """A worker builds them once for all its tasks."""
@@ -139,7 +175,7 @@ class System:
     def rate(self, row: Sequence[Value]) -> Value:
         """Units of the formulas' time in one of the problem's."""
         scale = self.model.time_scale
-        return 1 / row[self.names.index(scale)] if scale else 1.0
+        return (self.model.period or 1) / row[self.names.index(scale)] if scale else 1.0
 
     def log_factor(self, name: str) -> tuple[float, float]:
         """The mean and deviation of log(a neuron's value / the parameter), which is normal."""
@@ -220,6 +256,11 @@ class System:
             inputs |= self.called(neuron, coupling_in, row, time)
         with np.errstate(all="ignore"):
             return self.graph.evaluate(inputs, *outputs)
+
+    def evaluator(self, neuron: Point, row: Array, time: float) -> Evaluate:
+        """For events: at other variables, with this neuron's traits."""
+        traits = neuron[len(self.species) :]
+        return lambda outputs, point: self.evaluate(outputs, [*point, *traits], (), list(row), time)
 
     def alone(self, point: Point, row: Point, time: Value = 0.0) -> list[Value]:
         """The coupling inputs of a neuron that is coupled to itself alone."""

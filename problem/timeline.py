@@ -1,4 +1,4 @@
-"""When results are saved, and when a problem has had its last change."""
+"""When results are saved."""
 
 from decimal import Decimal
 
@@ -35,18 +35,3 @@ def _divided(length: Value, step: float) -> tuple[Value, Value]:
     whole = (abs(ratio - near) <= 1e-9 + 1e-14 * ratio) & ((near > 0) | (length == 0))
     steps = np.floor(ratio) + (whole & (near > ratio))
     return steps, ~whole * (length - steps * step)
-
-
-def _events(problem: Problem) -> list[float]:
-    return [change.at for change in problem.changes] + [shift.at for shift in problem.shifts]
-
-
-def settled_from(problem: Problem) -> float:
-    """The time of the last change of a parameter or shift of the light."""
-    return max((at for at in _events(problem) if at < problem.t_final), default=0.0)
-
-
-def to_its_last_event(problem: Problem, end: float | None = None) -> Problem:
-    """The problem up to a time, by default just after all its changes and shifts."""
-    end = max(end or 1.01 * max(_events(problem), default=0), problem.t_final)
-    return problem.replace(t_final=end, save_every=end)

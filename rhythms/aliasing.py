@@ -36,9 +36,14 @@ def _drifts(system: System, points: Array, times: Array) -> Array:
     def average(values: Array) -> Array:
         return _at_points(np.broadcast_to(values, points.shape[:2]))[0]
 
-    network = NoiseFreeNetwork(system, system.protocol.inputs(times[-1]), average=average)
+    network = NoiseFreeNetwork(system, system.protocol.inputs(times[-2:].mean()), average=average)
     clouds = [list(each) for each in points.transpose(2, 3, 0, 1)]
     return network.free_speeds(times, clouds).transpose(2, 3, 0, 1)
+
+
+def _is_kicked(recording: SavedMoments) -> bool:
+    """Then the drift at the saved times need not average to what the means do."""
+    return recording.conditions.is_switched or bool(recording.system.events)
 
 
 @np.errstate(all="ignore")
@@ -59,7 +64,7 @@ def _outruns(recording: SavedMoments) -> bool:
     reach = 3 * np.sqrt(variances[-1].clip(0)) + 1e-3 * np.abs(means).max(axis=0)
     free = (means[-1] - reach > system.low) & (means[-1] + reach < system.high)
     pushed = np.abs(model).min(axis=0) > _FASTER * (steps + scatter.max(axis=0))
-    if (pushed & free.all(axis=1, keepdims=True)).any() and not system.protocol.lit:
+    if (pushed & free.all(axis=1, keepdims=True)).any() and not _is_kicked(recording):
         return True
 
     model, seen = model - model.mean(axis=0), seen - seen.mean(axis=0)
@@ -76,9 +81,13 @@ def _outruns(recording: SavedMoments) -> bool:
 def too_rare(recording: SavedMoments, trajectory: Trajectory, cycles: Cycles | None) -> str:
     """The reason why the saved times cannot show the rhythm, or none."""
     system, interval = recording.system, trajectory.interval
-    day, unit = system.problem.light_period, system.time_unit
-    if system.protocol.lit and interval > day / FEWEST_SAMPLES:
-        cause = f"a light cycle of {day:g} {unit}"
+    light, unit, stretch = recording.conditions.light, system.time_unit, recording.stretch
+    pulses = (each for each in system.problem.pulses if each.start < stretch.middle < each.end)
+    every = min((each.every or math.inf for each in pulses), default=math.inf)
+    if light and interval > light.period / FEWEST_SAMPLES:
+        cause = f"a light cycle of {light.period:g} {unit}"
+    elif interval > every / FEWEST_SAMPLES:
+        cause = f"a pulse in every {every:g} {unit}"
     elif cycles is not None and cycles.period < FEWEST_SAMPLES * interval and _loud(trajectory):
         cause = f"a rhythm of {cycles.period:.3g} {unit} or less"
     elif not 2 * interval <= stability_bound(system) < math.inf and _outruns(recording):

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..problem import System
 from ..problem.moments import around
+from ..problem.stretches import Conditions
 from ..timeseries.cycle_limits import CycleLimits
 from ..timeseries.cycles import Cycles, summit
 from ..timeseries.locking import circular_mean, final_phase
@@ -45,17 +45,18 @@ def _falls_from(trajectory: Trajectory, times: Array, side: int) -> bool:
     return bool(slopes.mean() + error + _SURE * slopes.std() / slopes.size**0.5 < 0)
 
 
-def light_angles(system: System, trajectory: Trajectory, cycles: Cycles) -> dict[str, float]:
+def light_angles(conditions: Conditions, trajectory: Trajectory, cycles: Cycles) -> dict[str, float]:
     """Of an entrained rhythm: the hours from dawn to its peak, and from the last shift until that
     angle stays within half an hour in a day."""
-    period, protocol = system.problem.light_period, system.protocol
+    assert conditions.light
+    _, offset, period, photoperiod = conditions.light
     cycles = cycles.joined(max(1, round(period / cycles.period)))
     noise = CycleLimits(trajectory, cycles).phase_noise
     final = final_phase(cycles.phases_against(period)[:, :-1], *noise)
     last = slice(-final.terms, None)
     tops = summit(cycles.waves[:, last].mean(axis=1))[0][:, None]
     peaks = cycles.marks[:, :-1] + tops * cycles.lengths
-    hours = peaks + protocol.advance_at(peaks.max())
+    hours = peaks + offset
     angle = circular_mean(hours[:, last], period)
     away = around(hours - angle, period)
     # The top of one noisy wave wanders further than the phase does.
@@ -64,14 +65,15 @@ def light_angles(system: System, trajectory: Trajectory, cycles: Cycles) -> dict
     found = {"phase_angle": angle, "phase_angle_error": error + period * final.remaining}
     reach = period * _plateau(cycles.waves[:, last].mean(axis=(0, 1)), trajectory.coarseness)
     found["phase_angle_error"] += reach
-    for switch in (0.0, system.protocol.photoperiod) if trajectory.has_corners else ():
+    for switch in (0.0, photoperiod) if trajectory.has_corners else ():
         later = float(around(np.array(switch - angle), period))
         is_near, times = abs(later) <= reach + trajectory.interval, (peaks - away)[:, last] + later
         if is_near and all(_falls_from(trajectory, times, side) for side in (-1, 1)):
             found = {"phase_angle": switch % period, "phase_angle_error": _EXACT * period}
-    if shifts := [shift.at for shift in system.problem.shifts if shift.at <= protocol.settled_from]:
+    if conditions.shifted_at is not None:
         allowed = _RECOVERED * period + Z * away[:, last].std()
         far = np.abs(away[:, : -final.terms]) > allowed
         back = (far * np.arange(1, far.shape[1] + 1)).max(axis=1)
-        found["reentrainment"] = float(peaks[np.arange(len(peaks)), back].mean() - max(shifts))
+        length = float(peaks[np.arange(len(peaks)), back].mean() - conditions.shifted_at)
+        found |= {"reentrainment": length, "reentrainment_days": length / period}
     return found

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 SUSTAINED, DAMPED, BEAT, UNDECIDED = "sustained", "damped", "beat", "undecided"
 ENTRAINED, FREE = "entrained", "not entrained"
 MEASURES = ("period", "peak", "trough", "growth", "synchrony")
-LIGHT_MEASURES = ("entrained", "phase_angle", "reentrainment")
+LIGHT_MEASURES = ("entrained", "phase_angle", "reentrainment", "reentrainment_days")
 WITH_ERRORS = ("period", "peak", "trough", "level")
 
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..formula.arithmetic import Array
-from ..problem import System
 from ..problem.moments import around
 from ..timeseries.cycle_limits import CycleLimits
 from ..timeseries.cycles import Cycles, find_cycles
@@ -36,19 +35,20 @@ def _judged(recording: SavedMoments, population: int | None) -> JudgedTrajectory
     cycles = find_cycles(trajectory.times, trajectory.x)
     if aliasing := too_rare(recording, trajectory, cycles):
         return JudgedTrajectory(Rhythm(doubt=aliasing), trajectory)
-    return JudgedTrajectory(judge(recording.system, trajectory, cycles), trajectory, cycles)
+    return JudgedTrajectory(judge(recording.conditions, trajectory, cycles), trajectory, cycles)
 
 
-def _linked(system: System) -> Array:
+def _linked(recording: SavedMoments) -> Array:
     """[population, population]: whether the two can act on each other, or a third acts on both."""
     from scipy.sparse.csgraph import connected_components
 
-    table = system.protocol.inputs(system.t_final)
+    system = recording.system
+    table = system.protocol.inputs(recording.stretch.middle)
     weights = system.weights * bool(system.means)
     if (strength := system.model.strength) and not system.hints.ignores_strength:
         weights = weights * (system.column(table, strength) != 0)[:, None]
     labels = connected_components(weights, directed=False)[1]
-    return np.asarray((labels[:, None] == labels) | system.protocol.lit | system.timed)
+    return np.asarray((labels[:, None] == labels) | recording.conditions.is_driven)
 
 
 def _drift_apart(first: JudgedTrajectory, second: JudgedTrajectory, linked: bool) -> bool:
@@ -79,9 +79,11 @@ def _beat_of(parts: list[Rhythm], shares: Array, whole: Rhythm) -> Rhythm:
     return Rhythm(BEAT, numbers, max(part.remaining for part in parts), FREE)
 
 
-def _together(system: System, whole: JudgedTrajectory, parts: list[JudgedTrajectory]) -> Rhythm:
+def _together(
+    recording: SavedMoments, whole: JudgedTrajectory, parts: list[JudgedTrajectory]
+) -> Rhythm:
     """The mean of all may stand still, or seem steady, while its populations pass each other."""
-    found, own, linked = whole.rhythm, [part.rhythm for part in parts], _linked(system)
+    found, own, linked = whole.rhythm, [part.rhythm for part in parts], _linked(recording)
     verdicts = {part.verdict for part in own}
     if aliasing := max(part.doubt for part in own):
         return Rhythm(doubt=aliasing)
@@ -91,7 +93,7 @@ def _together(system: System, whole: JudgedTrajectory, parts: list[JudgedTraject
     multiple = found.verdict == SUSTAINED and any(found["period"] > 1.5 * p for p in periods)
     if apart and UNDECIDED not in verdicts and not multiple:
         exact = verdicts <= {SUSTAINED, DAMPED}
-        return _beat_of(own, system.fractions, found) if exact or found.verdict != BEAT else found
+        return _beat_of(own, recording.system.fractions, found) if exact or found.verdict != BEAT else found
     allowed = {DAMPED: {DAMPED}, SUSTAINED: {SUSTAINED, DAMPED}}.get(found.verdict, verdicts)
     if verdicts <= allowed:
         return found
@@ -104,7 +106,7 @@ def rhythms_of(recording: SavedMoments) -> list[JudgedTrajectory]:
     whole = _judged(recording, None)
     parts = [_judged(recording, k) for k in range(len(recording.problem.populations))]
     if len(parts) > 1:
-        whole = replace(whole, rhythm=_together(recording.system, whole, parts))
+        whole = replace(whole, rhythm=_together(recording, whole, parts))
     return [whole, *parts]
 
 

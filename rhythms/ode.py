@@ -17,8 +17,9 @@ from ..particles.sampling import Sampling
 from ..problem import Problem, System, system_of, walls
 from ..problem.cautions import SOLVER
 from ..problem.moments import around, pooled
+from ..problem.problem import without_spreads
+from ..problem.stretches import settled_from, to_its_last_event
 from ..problem.system import Wall
-from ..problem.timeline import settled_from, to_its_last_event
 from ..runs import results
 from ..runs.job import Job
 from ..runs.resources import Resources, seconds_of
@@ -50,11 +51,11 @@ def _fine(system: System, tol: float, rough: Array) -> Array:
     return Solver(system, tol, sizes, fewest=2).trajectory()
 
 
-def _lasting(problem: Problem, settings: OdeSettings) -> tuple[Rhythm, float]:
+def lasting_rhythm(problem: Problem, settings: OdeSettings) -> tuple[Rhythm, float]:
     """The rhythm that the neuron ends in, however long after the final time; and a time by which
     it has been through a few cycles."""
     whole, axis = to_its_last_event(problem), system_of(problem).axis_of(settings.variable)
-    scales, start = time_scales_of(whole, axis), settled_from(whole)
+    scales, start = time_scales_of(whole, axis), settled_from(system_of(whole))
 
     def rhythm(trajectory: Array) -> Rhythm:
         times, means = system_of(longer).times, trajectory[None]
@@ -145,10 +146,11 @@ def compute(problem: Problem, settings: OdeSettings, job: Job) -> xr.Dataset:
 
 
 def _followed(problem: Problem, settings: OdeSettings, threads: int) -> xr.Dataset:
+    whole, problem = problem, problem if system_of(problem).events else without_spreads(problem)
     system, dims = system_of(problem), ("time", "species")
     rough, _ = rough_trajectory(problem, settings.tol)
     trajectory = _fine(system, settings.tol, rough)
-    rhythm, length = _lasting(problem, settings)
+    rhythm, length = lasting_rhythm(problem, settings)
     checks = np.array([rough, Solver(system, settings.tol * _ROUGHER[1]).trajectory()])
     gaps = np.abs(around(trajectory - checks, system.periods)).max(axis=(0, 2))
     floor = settings.tol * np.abs(trajectory).max(axis=(0, 1))
@@ -158,7 +160,7 @@ def _followed(problem: Problem, settings: OdeSettings, threads: int) -> xr.Datas
         "verdict": rhythm.verdict,
         "period": math.nan if rhythm.verdict == DAMPED else rhythm["period"],
         "period_error": math.nan if rhythm.verdict == DAMPED else rhythm["period_error"],
-        "dt": _step(problem, length, threads),
+        "dt": _step(whole, length, threads),
     }
     if problem.populations:
         variables["population_means"] = ("time", "population", "species"), trajectory

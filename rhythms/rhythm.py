@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ..base import InputError, unknown
-from ..problem import Problem, System, is_lit, of_run, system_of
+from ..problem import Problem, is_lit, of_run, system_of
 from ..problem.moments import around
 from ..runs import results
 from ..timeseries.locking import circular_mean
@@ -54,17 +54,17 @@ def described(problem: Problem, found: Rhythm, parts: list[Rhythm]) -> dict[str,
     return variables
 
 
-def _of_runs(system: System, judged: JudgedTrajectory) -> dict[str, Any]:
-    trajectory, cycles, day = judged.trajectory, judged.cycles, system.problem.light_period
+def _of_runs(recording: SavedMoments, judged: JudgedTrajectory) -> dict[str, Any]:
+    trajectory, cycles, day = judged.trajectory, judged.cycles, recording.day
     rows = [judged.rhythm] * len(trajectory.x)
     for k in range(len(rows)):
         own, own_cycles = trajectory.run(k), cycles and cycles.run(k)
         if len(rows) > 1 and len(trajectory.times) > 1 and not judged.rhythm.doubt:
-            rows[k] = judge(system, own, own_cycles)
+            rows[k] = judge(recording.conditions, own, own_cycles)
         if own_cycles and judged.rhythm["entrained"]:  # the runs may show this only together
-            rows[k] = rows[k].having(**light_angles(system, own, own_cycles))
+            rows[k] = rows[k].having(**light_angles(recording.conditions, own, own_cycles))
     variables: dict[str, Any] = {"run_verdict": ("run", [row.verdict for row in rows])}
-    for name in _names_for(system.problem):
+    for name in _names_for(recording.problem):
         each = np.array([row[name] for row in rows])
         variables[f"run_{name}"], known = ("run", each), each[np.isfinite(each)]
         if name == "phase_angle" and len(known):
@@ -110,13 +110,13 @@ def measure(
         checks = [replay(recording)]
     found = [each.rhythm for each in judged]
     for *pair, factor in checks:
-        found = all_checked(found, [*map(rhythms_of, pair)], factor, problem.light_period)
+        found = all_checked(found, [*map(rhythms_of, pair)], factor, recording.day)
     variables = described(problem, found[index], [] if index else found[1:])
     for name, value in variables.items():
         if name.endswith("_error") and not checks:
             value = np.full(np.shape(value), math.nan)
         variables[name] = ("population", value) if name.startswith("population_") else value
     variables["remaining"] = found[index].remaining
-    variables |= _of_runs(recording.system, judged[index]) if particles else {}
+    variables |= _of_runs(recording, judged[index]) if particles else {}
     coords = {"population": names} if names and not index else {}
     return xr.Dataset(variables, coords, {"doubt": found[index].doubt})

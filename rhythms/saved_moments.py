@@ -12,6 +12,8 @@ from ..formula.arithmetic import Array
 from ..model.scope import LIGHT
 from ..problem import Problem, System, system_of
 from ..problem.moments import pooled, resultant
+from ..problem.protocol import Piece
+from ..problem.stretches import Conditions, conditions, stretches
 from ..timeseries.trajectory import Trajectory
 
 MOST_RUNS = 200  # more would add time, and no knowledge of the rhythm
@@ -33,9 +35,30 @@ class SavedMoments:
     def system(self) -> System:
         return system_of(self.problem)
 
+    @functools.cached_property
+    def stretch(self) -> Piece:
+        """In which its last times lie."""
+        every = stretches(self.system)
+        return next((each for each in every[::-1] if each.start < self.times[-1]), every[0])
+
+    @functools.cached_property
+    def conditions(self) -> Conditions:
+        return conditions(self.system, self.stretch)
+
+    @property
+    def day(self) -> float:
+        """The length of the light cycle in that stretch."""
+        return self.system.protocol.cycle.season_at(self.stretch.middle).period
+
+    def until(self, end: float) -> "SavedMoments":
+        """Without a time at the very end, if the state may have jumped there."""
+        kept = slice(self.times.searchsorted(end, "left" if end in self.system.protocol.jumps else "right"))
+        means, variances = self.means[:, kept], self.variances[:, kept]
+        return replace(self, times=self.times[kept], means=means, variances=variances)
+
     def settled(self) -> "SavedMoments":
         """From the last change on, and without a last time that breaks the even spacing."""
-        first = int((self.times >= min(self.system.protocol.settled_from, self.times[-1])).argmax())
+        first = int((self.times >= min(self.stretch.start, self.times[-1])).argmax())
         steps = np.diff(self.times[first:])
         uneven = np.abs(steps - steps[:1]) > 1e-6 * steps[:1]
         kept = slice(first, -1 if uneven[-1:].any() else None)
@@ -73,8 +96,8 @@ class SavedMoments:
             float(self._diffusion() @ shares / shares.sum()) if noisy else 0.0,
             max(system.spreads.values(), default=0.0),
             _RESOLUTION["grid" if math.isinf(self.N) else self.dtype],
-            system.protocol.lit and system.reads(f"p.{LIGHT}", system.drifts[self.axis]),
-            system.protocol.lit,
+            bool(self.conditions.light) and system.reads(f"p.{LIGHT}", system.drifts[self.axis]),
+            self.conditions.is_switched or bool(system.events),
         )
 
     def _diffusion(self) -> Array:
@@ -91,7 +114,7 @@ class SavedMoments:
             ranges = np.where(system.periods > 0, system.periods / (2 * np.pi), ranges)
             own = 1.0 if system.periods[self.axis] else ranges[:, [self.axis]]
             scale = np.divide(own, ranges, out=0 * scale, where=ranges > 0)
-        for k, row in enumerate(system.protocol.inputs(time := self.times[-1])):
+        for k, row in enumerate(system.protocol.inputs(time := self.times[-2:].mean())):
             point = list(means[:, k].T)
             noise = system.diffusion(point, system.alone(point, list(row), time), list(row), time)
             found.append(np.nan_to_num(noise).mean(axis=1) @ scale[k] ** 2)

@@ -8,12 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..base import SimulationError
 from ..deterministic.compiled import CompiledSpeed, speed_of
-from ..deterministic.integration import steps
+from ..deterministic.integration import Solver, steps
 from ..deterministic.network import sizes_of
 from ..formula.arithmetic import Array
 from ..kernels.compiled import compiled_brief
 from ..problem import Problem, System, stability_bound, system_of
+from ..problem.problem import receives_light
+from ..problem.stretches import drive_periods
 from ..timeseries.cycles import rough_cycle
 
 _MOST_STEPS, _BETWEEN_LOOKS, _TURNS = 4000, 64, 12
@@ -96,17 +99,37 @@ def _cycle(problem: Problem, row: tuple[float, ...], axis: int) -> tuple[float, 
     return (2 * math.pi * times[-1] / (-math.log(_AT_REST) if resting else 2 * math.pi),) * 2
 
 
+def _between_events(problem: Problem, guess: float) -> float | None:
+    """The time from one firing of the busiest event to the next, if it fires again and again. A
+    cycle that events close, as cell division does, shows in no other way."""
+    for end in min(guess, problem.t_final) * 4.0 ** np.arange(-2, 10):
+        solver = Solver(system_of(problem.replace(t_final=end, save_every=end)), 1e-6)
+        try:
+            solver.trajectory()
+        except SimulationError:
+            break
+        if solver.events and (count := solver.events.most_firings) >= _TURNS:
+            return float(end / count)
+        if end > max(4 * _TURNS * guess, problem.t_final):
+            break
+    return None
+
+
 @functools.lru_cache(maxsize=64)
 def time_scales_of(problem: Problem, axis: int = 0) -> TimeScales:
     system = system_of(problem)
     table = system.protocol.inputs(problem.t_final)
-    if system.protocol.lit:
+    if system.protocol.lit or (problem.inputs and receives_light(problem)):
         table[:, system.names.index("light")] = 0
     # Neither light nor graph counts here, and so the points of a sweep over them share the work.
     dark = {"light": 0, "light_period": 1e15, "photoperiod": None} if problem.light else {}
-    plain = problem.replace(network=None, **dark)
+    plain = problem.replace(network=None, **dark if not problem.changes else {})
     cycles = [_cycle(plain, row, axis) for row in {*map(tuple, table.tolist())}]
-    cycles += [(problem.light_period, problem.light_period)] * system.protocol.lit
+    if system.events and (between := _between_events(problem, min(cycles)[0])):
+        cycles = [each for each in cycles if each[0] != each[1]] + [(between, between / 8)]
+    driving = drive_periods(problem, max(cycles)[0])
+    driving += [system.protocol.cycle.seasons[-1].period] * system.protocol.lit
+    cycles += [(period, period) for period in driving]
     lengths, rises = np.array(cycles).T
     interval = (rises / _SAMPLES_PER_RISE).clip(lengths / _MOST_SAMPLES, lengths / _FEWEST_SAMPLES)
     return TimeScales(float(lengths.min()), float(lengths.max()), float(interval.min()))

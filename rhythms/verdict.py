@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from ..problem import System
+from ..problem.stretches import Conditions
 from ..timeseries import decay
 from ..timeseries.beats import beat_of, multiple_of
 from ..timeseries.cycle_limits import CycleLimits, level_of
@@ -46,15 +46,15 @@ def _is_accident(day: float, whole: CycleLimits, multiple: int) -> bool:
     return days > 1 and not whole.locked_to(days * day, math.lcm(multiple, days))
 
 
-def _fate(system: System, limits: CycleLimits) -> tuple[Rhythm, CycleLimits]:
+def _fate(conditions: Conditions, limits: CycleLimits) -> tuple[Rhythm, CycleLimits]:
     trajectory, cycles = limits.trajectory, limits.cycles
-    lit, day = system.protocol.lit, system.problem.light_period
+    day = conditions.light.period if conditions.light else 0.0
     least = NEGLIGIBLE * limits.size + 3 * (trajectory.floor + trajectory.coarseness)
     noise = trajectory.noise(cycles.period)
     multiple = multiple_of(cycles, least, noise)
     whole = CycleLimits(trajectory, cycles.joined(multiple)) if multiple > 1 else limits
-    accident = lit and multiple > 1 and _is_accident(day, whole, multiple)
-    entrained = lit and noise > 0 and bool(whole.locked_to(day))
+    accident = day > 0 and multiple > 1 and _is_accident(day, whole, multiple)
+    entrained = day > 0 and noise > 0 and bool(whole.locked_to(day))
     if not accident and whole.sustained(entrained):
         remaining = max(whole.peak.remaining, whole.trough.remaining)
         return Rhythm(SUSTAINED, whole.numbers(), remaining), whole
@@ -62,7 +62,7 @@ def _fate(system: System, limits: CycleLimits) -> tuple[Rhythm, CycleLimits]:
     if (multiple == 1 or accident) and (beat := beat_of(cycles, least + 3 * noise, noise)):
         return Rhythm(BEAT, numbers | limits.of_beat(beat), 0.0), limits
     # A rhythm that is driven need not decay to rest.
-    rate = math.nan if lit or system.timed else decay.decay_rate(trajectory, cycles)
+    rate = math.nan if conditions.is_driven else decay.decay_rate(trajectory, cycles)
     if rate < 0:
         return _damped(limits, numbers | {"growth": rate}), limits
     if decay.only_noise(trajectory, cycles):
@@ -71,17 +71,17 @@ def _fate(system: System, limits: CycleLimits) -> tuple[Rhythm, CycleLimits]:
     return Rhythm(UNDECIDED, whole.numbers()).undecided(), whole
 
 
-def judge(system: System, trajectory: Trajectory, cycles: Cycles | None) -> Rhythm:
+def judge(conditions: Conditions, trajectory: Trajectory, cycles: Cycles | None) -> Rhythm:
     """Of all runs together. Their amplitudes are averaged, never their phases."""
     if cycles is None or decay.at_rest(trajectory):
         found = _without_cycles(trajectory)
         return replace(found, entrainment=FREE if found.verdict == DAMPED else UNDECIDED)
-    found, limits = _fate(system, CycleLimits(trajectory, cycles))
-    if not system.protocol.lit or found.verdict == DAMPED:
+    found, limits = _fate(conditions, CycleLimits(trajectory, cycles))
+    if not conditions.light or found.verdict == DAMPED:
         return replace(found, entrainment=FREE)
-    locked = limits.locked_to(system.problem.light_period)
+    locked = limits.locked_to(conditions.light.period)
     if locked and found.verdict == SUSTAINED:
-        angles = light_angles(system, trajectory, cycles)
+        angles = light_angles(conditions, trajectory, cycles)
         return replace(found.having(**angles), entrainment=ENTRAINED)
     # A rhythm that fades slips past the light too, and then leaves one that the light drives.
     slips = locked is False and (found.lasts or limits.keeps_going())

@@ -1,6 +1,7 @@
 """Give a job its checkpoint, and go on from what an earlier command left."""
 
 import json
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -11,7 +12,7 @@ import xarray as xr
 
 from ..base.errors import CannotResume, InputError, Interrupted
 from ..base.validation import differences
-from ..problem import Problem
+from ..problem import Problem, System
 from . import results
 from .checkpoint import Checkpoint, Slot
 from .interrupts import deferred_signals
@@ -21,30 +22,49 @@ from .output import checkpoint_of
 from .provenance import ProvenanceLog
 
 
+# Attributes of a result that an earlier release computed wrongly without them, and what it did.
+_CORRECTIONS = {
+    "following": "did not let {:.100} follow the parameters that you vary",
+    "breakpoints": "did not end its steps on {}",
+}
+
+
+def corrections_in(system: System) -> dict[str, str]:
+    protocol = system.protocol
+    switches = len(protocol.turns) or math.isfinite(protocol.longest_step)
+    words = system.dependents.following, "the formulas' switches in time" * bool(switches)
+    return {name: text for name, text in zip(_CORRECTIONS, words, strict=True) if text}
+
+
 def identity(
-    kind: str, problem: Problem, settings: Mapping[str, Any], dtype: str, following: str = ""
+    kind: str,
+    problem: Problem,
+    settings: Mapping[str, Any],
+    dtype: str,
+    attributes: Mapping[Any, Any],
 ) -> dict[str, Any]:
     """What two commands must share for one to go on with the other's work."""
     described = {"kind": kind, "problem": problem.model_dump(mode="json"), **settings}
-    described |= {"following": following} if following else {}
+    described |= {name: attributes[name] for name in _CORRECTIONS if name in attributes}
     return dict(json.loads(json.dumps(described | {"dtype": dtype})))
 
 
-def check_following(
+def check_corrections(
     wanted: Mapping[str, Any], stored: Mapping[str, Any], path: Path | None
 ) -> None:
-    """Work in which starts and amounts did not follow their parameters must not be mixed in."""
-    if "following" in wanted.keys() - stored.keys() and stored.get("problem") == wanted["problem"]:
-        raise CannotResume(
-            f"Cannot resume: in {path}, an earlier mfclock did not let {wanted['following']:.100} "
-            "follow the parameters that you vary. Start afresh, with --force instead of --resume."
-        )
+    """Work that was done without a correction must not be mixed in."""
+    for name, fault in _CORRECTIONS.items():
+        if name in wanted.keys() - stored.keys() and stored.get("problem") == wanted["problem"]:
+            raise CannotResume(
+                f"Cannot resume: in {path}, an earlier mfclock {fault.format(wanted[name])}. Start "
+                "afresh, with --force instead of --resume."
+            )
 
 
 def _identity_of(result: xr.Dataset) -> dict[str, Any]:
     kind, dtype = result.attrs["kind"], result.attrs.get("dtype", "")
-    problem, following = results.problem_of(result), result.attrs.get("following", "")
-    return identity(kind, problem, results.settings_of(result), dtype, following)
+    problem, settings = results.problem_of(result), results.settings_of(result)
+    return identity(kind, problem, settings, dtype, result.attrs)
 
 
 def stored_settings(path: Path) -> dict[str, Any]:
@@ -121,6 +141,7 @@ def _finished(path: Path, wanted: dict[str, Any], may_differ: tuple[str, ...]) -
     old = results.load(path, wanted["kind"])
     stored, free = _identity_of(old), dict.fromkeys(may_differ)
     if "t_final" in may_differ and stored["problem"]["t_final"] < wanted["problem"]["t_final"]:
+        free["breakpoints"] = None  # the first switch may come after the old end
         stored["problem"]["t_final"] = wanted["problem"]["t_final"]
     if differing := differences(wanted | free, stored | free):
         raise CannotResume(

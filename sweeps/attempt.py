@@ -33,7 +33,7 @@ class Attempt:
     def widened(self, found: list[Rhythm]) -> list[Rhythm]:
         """With the error that this pair of recordings shows."""
         pair = [self._each, rhythms_of(self._other)]
-        return all_checked(found, pair, self._factor, self._other.problem.light_period)
+        return all_checked(found, pair, self._factor, self._other.day)
 
     def imprecise(self, tol: float) -> bool:
         """Undecided extremes depend on the moment, and so do not call for a finer run."""

@@ -19,7 +19,7 @@ from ..problem import (
     system_of,
 )
 from ..problem.problem import as_scan
-from ..problem.timeline import to_its_last_event
+from ..problem.stretches import settled_from, to_its_last_event
 from ..rhythms.time_scales import time_scales_of
 from .settings import SweepSettings
 
@@ -66,7 +66,8 @@ def _in_any_light(problem: Problem) -> Problem:
     """The light's timing hardly matters to a pilot run. With only a rough one, the rows of a map
     share theirs."""
     day = 4.0 ** round(math.log(problem.light_period, 4))
-    return problem.replace(light_period=day, photoperiod=None) if is_lit(problem) else problem
+    is_plain = is_lit(problem) and not problem.changes  # which may set a photoperiod
+    return problem.replace(light_period=day, photoperiod=None) if is_plain else problem
 
 
 @functools.lru_cache(maxsize=64)
@@ -85,7 +86,7 @@ def _mild_precision(guide: Problem, end: float, sampling: Sampling) -> str | Non
 def plan_for(settings: SweepSettings, problem: Problem, guide: Problem | None = None) -> PointPlan:
     whole = to_its_last_event(problem, settings.t_max)
     system = system_of(whole)
-    axis, start = system.axis_of(settings.variable), system.protocol.settled_from
+    axis, start = system.axis_of(settings.variable), settled_from(system)
     scales = time_scales_of(whole, axis)
     cycle = scales.longest
     usual = min(max(_USUAL_HOURS, _FEWEST_CYCLES * cycle), _MOST_CYCLES * cycle)

@@ -5,7 +5,10 @@ So a flag and its config key accept the same spellings, and --help needs no heav
 
 Flags = dict[str, tuple[str, str]]  # by setting: what its value looks like, and its help
 SWITCH = ""
-REPEATABLE = ("record", "shifts", "changes", "parameters", "start", "spread", "vary", "figure")
+REPEATABLE = (
+    *("record", "shifts", "changes", "pulses", "inputs"),
+    *("parameters", "start", "spread", "vary", "figure"),
+)
 
 PROBLEM: Flags = {
     "config": ("FILE.toml", "Settings from a file. Flags override it."),
@@ -13,7 +16,7 @@ PROBLEM: Flags = {
     "hill": ("X", "Hill exponent n."),
     "K": ("X", "Strength of coupling."),
     "D": ("X", "Noise on x."),
-    "tau": ("HOURS", "Hours in one unit of the equations' time."),
+    "tau": ("HOURS", "Hours in one unit of the equations' time, or another model's period."),
     "t_final": ("HOURS", "Final time."),
     "save_every": ("HOURS", "Time between saved results. Default a tenth of the run, at most 0.5."),
     "box": ("LO,HI", "The walls: two numbers, two for each variable, or none."),
@@ -51,7 +54,15 @@ EXTENSIONS: Flags = {
     "light_period": ("HOURS", "Length of the light cycle."),
     "photoperiod": ("HOURS", "Hours of light in a cycle. Default half."),
     "shifts": ("AT:HOURS", "From this time, the light comes so much earlier. Repeatable."),
-    "changes": ("AT:NAME=X", "From this time, a parameter has a new value. Repeatable."),
+    "changes": (
+        "AT:NAME=X",
+        "From this time, a parameter, the photoperiod or the light_period is new. Repeatable.",
+    ),
+    "pulses": (
+        "START..STOP:NAME=X",
+        "A parameter has another value for a while. 6..7/24:light=1 comes daily. Repeatable.",
+    ),
+    "inputs": ("NAME=FILE", "A parameter follows a table of times and values. Repeatable."),
 }
 HARDWARE: Flags = {
     "device": ("NAME", "cpu, cuda, cuda:0,cuda:1 or mps. Default: the fastest that works."),

@@ -33,7 +33,7 @@ class Trajectory:
     spread: float = 0.0  # of their most varied parameter
     resolution: float = 1e-7  # of the engine, as a share of x
     has_corners: bool = False  # whether the light is in the drift of x itself
-    is_switched: bool = False  # whether it is in any drift, so that x may turn sharply
+    is_switched: bool = False  # whether any input jumps, so that x may turn sharply
 
     @property
     def interval(self) -> float:

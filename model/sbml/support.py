@@ -36,12 +36,6 @@ def check_supported(document: Any, packages: Collection[str]) -> list[str]:
         )
     check_unambiguous(model)
     unsupported = {
-        "events": (
-            list(model.getListOfEvents()),
-            "Take them out of the file. Then set a parameter at a given time with --change "
-            "AT:NAME=X. For a light cycle use --light, and a model file with `base` that defines "
-            "the parameter by `light`",
-        ),
         "algebraic rules": (
             [rule for rule in model.getListOfRules() if rule.isAlgebraic()],
             "Solve each for one quantity, and write it as an assignment rule",

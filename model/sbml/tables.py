@@ -77,6 +77,7 @@ class SettingsWriter:
         numbers = {k: read.tracer.number(v).constant for k, v in read.initial.items()}
         shown = [read.names[key] for key in read.species | read.others]
         variables = [name for name in dict.fromkeys([*shown, *read.drift]) if name in read.drift]
+        seen = {*read.species, *read.targets}
         settings: dict[str, Any] = {
             "variables": {name: numbers[name] or 0.0 for name in variables},
             "initial": texts({k: v for k, v in read.initial.items() if numbers[k] is None}),
@@ -96,8 +97,14 @@ class SettingsWriter:
             "observe": [
                 name
                 for name, key in zip(shown, read.species | read.others, strict=True)
-                if name in read.define or (key in read.species and name in read.parameters)
+                if name in read.define
+                or (key in seen and name in read.parameters)
             ],
+            "events": {
+                name: {key: self._text("event", value) for key, value in event.formulas.items()}
+                | {"set": texts(event.values), **event.rules}
+                for name, event in read.events.items()
+            },
             "labels": {
                 read.names[key]: item.getName()
                 for key, item in read.items.items()

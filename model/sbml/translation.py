@@ -12,6 +12,7 @@ from ...formula.arithmetic import Value
 from ...formula.graph import Graph
 from ...formula.tracing import Symbol, Tracer, Untraceable
 from ..scope import GLOBAL_TIME, TIME, ordered, unused
+from .events import events_of, plain_targets, targets_of
 from .mathml import MathMLTracer
 
 _TIMES = (TIME, GLOBAL_TIME)
@@ -53,7 +54,7 @@ class Translation:
         for key in self.items:
             stem, _, ending = key.rpartition("_")
             clashes = ending in ("error", "stderr") and stem in self.items
-            self.names[key] = self._fresh(key) if clashes or unused(key, ()) != key else key
+            self.names[key] = self.fresh(key) if clashes or unused(key, ()) != key else key
         self.remarks += [f"{k} is called {v} here." for k, v in self.names.items() if k != v]
         self.parameters, self.read = dict[str, float](), set[str]()
         self.define, self.drift, self.initial, self.derived = (dict[str, Value]() for _ in range(4))
@@ -64,9 +65,11 @@ class Translation:
         functions = {each.getId(): each for each in model.getListOfFunctionDefinitions()}
         time = self.tracer.input(GLOBAL_TIME if TIME in self.items else TIME)
         self.mathematics = MathMLTracer(functions, self.named, self._rate, time)
+        self.targets = targets_of(model)  # of events
+        self._jumping = self.targets - plain_targets(self) if self.targets else set()
         self._translate()
 
-    def _fresh(self, name: str) -> str:
+    def fresh(self, name: str) -> str:
         self.taken.add(name := unused(name, self.taken))
         return name
 
@@ -80,7 +83,7 @@ class Translation:
         """It is settled once all variables are known."""
         return self.tracer.input(f"rate.{name}")
 
-    def _formula(self, label: str, node: Any, local: Mapping[str, Symbol] | None = None) -> Symbol:
+    def formula(self, label: str, node: Any, local: Mapping[str, Symbol] | None = None) -> Symbol:
         with reading(label):
             try:
                 return self.mathematics.value(node, local or {})
@@ -99,7 +102,7 @@ class Translation:
     def _start(self, key: str) -> Value:
         """None if the file gives none."""
         if key in self.begun:
-            return self._formula(f"the initial assignment of {key}", self.begun[key])
+            return self.formula(f"the initial assignment of {key}", self.begun[key])
         item, value = self.items[key], number_of(self.items[key])
         if value is not None and not math.isfinite(value):
             raise InputError(f"{key} has the value {value}. Give it a finite one")
@@ -113,14 +116,14 @@ class Translation:
         """A quantity, as if no compartment changed and there were no reactions."""
         name, item = self.names[key], self.items[key]
         if key in self.assigned:
-            self.define[name] = self._formula(f"the rule for {key}", self.assigned[key])
+            self.define[name] = self.formula(f"the rule for {key}", self.assigned[key])
             return
         start, floats = self._start(key), key in self.species and self._floats(key)
-        if start is None and (floats or key in self.rated):
+        if start is None and (floats or key in self.rated or key in self.targets):
             raise InputError(f"{key} has no initial value. Give it one")
-        if floats or key in self.rated:
+        if floats or key in self.rated or key in self._jumping:
             rule = self.rated.get(key)
-            self.drift[name] = self._formula(f"the rate rule for {key}", rule) if rule else 0.0
+            self.drift[name] = self.formula(f"the rate rule for {key}", rule) if rule else 0.0
             self.initial[name] = start
         elif isinstance(start, Symbol) and (key in self.begun or not self._is_plain(item)):
             self._frozen[name] = start
@@ -132,7 +135,7 @@ class Translation:
     def _is_plain(self, species: Any) -> bool:
         """Whether its amount is its concentration, so that it can be a parameter."""
         key = species.getCompartment()
-        ruled = key in self.assigned or key in self.rated or key in self.begun
+        ruled = key in {*self.assigned, *self.rated, *self.begun, *self.targets}
         return not ruled and (number_of(self.items[key]) in (1, None) or number_of(species) == 0)
 
     def _floats(self, key: str) -> bool:
@@ -148,15 +151,15 @@ class Translation:
             value = parameter.getValue() if parameter.isSetValue() else math.nan
             if not math.isfinite(value):
                 raise InputError(f"{parameter.getId()} in the reaction {key} needs a finite value")
-            name = self._fresh(f"{key}_{parameter.getId()}")
+            name = self.fresh(f"{key}_{parameter.getId()}")
             local[parameter.getId()], self.parameters[name] = self.tracer.input(name), value
-        self.define[self.names[key]] = self._formula(f"the reaction {key}", law.getMath(), local)
+        self.define[self.names[key]] = self.formula(f"the reaction {key}", law.getMath(), local)
 
     def _count(self, key: str, reference: Any) -> Value:
         if reference.getId() in self.others:
             return self.named(reference.getId())
         if reference.isSetStoichiometryMath():
-            return self._formula(f"the reaction {key}", reference.getStoichiometryMath().getMath())
+            return self.formula(f"the reaction {key}", reference.getStoichiometryMath().getMath())
         if not math.isfinite(count := reference.getStoichiometry()):
             raise InputError(f"{reference.getSpecies()} in {key} has no stoichiometry. Give it one")
         if not (below := reference.getDenominator()):  # libSBML keeps a rational in two parts
@@ -184,12 +187,13 @@ class Translation:
             raise InputError(f"{key} has no initial value. Give it one")
         for table in (self.parameters, self.derived, self._frozen, self.drift, self.initial):
             table.pop(name, None)
-        if (compartment := self.species[key].getCompartment()) in self.rated:
+        compartment = self.species[key].getCompartment()
+        if compartment in self.rated and compartment not in self.targets:
             growth = self._rate(self.names[compartment]) / size
             self.drift[name], self.initial[name] = -self.named(key) * growth, start
             return
-        # An assignment rule may jump, and then has no derivative.
-        amount = self.amounts[key] = self._fresh(f"{name}_amount")
+        # An event or an assignment rule may make it jump, and then it has no derivative.
+        amount = self.amounts[key] = self.fresh(f"{name}_amount")
         self.drift[amount], self.initial[amount] = 0.0, start * size
         self.define[name] = self.tracer.input(amount) / size
 
@@ -256,10 +260,11 @@ class Translation:
             self._dilute(key)
         for key in self.laws:
             self._react(key)
+        self.events = events_of(self)
         self.define |= {name: self.at_0(value) for name, value in self._frozen.items()}
         self._check_values()
         if not self.drift:  # all is assigned, and a model needs a variable
-            name = self._fresh("elapsed")
+            name = self.fresh("elapsed")
             self.drift[name], self.initial[name] = 1.0, 0.0
 
     def compartments(self) -> dict[str, Value]:

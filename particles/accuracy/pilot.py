@@ -72,11 +72,14 @@ def steps_of_pilot(system: System, sampling: Sampling) -> float:
 
 @functools.lru_cache(maxsize=16)
 def _forcing(system: System, end: float, times: int) -> Array:
-    """The range of all that depends on time alone, at so many even times, in each run."""
+    """The range of all that depends on time alone, at so many even times and at its turns, in
+    each run."""
     formula, ends = formula_of(system), []
     tables = system.protocol.inputs(0, range(max(map(len, system.per_run.values()), default=1)))
     rows = np.unique(tables.reshape(-1, *tables.shape[-2:])[:, 0], axis=0)
-    for part in np.array_split(np.linspace(0, end, times), max(1, times * len(rows) // 20_000)):
+    turns = system.protocol.turns[system.protocol.turns < end]
+    moments = np.concatenate([np.linspace(0, end, times), turns * (1 - 1e-9), turns * (1 + 1e-9)])
+    for part in np.array_split(moments, max(1, len(moments) * len(rows) // 20_000)):
         entries = formula.forcing(list(rows.T[..., None]), part)
         known = [np.where(np.isfinite(each), each, np.nan) for each in entries]
         ends.append([[f.reduce(each, axis=-1) for each in known] for f in (np.fmin, np.fmax)])

@@ -10,6 +10,7 @@ import numpy as np
 from ...base import SimulationError, limits, warn
 from ...problem import System
 from ...problem.stability import check_stability, stability_bound, suits_float32
+from ...problem.stretches import settled_from
 from ..integrators import INTEGRATORS, MOST_EFFICIENT
 from ..recorders.snapshot import BlowUp
 from ..sampling import Sampling
@@ -136,7 +137,7 @@ def _choose(
         caveats += slow or [_too_long(system, sampling, gap)]
     if gap.meets(TOLERATED) and not has_tolerance:
         caveats += (rough or RoughError.of(system, sampling, threads)).caveats(sampling.dt, bound)
-    if gap.horizon < system.protocol.settled_from:
+    if gap.horizon < system.t_final and gap.horizon < settled_from(system):
         caveats.append(
             f"The step was checked up to {gap.horizon:g} {unit}, and parameters change later. "
             "Compare with a run at half of --dt."

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...formula.arithmetic import Array
 from ...kernels.compiled import compiled
+from ...problem.stretches import settled_from
 from ...runs.checkpoint import State
 from .failures import FAILED_AT
 from .interface import Dataset, Labelled, Recorder
@@ -76,7 +77,7 @@ class Phases(Recorder):
         self.networks = min(sampling.track or sampling.runs, sampling.runs)
         self.axis = self.system.axis_of(sampling.variable)
         self.circle = self.system.periods[self.axis]
-        self._half = (self.system.protocol.settled_from + self.times[-1]) / 2
+        self._half = (settled_from(self.system) + self.times[-1]) / 2
         self.shown = np.linspace(0, self.N - 1, min(self.N, _SHOWN)).round().astype(int)
         numbers = 2 * len(_RUNNING) * self.N * self.networks
         self.workspace = math.ceil(numbers / (sampling.runs * self.size))

@@ -176,6 +176,7 @@ class NumbaBackend(Backend):
                 aligned_zeros((len(e.neuron_inputs), places * layout.across), dtype),
                 aligned_zeros((self.size, places * (self.stepper.stages > 1)), dtype),
                 aligned_zeros((self.size, places), dtype),
+                aligned_zeros((len(e.events.conditions), places), dtype),
                 aligned_zeros((2, len(self._tiles), e.means), np.float64),
                 aligned_zeros((members, 2, len(layout.sizes), e.means * width + 8), np.float64),
                 aligned_zeros((2, e.means, places * bool(layout.across or layout.network)), dtype),

@@ -40,6 +40,7 @@ class Workspace(NamedTuple):
     lanes: Value  # [variable or trait, place]: sixteen networks
     guess: Value  # [species, place]: the point between two stages
     before: Value  # [species, place]: the networks, while a copy takes a partial step
+    conditions: Value  # [event, place]: whether each held before the step
     sums: Value  # [2, tile, mean]
     coupling_in: Value  # [member, 2, population, mean and lane]: each one's input, and its own sums
     coupling_out: Value  # [2, mean, place]: what each neuron adds to the means

@@ -18,6 +18,7 @@ from typing import NamedTuple, cast
 from ....formula.arithmetic import Point, Value, maximum, minimum, where, wrapped
 from ....kernels.code import Code, Memory, Team
 from ....kernels.lanes import INT32, Lanes, transposed
+from ....problem.cell_events import Evaluate
 from ....problem.domain import Bounds, Domain, bounce
 from ...rng.discrete import DISCRETE, STEPS_PER_COUNTER, VALUES
 from ...rng.stream import LANES, in_piece, key_of
@@ -134,12 +135,48 @@ class StepWriter:
         if self.system.means:
             self.coupling.turn()
             self.each_tile(lambda tile: self.emit(tile, network, 0, None))
+        if watched := self.system.events.watched:
+            self.each_tile(lambda tile: self._look(tile, work.conditions))
         with code.loop(0, leg.steps) as k:
             self.step(work.guess, numbers, k)
+            if watched:
+                self.coupling.turn()
+                then = (k + 1) * self.stepper.nodes[-1]
+                self.each_tile(lambda tile: self._fire(tile, work.conditions, then))
         with code.when(leg.frame >= 0):
             self._save(frames, run, end)
         with code.when(leg.partial > 0):
             self._copy(work.before, network, self.size)
+
+    def _conditions(self, site: Lanes, row: Point) -> tuple[Evaluate, Point, Point]:
+        """What evaluates the events of some neurons, their variables, and their conditions."""
+        neuron = self._neuron(self.network, site)
+        evaluate, point = self.stepper.evaluator(neuron, row), neuron[: self.size]
+        now = self.system.events.look(evaluate, point)
+        return evaluate, point, [point[0].like(each).spread(LANES) for each in now]
+
+    def _look(self, tile: Tile, conditions: Memory) -> None:
+        row = self._entries(0, tile.population)
+        with self.code.loop(tile.first, tile.first + tile.size, LANES) as site:
+            _store(conditions, site, self._conditions(site, row)[2])
+
+    def _fire(self, tile: Tile, conditions: Memory, time: Value) -> None:
+        """As `CellEvents.fired`, on the few vectors that need it. The means are then taken anew."""
+        code, events, row = self.code, self.system.events, self._entries(time, tile.population)
+        with code.loop(tile.first, tile.first + tile.size, LANES) as site:
+            left, done = code.variable(code.constant(events.rounds)), code.variable(site < 0)
+            with code.until(done):
+                evaluate, point, now = self._conditions(site, row)
+                was = [conditions.load((k, site), LANES) for k in range(len(now))]
+                _store(conditions, site, now)
+                calm = functools.reduce(operator.and_, map(operator.le, now, was)).all()
+                done.value, left.value = calm | (left.value < 1), left.value - 1
+                with code.when(~done.value, likely=False):
+                    after = events.round(evaluate, point, was, now)
+                    for axis in events.moved:
+                        self.network[axis, site] = after[axis]
+        if self.system.means:
+            self.emit(tile, self.network, time, None)
 
     def _save(self, frames: Memory, run: Lanes, end: Lanes) -> None:
         code, time, network = self.code, self.leg.frame, self.network

@@ -2,7 +2,8 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -10,6 +11,7 @@ from torch import Tensor
 
 from ....formula.arithmetic import Array, Point, Value, wrapped
 from ....problem import mean_coupling
+from ....problem.cell_events import Evaluate
 from ....problem.domain import Bounds
 from ....runs.devices import on_torch_threads
 from ...initial.laws import FLAT, NORMAL, laws_of
@@ -152,10 +154,36 @@ class TorchBackend(Backend):
         inputs = self.inputs(first_run, len(state), steps)
         for number, leg in enumerate(itertools.starmap(Leg, steps.legs.tolist())):
             moved = state.clone() if leg.partial else state
-            if leg.steps:
+            if self.system.events.watched:
+                self._take_watched(moved, first_run, steps, leg)
+            elif leg.steps:
                 self.take_leg(moved, steps, inputs, number)
             if frames is not None and leg.frame >= 0:
                 frames[:, leg.frame] = moved
+
+    def _take_watched(self, state: Tensor, first_run: int, steps: Steps, leg: Leg) -> None:
+        """One step at a time, with the events after each."""
+        stepper, events, size = self.stepper, self.system.events, self.size
+        later = stepper.nodes[-1] * np.arange(leg.steps + 1)
+        rows = leg.row + later * self.system.timed
+        firsts = leg.first_step + np.arange(leg.steps + 1)
+        legs = Leg(leg.piece, firsts, 1, rows, leg.drive_row + later)
+        single = replace(steps, legs=np.column_stack(np.broadcast_arrays(*legs)))
+        inputs = self.inputs(first_run, len(state), single)
+        table = state.new_tensor(self.rows_for(steps.rows, len(state))[rows])
+
+        def neurons(k: int) -> Iterator[tuple[Evaluate, Point]]:
+            for part, row in zip(self.layout.parts, table[k].unbind(1), strict=True):
+                neuron = state[..., part].unbind(1)
+                yield stepper.evaluator(neuron, _entries(row)), neuron[:size]
+
+        for k in range(leg.steps):
+            before = [events.look(*each) for each in neurons(k)]
+            self.take_leg(state, single, inputs, k)
+            for (evaluate, point), was in zip(neurons(k + 1), before, strict=True):
+                after = events.fired(evaluate, point, was)
+                for axis in events.moved:
+                    point[axis].copy_(after[axis])
 
     def take_leg(self, state: Tensor, steps: Steps, inputs: StepInputs, place: int) -> None:
         stepper, size, layout = self.stepper, self.size, self.layout

@@ -1,0 +1,101 @@
+"""Clock times and dates in a table's cells, as hours."""
+
+import datetime
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from ..formula.arithmetic import Array
+
+_CLOCK = (
+    r"(?P<hours>\d+):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:[.,]\d+)?))?"
+    r"(?:\s*(?P<half>[ap])\.?m\.?)?\s*(?:Z|UTC|GMT|(?P<zone>[-+]\d\d:?\d\d))?"
+)
+_DATE = r"\d{1,4}(?P<sign>[-/.])\d\d?(?P=sign)\d{1,4}|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}"
+_DATE += r"|[a-z]{3,9} \d\d?,? \d{4}"
+_MOMENT = re.compile(rf"(?i)(?:(?P<date>{_DATE})|(?P<days>\d+) days?)?(?:,? *T?{_CLOCK})?")
+_MONTHS = [
+    *("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"),
+]
+_LONGEST_NIGHT = 20  # hours between two clock times, of which the second is on the next day
+DATE, CLOCK, BOTH = "date", "clock", "date and clock"
+Refusal = Callable[[int, str], NoReturn]  # of the cell at a place, with the remedy
+
+
+class Moments(NamedTuple):
+    """`hours` count from the first moment, unless they are durations. `first` is that moment in
+    hours since the year 1, if it has a date."""
+
+    hours: Array
+    first: float | None
+    are_durations: bool
+
+
+def kind_of(cell: str) -> str:
+    """DATE, CLOCK, BOTH, or nothing."""
+    if not (cell and (found := _MOMENT.fullmatch(cell))):
+        return ""
+    return (BOTH if found["hours"] else DATE) if found["date"] else CLOCK
+
+
+def _day(text: str, day_first: bool) -> float:
+    """Its number, or NaN if there is no such day."""
+    parts = re.findall(r"\w+", text.lower())
+    if named := [k for k, part in enumerate(parts) if not part.isdecimal()]:
+        if parts[named[0]][:3] not in _MONTHS:
+            return np.nan
+        parts[named[0]], day_first = str(1 + _MONTHS.index(parts[named[0]][:3])), named[0] == 1
+    a, b, c = map(int, parts)
+    year, month, day = (a, b, c) if len(parts[0]) > 2 else (c, b, a) if day_first else (c, a, b)
+    try:
+        return datetime.date(year + 2000 * (year < 100), month, day).toordinal()
+    except ValueError:
+        return np.nan
+
+
+def _clock(found: re.Match[str]) -> float:
+    """In seconds, which are whole as a rule, and so add up exactly."""
+    hours = int(found["hours"] or 0)
+    if found["half"]:
+        hours = hours % 12 + 12 * (found["half"].lower() == "p")
+    seconds = 3600 * (24 * int(found["days"] or 0) + hours) + 60 * int(found["minutes"] or 0)
+    if zone := found["zone"]:
+        seconds -= int(zone[0] + "1") * (3600 * int(zone[1:3]) + 60 * int(zone[-2:]))
+    return seconds + float((found["seconds"] or "0").replace(",", "."))
+
+
+def _dated(dates: Sequence[str], clock: Array, refuse: Refusal) -> Array:
+    """In seconds. Day and month may stand either way round, if only one way makes sense."""
+    readings = []
+    for day_first in (True, False)[: 1 + ("." not in dates[0])]:
+        days = {text: _day(text, day_first) for text in {*dates}}
+        readings.append(86400 * np.array([days[text] for text in dates]) + clock)
+    if not (valid := [each for each in readings if np.isfinite(each).all()]):
+        refuse(max(int(np.isnan(each).argmax()) for each in readings), "There is no such date")
+    if np.array_equal(valid[0] - valid[0][0], valid[-1] - valid[-1][0]):
+        return np.asarray(valid[0])
+    unbroken = [each for each in valid if np.abs(np.diff(each)).max() < 86400]
+    if len(unbroken) != 1:
+        refuse(0, "The day or the month could come first. Write dates as 2026-03-14")
+    return np.asarray(unbroken[0])
+
+
+def moments_of(cells: Sequence[str], refuse: Refusal) -> Moments:
+    """Clock times without dates go on into the next day when they fall."""
+    matches = [_MOMENT.fullmatch(cell) if cell else None for cell in cells]
+    for place, found in enumerate(matches):
+        if not (found and matches[0]) or bool(found["date"]) != bool(matches[0]["date"]):
+            refuse(place, "Write all times alike, as 14:30 or as 2026-03-14 14:30")
+    found_all = [found for found in matches if found]
+    seconds = np.array([*map(_clock, found_all)])
+    if found_all[0]["date"]:
+        seconds = _dated([found["date"] for found in found_all], seconds, refuse)
+        return Moments((seconds - seconds[0]) / 3600, seconds[0] / 3600, False)
+    steps = np.diff(seconds, prepend=seconds[0])
+    if found_all[0]["days"] or (seconds.max() > 86400 and (steps >= 0).all()):
+        return Moments(seconds / 3600, None, True)
+    for place in np.flatnonzero((steps < 0) & (steps + 86400 > 3600 * _LONGEST_NIGHT))[:1]:
+        refuse(int(place), "That is before the row above it. Sort the rows, or add their dates")
+    return Moments((seconds + 86400 * (steps < 0).cumsum() - seconds[0]) / 3600, None, False)
