@@ -54,6 +54,7 @@ if TYPE_CHECKING:
     from .commands.models import models
     from .commands.ode import ode
     from .commands.plot import plot
+    from .commands.prc import prc
     from .commands.report import report
     from .commands.reproduce import reproduce
     from .commands.rerun import rerun
@@ -89,6 +90,7 @@ __all__ = [
     "models",
     "ode",
     "plot",
+    "prc",
     "read_problem",
     "report",
     "reproduce",

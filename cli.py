@@ -56,7 +56,11 @@ def _command(own: Flags, usual: type | None = None) -> Callable[[Callable[..., N
 
 def _computing(name: str, summary: str, usual: type, own: Flags) -> None:
     own = own | {"n": ("X", "")}  # it is hidden, and there so that an error can explain it
-    register(app, name, summary, functools.partial(compute, name), {None: own} | COMPUTING, usual)
+    shared = {
+        panel: {key: entry for key, entry in flags.items() if key not in own}
+        for panel, flags in COMPUTING.items()
+    }
+    register(app, name, summary, functools.partial(compute, name), {None: own} | shared, usual)
 
 
 def _version(asked: bool) -> None:
@@ -211,6 +215,33 @@ _computing(
     defaults.Ode,
     {"tol": ("X", "Relative tolerance of the solver."), **_VARIABLE},
 )
+
+
+_computing(
+    "prc",
+    "Draw the phase response curve of a pulse, to prc.nc and prc-report/.",
+    defaults.Prc,
+    {
+        "pulses": ("NAME=X", "What the pulse sets. Others that have times come before it."),
+        "length": ("HOURS", "How long the pulse lasts."),
+        "phases": ("COUNT", "Phases, spread evenly over a cycle."),
+        "variable": ("NAME", "Whose peak is phase 0. Default: the first."),
+        "t_max": ("HOURS", "Longest time to settle, before the pulse and again after it."),
+        "N": ("COUNT", "Neurons in a network. Default: one noise-free cell."),
+        "runs": ("COUNT", "Networks at each phase."),
+        **STEPPING,
+        "dt": ("HOURS", "Time step. Default: from a pilot run."),
+    },
+)
+
+
+@_command({"population": ("NAME", "Only this population."), **_VARIABLE, **JSON})
+def rhythm(file: File, *, json: bool = False, **flags: Any) -> None:
+    """Measure the rhythm in a result of mc or solve, in each stretch between its changes."""
+    found = _library("rhythm", file)(**flags)
+    from .reporting.rhythm_view import view
+
+    show_view(view(found), {}, json)
 
 
 @_command(JSON)

@@ -49,6 +49,11 @@ class Sweep:
     seed, method, reflection = Stepping.seed, "heun", Stepping.reflection
 
 
+class Prc:
+    length, phases, runs = 1.0, 24, 16
+    seed, method, reflection = Stepping.seed, "heun", Stepping.reflection
+
+
 class Ode:
     tol = 1e-9
 

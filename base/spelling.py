@@ -15,12 +15,12 @@ _NUMBERS = {
     *("classes", "degree", "density_at", "direction", "dt", "hill", "init_mean", "init_var"),
     *("light", "light_period", "paths", "photoperiod", "reference", "runs", "saturation"),
     *("save_every", "seed", "shard", "shifts", "system_size", "t_final", "t_max", "tau"),
-    *("tau_spread", "threads", "tol", "track"),
+    *("tau_spread", "threads", "tol", "track", "length", "phases"),
 }
 _PAIRS = {"parameters", "spread", "start"}
 _WORDS = {
     *("backend", "changes", "client", "device", "dtype", "engine", "figure", "format", "method"),
-    *("increments", "inputs", "pulses"),
+    *("increments", "inputs", "population", "pulses"),
     *("model", "network", "out", "quality", "record", "reflection", "scheme", "sheet"),
     *("start_from", "variable", "vary", "weight", "window"),
 }
@@ -35,7 +35,7 @@ _KEYWORDS = {flag: name for name, flag in FLAGS.items()} | {"--no-estimate": "es
 # Keywords that would pass for a word of the sentence, as in "choose another out".
 _MARKED = _PAIRS | {"changes", "client", "degree", "format", "light", "model", "network", "out"}
 _MARKED |= {"cells", "classes", "scheme", "shard", "figure", "window", "engine", "method"}
-_MARKED |= {"increments", "inputs", "pulses"}
+_MARKED |= {"increments", "inputs", "length", "phases", "population", "pulses"}
 _MARKED |= {"box", "paths", "record", "reference", "sheet", "shifts", "track", "variable", "weight"}
 # Words after a flag that go on with the sentence, and so are not its value.
 _PROSE = re.compile(
@@ -89,6 +89,8 @@ def _as_keyword(mention: re.Match[str]) -> str:
     if (name := _KEYWORDS.get(mention["flag"])) is None:
         return mention[0]
     value, rest = mention["value"], mention.string[mention.end("flag") :]
+    if name == "pulses" and value and "=" in value and ".." not in value:
+        name = "pulse"  # that of prc, which has no times
     if value and _is_value(name, rest[1:]):
         comma = "," * rest.startswith(f" {value} --")
         return _with_value(name, value.strip("'")) + comma
@@ -102,7 +104,7 @@ def _as_keyword(mention: re.Match[str]) -> str:
 def _is_value(name: str, following: str) -> bool:
     if name in _NUMBERS:
         return bool(re.match(_NUMBER, following))
-    return name in _WORDS | _PAIRS and not _PROSE.match(following)
+    return name in {*_WORDS, *_PAIRS, "pulse"} and not _PROSE.match(following)
 
 
 def _with_value(name: str, value: str) -> str:

@@ -52,7 +52,9 @@ def outcome(path):
     with warnings.catch_warnings(), contextlib.ExitStack() as stack:
         warnings.simplefilter("ignore")
         if QUICK:
-            stack.enter_context(mock.patch.object(ode, "lasting_rhythm", return_value=(ode.Rhythm(), 0)))
+            stack.enter_context(
+                mock.patch.object(ode, "lasting_rhythm", return_value=(ode.Rhythm(), 0))
+            )
             stack.enter_context(mock.patch.object(ode, "_step", return_value=np.nan))
         try:
             mfclock.Model.read(path)
@@ -67,7 +69,9 @@ def outcome(path):
     eligible, seconds = not UNSUPPORTED.search(tags), time.perf_counter() - start
     if result == "wrong" or eligible != (result == "right") or seconds > 30:
         print(f"{path.name}: {result} in {seconds:.0f} s, {detail}", flush=True)
-    needs = "unsupported" if not eligible else "events" if EVENTS.search(tags) else "nothing special"
+    needs = (
+        "unsupported" if not eligible else "events" if EVENTS.search(tags) else "nothing special"
+    )
     return {"case": stem.name, "needs": needs, "result": result}
 
 

@@ -8,8 +8,9 @@ from .convergence import CONVERGENCE
 from .hopf import HOPF
 from .mc import MC
 from .ode import ODE
+from .prc import PRC
 from .solve import SOLVE
 from .sweep import SWEEP
 
-_ALL: tuple[Command[Any], ...] = MC, SOLVE, CHAOS, CONVERGENCE, SWEEP, HOPF, ODE
+_ALL: tuple[Command[Any], ...] = MC, SOLVE, CHAOS, CONVERGENCE, SWEEP, HOPF, ODE, PRC
 COMMANDS = {command.kind: command for command in _ALL}

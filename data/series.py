@@ -44,7 +44,9 @@ def _named(table: Table, wanted: str) -> int:
 
 
 def _listed(table: Table, columns: list[int]) -> str:
-    return ", ".join(table.header[k] if any(table.header[k : k + 1]) else str(k + 1) for k in columns)
+    return ", ".join(
+        table.header[k] if any(table.header[k : k + 1]) else str(k + 1) for k in columns
+    )
 
 
 def _kind(table: Table, k: int) -> str:
@@ -97,7 +99,11 @@ def series_in(table: Table, name: str, time: str | None, column: str | None) -> 
     whens = [_named(table, time)] if time else _time_columns(table, numeric, name)
     if given in whens:
         raise InputError(f"{table.column(whens[0])} has the times. Name the one with the values")
-    what = _value_column(table, [k for k in numeric if k not in whens], name) if given is None else given
+    what = (
+        _value_column(table, [k for k in numeric if k not in whens], name)
+        if given is None
+        else given
+    )
     is_clock = bool(_kind(table, whens[0]))
     records = table.read(whens * is_clock, [what, *whens * (not is_clock)])
 

@@ -1,7 +1,8 @@
 """The events of a noise-free network, each at the very moment when its condition turns true."""
 
+import copy
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -28,23 +29,18 @@ def _comparisons(system: System) -> Program:
 class NetworkEvents:
     """One queue for each population's neuron. `table` holds the parameters in force."""
 
-    def __init__(self, system: System, state: Array) -> None:
+    def __init__(self, system: System, state: Array, earlier: Sequence[EventQueue] = ()) -> None:
         self.system, self.table = system, system.protocol.around(0)[0]
         self._placed, self._size = NoiseFreeNetwork(system, self.table).placed, len(system.species)
         clashes = functools.partial(clash, system.model)
-        self._queues = [
+        self.queues = [*map(copy.copy, earlier)] or [
             EventQueue(system.model.events, self._look(k, state, BEFORE_THE_START), clashes)
             for k in range(len(self.table))
         ]
 
     @property
     def next_due(self) -> float:
-        return min(queue.next_due for queue in self._queues)
-
-    @property
-    def most_firings(self) -> int:
-        """Of one event in one neuron, so far."""
-        return max(max(queue.fired.values(), default=0) for queue in self._queues)
+        return min(queue.next_due for queue in self.queues)
 
     def _look(self, k: int, state: Array, time: float) -> list[float]:
         point, outputs = self._placed([*state])[k], self.system.event_outputs
@@ -59,7 +55,7 @@ class NetworkEvents:
                 own = self.system.variables[axis]
                 state[k * self._size + axis] = min(max(value, own.low), own.high)
 
-        for k, queue in enumerate(self._queues):
+        for k, queue in enumerate(self.queues):
             look = functools.partial(self._look, k, state, time)
             queue.settle(time, look, functools.partial(assign, k))
         return state

@@ -5,9 +5,9 @@ Explicit steps are tried first. If they are too many, as in a stiff model, LSODA
 
 import itertools
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ..base.lsoda import using_lsoda
 from ..base.quiet import ignoring
 from ..formula.arithmetic import Array
 from ..problem import System
-from ..problem.event_queue import MOST_FIRINGS
+from ..problem.event_queue import MOST_FIRINGS, EventQueue
 from .compiled import CompiledSpeed, speed_of
 from .events import NetworkEvents
 from .explicit import Control
@@ -30,6 +30,11 @@ _AT_A_START, _IN_A_RUN, _PER_SAVE = 500, 5000, 20
 _AS_DENSE = 3  # times as long may an explicit step be, and leave no wider gap between its stages
 _WATCHED_STEPS, _OF_AN_EVENT = 200, 200  # at least, in a run; evaluations that take as long
 _AT_ONCE = 10_000  # saved times, between which a Ctrl-C is heard
+
+
+class Restart(NamedTuple):
+    state: Array
+    queues: Sequence[EventQueue]
 
 
 def steps(
@@ -61,23 +66,28 @@ class Solver:
     ) -> None:
         self.system, self.tol, self.fewest = system, tol, fewest
         self.evaluations, self._stiff = 0, False  # the first is the work so far, in LSODA's terms
-        self.events: NetworkEvents | None = None  # of the last trajectory
         self.sizes = sizes_of(system) if sizes is None else sizes
 
     def trajectory(self, known: Array | None = None) -> Array:
         """[time, population, species] at the saved times, from the centres of the starts. It goes
         on from what is `known` of the first times."""
-        system, protocol, times = self.system, self.system.protocol, self.system.times
+        if known is None or self.system.events:  # whose queues are not known
+            return self.through(self.system.times)[0]
+        later, _ = self.through(self.system.times[len(known) - 1 :], Restart(known[-1].ravel(), []))
+        return np.concatenate([known[:-1], later])
+
+    def through(self, times: Array, restart: Restart | None = None) -> tuple[Array, Restart]:
+        """The same at any times, of which the first is 0 or that of a restart; and the restart at
+        the last."""
+        system, protocol = self.system, self.system.protocol
         centres = [system.centres(list(row)) for row in protocol.inputs(0)]
-        state = np.array(centres, float).ravel()
-        self.events = events = NetworkEvents(system, state) if system.events else None
-        states = [(state := self._jumped(state, 0, events))[None]]
-        if known is not None and not events:  # whose queues are not known
-            states, state = [known.reshape(len(known), -1)], known[-1].ravel()
-        ends = np.array(protocol.breakpoints)
-        first = min(int(ends.searchsorted(begun := times[len(states[0]) - 1], "right")), len(ends) - 1)
-        tables = protocol.inputs_at((ends[first - 1 : -1] + ends[first:]) / 2)
-        ends, regimes = np.append(begun, ends[first:]), dict[bytes, Speed]()
+        state = restart.state if restart else np.array(centres, float).ravel()
+        queues = restart.queues if restart else []
+        events = NetworkEvents(system, state, queues) if system.events else None
+        states = [(state := state if restart else self._jumped(state, 0, events))[None]]
+        ends, regimes = np.array(protocol.breakpoints), dict[bytes, Speed]()
+        ends = np.concatenate([times[:1], ends[(ends > times[0]) & (ends < times[-1])], times[-1:]])
+        tables = protocol.inputs_at((ends[:-1] + ends[1:]) / 2)
         cuts = itertools.pairwise(times.searchsorted(ends, "right").tolist())
         for (start, stop), cut, table in zip(
             itertools.pairwise(ends.tolist()), cuts, itertools.cycle(tables), strict=False
@@ -94,7 +104,7 @@ class Solver:
             state = found[-1] = self._jumped(found[-1], stop, events)
             states.append(found[: len(saved)])
         points = NoiseFreeNetwork(system, tables[-1]).placed(list(np.vstack(states).T))
-        return np.array(points).transpose(2, 0, 1)
+        return np.array(points).transpose(2, 0, 1), Restart(state, events.queues if events else [])
 
     def _jumped(self, state: Array, time: float, events: NetworkEvents | None) -> Array:
         """At a breakpoint."""
@@ -102,7 +112,7 @@ class Solver:
         if self.system.dependents.diluting and time in protocol.jumps:
             state = state * protocol.dilution(time).ravel()
         if events:
-            events.table = protocol.around(time)[1]
+            events.table = protocol.inputs(time)
             state = events.settled(state, time)
         return state
 
@@ -146,7 +156,7 @@ class Solver:
         """[time, variable], at increasing times within one piece of the protocol."""
         times, options = np.asarray(times), self._options(state)
         if self._is_instant(start, times[0]):
-            later = self.states(speed, start, state, times[1:]) if len(times) > 1 else []
+            later = self.states(speed, start, state, times[1:]) if len(times) > 1 else times[:0]
             return np.array([state, *later])
         if isinstance(speed, CompiledSpeed):
             if (found := self._explicit(speed, start, state, times, options)) is not None:

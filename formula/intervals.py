@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .arithmetic import ARITY, Value, apply
-from .graph import Graph, last_users
+from .graph import Graph, Node, last_users
 
 Interval: TypeAlias = tuple[Value, Value]  # of a test, 0 stands for false and 1 for true
 
@@ -95,8 +95,10 @@ class Enclosure:
 
     def __init__(self, graph: Graph, nodes: Sequence[int]) -> None:
         self.nodes = list(nodes)
-        self._steps = [(k, *graph.nodes[k]) for k in last_users(graph.nodes, self.nodes)]
-        self.inputs = sorted({args[0] for _, op, *args in self._steps if op == "input"})
+        self._steps: list[Node] = [
+            (k, *graph.nodes[k]) for k in last_users(graph.nodes, self.nodes)
+        ]
+        self.inputs: list[str] = sorted({args[0] for _, op, *args in self._steps if op == "input"})
 
     @np.errstate(all="ignore")
     def bounds(self, inputs: Mapping[str, Interval]) -> list[Interval]:

@@ -38,7 +38,13 @@ class GridSystem(System):
     @property
     def identity(self) -> str:
         """Equal for problems that can share a compiled kernel."""
-        shape = self.means, self.noises_of, (self.periods > 0).tolist(), self.traits, self.model.period
+        shape = (
+            self.means,
+            self.noises_of,
+            (self.periods > 0).tolist(),
+            self.traits,
+            self.model.period,
+        )
         return repr((self.graph, self.names, shape))
 
     def velocity(

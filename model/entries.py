@@ -168,7 +168,9 @@ def _events(
     for name in {**base, **given}:
         with reading(name):
             entry = given.get(name, {})
-            own = base.get(name, {}) | table(dict(entry) if isinstance(entry, Event) else entry, EXAMPLE)
+            own = base.get(name, {}) | table(
+                dict(entry) if isinstance(entry, Event) else entry, EXAMPLE
+            )
             for key in {"when", "delay", "priority"} & {k for k, text in own.items() if text != ""}:
                 own[key] = reader.formula(key, own[key])
             if "when" in own:

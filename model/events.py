@@ -69,7 +69,9 @@ def check_events(model: "Model") -> None:
             if target in model.define or target == LIGHT:
                 remedy = "Use --pulse" if target == LIGHT else "Set what its formula reads"
                 raise InputError(f"events: {name}: {target} is no variable or parameter. {remedy}")
-            raise InputError(f"events: {name}: {unknown('variable or parameter', target, settable)}")
+            raise InputError(
+                f"events: {name}: {unknown('variable or parameter', target, settable)}"
+            )
         for text in scope.reach_texts(formulas_of({name: event}).values(), model.definitions):
             if any(node[0] == "mean" for node in parse(text).nodes):
                 raise InputError(

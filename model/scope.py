@@ -79,7 +79,9 @@ def reach(texts: Iterable[str], definitions: Mapping[str, str]) -> set[str]:
 def reach_texts(texts: Iterable[str], definitions: Mapping[str, str]) -> list[str]:
     """These formulas, and those of the definitions that they read."""
     texts = [*texts]
-    return texts + [definitions[name] for name in sorted(reach(texts, definitions) & {*definitions})]
+    return texts + [
+        definitions[name] for name in sorted(reach(texts, definitions) & {*definitions})
+    ]
 
 
 class Scope:

@@ -84,9 +84,8 @@ class GridBranch(Branch):
 
     def _window(self, memory: int) -> int:
         """The looks for which a response is fitted. Each level follows it for longer."""
-        return round(
-            max(MEMORIES * memory, 2 * _LOOKS * CROSSINGS) * REFINEMENT ** (self.level / 2)
-        )
+        usual = max(MEMORIES * memory, 2 * _LOOKS * CROSSINGS)
+        return round(usual * math.sqrt(REFINEMENT**self.level))
 
     def _memory(self, evolution: Evolution) -> int | None:
         """The looks for which neurons with fixed inputs remember a disturbance. None if the nodes

@@ -11,8 +11,11 @@ from .walls import pressing
 if TYPE_CHECKING:
     import xarray as xr
 
-CAUTIONS = "langevin_doubt", "tracking_doubt", "failed_runs", "solver_doubt", "balance_doubt"
-LANGEVIN, TRACKING, FAILED, SOLVER, BALANCE = CAUTIONS
+CAUTIONS = (
+    *("langevin_doubt", "tracking_doubt", "failed_runs"),
+    *("solver_doubt", "balance_doubt", "response_doubt"),
+)
+LANGEVIN, TRACKING, FAILED, SOLVER, BALANCE, RESPONSE = CAUTIONS
 
 
 def worst(summaries: Iterable[Mapping[Any, Any]]) -> dict[str, float | str]:

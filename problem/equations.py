@@ -49,7 +49,7 @@ class Equations:
         self._known = system.table_inputs
         still = (system.species.index(name) for name in model.still) if system.compiles else ()
         self._constants = [*system.neuron_inputs[size:], *(system.neuron_inputs[k] for k in still)]
-        probes, self._decisions = [], list[tuple[Callable[[Array], object], object]]()
+        probes, self._decisions = list[Value](), list[tuple[Callable[[Array], object], object]]()
 
         def decided(value: Value, decide: Callable[[Array], T]) -> T:
             """By what a shared value is in all regimes."""
@@ -96,9 +96,13 @@ class Equations:
         angles = [neuron[k] * (2 * np.pi / periods[k]) for k in np.flatnonzero(periods)]
         turns = [part(angle) for angle in angles for part in (cos, sin)]
         instead["eq"] = functools.partial(lasting_equality, Shared(tracer, {*self._known, TIME}))
-        events = Scope(own | begun, parameters, definitions, time, pow=raised, **instead).values(
-            formulas_of(model.events)
-        ) if model.events else []
+        events = (
+            Scope(own | begun, parameters, definitions, time, pow=raised, **instead).values(
+                formulas_of(model.events)
+            )
+            if model.events
+            else []
+        )
         groups = dynamics[:size], [*noises.values()], [*averaged.values()], observed, turns, events
         ends = itertools.pairwise(itertools.accumulate(map(len, groups), initial=0))
         self.outputs = drifts, noise, means, _, _, of_events = [range(*e) for e in ends]
@@ -107,12 +111,16 @@ class Equations:
             self.graph = with_frozen_switches(self._live, system.table_inputs)
         self._moving = [*drifts, *noise, *means[: self.means]]
         self._conditions = of_events[: len(model.events)]
-        self.watches = bool(events and self.graph.inputs(*self._conditions) & {*system.neuron_inputs})
+        self.watches = bool(
+            events and self.graph.inputs(*self._conditions) & {*system.neuron_inputs}
+        )
         self.mean_inputs = [f"mean.{k}" for k in range(len(averaged))]
         self.inputs = [*system.neuron_inputs, *self.mean_inputs, *system.table_inputs, TIME]
         axes = {neuron[k].index: k for k in range(size)}
         self.mean_axes = [axes.get(index) for index in averaged]  # None for an expression
-        self.timed = TIME in self.graph.inputs(*self._moving, *of_events[: len(events) * self.watches])
+        self.timed = TIME in self.graph.inputs(
+            *self._moving, *of_events[: len(events) * self.watches]
+        )
         self._probes = Program(tracer.graph(probes), system.table_inputs, range(len(probes)))
         self._programs: dict[tuple[int, ...], Program] = {}
 

@@ -1,5 +1,6 @@
 """Which events of one cell fire, and in what order, by the rules of SBML."""
 
+import copy
 import itertools
 import math
 from collections import Counter
@@ -35,6 +36,11 @@ class EventQueue:
         sizes = (len(event.set) for event in self.events)
         self._firsts = [*itertools.accumulate(sizes, initial=3 * len(events))]
         self._waiting, self.fired = list[_Triggered](), Counter[str]()
+
+    def __copy__(self) -> "EventQueue":
+        other = object.__new__(EventQueue)
+        vars(other).update({name: copy.copy(value) for name, value in vars(self).items()})
+        return other
 
     @property
     def next_due(self) -> float:
@@ -96,6 +102,6 @@ class EventQueue:
             if a != b and rank(other) == rank(first) and self._clash(a, b):
                 raise SimulationError(
                     f"At {time:.6g} the events {a} and {b} are due with the same priority. That "
-                    "leaves their order to chance, which is not supported. Give them different ones."
+                    "leaves their order to chance, which is not supported. Give each its own."
                 )
         return first

@@ -72,8 +72,12 @@ def warn_of_late(problem: Problem, goes_on: bool) -> None:
     """Of what comes after the final time. A run that `goes_on` beyond it does not show that."""
     late = [(f"The change at {each.at:g}", each.at) for each in problem.changes]
     late += [(f"The shift at {each.at:g}", each.at) for each in problem.shifts]
-    late += [(f"The pulse {each.span}", math.nextafter(each.start, math.inf)) for each in problem.pulses]
-    late += [(f"The input of {e.target}, from {e.times[0]:g} on,", e.times[0]) for e in problem.inputs]
+    late += [
+        (f"The pulse {each.span}", math.nextafter(each.start, math.inf)) for each in problem.pulses
+    ]
+    late += [
+        (f"The input of {e.target}, from {e.times[0]:g} on,", e.times[0]) for e in problem.inputs
+    ]
     late, ends = [each for each in late if each[1] > problem.t_final], f"{problem.t_final:g}"
     for setting, _ in late[:3]:
         if goes_on:

@@ -83,12 +83,14 @@ class Input(Part):
 
 def source_and_options(text: str) -> tuple[str, dict[str, str]]:
     """Of FILE or FILE:column=Lux,scale=0.001."""
-    marks = [each for each in _OPTION.finditer(text)]
+    marks = [*_OPTION.finditer(text)]
     marks = marks[next((k for k, each in enumerate(marks) if each[0][0] == ":"), len(marks)) :]
     if not marks or Path(text).is_file():
         return text.strip(), {}
     ends = [*(each.start() for each in marks[1:]), len(text)]
-    options = {m[1].lower(): text[m.end() : end].strip() for m, end in zip(marks, ends, strict=True)}
+    options = {
+        m[1].lower(): text[m.end() : end].strip() for m, end in zip(marks, ends, strict=True)
+    }
     return text[: marks[0].start()].strip(), options
 
 
@@ -96,7 +98,9 @@ def entries_of(value: Any) -> list[tuple[str, Any]]:
     """Each parameter with its source, from any of the ways to write them."""
     found: list[tuple[str, Any]] = []
     for entry in as_list(value):
-        if isinstance(entry, Input) or (isinstance(entry, Mapping) and {"name", "times"} <= {*entry}):
+        if isinstance(entry, Input) or (
+            isinstance(entry, Mapping) and {"name", "times"} <= {*entry}
+        ):
             found.append(("", entry))
         elif isinstance(entry, Mapping):
             found += [(str(name), source) for name, source in entry.items()]
@@ -114,9 +118,11 @@ def _series(source: Any, name: str, options: Mapping[str, Any]) -> "Series":
     from ..data.sources import cells_of_frame, source_of
     from ..data.table import Table
 
-    time, column, sheet = (None if k not in options else str(options[k]) for k in ("time", "column", "sheet"))
+    time, column, sheet = (
+        None if k not in options else str(options[k]) for k in ("time", "column", "sheet")
+    )
     if isinstance(source, str | PathLike):
-        text = source_of(read_bytes(source, limits.GRAPH_BYTES), sheet)
+        text = source_of(read_bytes(Path(source), limits.GRAPH_BYTES), sheet)
         return series_in(Table.of(text.cells()), name, time, column)
     if isinstance(source, list | tuple) and len(source) == 2 and np.ndim(source[0]) == 1:
         if len(source[0]) != np.size(source[1]):
@@ -141,7 +147,9 @@ def _unit_of(series: "Series", own: str) -> str:
 
     if series.moments:
         return units.HOURS
-    if named := {units.symbol(w) for w in words_of(series.time_heading) if units.per_hour(units.symbol(w))}:
+    if named := {
+        units.symbol(w) for w in words_of(series.time_heading) if units.per_hour(units.symbol(w))
+    }:
         if len(named) == 1:
             return named.pop()
     else:
@@ -187,7 +195,7 @@ def _read(target: str, entry: Any, unit: str) -> tuple[dict[str, Any], float | N
         words += f" Its first time, {series.first:.40}, is at {{}} {unit} in the run."
     else:
         words += f" Its times are in {given}."
-    found = {"name": name, "population": population or None, "read": words}
+    found: dict[str, Any] = {"name": name, "population": population or None, "read": words}
     found |= {"times": times[known], "values": scale * series.values[known], "first": times[0]}
     return found, None if "start" in options or not moments else moments.first
 

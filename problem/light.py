@@ -1,6 +1,5 @@
 """The cycle of light and dark, through its shifts and its changes of length."""
 
-import itertools
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -60,10 +59,8 @@ class LightCycle:
 
     def switches(self, last: float) -> Array:
         """Each dawn and dusk before a time, and the start of each season."""
-        found, stops = [], [each.start for each in self.seasons[1:]]
-        for (start, offset, period, hours), stop in itertools.zip_longest(
-            self.seasons, stops, fillvalue=math.inf
-        ):
+        found, stops = list[Value](), [*(each.start for each in self.seasons[1:]), math.inf]
+        for (start, offset, period, hours), stop in zip(self.seasons, stops, strict=True):
             end, dawn = min(stop, last), start - (start + offset) % period
             dawns = dawn + period * np.arange(max(0, math.ceil((end - dawn) / period)))
             edges = np.concatenate([dawns, dawns + hours])

@@ -90,7 +90,11 @@ def resolved(model: Model, given: Mapping[str, Any]) -> tuple[Model, dict[str, A
                 pairs = structure.assignments(settings[key], "a=0.7")
                 settings[key] = _by_name(model, pairs)
             names += settings[key] if key != "start" else ()
-    lists = {"populations": structure.populations, "changes": structure.changes, "pulses": pulses_of}
+    lists = {
+        "populations": structure.populations,
+        "changes": structure.changes,
+        "pulses": pulses_of,
+    }
     for key, entries in lists.items():
         if settings.get(key):
             with reading(flag(key)):

@@ -10,7 +10,7 @@ from ..model.model import Model
 from ..model.variables import Variable
 from . import goodwin
 from .goodwin import NOISES, SPECIES
-from .problem import Problem, receives_light, parameter_values
+from .problem import Problem, parameter_values, receives_light
 from .user_model import UserModel
 
 # Stand-ins for the results of a function that has no formula.
@@ -39,7 +39,9 @@ def model_of(problem: Problem) -> Model:
         return problem.model
     direction = problem.direction if problem.box else ()
     cell = direction, problem.init_mean, problem.init_var, problem.low, problem.high
-    return _model(problem.model, receives_light(problem), cell, (*parameter_values(problem).items(),))
+    return _model(
+        problem.model, receives_light(problem), cell, (*parameter_values(problem).items(),)
+    )
 
 
 @functools.lru_cache(maxsize=256)  # problems that differ only in their times share one

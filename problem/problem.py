@@ -328,7 +328,9 @@ def spreads(problem: Problem) -> dict[str, float]:
 def without_spreads(problem: Problem) -> Problem:
     if not spreads(problem):
         return problem
-    return problem.replace(spread=(), **{} if isinstance(problem.model, Model) else {"tau_spread": 0})
+    return problem.replace(
+        spread=(), **{} if isinstance(problem.model, Model) else {"tau_spread": 0}
+    )
 
 
 def settings_in_time(problem: Problem) -> list[tuple[str, str | None, Values]]:

@@ -42,7 +42,7 @@ def check_protocol(problem: "Problem") -> None:
             f"The pulses would switch more than {limits.SWITCHES:,} times. Lower --t-final"
         )
     names = sorted({name for pulse in problem.pulses for name, _ in pulse.values})
-    for name, group in itertools.product(names, [p.name for p in problem.populations] or [None]):
+    for name, group in itertools.product(names, [p.name for p in problem.populations] or [""]):
         own = [p for p in problem.pulses if name in dict(p.values) and _meet(p.population, group)]
         if len(own) > 1:
             _check_overlaps(name, own, problem.t_final)

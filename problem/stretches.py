@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formula.arithmetic import Array
+from ..formula.arithmetic import Array, Value
 from ..model import units
 from ..model.scope import LIGHT, TIME
 from .forcing import Forcing
@@ -19,6 +19,7 @@ from .system import System, system_of
 
 _BUSY = 8  # short stretches in a row make one that is driven, as by a recorded light log
 _SHORT_HOURS, _SHORT_SHARE = 48, 0.1  # a short one is under both, the second of the run
+_SOON = 2  # days after a shift: a stretch that begins later no longer shows the recovery
 _REPEATS, _MOST_IN_A_CYCLE = 3, 400  # of a pattern of switches, before it counts as a cycle
 
 
@@ -28,7 +29,7 @@ class Conditions(NamedTuple):
     light: Season | None  # the light cycle, if one acts
     is_driven: bool  # by that, or by anything else that varies in time
     is_switched: bool  # whether what drives it jumps
-    shifted_at: float | None  # the last shift of the light, or None
+    shifted_at: float | None  # the shift of the light with which it begins, if it does
 
 
 def _once(system: System, forcing: Forcing, end: float) -> Array:
@@ -38,7 +39,7 @@ def _once(system: System, forcing: Forcing, end: float) -> Array:
     spans = system.protocol.spans({*forcing.switches.inputs} - {TIME})
     last = spans.where(spans.stop == spans.stop.max())
     later = Spans(0 * last.start + FAR, 0 * last.stop + FAR**2, last.values)
-    switches = forcing.some_switches((~later.widths(forcing.switches).any(axis=1)).tolist())
+    switches = forcing.some_switches([not each.any() for each in later.widths(forcing.switches)])
     found = system.protocol.flips(switches, end)
     return np.zeros(0) if found is None else found
 
@@ -48,12 +49,17 @@ def _marks(system: System, end: float) -> tuple[Array, Array]:
     problem = system.problem
     given = [each.at for each in problem.changes] + [each.at for each in problem.shifts]
     for pulse in problem.pulses:
-        given += [pulse.start] * (not pulse.every or bool(pulse.count) or pulse.start >= pulse.every)
+        given += [pulse.start] * (
+            not pulse.every or bool(pulse.count) or pulse.start >= pulse.every
+        )
         given += [pulse.end] * math.isfinite(pulse.end)
-    found = [given, [each.at for each in system.protocol.timetable.changes]]
+    found: list[Value] = [given, [each.at for each in system.protocol.timetable.changes]]
     found += [each.steps[0] for each in problem.inputs]
     if system.protocol.timetable.reads_time:
-        found += [_once(system, each, end) for each in (system.equations.forcing, *system.timed_events.forcings)]
+        found += [
+            _once(system, each, end)
+            for each in (system.equations.forcing, *system.timed_events.forcings)
+        ]
     times = np.unique(np.concatenate(found))
     times = times[np.diff(times, append=np.inf) > 1e-7 * times]
     return times[(times > 1e-9 * system.t_final) & (times < end)], np.array(given)
@@ -109,7 +115,11 @@ def conditions(system: System, stretch: Piece) -> Conditions:
             within = Spans(within.start * (1 + 1e-7), within.stop * (1 - 1e-7), within.values)
             if forcing.terms.nodes and within.inside().widths(forcing.terms).any():
                 is_driven, is_switched = True, is_switched or bool(forcing.switches.nodes)
-    shifts = [shift.at for shift in system.problem.shifts if shift.at <= start]
+    shifts = [
+        shift.at
+        for shift in system.problem.shifts
+        if 0 <= start - shift.at < _SOON * system.problem.light_period
+    ]
     return Conditions(light, is_driven, is_switched, max(shifts, default=None))
 
 

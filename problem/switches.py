@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import limits
-from ..formula.arithmetic import Array
+from ..formula.arithmetic import Array, Value
 from ..formula.intervals import Enclosure
 from ..model.scope import TIME
 
@@ -28,8 +28,10 @@ class Spans(NamedTuple):
     stop: Array
     values: Mapping[str, Array]
 
-    def where(self, kept: Array) -> "Spans":
-        return Spans(self.start[kept], self.stop[kept], {k: v[kept] for k, v in self.values.items()})
+    def where(self, kept: Value) -> "Spans":
+        return Spans(
+            self.start[kept], self.stop[kept], {k: v[kept] for k, v in self.values.items()}
+        )
 
     def cut(self, parts: int) -> "Spans":
         edges = self.start[:, None] + np.outer(self.stop - self.start, np.arange(parts + 1) / parts)
@@ -66,7 +68,7 @@ class Spans(NamedTuple):
     def widths(self, formulas: Enclosure) -> Array:
         """[formula, span]: by how much each may vary. What has no value does not vary."""
         low, high = self.bounds(formulas)
-        return np.subtract(high, low, out=np.zeros_like(low), where=low < high)
+        return np.asarray(np.subtract(high, low, out=np.zeros_like(low), where=low < high))
 
 
 def tidied(times: Array) -> Array:

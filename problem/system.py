@@ -101,14 +101,18 @@ class System:
     @property
     def is_forced(self) -> bool:
         """Whether its dynamics read the time."""
-        return self.timed or (self.protocol.timetable.reads_time and bool(self.equations.forcing.terms.nodes))
+        return self.timed or (
+            self.protocol.timetable.reads_time and bool(self.equations.forcing.terms.nodes)
+        )
 
     @property
     def jumps(self) -> bool:
         """Whether the variables may jump."""
         return self.dependents.diluting or bool(self.model.events)
 
-    def jumped(self, neuron: Point, population: int, time: float, runs: range | None = None) -> Point:
+    def jumped(
+        self, neuron: Point, population: int, time: float, runs: range | None = None
+    ) -> Point:
         """The variables of arrays [run, neuron] of one population, after a breakpoint."""
         size, tables = len(self.species), self.protocol.around(time, runs)[..., population, :]
         point: Point = neuron[:size]

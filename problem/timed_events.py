@@ -5,7 +5,7 @@ Any other event belongs to each cell, and a parameter that it sets becomes a var
 
 import functools
 from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,8 +60,13 @@ def _timed(problem: Problem, model: Model) -> dict[str, Event]:
     while left := [
         name
         for name, event in timed.items()
-        if reads[name] & own or event.set.keys() & model.variables.keys()
-        or any(event.set.keys() & {*e.set, *reads[k]} for k, e in model.events.items() if k not in timed)
+        if reads[name] & own
+        or event.set.keys() & model.variables.keys()
+        or any(
+            event.set.keys() & {*e.set, *reads[k]}
+            for k, e in model.events.items()
+            if k not in timed
+        )
     ]:
         own |= {target for name in left for target in timed.pop(name).set}
     return timed
@@ -72,7 +77,9 @@ def divided(problem: Problem, model: Model) -> Division:
         return Division({}, model)
     timed = _timed(problem, model)
     events = {name: event for name, event in model.events.items() if name not in timed}
-    setters = {k: name for name, event in events.items() for k in event.set if k in model.parameters}
+    setters = {
+        k: name for name, event in events.items() for k in event.set if k in model.parameters
+    }
     varied = {name for _, _, values in settings_in_time(problem) for name, _ in values}
     special = {model.time_scale, model.strength, model.langevin}
     special |= model._read_by(model.compartments.values())
@@ -81,7 +88,7 @@ def divided(problem: Problem, model: Model) -> Division:
         raise InputError(
             f"The event {setters[name]} sets {name} in each cell by itself, so {name} cannot {why}."
         )
-    settings = dict(model) | {
+    settings: dict[str, Any] = dict(model) | {
         "events": events,
         "variables": model.variables | {k: Variable(start=model.parameters[k]) for k in setters},
         "initial": model.initial | {name: f"p.{name}" for name in setters},
@@ -111,7 +118,9 @@ class _Clockwork:
 
     def _flips(self, row: Mapping[str, float], start: float, stop: float) -> list[float]:
         values = {f"p.{name}": np.array([value]) for name, value in row.items()}
-        if (found := flips(self.switches, Spans(*np.array([[start], [stop]]), values))) is None:
+        if (
+            found := flips(self.switches, Spans(np.array([start]), np.array([stop]), values))
+        ) is None:
             raise InputError(
                 f"The times of the events {', '.join(self.events):.200} cannot be found, or are "
                 "too many. Write plainer conditions, such as mod(t, 24) >= 6."
@@ -124,11 +133,11 @@ class _Clockwork:
         watched = [name.removeprefix("p.") for name in self.switches.inputs if name != TIME]
 
         def look() -> list[float]:
-            return [*map(float, self.program(np.array([*row.values(), time])))]
+            return [*map(float, self.program([*np.array([*row.values(), time])]))]
 
         def assign(values: dict[str, float]) -> None:
             row.update(values)
-            found.append(Change(at=time, values=values))
+            found.append(Change(at=time, values=(*values.items(),)))
 
         time = BEFORE_THE_START
         queue = EventQueue(self.events, look(), functools.partial(clash, self.model))

@@ -37,7 +37,10 @@ def _tracks(problem: Problem) -> list[Track]:
         Track(each.population, each.name, each.steps[0], np.append(np.nan, each.steps[1]))
         for each in sorted(problem.inputs, key=lambda each: each.population is not None)
     ]
-    spans, delayed = dict[tuple[str | None, str, bool], list[Array]](), PULSE_DELAY in dict(problem.per_run)
+    spans, delayed = (
+        dict[tuple[str | None, str, bool], list[Array]](),
+        PULSE_DELAY in dict(problem.per_run),
+    )
     for pulse in problem.pulses:
         edges, is_delayed = pulse.edges(problem.t_final), delayed and pulse is problem.pulses[-1]
         for name, value in pulse.values:
@@ -90,7 +93,7 @@ class Timetable:
     def edges(self) -> Array:
         """The times before the final one at which a parameter may jump, from 0 on."""
         last = self.problem.t_final
-        light = self.cycle.switches(last) if self.lit else []
+        light = self.cycle.switches(last) if self.lit else np.zeros(0)
         times = np.unique(np.concatenate([[0], self._change_times, self._track_edges, light]))
         return times[times < last]
 
@@ -108,7 +111,9 @@ class Timetable:
         if len(times) > _TYPICAL:
             table = self.tables(times, typical, np.ones(len(times), bool))[..., :named]
             table = table.reshape(len(times), -1)
-            distinct = np.unique(table[:, np.ptp(np.nan_to_num(table), axis=0) > 0], True, axis=0)[1]
+            distinct = np.unique(table[:, np.ptp(np.nan_to_num(table), axis=0) > 0], True, axis=0)[
+                1
+            ]
             some = distinct[:: -(-len(distinct) // _TYPICAL)]
             few = times[np.unique([*some, *table.argmin(axis=0), *table.argmax(axis=0)])]
         some_rows = rows(few, typical)
@@ -161,10 +166,14 @@ class Timetable:
                     found[place, ..., k, column] = states[number][0][name]
         found, across = found[inverse], times.reshape(-1, *[1] * len(apart))
         if self.lit:
-            found[~(self._is_day(times) if days is None else days), ..., self.names.index(LIGHT)] = 0
+            found[
+                ~(self._is_day(times) if days is None else days), ..., self.names.index(LIGHT)
+            ] = 0
         for k, states in enumerate(self._changed(runs) if self._tracks else ()):
             given = {
-                name: np.array([name in states[n][1] for n in numbers])[inverse].reshape(across.shape)
+                name: np.array([name in states[n][1] for n in numbers])[inverse].reshape(
+                    across.shape
+                )
                 for name in self.dependents.derived
             }
             row = dict(zip(self.names, np.moveaxis(found[..., k, :], -1, 0), strict=True))
@@ -183,7 +192,9 @@ class Timetable:
                 if track.is_delayed and self._delays is not None:
                     delays = self._delays[runs if isinstance(runs, int) else np.array(runs)]
                 values = track.values[track.edges.searchsorted(times - delays, "right")]
-                found[track.name] = np.where(np.isnan(values), found.get(track.name, values), values)
+                found[track.name] = np.where(
+                    np.isnan(values), found.get(track.name, values), values
+                )
         return found
 
     def dilution(self, before: Array, after: Array) -> Array:

@@ -6,6 +6,7 @@ import xarray as xr
 
 from ..problem import system_of
 from ..runs import results
+from .actogram import actograms
 from .drawing import literal
 from .neuron_plots import neuron_plots
 from .trajectory_plots import each_apart, joint, marginal, marginals, several, together
@@ -68,6 +69,7 @@ def engine_plots(result: xr.Dataset, engine: str) -> list[Plot]:
         band, words = _band(result, "observables")
         caption = f"Means of the observables{words}."
         plots.append(each_apart("observables", caption, result.observables, engine, band))
+    plots += actograms(result, system, system.axis_of(results.settings_of(result).get("variable")))
     plots += _densities(result, engine)
     for name, variable, caption in (
         ("runs", "run_means", f"The mean of {first} in the first networks."),

@@ -12,6 +12,7 @@ from ..runs import results
 from .drawing import unit_of
 from .engine_plots import engine_plots
 from .neuron_plots import neuron_summary
+from .rhythm_view import rhythm_words, stretch_table, stretch_words
 from .view import View, by_species, tidy
 
 _MOMENTS = ("means", "means_stderr", "means_error", "variances")
@@ -19,34 +20,18 @@ _SUMMARISED = ("means", "variances", "run_means")  # the parts that a full summa
 _STEP_ATTRIBUTES = ("dt", "method", "dtype", "choice", "step_error")
 
 
-def _rhythm_words(found: dict[str, Any], unit: str) -> str:
-    period = f"{found['period']:.4g} {unit}"
-    words = {
-        measures.SUSTAINED: f" The rhythm is sustained, with a period of {period}",
-        measures.DAMPED: " The rhythm is damped",
-        measures.BEAT: f" The rhythm beats, once in {found['beat_period']:.3g} {unit}",
-        measures.UNDECIDED: f" Whether the rhythm lasts is undecided; its period is {period}",
-    }[found["verdict"]]
-    if found.get("entrainment") == measures.ENTRAINED:
-        words += f". It is entrained, and peaks {found['phase_angle']:.3g} {unit} after dawn"
-        if np.isfinite(found["reentrainment"]):
-            words += f"; it took {found['reentrainment']:.4g} {unit} to follow the last shift"
-    elif found.get("entrainment") == measures.FREE:
-        words += ". It is not entrained"
-    elif "entrainment" in found:
-        words += ". Entrainment is undecided"
-    return words + "."
-
-
 def _rhythm(result: xr.Dataset, summary: dict[str, Any]) -> str:
     """In words, and into the summary. It lacks the error of the step, which takes an engine."""
-    measured, words = measure(result), ""
+    measured, unit = measure(result), unit_of(result)
     if np.isfinite(measured.period):
         names = ["verdict", *measures.MEASURES, "beat_period"]
         names += ["entrainment", *measures.LIGHT_MEASURES] * ("entrainment" in measured)
         summary["rhythm"] = {name: measured[name].item() for name in names}
-        words = _rhythm_words(summary["rhythm"], unit_of(result))
-    return f"{words} {measured.attrs['doubt']}".rstrip()
+    if by_stretch := stretch_words(measured, unit):
+        summary["stretches"] = stretch_table(measured).to_dict("records")
+        by_stretch += " `mfclock rhythm` gives their errors and their synchrony."
+    words = rhythm_words(measured, unit), by_stretch, measured.attrs["doubt"]
+    return "".join(f" {each}" for each in words if each)
 
 
 def _final_mean(last: xr.Dataset, particles: bool) -> str:

@@ -7,6 +7,7 @@ import xarray as xr
 from ..problem import system_of
 from ..rhythms.measures import BEAT, DAMPED, SUSTAINED, UNDECIDED
 from ..runs import results
+from .actogram import actograms
 from .drawing import literal, unit_of
 from .trajectory_plots import each_apart, several
 from .view import View, by_species, tidy
@@ -28,6 +29,7 @@ def view(result: xr.Dataset) -> View:
     else:
         conclusion += f" Particles need steps of {found['dt']:g} {unit}."
     plots = [each_apart("course", "The variables.", result.means, periods=system.periods)]
+    plots += actograms(result, system, system.axis_of(results.settings_of(result)["variable"]))
     summary = {"time": float(last.time), "means": by_species(last.means), **found}
     if "observables" in result:
         plots.append(each_apart("observables", "The observables.", result.observables))

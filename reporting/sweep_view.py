@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..rhythms.measures import BEAT, SUSTAINED, UNDECIDED
+from ..rhythms.measures import BEAT, ENTRAINED, FREE, SUSTAINED, UNDECIDED
 from .drawing import INK, LINES, colour, label, legend_beside, literal, other
 from .view import Plot, View, tidy
 
 _WORDS = {
     "amplitude": "amplitude of the mean of {x}",
     "period": "period ({unit})",
-    "synchrony": "synchrony index",
+    "common_variance": "common variance",
     "entrained": "entrained",
     "phase_angle": "peak after dawn ({unit})",
 }
+_TONGUE = {FREE: "0.85", ENTRAINED: "#1d6c8a"}
 
 
 def _unit(result: xr.Dataset) -> str:
@@ -73,12 +74,14 @@ def _map(ax: Any, result: xr.Dataset, measure: str) -> None:
 
     across, up = result.verdict.dims
     result = result.sortby([across, up])
-    known = ~_unsure(result, measure) | (measure != "entrained")
+    known = (~_unsure(result, measure) & (result.verdict != "failed")) | (measure != "entrained")
     table = result[measure].astype(float).where(known).T.to_pandas()
-    table = table.rename(index="{:g}".format, columns="{:g}".format)
+    table = table.rename(index="{:.4g}".format, columns="{:.4g}".format)
+    look: dict[str, Any] = {"cmap": "crest", "cbar_kws": {"label": _words(result, measure)}}
+    look |= {"cmap": [*_TONGUE.values()], "cbar": False} if measure == "entrained" else {}
     limits = {"vmin": 0, "vmax": 1} if measure == "entrained" or table.isna().all(axis=None) else {}
-    bar = {"label": _words(result, measure)}
-    seaborn.heatmap(table, cmap="crest", cbar_kws=bar, ax=ax, **limits)
+    seaborn.heatmap(table, ax=ax, **look, **limits)
+    ax.set_title("entrainment" * (measure == "entrained"))
     for marker, where in (("o", _unsure(result, measure)), ("x", result.verdict == BEAT)):
         ax.plot(*np.argwhere(np.asarray(where)).T + 0.5, marker, color=INK, mfc="white", ms=4)
     ax.set(
@@ -87,14 +90,28 @@ def _map(ax: Any, result: xr.Dataset, measure: str) -> None:
     ax.tick_params("y", labelrotation=0)
 
 
+def _map_legend(figure: Any, result: xr.Dataset) -> None:
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    shades = _TONGUE.items() if "entrained" in result else ()
+    handles: list[Any] = [Patch(color=shade, label=words) for words, shade in shades]
+    handles += [
+        Line2D([], [], ls="", marker=marker, color=INK, mfc="white", ms=4, label=words)
+        for marker, words in (("o", UNDECIDED), ("x", BEAT))
+    ]
+    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+
+
 def _span(values: Any, form: str) -> str:
     return " to ".join(dict.fromkeys(format(end, form) for end in (values.min(), values.max())))
 
 
 def view(result: xr.Dataset) -> View:
     result = result.assign(amplitude=(result.peak - result.trough) / 2)
+    result = result.assign(common_variance=result.synchrony)  # its only name in older files
     names, lit = [str(dim) for dim in result.verdict.dims], "entrained" in result
-    measures = ["period", "synchrony", *(("entrained", "phase_angle") if lit else ())]
+    measures = ["period", "common_variance", *(("entrained", "phase_angle") if lit else ())]
     data = result.drop_dims([dim for dim in result.dims if dim not in names])  # orbits, a graph
     for group in result.population.values if "population" in result.dims else ():
         own = result.sel(population=group, drop=True)
@@ -109,6 +126,8 @@ def view(result: xr.Dataset) -> View:
                 diagram(ax, result, colour(0))
             else:
                 curve(ax, result, measure, colour(0))
+        if len(names) == 2:
+            _map_legend(axes[0].figure, result)
 
     caption = "The settled rhythm. Open points are undecided, and crosses are beats."
     caption += " A white cell has no value, or failed." * (len(names) == 2)

@@ -5,7 +5,9 @@ from dataclasses import replace
 import xarray as xr
 
 from ..base import InputError
+from ..problem import system_of
 from ..problem.cautions import cautions, worst
+from ..runs import results
 from . import (
     chaos_view,
     compare_view,
@@ -13,8 +15,11 @@ from . import (
     engine_view,
     hopf_view,
     ode_view,
+    prc_view,
     sweep_view,
 )
+from .drawing import time_label
+from .protocol_marks import marked, marks_of
 from .view import View
 
 _VIEWS = {
@@ -26,6 +31,7 @@ _VIEWS = {
     "convergence": convergence_view.view,
     "sweep": sweep_view.view,
     "hopf": hopf_view.view,
+    "prc": prc_view.view,
 }
 
 
@@ -38,6 +44,10 @@ def view_of(result: xr.Dataset) -> View:
     # A user who gave the graph must see how it was read, so its words lead the conclusion.
     is_read = "edge_source" in result and "read" in result["edge_source"].attrs
     leading, noted = ([*graph.values()], []) if is_read else ([], [*graph.values()])
+    problem, plots = results.problem_of(result), view.plots
+    leading += [each.read for each in problem.inputs if each.read]
+    if "time" in result.dims and (marks := marks_of(system_of(problem))):
+        plots = [marked(plot, marks, time_label(result)) for plot in plots]
     conclusion = " ".join([*leading, view.conclusion, *cautions(result.attrs)])
     summary, notes = view.summary | warned | graph, [*noted, *view.notes]
-    return replace(view, conclusion=conclusion, summary=summary, notes=notes)
+    return replace(view, conclusion=conclusion, summary=summary, notes=notes, plots=plots)

@@ -45,7 +45,9 @@ def _falls_from(trajectory: Trajectory, times: Array, side: int) -> bool:
     return bool(slopes.mean() + error + _SURE * slopes.std() / slopes.size**0.5 < 0)
 
 
-def light_angles(conditions: Conditions, trajectory: Trajectory, cycles: Cycles) -> dict[str, float]:
+def light_angles(
+    conditions: Conditions, trajectory: Trajectory, cycles: Cycles
+) -> dict[str, float]:
     """Of an entrained rhythm: the hours from dawn to its peak, and from the last shift until that
     angle stays within half an hour in a day."""
     assert conditions.light

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 SUSTAINED, DAMPED, BEAT, UNDECIDED = "sustained", "damped", "beat", "undecided"
 ENTRAINED, FREE = "entrained", "not entrained"
-MEASURES = ("period", "peak", "trough", "growth", "synchrony")
+MEASURES = ("period", "peak", "trough", "growth", "common_variance", "synchrony")
 LIGHT_MEASURES = ("entrained", "phase_angle", "reentrainment", "reentrainment_days")
 WITH_ERRORS = ("period", "peak", "trough", "level")
 
@@ -21,7 +21,8 @@ class Rhythm:
     def __getitem__(self, name: str) -> float:
         if name == "entrained":
             return float(self.entrainment == ENTRAINED)
-        return self.numbers.get(name, math.nan)
+        # Earlier releases gave the common variance that name, and results keep it too.
+        return self.numbers.get("common_variance" if name == "synchrony" else name, math.nan)
 
     @property
     def lasts(self) -> bool:

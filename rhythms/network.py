@@ -17,6 +17,8 @@ from .measures import BEAT, DAMPED, ENTRAINED, FREE, SUSTAINED, UNDECIDED, WITH_
 from .saved_moments import SavedMoments
 from .verdict import FEWEST_TIMES, judge
 
+# Two recordings that differ in their steps or cells, and the share of that gap that is error.
+Check = tuple[SavedMoments, SavedMoments, float]
 _MARGIN = 3  # an amplitude must be this many times the error that steps and cells give it
 
 
@@ -63,7 +65,7 @@ def _drift_apart(first: JudgedTrajectory, second: JudgedTrajectory, linked: bool
 
 def _beat_of(parts: list[Rhythm], shares: Array, whole: Rhythm) -> Rhythm:
     """Populations that drift past each other will at some time all peak together."""
-    numbers = {"growth": 0.0, "synchrony": whole["synchrony"]}
+    numbers = {"growth": 0.0, "common_variance": whole["common_variance"]}
     for name, suffix in itertools.product(WITH_ERRORS[1:], ("", "_error")):
         each = [part[(name if part.lasts else "level") + suffix] for part in parts]
         numbers[name + suffix] = float(shares @ each)
@@ -93,7 +95,11 @@ def _together(
     multiple = found.verdict == SUSTAINED and any(found["period"] > 1.5 * p for p in periods)
     if apart and UNDECIDED not in verdicts and not multiple:
         exact = verdicts <= {SUSTAINED, DAMPED}
-        return _beat_of(own, recording.system.fractions, found) if exact or found.verdict != BEAT else found
+        return (
+            _beat_of(own, recording.system.fractions, found)
+            if exact or found.verdict != BEAT
+            else found
+        )
     allowed = {DAMPED: {DAMPED}, SUSTAINED: {SUSTAINED, DAMPED}}.get(found.verdict, verdicts)
     if verdicts <= allowed:
         return found

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..particles.recorders.phases import FEWEST_SAMPLES
+from ..particles.recorders.phases import BY_STRETCH, FEWEST_SAMPLES
 from ..problem import Problem, of_run, system_of
 from ..problem.cautions import TRACKING
 from .time_scales import time_scales_of
@@ -19,6 +19,7 @@ def check_neurons(result: xr.Dataset, problem: Problem, variable: str | None) ->
     cycle = min(time_scales_of(case, axis).shortest for case in cases)
     if interval > cycle / FEWEST_SAMPLES:
         names = ["neuron_period", "neuron_period_error", "neuron_amplitude"]
+        names += [name for name in BY_STRETCH if name in result]
         for name in names + ["neuron_phase", "synchrony"] * (not system.periods[axis]):
             result[name].values[:] = np.nan
         result.attrs[TRACKING] = (

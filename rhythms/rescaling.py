@@ -31,7 +31,8 @@ def _period_of(model: Model) -> float:
 
 def with_period(problem: Problem) -> Problem:
     """Without a τ of its own, the model keeps its period."""
-    assert isinstance(model := problem.model, Model)
+    model = problem.model
+    assert isinstance(model, Model)
     period = _period_of(model.replace(parameters={"tau": 0}))
     tau = model.parameters["tau"] or period
     return problem.replace(model=model.replace(parameters={"tau": tau}, period=period))

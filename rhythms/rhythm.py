@@ -11,17 +11,16 @@ import xarray as xr
 
 from ..base import InputError, unknown
 from ..problem import Problem, is_lit, of_run, system_of
-from ..problem.moments import around
+from ..problem.moments import around, resultant
 from ..runs import results
 from ..timeseries.locking import circular_mean
+from .by_stretch import by_stretch, seen_stretches
 from .entrainment import light_angles
 from .measures import LIGHT_MEASURES, MEASURES, WITH_ERRORS, Rhythm
-from .network import JudgedTrajectory, all_checked, rhythms_of
+from .network import Check, JudgedTrajectory, all_checked, rhythms_of
 from .saved_moments import SavedMoments, saved_moments_of
 from .verdict import judge
 
-# Two recordings that differ in their steps or cells, and the share of that gap that is error.
-Check = tuple[SavedMoments, SavedMoments, float]
 _OF_POPULATIONS = ("period", "peak", "trough")
 
 
@@ -90,13 +89,31 @@ def _problem_of(result: xr.Dataset) -> Problem:
     return of_run(problem, run)
 
 
+def _synchrony(
+    result: xr.Dataset,
+    recording: SavedMoments,
+    track: Callable[[SavedMoments], xr.DataArray | None],
+) -> xr.DataArray | None:
+    """Kuramoto's R over time. That of a variable on a circle follows from its variance."""
+    system, axis = recording.system, recording.axis
+    if period := system.periods[axis]:
+        z = resultant(recording.means[..., axis], recording.variances[..., axis], period)
+        return xr.DataArray(np.abs(z @ system.fractions).mean(axis=0), {"time": recording.times})
+    is_tracked = "synchrony" in result and not system.per_run
+    if is_tracked and system.axis_of(results.settings_of(result).get("variable")) == axis:
+        return result["synchrony"]
+    return track(recording)
+
+
 def measure(
     result: xr.Dataset,
     population: str | None = None,
     variable: str | None = None,
     replay: Callable[[SavedMoments], Check] | None = None,
+    track: Callable[[SavedMoments], xr.DataArray | None] = lambda _: None,
 ) -> xr.Dataset:
-    """`replay` repeats networks with shorter steps. Errors that lack a part are NaN."""
+    """`replay` repeats networks with shorter steps, and errors that lack a part are NaN. `track`
+    gives the synchrony of a network's phases, for a result that has none."""
     results.require(result, "A rhythm", "run_means")
     problem = _problem_of(result)
     names = [group.name for group in problem.populations]
@@ -106,7 +123,8 @@ def measure(
     particles = "run_means" in result
     judged, index = rhythms_of(recording), 0 if population is None else 1 + names.index(population)
     checks = _stored_checks(recording, result)
-    if replay and particles and len(judged[index].rhythm.numbers) > 2:
+    is_measured = len(judged[index].rhythm.numbers) > 2 or len(seen_stretches(recording)) > 1
+    if replay and particles and is_measured:
         checks = [replay(recording)]
     found = [each.rhythm for each in judged]
     for *pair, factor in checks:
@@ -118,5 +136,11 @@ def measure(
         variables[name] = ("population", value) if name.startswith("population_") else value
     variables["remaining"] = found[index].remaining
     variables |= _of_runs(recording, judged[index]) if particles else {}
+    variables |= by_stretch(recording, index, checks, lambda: _synchrony(result, recording, track))
+    system = recording.system
+    attrs = {"doubt": found[index].doubt, "time_unit": system.time_unit}
+    attrs["measured"] = (
+        "cos " * bool(system.periods[recording.axis]) + system.species[recording.axis]
+    )
     coords = {"population": names} if names and not index else {}
-    return xr.Dataset(variables, coords, {"doubt": found[index].doubt})
+    return xr.Dataset(variables, coords, attrs)

@@ -52,7 +52,9 @@ class SavedMoments:
 
     def until(self, end: float) -> "SavedMoments":
         """Without a time at the very end, if the state may have jumped there."""
-        kept = slice(self.times.searchsorted(end, "left" if end in self.system.protocol.jumps else "right"))
+        kept = slice(
+            self.times.searchsorted(end, "left" if end in self.system.protocol.jumps else "right")
+        )
         means, variances = self.means[:, kept], self.variances[:, kept]
         return replace(self, times=self.times[kept], means=means, variances=variances)
 

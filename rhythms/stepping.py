@@ -4,10 +4,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
 from ..formula.arithmetic import Array
 from ..particles.accuracy.order import measured_order
+from ..particles.accuracy.selection import longest_accurate
 from ..particles.accuracy.step_error import BOTH_MOMENTS, Refined, StepError
+from ..particles.batch import Batch
+from ..particles.ensemble import gather
+from ..particles.integrators import MOST_EFFICIENT
+from ..particles.recorders.phases import FEWEST_SAMPLES, Phases
 from ..particles.recorders.snapshot import Snapshot
 from ..particles.recorders.walls import BoundaryLayers, layer_shares
 from ..particles.sampling import Sampling
@@ -15,13 +21,14 @@ from ..problem import saved_times, system_of
 from ..problem.problem import Problem, as_scan, save_interval
 from ..runs.checkpoint import State
 from ..runs.job import Job
-from .rhythm import Check
+from .network import Check
 from .saved_moments import SavedMoments
+from .time_scales import time_scales_of
 
 _BUDGET = 4e8  # neuron-steps of a replay, unless its least size takes more
 _FOR_THE_ORDER = 2000  # steps, which take a rhythm through a few cycles
 _BURST, _BETWEEN_BURSTS = 40, 400
-_MOST_RUNS, _FEWEST_NEURONS = 4, 1000
+_MOST_RUNS, _FEWEST_NEURONS, _TRACKED = 4, 1000, 2000
 
 
 def _looks(times: int) -> Array:
@@ -73,6 +80,24 @@ def two_steps(
         held = measured["run_held"][own, : _looks(len(times)).sum()].sum(axis=0)
         found.append(((long, short, batch.factor - 1), layer_shares(held)))
     return found
+
+
+def tracked(recording: SavedMoments, sampling: Sampling | None, job: Job) -> xr.DataArray | None:
+    """The synchrony over time of one network like the recorded ones, or of one that stands for a
+    limit. None if its saved times are too rare."""
+    system = recording.system
+    if (
+        system.save_interval
+        > time_scales_of(recording.problem, recording.axis).shortest / FEWEST_SAMPLES
+    ):
+        return None
+    if sampling is None:
+        sampling = Sampling(N=max(_TRACKED, system.fewest_neurons), method=MOST_EFFICIENT)
+        sampling = sampling.replace(dt=longest_accurate(system, sampling))
+    N = sampling.N if system.network else min(sampling.N, max(_TRACKED, system.fewest_neurons))
+    one = sampling.smaller(N, 1).replace(track=1, variable=system.species[recording.axis])
+    found = gather(Batch(system, one, [Phases]), job, "phases")["synchrony"][0]
+    return xr.DataArray(found, {"time": system.times})
 
 
 def replayed(recording: SavedMoments, sampling: Sampling, job: Job) -> Check:

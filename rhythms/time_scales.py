@@ -105,10 +105,10 @@ def _between_events(problem: Problem, guess: float) -> float | None:
     for end in min(guess, problem.t_final) * 4.0 ** np.arange(-2, 10):
         solver = Solver(system_of(problem.replace(t_final=end, save_every=end)), 1e-6)
         try:
-            solver.trajectory()
+            queues = solver.through(np.array([0, end]))[1].queues
         except SimulationError:
             break
-        if solver.events and (count := solver.events.most_firings) >= _TURNS:
+        if (count := max(max(each.fired.values(), default=0) for each in queues)) >= _TURNS:
             return float(end / count)
         if end > max(4 * _TURNS * guess, problem.t_final):
             break

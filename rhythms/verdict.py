@@ -18,7 +18,7 @@ FEWEST_TIMES = 24
 
 def _without_cycles(trajectory: Trajectory) -> Rhythm:
     level, late = level_of(trajectory), trajectory.times[[len(trajectory.times) // 2, -1]]
-    numbers = {"level": level.value, "synchrony": trajectory.synchrony(*late)}
+    numbers = {"level": level.value, "common_variance": trajectory.common_variance(*late)}
     resting = decay.at_rest(trajectory) or decay.has_fallen(trajectory)
     if len(trajectory.times) < FEWEST_TIMES or not (resting or decay.only_noise(trajectory, None)):
         return Rhythm(UNDECIDED, numbers).undecided()

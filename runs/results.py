@@ -36,6 +36,7 @@ KINDS = {
     "convergence": ("error", "order"),
     "sweep": ("status", "period"),
     "hopf": ("value", "period"),
+    "prc": ("shift", "shift_error", "status"),
 }
 # What `record` can name, each with a pattern for its variables in a result.
 PARTS = {

@@ -21,7 +21,6 @@ from .options import RunOptions
 from .output import checkpoint_of
 from .provenance import ProvenanceLog
 
-
 # Attributes of a result that an earlier release computed wrongly without them, and what it did.
 _CORRECTIONS = {
     "following": "did not let {:.100} follow the parameters that you vary",

@@ -15,7 +15,7 @@ from ..particles.sampling import Sampling
 from ..problem import system_of, whole_steps
 from ..problem.dependents import sources
 from ..problem.problem import Problem, is_lit, parameter_values, save_interval
-from ..rhythms.rhythm import Check
+from ..rhythms.network import Check
 from ..rhythms.stepping import two_steps
 from ..runs.job import Job
 from .settings import SweepSettings

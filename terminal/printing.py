@@ -36,7 +36,8 @@ def show_view(view: "View", written: Mapping[str, object], as_json: bool) -> Non
     if (more := len(view.table) - _MOST_ROWS) > 0:
         print(f"… and {more} more rows")
     print("\n" + textwrap.fill(printable(view.conclusion), 100))
-    say(f"Wrote {' and '.join(map(str, written.values()))}.")
+    if written:
+        say(f"Wrote {' and '.join(map(str, written.values()))}.")
 
 
 def show_facts(facts: Mapping[str, Any], as_json: bool, indent: str = "") -> None:

@@ -11,7 +11,7 @@ from ..base import InputError, flag
 from .printing import show_facts, show_view
 
 _USUAL_NAMES = {"solve": "meanfield"}
-_WITH_REPORT = ("chaos", "convergence", "sweep", "hopf")
+_WITH_REPORT = ("chaos", "convergence", "sweep", "hopf", "prc")
 
 
 def beside(file: str | Path, ending: str) -> Path:
@@ -25,11 +25,21 @@ def _keywords(kind: str, flags: dict[str, Any]) -> dict[str, Any]:
     from ..model.model import Model
     from ..model.structure import assignments
     from ..problem import Problem
+    from ..problem.inputs import entries_of
     from ..problem.user_model import load_function
 
     stored = config_for(kind, flags.pop("config")) if "config" in flags else {}
     if re.search(r"\.py(:|$)", flags.get("model", "")):
         flags["model"] = load_function(flags["model"])
+    if kind == "prc" and "pulses" in flags:  # the one without times is the one that it times
+        every = flags.pop("pulses")
+        for name, has_times in (("pulse", False), ("pulses", True)):
+            flags |= {name: own} if (own := [p for p in every if (":" in p) == has_times]) else {}
+    if kind == "prc" and "pulse" not in stored | flags:
+        raise InputError(
+            "prc needs a --pulse without times, since it chooses those itself. Give a value and a "
+            "length, as in --pulse light=0.1 --length 1."
+        )
     if "n" in flags:
         model = Problem(model=(stored | flags).get("model", "hill")).model
         if not (isinstance(model, Model) and "n" in model.parameters):
@@ -41,6 +51,10 @@ def _keywords(kind: str, flags: dict[str, Any]) -> dict[str, Any]:
         with reading(flag(name)):
             given = (assignments(each.get(name, ()), "a=0.7") for each in (stored, flags))
             flags[name] = {key: value for pairs in given for key, value in pairs}
+    if "inputs" in stored.keys() & flags.keys():
+        with reading("--input"):
+            new = dict(entries_of(flags["inputs"]))
+            flags["inputs"] = [*(e for e in stored["inputs"] if not new.keys() & e.keys()), new]
     return stored | flags
 
 

@@ -84,7 +84,9 @@ class CycleLimits:
             "level": self.level.value,
             "level_error": self.level.error,
             "growth": float(line @ logs / (line @ line * cycles.period)),
-            "synchrony": trajectory.synchrony(*cycles.marks[0, [-1 - self.amplitude.terms, -1]]),
+            "common_variance": trajectory.common_variance(
+                *cycles.marks[0, [-1 - self.amplitude.terms, -1]]
+            ),
         }
 
     def of_beat(self, beat: Beat) -> dict[str, float]:
@@ -108,7 +110,9 @@ class CycleLimits:
             "level": float(cycles.levels[:, last].mean()),
             "level_error": float(cycles.levels[:, last].std()) / beat.cycles,
             "growth": 0.0,
-            "synchrony": self.trajectory.synchrony(*cycles.marks[0, [-1 - beat.terms, -1]]),
+            "common_variance": self.trajectory.common_variance(
+                *cycles.marks[0, [-1 - beat.terms, -1]]
+            ),
         }
 
     def keeps_going(self) -> bool:

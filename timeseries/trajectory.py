@@ -66,7 +66,7 @@ class Trajectory:
         """The deviation of the mean of independent neurons, and what noise adds in so long."""
         return math.sqrt((self.width**2 + 2 * self.diffusion * hours) / self.N)
 
-    def synchrony(self, start: float, stop: float) -> float:
+    def common_variance(self, start: float, stop: float) -> float:
         """The share of a neuron's variance between two times that is common to all: 0 to 1."""
         during = slice(*self.times.searchsorted([start, stop]))
         common = float(x.var(axis=1).mean()) if (x := self.x[:, during]).size else 0.0

@@ -35,7 +35,9 @@ def targets_of(model: Any) -> set[str]:
 def _ids_in(node: Any) -> set[str]:
     found, waiting = set[str](), [node]
     while waiting:
-        found |= {each.getName()} if (each := waiting.pop()).getType() == libsbml.AST_NAME else set()
+        found |= (
+            {each.getName()} if (each := waiting.pop()).getType() == libsbml.AST_NAME else set()
+        )
         waiting += map(each.getChild, range(each.getNumChildren()))
     return found
 
@@ -44,8 +46,15 @@ def plain_targets(read: "Translation") -> set[str]:
     """Those that can stay parameters, since no start and no compartment's size is computed from
     them. All others become variables."""
     formulas = read.assigned | read.begun
-    formulas |= {key: law.getKineticLaw().getMath() for key, law in read.laws.items() if _has_math(law.getKineticLaw())}
-    waiting, found = {*read.begun, *(each.getId() for each in read.model.getListOfCompartments())}, set[str]()
+    formulas |= {
+        key: law.getKineticLaw().getMath()
+        for key, law in read.laws.items()
+        if _has_math(law.getKineticLaw())
+    }
+    waiting, found = (
+        {*read.begun, *(each.getId() for each in read.model.getListOfCompartments())},
+        set[str](),
+    )
     while waiting:
         found.add(key := waiting.pop())
         waiting |= _ids_in(formulas[key]) - found if key in formulas else set()
@@ -85,5 +94,7 @@ def events_of(read: "Translation") -> dict[str, TranslatedEvent]:
             "at_start": is_new and not trigger.getInitialValue(),
         }
         at_trigger = event.getUseValuesFromTriggerTime()
-        found[name] = TranslatedEvent(formulas, values, rules | {"values_at": AT_TRIGGER} if at_trigger else rules)
+        found[name] = TranslatedEvent(
+            formulas, values, rules | {"values_at": AT_TRIGGER} if at_trigger else rules
+        )
     return found

@@ -97,8 +97,7 @@ class SettingsWriter:
             "observe": [
                 name
                 for name, key in zip(shown, read.species | read.others, strict=True)
-                if name in read.define
-                or (key in seen and name in read.parameters)
+                if name in read.define or (key in seen and name in read.parameters)
             ],
             "events": {
                 name: {key: self._text("event", value) for key, value in event.formulas.items()}

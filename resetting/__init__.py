@@ -1,0 +1,1 @@
+"""Phase response curves: how a pulse shifts a rhythm, by the phase at which it comes."""
