@@ -68,6 +68,12 @@ def _of_model(model: Model) -> dict[str, Any]:
         "variables": {name: text or "start = 0.0" for name, text in starts.items()},
         "parameters": model.parameters,
         "reactions": reactions,
+        "events": {
+            name: f"when {each.when}, set "
+            + ", ".join(map(" = ".join, each.set.items()))
+            + f", after {each.delay}" * bool(each.delay)
+            for name, each in model.events.items()
+        },
         "definitions": {k: v for k, v in model.define.items() if k not in reactions},
     }
     facts = {"model": model.name, "time_unit": model.time_unit}

@@ -18,6 +18,7 @@ from ..problem import System
 from ..problem.cell_events import Evaluate
 from ..problem.domain import Domain
 from ..problem.equations import Equations
+from ..problem.forcing import READ_AT
 from .integrators.interface import Integrator
 from .rng.discrete import GAUSSIAN, ROUNDED, rounded
 
@@ -65,7 +66,8 @@ class Formula:
 
     def forcing(self, table: Point, times: Array) -> list[Array]:
         """The entries of a row that depend on the time."""
-        table = [*table[:-1], times]  # so that the switches move too
+        if self._plain[len(table) - 1] == f"p.{READ_AT}":  # so that the switches move too
+            table = [*table[:-1], times]
         entries = self._forcing([*table, times, *np.ones(len(_OF_A_STEP))])
         return [*np.broadcast_arrays(*entries, table[0] + times)][:-1]
 

@@ -105,9 +105,9 @@ def warn_of_protocol(problem: Problem) -> None:
             warn_of_no_effect(f"The pulse {pulse.span}", "it sets the values that hold anyway")
     if math.isfinite(longest := system.protocol.longest_step):
         warn(
-            "A formula switches at times that cannot be found in advance, as when they differ from "
-            f"cell to cell. So no step is longer than {longest:.2g} {system.time_unit}. A pulse "
-            "may be off by one such step, and a shorter pulse may be missed."
+            "The times at which the model switches cannot be found in advance, as when they differ "
+            f"from cell to cell. So no step is longer than {longest:.2g} {system.time_unit}. A "
+            "pulse may be off by one such step, and a shorter pulse may be missed."
         )
     _warn_of_held_conditions(system)
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 FAR = 1e12  # a time by which all that happens only once has happened
 _IN_A_PULSE = 8  # steps at least, if its times are not known
-_BLIND = 20_000  # steps at least, if nothing is known of a formula's switches
+_BLIND = 2000  # steps at least, if nothing is known of a formula's switches
 
 
 class Piece(NamedTuple):
@@ -96,7 +96,7 @@ class Protocol:
     def longest_step(self) -> float:
         """A bound, if a formula has pulses whose times are not known in advance."""
         if not self.timetable.reads_time:
-            return math.inf
+            return self._end / _BLIND if self._system.hides_time else math.inf
         found, sharp = self._turns(self._system.equations.own_forcing)
         if found is None or self._known_turns[0] is None:
             return self._end / _BLIND
@@ -108,7 +108,7 @@ class Protocol:
     @functools.cached_property
     def _breakpoints(self) -> Array:
         times = self.timetable.edges
-        if self.timetable.reads_time:
+        if self.timetable.reads_time or self._system.hides_time:
             count = math.ceil(self._end / self.longest_step)
             even = np.arange(count) * (self._end / max(count, 1))
             times = np.unique(np.concatenate([times, self.turns, even]))

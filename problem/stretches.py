@@ -120,7 +120,7 @@ def conditions(system: System, stretch: Piece) -> Conditions:
         for shift in system.problem.shifts
         if 0 <= start - shift.at < _SOON * system.problem.light_period
     ]
-    return Conditions(light, is_driven, is_switched, max(shifts, default=None))
+    return Conditions(light, is_driven or system.hides_time, is_switched, max(shifts, default=None))
 
 
 def _period_of(times: Array) -> float | None:

@@ -85,6 +85,7 @@ class System:
         self.periods: Array = np.array([variable.period or 0.0 for variable in self.variables])
         self.traits = sorted(self.spreads, key=lambda name: name != model.time_scale)
         self.compiles = not isinstance(problem.model, UserModel) or problem.model.graph is not None
+        self.hides_time = isinstance(problem.model, UserModel) and problem.model.hides_time
         self.neuron_inputs = [f"own.{k}" for k in range(len(self.species) + len(self.traits))]
         self.table_inputs = [f"p.{name}" for name in self.names]
         self.equations = e = equations_of(self)
@@ -92,6 +93,7 @@ class System:
         self.drifts, self.noises, self.averaged, self.observed, self.turns = e.outputs[:-1]
         self.event_outputs = e.outputs[-1]
         self.means, self.mean_axes, self.terms, self.timed = e.means, e.mean_axes, e.terms, e.timed
+        self.timed |= self.hides_time
         self.channels = sorted({channel for _, channel in self.terms})
 
     @functools.cached_property
@@ -214,7 +216,7 @@ class System:
 
     def reads(self, name: str, *outputs: int) -> bool:
         """Whether some outputs (all, by default) depend on an input."""
-        return name in self.graph.inputs(*outputs)
+        return name in self.graph.inputs(*outputs) or (name == TIME and self.hides_time)
 
     def called(
         self, neuron: Point, coupling_in: Point, row: Point, time: Value

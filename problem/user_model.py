@@ -29,6 +29,7 @@ from .goodwin import SPECIES
 Drift: TypeAlias = Callable[..., Any]
 # Functions without a formula cannot be stored, so problems find them here by their digest.
 _FUNCTIONS: dict[str, Drift] = {}
+_READ_TIME: set[str] = set()  # the digests of those that do
 _FORMAT_1_DIGESTS: dict["UserModel", str] = {}
 
 
@@ -47,6 +48,11 @@ class UserModel(Part):
                 "line, or in Python build its Problem first. Such a model cannot run on a cluster."
             )
         return _FUNCTIONS[self.digest]
+
+    @property
+    def hides_time(self) -> bool:
+        """Whether it reads the time, and has no formula that would show how."""
+        return self.digest in _READ_TIME
 
     def was_stored_as(self, other: object) -> bool:
         """Whether format 1, which traced less and simplified nothing, gave this function that."""
@@ -88,13 +94,14 @@ def from_function(function: Drift, parameters: Mapping[str, Any]) -> UserModel:
     except InputError:
         raise
     except Exception as error:
-        _try_on_tensors(function, name, parameters, str(error))
+        reads_time = _try_on_tensors(function, name, parameters, str(error))
         warn(
             f"The model {name} cannot be compiled ({error}), so it runs on torch, which is slower.",
             PerformanceWarning,
         )
         model = UserModel(name=name, digest=_digest(_contents(function, set())))
         _FUNCTIONS[model.digest] = frozen(function)
+        _READ_TIME.update([model.digest] * reads_time)
     former = _FORMAT_1_DIGESTS[model] = _digest(_code_and_closure(function))
     _FUNCTIONS[former] = function
     return model
@@ -136,8 +143,9 @@ def _digest(contents: object) -> str:
     return hashlib.sha256(re.sub(r" at 0x\w+", "", repr(contents)).encode()).hexdigest()[:16]
 
 
-def _try_on_tensors(function: Drift, name: str, given: Mapping[str, Any], reason: str) -> None:
-    """It is given many networks at once, so each result may depend on its own inputs alone."""
+def _try_on_tensors(function: Drift, name: str, given: Mapping[str, Any], reason: str) -> bool:
+    """It is given many networks at once, so each result may depend on its own inputs alone. Tells
+    whether it reads the time."""
     import torch
 
     parameters = {TIME: 0.0} | {k: 1.0 if value is None else value for k, value in given.items()}
@@ -163,6 +171,12 @@ def _try_on_tensors(function: Drift, name: str, given: Mapping[str, Any], reason
                 f"{name} has no formula ({reason}), and mixes the values of different neurons, "
                 "which would mix the runs too. For the network's mean of x use mean.x"
             )
+    del parameters[TIME]
+    try:
+        results(inputs)
+    except InputError:
+        return True
+    return False
 
 
 def load_function(reference: str) -> Drift | Model:

@@ -145,7 +145,7 @@ class Pilot(Refined):
 
     def sees_forcing(self) -> bool:
         """Whether the steps meet the highs and lows of all that depends on time alone."""
-        if not self.system.timed or self.length > 2e5:
+        if not (self.system.timed and self.system.compiles) or self.length > 2e5:
             return True
         steps = math.ceil(self.length)
         seen = _forcing(self.system, steps * self.sampling.dt, steps + 1)

@@ -26,7 +26,7 @@ versions = pytest.mark.parametrize(
 @pytest.mark.filterwarnings("ignore:`cells` cannot resolve")
 @pytest.mark.filterwarnings("ignore:The means may be off by")
 def test_info_export_plot_and_rerun_work_on_every_kind(folder, kind, cli):
-    if (folder.name, kind) == ("format-1", "ode"):
+    if (folder.name, kind) in {("format-1", "ode"), ("format-1", "prc"), ("format-2", "prc")}:
         pytest.skip("it had no such kind")
     shutil.copy(folder / f"{kind}.nc", "old.nc")
     raw = xr.load_dataset("old.nc")
@@ -162,3 +162,9 @@ def test_an_old_result_with_a_record_reruns_and_extends(folder):
     xr.testing.assert_allclose(mfclock.rerun(old), old, atol=1e-5)
     longer = mfclock.rerun(old, runs=5, out="run.nc", resume=True)
     np.testing.assert_array_equal(longer.paths[:4], old.paths)
+
+
+@pytest.mark.parametrize("folder", [STORED / f"format-{k + 1}" for k in range(2, FORMAT_VERSION)])
+def test_an_old_result_with_pulses_an_input_and_an_event_reruns(folder):
+    old = mfclock.load(folder / "protocol.nc")
+    xr.testing.assert_allclose(mfclock.rerun(old).run_means, old.run_means, atol=1e-5)

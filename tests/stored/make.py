@@ -39,6 +39,11 @@ with contextlib.chdir(folder):
         out="sweep.nc", vary="alpha=1,2", engine="particles", N=200, runs=2, dt=0.2, t_max=500
     )
     mfclock.hopf(out="hopf.nc", vary="alpha=1.5:2.2", D=0.025, K=0.6, cells=16, tol=0.2)
+    mfclock.prc(out="prc.nc", model="poincare", pulse="light=0.2", phases=4)
+    timed = {"pulses": "0.2..0.3/0.5:K=0", "inputs": {"light": ([0, 0.4], [0.1, 0])}}
+    halving = {"halve": {"when": "x > 1.05", "set": {"x": "x / 2"}, "at_start": False}}
+    model = mfclock.Model(base="poincare", events=halving)
+    mfclock.simulate(out="protocol.nc", model=model, dt=0.01, **timed, **networks)
 
     offer = Slot.offer
     for command, name, settings in (
