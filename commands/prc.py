@@ -1,6 +1,6 @@
 """`prc`: the phase response curve."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Unpack
 
 from ..base import defaults
@@ -23,7 +23,7 @@ PRC = Command(
 def prc(
     problem: Problem | None = None,
     *,
-    pulse: str | Mapping[str, Number] | None = None,
+    pulse: str | Sequence[str] | Mapping[str, Number] = (),
     length: Number = defaults.Prc.length,
     phases: Count = defaults.Prc.phases,
     variable: str | None = None,

@@ -29,6 +29,7 @@ _STRAY = 1000  # absolute tolerances by which a vanishing value may pass 0
 _AT_A_START, _IN_A_RUN, _PER_SAVE = 500, 5000, 20
 _AS_DENSE = 3  # times as long may an explicit step be, and leave no wider gap between its stages
 _WATCHED_STEPS, _OF_AN_EVENT = 200, 200  # at least, in a run; evaluations that take as long
+_TIE = 1e-12  # of the time
 _AT_ONCE = 10_000  # saved times, between which a Ctrl-C is heard
 
 
@@ -136,7 +137,10 @@ class Solver:
             if time == times[-1]:
                 return np.array([*found, passed[-1]])
             state = events.settled(passed[-1], time)
-            found += [state] * bool(time == times[len(found)])
+            if time == times[len(found)]:
+                found.append(state)
+            elif found and not self.system.timed and time - times[len(found) - 1] < _TIE * time:
+                found[-1] = state  # so that rounding does not decide which side is saved
         raise SimulationError(
             f"Near {time:.6g} {self.system.time_unit} the condition of an event switches again and "
             "again. Let the event move the state well away from it, or lower --t-final."

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..base import InputError, limits
+from ..base import InputError, defaults, limits
 from ..formula.arithmetic import Array
 from ..formula.intervals import Enclosure
 from ..model.scope import TIME
@@ -96,7 +96,8 @@ class Protocol:
     def longest_step(self) -> float:
         """A bound, if a formula has pulses whose times are not known in advance."""
         if not self.timetable.reads_time:
-            return self._end / _BLIND if self._system.hides_time else math.inf
+            usual = max(self._end / _BLIND, defaults.Stepping.dt)  # of the paper's model
+            return usual if self._system.hides_time else math.inf
         found, sharp = self._turns(self._system.equations.own_forcing)
         if found is None or self._known_turns[0] is None:
             return self._end / _BLIND

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..base import InputError, SimulationError
 from ..formula.arithmetic import Array, Value
 from ..model import units
 from ..model.scope import LIGHT, TIME
@@ -141,11 +142,17 @@ def drive_periods(problem: Problem, cycle: float) -> list[float]:
         return found
     if not (system.equations.forcing.switches.nodes or system.timed_events.forcings):
         return found
-    for cycles in (40, 400, 4000):
-        end = settled_from(system) + cycles * cycle
-        protocol = system_of(problem.replace(t_final=end, save_every=end, pulses=())).protocol
-        turns = protocol.flips(system.equations.forcing.switches)
-        changed = [change.at for change in protocol.timetable.changes]
-        if turns is not None and (period := _period_of(np.union1d(turns, changed))):
+    for cycles in (1, 10, 100, 1000):
+        end = settled_from(system) + 4 * cycles * min(cycle, max(problem.t_final, problem.light_period))
+        try:
+            protocol = system_of(problem.replace(t_final=end, save_every=end, pulses=())).protocol
+        except (InputError, SimulationError):
+            break
+        if (turns := protocol.flips(system.equations.forcing.switches)) is None:
+            break
+        turns = np.union1d(turns, [change.at for change in protocol.timetable.changes])
+        if period := _period_of(turns):
             return [*found, period]
+        if len(turns) > 2 * _REPEATS * _MOST_IN_A_CYCLE:
+            break
     return found

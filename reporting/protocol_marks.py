@@ -14,7 +14,7 @@ from .view import Plot
 
 NIGHT = "0.88"
 _DARK = 0.01  # of the brightest light
-_PULSES = "#e69f00", "#cc79a7", "#56b4e9", "#8c510a"
+_PULSES = "#9467bd", "#d4b000", "#17becf", "#8c510a"
 _STRIP, _MOST_LINES = 0.035, 20  # of an axis's height; and changes that get a line
 
 
@@ -84,7 +84,7 @@ def _mark(ax: Any, marks: Marks) -> None:
     for words, spans, shade in marks.shades():
         if is_dark := spans is marks.dark:
             height = 0.0, _STRIP if is_map else 1.0
-            look = {"facecolors": INK if is_map else shade, "lw": 0, "zorder": 3 * is_map}
+            look = {"facecolors": "0.6" if is_map else shade, "lw": 0, "zorder": 3 * is_map}
         else:
             height, look = (1 - _STRIP, _STRIP), {"color": shade, "lw": 0.8, "zorder": 3}
         ax.broken_barh(bars(spans), height, **look, **across)

@@ -60,7 +60,7 @@ def stretch_words(found: xr.Dataset, unit: str) -> str:
         for row in table.head(_MOST_TOLD).itertuples()
     ]
     more = "; …" * (len(table) > _MOST_TOLD)
-    return f"The period and amplitude in each stretch are: {'; '.join(each)}{more}."
+    return f"The period and amplitude in each stretch are about: {'; '.join(each)}{more}."
 
 
 def view(found: xr.Dataset) -> View:

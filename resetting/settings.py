@@ -24,6 +24,8 @@ def _pulse(value: Any) -> str:
         raise InputError(
             f"prc chooses the times. Give only a value, as in {_EXAMPLE}, and --length"
         )
+    if not text:
+        raise InputError(f"this is required. Give a parameter and its value, as in {_EXAMPLE}")
     Pulse(start=0, stop=1, **targeted(text, _EXAMPLE))
     return text
 

@@ -20,6 +20,7 @@ from ..problem.stretches import drive_periods
 from ..timeseries.cycles import rough_cycle
 
 _MOST_STEPS, _BETWEEN_LOOKS, _TURNS = 4000, 64, 12
+_SLOWEST = 10  # times the period of a pulse: a relaxation that is waited for
 _AT_REST = 1e-5  # of the greatest speed
 _SAMPLES_PER_RISE = 8  # a sine then has 25 in a cycle
 _FEWEST_SAMPLES, _MOST_SAMPLES = 24, 1000
@@ -128,6 +129,9 @@ def time_scales_of(problem: Problem, axis: int = 0) -> TimeScales:
     if system.events and (between := _between_events(problem, min(cycles)[0])):
         cycles = [each for each in cycles if each[0] != each[1]] + [(between, between / 8)]
     driving = drive_periods(problem, max(cycles)[0])
+    if driving:  # a variable that only piles up has no time scale of its own
+        most = _SLOWEST * max(driving)
+        cycles = [(min(a, most),) * 2 if a == b else (a, b) for a, b in cycles]
     driving += [system.protocol.cycle.seasons[-1].period] * system.protocol.lit
     cycles += [(period, period) for period in driving]
     lengths, rises = np.array(cycles).T

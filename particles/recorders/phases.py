@@ -126,8 +126,7 @@ class Phases(Recorder):
         if now.has_last:
             turns, first = into.pop("turns"), int(into.pop("tracked_from"))
             if angles is None:
-                periods = into["neuron_period"][kept]
-                into["synchrony"][kept, first:] = self._synchrony(turns, own, periods)[:, first:]
+                into["synchrony"][kept, first:] = self._synchrony(turns, own)[:, first:]
             else:
                 into["neuron_phase"][kept] = angles[:, -1] / (2 * np.pi) % 1
             del into["tracking"]
@@ -148,9 +147,9 @@ class Phases(Recorder):
         own["peaks"][:] = seen[:, 0] < own["level"]  # or else the first excursion is cut short
         return np.concatenate([seen, x[:, ~early]], axis=1), np.arange(saves[-1] + 1)
 
-    def _synchrony(self, turns: Array, own: dict[str, Array], periods: Array) -> Array:
+    def _synchrony(self, turns: Array, own: dict[str, Array]) -> Array:
         """Kuramoto's R. It begins once half of the neurons are between peaks that were seen."""
-        lengths = np.where(np.isfinite(periods), periods, own["recent"])
+        lengths = own["recent"]
         known = (lengths >= self._least) & (own["peaks"] > 2)
         runs, peaks, lengths = known.nonzero()[0], own["peak"][known], lengths[known]
         last = runs, peaks, lengths, peaks, peaks + OVERDUE * lengths, np.ones(len(runs))

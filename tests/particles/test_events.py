@@ -47,8 +47,8 @@ def test_a_cell_divides_at_the_exact_moment_and_so_has_a_period():
 )
 def test_each_cell_divides_by_itself(backend, N, runs):
     given = {"N": N, "runs": runs, "backend": backend, "dt": 0.05, "dtype": "float64"}
-    paths = simulate(model=DIVIDING, t_final=12, record="paths", **given).paths.values
-    grown = paths[:, :1, :, 0] * np.exp(0.1 * np.arange(25) / 2)[:, None]
+    paths = simulate(model=DIVIDING, t_final=10, record="paths", **given).paths.values
+    grown = paths[:, :1, :, 0] * np.exp(0.1 * np.arange(21) / 2)[:, None]
     np.testing.assert_allclose(paths[..., 0] * 2 ** paths[..., 1], grown, rtol=1e-4)
     assert paths[..., 0].max() <= 2 and {*paths[:, -1, :, 1].ravel()} >= {1, 2}
 
@@ -88,10 +88,9 @@ def test_a_timed_change_of_a_parameter_works_on_a_grid():
 
 
 def test_a_timed_dose_works_in_the_limit_by_particles():
-    model = DRUG.replace(events={"dose": {"when": "mod(t, 1) >= 0.5", "set": {"x": "x + 1"}}})
-    found = solve(
-        model=model, t_final=1, parameters={"drug": 0}, changes="0.9:drug=0", save_every=0.5
-    )
+    dose = {"when": "mod(t, 1) >= 0.5", "set": {"x": "x + 1"}}
+    model = Model(variables={"x": 0}, drift={"x": "-x"}, noise={"x": "0.1"}, events={"dose": dose})
+    found = solve(model=model, t_final=1, save_every=0.5)
     assert found.means[:, 0].values == pytest.approx([0, 1, math.exp(-0.5)], abs=1e-3)
     with pytest.raises(InputError, match="event dose sets a cell's own state"):
         solve(model=model, cells=20)

@@ -125,4 +125,5 @@ def test_a_function_without_a_formula_is_told_the_time():
     with pytest.warns(PerformanceWarning):
         problem = Problem(model=drift, D=0, tau=1, init_var=0, init_mean=0.5, save_every=1)
     with pytest.warns(AccuracyWarning, match="cannot be found"):
-        assert dose(ode(problem)) == pytest.approx(0.5, abs=1e-6)
+        found = simulate(problem, method="heun", dt=0.1, **FEW)
+    assert dose(found) == pytest.approx(0.5, abs=1e-6)

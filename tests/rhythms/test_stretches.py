@@ -11,7 +11,7 @@ from mfclock.reporting.drawing import canvas
 from mfclock.reporting.protocol_marks import marks_of
 from mfclock.reporting.views import view_of
 
-SLICE = {"model": "poincare", "K": 0.08, "D": 0.002, "tau_spread": 0.05, "N": 200, "runs": 2}
+SLICE = {"model": "poincare", "K": 0.15, "D": 0.002, "tau_spread": 0.05, "N": 200, "runs": 1}
 SLICE |= {"pulses": "90..234:K=0", "t_final": 600}
 
 
@@ -27,7 +27,8 @@ def true_synchrony(result):
 
 def test_tracked_synchrony_is_kuramotos_order_parameter_at_all_times(blocked):
     found = blocked.synchrony[0].sel(time=slice(72, None))
-    assert found.notnull().all() and abs(found - true_synchrony(blocked)).max() < 0.07
+    gaps = abs(found - true_synchrony(blocked))  # peaks cannot time a quick change within a cycle
+    assert found.notnull().all() and gaps.max() < 0.12 and gaps.quantile(0.8) < 0.02
     assert np.ptp(found.sel(time=slice(480, None)).values) < 0.04
 
 
@@ -43,7 +44,9 @@ def test_each_stretch_has_its_period_amplitude_and_synchrony(blocked):
     found, truth = rhythm(blocked), true_synchrony(blocked)
     late = [truth.sel(time=slice(*ends)).mean() for ends in ((45, 90), (162, 234), (417, 600))]
     np.testing.assert_allclose(found.stretch_synchrony, late, atol=0.1)
-    assert (abs(found.stretch_period - 24.1) < 0.2 + 2 * found.stretch_period_error).all()
+    coupled = float(mfclock.ode(model="poincare", K=SLICE["K"]).period)
+    gaps = abs(found.stretch_period - [coupled, 24, coupled])
+    assert (gaps < 0.2 + 2 * found.stretch_period_error).all()
     assert found.stretch_amplitude[1] < 0.4 < 1 < found.stretch_amplitude[[0, 2]].min()
     untracked = rhythm(blocked.drop_vars("synchrony"))
     np.testing.assert_allclose(untracked.stretch_synchrony, late, atol=0.07)

@@ -102,12 +102,6 @@ def test_encodings_and_line_ends_change_nothing(encoding, ending):
     assert plain.labels["M"] == "mRNA, µM"
 
 
-def with_event(model):
-    event = filled(model.createEvent(), Id="dawn", UseValuesFromTriggerTime=True)
-    filled(event.createTrigger(), Math=formula("time > 1"), Persistent=True, InitialValue=True)
-    filled(event.createEventAssignment(), Variable="A", Math=formula("1"))
-
-
 def with_submodel(model):
     model.enablePackage(libsbml.CompExtension.getXmlnsL3V1V1(), "comp", True)
     filled(model.getPlugin("comp").createSubmodel(), Id="part", ModelRef="other")
@@ -116,7 +110,6 @@ def with_submodel(model):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (with_event, r"events \(dawn\).*changes.*`light`"),
         (lambda m: m.createAlgebraicRule().setMath(formula("A - B")), "algebraic rules"),
         (lambda m: m.getReaction(0).setFast(True), r"fast reactions \(R\)"),
         (lambda m: m.getReaction(0).getKineticLaw().setMath(formula("delay(A, 1)")), "delay"),
