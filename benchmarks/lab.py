@@ -10,13 +10,11 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 from sbml_clocks import SBML
-from timing import CORES, best_seconds, describe_machine, forgetting
+from timing import CORES, best_seconds, describe_machine, forgetting, steps_within
 
 import mfclock
 from mfclock.particles.batch import Batch
@@ -119,30 +117,14 @@ def small_tongue():
 
 
 def large_tongue(side=32):
-    """Its batches are then stepped again, each copy in one call and with nothing saved."""
-    batches, found, run = [], [], Batch.run
-
-    def noted(batch, backend, runs, *rest):
-        batches.append((batch, backend.platform, runs))
-        return run(batch, backend, runs, *rest)
-
-    def again(job):
-        batch, platform, runs = job
-        backend = batch.backend(platform)
-        for how in batch.copies:
-            batch.step(backend, batch.start(backend, runs), runs, batch.segments, **how)
+    found = []
 
     def call():
         vary = {"light": f"0.005:0.1:{side}", "light_period": f"20:28:{side}"}
-        batches.clear()
-        with mock.patch.object(Batch, "run", noted):
-            found.append(mfclock.sweep(alpha=2, K=0.6, engine="particles", N=100, vary=vary))
+        found.append(mfclock.sweep(alpha=2, K=0.6, engine="particles", N=100, vary=vary))
 
-    def replay():
-        with ThreadPoolExecutor(CORES) as pool:
-            list(pool.map(again, batches))
-
-    seconds, steps = best_seconds({"sweep": forgetting(call), "steps": replay}, 3).values()
+    calls = {"sweep": forgetting(call), "steps": steps_within(call)}
+    seconds, steps = best_seconds(calls, 3).values()
     print(f"{side} × {side} points: {seconds:.0f} s, {seconds / steps:.2f}× its steps")
     print(found[-1].entrainment.to_series().value_counts().to_dict())
 

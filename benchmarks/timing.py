@@ -3,8 +3,11 @@
 import math
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 from mfclock.base.allowance import usable_cores
+from mfclock.particles.batch import Batch
 from mfclock.runs.devices import found_devices, name_of
 
 CORES = usable_cores()
@@ -35,6 +38,34 @@ def forgetting(call):
         return call()
 
     return anew
+
+
+def steps_within(call):
+    """A function that takes the steps of all batches of a call again: each copy in one call of its
+    kernel, and with nothing saved. The small batches of pilot runs are left out."""
+    batches, run = [], Batch.run
+
+    def noted(batch, backend, runs, *rest):
+        batches.append((batch, backend.platform, runs))
+        return run(batch, backend, runs, *rest)
+
+    def again(job):
+        batch, platform, runs = job
+        backend = batch.backend(platform)
+        for how in batch.copies:
+            batch.step(backend, batch.start(backend, runs), runs, batch.segments, **how)
+
+    def replay():
+        with ThreadPoolExecutor(CORES) as pool:
+            list(pool.map(again, [job for job in batches if job[1].threads == 1]))
+        for job in batches:
+            if job[1].threads > 1:
+                again(job)
+
+    call()  # so that pilot runs are remembered
+    with mock.patch.object(Batch, "run", noted):
+        call()
+    return replay
 
 
 def describe_machine():

@@ -11,6 +11,7 @@ from . import layout, names, times
 from .numbers import MISSING
 from .table import Table
 
+_LOOKED_AT = 30  # rows, which tell what a column holds
 _TIME_WORDS = {
     *("t", "time", "times", "timestamp", "zt", "ct", "elapsed", "zeit", "temps", "tiempo"),
     *("h", "hr", "hrs", "hour", "hours", "min", "mins", "minute", "minutes"),
@@ -50,7 +51,7 @@ def _listed(table: Table, columns: list[int]) -> str:
 
 
 def _kind(table: Table, k: int) -> str:
-    kinds = [times.kind_of(cell) for cell in table.sample(k) if cell not in MISSING]
+    kinds = [times.kind_of(cell) for cell in table.sample(k)[:_LOOKED_AT] if cell not in MISSING]
     if 2 * sum(map(bool, kinds)) <= len(kinds):
         return ""
     return times.BOTH if times.BOTH in kinds else max(filter(None, kinds), key=kinds.count)

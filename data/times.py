@@ -1,5 +1,6 @@
 """Clock times and dates in a table's cells, as hours."""
 
+import contextlib
 import datetime
 import re
 from collections.abc import Callable, Sequence
@@ -7,6 +8,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
+from ..base.quiet import ignoring
 from ..formula.arithmetic import Array
 
 _CLOCK = (
@@ -82,8 +84,20 @@ def _dated(dates: Sequence[str], clock: Array, refuse: Refusal) -> Array:
     return np.asarray(unbroken[0])
 
 
+def _in_iso_form(cells: Sequence[str]) -> Array | None:
+    """In seconds, if all are written as 2026-03-14 14:30, which numpy reads far faster."""
+    if re.fullmatch(r"\d{4}-\d\d-\d\d[ T][\d:]+", cells[0]) and len({*map(len, cells)}) == 1:
+        with contextlib.suppress(ValueError), ignoring(UserWarning, "no explicit representation"):
+            return np.asarray(
+                (np.array(cells, "M8[s]") - np.datetime64("0000-12-31")).astype(float)
+            )
+    return None
+
+
 def moments_of(cells: Sequence[str], refuse: Refusal) -> Moments:
     """Clock times without dates go on into the next day when they fall."""
+    if (plain := _in_iso_form(cells)) is not None:
+        return Moments((plain - plain[0]) / 3600, plain[0] / 3600, False)
     matches = [_MOMENT.fullmatch(cell) if cell else None for cell in cells]
     for place, found in enumerate(matches):
         if not (found and matches[0]) or bool(found["date"]) != bool(matches[0]["date"]):

@@ -143,7 +143,9 @@ def drive_periods(problem: Problem, cycle: float) -> list[float]:
     if not (system.equations.forcing.switches.nodes or system.timed_events.forcings):
         return found
     for cycles in (1, 10, 100, 1000):
-        end = settled_from(system) + 4 * cycles * min(cycle, max(problem.t_final, problem.light_period))
+        end = settled_from(system) + 4 * cycles * min(
+            cycle, max(problem.t_final, problem.light_period)
+        )
         try:
             protocol = system_of(problem.replace(t_final=end, save_every=end, pulses=())).protocol
         except (InputError, SimulationError):

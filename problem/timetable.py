@@ -17,7 +17,7 @@ from .per_run import PULSE_DELAY, typical_runs
 from .problem import Problem, is_lit, light_cycle, parameter_values
 
 Runs: TypeAlias = int | range | tuple[int, ...]  # one run, which gets no axis, or several
-_TYPICAL = 64  # regimes
+_TYPICAL, _BETWEEN = 64, 4  # regimes; and of more than that, those kept beside the extremes
 
 
 class Track(NamedTuple):
@@ -114,7 +114,7 @@ class Timetable:
             distinct = np.unique(table[:, np.ptp(np.nan_to_num(table), axis=0) > 0], True, axis=0)[
                 1
             ]
-            some = distinct[:: -(-len(distinct) // _TYPICAL)]
+            some = distinct if len(distinct) <= _TYPICAL else distinct[:: len(distinct) // _BETWEEN]
             few = times[np.unique([*some, *table.argmin(axis=0), *table.argmax(axis=0)])]
         some_rows = rows(few, typical)
         whole = rows(few, self.every_run) if typical else some_rows

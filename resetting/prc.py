@@ -10,7 +10,7 @@ from ..base import defaults
 from ..base.parsing import round_down
 from ..formula.arithmetic import Array
 from ..particles import monte_carlo
-from ..particles.accuracy.selection import choose, longest_accurate
+from ..particles.accuracy.selection import choose, is_tolerable, longest_accurate
 from ..particles.recorders.snapshot import BlowUp
 from ..particles.sampling import Sampling
 from ..problem import Problem, system_of
@@ -69,7 +69,9 @@ def _sampling(
         settings.pulsed(plan.problem, start, start + settings.length + _PILOTED * plan.cycle)
     )
     sampling = Sampling(**own, bins=2)
-    dt = settings.dt or longest_accurate(system, sampling.for_pilots(), threads=threads) / 2
+    if not (dt := settings.dt):
+        dt = longest_accurate(system, pilots := sampling.for_pilots(), threads=threads)
+        dt /= 1 if is_tolerable(system, pilots.replace(dt=2 * dt), threads) else 2
     (sampling := sampling.replace(dt=dt)).check(system.problem)
     choice = choose(system, sampling, job.hardware.precision("auto"), threads)
     return sampling, choice.dtype, choice.caveats

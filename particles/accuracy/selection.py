@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...base import SimulationError, limits, warn
-from ...problem import System
+from ...problem import System, whole_steps
 from ...problem.stability import check_stability, stability_bound, suits_float32
 from ...problem.stretches import settled_from
 from ..integrators import INTEGRATORS, MOST_EFFICIENT
@@ -25,6 +25,7 @@ _UNSEEN = 20  # times the tolerance: the most that sampling noise may hide
 _FOR_VARIANCES = 10  # times shorter than the means need: the most that such doubt is worth
 _HARMLESS_ROUNDING = 1e-5
 _FEWEST_STEPS, _MOST_STEPS = 100, 5e7  # of a run whose step is chosen
+_IN_A_ROW = 20  # steps, beside which a short one costs little
 _NEXT = 1.5  # a leap that ends on the next round step
 
 _LEFT_OUT = (
@@ -190,7 +191,21 @@ def _search(
         far_enough = gap.horizon >= (blown or 0)
         return None if met and far_enough else Shortfall(_NEXT, gap.blow_up, gap.horizon)
 
-    return search(system, sampling, longest, judge, _MOST_STEPS), gap
+    found, own = search(system, sampling, longest, judge, _MOST_STEPS), gap
+    if (dt := _filling(system, found.dt)) <= longest and not judge(longer := found.replace(dt=dt)):
+        return longer, gap
+    return found, own
+
+
+def _filling(system: System, dt: float) -> float:
+    """The next longer step that fills the rows of a long and even input, and so spares each row a
+    short step. ∞ if there is none."""
+    lengths = np.diff(system.protocol.breakpoints) if system.problem.inputs else ()
+    if len(lengths) < _FEWEST_STEPS:
+        return math.inf
+    steps, rest = whole_steps(row := float(np.median(lengths)), dt)
+    is_even = np.isclose(lengths, row, rtol=1e-9, atol=0).mean() > 0.5
+    return float(f"{row / steps:.11g}") if is_even and rest and 0 < steps < _IN_A_ROW else math.inf
 
 
 def _errors(gap: PilotError) -> str:

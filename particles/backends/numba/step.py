@@ -120,6 +120,7 @@ class StepWriter:
                 self._load(lambda k: state[k], run, end)
                 numbers = minimum(numbers + code.iota(LANES), clock.first_run + end - 1)
             numbers = (numbers % clock.repeat).to(INT32)
+            self._is_stale = code.variable(run >= 0)  # the means that the last step left
             with code.loop(0, inputs.legs.shape[0]) as number:
                 self.leg = Leg(*inputs.legs[number].row(len(Leg._fields)))
                 self._take_leg(frames, work, run, end, numbers)
@@ -133,8 +134,11 @@ class StepWriter:
         with code.when(leg.partial > 0):
             self._copy(network, work.before, self.size)
         if self.system.means:
-            self.coupling.turn()
-            self.each_tile(lambda tile: self.emit(tile, network, 0, None))
+            with code.when(self._is_stale.value):
+                self.coupling.turn()
+                self.each_tile(lambda tile: self.emit(tile, network, 0, None))
+            if None not in self.system.mean_axes[: self.system.means]:  # others may read the row
+                self._is_stale.value = leg.partial > 0
         if watched := self.system.events.watched:
             self.each_tile(lambda tile: self._look(tile, work.conditions))
         with code.loop(0, leg.steps) as k:
