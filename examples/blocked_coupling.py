@@ -2,9 +2,7 @@
 
 import mfclock
 
-problem = mfclock.Problem(
-    alpha=2, K=0.6, D=0.02, changes=["240:K=0", "840:K=0.6"], t_final=2400, save_every=1
-)
+problem = mfclock.Problem(alpha=2, K=0.6, D=0.02, pulses="240..840:K=0", t_final=2400, save_every=1)
 result = mfclock.simulate(problem, N=5000, runs=2, method="heun", dt=0.1, bins=20)
 x = result.run_means.sel(species="x")
 for label, end in (("before", 240), ("blocked", 840), ("washed out", 2400)):

@@ -10,5 +10,5 @@ for problem in (hill, sequestration):
     )
     print(
         f"{problem.model}: {found.verdict.item()}, period {found.period:.2f} ± "
-        f"{found.period_error:.2f} h, synchrony {found.synchrony:.2f}"
+        f"{found.period_error:.2f} h, common variance {found.common_variance:.2f}"
     )
