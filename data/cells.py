@@ -29,6 +29,10 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
+def is_decoration(line: str) -> bool:
+    return bool(_DECORATION.fullmatch(line))
+
+
 def cleaned(cell: str) -> str:
     """Without padding, and with one spelling for what looks the same."""
     if not cell.isascii():
@@ -96,7 +100,7 @@ class Cells:
                 continue
             if bare[0] in COMMENT_SIGNS and not bare.startswith("#N/A"):
                 self.comments[line] = bare
-            elif bare[0].isdigit() or not _DECORATION.fullmatch(bare):
+            elif bare[0].isdigit() or not is_decoration(bare):
                 yield line, start, text
 
     def _split(self, line: int, text: str, following: Iterator[str]) -> list[str]:

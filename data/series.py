@@ -8,7 +8,7 @@ import numpy as np
 from ..base import InputError, unknown
 from ..formula.arithmetic import Array
 from . import layout, names, times
-from .numbers import MISSING
+from .numbers import MISSING, is_number
 from .table import Table
 
 _LOOKED_AT = 30  # rows, which tell what a column holds
@@ -90,6 +90,20 @@ def _value_column(table: Table, numeric: list[int], name: str) -> int:
     )
 
 
+def _check_first_rows(table: Table, when: int, what: int) -> None:
+    """A first row with a faulty cell would pass for a heading."""
+    for row in table.preamble[-1:]:
+        if len(row.cells) <= table.width and row.line + 1 == table.head[0].line:
+            if times.kind_of(row.cell(when)) or (is_number(row.cell(when)) and row.cells[1:]):
+                table.refuse(row.line, what, "Write a plain number there")
+            if is_number(row.cell(what)) and not row.cell(when).endswith(":"):
+                table.refuse(row.line, when, "Give each row its time")
+    pointed = [row for row in table.head if "." in row.cell(what)]
+    is_grouped = all(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", row.cell(what)) for row in pointed)
+    if table.cells.separator == ";" and is_grouped and 0 < len(pointed) < len(table.head):
+        table.refuse(pointed[0].line, what, "That point could group thousands. Write 1234 or 1,234")
+
+
 def series_in(table: Table, name: str, time: str | None, column: str | None) -> Series:
     """`name` is that of the quantity. The other two name its columns, if the table leaves doubt."""
     numeric = [k for k in range(table.width) if layout.holds_numbers(table.head, k)]
@@ -106,7 +120,12 @@ def series_in(table: Table, name: str, time: str | None, column: str | None) -> 
         else given
     )
     is_clock = bool(_kind(table, whens[0]))
+    _check_first_rows(table, whens[0], what)
     records = table.read(whens * is_clock, [what, *whens * (not is_clock)])
+
+    for line, text in table.cells.comments.items():
+        if re.match(r"#[A-Z/0]+[!?]", text):  # a spreadsheet's error, which looks like a comment
+            raise InputError(f"{table.cells.at(line)} is {text!r:.40}. Give each row its time")
 
     def refuse(place: int, remedy: str) -> NoReturn:
         table.refuse(int(records.lines[place]), whens[0], remedy)

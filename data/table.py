@@ -11,7 +11,7 @@ from ..base import InputError
 from ..base.threads import in_order
 from ..formula.arithmetic import Array
 from . import bulk, layout
-from .cells import Cells, Row
+from .cells import Cells, Row, is_decoration
 from .names import packed
 from .numbers import MISSING, is_number
 
@@ -95,6 +95,9 @@ class Table:
         def parsed(span: tuple[int, int]) -> tuple[int, int, int, bulk.Block | None]:
             text = self.cells.content[span[0] : span[1]]
             count = int(np.count_nonzero(np.frombuffer(text, np.uint8)[:-1] == ord("\n"))) + 1
+            last = self.cells.content.rfind(b"\n", span[0], span[1] - 1) + 1
+            if is_decoration(self.cells.content[max(last, span[0]) : span[1]].decode().strip()):
+                return *span, count, None
             found = bulk.regular(text, count, self.cells, self.width, names, numbers, headings)
             return *span, count, found
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 EXAMPLE = "light=lux.csv"
 _OPTIONS = "column", "time", "sheet", "scale", "start"
 _OPTION = re.compile(r"[:,]\s*([A-Za-z]+)\s*=")
+_SERIAL = 30_000  # a spreadsheet counts its dates in days, from 1900
 _NO_UNITS = {"zt", "ct", "utc", "local", "hh", "mm", "decimal", "elapsed"}
 
 
@@ -141,15 +142,19 @@ def _series(source: Any, name: str, options: Mapping[str, Any]) -> "Series":
     return series_in(Table(cells, 1, cells.head[0].cells), name, time, column)
 
 
+def _units_in(heading: str) -> set[str]:
+    from ..data.series import words_of
+
+    return {unit for unit in map(units.symbol, words_of(heading)) if units.per_hour(unit)}
+
+
 def _unit_of(series: "Series", own: str) -> str:
     """That of the times. A heading may name it, as in "Time (min)"."""
     from ..data.series import words_of
 
     if series.moments:
         return units.HOURS
-    if named := {
-        units.symbol(w) for w in words_of(series.time_heading) if units.per_hour(units.symbol(w))
-    }:
+    if named := _units_in(series.time_heading):
         if len(named) == 1:
             return named.pop()
     else:
@@ -180,6 +185,13 @@ def _read(target: str, entry: Any, unit: str) -> tuple[dict[str, Any], float | N
         given, known = _unit_of(series, unit), np.isfinite(series.values)
         if given != unit and not units.per_hour(unit):
             raise InputError(f"its times are in {given}, and the model's time has no known unit")
+        is_named = series.moments or _units_in(series.time_heading)
+        if not is_named and series.times[0] > max(_SERIAL, 10 * np.ptp(series.times)):
+            raise InputError(
+                f"its times begin at {series.first}, as dates do that are stored as numbers. Save "
+                "them as dates; or name their unit in the heading, as in Time (d), and add the "
+                "option start=0"
+            )
         if not known.any():
             raise InputError("has no values. Add some")
     label = Path(source).name if is_file else "a table"

@@ -33,6 +33,7 @@ ISO = ["2026-03-31 22:00", "2026-03-31 22:30", "2026-04-01 00:00", "2026-04-02 0
         rows("t;lux\n", TIMES, ";").replace(".", ","),
         rows(",hours,lux\n", [f"{k},{time}" for k, time in enumerate(TIMES)]),
         rows("when,lux\n", ISO),
+        rows("```\nwhen,lux\n", ISO) + "```\n",
         rows("when,lux\n", [f"{each.replace(' ', 'T')}:00+01:00" for each in ISO]),
         rows("Date,Time,lux\n", [each.replace(" ", ",") for each in ISO]),
         rows("Line,Date,Time,lux\n", [f"{k},{e.replace(' ', ',')}" for k, e in enumerate(ISO)])
@@ -100,6 +101,11 @@ def test_a_missing_value_is_reported_and_the_one_before_is_held():
         ("t,lux\n2026-02-27,1\n2026-02-30,2\n", "no such date"),
         ("Time (m),lux\n0,1\n1,2\n", "unit in the heading"),
         ("day,hour,lux\n1,0,5\n1,12,0\n", "time=NAME"),
+        ("t,lux\n0,about 5\n1,2\n2,3\n", "line 2 .*plain number"),
+        ("t,lux\n,5\n1,2\n2,3\n", "line 2 .*its time"),
+        ("t,lux\n46083.25,5\n46083.5,2\n", "stored as numbers"),
+        ("t;lux\n0;150\n1;4.000\n2;350\n", "group thousands"),
+        ("t,lux\n0,5\n#VALUE!,2\n2,3\n", "line 3 .*its time"),
         ("lux\n1\n2\n3\n", "column of times"),
     ],
 )
