@@ -13,7 +13,7 @@ from ..formula.arithmetic import Array
 from ..formula.intervals import Enclosure
 from ..model.scope import TIME
 from .forcing import Forcing
-from .per_run import typical_runs
+from .per_run import PULSE_DELAY, typical_runs
 from .switches import Spans, flips, sharp_changes
 from .timed_events import BEFORE_THE_START
 from .timetable import Runs, Timetable
@@ -58,7 +58,7 @@ class Protocol:
         middles = edges + np.diff(edges, append=self._end) / 2
         few = timetable.tables(middles, tuple(typical_runs(system.problem.per_run)) or 0)
         few = few[..., columns].reshape(len(edges), -1)
-        new = np.append(True, (few[1:] != few[:-1]).any(axis=1) | bool(system.per_run and shared))
+        new = np.append(True, (few[1:] != few[:-1]).any(axis=1) | (PULSE_DELAY in system.per_run))
         rows = timetable.tables(middles[new], timetable.every_run if shared else 0)[..., columns]
         rows = rows.reshape(len(rows), math.prod(rows.shape[1:-1]), len(columns))
         ends = np.column_stack([edges[new], np.append(edges[new][1:], end)])

@@ -13,7 +13,7 @@ from .drawing import INK, literal
 from .view import Plot
 
 NIGHT = "0.88"
-_DARK = 0.01  # of the brightest light
+_DARK = 0.03  # of a usual day's light
 _PULSES = "#9467bd", "#d4b000", "#17becf", "#8c510a"
 _STRIP, _MOST_LINES = 0.035, 20  # of an axis's height; and changes that get a line
 
@@ -41,7 +41,7 @@ def _dark(system: System) -> Array:
     ends = np.append(system.protocol.timetable.edges, system.t_final)
     tables = system.protocol.timetable.tables((ends[1:] + ends[:-1]) / 2)
     light = np.abs(system.column(tables, LIGHT)).max(axis=1)
-    is_dark = light < _DARK * light.max()
+    is_dark = light < _DARK * np.quantile(light[light > 0] if light.any() else 0, 0.75)
     return np.asarray(ends[np.diff(is_dark, prepend=False, append=False)].reshape(-1, 2))
 
 

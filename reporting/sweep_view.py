@@ -25,7 +25,7 @@ def _unit(result: xr.Dataset) -> str:
 
 
 def _words(result: xr.Dataset, measure: str) -> str:
-    words = _WORDS.get(measure, "peak and trough of the mean of {x}")
+    words = _WORDS.get(measure, "peak and trough of mean {x}")
     return literal(words.format(x=result.attrs.get("measured", "x"), unit=_unit(result)))
 
 

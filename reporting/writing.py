@@ -12,6 +12,8 @@ from .views import view_of
 
 def write_report(result: xr.Dataset, folder: Path) -> Path:
     stored = json.loads(result.attrs["problem"]) | results.settings_of(result)
+    if "inputs" in stored:  # whose numbers would fill the page
+        stored["inputs"] = " ".join(each["read"] or each["name"] for each in stored["inputs"])
     settings = {name: value for name, value in stored.items() if value not in (None, [], {})}
     if isinstance(settings.get("model"), dict):
         settings["model"] = settings["model"]["name"]
