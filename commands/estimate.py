@@ -7,7 +7,7 @@ from ..problem import Problem
 from .registry import COMMANDS
 
 
-def estimate(command: str, problem: Problem | None = None, **keywords: Any) -> dict[str, float]:
+def estimate(command: str, problem: Problem | None = None, **keywords: Any) -> dict[str, Any]:
     """Estimate the time, memory and disk space that a computation would need, without doing it.
 
     Args:
@@ -18,6 +18,7 @@ def estimate(command: str, problem: Problem | None = None, **keywords: Any) -> d
     Returns:
         A dictionary with `seconds`, `memory_bytes` and `file_bytes`. The time comes from a short
         sample of the work, and is rough.
+        With inputs, `read` says how their tables were read.
 
     Example:
         >>> sorted(mfclock.estimate("mc", N=100, runs=10))
@@ -32,4 +33,6 @@ def estimate(command: str, problem: Problem | None = None, **keywords: Any) -> d
     settings, hardware, _ = COMMANDS[command].settle(problem, settings, hardware, {})
     needs = COMMANDS[command].work.needs_of(problem, settings, Job(hardware))
     require(needs, options.out)
-    return {"seconds": needs.seconds(), "memory_bytes": needs.memory, "file_bytes": needs.disk}
+    found = {"seconds": needs.seconds(), "memory_bytes": needs.memory, "file_bytes": needs.disk}
+    read = " ".join(each.read for each in problem.inputs if each.read)
+    return found | ({"read": read} if read else {})

@@ -66,8 +66,13 @@ def _time_columns(table: Table, numeric: list[int], name: str) -> list[int]:
     if len(dates) == len(clocks) == 1 and not both:
         return [*dates, *clocks]
     headed = [k for k in numeric if table.header and table.header[k] != name]
-    found = both or dates + clocks
-    found = found or [k for k in headed if _TIME_WORDS & {*words_of(table.header[k])[:1]}]
+    headed = [k for k in headed if _TIME_WORDS & {*words_of(table.header[k])[:1]}]
+    if (dates or clocks) and headed and not both:
+        raise InputError(
+            f"the columns {_listed(table, dates + clocks + headed):.200} may each hold a part of "
+            "the time. Join them into one, or name the one that has it all, as in log.csv:time=NAME"
+        )
+    found = both or dates + clocks or headed
     if len(found) == 1 or (not found and len(numeric) == 2):
         return found or [k for k in numeric if name not in table.header[k : k + 1]][:1]
     if not found and len(numeric) < 2:
@@ -145,5 +150,7 @@ def series_in(table: Table, name: str, time: str | None, column: str | None) -> 
     for place in np.flatnonzero((steps == 0) & (np.abs(np.diff(values)) > 0))[:1]:
         refuse(int(place) + 1, "The row above has that time too, with another value. Keep one")
     heading = table.header[whens[-1]] if table.header else ""
+    if moments and re.search(r"(?i)(?<![h:m])m(m|in)?:s", heading):
+        raise InputError(f"{table.column(whens[-1])} has minutes first. Write its times as 0:30:00")
     words = f"times from {' and '.join(map(table.column, whens))}, values from {table.column(what)}"
     return Series(when, values, heading, moments, words, first)

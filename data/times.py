@@ -42,15 +42,17 @@ def kind_of(cell: str) -> str:
     return (BOTH if found["hours"] else DATE) if found["date"] else CLOCK
 
 
-def _day(text: str, day_first: bool) -> float:
-    """Its number, or NaN if there is no such day."""
+def _day(text: str, order: str) -> float:
+    """Its number, or NaN if there is no such day. The order, such as dmy, is for plain numbers."""
     parts = re.findall(r"\w+", text.lower())
     if named := [k for k, part in enumerate(parts) if not part.isdecimal()]:
         if parts[named[0]][:3] not in _MONTHS:
             return np.nan
-        parts[named[0]], day_first = str(1 + _MONTHS.index(parts[named[0]][:3])), named[0] == 1
-    a, b, c = map(int, parts)
-    year, month, day = (a, b, c) if len(parts[0]) > 2 else (c, b, a) if day_first else (c, a, b)
+        parts[named[0]] = str(1 + _MONTHS.index(parts[named[0]][:3]))
+        order = "dmy" if named[0] else "mdy"
+    elif len(parts[0]) > 2:
+        order = "ymd"
+    year, month, day = (int(parts[order.index(each)]) for each in "ymd")
     try:
         return datetime.date(year + 2000 * (year < 100), month, day).toordinal()
     except ValueError:
@@ -69,18 +71,18 @@ def _clock(found: re.Match[str]) -> float:
 
 
 def _dated(dates: Sequence[str], clock: Array, refuse: Refusal) -> Array:
-    """In seconds. Day and month may stand either way round, if only one way makes sense."""
+    """In seconds. Year, month and day may stand in any usual order, if only one makes sense."""
     readings = []
-    for day_first in (True, False)[: 1 + ("." not in dates[0])]:
-        days = {text: _day(text, day_first) for text in {*dates}}
+    for order in ("dmy",) if "." in dates[0] else ("dmy", "mdy", "ymd"):
+        days = {text: _day(text, order) for text in {*dates}}
         readings.append(86400 * np.array([days[text] for text in dates]) + clock)
     if not (valid := [each for each in readings if np.isfinite(each).all()]):
         refuse(max(int(np.isnan(each).argmax()) for each in readings), "There is no such date")
-    if np.array_equal(valid[0] - valid[0][0], valid[-1] - valid[-1][0]):
+    if all(np.array_equal(valid[0] - valid[0][0], each - each[0]) for each in valid):
         return np.asarray(valid[0])
     unbroken = [each for each in valid if np.abs(np.diff(each)).max() < 86400]
-    if len(unbroken) != 1:
-        refuse(0, "The day or the month could come first. Write dates as 2026-03-14")
+    if len({(each - each[0]).tobytes() for each in unbroken}) != 1:
+        refuse(0, "The year, the day or the month could come first. Write dates as 2026-03-14")
     return np.asarray(unbroken[0])
 
 

@@ -24,6 +24,8 @@ EXAMPLE = "light=lux.csv"
 _OPTIONS = "column", "time", "sheet", "scale", "start"
 _OPTION = re.compile(r"[:,]\s*([A-Za-z]+)\s*=")
 _SERIAL = 30_000  # a spreadsheet counts its dates in days, from 1900
+_SPELT = {"millis": "ms", "sekunden": "s", "minuten": "min", "stunden": "h", "tage": "d"}
+_COUNTERS = {"epoch", "frame", "sample", "index", "row", "line", "step"}
 _NO_UNITS = {"zt", "ct", "utc", "local", "hh", "mm", "decimal", "elapsed"}
 
 
@@ -145,7 +147,8 @@ def _series(source: Any, name: str, options: Mapping[str, Any]) -> "Series":
 def _units_in(heading: str) -> set[str]:
     from ..data.series import words_of
 
-    return {unit for unit in map(units.symbol, words_of(heading)) if units.per_hour(unit)}
+    words = (_SPELT.get(word, word) for word in words_of(heading))
+    return {unit for unit in map(units.symbol, words) if units.per_hour(unit)}
 
 
 def _unit_of(series: "Series", own: str) -> str:
@@ -157,7 +160,7 @@ def _unit_of(series: "Series", own: str) -> str:
     if named := _units_in(series.time_heading):
         if len(named) == 1:
             return named.pop()
-    else:
+    elif not _COUNTERS & {*words_of(series.time_heading)}:
         marked = re.findall(r"[(\[](.+?)[)\]]", series.time_heading)
         if all(units.symbol(each) == own or {*words_of(each)} <= _NO_UNITS for each in marked):
             return own

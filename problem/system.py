@@ -233,7 +233,7 @@ class System:
             return torch.as_tensor(values, **kind).clone()
 
         own, mean = ([copied(v) for v in values] for values in (neuron, coupling_in))
-        row = [copied(v) if isinstance(v, np.ndarray) else v for v in row]
+        time, *row = [copied(v) if isinstance(v, np.ndarray) else v for v in (time, *row)]
         named = {TIME: time} | dict(zip(self.names, row, strict=True))
         for name, trait in zip(self.traits, own[len(CALLS) :], strict=True):
             named[name] = named[name] * (1.0 if name == self.model.time_scale else trait)

@@ -34,6 +34,7 @@ class Course(NamedTuple):
 
 class Follower(ABC):
     N, dtype = np.inf, "float64"
+    samples_of_jumps = 512  # in a cycle, of a variable that events set
 
     @abstractmethod
     def follow(
@@ -48,6 +49,8 @@ class Follower(ABC):
 
 
 class Cell(Follower):
+    samples_of_jumps = 8192
+
     def __init__(self, job: Job) -> None:
         self._job = job
 

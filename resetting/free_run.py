@@ -25,7 +25,7 @@ class FreeRun(NamedTuple):
     """`states` are those of the runs at LEAD before a peak, and count as being at one `time`."""
 
     rhythm: Rhythm
-    samples: int  # in a cycle, that show its shape
+    samples: int  # in a cycle, that show its shape; an even number
     states: Any
     time: float
     peak_error: float  # in cycles, that no scatter between runs would show
@@ -91,10 +91,11 @@ def free_run(
             "sweep, or choose another --variable. Noisy cells need coupling to stay together."
         )
     period = rhythm["period"]
-    samples = max(8, round(period / interval))
+    samples, (lags, error) = 2 * max(4, round(period / interval / 2)), _peak_lags(judged.cycles)
+    if axis in system.events.moved:  # its peak may be a jump, somewhere between two samples
+        samples, error = max(samples, follower.samples_of_jumps), error + 1 / samples
     times = time + period * np.arange(2 * samples + 1) / samples
     x = measured(system, axis, follower.follow(problem, states, times))
-    lags, error = _peak_lags(judged.cycles)
     turns = lags - np.angle(fundamentals(x, samples)[:, 0]) / (2 * np.pi)
     caught = time + period * (0.5 + (turns - LEAD - 0.5) % 1)
     times, kept = np.unique(caught, return_inverse=True)

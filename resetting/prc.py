@@ -73,7 +73,7 @@ def _sampling(
         dt = longest_accurate(system, pilots := sampling.for_pilots(), threads=threads)
         dt /= 1 if is_tolerable(system, pilots.replace(dt=2 * dt), threads) else 2
     (sampling := sampling.replace(dt=dt)).check(system.problem)
-    choice = choose(system, sampling, job.hardware.precision("auto"), threads)
+    choice = choose(system, sampling, job.hardware.precision("auto"), threads, has_tolerance=True)
     return sampling, choice.dtype, choice.caveats
 
 
@@ -102,6 +102,16 @@ class _Pulsed:
         )
         return fundamentals(self._x, samples)
 
+    def sampling_error(self, axis: int, samples: int) -> Array:
+        """In cycles, for each phase: what happens between the samples. A jump can only be placed to
+        within one of them."""
+        x = self._x[..., -2 * samples :]
+        every, some = (lags_of(fundamentals(x[..., ::k], samples // k)) for k in (1, 2))
+        error = np.abs(around(every - some, 1.0).mean(axis=(1, 2)))
+        if axis in system_of(self._problem).events.moved:
+            error += np.abs(np.diff(x[-1])).max() / np.ptp(x[-1]) / samples
+        return np.asarray(error)
+
 
 def _shifts(follower: Follower, plan: _Plan, settings: PrcSettings, free: FreeRun) -> Shifts:
     period, phases = free.rhythm["period"], np.arange(settings.phases) / settings.phases
@@ -126,7 +136,8 @@ def _shifts(follower: Follower, plan: _Plan, settings: PrcSettings, free: FreeRu
     for count in counts:
         times = np.append(time, ended + interval * np.arange(done + 1, count * free.samples + 1))
         seen = pulsed.follow(times, plan.axis, free.samples)
-        now = shifts_of(seen, _TOLERANCES[type(follower)])
+        between = pulsed.sampling_error(plan.axis, free.samples)
+        now = shifts_of(seen, _TOLERANCES[type(follower)], between)
         try:
             rough = coarse.follow(times, plan.axis, free.samples) if coarse else seen
             gaps = np.abs(around(lags_of(rough)[:, 0, -1] - lags_of(seen)[:, 0, -1], 1.0))

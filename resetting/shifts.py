@@ -40,9 +40,9 @@ def lags_of(fundamentals: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def shifts_of(fundamentals: Array, tolerance: float) -> Shifts:
+def shifts_of(fundamentals: Array, tolerance: float, unknown: Array) -> Shifts:
     """A shift has settled if the amplitude is back, and what may be left of its change is within
-    the tolerance or its noise."""
+    the tolerance or its noise. So much is `unknown` of each shift from the start."""
     lags, sizes, phases = lags_of(fundamentals), np.abs(fundamentals), len(fundamentals) - 1
     third = max(1, (lags.shape[2] - 1) // 3)
     early, middle, late = (lags[..., -1 - k * third] for k in (2, 1, 0))
@@ -52,7 +52,7 @@ def shifts_of(fundamentals: Array, tolerance: float) -> Shifts:
     moved, hidden = _mean_and_noise(around(late - middle, 1.0), phases)
     shrinking = np.abs(moved / before)
     left = np.where(shrinking < _SLOWEST, np.abs(moved) / (1 - shrinking), np.inf)
-    is_still = np.abs(moved) <= np.maximum(hidden, tolerance / 100)
+    is_still = np.abs(moved) <= np.maximum(hidden, tolerance / 100) + unknown
     left = np.where(is_still, np.abs(moved) / 2, left)
 
     ratios = sizes[:-1].mean(axis=1) / sizes[-1].mean(axis=0)
@@ -64,7 +64,7 @@ def shifts_of(fundamentals: Array, tolerance: float) -> Shifts:
     status = np.where(ratios[:, -1] < _FAINT, LOST, np.where(is_settled, OK, UNSETTLED))
     is_gone = (ratios[:, -1] < _GONE) & (ratios[:, -1] <= ratios[:, -1 - third])
     shift = np.where(status == LOST, np.nan, around(centre + offset, 1.0))
-    error = np.where(is_back, noise + left + tolerance / 100, np.inf)
+    error = np.where(is_back, noise + left + unknown + tolerance / 100, np.inf)
     return Shifts(shift, error, ratios[:, -1], status.astype("U9"), (status == OK) | is_gone)
 
 

@@ -14,6 +14,7 @@ from .saved_moments import SavedMoments
 
 _FASTER = 2  # a rhythm that poses as one with four samples in a cycle is at least 3 times faster
 _RELATED = 0.5  # the share of the drift's variance that the saved slopes must explain
+_UNDERFLOW = 1e-30
 _MOST_TIMES, _MOST_NUMBERS = 2000, 1e6
 
 
@@ -64,6 +65,7 @@ def _outruns(recording: SavedMoments) -> bool:
     reach = 3 * np.sqrt(variances[-1].clip(0)) + 1e-3 * np.abs(means).max(axis=0)
     free = (means[-1] - reach > system.low) & (means[-1] + reach < system.high)
     pushed = np.abs(model).min(axis=0) > _FASTER * (steps + scatter.max(axis=0))
+    pushed &= np.abs(means).max(axis=0) > _UNDERFLOW  # a decay that rounding has stopped
     if (pushed & free.all(axis=1, keepdims=True)).any() and not _is_kicked(recording):
         return True
 

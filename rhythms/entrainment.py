@@ -65,7 +65,9 @@ def light_angles(
     wander = around(summit(cycles.waves[:, last])[0] - tops, 1.0).std() * period
     error = math.hypot(away[:, last].std(), wander) / away[:, last].size ** 0.25
     found = {"phase_angle": angle, "phase_angle_error": error + period * final.remaining}
-    reach = period * _plateau(cycles.waves[:, last].mean(axis=(0, 1)), trajectory.coarseness)
+    wave = cycles.waves[:, last].mean(axis=(0, 1))
+    reach = period * _plateau(wave, trajectory.coarseness)
+    reach = period * _plateau(wave, trajectory.coarseness_near(peaks, reach))
     found["phase_angle_error"] += reach
     for switch in (0.0, photoperiod) if trajectory.has_corners else ():
         later = float(around(np.array(switch - angle), period))

@@ -23,7 +23,7 @@ def _keywords(kind: str, flags: dict[str, Any]) -> dict[str, Any]:
     from ..base.validation import reading
     from ..commands.config import config_for
     from ..model.model import Model
-    from ..model.structure import assignments
+    from ..model.structure import as_list, assignments
     from ..problem import Problem
     from ..problem.inputs import entries_of
     from ..problem.user_model import load_function
@@ -51,6 +51,8 @@ def _keywords(kind: str, flags: dict[str, Any]) -> dict[str, Any]:
         with reading(flag(name)):
             given = (assignments(each.get(name, ()), "a=0.7") for each in (stored, flags))
             flags[name] = {key: value for pairs in given for key, value in pairs}
+    if "pulses" in stored.keys() & flags.keys():
+        flags["pulses"] = [*as_list(stored["pulses"]), *flags["pulses"]]
     if "inputs" in stored.keys() & flags.keys():
         with reading("--input"):
             new = dict(entries_of(flags["inputs"]))
@@ -92,6 +94,7 @@ def _show_needs(kind: str, keywords: dict[str, Any], as_json: bool) -> None:
     needs = estimate(kind, **keywords)
     words = {"time": duration(needs["seconds"])}
     words |= {"memory": size(needs["memory_bytes"]), "file": size(needs["file_bytes"])}
+    words |= {"read": needs["read"]} if "read" in needs else {}
     show_facts(needs if as_json else words, as_json)
 
 

@@ -72,6 +72,15 @@ class Trajectory:
         common = float(x.var(axis=1).mean()) if (x := self.x[:, during]).size else 0.0
         return common / (common + float(self.variance[:, during].mean())) if common else 0.0
 
+    def coarseness_near(self, times: Array, reach: float) -> float:
+        """Within reach of some times [run, cycle]. A corner further off does not count."""
+        if self.noise(1) or math.isinf(self.coarseness):
+            return self.coarseness
+        alternating = np.abs([np.correlate(own, _ALTERNATING) for own in self.x])
+        middles = self.times[len(_ALTERNATING) // 2 : -(len(_ALTERNATING) // 2)]
+        is_near = (np.abs(middles[:, None] - times[:, None, -2:]) <= reach + self.interval).any(2)
+        return min(float(alternating[is_near].max(initial=0)), self.coarseness)
+
     @functools.cached_property
     def coarseness(self) -> float:
         """How far a curve through the samples may miss x: the part of them that alternates."""

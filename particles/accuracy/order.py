@@ -35,7 +35,7 @@ _LOW_ORDERS, _LEAST = (0.28, SLOW), 0.08  # and no order is taken to be lower th
 _AT_A_WALL, _AT_A_CORNER = "the noise or a rate vanishes at a wall", "oblique walls meet others"
 _QUIET, _ERRATIC = 1e-3, 0.1  # of a gap: noise that is none, and a misfit that no power explains
 _LUCK = 2  # times the greatest of a few erratic errors: what another may be
-_AT_A_SWITCH = "a rate switches"
+_AT_A_SWITCH, _AT_AN_EVENT = "a rate switches", "an event fires only at the end of a step"
 
 
 class _Rung(NamedTuple):
@@ -182,7 +182,7 @@ def measured_order(
         system = system_of(system.problem.replace(t_final=end, save_every=end))
     sampling = sampling.for_pilots().replace(dt=sampling.dt, method=sampling.method)
     if not (cause and grazes(system, sampling, threads)):
-        cause = _AT_A_SWITCH * bool(switching(system))
+        cause = (_AT_AN_EVENT if system.events.watched else _AT_A_SWITCH) * bool(switching(system))
     if not cause:
         return StepOrder(usual)
     if system.per_run:

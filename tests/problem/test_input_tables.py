@@ -106,6 +106,11 @@ def test_a_missing_value_is_reported_and_the_one_before_is_held():
         ("t,lux\n46083.25,5\n46083.5,2\n", "stored as numbers"),
         ("t;lux\n0;150\n1;4.000\n2;350\n", "group thousands"),
         ("t,lux\n0,5\n#VALUE!,2\n2,3\n", "line 3 .*its time"),
+        ("Time (mm:ss),lux\n00:00,1\n30:00,0\n", "minutes first"),
+        ("Day,Time,lux\n1,07:00,1\n2,08:00,0\n", "a part of the time"),
+        ("Date,Hour,lux\n2026-03-14,7,1\n2026-03-15,9,0\n", "a part of the time"),
+        ("t,lux\n26/03/14 07:00,1\n26/03/15 07:00,0\n", "The year, the day"),
+        ("Epoch,lux\n1,1\n2,0\n", "unit in the heading"),
         ("lux\n1\n2\n3\n", "column of times"),
     ],
 )

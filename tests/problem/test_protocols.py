@@ -129,11 +129,14 @@ def test_a_result_reruns_without_its_table_and_says_how_that_was_read(cli):
     Path("lab/run.toml").write_text(
         'pulses = ["0.1..0.2:K=0"]\n[inputs]\nlight = "lux.csv:scale=0.001"\n'
     )
-    words = cli("mc --config lab/run.toml --N 5 --runs 2 --json")["conclusion"]
+    line = "mc --config lab/run.toml --pulse 0.3..0.4:D=0 --N 5 --runs 2 --json"
+    words = cli(line)["conclusion"]
+    assert words.startswith(cli(f"{line} --dry-run --out other.nc")["read"])
     assert "2 rows of lux.csv" in words and "in min" in words
     Path("lab/lux.csv").unlink()
     old = mfclock.load("mc.nc")
-    assert json.loads(old.attrs["problem"])["inputs"][0]["times"] == [0, 0.5]
+    stored = json.loads(old.attrs["problem"])
+    assert stored["inputs"][0]["times"] == [0, 0.5] and len(stored["pulses"]) == 2
     xr.testing.assert_equal(mfclock.rerun(old).means, old.means)
 
 

@@ -100,3 +100,17 @@ def test_the_command_takes_a_protocol_before_its_pulse_and_reruns(cli):
     for other in (mfclock.rerun(old), plain):
         np.testing.assert_allclose(other["shift"], old["shift"], atol=1e-4)
     assert "without times" in cli("prc --pulse 3..4:K=0", code=2).stderr
+
+
+@pytest.mark.parametrize(("cells", "most"), [({}, 0.015), ({"N": 2, "runs": 1}, 0.15)])
+def test_a_cell_that_fires_and_resets_has_errors_that_hold(cells, most):
+    events = {"fire": {"when": "v >= 1", "set": {"v": "0"}}}
+    model = Model(
+        variables=["v"], parameters={"I": 1.5}, drift={"v": "(I - v) / 20"}, events=events
+    )
+    found = prc(model=model, pulse="I=2", phases=4, **cells).isel(phase=slice(1, None))
+    times = found.phase.values * 20 * np.log(3)
+    after = 2 - (0.5 + 1.5 * np.exp(-times / 20)) * np.exp(-0.05)
+    exact = -20 * np.log(1 - after / 1.5) - times - 1
+    assert (abs(found["shift"] - exact) <= found.shift_error).all()
+    assert found.shift_error.max() < most and (found.status == "ok").all()

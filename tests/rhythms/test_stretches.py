@@ -96,3 +96,10 @@ def test_time_axes_show_darkness_and_pulses_and_days_make_an_actogram():
             plots[name].draw(axes)
             assert [text.get_text() for text in figure.legends[0].texts] == ["dark", "light = 1"]
     assert axes[0].get_xlim() == (0, 48) and axes[0].get_ylim() == (5.5, 0.5)
+
+
+def test_a_clock_has_a_sharp_phase_angle_in_light_and_its_own_period_after_release():
+    given = {"light": 500, "photoperiod": 16, "changes": "720:light=0", "t_final": 1700}
+    found = rhythm(simulate(model="forger", N=1, runs=1, dtype="float32", **given))
+    assert found.stretch_phase_angle_error[0] < 0.2 and found.entrainment == "not entrained"
+    assert found.verdict == "sustained" and found.period == pytest.approx(24.2, abs=0.01)
