@@ -148,7 +148,9 @@ def test_the_contents_list_every_page(contents):
         ("hill_or_sequestration", r"hill: sustained.*\nsequestration: sustained"),
         ("sbml_clock", r"21\.51 h.\nalone: .* 0\.[0-4].*\ncoupled: .* 4\..*\n.*field: agree"),
         ("wiring", r"ring: synchrony 0\.[0-3].*\nsmall world: synchrony 0\.[5-8].*\nall.*y 0\.9"),
-        ("fitzhugh_nagumo", r"sustained.*\n.*mean field: agree"),
+        pytest.param(
+            "fitzhugh_nagumo", r"sustained.*\n.*mean field: agree", marks=pytest.mark.slow
+        ),
     ],
 )
 def test_an_example_shows_what_it_says(name, words, capsys):

@@ -28,6 +28,7 @@ def test_nodes_are_added_until_phases_that_have_parted_stay_apart():
     assert found.variances_error.max() < 2e-3
 
 
+@pytest.mark.slow
 def test_too_few_classes_are_kept_but_their_error_is_told():
     with pytest.warns(AccuracyWarning, match=r"may be off by [\d.]+ in (theta|r)"):
         found = mfclock.solve(**SPREAD, t_final=20, scheme="upwind5", classes=5, cells=48)

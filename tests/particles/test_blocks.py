@@ -98,6 +98,7 @@ def test_a_large_models_kernels_match_the_reference(backend, settings, monkeypat
     xr.testing.assert_allclose(found, exact, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_ring_of_many_repressors_matches_the_noise_free_solver():
     drift = {f"x{k}": f"2 / (1 + x{(k - 1) % 45}^2.5) - x{k} / (0.5 + x{k})" for k in range(45)}
     model = Model(

@@ -83,6 +83,7 @@ def test_each_method_keeps_its_order_in_a_fourth_moment(method, expected):
 
 
 @pytest.mark.parametrize(("reflection", "expected"), [("symmetrized", 1), ("projection", 0.5)])
+@pytest.mark.slow
 def test_each_rule_keeps_its_order_at_a_wall(reflection, expected):
     """Pressed against a wall, the neurons come to an exponential law with the mean ½."""
     model = Model(variables={"x": {"start": 0.5, "min": 0}}, drift={"x": "-1"}, noise={"x": "1"})

@@ -59,6 +59,7 @@ def test_the_outcome_depends_on_no_batch_shard_or_extension(monkeypatch):
     xr.testing.assert_equal(scan(), whole)
 
 
+@pytest.mark.slow
 def test_a_step_is_chosen_for_the_runs_that_do_not_fail():
     with pytest.warns(AccuracyWarning, match="1 of 2 runs blew up"):
         found = simulate(**SCAN, parameters={"a": [0.5, 4]})

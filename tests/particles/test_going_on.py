@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from marks import slow_among
 from rich_model import RICH
 
 from mfclock import InputError, Model, Problem, load, merge, ode, rerun, simulate
@@ -24,7 +25,7 @@ def assert_same(ours, theirs):
         np.testing.assert_array_equal(ours[name], theirs[name], name)
 
 
-@pytest.mark.parametrize("problem", [RICH, Problem(model=WILD)])
+@pytest.mark.parametrize("problem", slow_among([RICH, Problem(model=WILD)], RICH))
 @pytest.mark.filterwarnings("ignore:A wall shapes this result")
 def test_shards_and_extensions_with_other_ranges_merge_exactly(problem, tmp_path):
     whole = simulate(problem, **SMALL)
@@ -74,7 +75,13 @@ def test_bins_that_are_joined_equal_those_of_the_wider_range(values, bins):
 
 
 @pytest.mark.parametrize("final_state", [True, False])
-@pytest.mark.parametrize("problem", [RICH.replace(changes=(), light=0), Problem(save_every=0.125)])
+@pytest.mark.parametrize(
+    "problem",
+    [
+        pytest.param(RICH.replace(changes=(), light=0), marks=pytest.mark.slow),
+        Problem(save_every=0.125),
+    ],
+)
 @pytest.mark.filterwarnings("ignore:A wall shapes this result")
 def test_resuming_to_a_later_time_equals_one_long_run(problem, final_state, capsys):
     settings = {"final_state": final_state, "paths": 1, "progress": True, **SMALL}

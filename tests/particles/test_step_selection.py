@@ -79,6 +79,7 @@ def test_states_that_are_never_visited_do_not_set_the_step():
         simulate(init_mean=100, dt=0.01, **settings)
 
 
+@pytest.mark.slow
 def test_a_thin_layer_at_a_wall_does_not_ask_for_steps_without_end():
     pressed = Model(
         variables={"x": {"start": 1, "max": 2}}, drift={"x": "5 - x"}, noise={"x": "0.03"}

@@ -34,6 +34,7 @@ def test_a_drift_that_presses_on_a_wall_is_reported(command):
 
 
 @pytest.mark.filterwarnings("ignore:A variance is negative")
+@pytest.mark.slow
 def test_what_is_made_from_such_results_says_so_too(cli):
     with pytest.warns(AccuracyWarning, match=PRESSED):
         for i in (1, 2):

@@ -81,6 +81,7 @@ def test_a_signal_handler_that_python_did_not_install_is_no_error(monkeypatch):
     assert simulate(N=5, runs=1, out="mc.nc").sizes["run"] == 1
 
 
+@pytest.mark.slow
 def test_a_notebook_runs_a_model_of_its_own_and_can_be_interrupted():
     manager, client = start_new_kernel()
     said = []

@@ -6,6 +6,7 @@ import mfclock
 from mfclock import AccuracyWarning, Model
 
 
+@pytest.mark.slow
 def test_points_in_a_shared_batch_are_as_alone_and_fail_alone():
     model = Model(
         variables={"x": 1, "y": 0},
