@@ -67,6 +67,7 @@ class Solver:
     ) -> None:
         self.system, self.tol, self.fewest = system, tol, fewest
         self.evaluations, self._stiff = 0, False  # the first is the work so far, in LSODA's terms
+        self.stops_left = MOST_FIRINGS  # for events. A run that only explores may allow fewer.
         self.sizes = sizes_of(system) if sizes is None else sizes
 
     def trajectory(self, known: Array | None = None) -> Array:
@@ -122,7 +123,7 @@ class Solver:
     ) -> Array:
         """As `states`. The events at the last time are left to its breakpoint."""
         found, state = list[Array](), events.settled(state, time)
-        for _ in range(MOST_FIRINGS):
+        while self.stops_left > 0:
             stop, left = min(times[-1], events.next_due), times[len(found) :]
             wanted = np.append(left[left < stop], stop)
             if self.system.events.watched and not self._is_instant(time, stop):
@@ -136,7 +137,7 @@ class Solver:
             found.extend(passed[:-1])
             if time == times[-1]:
                 return np.array([*found, passed[-1]])
-            state = events.settled(passed[-1], time)
+            state, self.stops_left = events.settled(passed[-1], time), self.stops_left - 1
             if time == times[len(found)]:
                 found.append(state)
             elif found and not self.system.timed and time - times[len(found) - 1] < _TIE * time:

@@ -68,7 +68,8 @@ def _marks(system: System, end: float) -> tuple[Array, Array]:
 
 def last_mark(system: System) -> float:
     """The time of the last thing that happens once, however long after the final time."""
-    return float(_marks(system, FAR)[0].max(initial=0))
+    marks = _marks(system, FAR)[0]
+    return max(settled_from(system), *marks[marks >= system.t_final].tolist(), 0.0)
 
 
 @functools.lru_cache(maxsize=64)
@@ -142,10 +143,8 @@ def drive_periods(problem: Problem, cycle: float) -> list[float]:
         return found
     if not (system.equations.forcing.switches.nodes or system.timed_events.forcings):
         return found
-    for cycles in (1, 10, 100, 1000):
-        end = settled_from(system) + 4 * cycles * min(
-            cycle, max(problem.t_final, problem.light_period)
-        )
+    unit = min(cycle, max(problem.t_final, problem.light_period))
+    for end in (problem.t_final, *(settled_from(system) + unit * 4 * 10**k for k in range(4))):
         try:
             protocol = system_of(problem.replace(t_final=end, save_every=end, pulses=())).protocol
         except (InputError, SimulationError):

@@ -76,6 +76,11 @@ def tidied(times: Array) -> Array:
     return np.array([float(f"{time:.{_DIGITS}g}") for time in times.tolist()])
 
 
+def _parts(count: int) -> int:
+    """Into which so many spans are cut. A few take no longer to look at than a thousand."""
+    return max(_PARTS, 1024 // max(count, 1))
+
+
 def flips(switches: Enclosure, spans: Spans) -> Array | None:
     """The sorted times from which any of some whole-valued formulas has a new value. None if they
     are too many, or cannot be told apart."""
@@ -86,23 +91,24 @@ def flips(switches: Enclosure, spans: Spans) -> Array | None:
         brief = spans.stop - spans.start <= _BRIEFEST * np.maximum(spans.stop, floor)
         if brief.any():
             found.append(_first_change(switches, spans.where(brief), floor))
-        spans = spans.where(~brief).cut(_PARTS)
+        spans = spans.where(~brief).cut(_parts(len(brief)))
     return np.unique(np.concatenate(found))
 
 
 def _first_change(switches: Enclosure, spans: Spans, floor: float) -> Array:
     """To the last bit, so that a condition holds at the time that is given for it."""
 
-    def differs(own: Spans, times: Array, before: Array) -> Array:
-        now = own.at(switches, times)
+    def differs(own: Spans, before: Array) -> Array:
+        now = own.at(switches, own.stop)
         return np.asarray(((now < before) | (now > before)).any(axis=0))
 
-    spans = spans.where(differs(spans, spans.stop, spans.at(switches, spans.start)))
-    low, high, before = spans.start, spans.stop, spans.at(switches, spans.start)
-    while (high - low > np.spacing(np.maximum(high, floor))).any():
-        changed = differs(spans, middle := (low + high) / 2, before)
-        low, high = np.where(changed, low, middle), np.where(changed, middle, high)
-    return np.asarray(np.maximum(high, tidied(high)))
+    before = spans.at(switches, spans.start)
+    spans, before = spans.where(kept := differs(spans, before)), before[:, kept]
+    parts = _parts(len(spans.start))
+    while (spans.stop - spans.start > np.spacing(np.maximum(spans.stop, floor))).any():
+        changed = differs(spans := spans.cut(parts), before.repeat(parts, 1)).reshape(-1, parts)
+        spans = spans.where(changed.argmax(axis=1) + parts * np.arange(len(changed)))
+    return np.asarray(np.maximum(spans.stop, tidied(spans.stop)))
 
 
 def _refined(

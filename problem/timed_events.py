@@ -101,7 +101,16 @@ def divided(problem: Problem, model: Model) -> Division:
 
 def foreseen(problem: Problem, model: Model, events: Mapping[str, Event]) -> TimedEvents:
     """A user's change at the same time as an event comes first."""
-    return _Clockwork(model, tuple(events)).run(problem) if events else TimedEvents()
+    if not events:
+        return TimedEvents()
+    return _foreseen(model, tuple(events), problem.changes, problem.t_final)
+
+
+@functools.lru_cache(maxsize=32)
+def _foreseen(
+    model: Model, names: tuple[str, ...], changes: tuple[Change, ...], end: float
+) -> TimedEvents:
+    return _Clockwork(model, names).run(changes, end)
 
 
 class _Clockwork:
@@ -127,9 +136,9 @@ class _Clockwork:
             )
         return [time for time in found.tolist() if time <= stop]
 
-    def run(self, problem: Problem) -> TimedEvents:
-        row, found, end = dict(self.model.parameters), list[Change](), problem.t_final
-        given = sorted((c for c in problem.changes if not c.population), key=lambda c: c.at)
+    def run(self, changes: Sequence[Change], end: float) -> TimedEvents:
+        row, found = dict(self.model.parameters), list[Change]()
+        given = sorted((c for c in changes if not c.population), key=lambda c: c.at)
         watched = [name.removeprefix("p.") for name in self.switches.inputs if name != TIME]
 
         def look() -> list[float]:

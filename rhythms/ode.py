@@ -36,12 +36,17 @@ _DOUBTFUL = 0.01  # of a variable's greatest size: an error that is warned of
 _CYCLES = (16, 40, 100, 250)  # for which a rhythm is followed, until it has settled
 _MOST_EVALUATIONS, _USUAL_SECONDS = 100_000, 3  # of following it so far
 _AFTER_REST, _LEFT = 300, 0.1  # cycles that a rest must last; the share of its size that ends it
+_MOST_FIRINGS = 10_000  # of timed events, beyond the final time
+_MOST_STOPS = 3000  # at any other events there
 _PILOTED = 4  # cycles
 
 
-def rough_trajectory(problem: Problem, tol: float, known: Array | None = None) -> tuple[Array, int]:
+def rough_trajectory(
+    problem: Problem, tol: float, known: Array | None = None, stops: int = 0
+) -> tuple[Array, int]:
     """The trajectory that another is checked against, and the evaluations that it took."""
     solver = Solver(system_of(problem), tol * _ROUGHER[0])
+    solver.stops_left = stops or solver.stops_left
     return solver.trajectory(known), solver.evaluations
 
 
@@ -56,12 +61,15 @@ def lasting_rhythm(problem: Problem, settings: OdeSettings) -> tuple[Rhythm, flo
     it has been through a few cycles."""
     whole, axis = to_its_last_event(problem), system_of(problem).axis_of(settings.variable)
     scales, start = time_scales_of(whole, axis), settled_from(system_of(whole))
+    firings = sum(each.at > start for each in system_of(whole).timed_events.changes)
 
     def rhythm(trajectory: Array) -> Rhythm:
         times, means = system_of(longer).times, trajectory[None]
         return rhythms_of(SavedMoments(longer, times, means, 0 * means, axis=axis))[0].rhythm
 
     def until(cycles: int) -> Problem:
+        if firings * cycles * scales.longest > _MOST_FIRINGS * whole.t_final:
+            raise SimulationError("Its events are too many to follow that far.")
         return whole.replace(
             t_final=start + cycles * scales.longest, save_every=scales.interval / 2
         )
@@ -75,10 +83,12 @@ def lasting_rhythm(problem: Problem, settings: OdeSettings) -> tuple[Rhythm, flo
     known, evaluations, returns = None, 0, False
     try:
         for cycles in _CYCLES:
-            rough, more = rough_trajectory(longer := until(cycles), settings.tol, known)
+            rough, more = rough_trajectory(
+                longer := until(cycles), settings.tol, known, _MOST_STOPS
+            )
             first, known, evaluations = rhythm(rough), rough[:-1], evaluations + more
             if first.verdict == DAMPED and not returns:  # it may only be in a long, deep trough
-                later, _ = rough_trajectory(until(_AFTER_REST), settings.tol, known)
+                later, _ = rough_trajectory(until(_AFTER_REST), settings.tol, known, _MOST_STOPS)
                 returns = leaves(rough, later[len(rough) :])
             first = Rhythm() if returns and first.verdict == DAMPED else first
             exact = first.verdict != SUSTAINED or first["period_error"] < 1e-4 * first["period"]
@@ -95,6 +105,8 @@ def lasting_rhythm(problem: Problem, settings: OdeSettings) -> tuple[Rhythm, flo
 
 def _step(problem: Problem, length: float, threads: int) -> float:
     """That particles need with Heun's method. NaN if none will do."""
+    if len(system_of(problem).timed_events.changes) * length > _MOST_FIRINGS * problem.t_final:
+        length = 0
     for end in (max(length, problem.t_final), problem.t_final):
         with contextlib.suppress(InputError, SimulationError):
             piloted = problem.replace(t_final=end, save_every=end)

@@ -21,6 +21,7 @@ from ..timeseries.cycles import rough_cycle
 
 _MOST_STEPS, _BETWEEN_LOOKS, _TURNS = 4000, 64, 12
 _SLOWEST = 10  # times the period of a pulse: a relaxation that is waited for
+_MOST_STOPS = 500  # at events, in a run that looks for their cycle
 _AT_REST = 1e-5  # of the greatest speed
 _SAMPLES_PER_RISE = 8  # a sine then has 25 in a cycle
 _FEWEST_SAMPLES, _MOST_SAMPLES = 24, 1000
@@ -105,6 +106,7 @@ def _between_events(problem: Problem, guess: float) -> float | None:
     cycle that events close, as cell division does, shows in no other way."""
     for end in min(guess, problem.t_final) * 4.0 ** np.arange(-2, 10):
         solver = Solver(system_of(problem.replace(t_final=end, save_every=end)), 1e-6)
+        solver.stops_left = _MOST_STOPS
         try:
             queues = solver.through(np.array([0, end]))[1].queues
         except SimulationError:
