@@ -32,22 +32,21 @@ def write_log(path, minutes, brightness):
 
 
 def light_log():
-    """Whole calls on 10³ cells, with the log's file or with a plain cycle of light."""
+    """Whole calls on new problems of 10³ cells, with the log's file or with a plain cycle."""
     with tempfile.TemporaryDirectory() as folder:
-        for minutes, runs in ((10, 100), (10, 1), (1, 100)):
+        for minutes, runs in ((10, 1), (1, 100), (10, 100)):
             for model, brightness in BRIGHTNESS.items():
                 write_log(log := Path(folder, "log.csv"), minutes, brightness)
                 given = {"model": model, "N": 1000, "runs": runs, "t_final": ROWS * minutes / 60}
                 call = functools.partial(mfclock.simulate, **given)
                 calls = {
-                    "cycle": functools.partial(call, light=brightness),
-                    "log": functools.partial(call, inputs={"light": log}),
+                    "cycle": forgetting(functools.partial(call, light=brightness)),
+                    "log": forgetting(functools.partial(call, inputs={"light": log})),
                 }
-                calls |= {f"{name}, new": forgetting(each) for name, each in calls.items()}
-                cycle, log, new_cycle, new_log = best_seconds(calls, 2 if runs > 1 else 6).values()
+                cycle, logged = best_seconds(calls, 2 if runs > 1 else 6).values()
                 print(
-                    f"{model:9} rows of {minutes:2} min, {runs:3} runs: {log:5.2f} s, "
-                    f"{log / cycle - 1:+.0%}; new {new_log:5.2f} s, {new_log / new_cycle - 1:+.0%}",
+                    f"{model:9} rows of {minutes:2} min, {runs:3} runs: {logged:5.2f} s, "
+                    f"{logged / cycle - 1:+.0%}",
                     flush=True,
                 )
 

@@ -178,6 +178,8 @@ def _search(
 ) -> tuple[Sampling, PilotError]:
     """The longest round step that meets the tolerances."""
     shortest, gap = 0.0, PilotError(0.0)
+    if system.problem.inputs:  # all steps that are longer than its rows would be the same
+        longest = min(longest, 2 * float(np.diff(system.protocol.breakpoints).max()))
 
     def judge(tried: Sampling) -> Shortfall | None:
         nonlocal shortest, gap
