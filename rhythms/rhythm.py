@@ -119,6 +119,9 @@ def measure(
     names = [group.name for group in problem.populations]
     if population is not None and population not in names:
         raise unknown("population", population, names)
+    if "run_parameters" in result and "species" in result.dims:
+        # What an event sets is a variable in a scan over its time, and no longer in one run.
+        result = result.isel(species=slice(len(system_of(problem).species)))
     recording = saved_moments_of(problem, result, system_of(problem).axis_of(variable))
     particles = "run_means" in result
     judged, index = rhythms_of(recording), 0 if population is None else 1 + names.index(population)

@@ -14,7 +14,9 @@ from ..formula.arithmetic import Array
 from ..particles.sampling import Sampling
 from ..problem import system_of, whole_steps
 from ..problem.dependents import sources
+from ..problem.paper import model_of
 from ..problem.problem import Problem, is_lit, parameter_values, save_interval
+from ..problem.timed_events import read_by
 from ..rhythms.network import Check
 from ..rhythms.stepping import two_steps
 from ..runs.job import Job
@@ -50,6 +52,8 @@ def blocks(settings: SweepSettings, problem: Problem) -> list[list[int]]:
     """The numbers of the points, in blocks within which only plain parameters differ."""
     model = system_of(problem).model  # the points of a batch share their starts
     plain = parameter_values(problem).keys() - sources(model, *model.initial, *model.derived)
+    for event in (whole := model_of(problem)).events.values():  # and the times of their events
+        plain -= read_by(whole, event)
     size = min(_MOST_POINTS, max(1, _NEURONS // (settings.N * settings.runs)))
     size = size if settings.engine == "particles" else 1
     alike: dict[tuple[float, ...], list[int]] = {}

@@ -141,6 +141,7 @@ def test_a_real_gpu_matches_the_cpu(backend):
         )
 
 
+@pytest.mark.slow
 def test_one_large_network_has_many_programs_and_the_bits_of_one(monkeypatch):
     grids, launch = [], triton_backend.launch
     settings = {"N": 20_000, "runs": 1, "t_final": 0.02, "save_every": 1, "backend": "triton"}

@@ -87,6 +87,7 @@ def test_a_density_that_is_thinner_than_a_cell_is_covered(scheme):
     assert found.variances[-1, 0] == pytest.approx(5e-5, rel=0.04)
 
 
+@pytest.mark.slow
 def test_a_grid_that_does_not_converge_says_so_and_is_checked_against_particles():
     settings = {"alpha": 10, "D": 0, "t_final": 12}
     with pytest.warns(AccuracyWarning) as caught:

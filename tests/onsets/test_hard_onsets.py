@@ -21,7 +21,11 @@ def assert_covers(found, value, within, digits=0.0):
 
 @pytest.mark.parametrize(
     ("D", "value"),
-    [(0.01, 0.447767), pytest.param(0.05, 0.502584, marks=pytest.mark.slow), (0.2, 0.725944)],
+    [
+        pytest.param(0.01, 0.447767, marks=pytest.mark.slow),
+        pytest.param(0.05, 0.502584, marks=pytest.mark.slow),
+        (0.2, 0.725944),
+    ],
 )
 def test_the_onset_of_synchrony_among_spread_frequencies(D, value):
     found = hopf(model="kuramoto", D=D, spread={"omega": 0.3}, vary="K=0.03:1")

@@ -34,6 +34,7 @@ LINEAR = {
 }
 
 
+@pytest.mark.slow
 def test_the_boundary_of_a_linear_model_is_exact_and_a_miss_is_reported():
     found = hopf(vary=["K=0.8:1.2", "D=0.05,0.1,0.3"], **LINEAR)
     assert found.value[:2].values == pytest.approx([1.05, 1.1], abs=2e-3)

@@ -82,7 +82,9 @@ def test_identical_neurons_step_as_one(backend, scan, monkeypatch):
 @pytest.mark.parametrize(
     "settings",
     [
-        {"problem": RICH.replace(t_final=0.15), "method": "heun"},
+        pytest.param(
+            {"problem": RICH.replace(t_final=0.15), "method": "heun"}, marks=pytest.mark.slow
+        ),
         {"t_final": 0.05, "network": "ring:degree=4", "direction": "1,0.5,0.2", "D": 0.5},
     ],
 )

@@ -65,6 +65,7 @@ def test_all_backends_and_saved_times_share_the_increments(N, runs):
 
 
 @pytest.mark.parametrize(("method", "expected"), [("euler", 1), ("heun", 2)])
+@pytest.mark.slow
 def test_each_method_keeps_its_order_in_a_fourth_moment(method, expected):
     """From 0, the Ornstein–Uhlenbeck process has the variance 1 − exp(−2t), and is Gaussian."""
     model = Model(

@@ -172,3 +172,14 @@ def test_events_that_never_end_or_never_come_are_reported():
         simulate(model=DRUG, N=2, runs=1)
     with pytest.raises(InputError, match="cannot follow events"):
         mfclock.hopf(model=DRUG, vary="drug=0:1")
+
+
+@pytest.mark.slow
+def test_a_sweep_or_a_scan_may_vary_what_a_timed_event_reads():
+    event = {"when": "t >= 10", "set": {"tau": "later"}}
+    model = Model(base="poincare", parameters={"later": 24}, events={"drug": event})
+    given = {"model": model, "K": 0, "D": 0, "N": 1}
+    found = mfclock.sweep(**given, vary="later=20,28", engine="particles", runs=1)
+    np.testing.assert_allclose(found.period, [20, 28], atol=0.01)
+    scan = simulate(**given, parameters={"later": [20, 28]}, t_final=500)
+    assert mfclock.rhythm(scan.sel(run=1)).period == pytest.approx(28, abs=0.02)

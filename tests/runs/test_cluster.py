@@ -12,6 +12,7 @@ import mfclock
 from mfclock import InputError, merge, simulate
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_results_even_when_a_worker_is_killed(cli):
     options = {
         "host": "127.0.0.1",
