@@ -50,11 +50,13 @@ if TYPE_CHECKING:
     from .commands.hopf import hopf
     from .commands.info import info
     from .commands.mc import simulate
+    from .commands.measure import measure
     from .commands.merge import merge
     from .commands.models import models
     from .commands.ode import ode
     from .commands.plot import plot
     from .commands.prc import prc
+    from .commands.read_recording import read_recording
     from .commands.report import report
     from .commands.reproduce import reproduce
     from .commands.rerun import rerun
@@ -86,12 +88,14 @@ __all__ = [
     "hopf",
     "info",
     "load",
+    "measure",
     "merge",
     "models",
     "ode",
     "plot",
     "prc",
     "read_problem",
+    "read_recording",
     "report",
     "reproduce",
     "rerun",

@@ -18,6 +18,7 @@ from .terminal.flags import (
     INCREMENTS,
     JSON,
     OUTPUT,
+    RECORDING,
     STEPPING,
     SWITCH,
     Flags,
@@ -244,6 +245,31 @@ def rhythm(file: File, *, json: bool = False, **flags: Any) -> None:
     show_view(view(found), {}, json)
 
 
+@_command(
+    {
+        "split": ("HOURS,…", "Measure apart the stretches between these times, as of a drug."),
+        "periods": ("LO:HI", "The shortest and longest periods that are sought."),
+        "fdr": ("X", "The false discovery rate at which series are called rhythmic."),
+        **RECORDING,
+        "variable": ("NAME", "Of a simulation: whose paths are measured. Default: the first."),
+        **OUTPUT,
+    },
+    defaults.Measure,
+)
+def measure(
+    files: Annotated[
+        list[str],
+        typer.Argument(help="A recording, several files or a folder of them, or a result of mc."),
+    ],
+    *,
+    json: bool = False,
+    **flags: Any,
+) -> None:
+    """Measure the rhythm of each series in a recording, to measure.nc and measure-report/."""
+    function = functools.partial(_library("measure"), files if files[1:] else files[0])
+    present(function, {"out": "measure.nc", **flags}, json, with_report=True)
+
+
 @_command(JSON)
 def models(
     name: Annotated[str | None, typer.Argument(help="Print this one's file.")] = None,
@@ -299,7 +325,8 @@ def rerun(file: File, *, json: bool = False, **flags: Any) -> None:
     supply_model(file, flags)
     old = _library("load", file)()
     out = beside(file, "-again" if old.attrs["kind"] == "compare" else "-again.nc")
-    present(_library("rerun", old), {"out": out, "progress": True, **flags}, json)
+    shown = {"progress": True} if old.attrs["kind"] != "measure" else {}
+    present(_library("rerun", old), {"out": out, **shown, **flags}, json)
 
 
 @_command(

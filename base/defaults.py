@@ -54,6 +54,10 @@ class Prc:
     seed, method, reflection = Stepping.seed, "heun", Stepping.reflection
 
 
+class Measure:
+    periods, fdr = "16:36", 0.05
+
+
 class Ode:
     tol = 1e-9
 

@@ -24,12 +24,13 @@ _UNMARKED = {  # by which of the first four bytes are 0
 def read_bytes(path: str | Path, limit: int) -> bytes:
     try:
         with Path(path).expanduser().open("rb") as file:
-            raw = file.read(min(os.fstat(file.fileno()).st_size, limit) + 1)
-            while len(raw) <= limit and (more := file.read(min(limit + 1, max(len(raw), 2**16)))):
-                raw += more  # a pipe has no size
+            size, raw = os.fstat(file.fileno()).st_size, b""
+            while size <= limit and (more := file.read(max(size - len(raw), len(raw), 2**16))):
+                raw += more
+                size = max(size, len(raw))  # a pipe has no size
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}). Check the path") from None
-    if len(raw) > limit:
+    if size > limit:
         raise InputError(f"is over {limit:,} bytes, the limit")
     return raw
 

@@ -68,7 +68,8 @@ def export(
     else:
         names = [variable]
         if variable not in result.data_vars:
-            _require_part_of(result, variable)
+            if result.attrs["kind"] == "mc":
+                _require_part_of(result, variable)
             raise unknown("--variable", variable, map(str, result.data_vars))
     with claim(out, replace=force, table=True) as path:
         table = tidy(result[names])

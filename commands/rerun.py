@@ -8,6 +8,7 @@ from ..particles.initial.restart import restart_within
 from ..runs import results
 from .compare import compare
 from .mc import MC
+from .measure import measure
 from .registry import COMMANDS
 from .solve import SOLVE
 
@@ -29,7 +30,10 @@ def rerun(result: results.Source, **options: Any) -> xr.Dataset:
         True
     """
     old = results.load(result)
-    problem, settings, kind = results.problem_of(old), results.settings_of(old), old.attrs["kind"]
+    settings, kind = results.settings_of(old), old.attrs["kind"]
+    if kind == "measure":
+        return measure(old, **settings | options)
+    problem = results.problem_of(old)
     precision = {"dtype": old.attrs.get("dtype", "auto")}
     if kind == "mc":
         settings["start_from"] = restart_within(old)

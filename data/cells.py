@@ -67,6 +67,12 @@ class Cells:
         """A place, in the words of its file."""
         return f"{self.unit} {line}"
 
+    def check_comments(self) -> None:
+        """A spreadsheet's error in the first cell of a row looks like a comment."""
+        for line, text in self.comments.items():
+            if re.match(r"#[A-Z/0]+[!?]", text):
+                raise InputError(f"{self.at(line)} is {text!r:.40}. Mend its first cell")
+
     def text_of(self, row: Row) -> str:
         """Its first line, as it was written."""
         return next(self._lines(row.start, row.line, len(self.content)))[2].strip()

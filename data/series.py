@@ -8,15 +8,11 @@ import numpy as np
 from ..base import InputError, unknown
 from ..formula.arithmetic import Array
 from . import layout, names, times
-from .numbers import MISSING, is_number
+from .numbers import is_number
 from .table import Table
+from .units import TIME_WORDS, words_of
 
 _LOOKED_AT = 30  # rows, which tell what a column holds
-_TIME_WORDS = {
-    *("t", "time", "times", "timestamp", "zt", "ct", "elapsed", "zeit", "temps", "tiempo"),
-    *("h", "hr", "hrs", "hour", "hours", "min", "mins", "minute", "minutes"),
-    *("s", "sec", "secs", "second", "seconds", "d", "day", "days"),
-}
 
 
 class Series(NamedTuple):
@@ -28,10 +24,6 @@ class Series(NamedTuple):
     moments: times.Moments | None
     words: str  # what was read
     first: str  # the first time, as it was written
-
-
-def words_of(heading: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
 
 
 def _named(table: Table, wanted: str) -> int:
@@ -51,10 +43,7 @@ def _listed(table: Table, columns: list[int]) -> str:
 
 
 def _kind(table: Table, k: int) -> str:
-    kinds = [times.kind_of(cell) for cell in table.sample(k)[:_LOOKED_AT] if cell not in MISSING]
-    if 2 * sum(map(bool, kinds)) <= len(kinds):
-        return ""
-    return times.BOTH if times.BOTH in kinds else max(filter(None, kinds), key=kinds.count)
+    return times.usual_kind(table.sample(k)[:_LOOKED_AT])
 
 
 def _time_columns(table: Table, numeric: list[int], name: str) -> list[int]:
@@ -66,7 +55,7 @@ def _time_columns(table: Table, numeric: list[int], name: str) -> list[int]:
     if len(dates) == len(clocks) == 1 and not both:
         return [*dates, *clocks]
     headed = [k for k in numeric if table.header and table.header[k] != name]
-    headed = [k for k in headed if _TIME_WORDS & {*words_of(table.header[k])[:1]}]
+    headed = [k for k in headed if TIME_WORDS & {*words_of(table.header[k])[:1]}]
     if (dates or clocks) and headed and not both:
         raise InputError(
             f"the columns {_listed(table, dates + clocks + headed):.200} may each hold a part of "
@@ -127,10 +116,7 @@ def series_in(table: Table, name: str, time: str | None, column: str | None) -> 
     is_clock = bool(_kind(table, whens[0]))
     _check_first_rows(table, whens[0], what)
     records = table.read(whens * is_clock, [what, *whens * (not is_clock)])
-
-    for line, text in table.cells.comments.items():
-        if re.match(r"#[A-Z/0]+[!?]", text):  # a spreadsheet's error, which looks like a comment
-            raise InputError(f"{table.cells.at(line)} is {text!r:.40}. Give each row its time")
+    table.cells.check_comments()
 
     def refuse(place: int, remedy: str) -> NoReturn:
         table.refuse(int(records.lines[place]), whens[0], remedy)
@@ -150,7 +136,7 @@ def series_in(table: Table, name: str, time: str | None, column: str | None) -> 
     for place in np.flatnonzero((steps == 0) & (np.abs(np.diff(values)) > 0))[:1]:
         refuse(int(place) + 1, "The row above has that time too, with another value. Keep one")
     heading = table.header[whens[-1]] if table.header else ""
-    if moments and re.search(r"(?i)(?<![h:m])m(m|in)?:s", heading):
+    if moments and times.has_minutes_first(heading):
         raise InputError(f"{table.column(whens[-1])} has minutes first. Write its times as 0:30:00")
     words = f"times from {' and '.join(map(table.column, whens))}, values from {table.column(what)}"
     return Series(when, values, heading, moments, words, first)

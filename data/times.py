@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.quiet import ignoring
 from ..formula.arithmetic import Array
+from .numbers import MISSING
 
 _CLOCK = (
     r"(?P<hours>\d+):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:[.,]\d+)?))?"
@@ -40,6 +41,18 @@ def kind_of(cell: str) -> str:
     if not (cell and (found := _MOMENT.fullmatch(cell))):
         return ""
     return (BOTH if found["hours"] else DATE) if found["date"] else CLOCK
+
+
+def usual_kind(cells: Sequence[str]) -> str:
+    """Of a column with these cells, or nothing if most are no times."""
+    kinds = [kind_of(cell) for cell in cells if cell not in MISSING]
+    if 2 * sum(map(bool, kinds)) <= len(kinds):
+        return ""
+    return BOTH if BOTH in kinds else max(filter(None, kinds), key=kinds.count)
+
+
+def has_minutes_first(heading: str) -> bool:
+    return bool(re.search(r"(?i)(?<![h:m])m(m|in)?:s", heading))
 
 
 def _day(text: str, order: str) -> float:

@@ -13,10 +13,11 @@ from ..base import InputError, limits, unknown, warn
 from ..base.config import config_text, settings_of
 from ..base.shielding import shielded
 from ..base.validation import NonNegative, Part, reading
+from ..data import units
 from ..formula.arithmetic import Value
 from ..formula.hoisting import Shared
 from ..formula.tracing import Tracer
-from . import entries, library, scope, units
+from . import entries, library, scope
 from .events import Event, check_events, formulas_of
 from .reactions import Reaction, rates_of, traffic_of
 from .scope import LIGHT, Scope

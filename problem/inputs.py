@@ -13,8 +13,8 @@ from pydantic import PlainSerializer, PlainValidator, model_validator
 from ..base import InputError, limits, parsing, unknown, warn
 from ..base.text import read_bytes
 from ..base.validation import Part, reading
+from ..data import units
 from ..formula.arithmetic import Array
-from ..model import units
 from ..model.structure import as_list
 
 if TYPE_CHECKING:
@@ -23,9 +23,6 @@ if TYPE_CHECKING:
 EXAMPLE = "light=lux.csv"
 _OPTIONS = "column", "time", "sheet", "scale", "start"
 _OPTION = re.compile(r"[:,]\s*([A-Za-z]+)\s*=")
-_SERIAL = 30_000  # a spreadsheet counts its dates in days, from 1900
-_SPELT = {"millis": "ms", "sekunden": "s", "minuten": "min", "stunden": "h", "tage": "d"}
-_COUNTERS = {"epoch", "frame", "sample", "index", "row", "line", "step"}
 _NO_UNITS = {"zt", "ct", "utc", "local", "hh", "mm", "decimal", "elapsed"}
 
 
@@ -144,25 +141,18 @@ def _series(source: Any, name: str, options: Mapping[str, Any]) -> "Series":
     return series_in(Table(cells, 1, cells.head[0].cells), name, time, column)
 
 
-def _units_in(heading: str) -> set[str]:
-    from ..data.series import words_of
-
-    words = (_SPELT.get(word, word) for word in words_of(heading))
-    return {unit for unit in map(units.symbol, words) if units.per_hour(unit)}
-
-
 def _unit_of(series: "Series", own: str) -> str:
     """That of the times. A heading may name it, as in "Time (min)"."""
-    from ..data.series import words_of
-
     if series.moments:
         return units.HOURS
-    if named := _units_in(series.time_heading):
+    if named := units.units_in(series.time_heading):
         if len(named) == 1:
             return named.pop()
-    elif not _COUNTERS & {*words_of(series.time_heading)}:
+    elif not units.COUNTERS & {*units.words_of(series.time_heading)}:
         marked = re.findall(r"[(\[](.+?)[)\]]", series.time_heading)
-        if all(units.symbol(each) == own or {*words_of(each)} <= _NO_UNITS for each in marked):
+        if all(
+            units.symbol(each) == own or {*units.words_of(each)} <= _NO_UNITS for each in marked
+        ):
             return own
     raise InputError(
         f"the unit in the heading {series.time_heading!r:.60} is not clear. Write one of "
@@ -188,8 +178,8 @@ def _read(target: str, entry: Any, unit: str) -> tuple[dict[str, Any], float | N
         given, known = _unit_of(series, unit), np.isfinite(series.values)
         if given != unit and not units.per_hour(unit):
             raise InputError(f"its times are in {given}, and the model's time has no known unit")
-        is_named = series.moments or _units_in(series.time_heading)
-        if not is_named and series.times[0] > max(_SERIAL, 10 * np.ptp(series.times)):
+        is_named = series.moments or units.units_in(series.time_heading)
+        if not is_named and series.times[0] > max(units.FIRST_SERIAL, 10 * np.ptp(series.times)):
             raise InputError(
                 f"its times begin at {series.first}, as dates do that are stored as numbers. Save "
                 "them as dates; or name their unit in the heading, as in Time (d), and add the "

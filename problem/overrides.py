@@ -6,7 +6,8 @@ from typing import Any
 
 from ..base import InputError, defaults, flag, parsing, unknown, warn
 from ..base.validation import reading
-from ..model import structure, units
+from ..data import units
+from ..model import structure
 from ..model.entries import SYSTEM_SIZE
 from ..model.model import Model
 from ..model.scope import LIGHT

@@ -11,7 +11,8 @@ from pydantic import BeforeValidator, field_validator, model_serializer, model_v
 
 from ..base import InputError, defaults, limits, parsing, unknown, warn
 from ..base.validation import NonNegative, Positive, Real, Validated, reading
-from ..model import library, structure, units
+from ..data import units
+from ..model import library, structure
 from ..model.entries import SYSTEM_SIZE
 from ..model.graphs.network import VARIED, Network, with_network
 from ..model.graphs.options import SETTINGS as GRAPH_SETTINGS

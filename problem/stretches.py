@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import InputError, SimulationError
+from ..data import units
 from ..formula.arithmetic import Array, Value
-from ..model import units
 from ..model.scope import LIGHT, TIME
 from .forcing import Forcing
 from .light import Season

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..model import units
+from ..data import units
 from ..problem import System
 from ..problem.moments import resultant
 from .drawing import colour, literal

@@ -24,6 +24,7 @@ class Marks(NamedTuple):
     dark: Array
     pulses: dict[str, Array]  # by what they set
     changes: list[float]
+    change: str = "change"  # what one is called
 
     def __bool__(self) -> bool:
         return bool(len(self.dark) or self.pulses or self.changes)
@@ -71,7 +72,7 @@ def add_legend(figure: Any, marks: Marks) -> None:
     handles: list[Any] = [
         Patch(color=shade, label=literal(words)) for words, _, shade in marks.shades()
     ]
-    handles += [Line2D([], [], color=INK, ls=":", lw=1, label="change")] * bool(marks.changes)
+    handles += [Line2D([], [], color=INK, ls=":", lw=1, label=marks.change)] * bool(marks.changes)
     figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 4))
 
 
@@ -81,14 +82,14 @@ def _mark(ax: Any, marks: Marks) -> None:
 
     limits, across = (ax.get_xlim(), ax.get_ylim()), {"transform": ax.get_xaxis_transform()}
     is_map = any(isinstance(each, QuadMesh) for each in ax.collections)
-    for words, spans, shade in marks.shades():
+    for _, spans, shade in marks.shades():
         if is_dark := spans is marks.dark:
             height = 0.0, _STRIP if is_map else 1.0
             look = {"facecolors": "0.6" if is_map else shade, "lw": 0, "zorder": 3 * is_map}
         else:
             height, look = (1 - _STRIP, _STRIP), {"color": shade, "lw": 0.8, "zorder": 3}
         ax.broken_barh(bars(spans), height, **look, **across)
-        if words and not is_dark:
+        if not is_dark:
             ax.broken_barh(
                 bars(spans), (0, 1), facecolors=shade, alpha=0.15, lw=0, zorder=0.5, **across
             )

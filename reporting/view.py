@@ -33,6 +33,7 @@ class View:
     summary: dict[str, Any]
     plots: Sequence[Plot]
     notes: Sequence[str] = ()
+    read: str = ""  # how a user's file was understood
 
 
 def tidy(data: xr.Dataset | xr.DataArray) -> pd.DataFrame:

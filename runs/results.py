@@ -37,6 +37,7 @@ KINDS = {
     "sweep": ("status", "period"),
     "hopf": ("value", "period"),
     "prc": ("shift", "shift_error", "status"),
+    "measure": ("period", "verdict", "median_period", "synchrony", "recording", "trend"),
 }
 # What `record` can name, each with a pattern for its variables in a result.
 PARTS = {
@@ -62,25 +63,25 @@ _TAKEN = re.compile(
 def stamp(
     result: xr.Dataset,
     kind: str,
-    problem: Problem,
+    problem: Problem | None,
     settings: Mapping[str, Any],
     extra: Mapping[str, Any],
 ) -> xr.Dataset:
-    """Record all that is needed to compute a result again."""
-    if (network := problem.network) and network.given:
+    """Record all that is needed to compute a result again. A recording has no problem."""
+    if problem and (network := problem.network) and network.given:
         result.update(network.given.stored())
-    plain = [name for name in _PLAIN if name not in dict(problem.per_run)]
+    plain = [name for name in _PLAIN if problem and name not in dict(problem.per_run)]
     result.attrs = {
         "kind": kind,
         "format_version": FORMAT_VERSION,
         "mfclock_version": VERSION,
-        "problem": problem.model_dump_json(),
+        "problem": problem.model_dump_json() if problem else "{}",
         "settings": json.dumps(settings),
         **{name: getattr(problem, name) for name in plain if hasattr(problem, name)},
         **extra,
     }
     for name in ("time", "density_time"):
-        if name in result.coords:
+        if problem and name in result.coords:
             result[name].attrs["units"] = time_unit(problem)
     return result
 
@@ -196,6 +197,8 @@ def coordinates(system: System, times: Array) -> dict[str, Any]:
 def problem_of(result: Source) -> Problem:
     """The problem that a result solves."""
     settings = json.loads((result := load(result)).attrs["problem"])
+    if result.attrs["kind"] == "measure":
+        raise InputError("A result of measure holds no model. Give a result of mc or solve.")
     if isinstance(network := settings.get("network"), dict) and "digest" in network:
         network["given"] = stored_in(result)
     return Problem(**settings)

@@ -7,7 +7,7 @@ Flags = dict[str, tuple[str, str]]  # by setting: what its value looks like, and
 SWITCH = ""
 REPEATABLE = (
     *("record", "shifts", "changes", "pulses", "inputs"),
-    *("parameters", "start", "spread", "vary", "figure"),
+    *("parameters", "start", "spread", "vary", "figure", "split"),
 )
 
 PROBLEM: Flags = {
@@ -29,6 +29,20 @@ GRAPH: Flags = {
     "weight": ("NAME", "The column or attribute that weights the edges, or none."),
     "transpose": (SWITCH, "Reverse each edge: a matrix's columns then receive from its rows."),
     "sheet": ("NAME", "The sheet that holds the graph, in a workbook with several."),
+}
+RECORDING: Flags = {
+    "interval": (
+        "TIME",
+        "Between two frames, if the file has no times: 0.5 (hours), 30min or 1800s.",
+    ),
+    "signal": (
+        "NAME",
+        "What was measured, if the file has several; or the series to read, as in ROI*.",
+    ),
+    "sheet": ("NAME", "The sheet to read, in a workbook with several."),
+    "time": ("NAME", "The column with the times, if it is not found."),
+    "time_unit": ("UNIT", "s, min, h or d, for times whose heading names none."),
+    "layout": ("NAME", "columns or rows: where each series lies, if the file leaves doubt."),
 }
 EXTENSIONS: Flags = {
     "model": (

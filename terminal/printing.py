@@ -32,7 +32,8 @@ def show_view(view: "View", written: Mapping[str, object], as_json: bool) -> Non
         print(plain.as_json({"conclusion": view.conclusion, **view.summary, **paths}))
         return
     table = view.table.head(_MOST_ROWS).map(plain.shown).map(one_line).rename(columns=one_line)
-    print(one_line(view.title), table.to_string(index=False), sep="\n\n")
+    read = [textwrap.fill(one_line(view.read), 100)] * bool(view.read)
+    print(one_line(view.title), *read, table.to_string(index=False), sep="\n\n")
     if (more := len(view.table) - _MOST_ROWS) > 0:
         print(f"… and {more} more rows")
     print("\n" + textwrap.fill(printable(view.conclusion), 100))

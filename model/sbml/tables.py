@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from ...base import InputError
+from ...data import units
 from ...formula.arithmetic import Value
 from ...formula.printing import as_text
-from .. import units
 from .translation import Translation, number_of
 
 

@@ -1,8 +1,11 @@
-"""Units of time. mfclock converts nothing: a unit labels results, and sets the length of a day."""
+"""Units of time, as models and the headings of tables name them. A model is never converted: its
+unit labels results, and sets the length of a day."""
 
 import math
 import re
 import unicodedata
+
+from ..base import InputError
 
 HOURS, ARBITRARY = "h", "a.u."
 _UNITS = {  # how many make an hour, and the other spellings in the singular
@@ -22,6 +25,14 @@ _SYMBOLS = {key.casefold(): key for key in _UNITS} | {
     for ending in ("", "s")
 }
 _SYMBOLS |= dict.fromkeys(("", "au", "a.u", "dimensionless", "arbitrary", "none"), ARBITRARY)
+_SPELT = {"millis": "ms", "sekunden": "s", "minuten": "min", "stunden": "h", "tage": "d"}
+TIME_WORDS = {
+    *("t", "time", "times", "timestamp", "zt", "ct", "elapsed", "zeit", "temps", "tiempo"),
+    *("h", "hr", "hrs", "hour", "hours", "min", "mins", "minute", "minutes"),
+    *("s", "sec", "secs", "second", "seconds", "d", "day", "days"),
+}
+COUNTERS = {"epoch", "frame", "sample", "index", "row", "line", "step"}
+FIRST_SERIAL = 30_000  # a spreadsheet counts its dates in days, from 1900
 
 
 def per_hour(unit: str) -> float | None:
@@ -41,3 +52,24 @@ def symbol(unit: object) -> str:
     text = str(unit).strip()
     plain = unicodedata.normalize("NFKC", text).strip("[]()").removesuffix(".")
     return _SYMBOLS.get(plain.casefold(), text)
+
+
+def words_of(heading: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
+
+
+def units_in(heading: str) -> set[str]:
+    words = (_SPELT.get(word, word) for word in words_of(heading))
+    return {unit for unit in map(symbol, words) if per_hour(unit)}
+
+
+def unit_in(heading: str) -> str:
+    """The one that a heading names, or nothing. What is in brackets counts first."""
+    marked = " ".join(re.findall(r"[(\[](.+?)[)\]]", heading))
+    named = units_in(marked) or units_in(heading)
+    if len(named) > 1 or (named and re.search(r"\d", marked)):
+        raise InputError(
+            f"the unit in the heading {heading!r:.60} is not clear. Write one of {KNOWN}, as in "
+            "Time (min)"
+        )
+    return named.pop() if named else HOURS * bool({"zt", "ct"} & {*words_of(heading)})

@@ -1,0 +1,95 @@
+"""`measure`: the rhythm of each series in a recording, or in a simulation's paths."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from ..base import InputError, defaults, flag, warn
+from ..data.recordings.labelled import labelled
+from ..data.recordings.wishes import Wishes
+from ..problem.cautions import respell, warn_of, worst
+from ..rhythms.paths import paths_of
+from ..rhythms.recorded import MeasureSettings, measured
+from ..runs import results
+from ..runs.output import PathLike, claim
+
+
+def _is_result(source: Any) -> bool:
+    return isinstance(source, xr.Dataset) or (
+        isinstance(source, PathLike) and Path(source).suffix.lower() == ".nc"
+    )
+
+
+def measure(
+    source: Any,
+    interval: float | str | None = None,
+    signal: str | None = None,
+    sheet: str | int | None = None,
+    *,
+    split: float | str | Sequence[float] = (),
+    periods: str | tuple[float, float] | None = None,
+    fdr: float = defaults.Measure.fdr,
+    variable: str | None = None,
+    time: str | int | None = None,
+    time_unit: str | None = None,
+    layout: str | None = None,
+    out: PathLike | None = None,
+    force: bool = False,
+) -> xr.Dataset:
+    """Measure the rhythm of each series in a recording or a simulation, and their synchrony.
+
+    Args:
+        source: Anything that `read_recording` takes, or a result of `simulate` that has paths.
+        interval, signal, sheet, time, time_unit, layout: As in `read_recording`.
+        split: The times at which conditions change, such as the start and the end of a drug. Each
+            stretch between them is measured by itself.
+        periods: The shortest and longest periods that are sought. The default is
+            "{Measure.periods}" hours, or a range around the period of a simulated cell that is not
+            circadian.
+        fdr: The false discovery rate. Of the series that are called rhythmic in a stretch, at most
+            this share is expected to have no rhythm.
+        variable: The variable of a simulation to measure. The default is the first.
+        out: The file to which the result is written. Without it, the result is only returned.
+        force: Whether to replace that file if it exists.
+
+    Returns:
+        A dataset with `period`, `amplitude`, `damping` and `phase` over `stretch` and `series`.
+        Each is NaN unless the series is `rhythmic`, and the truth is within twice its error 95% of
+        the time. `verdict` is "rhythmic", "no rhythm found" or "cannot tell". The population has a
+        `median_period` and a `period_spread` in each stretch, and a `synchrony` over time. A
+        simulation of several runs has `run` as a further, first dimension.
+
+    Example:
+        >>> cells = mfclock.simulate(model="poincare", K=0, runs=1, t_final=144, record="paths")
+        >>> round(mfclock.measure(cells).median_period.item())
+        24
+    """
+    wishes = Wishes.of(
+        interval, signal=signal, sheet=sheet, time=time, time_unit=time_unit, layout=layout
+    )
+    settings = MeasureSettings(split=split, periods=periods, fdr=fdr)
+    with claim(out, replace=force) as path:
+        result = results.load(source, "mc", "measure") if _is_result(source) else None
+        for name in wishes.given if result is not None else ():
+            raise InputError(f"{flag(name)} is for a table, and this is a result. Drop it.")
+        if result is not None and result.attrs["kind"] == "mc":
+            recording, usual = paths_of(result, variable)
+        elif variable is not None:
+            raise InputError("--variable is for a simulation. Name a table's with --signal.")
+        elif result is not None:
+            recording, usual = result.recording, results.settings_of(result)["periods"]
+        else:
+            recording, usual = labelled(source, wishes), defaults.Measure.periods
+        settings = settings if settings.periods else settings.replace(periods=usual)
+        found = measured(recording, settings, path)
+        attrs = found.attrs | worst([result.attrs] if result is not None else [])
+        results.stamp(found, "measure", None, settings.model_dump(mode="json"), attrs)
+        respell(found)
+        if path:
+            results.save(found, path)
+    if found.attrs["doubt"]:
+        warn(found.attrs["doubt"])
+    warn_of(found.attrs)
+    return found

@@ -1,0 +1,118 @@
+"""The view of a result of `measure`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..base import InputError, for_caller
+from ..problem.cautions import cautions
+from ..runs import results
+from ..timeseries.population import CANNOT_TELL, median, typical_period
+from .drawing import unit_of
+from .recording_plots import recording_plots
+from .view import View
+
+_MOST_GROUPS, _MOST_TOLD = 24, 4  # that get rows of the table; and stretches that get sentences
+_OF_STRETCHES = "median_period", "median_period_error", "period_spread", "mean_synchrony"
+
+
+def _row(own: xr.Dataset) -> dict[str, Any]:
+    """Of some series in one stretch."""
+    found = typical_period(own.period.values, own.period_error.values)
+    return {
+        "series": own.sizes["series"],
+        "rhythmic": int(own.rhythmic.sum()),
+        "cannot_tell": int((own.verdict == CANNOT_TELL).sum()),
+        "period": float(found["median_period"]),
+        "error": float(found["median_period_error"]),
+        "spread": float(found["period_spread"]),
+        "amplitude": float(median(own.amplitude.values)),
+    }
+
+
+def _table(first: xr.Dataset) -> pd.DataFrame:
+    groups = [*dict.fromkeys(first.group.values.tolist())] if "group" in first.coords else []
+    groups *= len(groups) <= _MOST_GROUPS
+    rows = []
+    for k in range(first.sizes["stretch"]):
+        own = first.drop_dims("time").isel(stretch=k)
+        span = {"from": float(own.stretch), "to": float(own.stretch_stop)}
+        whole = _row(own) | {"synchrony": float(own.mean_synchrony)}
+        rows.append(span | ({"group": "(all)"} if groups else {}) | whole)
+        rows += [
+            span | {"group": name} | _row(own.isel(series=own.group == name)) for name in groups
+        ]
+    table = pd.DataFrame(rows)
+    return table.round({"period": 2 if table.period.min() > 10 else 6, "synchrony": 2})
+
+
+def _words(own: xr.Dataset, unit: str, several: bool) -> str:
+    """On one stretch."""
+    row = _row(own)
+    count, found, untold = row["series"], row["rhythmic"], row["cannot_tell"]
+    if untold == count and not (own.reason == "constant").any():
+        causes = " or ".join(np.unique(own.reason))
+        words = f"no series can be judged ({causes})."
+    else:
+        words = f"{found:,} of {count:,} series {'is' if found == 1 else 'are'} rhythmic"
+        if found:
+            error = row["error"]
+            digits = max(0, 1 - int(np.floor(np.log10(error))))
+            period = f"{row['period']:.{digits}f} ± {error:.{digits}f} {unit}"
+            words += f", with a {'median ' * (found > 1)}period of {period}"
+        if np.isfinite(synchrony := float(own.mean_synchrony)):
+            chance = np.sqrt(np.pi / 4 / found)
+            words += f" and a mean synchrony of {synchrony:.2f} (random phases give {chance:.2f})"
+        words += "."
+        if untold:
+            names, counts = np.unique(
+                own.reason.values[own.verdict == CANNOT_TELL], return_counts=True
+            )
+            causes = ", ".join(
+                f"{name}: {each:,}" for name, each in zip(names, counts, strict=True)
+            )
+            words += f" Of {untold:,}, mfclock cannot tell ({causes})."
+    if several:
+        return f"From {float(own.stretch):.5g} to {float(own.stretch_stop):.5g} {unit}, {words}"
+    return words[0].upper() + words[1:]
+
+
+def view(result: xr.Dataset) -> View:
+    if not {"stretch", "series", "time"} <= {*result.dims}:
+        raise InputError(
+            "Select a stretch or a series with a list, as in result.isel(stretch=[0])."
+        )
+    settings, unit, attrs = results.settings_of(result), unit_of(result), result.attrs
+    first, count = result.isel(run=0, drop=True, missing_dims="ignore"), result.sizes["stretch"]
+    words = (
+        [f"These are the numbers of the first of {result.sizes['run']:,} runs."]
+        if "run" in result.dims
+        else []
+    )
+    told = range(count) if count <= _MOST_TOLD else ()
+    words += [_words(first.drop_dims("time").isel(stretch=k), unit, count > 1) for k in told]
+    words += [f"The table has a row for each of the {count} stretches."] * (not told)
+    if not settings["split"] and "changes" in result.recording.attrs:
+        times = ",".join(f"{each:g}" for each in np.atleast_1d(result.recording.changes))
+        words.append(
+            for_caller(f"Its conditions change. To measure each apart, give --split {times}.")
+        )
+    words += [*filter(None, [attrs["doubt"]]), *cautions(attrs)]
+    low, high = settings["periods"]
+    notes = [
+        f"Periods of {low:g} to {high:g} {unit} were sought, at a false discovery rate of "
+        f"{100 * settings['fdr']:g}%. In the table, period and amplitude are medians over the "
+        "rhythmic series, error is the standard error of that period, and spread is a robust "
+        "standard deviation of their periods. Synchrony is 1 if they all peak together."
+    ]
+    summary: dict[str, Any] = {"read": attrs["read"], "series": result.sizes["series"]}
+    summary |= {name: result[name].values for name in ("stretch", "stretch_stop", *_OF_STRETCHES)}
+    summary["rhythmic"] = result.rhythmic.sum("series").values
+    summary["cannot_tell"] = (result.verdict == CANNOT_TELL).sum("series").values
+    title = (
+        f"Rhythms in {attrs['source'].replace('The ', 'the ', attrs['source'].startswith('The '))}"
+    )
+    plots = recording_plots(first, settings["split"])
+    return View(title, " ".join(words), _table(first), summary, plots, notes, attrs["read"])

@@ -1,0 +1,152 @@
+"""The rhythms of a recording's series as a result, with what speaks against them."""
+
+import itertools
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+from pydantic import BeforeValidator
+
+from ..base import InputError, limits, parsing
+from ..base.validation import Validated
+from ..formula.arithmetic import Array
+from ..runs.resources import Resources, require
+from ..timeseries import estimator
+from ..timeseries.population import VERDICTS, Measures, measures_of
+
+_WIDEST = 10  # the longest period that is sought, over the shortest
+_SAMPLE, _OTHER_RANGES = 40, (-1, -2, -3, 1)  # series, and ranges in which they are tried as well
+_RANGE = 2.25  # the width of those
+
+
+def _splits(value: Any) -> tuple[float, ...]:
+    found = (
+        tuple(time for each in parsing.items(value or ()) for time in parsing.numbers(each))
+        if not isinstance(value, np.ndarray)
+        else parsing.numbers(value)
+    )
+    if len(found) > limits.SPLITS or any(a >= b for a, b in itertools.pairwise(found)):
+        raise InputError(f"needs up to {limits.SPLITS} times in rising order, as in 90,234")
+    return found
+
+
+def _periods(value: Any) -> tuple[float, float] | None:
+    if value is None:
+        return None
+    ends = parsing.numbers(
+        value.replace("..", ":").split(":")
+        if isinstance(value, str) and "," not in value
+        else value
+    )
+    if len(ends) != 2 or not 0 < 1.1 * ends[0] <= ends[1] <= _WIDEST * ends[0]:
+        raise InputError(
+            f"needs the shortest and the longest period, as in 18:30. The second must be 1.1 to "
+            f"{_WIDEST} times the first"
+        )
+    return ends[0], ends[1]
+
+
+def _rate(value: Any) -> float:
+    if not 0 < (found := parsing.number(value)) <= 0.5:
+        raise InputError(f"{value} is out of range. It must be above 0 and at most 0.5, as in 0.05")
+    return found
+
+
+class MeasureSettings(Validated):
+    split: Annotated[tuple[float, ...], BeforeValidator(_splits)]
+    periods: Annotated[tuple[float, float] | None, BeforeValidator(_periods)]
+    fdr: Annotated[float, BeforeValidator(_rate)]
+
+
+def _untold(found: Measures, ends: Array, periods: tuple[float, float], unit: str) -> list[str]:
+    """Words on each stretch in which most series could not be tested."""
+    needs = {
+        estimator.SHORT: f"A series must last {2 * np.sqrt(np.prod(periods)):.3g} {unit}",
+        estimator.SPARSE: (
+            f"A series needs {estimator.FEWEST_BINS} values or more, as a rule at most "
+            f"{periods[0] / estimator.FEWEST_IN_A_CYCLE:.3g} {unit} apart,"
+        ),
+    }
+    words = []
+    for k, (start, stop) in enumerate(itertools.pairwise(ends)):
+        reasons = found.of_series["reason"][:, k]
+        shares = {each: np.mean(reasons == estimator.REASONS.index(each)) for each in needs}
+        if sum(shares.values()) > 0.5:
+            cause = max(shares, key=lambda each: shares[each])
+            words.append(
+                f"From {start:.5g} to {stop:.5g} {unit}, mfclock cannot tell the rhythm of "
+                f"{'any' if sum(shares.values()) == 1 else 'most'} series: they are {cause}. "
+                f"{needs[cause]} to show a period of {periods[0]:g} to {periods[1]:g} {unit}."
+            )
+    return words
+
+
+def _elsewhere(
+    times: Array, values: Array, found: Measures, settings: MeasureSettings, unit: str
+) -> list[str]:
+    """Words, if few series have a rhythm in the range that was sought and most have one outside."""
+    assert settings.periods
+    if found.of_series["rhythmic"][0].mean(-1).max() >= 0.5:
+        return []
+    sample = values[:, :1, :: -(-values.shape[2] // _SAMPLE)]
+    for power in _OTHER_RANGES:
+        low = settings.periods[0] * _RANGE**power if power < 0 else settings.periods[1]
+        own = low / 1.1, low * _RANGE * 1.1
+        other = measures_of(times, sample, settings.split, own, settings.fdr, with_trend=False)
+        shares, middles = (
+            other.of_series["rhythmic"][0].mean(-1),
+            other.of_stretches["median_period"][0],
+        )
+        period = middles[shares.argmax()]
+        if shares.max() > 0.5 and not settings.periods[0] < period < settings.periods[1]:
+            return [
+                f"Most series have a rhythm of about {period:.3g} {unit}, outside the periods that "
+                f"were sought. Check the times and their unit, or give --periods "
+                f"{float(f'{period / 1.5:.2g}'):g}:{float(f'{period * 1.5:.2g}'):g}."
+            ]
+    return []
+
+
+def measured(recording: xr.DataArray, settings: MeasureSettings, out: Path | None) -> xr.Dataset:
+    """Of a recording over time and series, and perhaps over runs."""
+    assert settings.periods
+    times, unit = np.asarray(recording.time.values, float), recording.time.attrs["units"]
+    for time in settings.split:
+        if not times[0] < time < times[-1]:
+            raise InputError(
+                f"--split {time:g} is outside the recording, which goes from {times[0]:.5g} to "
+                f"{times[-1]:.5g} {unit}. Give times between those."
+            )
+    written = (recording.nbytes + 4 * recording.size) * bool(out)
+    remedy = "Measure fewer series at a time."
+    require(Resources(0, 4 * recording.size + 2 * written, written, float, remedy), out)
+    has_runs = "run" in recording.dims
+    each = recording if has_runs else recording.expand_dims("run")
+    values = each.transpose("time", "run", "series").values
+    found = measures_of(times, values, settings.split, settings.periods, settings.fdr)
+    assert found.trend is not None
+    ends = np.array([times[0], *settings.split, times[-1]])
+    doubts = _untold(found, ends, settings.periods, unit)
+    doubts += _elsewhere(times, values, found, settings, unit)
+
+    of_series = found.of_series | {
+        "verdict": np.array(VERDICTS)[found.of_series["verdict"]],
+        "reason": np.array(estimator.REASONS)[found.of_series["reason"]],
+    }
+    parts = {
+        ("stretch", "series"): of_series,
+        ("stretch",): found.of_stretches,
+        ("time",): found.of_times,
+        ("time", "series"): {"trend": found.trend.swapaxes(0, 1)},
+    }
+    variables: dict[str, Any] = {
+        name: (("run", *dims), array) if has_runs else (dims, array[0])
+        for dims, arrays in parts.items()
+        for name, array in arrays.items()
+    }
+    stretches = {"stretch": ends[:-1], "stretch_stop": ("stretch", ends[1:])}
+    attrs = {name: recording.attrs[name] for name in ("source", "read")}
+    return xr.Dataset(
+        variables | {"recording": recording}, stretches, attrs | {"doubt": " ".join(doubts)}
+    )
