@@ -44,8 +44,10 @@ def _table(first: xr.Dataset) -> pd.DataFrame:
         rows += [
             span | {"group": name} | _row(own.isel(series=own.group == name)) for name in groups
         ]
-    table = pd.DataFrame(rows)
-    return table.round({"period": 2 if table.period.min() > 10 else 6, "synchrony": 2})
+    table = pd.DataFrame(rows).round({"synchrony": 2})
+    for name, digits in (("period", 4), ("error", 2), ("spread", 2), ("amplitude", 3)):
+        table[name] = [float(f"{each:.{digits}g}") for each in table[name]]
+    return table
 
 
 def _words(own: xr.Dataset, unit: str, several: bool) -> str:

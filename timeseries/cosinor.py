@@ -44,6 +44,11 @@ class Cosinor(NamedTuple):
     evidence: Array  # the fall in deviance that the rhythm brings
     at_limit: Array  # whether it fades or grows as fast as it may
 
+    @property
+    def relative_harmonic(self) -> Array:
+        """What b would be if a were 1."""
+        return np.asarray(self.harmonic * np.abs(self.fundamental) / self.fundamental**2)
+
 
 def turned(turns: Array) -> tuple[Array, Array]:
     """The cosine and sine, to seven digits, which is ten times faster than to all."""
@@ -51,7 +56,7 @@ def turned(turns: Array) -> tuple[Array, Array]:
     return np.cos(angles), np.sin(angles)
 
 
-def waves(times: Array, rate: Array, centre: Array) -> Array:
+def _waves(times: Array, rate: Array, centre: Array) -> Array:
     """[6, bin, series]: the real and imaginary parts of w, (t − centre)·w and w²/|w|."""
     since, found = times - centre, np.empty((6, *times.shape))
     (cos, sin), size = turned(since * (rate.imag / (2 * np.pi))), np.exp(since * rate.real)
@@ -162,7 +167,7 @@ def _refined(
         centre = inner(weights, times)
         spread = np.sqrt(inner(weights, (times - centre) ** 2))
         fit = _regression(
-            series.values, waves(times, rate, centre), background, shape, has_harmonic
+            series.values, _waves(times, rate, centre), background, shape, has_harmonic
         )
         a, change, b = fit.coefficients[::2] - 1j * fit.coefficients[1::2]
         rate = rate + change / a / (np.abs(change / a) * spread / _LONGEST_STEP).clip(1)

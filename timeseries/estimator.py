@@ -86,7 +86,7 @@ def _standardised(series: Binned) -> tuple[Binned, Array, Array]:
 def _peak_angle(fit: Cosinor) -> Array:
     """The phase of the fundamental at which it and its harmonic together are highest."""
     angles = np.linspace(-np.pi / 2, np.pi / 2, 181)
-    harmonic = fit.harmonic * fit.fundamental.conj() ** 2 / np.abs(fit.fundamental) ** 3
+    harmonic = fit.relative_harmonic
     shapes = np.array([np.cos(angles), np.cos(2 * angles), -np.sin(2 * angles)], np.float32)
     weights = np.column_stack([np.ones(len(harmonic)), harmonic.real, harmonic.imag])
     return np.asarray(angles[np.einsum("sk,ka->sa", weights.astype(np.float32), shapes).argmax(1)])
@@ -107,16 +107,20 @@ def _estimates(
     size: Array,
 ) -> Estimates:
     span, own = series.stop - series.start, wandering_of(series, fit, local, width)
-    wanders, every = own.is_seen, np.arange(len(span))
-    frequency = np.where(wanders, own.frequency, fit.rate.imag)
-    damping = np.where(wanders, own.damping, -fit.rate.real)
+    wanders, frequency, damping, every = (
+        own.is_seen,
+        own.frequency,
+        own.damping,
+        np.arange(len(span)),
+    )
     period, widening = 2 * np.pi / frequency, stdtrit(fit.freedom.clip(2), 0.975) / _Z
     loose = wanders * own.diffusion * (stdtrit(own.freedom.clip(2), 0.975) / _Z) ** 2
     unrest = widening * np.sqrt(np.where(wanders, own.unrest[1].clip(1), 1))
 
     half, middle = (damping * span / 2) + 1e-12, series.start + span / 2
-    amplitude = np.where(wanders, own.amplitude, np.abs(fit.fundamental))
-    amplitude *= size * np.exp(damping * (fit.centre - middle)) * np.sinh(half) / half
+    amplitude = (
+        own.amplitude * size * np.exp(damping * (fit.centre - middle)) * np.sinh(half) / half
+    )
     amplitude *= 1 + frequency**2 * inner(series.counts, series.blur) / series.counts.sum(0) / 2
     typical = middle - span / 2 * np.where(np.abs(half) > 1e-3, 1 / np.tanh(half) - 1 / half, 0)
 
@@ -132,12 +136,12 @@ def _estimates(
         series.start
         + (series.times[near, every] + (peak - angle) / frequency - series.start) % period
     )
-    first = np.where(wanders, seen, first)
+    first = np.where(own.is_followed, seen, first)
     nearby = 2 * fit.noise * (fit.scales[every, near] / np.abs(local.amplitude[near, every])) ** 2
     of_phase = np.where(wanders, nearby / period, _variance_at(fit, 1, first)) * widening**2
 
     is_outside = (period < 1 / turns[1]) | (period > 1 / turns[0])
-    is_brief = (fit.at_limit & ~wanders) | (span < FEWEST_CYCLES * 0.9 * period)
+    is_brief = (fit.at_limit & ~own.is_followed) | (span < FEWEST_CYCLES * 0.9 * period)
     stretching = period / frequency
     return Estimates(
         reason=np.select([is_outside, is_brief], [REASONS.index(OUTSIDE), REASONS.index(BRIEF)]),
@@ -182,7 +186,9 @@ def _block(
     into.reason[kept] = np.select([size == 0, failed], reasons, found.reason)
     late = (bins.centres[:, None] - series.times) * fit.rate.imag
     turning = (
-        local.amplitude * local.carrier * (np.exp(1j * late) if np.abs(late).max() > 0.01 else 1)
+        local.free_amplitude
+        * local.carrier
+        * (np.exp(1j * late) if np.abs(late).max() > 0.01 else 1)
     )
     courses.turning[:, kept] = np.where(local.known, turning / np.abs(turning), 0)
     courses.trend[:, kept] = parabola + size * local.trend

@@ -1,7 +1,7 @@
 """The trend of a series, and the amplitude and phase of its rhythm at each time.
 
-Both come from what a cosinor leaves, through a triangular window that reaches one cycle to each
-side. That window passes neither the rhythm nor its harmonics. Arrays are [bin, series].
+Both come from regressions in a triangular window that reaches one cycle to each side. A cosinor
+gives the frequency and a first guess. Arrays are [bin, series].
 """
 
 from typing import NamedTuple
@@ -11,16 +11,17 @@ import numpy as np
 from ..formula.arithmetic import Array
 from ..kernels.compiled import compiled
 from .binning import Binned
-from .cosinor import Cosinor, waves
+from .cosinor import Cosinor, turned
 
-_LOPSIDED = 0.6  # a window whose values lie more in one half of the cycle cannot give a phase
+_LEAST_FULL = 0.15  # of the information on a phase that the values in a window could give
+_MARGIN = 0.5  # cycles
 
 
 class Local(NamedTuple):
     trend: Array
     carrier: Array  # the cosinor's own turning, of size 1
-    envelope: Array  # the cosinor's own size, over that at its centre
     amplitude: Array  # complex: the fundamental is the real part of this times the carrier
+    free_amplitude: Array  # the same, but noisier: it does not lean on the cosinor near the ends
     known: Array  # where there is a value, and the window around it is full enough
 
 
@@ -52,31 +53,70 @@ def _smoothed(lengths: Array, *columns: Array) -> Array:
     return found[:, :bins]
 
 
-def _trend(series: Binned, rest: Array, lengths: Array) -> Array:
-    """A local line, fitted again to what it left, which frees it from the bias of curvature."""
-    t, weights = series.times, series.counts
-    total, first, second = _smoothed(lengths, weights, weights * t, weights * t * t)
-    total = total.clip(1e-3)
-    mean = first / total
-    lever, trend = (t - mean) / (second - mean * first).clip(1e-3), np.zeros_like(rest)
-    for _ in range(2):
-        left = weights * (rest - trend)
-        level, moment = _smoothed(lengths, left, left * t)
-        trend += level / total + lever * (moment - mean * level)
-    return trend
+class _Window:
+    """Regressions around each bin, on a line and on the carrier's cosine and sine."""
+
+    def __init__(self, series: Binned, lengths: Array, cos: Array, sin: Array) -> None:
+        t, w = series.times, series.counts
+        self._series, self._lengths, self._waves = series, lengths, (cos, sin)
+        self._total, first, second = _smoothed(lengths, w, w * t, w * t * t)
+        self._total = self._total.clip(1e-3)
+        self._mean = first / self._total
+        self._spread = (second - self._mean * first).clip(1e-3)
+        self._lines = self._line(w * cos), self._line(w * sin)
+        cc, cs = _smoothed(lengths, w * cos * cos, w * cos * sin)
+        ss = self._total - cc - self._shared(self._lines[1], self._lines[1])
+        cc, cs = cc - self._shared(self._lines[0], self._lines[0]), cs - self._shared(*self._lines)
+        determinant = cc * ss - cs * cs
+        self.is_full = determinant > _LEAST_FULL * self._total**2 / 4
+        self._inverse = np.array([ss, -cs, cc]) * np.where(self.is_full, 1 / determinant, 0)
+
+    def _line(self, weighted: Array) -> tuple[Array, Array]:
+        """The mean and the slope."""
+        level, moment = _smoothed(self._lengths, weighted, weighted * self._series.times)
+        return level / self._total, (moment - self._mean * level) / self._spread
+
+    def _shared(self, a: tuple[Array, Array], b: tuple[Array, Array]) -> Array:
+        """The part of an inner product that lies in the lines."""
+        return np.asarray(a[0] * b[0] * self._total + a[1] * b[1] * self._spread)
+
+    def trend(self, values: Array) -> Array:
+        """A local line, fitted again to what it left, which frees it from the bias of curvature."""
+        found = np.zeros_like(values)
+        for _ in range(2):
+            level, slope = self._line(self._series.counts * (values - found))
+            found += level + slope * (self._series.times - self._mean)
+        return found
+
+    def amplitude(self, values: Array) -> Array:
+        """Beside a local line, so that a trend which is off near an end does not count."""
+        weighted = self._series.counts * values
+        line, sums = self._line(weighted), _smoothed(self._lengths, *(weighted * self._waves))
+        c, s = (own - self._shared(line, each) for own, each in zip(sums, self._lines, strict=True))
+        cc, cs, ss = self._inverse
+        return np.asarray((cc * c + cs * s) - 1j * (cs * c + ss * s))
 
 
 def local_of(series: Binned, fit: Cosinor, width: float) -> Local:
     lengths = np.rint(2 * np.pi / (fit.rate.imag * width)).astype(np.int64)
-    own, a, b = waves(series.times, fit.rate, fit.centre), fit.fundamental, fit.harmonic
-    rest = series.values - (a.real * own[0] - a.imag * own[1] + b.real * own[4] - b.imag * own[5])
-    trend, envelope = _trend(series, rest, lengths), np.hypot(own[0], own[1])
-    weights = series.counts / envelope
-    left = weights * (rest - trend)
-    sums = _smoothed(lengths, series.counts, *(left * own[:2]), *(weights * own[4:]))
-    sums[1:] /= sums[0].clip(1e-3)
-    found, image = 2 * (sums[1] - 1j * sums[2]), sums[3] - 1j * sums[4]
-    lopsided = sums[3] ** 2 + sums[4] ** 2
-    change = (found - image * found.conj()) / (1 - lopsided.clip(None, _LOPSIDED**2))
-    known = (series.counts > 0) & (lopsided < _LOPSIDED**2)
-    return Local(trend, (own[0] + 1j * own[1]) / envelope, envelope, a * envelope + change, known)
+    since, a, present = series.times - fit.centre, fit.fundamental, series.counts > 0
+    cos, sin = np.array(turned(since * (fit.rate.imag / (2 * np.pi))), float)
+    carrier, window = cos + 1j * sin, _Window(series, lengths, cos, sin)
+    # Within part of a cycle from an end, the amplitude is that of a window further in.
+    bins, margin = np.arange(len(since))[:, None], np.rint(_MARGIN * lengths).astype(np.int64)
+    inside = bins.clip(
+        present.argmax(0) + margin, len(since) - 1 - present[::-1].argmax(0) - margin
+    )
+    inside = inside * len(a) + np.arange(len(a))
+
+    def refined(amplitude: Array, *, detrended: bool) -> tuple[Array, Array]:
+        wave = amplitude * carrier
+        rest = series.values - (wave + fit.relative_harmonic * wave**2 / np.abs(wave)).real
+        trend = window.trend(rest) if detrended else np.zeros(1)
+        return amplitude + window.amplitude(rest - trend).take(inside, mode="clip"), trend
+
+    guess = a * np.exp(since * fit.rate.real)
+    cautious, _ = refined(guess, detrended=True)
+    # Near an end a trend copies what the cosinor has wrong, so here it waits for a local amplitude.
+    free, trend = refined(refined(guess, detrended=False)[0], detrended=True)
+    return Local(trend, carrier, cautious, free, present & window.is_full.take(inside, mode="clip"))

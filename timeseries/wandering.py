@@ -15,8 +15,9 @@ from .cosinor import Cosinor
 from .local_phase import Local
 
 _MOST_MODES = 12
-_LOST_CYCLES = 2.2  # whose power the trend and the fit take from each mode, found by simulation
+_LOST_CYCLES = 2.2  # whose power the trend and the fit take from each mode, as simulations show
 _FEWEST_SERIES, _SURE = 8, 2.33  # for a population; and standard errors, for a level of 1%
+_CLEAR = 4  # a local amplitude squared, over its variance, below which the phase may slip
 _SIGNIFICANT = 5.4  # the gain in deviance that a steady phase gives once in a hundred times
 
 
@@ -24,6 +25,7 @@ class Wandering(NamedTuple):
     """For each series."""
 
     is_seen: Array
+    is_followed: Array  # whether its local phases are clear enough to stand for the cosinor
     diffusion: Array  # the variance that the phase gains in a cycle
     freedom: Array  # with which that is known
     span: Array  # of the times at which the rhythm is strong
@@ -95,6 +97,9 @@ def wandering_of(series: Binned, fit: Cosinor, local: Local, width: float) -> Wa
         slope, _, _ = _line(envelope, times, size / (envelope + ~local.known))
         damping = damping - slope.clip(-1 / span, 1 / span) * 1.5
     angle = np.angle(local.amplitude * fit.fundamental.conj())
+    if not local.known.all():  # a phase is held through a gap
+        last = np.maximum.accumulate(np.arange(len(angle))[:, None] * local.known)
+        angle = np.take_along_axis(angle * local.known, last, 0)
     steps = np.diff(angle, axis=0, prepend=0)
     phase = angle - 2 * np.pi * np.rint(steps / (2 * np.pi)).cumsum(0)
     weights = envelope / scales
@@ -112,12 +117,24 @@ def wandering_of(series: Binned, fit: Cosinor, local: Local, width: float) -> Wa
     noise = 2 * fit.noise
     shape = inner(weights, weights) / local.known.sum(0) * (span / (np.pi * numbers)) ** 2
     _, _, gain = _excess(power[0], noise, shape)
-    diffusion, freedom, _ = _excess(power[1], noise, shape)
     # The likelihood ratio is tempered, as a t is against a z, since the noise is itself estimated.
     is_seen = fit.freedom * np.log1p(gain.clip(0) / fit.freedom) > _SIGNIFICANT
-    unrest = np.array([np.where(is_seen, power[1, 0], power[0, 0]), power[2, 0], shape[0]]) / noise
-    frequency, span = fit.rate.imag + slope, np.sqrt(12 * spread)
-    return Wandering(is_seen, diffusion, freedom, span, frequency, damping, amplitude, unrest)
+    blur = 4 * noise * fit.rate.imag / (6 * np.pi)  # the variance of a local amplitude
+    is_drowned = (local.known & (weights**2 < _CLEAR * blur)).sum(0) > local.known.sum(0) / 10
+    is_followed = is_seen & ~is_drowned
+    of_phase = np.where(is_followed, power[1], power[0])
+    diffusion, freedom, _ = _excess(of_phase, noise, shape)
+    return Wandering(
+        is_seen,
+        is_followed,
+        diffusion,
+        freedom,
+        span=np.sqrt(12 * spread),
+        frequency=fit.rate.imag + slope * is_followed,
+        damping=np.where(is_followed, damping, -fit.rate.real),
+        amplitude=np.where(is_followed, amplitude, np.abs(fit.fundamental)),
+        unrest=np.array([of_phase[0], power[2, 0], shape[0]]) / noise,
+    )
 
 
 def variances_from(diffusion: Array, span: Array) -> tuple[Array, Array]:
