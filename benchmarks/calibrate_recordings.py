@@ -63,9 +63,8 @@ def limits(rng, recordings):
             draw(rng, SERIES, days=days, wander=hours / 24**1.5) for _ in range(recordings // 10)
         ]
         table = pd.concat(map(judged, own))
-        print(
-            f"{hours} h, {days} days: found {table.found.mean():.2f}, period {table.period.mean():.3f}"
-        )
+        found, covered = table.found.mean(), table.period.mean()
+        print(f"{hours} h, {days} days: found {found:.2f}, period {covered:.3f}")
     print("\nCalled rhythmic, where all series of a recording are of one kind:")
     shares = []
     for _ in range(recordings // 4):
@@ -80,7 +79,7 @@ def limits(rng, recordings):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=2027)
+    parser.add_argument("--seed", type=int, default=2028)
     parser.add_argument("--recordings", type=int, default=200)
     options = parser.parse_args()
     rng, count = np.random.default_rng(options.seed), options.recordings

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..base import InputError, defaults, flag, warn
+from ..base import InputError, defaults, flag, parsing, warn
 from ..data.recordings.labelled import labelled
 from ..data.recordings.wishes import Wishes
 from ..problem.cautions import respell, warn_of, worst
@@ -69,7 +69,8 @@ def measure(
     wishes = Wishes.of(
         interval, signal=signal, sheet=sheet, time=time, time_unit=time_unit, layout=layout
     )
-    settings = MeasureSettings(split=split, periods=periods, fdr=fdr)
+    given: dict[str, Any] = {"split": split, "periods": periods, "fdr": fdr}
+    settings = MeasureSettings(**given)
     with claim(out, replace=force) as path:
         result = results.load(source, "mc", "measure") if _is_result(source) else None
         for name in wishes.given if result is not None else ():
@@ -81,7 +82,7 @@ def measure(
         elif result is not None:
             recording, usual = result.recording, results.settings_of(result)["periods"]
         else:
-            recording, usual = labelled(source, wishes), defaults.Measure.periods
+            recording, usual = labelled(source, wishes), parsing.bracket(defaults.Measure.periods)
         settings = settings if settings.periods else settings.replace(periods=usual)
         found = measured(recording, settings, path)
         attrs = found.attrs | worst([result.attrs] if result is not None else [])

@@ -23,7 +23,7 @@ def _short(name: object) -> str:
 
 def _spread(places: Array, count: int) -> Array:
     """At most so many, evenly from first to last."""
-    return places[np.unique(np.linspace(0, len(places) - 1, min(count, len(places))).astype(int))]
+    return places.take(np.linspace(0, len(places) - 1, min(count, len(places))).astype(int))
 
 
 def _span(own: xr.Dataset, unit: str) -> str:
@@ -47,7 +47,7 @@ def _traces(result: xr.Dataset) -> Plot:
             known = np.flatnonzero(np.isfinite(own.recording.values))
             times, values = own.time.values[known], own.recording.values[known]
             steps = np.diff(times)
-            gaps = 1 + np.flatnonzero(steps > 1.5 * np.median(steps)) if len(steps) else []
+            gaps = 1 + np.flatnonzero(steps > 1.5 * (np.median(steps) if len(steps) else 0))
             ax.plot(
                 *(np.insert(each, gaps, np.nan) for each in (times, values)),
                 ".-",

@@ -90,9 +90,10 @@ def _elsewhere(
     if found.of_series["rhythmic"][0].mean(-1).max() >= 0.5:
         return []
     sample = values[:, :1, :: -(-values.shape[2] // _SAMPLE)]
+    least = estimator.FEWEST_IN_A_CYCLE * float(np.median(np.diff(times)))
     for power in _OTHER_RANGES:
         low = settings.periods[0] * _RANGE**power if power < 0 else settings.periods[1]
-        own = low / 1.1, low * _RANGE * 1.1
+        own = max(low / 1.1, least), max(low * _RANGE, least) * 1.1
         other = measures_of(times, sample, settings.split, own, settings.fdr, with_trend=False)
         shares, middles = (
             other.of_series["rhythmic"][0].mean(-1),

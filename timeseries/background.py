@@ -24,7 +24,7 @@ _UNKNOWN = 1e5  # the variance of the trend's start, over that of the noise
 # memory; the trend over both noises, at that frequency; and the factor by which all of them fade
 # from the first value to the last.
 _LOW, _HIGH = np.array([[-4, -3.2, -16, -12], [14, 0.5, 14, 12]])[..., None]
-_USUAL, _LEEWAY = np.array([[2, -1.4, -4, 0], [3, 1, 6, 0.7]])[..., None]  # a weak normal prior
+USUAL, _LEEWAY = np.array([[2, -1.4, -4, 0], [3, 1, 6, 0.7]])[..., None]  # a weak normal prior
 _STARTS = np.array([*itertools.product((-1, 2.5, 7), [-1.4], (-9, -3, 2), [0])])[..., None]
 _NUDGE, _LONGEST_STEP = 1e-3, 3
 
@@ -83,7 +83,7 @@ def _filter(
 
 
 def _penalty(shape: Array) -> Array:
-    return np.asarray((((shape - _USUAL) / _LEEWAY) ** 2).sum(0))
+    return np.asarray((((shape - USUAL) / _LEEWAY) ** 2).sum(0))
 
 
 class Estimate(NamedTuple):
@@ -174,7 +174,7 @@ class Background:
             curvature = products(slopes) * (weight / _NUDGE**2)[:, None, None]
             curvature[:, 3, 3] *= 2  # the errors' own curvature, which Gauss leaves out
             curvature += np.diag(_LEEWAY[:, 0] ** -2.0)
-            gradient = inner(slopes, errors) * weight / _NUDGE + (shape - _USUAL) / _LEEWAY**2
+            gradient = inner(slopes, errors) * weight / _NUDGE + (shape - USUAL) / _LEEWAY**2
             covariance = inverse(curvature)
             step = -np.einsum("sjk,ks->js", covariance, gradient)
             step *= reach / (np.abs(step).max(0) / _LONGEST_STEP).clip(1)

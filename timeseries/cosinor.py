@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from ..formula.arithmetic import Array
-from .background import Background, inner, inverse, products
+from .background import USUAL, Background, inner, inverse, products
 from .binning import Binned
 
 FEWEST_CYCLES = 1.9  # two, less an interval at the end
@@ -21,7 +21,7 @@ _NEAR = 0.6, 1.7  # frequencies around the rhythm's, over it
 _OVERSAMPLED = 4  # frequencies of the search for each that can be resolved
 _HARMONIC = 9.2  # the gain in deviance that chance gives a harmonic once in a hundred times
 _FEWEST_IN_A_HARMONIC = 2.5  # bins
-_SUSPECT = 2.5  # times the mean power: a peak that may be a fundamental
+_SUSPECT = 0.7  # times a rhythm's amplitude: a wave that may be its fundamental
 _CLEAR = 20  # evidence that chance gives less than once in a hundred times
 _ROUNDS = 0, 2, 0, 2, 0, 0  # of fitting the background again, after each step of the rhythm
 _LONGEST_STEP = 0.7  # radians, at one standard deviation of the times from their centre
@@ -37,6 +37,7 @@ class Cosinor(NamedTuple):
     centre: Array
     fundamental: Array  # a
     harmonic: Array  # b, or 0 if it may be chance
+    skew: Array  # the variance of the part of b / a that moves the peak, and its square if b is 0
     covariance: Array  # [series, 4, 4], of the real and imaginary parts of log a and the rate
     noise: Array  # the background's spectral density at the rhythm
     scales: Array  # [series, bin]: the background's size, over the one that has that density
@@ -77,22 +78,23 @@ def _periodogram(
     return every[within], np.abs(spectrum) ** 2 / inner(taper, taper)[:, None]
 
 
-def _search(
-    errors: Array, used: Array, width: float, turns: tuple[float, float]
-) -> tuple[Array, Array]:
-    """The rate at the highest peak of the periodogram, of a steady rhythm or of one that fades;
-    and the power at half of its frequency, over the mean power."""
+def _search(errors: Array, used: Array, width: float, turns: tuple[float, float]) -> Array:
+    """The rate at the highest peak of the periodogram, of a steady rhythm or of one that fades."""
     since = width * (np.arange(len(errors))[:, None] - used.argmax(0)).clip(0)
     fading = -(2 / width / used.sum(0)).clip(None, FASTEST_DAMPING / 2)
-    tried, steady = _periodogram(errors, used, width, (turns[0] / 2, turns[1]))
-    _, faded = _periodogram(errors, used * np.exp(fading * since), width, (turns[0] / 2, turns[1]))
-    first, every = tried.searchsorted(turns[0]), np.arange(len(steady))
-    fades, peak = np.divmod(
-        np.hstack([steady[:, first:], faded[:, first:]]).argmax(1), len(tried) - first
-    )
-    found = tried[first + peak]
-    below = steady[every, np.abs(tried - found[:, None] / 2).argmin(1)]
-    return fades * fading + 2j * np.pi * found, below * used.sum(0) / inner(errors, errors)
+    tried, steady = _periodogram(errors, used, width, turns)
+    _, faded = _periodogram(errors, used * np.exp(fading * since), width, turns)
+    fades, peak = np.divmod(np.hstack([steady, faded]).argmax(1), len(tried))
+    return np.asarray(fades * fading + 2j * np.pi * tried[peak])
+
+
+def _at_half(series: Binned, rate: Array) -> Array:
+    """The amplitude at half of the frequency, over that at the whole. A taper keeps trends out."""
+    share = (series.times - series.start) / (series.stop - series.start)
+    tapered = series.values * share * (1 - share)
+    cos, sin = turned(series.times * (rate.imag / (4 * np.pi)))
+    half, whole = inner(tapered, cos + 1j * sin), inner(tapered, (cos + 1j * sin) ** 2)
+    return np.asarray(np.abs(half / whole))
 
 
 class _Start(NamedTuple):
@@ -193,9 +195,12 @@ def _refined(
     evidence *= _BARTLETT * count / (count + 1) / excess.clip(1)
     noise = variance * width * background.spectrum(shape, found)
     covariance = _covariance(fit, a) * variance[:, None, None]
-    b = np.where(of_harmonic > _HARMONIC, b, 0)
-    scales = background.fading(shape).T
-    return Cosinor(rate, centre, a, b, covariance, noise, scales, freedom, evidence, at_limit)
+    skew = has_harmonic * variance * (fit.unscaled[:, 4, 4] + fit.unscaled[:, 5, 5]) / 2
+    skew += (is_chance := of_harmonic <= _HARMONIC) * (b * (np.abs(a) / a) ** 2).imag ** 2
+    rhythm = rate, centre, a, np.where(is_chance, 0, b), skew / np.abs(a) ** 2
+    return Cosinor(
+        *rhythm, covariance, noise, background.fading(shape).T, freedom, evidence, at_limit
+    )
 
 
 def fit_cosinor(series: Binned, width: float, turns: tuple[float, float]) -> Cosinor:
@@ -204,14 +209,15 @@ def fit_cosinor(series: Binned, width: float, turns: tuple[float, float]) -> Cos
     shape, errors = background.fit(series.values, sum(_ROUNDS)).shape, series.values[None].copy()
     determinant = background.whiten(shape, errors)
     without = background.deviance(shape, inner(errors[0], errors[0]), determinant)
-    rate, below = _search(errors[0], background.used, width, turns)
+    rate = _search(errors[0], background.used, width, turns)
     fit = _refined(series, background, width, _Start(rate, shape, without), turns)
 
     # Whitening favours high frequencies, and so may have led to the harmonic of a slower rhythm.
     has_room = rate.imag * (series.stop - series.start) > 4 * np.pi * FEWEST_CYCLES
-    if len(doubted := np.flatnonzero(has_room & (below > _SUSPECT) & (fit.evidence > _HARMONIC))):
+    is_suspect = has_room & (_at_half(series, fit.rate) > _SUSPECT) & (fit.evidence > _HARMONIC)
+    if len(doubted := np.flatnonzero(is_suspect)):
         halved = fit.rate.real + 0.5j * fit.rate.imag
-        start = _Start(halved[doubted], shape[:, doubted], without[doubted])
+        start = _Start(halved[doubted], USUAL + 0 * doubted, without[doubted])
         some, slower = series.some(doubted), (turns[0] / 2, turns[1])
         other = _refined(some, Background(some, width), width, start, slower)
         better = other.evidence > np.minimum(fit.evidence[doubted], _CLEAR)

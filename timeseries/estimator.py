@@ -107,12 +107,7 @@ def _estimates(
     size: Array,
 ) -> Estimates:
     span, own = series.stop - series.start, wandering_of(series, fit, local, width)
-    wanders, frequency, damping, every = (
-        own.is_seen,
-        own.frequency,
-        own.damping,
-        np.arange(len(span)),
-    )
+    wanders, frequency, damping = own.is_seen, own.frequency, own.damping
     period, widening = 2 * np.pi / frequency, stdtrit(fit.freedom.clip(2), 0.975) / _Z
     loose = wanders * own.diffusion * (stdtrit(own.freedom.clip(2), 0.975) / _Z) ** 2
     unrest = widening * np.sqrt(np.where(wanders, own.unrest[1].clip(1), 1))
@@ -125,7 +120,7 @@ def _estimates(
     typical = middle - span / 2 * np.where(np.abs(half) > 1e-3, 1 / np.tanh(half) - 1 / half, 0)
 
     # A phase that wanders is read near the first peak, and any other from the whole series.
-    peak = _peak_angle(fit)
+    peak, every = _peak_angle(fit), np.arange(len(span))
     first = (
         series.start
         + ((peak - np.angle(fit.fundamental)) / frequency + fit.centre - series.start) % period
@@ -138,7 +133,8 @@ def _estimates(
     )
     first = np.where(own.is_followed, seen, first)
     nearby = 2 * fit.noise * (fit.scales[every, near] / np.abs(local.amplitude[near, every])) ** 2
-    of_phase = np.where(wanders, nearby / period, _variance_at(fit, 1, first)) * widening**2
+    of_phase = np.where(wanders, nearby / period, _variance_at(fit, 1, first))
+    of_phase = (of_phase + 4 * fit.skew) * widening**2
 
     is_outside = (period < 1 / turns[1]) | (period > 1 / turns[0])
     is_brief = (fit.at_limit & ~own.is_followed) | (span < FEWEST_CYCLES * 0.9 * period)

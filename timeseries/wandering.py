@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..formula.arithmetic import Array
+from ..kernels.compiled import compiled
 from .background import inner
 from .binning import Binned
 from .cosinor import Cosinor
@@ -18,6 +19,7 @@ _MOST_MODES = 12
 _LOST_CYCLES = 2.2  # whose power the trend and the fit take from each mode, as simulations show
 _FEWEST_SERIES, _SURE = 8, 2.33  # for a population; and standard errors, for a level of 1%
 _CLEAR = 4  # a local amplitude squared, over its variance, below which the phase may slip
+_SLIGHT = 0.03  # radians of wandering, up to which the cosinor is the more exact
 _SIGNIFICANT = 5.4  # the gain in deviance that a steady phase gives once in a hundred times
 
 
@@ -38,7 +40,7 @@ class Wandering(NamedTuple):
 
 
 def shared_diffusion(unrest: Array, counted: Array) -> Array:
-    """Of a population of series, from their unrest[3, ..., series]; or 0 if it may be chance. One
+    """The most that a population's unrest[3, ..., series] allows; or 0 if it may be chance. One
     short series seldom shows its wandering, but many do. Noise that is added disturbs phase and
     amplitude alike, so the amplitudes are a control that needs no model of that noise."""
     phase, amplitude, effect = np.where(counted, unrest, 0)
@@ -47,7 +49,7 @@ def shared_diffusion(unrest: Array, counted: Array) -> Array:
     excess = (phase - control).sum(-1)
     scatter = np.sqrt((((phase - control) ** 2).sum(-1) - excess**2 / count).clip(0))
     is_seen = (count >= _FEWEST_SERIES) & (excess > _SURE * scatter)
-    return np.asarray(np.where(is_seen, excess, 0) / np.where(is_seen, effect.sum(-1), 1))
+    return np.asarray(is_seen * (excess + _SURE * scatter) / np.where(is_seen, effect.sum(-1), 1))
 
 
 def _line(weights: Array, times: Array, values: Array) -> tuple[Array, Array, Array]:
@@ -59,21 +61,48 @@ def _line(weights: Array, times: Array, values: Array) -> tuple[Array, Array, Ar
     return slope, values - inner(weights, values) - slope * since, spread
 
 
+@compiled
+def _project(first: Array, since: Array, weights: Array, columns: Array, into: Array) -> None:
+    """Into[:3, k] go the sums of columns[3, bin, series] times mode k + 2, where `first` is mode 1.
+    Into[3, k] goes the variance that a random walk with unit steps gives such a sum, once a line
+    is taken from it and it is multiplied by the weights."""
+    bins, series = first.shape
+    before, mode = np.ones_like(first), first.copy()
+    total, spread = (weights**2).sum(0), ((weights * since) ** 2).sum(0)
+    for k in range(into.shape[1]):
+        level, slope, walk = np.zeros((3, series))
+        a, b, c, variance = into[0, k], into[1, k], into[2, k], into[3, k]
+        for i in range(bins):
+            for j in range(series):
+                before[i, j], mode[i, j] = mode[i, j], 2 * first[i, j] * mode[i, j] - before[i, j]
+                a[j] += columns[0, i, j] * mode[i, j]
+                b[j] += columns[1, i, j] * mode[i, j]
+                c[j] += columns[2, i, j] * mode[i, j]
+                level[j] += weights[i, j] * mode[i, j]
+                slope[j] += weights[i, j] * mode[i, j] * since[i, j]
+        level, slope = level / total, slope / spread
+        for i in range(bins):
+            for j in range(series):
+                line = weights[i, j] * (level[j] + slope[j] * since[i, j])
+                walk[j] += weights[i, j] * (mode[i, j] - line)
+                variance[j] += walk[j] ** 2
+
+
 def _modes(
-    series: Binned, width: float, known: Array, cycles: Array, *columns: Array
+    series: Binned, width: float, weights: Array, cycles: Array, *columns: Array
 ) -> tuple[Array, Array]:
-    """The numbers k of the modes, and the power[column, k, series] in each, as a spectral density
-    before the window's smoothing. It is NaN for a mode that the window does not pass."""
-    span, found = series.stop - series.start, []
+    """The power[column, k, series] in each mode, as a spectral density before the window's
+    smoothing, or NaN for a mode that the window does not pass; and the power[k, series] that a
+    diffusion of 1 gives a weighted phase."""
+    span, known = series.stop - series.start, weights > 0
     first = np.cos((np.pi * (series.times - series.start) / span).astype(np.float32))
-    before, mode, values = np.ones_like(first), first, np.array(columns) * (known / known.sum(0))
     numbers = np.arange(2, int(np.clip(cycles.max() + 1, 3, 2 + _MOST_MODES)))[:, None]
-    for _ in numbers:
-        before, mode = mode, 2 * first * mode - before
-        found.append(inner(values, mode.astype(float)) ** 2)
+    since = series.times - inner(weights**2, series.times) / inner(weights, weights)
+    sums = np.zeros((4, len(numbers), len(span)))
+    _project(first.astype(float), since, weights, np.array(columns) * known, sums)
     gain = np.where(numbers <= cycles.clip(2), np.sinc(numbers / (2 * cycles.clip(2))) ** 2, np.nan)
-    kept = gain**2 * (1 - _LOST_CYCLES / cycles).clip(0.25)
-    return numbers, np.stack(found, 1) * 2 * width * known.sum(0) / kept
+    kept, density = gain**2 * (1 - _LOST_CYCLES / cycles).clip(0.25), 2 * width / known.sum(0)
+    return sums[:3] ** 2 * density / kept, sums[3] * width * density
 
 
 def _excess(power: Array, noise: Array, shape: Array) -> tuple[Array, Array, Array]:
@@ -104,24 +133,18 @@ def wandering_of(series: Binned, fit: Cosinor, local: Local, width: float) -> Wa
     phase = angle - 2 * np.pi * np.rint(steps / (2 * np.pi)).cumsum(0)
     weights = envelope / scales
     slope, wander, spread = _line(weights**2, times, phase)
-    across = (
-        np.sin(angle.astype(np.float32)) * size / scales
-    )  # linear in the values: it cannot slip
-    numbers, power = _modes(
-        series,
-        width,
-        local.known,
-        span * fit.rate.imag / (2 * np.pi),
-        *(across, wander * weights, (size - envelope) / scales),
-    )
+    # This part of the amplitude is linear in the values, so it cannot slip as a phase can.
+    across = np.sin(angle.astype(np.float32)) * size / scales
+    columns = across, wander * weights, (size - envelope) / scales
+    power, shape = _modes(series, width, weights, span * fit.rate.imag / (2 * np.pi), *columns)
     noise = 2 * fit.noise
-    shape = inner(weights, weights) / local.known.sum(0) * (span / (np.pi * numbers)) ** 2
     _, _, gain = _excess(power[0], noise, shape)
     # The likelihood ratio is tempered, as a t is against a z, since the noise is itself estimated.
     is_seen = fit.freedom * np.log1p(gain.clip(0) / fit.freedom) > _SIGNIFICANT
     blur = 4 * noise * fit.rate.imag / (6 * np.pi)  # the variance of a local amplitude
     is_drowned = (local.known & (weights**2 < _CLEAR * blur)).sum(0) > local.known.sum(0) / 10
-    is_followed = is_seen & ~is_drowned
+    is_slight = inner(weights**2, wander**2) < _SLIGHT**2 * inner(weights, weights)
+    is_followed = is_seen & ~is_drowned & ~is_slight
     of_phase = np.where(is_followed, power[1], power[0])
     diffusion, freedom, _ = _excess(of_phase, noise, shape)
     return Wandering(

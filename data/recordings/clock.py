@@ -61,11 +61,10 @@ def _candidates(table: Columns) -> tuple[list[int], list[int]]:
         is_named = headings.names_series(heading)
         is_first = not (timed or counting or place) and any(table.headings) and not is_named
         is_ramp = len(known) == len(values) and _is_ramp(known)
+        is_frame = is_count and is_whole and (is_rising or (repeats and not is_named))
         if is_time and not is_count and (is_rising or repeats or not timed):
             timed.append(k)
-        elif is_count and is_whole and (is_rising or (repeats and not is_named)):
-            counting.append(k)
-        elif is_ramp and headings.is_counter(known):
+        elif is_frame or (is_ramp and headings.is_counter(known)):
             counting.append(k)
         elif is_ramp and is_leading and (not timed or _is_twin(known, table.values(timed[0]))):
             timed.append(k)

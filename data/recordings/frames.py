@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...base import InputError
+from ...formula.arithmetic import Array
 from ..sources import cells_of_frame
 from .columns import Columns, check_size
 from .files import columns_of_cells
@@ -26,7 +27,7 @@ def _of_array(source: Any, wishes: Wishes) -> Columns:
     try:
         if np.iscomplexobj(source):
             raise TypeError
-        values = np.ma.filled(np.ma.asarray(source, float), np.nan)
+        values: Array = np.ma.filled(np.ma.asarray(source, float), np.nan)
     except (TypeError, ValueError):
         values = np.array(np.nan)
     if values.ndim not in (1, 2) or not values.size:

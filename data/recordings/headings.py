@@ -143,8 +143,8 @@ def labels_in(cells: Sequence[str]) -> Labels | None:
         return None
     if times.kind_of(cells[len(cells) // 2]):
         own = [k for k, cell in enumerate(cells) if times.kind_of(cell)]
-        found = Labels(own, [cells[k] for k in own], [""] * len(own), "time", True)
-        return found if len(own) >= fewest else None
+        labels = Labels(own, [cells[k] for k in own], [""] * len(own), "time", True)
+        return labels if len(own) >= fewest else None
     plain = [_plain(cell) for cell in cells]
     matches = {k: found for k, cell in enumerate(plain) if (found := _label(cell))}
     if len(matches) < fewest:

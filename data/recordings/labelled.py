@@ -47,7 +47,8 @@ def labelled(source: Any, wishes: Wishes) -> xr.DataArray:
     else:
         table = source.transpose("time", ..., missing_dims="ignore").to_pandas()
         found, label = recording_of(table, wishes)
-    coordinates = {"time": ("time", found.times, {"units": units.HOURS}), "series": found.names}
+    coordinates: dict[str, Any] = {"time": ("time", found.times, {"units": units.HOURS})}
+    coordinates["series"] = found.names
     coordinates |= {"group": ("series", found.groups)} if found.groups else {}
     words = " ".join([f"{label} has {summary(found)}", *found.remarks])
     attrs = {"source": label, "read": words}

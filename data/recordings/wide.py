@@ -116,7 +116,8 @@ def _in_order(table: Columns, hours: Array, values: Array) -> tuple[Array, Array
     (times, places), order = np.unique(hours, return_inverse=True), hours.argsort(kind="stable")
     if table.word == "row" and len(times) < len(hours):
         known, sums = np.isfinite(values), np.zeros((2, len(times), values.shape[1]))
-        np.add.at(sums, (slice(None), places), np.array([np.where(known, values, 0), known]))
+        np.add.at(sums[0], places, np.where(known, values, 0))
+        np.add.at(sums[1], places, known)
         words = f"Replicates at one time are averaged, so {len(hours):,} columns give these times."
         return times, sums[0] / np.where(sums[1], sums[1], np.nan), [words]
     if len(times) == len(hours) and (
