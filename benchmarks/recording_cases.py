@@ -56,7 +56,7 @@ def draw(rng, count, *, rhythmic=True, days=None, interval=None, ragged=True, wa
     """Unless `ragged` is off, half of the recordings have uneven times, and half of the series
     lack single values, a block of up to 18 h, or both. `wander` is in cycles per √h."""
     days, interval = days or rng.uniform(3.5, 12), interval or rng.choice([1 / 6, 0.5, 1, 2])
-    times = np.arange(0, 24 * days, interval)
+    times = np.arange(0.0, 24 * days, interval)
     if ragged and rng.random() < 0.5:
         times[1:] += interval * rng.uniform(-0.4, 0.4, len(times) - 1)
     t, period = times[:, None], rng.uniform(20, 28, count)

@@ -18,6 +18,7 @@ from ..timeseries.population import VERDICTS, Measures, measures_of
 _WIDEST = 10  # the longest period that is sought, over the shortest
 _SAMPLE, _OTHER_RANGES = 40, (-1, -2, -3, 1)  # series, and ranges in which they are tried as well
 _RANGE = 2.25  # the width of those
+_NOTABLE, _SURE = 0.05, 1e-3  # a share of the series; and a false discovery rate, for a second look
 
 
 def _splits(value: Any) -> tuple[float, ...]:
@@ -82,6 +83,32 @@ def _untold(found: Measures, ends: Array, periods: tuple[float, float], unit: st
     return words
 
 
+def _sample(values: Array) -> Array:
+    return values[..., :: -(-values.shape[-1] // _SAMPLE)]
+
+
+def _behind_the_start(
+    times: Array, values: Array, found: Measures, settings: MeasureSettings, unit: str
+) -> list[str]:
+    """Words, if series have a sure rhythm only without their first half cycle. A change of medium
+    often leaves a spike there, which is larger than all that follows."""
+    assert settings.periods
+    missed = _sample(~found.of_series["rhythmic"][0, 0])
+    start = float(f"{times[0] + np.sqrt(np.prod(settings.periods)) / 2:.4g}")
+    later = slice(*times.searchsorted([start, [*settings.split, np.inf][0]]))
+    if missed.mean() < _NOTABLE or not len(times[later]):
+        return []
+    sample = _sample(values[later, :1])
+    other = measures_of(times[later], sample, (), settings.periods, _SURE, with_trend=False)
+    if np.mean(other.of_series["rhythmic"][0, 0] & missed) < _NOTABLE:
+        return []
+    splits = ",".join(f"{each:g}" for each in (start, *settings.split))
+    return [
+        f"Some series show a rhythm only after {start:g} {unit}, as if a transient at the start hid "
+        f"it. To measure them without that, give --split {splits}."
+    ]
+
+
 def _elsewhere(
     times: Array, values: Array, found: Measures, settings: MeasureSettings, unit: str
 ) -> list[str]:
@@ -89,7 +116,7 @@ def _elsewhere(
     assert settings.periods
     if found.of_series["rhythmic"][0].mean(-1).max() >= 0.5:
         return []
-    sample = values[:, :1, :: -(-values.shape[2] // _SAMPLE)]
+    sample = _sample(values[:, :1])
     least = estimator.FEWEST_IN_A_CYCLE * float(np.median(np.diff(times)))
     for power in _OTHER_RANGES:
         low = settings.periods[0] * _RANGE**power if power < 0 else settings.periods[1]
@@ -129,7 +156,8 @@ def measured(recording: xr.DataArray, settings: MeasureSettings, out: Path | Non
     assert found.trend is not None
     ends = np.array([times[0], *settings.split, times[-1]])
     doubts = _untold(found, ends, settings.periods, unit)
-    doubts += _elsewhere(times, values, found, settings, unit)
+    for second_look in (_elsewhere, _behind_the_start):
+        doubts += second_look(times, values, found, settings, unit)
 
     of_series = found.of_series | {
         "verdict": np.array(VERDICTS)[found.of_series["verdict"]],

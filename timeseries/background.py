@@ -6,7 +6,9 @@ their exact likelihood at any times. Time is counted in typical cycles, arrays a
 and all series take their steps together.
 """
 
+import functools
 import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ from .binning import Binned
 TREND_TERMS = 3  # level, slope and curvature, which the first values of a series are spent on
 _TURN = 2 * np.pi
 _LANES = 32  # series that the filter holds in vector registers and the nearest cache
+_FACTORS = 8  # precisions that share one logarithm. More might underflow
 _UNKNOWN = 1e5  # the variance of the trend's start, over that of the noise
 
 # A shape is the logarithms of: red over white noise, at one turn a cycle; the red noise's
@@ -31,23 +34,27 @@ _NUDGE, _LONGEST_STEP = 1e-3, 3
 
 @compiled
 def _filter(
-    steps: Array, decays: Array, whites: Array, scales: Array, columns: Array, precisions: Array
+    fixed: Array, decays: Array, gains: Array, scales: Array, columns: Array, logs: Array
 ) -> None:
-    """Replace columns[k, bin, series] by their standardised errors of prediction. `whites` is
-    infinite where there is no value. The state is the level l, slope s, curvature c and red noise
-    r. Its covariances lie in rows of one flat array, which lets the compiler make vectors."""
+    """Replace columns[k, bin, series] by their standardised errors of prediction times `gains`, and
+    add the logarithms of their precisions to `logs`. The state is the level l, slope s, curvature c
+    and red noise r. Its covariances lie in rows of one flat array, which lets the compiler make
+    vectors."""
+    steps, whites, averaged = fixed[0], fixed[1], fixed[2]
     n = _LANES
     for first in range(0, steps.shape[1], n):
         lanes = min(n, steps.shape[1] - first)
-        w, states = np.zeros(20 * n), np.zeros((len(columns), 4 * n))
+        w, states, product = np.zeros(20 * n), np.zeros((len(columns), 4 * n)), np.ones(n)
         for j in range(lanes):
-            w[18 * n + j], w[19 * n + j], start = scales[:, first + j]
+            w[18 * n + j], w[19 * n + j], start = scales[:3, first + j]
             w[j], w[4 * n + j], w[7 * n + j] = start, start * _TURN**2, start * _TURN**4
             w[9 * n + j] = w[18 * n + j]
         for i in range(len(steps)):
             step, decay, white = steps[i, first:], decays[i, first:], whites[i, first:]
+            share, less, gain = averaged[i, first:], scales[3, first:], gains[i, first:]
             for j in range(lanes):
-                w[15 * n + j], w[16 * n + j], w[17 * n + j] = step[j], decay[j], white[j]
+                w[15 * n + j], w[16 * n + j] = step[j], decay[j]
+                w[17 * n + j] = white[j] + share[j] * less[j]
             for j in range(n):
                 ll, ls, lc, lr = w[j], w[n + j], w[2 * n + j], w[3 * n + j]
                 ss, sc, sr = w[4 * n + j], w[5 * n + j], w[6 * n + j]
@@ -69,21 +76,29 @@ def _filter(
                 w[6 * n + j], w[7 * n + j], w[8 * n + j] = sr - ks * kr, cc - kc * kc, cr - kc * kr
                 w[9 * n + j], w[10 * n + j], w[11 * n + j] = rr - kr * kr, kl, ks
                 w[12 * n + j], w[13 * n + j], w[14 * n + j] = kc, kr, root
-            precision = precisions[i, first:]
             for j in range(lanes):
-                precision[j] = w[14 * n + j]
+                product[j] *= w[14 * n + j] if gain[j] else 1
+            if (len(steps) - 1 - i) % _FACTORS == 0:
+                logs[first : first + lanes] += np.log(product[:lanes])
+                product[:] = 1
             for k in range(len(columns)):
                 x, column = states[k], columns[k, i, first:]
                 for j in range(lanes):
                     h, c = w[15 * n + j], x[2 * n + j]
                     level, red = x[j] + h * (x[n + j] + h * c / 2), w[16 * n + j] * x[3 * n + j]
-                    column[j] = e = (column[j] - level - red) * w[14 * n + j]
+                    e = (column[j] - level - red) * w[14 * n + j]
+                    column[j] = e * gain[j]
                     x[j], x[n + j] = level + w[10 * n + j] * e, x[n + j] + h * c + w[11 * n + j] * e
                     x[2 * n + j], x[3 * n + j] = c + w[12 * n + j] * e, red + w[13 * n + j] * e
 
 
 def _penalty(shape: Array) -> Array:
     return np.asarray((((shape - USUAL) / _LEEWAY) ** 2).sum(0))
+
+
+def _remembered(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    of_bytes = functools.lru_cache(2)(lambda key: function(np.frombuffer(key)))
+    return lambda values: of_bytes(values.tobytes())
 
 
 class Estimate(NamedTuple):
@@ -96,13 +111,16 @@ class Background:
 
     def __init__(self, series: Binned, width: float) -> None:
         counts, present = series.counts, series.counts > 0
-        self._steps, self._width = np.diff(series.times, axis=0, prepend=series.times[:1]), width
-        self._whites = np.where(present, counts.sum(0) / present.sum(0) / counts.clip(1), np.inf)
-        self._averaged = (12 * series.blur / width**2).clip(None, 1)
-        self.used = 1.0 * (present & (present.cumsum(0) > TREND_TERMS))
-        self._unused, self.size = 1 - self.used, self.used.sum(0)
+        steps = np.diff(series.times, axis=0, prepend=series.times[:1])
+        whites = np.where(present, counts.sum(0) / present.sum(0) / counts.clip(1), np.inf)
+        self._fixed = np.array([steps, whites, (12 * series.blur / width**2).clip(None, 1)])
+        self.used = used = 1.0 * (present & (present.cumsum(0) > TREND_TERMS))
+        self.size, self._width = used.sum(0), width
         since = series.times - inner(self.used, series.times) / self.size
-        self._progress = since / (series.stop - series.start)
+        self._progress = progress = since / (series.stop - series.start)
+        # Most shapes that are tried share these with the last ones.
+        self._decays = _remembered(lambda memory: np.exp(steps * (-1 / memory)))
+        self._gains = _remembered(lambda fading: used * np.exp(fading * progress))
 
     def fading(self, shape: Array) -> Array:
         """The background's size at each time, over its usual one."""
@@ -119,18 +137,12 @@ class Background:
         red, memory, trend = np.exp(shape[:3])
         variance = red * self._width * (1 + (_TURN * memory) ** 2) / (2 * memory)
         roughness = trend * (1 + red) * self._width * _TURN**6
-        scales = np.array([variance, roughness, _UNKNOWN * (1 + red) * (1 + trend)])
-        precisions = np.empty_like(self._steps)
-        decays = np.exp(self._steps * (-1 / memory))
         # A bin's mean of red noise is like its value at the middle, less some white noise.
-        x = self._width / memory
-        whites = self._averaged * (variance * ((x + np.expm1(-x)) / (np.cosh(x) - 1) - 1))
-        whites += self._whites
-        _filter(self._steps, decays, whites, scales, columns, precisions)
-        columns *= self.used / self.fading(shape) if shape[3].any() else self.used
-        precisions *= self.used
-        precisions += self._unused
-        return np.asarray(-2 * np.log(precisions, out=precisions).sum(0))
+        x, logs = self._width / memory, np.zeros(len(red))
+        less = variance * ((x + np.expm1(-x)) / (np.cosh(x) - 1) - 1)
+        scales = np.array([variance, roughness, _UNKNOWN * (1 + red) * (1 + trend), less])
+        _filter(self._fixed, self._decays(memory), self._gains(shape[3]), scales, columns, logs)
+        return -2 * logs
 
     def deviance(self, shape: Array, squares: Array, determinant: Array) -> Array:
         """−2 log of likelihood and prior, but for a constant, from the sum of whitened squares."""

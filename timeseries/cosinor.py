@@ -22,7 +22,7 @@ _OVERSAMPLED = 4  # frequencies of the search for each that can be resolved
 _HARMONIC = 9.2  # the gain in deviance that chance gives a harmonic once in a hundred times
 _FEWEST_IN_A_HARMONIC = 2.5  # bins
 _SUSPECT = 0.7  # times a rhythm's amplitude: a wave that may be its fundamental
-_CLEAR = 20  # evidence that chance gives less than once in a hundred times
+CLEAR = 20  # evidence that chance gives less than once in a hundred times
 _ROUNDS = 0, 2, 0, 2, 0, 0  # of fitting the background again, after each step of the rhythm
 _LONGEST_STEP = 0.7  # radians, at one standard deviation of the times from their centre
 # A background that is fitted to few cycles makes the evidence larger than its χ² law says. This
@@ -220,7 +220,7 @@ def fit_cosinor(series: Binned, width: float, turns: tuple[float, float]) -> Cos
         start = _Start(halved[doubted], USUAL + 0 * doubted, without[doubted])
         some, slower = series.some(doubted), (turns[0] / 2, turns[1])
         other = _refined(some, Background(some, width), width, start, slower)
-        better = other.evidence > np.minimum(fit.evidence[doubted], _CLEAR)
+        better = other.evidence > np.minimum(fit.evidence[doubted], CLEAR)
         better &= (np.abs(other.fundamental) > np.abs(other.harmonic)) & (other.harmonic != 0)
         for own, new in zip(fit, other, strict=True):
             own[doubted[better]] = new[better]

@@ -11,7 +11,7 @@ import numpy as np
 from ..formula.arithmetic import Array
 from ..kernels.compiled import compiled
 from .binning import Binned
-from .cosinor import Cosinor, turned
+from .cosinor import CLEAR, Cosinor, turned
 
 _LEAST_FULL = 0.15  # of the information on a phase that the values in a window could give
 _MARGIN = 0.5  # cycles
@@ -119,4 +119,6 @@ def local_of(series: Binned, fit: Cosinor, width: float) -> Local:
     cautious, _ = refined(guess, detrended=True)
     # Near an end a trend copies what the cosinor has wrong, so here it waits for a local amplitude.
     free, trend = refined(refined(guess, detrended=False)[0], detrended=True)
+    if (is_doubtful := fit.at_limit | ~(fit.evidence > CLEAR)).any():
+        trend = np.where(is_doubtful, window.trend(series.values), trend)
     return Local(trend, carrier, cautious, free, present & window.is_full.take(inside, mode="clip"))

@@ -108,6 +108,20 @@ def test_a_rhythm_outside_the_range_is_pointed_to(period):
     assert found.median_period.item() == pytest.approx(period, rel=0.01)
 
 
+def test_a_spike_at_the_start_that_hides_the_rhythms_is_pointed_to():
+    values = waves() + 300 * np.exp(-HOURS / 1.2)[:, None] * np.cos(HOURS / 2)[:, None]
+    with pytest.warns(AccuracyWarning, match=r"transient at the start.*split=\[12, 100"):
+        assert not mfclock.measure(values, 1, split=100).rhythmic.any()
+    with pytest.warns(AccuracyWarning, match="From 0 to 12 h, mfclock cannot tell"):
+        assert mfclock.measure(values, 1, split=12).rhythmic[1].all()
+
+
+def test_the_trend_of_a_series_without_a_rhythm_stays_with_its_values():
+    rng = np.random.default_rng(0)
+    values = 4000 * np.exp(-HOURS[:, None] / rng.uniform(1, 5, 30)) + rng.normal(0, 1, (120, 30))
+    assert np.abs(mfclock.measure(values, 1).trend).max() < 4000
+
+
 @pytest.mark.filterwarnings("ignore:From 0 to")
 @pytest.mark.parametrize(
     "values",

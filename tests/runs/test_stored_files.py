@@ -26,7 +26,7 @@ versions = pytest.mark.parametrize(
 @pytest.mark.filterwarnings("ignore:`cells` cannot resolve")
 @pytest.mark.filterwarnings("ignore:The means may be off by")
 def test_info_export_plot_and_rerun_work_on_every_kind(folder, kind, cli):
-    if (folder.name, kind) in {("format-1", "ode"), ("format-1", "prc"), ("format-2", "prc")}:
+    if int(folder.name[-1]) < {"ode": 2, "prc": 3, "measure": 3}.get(kind, 1):
         pytest.skip("it had no such kind")
     shutil.copy(folder / f"{kind}.nc", "old.nc")
     raw = xr.load_dataset("old.nc")

@@ -40,6 +40,8 @@ with contextlib.chdir(folder):
     )
     mfclock.hopf(out="hopf.nc", vary="alpha=1.5:2.2", D=0.025, K=0.6, cells=16, tol=0.2)
     mfclock.prc(out="prc.nc", model="poincare", pulse="light=0.2", phases=4)
+    recording = mfclock.read_recording(folder.parents[2] / "examples/recording.csv")
+    mfclock.measure(recording[:180:2, 45:49], split=90, out="measure.nc")
     timed = {"pulses": "0.2..0.3/0.5:K=0", "inputs": {"light": ([0, 0.4], [0.1, 0])}}
     halving = {"halve": {"when": "x > 1.05", "set": {"x": "x / 2"}, "at_start": False}}
     model = mfclock.Model(base="poincare", events=halving)
