@@ -79,7 +79,7 @@ def limits(rng, recordings):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=2028)
+    parser.add_argument("--seed", type=int, default=2029)
     parser.add_argument("--recordings", type=int, default=200)
     options = parser.parse_args()
     rng, count = np.random.default_rng(options.seed), options.recordings

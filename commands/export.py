@@ -12,7 +12,7 @@ from ..reporting.tables import writer_for
 from ..reporting.view import tidy
 from ..runs import results
 from ..runs.atomic import write_bytes
-from ..runs.output import PathLike, claim
+from ..runs.output import PathLike, claim, spare
 
 
 def _main_variable(result: xr.Dataset) -> str:
@@ -71,6 +71,8 @@ def export(
             if result.attrs["kind"] == "mc":
                 _require_part_of(result, variable)
             raise unknown("--variable", variable, map(str, result.data_vars))
+    if result.attrs["kind"] == "measure":
+        spare(out, result.attrs["source"])
     with claim(out, replace=force, table=True) as path:
         table = tidy(result[names])
         if path:

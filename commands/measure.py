@@ -13,7 +13,7 @@ from ..problem.cautions import respell, warn_of, worst
 from ..rhythms.paths import paths_of
 from ..rhythms.recorded import MeasureSettings, measured
 from ..runs import results
-from ..runs.output import PathLike, claim
+from ..runs.output import PathLike, claim, spare
 
 
 def _is_result(source: Any) -> bool:
@@ -71,6 +71,7 @@ def measure(
     )
     given: dict[str, Any] = {"split": split, "periods": periods, "fdr": fdr}
     settings = MeasureSettings(**given)
+    spare(out, None if _is_result(source) else source)
     with claim(out, replace=force) as path:
         result = results.load(source, "mc", "measure") if _is_result(source) else None
         for name in wishes.given if result is not None else ():

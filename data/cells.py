@@ -71,7 +71,9 @@ class Cells:
         """A spreadsheet's error in the first cell of a row looks like a comment."""
         for line, text in self.comments.items():
             if re.match(r"#[A-Z/0]+[!?]", text):
-                raise InputError(f"{self.at(line)} is {text!r:.40}. Mend its first cell")
+                raise InputError(
+                    f"{self.at(line)} is {text!r:.40}. Write its time or its name in the first cell"
+                )
 
     def text_of(self, row: Row) -> str:
         """Its first line, as it was written."""

@@ -5,7 +5,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from ..base import InputError, unknown
+from ..base import InputError, unknown, warn
 from ..formula.arithmetic import Array
 from . import layout, names, times
 from .numbers import is_number
@@ -125,6 +125,8 @@ def series_in(table: Table, name: str, time: str | None, column: str | None) -> 
     if is_clock:
         columns = zip(*map(names.texts, records.names), strict=True)
         moments = times.moments_of([" ".join(cells) for cells in columns], refuse)
+        if doubt := times.summer_time_in(moments):
+            warn(doubt)
     when, values = moments.hours if moments else records.numbers[:, 1], records.numbers[:, 0]
     for place in np.flatnonzero(~np.isfinite(when))[:1]:
         refuse(int(place), "Give each row its time")

@@ -8,6 +8,7 @@ from typing import Any
 from ..base import InputError, limits, unknown
 
 _OLD_EXCEL = bytes.fromhex("d0cf11e0a1b11ae1")
+_DAY_0 = datetime.datetime(1899, 12, 31)  # a duration of over a day may come as a date soon after
 _WORKBOOKS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -26,6 +27,8 @@ def is_workbook(raw: bytes) -> bool:
 def _text(value: Any) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e18:
         return str(int(value))
+    if isinstance(value, datetime.date) and value.year == _DAY_0.year + 1 and value.month < 3:
+        value = datetime.datetime.fromisoformat(value.isoformat()) - _DAY_0
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:02g}"

@@ -150,5 +150,7 @@ class Table:
         except InputError as error:
             raise InputError(f"{self.cells.at(row.line)}: {error}") from None
         if math.isnan(value):
-            self.refuse(row.line, k, "Write a plain number there, without a unit or a sign like %")
+            remedy = "Write a plain number there, without a unit or a sign like %"
+            has_digits = any(map(str.isdecimal, row.cell(k)))
+            self.refuse(row.line, k, remedy + ", or empty it if it is a gap" * (not has_digits))
         return value

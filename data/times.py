@@ -18,7 +18,8 @@ _CLOCK = (
 )
 _DATE = r"\d{1,4}(?P<sign>[-/.])\d\d?(?P=sign)\d{1,4}|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}"
 _DATE += r"|[a-z]{3,9} \d\d?,? \d{4}"
-_MOMENT = re.compile(rf"(?i)(?:(?P<date>{_DATE})|(?P<days>\d+) days?)?(?:,? *T?{_CLOCK})?")
+_DAYS = r"(?P<days>\d+)(?: days?|\.(?=\d\d:\d\d:))"  # as pandas and .NET write a duration
+_MOMENT = re.compile(rf"(?i)(?:(?P<date>{_DATE})|{_DAYS})?(?:,? *T?{_CLOCK})?")
 _MONTHS = [
     *("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"),
 ]
@@ -29,11 +30,12 @@ Refusal = Callable[[int, str], NoReturn]  # of the cell at a place, with the rem
 
 class Moments(NamedTuple):
     """`hours` count from the first moment, unless they are durations. `first` is that moment in
-    hours since the year 1, if it has a date."""
+    hours since the year 1, if it has a date. Otherwise `of_day` is its hour."""
 
     hours: Array
     first: float | None
     are_durations: bool
+    of_day: float | None = None
 
 
 def kind_of(cell: str) -> str:
@@ -116,7 +118,8 @@ def moments_of(cells: Sequence[str], refuse: Refusal) -> Moments:
     matches = [_MOMENT.fullmatch(cell) if cell else None for cell in cells]
     for place, found in enumerate(matches):
         if not (found and matches[0]) or bool(found["date"]) != bool(matches[0]["date"]):
-            refuse(place, "Write all times alike, as 14:30 or as 2026-03-14 14:30")
+            other = "" if found else ". If another table begins there, give it a file of its own"
+            refuse(place, f"Write all times alike, as 14:30 or as 2026-03-14 14:30{other}")
     found_all = [found for found in matches if found]
     seconds = np.array([*map(_clock, found_all)])
     if found_all[0]["date"]:
@@ -127,4 +130,24 @@ def moments_of(cells: Sequence[str], refuse: Refusal) -> Moments:
         return Moments(seconds / 3600, None, True)
     for place in np.flatnonzero((steps < 0) & (steps + 86400 > 3600 * _LONGEST_NIGHT))[:1]:
         refuse(int(place), "That is before the row above it. Sort the rows, or add their dates")
-    return Moments((seconds + 86400 * (steps < 0).cumsum() - seconds[0]) / 3600, None, False)
+    hours = (seconds + 86400 * (steps < 0).cumsum() - seconds[0]) / 3600
+    return Moments(hours, None, False, seconds[0] / 3600)
+
+
+def summer_time_in(moments: Moments) -> str:
+    """Words, if even times skip one hour early on a Sunday in spring, as local clocks do."""
+    hours = np.unique(moments.hours)
+    if moments.first is None or len(steps := np.diff(hours)) < 3:
+        return ""
+    extra = steps - (usual := np.median(steps))
+    for place in (
+        np.flatnonzero(np.abs(extra - 1) < 0.02) if np.mean(np.abs(extra) < 0.02) > 0.9 else ()
+    ):
+        day, hour = divmod(moments.first + hours[place + 1] - 1, 24)
+        date = datetime.date.fromordinal(int(day))
+        if date.weekday() == 6 and date.month in (3, 4, 9, 10) and 0.99 < hour < 2.01 + usual:
+            return (
+                f"The times skip an hour in the night to {date}, as when summer time begins. If "
+                "the clock was put forward, all later times are wrong by 1 h. Give elapsed times."
+            )
+    return ""

@@ -11,10 +11,11 @@ from ..problem.cautions import cautions
 from ..runs import results
 from ..timeseries.population import CANNOT_TELL, median, typical_period
 from .drawing import unit_of
-from .recording_plots import recording_plots
+from .recording_plots import recording_plots, stretch_of
 from .view import View
 
 _MOST_GROUPS, _MOST_TOLD = 24, 4  # that get rows of the table; and stretches that get sentences
+_MOSTLY = 0.9  # of the times of a stretch
 _OF_STRETCHES = "median_period", "median_period_error", "period_spread", "mean_synchrony"
 
 
@@ -68,6 +69,8 @@ def _words(own: xr.Dataset, unit: str, several: bool) -> str:
             chance = np.sqrt(np.pi / 4 / found)
             words += f" and a mean synchrony of {synchrony:.2f} (random phases give {chance:.2f})"
         words += "."
+        if found > 1 and (share := float(own.synchrony_known)) < _MOSTLY:
+            words += f" For {1 - share:.0%} of the time, too few have a clear phase for synchrony."
         if untold:
             names, counts = np.unique(
                 own.reason.values[own.verdict == CANNOT_TELL], return_counts=True
@@ -94,8 +97,17 @@ def view(result: xr.Dataset) -> View:
         else []
     )
     told = range(count) if count <= _MOST_TOLD else ()
-    words += [_words(first.drop_dims("time").isel(stretch=k), unit, count > 1) for k in told]
+    for k in told:
+        known = first.synchrony.notnull().values[stretch_of(first) == k]
+        own = (
+            first.drop_dims("time")
+            .isel(stretch=k)
+            .assign(synchrony_known=known.sum() / max(len(known), 1))
+        )
+        words.append(_words(own, unit, count > 1))
     words += [f"The table has a row for each of the {count} stretches."] * (not told)
+    if spikes := int(first.spikes.sum()):
+        words.append(f"Left out as lone spikes: {spikes:,} of the values.")
     if not settings["split"] and "changes" in result.recording.attrs:
         times = ",".join(f"{each:g}" for each in np.atleast_1d(result.recording.changes))
         words.append(

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..formula.arithmetic import Array
+from ..timeseries.estimator import CONSTANT, SHORT, SPARSE
 from ..timeseries.population import median
 from .drawing import GREY, INK, colour, literal, other, time_label, unit_of
 from .protocol_marks import Marks, marked
@@ -30,7 +31,7 @@ def _span(own: xr.Dataset, unit: str) -> str:
     return literal(f"{float(own.stretch):.4g} to {float(own.stretch_stop):.4g} {unit}")
 
 
-def _stretch_of(result: xr.Dataset) -> Array:
+def stretch_of(result: xr.Dataset) -> Array:
     """Of each time."""
     return np.asarray(result.stretch.values.searchsorted(result.time.values, "right") - 1)
 
@@ -39,7 +40,7 @@ def _traces(result: xr.Dataset) -> Plot:
     """From the surest rhythm to the least sure."""
     order = np.nan_to_num(result.q_value.values, nan=2).min(0).argsort(kind="stable")
     shown = result.isel(series=_spread(order, _TRACES))
-    data, stretch = shown[["recording", "trend"]].reset_coords(drop=True), _stretch_of(result)
+    data, stretch = shown[["recording", "trend"]].reset_coords(drop=True), stretch_of(result)
 
     def draw(axes: list[Any]) -> None:
         for k, ax in enumerate(axes):
@@ -82,7 +83,9 @@ def _raster(result: xr.Dataset) -> Plot:
     shown = result[["recording", "trend"]].isel(series=_spread(lag.argsort(), _IN_A_RASTER))
     rest = (shown.recording - shown.trend).reset_coords(drop=True)
     rest /= np.sqrt((rest**2).sum("time") / rest.count("time").clip(1)).where(lambda each: each > 0)
-    if (each := -(-rest.sizes["time"] // _MOST_TIMES)) > 1:
+    # Channels that were read in turn have no time in common.
+    turns = round(rest.sizes["time"] / max(int(rest.count("time").max()), 1))
+    if (each := max(-(-rest.sizes["time"] // _MOST_TIMES), min(turns, rest.sizes["series"]))) > 1:
         rest = rest.coarsen(time=each, boundary="trim").mean()
 
     def draw(axes: list[Any]) -> None:
@@ -134,8 +137,9 @@ def _rayleigh(shown: xr.Dataset, unit: str) -> Plot:
             ax.set_axis_off()
 
     caption = (
-        "A Rayleigh plot of the rhythmic series in the middle of each stretch. Each dot is a "
-        "series, and their mean phase is at the top. The length of the line is their synchrony R."
+        "A Rayleigh plot of the rhythmic series, as near the middle of each stretch as their "
+        "phases are clear. Each dot is a series, and their mean phase is at the top. The length of "
+        "the line is their synchrony R."
     )
     return Plot("rayleigh", caption, draw, shown.middle_phase, shown.sizes["stretch"])
 
@@ -153,6 +157,8 @@ def _periods(shown: xr.Dataset, unit: str) -> Plot:
             periods, look = own.period.values, {"color": other(k), "ax": ax}
             if 0 < len(groups) <= _MOST_GROUPS:
                 rows = np.array([groups.index(each) for each in own.group.values.tolist()])
+                middles = [median(periods[rows == row]) for row in range(len(groups))]
+                ax.plot(middles, range(len(groups)), "|", color=INK, ms=14)
                 rows = rows + np.random.default_rng(0).uniform(-0.2, 0.2, len(rows))
                 seaborn.scatterplot(x=periods, y=rows, s=14, alpha=0.7, linewidth=0, **look)
                 ax.set_yticks(range(len(groups)), [*map(_short, groups)])
@@ -161,16 +167,16 @@ def _periods(shown: xr.Dataset, unit: str) -> Plot:
                 seaborn.histplot(x=periods, bins=30, binrange=(low - margin, high + margin), **look)
                 ax.set_ylabel("series")
                 ax.locator_params("y", integer=True)
-            ax.axvline(median(periods), color=INK, lw=1)
+                ax.axvline(median(periods), color=INK, lw=1)
             ax.set(xlabel=literal(f"period ({unit})"), xlim=(low - margin, high + margin))
             ax.set_title(_span(own, unit), fontsize="medium")
 
-    caption = "The periods of the rhythmic series. The line is their median."
+    caption = "The periods of the rhythmic series. A line marks each median."
     return Plot("periods", caption, draw, shown[["period", "period_error"]], shown.sizes["stretch"])
 
 
 def _synchrony(result: xr.Dataset) -> Plot:
-    data, stretch = result[["synchrony", "synchrony_series"]], _stretch_of(result)
+    data, stretch = result[["synchrony", "synchrony_series"]], stretch_of(result)
 
     def draw(axes: list[Any]) -> None:
         for k in np.unique(stretch):
@@ -191,7 +197,7 @@ def _synchrony(result: xr.Dataset) -> Plot:
 def recording_plots(result: xr.Dataset, splits: Sequence[float]) -> list[Plot]:
     """Of one run. A figure that would be empty is left out."""
     plots, unit = [_traces(result)], unit_of(result)
-    if np.isin(result.reason, ("too short", "too sparse", "constant"), invert=True).any():
+    if np.isin(result.reason, (SHORT, SPARSE, CONSTANT), invert=True).any():
         plots.append(_raster(result))
     if len(kept := np.flatnonzero(result.rhythmic.any("series"))[:_MOST_PANELS]):
         shown = result.drop_dims("time").isel(stretch=kept)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pydantic import BeforeValidator
 
@@ -104,9 +105,31 @@ def _behind_the_start(
         return []
     splits = ",".join(f"{each:g}" for each in (start, *settings.split))
     return [
-        f"Some series show a rhythm only after {start:g} {unit}, as if a transient at the start hid "
-        f"it. To measure them without that, give --split {splits}."
+        f"Some series show a rhythm only after {start:g} {unit}, as if a transient at the start "
+        f"hid it. To measure them without that, give --split {splits}."
     ]
+
+
+def _jumps(
+    times: Array, values: Array, found: Measures, settings: MeasureSettings, unit: str
+) -> list[str]:
+    """Words, if many series that could not be judged jump at one time, well after the start."""
+    assert settings.periods
+    words, places = [], [0, *times.searchsorted(settings.split), len(times)]
+    for k, (start, stop) in enumerate(itertools.pairwise(places)):
+        jumping = found.of_series["reason"][0, k] == estimator.REASONS.index(estimator.JUMP)
+        if jumping.mean() < _NOTABLE:
+            continue
+        sample = pd.DataFrame(values[start:stop, 0, _sample(np.flatnonzero(jumping))])
+        when = np.sort(times[start:][sample.ffill().diff().abs().idxmax()])
+        usual = when[len(when) // 2]
+        if np.mean(when == usual) > 0.5 and usual > times[0] + settings.periods[0] / 2:
+            splits = ",".join(f"{each:.10g}" for each in sorted({usual, *settings.split}))
+            words.append(
+                f"Some series jump at {usual:.5g} {unit}, which can hide a rhythm. To measure "
+                f"them before and after that, give --split {splits}."
+            )
+    return words
 
 
 def _elsewhere(
@@ -156,7 +179,7 @@ def measured(recording: xr.DataArray, settings: MeasureSettings, out: Path | Non
     assert found.trend is not None
     ends = np.array([times[0], *settings.split, times[-1]])
     doubts = _untold(found, ends, settings.periods, unit)
-    for second_look in (_elsewhere, _behind_the_start):
+    for second_look in (_elsewhere, _behind_the_start, _jumps):
         doubts += second_look(times, values, found, settings, unit)
 
     of_series = found.of_series | {

@@ -36,6 +36,14 @@ def refuse_existing(path: Path) -> None:
         raise InputError(f"{path} exists. Add --force to replace it, or choose another --out.")
 
 
+def spare(out: PathLike | None, recording: object) -> None:
+    """Refuse to replace a file that has the name of a recording, even with --force."""
+    files = recording if isinstance(recording, list | tuple) else [recording]
+    names = {Path(each).name for each in files if isinstance(each, PathLike)}
+    if out is not None and Path(out).name in names and Path(out).expanduser().exists():
+        raise InputError(f"{out} is the recording, which is never replaced. Give another --out.")
+
+
 def _hold(lock: Path) -> filelock.BaseFileLock:
     """Where a mount has no locks, a lease serves: its holder renews it, and a killed one's ends."""
     try:

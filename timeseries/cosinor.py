@@ -225,12 +225,3 @@ def fit_cosinor(series: Binned, width: float, turns: tuple[float, float]) -> Cos
         for own, new in zip(fit, other, strict=True):
             own[doubted[better]] = new[better]
     return fit
-
-
-def chance_of(evidence: Array, span: Array, turns: tuple[float, float]) -> Array:
-    """That a background alone gives so much evidence at some frequency and damping. This is the
-    expected Euler characteristic of a χ² field over those two (Worsley 1994)."""
-    length, evidence = 2 * np.pi * (turns[1] - turns[0]) * span, evidence.clip(1)
-    edges = (2 + length / np.sqrt(12)) * np.sqrt(evidence / (2 * np.pi))
-    area = length / 2 * (evidence - 1) / (2 * np.pi)
-    return np.asarray((np.exp(-evidence / 2) * (1 + edges + area)).clip(None, 1))

@@ -9,16 +9,18 @@ from scipy.special import stdtrit
 
 from ..base.threads import in_order
 from ..formula.arithmetic import Array
+from .artefacts import has_jump, without_spikes
 from .background import inner, inverse, products
 from .binning import Binned, Bins, binned
-from .cosinor import FEWEST_CYCLES, Cosinor, chance_of, fit_cosinor
+from .cosinor import FEWEST_CYCLES, Cosinor, fit_cosinor
 from .local_phase import Local, local_of
+from .significance import chance_of, chance_of_band
 from .wandering import variances_from, wandering_of
 
 # What keeps a series from being tested, or its rhythm from being trusted.
 SHORT, SPARSE, CONSTANT = "too short", "too sparse", "constant"
-OUTSIDE, BRIEF = "period out of range", "too few clear cycles"
-REASONS = "", SHORT, SPARSE, CONSTANT, OUTSIDE, BRIEF
+OUTSIDE, BRIEF, JUMP = "period out of range", "too few clear cycles", "a sudden jump"
+REASONS = "", SHORT, SPARSE, CONSTANT, OUTSIDE, BRIEF, JUMP
 
 FEWEST_BINS = 16  # the trend, the rhythm and the background have 14 parameters
 FEWEST_IN_A_CYCLE = 4  # values in the shortest period
@@ -34,6 +36,8 @@ class Estimates(NamedTuple):
     is half of the width that holds the truth 95% of the time."""
 
     reason: Array  # a place in REASONS
+    spikes: Array  # the number of values that were left out
+    jumps: Array  # 1 or 0
     p_value: Array
     period: Array
     period_error: Array
@@ -141,7 +145,11 @@ def _estimates(
     stretching = period / frequency
     return Estimates(
         reason=np.select([is_outside, is_brief], [REASONS.index(OUTSIDE), REASONS.index(BRIEF)]),
-        p_value=chance_of(fit.evidence, span, turns),
+        spikes=0 * span,
+        jumps=1.0 * has_jump(series),
+        p_value=np.fmin(
+            chance_of(fit.evidence, span, turns), chance_of_band(series, fit, width, turns)
+        ),
         period=period,
         period_error=stretching
         * np.sqrt(fit.covariance[:, 3, 3] * widening**2 + variances_from(loose, own.span)[0]),
@@ -167,6 +175,7 @@ def _block(
     into: Estimates,
     courses: Courses,
 ) -> None:
+    values, into.spikes[:] = without_spikes(values)
     series = binned(times, values, bins)
     into.reason[:] = _reasons(series, bins, turns)
     if not len(kept := np.flatnonzero(into.reason == 0)):
@@ -176,7 +185,7 @@ def _block(
     local = local_of(series, fit, bins.width)
     found = _estimates(series, fit, local, bins.width, turns, size)
     failed = ~np.isfinite(found).all(0)
-    for own, new in zip(into[1:], found[1:], strict=True):
+    for own, new in zip(into[2:], found[2:], strict=True):
         own[kept] = np.where(failed | (size == 0), np.nan, new)
     reasons = REASONS.index(CONSTANT), REASONS.index(SPARSE)
     into.reason[kept] = np.select([size == 0, failed], reasons, found.reason)
@@ -186,7 +195,9 @@ def _block(
         * local.carrier
         * (np.exp(1j * late) if np.abs(late).max() > 0.01 else 1)
     )
-    courses.turning[:, kept] = np.where(local.known, turning / np.abs(turning), 0)
+    courses.turning[:, kept] = np.where(
+        local.known & (np.abs(turning) > local.least), turning / np.abs(turning), 0
+    )
     courses.trend[:, kept] = parabola + size * local.trend
 
 

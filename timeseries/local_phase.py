@@ -10,11 +10,13 @@ import numpy as np
 
 from ..formula.arithmetic import Array
 from ..kernels.compiled import compiled
+from .background import inner
 from .binning import Binned
 from .cosinor import CLEAR, Cosinor, turned
 
 _LEAST_FULL = 0.15  # of the information on a phase that the values in a window could give
 _MARGIN = 0.5  # cycles
+_LEAST_CLEAR = 4  # a local amplitude squared, over its variance, below which noise sets its phase
 
 
 class Local(NamedTuple):
@@ -23,6 +25,7 @@ class Local(NamedTuple):
     amplitude: Array  # complex: the fundamental is the real part of this times the carrier
     free_amplitude: Array  # the same, but noisier: it does not lean on the cosinor near the ends
     known: Array  # where there is a value, and the window around it is full enough
+    least: Array  # the amplitude that stands clear of the noise
 
 
 @compiled
@@ -80,6 +83,9 @@ class _Window:
         """The part of an inner product that lies in the lines."""
         return np.asarray(a[0] * b[0] * self._total + a[1] * b[1] * self._spread)
 
+    def mean(self, values: Array) -> Array:
+        return np.asarray(_smoothed(self._lengths, self._series.counts * values)[0] / self._total)
+
     def trend(self, values: Array) -> Array:
         """A local line, fitted again to what it left, which frees it from the bias of curvature."""
         found = np.zeros_like(values)
@@ -109,9 +115,14 @@ def local_of(series: Binned, fit: Cosinor, width: float) -> Local:
     )
     inside = inside * len(a) + np.arange(len(a))
 
-    def refined(amplitude: Array, *, detrended: bool) -> tuple[Array, Array]:
+    def less_rhythm(amplitude: Array) -> Array:
         wave = amplitude * carrier
-        rest = series.values - (wave + fit.relative_harmonic * wave**2 / np.abs(wave)).real
+        return np.asarray(
+            series.values - (wave + fit.relative_harmonic * wave**2 / np.abs(wave)).real
+        )
+
+    def refined(amplitude: Array, *, detrended: bool) -> tuple[Array, Array]:
+        rest = less_rhythm(amplitude)
         trend = window.trend(rest) if detrended else np.zeros(1)
         return amplitude + window.amplitude(rest - trend).take(inside, mode="clip"), trend
 
@@ -119,6 +130,12 @@ def local_of(series: Binned, fit: Cosinor, width: float) -> Local:
     cautious, _ = refined(guess, detrended=True)
     # Near an end a trend copies what the cosinor has wrong, so here it waits for a local amplitude.
     free, trend = refined(refined(guess, detrended=False)[0], detrended=True)
-    if (is_doubtful := fit.at_limit | ~(fit.evidence > CLEAR)).any():
-        trend = np.where(is_doubtful, window.trend(series.values), trend)
-    return Local(trend, carrier, cautious, free, present & window.is_full.take(inside, mode="clip"))
+    # A rhythm that changes its shape makes the background seem noisier than the local fit finds it.
+    variance = 4 * fit.noise * fit.rate.imag / (3 * np.pi) * fit.scales.T**2
+    variance = np.fmin(variance, 2 * window.mean((less_rhythm(free) - trend) ** 2))
+    if (is_doubtful := fit.at_limit | ~(fit.evidence > CLEAR)).any():  # a false rhythm can be huge
+        plain = window.trend(series.values)
+        own, other = (inner(present, (series.values - each) ** 2) for each in (trend, plain))
+        trend = np.where(is_doubtful & ~(own < 2 * other), plain, trend)
+    known = present & window.is_full.take(inside, mode="clip")
+    return Local(trend, carrier, cautious, free, known, np.sqrt(_LEAST_CLEAR * variance))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..formula.arithmetic import Array
-from .estimator import Courses, Estimates, estimate
+from .estimator import JUMP, REASONS, Courses, Estimates, estimate
 from .wandering import shared_diffusion, variances_from
 
 RHYTHMIC, NO_RHYTHM, CANNOT_TELL = VERDICTS = "rhythmic", "no rhythm found", "cannot tell"
@@ -62,6 +62,8 @@ def _judged(found: Estimates, fdr: float) -> dict[str, Array]:
     q = q_values(np.where(found.reason == 0, found.p_value, found.p_value * 0 + 1))
     rhythmic = q <= fdr
     is_open = (found.reason != 0) & ~(found.p_value > fdr)
+    is_hidden = ~rhythmic & ~is_open & (found.jumps == 1)
+    reason = np.select([is_open, is_hidden], [found.reason, REASONS.index(JUMP)])
     own = {name: np.where(rhythmic, getattr(found, name), np.nan) for name in MEASURES}
     unrest = np.array([found.phase_unrest, found.amplitude_unrest, found.diffusion_effect])
     diffusion = shared_diffusion(unrest, rhythmic)[:, None]
@@ -71,8 +73,9 @@ def _judged(found: Estimates, fdr: float) -> dict[str, Array]:
     own["phase_error"] = np.hypot(own["phase_error"], np.sqrt(of_start) * radian)
     return own | {
         "rhythmic": rhythmic,
-        "verdict": np.select([rhythmic, is_open], [0, 2], 1),
-        "reason": found.reason * is_open,
+        "verdict": np.select([rhythmic, reason != 0], [0, 2], 1),
+        "reason": reason,
+        "spikes": np.nan_to_num(found.spikes).astype(np.int32),
         "q_value": np.where(is_open, np.nan, q),
         "wanders": rhythmic & ((found.wanders == 1) | (diffusion > 0)),
     }

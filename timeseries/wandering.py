@@ -18,7 +18,6 @@ from .local_phase import Local
 _MOST_MODES = 12
 _LOST_CYCLES = 2.2  # whose power the trend and the fit take from each mode, as simulations show
 _FEWEST_SERIES, _SURE = 8, 2.33  # for a population; and standard errors, for a level of 1%
-_CLEAR = 4  # a local amplitude squared, over its variance, below which the phase may slip
 _SLIGHT = 0.03  # radians of wandering, up to which the cosinor is the more exact
 _SIGNIFICANT = 5.4  # the gain in deviance that a steady phase gives once in a hundred times
 
@@ -141,8 +140,7 @@ def wandering_of(series: Binned, fit: Cosinor, local: Local, width: float) -> Wa
     _, _, gain = _excess(power[0], noise, shape)
     # The likelihood ratio is tempered, as a t is against a z, since the noise is itself estimated.
     is_seen = fit.freedom * np.log1p(gain.clip(0) / fit.freedom) > _SIGNIFICANT
-    blur = 4 * noise * fit.rate.imag / (6 * np.pi)  # the variance of a local amplitude
-    is_drowned = (local.known & (weights**2 < _CLEAR * blur)).sum(0) > local.known.sum(0) / 10
+    is_drowned = (local.known & (envelope < local.least)).sum(0) > local.known.sum(0) / 10
     is_slight = inner(weights**2, wander**2) < _SLIGHT**2 * inner(weights, weights)
     is_followed = is_seen & ~is_drowned & ~is_slight
     of_phase = np.where(is_followed, power[1], power[0])

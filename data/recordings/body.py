@@ -141,6 +141,10 @@ def header_of(cells: Cells, first: int, width: int) -> list[Row]:
         count, filled = len(row.cells), sum(map(bool, row.cells))
         is_units = not found and all(cell[:1] in "([" for cell in row.cells)
         is_wide = count >= width - 1 and (filled > 1 or width == 1)
+        # Headings that are merged over their replicates leave the end of the row empty.
+        if filled > 1 and row.line + 1 == (found or head[first:])[0].line:
+            is_merged = "" in row.cells[2:] and (headings.is_time(row.cells[0]) or not row.cells[0])
+            is_wide |= is_merged and {*map(_kind, row.cells)} <= {TEXT, ""}
         if found and not (
             (is_wide and found[0].line == row.line + 1 and (width > 3 or count >= width))
             or (width > 3 and count == width)

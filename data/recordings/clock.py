@@ -1,15 +1,16 @@
 """Which column of a recording has its times, and in what unit."""
 
+import itertools
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from ...base import InputError, unknown
+from ...base import InputError, unknown, warn
 from ...formula.arithmetic import Array
 from .. import layout, times
 from ..units import FIRST_SERIAL, HOURS, per_hour, unit_in
 from . import headings
-from .columns import Columns
+from .columns import DAY, Columns
 from .wishes import Wishes
 
 _LEADING = 4  # columns, among which times or row numbers may stand without a heading
@@ -27,6 +28,7 @@ class Clock(NamedTuple):
     words: str
     start: float | None = None  # as in a Recording
     is_sure: bool = True  # whether a heading or the form of a cell showed that they are times
+    doubt: str = ""
 
 
 def _is_ramp(values: Array) -> bool:
@@ -117,9 +119,10 @@ def _from_moments(table: Columns, way: list[int]) -> Clock:
         hours = np.array([*map(dict(zip(own, hours, strict=True)).get, cells)])
     origin = "" if found.are_durations else f", counted from {cells[int(hours.argmin())]:.40}"
     least = 0.0 if found.are_durations else float(hours.min())
-    start = None if found.first is None else found.first + least
+    first_hour = found.of_day if found.first is None else found.first
+    start = None if first_hour is None else first_hour + least
     words = f"The times are from {' and '.join(map(table.name, way))}{origin}."
-    return Clock(hours - least, way, words, start)
+    return Clock(hours - least, way, words, start, doubt=times.summer_time_in(found))
 
 
 def _numbers(table: Columns, k: int) -> Array:
@@ -185,12 +188,36 @@ def _unit_of(heading: str) -> str:
     return unit_in(heading) if headings.is_time(heading) or heading.endswith((")", "]")) else ""
 
 
+def _with_days(table: Columns, clocks: list[Clock]) -> list[Clock]:
+    """As one, if they are whole days and the hours within each."""
+    if len(clocks) != 2:
+        return clocks
+    within, days = sorted(clocks, key=lambda each: not (each.hours % DAY).any())
+    if (days.hours % DAY).any() or not np.ptp(days.hours) or not 0 < np.ptp(within.hours) <= DAY:
+        return clocks
+    columns = days.columns + within.columns
+    words = f"The times are from {' and '.join(map(table.name, columns))} together."
+    return [Clock(days.hours - days.hours.min() + within.hours, columns, words)]
+
+
+def _check_side_by_side(table: Columns, timed: list[int]) -> None:
+    """Each series may have a column of times of its own, but then they must be the same."""
+    headed = [k for k in timed if table.headings[k] == table.headings[timed[0]]]
+    for before, k in itertools.pairwise(headed):
+        own, first = table.values(k), table.values(headed[0])
+        if k > before + 1 and not np.nanmax(np.abs(own - first)) <= _AGREE * _step(first):
+            raise InputError(
+                f"has tables side by side, and their times in {table.word}s {before + 1} and "
+                f"{k + 1} differ. Save each as a file of its own, and give all the files"
+            )
+
+
 def _told(table: Columns, wishes: Wishes, timed: list[int], ways: list[list[int]]) -> Clock | None:
     """From the best of the columns that tell the time. Those that name a unit must agree."""
     units = {k: _unit_of(table.headings[k]) for k in timed}
     if wishes.time_unit and timed and not any(units.values()):
         return _in_unit(table, timed[0], wishes.time_unit, " as given")
-    found = [_in_unit(table, k, unit) for k, unit in units.items() if unit]
+    found = _with_days(table, [_in_unit(table, k, unit) for k, unit in units.items() if unit])
     dated = None
     try:
         dated = _from_moments(table, ways[0]) if ways else None
@@ -215,7 +242,7 @@ def _told(table: Columns, wishes: Wishes, timed: list[int], ways: list[list[int]
                 f"{table.name(best.columns[-1])} and {table.name(other.columns[-1])} give "
                 "different times. Name the right one with --time"
             )
-    if dated and dated.start is not None:
+    if dated and dated.start is not None and (best is dated or dated.start >= DAY):
         best = best._replace(start=dated.start + dated.hours[0] - best.hours[0])
     is_sure = best is dated or any(headings.is_time(table.headings[k]) for k in best.columns)
     return best._replace(is_sure=is_sure)
@@ -243,6 +270,7 @@ def clock_of(table: Columns, wishes: Wishes) -> Clock:
         frames = table.values(counting[0])
         timed = [k for k in timed if not np.allclose(table.values(k), frames, equal_nan=True)]
         timed = [k for k in timed if _unit_of(table.headings[k]) and not wishes.interval]
+    _check_side_by_side(table, timed)
     if not (found := _told(table, wishes, timed, ways)):
         found = _from_frames(table, next(iter(counting), None), wishes.interval)
         found = found._replace(
@@ -256,6 +284,8 @@ def clock_of(table: Columns, wishes: Wishes) -> Clock:
         )
     if wishes.time_unit and f", in {wishes.time_unit}" not in found.words:
         raise InputError(f"--time-unit does not fit the table. {found.words} Drop --time-unit")
+    if found.doubt:
+        warn(found.doubt)
     unused = [k for k in every if k not in found.columns]
     words = f" Left out as times or row numbers: {table.listed(unused)}." * bool(unused)
-    return found._replace(columns=every, words=found.words + words)
+    return found._replace(columns=every, words=f"{found.words} {found.doubt}".strip() + words)

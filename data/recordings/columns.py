@@ -9,6 +9,7 @@ import numpy as np
 from ...base import InputError, limits
 from ...formula.arithmetic import Array
 
+DAY = 24  # hours
 _MOST_NAMED = 6
 
 
@@ -70,7 +71,7 @@ class Recording(NamedTuple):
     names: list[str]
     groups: list[str] | None
     remarks: list[str]
-    start: float | None = None  # the hour of its time 0 since the year 1, if it has dates
+    start: float | None = None  # the hour of its time 0: since the year 1, or else of the day
 
 
 def listed(names: Iterable[str]) -> str:

@@ -1,5 +1,6 @@
 """The columns of a recording, from the cells of a text file or a sheet."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -17,6 +18,15 @@ from .turning import runs_across, turned
 from .wishes import COLUMNS, ROWS, Wishes
 
 
+def _unmerged(cells: list[str]) -> list[str]:
+    """With each heading repeated to its right, if all stand over several columns, as in Prism."""
+    first = int(not cells[0] or any(cells[1:2]))  # past the times
+    if not re.fullmatch("(x-+){2,}", "".join("x" if cell else "-" for cell in cells[first:])):
+        return []
+    filled = itertools.accumulate(cells[first:], lambda last, own: own or last)
+    return [*cells[:first], *filled]
+
+
 def _headings(rows: Sequence[Row], width: int) -> tuple[list[str], list[str] | None]:
     """One for each column from any number of rows, and each column's group if a row gives that."""
     if not rows:
@@ -25,6 +35,8 @@ def _headings(rows: Sequence[Row], width: int) -> tuple[list[str], list[str] | N
     groups = next((own for own in table if headings.names_groups(own[0])), None)
     units = [own for own in table[1:] if all(cell[:1] in "([" for cell in own)]
     table = [own for own in table if not any(own is each for each in units)]
+    if merged := _unmerged(table[0]):
+        table[0], groups = merged, groups or merged
     if any(map(headings.names_tracks, table[0])):  # TrackMate spells its headings three ways
         found = table[0]
     else:
@@ -146,6 +158,9 @@ def _is_faulty_record(rows: Sequence[Row], records: Sequence[Row]) -> bool:
         return True
     if len(rows) < 2 or not all(is_number(cell) or cell in MISSING for cell in cells):
         return False
+    if not corner and cells[:1] == ["1"] and "2" in cells and all(map(str.isdecimal, cells)):
+        numbers = itertools.pairwise(map(int, cells))
+        return not all(own in (1, last + 1) for last, own in numbers)  # as replicates are numbered
     is_labelled = bool(re.search(r"[^\W\d]{3}", corner)) and corner not in MISSING
     is_whole = all(cell.isdecimal() for cell in cells)
     return not is_whole or (headings.is_time(rows[-2].cell(0)) and not is_labelled)

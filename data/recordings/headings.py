@@ -10,6 +10,7 @@ from ...formula.arithmetic import Array
 from .. import times
 from ..numbers import is_number, number
 from ..units import COUNTERS, TIME_WORDS, units_in, words_of
+from .columns import DAY
 
 _SURE_TIMES = {"time", "elapsed", "timestamp", "timepoint", "zeit", "temps", "tiempo"}
 _COUNTS = COUNTERS | {"frames", "slice", "plane", "image", "cycle", "reading", "scan", "repeat"}
@@ -22,19 +23,23 @@ _OF_SIGNALS = re.compile(r"(?i)channel|signal|species|measure(ment)?|wavelength|
 _OF_GROUPS = re.compile(r"(?i)(group|condition|genotype|treatment|strain|line)s?")
 _POSITION = re.compile(r"(?i)(pos(ition)?|centroid|center|centre)?[ _.-]?[xyz]m?( ?[(\[].*)?")
 _NOTES = re.compile(r"(?i)(note|comment|remark|event|annotation)s?")
+_MEAN = "(?:mean|average|avg)"
 _UNIT = r" ?([(\[].*|%|°.*)?"
 _CONDITIONS = {
     "a temperature": re.compile(
         r"(?i)(?!\d)(.*[ _.-])?(temp|temperature?|température|t ?[°º]|[°º] ?c|celsius)"
         r"([ _.\d(\[°º].*)?"
-        r"|t ?[(\[][°º]?[cfk][)\]]|(air|room|water|inc|chamber)temp\w*|temp[cfk]"
+        r"|t ?[(\[][°º]?[cfk][)\]]|(air|room|water|inc|chamber)temp\w*|temp[cfk]|incubator"
     ),
     "the light": re.compile(
-        r"(?i)(lights?|lux|ld|l[:/]d|light[ _/:-]?(dark|on|level|state|status|intensity))" + _UNIT
+        r"(?i)(lights?|licht|lumière|lamps?|led|lux|ld|l[:/]d"
+        r"|lights?[ _/:-]?(dark|on|level|state|status|intensity))" + _UNIT
     ),
     "the air": re.compile(r"(?i)%? ?((rel\w*\.? )?humidity|rh|co2|co₂|o2|o₂|pressure)" + _UNIT),
     "a baseline": re.compile(r"(?i)(baseline|background|bkg|bg|blank)\b.*"),
-    "a summary": re.compile(r"(?i)(mean|average|avg|median|sd|sem|std|stdev|err|error|total|sum)"),
+    "a summary": re.compile(
+        r"(?i)mean|average|avg|median|sd|sem|std|stdev|err|error|total|sum|.+[ _]s(d|em)"
+    ),
 }
 # ImageJ heads a column with a measure and a region, as in Mean12 or Mean(cell 3).
 _MEASURE = re.compile(
@@ -46,6 +51,8 @@ _LABEL = re.compile(
     r"(?P<time>-?\d+(?:[.,]\d+)?)[ _]?(?P<unit>h|hrs?|hours?|min|s|sec|d|days?)?"
     r"(?P<replicate>[ _.-]?(?:rep(?:licate)?|r)[ _.]?\w+|[_.-]\d+|[_.-]?[a-z])?"
 )
+_WORD_LAST = re.compile(r"(?i)^([zc]t\d+(?:\.\d+)?)[ _.-]([a-z][a-z0-9]+)([ _.-]\w+)?$")  # ZT4_WT
+_DAY = re.compile(r"(?i)d(?:ay)?[ _]?(\d+)")
 _FEWEST_LABELS, _LONGEST_LABEL = 4, 100
 
 
@@ -91,6 +98,12 @@ def condition_in(heading: str) -> str:
     return next((what for what, form in _CONDITIONS.items() if form.fullmatch(heading)), "")
 
 
+def averaged_in(heading: str) -> str:
+    """What it may be the mean of, as WT in "Mean WT"."""
+    found = re.fullmatch(rf"(?i){_MEAN}[ _.-](?:of )?(.+)|(.+)[ _.-]{_MEAN}", heading)
+    return (found[1] or found[2]) if found else ""
+
+
 def measure_in(heading: str) -> str:
     return found[1] if (found := _MEASURE.fullmatch(heading)) else ""
 
@@ -128,7 +141,9 @@ def _plain(cell: str) -> str:
 
 def _label(cell: str) -> re.Match[str] | None:
     """Words may stand before a time, or a letter after it, only if it is marked as one."""
-    found = _LABEL.fullmatch(cell) if len(cell) < _LONGEST_LABEL else None
+    if len(cell) >= _LONGEST_LABEL:
+        return None
+    found = _LABEL.fullmatch(cell) or _LABEL.fullmatch(_WORD_LAST.sub(r"\2_\1\3", cell))
     if found and re.fullmatch(r"\W?[a-zA-Z]", found["replicate"] or "") and not found["prefix"]:
         return None
     if found and found["signal"] and not found["unit"]:
@@ -150,11 +165,10 @@ def labels_in(cells: Sequence[str]) -> Labels | None:
     if len(matches) < fewest:
         return None
     values = np.array([float(found["time"].replace(",", ".")) for found in matches.values()])
-    # pandas and R tell equal headings apart as 4, 4.1, 4.2.
-    whole, tenths = np.floor(values), np.rint(10 * (values % 1))
-    if (np.diff(np.unique(whole)) > 1).all() and {*tenths} == {*range(len({*tenths}))} != {
-        *range(10)
-    }:
+    # pandas and R tell equal headings apart as 4, 4.1, 4.2, and people as 4.1, 4.2, 4.3.
+    whole, tenths = np.floor(values), np.unique((10 * (values % 1)).round(6))
+    are_counted = tenths[0] in (0, 1) and (np.diff(tenths) == 1).all() and 1 < len(tenths) < 10
+    if are_counted and np.ptp(whole):
         values = whole
     prefixes = {(found["prefix"] or "").lower() for found in matches.values()}
     units = {unit for found in matches.values() for unit in units_in(found["unit"] or "")}
@@ -163,6 +177,9 @@ def labels_in(cells: Sequence[str]) -> Labels | None:
         return None
     heading = f"time ({min(units)})" if units else "frame" * ("frame" in prefixes)
     signals = [found["signal"] or "" for found in matches.values()]
+    if units == {"h"} and values.max() <= DAY and all(map(_DAY.fullmatch, signals)):
+        days = np.array([int(_DAY.sub(r"\1", each)) for each in signals])
+        values, signals = values + DAY * (days - days.min()), [""] * len(signals)
     return Labels([*matches], values, signals, heading, bool(heading))
 
 

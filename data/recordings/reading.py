@@ -13,7 +13,7 @@ from ...base.text import read_bytes
 from ...base.validation import reading
 from ..sources import source_of
 from .clock import clock_of
-from .columns import Columns, Recording, check_size, listed
+from .columns import DAY, Columns, Recording, check_size, listed
 from .files import columns_of_cells
 from .frames import columns_of_object
 from .tidy import keys_of, tidy_recording
@@ -58,11 +58,8 @@ def _files_in(source: Any) -> list[Path]:
 def _joined(paths: Sequence[Path], parts: Sequence[Recording]) -> Recording:
     """Side by side, as the channels of one experiment."""
     starts = [each.start for each in parts if each.start is not None]
-    delays = (
-        [start - min(starts) for start in starts]
-        if len(starts) == len(parts)
-        else [0.0] * len(parts)
-    )
+    is_aligned = len(starts) == len(parts) and len({start < DAY for start in starts}) == 1
+    delays = [start - min(starts) for start in starts] if is_aligned else [0.0] * len(parts)
     own = [(each.times + delay).round(6) for each, delay in zip(parts, delays, strict=True)]
     times, count = np.unique(np.concatenate(own)), sum(len(each.names) for each in parts)
     with reading("The files together"):
@@ -72,8 +69,12 @@ def _joined(paths: Sequence[Path], parts: Sequence[Recording]) -> Recording:
         values[times.searchsorted(hours), len(names) : len(names) + len(each.names)] = each.values
         names += [f"{path.stem} {name}" for name in each.names] if each.names[1:] else [path.stem]
         groups += each.groups or [path.stem] * len(each.names)
-    how = "aligned by their dates" if any(delays) else "taken to begin together"
+    how = "taken to begin together"
+    if any(delays):
+        how = "aligned by their dates" if starts[0] >= DAY else "taken to begin on the same day"
     words = [f"They are from {len(paths):,} files, whose times are {how}."]
+    if len(times) > max(map(len, own)):
+        words.append("Each has gaps at the times that only others have.")
     ways = {
         " ".join(each.remarks): path.name
         for path, each in reversed([*zip(paths, parts, strict=True)])

@@ -136,6 +136,11 @@ def tidy_recording(
 ) -> Recording:
     taken = {*clock.columns, *keys}
     rows, wanted, words = _rows_of_signal(table, keys, wishes.signal)
+    marks = [k for k in table.texts if headings.names_groups(table.headings[k])]
+    for k in marks:
+        if wanted and wanted in table.texts[k] and not table.find(wanted):
+            words.append(f"Only the rows with {wanted!r:.50} in {table.name(k)} are read.")
+            rows, wanted = rows[np.array(table.texts[k])[rows] == wanted], None
     signal, others = _signal(table, taken, wanted)
     check_finite(table, table.block([signal]), [signal])
     when = np.unique(clock.hours, return_inverse=True)[1]
@@ -166,11 +171,12 @@ def tidy_recording(
     check_size(len(times), len(first))
     values = np.full((len(times), len(first)), np.nan)
     values[when, series] = table.values(signal)[rows]
-    marks = [k for k in table.texts if headings.names_groups(table.headings[k])]
-    groups = [table.texts[marks[0]][row] for row in rows[first]] if marks else None
-    others = sorted({*others, *keys, *table.texts} - {*used, *marks[:1], *clock.columns})
+    groups = [" ".join(table.texts[k][row] for k in marks) for row in rows[first]]
+    others = sorted({*others, *keys, *table.texts} - {*used, *marks, *clock.columns})
     words += [f"Left out: {table.listed(others)}."] * bool(others)
     what = f"Each row is one value, from {table.name(signal)}."
     remarks = [what, f"Its series is named in {table.listed(used)}.", clock.words]
     remarks += table.remarks + words
-    return Recording(times, values, [*map(name_at, rows[first])], groups, remarks, clock.start)
+    return Recording(
+        times, values, [*map(name_at, rows[first])], groups if marks else None, remarks, clock.start
+    )

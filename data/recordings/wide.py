@@ -11,10 +11,11 @@ from ...formula.arithmetic import Array
 from ..numbers import MISSING
 from . import headings
 from .clock import Clock
-from .columns import Columns, Recording, listed
+from .columns import DAY, Columns, Recording, listed
 from .wishes import Wishes
 
 _SAMPLED = 200  # rows and columns that show which way a table runs
+_SAME = 0.05  # standard deviations, which rounding may cause
 _SMOOTH, _ROUGH = 0.5, 0.85  # of the steps that values in random order would have
 
 
@@ -23,9 +24,21 @@ def no_cell(table: Columns, k: int) -> str:
     if what := headings.condition_in(table.headings[k]):
         return what
     values = table.values(k)
-    if np.isin(values[:8], (0, 1)).all() and {*np.unique(values[np.isfinite(values)])} == {0, 1}:
-        return "only 0 and 1"
+    if len({*values[:8]}) <= 2 and len(levels := np.unique(values[np.isfinite(values)])) == 2:
+        return "on and off" * bool(levels[0] == 0)
     return ""
+
+
+def _means_among(table: Columns, columns: list[int]) -> list[int]:
+    """Those that are headed as the mean of a group, and are that of its other columns."""
+    named = {k: name for k in columns if (name := headings.averaged_in(table.headings[k]))}
+    others, found = [k for k in columns if k not in named], []
+    for k, name in named.items() if len(named) < len(others) else ():
+        own = [j for j in others if name.casefold() in table.headings[j].casefold()] or others
+        values = pd.Series(table.values(k)[:_SAMPLED])
+        gaps = pd.DataFrame(table.block(own)[:_SAMPLED]).mean(axis=1) - values
+        found += [k] * bool(gaps.abs().max() < _SAME * values.std())
+    return found
 
 
 def _wanted(table: Columns, free: list[int], signal: str) -> list[int]:
@@ -61,6 +74,8 @@ def _series(table: Columns, clock: Clock, signal: str | None) -> tuple[list[int]
             left[no_cell(table, k)].append(k)
         kept = left.pop("", [])
         kept = kept or left.pop("a summary", [])  # of one region, as ImageJ's profile has it
+        left["a mean of others"] = means = _means_among(table, kept)
+        kept = [k for k in kept if k not in means]
         places = [k for k in kept if headings.is_position(table.headings[k])]
         if len(places) > 1 and not clock.is_sure:
             kept, left["positions"] = [k for k in kept if k not in places], places
@@ -119,6 +134,8 @@ def _in_order(table: Columns, hours: Array, values: Array) -> tuple[Array, Array
         np.add.at(sums[0], places, np.where(known, values, 0))
         np.add.at(sums[1], places, known)
         words = f"Replicates at one time are averaged, so {len(hours):,} columns give these times."
+        if np.ptp(times) < DAY:
+            words += " If they are successive days, count the hours on, as in ZT24 and ZT26."
         return times, sums[0] / np.where(sums[1], sums[1], np.nan), [words]
     if len(times) == len(hours) and (
         (steps < 0).all()
@@ -130,7 +147,7 @@ def _in_order(table: Columns, hours: Array, values: Array) -> tuple[Array, Array
     raise InputError(
         f"{table.at(place)} is at {hours[place]:g} h, which is not after {table.at(place - 1)} at "
         f"{hours[place - 1]:g} h. Mend the time. If another table begins there, give it a file of "
-        "its own; if each row is one value, add a column that is headed cell"
+        "its own; if each row is one value, name its series in a column that is headed cell"
     )
 
 

@@ -12,10 +12,12 @@ from hypothesis import strategies as st
 import mfclock
 from mfclock import InputError, read_recording
 from mfclock.base import limits
+from mfclock.data import spreadsheets
 
 FILES = Path(__file__).parent / "recordings"
 VALUES = np.loadtxt(FILES / "bare.csv", delimiter=",")
 HALVES, ABC, WELLS = np.arange(8) / 2, ["a", "b", "c"], ["A1", "A2", "A3"]
+LONG = 22.5 + 12 * HALVES
 
 
 def read(text, **keywords):
@@ -358,3 +360,82 @@ def test_a_series_that_is_a_straight_line_is_a_series():
 def test_a_slip_in_a_first_row_is_not_taken_for_a_heading(name, old, new, words):
     with pytest.raises(InputError, match=words):
         read((FILES / name).read_text("utf-8").replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [
+        ("Time (h),WT,,KO,", ["WT", "WT (2)", "KO", "KO (2)"]),
+        ("Time (h),WT,,KO,\n,1,2,1,2", ["WT 1", "WT 2", "KO 1", "KO 2"]),
+        (",WT,,KO,\nTime (h),a,b,a,b", ["WT a", "WT b", "KO a", "KO b"]),
+    ],
+)
+def test_a_merged_heading_names_the_group_of_its_columns(header, names):
+    found = read(table(header, HALVES, first := 2 * VALUES[:, 1]))
+    check(found, names=names, values=np.column_stack([first, VALUES]))
+    assert found.group.values.tolist() == ["WT", "WT", "KO", "KO"]
+
+
+def test_series_with_times_of_their_own_are_read_only_if_those_agree():
+    header, first = "Time (h),z,Time (h),a,b,c", 2 * VALUES[:, 1]
+    assert read(table(header, HALVES, first, HALVES)).sizes["series"] == 4
+    with pytest.raises(InputError, match="columns 1 and 3 differ"):
+        read(table(header, HALVES, first, HALVES + 12))
+
+
+@pytest.mark.parametrize(
+    ("header", "columns"),
+    [
+        ("Day,Hour", [1 + LONG // 24, LONG % 24]),
+        (
+            "Time",
+            [[f"{h // 24:.0f}.{h % 24 // 1:02.0f}:{h % 1 * 60:02.0f}:00" for h in LONG]],
+        ),
+        ("hours,Lights on,valve", [LONG, 100 * (HALVES > 1), 5 * (HALVES > 2)]),
+        ("hours,Mean of all", [LONG, VALUES.mean(1)]),
+    ],
+)
+def test_days_switches_and_means_are_no_series(header, columns):
+    check(read(table(f"{header},a,b,c", *columns)), LONG)
+
+
+@pytest.mark.parametrize(
+    ("labels", "names"),
+    [
+        ([f"CT{t}.{k}" for t in range(0, 48, 6) for k in (1, 2)], ["g", "h"]),
+        ([f"D{1 + t // 24}_ZT{t % 24}" for t in range(0, 48, 6)], ["g", "h"]),
+        (
+            [f"ZT{t}_{k}" for k in ("WT", "KO") for t in range(0, 48, 6)],
+            ["g WT", "h WT", "g KO", "h KO"],
+        ),
+    ],
+)
+def test_replicates_days_and_conditions_in_a_header_of_times(labels, names):
+    cells = ",".join(map(str, VALUES.ravel()[: len(labels)]))
+    found = read(f"gene,{','.join(labels)}\ng,{cells}\nh,{cells}\n")
+    assert (found.time.values.tolist(), found.series.values.tolist()) == ([*range(0, 48, 6)], names)
+
+
+@pytest.mark.parametrize("day", [29, 28])
+def test_an_hour_that_is_skipped_on_a_sunday_in_spring_is_warned_of(day, recwarn):
+    stamps = pd.date_range(f"2026-03-{day}", periods=30, freq="30min").delete([4, 5])
+    read(pd.DataFrame({"Date": stamps, "a": np.sin(np.arange(28))}).to_csv(index=False))
+    assert ["summer time" in str(each.message) for each in recwarn] == [True] * (day == 29)
+
+
+def test_files_with_clock_times_alone_keep_their_offset():
+    for name, hour in (("a", 10), ("b", 14)):
+        clock = [f"{hour + k}:00" for k in range(8)]
+        pd.DataFrame({"Time": clock, "counts": VALUES[:, 0]}).to_csv(f"{name}.csv", index=False)
+    found = read_recording(["a.csv", "b.csv"])
+    assert found.sel(series="b").dropna("time").time[0] == 4
+    assert "on the same day" in found.read
+
+
+def test_a_group_of_a_tidy_table_is_read_alone():
+    check(read_recording(FILES / "tidy.csv", signal="WT"), names=ABC[:2], values=VALUES[:, :2])
+
+
+def test_a_duration_that_a_workbook_gives_as_a_date_is_a_duration():
+    cells = datetime.date(1900, 1, 1), datetime.datetime(1900, 1, 2, 1, 30)
+    assert [*map(spreadsheets._text, cells)] == ["24:00:00", "49:30:00"]

@@ -116,6 +116,51 @@ def test_a_spike_at_the_start_that_hides_the_rhythms_is_pointed_to():
         assert mfclock.measure(values, 1, split=12).rhythmic[1].all()
 
 
+def test_lone_spikes_are_left_out_and_counted(cli):
+    values = waves()
+    values[[30, 77], :5] += [[500], [-40]]
+    np.savetxt("rays.csv", values, delimiter=",")
+    said, found = cli("measure rays.csv --interval 1 --json"), mfclock.load("measure.nc")
+    assert "lone spikes: 10 of the values" in said["conclusion"]
+    assert found.period.values == pytest.approx(24, abs=0.15)
+    assert (found.recording == values).all()
+
+
+def test_a_jump_cannot_tell_and_its_time_is_named():
+    values = waves() + 200 * (HOURS >= 61)[:, None]
+    with pytest.warns(AccuracyWarning, match="jump at 61 h"):
+        assert (mfclock.measure(values, 1).reason == "a sudden jump").all()
+    assert mfclock.measure(values, 1, split=61).rhythmic.all()
+
+
+def test_a_rhythm_that_fades_into_noise_does_not_pass_for_a_loss_of_synchrony(cli):
+    t = np.arange(0, 480, 0.5)[:, None]
+    noise = np.random.default_rng(0).normal(0, 0.1, (len(t), 40))
+    mfclock.measure(np.exp(-t / 50) * np.cos(2 * np.pi * t / 24) + noise, 0.5, out="faded.nc")
+    found = mfclock.load("faded.nc")
+    assert found.mean_synchrony > 0.95 and found.synchrony.min() > 0.8
+    assert found.synchrony.sel(time=slice(300, None)).isnull().all()
+    assert "too few have a clear phase" in cli("measure faded.nc --json")["conclusion"]
+
+
+def test_a_clear_rhythm_is_found_though_its_phase_slips():
+    t = np.arange(0, 240, 0.5)[:, None]
+    slip = np.pi / 2 * np.tanh((t - np.linspace(80, 160, 12)) / 12)
+    values = np.cos(2 * np.pi * t / 24 + slip) + np.random.default_rng(0).normal(
+        0, 0.02, slip.shape
+    )
+    assert mfclock.measure(values, 0.5).rhythmic.all()
+
+
+def test_the_recording_is_never_replaced(cli):
+    np.savetxt("plate.csv", waves(), delimiter=",")
+    before = Path("plate.csv").read_bytes()
+    mfclock.measure("plate.csv", 1, out="plate.nc")
+    for line in ("export plate.nc", "measure plate.csv --interval 1 --out plate.csv"):
+        assert "is the recording" in cli(f"{line} --force", code=2).stderr
+    assert Path("plate.csv").read_bytes() == before
+
+
 def test_the_trend_of_a_series_without_a_rhythm_stays_with_its_values():
     rng = np.random.default_rng(0)
     values = 4000 * np.exp(-HOURS[:, None] / rng.uniform(1, 5, 30)) + rng.normal(0, 1, (120, 30))

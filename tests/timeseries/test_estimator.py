@@ -122,6 +122,11 @@ def test_too_few_values_cannot_tell(times, reason):
     assert np.isnan(found["period"]).all()
 
 
+def test_a_sharp_peak_in_each_cycle_is_no_spike():
+    t = np.arange(240.0)
+    assert not measured(t, (t % 24 == 6) + 0.01 * np.sin(t))["spikes"]
+
+
 def test_each_series_has_its_own_reason():
     wave = np.cos(2 * np.pi * HOURS / 24)
     brief, empty = np.where(HOURS < 30, wave, np.nan), np.nan * wave
