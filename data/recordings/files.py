@@ -23,8 +23,10 @@ def _unmerged(cells: list[str]) -> list[str]:
     first = int(not cells[0] or any(cells[1:2]))  # past the times
     if not re.fullmatch("(x-+){2,}", "".join("x" if cell else "-" for cell in cells[first:])):
         return []
-    filled = itertools.accumulate(cells[first:], lambda last, own: own or last)
-    return [*cells[:first], *filled]
+    found = cells[:first]
+    for cell in cells[first:]:
+        found.append(cell or found[-1])
+    return found
 
 
 def _headings(rows: Sequence[Row], width: int) -> tuple[list[str], list[str] | None]:
