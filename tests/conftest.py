@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shlex
@@ -22,6 +23,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """Compiling makes many objects, and each search for garbage would go through all modules."""
+    gc.freeze()
+    gc.set_threshold(200_000)
 
 
 def pytest_runtest_setup(item):

@@ -21,6 +21,7 @@ from pathlib import Path
 
 import pytest
 from jupyter_client import run_kernel
+from marks import slow_among
 
 import mfclock
 
@@ -75,13 +76,14 @@ def run_python(code, scope):
     return printed.getvalue()
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in WRITTEN if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda page: page.name
-)
-def test_a_page_prints_what_it_shows(page, cli):
+WITH_EXAMPLES = {page.name: page for page in WRITTEN if EXAMPLE.search(page.read_text("utf-8"))}
+
+
+@pytest.mark.parametrize("name", slow_among(WITH_EXAMPLES, "limit.md", "models.md", "sbml.md"))
+def test_a_page_prints_what_it_shows(name, cli):
     shutil.copytree(ROOT / "examples", "examples")
     scope, wrong = {}, []
-    for language, code, shown in EXAMPLE.findall(page.read_text("utf-8")):
+    for language, code, shown in EXAMPLE.findall(WITH_EXAMPLES[name].read_text("utf-8")):
         with warnings.catch_warnings():
             if "Warning:" in shown:  # any other warning is an error, as in every test
                 warnings.simplefilter("always", mfclock.AccuracyWarning)
@@ -140,22 +142,23 @@ def test_the_contents_list_every_page(contents):
     assert {page.name for page in PAGES if f"{page.name})" not in text} <= {"README.md", "index.md"}
 
 
+EXAMPLES = {
+    "jet_lag": r"core: .* after \d+ h.*\nshell: .* after \d+ h",
+    "blocked_coupling": r"before: 0\.[2-9].*\nblocked: 0\.0.*\nwashed out: 0\.[2-9]",
+    "hill_or_sequestration": r"hill: sustained.*\nsequestration: sustained",
+    "sbml_clock": r"21\.51 h.\nalone: .* 0\.[0-4].*\ncoupled: .* 4\..*\n.*field: agree",
+    "wiring": r"ring: synchrony 0\.[0-3].*\nsmall world: synchrony 0\.[5-8].*\nall.*y 0\.9",
+    "fitzhugh_nagumo": r"sustained.*\n.*mean field: agree",
+    "recording": "Wrote 52 series",
+}
+
+
 @pytest.mark.parametrize(
-    ("name", "words"),
-    [
-        ("jet_lag", r"core: .* after \d+ h.*\nshell: .* after \d+ h"),
-        ("blocked_coupling", r"before: 0\.[2-9].*\nblocked: 0\.0.*\nwashed out: 0\.[2-9]"),
-        ("hill_or_sequestration", r"hill: sustained.*\nsequestration: sustained"),
-        ("sbml_clock", r"21\.51 h.\nalone: .* 0\.[0-4].*\ncoupled: .* 4\..*\n.*field: agree"),
-        ("wiring", r"ring: synchrony 0\.[0-3].*\nsmall world: synchrony 0\.[5-8].*\nall.*y 0\.9"),
-        pytest.param(
-            "fitzhugh_nagumo", r"sustained.*\n.*mean field: agree", marks=pytest.mark.slow
-        ),
-    ],
+    "name", slow_among(EXAMPLES, "hill_or_sequestration", "sbml_clock", "fitzhugh_nagumo")
 )
-def test_an_example_shows_what_it_says(name, words, capsys):
+def test_an_example_shows_what_it_says(name, capsys):
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
-    assert re.search(words, capsys.readouterr().out)
+    assert re.search(EXAMPLES[name], capsys.readouterr().out)
 
 
 def test_the_reference_is_that_of_the_docstrings():
@@ -163,6 +166,7 @@ def test_the_reference_is_that_of_the_docstrings():
     assert script["PAGE"].read_text("utf-8") == script["page"](), "Run scripts/api.py"
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_shows_what_it_says():
     cells, shown = json.loads((ROOT / "examples/tour.ipynb").read_text("utf-8"))["cells"], []
     with run_kernel() as client:

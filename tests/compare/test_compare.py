@@ -73,6 +73,7 @@ def test_any_model_agrees_when_large_and_differs_when_small(model):
     assert (large.verdict, small.verdict) == ("agree", "differ")
 
 
+@pytest.mark.slow
 def test_one_strongly_coupled_network_raises_no_false_alarms():
     pulled = mfclock.Model(
         variables={"x": {"start": 1, "sd": 0.1}},
@@ -150,6 +151,7 @@ def test_chaos_recovers_the_closed_forms_of_the_linear_network():
             ).all()
 
 
+@pytest.mark.slow
 def test_chaos_on_table_1_leaves_out_points_on_a_floor(cli):
     found = cli("chaos --N '10, 100, 1000' --runs 1000 --json")
     assert found["slopes"]["coupling_mse"] == pytest.approx(-1, abs=0.1)

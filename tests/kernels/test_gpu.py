@@ -10,7 +10,7 @@ import pytest
 import torch
 import xarray as xr
 from batches import batch_of
-from marks import ROOT
+from marks import ROOT, slow_among
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 from mfclock import InputError, Problem, simulate, solve
@@ -34,7 +34,9 @@ RICH = Problem(
 META = Platform(("meta",), "float32", 1, "torch")
 
 
-@pytest.mark.parametrize("target", ["sm_75", "sm_80", "sm_90", "gfx90a"])
+@pytest.mark.parametrize(
+    "target", slow_among(["sm_75", "sm_80", "sm_90", "gfx90a"], "sm_75", "sm_90")
+)
 def test_kernels_compile_for_nvidia_and_amd_without_spills(target):
     """The larger cases take long, and so each has one target here."""
     environment = {name: value for name, value in os.environ.items() if name != "TRITON_INTERPRET"}
@@ -77,6 +79,7 @@ def test_fusing_the_start_and_the_statistics_changes_no_count(N, bins, monkeypat
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.slow
 def test_a_network_split_over_programs_matches_the_reference(monkeypatch):
     monkeypatch.setattr(triton_backend, "ONE_PROGRAM", 1)
     settings = {"N": 5000, "runs": 2, "method": "heun", "t_final": 0.03, "save_every": 1}

@@ -108,6 +108,7 @@ def test_the_kernels_pass(name):
 
 
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.slow
 def test_a_fault_in_a_kernel_is_caught(fault, monkeypatch):
     (name, old, new), write, changed = FAULTS[fault], triton_source.imported, []
 

@@ -21,6 +21,7 @@ def assert_covers(found):
     assert (np.abs(found.variances[:, 0] - exact) <= found.variances_error[:, 0] + 1e-8).all()
 
 
+@pytest.mark.slow
 def test_nodes_are_added_until_phases_that_have_parted_stay_apart():
     """Seven nodes fall back into step by t = 18."""
     found = mfclock.solve(**SPREAD, t_final=20, scheme="upwind5")

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
-from marks import ROOT, slow_among
+from marks import ROOT
 from scipy.optimize import minimize
 
 import mfclock
@@ -50,6 +50,7 @@ def test_four_variables_are_solved_by_particles(tol):
     assert found.means[-1].values == pytest.approx(exact, rel=tol or 2e-3)
 
 
+@pytest.mark.slow
 def test_both_methods_give_the_same_variables():
     settings = {"model": "kuramoto", "t_final": 1, "tol": 0.01, "coupling": [[1, 1], [0, 1]]}
     settings["populations"] = [{"name": "a"}, {"name": "b", "omega": 2}]
@@ -77,8 +78,9 @@ def test_the_width_of_a_box_sets_no_tolerance():
     assert (found.marginal_x[-1] > 0.01).sum() > 20
 
 
-@pytest.mark.parametrize("scheme", slow_among(["auto", "upwind5"], "upwind5"))
+@pytest.mark.parametrize("scheme", ["auto", "upwind5"])
 @pytest.mark.filterwarnings("ignore:The grid is not converging")
+@pytest.mark.slow
 def test_a_density_that_is_thinner_than_a_cell_is_covered(scheme):
     start = {"init_mean": "1,0.5,0", "init_var": 0.02, "tau": 1, "t_final": 5}
     found = solve(model=chain, K=1, D=1e-4, box="-3,3", scheme=scheme, **start)
@@ -100,9 +102,8 @@ def test_a_grid_that_does_not_converge_says_so_and_is_checked_against_particles(
     ).all()
 
 
-@pytest.mark.parametrize(
-    "number", slow_among([2, 3, 4, 6, 10, 11, 17, 20, 22, 28, 29, 32], 22, 29, 32)
-)
+@pytest.mark.parametrize("number", [2, 3, 4, 6, 10, 11, 17, 20, 22, 28, 29, 32])
+@pytest.mark.slow
 def test_a_slice_of_the_calibration(number):
     assert outcome(number)["ratio"] <= 1
 
@@ -150,6 +151,7 @@ def test_flags_for_a_grid_are_refused_where_none_fits():
         solve(model="gonze", scheme="upwind5")
 
 
+@pytest.mark.slow
 def test_a_dry_run_heeds_the_tolerance():
     loose, tight = (mfclock.estimate("solve", t_final=6, tol=tol) for tol in (1e-2, 1e-7))
     assert tight["seconds"] > 10 * loose["seconds"]
@@ -167,6 +169,7 @@ def test_an_observable_that_is_zero_by_symmetry_does_not_hold_up_the_solver():
     assert (abs(found.observables) <= found.observables_error + 1e-12).all()
 
 
+@pytest.mark.slow
 def test_particles_take_over_where_the_drift_is_not_finite_on_a_grid():
     """x′ = −3·x^1.5 from 1 is 1/(1 + 1.5·t)², and a grid around that would reach below 0."""
     model = mfclock.Model(

@@ -150,6 +150,7 @@ def test_a_poor_solution_is_announced():
 @pytest.mark.parametrize(
     "more", [{}, {"cells": 64, "t_final": 3, "density_at": [3]}, {"model": OBSERVED}]
 )
+@pytest.mark.slow
 def test_a_solution_stays_within_the_memory_that_was_foreseen(more):
     """With a file, whose checkpoint must not hold on to a finished grid."""
     settings = {"cells": 96, "window": "box", "t_final": 0.02, "save_every": 1} | more
@@ -179,6 +180,7 @@ def test_the_coarsest_grids_still_own_up_to_their_error(cells):
 @pytest.mark.filterwarnings("ignore:A variance is negative")
 @pytest.mark.parametrize("D", [0, 0.001, 0.02])
 @pytest.mark.parametrize("cells", [8, 12, 20])
+@pytest.mark.slow
 def test_upwind5_is_stable_however_little_the_noise_smooths(D, cells):
     settings = {"scheme": "upwind5", "window": "box", "estimate": False, "bins": 1}
     result = solve(alpha=1, D=D, t_final=600, save_every=150, cells=cells, **settings)

@@ -62,6 +62,7 @@ def test_fitted_orders_on_an_exact_solution(scheme, least, most):
 
 
 @pytest.mark.parametrize(("scheme", "cells"), [("upwind2", 48), ("upwind5", None)])
+@pytest.mark.slow
 def test_the_oblique_equilibrium_is_exact_to_one_percent(scheme, cells):
     start = {"init_mean": "0.18,0.27,0.32", "init_var": 0.005}
     result = solve(

@@ -33,6 +33,7 @@ def test_the_onset_of_synchrony_among_spread_frequencies(D, value):
 
 
 @pytest.mark.parametrize(("D", "centre"), [(0.1, 0), (0, 1)])
+@pytest.mark.slow
 def test_a_frequency_that_is_a_frozen_variable_acts_as_a_spread(D, centre):
     """2/K = E[1/(D + iω)], which for normal ω is Faddeeva's function."""
     model = Model(
@@ -152,6 +153,7 @@ def test_a_fold_is_found_and_named():
     assert "does not exist below" in view(found).conclusion
 
 
+@pytest.mark.slow
 def test_the_fold_of_a_noisy_well_is_where_its_exact_states_end():
     x = np.linspace(-4, 4, 4001)
 

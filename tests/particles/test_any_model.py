@@ -100,6 +100,7 @@ def test_noise_that_depends_on_the_state_is_itos(method):
     ],
 )
 @pytest.mark.filterwarnings("ignore:.* is too long a step")
+@pytest.mark.slow
 def test_weak_orders_are_those_of_the_manual(noise, method, order):
     steps = [0.1, 0.05, 0.025] if order == 1 else [0.5, 0.25, 0.125]
     exact = ito_variance(1) if "x" in noise else 0.36 / 3 * (1 - math.exp(-3))

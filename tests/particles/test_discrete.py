@@ -54,6 +54,7 @@ def test_increments_are_equally_likely_and_independent():
 
 
 @pytest.mark.parametrize(("N", "runs"), [(1300, 2), (70, 13)])
+@pytest.mark.slow
 def test_all_backends_and_saved_times_share_the_increments(N, runs):
     settings = {"model": LINEAR, "N": N, "runs": runs, "dt": 0.02, "dtype": "float64"} | DISCRETE
     reference = ends(backend="torch", save_every=1, **settings)

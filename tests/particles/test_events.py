@@ -112,6 +112,7 @@ def test_one_event_triggers_another_at_the_same_moment():
     assert final(model) == pytest.approx([0.2, 0])
 
 
+@pytest.mark.slow
 def test_events_may_follow_the_light_an_instant_or_a_schedule_of_their_own():
     dawn = with_events(dawn={"when": "light > 0", "set": {"y": "y + 1"}})
     assert final(dawn, light=1, light_period=0.3)[1] == 4

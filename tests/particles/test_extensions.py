@@ -3,7 +3,6 @@ import math
 import numpy as np
 import pytest
 import torch
-from marks import slow_among
 from scipy.integrate import solve_ivp
 
 import mfclock
@@ -44,7 +43,8 @@ EXTENSIONS = {
 }
 
 
-@pytest.mark.parametrize("name", slow_among(EXTENSIONS, "periods"))
+@pytest.mark.parametrize("name", EXTENSIONS)
+@pytest.mark.slow
 def test_the_engines_agree_within_their_errors(name):
     problem = Problem(t_final=6, save_every=1, **EXTENSIONS[name])
     networks, limit = (

@@ -50,6 +50,7 @@ def test_the_fitted_order_is_the_stated_one(method):
 
 @pytest.mark.parametrize("backend", ["torch", "triton"])
 @pytest.mark.parametrize("network", [None, "ring:degree=2"])
+@pytest.mark.slow
 def test_a_new_integrator_gives_the_same_paths_on_every_backend(backend, network):
     if backend == "triton":
         pytest.importorskip("triton")

@@ -153,6 +153,7 @@ def test_weak_orders_on_shared_noise(settings, order):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
 @pytest.mark.parametrize(("backend", "runs"), [("numba", 69), ("torch", 4)])  # fill one batch
+@pytest.mark.slow
 def test_memory_does_not_grow_with_steps_or_with_all_neurons(backend, runs):
     """Of the whole process, so that tensors count. Either leak would add over 70 MB."""
     script = f"""

@@ -71,6 +71,7 @@ def test_tiny_networks_get_as_many_neurons_in_their_pilots_as_large_ones(N):
 
 
 @pytest.mark.filterwarnings("ignore:A wall shapes")
+@pytest.mark.slow
 def test_a_small_job_gets_a_larger_pilot_once_an_error_shows(pilots):
     x = {"start": 1, "sd": 0.1, "min": 0}
     model = Model(variables={"x": x}, drift={"x": "-x - 0.3"}, noise={"x": "0.4"})

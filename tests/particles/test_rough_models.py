@@ -38,7 +38,8 @@ def test_the_order_is_measured_where_noise_vanishes_at_a_wall_and_not_elsewhere(
     assert not order_of("double-well").cause
 
 
-@pytest.mark.parametrize("tol", [0.05, pytest.param(0.02, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("tol", [0.05, 0.02])
+@pytest.mark.slow
 def test_a_tolerance_holds_at_a_slow_order(tol):
     found = simulate(model=feller(min=0), t_final=5, tol=tol, N=1000, runs=16, record="means")
     gap = abs(found.means[-1, 0] - FELLER_MEAN)

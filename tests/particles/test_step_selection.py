@@ -46,6 +46,7 @@ def test_a_shorter_step_is_no_worse():
     assert abs(simulate(dt=1e-4, **settings).means - exact).max() < 1e-6
 
 
+@pytest.mark.slow
 def test_a_steep_drift_gets_a_shorter_step_or_a_warning():
     settings = {"model": steep, "D": 1e-4, "t_final": 10, "N": 500, "runs": 2}
     assert float(simulate(**settings).variances[-1, 0]) == pytest.approx(1.1e-7, rel=0.15)

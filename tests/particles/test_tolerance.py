@@ -17,6 +17,7 @@ SPRING = Model(
 
 
 @pytest.mark.parametrize(("tol", "method"), [(1e-2, None), (1e-6, None), (1e-2, "euler")])
+@pytest.mark.slow
 def test_the_stated_error_covers_the_true_one_and_is_near_it(tol, method):
     found = simulate(model=SPRING, N=4, runs=2, t_final=10, tol=tol, method=method)
     true = np.abs(found.means.sel(species="x") - np.cos(found.time)).max()

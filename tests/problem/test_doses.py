@@ -94,6 +94,7 @@ def test_a_daily_pulse_drives_a_rhythm_of_a_day():
         assert found.verdict == "sustained" and found.period == pytest.approx(24, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_tolerance_holds_for_a_daily_dose():
     model = SUM.replace(drift={"x": "where(mod(t, 24) < 0.3, 1 / 0.3, 0)"}, noise={"x": "0.01"})
     found = simulate(model=model, t_final=240, tol=0.01, N=1000, runs=4)

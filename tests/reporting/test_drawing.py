@@ -36,6 +36,7 @@ def test_a_command_that_draws_nothing_imports_nothing_for_drawing(line):
     assert not imported_by("-m", "mfclock", *words)
 
 
+@pytest.mark.slow
 def test_a_view_of_any_kind_imports_seaborn_only_when_it_is_drawn():
     code = (
         "import sys, mfclock; from mfclock.reporting import drawing, views\n"

@@ -48,6 +48,7 @@ def test_a_pulse_of_the_clocks_speed_shifts_all_phases_alike():
     np.testing.assert_allclose(found["shift"], 3, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_error_covers_the_scatter_between_seeds():
     given = {"model": "poincare", "K": 0.1, "tau_spread": 0.03, "N": 30, "runs": 8, "dt": 0.2}
     curves = [prc(**given, pulse="light=0.2", phases=6, seed=seed) for seed in range(12)]
@@ -103,6 +104,7 @@ def test_the_command_takes_a_protocol_before_its_pulse_and_reruns(cli):
 
 
 @pytest.mark.parametrize(("cells", "most"), [({}, 0.015), ({"N": 2, "runs": 1}, 0.15)])
+@pytest.mark.slow
 def test_a_cell_that_fires_and_resets_has_errors_that_hold(cells, most):
     events = {"fire": {"when": "v >= 1", "set": {"v": "0"}}}
     model = Model(

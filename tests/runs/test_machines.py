@@ -24,6 +24,7 @@ def no_locks(request, monkeypatch):
     monkeypatch.setattr(output, "_LEASE_SECONDS", 0.6)
 
 
+@pytest.mark.slow
 def test_a_mount_without_locks_takes_outputs_and_still_keeps_rivals_off(no_locks):
     simulate(N=5, runs=2, out="mc.nc")
     with output.claim("mc.nc", replace=True):
@@ -62,6 +63,7 @@ def test_a_forked_process_computes_what_its_parent_did(backend):
 
 
 @pytest.mark.parametrize("pool", ["loky", "threading"])
+@pytest.mark.slow
 def test_joblib_workers_give_the_results_of_a_loop(pool):
     def mean(K, out=None):
         return float(mfclock.simulate(K=K, N=3000, runs=9, threads=2, out=out).means[-1, 0])

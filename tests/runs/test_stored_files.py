@@ -43,7 +43,7 @@ def test_info_export_plot_and_rerun_work_on_every_kind(folder, kind, cli):
     assert all(
         Path(path).read_bytes().startswith(starts[Path(path).suffix]) for path in figures.values()
     )
-    if kind == "hopf" and folder.name != "format-1":  # it is slow, and its settings are the same
+    if kind in ("hopf", "chaos") and folder.name != "format-1":  # slow, with the same settings
         return
     main = "peak" if kind == "sweep" else KINDS[kind][0]
     right = 1.852 if kind == "hopf" else raw[main]  # the stored onset is from too coarse a grid

@@ -2,7 +2,7 @@ import importlib
 
 import numpy as np
 import pytest
-from marks import ROOT, slow_among
+from marks import ROOT
 
 import mfclock
 from mfclock import AccuracyWarning, Cell, InputError, sweep
@@ -93,6 +93,7 @@ def test_the_error_of_a_period_includes_that_of_the_step(omega, dt):
     assert point.period_error < (0.1 if dt == 0.05 else 1e-3) * point.period
 
 
+@pytest.mark.slow
 def test_a_sweep_chooses_a_step_for_any_model_and_speaks_of_no_alpha():
     def double_well(x, y, z, mean, p):
         return x - x**3 + p.K * (mean.x - x), -y, -z
@@ -154,9 +155,8 @@ def test_saved_times_that_are_too_rare_are_refined_unless_the_user_chose_them():
     assert np.isnan(found.period)
 
 
-@pytest.mark.parametrize(
-    "number", slow_among([0, 1, 2, 3, 4, 7, 8, 9, 13, 17, 19, 22], 4, 17, 19, 22)
-)
+@pytest.mark.parametrize("number", [0, 1, 2, 3, 4, 7, 8, 9, 13, 17, 19, 22])
+@pytest.mark.slow
 def test_a_slice_of_the_calibration_study(number, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     found = importlib.import_module("calibrate_rhythms").outcome(number)

@@ -43,6 +43,7 @@ def test_lanes_across_runs_change_no_bit(size):
 # Triton's interpreter runs on numpy, which warns of values that the kernel goes on to discard.
 @pytest.mark.filterwarnings("ignore:invalid value encountered in sqrt")
 @pytest.mark.parametrize("backend", ["torch", "triton"])
+@pytest.mark.slow
 def test_backends_agree_on_a_graph_with_all_else(backend):
     settings = {
         "network": "scale-free:degree=4", "N": 70, "K": np.linspace(0, 1, 6), "tau_spread": 0.1,
