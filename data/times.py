@@ -24,6 +24,7 @@ _MONTHS = [
     *("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"),
 ]
 _LONGEST_NIGHT = 20  # hours between two clock times, of which the second is on the next day
+_JITTER = 0.02  # hours, by which even times may be off
 DATE, CLOCK, BOTH = "date", "clock", "date and clock"
 Refusal = Callable[[int, str], NoReturn]  # of the cell at a place, with the remedy
 
@@ -140,9 +141,8 @@ def summer_time_in(moments: Moments) -> str:
     if moments.first is None or len(steps := np.diff(hours)) < 3:
         return ""
     extra = steps - (usual := np.median(steps))
-    for place in (
-        np.flatnonzero(np.abs(extra - 1) < 0.02) if np.mean(np.abs(extra) < 0.02) > 0.9 else ()
-    ):
+    is_even = np.mean(np.abs(extra) < _JITTER) > 0.9
+    for place in np.flatnonzero(is_even & (np.abs(extra - 1) < _JITTER)):
         day, hour = divmod(moments.first + hours[place + 1] - 1, 24)
         date = datetime.date.fromordinal(int(day))
         if date.weekday() == 6 and date.month in (3, 4, 9, 10) and 0.99 < hour < 2.01 + usual:
