@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from marks import slow_among
 
 import mfclock
 from mfclock import AccuracyWarning, InputError, Model, Problem, SimulationError, solve
@@ -55,7 +56,7 @@ KERNELS = [
 ]
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("kernel", slow_among(KERNELS, *KERNELS[:4]))
 @pytest.mark.parametrize("backend", ["numba", "triton"])
 def test_fused_kernels_match_the_reference(kernel, backend):
     device = mfclock.info()["devices"][-1] if backend == "triton" else "cpu"

@@ -53,6 +53,7 @@ def test_each_cell_divides_by_itself(backend, N, runs):
     assert paths[..., 0].max() <= 2 and {*paths[:, -1, :, 1].ravel()} >= {1, 2}
 
 
+@pytest.mark.slow
 def test_saving_changes_no_path_and_the_means_see_a_jump_at_once():
     model = DIVIDING.replace(add={"M": "0.3 * (mean(M) - M)"}, noise={"M": "0.05"})
     given = {"model": model, "N": 70, "runs": 2, "dt": 0.1, "t_final": 6, "dtype": "float64"}

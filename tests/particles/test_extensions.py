@@ -118,6 +118,7 @@ def test_a_noise_free_network_matches_scipy():
     assert result.population_means[-1].values.T.ravel() == pytest.approx(exact, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_model_may_branch_and_call_math_numpy_and_torch():
     def mixed(x, y, z, mean, p):
         gate = math.exp(-z) if x > p.level else np.tanh(y)

@@ -67,6 +67,7 @@ def test_the_limit_from_particles_counts_the_slow_order():
 
 
 @pytest.mark.parametrize("given", [{}, {"dt": 0.01}])
+@pytest.mark.slow
 def test_the_root_of_a_negative_number_is_named(given):
     with pytest.raises(
         SimulationError, match=r"noise of x takes the square root of a negative"

@@ -184,6 +184,7 @@ def test_work_that_stepped_over_a_switch_is_not_resumed():
         simulate(**given | {"runs": 3}, resume=True)
 
 
+@pytest.mark.slow
 def test_tau_gives_any_rhythmic_model_its_period_and_a_spread_of_periods():
     plain = {"model": "gonze", "K": 0, "parameters": {"sigma": 0}}
     assert ode(**plain, tau=25).period == pytest.approx(25, abs=1e-4)

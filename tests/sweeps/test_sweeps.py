@@ -116,6 +116,7 @@ def test_a_sweep_warns_of_a_wall_and_not_without_it():
     assert [free.peak, free.period] == pytest.approx([2.63, 25.0], rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_point_that_blows_up_fails_alone():
     def pole(x, y, z, mean, p):
         return -x + p.g / (1e-9 + (x - 1.03) ** 2), -y, -z

@@ -20,6 +20,7 @@ CIRCLE = Model(
 QUICK = {"model": CIRCLE, "engine": "particles", "runs": 1, "dt": 0.05}
 
 
+@pytest.mark.slow
 def test_a_sweep_may_vary_parameters_that_are_named_as_its_measures():
     vary = ["period=20,24", "amplitude=0.25,1"]
     mfclock.sweep(vary=vary, N=1, out="sweep.nc", **QUICK)

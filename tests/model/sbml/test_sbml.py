@@ -169,6 +169,7 @@ def test_langevin_noise_has_the_moments_of_a_first_order_jump_process():
 
 
 @pytest.mark.filterwarnings("ignore:Chemical Langevin noise is a poor guide")
+@pytest.mark.slow
 def test_few_molecules_stay_nonnegative_and_draw_a_warning_that_is_kept(cli):
     read(network({"X": 1}, {}, {"a": ("-> X", "1"), "b": ("X ->", "X")}))
     said = cli("mc --model model.xml --system-size 2 --N 2000 --runs 1 --dt 0.01 --final-state")

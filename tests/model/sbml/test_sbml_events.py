@@ -39,6 +39,7 @@ def test_a_timed_and_delayed_change_of_a_rate_stays_a_parameter(level):
         assert found.observables.sel(observable="k") == 1
 
 
+@pytest.mark.slow
 def test_a_species_is_refilled_each_time_it_runs_low():
     for found in finals(model_with("A < 0.5", {"A": "1"})):
         assert found.means[0] == pytest.approx(4 * math.exp(-1.5), rel=2e-3)

@@ -99,6 +99,7 @@ def test_a_stoichiometry_may_be_a_rational_or_a_formula(level, count, value):
     assert at_one_hour(model) == pytest.approx(value * 0.75)
 
 
+@pytest.mark.slow
 def test_a_law_that_is_split_by_default_alone_says_how():
     """With both ways, P = 10/11 has the variance (1 + P + P/10) / 2.2Ω. With one, P/11Ω."""
 
