@@ -20,7 +20,7 @@ def reading(what: str) -> Iterator[None]:
         raise InputError(f"{what}: {error.written.removesuffix('.')}.") from None
 
 
-def _checked(parse: Callable[[Any], Any], holds: Callable[[Any], bool], rule: str) -> Any:
+def checked(parse: Callable[[Any], Any], holds: Callable[[Any], bool], rule: str) -> Any:
     def validate(value: object) -> Any:
         parsed = parse(value)
         if not holds(parsed):
@@ -32,7 +32,7 @@ def _checked(parse: Callable[[Any], Any], holds: Callable[[Any], bool], rule: st
 
 def between(low: int, high: int) -> Any:
     """The annotation of a whole number from low to high."""
-    return _checked(parsing.count, lambda n: low <= n <= high, f"from {low:,} to {high:,}")
+    return checked(parsing.count, lambda n: low <= n <= high, f"from {low:,} to {high:,}")
 
 
 def choice(names: Collection[str]) -> Any:
@@ -48,8 +48,8 @@ def choice(names: Collection[str]) -> Any:
 
 
 Real = Annotated[float, BeforeValidator(parsing.number)]
-NonNegative = Annotated[float, _checked(parsing.number, lambda v: v >= 0, "0 or more")]
-Positive = Annotated[float, _checked(parsing.number, lambda v: v >= 1e-15, "above 0")]
+NonNegative = Annotated[float, checked(parsing.number, lambda v: v >= 0, "0 or more")]
+Positive = Annotated[float, checked(parsing.number, lambda v: v >= 1e-15, "above 0")]
 Engine = Annotated[str, choice(("meanfield", "particles"))]
 
 

@@ -7,7 +7,10 @@ import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from ..base import InputError
+from ..formula.arithmetic import Array
 from . import numbers
 from .separators import SPACE, separator_of
 
@@ -66,6 +69,10 @@ class Cells:
     def at(self, line: int) -> str:
         """A place, in the words of its file."""
         return f"{self.unit} {line}"
+
+    def line_ends(self) -> Array:
+        """The place of each line break in the content."""
+        return np.flatnonzero(np.frombuffer(self.content, np.uint8) == ord("\n"))
 
     def check_comments(self) -> None:
         """A spreadsheet's error in the first cell of a row looks like a comment."""

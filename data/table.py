@@ -75,7 +75,7 @@ class Table:
 
     def row(self, line: int) -> Row:
         """For a message: it is found by going through the text."""
-        ends = np.flatnonzero(np.frombuffer(self.cells.content, np.uint8) == ord("\n"))
+        ends = self.cells.line_ends()
         return next(self.cells.rows(int(ends[line - 2]) + 1 if line > 1 else 0, line))
 
     def refuse(self, line: int, k: int, remedy: str) -> NoReturn:

@@ -73,3 +73,8 @@ def unit_in(heading: str) -> str:
             "Time (min)"
         )
     return named.pop() if named else HOURS * bool({"zt", "ct"} & {*words_of(heading)})
+
+
+def are_serial_dates(first: float, span: float) -> bool:
+    """Whether times begin as late as dates do that are stored as numbers."""
+    return first > max(FIRST_SERIAL, 10 * span)

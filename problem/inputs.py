@@ -179,7 +179,7 @@ def _read(target: str, entry: Any, unit: str) -> tuple[dict[str, Any], float | N
         if given != unit and not units.per_hour(unit):
             raise InputError(f"its times are in {given}, and the model's time has no known unit")
         is_named = series.moments or units.units_in(series.time_heading)
-        if not is_named and series.times[0] > max(units.FIRST_SERIAL, 10 * np.ptp(series.times)):
+        if not is_named and units.are_serial_dates(series.times[0], np.ptp(series.times)):
             raise InputError(
                 f"its times begin at {series.first}, as dates do that are stored as numbers. Save "
                 "them as dates; or name their unit in the heading, as in Time (d), and add the "

@@ -9,12 +9,13 @@ import xarray as xr
 from ..base import InputError, for_caller
 from ..problem.cautions import cautions
 from ..runs import results
-from ..timeseries.population import CANNOT_TELL, median, typical_period
+from ..timeseries.estimator import CONSTANT
+from ..timeseries.population import CANNOT_TELL, chance_synchrony, median, typical_period
 from .drawing import unit_of
-from .recording_plots import recording_plots, stretch_of
+from .recording_plots import groups_of, recording_plots, stretch_of
 from .view import View
 
-_MOST_GROUPS, _MOST_TOLD = 24, 4  # that get rows of the table; and stretches that get sentences
+_MOST_TOLD = 4  # stretches that get sentences
 _MOSTLY = 0.9  # of the times of a stretch
 _OF_STRETCHES = "median_period", "median_period_error", "period_spread", "mean_synchrony"
 
@@ -34,8 +35,7 @@ def _row(own: xr.Dataset) -> dict[str, Any]:
 
 
 def _table(first: xr.Dataset) -> pd.DataFrame:
-    groups = [*dict.fromkeys(first.group.values.tolist())] if "group" in first.coords else []
-    groups *= len(groups) <= _MOST_GROUPS
+    groups = groups_of(first)
     rows = []
     for k in range(first.sizes["stretch"]):
         own = first.drop_dims("time").isel(stretch=k)
@@ -51,11 +51,12 @@ def _table(first: xr.Dataset) -> pd.DataFrame:
     return table
 
 
-def _words(own: xr.Dataset, unit: str, several: bool) -> str:
+def _words(first: xr.Dataset, k: int) -> str:
     """On one stretch."""
+    own, unit = first.drop_dims("time").isel(stretch=k), unit_of(first)
     row = _row(own)
     count, found, untold = row["series"], row["rhythmic"], row["cannot_tell"]
-    if untold == count and not (own.reason == "constant").any():
+    if untold == count and not (own.reason == CONSTANT).any():
         causes = " or ".join(np.unique(own.reason))
         words = f"no series can be judged ({causes})."
     else:
@@ -66,10 +67,11 @@ def _words(own: xr.Dataset, unit: str, several: bool) -> str:
             period = f"{row['period']:.{digits}f} ± {error:.{digits}f} {unit}"
             words += f", with a {'median ' * (found > 1)}period of {period}"
         if np.isfinite(synchrony := float(own.mean_synchrony)):
-            chance = np.sqrt(np.pi / 4 / found)
+            chance = float(chance_synchrony(found))
             words += f" and a mean synchrony of {synchrony:.2f} (random phases give {chance:.2f})"
         words += "."
-        if found > 1 and (share := float(own.synchrony_known)) < _MOSTLY:
+        known = first.synchrony.notnull().values[stretch_of(first) == k]
+        if found > 1 and (share := known.mean()) < _MOSTLY:
             words += f" For {1 - share:.0%} of the time, too few have a clear phase for synchrony."
         if untold:
             names, counts = np.unique(
@@ -79,7 +81,7 @@ def _words(own: xr.Dataset, unit: str, several: bool) -> str:
                 f"{name}: {each:,}" for name, each in zip(names, counts, strict=True)
             )
             words += f" Of {untold:,}, mfclock cannot tell ({causes})."
-    if several:
+    if first.sizes["stretch"] > 1:
         return f"From {float(own.stretch):.5g} to {float(own.stretch_stop):.5g} {unit}, {words}"
     return words[0].upper() + words[1:]
 
@@ -96,16 +98,10 @@ def view(result: xr.Dataset) -> View:
         if "run" in result.dims
         else []
     )
-    told = range(count) if count <= _MOST_TOLD else ()
-    for k in told:
-        known = first.synchrony.notnull().values[stretch_of(first) == k]
-        own = (
-            first.drop_dims("time")
-            .isel(stretch=k)
-            .assign(synchrony_known=known.sum() / max(len(known), 1))
-        )
-        words.append(_words(own, unit, count > 1))
-    words += [f"The table has a row for each of the {count} stretches."] * (not told)
+    if count <= _MOST_TOLD:
+        words += [_words(first, k) for k in range(count)]
+    else:
+        words.append(f"The table has a row for each of the {count} stretches.")
     if spikes := int(first.spikes.sum()):
         words.append(f"Left out as lone spikes: {spikes:,} of the values.")
     if not settings["split"] and "changes" in result.recording.attrs:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..formula.arithmetic import Array
 from ..timeseries.estimator import CONSTANT, SHORT, SPARSE
-from ..timeseries.population import median
+from ..timeseries.population import chance_synchrony, median
 from .drawing import GREY, INK, colour, literal, other, time_label, unit_of
 from .protocol_marks import Marks, marked
 from .view import Plot
@@ -34,6 +34,12 @@ def _span(own: xr.Dataset, unit: str) -> str:
 def stretch_of(result: xr.Dataset) -> Array:
     """Of each time."""
     return np.asarray(result.stretch.values.searchsorted(result.time.values, "right") - 1)
+
+
+def groups_of(result: xr.Dataset) -> list[str]:
+    """In their order, or none if they are too many to show."""
+    found = [*dict.fromkeys(result.group.values.tolist())] if "group" in result.coords else []
+    return found if len(found) <= _MOST_GROUPS else []
 
 
 def _traces(result: xr.Dataset) -> Plot:
@@ -145,7 +151,7 @@ def _rayleigh(shown: xr.Dataset, unit: str) -> Plot:
 
 
 def _periods(shown: xr.Dataset, unit: str) -> Plot:
-    groups = [*dict.fromkeys(shown.group.values.tolist())] if "group" in shown.coords else []
+    groups = groups_of(shown)
     low, high = float(shown.period.min()), float(shown.period.max())
     margin = 0.05 * (high - low) + 0.005 * high
 
@@ -155,7 +161,7 @@ def _periods(shown: xr.Dataset, unit: str) -> Plot:
         for k, ax in enumerate(axes):
             own = shown.isel(stretch=k)
             periods, look = own.period.values, {"color": other(k), "ax": ax}
-            if 0 < len(groups) <= _MOST_GROUPS:
+            if groups:
                 rows = np.array([groups.index(each) for each in own.group.values.tolist()])
                 middles = [median(periods[rows == row]) for row in range(len(groups))]
                 ax.plot(middles, range(len(groups)), "|", color=INK, ms=14)
@@ -181,7 +187,7 @@ def _synchrony(result: xr.Dataset) -> Plot:
     def draw(axes: list[Any]) -> None:
         for k in np.unique(stretch):
             own = data.isel(time=stretch == k)
-            chance = np.sqrt(np.pi / 4 / own.synchrony_series.where(own.synchrony.notnull()))
+            chance = chance_synchrony(own.synchrony_series.where(own.synchrony.notnull()).values)
             axes[0].plot(own.time, own.synchrony, color=colour(0))
             axes[0].fill_between(own.time, 0, chance, color="0.88", lw=0)
         axes[0].set(xlabel=time_label(result), ylabel="synchrony R", ylim=(0, 1.02))

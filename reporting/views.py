@@ -14,7 +14,6 @@ from . import (
     convergence_view,
     engine_view,
     hopf_view,
-    measure_view,
     ode_view,
     prc_view,
     sweep_view,
@@ -40,6 +39,8 @@ def view_of(result: xr.Dataset) -> View:
     if "run" in result.coords and "run" not in result.dims:
         raise InputError("Select one run with a list, as in result.sel(run=[0]).")
     if result.attrs["kind"] == "measure":  # which has no problem
+        from . import measure_view  # it brings the estimator, which no other command needs
+
         return measure_view.view(result)
     view = _VIEWS[result.attrs["kind"]](result)
     warned = worst([result.attrs])

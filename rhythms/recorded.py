@@ -10,7 +10,7 @@ import xarray as xr
 from pydantic import BeforeValidator
 
 from ..base import InputError, limits, parsing
-from ..base.validation import Validated
+from ..base.validation import Validated, checked
 from ..formula.arithmetic import Array
 from ..runs.resources import Resources, require
 from ..timeseries import estimator
@@ -49,16 +49,13 @@ def _periods(value: Any) -> tuple[float, float] | None:
     return ends[0], ends[1]
 
 
-def _rate(value: Any) -> float:
-    if not 0 < (found := parsing.number(value)) <= 0.5:
-        raise InputError(f"{value} is out of range. It must be above 0 and at most 0.5, as in 0.05")
-    return found
-
-
 class MeasureSettings(Validated):
     split: Annotated[tuple[float, ...], BeforeValidator(_splits)]
     periods: Annotated[tuple[float, float] | None, BeforeValidator(_periods)]
-    fdr: Annotated[float, BeforeValidator(_rate)]
+    fdr: Annotated[
+        float,
+        checked(parsing.number, lambda v: 0 < v <= 0.5, "above 0 and at most 0.5, as in 0.05"),
+    ]
 
 
 def _untold(found: Measures, ends: Array, periods: tuple[float, float], unit: str) -> list[str]:

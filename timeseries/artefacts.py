@@ -5,7 +5,7 @@ import numpy as np
 from ..formula.arithmetic import Array
 from ..kernels.compiled import compiled
 from .background import inner
-from .binning import Binned
+from .binning import Binned, held
 
 _SPIKE = 13  # mean steps. A peak of one value in each 24 stands out by only 12, and is kept
 _PASSES = 3  # since large spikes hide smaller ones
@@ -49,8 +49,7 @@ def without_spikes(values: Array) -> tuple[Array, Array]:
 def has_jump(series: Binned) -> Array:
     """Whether one step dwarfs the rest. The background would take it for noise at all times."""
     present = series.counts > 0
-    last = np.maximum.accumulate(np.arange(len(present))[:, None] * present)
-    steps = np.abs(np.diff(np.take_along_axis(series.values, last, 0), axis=0))
+    steps = np.abs(np.diff(held(series.values, present), axis=0))
     steps *= np.logical_or.accumulate(present)[:-1]
     largest, usual = steps.max(0), steps.sum(0) / present.sum(0)
     return np.asarray((largest > _JUMP * usual) & (largest**2 > _SHARE * inner(steps, steps)))

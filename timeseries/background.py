@@ -117,7 +117,7 @@ class Background:
         self.used = used = 1.0 * (present & (present.cumsum(0) > TREND_TERMS))
         self.size, self._width = used.sum(0), width
         since = series.times - inner(self.used, series.times) / self.size
-        self._progress = progress = since / (series.stop - series.start)
+        self._progress = progress = since / series.span
         # Most shapes that are tried share these with the last ones.
         self._decays = _remembered(lambda memory: np.exp(steps * (-1 / memory)))
         self._gains = _remembered(lambda fading: used * np.exp(fading * progress))

@@ -60,8 +60,23 @@ class Binned(NamedTuple):
     start: Array  # [series]: the first time that has a value
     stop: Array
 
+    @property
+    def span(self) -> Array:
+        return np.asarray(self.stop - self.start)
+
+    @property
+    def elapsed(self) -> Array:
+        """The times, as shares of the span."""
+        return np.asarray((self.times - self.start) / self.span)
+
     def some(self, series: Array) -> "Binned":
         return Binned(*(each.take(series, axis=-1) for each in self))
+
+
+def held(values: Array, known: Array) -> Array:
+    """Values[bin, series], with the last known one through each gap, and 0 before the first."""
+    last = np.maximum.accumulate(np.arange(len(known))[:, None] * known)
+    return np.take_along_axis(values * known, last, 0)
 
 
 @compiled

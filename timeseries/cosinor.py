@@ -90,7 +90,7 @@ def _search(errors: Array, used: Array, width: float, turns: tuple[float, float]
 
 def _at_half(series: Binned, rate: Array) -> Array:
     """The amplitude at half of the frequency, over that at the whole. A taper keeps trends out."""
-    share = (series.times - series.start) / (series.stop - series.start)
+    share = series.elapsed
     tapered = series.values * share * (1 - share)
     cos, sin = turned(series.times * (rate.imag / (4 * np.pi)))
     half, whole = inner(tapered, cos + 1j * sin), inner(tapered, (cos + 1j * sin) ** 2)
@@ -159,7 +159,7 @@ def _refined(
 ) -> Cosinor:
     """By the method of Gauss and Newton."""
     (rate, shape, without), times = start, series.times
-    limit = np.minimum(FASTEST_DAMPING, _MOST_DECAY / (series.stop - series.start))
+    limit = np.minimum(FASTEST_DAMPING, _MOST_DECAY / series.span)
     ends = 2 * np.pi * turns[0] / _BEYOND, 2 * np.pi * turns[1] * _BEYOND
     has_harmonic = rate.imag * width * _FEWEST_IN_A_HARMONIC < np.pi
     for number, rounds in enumerate(_ROUNDS):
@@ -213,7 +213,7 @@ def fit_cosinor(series: Binned, width: float, turns: tuple[float, float]) -> Cos
     fit = _refined(series, background, width, _Start(rate, shape, without), turns)
 
     # Whitening favours high frequencies, and so may have led to the harmonic of a slower rhythm.
-    has_room = rate.imag * (series.stop - series.start) > 4 * np.pi * FEWEST_CYCLES
+    has_room = rate.imag * series.span > 4 * np.pi * FEWEST_CYCLES
     is_suspect = has_room & (_at_half(series, fit.rate) > _SUSPECT) & (fit.evidence > _HARMONIC)
     if len(doubted := np.flatnonzero(is_suspect)):
         halved = fit.rate.real + 0.5j * fit.rate.imag

@@ -32,8 +32,8 @@ _Z = 1.959964
 
 
 class Estimates(NamedTuple):
-    """Each is [series], in the unit of the times, and NaN where the series was not tested. An error
-    is half of the width that holds the truth 95% of the time."""
+    """Each is [series], in the unit of the times, and NaN where the series was not tested. The
+    truth is within 1.96 errors 95% of the time."""
 
     reason: Array  # a place in REASONS
     spikes: Array  # the number of values that were left out
@@ -63,7 +63,7 @@ class Courses(NamedTuple):
 
 
 def _reasons(series: Binned, bins: Bins, turns: tuple[float, float]) -> Array:
-    span, filled = series.stop - series.start, (series.counts > 0).sum(0)
+    span, filled = series.span, (series.counts > 0).sum(0)
     is_sparse = (filled < FEWEST_BINS) | (filled < _LEAST_FILL * span / bins.width)
     is_sparse |= filled < 0.95 * FEWEST_IN_A_CYCLE * FEWEST_CYCLES * turns[1]
     is_sparse |= span * turns[1] * FEWEST_IN_A_CYCLE > 1.5 * filled
@@ -73,8 +73,7 @@ def _reasons(series: Binned, bins: Bins, turns: tuple[float, float]) -> Array:
 
 def _standardised(series: Binned) -> tuple[Binned, Array, Array]:
     """Less a parabola, and over the size of the rest; that parabola; and that size, or 0."""
-    present, span = 1.0 * (series.counts > 0), series.stop - series.start
-    share = (series.times - series.start) / span - 0.5
+    present, share = 1.0 * (series.counts > 0), series.elapsed - 0.5
     powers = np.array([np.ones_like(share), share, share**2])
     largest = np.abs(series.values).max(0).clip(np.finfo(float).tiny)
     values, fitted = series.values / largest, powers * present
@@ -110,7 +109,7 @@ def _estimates(
     turns: tuple[float, float],
     size: Array,
 ) -> Estimates:
-    span, own = series.stop - series.start, wandering_of(series, fit, local, width)
+    span, own = series.span, wandering_of(series, fit, local, width)
     wanders, frequency, damping = own.is_seen, own.frequency, own.damping
     period, widening = 2 * np.pi / frequency, stdtrit(fit.freedom.clip(2), 0.975) / _Z
     loose = wanders * own.diffusion * (stdtrit(own.freedom.clip(2), 0.975) / _Z) ** 2

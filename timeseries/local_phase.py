@@ -121,15 +121,17 @@ def local_of(series: Binned, fit: Cosinor, width: float) -> Local:
             series.values - (wave + fit.relative_harmonic * wave**2 / np.abs(wave)).real
         )
 
-    def refined(amplitude: Array, *, detrended: bool) -> tuple[Array, Array]:
-        rest = less_rhythm(amplitude)
-        trend = window.trend(rest) if detrended else np.zeros(1)
-        return amplitude + window.amplitude(rest - trend).take(inside, mode="clip"), trend
+    def refined(amplitude: Array, rest: Array) -> Array:
+        return np.asarray(amplitude + window.amplitude(rest).take(inside, mode="clip"))
 
     guess = a * np.exp(since * fit.rate.real)
-    cautious, _ = refined(guess, detrended=True)
+    rest = less_rhythm(guess)
+    cautious = refined(guess, rest - window.trend(rest))
     # Near an end a trend copies what the cosinor has wrong, so here it waits for a local amplitude.
-    free, trend = refined(refined(guess, detrended=False)[0], detrended=True)
+    rough = refined(guess, rest)
+    rest = less_rhythm(rough)
+    trend = window.trend(rest)
+    free = refined(rough, rest - trend)
     # A rhythm that changes its shape makes the background seem noisier than the local fit finds it.
     variance = 4 * fit.noise * fit.rate.imag / (3 * np.pi) * fit.scales.T**2
     variance = np.fmin(variance, 2 * window.mean((less_rhythm(free) - trend) ** 2))

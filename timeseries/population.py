@@ -57,6 +57,11 @@ def typical_period(periods: Array, errors: Array) -> dict[str, Array]:
     return {"median_period": middle, "median_period_error": error, "period_spread": spread}
 
 
+def chance_synchrony(count: Array | int) -> Array:
+    """The mean R of so many random phases."""
+    return np.asarray(np.sqrt(np.pi / 4 / count))
+
+
 def _judged(found: Estimates, fdr: float) -> dict[str, Array]:
     """Of estimates[run, series]."""
     q = q_values(np.where(found.reason == 0, found.p_value, found.p_value * 0 + 1))

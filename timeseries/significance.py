@@ -25,9 +25,10 @@ def chance_of(evidence: Array, span: Array, turns: tuple[float, float]) -> Array
 def chance_of_band(series: Binned, fit: Cosinor, width: float, turns: tuple[float, float]) -> Array:
     """That it has so much more power around the rhythm than below it. A background's spectrum is
     flat at best. This test is weak, but needs neither a steady phase nor a steady amplitude."""
-    span, found = series.stop - series.start, fit.rate.imag / (2 * np.pi)
-    share = (series.times - series.start) / span
-    tapered = (series.values * np.sin((np.pi * share).astype(np.float32))).astype(np.float32)
+    span, found = series.span, fit.rate.imag / (2 * np.pi)
+    tapered = (series.values * np.sin((np.pi * series.elapsed).astype(np.float32))).astype(
+        np.float32
+    )
     length = fft.next_fast_len(2 * len(tapered), real=True)
     tried = fft.rfftfreq(length, width)[:, None]
     tried = tried[: tried[:, 0].searchsorted(_BAND[1] * found.max()) + 1]

@@ -11,7 +11,7 @@ import numpy as np
 from ..formula.arithmetic import Array
 from ..kernels.compiled import compiled
 from .background import inner
-from .binning import Binned
+from .binning import Binned, held
 from .cosinor import Cosinor
 from .local_phase import Local
 
@@ -93,7 +93,7 @@ def _modes(
     """The power[column, k, series] in each mode, as a spectral density before the window's
     smoothing, or NaN for a mode that the window does not pass; and the power[k, series] that a
     diffusion of 1 gives a weighted phase."""
-    span, known = series.stop - series.start, weights > 0
+    span, known = series.span, weights > 0
     first = np.cos((np.pi * (series.times - series.start) / span).astype(np.float32))
     numbers = np.arange(2, int(np.clip(cycles.max() + 1, 3, 2 + _MOST_MODES)))[:, None]
     since = series.times - inner(weights**2, series.times) / inner(weights, weights)
@@ -117,7 +117,7 @@ def _excess(power: Array, noise: Array, shape: Array) -> tuple[Array, Array, Arr
 
 
 def wandering_of(series: Binned, fit: Cosinor, local: Local, width: float) -> Wandering:
-    times, span, scales = series.times, series.stop - series.start, fit.scales.T
+    times, span, scales = series.times, series.span, fit.scales.T
     size, since, damping = np.abs(local.amplitude) * local.known, times - fit.centre, 0 * span
     for _ in range(4):  # of Newton's method, for an exponential through the local amplitudes
         envelope = np.exp(-damping * since) * local.known
@@ -125,9 +125,8 @@ def wandering_of(series: Binned, fit: Cosinor, local: Local, width: float) -> Wa
         slope, _, _ = _line(envelope, times, size / (envelope + ~local.known))
         damping = damping - slope.clip(-1 / span, 1 / span) * 1.5
     angle = np.angle(local.amplitude * fit.fundamental.conj())
-    if not local.known.all():  # a phase is held through a gap
-        last = np.maximum.accumulate(np.arange(len(angle))[:, None] * local.known)
-        angle = np.take_along_axis(angle * local.known, last, 0)
+    if not local.known.all():
+        angle = held(angle, local.known)
     steps = np.diff(angle, axis=0, prepend=0)
     phase = angle - 2 * np.pi * np.rint(steps / (2 * np.pi)).cumsum(0)
     weights = envelope / scales

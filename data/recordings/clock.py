@@ -8,7 +8,7 @@ import numpy as np
 from ...base import InputError, unknown, warn
 from ...formula.arithmetic import Array
 from .. import layout, times
-from ..units import FIRST_SERIAL, HOURS, per_hour, unit_in
+from ..units import FIRST_SERIAL, HOURS, are_serial_dates, per_hour, unit_in
 from . import headings
 from .columns import DAY, Columns
 from .wishes import Wishes
@@ -133,7 +133,7 @@ def _numbers(table: Columns, k: int) -> Array:
 
 def _in_unit(table: Columns, k: int, unit: str, why: str = "") -> Clock:
     values = _numbers(table, k)
-    is_dated = values.min() > max(FIRST_SERIAL, 10 * np.ptp(values))
+    is_dated = are_serial_dates(values.min(), np.ptp(values))
     hours = (values - values.min() * is_dated) / (per_hour(unit) or 1)
     origin = ", counted from the first" * bool(is_dated)
     return Clock(hours, [k], f"The times are from {table.name(k)}, in {unit}{why}{origin}.")

@@ -80,8 +80,10 @@ def _without_notes(cells: Cells, pattern: body.Pattern) -> tuple[Cells, list[str
 def columns_of_cells(cells: Cells, wishes: Wishes) -> Columns:
     if not cells.head:
         raise InputError("holds no table. Give a file with rows of values")
-    cells, remarks = _without_notes(cells, body.Pattern.of(cells.head))
     pattern = body.Pattern.of(cells.head)
+    cells, remarks = _without_notes(cells, pattern)
+    if remarks:  # the notes may have been in the head
+        pattern = body.Pattern.of(cells.head)
     first = body.first_values(cells, pattern)
     labelled = _labelled_row(cells, pattern, first, wishes)
     first = first if labelled is None else max(first, labelled + 1)
@@ -146,7 +148,7 @@ def _frames(cells: Cells, lines: Array, width: int) -> Array | None:
     """The number of each row, if rows of empty cells lie between them, as lost frames leave."""
     if not 0 < (np.diff(lines) > 1).sum() < len(lines) / 2:
         return None
-    ends = np.flatnonzero(np.frombuffer(cells.content, np.uint8) == ord("\n"))
+    ends = cells.line_ends()
     skipped = np.setdiff1d(np.arange(lines[0], lines[-1]), lines)
     texts = (cells.content[ends[line - 2] : ends[line - 1]].strip(b" \r\n") for line in skipped)
     empty = skipped[[bool(own or width == 1) and not own.strip(b'",;|\t ') for own in texts]]

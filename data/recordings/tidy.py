@@ -171,12 +171,12 @@ def tidy_recording(
     check_size(len(times), len(first))
     values = np.full((len(times), len(first)), np.nan)
     values[when, series] = table.values(signal)[rows]
-    groups = [" ".join(table.texts[k][row] for k in marks) for row in rows[first]]
+    groups = (
+        [" ".join(table.texts[k][row] for k in marks) for row in rows[first]] if marks else None
+    )
     others = sorted({*others, *keys, *table.texts} - {*used, *marks, *clock.columns})
     words += [f"Left out: {table.listed(others)}."] * bool(others)
     what = f"Each row is one value, from {table.name(signal)}."
     remarks = [what, f"Its series is named in {table.listed(used)}.", clock.words]
     remarks += table.remarks + words
-    return Recording(
-        times, values, [*map(name_at, rows[first])], groups if marks else None, remarks, clock.start
-    )
+    return Recording(times, values, [*map(name_at, rows[first])], groups, remarks, clock.start)
