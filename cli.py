@@ -325,8 +325,7 @@ def rerun(file: File, *, json: bool = False, **flags: Any) -> None:
     supply_model(file, flags)
     old = _library("load", file)()
     out = beside(file, "-again" if old.attrs["kind"] == "compare" else "-again.nc")
-    shown = {"progress": True} if old.attrs["kind"] != "measure" else {}
-    present(_library("rerun", old), {"out": out, **shown, **flags}, json)
+    present(_library("rerun", old), {"out": out, "progress": True, **flags}, json)
 
 
 @_command(

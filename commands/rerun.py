@@ -1,9 +1,11 @@
 """`rerun`: a result again, from the settings stored in it."""
 
+import inspect
 from typing import Any
 
 import xarray as xr
 
+from ..base import InputError, flag
 from ..particles.initial.restart import restart_within
 from ..runs import results
 from .compare import compare
@@ -32,6 +34,9 @@ def rerun(result: results.Source, **options: Any) -> xr.Dataset:
     old = results.load(result)
     settings, kind = results.settings_of(old), old.attrs["kind"]
     if kind == "measure":
+        options.pop("progress", None)  # it is too quick to show any
+        for name in sorted(options.keys() - inspect.signature(measure).parameters.keys()):
+            raise InputError(f"{flag(name)} does not apply to a result of measure. Drop it.")
         return measure(old, **settings | options)
     problem = results.problem_of(old)
     precision = {"dtype": old.attrs.get("dtype", "auto")}

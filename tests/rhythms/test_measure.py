@@ -78,6 +78,12 @@ def test_the_example_goes_to_a_page_a_table_and_a_rerun(cli):
     assert mfclock.rerun(found, split=[]).sizes["stretch"] == 1
 
 
+def test_a_rerun_refuses_a_flag_that_measure_does_not_have(cli):
+    mfclock.measure(waves(), 1, out="old.nc")
+    assert "--threads does not apply" in cli("rerun old.nc --threads 1", code=2).stderr
+    assert cli("rerun old.nc --json")["rhythmic"] == [12]
+
+
 def test_names_stay_text_in_the_page_the_table_and_the_terminal(cli):
     names = ["=1+1", "<script>alert(1)</script>", "$x^{$", "\x1b[31mred", "_hidden", "007"]
     frame = pd.DataFrame(waves(), pd.Index(HOURS, name="hours"), names * 2)
