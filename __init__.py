@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from .commands.convergence import convergence
     from .commands.estimate import estimate
     from .commands.export import export
+    from .commands.fit import fit
     from .commands.hopf import hopf
     from .commands.info import info
     from .commands.mc import simulate
@@ -85,6 +86,7 @@ __all__ = [
     "convergence",
     "estimate",
     "export",
+    "fit",
     "hopf",
     "info",
     "load",

@@ -36,6 +36,11 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 File = Annotated[str, typer.Argument(help="A result file.")]
+Recordings = Annotated[
+    list[str],
+    typer.Argument(help="A recording, several files or a folder of them, or a result of mc."),
+]
+_PERIODS = {"periods": ("LO:HI", "The shortest and longest periods that are sought.")}
 _SCHEME = ("NAME", "auto, particles, or on a grid upwind1, upwind2 or upwind5.")
 _ENGINE = {"engine": ("NAME", "meanfield or particles.")}
 _MODEL = {"model": ("FILE.py:NAME", "Your function again, if it could not be compiled.")}
@@ -55,13 +60,16 @@ def _command(own: Flags, usual: type | None = None) -> Callable[[Callable[..., N
     return lambda run: register(app, run.__name__, run.__doc__, run, {None: own}, usual)
 
 
-def _computing(name: str, summary: str, usual: type, own: Flags) -> None:
+def _computing(
+    name: str, summary: str, usual: type, own: Flags, run: Callable[..., None] | None = None
+) -> None:
     own = own | {"n": ("X", "")}  # it is hidden, and there so that an error can explain it
     shared = {
         panel: {key: entry for key, entry in flags.items() if key not in own}
         for panel, flags in COMPUTING.items()
     }
-    register(app, name, summary, functools.partial(compute, name), {None: own} | shared, usual)
+    run = run or functools.partial(compute, name)
+    register(app, name, summary, run, {None: own} | shared, usual)
 
 
 def _version(asked: bool) -> None:
@@ -248,7 +256,7 @@ def rhythm(file: File, *, json: bool = False, **flags: Any) -> None:
 @_command(
     {
         "split": ("HOURS,…", "Measure apart the stretches between these times, as of a drug."),
-        "periods": ("LO:HI", "The shortest and longest periods that are sought."),
+        **_PERIODS,
         "fdr": ("X", "The false discovery rate at which series are called rhythmic."),
         **RECORDING,
         "variable": ("NAME", "Of a simulation: whose paths are measured. Default: the first."),
@@ -256,18 +264,37 @@ def rhythm(file: File, *, json: bool = False, **flags: Any) -> None:
     },
     defaults.Measure,
 )
-def measure(
-    files: Annotated[
-        list[str],
-        typer.Argument(help="A recording, several files or a folder of them, or a result of mc."),
-    ],
-    *,
-    json: bool = False,
-    **flags: Any,
-) -> None:
+def measure(files: Recordings, *, json: bool = False, **flags: Any) -> None:
     """Measure the rhythm of each series in a recording, to measure.nc and measure-report/."""
     function = functools.partial(_library("measure"), files if files[1:] else files[0])
     present(function, {"out": "measure.nc", **flags}, json, with_report=True)
+
+
+def _fit(files: Recordings, **flags: Any) -> None:
+    compute("fit", source=files if files[1:] else files[0], **flags)
+
+
+_computing(
+    "fit",
+    "Fit a network to a recording and say whether it fits, to fit.nc and fit-report/.",
+    defaults.Fit,
+    {
+        "free": (
+            "NAME=LO:HI",
+            "A parameter to fit, as in K=0:0.3, D=1e-4:0.05:log or spread.tau=0:0.1. Repeatable.",
+        ),
+        "simulations": ("COUNT", "Networks to learn from."),
+        "settle": ("HOURS", "How long the network runs before the recording starts."),
+        "variable": ("NAME", "The variable or observable that was recorded. Default: the first."),
+        **_PERIODS,
+        **RECORDING,
+        "N": ("COUNT", "Cells in the tissue. Default: one for each series."),
+        **STEPPING,
+        "dt": ("HOURS", "Time step. Default: from pilot runs."),
+        **dict.fromkeys(("t_final", "save_every"), ("HOURS", "")),  # the recording has the times
+    },
+    _fit,
+)
 
 
 @_command(JSON)
@@ -347,8 +374,11 @@ def report(file: File, *, json: bool = False, **flags: Any) -> None:
 
 @_command({"variable": ("NAME", "The variable to write. Default: the main ones."), **OUTPUT})
 def export(file: File, *, json: bool = False, **flags: Any) -> None:
-    """Write a result as a tidy table: to FILE.csv, or as .tsv or .mat with --out."""
-    out = flags.pop("out", beside(file, ".csv"))
+    """Write a result as a table, to FILE.csv, or as .tsv or .mat with --out. A fit's posterior
+    goes to FILE-posterior.nc, for ArviZ."""
+    is_plain = not flags.keys() & {"out", "variable"}
+    is_posterior = is_plain and _library("load", file)().attrs["kind"] == "fit"
+    out = flags.pop("out", beside(file, "-posterior.nc" if is_posterior else ".csv"))
     table = _library("export", file)(out, **flags)
     show_facts({"out": str(out), "rows": len(table), "columns": list(table)}, json)
 

@@ -58,6 +58,11 @@ class Measure:
     periods, fdr = "16:36", 0.05
 
 
+class Fit:
+    simulations, settle, periods = 20_000, 0.0, Measure.periods
+    seed, method, reflection = Stepping.seed, "heun", Stepping.reflection
+
+
 class Ode:
     tol = 1e-9
 

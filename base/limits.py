@@ -26,6 +26,7 @@ RECORDING_BYTES = 10_000_000_000
 RECORDED_VALUES = 1_000_000_000  # times × series, gaps included
 SERIES = 1_000_000
 SPLITS = 100
+FREE, SIMULATIONS = 20, 1_000_000  # parameters of a fit, and its networks
 UNPACKED_BYTES = 8_000_000_000  # of a workbook, or of a packed matrix
 BASES = 8  # model files that build on each other
 THREADS = 1024

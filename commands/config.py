@@ -9,14 +9,17 @@ from ..base.validation import reading
 from ..model.graphs.network import is_rule
 from ..problem import Problem
 from ..problem.inputs import entries_of
+from ..runs import results
 from ..runs.hardware import Hardware
-from ..runs.output import PathLike
 from .keywords import ProblemKeywords
+from .recordings import is_result
 from .registry import COMMANDS
 
 
-def config_for(kind: str | None, path: PathLike) -> dict[str, Any]:
+def config_for(kind: str | None, path: Any) -> dict[str, Any]:
     """The settings in a file that a command takes. Its own section overrides the top level."""
+    if is_result(path):
+        return _fitted(kind, path)
     own = {name: list(command.settings.model_fields) for name, command in COMMANDS.items()}
     everyone = [*Problem.model_fields, *Hardware.model_fields]
     known = dict.fromkeys([*everyone, *(name for names in own.values() for name in names), *own])
@@ -45,17 +48,27 @@ def config_for(kind: str | None, path: PathLike) -> dict[str, Any]:
     return settings
 
 
+def _fitted(kind: str | None, source: results.Source) -> dict[str, Any]:
+    """The network that a fit found."""
+    from ..inference.fitted import fitted_problem
+
+    problem = fitted_problem(result := results.load(source, "fit"))
+    settings = problem.model_dump(mode="json") | {"network": problem.network}
+    return settings | ({"N": results.settings_of(result)["N"]} if kind == "mc" else {})
+
+
 def _beside(folder: Path, entry: Any) -> Any:
     own = dict(entry) if isinstance(entry, dict) else {"file": entry}
     return own | {k: str(folder / Path(str(v)).expanduser()) for k, v in own.items() if k == "file"}
 
 
-def read_problem(path: PathLike, **settings: Unpack[ProblemKeywords]) -> Problem:
+def read_problem(path: results.Source, **settings: Unpack[ProblemKeywords]) -> Problem:
     """Read a problem from a config file.
 
     Args:
         path: A TOML file, whose keys are the keywords of `Problem`. Settings of commands that it
-            holds, such as `N`, are left out.
+            holds, such as `N`, are left out. A result of `fit`, or its file, gives the fitted
+            network.
         **settings: Keywords of `Problem`, which replace those in the file.
 
     Returns:

@@ -11,14 +11,15 @@ def estimate(command: str, problem: Problem | None = None, **keywords: Any) -> d
     """Estimate the time, memory and disk space that a computation would need, without doing it.
 
     Args:
-        command: "mc" for `simulate`, or "solve", "chaos", "convergence", "sweep", "hopf" or "ode".
+        command: "mc" for `simulate`, or "solve", "chaos", "convergence", "sweep", "hopf", "ode",
+            "prc" or "fit". The last takes its recording as `source`.
         problem: The `Problem` to compute. Without one, it is the paper's network.
         **keywords: The keywords that you would give to that function.
 
     Returns:
         A dictionary with `seconds`, `memory_bytes` and `file_bytes`. The time comes from a short
         sample of the work, and is rough.
-        With inputs, `read` says how their tables were read.
+        With inputs or a recording, `read` says how their tables were read.
 
     Example:
         >>> sorted(mfclock.estimate("mc", N=100, runs=10))
@@ -34,5 +35,5 @@ def estimate(command: str, problem: Problem | None = None, **keywords: Any) -> d
     needs = COMMANDS[command].work.needs_of(problem, settings, Job(hardware))
     require(needs, options.out)
     found = {"seconds": needs.seconds(), "memory_bytes": needs.memory, "file_bytes": needs.disk}
-    read = " ".join(each.read for each in problem.inputs if each.read)
+    read = " ".join(filter(None, [settings.read, *(each.read for each in problem.inputs)]))
     return found | ({"read": read} if read else {})

@@ -1,5 +1,6 @@
 """`export`: a result as a tidy table."""
 
+import functools
 import re
 from pathlib import Path
 
@@ -8,11 +9,13 @@ import xarray as xr
 
 from ..base import InputError, unknown
 from ..problem import system_of
+from ..reporting.posteriors import as_inference_data, draws_of
 from ..reporting.tables import writer_for
 from ..reporting.view import tidy
 from ..runs import results
 from ..runs.atomic import write_bytes
 from ..runs.output import PathLike, claim, spare
+from ..runs.suffixes import RESULT
 
 
 def _main_variable(result: xr.Dataset) -> str:
@@ -36,6 +39,10 @@ def _require_part_of(result: xr.Dataset, variable: str) -> None:
             results.require(result, f"A table of {variable}", part)
 
 
+def _is_same(file: PathLike, other: PathLike | None) -> bool:
+    return Path(file).expanduser().resolve() == Path(other or "").expanduser().resolve()
+
+
 def export(
     result: results.Source,
     out: PathLike | None = None,
@@ -48,10 +55,11 @@ def export(
     Args:
         result: A result of any kind, or its file.
         out: The file to write, if any. It is CSV, unless its name ends in .tsv, or in .mat for
-            MATLAB. The suffix of any other format, such as .xlsx, is refused.
+            MATLAB. The suffix of any other format, such as .xlsx, is refused. For a `fit`, a name
+            that ends in .nc gives a posterior that ArviZ opens.
         variable: The variable of the result to export. The default is the main one, with all that
             share its dimensions. For `simulate` that is the means, or else the first part that
-            was recorded.
+            was recorded. For a `fit` it is the posterior, with a column for each parameter.
         force: Whether to replace a file that already exists.
 
     Returns:
@@ -61,7 +69,15 @@ def export(
         >>> list(mfclock.export(mfclock.simulate(N=10, runs=2), variable="means"))
         ['time', 'species', 'means']
     """
-    encoded, result = writer_for(Path(out or "")), results.load(result)
+    for_arviz = Path(out or "").suffix.lower() in RESULT
+    encoded = None if for_arviz else writer_for(Path(out or ""))
+    source, result = result, results.load(result)
+    is_posterior = result.attrs["kind"] == "fit" and variable is None
+    encoded = encoded or (
+        functools.partial(as_inference_data, attrs=result.attrs)
+        if is_posterior
+        else writer_for(Path(out or ""))
+    )
     if variable is None:
         main = result[_main_variable(result)]
         names = [str(name) for name, other in result.data_vars.items() if other.dims == main.dims]
@@ -71,10 +87,12 @@ def export(
             if result.attrs["kind"] == "mc":
                 _require_part_of(result, variable)
             raise unknown("--variable", variable, map(str, result.data_vars))
-    if result.attrs["kind"] == "measure":
+    if for_arviz and isinstance(source, PathLike) and _is_same(source, out):
+        raise InputError(f"{out} is the fit itself, which would be lost. Give another --out.")
+    if result.attrs["kind"] in ("measure", "fit"):
         spare(out, result.attrs["source"])
     with claim(out, replace=force, table=True) as path:
-        table = tidy(result[names])
+        table = draws_of(result) if is_posterior else tidy(result[names])
         if path:
             write_bytes(path, encoded(table))
     return table

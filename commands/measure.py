@@ -1,25 +1,19 @@
 """`measure`: the rhythm of each series in a recording, or in a simulation's paths."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from ..base import InputError, defaults, flag, parsing, warn
-from ..data.recordings.labelled import labelled
+from ..base import InputError, defaults, warn
 from ..data.recordings.wishes import Wishes
-from ..problem.cautions import respell, warn_of, worst
-from ..rhythms.paths import paths_of
-from ..rhythms.recorded import MeasureSettings, measured
+from ..problem.cautions import respell, warn_of
+from ..rhythms.measure_settings import MeasureSettings
+from ..rhythms.paths import SIMULATION
+from ..rhythms.recorded import measured
 from ..runs import results
 from ..runs.output import PathLike, claim, spare
-
-
-def _is_result(source: Any) -> bool:
-    return isinstance(source, xr.Dataset) or (
-        isinstance(source, PathLike) and Path(source).suffix.lower() == ".nc"
-    )
+from .recordings import is_result, recording_in
 
 
 def measure(
@@ -71,22 +65,14 @@ def measure(
     )
     given: dict[str, Any] = {"split": split, "periods": periods, "fdr": fdr}
     settings = MeasureSettings(**given)
-    spare(out, None if _is_result(source) else source)
+    spare(out, None if is_result(source) else source)
     with claim(out, replace=force) as path:
-        result = results.load(source, "mc", "measure") if _is_result(source) else None
-        for name in wishes.given if result is not None else ():
-            raise InputError(f"{flag(name)} is for a table, and this is a result. Drop it.")
-        if result is not None and result.attrs["kind"] == "mc":
-            recording, usual = paths_of(result, variable)
-        elif variable is not None:
+        recording, usual, cautions = recording_in(source, wishes, variable)
+        if variable is not None and recording.attrs["source"] != SIMULATION:
             raise InputError("--variable is for a simulation. Name a table's with --signal.")
-        elif result is not None:
-            recording, usual = result.recording, results.settings_of(result)["periods"]
-        else:
-            recording, usual = labelled(source, wishes), parsing.bracket(defaults.Measure.periods)
         settings = settings if settings.periods else settings.replace(periods=usual)
         found = measured(recording, settings, path)
-        attrs = found.attrs | worst([result.attrs] if result is not None else [])
+        attrs = found.attrs | cautions
         results.stamp(found, "measure", None, settings.model_dump(mode="json"), attrs)
         respell(found)
         if path:

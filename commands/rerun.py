@@ -44,8 +44,10 @@ def rerun(result: results.Source, **options: Any) -> xr.Dataset:
         settings["start_from"] = restart_within(old)
         for name in ("dt", "method") if options.get("tol") else ():  # they are chosen again
             del settings[name]
+    if kind == "fit":
+        settings["source"] = old
     if kind != "compare":
-        stored = precision if kind in ("mc", "solve", "chaos") else {}
+        stored = precision if kind in ("mc", "solve", "chaos", "fit") else {}
         return COMMANDS[kind](problem, settings | stored | options)
     inner = {name: value for name, value in options.items() if name not in ("out", "force")}
     limit = settings["solve"] and SOLVE(problem, settings["solve"] | inner)

@@ -47,12 +47,6 @@ def cost_of(system: System) -> float:
     return cost * (1 + (network.links / (network.N or 1) / _LINKS if network else 0))
 
 
-def _replaced(backend: Backend, state: Networks, values: Array) -> Networks:
-    fresh = backend.load(values)
-    backend.release([state])
-    return fresh
-
-
 class Batch:
     """A system, an integrator and recorders, run on some networks at a time.
 
@@ -127,12 +121,18 @@ class Batch:
         return Accumulator(runs, self.recorders, stored)
 
     def start(self, backend: Backend, runs: range) -> Networks:
-        drawn = self._drawn(backend, runs)
+        drawn = self.drawn(backend, runs)
         return drawn if self.sampling.start_from else self.recentred(backend, drawn, runs)
 
-    def _drawn(self, backend: Backend, runs: range) -> Networks:
+    @staticmethod
+    def replaced(backend: Backend, state: Networks, values: Array) -> Networks:
+        fresh = backend.load(values)
+        backend.release([state])
+        return fresh
+
+    def drawn(self, backend: Backend, runs: range) -> Networks:
         if runs.stop > self.repeat:
-            first = backend.values(self._drawn(backend, range(self.repeat)))
+            first = backend.values(self.drawn(backend, range(self.repeat)))
             return backend.load(first[np.array(runs) % self.repeat])
         if (restart := self.sampling.start_from) is None:
             return backend.start(runs.start, len(runs), self.sampling.seed)
@@ -155,7 +155,7 @@ class Batch:
             for axis in map(system.species.index, system.dependents.starts):
                 drawn = values[:, axis, part].astype(float)
                 values[:, axis, part] = shifted(system.variables[axis], drawn, centres[axis])
-        return _replaced(backend, state, values)
+        return self.replaced(backend, state, values)
 
     def jumped(self, backend: Backend, state: Networks, runs: range, time: float) -> Networks:
         """After the changes of volume and the events at a breakpoint."""
@@ -164,7 +164,7 @@ class Batch:
             neuron = list(values[..., part].astype(float).swapaxes(0, 1))
             for axis, value in enumerate(self.system.jumped(neuron, k, time, runs)):
                 values[:, axis, part] = value
-        return _replaced(backend, state, values)
+        return self.replaced(backend, state, values)
 
     def placed(self, backend: Backend, values: Array, neurons: Array) -> Networks:
         """Networks with the traits of a state's values, and variables [run, neuron, species]."""

@@ -34,13 +34,17 @@ def _workspace(batch: Batch) -> int:
     return sum(recorder.workspace for recorder in batch.recorders)
 
 
+def _held(batch: Batch) -> int:
+    return sum(recorder.held for recorder in batch.recorders)
+
+
 def bytes_per_run(batch: Batch, platform: Platform) -> int:
     """The state, its copy for a partial step, and what the backend and the recorders work in."""
     rows = len(batch.system.neuron_inputs) * len(batch.copies) * (1 + batch.has_partial_steps)
     rows += batch.size * (batch.stepper.stages > 1) + len(batch.system.channels)
     rows += _TORCH_WORKSPACE * batch.size * (platform.backend != "numba")
     rows += (2 + _TORCH_WORKSPACE) * batch.system.means * bool(batch.layout.network)
-    recording = 14 * batch.size * _workspace(batch)
+    recording = 14 * batch.size * _workspace(batch) + _held(batch) * platform.itemsize
     return int(rows * batch.layout.sites * platform.itemsize + recording)
 
 
@@ -55,7 +59,7 @@ def workers_for(batch: Batch, platform: Platform, runs: int) -> list[Platform]:
 
 def _runs_per_thread(batch: Batch) -> int:
     each = batch.layout.sites * len(batch.copies) + _workspace(batch)
-    return _NUMBERS_PER_THREAD // (batch.size * each)
+    return _NUMBERS_PER_THREAD // (batch.size * each + _held(batch))
 
 
 def batch_size(batch: Batch, workers: list[Platform], runs: int) -> int:

@@ -13,9 +13,9 @@ if TYPE_CHECKING:
 
 CAUTIONS = (
     *("langevin_doubt", "tracking_doubt", "failed_runs"),
-    *("solver_doubt", "balance_doubt", "response_doubt"),
+    *("solver_doubt", "balance_doubt", "response_doubt", "fit_doubt"),
 )
-LANGEVIN, TRACKING, FAILED, SOLVER, BALANCE, RESPONSE = CAUTIONS
+LANGEVIN, TRACKING, FAILED, SOLVER, BALANCE, RESPONSE, FIT = CAUTIONS
 
 
 def worst(summaries: Iterable[Mapping[Any, Any]]) -> dict[str, float | str]:

@@ -17,7 +17,7 @@ from ..model.initial import at_the_start
 from ..model.model import Model
 from ..model.scope import LIGHT, Scope, ordered, reach
 from ..model.structure import Change
-from .problem import Problem, settings_in_time, spreads
+from .problem import Problem, scanned, settings_in_time, spreads
 
 Row = dict[str, Any]  # each parameter's number, or its array over runs
 
@@ -42,7 +42,7 @@ class Dependents:
         changed = {name for _, _, values in settings_in_time(problem) for name, _ in values}
         changed |= {name for change in by_events for name, _ in change.values}
         own = {name for each in problem.populations for name, _ in each.values}
-        own |= {*dict(problem.per_run)}
+        own |= scanned(problem)
         varied, formulas = own | changed | spread, model.initial | model.derived
         whole = _through_parameters(model) if varied and formulas else {}
         reads = {k: reach([text], whole) & model.parameters.keys() for k, text in formulas.items()}

@@ -11,7 +11,7 @@ from ..model.scope import LIGHT
 from .light import OF_THE_CYCLE
 from .overrides import NAMED, warn_of_no_effect, warn_of_unused
 from .paper import model_of
-from .problem import Problem, is_lit, parameter_values, settings_in_time, spreads
+from .problem import Problem, is_lit, parameter_values, scanned, settings_in_time, spreads
 from .system import System, system_of
 from .timed_events import BEFORE_THE_START
 from .user_model import UserModel
@@ -24,7 +24,7 @@ def warn_of_idle(problem: Problem) -> None:
     if isinstance(problem.model, UserModel) and problem.model.graph is None:
         return  # what such a function reads cannot be known
     changed = {name for _, _, values in settings_in_time(problem) for name, _ in values}
-    names = [*spreads(problem), *dict(problem.per_run), *changed]
+    names = [*spreads(problem), *scanned(problem), *changed]
     names += [name for each in problem.populations for name, _ in each.values]
     model = model_of(problem)
     if isinstance(problem.model, Model):

@@ -14,6 +14,11 @@ PULSE_DELAY = "pulse.delay"  # by which each run has the last of the pulses late
 _TYPICAL = 5  # values of each parameter
 
 
+def without_population(name: str) -> str:
+    """K of core.K, which is for one population."""
+    return name if name == PULSE_DELAY else name.rpartition(".")[2]
+
+
 def _is_array(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 

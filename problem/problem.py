@@ -25,7 +25,7 @@ from .goodwin import REPRESSIONS, SPECIES
 from .inputs import Input, inputs_of
 from .light import OF_THE_CYCLE, LightCycle
 from .overrides import OF_THE_PAPER
-from .per_run import PULSE_DELAY, PerRun, with_arrays
+from .per_run import PULSE_DELAY, PerRun, with_arrays, without_population
 from .protocol_checks import check_protocol
 from .user_model import UserModel, from_function
 
@@ -326,6 +326,11 @@ def spreads(problem: Problem) -> dict[str, float]:
     return {name: cv for name, cv in (of_tau | dict(problem.spread)).items() if cv}
 
 
+def scanned(problem: Problem) -> set[str]:
+    """The parameters that differ between runs, in any population."""
+    return {without_population(name) for name, _ in problem.per_run}
+
+
 def without_spreads(problem: Problem) -> Problem:
     if not spreads(problem):
         return problem
@@ -370,7 +375,7 @@ def is_lit(problem: Problem) -> bool:
     if _has_own_light(problem):
         return False
     entries = [p.values for p in problem.populations] + [c.values for c in problem.changes]
-    if any(dict(problem.per_run).get(LIGHT, ())):
+    if any(any(v) for name, v in problem.per_run if without_population(name) == LIGHT):
         return True
     return problem.light != 0 or any(dict(values).get(LIGHT) for values in entries)
 
@@ -396,7 +401,8 @@ def with_value(problem: Problem, name: str, value: float) -> Problem:
         old = groups[names.index(group)]
         new = {"size": value} if key == "size" else {"values": dict(old.values) | {key: value}}
         groups[names.index(group)] = old.replace(**new)
-        return problem.replace(populations=groups)
+        others = tuple(each for each in problem.per_run if each[0] != name)
+        return problem.replace(populations=groups, per_run=others)
     if name in dict(problem.parameters):
         others = tuple(each for each in problem.per_run if each[0] != name)
         kept = {} if isinstance(problem.model, Model) else dict(problem.parameters)
@@ -570,7 +576,10 @@ def _check_values(p: Problem) -> None:
     entries = [(f"population {entry.name}", entry.values) for entry in p.populations]
     entries += [(label, values) for label, _, values in settings_in_time(p)]
     arrays = [each for each in p.per_run if each[0] != PULSE_DELAY or not p.pulses]
-    entries += [("an array", ((k, end(v)),)) for k, v in arrays for end in (min, max)]
+    for name, column in arrays:
+        group, _, own = name.rpartition(".")
+        own = own if group in [entry.name for entry in p.populations] else name
+        entries += [("an array", ((own, end(column)),)) for end in (min, max)]
     for label, values in entries:
         with reading(label):
             for name, value in values:

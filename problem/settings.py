@@ -10,6 +10,11 @@ from .system import system_of
 
 
 class CommandSettings(Validated):
+    @property
+    def read(self) -> str:
+        """How a table that they hold was understood."""
+        return ""
+
     def bound(self, problem: Problem) -> tuple[Problem, Self]:
         """Both, once each has taken what it needs of the other, such as a graph's size."""
         if problem.network:

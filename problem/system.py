@@ -36,6 +36,12 @@ def mean_coupling(weights: Sequence[Sequence[float]], outputs: Sequence[Value]) 
     return [dot(row, outputs) for row in weights]
 
 
+def log_normal(spread: Value) -> tuple[Value, Value]:
+    """The mean and deviation of the logarithm of a factor, whose own are 1 and the spread."""
+    variance = np.vectorize(math.log1p)(spread**2)  # NumPy's may differ in the last bit
+    return -variance / 2, np.sqrt(variance)
+
+
 class System:
     """All that an engine needs: the formula, the coupling, the protocol, the walls and the start.
 
@@ -185,8 +191,8 @@ class System:
 
     def log_factor(self, name: str) -> tuple[float, float]:
         """The mean and deviation of log(a neuron's value / the parameter), which is normal."""
-        variance = math.log1p(self.spreads.get(name, 0.0) ** 2)
-        return -variance / 2, math.sqrt(variance)
+        mean, deviation = log_normal(self.spreads.get(name, 0.0))
+        return float(mean), float(deviation)
 
     def spread_factor(self, name: str, normals: Array) -> Array:
         """Neurons' values over the parameter, from standard normals."""

@@ -20,7 +20,7 @@ from ..model.structure import Change
 from ..model.variables import Variable
 from .event_queue import EventQueue
 from .forcing import Forcing, lasting_equality
-from .problem import Problem, settings_in_time, spreads
+from .problem import Problem, scanned, settings_in_time, spreads
 from .switches import Spans, flips
 
 BEFORE_THE_START = -1e-9  # a time at which t >= 0 is not yet true
@@ -49,7 +49,7 @@ def clash(model: Model, first: str, second: str) -> bool:
 
 def _timed(problem: Problem, model: Model) -> dict[str, Event]:
     """Those that share nothing with a cell's events, and read what all cells agree on."""
-    own = {*model.variables, *spreads(problem), *dict(problem.per_run), *{LIGHT} - {*model.names}}
+    own = {*model.variables, *spreads(problem), *scanned(problem), *{LIGHT} - {*model.names}}
     own |= {name for each in problem.populations for name, _ in each.values}
     own |= {name for c in problem.changes if c.population for name, _ in c.values}
     own |= {name for each in problem.pulses for name, _ in each.values}

@@ -139,7 +139,9 @@ class Timetable:
         chosen = runs if isinstance(runs, int) else np.array(runs)
         own, found = self._own | {k: values[chosen] for k, values in self._per_run.items()}, []
         for population in self._populations:
-            row, given = own | dict(population.values), {*self._per_run, *dict(population.values)}
+            prefix, apart = f"{population.name}.", dict(population.values)
+            apart |= {k.removeprefix(prefix): own[k] for k in self._per_run if k.startswith(prefix)}
+            row, given = own | apart, {*self._per_run, *apart}
             self.dependents.derive(row, given)
             row |= {f"start.{name}": row[name] for name in self.dependents.kept}
             found.append(states := [(row, given)])

@@ -34,6 +34,7 @@ class View:
     plots: Sequence[Plot]
     notes: Sequence[str] = ()
     read: str = ""  # how a user's file was understood
+    command: str = ""  # that carries on from the result, on one line
 
 
 def tidy(data: xr.Dataset | xr.DataArray) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from . import (
     compare_view,
     convergence_view,
     engine_view,
+    fit_view,
     hopf_view,
     ode_view,
     prc_view,
@@ -32,6 +33,7 @@ _VIEWS = {
     "sweep": sweep_view.view,
     "hopf": hopf_view.view,
     "prc": prc_view.view,
+    "fit": fit_view.view,
 }
 
 
@@ -50,7 +52,8 @@ def view_of(result: xr.Dataset) -> View:
     leading, noted = ([*graph.values()], []) if is_read else ([], [*graph.values()])
     problem, plots = results.problem_of(result), view.plots
     leading += [each.read for each in problem.inputs if each.read]
-    if "time" in result.dims and (marks := marks_of(system_of(problem))):
+    is_timed = "time" in result.dims and "recording" not in result  # which has its own clock
+    if is_timed and (marks := marks_of(system_of(problem))):
         plots = [marked(plot, marks, time_label(result)) for plot in plots]
     conclusion = " ".join([*leading, view.conclusion, *cautions(result.attrs)])
     summary, notes = view.summary | warned | graph, [*noted, *view.notes]

@@ -15,6 +15,13 @@ def write_report(result: xr.Dataset, folder: Path) -> Path:
     if "inputs" in stored:  # whose numbers would fill the page
         stored["inputs"] = " ".join(each["read"] or each["name"] for each in stored["inputs"])
     settings = {name: value for name, value in stored.items() if value not in (None, [], {})}
+    for name in (free := results.fitted_in(result)):
+        settings.pop(name, None)
+    for key, prefix in (("parameters", ""), ("spread", "spread.")) if free else ():
+        if kept := [each for each in settings.pop(key, ()) if prefix + each[0] not in free]:
+            settings[key] = kept
+    if "spread.tau" in free:
+        settings.pop("tau_spread", None)
     if isinstance(settings.get("model"), dict):
         settings["model"] = settings["model"]["name"]
     settings |= {name: result.attrs[name] for name in ("backend", "dtype") if name in result.attrs}

@@ -10,6 +10,7 @@ from ..problem.stretches import stretches
 from ..runs import results
 from .time_scales import time_scales_of
 
+SIMULATION = "The simulation"
 _REACH, _MARGIN = 1.5, 1.1  # of the periods that are sought, beyond those of a noise-free cell
 _MOST_CHANGES = 8  # that are named
 
@@ -30,7 +31,7 @@ def paths_of(result: xr.Dataset, variable: str | None) -> tuple[xr.DataArray, tu
     runs, times, cells = paths.shape
     words = f"The series are the paths of {name} in {cells:,} simulated cell{'s' * (cells > 1)}"
     words += f" of each of {runs:,} runs" * (runs > 1) + f", at {times:,} times."
-    paths.attrs = {"source": "The simulation", "read": words}
+    paths.attrs = {"source": SIMULATION, "read": words}
     if 0 < len(changes := [each.start for each in stretches(system)[1:]]) <= _MOST_CHANGES:
         paths.attrs["changes"] = np.array(changes)
 

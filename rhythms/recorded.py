@@ -2,60 +2,22 @@
 
 import itertools
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import BeforeValidator
 
-from ..base import InputError, limits, parsing
-from ..base.validation import Validated, checked
+from ..base import InputError
 from ..formula.arithmetic import Array
 from ..runs.resources import Resources, require
 from ..timeseries import estimator
 from ..timeseries.population import VERDICTS, Measures, measures_of
+from .measure_settings import MeasureSettings
 
-_WIDEST = 10  # the longest period that is sought, over the shortest
 _SAMPLE, _OTHER_RANGES = 40, (-1, -2, -3, 1)  # series, and ranges in which they are tried as well
 _RANGE = 2.25  # the width of those
 _NOTABLE, _SURE = 0.05, 1e-3  # a share of the series; and a false discovery rate, for a second look
-
-
-def _splits(value: Any) -> tuple[float, ...]:
-    found = (
-        tuple(time for each in parsing.items(value or ()) for time in parsing.numbers(each))
-        if not isinstance(value, np.ndarray)
-        else parsing.numbers(value)
-    )
-    if len(found) > limits.SPLITS or any(a >= b for a, b in itertools.pairwise(found)):
-        raise InputError(f"needs up to {limits.SPLITS} times in rising order, as in 90,234")
-    return found
-
-
-def _periods(value: Any) -> tuple[float, float] | None:
-    if value is None:
-        return None
-    ends = parsing.numbers(
-        value.replace("..", ":").split(":")
-        if isinstance(value, str) and "," not in value
-        else value
-    )
-    if len(ends) != 2 or not 0 < 1.1 * ends[0] <= ends[1] <= _WIDEST * ends[0]:
-        raise InputError(
-            f"needs the shortest and the longest period, as in 18:30. The second must be 1.1 to "
-            f"{_WIDEST} times the first"
-        )
-    return ends[0], ends[1]
-
-
-class MeasureSettings(Validated):
-    split: Annotated[tuple[float, ...], BeforeValidator(_splits)]
-    periods: Annotated[tuple[float, float] | None, BeforeValidator(_periods)]
-    fdr: Annotated[
-        float,
-        checked(parsing.number, lambda v: 0 < v <= 0.5, "above 0 and at most 0.5, as in 0.05"),
-    ]
 
 
 def _untold(found: Measures, ends: Array, periods: tuple[float, float], unit: str) -> list[str]:
@@ -129,7 +91,7 @@ def _jumps(
     return words
 
 
-def _elsewhere(
+def rhythm_elsewhere(
     times: Array, values: Array, found: Measures, settings: MeasureSettings, unit: str
 ) -> list[str]:
     """Words, if few series have a rhythm in the range that was sought and most have one outside."""
@@ -176,7 +138,7 @@ def measured(recording: xr.DataArray, settings: MeasureSettings, out: Path | Non
     assert found.trend is not None
     ends = np.array([times[0], *settings.split, times[-1]])
     doubts = _untold(found, ends, settings.periods, unit)
-    for second_look in (_elsewhere, _behind_the_start, _jumps):
+    for second_look in (rhythm_elsewhere, _behind_the_start, _jumps):
         doubts += second_look(times, values, found, settings, unit)
 
     of_series = found.of_series | {

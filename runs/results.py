@@ -38,6 +38,7 @@ KINDS = {
     "hopf": ("value", "period"),
     "prc": ("shift", "shift_error", "status"),
     "measure": ("period", "verdict", "median_period", "synchrony", "recording", "trend"),
+    "fit": ("posterior", "value", "low", "high", "identified", "verdict", "trusted", "recording"),
 }
 # What `record` can name, each with a pattern for its variables in a result.
 PARTS = {
@@ -70,7 +71,8 @@ def stamp(
     """Record all that is needed to compute a result again. A recording has no problem."""
     if problem and (network := problem.network) and network.given:
         result.update(network.given.stored())
-    plain = [name for name in _PLAIN if problem and name not in dict(problem.per_run)]
+    varied = dict(problem.per_run) if problem else {}
+    plain = [name for name in _PLAIN if problem and name not in {*varied, *fitted_in(result)}]
     result.attrs = {
         "kind": kind,
         "format_version": FORMAT_VERSION,
@@ -84,6 +86,11 @@ def stamp(
         if problem and name in result.coords:
             result[name].attrs["units"] = time_unit(problem)
     return result
+
+
+def fitted_in(result: xr.Dataset) -> list[str]:
+    """The free parameters of a fit. The values that its problem has for them mean nothing."""
+    return [*result.parameter.values.tolist()] if "posterior" in result else []
 
 
 def has(result: xr.Dataset, part: str) -> bool:
@@ -213,7 +220,7 @@ _PACKED = {"compression": "gzip", "compression_opts": 1, "shuffle": True, "fletc
 _CHUNK = {"time": 64, "word": 1, "": 25}
 
 
-def _without_dask() -> contextlib.AbstractContextManager[Any]:
+def without_dask() -> contextlib.AbstractContextManager[Any]:
     """If a Dask client exists, xarray asks its scheduler for a lock, which fails for a buffer."""
     dask = sys.modules.get("dask")
     return dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext()
@@ -228,7 +235,7 @@ def save(result: xr.Dataset, path: Path) -> None:
         for name, variable in rest.variables.items()
         if variable.dtype.kind in "fi" and variable.size > 1
     }
-    with _without_dask():
+    with without_dask():
         rest.to_netcdf(image, engine="h5netcdf", encoding=encoding)
     with h5netcdf.File(image, "a") if sparse else contextlib.nullcontext() as file:
         for name in sparse:
@@ -285,7 +292,7 @@ def load(source: Source, *kinds: str) -> xr.Dataset:
 def _read(path: Path) -> xr.Dataset:
     try:
         # Given a path, HDF5 would lock the file, which some mounts refuse.
-        with path.open("rb") as raw, _without_dask():
+        with path.open("rb") as raw, without_dask():
             with h5py.File(raw) as file:  # h5netcdf prints a traceback if it fails while opening
                 dict(file.attrs)
             raw.seek(0)

@@ -7,7 +7,7 @@ Flags = dict[str, tuple[str, str]]  # by setting: what its value looks like, and
 SWITCH = ""
 REPEATABLE = (
     *("record", "shifts", "changes", "pulses", "inputs"),
-    *("parameters", "start", "spread", "vary", "figure", "split"),
+    *("parameters", "start", "spread", "vary", "figure", "split", "free"),
 )
 
 PROBLEM: Flags = {

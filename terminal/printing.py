@@ -37,6 +37,8 @@ def show_view(view: "View", written: Mapping[str, object], as_json: bool) -> Non
     if (more := len(view.table) - _MOST_ROWS) > 0:
         print(f"… and {more} more rows")
     print("\n" + textwrap.fill(printable(view.conclusion), 100))
+    if view.command:
+        print(f"\nTo simulate this network:\n{one_line(view.command)}")
     if written:
         say(f"Wrote {' and '.join(map(str, written.values()))}.")
 

@@ -11,7 +11,7 @@ from ..base import InputError, flag
 from .printing import show_facts, show_view
 
 _USUAL_NAMES = {"solve": "meanfield"}
-_WITH_REPORT = ("chaos", "convergence", "sweep", "hopf", "prc")
+_WITH_REPORT = ("chaos", "convergence", "sweep", "hopf", "prc", "fit")
 
 
 def beside(file: str | Path, ending: str) -> Path:

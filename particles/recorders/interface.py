@@ -31,7 +31,8 @@ class Recorder(ABC):
     pools = False  # whether it has pooled arrays, which a run that blows up must not enter
     in_result = True  # whether its arrays go into the file, or only a summary of them
     workspace = 0  # numbers that it needs for each run, time and variable while it records
-    pooled_workspace = 0  # and for each time
+    held = 0  # and for each run, until its batch ends
+    pooled_workspace = 0  # and for each time, whatever the runs
     bins: tuple[Array, int] | None = None  # for `Snapshot.sums` to count in
     reading = Reading()  # the less that is, the less a backend has to copy
 

@@ -1,0 +1,1 @@
+"""Fit a network to a recording: priors, summaries, posteriors and model checks."""

@@ -1,0 +1,178 @@
+"""The first steps in measuring a recording or its imitation: bins, and windows of two cycles.
+
+They are linear, and fixed by the recording's times and gaps alone. So they cost far less than a
+simulation, which the estimator of `measure` does not.
+"""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..formula.arithmetic import Array
+from ..kernels.compiled import compiled
+from ..timeseries.binning import Bins
+
+CYCLES = 2  # in a window. With a Hann taper, neighbouring harmonics then do not leak
+FEWEST_IN_A_CYCLE = 4  # bins
+_BINNED_AS = 0.8  # of the period: a cycle then has ten bins, if the times are that dense
+_LEAST_FILL = 0.7  # of a window's weight
+_TINY = np.float32(1e-30)
+
+
+class Spectra(NamedTuple):
+    """Arrays are [run, window, series]. White noise has the same power in all."""
+
+    harmonics: list[Array]  # complex, from the fundamental on, against the reference period's phase
+    fast: Array  # the power at the highest frequencies, beside the harmonics
+
+    @property
+    def log_amplitude(self) -> Array:
+        return np.asarray(np.log(np.abs(self.harmonics[0]) + _TINY))
+
+
+def _filters(turns: Array, taper: Array) -> tuple[Array, Array]:
+    """Rows of unit length, at a window's times in cycles from its middle: the cosine and sine of
+    each harmonic, and those of the fast frequencies."""
+    count = len(turns)
+    orders = 1 + (count >= 11) + (count >= 20)
+
+    def waves(frequencies: Sequence[float]) -> Array:
+        return np.array([f(2 * np.pi * k * turns) for k in frequencies for f in (np.cos, np.sin)])
+
+    def blind(rows: Array, to: Array) -> Array:
+        rows = rows * taper
+        rows = rows - rows @ to.T @ np.linalg.pinv((to * taper) @ to.T) @ (to * taper)
+        return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True), np.float32)
+
+    trend, rhythm = turns ** np.arange(3)[:, None], waves(range(1, orders + 1))
+    highest = (count / 2 - 1) / CYCLES
+    fast = waves([highest, highest - 1][: 1 + (highest >= 5)])
+    detuned = (rhythm[:2] * turns)[: 2 * (count >= 14)]
+    return blind(rhythm, trend), blind(fast, np.vstack([trend, rhythm, detuned]))
+
+
+@compiled
+def _add(values: Array, shares: Array, bins: Array, into: Array) -> None:
+    for run in range(len(values)):
+        for time, place in enumerate(bins):
+            total, own, share = into[run, place], values[run, time], shares[time]
+            for j in range(len(own)):
+                total[j] += own[j] * share[j]
+
+
+class Windows:
+    """Windows lie about half a cycle apart, and none reaches across a split. Stretches that are
+    too short for one are joined to short neighbours.
+
+    `present` is [time, series]. `valid` is [window, series], and `stretches` has the windows of
+    each stretch that has any, by its first and last time.
+    """
+
+    def __init__(
+        self, times: Array, present: Array, splits: Sequence[float], period: float
+    ) -> None:
+        self.period, self.bins = period, Bins.over(times, _BINNED_AS * period)
+        bins, self.length = self.bins, round(CYCLES * period / self.bins.width)
+        self.counts = np.zeros((bins.size, present.shape[1]), np.float32)
+        np.add.at(self.counts, bins.of, present)
+        self._shares = np.ascontiguousarray(present / self.counts[bins.of].clip(1))
+        self._gaps = self._gaps_of(self.counts > 0)
+        self.taper = np.sin(np.pi * (np.arange(self.length) + 0.5) / self.length) ** 2
+        self.taper /= self.taper.sum()
+        self.stretches, starts = dict[tuple[float, float], slice](), list[int]()
+        for span in self._spans(times, splits):
+            first, last = self._inside(times, *span)
+            if (room := last - first - self.length) >= 0:
+                count = 1 + round(room / (self.length / CYCLES / 2))
+                self.stretches[span] = slice(len(starts), len(starts) + count)
+                starts += (first + np.linspace(0, room, count).round().astype(int)).tolist()
+        self.starts = np.array(starts, int)
+        self.centres = bins.first + bins.width * (self.starts + (self.length - 1) / 2)
+        self.fill = np.zeros((len(starts), present.shape[1]), np.float32)
+        for k, start in enumerate(starts):
+            self.fill[k] = self.taper @ (self.counts[start : start + self.length] > 0)
+        self.valid = self.fill >= _LEAST_FILL
+
+    def _inside(self, times: Array, start: float, stop: float) -> tuple[int, int]:
+        """The range of the bins whose centres lie in a stretch."""
+        ends = [-np.inf if start <= times[0] else start, np.inf if stop >= times[-1] else stop]
+        first, last = self.bins.centres.searchsorted(ends).tolist()
+        return first, last
+
+    def _spans(self, times: Array, splits: Sequence[float]) -> list[tuple[float, float]]:
+        def is_short(span: tuple[float, float]) -> bool:
+            return bool(np.ptp(self._inside(times, *span)) < self.length)
+
+        found, ends = [], [float(times[0]), *splits, float(times[-1])]
+        for short, group in itertools.groupby(itertools.pairwise(ends), is_short):
+            own = [*group]
+            found += [(own[0][0], own[-1][1])] if short else own
+        return found
+
+    @staticmethod
+    def _gaps_of(full: Array) -> tuple[Array, Array, Array, Array, Array]:
+        """Each empty bin with its series, the full bins around it, and the later one's weight."""
+        size, places = len(full), np.arange(len(full))[:, None]
+        before = np.maximum.accumulate(np.where(full, places, -1))
+        after = np.minimum.accumulate(np.where(full, places, size)[::-1])[::-1]
+        empty, series = np.nonzero(~full & full.any(0))
+        before, after = before[empty, series], after[empty, series]
+        before, after = np.where(before < 0, after, before), np.where(after == size, before, after)
+        weights = ((empty - before) / (after - before).clip(1)).astype(np.float32)
+        return empty, series, before, after, weights
+
+    def add(self, values: Array, first: int, into: Array) -> None:
+        """Average values[run, time, series], from some time on, into [run, bin, series]."""
+        own = slice(first, first + values.shape[1])
+        _add(np.ascontiguousarray(values, into.dtype), self._shares[own], self.bins.of[own], into)
+
+    def filled(self, binned: Array) -> Array:
+        """In place, with straight lines through the gaps."""
+        empty, series, before, after, weights = self._gaps
+        early = binned[:, before, series]
+        binned[:, empty, series] = early + weights * (binned[:, after, series] - early)
+        return binned
+
+    @functools.cached_property
+    def _filters(self) -> tuple[Array, Array]:
+        turns = (np.arange(self.length) - (self.length - 1) / 2) * self.bins.width / self.period
+        return _filters(turns, self.taper)
+
+    def spectra(self, binned: Array, *, with_overtones: bool = True) -> Spectra:
+        """Of [run, bin, series] in float32, without gaps."""
+        rhythm, fast = self._filters
+        orders = len(rhythm) // 2 if with_overtones else 1
+        filters = np.vstack([rhythm[: 2 * orders], fast])
+        parts = np.empty((len(filters), len(binned), *self.valid.shape), np.float32)
+        for k, start in enumerate(self.starts.tolist()):
+            own = binned[:, start : start + self.length]
+            np.matmul(filters, own, out=parts[:, :, k].swapaxes(0, 1))
+        harmonics = []
+        for order in range(orders):
+            own = np.empty(parts.shape[1:], np.complex64)
+            own.real = parts[2 * order]
+            np.negative(parts[2 * order + 1], out=own.imag)
+            angles = -2 * np.pi * (order + 1) * self.centres / self.period
+            own *= np.exp(1j * angles).astype(np.complex64)[:, None]
+            harmonics.append(own)
+        rest = parts[2 * orders :]
+        return Spectra(harmonics, np.einsum("k...,k...->...", rest, rest) * (2 / len(rest)))
+
+    def line(self, values: Array) -> tuple[Array, Array]:
+        """Through the valid values[run, window, series] of each series, by least squares: its
+        height at the mean of the windows' times, and its slope. Both are [run, 1, series]."""
+        since = np.where(self.valid, (self.centres - self.centres.mean())[:, None], 0)
+        level = self.valid / self.valid.sum(0).clip(1)
+        middle = (since * level).sum(0)
+        apart = (since - middle) * self.valid
+        slope = apart / (apart**2).sum(0).clip(self.period**2)  # too few windows give it none
+        weights = np.array([level - middle * slope, slope], np.float32)
+        found = np.einsum("kws,rws->krs", weights, values)[:, :, None]
+        return found[0], found[1]
+
+    def along(self, line: tuple[Array, Array], times: Array) -> Array:
+        """[run, time, series]"""
+        return line[0] + line[1] * (times - self.centres.mean()).astype(np.float32)[:, None]
