@@ -17,7 +17,7 @@ from ..runs.resources import Resources
 from . import checks
 from .fitted import command_for
 from .levels import LEVEL
-from .priors import values_at
+from .periods import converted
 from .settings import FitSettings
 from .simulation import SHOWN, SUMMARIES, SYNCHRONY, are_finite
 from .simulator import Simulator, simulator_of
@@ -62,9 +62,8 @@ def needs_of(problem: Problem, settings: FitSettings, job: Job) -> Resources:
     return Resources(state, memory, recording + 1e6, seconds, remedy, platform.device)
 
 
-def _of_parameters(simulator: Simulator, learnt: "Learnt") -> dict[str, Any]:
-    priors = simulator.priors
-    low, value, high = values_at(priors, checks.interval_of(learnt.draws))
+def _of_parameters(simulator: Simulator, learnt: "Learnt", draws: Array) -> dict[str, Any]:
+    priors, (low, value, high) = simulator.priors, checks.interval_of(draws)
     each = {
         "value": value,
         "low": low,
@@ -74,8 +73,8 @@ def _of_parameters(simulator: Simulator, learnt: "Learnt") -> dict[str, Any]:
         **{f"prior_{k}": [getattr(prior, k) for prior in priors] for k in ("low", "high", "log")},
     }
     return {name: ("parameter", values) for name, values in each.items()} | {
-        "posterior": (("draw", "parameter"), values_at(priors, learnt.draws)),
-        "correlation": (("parameter", "other_parameter"), checks.correlations(learnt.draws)),
+        "posterior": (("draw", "parameter"), draws),
+        "correlation": (("parameter", "other_parameter"), checks.correlations(draws)),
         "parameter": [prior.name for prior in priors],
         "other_parameter": [prior.name for prior in priors],
     }
@@ -136,8 +135,9 @@ def compute(problem: Problem, settings: FitSettings, job: Job) -> xr.Dataset:
     check = checks.model_check(data, replicates[SUMMARIES]) if kept.mean() > 0.5 else None
     reach = checks.chance_of_distance(data, learnt.rounds[0].summaries)
     judgement = judged(simulator, learnt, check, reach)
+    draws, is_converted, of_tau = converted(problem, settings.free, learnt.draws)
     variables = {
-        **_of_parameters(simulator, learnt),
+        **_of_parameters(simulator, learnt, draws),
         "edge": ("parameter", judgement.edges),
         "verdict": judgement.verdict,
         "trusted": judgement.trusted,
@@ -146,7 +146,6 @@ def compute(problem: Problem, settings: FitSettings, job: Job) -> xr.Dataset:
         **_examples(simulator, learnt, job.part("examples", quiet=True)),
         "recording": recording,
     }
-    distrust = ["The intervals are not to be trusted.", *judgement.reasons]
     unit = simulator.system.time_unit
     attrs = {
         "source": recording.attrs["source"],
@@ -162,10 +161,11 @@ def compute(problem: Problem, settings: FitSettings, job: Job) -> xr.Dataset:
         "spikes": experiment.spikes,
         "reference_period": experiment.period,
         "lead": simulator.clock.lead,
+        "tau_converted": int(is_converted),
         "dt": step.dt,
         "choice": f"Steps of {step.dt:.3g} {unit} by the method {settings.method} moved no summary "
         f"by more than {step.bias:.2f} of its scatter, in a pilot run.",
-        FIT: " ".join(distrust * (not judgement.trusted) + judgement.doubts),
+        FIT: " ".join(filter(None, [*judgement.doubts, of_tau])),
     }
     found = xr.Dataset(variables, attrs=attrs)
     found.attrs["command"] = command_for(problem, settings, found, job.out)

@@ -17,6 +17,7 @@ from ..problem.problem import Parameters, spreads
 from ..rhythms.rescaling import with_period
 from ..runs import results
 from .clock import Clock
+from .periods import with_own_period
 from .priors import Prior, priors_of
 from .settings import FitSettings, with_values
 
@@ -26,7 +27,8 @@ _PLAIN = "light", "light_period", "photoperiod", "t_final", "save_every"
 def _with_medians(problem: Problem, free: tuple[Prior, ...], result: xr.Dataset) -> Problem:
     """On the simulation's clock."""
     values = [float(f"{result.value.sel(parameter=prior.name).item():.6g}") for prior in free]
-    return with_values(Clock(1.0, float(result.attrs["lead"])).delayed(problem), free, values)
+    found = with_values(Clock(1.0, float(result.attrs["lead"])).delayed(problem), free, values)
+    return with_own_period(found) if result.attrs["tau_converted"] else found
 
 
 def fitted_problem(result: xr.Dataset) -> Problem:

@@ -19,8 +19,7 @@ _FEWEST = 3  # series, and windows, for a check that could show much
 class Judgement(NamedTuple):
     verdict: str
     trusted: bool
-    reasons: list[str]  # for which it is not
-    doubts: list[str]  # that leave it trusted
+    doubts: list[str]
     edges: Array  # [parameter]: "lower", "upper" or ""
 
 
@@ -59,7 +58,9 @@ def _edges(simulator: Simulator, learnt: Learnt) -> tuple[Array, list[str], list
                 where = f"the {('lower', 'upper')[side]} end of its range, {end:g}"
                 of_priors.append(f"{prior.name} presses on {where}. {meaning}")
         if inner[:, k].any():
-            of_box.append(f"The rounds of simulations disagree on {prior.name}.")
+            of_box.append(
+                f"The rounds of simulations disagree on {prior.name}. Raise --simulations."
+            )
     return np.select([*pressed], ["lower", "upper"], ""), of_priors, of_box
 
 
@@ -107,9 +108,9 @@ def judged(
     ] * is_outside
     is_rhythmic = simulator.experiment.rhythmic >= _SOME_RHYTHM
     if check and check.p_value <= LEVEL and is_rhythmic and (is_outside or not spoilt):
-        reasons = ["The model misfits.", *outside, *spoilt]
-        return Judgement(MISFITS, False, reasons, [*of_priors, *doubts], edges)
+        distrust = "The intervals are not to be trusted, since the model misfits."
+        return Judgement(MISFITS, False, [distrust, *outside, *of_priors, *doubts], edges)
     reasons = [*unclear, *spoilt, *outside, *disagreements]
-    reasons += ["Raise --simulations."] * bool(disagreements)
+    distrust = ["The intervals are not to be trusted.", *reasons] * bool(reasons)
     verdict = CANNOT_TELL if reasons else FITS
-    return Judgement(verdict, not reasons, reasons, [*of_priors, *doubts], edges)
+    return Judgement(verdict, not reasons, [*distrust, *of_priors, *doubts], edges)

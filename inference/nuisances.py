@@ -15,7 +15,7 @@ from ..kernels.compiled import compiled
 from .windows import Spectra, Windows
 
 _UNSURE = 0.1  # of the logarithm of the noise's power: it may differ so much at slower frequencies
-_BANK = 2**20  # places at which a run's noise may begin
+_BANK, _STRIDE = 2**20, 648_055  # places at which a run's noise may begin; and to the next run's
 _STEEPEST = 30  # of a line of logarithms over a recording, so that float32 holds its powers
 _RATIOS = np.geomspace(1e-2, 1e2, 200)  # of signal to noise, in power
 _SEEN = np.log(_RATIOS) + exp1(_RATIOS)  # the mean logarithm of their sum, by Rice's law
@@ -119,10 +119,11 @@ class Nuisances:
             / max(windows.valid[k].sum(), 1)
             for k in windows.stretches.values()
         ]
-        for k, (run, had) in enumerate(zip(runs, np.transpose(given), strict=True)):
-            random = np.random.default_rng([seed, 2, run])
-            start, factor = random.integers(_BANK), np.exp(self._unsure * random.standard_normal())
-            normals = _bank(seed, size)[start : start + size].reshape(cells[k].shape)
-            weights = np.array([factor * self._factors, had[self._stretch_of]], np.float32)
-            _film(cells[k], gains[k], self._powers, weights, normals)
+        bank, starts = _bank(seed, size), np.array(runs) * _STRIDE % _BANK
+        factors = np.exp(self._unsure * bank[-1 - starts, None]) * self._factors
+        had = np.transpose(given)[:, self._stretch_of]
+        weights = np.stack([factors, had], axis=1).astype(np.float32, order="C")
+        for k, start in enumerate(starts.tolist()):
+            normals = bank[start : start + size].reshape(cells[k].shape)
+            _film(cells[k], gains[k], self._powers, weights[k], normals)
         windows.filled(cells)

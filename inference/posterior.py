@@ -23,12 +23,15 @@ from .scores import normal_scores
 from .truncated import Truncated
 
 _WIDTH, _LAYERS, _BATCH = 64, 3, 256
-_EPOCHS, _STEPS = 30, (200, 6000)  # of the network; and the fewest and most steps
-_RATE, _DECAY, _WARM_UP = 0.015, 0.2, 30
+_STEPS, _FEWEST_STEPS = 4.5, 120  # of the network: times the root of its simulations, and at least
+_RATE, _DECAY, _WARM_UP = 0.01, 0.3, 30
+_UNCUT = 0.25  # of the steps
 _FLOW_WIDTH, _FLOW_BINS, _FLOW_RATE = 32, 8, 0.01
-_FLOW_EPOCHS, _FLOW_STEPS = 12, (30, 1000)
+_FLOW_STEPS, _FLOW_EPOCHS = 2, 12  # the same of the flow; and at most
+_WIDENINGS, _TRUSTS = np.linspace(0, 1.7, 18) ** 2, (0, 0.5, 0.8, 1)  # of the scales' logarithms
+_CHASTENING = 1000  # simulations that choose among those
 _CLIPPED = 3  # a normal score: the network has seen too few beyond it
-_SCALES = 1e-4, 3  # the least and the greatest, of which the second is all but flat
+_STEEPEST = 1.0  # the length of a gradient, beyond which it is shortened
 _AT_ONCE = 20_000  # draws
 _learning = threading.Lock()  # torch's threads and generator are those of the whole process
 
@@ -50,7 +53,7 @@ def seeded(random: np.random.Generator) -> Iterator[None]:
 
 def _train(
     module: nn.Module,
-    loss: Callable[[Tensor], Tensor],
+    loss: Callable[[Tensor, float], Tensor],
     rows: int,
     steps: int,
     rate: float,
@@ -63,7 +66,8 @@ def _train(
     counts = [torch.zeros(()) for _ in parts]
     fixed = {"beta1": 0.9, "beta2": 0.98, "weight_decay": _DECAY, "eps": 1e-8}
     for step in range(steps):
-        slopes = [*torch.autograd.grad(loss(torch.randint(rows, (_BATCH,))), parts)]
+        slopes = [*torch.autograd.grad(loss(torch.randint(rows, (_BATCH,)), step / steps), parts)]
+        length = nn.utils.get_total_norm(slopes)
         now = rate * min((step + 1) / _WARM_UP, 1 - step / steps)
         with torch.no_grad():
             adamw(
@@ -71,22 +75,19 @@ def _train(
                 **fixed,
                 lr=now,
                 fused=True,
+                grad_scale=(length / _STEEPEST).clamp(min=1),
+                found_inf=1 - length.isfinite().float(),
                 amsgrad=False,
                 maximize=False,
             )
         pause()
 
 
-def _steps(rows: int, epochs: int, limits: tuple[int, int]) -> int:
-    return int(np.clip(epochs * rows // _BATCH, *limits))
-
-
-def _surprise(shares: Tensor, centre: Tensor, log_scale: Tensor) -> Tensor:
-    """The mean negative logarithm of a `Truncated` density, but for a constant."""
+def _log_mass(centre: Tensor, log_scale: Tensor) -> Tensor:
+    """Of a normal law within the unit interval."""
     sharpness, off = torch.exp(-log_scale), (centre - 0.5).abs()
     high, low = (torch.special.log_ndtr((end - off) * sharpness) for end in (0.5, -0.5))
-    mass = high + torch.log(-torch.expm1(low - high))
-    found: Tensor = (((shares - centre) * sharpness).square() / 2 + log_scale + mass).mean()
+    found: Tensor = high + torch.log(-torch.expm1(low - high))
     return found
 
 
@@ -96,6 +97,7 @@ class Regression:
     def __init__(self, summaries: Array, shares: Array, pause: Callable[[], None]) -> None:
         """`pause` is called between steps, and may raise an error to stop them."""
         self._scores = functools.partial(normal_scores, among=summaries)
+        self._offset, self._trust = np.zeros(shares.shape[1]), np.ones(shares.shape[1])
         sizes = [summaries.shape[1], *[_WIDTH] * _LAYERS]
         hidden = [
             each for a, b in itertools.pairwise(sizes) for each in (nn.Linear(a, b), nn.SiLU())
@@ -103,22 +105,41 @@ class Regression:
         self._network = nn.Sequential(*hidden, nn.Linear(_WIDTH, 2 * shares.shape[1]))
         inputs, wanted = self._inputs(summaries), torch.tensor(shares, dtype=torch.float32)
 
-        def loss(rows: Tensor) -> Tensor:
-            return _surprise(wanted[rows], *self._law(inputs[rows]))
+        def loss(rows: Tensor, done: float) -> Tensor:
+            centre, log_scale = self._law(inputs[rows])
+            # A truncated law that has gone flat learns no more, so all begin as whole ones.
+            cut = _log_mass(centre, log_scale) if done > _UNCUT else 0
+            errors = (wanted[rows] - centre) * torch.exp(-log_scale)
+            return (errors.square() / 2 + log_scale + cut).mean()
 
-        _train(self._network, loss, len(shares), _steps(len(shares), _EPOCHS, _STEPS), _RATE, pause)
+        steps = max(int(_STEPS * len(shares) ** 0.5), _FEWEST_STEPS)
+        _train(self._network, loss, len(shares), steps, _RATE, pause)
 
     def _inputs(self, summaries: Array) -> Tensor:
         return torch.tensor(self._scores(summaries).clip(-_CLIPPED, _CLIPPED))
 
     def _law(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
-        centre, log_scale = self._network(inputs).chunk(2, dim=1)
-        return 0.5 + centre / 4, (log_scale - 2).clamp(*np.log(_SCALES))
+        """A scale stays below e, which is all but flat. Far tails need double precision."""
+        centre, log_scale = self._network(inputs).double().chunk(2, dim=1)
+        return 0.5 + centre / 4, 1 - nn.functional.softplus(3 - log_scale)
 
     def __call__(self, summaries: Array) -> Truncated:
         with torch.no_grad():
             centre, log_scale = self._law(self._inputs(summaries))
-        return Truncated(centre.double().numpy(), log_scale.double().exp().numpy())
+        return Truncated(centre.numpy(), np.exp(self._offset + self._trust * log_scale.numpy()))
+
+    def chasten(self, summaries: Array, shares: Array) -> None:
+        """A network is too sure of itself, and after few simulations its scales vary by chance. So
+        they are widened and drawn together, as far as suits simulations that it has not seen."""
+        centre, scale = self(summaries[:_CHASTENING])
+        usual, fits = np.log(scale).mean(0), []
+        tried = np.array(
+            [(w + (1 - t) * usual, t + 0 * usual) for w in _WIDENINGS for t in _TRUSTS]
+        )
+        for offset, trust in tried:
+            law = Truncated(centre, np.exp(offset) * scale**trust)
+            fits.append(law.log_density(shares[:_CHASTENING]).sum(0))
+        self._offset, self._trust = tried[np.argmax(fits, 0), :, np.arange(len(usual))].T
 
 
 def _context(guess: Truncated) -> Tensor:
@@ -147,11 +168,11 @@ class Flow:
         self._flow = zuko.lazy.Flow(layers, base)
         normals = torch.tensor(guess.normals_of(shares), dtype=torch.float32)
 
-        def loss(rows: Tensor) -> Tensor:
+        def loss(rows: Tensor, _done: float) -> Tensor:
             found: Tensor = -self._flow(context[rows]).log_prob(normals[rows]).mean()
             return found
 
-        steps = _steps(len(shares), _FLOW_EPOCHS, _FLOW_STEPS)
+        steps = int(min(_FLOW_STEPS * len(shares) ** 0.5, _FLOW_EPOCHS * len(shares) / _BATCH))
         _train(self._flow, loss, len(shares), steps, _FLOW_RATE, pause)
 
     def normals(self, guess: Truncated, draws: int) -> Array:
@@ -159,4 +180,4 @@ class Flow:
         with torch.no_grad():
             parts = _context(guess).split(max(1, _AT_ONCE // draws))
             found = torch.cat([self._flow(part).sample((draws,)) for part in parts], dim=1)
-        return np.asarray(found.double().numpy())
+        return np.asarray(found.numpy(), float)

@@ -18,9 +18,12 @@ from .simulator import Simulator
 from .steps import ROUGH, TOLERATED, Step, first_step, step_for
 
 DRAWS = 4000
-_EARLY = 0.15, 0.15  # of all simulations
-_FEWEST_EARLY, _FEWEST_KEPT = 300, 50  # simulations: for an early round to pay, and to learn at all
-_MARGIN = 4  # standard deviations, at least
+_EARLY = (0.2,)  # of all simulations
+_FEWEST_EARLY, _FEWEST_KEPT = (
+    400,
+    100,
+)  # simulations: for an early round to pay, and to learn at all
+_MARGIN = 4.5  # standard deviations, at least
 _UNSEEN = 0.2  # of a round's simulations, from which the network's errors are learnt
 _HELD_OUT, _MOST_HELD_OUT = 0.15, 1000
 _RANKS = 120  # of a true value among its draws, so that the middle 95% are a whole number
@@ -84,6 +87,7 @@ def _narrowed(own: Round, data: Array, job: Job) -> Array:
     """As wide as the worst error in simulations that the network has not seen."""
     seen = math.floor(len(own.shares) * (1 - _UNSEEN))
     regression = Regression(own.summaries[:seen], own.shares[:seen], job.slot.offer)
+    regression.chasten(own.summaries[seen:], own.shares[seen:])
     errors = regression(own.summaries[seen:]).normals_of(own.shares[seen:])
     margin = np.abs(errors).max(0).clip(_MARGIN)
     ends = regression(data).shares_at(np.array([-margin, margin]))
@@ -99,6 +103,7 @@ def _learnt(rounds: list[Round], data: Array, job: Job) -> Learnt:
     ends = tested, tested + math.ceil(_UNSEEN * count)
     (held, unseen, seen), shares = np.split(own.summaries, ends), np.split(own.shares, ends)
     regression = Regression(seen, shares[2], job.slot.offer)
+    regression.chasten(unseen, shares[1])
     flow = Flow(regression(unseen), shares[1], job.slot.offer)
     normals = flow.normals(guess := regression(held), _RANKS - 1)
     ranks = (normals < guess.normals_of(shares[0])).sum(0)

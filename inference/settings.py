@@ -21,7 +21,7 @@ from ..rhythms.measure_settings import Periods
 from .clock import Clock
 from .priors import SPREAD, Prior, priors_of
 
-FEWEST_SIMULATIONS = 200
+FEWEST_SIMULATIONS = 500
 
 
 @dataclass(frozen=True, eq=False)

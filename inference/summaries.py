@@ -95,7 +95,7 @@ class _Stretch:
             together = _mean(turns, self.paired.sum(1))
             assert together is not None
             yield (
-                "gain of the mean rhythm on the cells",
+                "extra speed of the mean rhythm",
                 np.angle(together) / self.hops.mean() - mean,
             )
 
@@ -135,7 +135,7 @@ class _Stretch:
     def waveform(self) -> Named:
         strength, back = np.exp(self.level), self.turning.conj()
         whole, scaled, turned = _mean(strength, self.weights), strength / self.size, back
-        words = ("sharpness of the peaks", "skew"), ("pointedness", "kink")
+        words = ("peakedness", "skew"), ("pointedness", "kink")
         for k, harmonic in enumerate(self.harmonics[1:] if whole is not None else ()):
             turned = turned * back
             own = harmonic * turned * scaled
@@ -161,8 +161,8 @@ class _Stretch:
         yield "change of the frequency", _mean(self.frequency - last.frequency, timed)
         if self.is_group and last.is_group:
             pairs = {
-                "period kept from before": (last.frequency, self.frequency),
-                "period foretold by this one": (self.frequency, last.frequency),
+                "period of cells that were fast": (last.frequency, self.frequency),
+                "earlier period of fast cells": (self.frequency, last.frequency),
                 "lead of cells that were fast": (last.frequency, self.lead),
                 "earlier lead of fast cells": (self.frequency, last.lead),
             }

@@ -21,6 +21,14 @@ class Truncated(NamedTuple):
         sign, centre = np.where(self.centre < 0.5, -1, 1), 0.5 + np.abs(self.centre - 0.5)
         return sign, centre, log_ndtr(-centre / self.scale), log_ndtr((1 - centre) / self.scale)
 
+    def log_density(self, shares: Array) -> Array:
+        """But for a constant."""
+        _, _, low, high = self._mirrored()
+        mass = high + np.log(-np.expm1(low - high))
+        return np.asarray(
+            -(((shares - self.centre) / self.scale) ** 2) / 2 - np.log(self.scale) - mass
+        )
+
     def normals_of(self, shares: Array) -> Array:
         sign, centre, low, high = self._mirrored()
         own = log_ndtr((0.5 + sign * (shares - 0.5) - centre) / self.scale)

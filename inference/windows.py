@@ -58,9 +58,44 @@ def _filters(turns: Array, taper: Array) -> tuple[Array, Array]:
 def _add(values: Array, shares: Array, bins: Array, into: Array) -> None:
     for run in range(len(values)):
         for time, place in enumerate(bins):
-            total, own, share = into[run, place], values[run, time], shares[time]
+            total, share = into[run, place], shares[time]
+            own = np.ascontiguousarray(values[run, time])  # which as a rule it is already
             for j in range(len(own)):
                 total[j] += own[j] * share[j]
+
+
+@compiled
+def _demodulate(
+    binned: Array, starts: Array, filters: Array, carriers: Array, harmonics: Array, fast: Array
+) -> None:
+    """Four bins at a time, so that the sums are seldom stored."""
+    series, length = binned.shape[2], filters.shape[1]
+    cosine, sine, zero = np.empty(series, np.float32), np.empty(series, np.float32), np.float32(0)
+    share = np.float32(1 / (len(filters) // 2 - len(harmonics)))
+    for run, window in np.ndindex(len(binned), len(starts)):
+        own, power = binned[run, starts[window] :], fast[run, window]
+        for pair in range(len(filters) // 2):
+            cosine[:], sine[:], f, g = zero, zero, filters[2 * pair], filters[2 * pair + 1]
+            for k in range(0, length - 3, 4):
+                a, b, c, d = own[k], own[k + 1], own[k + 2], own[k + 3]
+                f0, f1, f2, f3 = f[k], f[k + 1], f[k + 2], f[k + 3]
+                g0, g1, g2, g3 = g[k], g[k + 1], g[k + 2], g[k + 3]
+                for j in range(series):
+                    p, q, r, s = a[j], b[j], c[j], d[j]
+                    cosine[j] += f0 * p + f1 * q + f2 * r + f3 * s
+                    sine[j] += g0 * p + g1 * q + g2 * r + g3 * s
+            for k in range(length - length % 4, length):
+                a, f0, g0 = own[k], f[k], g[k]
+                for j in range(series):
+                    cosine[j] += f0 * a[j]
+                    sine[j] += g0 * a[j]
+            if pair < len(harmonics):
+                into, carrier = harmonics[pair, run, window], carriers[window, pair]
+                for j in range(series):
+                    into[j] = np.complex64(complex(cosine[j], -sine[j])) * carrier
+            else:
+                for j in range(series):
+                    power[j] += share * (cosine[j] * cosine[j] + sine[j] * sine[j])
 
 
 class Windows:
@@ -127,7 +162,7 @@ class Windows:
     def add(self, values: Array, first: int, into: Array) -> None:
         """Average values[run, time, series], from some time on, into [run, bin, series]."""
         own = slice(first, first + values.shape[1])
-        _add(np.ascontiguousarray(values, into.dtype), self._shares[own], self.bins.of[own], into)
+        _add(values, self._shares[own], self.bins.of[own], into)
 
     def filled(self, binned: Array) -> Array:
         """In place, with straight lines through the gaps."""
@@ -146,20 +181,13 @@ class Windows:
         rhythm, fast = self._filters
         orders = len(rhythm) // 2 if with_overtones else 1
         filters = np.vstack([rhythm[: 2 * orders], fast])
-        parts = np.empty((len(filters), len(binned), *self.valid.shape), np.float32)
-        for k, start in enumerate(self.starts.tolist()):
-            own = binned[:, start : start + self.length]
-            np.matmul(filters, own, out=parts[:, :, k].swapaxes(0, 1))
-        harmonics = []
-        for order in range(orders):
-            own = np.empty(parts.shape[1:], np.complex64)
-            own.real = parts[2 * order]
-            np.negative(parts[2 * order + 1], out=own.imag)
-            angles = -2 * np.pi * (order + 1) * self.centres / self.period
-            own *= np.exp(1j * angles).astype(np.complex64)[:, None]
-            harmonics.append(own)
-        rest = parts[2 * orders :]
-        return Spectra(harmonics, np.einsum("k...,k...->...", rest, rest) * (2 / len(rest)))
+        angles = -2 * np.pi * np.outer(self.centres / self.period, range(1, orders + 1))
+        shape = len(binned), *self.valid.shape
+        harmonics, power = np.empty((orders, *shape), np.complex64), np.zeros(shape, np.float32)
+        _demodulate(
+            binned, self.starts, filters, np.exp(1j * angles).astype(np.complex64), harmonics, power
+        )
+        return Spectra([*harmonics], power)
 
     def line(self, values: Array) -> tuple[Array, Array]:
         """Through the valid values[run, window, series] of each series, by least squares: its
