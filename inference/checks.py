@@ -11,7 +11,7 @@ from .scores import normal_scores
 
 _FOLDS, _SHRINKAGE = 10, 0.05
 _PROBES = 400  # simulations whose nearest neighbour is sought
-_POOR, _SURELY = 0.92, 1e-3  # a coverage, and the level at which it must be below the interval's
+_POOR, _SURELY = 0.9, 0.01  # a coverage, and the level at which it must be below the interval's
 _NARROWED = 2 / 3  # of a prior's interval: the widest that identifies a parameter
 _INFORMED = 3  # standard errors, of the correlation between true values and their estimates
 _AT_AN_EDGE, _PILED = 0.03, 2  # of an interval's width; and times the prior's mass, in a tenth

@@ -13,6 +13,7 @@ from .simulator import Simulator
 from .steps import TOLERATED
 
 _SOME_RHYTHM = 0.1  # of the series
+_BEYOND = 1  # standard deviation, by which the data point past the end of a range
 _FEWEST = 3  # series, and windows, for a check that could show much
 
 
@@ -28,8 +29,8 @@ def _too_little(simulator: Simulator) -> list[str]:
     experiment = simulator.experiment
     if experiment.rhythmic < _SOME_RHYTHM:
         return [
-            f"Only {experiment.rhythmic:.0%} of the series have a clear rhythm, and noise alone "
-            "would fit any model. Look at the recording with `mfclock measure`."
+            f"A clear rhythm was found in {experiment.rhythmic:.0%} of the series, and noise alone "
+            "would fit any model. `mfclock measure` tells why."
         ]
     if (count := int(experiment.windows.valid.any(0).sum())) < _FEWEST:
         return [
@@ -101,9 +102,11 @@ def judged(
     unclear = _too_little(simulator)
     if check is None:
         spoilt.append("Most networks with the fitted values blew up. Narrow the ranges in --free.")
-    is_outside = reach <= LEVEL / 2
+    ends = np.transpose([(prior.low, prior.high) for prior in simulator.priors])
+    is_past = (learnt.beyond > _BEYOND) & checks.presses(learnt.draws) & (ends != 0)
+    is_outside = reach <= LEVEL / 2 or bool(is_past.any())
     outside = [
-        "The recording lies outside all that the ranges in --free can produce. Widen them, free "
+        "The recording lies outside what the ranges in --free can produce. Widen them, free "
         "more parameters, or try another model."
     ] * is_outside
     is_rhythmic = simulator.experiment.rhythmic >= _SOME_RHYTHM

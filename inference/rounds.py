@@ -45,6 +45,7 @@ class Learnt(NamedTuple):
     draws: Array  # [draw, parameter], as shares of the priors
     covered: Array  # [held-out run, parameter]: whether its 95% interval held the truth
     guessed: Array  # and its true share of the last box, beside its median: [2, run, parameter]
+    beyond: Array  # [(lower, upper), parameter]: how far past that box the data point, in scales
 
 
 def sizes_of(simulations: int) -> list[int]:
@@ -110,7 +111,8 @@ def _learnt(rounds: list[Round], data: Array, job: Job) -> Learnt:
     covered = np.minimum(ranks, _RANKS - 1 - ranks) >= _RANKS // 40
     guessed = np.array([shares[0], guess.shares_at(np.median(normals, 0))])
     draws = (guess := regression(data)).shares_at(flow.normals(guess, DRAWS)[:, 0])
-    return Learnt(rounds, _within(own.box, draws), covered, guessed)
+    beyond = np.vstack([-guess.centre, guess.centre - 1]) / guess.scale
+    return Learnt(rounds, _within(own.box, draws), covered, guessed, beyond)
 
 
 def learn(simulator: Simulator, job: Job) -> Learnt:
