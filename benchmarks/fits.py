@@ -1,8 +1,8 @@
 """A whole default fit against sbi, each in a new process: its time, memory and intervals.
 
-sbi gets the same priors, summaries and number of simulations, and its own defaults. Its simulator is
-jitted JAX, with Heun's method and the longest step that suits the priors. mfclock's time includes
-its pilot runs, its calibration and its model check, which sbi is spared.
+sbi gets the same priors, summaries and number of simulations, and its own defaults. Its simulator
+is jitted JAX, with Heun's method and the longest step that suits the priors. mfclock's time
+includes its pilot runs, its calibration and its model check, which sbi is spared.
 """
 
 import json

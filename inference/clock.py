@@ -9,19 +9,22 @@ from ..problem import Problem, system_of, time_unit
 
 
 class Clock(NamedTuple):
-    """From a recording's hours to the time of a simulation, which begins `lead` earlier."""
+    """From a recording's hours to the time of a simulation, which begins `lead` earlier. A
+    network that has settled with nothing to set its phase `is_adrift`."""
 
     per_hour: float
     lead: float
+    is_adrift: bool = False
 
     @classmethod
-    def of(cls, problem: Problem, first: float, settle: float) -> "Clock":
-        """A light cycle keeps its phase."""
-        per_hour = units.per_hour(time_unit(problem)) or 1.0
-        lead = (settle - min(first, 0.0)) * per_hour
-        if lead and system_of(problem).protocol.lit:
+    def of(cls, problem: Problem, first: float, settle: float, longest: float) -> "Clock":
+        """A light cycle keeps its phase. Otherwise settling lasts at least the longest period."""
+        per_hour, protocol = units.per_hour(time_unit(problem)) or 1.0, system_of(problem).protocol
+        is_adrift = bool(settle) and not (protocol.lit or protocol.timetable.reads_time)
+        lead = (max(settle, longest * is_adrift) - min(first, 0.0)) * per_hour
+        if lead and protocol.lit:
             lead = math.ceil(lead / problem.light_period - 1e-9) * problem.light_period
-        return cls(per_hour, lead)
+        return cls(per_hour, lead, is_adrift)
 
     def times(self, hours: Array) -> Array:
         return self.lead + self.per_hour * hours

@@ -50,12 +50,14 @@ class Experiment:
         self.windows = windows = Windows(hours, np.isfinite(values), splits, self.period)
         self._check(hours)
         middles = np.searchsorted(starts, [sum(span) / 2 for span in windows.stretches]) - 1
-        self.driven = [conditions(system, pieces[k]).is_driven for k in middles.tolist()]
+        # What a change does may depend on the phase at which it comes, which is then to be seen.
+        is_timed, self.clock = clock.is_adrift and len(pieces) > 1, clock
+        self.timed = [is_timed or conditions(system, pieces[k]).is_driven for k in middles.tolist()]
         binned = self.blank(1, "float64")
         windows.add(np.nan_to_num(values)[None], 0, binned)
         self.binned = standardised(windows.filled(binned))[0]
         self.nuisances = Nuisances(windows, spectra := windows.spectra(self.binned))
-        self.data = summaries_of(spectra, windows, self.nuisances.weights, self.driven)
+        self.data = summaries_of(spectra, windows, self.nuisances.weights, self.timed)
 
     def _look_at(
         self, hours: Array, values: Array, splits: list[float], periods: tuple[float, float]
@@ -76,9 +78,9 @@ class Experiment:
         windows, period = self.windows, self.period
         if windows.length < CYCLES * FEWEST_IN_A_CYCLE:
             raise InputError(
-                f"The values of the recording are {windows.bins.width:.3g} h apart, and a fit needs "
-                f"{FEWEST_IN_A_CYCLE} in each cycle of {period:.3g} h. Check the times and their "
-                "unit, or --interval."
+                f"The values of the recording are {windows.bins.width:.3g} h apart, and a fit "
+                f"needs {FEWEST_IN_A_CYCLE} in each cycle of {period:.3g} h. Check the times and "
+                "their unit, or --interval."
             )
         if not windows.valid.any():
             raise InputError(
@@ -98,7 +100,7 @@ class Experiment:
         moves = sizes > _STILL * np.abs(binned[:, 0])
         is_rhythmic = self._is_rhythmic(cells, own.harmonics[0], moves)
         self.nuisances.film(cells, own, runs, seed)
-        summaries = summaries_of(windows.spectra(cells), windows, weights, self.driven)
+        summaries = summaries_of(windows.spectra(cells), windows, weights, self.timed)
         return Imitation(summaries, cells, is_rhythmic)
 
     def _is_rhythmic(self, cells: Array, fundamental: Array, moves: Array) -> Array:

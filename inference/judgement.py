@@ -68,7 +68,7 @@ def _edges(simulator: Simulator, learnt: Learnt) -> tuple[Array, list[str], list
 def _of_simulations(simulator: Simulator, learnt: Learnt) -> tuple[list[str], list[str]]:
     """Words for what spoils the intervals, and for what only might."""
     reasons, doubts, unit = [], [], simulator.system.time_unit
-    for k in np.flatnonzero(checks.is_overconfident(learnt.covered)):
+    for k in np.flatnonzero(checks.is_overconfident(learnt.covered)).tolist():
         reasons.append(
             f"In held-out simulations, the interval of {simulator.priors[k].name} held the truth "
             f"only {learnt.covered[:, k].mean():.0%} of the time. Raise --simulations."
@@ -88,6 +88,16 @@ def _of_simulations(simulator: Simulator, learnt: Learnt) -> tuple[list[str], li
             f"The model's formulas read the time, which counts from the start of the simulation, "
             f"{simulator.clock.lead:g} {unit} before the recording's 0. Check that they allow for "
             "that, or write what they do as --pulse."
+        )
+    cycle, protocol = (
+        simulator.clock.per_hour * simulator.experiment.period,
+        simulator.system.protocol,
+    )
+    is_brief = any(p.stop - p.start < cycle and not p.every for p in simulator.problem.pulses)
+    if is_brief and not (simulator.settings.settle or protocol.lit):
+        doubts.append(
+            "What a brief pulse does depends on the phase at which it comes, and the fit takes the "
+            "cells to begin at the model's own start. Unless they did, give --settle."
         )
     return reasons, doubts
 
@@ -111,8 +121,8 @@ def judged(
     ] * is_outside
     is_rhythmic = simulator.experiment.rhythmic >= _SOME_RHYTHM
     if check and check.p_value <= LEVEL and is_rhythmic and (is_outside or not spoilt):
-        distrust = "The intervals are not to be trusted, since the model misfits."
-        return Judgement(MISFITS, False, [distrust, *outside, *of_priors, *doubts], edges)
+        distrust = ["The intervals are not to be trusted, since the model misfits."]
+        return Judgement(MISFITS, False, [*distrust, *outside, *of_priors, *doubts], edges)
     reasons = [*unclear, *spoilt, *outside, *disagreements]
     distrust = ["The intervals are not to be trusted.", *reasons] * bool(reasons)
     verdict = CANNOT_TELL if reasons else FITS

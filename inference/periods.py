@@ -1,4 +1,4 @@
-"""τ in a model that has no τ of its own: the period of a noise-free cell, with its other parameters.
+"""τ in a model that has none of its own, where it is the period of a noise-free cell.
 
 The simulations share one cell for that, which has the parameters that were given. So where others
 are free too, a fitted τ is converted to the period of a cell that has the fitted values.

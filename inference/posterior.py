@@ -11,6 +11,7 @@ import functools
 import itertools
 import threading
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import torch
@@ -26,7 +27,7 @@ _WIDTH, _LAYERS, _BATCH = 64, 3, 256
 _STEPS, _FEWEST_STEPS = 4.5, 120  # of the network: times the root of its simulations, and at least
 _RATE, _DECAY, _WARM_UP = 0.01, 0.3, 30
 _UNCUT = 0.25  # of the steps
-_FLOW_WIDTH, _FLOW_BINS, _FLOW_RATE = 32, 8, 0.01
+_FLOW_WIDTH, _FLOW_BINS, _FLOW_RATE = 32, 8, 0.02
 _FLOW_STEPS, _FLOW_EPOCHS = 2, 12  # the same of the flow; and at most
 _WIDENINGS, _TRUSTS = np.linspace(0, 1.7, 18) ** 2, (0, 0.5, 0.8, 1)  # of the scales' logarithms
 _CHASTENING = 1000  # simulations that choose among those
@@ -61,25 +62,21 @@ def _train(
 ) -> None:
     """By AdamW, whose class would import torch's compiler, and take longer over that than over the
     training."""
-    parts = [*module.parameters()]
+    parts: list[Tensor] = [*module.parameters()]
     means, squares = ([torch.zeros_like(part) for part in parts] for _ in range(2))
     counts = [torch.zeros(()) for _ in parts]
-    fixed = {"beta1": 0.9, "beta2": 0.98, "weight_decay": _DECAY, "eps": 1e-8}
+    fixed: dict[str, Any] = {"beta1": 0.9, "beta2": 0.98, "weight_decay": _DECAY, "eps": 1e-8}
+    fixed |= {"fused": True, "amsgrad": False, "maximize": False}
     for step in range(steps):
         slopes = [*torch.autograd.grad(loss(torch.randint(rows, (_BATCH,)), step / steps), parts)]
         length = nn.utils.get_total_norm(slopes)
         now = rate * min((step + 1) / _WARM_UP, 1 - step / steps)
+        clipped = {
+            "grad_scale": (length / _STEEPEST).clamp(min=1),
+            "found_inf": 1 - length.isfinite().float(),
+        }
         with torch.no_grad():
-            adamw(
-                *(parts, slopes, means, squares, [], counts),
-                **fixed,
-                lr=now,
-                fused=True,
-                grad_scale=(length / _STEEPEST).clamp(min=1),
-                found_inf=1 - length.isfinite().float(),
-                amsgrad=False,
-                maximize=False,
-            )
+            adamw(parts, slopes, means, squares, [], counts, **fixed | clipped | {"lr": now})
         pause()
 
 
@@ -156,8 +153,8 @@ class Flow:
         shapes = [(_FLOW_BINS,), (_FLOW_BINS,), (_FLOW_BINS - 1,)]
         spline = functools.partial(zuko.transforms.MonotonicRQSTransform, bound=4.0)
         layers = [
-            zuko.flows.ElementWiseTransform(**sizes, univariate=spline, shapes=shapes),
             zuko.flows.MaskedAutoregressiveTransform(**sizes),
+            zuko.flows.ElementWiseTransform(**sizes, univariate=spline, shapes=shapes),
         ]
         for layer in layers:  # so that it begins as the identity
             for part in layer.hyper[-1].parameters():
@@ -178,6 +175,6 @@ class Flow:
     def normals(self, guess: Truncated, draws: int) -> Array:
         """[draw, run, parameter]"""
         with torch.no_grad():
-            parts = _context(guess).split(max(1, _AT_ONCE // draws))
+            parts = torch.split(_context(guess), max(1, _AT_ONCE // draws))
             found = torch.cat([self._flow(part).sample((draws,)) for part in parts], dim=1)
         return np.asarray(found.numpy(), float)

@@ -102,7 +102,8 @@ class FitSettings(CommandSettings):
         return [f"{p.spread_of}_spread" if p.spread_of else p.name for p in self.free]
 
     def clock(self, problem: Problem) -> Clock:
-        return Clock.of(problem, float(self.source.hours[0]), self.settle)
+        assert self.periods
+        return Clock.of(problem, float(self.source.hours[0]), self.settle, self.periods[1])
 
     def bound(self, problem: Problem) -> tuple[Problem, Self]:
         """The problem lasts as long as the recording. It has each free parameter in the middle of

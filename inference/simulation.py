@@ -20,6 +20,7 @@ from .priors import Prior
 SUMMARIES, SYNCHRONY = "run_summaries", "run_synchrony"
 RHYTHMIC, SHOWN = "run_rhythmic", "run_shown"
 _BINS = "bins"  # of the batch in hand, which are dropped once it has been measured
+_PHASES = 24  # at which networks that are adrift may begin
 _AT_ONCE = 2**20  # bins that are measured together, so that they stay in cache
 
 
@@ -100,6 +101,19 @@ class Simulations(Batch):
         self.variable = sampling.variable or system.species[0]
         sampling = sampling.replace(runs=len(values), variable=None)
         super().__init__(system, sampling, [Summarised], np.union1d(0, experiment.times))
+
+    def start(self, backend: Backend, runs: range) -> Networks:
+        """A network that is adrift runs for a part of a cycle more, so that its phase is unknown."""
+        state, clock, dt = super().start(backend, runs), self.experiment.clock, self.sampling.dt
+        if not clock.is_adrift:
+            return state
+        steps = np.arange(_PHASES) * (clock.per_hour * self.experiment.period / _PHASES) // dt
+        other = self.sampling.replace(seed=self.sampling.seed + 1)
+        cycle = Batch(self.system, other, [], np.unique(steps) * dt)
+        frames = (own := cycle.backend(backend.platform)).frames(len(runs), len(cycle.times))
+        cycle.step(own, state, runs, cycle.segments, frames, **self.copies[0])
+        chosen = np.array(runs) % len(cycle.times)
+        return self.replaced(backend, state, own.values(frames)[np.arange(len(runs)), chosen])
 
     def drawn(self, backend: Backend, runs: range) -> Networks:
         state, system = super().drawn(backend, runs), self.system

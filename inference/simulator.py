@@ -35,13 +35,18 @@ class Simulator:
 
     def drawn(self, purpose: str, box: Array, count: int) -> Array:
         """Evenly between the shares box[0] and box[1]."""
-        return self.random(f"{purpose}, shares").uniform(*box, (count, len(self.priors)))
+        return self.random(f"{purpose}, shares").uniform(box[0], box[1], (count, len(self.priors)))
 
     def sampling(self, purpose: str, dt: float) -> Sampling:
         own, seed = self.settings, int(self.random(purpose).integers(2**63))
         variable = own.variable and named(self.problem.model, own.variable)
-        stepping = {"dt": dt, "method": own.method, "reflection": own.reflection}
-        return Sampling(N=own.N, seed=seed, variable=variable, **stepping)
+        stepping: dict[str, Any] = {
+            "N": own.N,
+            "dt": dt,
+            "method": own.method,
+            "reflection": own.reflection,
+        }
+        return Sampling(seed=seed, variable=variable, **stepping)
 
     def batch(self, purpose: str, shares: Array, dt: float, **how: Any) -> Simulations:
         values, sampling = values_at(self.priors, shares), self.sampling(purpose, dt)

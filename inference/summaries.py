@@ -1,7 +1,7 @@
 """The numbers by which a recording and a simulation are compared, stretch by stretch.
 
-None changes with a series' gain or baseline, with a steady decay of its rhythm, or, unless the
-network is driven, with the time of day at which the recording begins.
+None changes with a series' gain or baseline, with a steady decay of its rhythm, or, unless a
+stretch is timed, with the time of day at which the recording begins.
 """
 
 import itertools
@@ -149,7 +149,7 @@ class _Stretch:
                 yield "scatter within a cycle", _mean(rest / whole[:, None, None], self.weights)
 
     def timing(self) -> Named:
-        """Against a drive."""
+        """Against the recording's clock."""
         for place in np.flatnonzero(self.in_window)[-1:]:
             yield "time of the peaks (cosine)", self.centre[:, place].real
             yield "time of the peaks (sine)", self.centre[:, place].imag
@@ -175,9 +175,9 @@ class _Stretch:
 
 
 def summaries_of(
-    spectra: Spectra, windows: Windows, weights: Array, driven: Sequence[bool]
+    spectra: Spectra, windows: Windows, weights: Array, timed: Sequence[bool]
 ) -> Summaries:
-    """`weights` is how much each series counts, and `driven` tells it of each stretch."""
+    """`weights` is how much each series counts, and `timed` whether a stretch's phase does."""
     level = spectra.log_amplitude
     level -= windows.along(windows.line(level), windows.centres)
     level, counted = level.clip(-10, 10), windows.valid * weights
@@ -194,7 +194,7 @@ def summaries_of(
     found = dict[tuple[str, int], Array]()
     for k, own in enumerate(stretches):
         named = [own.periods(), own.phases(), own.amplitudes(len(stretches) == 1), own.waveform()]
-        named += [own.timing()] * driven[k] + ([own.since(stretches[k - 1])] if k else [])
+        named += [own.timing()] * timed[k] + ([own.since(stretches[k - 1])] if k else [])
         found |= {(name, k): v for name, v in itertools.chain(*named) if v is not None}
     synchrony = np.hstack([np.where(own.in_window > 0, own.synchrony, np.nan) for own in stretches])
     return Summaries([*found], np.column_stack([*found.values()]), synchrony)

@@ -23,7 +23,7 @@ _TINY = np.float32(1e-30)
 
 
 class Spectra(NamedTuple):
-    """Arrays are [run, window, series]. White noise has the same power in all."""
+    """Arrays are [run, window, series]."""
 
     harmonics: list[Array]  # complex, from the fundamental on, against the reference period's phase
     fast: Array  # the power at the highest frequencies, beside the harmonics
@@ -34,24 +34,31 @@ class Spectra(NamedTuple):
 
 
 def _filters(turns: Array, taper: Array) -> tuple[Array, Array]:
-    """Rows of unit length, at a window's times in cycles from its middle: the cosine and sine of
-    each harmonic, and those of the fast frequencies."""
+    """At a window's times, in cycles from its middle: rows for the cosine and sine of each harmonic,
+    and for those of the fast frequencies. White noise has the same power in
+    the fundamental as in those.
+
+    The harmonics are fitted by least squares, beside a parabola and a rhythm that is out of tune.
+    Plain Fourier coefficients would wobble by some percent with the rhythm's phase.
+    """
     count = len(turns)
     orders = 1 + (count >= 11) + (count >= 20)
 
     def waves(frequencies: Sequence[float]) -> Array:
         return np.array([f(2 * np.pi * k * turns) for k in frequencies for f in (np.cos, np.sin)])
 
-    def blind(rows: Array, to: Array) -> Array:
-        rows = rows * taper
-        rows = rows - rows @ to.T @ np.linalg.pinv((to * taper) @ to.T) @ (to * taper)
-        return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True), np.float32)
+    def lengths(rows: Array) -> Array:
+        """The same for both of a pair."""
+        return np.asarray(np.sqrt((rows**2).reshape(-1, 2 * count).sum(1) / 2).repeat(2)[:, None])
 
-    trend, rhythm = turns ** np.arange(3)[:, None], waves(range(1, orders + 1))
+    rhythm = waves(range(1, orders + 1))
+    terms = np.vstack([rhythm, turns ** np.arange(3)[:, None], rhythm[:2] * turns])
+    fitted = np.linalg.pinv((terms * taper) @ terms.T) @ (terms * taper)
     highest = (count / 2 - 1) / CYCLES
-    fast = waves([highest, highest - 1][: 1 + (highest >= 5)])
-    detuned = (rhythm[:2] * turns)[: 2 * (count >= 14)]
-    return blind(rhythm, trend), blind(fast, np.vstack([trend, rhythm, detuned]))
+    fast = waves([highest, highest - 1][: 1 + (highest >= 5)]) * taper
+    fast -= fast @ terms.T @ fitted
+    harmonics = fitted[: 2 * orders] / lengths(fitted[:2])[0]
+    return harmonics.astype(np.float32), (fast / lengths(fast)).astype(np.float32)
 
 
 @compiled
@@ -203,4 +210,5 @@ class Windows:
 
     def along(self, line: tuple[Array, Array], times: Array) -> Array:
         """[run, time, series]"""
-        return line[0] + line[1] * (times - self.centres.mean()).astype(np.float32)[:, None]
+        since = (times - self.centres.mean()).astype(np.float32)[:, None]
+        return np.asarray(line[0] + line[1] * since)

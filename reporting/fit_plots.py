@@ -65,8 +65,8 @@ def _pairs(result: xr.Dataset) -> Plot:
             axes[0].figure.suptitle("Not to be trusted", color=_MISSED)
 
     caption = (
-        "The posterior of each parameter, with its median and its 95% interval, and of each pair. A "
-        "slanted cloud is a trade-off."
+        "The posterior of each parameter, with its median and its 95% interval, and of each pair. "
+        "A slanted cloud is a trade-off."
     )
     return Plot("posterior", caption, draw, shown.posterior, count**2, count)
 
@@ -145,16 +145,16 @@ def _check(result: xr.Dataset) -> Plot:
         reach = 1.2 * max(np.abs(deviations).max(), 3.5)
         if reach > 2 * _FAR:
             ax.set_xscale("symlog", linthresh=_FAR, linscale=0.7)
-            ticks = np.array([_FAR, 20, 100, 1000])
-            ax.set_xticks(ticks := [*-ticks[::-1], 0, *ticks], [f"{tick:g}" for tick in ticks])
+            ticks = [-1000, -100, -20, -_FAR, 0, _FAR, 20, 100, 1000]
+            ax.set_xticks(ticks, [*map(str, ticks)])
         ax.set(yticks=rows, yticklabels=labels, ylim=(len(rows) - 0.5, -0.5), xlim=(-reach, reach))
         ax.set_xlabel("recording less fitted networks (SD)")
         ax.grid(axis="y", color="0.9")
 
     caption = (
         f"The model check: the {len(worst)} of {result.sizes['summary']} summaries in which the "
-        "recording is furthest from the fitted networks. The band holds 95% of those, so one summary "
-        "in twenty lies outside by chance. Orange marks what the model cannot reproduce."
+        "recording is furthest from the fitted networks. The band holds 95% of those, so one "
+        "summary in twenty lies outside by chance. Orange marks what the model cannot reproduce."
     )
     return Plot("model-check", caption, draw, result[names])
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..base import InputError
+from ..base import InputError, for_caller
 from ..data import units
 from ..inference.levels import CANNOT_TELL, FITS, TRADE_OFF
 from ..problem import time_unit
@@ -72,9 +72,11 @@ def _verdict(result: xr.Dataset) -> str:
         f"{each['fitted_low']:.3g} to {each['fitted_high']:.3g}"
         for each in [*worst.values()][:_MOST_NAMED]
     ]
+    is_early = missed[0]["stretch"] == span_of(result, 0) and not result.attrs["lead"]
+    hint = " If the tissue was running before the recording began, try --settle." * is_early
     return (
         f"The model misfits {test}. It cannot reproduce {len(missed)} of {count} summaries. In the "
-        f"recording, against the fitted networks, {'; '.join(named)}."
+        f"recording, against the fitted networks, {'; '.join(named)}.{for_caller(hint)}"
     )
 
 
@@ -140,8 +142,8 @@ def view(result: xr.Dataset) -> View:
     notes = [
         "In the table, value is the median of the posterior, and low to high is its 95% interval. "
         f"Coverage is how often such an interval held the truth in {attrs['held_out']:,} "
-        "simulations that the fit had not learnt from. Simulations without a rhythm are learnt from "
-        "like any other.",
+        "simulations that the fit had not learnt from. Simulations without a rhythm are learnt "
+        "from like any other.",
         attrs["choice"],
     ]
     summary: dict[str, Any] = {

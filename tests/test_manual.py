@@ -80,7 +80,7 @@ WITH_EXAMPLES = {page.name: page for page in WRITTEN if EXAMPLE.search(page.read
 
 
 @pytest.mark.parametrize(
-    "name", slow_among(WITH_EXAMPLES, "limit.md", "models.md", "sbml.md", "graphs.md")
+    "name", slow_among(WITH_EXAMPLES, "limit.md", "models.md", "sbml.md", "graphs.md", "fits.md")
 )
 def test_a_page_prints_what_it_shows(name, cli):
     shutil.copytree(ROOT / "examples", "examples")

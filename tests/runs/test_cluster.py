@@ -1,3 +1,4 @@
+import functools
 import os
 import signal
 import threading
@@ -7,6 +8,7 @@ import warnings
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
+from marks import ROOT
 
 import mfclock
 from mfclock import InputError, merge, simulate
@@ -31,6 +33,16 @@ def test_a_cluster_gives_the_local_results_even_when_a_worker_is_killed(cli):
     ):
         for command, settings in (
             (mfclock.chaos, {"N": "10,40", "runs": 64}),
+            (
+                functools.partial(mfclock.fit, mfclock.load(ROOT / "tests/stored/format-3/fit.nc")),
+                {
+                    "model": "poincare",
+                    "K": 0.15,
+                    "free": "tau=22:27",
+                    "simulations": 2000,
+                    "tau_spread": 0.05,
+                },
+            ),
             (simulate, {"network": [[k // 3 % 2 * j for j in range(5)] for k in range(5)]}),
             (
                 mfclock.sweep,

@@ -26,14 +26,16 @@ versions = pytest.mark.parametrize(
 @pytest.mark.filterwarnings("ignore:`cells` cannot resolve")
 @pytest.mark.filterwarnings("ignore:The means may be off by")
 def test_info_export_plot_and_rerun_work_on_every_kind(folder, kind, cli):
-    if int(folder.name[-1]) < {"ode": 2, "prc": 3, "measure": 3}.get(kind, 1):
+    if int(folder.name[-1]) < {"ode": 2, "prc": 3, "measure": 3, "fit": 3}.get(kind, 1):
         pytest.skip("it had no such kind")
     shutil.copy(folder / f"{kind}.nc", "old.nc")
     raw = xr.load_dataset("old.nc")
     xr.testing.assert_equal(mfclock.load("old.nc")[list(raw)], raw)
     assert cli("info old.nc --json")["kind"] == kind
     assert (
-        cli("export old.nc --json")["rows"] == len(Path("old.csv").read_text().splitlines()) - 1 > 0
+        cli("export old.nc --out old.csv --json")["rows"]
+        == len(Path("old.csv").read_text().splitlines()) - 1
+        > 0
     )
     figures = cli(f"plot old.nc --format {'png,svg,pdf' if kind == 'hopf' else 'svg'} --json")[
         "figures"
@@ -44,6 +46,9 @@ def test_info_export_plot_and_rerun_work_on_every_kind(folder, kind, cli):
         Path(path).read_bytes().startswith(starts[Path(path).suffix]) for path in figures.values()
     )
     if kind in ("hopf", "chaos") and folder.name != "format-1":  # slow, with the same settings
+        return
+    if kind == "fit":  # which another processor learns a little differently
+        assert (abs(mfclock.rerun("old.nc").value - raw.value) < (raw.high - raw.low) / 4).all()
         return
     main = "peak" if kind == "sweep" else KINDS[kind][0]
     right = 1.852 if kind == "hopf" else raw[main]  # the stored onset is from too coarse a grid

@@ -42,6 +42,10 @@ with contextlib.chdir(folder):
     mfclock.prc(out="prc.nc", model="poincare", pulse="light=0.2", phases=4)
     recording = mfclock.read_recording(folder.parents[2] / "examples/recording.csv")
     mfclock.measure(recording[:180:2, 45:49], split=90, out="measure.nc")
+    free = ["tau=22:27", "spread.tau=0:0.1"]
+    mfclock.fit(
+        recording[:90:2, :8], model="poincare", K=0.15, free=free, simulations=500, out="fit.nc"
+    )
     timed = {"pulses": "0.2..0.3/0.5:K=0", "inputs": {"light": ([0, 0.4], [0.1, 0])}}
     halving = {"halve": {"when": "x > 1.05", "set": {"x": "x / 2"}, "at_start": False}}
     model = mfclock.Model(base="poincare", events=halving)
