@@ -9,9 +9,8 @@ from ..base.validation import reading
 from ..model.graphs.network import is_rule
 from ..problem import Problem
 from ..problem.inputs import entries_of
-from ..runs import results
 from ..runs.hardware import Hardware
-from .keywords import ProblemKeywords
+from .keywords import ProblemKeywords, Source
 from .recordings import is_result
 from .registry import COMMANDS
 
@@ -48,13 +47,21 @@ def config_for(kind: str | None, path: Any) -> dict[str, Any]:
     return settings
 
 
-def _fitted(kind: str | None, source: results.Source) -> dict[str, Any]:
+def _fitted(kind: str | None, source: "Source") -> dict[str, Any]:
     """The network that a fit found."""
     from ..inference.fitted import fitted_problem
+    from ..runs import results
 
-    problem = fitted_problem(result := results.load(source, "fit"))
+    result = results.load(source, "fit")
+    problem, own = (
+        fitted_problem(result, on_the_recordings_clock=kind == "fit"),
+        results.settings_of(result),
+    )
     settings = problem.model_dump(mode="json") | {"network": problem.network}
-    return settings | ({"N": results.settings_of(result)["N"]} if kind == "mc" else {})
+    if kind == "fit":  # whose recording has the times
+        settings = {k: v for k, v in settings.items() if k not in ("t_final", "save_every")}
+        return settings | {name: own[name] for name in ("settle", "variable")}
+    return settings | ({"N": own["N"]} if kind == "mc" else {})
 
 
 def _beside(folder: Path, entry: Any) -> Any:
@@ -62,7 +69,7 @@ def _beside(folder: Path, entry: Any) -> Any:
     return own | {k: str(folder / Path(str(v)).expanduser()) for k, v in own.items() if k == "file"}
 
 
-def read_problem(path: results.Source, **settings: Unpack[ProblemKeywords]) -> Problem:
+def read_problem(path: "Source", **settings: Unpack[ProblemKeywords]) -> Problem:
     """Read a problem from a config file.
 
     Args:

@@ -33,13 +33,13 @@ class Clock(NamedTuple):
         return (time - self.lead) / self.per_hour
 
     def delayed(self, problem: Problem) -> Problem:
-        """With all of its protocol so much later."""
+        """With all of its protocol so much later. A shift at 0 says when the lights come on."""
         if not (lead := self.lead):
             return problem
         return problem.replace(
             t_final=problem.t_final + lead,
             changes=[each.replace(at=each.at + lead) for each in problem.changes],
-            shifts=[each.replace(at=each.at + lead) for each in problem.shifts],
+            shifts=[each.replace(at=each.at and each.at + lead) for each in problem.shifts],
             pulses=[p.replace(start=p.start + lead, stop=p.stop + lead) for p in problem.pulses],
             inputs=[each.replace(times=each.times + lead) for each in problem.inputs],
         )

@@ -12,7 +12,7 @@ from ..problem import Problem, system_of
 from ..problem.stretches import conditions, stretches
 from ..rhythms.measure_settings import MeasureSettings
 from ..rhythms.recorded import rhythm_elsewhere
-from ..timeseries.artefacts import without_spikes
+from ..timeseries.artefacts import looks_smoothed, without_spikes
 from ..timeseries.population import measures_of, median
 from .clock import Clock
 from .nuisances import Nuisances, standardised
@@ -49,6 +49,7 @@ class Experiment:
         self._look_at(hours, values, splits, periods)
         self.windows = windows = Windows(hours, np.isfinite(values), splits, self.period)
         self._check(hours)
+        self.is_smoothed = looks_smoothed(hours, values, self.period)
         middles = np.searchsorted(starts, [sum(span) / 2 for span in windows.stretches]) - 1
         # What a change does may depend on the phase at which it comes, which is then to be seen.
         is_timed, self.clock = clock.is_adrift and len(pieces) > 1, clock

@@ -146,7 +146,7 @@ def compute(problem: Problem, settings: FitSettings, job: Job) -> xr.Dataset:
         **_examples(simulator, learnt, job.part("examples", quiet=True)),
         "recording": recording,
     }
-    unit = simulator.system.time_unit
+    unit, weights = simulator.system.time_unit, experiment.nuisances.weights
     attrs = {
         "source": recording.attrs["source"],
         "read": settings.read,
@@ -157,7 +157,8 @@ def compute(problem: Problem, settings: FitSettings, job: Job) -> xr.Dataset:
         "without_rhythm": sum(each.without_rhythm for each in learnt.rounds),
         "held_out": len(learnt.covered),
         "replicates": int(kept.sum()),
-        "cells": int(experiment.series.sum()),
+        "cells": int((weights > 0).sum()),
+        "faint": int(((weights > 0) & (weights < 0.5)).sum()),
         "spikes": experiment.spikes,
         "reference_period": experiment.period,
         "lead": simulator.clock.lead,
@@ -169,4 +170,4 @@ def compute(problem: Problem, settings: FitSettings, job: Job) -> xr.Dataset:
     }
     found = xr.Dataset(variables, attrs=attrs)
     found.attrs["command"] = command_for(problem, settings, found, job.out)
-    return found.set_coords(["summary_name", "summary_stretch", "stretch_stop"])
+    return found.set_coords(["summary_name", "summary_stretch"])

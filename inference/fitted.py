@@ -8,7 +8,8 @@ from typing import Any
 
 import xarray as xr
 
-from ..base import InputError, flag
+from ..base import InputError
+from ..base.spelling import FLAGS
 from ..model import library
 from ..model.model import Model
 from ..model.structure import Values
@@ -25,15 +26,20 @@ _PLAIN = "light", "light_period", "photoperiod", "t_final", "save_every"
 
 
 def _with_medians(problem: Problem, free: tuple[Prior, ...], result: xr.Dataset) -> Problem:
-    """On the simulation's clock."""
     values = [float(f"{result.value.sel(parameter=prior.name).item():.6g}") for prior in free]
-    found = with_values(Clock(1.0, float(result.attrs["lead"])).delayed(problem), free, values)
+    found = with_values(problem, free, values)
     return with_own_period(found) if result.attrs["tau_converted"] else found
 
 
-def fitted_problem(result: xr.Dataset) -> Problem:
+def _delayed(problem: Problem, result: xr.Dataset) -> Problem:
+    return Clock(1.0, float(result.attrs["lead"])).delayed(problem)
+
+
+def fitted_problem(result: xr.Dataset, *, on_the_recordings_clock: bool = False) -> Problem:
+    """Its times count from the start of the simulation, unless it is for another fit."""
     free = priors_of(results.settings_of(result)["free"])
-    return _with_medians(results.problem_of(result), free, result)
+    problem = _with_medians(results.problem_of(result), free, result)
+    return problem if on_the_recordings_clock else _delayed(problem, result)
 
 
 def _number(value: float) -> str:
@@ -69,7 +75,8 @@ def command_for(
     problem: Problem, settings: FitSettings, result: xr.Dataset, out: Path | None
 ) -> str:
     """With flags alone if those give the very same problem, and otherwise from the fit's file."""
-    fitted, flags = _with_medians(problem, settings.free, result), {"config": out or "fit.nc"}
+    fitted = _delayed(_with_medians(problem, settings.free, result), result)
+    flags = {"config": out or "fit.nc"}
     with contextlib.suppress(InputError, StopIteration), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they were given for the fit itself
         typed = Problem(**(tried := _flags(fitted)))
@@ -80,5 +87,5 @@ def command_for(
     words = ["mfclock", "mc"]
     for name, values in (flags | {"N": settings.N, "runs": 1, "record": "means,paths"}).items():
         for value in values if isinstance(values, list) else [values]:
-            words += [flag(name) if name != "config" else "--config", str(value)]
+            words += [FLAGS.get(name, f"--{name}"), str(value)]
     return shlex.join(words)

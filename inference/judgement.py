@@ -13,6 +13,7 @@ from .simulator import Simulator
 from .steps import TOLERATED
 
 _SOME_RHYTHM = 0.1  # of the series
+_NEARLY_ALL = 0.8  # of the simulations
 _BEYOND = 1  # standard deviation, by which the data point past the end of a range
 _FEWEST = 3  # series, and windows, for a check that could show much
 
@@ -65,13 +66,51 @@ def _edges(simulator: Simulator, learnt: Learnt) -> tuple[Array, list[str], list
     return np.select([*pressed], ["lower", "upper"], ""), of_priors, of_box
 
 
+def _of_the_setting(simulator: Simulator) -> list[str]:
+    """Words for what the user may not have meant."""
+    doubts, system, experiment = [], simulator.system, simulator.experiment
+    clock, unit, pulses = simulator.clock, system.time_unit, simulator.problem.pulses
+    if clock.lead and system.protocol.timetable.reads_time:
+        doubts.append(
+            "The model's formulas read the time, which counts from the start of the simulation, "
+            f"{clock.lead:g} {unit} before the recording's 0. Check that they allow for that, or "
+            "write what they do as --pulse."
+        )
+    if system.protocol.lit and all(each.at for each in simulator.problem.shifts):
+        doubts.append(
+            "The fit takes the lights to come on at the recording's time 0, and a wrong time gives "
+            f"a wrong period. If they came on 6 {unit} later, give --shift 0:-6. To confirm "
+            "time 0, give --shift 0:0."
+        )
+    cycle = clock.per_hour * experiment.period
+    is_brief = any(each.stop - each.start < cycle and not each.every for each in pulses)
+    if any(each.end <= experiment.times[0] for each in pulses):
+        first = experiment.times[0] - clock.lead
+        doubts.append(
+            f"A pulse ends before the recording's first value, at {first:g} {unit}. Its times "
+            "count from the recording's 0, and not from that value."
+        )
+    elif is_brief and not (simulator.settings.settle or system.protocol.lit):
+        doubts.append(
+            f"A pulse lasts under a cycle, since its times are in {unit}. What it does then "
+            "depends on the phase, and the fit takes the cells to begin at the model's own start. "
+            "Unless they did, give --settle."
+        )
+    if experiment.is_smoothed:
+        doubts.append(
+            "The series look smoothed or interpolated. The camera's noise then passes for noise in "
+            "the cells, which comes out too high. Give the raw values if you have them."
+        )
+    return doubts
+
+
 def _of_simulations(simulator: Simulator, learnt: Learnt) -> tuple[list[str], list[str]]:
     """Words for what spoils the intervals, and for what only might."""
     reasons, doubts, unit = [], [], simulator.system.time_unit
     for k in np.flatnonzero(checks.is_overconfident(learnt.covered)).tolist():
         reasons.append(
             f"In held-out simulations, the interval of {simulator.priors[k].name} held the truth "
-            f"only {learnt.covered[:, k].mean():.0%} of the time. Raise --simulations."
+            f"only {learnt.covered[:, k].mean():.1%} of the time. Raise --simulations."
         )
     if not (step := learnt.rounds[-1].step).bias <= 3 * TOLERATED:
         reasons.append(f"Steps of {step.dt:g} {unit} are too long for this fit. Drop --dt.")
@@ -81,25 +120,16 @@ def _of_simulations(simulator: Simulator, learnt: Learnt) -> tuple[list[str], li
         doubts.append(
             f"{len(failed):,} of the {simulator.settings.simulations:,} simulations blew up, most "
             f"with {simulator.priors[k].name} from {low:.3g} to {high:.3g}. The fit takes their "
-            "parameters to be impossible. If the model should hold there, lower --dt."
+            "parameters to be impossible. Leave out values that make no sense, such as a negative "
+            "noise. If the model should hold there, lower --dt."
         )
-    if simulator.clock.lead and simulator.system.protocol.timetable.reads_time:
+    if (first := learnt.rounds[0]).without_rhythm > _NEARLY_ALL * len(first.shares):
         doubts.append(
-            f"The model's formulas read the time, which counts from the start of the simulation, "
-            f"{simulator.clock.lead:g} {unit} before the recording's 0. Check that they allow for "
-            "that, or write what they do as --pulse."
+            f"With these ranges, {simulator.system.model.name} hardly ever has a rhythm near the "
+            f"recording's {simulator.experiment.period:.3g} h. Check --model, --variable, and the "
+            "range of whatever sets its period."
         )
-    cycle, protocol = (
-        simulator.clock.per_hour * simulator.experiment.period,
-        simulator.system.protocol,
-    )
-    is_brief = any(p.stop - p.start < cycle and not p.every for p in simulator.problem.pulses)
-    if is_brief and not (simulator.settings.settle or protocol.lit):
-        doubts.append(
-            "What a brief pulse does depends on the phase at which it comes, and the fit takes the "
-            "cells to begin at the model's own start. Unless they did, give --settle."
-        )
-    return reasons, doubts
+    return reasons, [*doubts, *_of_the_setting(simulator)]
 
 
 def judged(

@@ -31,6 +31,7 @@ _FLOW_WIDTH, _FLOW_BINS, _FLOW_RATE = 32, 8, 0.02
 _FLOW_STEPS, _FLOW_EPOCHS = 2, 12  # the same of the flow; and at most
 _WIDENINGS, _TRUSTS = np.linspace(0, 1.7, 18) ** 2, (0, 0.5, 0.8, 1)  # of the scales' logarithms
 _CHASTENING = 1000  # simulations that choose among those
+_RIDGE = 1e-3  # which keeps a perfect correlation invertible
 _CLIPPED = 3  # a normal score: the network has seen too few beyond it
 _STEEPEST = 1.0  # the length of a gradient, beyond which it is shortened
 _AT_ONCE = 20_000  # draws
@@ -71,12 +72,13 @@ def _train(
         slopes = [*torch.autograd.grad(loss(torch.randint(rows, (_BATCH,)), step / steps), parts)]
         length = nn.utils.get_total_norm(slopes)
         now = rate * min((step + 1) / _WARM_UP, 1 - step / steps)
-        clipped = {
+        clipped: dict[str, Any] = {
+            "lr": now,
             "grad_scale": (length / _STEEPEST).clamp(min=1),
             "found_inf": 1 - length.isfinite().float(),
         }
         with torch.no_grad():
-            adamw(parts, slopes, means, squares, [], counts, **fixed | clipped | {"lr": now})
+            adamw(parts, slopes, means, squares, [], counts, **fixed | clipped)
         pause()
 
 
@@ -163,7 +165,11 @@ class Flow:
             zuko.distributions.DiagNormal, torch.zeros(count), torch.ones(count), buffer=True
         )
         self._flow = zuko.lazy.Flow(layers, base)
-        normals = torch.tensor(guess.normals_of(shares), dtype=torch.float32)
+        # A strong correlation would take many steps to learn, so the usual one is taken out first.
+        plain = guess.normals_of(shares)
+        correlation = np.atleast_2d(np.corrcoef(plain, rowvar=False))
+        self._mixing = np.linalg.cholesky((correlation + _RIDGE * np.eye(count)) / (1 + _RIDGE)).T
+        normals = torch.tensor(plain @ np.linalg.inv(self._mixing), dtype=torch.float32)
 
         def loss(rows: Tensor, _done: float) -> Tensor:
             found: Tensor = -self._flow(context[rows]).log_prob(normals[rows]).mean()
@@ -177,4 +183,4 @@ class Flow:
         with torch.no_grad():
             parts = torch.split(_context(guess), max(1, _AT_ONCE // draws))
             found = torch.cat([self._flow(part).sample((draws,)) for part in parts], dim=1)
-        return np.asarray(found.numpy(), float)
+        return np.asarray(found.numpy() @ self._mixing)

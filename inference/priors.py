@@ -70,7 +70,13 @@ def priors_of(value: Any) -> tuple[Prior, ...]:
         if isinstance(entry, Prior):
             found.append(entry)
         elif isinstance(entry, Mapping):
-            found += [_prior(str(name), spec) for name, spec in entry.items()]
+            for name, spec in entry.items():  # TOML reads spread.tau as a table within a table
+                inner = (
+                    {f".{k}": v for k, v in spec.items()}
+                    if isinstance(spec, Mapping)
+                    else {"": spec}
+                )
+                found += [_prior(f"{name}{rest}", own) for rest, own in inner.items()]
         else:
             found.append(_prior(*parsing.assignment(str(entry), EXAMPLE)))
     names = [prior.name for prior in found]

@@ -3,10 +3,9 @@
 import functools
 import hashlib
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-import xarray as xr
 from pydantic import BeforeValidator, PlainSerializer
 
 from ..base import InputError, defaults, limits, unknown
@@ -15,11 +14,15 @@ from ..formula.arithmetic import Array
 from ..particles.sampling import Method, Neurons, Reflection, Seed
 from ..problem import CommandSettings, Problem, system_of
 from ..problem.naming import named
+from ..problem.overrides import warn_of_no_effect
 from ..problem.per_run import without_population
 from ..problem.problem import parameter_values, with_value
 from ..rhythms.measure_settings import Periods
 from .clock import Clock
 from .priors import SPREAD, Prior, priors_of
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 FEWEST_SIMULATIONS = 500
 
@@ -28,7 +31,7 @@ FEWEST_SIMULATIONS = 500
 class Recorded:
     """A recording over time in hours and series, which is equal to one with the same numbers."""
 
-    array: xr.DataArray
+    array: "xr.DataArray"
 
     @functools.cached_property
     def hours(self) -> Array:
@@ -119,7 +122,7 @@ class FitSettings(CommandSettings):
         if hours[-1] <= 0:
             raise InputError("The recording ends before time 0. Count its times from its start.")
         per_hour = own.clock(problem).per_hour
-        interval = float(f"{np.median(np.diff(hours)) * per_hour:.6g}")
+        interval = float(f"{np.median(np.diff(hours)) * per_hour:.4g}")
         problem = problem.replace(t_final=float(hours[-1]) * per_hour, save_every=interval)
         given = problem.network.N if problem.network and problem.network.given else None
         if given and given not in (len(cells), cells.sum()):
@@ -144,6 +147,11 @@ class FitSettings(CommandSettings):
                     f"--free {prior.name}: only a parameter of the model or its spread can be "
                     "fitted. Give this one a value."
                 )
+        for prior in self.free if not self.settle else ():
+            ends = (with_values(problem, (prior,), [end]) for end in (prior.low, prior.high))
+            tables = (system_of(each).protocol.regimes for each in ends)
+            if not prior.spread_of and np.array_equal(next(tables), next(tables)):
+                warn_of_no_effect(f"--free {prior.name}", "other settings override it throughout")
         known = [*system.species, *system.model.observe]
         if self.variable is not None and named(problem.model, self.variable) not in known:
             raise unknown("--variable", self.variable, known)

@@ -103,7 +103,7 @@ class Simulations(Batch):
         super().__init__(system, sampling, [Summarised], np.union1d(0, experiment.times))
 
     def start(self, backend: Backend, runs: range) -> Networks:
-        """A network that is adrift runs for a part of a cycle more, so that its phase is unknown."""
+        """One that is adrift runs for a part of a cycle more, so that its phase is unknown."""
         state, clock, dt = super().start(backend, runs), self.experiment.clock, self.sampling.dt
         if not clock.is_adrift:
             return state

@@ -34,9 +34,9 @@ class Spectra(NamedTuple):
 
 
 def _filters(turns: Array, taper: Array) -> tuple[Array, Array]:
-    """At a window's times, in cycles from its middle: rows for the cosine and sine of each harmonic,
-    and for those of the fast frequencies. White noise has the same power in
-    the fundamental as in those.
+    """At a window's times, in cycles from its middle: rows for the cosine and sine of each
+    harmonic, and for those of the fast frequencies. White noise has the same power in the
+    fundamental as in those.
 
     The harmonics are fitted by least squares, beside a parabola and a rhythm that is out of tune.
     Plain Fourier coefficients would wobble by some percent with the rhythm's phase.

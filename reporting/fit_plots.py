@@ -53,7 +53,8 @@ def _pairs(result: xr.Dataset) -> Plot:
                     ax.axvline(float(end), color=INK, lw=0.8, ls="--")
                 ax.set(yticks=[], ylabel="")
                 ax.spines["left"].set_visible(False)
-                ax.set_title("" if x.identified else "not identified", fontsize="medium")
+                title = label(x.parameter.item()) + ", not identified" * (not x.identified)
+                ax.set_title(title, fontsize="medium")
             else:
                 seaborn.histplot(**look, y=y.posterior.values, log_scale=tuple(logs))
                 ax.set_ylabel(label(y.parameter.item()) if column == 0 else "")
@@ -86,19 +87,20 @@ def _side_by_side(result: xr.Dataset) -> Plot:
     data, times = result.examples.copy(data=_rhythms(result)), result.bin.values
 
     def draw(axes: list[Any]) -> None:
-        count = data.sizes["example"]
+        count, shown = data.sizes["example"], data.sizes["cell"]
+        rows = "series" if shown == result.sizes["series"] else f"{shown} of the series"
         for k, values in enumerate(data.values):
             above, below = axes[k], axes[count + k]
             cells = np.arange(1, values.shape[1] + 1)
             look = {"cmap": "vlag", "vmin": -2.5, "vmax": 2.5, "rasterized": True}
             mesh = above.pcolormesh(times, cells, values.T, **look)
-            above.set(title=data.example.values[k], ylabel="series", facecolor="0.75")
+            above.set(title=data.example.values[k], ylabel=rows, facecolor="0.75")
             above.invert_yaxis()
             above.locator_params("y", integer=True)
             some = np.unique(np.linspace(0, len(cells) - 1, _TRACES).astype(int))
             lines = values[:, some] - 5 * np.arange(len(some))
             below.plot(times, lines, lw=0.8, color=_FITTED if k else _RECORDED)
-            below.set(yticks=-5 * np.arange(len(some)), yticklabels=some + 1, ylabel="series")
+            below.set(yticks=-5 * np.arange(len(some)), yticklabels=some + 1, ylabel=rows)
             _mark_splits(above, result)
             _mark_splits(below, result)
         above.figure.colorbar(mesh, ax=above, label="signal less its trend (SD)", extend="both")
@@ -162,5 +164,5 @@ def _check(result: xr.Dataset) -> Plot:
 def fit_plots(result: xr.Dataset) -> list[Plot]:
     is_checked = bool(np.isfinite(result.p_value))
     plots = [_pairs(result), _side_by_side(result)]
-    plots += [_synchrony(result)] * (is_checked and result.attrs["cells"] > 2)
+    plots += [_synchrony(result)] * bool(is_checked and result.attrs["cells"] > 2)
     return plots + ([_check(result)] if is_checked else [])

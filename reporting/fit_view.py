@@ -16,13 +16,18 @@ from ..runs import results
 from .fit_plots import fit_plots, span_of
 from .view import View
 
-_MOST_NAMED = 5  # summaries
+_MOST_NAMED, _MOST_DECIMALS = 5, 7  # summaries; and before an exponent is shorter
 _COUNTS = "simulations", "blew_up", "without_rhythm", "held_out", "replicates", "cells", "level"
 _OF_PARAMETERS = "value", "low", "high", "identified", "coverage", "edge"
 
 
 def _listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _rounded(value: float, digits: int) -> str:
+    """To the same decimal in a whole row."""
+    return f"{value:.{digits}f}" if 0 <= digits <= _MOST_DECIMALS else f"{round(value, digits):g}"
 
 
 def _table(result: xr.Dataset) -> pd.DataFrame:
@@ -33,7 +38,7 @@ def _table(result: xr.Dataset) -> pd.DataFrame:
         digits = 1 - math.floor(math.log10(width or 1))
         rows.append(
             {"parameter": name}
-            | {key: round(float(own[key]), digits) for key in ("value", "low", "high")}
+            | {key: _rounded(float(own[key]), digits) for key in ("value", "low", "high")}
             | {"identified": "yes" if own.identified else "no"}
             | {"trusted": "yes" if result.trusted else "no"}
             | {"coverage": f"{float(own.coverage):.0%}"}
@@ -68,15 +73,16 @@ def _verdict(result: xr.Dataset) -> str:
     for each in missed:
         worst.setdefault(each["summary"], each)
     named = [
-        f"the {each['summary']} from {each['stretch']} is {each['recorded']:.3g} against "
-        f"{each['fitted_low']:.3g} to {each['fitted_high']:.3g}"
+        f"the {each['summary']} from {each['stretch']} is "
+        f"{'higher' if each['deviation'] > 0 else 'lower'} ({each['recorded']:.3g} against "
+        f"{each['fitted_low']:.3g} to {each['fitted_high']:.3g})"
         for each in [*worst.values()][:_MOST_NAMED]
     ]
-    is_early = missed[0]["stretch"] == span_of(result, 0) and not result.attrs["lead"]
-    hint = " If the tissue was running before the recording began, try --settle." * is_early
+    hint = "First check the times of the protocol, and --variable."
+    hint += " If the tissue was running before time 0, try --settle." * (not result.attrs["lead"])
     return (
         f"The model misfits {test}. It cannot reproduce {len(missed)} of {count} summaries. In the "
-        f"recording, against the fitted networks, {'; '.join(named)}.{for_caller(hint)}"
+        f"recording, against the fitted networks, {'; '.join(named)}. {for_caller(hint)}"
     )
 
 
@@ -119,7 +125,9 @@ def _of_method(result: xr.Dataset) -> list[str]:
     )
     words = [f"The fit compares {attrs['cells']:,} series over {shown} h."]
     if constant := result.sizes["series"] - attrs["cells"]:
-        words.append(f"Left out as constant or empty: {constant:,} of the series.")
+        words.append(f"Left out as constant or too full of gaps: {constant:,} of the series.")
+    if attrs["faint"]:
+        words.append(f"Given little weight, as mostly noise: {attrs['faint']:,} of the series.")
     if attrs["spikes"]:
         words.append(f"Left out as lone spikes: {attrs['spikes']:,} of the values.")
     if unit != units.HOURS:

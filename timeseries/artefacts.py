@@ -1,4 +1,4 @@
-"""What a camera or an experimenter does to a series: lone spikes, and jumps."""
+"""What a camera or an experimenter does to a series: lone spikes, jumps and smoothing."""
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from .binning import Binned, held
 _SPIKE = 13  # mean steps. A peak of one value in each 24 stands out by only 12, and is kept
 _PASSES = 3  # since large spikes hide smaller ones
 _JUMP, _SHARE = 6, 0.25  # mean steps; and of the sum of their squares
+_ABOVE, _BANDS, _IN_A_BAND = 4.5, 8, 40  # harmonics, beyond which all is noise; and Fourier terms
+_DIP, _NEGLIGIBLE = 0.3, 0.002  # of a slower band's power; and of a series' variance
 
 
 @compiled
@@ -53,3 +55,20 @@ def has_jump(series: Binned) -> Array:
     steps *= np.logical_or.accumulate(present)[:-1]
     largest, usual = steps.max(0), steps.sum(0) / present.sum(0)
     return np.asarray((largest > _JUMP * usual) & (largest**2 > _SHARE * inner(steps, steps)))
+
+
+def looks_smoothed(times: Array, values: Array, period: float) -> bool:
+    """Of values[time, series] with a rhythm. White noise and a random walk both give the steps of a
+    series at least as much power at each frequency as at a slower one. A filter leaves a dip."""
+    interval, steps = np.diff(times), np.nan_to_num(np.diff(values, axis=0))
+    frequencies = np.fft.rfftfreq(len(steps), np.median(interval))
+    fast = frequencies > _ABOVE / period
+    is_even = np.mean(np.abs(interval / np.median(interval) - 1) < 0.1) > 0.95
+    if not is_even or fast.sum() < _BANDS or fast.sum() * steps.shape[1] < _BANDS * _IN_A_BAND:
+        return False
+    taper = np.hanning(len(steps))[:, None]
+    scaled = taper * steps / np.nanstd(values, axis=0) / np.linalg.norm(taper)
+    power = (np.abs(np.fft.rfft(scaled, axis=0)[fast]) ** 2).mean(1)
+    bands = np.array([each.mean() for each in np.array_split(power, _BANDS)])
+    slower = np.maximum.accumulate(bands)
+    return bool(((bands < _DIP * slower) & (slower > _NEGLIGIBLE)).any())

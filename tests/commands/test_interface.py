@@ -52,6 +52,9 @@ def test_a_signature_names_every_setting_with_its_default(kind):
         "sweep": ("engine", "N"),
     }.get(kind, ())
     expected |= dict.fromkeys(left_open)
+    if kind == "fit":  # which takes a recording first, and says how to read it
+        del expected["source"]
+        expected |= dict.fromkeys(("problem", "interval", "signal", "time", "time_unit", "layout"))
     assert {parameter.name: parameter.default for parameter in own} == expected
 
 

@@ -12,6 +12,7 @@ import xarray as xr
 
 import mfclock
 from mfclock import AccuracyWarning, InputError, Interrupted, Problem, fit, simulate
+from mfclock.commands.config import config_for
 from mfclock.commands.fit import FIT
 from mfclock.inference.simulation import SHOWN, SUMMARIES
 from mfclock.inference.simulator import simulator_of
@@ -67,7 +68,7 @@ def test_the_command_reports_the_fit_and_gives_the_network_to_others(table, fitt
     table.rename(columns={"cell 0": "<b>$x$"}).to_csv("slice.csv", float_format="%.17g")
     assert cli(f"{LINE} --dry-run --json").keys() >= {"seconds", "memory_bytes", "read"}
     said = cli(f"{LINE} --json")
-    assert "Left out as constant or empty: 1 of" in said["conclusion"]
+    assert "Left out as constant or too full of gaps: 1 of" in said["conclusion"]
     assert said["parameters"]["K"]["value"] == pytest.approx(float(fitted.value[0]), rel=0.02)
     page = Path(said["report"]).read_text("utf-8")
     assert all(f"{name}.csv" in page for name in ("posterior", "simulations", "model-check"))
@@ -117,6 +118,13 @@ def test_another_waveform_misfits_and_is_named():
     assert "peakedness of the waveform" in found.summary_name[~found.reproduced]
 
 
+@pytest.mark.slow
+@doubted
+def test_a_pulse_before_the_first_value_is_pointed_out(table):
+    with pytest.warns(AccuracyWarning, match="ends before the recording's first value, at 170 h"):
+        fit(table[85:], **SMALL | {"simulations": 500})
+
+
 def test_noise_alone_gets_cannot_tell():
     noise = np.random.default_rng(0).normal(size=(80, 12))
     with pytest.warns(AccuracyWarning, match="noise alone would fit any model"):
@@ -142,9 +150,10 @@ def test_each_run_has_its_own_spread_and_does_not_depend_on_its_batch():
 
 
 def test_settling_delays_the_protocol_and_keeps_the_phase_of_the_light(table):
-    own = simulator(table, settle=30, light=0.02, changes="200:D=0.01")
+    own = simulator(table, settle=30, light=0.02, shifts=["0:-6", "100:3"], changes="200:D=0.01")
     assert (own.problem.pulses[0].span, own.problem.changes[0].at) == ("120..216", 248)
-    assert [*own.experiment.windows.stretches] == [(0, 72), (72, 168), (168, 240)]
+    assert [each.at for each in own.problem.shifts] == [0, 148]
+    assert [*own.experiment.windows.stretches] == [(0, 72), (100, 168), (168, 240)]
     assert own.experiment.times[0] == 48
     assert ("time of the peaks (sine)", 0) in own.experiment.data.names
 
@@ -156,6 +165,12 @@ def test_a_network_that_has_settled_in_the_dark_may_have_any_phase(table):
     phases = found[:, [*map(own.experiment.data.names.index, names)]] @ [1, 1j]
     assert own.clock.lead == 36
     assert abs(phases.mean()) < 0.15 < 0.9 < abs(phases).min()
+
+
+def test_another_fit_takes_the_protocol_on_the_recordings_clock(fitted):
+    settled, again = fitted.assign_attrs(lead=48.0), {"source": fitted, "free": "D=0:0.1"}
+    assert mfclock.read_problem(settled).pulses[0].span == "120..216"
+    assert FIT.parse(None, config_for("fit", settled) | again)[0].pulses[0].span == "72..168"
 
 
 def test_a_populations_parameter_may_have_a_value_for_each_run():
@@ -202,7 +217,9 @@ def test_a_recording_that_cannot_be_fitted_is_refused(table):
         fit(table[::4], **SMALL)
 
 
-@pytest.mark.parametrize("given", [{"K": 0.2}, {"spread": {"tau": 0.1}}, {"t_final": 5}])
+@pytest.mark.parametrize(
+    "given", [{"K": 0.2}, {"spread": {"tau": 0.1}}, {"t_final": 5}, {"changes": "0:K=0.1"}]
+)
 def test_a_value_that_the_fit_overrides_is_reported(table, given):
     with pytest.warns(AccuracyWarning, match="has no effect"):
         FIT.parse(None, SMALL | {"source": table} | given)

@@ -41,8 +41,7 @@ def test_the_posterior_of_a_linear_problem_is_the_exact_one():
     exact = mixing @ np.diag(scatter**2) @ mixing / 4
     assert (abs(draws.mean(0) - 0.5) < 0.2 * draws.std(0)).all()
     np.testing.assert_allclose(draws.std(0), [*np.diag(exact) ** 0.5, 12**-0.5], rtol=0.12)
-    # The flow's short training leaves a strong correlation somewhat too weak.
-    assert checks.correlations(draws)[0, 1] == pytest.approx(exact[0, 1] / exact[0, 0], abs=0.12)
+    assert checks.correlations(draws)[0, 1] == pytest.approx(exact[0, 1] / exact[0, 0], abs=0.06)
     guessed = np.array([shares[:500], regression(summaries[:500]).shares_at(np.zeros(3))])
     assert checks.is_identified(draws, guessed).tolist() == [True, True, False]
     assert not checks.is_identified(0.5 + (draws - 0.5) / 10, guessed)[2]

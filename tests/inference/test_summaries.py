@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import ndimage
 
 from mfclock.inference.nuisances import Nuisances, standardised
 from mfclock.inference.summaries import summaries_of
 from mfclock.inference.windows import Windows
+from mfclock.timeseries.artefacts import looks_smoothed
 
 HOURS = np.arange(241.0)
 RANDOM = np.random.default_rng(0)
@@ -60,7 +62,7 @@ def test_gain_decay_baseline_and_the_time_of_day_change_no_summary(gain, decay, 
     shown = 10**gain * np.arange(1, 41) * fading * (baseline / 10 + np.cos(ANGLES + phase))
     plain, found = (
         summarised(np.cos(ANGLES)),
-        summarised(shown + 10**gain * baseline * HOURS[:, None]),
+        summarised(shown + 10**gain * baseline / 100 * HOURS[:, None]),
     )
     for name in plain.keys() - {("share of outliers among the periods", 0)}:
         assert found[name] == pytest.approx(plain[name], abs=0.005), name
@@ -80,3 +82,12 @@ def test_a_simulation_gets_the_decay_noise_and_gaps_of_the_recording():
         assert ours.fast[part].mean() == pytest.approx(theirs.fast[part].mean(), rel=0.2)
         gap = ours.log_amplitude[part].mean() - theirs.log_amplitude[part].mean()
         assert abs(gap) < 0.04
+
+
+def test_smoothing_and_interpolation_are_told_from_noise_of_the_camera_and_of_the_cells():
+    white = np.random.default_rng(2).normal(size=ANGLES.shape)
+    noisy, wandering = np.cos(ANGLES) + 0.3 * white, np.cos(ANGLES) + 0.1 * white.cumsum(0)
+    assert not any(looks_smoothed(HOURS, each, 24) for each in (noisy, wandering, np.cos(ANGLES)))
+    averaged = [ndimage.uniform_filter1d(noisy, width, axis=0) for width in (2, 3, 5)]
+    interpolated = np.transpose([np.interp(HOURS, HOURS[::2], each[::2]) for each in noisy.T])
+    assert all(looks_smoothed(HOURS, each, 24) for each in (*averaged, interpolated))

@@ -141,6 +141,7 @@ def test_every_setting_has_a_flag_and_every_flag_is_in_the_manual(kind):
     names = {*COMMANDS[kind].settings.model_fields, *mfclock.Problem.model_fields}
     names -= {"populations", "coupling", "shifts", "changes", "parameters", "free_bins"}
     names -= {"pulses", "inputs"}
+    names -= {"source"}  # an argument
     names -= {"per_run"}  # arrays, in Python
     assert {"--" + name.replace("_", "-") for name in names} <= flags
     assert flags - {"--n"} <= set(
