@@ -144,7 +144,7 @@ def test_every_setting_has_a_flag_and_every_flag_is_in_the_manual(kind):
     names -= {"source"}  # an argument
     names -= {"per_run"}  # arrays, in Python
     assert {"--" + name.replace("_", "-") for name in names} <= flags
-    assert flags - {"--n"} <= set(
+    assert flags - {"--n", "files"} <= set(
         re.findall(r"--[\w-]+", (ROOT / "docs/commands.md").read_text("utf-8"))
     )
 
