@@ -59,7 +59,7 @@ class Measure:
 
 
 class Fit:
-    simulations, settle, periods = 20_000, 0.0, Measure.periods
+    simulations, settle, periods = 40_000, 0.0, Measure.periods
     seed, method, reflection = Stepping.seed, "heun", Stepping.reflection
 
 

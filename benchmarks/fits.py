@@ -6,6 +6,7 @@ includes its pilot runs, its calibration and its model check, which sbi is spare
 """
 
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -99,12 +100,13 @@ def timed(name, file):
 
 
 def main():
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     ratios, widths = [], {"ours": [], "with_sbi": []}
     with tempfile.TemporaryDirectory() as folder:
         for seed in SEEDS:
             recording(seed, truth := drawn(seed)).to_csv(file := Path(folder, "slice.csv"))
             if seed == SEEDS[0]:
-                mfclock.fit(file, **KEYWORDS, simulations=500)  # so that its kernels are compiled
+                timed("ours", file)  # so that its kernels and its modules are compiled
             true, seconds = np.array([*map(share_of, FREE.values(), truth.values())]), {}
             for name in widths:
                 seconds[name], peak, (low, high) = timed(name, file)

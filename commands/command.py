@@ -14,6 +14,7 @@ from ..base.errors import (
     unknown,
     warn,
 )
+from ..base.garbage import seldom_collecting
 from ..model.graphs.wiring import BYTES_PER_LINK
 from ..model.model import Model
 from ..model.scope import LIGHT
@@ -186,6 +187,7 @@ class Command(Generic[Settings]):
         settings = settings.replace(dt=choice.dt, method=choice.method)
         return settings, hardware.replace(dtype=choice.dtype), choice.attrs
 
+    @seldom_collecting()
     def __call__(self, problem: Problem | None, keywords: Mapping[str, Any]) -> Dataset:
         problem, settings, hardware, options = self.parse(problem, keywords)
         hardware.precision("auto")  # which refuses one that the device lacks

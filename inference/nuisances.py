@@ -19,6 +19,7 @@ _BANK, _STRIDE = 2**20, 648_055  # places at which a run's noise may begin; and 
 _STEEPEST = 30  # of a line of logarithms over a recording, so that float32 holds its powers
 _RATIOS = np.geomspace(1e-2, 1e2, 200)  # of signal to noise, in power
 _SEEN = np.log(_RATIOS) + exp1(_RATIOS)  # the mean logarithm of their sum, by Rice's law
+_SMALLEST = 1e-37  # of a series: a size whose reciprocal float32 can hold
 _FLOOR = 1e-4  # of a simulated cell's variation: the least rhythm that is scaled up
 
 
@@ -30,16 +31,18 @@ def _bank(seed: int, size: int) -> Array:
 
 @compiled
 def _standardise(binned: Array, into: Array, sizes: Array) -> None:
-    for run in range(len(binned)):
-        first, size = binned[run, 0], sizes[run]
-        for row in binned[run]:
-            for j in range(len(row)):
-                size[j] += abs(row[j] - first[j])
-        size /= binned.shape[1]
-        for place in range(binned.shape[1]):
-            row, own = binned[run, place], into[run, place]
-            for j in range(len(row)):
-                own[j] = (row[j] - first[j]) / (size[j] + (size[j] == 0))
+    runs, bins, series = binned.shape
+    scale = np.empty_like(sizes[0])
+    for run in range(runs):
+        for place in range(bins):
+            for j in range(series):
+                sizes[run, j] += abs(binned[run, place, j] - binned[run, 0, j])
+        for j in range(series):
+            sizes[run, j] /= bins
+            scale[j] = 1 / sizes[run, j] if sizes[run, j] > _SMALLEST else 0
+        for place in range(bins):
+            for j in range(series):
+                into[run, place, j] = (binned[run, place, j] - binned[run, 0, j]) * scale[j]
 
 
 def standardised(binned: Array) -> tuple[Array, Array]:

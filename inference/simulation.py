@@ -21,7 +21,7 @@ SUMMARIES, SYNCHRONY = "run_summaries", "run_synchrony"
 RHYTHMIC, SHOWN = "run_rhythmic", "run_shown"
 _BINS = "bins"  # of the batch in hand, which are dropped once it has been measured
 _PHASES = 24  # at which networks that are adrift may begin
-_AT_ONCE = 2**20  # bins that are measured together, so that they stay in cache
+_AT_ONCE = 2**21  # bins that are measured together: they stay in cache, and outweigh Python
 
 
 class Summarised(Recorder):

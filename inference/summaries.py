@@ -52,6 +52,11 @@ def _slope(x: Array, y: Array, weights: Array) -> Array | None:
     return None if above is None or below is None else above / (below + _TINY)
 
 
+def _turn(angles: Array) -> Array:
+    """exp(i·angle), which NumPy would take one at a time."""
+    return np.asarray(np.stack([np.cos(angles), np.sin(angles)], -1).view(np.complex64)[..., 0])
+
+
 class _Stretch:
     """Of all runs. Arrays are [run, window, series], or lack some of those."""
 
@@ -168,7 +173,7 @@ class _Stretch:
             }
             yield from ((name, _slope(x, y, timed)) for name, (x, y) in pairs.items())
         free = last.frequency * np.float32(self.times[0] - last.times[-1])
-        shift = self.turning[:, 0] * (last.turning[:, -1] * np.exp(1j * free)).conj()
+        shift = self.turning[:, 0] * (last.turning[:, -1] * _turn(free)).conj()
         both = np.minimum(self.weights[0], last.weights[-1]) * (last.timed > 0)
         yield "shift of the phases (cosine)", _mean(shift.real, both)
         yield "shift of the phases (sine)", _mean(shift.imag, both)

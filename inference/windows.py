@@ -62,13 +62,15 @@ def _filters(turns: Array, taper: Array) -> tuple[Array, Array]:
 
 
 @compiled
-def _add(values: Array, shares: Array, bins: Array, into: Array) -> None:
-    for run in range(len(values)):
-        for time, place in enumerate(bins):
-            total, share = into[run, place], shares[time]
-            own = np.ascontiguousarray(values[run, time])  # which as a rule it is already
-            for j in range(len(own)):
-                total[j] += own[j] * share[j]
+def _add(flat: Array, strides: Array, shares: Array, bins: Array, into: Array) -> None:
+    """The values lie in a flat array, so that the compiler knows that those of one time are
+    neighbours. `strides` lead to the next run and to the next time."""
+    series = into.shape[2]
+    for run in range(len(into)):
+        for time in range(len(bins)):
+            first, place = np.uint64(run * strides[0] + time * strides[1]), bins[time]
+            for j in range(series):
+                into[run, place, j] += flat[first + np.uint64(j)] * shares[time, j]
 
 
 @compiled
@@ -169,7 +171,14 @@ class Windows:
     def add(self, values: Array, first: int, into: Array) -> None:
         """Average values[run, time, series], from some time on, into [run, bin, series]."""
         own = slice(first, first + values.shape[1])
-        _add(values, self._shares[own], self.bins.of[own], into)
+        if not values.size:
+            return
+        if values.strides[2] != values.itemsize or min(values.strides) < 0:
+            values = values.copy()
+        strides = np.array(values.strides) // values.itemsize
+        length = 1 + int(strides @ np.subtract(values.shape, 1))
+        flat = np.lib.stride_tricks.as_strided(values, (length,), (values.itemsize,))
+        _add(flat, strides, self._shares[own], self.bins.of[own], into)
 
     def filled(self, binned: Array) -> Array:
         """In place, with straight lines through the gaps."""

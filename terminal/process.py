@@ -7,10 +7,9 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from ..base.garbage import OBJECTS_PER_COLLECTION
+
 _BY_SIGNAL = 128  # exit codes above this one
-# At Python's usual rate of collection, much of the start-up goes into searching the objects of the
-# libraries for garbage.
-_OBJECTS_PER_COLLECTION = 20_000
 
 
 @contextmanager
@@ -21,7 +20,7 @@ def as_command() -> Iterator[None]:
             # A console that lacks α and ± gets them spelt out.
             encoding = stream.encoding if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
     try:
         yield
     except SystemExit as end:
