@@ -21,7 +21,7 @@ _NUMBERS = {
 _PAIRS = {"parameters", "spread", "start"}
 _WORDS = {
     *("backend", "changes", "client", "device", "dtype", "engine", "figure", "format", "method"),
-    *("free", "increments", "inputs", "population", "pulses"),
+    *("free", "increments", "inputs", "pairs", "population", "pulses"),
     *("interval", "layout", "periods", "signal", "time", "time_unit"),
     *("model", "network", "out", "quality", "record", "reflection", "scheme", "sheet"),
     *("start_from", "variable", "vary", "weight", "window"),
@@ -39,7 +39,7 @@ _MARKED = _PAIRS | {"changes", "client", "degree", "format", "light", "model", "
 _MARKED |= {"cells", "classes", "scheme", "shard", "figure", "window", "engine", "method"}
 _MARKED |= {"increments", "inputs", "length", "phases", "population", "pulses"}
 _MARKED |= {"interval", "layout", "periods", "signal", "split", "time"}
-_MARKED |= {"free", "settle", "simulations"}
+_MARKED |= {"free", "pairs", "settle", "simulations"}
 _MARKED |= {"box", "paths", "record", "reference", "sheet", "shifts", "track", "variable", "weight"}
 # Words after a flag that go on with the sentence, and so are not its value.
 _PROSE = re.compile(

@@ -20,8 +20,8 @@ from timing import CORES
 import mfclock
 from mfclock.rhythms import ode
 
-UNSUPPORTED = re.compile(r"Tags:.*(CSymbolDelay|Algebraic|Fast|comp:|fbc:)")
-EVENTS = re.compile(r"Tags:.*Event")
+UNSUPPORTED = re.compile(r"Tags:.*(Algebraic|Fast|comp:|fbc:)")
+NEEDS = {"unsupported": UNSUPPORTED, "delays": "Tags:.*CSymbolDelay", "events": "Tags:.*Event"}
 QUICK = "--course-only" in sys.argv
 
 
@@ -69,9 +69,7 @@ def outcome(path):
     eligible, seconds = not UNSUPPORTED.search(tags), time.perf_counter() - start
     if result == "wrong" or eligible != (result == "right") or seconds > 30:
         print(f"{path.name}: {result} in {seconds:.0f} s, {detail}", flush=True)
-    needs = (
-        "unsupported" if not eligible else "events" if EVENTS.search(tags) else "nothing special"
-    )
+    needs = next((name for name, tag in NEEDS.items() if re.search(tag, tags)), "nothing special")
     return {"case": stem.name, "needs": needs, "result": result}
 
 

@@ -40,10 +40,16 @@ if TYPE_CHECKING:
 Settings = TypeVar("Settings", bound=CommandSettings)
 _OVER_TIME = "mc", "solve", "ode"  # whose results have the course of each mean
 _MANY_STEPS, _LONG = 20_000, 60  # and seconds: a run beyond both is told its cost
+QUADRATIC = (
+    "The cost of a direct sum over pairs is quadratic: ten times the neurons take a hundred "
+    "times as long. Polynomials, sines and other functions of one difference are far cheaper."
+)
 
 
-def _tell_if_stiff(problem: Problem, dt: float, needs: Resources) -> None:
-    if (steps := problem.t_final / dt) > _MANY_STEPS and (seconds := needs.seconds()) > _LONG:
+def _tell_if_long(problem: Problem, dt: float, needs: Resources) -> None:
+    if needs.is_quadratic and (seconds := needs.seconds()) > _LONG:
+        warn(f"This run takes {duration(seconds)} on one machine. {QUADRATIC}", PerformanceWarning)
+    elif (steps := problem.t_final / dt) > _MANY_STEPS and (seconds := needs.seconds()) > _LONG:
         warn(
             f"This run takes {steps:,.0f} steps, as stiff models do, and so {duration(seconds)} on "
             "one machine. Fewer neurons or runs, or a lower --t-final, shorten it.",
@@ -221,7 +227,7 @@ class Command(Generic[Settings]):
                     job.tell(graph)
                 if why:
                     job.tell(why["choice"])
-                    _tell_if_stiff(problem, described["dt"], needs)
+                    _tell_if_long(problem, described["dt"], needs)
                 result = self.work.compute(problem, settings, job)
                 if result is not old:
                     ran: dict[str, Any] = job.log.provenance() | {"dtype": dtype}

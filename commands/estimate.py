@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from ..base import unknown
+from ..base import PerformanceWarning, unknown, warn
 from ..problem import Problem
+from .command import QUADRATIC
 from .registry import COMMANDS
 
 
@@ -19,7 +20,8 @@ def estimate(command: str, problem: Problem | None = None, **keywords: Any) -> d
     Returns:
         A dictionary with `seconds`, `memory_bytes` and `file_bytes`. The time comes from a short
         sample of the work, and is rough.
-        With inputs or a recording, `read` says how their tables were read.
+        With inputs or a recording, `read` says how their tables were read. With a mean over
+        pairs, `pairs` says how it is taken.
 
     Example:
         >>> sorted(mfclock.estimate("mc", N=100, runs=10))
@@ -36,4 +38,8 @@ def estimate(command: str, problem: Problem | None = None, **keywords: Any) -> d
     require(needs, options.out)
     found = {"seconds": needs.seconds(), "memory_bytes": needs.memory, "file_bytes": needs.disk}
     read = " ".join(filter(None, [settings.read, *(each.read for each in problem.inputs)]))
-    return found | ({"read": read} if read else {})
+    if needs.is_quadratic:
+        warn(QUADRATIC, PerformanceWarning)
+    return found | {
+        name: words for name, words in (("read", read), ("pairs", needs.pairs)) if words
+    }

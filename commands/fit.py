@@ -11,6 +11,7 @@ from ..inference.settings import FitSettings, Recorded
 from ..model.structure import assignments
 from ..problem import Problem
 from ..problem.overrides import warn_of_no_effect
+from ..problem.spreads import Spread, stored_spreads
 from ..runs.hardware import Hardware
 from ..runs.options import RunOptions
 from ..runs.output import spare
@@ -56,7 +57,8 @@ def _warn_of_overridden(settings: FitSettings, keywords: Mapping[str, Any]) -> N
     for name in sorted(given & {"t_final", "save_every"}):
         warn_of_no_effect(flag(name), "the recording has the times")
     given |= {name for name, _ in assignments(keywords.get("parameters") or (), "a=1")}
-    given |= {f"{name}_spread" for name, _ in assignments(keywords.get("spread") or (), "a=1")}
+    laws = stored_spreads(keywords.get("spread") or ())
+    given |= {f"{name}_spread" for name, each in laws if not Spread.of(each).adds}
     for prior, name in zip(settings.free, settings.vary, strict=True):
         if name in given & {*Problem.model_fields} or name in given - keywords.keys():
             warn_of_no_effect(f"The value given for {prior.name}", "that is free")

@@ -68,7 +68,8 @@ class ProblemKeywords(TypedDict, total=False):
     populations: Sequence[Mapping[str, Any]]
     coupling: Sequence[Sequence[float]] | None
     parameters: Mapping[str, PerRun]
-    spread: Mapping[str, Number] | Entries
+    spread: Mapping[str, Number | str] | Entries
+    pairs: str
     start: Mapping[str, Number] | Entries
     system_size: PerRun | None
     network: Any  # a rule, a file, a matrix, a data frame, or a graph of networkx or igraph

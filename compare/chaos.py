@@ -16,11 +16,12 @@ from ..runs import results
 from ..runs.job import Job
 from ..runs.resources import Resources
 from . import metrics
-from .chaos_metrics import Measure, Measures
+from .chaos_metrics import Measure, Measures, OwnLimitMeasures
 from .reference import SOURCES, edges_of, limit_of
+from .reference_networks import LARGER, WithReference, needs_reference
 from .sample import ENOUGH_RUNS, sample_of
 from .settings import ABOVE_FLOOR, RATES, SPARSE, ChaosSettings, metrics_of
-from .twins import McKeanVlasovPair
+from .twins import McKeanVlasovPair, recorders_of_twins
 
 _MOST_SAVES = 20_000  # of the limit that twins are coupled to
 _OF_N_ALONE = ("mean_variance", "pair_covariance")  # they do not close with the degree
@@ -30,7 +31,11 @@ def needs_of(problem: Problem, settings: ChaosSettings, job: Job) -> Resources:
     points = settings.points(problem)
     *_, largest = (monte_carlo.needs_of(system_of(p), s.replace(bins=2), job) for p, s in points)
     work = [Batch(system_of(own), sampling).cost * max(sampling.N, 16) for own, sampling in points]
-    return largest.times(memory=3, time=2 * sum(work) / work[-1])
+    copies = 2.0
+    if needs_reference(system := system_of(points[-1][0])):
+        larger = Batch(system, points[-1][1].replace(N=LARGER * points[-1][1].N), ())
+        copies = 1 + (1 + LARGER) * larger.cost * max(points[-1][1].N, 16) / work[-1]
+    return largest.times(memory=3, time=copies * sum(work) / work[-1])
 
 
 def _often(problem: Problem) -> Problem:
@@ -72,19 +77,23 @@ def _fitted(
 
 def compute(problem: Problem, settings: ChaosSettings, job: Job) -> xr.Dataset:
     """The networks' precision is not the limit's."""
-    everyone, part = _often(problem.replace(network=None)), job.part("limit", dtype="auto")
-    often = limit_of(everyone, settings.bins, settings.tol, part)
-    drive, edges = CubicSpline(often.time.values, often.averaged.values), edges_of(often)
-    limit, points = often.sel(time=saved_times(problem), method="nearest"), settings.points(problem)
-    systems = [(system_of(own), sampling) for own, sampling in points]
-    step, found = sample_of(*systems[-1], edges, ENOUGH_RUNS, job.part("step")), []
+    systems = [(system_of(own), sampling) for own, sampling in settings.points(problem)]
+    attrs: dict[str, Any] = {"meanfield_method": f"networks {LARGER} times as large"}
+    edges, against, found = None, None, []
+    if not system_of(problem).common:
+        everyone, part = _often(problem.replace(network=None)), job.part("limit", dtype="auto")
+        often = limit_of(everyone, settings.bins, settings.tol, part)
+        drive, edges = CubicSpline(often.time.values, often.averaged.values), edges_of(often)
+        limit = often.sel(time=saved_times(problem), method="nearest")
+        against = limit, sample_of(*systems[-1], edges, ENOUGH_RUNS, job.part("step"))
+        attrs = worst([limit.attrs]) | {"meanfield_method": results.method_of(limit.attrs)}
     for size, point in zip(settings.degree or settings.N, systems, strict=True):
         label = f"{'degree' if settings.degree else 'N'} = {size:,} and twins"
-        batch = McKeanVlasovPair(*point, drive, edges)
-        measured = gather(batch, job.part(size), label)
-        found.append(
-            Measures(batch, measured, limit, step, job.hardware.precision("float32")).all()
+        batch = (
+            McKeanVlasovPair(*point, drive, edges)
+            if edges is not None and not needs_reference(point[0])
+            else WithReference(*point, recorders_of_twins(edges))
         )
-    return _fitted(problem, settings, found).assign_attrs(
-        worst([limit.attrs]), seed=settings.seed, meanfield_method=results.method_of(limit.attrs)
-    )
+        given = batch, gather(batch, job.part(size), label), job.hardware.precision("float32")
+        found.append((Measures(*given, *against) if against else OwnLimitMeasures(*given)).all())
+    return _fitted(problem, settings, found).assign_attrs(attrs, seed=settings.seed)

@@ -11,17 +11,19 @@ import xarray as xr
 
 from ..formula.arithmetic import Array
 from ..particles.accuracy.step_error import trajectories
+from ..particles.batch import Batch
 from ..particles.recorders.paired import GROUPS
 from ..problem.moments import located
 from ..runs import results
 from ..runs.checkpoint import State
 from . import metrics
 from .reference import errors_of, kl_floor, samples_of
+from .reference_networks import LARGER, OWN_LIMIT
 from .sample import Sample
-from .twins import McKeanVlasovPair
 
 RESAMPLES = 300
 _MOST_CONTROLS = 40
+_BY_TWINS = "pair_covariance", "bias_", "kl_twin_"
 
 
 @dataclass(frozen=True)
@@ -30,16 +32,11 @@ class Measure:
     floors: tuple[float, float, float]  # sampling, step, mesh
 
 
-class Measures:
-    def __init__(
-        self,
-        batch: McKeanVlasovPair,
-        measured: State,
-        limit: xr.Dataset,
-        step: Sample,
-        dtype: str,
-    ) -> None:
-        self.batch, self.measured, self.limit, self.step = batch, measured, limit, step
+class OwnLimitMeasures:
+    """Those that need no limit that all runs share. Each run has its reference network."""
+
+    def __init__(self, batch: Batch, measured: State, dtype: str) -> None:
+        self.batch, self.measured, self.rounding = batch, measured, float(np.finfo(dtype).eps)
         self.runs, self.N = batch.sampling.runs, batch.sampling.N
         groups = min(GROUPS, self.runs)
         random = np.random.default_rng(self.N)
@@ -48,12 +45,6 @@ class Measures:
         self.members = [slice(g, None, GROUPS) for g in range(groups)]
         self.sizes = np.array([len(range(self.runs)[member]) for member in self.members], float)
         self.means, self.scatter = trajectories(batch, measured)  # of networks and twins
-        self.rounding, system = float(np.finfo(dtype).eps), batch.system
-        self.errors = errors_of(limit, system.periods)
-        self.scale = metrics.scale_of(system, limit.means.values, limit.variances.values)
-        outputs = system.averaged[: system.means]
-        names = system.neuron_inputs[: batch.size]
-        self.coupled = [k for k, own in enumerate(names) if outputs and system.reads(own, *outputs)]
 
     def _from_sums(self, sums: Array) -> Array:
         totals = np.tensordot(self.weights, sums, 1)
@@ -63,10 +54,41 @@ class Measures:
         return self._from_sums(np.stack([per_run[member].sum(axis=0) for member in self.members]))
 
     def all(self) -> dict[str, Measure]:
+        real, imaginary = self.measured[OWN_LIMIT][..., 0].T
+        apart = np.abs(self.means[:, 0, -1, 0] - real - 1j * imaginary) ** 2
+        rounding = (self.rounding * np.abs(self.means).max()) ** 2
+        each = {"coupling_mse": self.measured["run_distance"], "mean_variance": apart}
+        found = {name: self._average(values) for name, values in each.items()}
+        return {k: Measure(v, (v[1:].std(), rounding, v[0] / LARGER)) for k, v in found.items()}
+
+
+class Measures(OwnLimitMeasures):
+    def __init__(
+        self, batch: Batch, measured: State, dtype: str, limit: xr.Dataset, step: Sample
+    ) -> None:
+        super().__init__(batch, measured, dtype)
+        self.limit, self.step, system = limit, step, batch.system
+        self.errors = errors_of(limit, system.periods)
+        self.scale = metrics.scale_of(system, limit.means.values, limit.variances.values)
+        outputs = [*system.averaged[: system.means], *system.sent]
+        names = system.neuron_inputs[: batch.size]
+        read = {k for k, own in enumerate(names) if outputs and system.reads(own, *outputs)}
+        self.coupled = sorted(
+            read | {system.delays.axes[k] for k in system.delays.read_by(*outputs)}
+        )
+
+    def all(self) -> dict[str, Measure]:
         found = self._second_moments() | self._mean_errors()
         for axis, name in enumerate(self.batch.system.species):
             found |= {f"{key}_{name}": measure for key, measure in self._marginal(axis).items()}
-        return found
+        if OWN_LIMIT not in self.measured:
+            return found
+        # A reference is stepped as its twin is, and is itself a share of the way from the limit.
+        for name in (name for name in found if name.startswith(_BY_TWINS)):
+            values, (sampling, _, _) = found[name].values, found[name].floors
+            share = (1 + name.startswith("kl")) / LARGER
+            found[name] = Measure(values, (sampling, 0.0, share * abs(values[0])))
+        return found | {"coupling_mse": super().all()["coupling_mse"]}
 
     def _second_moments(self) -> dict[str, Measure]:
         last = self.means[:, :, -1, 0] - self.means[:, :, -1, 0].mean(axis=0)

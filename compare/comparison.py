@@ -10,6 +10,7 @@ from scipy import special
 from ..base import InputError, limits
 from ..base.validation import differences
 from ..formula.arithmetic import Array
+from ..limit.settings import check_certain_limit
 from ..particles.sampling import Sampling
 from ..problem import system_of, worst
 from ..problem.moments import located, ranges_of, scatter
@@ -27,6 +28,7 @@ _SATURATED = 0.2  # of a range: a scatter of networks that no longer grows as 1/
 
 
 def check_comparable(networks: xr.Dataset) -> None:
+    check_certain_limit(results.problem_of(networks))
     if "run_parameters" in networks:
         raise InputError(
             "These runs have different parameters, and so no common limit. Compare a result in "

@@ -8,6 +8,8 @@ import numpy as np
 from ..formula.arithmetic import Array
 from ..particles.accuracy.order import measured_order
 from ..particles.accuracy.step_error import BOTH_MOMENTS, Refined, StepError, trajectories
+from ..particles.batch import cost_in_samples
+from ..particles.pairs import largest_sample
 from ..particles.recorders.paired import FinalCounts
 from ..particles.sampling import Sampling
 from ..problem import System
@@ -50,12 +52,14 @@ class Sample:
 def sample_of(system: System, sampling: Sampling, edges: Array, runs: int, job: Job) -> Sample:
     """A sample of at most a million neurons is enough, since the noise cancels. It has enough runs
     if the ensemble has not."""
-    affordable = np.clip(_BUDGET * sampling.dt / system.t_final, 4000, 1e6)
+    cost = cost_in_samples(system, sampling) if system.pairs else 1
+    affordable = np.clip(_BUDGET / cost * sampling.dt / system.t_final, 4000, 1e6)
     neurons = int(min(affordable, max(sampling.N * max(sampling.runs, ENOUGH_RUNS), 4000)))
     fewest = ENOUGH_RUNS if runs < ENOUGH_RUNS else 4
     N = min(sampling.N, max(neurons // fewest, 100 * len(system.populations)))
     if system.network and runs < ENOUGH_RUNS and sampling.N * fewest <= _ON_THE_GRAPH * affordable:
         N = sampling.N  # no smaller network scatters as this one does
+    N = min(N, largest_sample(system, sampling.N))
     few = sampling.smaller(N, int(np.clip(neurons // N, fewest, 4000)))
     recorders = BOTH_MOMENTS, functools.partial(FinalCounts, edges)
     order = measured_order(system, sampling)

@@ -10,10 +10,16 @@ from ..formula.arithmetic import Array
 from ..particles.accuracy.step_error import BOTH_MOMENTS
 from ..particles.backends.interface import Steps
 from ..particles.batch import Batch
+from ..particles.recorders import Factory
 from ..particles.recorders.paired import FinalCounts, FinalDistance
 from ..particles.sampling import Sampling
 from ..particles.schedule import Segments
 from ..problem import System, mean_coupling
+
+
+def recorders_of_twins(edges: Array | None) -> list[Factory]:
+    counts = [] if edges is None else [functools.partial(FinalCounts, edges)]
+    return [BOTH_MOMENTS, *counts, FinalDistance]
 
 
 class McKeanVlasovPair(Batch):
@@ -24,8 +30,7 @@ class McKeanVlasovPair(Batch):
     def __init__(
         self, system: System, sampling: Sampling, limit: Callable[[Array], Array], edges: Array
     ) -> None:
-        counts = functools.partial(FinalCounts, edges)
-        super().__init__(system, sampling, [BOTH_MOMENTS, counts, FinalDistance])
+        super().__init__(system, sampling, recorders_of_twins(edges))
         self.limit = limit
 
     def steps_of(self, block: Segments, runs: range, **how: int) -> Steps:

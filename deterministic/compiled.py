@@ -17,7 +17,7 @@ from ..kernels.code import Code, Memory, Team
 from ..kernels.jit import kernel, short_function
 from ..kernels.lanes import FLOAT64, Lanes
 from ..problem import System
-from ..problem.domain import Domain
+from ..problem.domain import Domain, operations_at_corners
 from .explicit import WIDTH, Arrays, Control, ExplicitWriter, tableau
 from .network import NoiseFreeNetwork, Speed
 
@@ -28,19 +28,20 @@ _OF_WALLS = 12  # operations for each variable, at most
 class _Writer:
     """A function's `work` holds the table and the weights, and then what it gives."""
 
-    def __init__(self, system: System, groups: int) -> None:
-        self.system, self.groups = system, groups
+    def __init__(self, system: System, groups: int, columns: int) -> None:
+        self.system, self.groups, self.columns = system, groups, columns
         self.size = self.groups * len(system.species)
-        self.given = self.groups * (len(system.names) + self.groups)
+        self.given = self.groups * (columns + self.groups)
 
     @functools.cached_property
     def identity(self) -> str:
         e = self.system
         rate = e.model.time_scale and (e.names.index(e.model.time_scale), e.model.period)
-        return repr((e.equations.text, self.groups, rate, (walls := Domain(e)).bounds, walls.shape))
+        shape = self.groups, self.columns, e.neutral
+        return repr((e.equations.text, shape, rate, (walls := Domain(e)).bounds, walls.shape))
 
     def _speeds(self, time: Value, *numbers: Value) -> list[Value]:
-        groups, columns = self.groups, len(self.system.names)
+        groups, columns = self.groups, self.columns
         given = np.empty(self.given, object)
         given[:] = numbers[: self.given]
         table, weights = (part.reshape(groups, -1) for part in np.split(given, [groups * columns]))
@@ -97,7 +98,10 @@ def speed_of(system: System, table: Array, weights: Array | None = None) -> Spee
     """Under one table of inputs. It is compiled unless the model has no formula, or a huge one."""
     weights = system.weights if weights is None else weights
     each = len(system.graph.nodes) + _OF_WALLS * len(system.species)
-    size = (each + 2 * len(table) * len(system.averaged)) * len(table)
+    each += 2 * table.shape[1] * bool(system.delays) + operations_at_corners(system)
+    size = (each + len(table) * (2 * len(system.averaged) + len(system.pairs.core.nodes))) * len(
+        table
+    )
     if system.compiles and size < limits.OPERATIONS:
         return CompiledSpeed(system, table, weights)
     return NoiseFreeNetwork(system, table, weights).speed
@@ -107,7 +111,7 @@ class CompiledSpeed:
     """The derivative of a state, as `NoiseFreeNetwork.speed` gives it."""
 
     def __init__(self, system: System, table: Array, weights: Array) -> None:
-        self._writer = writer = _writer_of(system, len(table))
+        self._writer = writer = _writer_of(system, *table.shape)
         self._given = np.concatenate([table.ravel(), weights.ravel()], dtype=float)
         self._work = np.append(self._given, np.zeros(writer.size + 1))
         self._speeds = self._work[writer.given : -1]

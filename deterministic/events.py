@@ -62,7 +62,8 @@ class NetworkEvents:
 
     def _signs(self, time: Value, state: Point) -> list[Value]:
         system, program = self.system, _comparisons(self.system)
-        unread = [np.float64(1)] * (len(system.traits) + len(system.averaged))
+        unread = [np.float64(0)] * (len(system.inputs) - len(system.table_inputs) - self._size - 1)
+        unread[: len(system.traits)] = system.neutral
         cells = zip(self._placed(state), self.table, strict=True)
         return [sign for point, row in cells for sign in program([*point, *unread, *row, time])]
 

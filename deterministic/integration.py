@@ -3,6 +3,7 @@
 Explicit steps are tried first. If they are too many, as in a stiff model, LSODA takes over.
 """
 
+import copy
 import itertools
 import math
 from collections.abc import Callable, Generator, Sequence
@@ -18,6 +19,7 @@ from ..formula.arithmetic import Array
 from ..problem import System
 from ..problem.event_queue import MOST_FIRINGS, EventQueue
 from .compiled import CompiledSpeed, speed_of
+from .delays import Past, Spans
 from .events import NetworkEvents
 from .explicit import Control
 from .network import NoiseFreeNetwork, Speed, sizes_of
@@ -36,6 +38,7 @@ _AT_ONCE = 10_000  # saved times, between which a Ctrl-C is heard
 class Restart(NamedTuple):
     state: Array
     queues: Sequence[EventQueue]
+    past: Past | None = None
 
 
 def steps(
@@ -69,11 +72,12 @@ class Solver:
         self.evaluations, self._stiff = 0, False  # the first is the work so far, in LSODA's terms
         self.stops_left = MOST_FIRINGS  # for events. A run that only explores may allow fewer.
         self.sizes = sizes_of(system) if sizes is None else sizes
+        self.past: Past | None = None  # of the last run, if there are delays
 
     def trajectory(self, known: Array | None = None) -> Array:
         """[time, population, species] at the saved times, from the centres of the starts. It goes
         on from what is `known` of the first times."""
-        if known is None or self.system.events:  # whose queues are not known
+        if known is None or self.system.events or self.system.delays:  # the state is not all
             return self.through(self.system.times)[0]
         later, _ = self.through(self.system.times[len(known) - 1 :], Restart(known[-1].ravel(), []))
         return np.concatenate([known[:-1], later])
@@ -86,6 +90,8 @@ class Solver:
         state = restart.state if restart else np.array(centres, float).ravel()
         queues = restart.queues if restart else []
         events = NetworkEvents(system, state, queues) if system.events else None
+        if system.delays:
+            self.past = restart.past.copy() if restart and restart.past else Past(times[0], state)
         states = [(state := state if restart else self._jumped(state, 0, events))[None]]
         ends, regimes = np.array(protocol.breakpoints), dict[bytes, Speed]()
         ends = np.concatenate([times[:1], ends[(ends > times[0]) & (ends < times[-1])], times[-1:]])
@@ -94,19 +100,52 @@ class Solver:
         for (start, stop), cut, table in zip(
             itertools.pairwise(ends.tolist()), cuts, itertools.cycle(tables), strict=False
         ):
-            if (key := table.tobytes()) not in regimes:
+            if (key := table.tobytes()) not in regimes and not system.delays:
                 regimes[key] = speed_of(system, table)
             saved = times[slice(*cut)]
             wanted = np.append(saved[saved < stop], stop)
             if events:
                 events.table = table
+            if self.past:
+                found = self.delayed(table, start, state, wanted, events)
+            elif events:
                 found = self._with_events(regimes[key], start, state, wanted, events)
             else:
                 found = self.states(regimes[key], start, state, wanted)
             state = found[-1] = self._jumped(found[-1], stop, events)
             states.append(found[: len(saved)])
         points = NoiseFreeNetwork(system, tables[-1]).placed(list(np.vstack(states).T))
-        return np.array(points).transpose(2, 0, 1), Restart(state, events.queues if events else [])
+        return np.array(points).transpose(2, 0, 1), Restart(
+            state, events.queues if events else [], self.past
+        )
+
+    def delayed(
+        self,
+        table: Array,
+        start: float,
+        state: Array,
+        times: Array,
+        events: NetworkEvents | None = None,
+        weights: Array | None = None,
+    ) -> Array:
+        """As `states`, going on from its `past`."""
+        queues, stops = list[EventQueue](), 0
+
+        def advance(wide: Array, time: float, state: Array, wanted: Array, again: bool) -> Array:
+            nonlocal queues, stops
+            speed = speed_of(self.system, wide, weights)
+            if not events:
+                return self.states(speed, time, state, wanted)
+            if not again:
+                queues, stops = events.queues, self.stops_left
+            events.queues, self.stops_left = [*map(copy.copy, queues)], stops
+            return self._with_events(speed, time, state, wanted, events)
+
+        if self._is_instant(start, times[-1]):
+            return np.tile(state, (len(times), 1))
+        assert self.past
+        spans = Spans(self.system, self.past, self.tol / self.fewest, self._options(state)["atol"])
+        return spans.states(advance, table, start, state, times)
 
     def _jumped(self, state: Array, time: float, events: NetworkEvents | None) -> Array:
         """At a breakpoint."""

@@ -24,9 +24,9 @@ OPERATORS: dict[str, Callable[..., Value]] = {
 }
 ARITY = {
     **dict.fromkeys(("neg", "abs", "sqrt", "exp", "log", "sin", "cos", "floor"), 1),
-    **dict.fromkeys(("tanh", "arctan", "expm1", "log1p", "mean"), 1),
+    **dict.fromkeys(("tanh", "arctan", "expm1", "log1p", "mean", "other"), 1),
     **dict.fromkeys(("add", "sub", "mul", "truediv", "minimum", "maximum", "pow"), 2),
-    **dict.fromkeys(("lt", "le", "eq", "and_", "or_"), 2),
+    **dict.fromkeys(("lt", "le", "eq", "and_", "or_", "delay"), 2),
     "where": 3,
 }
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from .arithmetic import Value, apply, clip, exp, floor, log, minimum, sqrt, where
 
 
-def horner(coefficients: Sequence[float], x: Value, scale: float = 1.0) -> Value:
+def horner(coefficients: Sequence[Value], x: Value, scale: float = 1.0) -> Value:
     return functools.reduce(lambda sum_, c: sum_ * x + c, [scale * c for c in coefficients[::-1]])
 
 

@@ -16,6 +16,7 @@ from .tracing import Tracer, Untraceable
 NAME = r"[^\W\d]\w*"
 _NUMBER = r"(?:[0-9]+(?:_[0-9]+)*\.?[0-9_]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|{NAME}(?:\.{NAME})?|\*\*|[<>=!]=|&&|\|\||\S")
+_OF_CELLS = re.compile(r"(mean|other)\.(.+)")
 _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!="}
 )
@@ -119,8 +120,8 @@ class _Parser:
         if self.token in KEYWORDS or not re.match(NAME, self.token):
             raise self.fault("A number, a name or a bracket belongs there")
         name = self.take()
-        if name.startswith("mean."):
-            return apply("mean", self.tracer.input(name.removeprefix("mean.")))
+        if qualified := _OF_CELLS.fullmatch(name):
+            return apply(qualified[1], self.tracer.input(qualified[2]))
         if self.token == "(":
             return self.call(name, depth)
         return self.tracer.input(re.sub(r"^(?:np|numpy|math)\.pi$", "pi", name))
@@ -166,7 +167,7 @@ def names_in(text: str) -> list[str]:
     """Also those that have no effect, as in 0 * name."""
     tokens = [*_TOKEN.findall(_plain(text)), ""]
     return [
-        token.removeprefix("mean.")
+        _OF_CELLS.sub(r"\2", token) if _OF_CELLS.match(token) else token
         for token, following in itertools.pairwise(tokens)
         if re.match(NAME, token)
         and following != "("

@@ -43,6 +43,7 @@ def _fold(op: str) -> Callable[..., Value]:
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {
     "mean": lambda x: apply("mean", x),
+    "delay": lambda x, lag: apply("delay", x, lag),
     "abs": lambda x: abs(x),
     "sign": _sign,
     "min": _fold("minimum"),

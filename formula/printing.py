@@ -41,6 +41,8 @@ def as_text(graph: Graph, prefix: str) -> tuple[list[str], dict[str, str]]:
             sign, level = _INFIX[op]
             left = within(args[0], level + (level == COMPARISON))
             text = f"{left} {sign} {within(args[1], level + 1)}"
+        elif op == "other":  # of a name
+            text, level = f"other.{texts[args[0]][0]}", _ATOM
         elif op == "neg":
             text, level = f"-{within(args[0], _ATOM)}", SIGN
         else:

@@ -158,9 +158,11 @@ class Symbol(Operand):
 def _simplified(op: str, args: list[Symbol]) -> Value:
     """What an operation comes to without a node of its own, or None."""
     values = [arg.constant for arg in args]
+    if op in ("mean", "other", "delay"):
+        return args[0] if values[0] is not None or values[1:] == [0] else None
     if None not in values and op not in _TESTS:
         with np.errstate(all="ignore"):
-            folded: Value = values[0] if op == "mean" else arithmetic.apply(op, *values)
+            folded: Value = arithmetic.apply(op, *values)
         return folded if np.isfinite(folded) else None  # it may lie on a branch that is not taken
     if op == "where" and args[1].index == args[2].index:
         return args[1]

@@ -50,6 +50,10 @@ def _assigned(values: Values) -> str:
     return ",".join(f"{name}={_number(value)}" for name, value in values)
 
 
+def _spreads(problem: Problem) -> dict[str, float | str]:
+    return {name: spread.stored for name, spread in spreads(problem).items()}
+
+
 def _flags(problem: Problem) -> dict[str, Any]:
     """What is easily typed of a problem. Lists are of flags that are given several times."""
     found: dict[str, Any] = {"model": problem.model}
@@ -59,7 +63,7 @@ def _flags(problem: Problem) -> dict[str, Any]:
         usual = known[found["model"]].parameters
         changed = [each for each in model.parameters.items() if usual.get(each[0]) != each[1]]
         found["parameters"] = [_assigned((each,)) for each in changed]
-    found["spread"] = [_assigned((each,)) for each in spreads(problem).items()]
+    found["spread"] = [f"{name}={each}" for name, each in _spreads(problem).items()]
     found["pulses"] = [f"{each.span}:{_assigned(each.values)}" for each in problem.pulses]
     found["changes"] = [f"{_number(c.at)}:{_assigned(c.values)}" for c in problem.changes]
     found["shifts"] = [f"{_number(each.at)}:{_number(each.by)}" for each in problem.shifts]
@@ -82,7 +86,7 @@ def command_for(
         typed = Problem(**(tried := _flags(fitted)))
         if isinstance(typed.model, Model) and typed.model.period == 0:
             typed = with_period(typed)
-        if typed.replace(spread=spreads(typed)) == fitted.replace(spread=spreads(fitted)):
+        if typed.replace(spread=_spreads(typed)) == fitted.replace(spread=_spreads(fitted)):
             flags = tried if isinstance(tried["model"], str) else flags
     words = ["mfclock", "mc"]
     for name, values in (flags | {"N": settings.N, "runs": 1, "record": "means,paths"}).items():

@@ -16,7 +16,7 @@ from ..problem import CommandSettings, Problem, system_of
 from ..problem.naming import named
 from ..problem.overrides import warn_of_no_effect
 from ..problem.per_run import without_population
-from ..problem.problem import parameter_values, with_value
+from ..problem.problem import parameter_values, with_spread, with_value
 from ..rhythms.measure_settings import Periods
 from .clock import Clock
 from .priors import SPREAD, Prior, priors_of
@@ -68,7 +68,7 @@ def with_values(problem: Problem, free: tuple[Prior, ...], values: list[float]) 
     for prior, value in zip(free, values, strict=True):
         with reading(f"--free {prior.name}"):
             if prior.spread_of:
-                problem = problem.replace(spread=dict(problem.spread) | {prior.spread_of: value})
+                problem = with_spread(problem, prior.spread_of, value)
             else:
                 problem = with_value(problem, prior.name, value)
     return problem

@@ -11,8 +11,8 @@ from ..particles.recorders.interface import Recorder
 from ..particles.recorders.observables import observed_in_neurons
 from ..particles.recorders.snapshot import Snapshot
 from ..particles.sampling import Sampling
-from ..problem import Problem, system_of
-from ..problem.system import log_normal
+from ..problem import Problem, System, system_of
+from ..problem.spreads import log_normal
 from ..runs.checkpoint import State
 from .experiment import Experiment
 from .priors import Prior
@@ -77,6 +77,12 @@ class Summarised(Recorder):
                 into[SHOWN][own] = found.binned
 
 
+class _Cycle(Batch):
+    def __init__(self, system: System, sampling: Sampling, copies: Any, times: Array) -> None:
+        self.copies = copies
+        super().__init__(system, sampling, [], times)
+
+
 class Simulations(Batch):
     """A network for each row of values[run, parameter]. The problem has each free spread at the top
     of its range, and a run's neurons are moved to the same quantiles of its own."""
@@ -109,11 +115,16 @@ class Simulations(Batch):
             return state
         steps = np.arange(_PHASES) * (clock.per_hour * self.experiment.period / _PHASES) // dt
         other = self.sampling.replace(seed=self.sampling.seed + 1)
-        cycle = Batch(self.system, other, [], np.unique(steps) * dt)
+        cycle = _Cycle(self.system, other, self.copies, np.unique(steps) * dt)
         frames = (own := cycle.backend(backend.platform)).frames(len(runs), len(cycle.times))
-        cycle.step(own, state, runs, cycle.segments, frames, **self.copies[0])
+        first = np.zeros(own.shape(len(runs)), backend.platform.dtype)
+        first[:, : frames.shape[2]] = backend.values(state)[:, : frames.shape[2]]
+        cycle.history.hold(first)
+        cycle.step(own, own.load(first), runs, cycle.segments, frames, **self.copies[0])
         chosen = np.array(runs) % len(cycle.times)
-        return self.replaced(backend, state, own.values(frames)[np.arange(len(runs)), chosen])
+        values = backend.values(state)
+        values[:, : frames.shape[2]] = own.values(frames)[np.arange(len(runs)), chosen]
+        return backend.updated(state, values)
 
     def drawn(self, backend: Backend, runs: range) -> Networks:
         state, system = super().drawn(backend, runs), self.system
@@ -122,8 +133,11 @@ class Simulations(Batch):
         values = backend.values(state)
         for name, spreads in self._spreads.items():
             row = self.size + system.traits.index(name)
+            if (widest := system.spreads[name]).adds:
+                values[:, row] *= spreads[runs.start : runs.stop, None] / widest.width
+                continue
             power = -2 if name == system.model.time_scale else 1  # of a trait, for its factor
-            mean, deviation = system.log_factor(name)
+            mean, deviation = log_normal(widest.width)
             normals = (power * np.log(values[:, row].astype(float)) - mean) / deviation
             mean, deviation = log_normal(spreads[runs.start : runs.stop, None])
             values[:, row] = np.exp((mean + deviation * normals) / power)

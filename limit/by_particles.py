@@ -19,8 +19,10 @@ from ..particles.accuracy.order import StepOrder, measured_order
 from ..particles.accuracy.selection import longest_accurate, rounding_of
 from ..particles.accuracy.step_error import StepError
 from ..particles.antithetic import Antithetic, AntitheticRefined
+from ..particles.batch import cost_of
 from ..particles.ensemble import gather, probe_of, seconds_on
 from ..particles.integrators import MOST_EFFICIENT
+from ..particles.pairs import has_mesh
 from ..particles.recorders.densities import Densities
 from ..particles.recorders.moments import CouplingOutputs, RunMoments
 from ..particles.recorders.observables import Observables
@@ -75,7 +77,8 @@ class ParticleLimit(LimitMethod):
         return own.replace(free_bins=free, record=record)
 
     def _first_size(self) -> int:
-        return self._least if self._certain else max(_FIRST_SIZE, _SMALLER * self._least)
+        first = _FIRST_SIZE * (1 + has_mesh(self.system, 2 * _FIRST_SIZE))
+        return self._least if self._certain else max(first, _SMALLER * self._least)
 
     def _wanted(self) -> _Plan:
         """What is expected to meet the tolerance."""
@@ -97,7 +100,7 @@ class ParticleLimit(LimitMethod):
         return _Plan(self._plan.N << min(doublings, 60), self._plan.dt / 2 ** min(halvings, most))
 
     def _cost_of(self, plan: _Plan) -> float:
-        cost = Antithetic(self.system, self._sampling(self._least, plan.dt)).cost
+        cost = cost_of(self.system, plan.N, has_mesh(self.system, plan.N))
         neurons = max(plan.N, 64) * self._runs * (1 + 2 / _SMALLER) + 500
         return neurons * self.problem.t_final / plan.dt * cost / _STEPS_PER_SECOND
 

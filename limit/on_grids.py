@@ -54,6 +54,7 @@ def needs_on(problem: Problem, mesh: Mesh, saving: SavedDensities, job: Job) -> 
         lambda: seconds_on(system, mesh, platform),
         "Lower --cells or --bins, raise --save-every, or use --scheme upwind5 with fewer cells.",
         platform.device,
+        "On the grid, a mean over pairs is a quadrature against the density." * bool(system.pairs),
     )
 
 

@@ -20,9 +20,18 @@ AUTO, PARTICLES = "auto", "particles"
 Method = Annotated[str, choice((AUTO, PARTICLES, *SCHEMES))]
 
 
+def check_certain_limit(problem: Problem) -> None:
+    if system_of(problem).common:
+        raise InputError(
+            "The model has common_noise, which does not average out, so its mean-field limit "
+            "differs from run to run. Use mc or chaos, or sweep with --engine particles."
+        )
+
+
 @functools.lru_cache(maxsize=64)
 def on_grid(problem: Problem) -> GridSystem:
     """Refuses a problem whose limit a grid cannot give."""
+    check_certain_limit(problem)
     if reason := obstacle(system := system_of(problem)):
         raise InputError(f"No grid fits this model: {reason}. Use --scheme particles.")
     check_finite(system)
@@ -76,6 +85,7 @@ class SolveSettings(CommandSettings):
         return SavedDensities(self.bins, self.density_at, self.keeps_joint)
 
     def check(self, problem: Problem) -> None:
+        check_certain_limit(problem)
         reason = obstacle(system := system_of(problem))
         if self.grid_flag and (self.scheme == PARTICLES or reason):
             cause = f"none fits this model: {reason}" if reason else "--scheme particles has none"

@@ -5,6 +5,7 @@ import numpy as np
 from ..formula.arithmetic import Array
 from ..problem import walls
 from .evolution import Evolution
+from .pairs import PLACES
 
 _NEGLIGIBLE = 1e-4  # mass near a wall
 
@@ -24,7 +25,8 @@ def boundary_mass(evolution: Evolution) -> tuple[Array, float]:
         if not axis.at_wall[wall.outward > 0] or np.abs(masses).sum() < _NEGLIGIBLE:
             continue
         coupling_in = list(evolution.coupling_in[node])
-        speed, noise = walls.pushes(system, wall, grid.centres, coupling_in, table[node], time)
+        point = system.with_pairs(grid.centres, evolution.pairs()[node, :, PLACES.index(0)])
+        speed, noise = walls.pushes(system, wall, point, coupling_in, table[node], time)
         blur = axis.width * (speed * axis.width > 2 * noise)
         thickness = np.maximum(walls.layer(speed, noise, deviation, 0), blur)
         inside = ((thickness - grid.along(k, distance[near])) / axis.width).clip(0, 1)

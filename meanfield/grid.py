@@ -178,11 +178,12 @@ class Grid:
         return [centres[cut] for centres, cut in zip(self.centres, self.cuts(slab), strict=True)]
 
     @property
-    def wall_layers(self) -> Array:
-        """Along the first axis: 1 in the cell at the lower wall, and −1 at the upper."""
-        layers = np.zeros(self.cells[0])
-        layers[[0, -1]] = np.multiply(self.axes[0].at_wall, [1, -1])
-        return layers
+    def wall_layers(self) -> list[Array]:
+        """Along each axis: 1 in the cell at the lower wall, and −1 at the upper."""
+        found = [np.zeros(axis.cells) for axis in self.axes]
+        for layers, axis in zip(found, self.axes, strict=True):
+            layers[[0, -1]] = np.multiply(axis.at_wall, [1, -1])
+        return [*map(self.along, range(len(found)), found)]
 
     @property
     def volume(self) -> float:

@@ -12,6 +12,7 @@ from .backends.self_check import gap_to_reference
 from .evolution import Evolution
 from .grid import FEWEST_CELLS
 from .mesh import Mesh
+from .pairs import work_with_pairs
 from .schemes.step_size import StepSize
 from .system import GridSystem
 
@@ -30,7 +31,9 @@ def work_of(system: GridSystem, mesh: Mesh) -> float:
     coupling_in = np.tile(scales.coupling_in, (nodes.count, 1))
     both, carried = 1 / sizes.longest(rows, coupling_in, sizes.around(coupling_in, 2))
     rate = max(carried / shrink + (both - carried) / shrink**2, 1 / scales.step)
-    return float(nodes.count * math.prod(mesh.cells_for(system)) * system.t_final * rate)
+    cells = mesh.cells_for(system)
+    each = nodes.count * math.prod(cells) + work_with_pairs(system, cells[0])
+    return float(each * system.t_final * rate)
 
 
 def _smaller(system: GridSystem, mesh: Mesh, most: float) -> tuple[Mesh, float]:

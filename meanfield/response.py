@@ -9,7 +9,7 @@ from ..formula.arithmetic import Array
 from ..problem.conservation import frozen_axes
 from .evolution import Evolution
 
-_NUDGE = 1e-5
+_NUDGE, _HARMONICS = 1e-5, 24
 
 
 class Response:
@@ -34,9 +34,15 @@ class Response:
         evolution, system = self.evolution, self.evolution.system
         table = list(evolution.nodes.table(0).T[..., None, None, None])
         weights = np.abs(self.state) * evolution.nodes.shares[:, None, None, None]
-        for values in system.evaluate(
+        outputs = system.evaluate(
             system.averaged[: system.means], evolution.grid.centres, (), table
-        ):
+        )
+        if system.pairs.moving:  # which may read any harmonic along the first axis
+            cells = evolution.grid.cells[0]
+            orders = np.arange(1, min(_HARMONICS, cells // 4) + 1)[:, None]
+            angles = 2 * np.pi * orders * np.arange(cells) / cells
+            outputs += [*np.cos(angles), *np.sin(angles)]
+        for values in outputs:
             values = np.nan_to_num(values, posinf=0, neginf=0)
             values = values - (values * weights).sum() / weights.sum()
             yield values / (np.sqrt((values**2 * weights).sum() / weights.sum()) or 1.0)
@@ -52,14 +58,17 @@ class Response:
         """At each multiple of the interval: the change in the density, and in each node's outputs
         [node, output]. Unless they are `coupled`, neurons keep their inputs: a linear flow."""
         evolution, outputs, change = self.evolution, list(self._outputs()), self.disturbance
-        image = evolution.flow(self.state, interval) if coupled else None
+        moved = 0 * (whole := evolution.whole(self.state))
+        image = evolution.whole_flow(whole, interval) if coupled else None
+        moved[: change.size] = change.ravel()
         try:
             while True:
                 yield change, np.transpose([(change * h).sum(axis=(1, 2, 3)) for h in outputs])
                 if image is None:
                     change = evolution.flow(change, interval, evolution.coupling_in)
-                else:
-                    size = _NUDGE * np.abs(self.state).max() / (np.abs(change).max() or 1.0)
-                    change = (evolution.flow(self.state + size * change, interval) - image) / size
+                    continue
+                size = _NUDGE * np.abs(self.state).max() / (np.abs(moved).max() or 1.0)
+                moved = (evolution.whole_flow(whole + size * moved, interval) - image) / size
+                change = moved[: change.size].reshape(change.shape)
         finally:
             evolution.place(evolution.grid, self.state)

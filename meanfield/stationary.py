@@ -79,13 +79,20 @@ class Stationary:
         response = Response(self.evolution)
         scale = _NUDGE * np.linalg.norm(state := response.state)
 
+        whole = self.evolution.whole(state)
+
+        def flowed(vector: Array, length: float) -> Array:
+            self.pause()
+            return self.evolution.whole_flow(vector, length)
+
         def derivative(length: float) -> Callable[[Array], Array]:
-            image = self._flow(state, length)
+            image = flowed(whole, length)
 
             def apply(vector: Array) -> Array:
-                nudge = response.massless(vector.reshape(state.shape))
+                change, past = np.split(vector.ravel(), [state.size])
+                nudge = np.append(response.massless(change.reshape(state.shape)), past)
                 size = scale / (np.linalg.norm(nudge) or 1.0)
-                return np.asarray((self._flow(state + size * nudge, length) - image).ravel() / size)
+                return np.asarray((flowed(whole + size * nudge, length) - image) / size)
 
             return apply
 
@@ -95,8 +102,9 @@ class Stationary:
         for k, axis in enumerate(grid.axes):
             angles = 2 * np.pi * np.arange(axis.cells) / axis.cells
             tilt = tilt * grid.along(k, 1.5 + np.sin(angles + k + 0.5))
-        operator = LinearOperator((state.size, state.size), flow, dtype=float)
-        first, count = flow(flow(state * tilt + response.disturbance)), 2 + zero_modes
+        operator = LinearOperator((whole.size, whole.size), flow, dtype=float)
+        first = np.append(state * tilt + response.disturbance, 0 * whole[state.size :])
+        first, count = flow(flow(first)), 2 + zero_modes
         vectors = min(10 + 2 * count, state.size)
         try:
             multipliers, modes = eigs(operator, count, v0=first, ncv=vectors, tol=1e-4, maxiter=30)
@@ -110,6 +118,7 @@ class Stationary:
         turns = round((8 * np.angle(turned) - rates[leading].imag * self.length) / (2 * np.pi))
         rates[leading] += 2j * np.pi * turns / self.length
         self.evolution.place(self.evolution.grid, state)
+        mode = mode[: state.size]
         self.mode = max(mode.real, mode.imag, key=lambda part: part @ part).reshape(state.shape)
         return complex(rates[leading])
 

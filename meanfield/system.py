@@ -3,9 +3,10 @@
 import functools
 from collections.abc import Callable
 
-from ..formula.arithmetic import Point, Value, dot
+from ..formula.arithmetic import Array, Point, Value, dot
 from ..problem import System
 from ..problem.scales import Scales
+from . import history, pairs
 from .grid import SLOTS
 
 MOST_VARIABLES, _MOST_SPREADS = 3, 2
@@ -23,7 +24,11 @@ class GridSystem(System):
             [k for k, (own, _) in zip(self.noises, self.terms, strict=True) if own == axis]
             for axis in range(self.size)
         ]
-        self.direction = [self.variables[0].direction.get(name, 0.0) for name in self.species]
+        # For each axis, those whose walls slide the mass along it.
+        self.slid_by = tuple(
+            tuple(k for k, variable in enumerate(self.variables) if variable.direction.get(name))
+            for name in self.species
+        )
 
     def __reduce__(self) -> tuple[object, ...]:
         """A worker finds the scales once for all its tasks."""
@@ -42,7 +47,10 @@ class GridSystem(System):
             self.means,
             self.noises_of,
             (self.periods > 0).tolist(),
+            self.neutral,
             self.traits,
+            self.delays.axes,
+            len(self.pairs),
             self.model.period,
         )
         return repr((self.graph, self.names, shape))
@@ -51,6 +59,11 @@ class GridSystem(System):
         self, axis: int, point: Point, coupling_in: Point, row: Point, time: Value
     ) -> Value:
         return self.evaluate([axis], point, coupling_in, row, time)[0]
+
+    def with_pairs(self, point: Point, pairs: Point | Array) -> Point:
+        """A whole neuron, if the means of its pairs are given."""
+        pasts = (point[axis] for axis in self.delays.axes)
+        return [*point, *self.neutral, *pasts, *pairs] if len(pairs) else point
 
     def diffusivity(
         self, axis: int, point: Point, coupling_in: Point, row: Point, time: Value
@@ -62,7 +75,13 @@ class GridSystem(System):
         """Whether any of these outputs depends on a variable."""
         if not self.compiles and set(outputs) & set(self.drifts):
             return True
-        return bool(outputs) and self.reads(self.neuron_inputs[axis], *outputs)
+        names, pasts = self.neuron_inputs, zip(self.past_inputs, self.delays.axes, strict=True)
+        own = {
+            names[axis],
+            *(name for name, k in pasts if k == axis),
+            *names[self.first_pair :] * (not axis),
+        }
+        return bool(outputs) and bool(own & self.graph.inputs(*outputs))
 
 
 @functools.lru_cache(maxsize=64)
@@ -76,7 +95,9 @@ def obstacle(system: System) -> str:
         return f"it has {size} variables, and a grid takes at most {MOST_VARIABLES}"
     if len(system.terms) > len(system.channels):
         return "its variables share a channel of noise"
-    if any(variable.direction for variable in system.variables[1:]):
+    if system.common:
+        return "it has common noise"
+    if system.variables[0].direction == {} and any(v.direction for v in system.variables[1:]):
         return "its oblique walls are not those of its first variable"
     if system.events:
         return f"its event {next(iter(system.model.events))} sets a cell's own state"
@@ -84,4 +105,4 @@ def obstacle(system: System) -> str:
         return "the size of a compartment changes"
     if len(system.traits) > _MOST_SPREADS:
         return f"over {_MOST_SPREADS} of its parameters have a spread"
-    return ""
+    return pairs.obstacle(system) or history.obstacle(system)

@@ -73,6 +73,14 @@ class _FormulaReader:
                     found.setdefault(channel, {})[variable] = text
         return {name: entry for name, entry in found.items() if entry != "0"}
 
+    def common_noise(self, value: Any) -> dict[str, Any]:
+        """As `noise`. A variable may also have a list of formulas, with a channel for each."""
+        found, entries = dict[str, Any](), self.entries(value)
+        for name, entry in entries.items():
+            if isinstance(entry, list | tuple):
+                found[name] = tuple(self.formula(name, each) for each in entry)
+        return found | self.noise({k: entry for k, entry in entries.items() if k not in found})
+
 
 def merged(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """The settings of a model: those of its base, if it has one, with the given ones over them."""
@@ -105,6 +113,8 @@ def merged(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     for key in TABLES[1:]:
         with reading(key):
             own[key] = reader.noise(own[key]) if key == "noise" else reader.formulas(own[key])
+    with reading("common_noise"):
+        common = reader.common_noise(given.get("common_noise") or {})
     with reading("reactions"):
         reactions = _reactions(reader, base.get("reactions", {}), stated, own["drift"])
     with reading("events"):
@@ -125,6 +135,7 @@ def merged(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
         "define": kept["define"] | own["define"] | reader.definitions,
         "drift": drift,
         "noise": base.get("noise", {}) | own["noise"],
+        "common_noise": base.get("common_noise", {}) | common,
         "observe": list(dict.fromkeys(observed)),
         "reactions": reactions,
         "events": events,

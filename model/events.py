@@ -73,10 +73,16 @@ def check_events(model: "Model") -> None:
                 f"events: {name}: {unknown('variable or parameter', target, settable)}"
             )
         for text in scope.reach_texts(formulas_of({name: event}).values(), model.definitions):
-            if any(node[0] == "mean" for node in parse(text).nodes):
+            operations = {node[0] for node in parse(text).nodes}
+            if operations & {"mean", "other"}:
                 raise InputError(
                     f"events: {name} reads a mean, which is not supported: an event belongs to one "
                     "cell. Let a variable follow the mean, and read that"
+                )
+            if "delay" in operations:
+                raise InputError(
+                    f"events: {name} reads delay(…), which is not supported. Let a variable follow "
+                    "the delayed value, and read that"
                 )
         _check_equalities(model, name, event)
 

@@ -6,7 +6,7 @@ from typing import Any
 from ..base import unknown
 from ..base.validation import reading
 from .reactions import rates_of
-from .scope import LIGHT, Scope, check_formula, reach
+from .scope import AT_THE_CENTRE, LIGHT, Scope, check_formula, reach
 from .variables import UNIFORM, Variable, constants
 
 
@@ -40,7 +40,7 @@ def started(settings: Mapping[str, Any]) -> dict[str, Any]:
             for name in sorted(reach(table, definitions) & definitions.keys()):
                 with reading(name):
                     check_formula(definitions[name], {*definitions, *parameters}, parameters)
-            scope = Scope({}, parameters, definitions, 0.0, mean=lambda value: value)
+            scope = Scope({}, parameters, definitions, 0.0, **AT_THE_CENTRE)
             values |= zip(table, map(float, scope.values({k: k for k in table})), strict=True)
     return {
         "variables": {

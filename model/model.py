@@ -14,11 +14,10 @@ from ..base.config import config_text, settings_of
 from ..base.shielding import shielded
 from ..base.validation import NonNegative, Part, reading
 from ..data import units
-from ..formula.arithmetic import Value
-from ..formula.hoisting import Shared
 from ..formula.tracing import Tracer
 from . import entries, library, scope
 from .events import Event, check_events, formulas_of
+from .interactions import Interactions
 from .reactions import Reaction, rates_of, traffic_of
 from .scope import LIGHT, Scope
 from .variables import Variable, constants, variables
@@ -27,13 +26,13 @@ _SBML = re.compile(r"(?i)\.(?:(?:xml|sbml)(?:\.(?:gz|bz2))?|(?:(?:xml|sbml|omex)
 # One of these begins a line of any model file, however faulty. No other file is quoted in an error.
 _MODEL_LINE = re.compile(
     r"(?im)^[ \t\[\"'“]*(?:variables?|parameters|define|drift|noise|reactions|add|initial|base"
-    r"|events)"
+    r"|events|common_noise)"
     r"[ \t\"'”]*[\].=:]"
 )
 LATER_TABLES = ("derived", "compartments")  # which models that were stored earlier lack
 LANGEVIN_VOLUME = "langevin.volume"
 _STORED_IF_SET = (
-    *("reactions", "volume", "langevin", "initial", "labels", "events", "period"),
+    *("reactions", "volume", "langevin", "initial", "labels", "events", "period", "common_noise"),
     *LATER_TABLES,
 )
 
@@ -52,6 +51,8 @@ class Model(Part):
         drift: The rate of change of each variable: a formula for each, or one function for all.
         noise: For each variable, the factor of its own dW. An entry that is itself a table of
             variables is one dW that those variables share.
+        common_noise: As `noise`, but each dW is the same for all cells of a network. A list of
+            formulas gives a variable several that are independent.
         observe: The definitions whose network means are saved in a result.
         reactions: For each reaction, its `rate`, its `changes` of the variables, and whether it is
             `reversible`. Each change times the rate is added to that variable's drift.
@@ -100,6 +101,7 @@ class Model(Part):
     define: dict[str, str]
     drift: dict[str, str]
     noise: dict[str, str | dict[str, str]]
+    common_noise: dict[str, str | tuple[str, ...] | dict[str, str]] = {}  # noqa: RUF012
     reactions: dict[str, Reaction] = {}  # noqa: RUF012
     volume: str = "1"
     langevin: str = ""
@@ -197,14 +199,33 @@ class Model(Part):
         for channel, (name, reaction) in enumerate(firing, len(order) + len(shared)):
             size = f"sqrt(traffic.{name}) * sqrt({LANGEVIN_VOLUME} / {self.langevin})"
             terms += [(v, channel, f"({text}) * {size}") for v, text in reaction.changes.items()]
+        for channel, entry in enumerate(self._common_channels, self.own_channels):
+            terms += [(v, channel, text) for v, text in entry.items()]
         return sorted(terms, key=lambda term: term[1])
+
+    @property
+    def own_channels(self) -> int:
+        """The number of channels in which each cell has its own noise. The common ones follow."""
+        shared = sum(isinstance(entry, dict) for entry in self.noise.values())
+        return len(self.variables) + shared + len(self.reactions) * bool(self.langevin)
+
+    @property
+    def _common_channels(self) -> list[dict[str, str]]:
+        found = []
+        for name, entry in self.common_noise.items():
+            texts = [entry] if isinstance(entry, str) else entry
+            found += [entry] if isinstance(entry, dict) else [{name: text} for text in texts]
+        return found
 
     @property
     def dynamics(self) -> dict[str, str]:
         """The drifts in order, then the noise terms, each under a label for errors."""
         drifts = {f"drift: {name}": self.definitions[f"rate.{name}"] for name in self.variables}
+        own = self.own_channels
         return drifts | {
-            f"noise: {name}" + f" in channel {k - len(drifts) + 1}" * (k >= len(drifts)): text
+            f"noise: {name}" + f" in channel {k - len(drifts) + 1}" * (k >= len(drifts))
+            if k < own
+            else f"common_noise: {name} in channel {k - own + 1}": text
             for name, k, text in self.noise_terms
         }
 
@@ -412,7 +433,7 @@ def _check_formulas(model: Model, formulas: Mapping[str, str], known: Mapping[st
 
 def _check_tables(model: Model) -> None:
     shared = {name: entry for name, entry in model.noise.items() if isinstance(entry, dict)}
-    channels = len(shared) + len(model.reactions) * bool(model.langevin)
+    channels = model.own_channels - len(model.variables) + len(model._common_channels)
     if len(model.variables) > limits.VARIABLES or channels > limits.CHANNELS:
         raise InputError(
             f"The model has {len(model.variables)} variables and {channels} shared channels of "
@@ -422,6 +443,11 @@ def _check_tables(model: Model) -> None:
         "drift": (model.drift, "variable", model.variables),
         "noise": ([k for k in model.noise if k not in shared], "variable", model.variables),
         **{f"noise: {k}": (entry, "variable", model.variables) for k, entry in shared.items()},
+        "common_noise": (
+            [k for c in model._common_channels for k in c],
+            "variable",
+            model.variables,
+        ),
         "observe": (model.observe, "definition", model.define | model.variables | model.parameters),
         "reactions": (model.reactions, "rate", model.define | model.parameters),
         **{
@@ -447,16 +473,13 @@ def _check_tables(model: Model) -> None:
 
 def _check_means(model: Model, formulas: Mapping[str, str]) -> None:
     tracer = Tracer()
-    own, parameters = tracer.inputs(model.variables), tracer.inputs([LIGHT, *model.parameters])
-    plain = Shared(tracer, {*own, *parameters, scope.TIME})
-
-    def mean(value: Value) -> Value:
-        if not plain(value):
-            raise InputError(
-                "has a mean inside a mean. Take the inner one out: mean((x - mean(x))^2) is "
-                "mean(x^2) - mean(x)^2"
-            )
-        return tracer.input(f"mean.{tracer.number(value).index}")
-
-    evaluator = Scope(own, parameters, model.definitions, tracer.input(scope.TIME), mean=mean)
-    tracer.graph(evaluator.values(formulas))  # which refuses one that is too large
+    own = {name: tracer.input(f"own.{name}") for name in model.variables}
+    parameters = {name: tracer.input(f"p.{name}") for name in (LIGHT, *model.parameters)}
+    terms = Interactions(tracer, [f"own.{name}" for name in own], (), scope.GLOBAL_TIME)
+    time = tracer.input(scope.GLOBAL_TIME)
+    evaluator = Scope(own, parameters, model.definitions, time, **terms.operations)
+    values = dict(zip(formulas, evaluator.values(formulas), strict=True))
+    observed = {f"observe: {name}": name for name in model.observe}
+    values |= zip(observed, evaluator.values(observed), strict=True)
+    terms.check({label: values[label] for label in (*model.dynamics, *observed)})
+    tracer.graph([values[label] for label in formulas])  # which refuses one that is too large

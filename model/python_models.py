@@ -1,5 +1,6 @@
 """Python functions as the formulas of a model. Each is run once, on symbols."""
 
+import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..base import InputError, unknown
-from ..formula.arithmetic import Value, apply
+from ..formula.arithmetic import Operand, Value, apply
 from ..formula.graph import Graph
 from ..formula.printing import as_text
 from ..formula.python import repeatable, traceable
@@ -53,14 +54,23 @@ class _StateVector(np.ndarray):  # type: ignore[type-arg, unused-ignore]
         return self[self.names.index(name)]
 
 
+def _delayed(value: Value, lag: Value) -> Value:
+    return apply("delay", value, lag) if isinstance(value, Operand) else value
+
+
 def _arguments(
-    function: Callable[..., Any], variables: Sequence[str], others: Sequence[str], read: Any
+    function: Callable[..., Any],
+    variables: Sequence[str],
+    others: Sequence[str],
+    read: Any,
+    built_in: Mapping[str, Any] | None = None,
 ) -> tuple[list[Value], dict[str, Value]]:
     """By their names. Those with other names are the variables, in order or as one vector."""
     known = {name: read(name) for name in (TIME, LIGHT, *others)}
     known = {
         **dict.fromkeys(("p", "params", "parameters"), NamedValues(known)),
         **dict.fromkeys(("mean", "m"), NamedMeans({v: apply("mean", read(v)) for v in variables})),
+        **(built_in or {}),
         **known,
     }
     wanted = [
@@ -77,6 +87,12 @@ def _arguments(
             known |= dict(zip(rest, state, strict=True))
         elif len(rest) == 1:
             known[rest[0]] = state
+        elif {*strangers} & {"other", "delay"}:  # which may also be names for the variables
+            cells = {name: apply("other", read(name)) for name in (*variables, *others)}
+            more = {"other": NamedValues(cells), "delay": functools.partial(elementwise, _delayed)}
+            return _arguments(
+                function, variables, others, read, {k: more[k] for k in more if k in strangers}
+            )
         else:
             raise unknown("argument", strangers[0], known)
     only = [known[each.name] for each in wanted if each.kind == each.POSITIONAL_ONLY]

@@ -19,6 +19,18 @@ BUILT_IN = (TIME, LIGHT, "pi")  # a model's own names come first
 GLOBAL_TIME = "global.t"  # for a model that has a t of its own
 
 
+def _no_delay(_value: Value, _lag: Value) -> Value:
+    raise InputError("reads a delay, which a start or a derived parameter cannot. Take it out")
+
+
+# What the operations on several cells and times mean for the centre of the starts.
+AT_THE_CENTRE: dict[str, Callable[..., Value]] = {
+    "mean": lambda value: value,
+    "other": lambda value: value,
+    "delay": _no_delay,
+}
+
+
 def check_names(tables: Mapping[str, Collection[str]]) -> None:
     """Each must be a plain name, and be in one table alone."""
     homes: dict[str, str] = {}

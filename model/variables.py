@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, model_validator
 from ..base import InputError, parsing, unknown
 from ..base.validation import Part, reading
 from ..formula.expressions import parse
+from .corners import check_corners
 
 UNIFORM = "uniform"
 T = TypeVar("T")
@@ -150,6 +151,5 @@ def variables(value: Any) -> dict[str, Variable]:
             for other in found[name].direction:
                 if other == name or other not in value:
                     raise unknown("variable in direction", other, (k for k in value if k != name))
-    if sum(bool(each.direction) for each in found.values()) > 1:
-        raise InputError("only one variable may have oblique walls. Keep one direction")
+    check_corners(found)
     return found

@@ -11,8 +11,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..base import SimulationError
+from ..base import InputError, SimulationError
 from ..formula.arithmetic import Array
+from ..meanfield.system import obstacle
 from ..particles.accuracy.order import measured_order
 from ..particles.accuracy.selection import longest_accurate
 from ..particles.backends.interface import Leg, Networks, Steps
@@ -23,6 +24,7 @@ from ..particles.recorders.snapshot import Moments, Snapshot
 from ..particles.recorders.walls import BoundaryLayers
 from ..particles.sampling import Sampling
 from ..particles.scales import estimate_scales
+from ..particles.schedule import one_segment
 from ..problem import System, system_of
 from ..problem.moments import located, pooled, scatter
 from ..problem.roughness import has_roots, switching
@@ -63,6 +65,18 @@ def sampling_of(path: ParameterPath, level: int) -> Sampling:
     return Sampling(N=N, runs=_RUNS, method=MOST_EFFICIENT, seed=level, bins=2)
 
 
+def check_without_pairs(system: System) -> None:
+    if system.pairs:
+        reason = obstacle(system) or "it was not asked for, or cannot resolve the density"
+        raise InputError(
+            f"With a mean over pairs, hopf needs a grid, and none serves here: {reason}. Use sweep."
+        )
+
+
+class _Endless(Batch):
+    goes_on = True
+
+
 class ParticleBranch(Branch):
     scheme = "particles"
     fewest_levels = 3  # at the onset, the first two are both biased by their own fluctuations
@@ -79,6 +93,7 @@ class ParticleBranch(Branch):
         """`near` is a coarser level's state, which has far less of a way to come to rest."""
         super().__init__(path, anchor, level, job, flat)
         first, ends = sampling_of(path, 0), [system_of(path.at(end)) for end in path.bracket]
+        check_without_pairs(ends[0])
         dt = min(longest_accurate(system, first, _ROUGH) for system in ends)
         ratio = _FINER[min(*map(_order, ends), 2)]
         if (order := min(measured_order(each, first.replace(dt=dt)).order for each in ends)) < 1:
@@ -94,7 +109,7 @@ class ParticleBranch(Branch):
         self._ranges, self._lengths = seen.mean_ranges, seen.lengths / 5
         self._turn_to(anchor)
         if near is None:
-            self._state = self._batch.start(self._backend, range(_RUNS))
+            self._state = self._batch.begun(self._backend, range(_RUNS))
             if flat:
                 neurons, periods = np.array(self._neurons(self._state)), self._batch.system.periods
                 turns = np.random.default_rng(0).random(neurons.shape)
@@ -113,7 +128,10 @@ class ParticleBranch(Branch):
         )
 
     def _turn_to(self, value: float) -> None:
-        self._value, self._batch = value, Batch(system_of(self.path.at(value)), self._sampling, ())
+        self._value, self._batch = (
+            value,
+            _Endless(system_of(self.path.at(value)), self._sampling, ()),
+        )
         self._backend = self._batch.backend(self.job.use(probe_of(self._batch)))
         table, dt = self._batch.system.protocol.inputs(0), self._sampling.dt
         self._rows = self._batch.stepper.rows(table[None], np.zeros(1), dt)
@@ -141,8 +159,11 @@ class ParticleBranch(Branch):
         self.job.slot.offer()
         weights, count = self._batch.system.weights * (coupling_in is None), self._per_look
         drive = None if coupling_in is None else np.tile(coupling_in, (count + 1, 1, 1))
+        blends = self._batch.blends_of(one_segment(self._steps, count, self._sampling.dt), range(1))
+        steps = Steps(
+            np.array([Leg(0, self._steps, count)]), self._rows, weights, drive, blends=blends
+        )
         for state in states:
-            steps = Steps(np.array([Leg(0, self._steps, count)]), self._rows, weights, drive)
             self._backend.advance(state, 0, steps)
         self._steps += count
         return [self._seen(state) for state in states]
@@ -225,7 +246,7 @@ class ParticleBranch(Branch):
 
     def _length(self, push: Array) -> float:
         """In looks, of the response that is fitted."""
-        looks = self.path.crossing_time / self._look
+        looks = max(self.path.crossing_time, self._batch.system.delays.longest / 2) / self._look
         if not has_continuum(self._batch.system):
             return _RESPONSE * looks
 
@@ -250,6 +271,8 @@ class ParticleBranch(Branch):
             return bool(sizes.shape[1] >= length or np.hypot(*sizes[:, -1]) > _LINEAR * sizes[0, 0])
 
         rate, noise = fitted(self._responses(push, is_over, True), bool(self.zero_modes))
+        if batch.system.delays:  # a lag between two steps costs up to this, and each level another
+            noise += (1 + 1j) * abs(rate) * (abs(rate) / self._per_look) ** 2 / 8
         periods = batch.system.periods
         held = BoundaryLayers(batch).counts(self._snapshot(self._state), np.arange(1)).sum((0, 1))
         each = pooled(rest.means, rest.variances, None, 0, periods)

@@ -22,7 +22,7 @@ from ..runs.points import OK, each_point
 from ..runs.resources import Resources
 from ..runs.saving import SavedDensities
 from .branch import Branch, ParameterPath, Unresolved
-from .by_particles import ParticleBranch, sampling_of
+from .by_particles import ParticleBranch, check_without_pairs, sampling_of
 from .locating import NUMBERS, locate
 from .names import HOPF
 from .on_grid import GridBranch, mesh_of
@@ -60,6 +60,7 @@ def needs_of(problem: Problem, search: HopfSettings, job: Job) -> Resources:
     if kind is GridBranch:
         one = needs_on(last, mesh_of(path), SavedDensities(), job)
         return one.times(memory=8, time=6 * len(cases))
+    check_without_pairs(system_of(last))
     sampling = sampling_of(path, 2).replace(dt=path.crossing_time / 100)
     one = monte_carlo.needs_of(system_of(last), sampling, job.part("needs", dtype="float64"))
     return one.times(memory=6, time=20 * len(cases), disk=1e5)

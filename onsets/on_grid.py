@@ -140,7 +140,7 @@ class GridBranch(Branch):
 
     def _rest(self, value: float) -> StationaryState:
         evolution, memory = self._settle(value), 0
-        if evolution.system.means and has_continuum(evolution.system):
+        if evolution.system.is_coupled and has_continuum(evolution.system):
             while (looks := self._memory(evolution)) is None:
                 self._more_nodes(evolution)
                 evolution = self._settle(value)

@@ -78,14 +78,16 @@ class NoiseFreeBranch(Branch):
         """With the leading mode's right and left vectors. Neurons may leave together, and then move
         their coupling inputs; or each on its own."""
         rates, modes = points.modes(state)
-        apart = points.modes(state, points.coupling_inputs(state))[0]
+        apart, together = points.modes(state, state)[0], rates
+        if points.system.delays:
+            apart, together = points.delayed_rates(state, state), points.delayed_rates(state)
         if not len(rates):
             raise SimulationError("No variable of this model changes, so it has no onset.")
         noise = _ROUNDING * np.abs([*rates, *apart, 1 / self.path.crossing_time]).max()
-        for own in (rates, apart):
+        for own in (rates, apart, *[together] * (together is not rates)):
             nearest = np.argsort(np.abs(own))[: self.zero_modes]
             own[nearest[np.abs(own[nearest]) <= noise]] = -1 / self.path.crossing_time
-        rate, leading = max([*rates, *apart], key=np.real), rates.real.argmax()
+        rate, leading = max([*together, *apart], key=np.real), rates.real.argmax()
         values, system = points.values(state).T, points.system
         means, variances = pooled(values, 0 * values, points.nodes.shares, 0, system.periods)
         rate, at_walls = complex(rate.real, abs(rate.imag)), np.zeros(len(system.walls))

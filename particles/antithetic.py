@@ -23,7 +23,7 @@ _OWN_RUNS = 2 * limits.RUNS  # no user's network has a number from here on, what
 
 def _quantiles(law: InitialLaw, shares: Array) -> Array:
     if law.kind == FLAT:
-        return np.asarray(law.normal(shares))
+        return np.asarray(law.lorentzian(law.normal(shares)) if law.tangent else law.normal(shares))
     if law.kind != NORMAL:
         return np.asarray(law.log_normal(ndtri(shares)))
     low, high = ndtr((np.array([law.low, law.high]) - law.offset) / law.scale)
@@ -40,9 +40,9 @@ class Antithetic(Batch):
     def start(self, backend: Backend, runs: range) -> Networks:
         from scipy.stats import qmc
 
-        laws, values = laws_of(self.system), np.empty(backend.shape(len(runs)))
-        values[:] = np.array([law.offset for law in laws])[:, None]
-        values[:, self.size :] = 1
+        laws, values = laws_of(self.system), np.zeros(backend.shape(len(runs)))
+        usual = [*(law.offset for law in laws[: self.size]), *self.system.neutral]
+        values[:, : len(laws)] = np.array(usual)[:, None]
         drawn = [k for k, law in enumerate(laws) if law.scale]
         for (k, run), part in itertools.product(
             enumerate(runs), self.layout.parts if drawn else ()

@@ -16,10 +16,12 @@ from ..runs.hardware import Platform
 from ..runs.progress import Advance, unseen
 from .backends import backend_for
 from .backends.interface import Backend, Frames, Leg, Networks, Reading, Steps, frames_of
+from .history import Blends, History, Past
 from .identical import advance_as_one, is_worth_one
 from .initial.laws import shifted
 from .integrators import INTEGRATORS
 from .layout import Layout
+from .pairs import cost_of_pairs, has_mesh, largest_sample, nodes_for
 from .recorders import Factory, recorders_for
 from .recorders.accumulator import Accumulator
 from .recorders.failures import FAILED_AT, any_failed
@@ -40,11 +42,18 @@ _OF_SUMS = 16  # sites that take as much room as the sums and moments of a popul
 _WORTH_OBSERVING = 2e6  # neurons at saved times: fewer do not repay a kernel of their own
 
 
-def cost_of(system: System) -> float:
+def cost_of(system: System, N: int, meshed: bool) -> float:
     """Of a neuron's step, against that of a small model."""
     network, formula = system.network, formula_of(system)
     cost = max(1.0, len(formula.own.nodes) / _USUAL_OPERATIONS)
-    return cost * (1 + (network.links / (network.N or 1) / _LINKS if network else 0))
+    cost *= 1 + (network.links / (network.N or 1) / _LINKS if network else 0)
+    return cost + cost_of_pairs(system, N, meshed)
+
+
+def cost_in_samples(system: System, sampling: Sampling) -> float:
+    """In the smaller networks that stand for these."""
+    N = sampling.stands_for
+    return cost_of(system, largest_sample(system, N), has_mesh(system, N))
 
 
 class Batch:
@@ -58,6 +67,7 @@ class Batch:
     repeat = Steps.repeat  # runs, after which starts and noise repeat
     side_by_side = False  # whether each copy has a thread, and a backend of its own
     pauses: Collection[int] = ()  # the saved times at which `paused` is called
+    goes_on = False  # whether the networks have a past from before its times, or pass one on
 
     def __init__(
         self,
@@ -69,16 +79,30 @@ class Batch:
         self.system, self.sampling, self.size = system, sampling, len(system.species)
         self.times, self.is_asked_for = system.times if times is None else times, recorders is None
         system.events.check_in_networks()
-        self.layout = Layout(system, sampling.N, sampling.runs)
-        symmetrized = sampling.reflection == "symmetrized"
-        self.stepper = Stepper(
-            system, INTEGRATORS[sampling.method], symmetrized, sampling.increments
-        )
-        self.cost, self.repeat = cost_of(system), 1 if sampling.same_cells else self.repeat
+        meshed = has_mesh(system, sampling.stands_for)
+        meshed &= not is_worth_one(system, sampling)
+        self.layout = Layout(system, sampling.N, 1 if meshed else sampling.runs)
+        self.nodes, self.history = nodes_for(sampling.N) * meshed, self._history()
+        method = INTEGRATORS[sampling.method], sampling.reflection == "symmetrized"
+        self.stepper = Stepper(system, *method, sampling.increments, (), self.history.slots, meshed)
+        self.cost = cost_of(system, sampling.N, meshed)
+        self.repeat = 1 if sampling.same_cells else self.repeat
         factories = recorders_for(self) if recorders is None else recorders
         self.recorders = [make(self) for make in factories]
         self.bins = next((r.bins for r in self.recorders if r.bins), (np.ones((self.size, 3)), 0))
         self._rows: dict[tuple[object, ...], Array] = {}
+
+    def _history(self) -> History:
+        """All copies have the same. None goes back beyond a start that is held."""
+        sampling, longest = self.sampling, self.system.delays.longest
+        spacing = sampling.dt / max(each.get("split", 1) for each in self.copies)
+        is_whole = self.goes_on or sampling.final_state or sampling.start_from
+        return History(self.system, spacing, longest if is_whole else min(longest, self.times[-1]))
+
+    @property
+    def sites(self) -> int:
+        """Of all copies of a network."""
+        return self.layout.sites * len(self.copies)
 
     @functools.cached_property
     def segments(self) -> Segments:
@@ -124,6 +148,30 @@ class Batch:
         drawn = self.drawn(backend, runs)
         return drawn if self.sampling.start_from else self.recentred(backend, drawn, runs)
 
+    def before(self, runs: range) -> Past | None:
+        """What came before the start. Without it, the start holds."""
+        past: Past | None = self.sampling.start_from and self.sampling.start_from.past
+        return past.taken(np.array(runs) % self.repeat % len(past.values)) if past else None
+
+    def begun(self, backend: Backend, runs: range) -> Networks:
+        """The `start`, with its history."""
+        state = self.start(backend, runs)
+        if not self.system.delays:
+            return state
+        self.history.hold(values := backend.values(state))
+        if past := self.before(runs):
+            self.history.put(values, self.layout.all_sites, past, self.first_time)
+        return backend.updated(state, values)
+
+    @property
+    def first_time(self) -> float:
+        return float(self.times[0])
+
+    def starts(self, backends: list[Backend], runs: range) -> list[Networks]:
+        """For each copy."""
+        first = self.begun(backends[-1], runs)
+        return [*(own.copy(first) for own in backends[:-1]), first]
+
     @staticmethod
     def replaced(backend: Backend, state: Networks, values: Array) -> Networks:
         fresh = backend.load(values)
@@ -150,7 +198,7 @@ class Batch:
         values, table = backend.values(state), system.protocol.inputs(0, runs)
         for k, part in enumerate(self.layout.parts):
             row = [column[..., None] for column in table[..., k, :].T]
-            traits = values[:, self.size :, part].astype(float).swapaxes(0, 1)
+            traits = values[:, self.size : system.first_past, part].astype(float).swapaxes(0, 1)
             centres = system.centres(row, list(traits))
             for axis in map(system.species.index, system.dependents.starts):
                 drawn = values[:, axis, part].astype(float)
@@ -161,7 +209,7 @@ class Batch:
         """After the changes of volume and the events at a breakpoint."""
         values = backend.values(state)
         for k, part in enumerate(self.layout.parts):
-            neuron = list(values[..., part].astype(float).swapaxes(0, 1))
+            neuron = list(values[:, : self.system.first_past, part].astype(float).swapaxes(0, 1))
             for axis, value in enumerate(self.system.jumped(neuron, k, time, runs)):
                 values[:, axis, part] = value
         return self.replaced(backend, state, values)
@@ -170,6 +218,7 @@ class Batch:
         """Networks with the traits of a state's values, and variables [run, neuron, species]."""
         values[:, : self.size] = neurons[:, 0, :, None]  # for the padding
         values[:, : self.size, self.layout.all_sites] = neurons.transpose(0, 2, 1)
+        self.history.hold(values)
         return backend.load(values)
 
     def blank(self, runs: int, dtype: str) -> State:
@@ -193,7 +242,8 @@ class Batch:
 
     def steps_of(self, block: Segments, runs: range, **how: int) -> Steps:
         """Each step may be `split` into shorter ones, or have the noise of so many `substeps`. The
-        noise may have another `sign`, and with `rounds` it is made discrete."""
+        noise may have another `sign`, and with `rounds` it is made discrete. Steps that are split
+        have a mesh that is twice as fine, so that its error counts as theirs."""
         system, split, substeps = self.system, how.pop("split", 1), how.get("substeps", 1)
         counts, saved = block["count"] * split, block["save"] != UNSAVED
         middles, lengths = (block["start"] + block["stop"]) / 2, block["length"] / split
@@ -218,7 +268,15 @@ class Batch:
             rows = known
         frame, first = np.where(saved, saved.cumsum() - 1, -1), block["first"] * split
         legs = Leg(block["piece"], first, counts, row, drive_row, frame, block["partial"])
-        return Steps(np.column_stack(legs), rows, system.weights, None, substeps, self.repeat)
+        terms = self.blends_of(block, runs, split), self.nodes * min(split, 2)
+        return Steps(
+            np.column_stack(legs), rows, system.weights, None, substeps, self.repeat, *terms
+        )
+
+    def blends_of(self, block: Segments, runs: range, split: int = 1) -> Blends | None:
+        if not self.system.delays:
+            return None
+        return self.history.blends(block, self.sampling.dt, split, self.stepper.nodes[-1], runs)
 
     def row_times(self, block: Segments, split: int = 1) -> Array:
         starts = block["start"] + block["first"] * self.sampling.dt
@@ -242,7 +300,7 @@ class Batch:
 
     def saves_at_once(self, runs: int, backend: Backend) -> int:
         """So many that Python's share is small, and so few that their frames stay in cache."""
-        sites = self.layout.sites
+        sites = self.sites // len(self.copies)
         if reading := self._observed(backend):
             copied = math.ceil(reading.times.mean() * reading.sites)
             sites = copied + _OF_SUMS * len(self.layout.sizes)
@@ -257,10 +315,11 @@ class Batch:
         self, start: Position, runs: int, backend: Backend
     ) -> Iterator[tuple[Segments, Position]]:
         name = backend.platform.backend
-        work = runs * self.layout.sites * len(self.copies) + 5000 * (name == "torch")
+        work = runs * self.sites + 5000 * (name == "torch")
         most = max(1, int(_BLOCK[name] / (work * self.cost)))
-        if self.system.timed:
-            most = min(most, 1 + _TIMED_BLOCK // (runs if self.system.per_run else 1))
+        if self.system.timed or self.system.delays:
+            apart = self.system.per_run if self.system.timed else self.system.delays.differ_by_run
+            most = min(most, 1 + _TIMED_BLOCK // (runs if apart else 1))
         return blocks(self.segments, start, most, self.saves_at_once(runs, backend), self.pauses)
 
     def _take(
@@ -270,6 +329,7 @@ class Batch:
         is all that is saved."""
         saves, jumps = block["save"][block["save"] != UNSAVED], float(block["jumps"][0])
         ends_there = len(saves) == 1 and block["save"][-1] != UNSAVED and not block["partial"][-1]
+        ends_there = ends_there and not self.system.has_found_inputs
 
         def take(k: int) -> Frames | None:
             own = backends[k]
@@ -309,8 +369,7 @@ class Batch:
             states = [own.load(measured.pop(f"state{k}")) for k, own in enumerate(backends)]
             progress((int(self.segments["count"][: position[0]].sum()) + position[1]) * len(runs))
         else:
-            states = [first := self.start(backend, runs)]
-            states[:0] = [own.copy(first) for own in backends[:-1]]
+            states = self.starts(backends, runs)
 
         def checkpoint() -> State:
             held = {f"state{k}": backends[k].values(state) for k, state in enumerate(states)}
@@ -325,7 +384,7 @@ class Batch:
                     Snapshot(self, own, state[:, None] if frames is None else frames, runs, span)
                     for own, state, frames in zip(backends, states, taken, strict=True)
                 )
-                now.others = others
+                now.others, now.state, now.last = others, states[0], block[-1]
                 self.record(now, measured)
                 if saves[-1] in self.pauses:
                     self.paused(backends, states)

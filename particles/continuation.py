@@ -3,10 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from ..problem import System
+from ..problem import System, whole_steps
 from ..runs.checkpoint import State
 from .backends.interface import Backend, Networks
 from .batch import Batch
+from .history import Past
 from .result import restored
 from .sampling import Sampling
 from .schedule import UNSAVED
@@ -21,6 +22,7 @@ class Continuation(Batch):
     def __init__(self, system: System, sampling: Sampling, old: xr.Dataset) -> None:
         super().__init__(system, sampling)
         self._first_run, times = int(old.run[0]), old.time.values
+        self._end = float(times[-1])
         saves = np.where(self.segments["partial"], UNSAVED, self.segments["save"]).tolist()
         self.obstacle = ""
         if "final_state" not in old:
@@ -31,9 +33,22 @@ class Continuation(Batch):
             self.obstacle = "it has fewer runs"
         elif not np.array_equal(self.times[: len(times)], times) or len(times) - 1 not in saves:
             self.obstacle = "it did not end on a step and a saved time of the longer run"
+        elif system.delays and not self._has_history(old):
+            self.obstacle = "its history does not lie on the steps of the longer run"
         else:
-            self._final = old.final_state.values
+            self._final, self._past = old.final_state.values, Past.within(old, "final_history")
             self.segments = self.segments[saves.index(len(times) - 1) + 1 :]
+
+    def _has_history(self, old: xr.Dataset) -> bool:
+        is_aligned = not whole_steps(self.first_time, self.sampling.dt)[1]
+        return is_aligned and old.sizes["ago"] == self.history.kept
+
+    @property
+    def first_time(self) -> float:
+        return self._end
+
+    def before(self, runs: range) -> Past | None:
+        return self._past and self._past.taken(np.array(runs) - self._first_run)
 
     def start(self, backend: Backend, runs: range) -> Networks:
         neurons = self._final[np.array(runs) - self._first_run]

@@ -22,10 +22,12 @@ from .recorders.accumulator import Accumulator
 from .schedule import even_times
 
 _NUMBERS_PER_THREAD = 2**22  # enough for the kernels to outweigh Python
+_HISTORY_PER_THREAD = 2**24
 _STEPS_PER_SECOND = 8e8  # of neurons, on one core
 _SECONDS_PER_TASK = 2.5
 _TORCH_WORKSPACE = 8  # numbers for each variable of a neuron, beside the state
 _SAMPLE_STEPS, _SAMPLE_NEURONS = 100, 4_000_000  # of a timed sample, at most
+_PAIRED = 2048  # neurons of a sample or a self-check, if their cost may be quadratic
 _PACKED = 4  # times smaller are counts in a file
 _LARGE = 40_000  # neurons: enough to take a GPU's path for large networks
 
@@ -40,7 +42,9 @@ def _held(batch: Batch) -> int:
 
 def bytes_per_run(batch: Batch, platform: Platform) -> int:
     """The state, its copy for a partial step, and what the backend and the recorders work in."""
-    rows = len(batch.system.neuron_inputs) * len(batch.copies) * (1 + batch.has_partial_steps)
+    copies = batch.sites / batch.layout.sites
+    rows = len(batch.system.neuron_inputs) * copies * (1 + batch.has_partial_steps)
+    rows += batch.history.rows * copies * (1 + (batch.layout.across or platform.backend != "numba"))
     rows += batch.size * (batch.stepper.stages > 1) + len(batch.system.channels)
     rows += _TORCH_WORKSPACE * batch.size * (platform.backend != "numba")
     rows += (2 + _TORCH_WORKSPACE) * batch.system.means * bool(batch.layout.network)
@@ -58,8 +62,9 @@ def workers_for(batch: Batch, platform: Platform, runs: int) -> list[Platform]:
 
 
 def _runs_per_thread(batch: Batch) -> int:
-    each = batch.layout.sites * len(batch.copies) + _workspace(batch)
-    return _NUMBERS_PER_THREAD // (batch.size * each + _held(batch))
+    each = batch.size * (batch.sites + _workspace(batch)) + _held(batch)
+    runs, history = _NUMBERS_PER_THREAD // each, batch.sites * batch.history.rows
+    return min(runs, _HISTORY_PER_THREAD // history) if history else runs
 
 
 def batch_size(batch: Batch, workers: list[Platform], runs: int) -> int:
@@ -81,14 +86,16 @@ def seconds_on(batch: Batch, platform: Platform) -> float:
     """The time of the whole ensemble, from that of the first steps of its first batches."""
     system, sampling, runs = batch.system, batch.sampling, len(batch.sampling.run_numbers())
     times = even_times(min(system.t_final, _SAMPLE_STEPS * sampling.dt), system.save_interval)
-    smaller = sampling.smaller(min(sampling.N, _SAMPLE_NEURONS // 4), runs)
-    sample = Batch(system, smaller, times=times)
+    most = _PAIRED if system.pairs else _SAMPLE_NEURONS // 4
+    sample = Batch(system, sampling.smaller(min(sampling.N, most), runs), times=times)
     workers = workers_for(sample, platform, runs)
     size = min(batch_size(sample, workers, runs), _SAMPLE_NEURONS // sample.layout.sites)
+    size = min(size, _PAIRED // sample.layout.sites + 1) if system.pairs else size
     size = _in_whole_vectors(sample, platform, size)
     few = sample.accumulator(range(min(runs, size * len(workers))))
     taken = seconds_of(lambda: [*_locally(sample, few, size, workers, Slot(), unseen)])
-    steps = batch.steps * len(batch.copies) / sample.steps
+    steps = batch.steps * batch.sites / batch.layout.sites / sample.steps
+    steps *= batch.cost / sample.cost if system.pairs else 1
     return taken * runs / len(few.runs) * sampling.N / sample.sampling.N * steps
 
 
@@ -112,7 +119,13 @@ def probe_of(batch: Batch) -> PlatformProbe:
         (1 if is_worth_one(batch.system, batch.sampling) else runs * batch.layout.sites)
         * steps
         / _STEPS_PER_SECOND,
-        functools.partial(gap_to_reference, batch.stepper, min(N, _LARGE), dt, bins),
+        functools.partial(
+            gap_to_reference,
+            batch.stepper,
+            min(N, _PAIRED // 8 if batch.system.pairs else _LARGE),
+            dt,
+            bins,
+        ),
         functools.partial(seconds_on, batch),
         len(batch.stepper.formula.own.nodes),
     )

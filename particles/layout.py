@@ -42,6 +42,7 @@ class Layout:
             if self.network
             else self.sizes.max() <= (SMALL if runs >= _MANY_SMALL else _TINY * runs * (runs > 2))
         )
+        self.across &= not system.delays.differ_by_run  # lanes share their places in the past
         self.together = LANES if self.across else 1  # runs, for which a batch wastes no lane
 
     def __eq__(self, other: object) -> bool:
@@ -73,6 +74,23 @@ class Layout:
     def parts(self) -> list[slice]:
         """The sites of each population's neurons."""
         return [*map(slice, self.starts.tolist(), (self.starts + self.sizes).tolist())]
+
+    @property
+    def padded_parts(self) -> list[slice]:
+        return [*map(slice, self.starts.tolist(), (self.starts + self.padded).tolist())]
+
+    def beside(self, other: "Layout") -> "Layout":
+        """With the populations of another after its own, and without a graph."""
+        both = object.__new__(Layout)
+        both.sizes, both.padded = (
+            np.append(self.sizes, other.sizes),
+            np.append(self.padded, other.padded),
+        )
+        both.starts, both._names = np.cumsum(both.padded) - both.padded, self._names + other._names
+        both.N, both.sites, both.network = self.N + other.N, self.sites + other.sites, None
+        both.across = other.across and not other.network
+        both.together = LANES if both.across else 1
+        return both
 
     def tiles(self, length: int) -> Array:
         """[tile, (first site, neurons, population)], with no tile across two populations."""

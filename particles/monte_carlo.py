@@ -22,6 +22,7 @@ from .ensemble import (
     seconds_on,
     workers_for,
 )
+from .pairs import is_quadratic, method_in_words
 from .recorders.failures import any_failed
 from .recorders.snapshot import BlowUp
 from .result import labelled, restored
@@ -46,8 +47,11 @@ def needs_of(system: System, sampling: Sampling, job: Job) -> Resources:
     memory, disk = 3 * per_run + (2 + len(workers)) * pooled, in_file + 16 * links + 1e5
     neurons = bool(sampling.paths or sampling.final_state)
     remedy = _REMEDY + " Or drop --final-state and --paths." * neurons
-    seconds = functools.partial(seconds_on, batch, platform)
-    return Resources(state, memory, disk, seconds, remedy, platform.device)
+    if system.delays:
+        remedy += f" The delays keep {batch.history.slots:,} steps of each neuron's past."
+    seconds, meshed = functools.partial(seconds_on, batch, platform), batch.stepper.meshed
+    pairs = method_in_words(system, sampling.N, meshed), is_quadratic(system, meshed)
+    return Resources(state, memory, disk, seconds, remedy, platform.device, *pairs)
 
 
 def _extended(batch: Batch, old: xr.Dataset, job: Job, label: str) -> State | str:

@@ -10,6 +10,8 @@ from ..runs import results
 from ..runs.checkpoint import State
 from .batch import Batch
 from .initial.restart import restart_within
+from .pairs import method_in_words
+from .recorders import mesh_error
 from .recorders.failures import FAILED_AT, Failures, any_failed
 from .recorders.walls import layer_shares
 from .sampling import Sampling
@@ -24,6 +26,10 @@ def labelled(batch: Batch, measured: State, provenance: dict[str, str]) -> xr.Da
             raise SimulationError(f"{words} {remedy}")
         kept = " The others are kept, and what is pooled over runs is of those alone." * bool(some)
         attrs[FAILED] = f"{words} run_failed marks them.{kept} {remedy}"
+    if words := method_in_words(system, sampling.N, batch.stepper.meshed):
+        attrs["pairs"] = words
+    if batch.stepper.meshed:
+        attrs |= mesh_error.summary_of(measured["mesh_squares"])
     variables = {k: v for each in batch.recorders for k, v in each.labelled(measured).items()}
     variables |= sampling.start_from.stored() if sampling.start_from else {}
     variables |= system.network.wiring().stored() if system.network else {}

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, PlainSerializer, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from ..base import InputError, defaults, limits, parsing, unknown
 from ..base.validation import Positive, between, choice, listed, reading
@@ -167,6 +167,8 @@ class Sampling(Stepping):
             idle["--increments"] = "the model has no noise"
         for setting, reason in idle.items():
             warn_of_no_effect(setting, reason)
+        if self.start_from:
+            self.start_from.warn_of_short_past(system)
 
     def settled(self, problem: Problem, stored: Mapping[str, Any]) -> Self:
         """What is being resumed keeps its bins."""
@@ -182,7 +184,14 @@ class Sampling(Stepping):
         unset = dict.fromkeys(("shard", "track", "tol")) | {"final_state": False}
         unset["same_cells"] = False
         paths = tuple(range(min(len(self.paths), N)))
-        return self.replace(N=N, runs=runs, paths=paths, start_from=restart, **unset)
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        changed = {"N": N, "runs": runs, "paths": paths, "start_from": restart}
+        return _Smaller(**given | unset | changed | {"whole": self.stands_for})
+
+    @property
+    def stands_for(self) -> int:
+        """The N of the networks that were asked for."""
+        return self.N
 
     @property
     def given(self) -> frozenset[str]:
@@ -199,3 +208,11 @@ class Sampling(Stepping):
     def run_numbers(self) -> range:
         i, n = self.shard or (1, 1)
         return range(self.runs * (i - 1) // n, self.runs * i // n)
+
+
+class _Smaller(Sampling):
+    whole: Annotated[int, Field(exclude=True)]
+
+    @property
+    def stands_for(self) -> int:
+        return self.whole

@@ -11,12 +11,15 @@ from ..base import SimulationError
 from ..formula.arithmetic import Array
 from ..model.variables import UNIFORM
 from ..problem import System
-from ..problem.faults import fault_at
+from ..problem.domain import Domain, overshoot_of
+from ..problem.faults import PAIRED, fault_at
 from ..problem.scales import Scales
+from ..problem.spreads import LORENTZIAN, Spread
 from ..problem.stability import check_length, stability_bound
 from .integrators.heun import Heun
 
-_NEURONS = 1000
+_NEURONS, _SENDERS = 1000, 48
+_TAME = 1.9  # the normal deviate at whose quantile a Lorentzian is cut
 _DEVIATIONS = 5.0
 _MOST_STEPS, _FEWEST_STEPS = 600, 30  # a window's own growth covers what comes later
 _ROUGH = 0.04  # of a variable's range: the most by which Euler's and Heun's steps may differ
@@ -27,6 +30,11 @@ CHECK_THE_MODEL = (
     "Check the model for growth without bound, or for a division by zero or the root or logarithm "
     "of a negative number, which `min` can prevent."
 )
+
+
+def _tame(spread: Spread, normals: Array) -> Array:
+    """Its deviates. The far tails of a Lorentzian would set every scale."""
+    return spread.deviates(normals.clip(-_TAME, _TAME) if spread.law == LORENTZIAN else normals)
 
 
 class _Cloud:
@@ -43,19 +51,19 @@ class _Cloud:
                 [sum(v.direction.get(k, 0) for v in variables) for k in system.species],
             )
         )
-        self.oblique = next((k for k, v in enumerate(variables) if v.direction), 0)
+        self.domain = Domain(system)
         normals = self._normals(len(variables))
         drawn = [
             self.random.uniform(*v.span, u.shape) if v.start == UNIFORM else v.sd * u
             for v, u in zip(variables, normals, strict=True)
         ]
         scale = system.model.time_scale
-        factors = {
-            name: system.spread_factor(name, self._normals(1)[0])
+        deviates = {
+            name: _tame(system.spreads.get(name, Spread()), self._normals(1)[0])
             for name in dict.fromkeys([scale, *system.traits])
         }
-        self.rates, self.traits = 1 / factors[scale], [factors[k] for k in system.traits]
-        own = [np.sqrt(self.rates) if k == scale else factors[k] for k in system.traits]
+        self.deviates = [deviates[name] for name in system.traits]
+        own = self.traits = system.traits_of(self.deviates)
         self.centres = system.centres(list(system.protocol.inputs(0).T[..., None]), own)
         self.state = np.stack(
             [
@@ -63,16 +71,53 @@ class _Cloud:
                 for v, centre, own in zip(variables, self.centres, drawn, strict=True)
             ]
         ).clip(self.low, self.high)
+        self._times, self._states = [0.0], [self.state[system.delays.remembered]]
+
+    def remember(self, time: float) -> None:
+        if self.system.delays:
+            self._times.append(time)
+            self._states.append(self.state[self.system.delays.remembered])
+
+    def _pasts(self, population: int, row: Array, time: float) -> list[Array]:
+        """Beyond the last step, they are as they were then."""
+        delays, found = self.system.delays, []
+        for axis, lag in zip(delays.axes, delays.lags(row) if delays else (), strict=True):
+            place = np.interp(time - lag, self._times, range(len(self._times)))
+            ends = (self._states[k] for k in (math.floor(place), math.ceil(place)))
+            older, newer = (each[delays.remembered.index(axis), population] for each in ends)
+            value, period = older + place % 1 * (newer - older), self.system.periods[axis]
+            found.append(value % period if period else value)
+        return found
+
+    def _whole(self, points: Array, table: Array, time: float) -> list[list[Array]]:
+        """The neurons of each population. A few stand for all that send in pairs."""
+        e, each = self.system, [*enumerate(table)]
+        found = [[*self._neuron(points, p), *self._pasts(p, row, time)] for p, row in each]
+        if not e.pairs:
+            return found
+        sent = [e.side(e.sent, [v[:_SENDERS] for v in found[p]], [*row], time) for p, row in each]
+        for (p, row), weights in zip(each, e.weights, strict=True):
+            received = e.side(e.received, [v[:, None] for v in found[p]], [*row], time)
+            terms = (e.pairs.between(range(len(e.pairs)), received, own) for own in sent)
+            means = [
+                [np.broadcast_to(v, (_NEURONS, _SENDERS)).mean(1) for v in own] for own in terms
+            ]
+            found[p] += [*np.tensordot(weights, means, 1)]
+        return found
 
     def _normals(self, count: int) -> Array:
         return self.random.standard_normal((count, len(self.system.populations), _NEURONS))
 
     def outputs(
-        self, outputs: range, points: Array, coupling_in: Array, table: Array, time: float
+        self,
+        outputs: range,
+        neurons: list[list[Array]],
+        coupling_in: Array,
+        table: Array,
+        time: float,
     ) -> Array:
-        found = np.empty((len(outputs), *points.shape[1:]))
-        for p, row in enumerate(table):
-            neuron = self._neuron(points, p)
+        found = np.empty((len(outputs), *self.state.shape[1:]))
+        for p, (row, neuron) in enumerate(zip(table, neurons, strict=True)):
             for k, part in enumerate(
                 self.system.evaluate(outputs, neuron, list(coupling_in[:, p]), list(row), time)
             ):
@@ -83,15 +128,18 @@ class _Cloud:
         """What is averaged, the drifts and the noise terms."""
         e, circles = self.system, self.system.periods[:, None, None]
         points = np.mod(points, circles, out=points.copy(), where=circles > 0)
-        averaged = self.outputs(e.averaged[: e.means], points, points[:0], table, time)
+        neurons = self._whole(points, table, time)
+        averaged = self.outputs(e.averaged[: e.means], neurons, points[:0], table, time)
         coupling_in = averaged.mean(axis=2) @ e.weights.T
-        both = self.outputs(range(e.noises.stop), points, coupling_in, table, time)
+        both = self.outputs(range(e.noises.stop), neurons, coupling_in, table, time)
         return averaged, both[: len(points)], both[len(points) :]
 
     def fault(self, points: Array, table: Array, time: float) -> str:
         """Words for an operation that fails at some of these neurons, with the remedy."""
         each = (fault_at(self.system, [*points[:, k]], row, time) for k, row in enumerate(table))
         words = next(filter(None, each), "")
+        if words == PAIRED:
+            return f"A{words[1:]}. Guard it, as in where(other.x == x, 0, …)."
         return words and (
             f"T{words[1:]}. Give the variable a wall with `min`, or guard the formula, as in "
             "sqrt(max(x, 0)) or log(max(x, 1e-9))."
@@ -108,8 +156,14 @@ class _Cloud:
     ) -> tuple[Array, Array]:
         """The neurons after a step that ignores the walls, and each variable's error."""
         e = self.system
-        h = length * self.rates * np.reshape(e.rate(list(table.T)), (-1, 1))
+        h = (
+            length
+            * (1 / e.slowness(list(table.T[..., None]), self.deviates))
+            * np.reshape(e.rate(list(table.T)), (-1, 1))
+        )
         normals = self._normals(max([len(self.state), *(c + 1 for c in e.channels)]))
+        for channel in e.channels[len(e.channels) - e.common :]:
+            normals[channel] = normals[channel, 0, 0]
         increments = np.sqrt(h) * normals[[channel for _, channel in e.terms]]
         perturbed = self.state + self.by_variable(noises * increments)
         guess, base = Heun().stage(0, perturbed, self.state, h, drifts)
@@ -139,7 +193,11 @@ class _Cloud:
     def arrive(self, free: Array) -> Array:
         """Gives the push of the walls."""
         push = free.clip(self.low, self.high) - free
-        self.state = (free + self.slide * np.abs(push[self.oblique])).clip(self.low, self.high)
+        if (domain := self.domain).corners:
+            slid = np.array(domain.slid([*free], lambda k, u: overshoot_of(u, domain.bounds[k])))
+        else:
+            slid = free + self.slide * np.abs(push[domain.oblique or 0])
+        self.state = slid.clip(self.low, self.high)
         return np.asarray(push)
 
 
@@ -182,6 +240,7 @@ def _walk(cloud: _Cloud) -> Iterator[tuple[float, float, Array, Array, Array, Ar
             time, length = time + taken, min(length * (1.5 if rough < _ROUGH / 3 else 1), most)
             before, push = cloud.state, cloud.arrive(free)
             cloud.fire(before, table, time - taken, time)
+            cloud.remember(time)
             yield time, most if known else length, *seen, push
 
 
@@ -200,6 +259,7 @@ def fault_of(system: System, until: float, dt: float) -> str:
         if np.abs(free).max() > bound:
             break
         cloud.arrive(free)
+        cloud.remember(time + length)
     return ""
 
 

@@ -34,6 +34,11 @@ SEGMENT = np.dtype(
 )
 
 
+def one_segment(first: int, count: int, dt: float) -> Segments:
+    """Of a run in which nothing changes."""
+    return np.array([(0, 0, 0, first, count, dt, UNSAVED, False, np.nan)], SEGMENT)
+
+
 def even_times(end: float, interval: float) -> Array:
     """The multiples of an interval before an end, and that end."""
     steps, rest = whole_steps(end, interval)

@@ -43,8 +43,8 @@ class Formula:
         inputs = {name: tracer.input(name) for name in names}
         outputs = system.graph.evaluate(inputs)
         rate = system.rate([inputs[name] for name in system.table_inputs])
-        timed_apart = system.model.time_scale in system.traits
-        root = inputs[system.neuron_inputs[len(system.species)]] if timed_apart else 1.0
+        traits = [inputs[name] for name in system.neuron_inputs[len(system.species) :]]
+        root = system.pace([inputs[name] for name in system.table_inputs], traits)
         for k in system.noises:
             factor, rest = shared.factored(outputs[k])
             outputs[k] = inputs[_SIGN] * factor * sqrt(inputs[_FINE] * rate) * rest * root
@@ -95,6 +95,8 @@ class Stepper:
     symmetrized: bool
     increments: str = GAUSSIAN
     walls: tuple[tuple[float, float], ...] = ()  # in place of the equations' own
+    slots: int = 0  # of a `History`
+    meshed: bool = False  # whether pairs that are functions of a difference are taken on a mesh
 
     @property
     def domain(self) -> Domain:
@@ -131,7 +133,8 @@ class Stepper:
         e = self.system
         shape = len(e.neuron_inputs), e.terms, e.means, e.observed, (e.periods > 0).tolist()
         method = _stages_of(self.integrator), self.nodes, self.symmetrized, self.increments
-        return repr((self.formula.text, shape, method, e.events.identity))
+        terms = e.common, e.pairs, self.meshed, e.delays.axes, e.first_past
+        return repr((self.formula.text, shape, method, e.events.identity, terms))
 
     def rows(
         self,

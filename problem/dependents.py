@@ -15,7 +15,7 @@ from ..formula.graph import Graph
 from ..formula.tracing import Tracer
 from ..model.initial import at_the_start
 from ..model.model import Model
-from ..model.scope import LIGHT, Scope, ordered, reach
+from ..model.scope import AT_THE_CENTRE, LIGHT, Scope, ordered, reach
 from ..model.structure import Change
 from .problem import Problem, scanned, settings_in_time, spreads
 
@@ -81,7 +81,7 @@ class Dependents:
         model = self._model
         whole = at_the_start(model.initial, model.variables, model.definitions) | {**more}
         values = {**parameters} | ({} if LIGHT in model.names else {LIGHT: 0.0})
-        return Scope({}, values, whole, 0.0, mean=lambda value: value)
+        return Scope({}, values, whole, 0.0, **AT_THE_CENTRE)
 
     def derive(self, row: Row, given: set[str]) -> None:
         """Sets the derived parameters in the row, except for those that were given a value."""

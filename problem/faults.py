@@ -8,6 +8,7 @@ import numpy as np
 from ..formula.arithmetic import Array, Value, apply
 from .system import System
 
+PAIRED = "a mean over pairs is not finite for a neuron and itself, which is among those averaged"
 _FAULTS: dict[str, tuple[Callable[..., Value], str]] = {
     "sqrt": (lambda a: a < 0, "takes the square root of a negative number"),
     "log": (lambda a: a <= 0, "takes the logarithm of a number that is not positive"),
@@ -24,10 +25,12 @@ def fault_at(system: System, neurons: list[Array], row: Array, time: float) -> s
     if not system.compiles:
         return ""
     inputs = [np.nanmean(each) for each in system.alone(neurons, list(row), time)]
-    traits = [np.float64(1)] * len(system.traits)
+    whole = system.completed(neurons, list(row), time)
     values: dict[str, Value] = dict(
-        zip(system.inputs, [*neurons, *traits, *inputs, *row, np.float64(time)], strict=True)
+        zip(system.inputs, [*whole, *inputs, *row, np.float64(time)], strict=True)
     )
+    if not all(np.isfinite(each).any() for each in whole[system.first_pair :]):
+        return PAIRED
     parts = ["the argument of a mean"] * system.means
     parts += [f"the drift of {name}" for name in system.species]
     parts += [f"the noise of {system.species[axis]}" for axis, _ in system.terms]

@@ -11,7 +11,7 @@ from ..model.scope import LIGHT
 from .light import OF_THE_CYCLE
 from .overrides import NAMED, warn_of_no_effect, warn_of_unused
 from .paper import model_of
-from .problem import Problem, is_lit, parameter_values, scanned, settings_in_time, spreads
+from .problem import DIRECT, Problem, is_lit, parameter_values, scanned, settings_in_time, spreads
 from .system import System, system_of
 from .timed_events import BEFORE_THE_START
 from .user_model import UserModel
@@ -23,6 +23,8 @@ def warn_of_idle(problem: Problem) -> None:
     """Of parameters that are given or varied, though no formula reads them."""
     if isinstance(problem.model, UserModel) and problem.model.graph is None:
         return  # what such a function reads cannot be known
+    if problem.pairs == DIRECT and not any(system_of(problem).pairs.differences):
+        warn_of_no_effect("--pairs", "the model has no mean over pairs that a mesh could take")
     changed = {name for _, _, values in settings_in_time(problem) for name, _ in values}
     names = [*spreads(problem), *scanned(problem), *changed]
     names += [name for each in problem.populations for name, _ in each.values]

@@ -13,6 +13,7 @@ from ..model.model import Model
 from ..model.scope import LIGHT
 from ..model.variables import constant
 from . import naming
+from .spreads import stored_spreads
 
 NAMED = ("alpha", "hill", "K", "D", "Dy", "Dz", "tau", "A", "Kd", "saturation")
 LISTED = ("box", "direction", "init_mean", "init_var")
@@ -131,7 +132,7 @@ def absorbed(model: Model, given: dict[str, Any]) -> dict[str, Any]:
             model = model.replace(system_size=size)
     if (spread := settings.pop("tau_spread", None)) is not None:
         with reading("--spread"):
-            settings["spread"] = dict(structure.pairs(settings.get("spread", ()))) | {"tau": spread}
+            settings["spread"] = dict(stored_spreads(settings.get("spread", ()))) | {"tau": spread}
     if per_hour := units.per_hour(model.time_unit):
         settings.setdefault("light_period", defaults.Problem.light_period * per_hour)
     return settings | {"model": model, "parameters": model.parameters}

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BeforeValidator, field_validator, model_serializer, model_validator
 
 from ..base import InputError, defaults, limits, parsing, unknown, warn
-from ..base.validation import NonNegative, Positive, Real, Validated, reading
+from ..base.validation import NonNegative, Positive, Real, Validated, choice, reading
 from ..data import units
 from ..model import library, structure
 from ..model.entries import SYSTEM_SIZE
@@ -27,11 +27,14 @@ from .light import OF_THE_CYCLE, LightCycle
 from .overrides import OF_THE_PAPER
 from .per_run import PULSE_DELAY, PerRun, with_arrays, without_population
 from .protocol_checks import check_protocol
+from .spreads import Spread, Spreads, stored_spreads
 from .user_model import UserModel, from_function
 
+AUTO, DIRECT = "auto", "direct"
 _WIDEST_SPREAD = 3.0
 # Settings whose names a released program may have given to its own parameters.
 _NEWER = {"start", "spread", "network", "per_run", "pulses", "inputs", SYSTEM_SIZE, *GRAPH_SETTINGS}
+_NEWER |= {"pairs"}
 
 
 class Parameters(Validated):
@@ -106,8 +109,12 @@ class Problem(Parameters):
         parameters: Values for the parameters of another model, by name, as in {"v1": 0.7}.
         per_run: Parameters that have one value for each run of `simulate`, by name. Giving an array
             for a parameter, as in K=[0.1, 0.2], does the same.
-        spread: How much parameters differ from neuron to neuron, by name. Each is log-normal, and
-            the number is its standard deviation divided by its mean, so {"alpha": 0.05} is 5%.
+        spread: How much parameters differ from neuron to neuron, by name. A number makes one
+            log-normal, and is its standard deviation divided by its mean, so {"alpha": 0.05} is 5%.
+            "normal:0.3", "uniform:0.5" and "lorentzian:0.1" are added to the parameter instead.
+            Their numbers are the standard deviation, and the two half-widths.
+        pairs: How a mean over pairs of neurons is taken, if it does not separate. With "auto", a
+            large network takes a function of a difference on a mesh. "direct" adds up all pairs.
         tau_spread: The same for τ, which gives each neuron a period of its own.
         system_size: The number of molecules in one unit of concentration. It gives the reactions of
             a model their noise, which is weaker in a larger system.
@@ -175,7 +182,8 @@ class Problem(Parameters):
     populations: Annotated[tuple[Population, ...], BeforeValidator(structure.populations)] = ()
     coupling: tuple[tuple[NonNegative, ...], ...] | None = None
     parameters: Values = ()
-    spread: Values = ()
+    spread: Spreads = ()
+    pairs: Annotated[str, choice((AUTO, DIRECT))] = AUTO
     start: Values = ()  # it is taken into `init_mean`, or into the model
     system_size: Positive | None = None  # it is taken into the model
     network: Network | None = None
@@ -231,6 +239,7 @@ class Problem(Parameters):
         absent = {"start", SYSTEM_SIZE, *GRAPH_SETTINGS}
         later = "spread", "network", "per_run", "pulses", "inputs"
         absent |= {name for name in later if not getattr(self, name)}
+        absent |= {"pairs"} if self.pairs == AUTO else set()
         absent |= {*OF_THE_PAPER, "parameters"} if isinstance(self.model, Model) else set()
         whole = handler(Problem.model_construct(**vars(self)))
         return {name: value for name, value in whole.items() if name not in absent}
@@ -295,8 +304,8 @@ def _of_the_paper(given: dict[str, Any]) -> dict[str, Any]:
                 [*(dict(zip(SPECIES, means, strict=True)) | start).values()]
             )
     with reading("--spread"):
-        spread = dict(structure.pairs(settings.get("spread", ())))
-    if "tau" in spread:
+        spread = dict(stored_spreads(settings.get("spread", ())))
+    if isinstance(spread.get("tau"), float):
         settings |= {"tau_spread": spread.pop("tau"), "spread": spread}
     return settings
 
@@ -320,10 +329,18 @@ def parameter_values(problem: Problem) -> dict[str, Any]:
     return own | dict(problem.parameters)
 
 
-def spreads(problem: Problem) -> dict[str, float]:
-    """The coefficient of variation of each parameter that differs from neuron to neuron."""
+def spreads(problem: Problem) -> dict[str, Spread]:
+    """Of each parameter that differs from neuron to neuron."""
     of_tau = {} if isinstance(problem.model, Model) else {"tau": problem.tau_spread}
-    return {name: cv for name, cv in (of_tau | dict(problem.spread)).items() if cv}
+    found = {name: Spread.of(each) for name, each in (of_tau | dict(problem.spread)).items()}
+    return {name: spread for name, spread in found.items() if spread.width}
+
+
+def with_spread(problem: Problem, name: str, width: float) -> Problem:
+    """A spread that was given keeps its law."""
+    given = dict(problem.spread)
+    own = Spread.of(given.get(name, 0.0))._replace(width=width)
+    return problem.replace(spread=given | {name: own.stored})
 
 
 def scanned(problem: Problem) -> set[str]:
@@ -410,8 +427,7 @@ def with_value(problem: Problem, name: str, value: float) -> Problem:
     known = [*parameter_values(problem), "light_period", "photoperiod"]
     known += [SYSTEM_SIZE] * bool(isinstance(problem.model, Model) and problem.model.reactions)
     if name not in known and name.removesuffix("_spread") in parameter_values(problem):
-        spread = dict(problem.spread) | {name.removesuffix("_spread"): value}
-        return problem.replace(spread=spread)
+        return with_spread(problem, name.removesuffix("_spread"), value)
     if name not in known:
         raise _no_parameter(problem, name, known)
     return problem.replace(**{name: value})
@@ -483,15 +499,18 @@ def _check_times(p: Problem) -> None:
 
 def _check_spread(p: Problem) -> None:
     known = [name for name, value in parameter_values(p).items() if value is not None]
-    for name, cv in (spreads(p) | dict(p.spread)).items():
-        own_flag = name == "tau" and not isinstance(p.model, Model)
+    given = {name: Spread.of(each) for name, each in p.spread}
+    if "tau" in given and not isinstance(p.model, Model) and p.tau_spread:
+        raise InputError("--tau-spread and --spread tau both say how τ differs. Keep one")
+    for name, spread in (spreads(p) | given).items():
+        own_flag = name == "tau" and not (isinstance(p.model, Model) or spread.adds)
         label, most = ("--tau-spread", 0.5) if own_flag else (f"--spread {name}", _WIDEST_SPREAD)
         if name not in known:
             raise InputError(f"--spread: {_no_parameter(p, name, known)}")
-        if not 0 <= cv <= most:
+        if (width := spread.width) < 0 or (width > most and not spread.adds):
             raise InputError(
-                f"{label}: {cv:g} is {'negative' if cv < 0 else f'above {most:g}'}. It is the "
-                "standard deviation divided by the mean, so 0.05 means 5%"
+                f"{label}: {width:g} is {'negative' if width < 0 else f'above {most:g}'}. It is "
+                f"{spread.meaning}"
             )
 
 

@@ -63,8 +63,8 @@ class Protocol:
         rows = rows.reshape(len(rows), math.prod(rows.shape[1:-1]), len(columns))
         ends = np.column_stack([edges[new], np.append(edges[new][1:], end)])
         table = np.unique(np.hstack([ends.repeat(rows.shape[1], 0), np.vstack([*rows])]), axis=0)
-        average = [*(variable.centre for variable in system.variables), *[1] * len(system.traits)]
-        own = zip(system.neuron_inputs, average, strict=True)
+        average = [*(variable.centre for variable in system.variables), *system.neutral]
+        own = zip(system.neuron_inputs, average, strict=False)
         values = {name: np.full(len(table), float(value)) for name, value in own if name in names}
         return Spans(table[:, 0], table[:, 1], values | dict(zip(shared, table.T[2:], strict=True)))
 

@@ -32,7 +32,7 @@ class CommandSettings(Validated):
         """For settings with N and a seed: a given graph sets N, and any other is drawn for them."""
         if (network := problem.network) is None:
             return problem, self
-        if not system_of(problem).averaged:
+        if not (system_of(problem).averaged or system_of(problem).pairs):
             raise InputError(
                 "--network would do nothing, since the model takes no mean(…). Add a coupling, "
                 "for example with `base` and [add]."

@@ -10,6 +10,7 @@ from ..base import InputError, defaults
 from ..formula.arithmetic import Array
 from .equations import Equations
 from .goodwin import NOISES
+from .spreads import Spread, log_normal
 from .system import System
 
 _MOST_TIME_SCALES = 1e7  # a grid takes tens of steps in each
@@ -82,8 +83,10 @@ def stability_bound(system: System) -> float:
     width = np.subtract(problem.high, problem.low)
     noise = np.stack([system.column(regimes, name) for name in NOISES], axis=1)
     rate = np.maximum.reduce([decay, speed / (2 * width), 2 * noise / width**2]).max(axis=1)
-    fastest = math.exp(5 * system.log_factor("tau")[1])  # a neuron five deviations out
-    return float(1 / max((rate * system.rate(list(regimes.T))).max() * fastest, 1e-300))
+    spread = system.spreads.get("tau", Spread())
+    fastest = math.exp(5 * log_normal(spread.width * (not spread.adds))[1])  # five deviations out
+    rate *= system.rate(list(regimes.T)) / (1 - spread.reach / system.column(regimes, "tau"))
+    return float(1 / max(rate.max() * fastest, 1e-300))
 
 
 def check_stability(system: System, dt: float) -> None:

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import InputError, unknown
-from ..formula.arithmetic import Array, Point, Value, dot
+from ..formula.arithmetic import Array, Point, Value, dot, sqrt
 from ..model.scope import GLOBAL_TIME, TIME
 from ..model.structure import Population
 from .cell_events import CellEvents, Evaluate
+from .delays import Delays
 from .equations import equations_of
 from .naming import named
 from .paper import CALLS, hints_of, model_of
@@ -36,12 +37,6 @@ def mean_coupling(weights: Sequence[Sequence[float]], outputs: Sequence[Value]) 
     return [dot(row, outputs) for row in weights]
 
 
-def log_normal(spread: Value) -> tuple[Value, Value]:
-    """The mean and deviation of the logarithm of a factor, whose own are 1 and the spread."""
-    variance = np.vectorize(math.log1p)(spread**2)  # NumPy's may differ in the last bit
-    return -variance / 2, np.sqrt(variance)
-
-
 class System:
     """All that an engine needs: the formula, the coupling, the protocol, the walls and the start.
 
@@ -49,12 +44,15 @@ class System:
     nothing of `problem`, which is kept for results, and `hints` has what is known beforehand.
 
     The graph's inputs are a neuron, its coupling inputs, a row of the protocol and the time. A
-    neuron is its variables, and then its `traits`: for each parameter with a spread, its own value
-    over the table's. For the time scale the trait is instead the root of its own relative rate.
+    neuron is its variables, and then its `traits`: for each parameter with a spread, its deviate.
+    For a log-normal time scale the trait is instead the root of its own relative rate. Then comes
+    what an engine must find for it: the pasts of the `delays`, and the means of the `pairs`.
 
     The graph's outputs are numbered by `drifts`, `noises`, `averaged` (the arguments of the means,
     of which the dynamics need the first `means`), `observed` and `turns` (the cosine and sine of
-    each variable on a circle). The last are the `event_outputs`, in the order of `formulas_of`.
+    each variable on a circle). Then come the `event_outputs`, in the order of `formulas_of`, the
+    values that are `received` and `sent` in pairs, and the `lags`. The last `common` of the
+    `channels` of noise are the same for all neurons of a network.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -92,15 +90,43 @@ class System:
         self.traits = sorted(self.spreads, key=lambda name: name != model.time_scale)
         self.compiles = not isinstance(problem.model, UserModel) or problem.model.graph is not None
         self.hides_time = isinstance(problem.model, UserModel) and problem.model.hides_time
-        self.neuron_inputs = [f"own.{k}" for k in range(len(self.species) + len(self.traits))]
+        self.neutral = [np.float64(self.spreads[name].neutral) for name in self.traits]
         self.table_inputs = [f"p.{name}" for name in self.names]
         self.equations = e = equations_of(self)
         self.graph, self.inputs, self.mean_inputs = e.graph, e.inputs, e.mean_inputs
-        self.drifts, self.noises, self.averaged, self.observed, self.turns = e.outputs[:-1]
-        self.event_outputs = e.outputs[-1]
+        self.drifts, self.noises, self.averaged, self.observed, self.turns = e.outputs[:5]
+        self.event_outputs, self.received, self.sent, self.lags = e.outputs[5:]
         self.means, self.mean_axes, self.terms, self.timed = e.means, e.mean_axes, e.terms, e.timed
         self.timed |= self.hides_time
         self.channels = sorted({channel for _, channel in self.terms})
+        self.common = sum(channel >= model.own_channels for channel in self.channels)
+        self.neuron_inputs, self.pairs, self.delays = e.neuron_inputs, e.pairs, Delays(self)
+        self.first_past = len(self.species) + len(self.traits)
+        self.first_pair = self.first_past + len(self.delays)
+        self.past_inputs = self.neuron_inputs[self.first_past : self.first_pair]
+        self.delays.check()
+        self._check_time_scale()
+
+    def _check_time_scale(self) -> None:
+        scale = self.model.time_scale
+        if scale in self.traits and (spread := self.spreads[scale]).adds:
+            least = float(self.column(self.protocol.regimes, scale).min())
+            if spread.reach >= least:
+                raise InputError(
+                    f"--spread {scale}={spread.stored} could leave a neuron with a {scale} of 0 or "
+                    f"less, since {scale} is {least:g}. Narrow it, or give a plain number, such as "
+                    "0.05 for 5%."
+                )
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether the dynamics read other neurons."""
+        return bool(self.means or self.pairs.moving)
+
+    @property
+    def has_found_inputs(self) -> bool:
+        """Whether a neuron has pasts or pairs."""
+        return len(self.neuron_inputs) > self.first_past
 
     @functools.cached_property
     def events(self) -> CellEvents:
@@ -189,23 +215,65 @@ class System:
         scale = self.model.time_scale
         return (self.model.period or 1) / row[self.names.index(scale)] if scale else 1.0
 
-    def log_factor(self, name: str) -> tuple[float, float]:
-        """The mean and deviation of log(a neuron's value / the parameter), which is normal."""
-        mean, deviation = log_normal(self.spreads.get(name, 0.0))
-        return float(mean), float(deviation)
+    @property
+    def widest_spread(self) -> float:
+        """As a share of its parameter, and at most 1 for one that is added."""
+        found = [0.0]
+        for name, spread in self.spreads.items():
+            size = float(np.abs(self.column(self.protocol.regimes, name)).min())
+            found.append(spread.width / max(size, spread.width) if spread.adds else spread.width)
+        return max(found)
 
-    def spread_factor(self, name: str, normals: Array) -> Array:
-        """Neurons' values over the parameter, from standard normals."""
-        mean, deviation = self.log_factor(name)
-        return np.asarray(np.exp(mean + deviation * normals))
+    def pace(self, row: Point, traits: Point) -> Value:
+        """The root of a neuron's rate over that of its population."""
+        if (scale := self.model.time_scale) not in self.traits:
+            return 1.0
+        if not self.spreads[scale].adds:
+            return traits[0]
+        usual = row[self.names.index(scale)]
+        return sqrt(usual / (usual + traits[0]))
+
+    def traits_of(self, deviates: Point) -> list[Value]:
+        return [
+            np.sqrt(1 / each)
+            if name == self.model.time_scale and not self.spreads[name].adds
+            else each
+            for name, each in zip(self.traits, deviates, strict=True)
+        ]
+
+    def slowness(self, row: Point, deviates: Point) -> Value:
+        """A neuron's time scale over that of its population."""
+        if (scale := self.model.time_scale) not in self.traits:
+            return 1.0
+        usual = row[self.names.index(scale)] if self.spreads[scale].adds else 1.0
+        return self.spreads[scale].applied(usual, deviates[0]) / usual
+
+    def completed(self, neuron: Point, row: Point, time: Value = 0.0) -> list[Value]:
+        """What is left out of a neuron is that of an average one, which has always been as it is
+        now, and meets only its like."""
+        found = [*neuron, *self.neutral[len(neuron) - len(self.species) :]]
+        found += [found[axis] for axis in self.delays.axes[len(found) - self.first_past :]]
+        if len(found) < len(self.neuron_inputs):
+            sides = (self.side(each, found, row, time) for each in (self.received, self.sent))
+            with np.errstate(all="ignore"):
+                found += self.pairs.between(range(len(self.pairs)), *sides)
+        return found
+
+    def side(self, outputs: range, neuron: Point, row: Point, time: Value = 0.0) -> list[Value]:
+        """The values that a neuron receives or sends in pairs."""
+        known = neuron[: self.first_pair]
+        if len(known) < self.first_pair:
+            known = self.completed(known, row, time)[: self.first_pair]
+        return self.evaluate(outputs, [*known, *[np.float64(0)] * len(self.pairs)], (), row, time)
 
     def centres(self, row: Point, traits: Point = ()) -> list[Value]:
         """Of the variables' starts, for a row of the first table and a neuron's traits. Either may
-        hold arrays, and traits that are left out are 1."""
+        hold arrays, and traits that are left out are neutral."""
         found: list[Value] = [variable.centre for variable in self.variables]
         if not self.dependents.starts:
             return found
-        inputs = dict.fromkeys(own := self.neuron_inputs[len(found) :], np.float64(1))
+        own = self.neuron_inputs[len(found) :]
+        inputs: dict[str, Value] = dict(zip(own, self.neutral, strict=False))
         inputs |= [*zip(own, traits, strict=False), *zip(self.table_inputs, row, strict=True)]
         with np.errstate(all="ignore"):
             values = self.equations.starts.evaluate(inputs)
@@ -242,7 +310,8 @@ class System:
         time, *row = [copied(v) if isinstance(v, np.ndarray) else v for v in (time, *row)]
         named = {TIME: time} | dict(zip(self.names, row, strict=True))
         for name, trait in zip(self.traits, own[len(CALLS) :], strict=True):
-            named[name] = named[name] * (1.0 if name == self.model.time_scale else trait)
+            if name != self.model.time_scale:
+                named[name] = self.spreads[name].applied(named[name], trait)
         results = call(self.problem.model.function(), own[: len(CALLS)], mean, named)
         return {k: v if tensors else np.asarray(v) for k, v in zip(CALLS, results, strict=True)}
 
@@ -254,8 +323,9 @@ class System:
         row: Point,
         time: Value = 0.0,
     ) -> list[Value]:
-        """On any kind of number. Traits that are left out are 1, and means that are left out 0."""
-        neuron = [*neuron, *[np.float64(1)] * (len(self.neuron_inputs) - len(neuron))]
+        """On any kind of number. The neuron is `completed`, and means that are left out are 0."""
+        if outputs and len(neuron) < len(self.neuron_inputs):
+            neuron = self.completed(neuron, row, time)
         missing = [np.float64(0)] * (len(self.averaged) - len(coupling_in))
         values = [*neuron, *coupling_in, *missing, *row]
         values.append(np.float64(time) if isinstance(time, float | int) else time)

@@ -125,7 +125,8 @@ def view(result: xr.Dataset) -> View:
     summary |= {key: dict(zip(table.metric, own, strict=True)) for key, own in per_metric.items()}
     moments = [key for key in list(_LABELS)[:3] if key in slopes]
     plots = [rates_plot(result, "coupling", "Second moments at the final time.", moments)]
-    for name, (caption, *keys) in _FIGURES.items():
+    is_random = bool(system_of(results.problem_of(result)).common)
+    for name, (caption, *keys) in () if is_random else _FIGURES.items():
         plots.append(rates_plot(result, name, caption, for_species(result, *keys)))
     note = (
         f"A point is left out of a fit unless it is {ABOVE_FLOOR:g} times the sum of its sampling, "
@@ -133,6 +134,11 @@ def view(result: xr.Dataset) -> View:
     )
     if along == "degree":
         note += f" A degree above N/{SPARSE} is left out too. Each degree has one graph."
+    if is_random:
+        note += (
+            " With common noise each run has a limit of its own, for which a larger network with "
+            "that noise stands. The variance of the mean is about that network's."
+        )
     many = len(_species(result)) > _DRAWN
     notes = [note, *[f"Figures show the first {_DRAWN} variables, and the table has all."] * many]
     return View("Propagation of chaos", conclusion, table, summary, plots, notes)

@@ -2,6 +2,7 @@
 
 import functools
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..particles.backends import backend_for
 from ..particles.backends.interface import Backend, Networks, Reading
 from ..particles.batch import Batch
 from ..particles.ensemble import gather
+from ..particles.history import Past
 from ..particles.recorders.interface import Recorder
 from ..particles.recorders.moments import RunMoments
 from ..particles.recorders.snapshot import Snapshot
@@ -87,7 +89,9 @@ class _Kept(Recorder):
         self.reading = Reading(np.isin(np.arange(self.shape[0]), self.batch.kept))
 
     def blank(self, runs: int, dtype: str) -> State:
-        return {"run_kept": np.zeros((runs, self.sampling.N, self.size), dtype)}
+        past = self.batch.history.kept, self.sampling.N, len(self.system.delays.remembered)
+        found = {"run_past": np.zeros((runs, *past), dtype)} if self.system.delays else {}
+        return {"run_kept": np.zeros((runs, self.sampling.N, self.size), dtype)} | found
 
     def time_axis(self, name: str) -> None:
         return None
@@ -98,6 +102,20 @@ class _Kept(Recorder):
             frames = now.at(np.flatnonzero(now.numbers == save)).frames
             values = now.backend.values(frames[:, 0, : self.size], self.layout.all_sites)
             into["run_kept"][own == save] = values[own == save].swapaxes(1, 2)
+            if self.system.delays:
+                into["run_past"][own == save] = now.past()[own == save]
+
+
+@dataclass(frozen=True)
+class _States:
+    neurons: Array  # [run, neuron, species]
+    past: Past | None
+
+    def __len__(self) -> int:
+        return len(self.neurons)
+
+    def __getitem__(self, runs: slice | Array) -> "_States":
+        return _States(self.neurons[runs], self.past and self.past.taken(runs))
 
 
 class _Span(Batch):
@@ -109,13 +127,17 @@ class _Span(Batch):
         system: System,
         sampling: Sampling,
         follower: "Ensemble",
-        states: Array | None,
+        states: _States | None,
         times: Array,
         kept: Array,
     ) -> None:
         self.states, self.kept, self.repeat = states, kept, follower.sampling.runs
         self.copies = ({"substeps": 2} if follower.is_coarse else {"split": 2},)
+        self.goes_on, self.pauses = True, {*kept.tolist()} if system.delays else ()
         super().__init__(system, sampling, [RunMoments, _Kept], times)
+
+    def before(self, runs: range) -> Past | None:
+        return None if self.states is None else self.states[runs.start : runs.stop].past
 
     def backend(self, platform: Platform) -> Backend:
         key = self.sampling.seed ^ int(self.times[:1].view(np.uint64)[0])
@@ -125,7 +147,9 @@ class _Span(Batch):
         drawn = super().start(backend, runs)
         if self.states is None:
             return drawn
-        return self.placed(backend, backend.values(drawn), self.states[runs.start : runs.stop])
+        return self.placed(
+            backend, backend.values(drawn), self.states.neurons[runs.start : runs.stop]
+        )
 
 
 class Ensemble(Follower):
@@ -140,7 +164,7 @@ class Ensemble(Follower):
         return Ensemble(self.sampling.replace(runs=1), self.dtype, self._job.part("coarse"), True)
 
     def follow(
-        self, problem: Problem, states: Array | None, times: Array, kept: Array | None = None
+        self, problem: Problem, states: _States | None, times: Array, kept: Array | None = None
     ) -> Course:
         runs = self.sampling.runs if states is None else len(states)
         sampling = self.sampling.replace(runs=runs, dt=2 * self.sampling.dt)
@@ -149,7 +173,8 @@ class Ensemble(Follower):
         self._spans += 1
         label = f"{runs:,} runs to {times[-1]:.4g} {batch.system.time_unit}"
         found = gather(batch, self._job.part(f"span{self._spans}", dtype=self.dtype), label)
-        return Course(found["run_means"], found["run_variances"], found["run_kept"])
+        past = batch.history.as_past(found["run_past"]) if batch.system.delays else None
+        return Course(found["run_means"], found["run_variances"], _States(found["run_kept"], past))
 
-    def copies(self, states: Array, count: int) -> Array:
-        return np.tile(states, (count, 1, 1))
+    def copies(self, states: _States, count: int) -> _States:
+        return states[np.tile(np.arange(len(states)), count)]

@@ -46,7 +46,7 @@ def _linked(recording: SavedMoments) -> Array:
 
     system = recording.system
     table = system.protocol.inputs(recording.stretch.middle)
-    weights = system.weights * bool(system.means)
+    weights = system.weights * system.is_coupled
     if (strength := system.model.strength) and not system.hints.ignores_strength:
         weights = weights * (system.column(table, strength) != 0)[:, None]
     labels = connected_components(weights, directed=False)[1]

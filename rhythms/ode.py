@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..base import InputError, SimulationError
+from ..deterministic.delays import Past, delayed_values
 from ..deterministic.integration import Solver
 from ..deterministic.network import NoiseFreeNetwork, sizes_of
 from ..formula.arithmetic import Array
@@ -50,10 +51,10 @@ def rough_trajectory(
     return solver.trajectory(known), solver.evaluations
 
 
-def _fine(system: System, tol: float, rough: Array) -> Array:
+def _fine(system: System, tol: float, rough: Array) -> Solver:
     reached, guess = np.abs(rough).max(axis=(0, 1)), sizes_of(system)
     sizes = np.where(reached > 0, np.minimum(reached, guess), guess)
-    return Solver(system, tol, sizes, fewest=2).trajectory()
+    return Solver(system, tol, sizes, fewest=2)
 
 
 def lasting_rhythm(problem: Problem, settings: OdeSettings) -> tuple[Rhythm, float]:
@@ -94,7 +95,7 @@ def lasting_rhythm(problem: Problem, settings: OdeSettings) -> tuple[Rhythm, flo
             exact = first.verdict != SUSTAINED or first["period_error"] < 1e-4 * first["period"]
             if (first.verdict != UNDECIDED and exact) or evaluations > _MOST_EVALUATIONS:
                 break
-        found = rhythm(fine := _fine(system_of(longer), settings.tol, rough))
+        found = rhythm(fine := _fine(system_of(longer), settings.tol, rough).trajectory())
         found = checked(found, (found, first), 1.0, problem.light_period)
         if found.verdict == DAMPED and (returns or leaves(fine, rough[len(rough) * 3 // 4 :])):
             found = Rhythm()
@@ -115,9 +116,13 @@ def _step(problem: Problem, length: float, threads: int) -> float:
     return math.nan
 
 
-def _observables(system: System, trajectory: Array) -> Array:
-    network = NoiseFreeNetwork(system, np.moveaxis(system.protocol.inputs_at(system.times), 0, -1))
+def _observables(system: System, trajectory: Array, past: Past | None) -> Array:
+    tables = system.protocol.inputs_at(system.times)
+    network = NoiseFreeNetwork(system, np.moveaxis(tables, 0, -1))
     points = [*map(list, trajectory.transpose(1, 2, 0))]
+    if past:
+        pasts = delayed_values(system, past, system.times, system.delays.lags(tables))
+        points = [*map(network.with_pasts, points, pasts.transpose(1, 2, 0))]
     each = network.outputs(system.observed, system.times, points)
     filled = np.array([np.broadcast_arrays(*own, system.times)[:-1] for own in each])
     found = np.moveaxis(filled, -1, 0)
@@ -161,7 +166,7 @@ def _followed(problem: Problem, settings: OdeSettings, threads: int) -> xr.Datas
     whole, problem = problem, problem if system_of(problem).events else without_spreads(problem)
     system, dims = system_of(problem), ("time", "species")
     rough, _ = rough_trajectory(problem, settings.tol)
-    trajectory = _fine(system, settings.tol, rough)
+    trajectory = (solver := _fine(system, settings.tol, rough)).trajectory()
     rhythm, length = lasting_rhythm(problem, settings)
     checks = np.array([rough, Solver(system, settings.tol * _ROUGHER[1]).trajectory()])
     gaps = np.abs(around(trajectory - checks, system.periods)).max(axis=(0, 2))
@@ -177,7 +182,10 @@ def _followed(problem: Problem, settings: OdeSettings, threads: int) -> xr.Datas
     if problem.populations:
         variables["population_means"] = ("time", "population", "species"), trajectory
     if system.observed:
-        variables["observables"] = ("time", "observable"), _observables(system, trajectory)
+        variables["observables"] = (
+            ("time", "observable"),
+            _observables(system, trajectory, solver.past),
+        )
     pressed = np.array([_is_pressed(system, wall, trajectory) for wall in system.walls], float)
     coords = results.coordinates(system, system.times)
     coords.pop("wall", None)

@@ -94,9 +94,11 @@ class SavedMoments:
             x,
             variance,
             within,
-            self.N * float(shares.sum()),
+            1.0
+            if system.common
+            else self.N * float(shares.sum()),  # that noise does not average out
             float(self._diffusion() @ shares / shares.sum()) if noisy else 0.0,
-            max(system.spreads.values(), default=0.0),
+            system.widest_spread,
             _RESOLUTION["grid" if math.isinf(self.N) else self.dtype],
             bool(self.conditions.light) and system.reads(f"p.{LIGHT}", system.drifts[self.axis]),
             self.conditions.is_switched or bool(system.events),

@@ -1,5 +1,6 @@
 """How long a model's cycle is, and how sharp, from one noise-free neuron of each population."""
 
+import contextlib
 import functools
 import itertools
 import math
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..base import SimulationError
 from ..deterministic.compiled import CompiledSpeed, speed_of
+from ..deterministic.delays import Past
 from ..deterministic.integration import Solver, steps
 from ..deterministic.network import sizes_of
 from ..formula.arithmetic import Array
@@ -20,6 +22,7 @@ from ..problem.stretches import drive_periods
 from ..timeseries.cycles import rough_cycle
 
 _MOST_STEPS, _BETWEEN_LOOKS, _TURNS = 4000, 64, 12
+_MOST_DOUBLINGS, _IN_A_DOUBLING = 16, 400  # of the time, with delays; and samples
 _SLOWEST = 10  # times the period of a pulse: a relaxation that is waited for
 _MOST_STOPS = 500  # at events, in a run that looks for their cycle
 _AT_REST = 1e-5  # of the greatest speed
@@ -60,6 +63,25 @@ def _last_needed(
     return 0, False
 
 
+def _turns_with_delays(
+    system: System, row: Array, axis: int, start: Array
+) -> tuple[Array, Array, bool]:
+    """Over ever longer times. They begin after the first lag, in which a rest may not last."""
+    solver, circle = Solver(system, 1e-6), float(system.periods[axis] or math.inf)
+    solver.past, times, states, last, resting = Past(0.0, start), np.zeros(1), start[None], 0, False
+    first = 4 * (float(system.delays.lags(row).max()) or system.t_final / 100)
+    kept = slice(_IN_A_DOUBLING // 4, None)
+    with contextlib.suppress(SimulationError):
+        for end in first * 2.0 ** np.arange(_MOST_DOUBLINGS):
+            later = np.linspace(times[-1], end, _IN_A_DOUBLING + 1)[1:]
+            found = solver.delayed(row[None], times[-1], states[-1], later, None, np.ones((1, 1)))
+            times, states = np.append(times, later), np.vstack([states, found])
+            last, resting = _last_needed(times[kept], states[kept], solver.sizes, axis, circle)
+            if last:
+                break
+    return times[kept][: last or None], states[kept][: last or None, axis], resting
+
+
 def _first_turns(system: System, row: Array, axis: int) -> tuple[Array, Array, bool]:
     """Times and one variable until it has turned often enough, and whether all came to rest."""
     neuron, sizes = speed_of(system, row[None], np.ones((1, 1))), sizes_of(system)
@@ -72,6 +94,8 @@ def _first_turns(system: System, row: Array, axis: int) -> tuple[Array, Array, b
 
     # Off the mean, which may be a state of rest that is unstable.
     start = np.add(system.centres(list(row)), [v.sd for v in system.variables]) + sizes / 499
+    if system.delays:
+        return _turns_with_delays(system, row, axis, start.clip(system.low, system.high))
     times, states = np.zeros(_MOST_STEPS), np.empty((_MOST_STEPS, len(sizes)))
     states[0], count = start.clip(system.low, system.high), 1
     circle, end = system.periods[axis] or math.inf, 1e9 * min(stability_bound(system), 1e15)

@@ -22,6 +22,8 @@ class Resources:
     seconds: Callable[[], float]  # times a small sample of the work
     remedy: str
     device: str = "cpu"
+    pairs: str = ""  # how means over pairs are taken
+    is_quadratic: bool = False  # in N
 
     def times(self, *, memory: float = 1, time: float = 1, disk: float = 1e5) -> "Resources":
         """The needs of an analysis that consists of runs like this one."""

@@ -74,7 +74,8 @@ class SweepSettings(CommandSettings):
             raise InputError(
                 "The mean field knows no graph. Use --engine particles, or drop --network."
             )
-        own = self.replace(engine="particles") if problem.network else self
+        is_random = system_of(problem).common and "engine" not in self.model_fields_set
+        own = self.replace(engine="particles") if problem.network or is_random else self
         return own.placed_on(problem, self.N)
 
     def ensemble(self, dt: float | None) -> Sampling:

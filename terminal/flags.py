@@ -51,7 +51,12 @@ EXTENSIONS: Flags = {
     ),
     "parameters": ("NAME=X", "A parameter of the model. Repeatable."),
     "start": ("NAME=X", "Where a variable starts. Repeatable."),
-    "spread": ("NAME=CV", "A parameter is log-normal across neurons. Repeatable."),
+    "spread": (
+        "NAME=CV",
+        "A parameter is log-normal across neurons. NAME=normal:SD, uniform:HALF or lorentzian:HALF "
+        "is added to it instead. Repeatable.",
+    ),
+    "pairs": ("NAME", "direct adds up all pairs, where a large network would use a mesh."),
     "system_size": ("X", "Molecules in one unit of concentration: gives reactions their noise."),
     "network": (
         "GRAPH",

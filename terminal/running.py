@@ -94,7 +94,7 @@ def _show_needs(kind: str, keywords: dict[str, Any], as_json: bool) -> None:
     needs = estimate(kind, **keywords)
     words = {"time": duration(needs["seconds"])}
     words |= {"memory": size(needs["memory_bytes"]), "file": size(needs["file_bytes"])}
-    words |= {"read": needs["read"]} if "read" in needs else {}
+    words |= {name: needs[name] for name in ("read", "pairs") if name in needs}
     show_facts(needs if as_json else words, as_json)
 
 

@@ -18,7 +18,7 @@ import numpy as np
 import torch
 import triton
 from batches import batch_of
-from rich_model import RICH
+from rich_model import INTERACTING, RICH
 from triton.backends.compiler import GPUTarget
 from triton.runtime.jit import JITFunction
 
@@ -54,10 +54,10 @@ def networks(problem, dtype, **settings):
     backend.observe(state[:, None], np.ones((batch.size, 3)), batch.sampling.bins)
 
 
-def grid(*scheme):
+def grid(problem, *scheme):
     with suppress(SimulationError):  # nothing is computed, so the check may fail at its end
         platform = Platform(("cpu",), "float64", 1, "triton")
-        gap_to_reference(Scheme(on_grid(Problem()), *scheme), platform)
+        gap_to_reference(Scheme(on_grid(problem), *scheme), platform)
 
 
 CASES = {
@@ -66,8 +66,10 @@ CASES = {
     "graph": lambda: networks(Problem(network="random:degree=5"), "float32", N=200),
     "rich": lambda: networks(RICH, "float64", N=100, method="heun", reflection="projection"),
     "large": lambda: networks(ring(12), "float32", N=200, increments="discrete"),
-    "upwind2": lambda: grid("upwind2"),
-    "upwind5": lambda: grid("upwind5", True, True),
+    "upwind2": lambda: grid(Problem(), "upwind2"),
+    "upwind5": lambda: grid(Problem(), "upwind5", True, True),
+    "pairs": lambda: networks(INTERACTING, "float32", N=200, method="heun", dt=0.01),
+    "convolved": lambda: grid(Problem(model="granular"), "upwind5"),
 }
 
 

@@ -14,13 +14,13 @@ def geometry_of(grid: Grid) -> Array:
     wall layers, and 1 for cells that exist. Beyond the ends, positions stay inside the window."""
     length = max(grid.cells) + 3 * MARGIN
     tables = np.zeros((3, 5, length))
-    for slot, axis in zip(grid.slots, grid.axes, strict=True):
+    for slot, axis, walls in zip(grid.slots, grid.axes, grid.wall_layers, strict=True):
         table, faces = tables[slot], axis.cells - (not axis.periodic)
         table[CENTRE] = axis.extended(axis.centres, (MARGIN, length - MARGIN - axis.cells))
         table[FACE] = np.pad(axis.edges[1 : faces + 1], (MARGIN, length - MARGIN - faces), "edge")
         table[OPEN, MARGIN : MARGIN + faces] = 1
         table[REAL, MARGIN : MARGIN + axis.cells] = 1
-    tables[0, WALL, MARGIN : MARGIN + grid.cells[0]] = grid.wall_layers
+        table[WALL, MARGIN : MARGIN + axis.cells] = walls.ravel()
     return tables
 
 

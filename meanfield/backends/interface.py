@@ -1,6 +1,7 @@
 """What a mean-field backend is given, and what it gives back."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -19,13 +20,16 @@ STAGE_TIMES = (0.0, 1.0, 0.5)  # in steps
 
 @dataclass(frozen=True)
 class Steps:
-    """Equal steps with the same parameters. A coupling input is `coupling @ means + drive`."""
+    """Equal steps with the same parameters. A coupling input is `coupling @ means + drive`, or
+    the drive alone for a mean that is not `live`."""
 
     count: int
     dt: float
     rows: Array  # [1, or each stage and then the end, node, entry]
     coupling: Array  # [node, node]
-    drive: Array  # [node, mean]
+    drive: Array  # [node, mean], perhaps for each stage
+    live: Array | None = None  # [mean], if not all are
+    fields: Callable[[Array], Array] | None = None  # as `PairFields`
 
 
 class StageInputs(NamedTuple):
@@ -37,9 +41,10 @@ class StageInputs(NamedTuple):
     geometry: Value  # as `geometry_of`
     images: Value  # as `images_of`
     volume: Value  # [1], of a cell
-    rows: Value  # these three as in `Steps`
+    rows: Value  # these four as in `Steps`
     coupling: Value
-    drive: Value
+    drive: Value  # [1 or stage, node, mean]
+    live: Value
     numbers: Value  # the step, then the weights of the stages
 
 
@@ -66,7 +71,10 @@ class Backend(ABC):
         return StageInputs(
             rows=self.place(steps.rows, self.platform.dtype),
             coupling=self.place(steps.coupling, "float64"),
-            drive=self.place(steps.drive, "float64"),
+            drive=self.place(np.array(steps.drive, ndmin=3), "float64"),
+            live=self.place(
+                np.ones(steps.drive.shape[-1]) if steps.live is None else steps.live, "float64"
+            ),
             numbers=self.place([steps.dt, *STAGES], self.platform.dtype),
             **self._fixed_inputs,
         )

@@ -12,6 +12,7 @@ from ...formula.arithmetic import Array
 from ...runs.hardware import Platform
 from ...runs.selection import repeated
 from ..grid import Grid
+from ..pairs import fields_on
 from ..quadrature import QuadratureNodes
 from ..schemes.fluxes import Scheme
 from ..schemes.step_size import StepSize
@@ -44,8 +45,13 @@ def gap_to_reference(scheme: Scheme, platform: Platform) -> float:
     rows = nodes.rows(nodes.table(0), times, grid, scales.speeds)
     sizes = StepSize(scheme, grid, scales)
     coupling_in = np.tile(scales.coupling_in, (nodes.count, 1))
-    length = min(sizes.longest(rows, coupling_in, sizes.around(coupling_in, 32))[0], scales.step)
-    steps = Steps(_STEPS, length, rows, nodes.coupling, coupling_in / 16)
+    fields = fields_on(scheme, grid, nodes, 0.0)
+    allowed = np.outer([-1, 1], fields.sizes) if fields else None
+    length = sizes.longest(rows, coupling_in, sizes.around(coupling_in, 32), allowed)[0]
+    live, drive = np.ones(system.means), coupling_in / 16
+    if system.delays:
+        live[0:1], drive = 0, np.linspace(drive, coupling_in, _STEPS * len(STAGES))
+    steps = Steps(_STEPS, min(length, scales.step), rows, nodes.coupling, drive, live, fields)
 
     def stepped(on: Platform) -> list[Array]:
         backend = backend_for(scheme, grid, nodes.count, on)

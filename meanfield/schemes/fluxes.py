@@ -2,8 +2,8 @@
 
     ∂ρ/∂s + Σ ∂ₐ(fₐ·ρ − ∂ₐ(Dₐ·ρ)) = 0
 
-Oblique reflection slides mass along a wall of the first variable with the surface flux
-D·ρ·direction, which the layer of cells at the wall carries as an extra velocity.
+Oblique reflection slides mass along a wall with the surface flux D·ρ·direction, which the layer of
+cells at the wall carries as an extra velocity.
 """
 
 import math
@@ -14,18 +14,19 @@ from itertools import islice
 from typing import NamedTuple
 
 from ...formula.arithmetic import Point, Value, maximum, sqrt, where
+from ..pairs import FACE, GAUSS
 from ..system import GridSystem
 from .reconstruction import Cells, centred, constant, difference, limited, two_point, upwind_bias
 
 # How many numbers each field has where a kernel takes them in a flat list. None is a lone number.
-_STENCIL = {"density": 6, "tilt": 6, "centres": 6, "face": None, "wall": None, "point": 3}
+_STENCIL = {"density": 6, "tilt": 6, "centres": 6, "face": None, "walls": 3, "point": 3}
 STENCIL_LENGTH = sum(n or 1 for n in _STENCIL.values())
-_GAUSS = 1 / math.sqrt(3)  # of half a cell: the two points of Gauss's rule
+_GAUSS = 1 / math.sqrt(3)  # `GAUSS`, in halves of a cell
 
 
 def _row_sizes(axes: int) -> dict[str, int | None]:
     each: dict[str, int | None] = dict.fromkeys(("rates", "per_width", "slide", "speeds"), axes)
-    return each | {"half_width": None, "time": None}
+    return each | {"slide": axes * axes, "half_width": None, "time": None}
 
 
 def _fields(flat: Sequence[Value], sizes: Mapping[str, int | None]) -> dict[str, Value]:
@@ -43,9 +44,10 @@ class Stencil(NamedTuple):
     tilt: Cells
     centres: Cells  # along the axis of the flux
     face: Value
-    wall: Value  # 1 in the layer at the first variable's lower wall, −1 at its upper, else 0
+    walls: Point  # for each axis: 1 in the layer at its lower wall, −1 at its upper, else 0
     point: Point  # the cell's centre
     coupling_in: Point
+    pairs: Callable[[float], Point] = lambda _: ()  # their means, at one of the `PLACES`
 
     @classmethod
     def unpack(cls, flat: Sequence[Value], coupling_in: Point) -> "Stencil":
@@ -58,7 +60,7 @@ class Row(NamedTuple):
     table: Point  # a row of `Protocol.inputs`
     rates: Point  # `System.rate`/Δ for each axis
     per_width: Point  # 1/Δ
-    slide: Point  # direction/Δ₀
+    slide: Point  # direction/Δ of each axis's walls, along each axis
     speeds: Point  # typical of each axis
     half_width: Value  # Δ₀/2
     time: Value
@@ -100,28 +102,30 @@ class Scheme:
         return Row(**_fields(flat, sizes))
 
     @property
-    def slides(self) -> tuple[bool, ...]:
-        return tuple(part != 0 for part in self.system.direction)
-
-    @property
     def identity(self) -> tuple[object, ...]:
-        return self.system.identity, self.name, self.slides, self.tilted, self.extrapolates
+        return self.system.identity, self.name, self.system.slid_by, self.tilted, self.extrapolates
 
-    def velocity(self, axis: int, at: Value, s: Stencil, row: Row, shift: Value = None) -> Value:
-        """At a position along the axis, and perhaps shifted along the first."""
-        point = _moved(s.point, axis, at, shift)
+    def velocity(
+        self, axis: int, at: Value, s: Stencil, row: Row, place: float = FACE, side: int = 0
+    ) -> Value:
+        """At a position along the axis, which is so many cells from the cell's centre. Along the
+        first axis it may be at one of Gauss's points, to either `side`."""
+        point = _moved(s.point, axis, at, side * _GAUSS * row.half_width if side else None)
+        point = self.system.with_pairs(point, s.pairs(side * GAUSS if axis else place))
         v = self.system.velocity(axis, point, s.coupling_in, row.table, row.time)
-        return v + abs(s.wall) * self.sliding(axis, at, s, row) if self.slides[axis] else v
+        for wall in self.system.slid_by[axis]:
+            v = v + abs(s.walls[wall]) * self.sliding(wall, axis, at, s, row)
+        return v
 
     def diffusivity(self, axis: int, at: Value, s: Stencil, row: Row, shift: Value = None) -> Value:
         point = _moved(s.point, axis, at, shift)
         return self.system.diffusivity(axis, point, s.coupling_in, row.table, row.time)
 
-    def sliding(self, axis: int, at: Value, s: Stencil, row: Row) -> Value:
-        """The extra velocity of the layer at a wall."""
-        point = _moved(s.point, axis, at, -s.wall * row.half_width)
-        diffusivity = self.system.diffusivity(0, point, s.coupling_in, row.table, row.time)
-        return row.slide[axis] * diffusivity
+    def sliding(self, wall: int, axis: int, at: Value, s: Stencil, row: Row) -> Value:
+        """The extra velocity of the layer at the walls of one axis, along another."""
+        point = _moved(s.point, axis, at, None if wall else -s.walls[0] * row.half_width)
+        diffusivity = self.system.diffusivity(wall, point, s.coupling_in, row.table, row.time)
+        return row.slide[wall * self.system.size + axis] * diffusivity
 
     def weighted(
         self, output: int, point: Point, coupling_in: Point, row: Row, density: Value, tilt: Value
@@ -169,7 +173,7 @@ class Scheme:
         return gradient(products) * per_width
 
 
-def _moved(point: Point, axis: int, at: Value, shift: Value) -> list[Value]:
+def _moved(point: Point, axis: int, at: Value, shift: Value) -> Point:
     there = [at if other == axis else value for other, value in enumerate(point)]
     return there if shift is None else [there[0] + shift, *there[1:]]
 
@@ -187,19 +191,20 @@ def _fifth_order(scheme: Scheme, axis: int, s: Stencil, row: Row) -> Value:
     c, at_face = s.density, scheme.velocity(axis, s.face, s, row)
     if scheme.averages_on(axis):
         # Without enough diffusion, a face where the drift vanishes needs damping of its own.
-        beside = (abs(scheme.velocity(0, centre, s, row)) for centre in s.centres[2:4])
+        beside = (abs(scheme.velocity(0, s.centres[2 + k], s, row, k)) for k in (0, 1))
         speed = abs(at_face) if scheme.extrapolates else maximum(*beside)
         return at_face * centred(c) - speed * upwind_bias(c)
-    velocities = (scheme.velocity(axis, centre, s, row) for centre in s.centres)
+    velocities = (
+        scheme.velocity(axis, centre, s, row, k) for k, centre in enumerate(s.centres, -2)
+    )
     products = [v * density for v, density in zip(velocities, c, strict=True)]
     flux = centred(products) - smooth_speed(at_face, row.speeds[axis]) * upwind_bias(c)
     if scheme.tilted and scheme.system.varies([axis], 0):  # as in `_product`, at the face
-        shifts = (side * _GAUSS * row.half_width for side in (-1, 1))
-        left, right = (scheme.velocity(axis, s.face, s, row, shift) for shift in shifts)
+        left, right = (scheme.velocity(axis, s.face, s, row, side=side) for side in (-1, 1))
         flux = flux + (right - left) * (1 / _GAUSS) * centred(s.tilt)
         flux = flux + ((left + right) * 0.5 - at_face) * 0.5 * (c[2] + c[3])
-    if scheme.tilted and scheme.slides[axis]:  # the density at the wall, not the layer's average
-        flux = flux - 6 * s.wall * scheme.sliding(axis, s.face, s, row) * centred(s.tilt)
+    if scheme.tilted and 0 in scheme.system.slid_by[axis]:  # the density at the wall itself
+        flux = flux - 6 * s.walls[0] * scheme.sliding(0, axis, s.face, s, row) * centred(s.tilt)
     return flux
 
 

@@ -46,9 +46,14 @@ class StepSize:
         ends = np.stack([np.floor(notches - margin), np.ceil(notches + margin)])
         return np.asarray((self._origin + self._notch * ends).clip(self._low, self._high))
 
-    def longest(self, rows: Array, coupling_in: Array, ranges: Array) -> Array:
-        """While each node's coupling inputs stay in their range, at the times of the rows.
-        Then the same without diffusion."""
+    def longest(
+        self, rows: Array, coupling_in: Array, ranges: Array, pairs: Array | None = None
+    ) -> Array:
+        """While each node's coupling inputs stay in their range, at the times of the rows, and so
+        do the means of the `pairs` [(least, most), pair]. Then the same without diffusion."""
+        pairs = np.zeros((2, len(self.scheme.system.pairs))) if pairs is None else pairs
+        ranges = np.dstack([ranges, pairs[:, None].repeat(len(coupling_in), 1)])
+        coupling_in = np.hstack([coupling_in, ranges[1, :, coupling_in.shape[1] :]])
         if self.scheme.system.timed:
             self._rates.clear()
         fastest = np.full(2, 1e-300)
@@ -83,7 +88,11 @@ class StepSize:
         """Each cell's rates on one axis, by the drift and by diffusion."""
         scheme, grid, own = self.scheme, self.grid, self.grid.axes[axis]
         part, point = grid.cuts(slab), grid.centres_in(slab)
-        stencil = Stencil((), (), (), None, grid.wall_layers, point, list(mean))
+        walls, count = (
+            [each[cut] for each, cut in zip(grid.wall_layers, part, strict=True)],
+            scheme.system.means,
+        )
+        stencil = Stencil((), (), (), None, walls, point, mean[:count], lambda _: mean[count:])
         inner = own.edges.copy()
         inner[[0, -1]] += 1e-9 * own.width * np.array([1, -1])  # a formula may fail on its wall
         lower, upper = (
@@ -97,9 +106,9 @@ class StepSize:
         else:
             speed = np.maximum(np.abs(lower), np.abs(upper))
             speed = speed if scheme.averages_on(axis) else smooth_speed(speed, row.speeds[axis])
-            if scheme.slides[axis]:
-                sliding = scheme.sliding(axis, point[axis], stencil, row)
-                speed = speed + np.abs(stencil.wall * sliding)
+            for wall in scheme.system.slid_by[axis]:
+                sliding = scheme.sliding(wall, axis, point[axis], stencil, row)
+                speed = speed + np.abs(walls[wall] * sliding)
             carried, spread = speed / _ADVECTIVE, diffusion / _DIFFUSIVE
         return carried * row.rates[axis], spread * row.rates[axis]
 

@@ -100,7 +100,7 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
     "implies": lambda a, b: ~a | b,
     **{name: _fold(FUNCTIONS[name], math.nan) for name in ("min", "max")},
     **{name: _chain(test) for name, test in _ORDER.items()},
-    **{name: FUNCTIONS[name] for name in ("abs", "exp", "floor", *_PLAIN)},
+    **{name: FUNCTIONS[name] for name in ("abs", "delay", "exp", "floor", *_PLAIN)},
     **{f"arc{name}": FUNCTIONS[f"a{name}"] for name in _PLAIN},
     **{name: _over(other) for name, other in _RECIPROCAL.items()},
     **{f"arc{name}": _of_inverse(f"a{other}") for name, other in _RECIPROCAL.items()},
@@ -162,11 +162,6 @@ class MathMLTracer:
             return local[name] if (name := node.getName()) in local else self._named(name)
         if kind == "name_time":
             return self._time
-        if kind == "delay":
-            raise InputError(
-                "it has a delay, which is not supported. A chain of first-order steps with the "
-                "same mean time can stand for one"
-            )
         operands = _operands(node)
         if kind == "piecewise":
             return self._piecewise(operands, local)

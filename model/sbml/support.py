@@ -19,7 +19,7 @@ def _listed(items: Iterable[Any]) -> str:
 
 
 def check_supported(document: Any, packages: Collection[str]) -> list[str]:
-    """Gives remarks on what is left out and changes no number. Delays are met in the formulas."""
+    """Gives remarks on what is left out and changes no number."""
     for name in packages:
         if name not in _ONLY_DRAW:
             remedy = _PACKAGE_REMEDIES.get(name, "Export it as core SBML")

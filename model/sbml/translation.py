@@ -11,7 +11,7 @@ from ...base.validation import reading
 from ...formula.arithmetic import Value
 from ...formula.graph import Graph
 from ...formula.tracing import Symbol, Tracer, Untraceable
-from ..scope import GLOBAL_TIME, TIME, ordered, unused
+from ..scope import AT_THE_CENTRE, GLOBAL_TIME, TIME, ordered, unused
 from .events import events_of, plain_targets, targets_of
 from .mathml import MathMLTracer
 
@@ -219,7 +219,7 @@ class Translation:
         """The value that a formula has at the start, for all time."""
         graph = self.tracer.graph([value])
         self._settle(graph.inputs())
-        return graph.evaluate(self._early)[0]
+        return graph.evaluate(self._early, delay=AT_THE_CENTRE["delay"])[0]
 
     def _settle(self, names: set[str]) -> None:
         """Finds their early values, each once and without recursion, however long a chain is."""
@@ -239,7 +239,8 @@ class Translation:
                 self._early[name] = self.tracer.input(name)
         for name in ordered(formulas):
             if name.startswith("rate.") or formulas[name].inputs() & self._moving:
-                self._early[name] = self.tracer.number(formulas[name].evaluate(self._early)[0])
+                early = formulas[name].evaluate(self._early, delay=AT_THE_CENTRE["delay"])[0]
+                self._early[name] = self.tracer.number(early)
                 self._moving.add(name)
             else:
                 self._early[name] = self.tracer.input(name)

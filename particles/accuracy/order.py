@@ -16,7 +16,8 @@ from ...formula.arithmetic import Array
 from ...problem import System, system_of
 from ...problem.moments import ranges_of
 from ...problem.roughness import has_roots, switching
-from ..batch import cost_of
+from ..batch import cost_in_samples
+from ..pairs import SAMPLED
 from ..sampling import Sampling
 from .pilot import PARTS
 from .sizing import grazes
@@ -92,7 +93,7 @@ class StepOrder:
 @functools.lru_cache(maxsize=256)
 @np.errstate(all="ignore")  # a step that is unstable gives gaps without bound
 def _rung(system: System, sampling: Sampling, precise: bool, threads: int) -> _Rung | None:
-    work = (1 + PARTS) * system.t_final / sampling.dt * cost_of(system)
+    work = (1 + PARTS) * system.t_final / sampling.dt * cost_in_samples(system, sampling)
     neurons = 0 if system.is_certain else int(np.clip(_NEURON_STEPS[precise] / work, *_NEURONS))
     if not (error := StepError.of_sample(system, sampling, neurons, PARTS, threads)):
         return None
@@ -131,6 +132,7 @@ def _ladder(system: System, sampling: Sampling, precise: bool, threads: int) -> 
     """From the cheapest that runs to the final time, down to one whose steps are all stable and no
     longer hide a slow error behind a smooth one. Those have to end sooner."""
     own = {name: getattr(sampling, name) for name in ("N", "method", "reflection", "start_from")}
+    own["N"] = min(sampling.N, max(SAMPLED, system.fewest_neurons)) if system.pairs else sampling.N
     for down in range(len(_COUNTS) + 64):
         first = min(down, len(_COUNTS) - _RUNGS)
         end = system.t_final / _APART ** (down - first)

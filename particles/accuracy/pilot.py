@@ -20,6 +20,7 @@ from ...runs.progress import unseen
 from ..backends.interface import Backend, Frames, Networks
 from ..batch import cost_of
 from ..identical import are_identical
+from ..pairs import SAMPLED
 from ..recorders.moments import standard_error
 from ..recorders.snapshot import BlowUp, Snapshot
 from ..sampling import Sampling
@@ -34,6 +35,8 @@ STEP, ROUNDING, INCREMENTS = "step", "rounding", "increments"
 # Of sampling noise, which is not counted as error. That of increments stays as the step shrinks,
 # so it must never pass for one.
 _DEVIATIONS = {STEP: 3, ROUNDING: 3, INCREMENTS: 5}
+_OF_A_SLOT = 8  # steps that each one in the history counts as, so that it stays small
+_COMMON = 16, 32  # with common noise: the fewest networks, and the most neurons in each
 _OF_A_CASE = 16  # neurons, at least
 _NEAR, _PARTED = 3, 0.2  # of the gap between copies: to a wall; and that gap, in deviations
 _UNSEEN = 1e-7  # of a value: changes below this do not set its scale
@@ -66,8 +69,11 @@ def _length(system: System, dt: float, cost: float) -> float:
 
 def steps_of_pilot(system: System, sampling: Sampling) -> float:
     """For each neuron, counted as those of a small model."""
-    cost = cost_of(system)
-    return _length(system, sampling.dt, cost) * cost
+    cost = cost_of(system, min(sampling.N, SAMPLED), False)
+    history = (
+        min(system.delays.longest, system.t_final) / sampling.dt * len(system.delays.remembered)
+    )
+    return max(_length(system, sampling.dt, cost) * cost, _OF_A_SLOT * history)
 
 
 @functools.lru_cache(maxsize=16)
@@ -105,11 +111,13 @@ class Pilot(Refined):
     ) -> None:
         self._cases = len(typical := typical_runs(system.problem.per_run)) or 1
         each = 1 if are_identical(system, sampling) else max(neurons // self._cases, _OF_A_CASE)
-        N, dt = min(sampling.N, max(each // networks, system.fewest_neurons)), sampling.dt
+        networks = max(networks, _COMMON[0], each // _COMMON[1]) if system.common else networks
+        most = min(each // networks, SAMPLED if system.pairs else each)  # the direct sum is exact
+        N, dt = min(sampling.N, max(most, system.fewest_neurons)), sampling.dt
         runs = max(networks, each // N)
         self._networks = runs if networks > 1 else 0
         system = system.of_runs(np.repeat(typical, runs).tolist()) if typical else system
-        few = sampling.smaller(N, runs * self._cases)
+        few = sampling.smaller(N, runs * self._cases).replace(whole=N)
         super().__init__(system, few, (), PARTS if kind == STEP else 1)
         self.kind, self.neurons, self.side_by_side = kind, N * few.runs, threads > 1
         kernels = "numba" if system.compiles else "torch"

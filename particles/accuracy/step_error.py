@@ -19,6 +19,7 @@ from ...runs.hardware import Hardware
 from ...runs.job import Job
 from ..batch import Batch
 from ..ensemble import gather
+from ..pairs import largest_sample
 from ..recorders import Factory
 from ..recorders.moments import RunMoments, standard_error
 from ..recorders.paired import Both
@@ -54,9 +55,9 @@ class Refined(Batch):
         parts: int = 2,
         order: float | None = None,
     ) -> None:
+        self.parts, self.copies = parts, ({"substeps": parts, "rounds": 1}, {"split": parts})
         super().__init__(system, sampling, recorders)
         self.order = order or least_order(sampling)
-        self.parts, self.copies = parts, ({"substeps": parts, "rounds": 1}, {"split": parts})
         if sampling.increments == DISCRETE:
             self.stepper = replace(self.stepper, increments=ROUNDED)
 
@@ -93,6 +94,7 @@ class StepError:
         """Of about so many neurons, in float64 and in runs enough to tell the noise. None if they
         blow up."""
         N = min(sampling.N, max(neurons // _FEWEST_RUNS, system.fewest_neurons))
+        N = min(N, largest_sample(system, sampling.N))
         few = sampling.smaller(N, max(_FEWEST_RUNS, neurons // max(N, 16)))
         job = Job(Hardware(device="cpu", dtype="float64", threads=threads))
         try:

@@ -15,6 +15,7 @@ from ...base.errors import InputError, SimulationError, TooStiff
 from ...problem import System, stability_bound
 from ...problem.moments import ranges_of
 from ..integrators import CHEAPEST, INTEGRATORS, MOST_EFFICIENT
+from ..pairs import has_mesh
 from ..rng.discrete import GAUSSIAN
 from ..sampling import Sampling
 from .increments import LONGEST, fits, increments_error
@@ -142,6 +143,8 @@ def _longest(
         return search(system, sampling, longest, judge, _MOST_STEPS, dividing)
     except TooStiff:
         last = f"The last try left {error:.1e}" if error < math.inf else "The pilot runs blew up"
+        if has_mesh(system, sampling.N):
+            last += ", counting the error of the mesh, which --pairs direct leaves out"
         raise SimulationError(
             f"--tol {tol:g} cannot be met within {_MOST_STEPS:,.0f} steps. {last}. Raise --tol, "
             "lower --t-final, or drop --tol and give --dt."

@@ -11,13 +11,14 @@ import numpy as np
 
 from ...formula.arithmetic import Array, Value
 from ...runs.hardware import Platform
+from ..history import Blends
 from ..layout import Layout
 from ..rng.discrete import VALUES
 from ..rng.stream import Stream, signed, stream_of
 from ..stepper import Stepper
 
-Networks: TypeAlias = Any  # a backend's own array [run, variable or trait, site]
-Frames: TypeAlias = Any  # networks at some saved times: [run, time, variable or trait, site]
+Networks: TypeAlias = Any  # a backend's own array [run, row, site]: neurons, then their history
+Frames: TypeAlias = Any  # neurons at some saved times: [run, time, row, site]
 
 CHUNK = 2**16  # neurons whose statistics are taken together
 
@@ -48,6 +49,8 @@ class Steps:
     drive: Array | None = None  # [1 or row, population, mean]
     substeps: int = 1  # add up the Gaussian noise of this many shorter steps, to share their path
     repeat: int = 2**32  # runs, after which the noise repeats
+    blends: Blends | None = None  # if there are delays
+    nodes: int = 0  # of the mesh for pairs
 
 
 class Clock(NamedTuple):
@@ -61,6 +64,9 @@ class Clock(NamedTuple):
     row_stride: Value  # each stride is 0 if there is only one
     run_stride: Value
     drive_stride: Value
+    height: Value  # the rows of a network
+    slots: Value
+    nodes: Value
 
 
 class StepInputs(NamedTuple):
@@ -74,6 +80,8 @@ class StepInputs(NamedTuple):
     rows: Value  # [row, 1 or run, population, entry]
     weights: Value  # [population, population], divided by the sizes
     drive: Value  # [1 or row, population, mean]
+    recalls: Value  # these two as in `Blends`
+    stores: Value
     nodes: Value  # as `Stepper.nodes`
     bounds: Value  # [species, field of Bounds]
     streams: Value  # [channel]
@@ -148,11 +156,16 @@ class Backend(ABC):
         self._fixed = functools.cache(self._fixed_inputs)
 
     def shape(self, runs: int) -> tuple[int, int, int]:
-        return runs, len(self.system.neuron_inputs), self.layout.sites
+        history = self.stepper.slots * len(self.system.delays.remembered)
+        return runs, len(self.system.neuron_inputs) + history, self.layout.sites
+
+    def shape_of_frames(self, runs: int, times: int) -> tuple[int, int, int, int]:
+        return runs, times, len(self.system.neuron_inputs), self.layout.sites
 
     def is_linked(self, steps: Steps) -> bool:
         """Whether each neuron has a coupling input of its own."""
-        return bool(self.layout.network and self.system.means and steps.drive is None)
+        reads_others = self.system.means or self.system.pairs
+        return bool(self.layout.network and reads_others and steps.drive is None)
 
     def place(self, values: Array) -> Value:
         """An input where the kernel can read it."""
@@ -177,13 +190,20 @@ class Backend(ABC):
             *self.link_tables(linked),
         ]
 
+    @functools.cached_property
+    def _no_blends(self) -> list[Value]:
+        return [self.place(np.zeros((1,) * axes)) for axes in (5, 2)]
+
     def inputs(self, first_run: int, runs: int, steps: Steps) -> StepInputs:
         rows, sizes, drive = self.rows_for(steps.rows, runs), self.layout.sizes, steps.drive
         if drive is None or not drive.size:
             drive = np.zeros((1, len(sizes), self.system.means or 1))
         strides = (table[0].size * (len(table) > 1) for table in (rows, rows[0], drive))
         noise = signed(self.seed), first_run, steps.repeat, steps.substeps
-        clock = np.array(Clock(*noise, self.layout.sites, *strides), np.int64)
+        sizes_of_terms = self.shape(runs)[1], self.stepper.slots, steps.nodes
+        clock = np.array(
+            Clock._make([*noise, self.layout.sites, *strides, *sizes_of_terms]), np.int64
+        )
         varying = (
             clock,
             np.ascontiguousarray(steps.legs, np.int64),
@@ -191,7 +211,12 @@ class Backend(ABC):
             steps.weights / sizes,
             np.ascontiguousarray(drive),
         )
-        return StepInputs(*map(self.place, varying), *self._fixed(self.is_linked(steps)))
+        blends = [*map(self.place, steps.blends)] if steps.blends else self._no_blends
+        return StepInputs(*map(self.place, varying), *blends, *self._fixed(self.is_linked(steps)))
+
+    def updated(self, state: Networks, values: Array) -> Networks:
+        """The state, once its `values` have been changed."""
+        return self.load(values)
 
     def release(self, states: list[Networks | Frames]) -> None:  # noqa: B027
         """These are no longer used, and their memory may be given out again."""
@@ -200,7 +225,8 @@ class Backend(ABC):
         """Give back what was released. A backend refers to itself, and so outlives its use."""
 
     @abstractmethod
-    def load(self, values: Array) -> Networks: ...
+    def load(self, values: Array) -> Networks:
+        """Of networks, or of frames."""
 
     @abstractmethod
     def values(self, state: Networks | Frames, sites: Array | slice = slice(None)) -> Array:

@@ -16,14 +16,19 @@ from ...problem.binning import Binning
 from ...problem.moments import around
 from ...runs.hardware import Platform
 from ...runs.selection import repeated
+from ..history import History
+from ..initial.laws import laws_of
 from ..layout import Layout
+from ..pairs import nodes_for
 from ..rng.discrete import DISCRETE
+from ..schedule import one_segment
 from ..stepper import Stepper
 from . import backend_for
 from .interface import Backend, Leg, Observation, Steps
 
 _SEED, _FIRST_RUN, _PIECE, _FIRST_STEP, _STEPS = 2**63 + 1, 5, 1, 7, 4
 _RUNGS = 4.0 ** np.arange(1, 9)  # by which the step is lengthened, and then the noise raised
+_SLOTS = 1.4, 1.6  # of a history in a step, and the steps that it reaches back
 _PROBED = 256  # neurons, on which those are chosen
 _CALM, _GROWTH, _LOUD = 1e-6, 4, 0.05  # the most, of a size: rounding, growth and noise's effect
 _ROUNDINGS = 10  # a kernel may round so much worse than the reference
@@ -41,7 +46,8 @@ class _Case:
     twins: bool = False  # with a drive, and the noise of shorter steps
 
     def backend(self, platform: Platform) -> Backend:
-        return backend_for(self.stepper, Layout(self.stepper.system, self.N), _SEED, platform)
+        stepper = replace(self.stepper, slots=self._history.slots)
+        return backend_for(stepper, Layout(self.stepper.system, self.N), _SEED, platform)
 
     @functools.cached_property
     def start(self) -> Array:
@@ -49,7 +55,13 @@ class _Case:
         values = backend.values(backend.start(_FIRST_RUN, 2, _SEED))
         for axis, bounds in enumerate(self.stepper.domain.bounds):
             values[:, axis] = values[:, axis].clip(bounds.low, bounds.high)
+        self._history.hold(values)
         return values
+
+    @property
+    def _history(self) -> History:
+        """So short that the steps read what they have stored, between two slots."""
+        return History(self.stepper.system, self.dt / _SLOTS[0], self.dt * _SLOTS[1])
 
     def steps(self) -> Steps:
         e, substeps = self.stepper.system, 1 + (self.twins and self.stepper.increments != DISCRETE)
@@ -59,10 +71,15 @@ class _Case:
         own = times if e.timed else times[:1]
         rows = self.stepper.rows(table[None], own, self.dt, substeps, self.gain)
         legs = np.array([Leg(_PIECE, _FIRST_STEP, _STEPS)])
-        steps = Steps(legs, rows, e.weights, None, substeps)
+        steps = Steps(
+            legs, rows, e.weights, None, substeps, nodes=nodes_for(0) * self.stepper.meshed
+        )
+        if e.delays:
+            given = one_segment(0, _STEPS, self.dt), self.dt, 1, self.stepper.nodes[-1], range(2)
+            steps = replace(steps, blends=self._history.blends(*given))
         if not self.twins:
             return steps
-        neurons, row = self.start[0].mean(axis=1), e.protocol.inputs(0)[0]
+        neurons, row = self.start[0, : e.first_past].mean(axis=1), e.protocol.inputs(0)[0]
         coupling_in = np.nan_to_num(np.array(e.alone(list(neurons), list(row))[: e.means], float))
         shares = np.linspace(0.3, 0.5, len(times) * len(e.weights)).reshape(len(times), -1, 1)
         return replace(steps, weights=e.weights / 2, drive=shares * coupling_in)
@@ -95,7 +112,7 @@ def _reference(dtype: str) -> Platform:
 
 def _neurons(backend: Backend, state: object) -> Array:
     """[neuron of any run, variable or trait]"""
-    values = backend.values(state, backend.layout.all_sites)
+    values = backend.values(state, backend.layout.all_sites)[:, : backend.system.first_past]
     return values.transpose(0, 2, 1).reshape(-1, values.shape[1]).astype(float)
 
 
@@ -154,7 +171,10 @@ def _gap_of_steps(case: _Case, platform: Platform) -> float:
 def _gap_of_start(case: _Case, platform: Platform) -> float:
     def drawn(on: Platform) -> Array:
         backend = case.backend(on)
-        return _neurons(backend, backend.start(_FIRST_RUN, 2, _SEED))
+        found = _neurons(backend, backend.start(_FIRST_RUN, 2, _SEED))
+        for row, law in enumerate(laws_of(backend.system)):  # a far tail magnifies rounding
+            found[:, row] = np.arctan(found[:, row] / law.tangent) if law.tangent else found[:, row]
+        return found
 
     found, periods = repeated(lambda: [drawn(platform)])[0], case.stepper.system.periods
     exact = drawn(_reference(platform.dtype))

@@ -1,15 +1,18 @@
 """The laws of the neurons at time 0, as functions of standard normals."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...formula.arithmetic import Array, Value, clip, exp
+from ...formula.arithmetic import Array, Value, clip, cos, exp, sin
 from ...model.variables import UNIFORM, Variable
-from ...problem import System
+from ...problem import System, spreads
 from ..rng.stream import Stream, stream_of
 
 NORMAL, FLAT, LOG_NORMAL = range(3)
+_ADDED = 2**20  # the first step of the noise of spreads that are added, which may take two each
+_STEEPEST = math.pi / 2 - 1e-6  # angle of a Lorentzian, whose tangent float32 still holds
 
 
 class InitialLaw(NamedTuple):
@@ -23,6 +26,7 @@ class InitialLaw(NamedTuple):
     low: Value = 0.0
     high: Value = 0.0
     period: Value = 0.0
+    tangent: Value = 0.0  # the half-width of a Lorentzian, which is drawn as an angle
 
     def normal(self, normal: Value) -> Value:
         """One draw, which is repeated if it lies outside the walls."""
@@ -35,6 +39,17 @@ class InitialLaw(NamedTuple):
     def log_normal(self, normal: Value) -> Value:
         return exp(self.normal(normal))
 
+    def lorentzian(self, angle: Value) -> Value:
+        return self.tangent * sin(angle) / cos(angle)
+
+
+def _added(spread: spreads.Spread, step: int) -> InitialLaw:
+    if spread.law == spreads.NORMAL:
+        return InitialLaw(NORMAL, Stream.SPREAD, step, 0, spread.width, -math.inf, math.inf)
+    tangent = spread.width * (spread.law == spreads.LORENTZIAN)
+    half = _STEEPEST if tangent else spread.width
+    return InitialLaw(FLAT, Stream.SPREAD, step, -half, 2 * half, -half, half, 0, tangent)
+
 
 def laws_of(system: System) -> list[InitialLaw]:
     laws = []
@@ -45,7 +60,10 @@ def laws_of(system: System) -> list[InitialLaw]:
         stream = stream_of(Stream.START, axis)
         laws.append(InitialLaw(kind, stream, 0, offset, scale, v.low, v.high, v.period or 0))
     for name in system.traits:
-        mean, deviation = system.log_factor(name)
+        if (spread := system.spreads[name]).adds:
+            laws.append(_added(spread, _ADDED + 2 * system.names.index(name)))
+            continue
+        mean, deviation = map(float, spreads.log_normal(spread.width))
         if name == system.model.time_scale:
             laws.append(InitialLaw(LOG_NORMAL, Stream.TIME_SCALE, 0, -mean / 2, -deviation / 2))
         else:

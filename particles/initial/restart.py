@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...base import InputError
+from ...base import InputError, warn
 from ...formula.arithmetic import Array
 from ...problem import System
+from ..history import Past
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,10 +25,13 @@ class RestartState:
     values: Array  # [network, neuron, species]
     species: tuple[str, ...]
     seed: int
+    past: Past | None = None
 
     @functools.cached_property
     def digest(self) -> str:
         described = repr((self.values.shape, self.species, self.seed)).encode()
+        if self.past:
+            described += repr(self.past[1:]).encode() + self.past.values.tobytes()
         return hashlib.sha256(described + self.values.tobytes()).hexdigest()[:16]
 
     def key(self, seed: int) -> int:
@@ -49,13 +53,29 @@ class RestartState:
                 f"--start-from has values of {name} outside its walls. Move the walls."
             )
 
+    def warn_of_short_past(self, system: System) -> None:
+        past, names = self.past, {system.species[axis] for axis in system.delays.remembered}
+        known = past.length if past and names <= {*past.names} else 0.0
+        if known < system.delays.longest * (1 - 1e-9):
+            warn(
+                f"--start-from has {known:g} {system.time_unit} of the past that the delays read, "
+                f"and the longest lag is {system.delays.longest:g}. Before that, each neuron is "
+                "taken to have stood still."
+            )
+
     def thinned(self, N: int) -> "RestartState":
         """With so many neurons, taken evenly from all populations."""
         kept = ((np.arange(N) + 0.5) * (self.values.shape[1] / N)).astype(int)
-        return RestartState(self.values[:, kept], self.species, self.seed)
+        return RestartState(
+            self.values[:, kept],
+            self.species,
+            self.seed,
+            self.past and self.past.taken(slice(None), kept),
+        )
 
     def stored(self) -> dict[str, Any]:
-        return {"initial_state": (_DIMS, self.values, {"seed": str(self.seed)})}
+        past = self.past.labelled("initial_history", _DIMS[0]) if self.past else {}
+        return {"initial_state": (_DIMS, self.values, {"seed": str(self.seed)})} | past
 
 
 def restart_within(result: "xr.Dataset") -> RestartState | None:
@@ -63,7 +83,9 @@ def restart_within(result: "xr.Dataset") -> RestartState | None:
     if (state := result.get("initial_state")) is None:
         return None
     species = tuple(result.species.values.tolist())
-    return RestartState(state.values, species, int(state.attrs["seed"]))
+    return RestartState(
+        state.values, species, int(state.attrs["seed"]), Past.within(result, "initial_history")
+    )
 
 
 def restart_of(source: Any) -> RestartState | None:
@@ -82,4 +104,9 @@ def restart_of(source: Any) -> RestartState | None:
         raise InputError("that result is a shard. Merge all shards first")
     earlier = restart_within(result)
     seed = earlier.seed if earlier else int(results.settings_of(result)["seed"])
-    return RestartState(result.final_state.values, tuple(result.species.values.tolist()), seed)
+    return RestartState(
+        result.final_state.values,
+        tuple(result.species.values.tolist()),
+        seed,
+        Past.within(result, "final_history"),
+    )

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, TypeAlias
 from .densities import Densities
 from .failures import Failures
 from .interface import Recorder
+from .mesh_error import MeshError
 from .moment_sums import MomentSums
 from .moments import RunMoments
-from .neurons import FinalState, Paths
+from .neurons import FinalHistory, FinalState, Paths
 from .observables import Observables
 from .phases import Phases
 from .walls import BoundaryLayers
@@ -44,5 +45,6 @@ def recorders_for(batch: "Batch") -> list[Factory]:
     """Those that its settings ask for, and those that tell how far a result can be trusted."""
     parts = batch.sampling.parts - batch.sampling.idle_parts(batch.system).keys()
     asked = dict.fromkeys(factory for name, factory in RECORDERS.items() if name in parts)
-    final, scan = [FinalState] * batch.sampling.final_state, [Failures] * bool(batch.system.per_run)
-    return [*asked, *final, BoundaryLayers, *scan]
+    final = [FinalState, *[FinalHistory] * bool(batch.system.delays)] * batch.sampling.final_state
+    checks = [BoundaryLayers, *[MeshError] * batch.stepper.meshed]
+    return [*asked, *final, *checks, *[Failures] * bool(batch.system.per_run)]

@@ -55,3 +55,22 @@ class FinalState(Recorder):
 
     def restored(self, result: Dataset) -> State:
         return {"run_final": result.final_state.values}
+
+
+class FinalHistory(FinalState):
+    """With delays, a final state has the past of the variables that they read."""
+
+    def blank(self, runs: int, dtype: str) -> State:
+        shape = self.batch.history.kept, self.layout.N, len(self.system.delays.remembered)
+        return {"run_history": np.zeros((runs, *shape), dtype)}
+
+    def record(self, now: Snapshot, into: State) -> None:
+        if now.has_last:
+            into["run_history"][:] = now.past()
+
+    def labelled(self, measured: State) -> Labelled:
+        history = self.batch.history
+        return history.as_past(measured["run_history"]).labelled("final_history", "run")
+
+    def restored(self, result: Dataset) -> State:
+        return {"run_history": result.final_history.values}

@@ -68,6 +68,9 @@ class Snapshot:
     times and sites in the recorders' `reading`, and `at` picks among those."""
 
     others: Sequence["Snapshot"] = ()  # further copies of the networks, if the batch steps some
+    reference: "Snapshot | None" = None  # a larger network that stands for their limit
+    state: Value = None  # the networks themselves, after the segment `last` that ends its block
+    last: Value = None
 
     def __init__(
         self,
@@ -169,6 +172,15 @@ class Snapshot:
             means[..., on], variances[..., on] = of_resultant(resultant, system.periods[on])
         coupling_in = mean_coupling(system.weights.tolist(), list(np.moveaxis(averaged, 2, 0)))
         return Moments(means, variances, averaged, np.stack(coupling_in, axis=2))
+
+    def past(self) -> Array:
+        """The values of the networks' `Past` at its last time, at which its block must end."""
+        last, batch, backend = self.last, self.batch, self.backend
+        stored = last["start"] + last["first"] * batch.sampling.dt
+        stored += 0 if last["partial"] else last["count"] * last["length"]
+        present = backend.values(self.at([-1]).frames[:, 0])
+        given = backend.values(self.state), present, batch.layout.all_sites
+        return batch.history.past(*given, stored, float(self.times[-1]))
 
     def neurons(self, numbers: Sequence[int]) -> Array:
         """[run, time, neuron, species]"""

@@ -10,6 +10,8 @@ A word w = 2k + e is 31 bits and a sign. Box–Muller takes the radius from (k +
 from the fractional part of w·φ/2, with φ the golden ratio. For either sign those points fill the
 square more evenly than a grid of as many would, and the normals reach 6.6 deviations.
 
+A channel of common noise gives every neuron the increment of the first.
+
 For discrete increments the counter has the step divided by four, and the remainder chooses the
 word. Neuron 64b + 8n + l takes bits 4n to 4n + 3 of that word of octet 8b + l.
 """
@@ -29,7 +31,7 @@ class Stream(IntEnum):
     NOISE = 0  # and the next two
     START = 3  # and the next two; the step counts the draws that fell outside the walls
     TIME_SCALE = 6
-    SPREAD = 7  # the step is the number of the parameter
+    SPREAD = 7  # the step tells the parameter
 
 
 def stream_of(first: Stream, number: int) -> int:

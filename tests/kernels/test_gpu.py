@@ -34,27 +34,31 @@ RICH = Problem(
 META = Platform(("meta",), "float32", 1, "torch")
 
 
+def compiled(*targets_and_cases):
+    environment = {name: value for name, value in os.environ.items() if name != "TRITON_INTERPRET"}
+    command = [sys.executable, ROOT / "tests/compile_for_gpu.py", *targets_and_cases]
+    return json.loads(subprocess.check_output(command, env=environment))
+
+
 @pytest.mark.parametrize(
     "target", slow_among(["sm_75", "sm_80", "sm_90", "gfx90a"], "sm_75", "sm_90")
 )
 def test_kernels_compile_for_nvidia_and_amd_without_spills(target):
     """The larger cases take long, and so each has one target here."""
-    environment = {name: value for name, value in os.environ.items() if name != "TRITON_INTERPRET"}
     more = {"sm_75": "upwind2", "sm_80": "graph", "sm_90": "upwind5", "gfx90a": "rich"}[target]
     large = ["large"] * (target in ("sm_80", "gfx90a"))
-    command = [
-        sys.executable,
-        ROOT / "tests/compile_for_gpu.py",
-        target,
-        "paper",
-        more,
-        *large,
-    ]
-    usage = json.loads(subprocess.check_output(command, env=environment))
+    usage = compiled(target, "paper", more, *large)
     assert len(usage) == 6 + 3 * len(large)
     assert [name for name, used in usage.items() if used["spills"] and "rich" not in name] == []
     if target != "gfx90a":
         assert usage[f"paper advance {target}"]["registers"] <= 128  # two programs fit
+
+
+@pytest.mark.slow
+def test_kernels_for_pairs_delays_and_common_noise_compile_without_spills():
+    usage = compiled("sm_80", "gfx90a", "pairs", "convolved")
+    assert len(usage) == 14
+    assert [name for name, used in usage.items() if used["spills"]] == []
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from ....formula.arithmetic import Array
 from ....kernels.jit import aligned_zeros, kernel, register_bytes
 from ....runs.hardware import Platform
 from ...grid import Grid
+from ...pairs import PLACES
 from ...schemes.fluxes import Scheme
 from ..geometry import MARGIN
 from ..interface import Backend, Steps
@@ -29,7 +30,9 @@ class NumbaBackend(Backend):
         fields = aligned_zeros((3, 1 + scheme.tilted, nodes, nk, nj, padded), dtype)
         self._density = fields[0, 0, ..., MARGIN : MARGIN + ni]
         buffers = aligned_zeros((self._threads, nj + 3, padded), dtype)
-        self._workspace = Workspace(fields, buffers, np.zeros((2, nodes, nk, scheme.system.means)))
+        pairs = aligned_zeros((nodes, len(scheme.system.pairs), len(PLACES), padded), dtype)
+        sums = np.zeros((2, nodes, nk, scheme.system.means))
+        self._workspace = Workspace(fields, buffers, sums, pairs)
         self._remembered = np.empty(self.shape, dtype)
 
     def load(self, density: Array) -> None:
@@ -51,6 +54,15 @@ class NumbaBackend(Backend):
         self.load(self._remembered)
 
     def advance(self, steps: Steps) -> Array:
-        coupling_in, inputs = np.zeros((3 * steps.count, *steps.drive.shape)), self.inputs(steps)
-        self._kernel.together(self._threads, inputs, self._workspace, coupling_in, self.shape[-1])
+        """With pairs, the fields are found between the stages."""
+        stages, work, ni = 3 * steps.count, self._workspace, self.shape[-1]
+        coupling_in, inputs = np.zeros((stages, *steps.drive.shape[-2:])), self.inputs(steps)
+        densities, pairs = (
+            each[..., MARGIN : MARGIN + ni] for each in (work.fields[:, 0], work.pairs)
+        )
+        each, volume = 1 if steps.fields else stages, self.grid.volume
+        for stage in range(0, stages, each):
+            if steps.fields:
+                pairs[:] = steps.fields(densities[stage % 3].sum(axis=(1, 2)) * volume)
+            self._kernel.together(self._threads, inputs, work, coupling_in, ni, stage, stage + each)
         return coupling_in

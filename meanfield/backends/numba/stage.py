@@ -12,6 +12,7 @@ from ....formula.arithmetic import Value, where
 from ....kernels.code import Code, Memory, Team
 from ....kernels.lanes import FLOAT64, Lanes
 from ...grid import REACH
+from ...pairs import PLACES
 from ...schemes.fluxes import Row, Scheme, Stencil
 from ...schemes.reconstruction import ghosts, tilt
 from ..geometry import CENTRE, FACE, MARGIN, OPEN, REAL, WALL
@@ -24,6 +25,7 @@ class Workspace(NamedTuple):
     fields: Value  # [3 buffers, (density, perhaps tilt), node, plane, row, padded cell]
     buffers: Value  # [member, rows + 3, padded cell]
     sums: Value  # [2, node, plane, mean]
+    pairs: Value  # [node, pair, place, padded cell], for the stage that is taken
 
 
 class StageWriter:
@@ -35,23 +37,34 @@ class StageWriter:
         self.periodic = dict(zip(self.slots, map(bool, self.system.periods), strict=True))
 
     def write(
-        self, code: Code, team: Team, inputs: StageInputs, work: Workspace, found: Memory, ni: Lanes
+        self,
+        code: Code,
+        team: Team,
+        inputs: StageInputs,
+        work: Workspace,
+        found: Memory,
+        ni: Lanes,
+        begin: Lanes,
+        end: Lanes,
     ) -> None:
-        """`found` gets the coupling inputs [stage, node, mean]."""
+        """For the stages from `begin` to `end`. `found` gets the coupling inputs [stage, node,
+        mean]."""
+        self.pairs = work.pairs
         code.computes_in(inputs.rows.kind)
         self.code, self.inputs, self.geometry = code, inputs, inputs.geometry
         fields, sums, self.buffer = work.fields, work.sums, work.buffers[team.member]
         self.ni, (self.nodes, self.nk, self.nj) = ni, fields.shape[2:5]
         with code.loop(*team.share(self.nodes * self.nk)) as plane:
             node, k = plane // self.nk, plane % self.nk
-            self._finish_plane(fields[0], sums[0], node, k, self._numbers(0, node), lambda _j: None)
+            row = self._numbers(begin, node)
+            self._finish_plane(fields[begin % 3], sums[begin % 2], node, k, row, lambda _j: None)
         team.meet()
-        with code.loop(0, found.shape[0]) as stage:
+        with code.loop(begin, end) as stage:
             source, target = fields[stage % 3], fields[(stage + 1) % 3]
             dt, weight = inputs.numbers[0], inputs.numbers[1 + stage % 3]
             first, stop = team.share(self.nodes * self.nk)
             with code.loop(first // self.nk, (stop + self.nk - 1) // self.nk) as node:
-                means = self._coupling_inputs(sums[stage % 2], node, found[stage, node])
+                means = self._coupling_inputs(sums[stage % 2], stage, node, found[stage, node])
                 self.coupling_in = [value.to(fields.kind) for value in means]
                 self.row = self._numbers(stage, node)
                 later = self._numbers(stage + 1, node) if self.system.timed else self.row
@@ -75,16 +88,20 @@ class StageWriter:
         stored = self.inputs.rows[stage if self.system.timed else 0, node]
         return self.scheme.row(stored.row(self.scheme.row_length))
 
-    def _coupling_inputs(self, sums: Memory, node: Lanes, found: Memory) -> list[Value]:
+    def _coupling_inputs(
+        self, sums: Memory, stage: Lanes, node: Lanes, found: Memory
+    ) -> list[Value]:
         code, inputs = self.code, self.inputs
-        means: list[Value] = inputs.drive[node].row(self.system.means)
+        drive = inputs.drive[where(inputs.drive.shape[0] > 1, stage, 0), node]
+        means: list[Value] = drive.row(self.system.means)
         for which in range(len(means)):
             total = code.variable(means[which])
             with code.loop(0, self.nodes) as other:
                 part = code.variable(code.constant(0, FLOAT64))
                 with code.loop(0, self.nk) as k:
                     part.value += sums[other, k, which]
-                total.value += inputs.coupling[node, other] * inputs.volume[0] * part.value
+                weight = inputs.coupling[node, other] * inputs.volume[0] * inputs.live[which]
+                total.value += weight * part.value
             found[which] = means[which] = total.value
         return means
 
@@ -95,9 +112,9 @@ class StageWriter:
         """A vector from a table of the first axis."""
         return self.geometry.load((0, table, i), self.width)
 
-    def _centres(self, j: Lanes, k: Lanes) -> list[Value]:
-        """Of a row, on the axes after the first."""
-        return [self.geometry[slot, CENTRE, MARGIN + (j, k)[slot - 1]] for slot in self.slots[1:]]
+    def _of_row(self, table: int, j: Lanes, k: Lanes) -> list[Value]:
+        """On the axes after the first."""
+        return [self.geometry[slot, table, MARGIN + (j, k)[slot - 1]] for slot in self.slots[1:]]
 
     def _flux(self, slot: int, i: Lanes, j: Lanes, k: Lanes) -> Value:
         """Through the upper faces of a vector of cells."""
@@ -108,21 +125,27 @@ class StageWriter:
                 at[slot] = self.neighbours[shift]
             return self.source.load((which, self.node, *at[::-1]), self.width)
 
+        def pairs(place: float) -> list[Value]:
+            own, numbers = self.pairs[self.node], range(len(self.system.pairs))
+            return [own.load((n, PLACES.index(place), i), self.width) for n in numbers]
+
         stencil = Stencil(
             [field(0, shift) for shift in _SHIFTS],
             [field(1, shift) for shift in _SHIFTS] if self.scheme.tilted else (),
             self.centres if slot else [self._along(CENTRE, i + shift) for shift in _SHIFTS],
             self.face if slot else self._along(FACE, i),
-            self._along(WALL, i),
+            [self._along(WALL, i), *self.walls],
             [self._along(CENTRE, i), *self.point],
             self.coupling_in,
+            pairs,
         )
         flux = self.scheme.flux(self.slots.index(slot), stencil, self.row)
         return self.code.constant(flux, self.source.kind).spread(self.width)
 
     def _prepare(self, slot: int, j: Lanes, k: Lanes) -> None:
         """Read what is constant along a row before its loop, where it cannot be hoisted."""
-        own, self.point = (None, j, k)[slot], self._centres(j, k)
+        own, self.point = (None, j, k)[slot], self._of_row(CENTRE, j, k)
+        self.walls = self._of_row(WALL, j, k)
         if own is not None:
             images = self.inputs.images
             self.neighbours = {shift: images[slot, own + REACH + shift] for shift in _SHIFTS}
@@ -176,7 +199,7 @@ class StageWriter:
                 self._ghosts(target[0, node, k, ahead])
             with code.when(ahead > 0):  # a row late, so that its stores have reached the cache
                 j = ahead - 1
-                density, others, tilted = target[0, node, k, j], self._centres(j, k), None
+                density, others, tilted = target[0, node, k, j], self._of_row(CENTRE, j, k), None
                 with self._cells() as i:
                     real, point = self._along(REAL, i), [self._along(CENTRE, i), *others]
                     cells = [density.load(i + shift, self.width) for shift in range(-2, 3)]

@@ -10,6 +10,7 @@ from ....formula.arithmetic import Array, Value
 from ....runs.devices import on_torch_threads
 from ....runs.hardware import Platform
 from ...grid import REACH, Grid
+from ...pairs import PLACES
 from ...schemes.fluxes import Row, Scheme, Stencil
 from ...schemes.reconstruction import ghosts, tilts
 from ..interface import Backend, Steps
@@ -24,7 +25,7 @@ class TorchBackend(Backend):
             for k, axis in enumerate(grid.axes)
         ]
         self._images = [self.tensor(axis.images, torch.int64) for axis in grid.axes]
-        self._wall = self.tensor(grid.wall_layers)
+        self._walls = [*map(self.tensor, grid.wall_layers)]
 
     @on_torch_threads
     def tensor(self, values: Any, dtype: torch.dtype | None = None) -> Tensor:
@@ -60,9 +61,9 @@ class TorchBackend(Backend):
         return self.launch(steps).cpu().numpy()
 
     def launch(self, steps: Steps) -> Tensor:
-        """Nothing here waits for the device."""
+        """Nothing here waits for the device, unless there are pairs."""
         inputs, coupling_in = self.inputs(steps), list[Tensor]()
-        coupling, drive = self.tensor(inputs.coupling), self.tensor(inputs.drive)
+        coupling, drive, live = map(self.tensor, (inputs.coupling, inputs.drive, inputs.live))
         rows = [[self.scheme.row(row) for row in each] for each in inputs.rows.tolist()]
         (dt, *weights), volume = inputs.numbers.tolist(), inputs.volume.item()
         for _ in range(steps.count):
@@ -71,12 +72,18 @@ class TorchBackend(Backend):
                 tilted = tilts(stage, self.scheme.extrapolates) if self.scheme.tilted else stage
                 nodes = list(zip(stage, tilted, rows[len(coupling_in) % len(rows)], strict=True))
                 means = torch.stack([self._sums(*node) for node in nodes]) * volume
-                coupling_in.append(coupling @ means + drive)
-                pairs = zip(nodes, coupling_in[-1], strict=True)
-                outflow = torch.stack([self.outflow(*node, own) for node, own in pairs])
+                coupling_in.append(coupling @ means * live + drive[len(coupling_in) % len(drive)])
+                each = zip(nodes, coupling_in[-1], self.fields_of(stage, steps), strict=True)
+                outflow = torch.stack([self.outflow(*node, *own) for node, *own in each])
                 stage = self.state + weight * (stage - dt * outflow - self.state)
             self.state = stage
         return torch.stack(coupling_in)
+
+    def fields_of(self, density: Tensor, steps: Steps) -> Tensor:
+        """[node, pair, place, cell]. They are found on the processor."""
+        if not steps.fields:
+            return density.new_zeros((len(density), 0, len(PLACES), 1))
+        return self.tensor(steps.fields(density.sum((1, 2)).cpu().numpy() * self.grid.volume))
 
     def _sums(self, density: Tensor, tilted: Tensor, row: Row) -> Tensor:
         system = self.scheme.system
@@ -98,7 +105,9 @@ class TorchBackend(Backend):
         )
         return torch.cat([lower.flip(-1), density, upper], dim=-1)
 
-    def outflow(self, density: Tensor, tilted: Tensor, row: Row, coupling_in: Tensor) -> Tensor:
+    def outflow(
+        self, density: Tensor, tilted: Tensor, row: Row, coupling_in: Tensor, fields: Tensor
+    ) -> Tensor:
         """−∂ρ/∂t of one node. No flux passes the ends of the window, unless they meet."""
         total = torch.zeros_like(density)
         for axis, faces in enumerate(self._faces):
@@ -107,14 +116,18 @@ class TorchBackend(Backend):
             def around(values: Tensor, dim: int = dim, count: int = count) -> list[Tensor]:
                 return [values.narrow(dim, 1 + k, count) for k in range(2 * REACH)]
 
+            def pairs(place: float, cells: int | None = None if axis else count) -> list[Tensor]:
+                return [*fields[:, PLACES.index(place), :cells]]
+
             stencil = Stencil(
                 around(self._with_ghosts(density, axis)),
                 around(self._extended(tilted, axis)) if axis and self.scheme.tilted else (),
                 around(self._extended(self._centres[axis], axis)),
                 faces,
-                self._wall,
+                self._walls,
                 self._centres,
                 coupling_in.unbind(),
+                pairs,
             )
             flux = self.scheme.flux(axis, stencil, row) * row.rates[axis]
             inner = total.shape[dim] - 1

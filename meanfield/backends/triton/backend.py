@@ -16,6 +16,7 @@ from ....kernels.triton_launch import launch
 from ....kernels.triton_source import choice_source, complete, function_source, routine_source
 from ....runs.hardware import Platform
 from ...grid import Grid
+from ...pairs import PLACES
 from ...schemes.fluxes import STENCIL_LENGTH, Scheme, Stencil
 from ...schemes.reconstruction import ghosts, tilt
 from .. import geometry
@@ -37,11 +38,15 @@ class Counts(NamedTuple):
 def kernel_module(scheme: Scheme) -> ModuleType:
     system, slots = scheme.system, scheme.system.slots
 
-    def flux(slot: int, *flat: Value, mean: Point, row: Point) -> list[Value]:
+    def flux(slot: int, *flat: Value, mean: Point, row: Point, field: Point) -> list[Value]:
         if slot not in slots:
             return [0.0]
         axis, numbers, stencil = slots.index(slot), scheme.row(row), Stencil.unpack(flat, mean)
-        stencil = stencil._replace(point=[stencil.point[k] for k in slots])
+        stencil = stencil._replace(
+            point=[stencil.point[k] for k in slots],
+            walls=[stencil.walls[k] for k in slots],
+            pairs=lambda place: field[PLACES.index(place) :: len(PLACES)],
+        )
         return [scheme.flux(axis, stencil, numbers) * numbers.rates[axis]]
 
     def add_up(read: Callable[[str], Value]) -> dict[str, Value]:
@@ -59,6 +64,7 @@ def kernel_module(scheme: Scheme) -> ModuleType:
     constants |= {"BLOCK": BLOCK, "ROW": scheme.row_length, "TILTED": scheme.tilted}
     constants |= {"AXES": system.size, "MEANS": system.means, "WRAPS": int(system.periods[0] > 0)}
     names, pointers = ["flux0", "flux1", "flux2"], {"mean": system.means, "row": scheme.row_length}
+    constants["FIELDS"] = pointers["field"] = len(system.pairs) * len(PLACES)
     functions = [
         function_source(name, functools.partial(flux, slot), STENCIL_LENGTH, **pointers)
         for slot, name in enumerate(names)
@@ -85,7 +91,7 @@ class TritonBackend(TorchBackend):
             _modules[scheme.identity] = kernel_module(scheme)
         self._kernels = _modules[scheme.identity]
         *outer, ni = self.shape
-        self._fields = self._wall.new_zeros((3 + scheme.tilted, *outer, ni + 2 * MARGIN))
+        self._fields = self._walls[0].new_zeros((3 + scheme.tilted, *outer, ni + 2 * MARGIN))
         self.state = self._fields[0, ..., MARGIN:-MARGIN]
 
     def place(self, values: Value, dtype: str) -> Tensor:
@@ -106,12 +112,20 @@ class TritonBackend(TorchBackend):
         means = self.scheme.system.means  # if there are none, kernels still need a pointer
         sums = coupling.new_zeros((nodes, blocks, means or 1))
         coupling_in = fields.new_zeros((3 * steps.count, nodes, means or 1))
+        pairs = fields.new_zeros(1)
         for stage, mean in enumerate(coupling_in):
             source, target, tilts = fields[stage % 3], fields[(stage + 1) % 3], fields[-1]
             now = inputs._replace(rows=inputs.rows[stage % len(inputs.rows)])
             grid, shared = (blocks, nodes), (source, tilts, now, counts, length)
             launch(kernels.fill_ghosts, (row_blocks, nodes), source, counts, warps=4)
             launch(kernels.measure, grid, *shared, sums, warps=4)
-            mean[:, :means] = torch.addmm(inputs.drive, coupling, sums[..., :means].sum(dim=1))
-            launch(kernels.step, grid, *shared, fields[0], target, mean, stage % 3)
+            drive = inputs.drive[stage % len(inputs.drive)]
+            mean[:, :means] = coupling @ sums[..., :means].sum(dim=1) * inputs.live + drive
+            if steps.fields:
+                pairs = (
+                    self.fields_of(source[..., MARGIN:-MARGIN], steps)
+                    .permute(0, 3, 1, 2)
+                    .contiguous()
+                )
+            launch(kernels.step, grid, *shared, fields[0], target, pairs, mean, stage % 3)
         return coupling_in[..., :means]

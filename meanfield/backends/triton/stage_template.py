@@ -82,7 +82,8 @@ def neighbour(axis: tl.constexpr, fields, tables, origin, stride, index):
 def through(axis: tl.constexpr, fields, tables, origin, stride, own, cell, mean, row):
     """The flux through the upper face of the cell with the index `own`."""
     geometry, _, length = tables
-    u, v, w, wall = cell
+    u, v, w, wall0, wall1, wall2, field, i = cell
+    field += FIELDS * (i if axis else own)
     c0, t0, p0 = neighbour(axis, fields, tables, origin, stride, own - 2)
     c1, t1, p1 = neighbour(axis, fields, tables, origin, stride, own - 1)
     c2, t2, p2 = neighbour(axis, fields, tables, origin, stride, own)
@@ -92,7 +93,7 @@ def through(axis: tl.constexpr, fields, tables, origin, stride, own, cell, mean,
     at = table(geometry, length, axis, FACE, own)
     # fmt: off
     flux = flux_on(axis, c0, c1, c2, c3, c4, c5, t0, t1, t2, t3, t4, t5,
-                   p0, p1, p2, p3, p4, p5, at, wall, u, v, w, mean, row)
+                   p0, p1, p2, p3, p4, p5, at, wall0, wall1, wall2, u, v, w, mean, row, field)
     # fmt: on
     return flux * table(geometry, length, axis, OPEN, own)
 
@@ -109,13 +110,15 @@ def outflow(axis: tl.constexpr, fields, tables, at, stride, index, count, cell, 
     do_not_specialize=["ni", "nj", "nk", "length", "stage"],
     do_not_specialize_on_alignment=["source", "tilts", "target", "coupling_in", "rows"],
 )
-def step(source, tilts, StageInputs, Counts, length, start, target, coupling_in, stage):
-    """One stage of SSP-RK3. `rows` are those of this stage."""
+def step(source, tilts, StageInputs, Counts, length, start, target, pairs, coupling_in, stage):
+    """One stage of SSP-RK3. `rows` are those of this stage, and `pairs` is [node, cell, FIELDS]."""
     i, j, k, real = locate(Counts)
     at, node, pitch = place(i, j, k, Counts), tl.program_id(1), ni + 2 * MARGIN
     u, wall = table(geometry, length, 0, CENTRE, i), table(geometry, length, 0, WALL, i)
     v, w = table(geometry, length, 1, CENTRE, j), table(geometry, length, 2, CENTRE, k)
-    fields, tables, cell = (source, tilts), (geometry, images, length), (u, v, w, wall)
+    wall1, wall2 = table(geometry, length, 1, WALL, j), table(geometry, length, 2, WALL, k)
+    fields, tables = (source, tilts), (geometry, images, length)
+    cell = (u, v, w, wall, wall1, wall2, pairs + FIELDS * node * ni, i)
     mean, row = coupling_in + MEANS * node, rows + ROW * node
     lost = outflow(0, fields, tables, at, 1, i, ni, cell, mean, row)
     if AXES > 2:

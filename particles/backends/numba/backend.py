@@ -13,6 +13,7 @@ from ....kernels.jit import Kernel, aligned_zeros, kernel
 from ....runs.hardware import Platform
 from ...initial.laws import tables_of
 from ...layout import Layout
+from ...pairs import cost_of_pairs, is_quadratic
 from ...rng.discrete import DISCRETE, STEPS_PER_COUNTER
 from ...rng.stream import BLOCK, LANES, key_of
 from ...stepper import Stepper
@@ -71,12 +72,15 @@ class NumbaBackend(Backend):
         super().__init__(stepper, layout, seed, platform)
         self._identity, self._width = repr((stepper.identity, platform.dtype)), layout.together
         self._tile = BLOCK * LANES if layout.across else tile_length(stepper, _IN_CACHE)
+        if is_quadratic(self.system, stepper.meshed) and not layout.across:
+            self._tile = 2 * BLOCK  # so that threads can share a small network
         self._tiles = layout.tiles(self._tile // self._width) * (self._width, self._width, 1)
         self._chunks = layout.tiles(CHUNK)
         self._observed, self._first_chunks = layout.chunks(CHUNK)
         self._is_large = len(stepper.formula.own.nodes) > LARGE
+        self._cost = 1 + int(cost_of_pairs(self.system, layout.N, stepper.meshed))
         self._spare: list[Array] = []
-        self._workspaces: dict[int, Workspace] = {}
+        self._workspaces: dict[tuple[int, int], Workspace] = {}
         self._kernel = functools.cache(self._stepping)
 
     def _graph(self) -> tuple[tuple[Array, Array, Array], bool]:
@@ -126,7 +130,7 @@ class NumbaBackend(Backend):
         return self._array(self.shape(runs))
 
     def frames(self, runs: int, times: int) -> Array:
-        return self._array((runs, times, *self.shape(runs)[1:]))
+        return self._array(self.shape_of_frames(runs, times))
 
     def can_observe_steps(self, bins: int) -> bool:
         """It pays for a network that fits the caches, and whose steps are cheap."""
@@ -134,7 +138,7 @@ class NumbaBackend(Backend):
         return fits and not self._is_large and not (bins and self.layout.across)
 
     def observer(self, runs: int, reading: Reading, binning: Array, bins: int) -> Observer:
-        read, (_, rows, sites) = reading.times, self.shape(runs)
+        read, (*_, rows, sites) = reading.times, self.shape_of_frames(runs, 0)
         sites = BLOCK * math.ceil(min(reading.sites, sites) / BLOCK)
         frames = self._array((runs, int(read.sum()), rows, sites))
         into = self._statistics(runs, len(read), self.platform.threads, binning, bins)
@@ -147,33 +151,37 @@ class NumbaBackend(Backend):
         self._spare.clear()
 
     def copy(self, state: Array) -> Array:
-        copy = self.empty(len(state))
+        copy = self._array(state.shape)
         copy[:] = state
         return copy
 
     def load(self, values: Array) -> Array:
         return self.copy(values)
 
+    def updated(self, state: Array, values: Array) -> Array:
+        return state
+
     def values(self, state: Array, sites: Array | slice = slice(None)) -> Array:
         return state[..., sites]
 
     def start(self, first_run: int, runs: int, seed: int) -> Array:
         state, tables = self.empty(runs), tables_of(self.system, self.platform.dtype)
+        state[:, self.system.first_past : len(self.system.neuron_inputs)] = 0
         arguments = state, *tables, np.array(key_of(seed), np.int64), first_run
         kernel(write_start, state.dtype).together(self._threads(state.size), *arguments)
         return state
 
-    def _workspace(self, index: int) -> Workspace:
-        if index not in self._workspaces:
+    def _workspace(self, index: int, nodes: int) -> Workspace:
+        if (index, nodes) not in self._workspaces:
             members, dtype, e = self.platform.threads, self.platform.dtype, self.system
             layout, width = self.layout, self._width
             # The last vector keeps the rows from falling on the same lines of the cache.
             places = layout.sites * width + 3 * LANES
             discrete = self.stepper.increments == DISCRETE
             words = len(e.channels), STEPS_PER_COUNTER, max(self._tile // 8, 2 * LANES)
-            self._workspaces[index] = Workspace(
+            self._workspaces[index, nodes] = Workspace(
                 self._tiles,
-                aligned_zeros((len(e.neuron_inputs), places * layout.across), dtype),
+                aligned_zeros((self.shape(1)[1], places * layout.across), dtype),
                 aligned_zeros((self.size, places * (self.stepper.stages > 1)), dtype),
                 aligned_zeros((self.size, places), dtype),
                 aligned_zeros((len(e.events.conditions), places), dtype),
@@ -182,8 +190,13 @@ class NumbaBackend(Backend):
                 aligned_zeros((2, e.means, places * bool(layout.across or layout.network)), dtype),
                 aligned_zeros((members, len(e.channels) + 1, self._tile + LANES), dtype),
                 aligned_zeros((len(self._tiles) * discrete, *words), np.int32),
+                aligned_zeros((len(e.sent), places), dtype),
+                aligned_zeros((2, places * bool(nodes)), dtype),
+                np.zeros((len(self._tiles), 2), dtype),
+                aligned_zeros((members, len(layout.sizes), nodes), np.int64),
+                aligned_zeros((3, 2 * nodes), np.float64),
             )
-        return self._workspaces[index]
+        return self._workspaces[index, nodes]
 
     def rows_for(self, rows: Array, runs: int) -> Array:
         """With lanes across runs, a row has sixteen runs' entries."""
@@ -203,10 +216,11 @@ class NumbaBackend(Backend):
         kept = np.empty((0,) * 4, state.dtype) if frames is None else frames_of(frames)
 
         def call(index: int, start: int, stop: int) -> tuple[object, ...]:
-            own = self._workspace(index), start * width, min(stop * width, runs)
+            own = self._workspace(index, steps.nodes), start * width, min(stop * width, runs)
             return state, kept, inputs, *own, *(observer.arguments(index) if observer else ())
 
-        threads = self._threads(runs * self.layout.sites * int(Leg(*steps.legs.T).steps.sum()))
+        work = runs * self.layout.sites * int(Leg(*steps.legs.T).steps.sum())
+        threads = self._threads(work * self._cost)
         team = min(threads, len(self._tiles) // 2) if linked or width == 1 else 1
         # Sharing a network costs a meeting at every step; it pays if whole ones leave threads idle.
         if team > 1 and groups / team * 1.2 < math.ceil(groups / threads):

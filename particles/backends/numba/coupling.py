@@ -37,7 +37,7 @@ class Workspace(NamedTuple):
     """The step kernel's own arrays. `member` is a thread of the team."""
 
     tiles: Value  # [tile, (first, size, population)]
-    lanes: Value  # [variable or trait, place]: sixteen networks
+    lanes: Value  # [row, place]: sixteen networks
     guess: Value  # [species, place]: the point between two stages
     before: Value  # [species, place]: the networks, while a copy takes a partial step
     conditions: Value  # [event, place]: whether each held before the step
@@ -46,6 +46,11 @@ class Workspace(NamedTuple):
     coupling_out: Value  # [2, mean, place]: what each neuron adds to the means
     increments: Value  # [member, channel and one more, place in a tile]
     words: Value  # [tile, channel, step, octet]: the bits of discrete increments
+    sent: Value  # [value, place]: what each neuron sends in pairs
+    keys: Value  # [2, place]: the two values whose difference a mesh takes
+    extremes: Value  # [tile, 2], of those
+    counts: Value  # [member, population, node]: the senders' shares
+    mesh: Value  # [3, twice the nodes]
 
 
 class Coupling(ABC):

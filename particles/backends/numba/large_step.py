@@ -42,11 +42,13 @@ class LargeStepWriter(StepWriter):
                             self._advance(stage, source, target, site, h, inside)
                 with code.when(~inside.value):
                     self.reflect(target, tile.first, tile.size)
+                self.remember(tile, target, then, ends_step=number >= stepper.stages - 1)
                 self.emit(tile, target, then, None)
 
             coupling.turn()
             coupling.mix(self.leg.drive_row + now)
             self.each_tile(work)
+            self.pair(target, then)
 
     def _reader(
         self, source: Memory, site: Lanes, coupling_in: Point, row: Memory

@@ -25,11 +25,11 @@ def write_start(
     normals, strips = code.scratch(state.kind, _STRIP), (state.shape[2] + _STRIP - 1) // _STRIP
     with (
         code.loop(*team.share(state.shape[0] * strips)) as task,
-        code.loop(0, state.shape[1]) as row,
+        code.loop(0, kinds.shape[0]) as row,
     ):
         run, first = task // strips, task % strips * _STRIP
         size, values = minimum(state.shape[2] - first, _STRIP), state[run, row]
-        law = InitialLaw(*kinds[row].row(3), *laws[row].row(5))
+        law = InitialLaw(*kinds[row].row(3), *laws[row].row(6))
         flat, normal = law.kind.apply("eq", law.kind, FLAT), law.kind.apply("eq", law.kind, NORMAL)
         attempt = code.variable(code.constant(0))
         done, again = code.variable(attempt.value < 0), code.variable(attempt.value < 0)
@@ -52,3 +52,5 @@ def write_start(
             again.value = size > 0
         with code.when(law.period > 0), code.loop(0, size, LANES) as k:
             values[first + k] = wrapped(values.load(first + k, LANES), law.period)
+        with code.when(law.tangent > 0), code.loop(0, size, LANES) as k:
+            values[first + k] = law.lorentzian(values.load(first + k, LANES))

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,32 +15,28 @@ from ....problem.cell_events import Evaluate
 from ....problem.domain import Bounds
 from ....runs.devices import on_torch_threads
 from ...initial.laws import FLAT, NORMAL, laws_of
+from ...pairs import summed
 from ...rng.discrete import DISCRETE
-from ...rng.stream import in_piece
+from ...rng.stream import BLOCK, in_piece
 from ..interface import Backend, Clock, Leg, Observation, StepInputs, Steps
+from . import history, pairs
 from . import noise as torch_noise
-
-
-def tree_sum(values: Tensor) -> Tensor:
-    """Sum the last axis in an order that depends on its length alone, unlike `Tensor.sum`."""
-    while (length := values.shape[-1]) > 1:
-        half = length // 2
-        folded = values[..., :half] + values[..., half : 2 * half]
-        if length % 2:
-            folded[..., 0] += values[..., -1]
-        values = folded
-    return values[..., 0]
+from .sums import along_links, tree_sum
 
 
 class TorchBackend(Backend):
     out_of_memory = torch.OutOfMemoryError
 
-    def empty(self, runs: int) -> Tensor:
+    def _array(self, shape: Sequence[int]) -> Tensor:
         dtype = getattr(torch, self.platform.dtype)
-        return torch.empty(self.shape(runs), dtype=dtype, device=self.platform.device)
+        make = torch.zeros if self.system.has_found_inputs else torch.empty
+        return make(tuple(shape), dtype=dtype, device=self.platform.device)
+
+    def empty(self, runs: int) -> Tensor:
+        return self._array(self.shape(runs))
 
     def frames(self, runs: int, times: int) -> Tensor:
-        return self.empty(runs * times).view(runs, times, *self.shape(runs)[1:])
+        return self._array(self.shape_of_frames(runs, times))
 
     @on_torch_threads
     def picked(self, frames: Tensor, places: Array) -> Tensor:
@@ -48,7 +44,7 @@ class TorchBackend(Backend):
 
     @on_torch_threads
     def load(self, values: Array) -> Tensor:
-        return self.empty(len(values)).copy_(torch.from_numpy(values))
+        return self._array(values.shape).copy_(torch.from_numpy(values))
 
     @on_torch_threads
     def values(self, state: Tensor, sites: Array | slice = slice(None)) -> Array:
@@ -92,6 +88,7 @@ class TorchBackend(Backend):
                 values = law.flat(next(draws), next(draws))
             else:
                 values = law.log_normal(next(draws))
+            values = law.lorentzian(values) if law.tangent else values
             state[:, row] = wrapped(values, law.period) if law.period else values
         return state
 
@@ -101,13 +98,16 @@ class TorchBackend(Backend):
         runs = (clock.first_run + torch.arange(len(state), device=state.device)) % clock.repeat
         draw = torch_noise.discrete if discrete else torch_noise.normals
         fine = range(step * clock.substeps, (step + 1) * clock.substeps)
-        return [
-            functools.reduce(
-                torch.add,
-                (draw(self.seed, runs, self.layout.sites, k, stream, state.dtype) for k in fine),
+        channels, sites, found = len(self.system.channels), self.layout.sites, []
+        for channel, stream in enumerate(in_piece(inputs.streams[:channels], piece).tolist()):
+            is_own = channel < channels - self.system.common
+            each = (
+                draw(self.seed, runs, sites if is_own else BLOCK, k, stream, state.dtype)
+                for k in fine
             )
-            for stream in in_piece(inputs.streams[: len(self.system.channels)], piece).tolist()
-        ]
+            drawn = functools.reduce(torch.add, each)
+            found.append(drawn if is_own else drawn[:, :1].expand(-1, sites))
+        return found
 
     def _along_graph(
         self, neurons: list[Point], rows: list[Point], inputs: StepInputs
@@ -115,18 +115,8 @@ class TorchBackend(Backend):
         """For each population, its coupling inputs [run, site]."""
         each = zip(neurons, rows, strict=True)
         outputs = [_stacked(self.stepper.averaged(neuron, row), neuron[0]) for neuron, row in each]
-        coupling_out = torch.cat(outputs, 2)
-        starts, sources, shares = inputs.link_starts, inputs.link_sources, inputs.link_shares
-        coupling_in = torch.nn.functional.embedding_bag(  # a sparse product whose order is fixed
-            sources,
-            coupling_out.flatten(0, 1).T.contiguous().to(shares.device),
-            starts,
-            mode="sum",
-            per_sample_weights=shares,
-            include_last_offset=True,
-        ).to(coupling_out.device)
-        sizes = self.layout.padded.tolist()
-        parts = torch.split(coupling_in.T.reshape(coupling_out.shape), sizes, dim=2)
+        coupling_in = along_links(torch.cat(outputs, 2), inputs)
+        parts = torch.split(coupling_in, self.layout.padded.tolist(), dim=2)
         return [part.unbind(1) for part in parts]
 
     def _all_to_all(
@@ -150,7 +140,7 @@ class TorchBackend(Backend):
     def advance(
         self, state: Tensor, first_run: int, steps: Steps, frames: Tensor | None = None
     ) -> None:
-        """No step waits for the device, unless it is MPS and the network has a graph."""
+        """No step waits for the device, unless there are corners, or a graph on MPS."""
         inputs = self.inputs(first_run, len(state), steps)
         for number, leg in enumerate(itertools.starmap(Leg, steps.legs.tolist())):
             moved = state.clone() if leg.partial else state
@@ -159,7 +149,83 @@ class TorchBackend(Backend):
             elif leg.steps:
                 self.take_leg(moved, steps, inputs, number)
             if frames is not None and leg.frame >= 0:
-                frames[:, leg.frame] = moved
+                end = leg.steps * self.stepper.nodes[-1]
+                self.find(moved, moved, steps, inputs, leg, end, everything=True)
+                frames[:, leg.frame] = moved[:, : frames.shape[2]]
+
+    def find(
+        self,
+        state: Tensor,
+        point: Tensor,
+        steps: Steps,
+        inputs: StepInputs,
+        leg: Leg,
+        time: int,
+        *,
+        ends_step: bool = False,
+        everything: bool = False,
+    ) -> None:
+        """Fill in the pasts and the pairs of the variables in `point`, at one of a leg's rows. The
+        pairs that are only observed are among `everything`."""
+        system = self.system
+        if steps.blends:
+            history.recall(self, state, point, steps.blends.recalls[leg.drive_row + time])
+        if steps.blends and ends_step:
+            history.store(self, state, steps.blends.stores[leg.drive_row + time])
+        if not (numbers := range(len(system.pairs) if everything else system.pairs.moving)):
+            return
+        table = state.new_tensor(
+            self.rows_for(steps.rows[leg.row + time * system.timed][None], len(state))[0]
+        )
+        each = [*zip(self._neurons(state, point), map(_entries, table.unbind(1)), strict=True)]
+        received, sent = (
+            torch.cat(
+                [_stacked(self.stepper.evaluate(side, own, (), row), own[0]) for own, row in each],
+                2,
+            )
+            for side in (system.received, system.sent)
+        )
+        weights, direct = steps.weights / self.layout.sizes, summed(system, self.stepper.meshed)
+        for k in (k for k in numbers if k not in direct):
+            found = pairs.on_mesh(
+                system.pairs, k, (received, sent), self.layout, weights, steps.nodes
+            )
+            state[:, system.first_pair + k] = found
+        if direct := [k for k in direct if k in numbers]:
+            state[:, [system.first_pair + k for k in direct]] = (
+                pairs.along_graph(system.pairs, direct, received, sent, inputs)
+                if self.is_linked(steps)
+                else self._from_all(direct, received, sent, weights)
+            )
+
+    def _from_all(
+        self, numbers: list[int], received: Tensor, sent: Tensor, weights: Array
+    ) -> Tensor:
+        found = []
+        for part, row in zip(self.layout.padded_parts, weights.tolist(), strict=True):
+            senders = (each for each in zip(row, self.layout.parts, strict=True) if each[0])
+            sums = [
+                w * self.direct_sums(numbers, received[..., part], sent[..., own])
+                for w, own in senders
+            ]
+            found.append(functools.reduce(torch.add, sums))
+        return torch.cat(found, 2)
+
+    def direct_sums(self, numbers: list[int], received: Tensor, sent: Tensor) -> Tensor:
+        return pairs.direct_sums(self.system.pairs, numbers, received, sent)
+
+    def _neurons(self, state: Tensor, point: Tensor) -> list[Point]:
+        """Of each population, with the variables in `point`."""
+        rest = state[:, self.size : len(self.system.neuron_inputs)]
+        return [
+            [*point[:, : self.size, part].unbind(1), *rest[..., part].unbind(1)]
+            for part in self.layout.padded_parts
+        ]
+
+    def confined(self, free: Point, bounds: Tensor) -> Tensor:
+        """[run, species, site]"""
+        own = [Bounds(*row) for row in bounds]
+        return torch.stack([*self.domain.confine(free, own, self.stepper.symmetrized, _repeat)], 1)
 
     def _take_watched(self, state: Tensor, first_run: int, steps: Steps, leg: Leg) -> None:
         """One step at a time, with the events after each."""
@@ -174,7 +240,7 @@ class TorchBackend(Backend):
 
         def neurons(k: int) -> Iterator[tuple[Evaluate, Point]]:
             for part, row in zip(self.layout.parts, table[k].unbind(1), strict=True):
-                neuron = state[..., part].unbind(1)
+                neuron = state[:, : len(self.system.neuron_inputs), part].unbind(1)
                 yield stepper.evaluator(neuron, _entries(row)), neuron[:size]
 
         for k in range(leg.steps):
@@ -184,34 +250,38 @@ class TorchBackend(Backend):
                 after = events.fired(evaluate, point, was)
                 for axis in events.moved:
                     point[axis].copy_(after[axis])
+            if steps.blends:
+                history.store(self, state, steps.blends.stores[leg.drive_row + later[k + 1]])
 
     def take_leg(self, state: Tensor, steps: Steps, inputs: StepInputs, place: int) -> None:
         stepper, size, layout = self.stepper, self.size, self.layout
         leg, linked = Leg(*steps.legs[place].tolist()), self.is_linked(steps)
         rows_read = leg.steps * stepper.nodes[-1] * self.system.timed + 1
         table = state.new_tensor(inputs.rows[leg.row : leg.row + rows_read])
-        bounds = [Bounds(*row) for row in state.new_tensor(inputs.bounds)]
-        parts = [*map(slice, layout.starts.tolist(), (layout.starts + layout.padded).tolist())]
-        guess = state.clone() if stepper.stages > 1 else state
+        bounds, parts = state.new_tensor(inputs.bounds), layout.padded_parts
+        guess = state[:, :size].clone() if stepper.stages > 1 else state
         places = [state, *[guess] * (stepper.stages - 1), state]
+        self.find(state, state, steps, inputs, leg, 0)
         for k, number in itertools.product(range(leg.steps), range(stepper.stages)):
             now = k * stepper.nodes[-1] + stepper.nodes[number]
             rows = [_entries(own) for own in table[now * self.system.timed].unbind(1)]
-            neurons: list[Point] = [places[number][..., part].unbind(1) for part in parts]
+            neurons = self._neurons(state, places[number])
             drive = inputs.drive[(leg.drive_row + now) * (len(inputs.drive) > 1)]
             coupling = (
                 self._along_graph(neurons, rows, inputs)
-                if linked
+                if linked and self.system.means
                 else self._all_to_all(neurons, rows, steps.weights, drive)
             )
             noise = [] if number else self._noise(state, inputs, leg.piece, leg.first_step + k)
             for part, neuron, coupling_in, row in zip(parts, neurons, coupling, rows, strict=True):
                 base, normals = state[:, :size, part].unbind(1), [each[:, part] for each in noise]
                 free, kept = stepper.stage(number, neuron, base, coupling_in, row, normals)
-                point = torch.stack([*self.domain.confine(free, bounds, stepper.symmetrized)], 1)
+                point = self.confined(free, bounds)
                 if kept:
                     state[:, :size, part] = torch.stack([*kept], dim=1)
                 places[number + 1][:, :size, part] = point
+            then = k * stepper.nodes[-1] + stepper.nodes[number + 1]
+            self.find(state, places[number + 1], steps, inputs, leg, then, ends_step=not kept)
 
     @on_torch_threads
     def observe(self, frames: Tensor, binning: Array, bins: int) -> Observation:
@@ -241,12 +311,20 @@ class TorchBackend(Backend):
         state, found = _with_float64(frames).flatten(0, 1), []
         rows = np.broadcast_to(rows, (len(frames), *rows.shape[1:]))
         for k, part in enumerate(self.layout.parts):
-            values = state[..., part].double()
+            values = state[:, : len(self.system.neuron_inputs), part].double()
             means, row = (values.new_tensor(a[:, :, k]).flatten(0, 1) for a in (coupling_in, rows))
             given = values.unbind(1), means.T[..., None].unbind(), _entries(row)
             terms = self.stepper.evaluate(outputs, *given)
             found.append(_mean(terms, values[:, 0], values.shape[2]))
         return torch.stack(found, 1).view(*frames.shape[:2], len(found), -1).cpu().numpy()
+
+
+def _repeat(sweep: Callable[[Point], Point], pushes: Point, count: int) -> Point:
+    for _ in range(count):
+        before, pushes = pushes, sweep(pushes)
+        if all(map(torch.equal, before, pushes)):
+            break
+    return pushes
 
 
 def _with_float64(state: Tensor) -> Tensor:

@@ -15,7 +15,7 @@ from ...rng.stream import BLOCK, signed
 from ...stepper import Stepper
 from ..interface import Leg, Observation, StepInputs, Steps, tile_length
 from ..torch.backend import TorchBackend
-from .kernels import large_formula, observing, padded, starting, stepping
+from .kernels import PAIR_TILE, large_formula, observing, padded, pairing, starting, stepping
 
 ONE_PROGRAM = 32  # tiles; a larger network is always split into parts
 _FEWEST_PARTS, _MOST_PARTS = 8, 512  # with fewer, a launch for each stage costs more than it gains
@@ -31,7 +31,10 @@ class TritonBackend(TorchBackend):
         small = (length for length in (BLOCK, 4 * BLOCK) if layout.sizes.max() <= length)
         self._tile = min([tile_length(stepper, _IN_REGISTERS), *small])
         self._warps = min(8, self._tile // BLOCK)
-        self._stepping = functools.cache(functools.partial(stepping, stepper, self._tile))
+        self._stepping = functools.cache(
+            functools.partial(stepping, stepper, self._tile, len(layout.sizes))
+        )
+        self._pairing = functools.cache(functools.partial(pairing, self.system))
         tiles = layout.tiles(self._tile)
         chunks, self._first_chunks = layout.chunks(self._tile * _OBSERVED_TILES)
         self._tiles, self._chunks = self.place(tiles), self.place(chunks)
@@ -41,9 +44,11 @@ class TritonBackend(TorchBackend):
 
     def start(self, first_run: int, runs: int, seed: int) -> Tensor:
         state, tiles = self.empty(runs), -(-self.layout.sites // self._tile)
-        clock = np.array([signed(seed), first_run, self.layout.sites, tiles], np.int64)
+        clock = np.array(
+            [signed(seed), first_run, self.layout.sites, tiles, state.shape[1]], np.int64
+        )
         arguments = map(self.place, (*tables_of(self.system, self.platform.dtype), clock))
-        grid = runs * tiles, state.shape[1]
+        grid = runs * tiles, self.system.first_past
         launch(starting(self._tile).start, grid, state, *arguments, warps=self._warps)
         return state
 
@@ -60,22 +65,53 @@ class TritonBackend(TorchBackend):
         linked, parts = self.is_linked(steps), self.parts(runs)
         sums = 2, runs, parts, padded(len(self.layout.sizes)), padded(self.system.means)
         large = large_formula(self.stepper)
+        guess = state.new_empty((runs, self.size, sites)) if stages > 1 else state
         arguments = (
             state,
             inputs,
             self._tiles,
-            state.new_empty((runs, self.size, sites)) if stages > 1 else state,
+            guess,
             state.new_zeros(sums, dtype=torch.float64),
-            state.new_empty((runs, 2, self.system.means, sites)) if linked else state,
+            state.new_empty((runs, 2, self.system.means or 1, sites)) if linked else state,
             state.new_empty((runs, parts, large.slots, self._tile)) if large else state,
         )
         kernel = self._stepping(linked).advance
-        total = 1 + Leg(*steps.legs[place].tolist()).steps * stages
+        leg, nodes = Leg(*steps.legs[place].tolist()), self.stepper.nodes
+        total = 1 + leg.steps * stages
         warps = min(8, self._tile // 32) if large else self._warps  # less code for each thread
-        each = total if parts == 1 else 1
-        for stage in range(0, total, each):
-            counts = place, stage, stage + each, len(self._tiles)
+
+        def take(first: int, stop: int, again: int = 0) -> None:
+            counts = place, first, stop, len(self._tiles), again
             launch(kernel, (runs, parts), *arguments, *counts, warps=warps, tuned=not large)
+
+        if not (self.system.has_found_inputs or self.domain.corners):
+            for stage in range(0, total, each := total if parts == 1 else 1):
+                take(stage, stage + each)
+            return
+        self.find(state, state, steps, inputs, leg, 0)
+        take(0, 1)
+        for stage in range(1, total):
+            take(stage, stage + 1)
+            k, number = divmod(stage - 1, stages)
+            point, then = guess if number + 1 < stages else state, k * nodes[-1] + nodes[number + 1]
+            if self.domain.corners:
+                point[:, : self.size] = self.confined(
+                    point[:, : self.size].unbind(1), inputs.bounds
+                )
+            self.find(state, point, steps, inputs, leg, then, ends_step=point is state)
+            if self.system.means:
+                take(stage, stage + 1, again=1)
+
+    def direct_sums(self, numbers: list[int], received: Tensor, sent: Tensor) -> Tensor:
+        (runs, _, receivers), kernel = received.shape, self._pairing(tuple(numbers)).add_pairs
+        sums, grid = (
+            received.new_empty((runs, len(numbers), receivers)),
+            (runs * -(-receivers // PAIR_TILE),),
+        )
+        launch(
+            kernel, grid, received.contiguous(), sent.contiguous(), sums, receivers, sent.shape[2]
+        )
+        return sums
 
     def observe(self, frames: Tensor, binning: Array, bins: int) -> Observation:
         (runs, times), chunks = frames.shape[:2], len(self._chunks)

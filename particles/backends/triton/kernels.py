@@ -11,6 +11,7 @@ from ....base import limits
 from ....formula.arithmetic import Point, Value, floor, minimum, where, wrapped
 from ....kernels.inputs import places
 from ....kernels.triton_source import choice_source, complete, function_source, routine_source
+from ....problem import System
 from ....problem.domain import Bounds, bounce
 from ...initial.laws import FLAT, NORMAL, InitialLaw
 from ...rng.discrete import DISCRETE
@@ -24,6 +25,7 @@ OnTile = namedtuple(
     "OnTile",
     "like total at guessed point sites real coupling_in row next_row graph noise slots",
 )
+PAIR_TILE = 64
 _WRITTEN_OUT, _LONGEST = 6, 150  # channels of noise and variables with walls; and operations
 
 
@@ -75,7 +77,8 @@ class _Routine:
     def _arrive(self, target: str, free: Point) -> dict[str, Value]:
         numbers = self._numbers("bounds", 4 * self.size)
         bounds = [Bounds(*numbers[k : k + 4]) for k in range(0, len(numbers), 4)]
-        point = self.stepper.domain.confine(free, bounds, self.stepper.symmetrized)
+        domain = self.stepper.domain
+        point = free if domain.corners else domain.confine(free, bounds, self.stepper.symmetrized)
         neuron = [*point, *self._neuron("at")[self.size :]]
         return self._stores(target, point) | self._sums(neuron)
 
@@ -89,13 +92,16 @@ class _Routine:
     def stage(self, number: int) -> dict[str, Value]:
         """Between stages, the state holds the base and `guessed` the point."""
         streams = (stream_of(Stream.NOISE, channel) for channel in self.system.channels)
-        normals = [self.read(f"increment(like, noise, {stream})") for stream in streams]
+        kinds = ["increment"] * (len(self.system.channels) - self.system.common)
+        kinds += ["common_increment"] * self.system.common
+        each = zip(kinds, streams, strict=True)
+        normals = [self.read(f"{kind}(like, noise, {stream})") for kind, stream in each]
         neuron, base = self._neuron("guessed" if number else "at"), self._neuron("at")[: self.size]
         free, kept = self.stepper.stage(number, neuron, base, self.coupling_in, self.row, normals)
         return self._stores("at", kept) | self._arrive("guessed" if kept else "at", free)
 
 
-def stepping(stepper: Stepper, tile: int, linked: bool) -> ModuleType:
+def stepping(stepper: Stepper, tile: int, populations: int, linked: bool) -> ModuleType:
     def routine(name: str, body: Callable[..., dict[str, Value]], *given: int) -> str:
         def statements(read: Callable[[str], Value]) -> dict[str, Value]:
             return body(_Routine(stepper, read, linked), *given)
@@ -114,11 +120,12 @@ def stepping(stepper: Stepper, tile: int, linked: bool) -> ModuleType:
         "SLOTS": large.slots if large else 0,
         "FIRST_SLOPE": large.first_slope if large else 0,
         "CHANNELS": len(system.channels),
+        "COMMON": system.common,
+        "CORNERS": bool(stepper.domain.corners),
         "OBLIQUE": -1 if oblique is None else oblique,
         "SPECIES": len(system.species),
-        "NEURON": len(system.neuron_inputs),
-        "POPULATIONS": len(system.populations),
-        "GROUPS": padded(len(system.populations)),
+        "POPULATIONS": populations,
+        "GROUPS": padded(populations),
         "DRIVEN": system.means or 1,
         "MEANS": padded(system.means),
         "OUTPUTS": system.means * linked,
@@ -157,6 +164,19 @@ def _of_one_variable(stepper: Stepper, stages: list[str]) -> list[str]:
     ]
 
 
+def pairing(system: System, numbers: tuple[int, ...]) -> ModuleType:
+    def terms(read: Callable[[str], Value]) -> dict[str, Value]:
+        received = [read(f"tl.load(own + {k} * receivers)") for k in range(len(system.received))]
+        sent = [read(f"tl.load(other + {k} * senders)") for k in range(len(system.sent))]
+        found = enumerate(system.pairs.between(numbers, received, sent))
+        return {f"total = add(total, pair, {k}, {{}}, real)": term for k, term in found}
+
+    constants = {"RECEIVED": len(system.received), "SENT": len(system.sent), "TILE": PAIR_TILE}
+    constants |= {"PAIRS": len(numbers), "PADDED_PAIRS": padded(len(numbers))}
+    signature = "terms(like, total, pair, own, other, real, receivers, senders)"
+    return _completed(["pairs"], constants, [routine_source(signature, terms, "total")])
+
+
 def padded(count: int) -> int:
     return 1 << max(count - 1, 0).bit_length()
 
@@ -165,13 +185,14 @@ def padded(count: int) -> int:
 def starting(tile: int) -> ModuleType:
     def of_law(name: str, formula: Callable[..., Value], values: int = 1) -> str:
         return function_source(
-            name, lambda *v, law: [formula(InitialLaw(0, 0, 0, *law), *v)], values, law=5
+            name, lambda *v, law: [formula(InitialLaw(0, 0, 0, *law), *v)], values, law=6
         )
 
     functions = [
         of_law("normal", InitialLaw.normal),
         of_law("flat", InitialLaw.flat, 2),
         of_law("log_normal", InitialLaw.log_normal),
+        of_law("lorentzian", InitialLaw.lorentzian),
         of_law("wrapped", lambda law, value: wrapped(value, law.period)),
     ]
     return _completed(["noise", "start"], {"TILE": tile, "NORMAL": NORMAL, "FLAT": FLAT}, functions)

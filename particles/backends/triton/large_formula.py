@@ -51,7 +51,7 @@ class LargeFormula:
 
         apart = " * sites + site, real, 1.0"
         neuron = loaded("source", self._size, 0, apart)
-        neuron += loaded("state", len(system.traits), self._size, apart)
+        neuron += loaded("state", len(system.neuron_inputs) - self._size, self._size, apart)
         normals = loaded("slots", self.first_input, 0, " * TILE + lane")
         given = loaded("slots", system.means, self.first_input, " * TILE + lane")
         slopes, h, bases = stepper.terms(neuron, given, loaded("row", stepper.row_length), normals)

@@ -1,5 +1,6 @@
 """The fused GPU kernel that draws the neurons at time 0. kernels.py supplies the names in
-capitals, and the formulas of an `InitialLaw` as `normal`, `flat`, `log_normal` and `wrapped`."""
+capitals, and the formulas of an `InitialLaw` as `normal`, `flat`, `log_normal`, `wrapped` and
+`lorentzian`."""
 
 import triton
 import triton.language as tl
@@ -7,15 +8,15 @@ import triton.language as tl
 
 @triton.jit
 def start(
-    state,  # [run, variable or trait, site]
+    state,  # [run, row, site]
     kinds,  # the whole numbers of each Law
     laws,  # and the rest
-    clock,  # seed, first run, sites, and the tiles that cover them
+    clock,  # seed, first run, sites, the tiles that cover them, and the rows of a network
 ):
     seed, sites, tiles = tl.load(clock), tl.load(clock + 2), tl.load(clock + 3)
     run, first, row = tl.program_id(0) // tiles, tl.program_id(0) % tiles * TILE, tl.program_id(1)
     kind, stream = tl.load(kinds + 3 * row), tl.load(kinds + 3 * row + 1)
-    step, number, law = tl.load(kinds + 3 * row + 2), tl.load(clock + 1) + run, laws + 5 * row
+    step, number, law = tl.load(kinds + 3 * row + 2), tl.load(clock + 1) + run, laws + 6 * row
     site = first + tl.arange(0, TILE)
     dtype: tl.constexpr = state.dtype.element_ty
     values = normals(seed, step, first, number, stream, dtype)
@@ -33,4 +34,6 @@ def start(
         values = tl.where((values < low) | (values > high), again, values)
     if tl.load(law + 4) > 0:
         values = wrapped(values, law)
-    tl.store(state + (run * tl.num_programs(1) + row) * sites + site, values, site < sites)
+    if tl.load(law + 5) > 0:
+        values = lorentzian(values, law)
+    tl.store(state + (run * tl.load(clock + 4) + row) * sites + site, values, site < sites)

@@ -4,7 +4,7 @@ reference's arithmetic. Each takes one tile, and gives what that adds to the mea
 
 A stage is one pass over a network. A program takes one part of one network. With a single part it
 runs many stages in a launch; with several, each launch is one stage, and the parts' sums wait in
-memory for the next.
+memory for the next. So it is with pairs, delays and corners, which are dealt with between launches.
 
 The compiler's time grows far faster than the code. So a large model has SLOTS in memory for its
 values. Its formula comes in pieces (large_formula.py), and all else is a loop over the variables.
@@ -24,6 +24,13 @@ def increment(like, noise, stream):
         else:
             total += normals(seed, fine + 0 * step, first, run, piece * 8 + stream, like.dtype)
     return total
+
+
+@triton.jit
+def common_increment(like, noise, stream):
+    seed, step, substeps, first, run, piece, levels = noise
+    drawn = increment(like, (seed, step, substeps, 0 * first, run, piece, levels), stream)
+    return tl.sum(tl.where(tl.arange(0, TILE) == 0, drawn, 0.0)) + like
 
 
 @triton.jit
@@ -49,8 +56,12 @@ def take_large_stage(which, state, guess, place, like, noise, streams):
         target = state
     if which == 0:
         source = state
-        for channel in range(CHANNELS):
+        for channel in range(CHANNELS - COMMON):
             tl.store(own + channel * TILE, increment(like, noise, tl.load(streams + channel)))
+        if COMMON > 0:
+            for shared in range(CHANNELS - COMMON, CHANNELS):
+                drawn = common_increment(like, noise, tl.load(streams + shared))
+                tl.store(own + shared * TILE, drawn)
     tl.debug_barrier()
     evaluate_drift(source, state, row, slots, first, count, sites)
     if which == 0:
@@ -95,9 +106,9 @@ def emit(graph, k: tl.constexpr, sites, real, values):
     tl.store(graph[1] + k * sites, values, real)
 
 
-@triton.jit(do_not_specialize=["leg", "first_stage", "stop_stage", "tile_count"])
+@triton.jit(do_not_specialize=["leg", "first_stage", "stop_stage", "tile_count", "again"])
 def advance(
-    state,  # [run, NEURON, site]
+    state,  # [run, row, site]
     StepInputs,
     tiles,
     guess,  # [run, SPECIES, site]
@@ -108,6 +119,7 @@ def advance(
     first_stage,  # stage 0 only sums
     stop_stage,
     tile_count,
+    again,  # 1 if the stage has been taken, and only its sums are due once more
 ):
     run, part, parts = tl.program_id(0).to(tl.int64), tl.program_id(1), tl.num_programs(1)
     legs += leg * LEG_FIELDS
@@ -119,7 +131,7 @@ def advance(
     drive += tl.load(legs + DRIVE_ROW) * drive_stride
     slots += (run * parts + part) * SLOTS * TILE
     coupling_out += run * 2 * OUTPUTS * sites
-    state += run * NEURON * sites
+    state += run * tl.load(clock + HEIGHT) * sites
     guess += run * SPECIES * sites * (STAGES > 1)
     group, mean = tl.arange(0, GROUPS), tl.arange(0, MEANS)
     partial += run * parts * GROUPS * MEANS + group[:, None] * MEANS + mean[None, :]
@@ -148,19 +160,20 @@ def advance(
             driven = drive + now * drive_stride + population * DRIVEN + mean
             coupling_in = tl.sum(sums * shares[:, None], 0) + tl.load(driven, mean < DRIVEN, 0.0)
             noise = (seed, step, substeps, first, number, piece, levels)
-            point = at
+            point, moves = at, (stage > 0) & (again == 0)
+            if which < STAGES - 1:
+                point = guessed
             if SLOTS > 0:
-                if stage > 0:
+                if moves:
                     store_inputs(OnTile, StepInputs)
                     count = tl.load(tiles + 3 * tile + 1)
                     place = (row, slots, first, count, sites)
                     take_large_stage(which, state, guess, place, like, noise, streams)
-                    if which < STAGES - 1:
-                        point = guessed
-                    confine(point, sites, real, bounds)
+                    if not CORNERS:
+                        confine(point, sites, real, bounds)
                     tl.debug_barrier()
                 total = outputs(OnTile, StepInputs)
-            elif stage == 0:
+            elif (stage == 0) | (again > 0):
                 total = outputs(OnTile, StepInputs)
             else:
                 total = take_stage(which, OnTile, StepInputs)

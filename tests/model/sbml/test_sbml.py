@@ -112,7 +112,10 @@ def with_submodel(model):
     [
         (lambda m: m.createAlgebraicRule().setMath(formula("A - B")), "algebraic rules"),
         (lambda m: m.getReaction(0).setFast(True), r"fast reactions \(R\)"),
-        (lambda m: m.getReaction(0).getKineticLaw().setMath(formula("delay(A, 1)")), "delay"),
+        (
+            lambda m: m.getReaction(0).getKineticLaw().setMath(formula("delay(A, B)")),
+            "lag of a delay",
+        ),
         (lambda m: m.getReaction(0).unsetKineticLaw(), "R has no kinetic law"),
         (lambda m: m.getParameter(0).unsetValue(), "k is used, but has no value"),
         (lambda m: m.getSpecies(0).unsetInitialConcentration(), "A has no initial value"),
