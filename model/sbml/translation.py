@@ -12,6 +12,7 @@ from ...formula.arithmetic import Value
 from ...formula.graph import Graph
 from ...formula.tracing import Symbol, Tracer, Untraceable
 from ..scope import AT_THE_CENTRE, GLOBAL_TIME, TIME, ordered, unused
+from .early_values import EarlyValues
 from .events import events_of, plain_targets, targets_of
 from .mathml import MathMLTracer
 
@@ -63,8 +64,8 @@ class Translation:
         self._frozen, self._early = dict[str, Value](), dict[str, Value]()
         self._moving: set[str] = set()  # the names whose early value is another formula
         functions = {each.getId(): each for each in model.getListOfFunctionDefinitions()}
-        time = self.tracer.input(GLOBAL_TIME if TIME in self.items else TIME)
-        self.mathematics = MathMLTracer(functions, self.named, self._rate, time)
+        self._time = self.tracer.input(GLOBAL_TIME if TIME in self.items else TIME)
+        self.mathematics = MathMLTracer(functions, self.named, self._rate, self._time)
         self.targets = targets_of(model)  # of events
         self._jumping = self.targets - plain_targets(self) if self.targets else set()
         self._translate()
@@ -249,6 +250,13 @@ class Translation:
         terms = (v[name] * self.tracer.input(k) for k, v in self.changes.items() if name in v)
         return sum(terms, self.drift.get(name, 0.0))
 
+    def _complete_delays(self) -> None:
+        if any(op == "delay" for op, *_ in self.tracer.nodes):
+            early = EarlyValues(self.define | self._frozen | self.initial, self._time)
+            starts = self._frozen, self.initial
+            for table in (self.define, self.drift, *starts, *self.changes.values()):
+                table |= {name: early.within(value) for name, value in table.items()}
+
     def _translate(self) -> None:
         for key in [*self.assigned, *self.rated, *self.begun]:
             if key not in self.species and key not in self.others:
@@ -261,6 +269,7 @@ class Translation:
             self._dilute(key)
         for key in self.laws:
             self._react(key)
+        self._complete_delays()
         self.events = events_of(self)
         self.define |= {name: self.at_0(value) for name, value in self._frozen.items()}
         self._check_values()

@@ -129,6 +129,29 @@ def test_what_is_not_supported_is_refused_by_name(change, words):
 
 
 @pytest.mark.parametrize(
+    ("start", "late", "values"),
+    [
+        ("1 + time", "delay(A, 2)", [-1, 0, 1, 1 / math.e]),
+        ("1 + time", "delay(delay(2 * A, 0.5), 1.5)", [-2, 0, 2, 2 / math.e]),
+        ("1", "delay(rateOf(A), 1.5)", [0, 0, -(math.e**-0.5), -(math.e**-1.5)]),
+    ],
+)
+def test_before_time_0_initial_assignments_hold_and_rates_are_0(start, late, values):
+    model = (document := network({"A": 1}, {"late": 0}, {"R": ("A -> ", "A")})).getModel()
+    model.getParameter("late").setConstant(False)
+    filled(model.createInitialAssignment(), Symbol="A", Math=formula(start))
+    filled(model.createAssignmentRule(), Variable="late", Math=formula(late))
+    found = mfclock.ode(model=read(document), t_final=3, save_every=1)
+    assert found.observables.sel(observable="late").values == pytest.approx(values, abs=1e-6)
+
+
+def test_a_delay_reads_the_start_until_its_lag_has_passed():
+    reactions = {"R": ("A <-> ", "delay(A, lag)")}
+    found = mfclock.ode(model=read(network({"A": 1}, {"lag": 1}, reactions, size=3.0)), t_final=3)
+    assert found.means[-1, 0] == pytest.approx(-1 / 6, abs=1e-7)
+
+
+@pytest.mark.parametrize(
     ("old", "new", "words"),
     [
         ("<sbml", '<!DOCTYPE sbml [<!ENTITY e SYSTEM "other.txt">]><sbml', "expands no entity"),
