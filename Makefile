@@ -24,7 +24,7 @@ lint: .venv/installed-test
 	"$(BIN)/lint-imports" --no-cache mfclock/pyproject.toml
 
 bench: .venv/installed-bench
-	for name in startup lab protocols ode against_release gpu_compiling particles instructions meanfield onsets sbml graphs reading scaling calibrate_steps calibrate_rhythms calibrate_limit calibrate_rough recordings calibrate_recordings fits calibrate_fits; do "$(BIN)/python" benchmarks/$$name.py || exit 1; done
+	for name in startup lab protocols ode against_release gpu_compiling particles instructions meanfield onsets sbml graphs reading scaling calibrate_steps calibrate_rhythms calibrate_limit calibrate_rough recordings calibrate_recordings interactions fits calibrate_fits; do "$(BIN)/python" benchmarks/$$name.py || exit 1; done
 
 .venv/bin/pip:
 	$(PYTHON) -m venv .venv

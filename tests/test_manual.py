@@ -79,9 +79,10 @@ def run_python(code, scope):
 WITH_EXAMPLES = {page.name: page for page in WRITTEN if EXAMPLE.search(page.read_text("utf-8"))}
 
 
-@pytest.mark.parametrize(
-    "name", slow_among(WITH_EXAMPLES, "limit.md", "models.md", "sbml.md", "graphs.md", "fits.md")
-)
+SLOW_PAGES = "limit.md", "models.md", "sbml.md", "graphs.md", "fits.md", "interactions.md"
+
+
+@pytest.mark.parametrize("name", slow_among(WITH_EXAMPLES, *SLOW_PAGES))
 def test_a_page_prints_what_it_shows(name, cli):
     shutil.copytree(ROOT / "examples", "examples")
     scope, wrong = {}, []
