@@ -3,6 +3,7 @@ costs. With the path of BIOMD0000000024 as an argument, also that clock against 
 
 import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 from timing import CORES, best_seconds, describe_machine, forgetting, steps_within
@@ -15,6 +16,8 @@ FUNCTIONS = {
     "sign": ("-sign(u)", lambda jnp, u: -jnp.sign(u)),
     "granular": ("-u * abs(u)", lambda jnp, u: -u * abs(u)),
     "rational": ("-u / (1 + u^2)", lambda jnp, u: -u / (1 + u * u)),
+    "tanh": ("-tanh(u)", lambda jnp, u: -jnp.tanh(u)),
+    "Gaussian": ("-u * exp(-u^2)", lambda jnp, u: -u * jnp.exp(-u * u)),
     "Morse": (
         "sign(u) * (exp(-abs(u)) - exp(-abs(u) / 2) / 2)",
         lambda jnp, u: jnp.sign(u) * (jnp.exp(-abs(u)) - jnp.exp(-abs(u) / 2) / 2),
@@ -91,28 +94,24 @@ def mesh(N=100_000):
         )
 
 
-DELAYED = {  # a base, and the drifts in which {} is the place of a delay
-    "Kuramoto, others": ("delayed-kuramoto", "theta", "omega + K * mean(sin({} - theta))"),
-    "gene, own past": ("examples/delayed_clock.toml", "M", "1 / (1 + {}^4) - 0.3 * M"),
-    "gene, the mean": (
-        "examples/delayed_clock.toml",
-        "M",
-        "1 / (1 + M^4) - 0.3 * M + K * ({} - M)",
-    ),
+GENE = str(Path(__file__).parent.parent / "examples/delayed_clock.toml")
+DELAYED = {  # by what is delayed: a base, a variable, and its drift with {} in that place
+    "other.theta": ("delayed-kuramoto", "theta", "omega + K * mean(sin({} - theta))"),
+    "M": (GENE, "M", "1 / (1 + {}^4) - 0.3 * M"),
+    "mean(M)": (GENE, "M", "1 / (1 + M^4) - 0.3 * M + K * ({} - M)"),
 }
-READ = {"Kuramoto, others": "other.theta", "gene, own past": "M", "gene, the mean": "mean(M)"}
 
 
 def delays():
     for name, (base, variable, drift) in DELAYED.items():
         for N, runs in ((200, 400), (10_000, 8)):
             calls = {}
-            for read in (READ[name], f"delay({READ[name]}, lag)"):
+            for read in (name, f"delay({name}, lag)"):
                 model = mfclock.Model(base=base, drift={variable: drift.format(read)})
                 own = {"model": model, "N": N, "runs": runs, "t_final": 100, "dt": 0.07}
                 calls[read] = steps_within(lambda own=own: mfclock.simulate(**own, save_every=100))
             plain, delayed = best_seconds(calls, 8).values()
-            print(f"{name:17} N = {N:6}: {plain / delayed:.2f} of the speed without the delay")
+            print(f"{name:12} N = {N:6}: {plain / delayed:.2f} of the speed without the delay")
 
 
 def scheper(path):

@@ -40,6 +40,7 @@ if TYPE_CHECKING:
 Settings = TypeVar("Settings", bound=CommandSettings)
 _OVER_TIME = "mc", "solve", "ode"  # whose results have the course of each mean
 _MANY_STEPS, _LONG = 20_000, 60  # and seconds: a run beyond both is told its cost
+_WORTH_TIMING = 5  # seconds by count. A timed sample of pairs takes as long as a small run
 QUADRATIC = (
     "The cost of a direct sum over pairs is quadratic: ten times the neurons take a hundred "
     "times as long. Polynomials, sines and other functions of one difference are far cheaper."
@@ -47,7 +48,7 @@ QUADRATIC = (
 
 
 def _tell_if_long(problem: Problem, dt: float, needs: Resources) -> None:
-    if needs.is_quadratic and (seconds := needs.seconds()) > _LONG:
+    if needs.is_quadratic and needs.work > _WORTH_TIMING and (seconds := needs.seconds()) > _LONG:
         warn(f"This run takes {duration(seconds)} on one machine. {QUADRATIC}", PerformanceWarning)
     elif (steps := problem.t_final / dt) > _MANY_STEPS and (seconds := needs.seconds()) > _LONG:
         warn(

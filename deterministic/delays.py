@@ -28,6 +28,7 @@ _AS_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
 _INSIDE = 1 - 1e-9  # so that a jump at an end of a span is not read
 _ECHOES = 4  # lags, after which a corner is too smooth to end a span on
 _MOST_PASSES, _WORTH_PASSES = 12, 6  # the second: lags in a span, below which it is cut to one
+_FEWEST_SPANS = 50  # in a run, if its lags are short
 _ALLOWED, _BRIEF, _SHORTEST = 3, 1e-3, 1e-13  # tolerances; and shares of the longest lag
 
 
@@ -77,6 +78,7 @@ class Spans:
     def __init__(self, system: System, past: Past, tol: float, atol: Array) -> None:
         self._system, self.past, self._tol, self._atol = system, past, tol, atol
         self._scale, self._last_start = system.delays.longest or system.t_final, math.nan
+        self._longest = max(4 * self._scale, system.t_final / _FEWEST_SPANS)
 
     def _excess(self, errors: Array, values: Array, atol: Array, length: float) -> float:
         """Over what is allowed. A very brief span may be rougher, since it adds little."""
@@ -129,7 +131,7 @@ class Spans:
         while corners and corners[0][0] <= time + close:
             order = min(order, heapq.heappop(corners)[1])
         self._echo(time, order, lags)
-        length, shortest = min(self.past.span, 4 * self._scale), float(lags.min())
+        length, shortest = min(self.past.span, self._longest), float(lags.min())
         length = shortest if shortest < length < _WORTH_PASSES * shortest else length
         limit = corners[0][0] if corners and corners[0][0] < stop - close else stop
         return (
@@ -149,7 +151,8 @@ class Spans:
             own = times[len(found) : times.searchsorted(end, "right")]
             wanted = np.union1d(own, [time, end])
             states, excess = self._attempt(advance, table, lags, state, wanted)
-            gain = float(np.clip(0.8 * max(excess, 1e-30) ** (-1 / DEGREE), 0.3, 2))
+            most = 2 * (_WORTH_PASSES if end - time < lags.min() / _INSIDE else 1)
+            gain = float(np.clip(0.8 * max(excess, 1e-30) ** (-1 / DEGREE), 0.3, most))
             if excess > 1:
                 self.past.span = (end - time) * min(gain, 0.6)
             else:

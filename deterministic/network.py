@@ -40,7 +40,7 @@ class NoiseFreeNetwork:
 
     A state is [population, species], flattened, and angles in it run on past their period. If a
     population is a cloud of neurons, its point and its row of the table hold arrays, and
-    `average` takes the mean over the cloud.
+    `average` takes the mean over their last axis, and keeps it.
 
     With delays, a row may go on with the coefficients of a polynomial for each past, and then the
     middle of the span that those are for, and the reciprocal of half its length. Otherwise the

@@ -129,7 +129,10 @@ class _Parser:
     def call(self, name: str, depth: int) -> Value:
         function = function_named(re.sub(r"^(?:np|numpy|math|torch)\.", "", name))
         if function is None:
-            raise InputError(f"{unknown('function', name, FUNCTIONS)} A product needs its *")
+            raise InputError(
+                f"{unknown('function', name, FUNCTIONS)} A product needs its *, and an earlier "
+                f"value is delay({name:.60}, lag)"
+            )
         args: list[Value] = []
         while not args or self.token == ",":
             self.take()

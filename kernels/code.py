@@ -35,6 +35,13 @@ class Code:
         costly = sum(op in (*ELEMENTARY, *EXPANSIONS) for op, *_ in formula.nodes)
         self.builder.calls_functions = costly > _WRITTEN_OUT
 
+    @contextmanager
+    def using_avx512(self, is_there: bool) -> Iterator[None]:
+        """For exponentials, which are then a little less precise."""
+        self.builder.uses_avx512 = is_there
+        yield
+        self.builder.uses_avx512 = False
+
     def constant(self, value: Value, kind: Any = INT64) -> Lanes:
         return Lanes(self.builder, kind(0)).like(value)
 

@@ -30,6 +30,7 @@ def _by_precision(
 _QUARTER = (math.pi / 2) ** 2
 _ATANH = _by_precision([2 / (2 * k + 1) for k in range(11)], 0, 0.0295, 3)
 _EXP = _by_precision([1 / math.factorial(k) for k in range(14)], -0.347, 0.347, 7)
+_EXP2 = _economised([math.log(2) ** k / math.factorial(k) for k in range(14)], 0, 1, 6)
 _SIN = _by_precision([(-1) ** k / math.factorial(2 * k + 1) for k in range(11)], 0, _QUARTER, 4)
 _COS = _by_precision([(-1) ** k / math.factorial(2 * k) for k in range(11)], 0, _QUARTER, 5)
 
@@ -60,6 +61,14 @@ def exp(x: Value) -> Value:
     two_to_k = ((k.to(x.as_bits().kind) + bias) << shift).as_float()
     result = horner(_EXP[x.bits], r) * two_to_k
     return where(x < -reach, 0.0, where(x > reach, math.inf, result))
+
+
+def exp_by_avx512(x: Value) -> Value:
+    """For sixteen float32s, in under half of the instructions. It adds as much error as one more
+    rounding of x would."""
+    power, every_lane, present_rounding, downward = x * (1 / math.log(2)), -1, 4, 9
+    fraction = power.avx512("reduce", power, downward, power, every_lane, present_rounding)
+    return x.avx512("scalef", horner(_EXP2, fraction), power, power, every_lane, present_rounding)
 
 
 def cos_sin(angle: Value, scale: float) -> tuple[Value, Value]:

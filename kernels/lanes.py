@@ -22,6 +22,7 @@ _FLOAT = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
 _INTEGER = {"floordiv": "sdiv", "mod": "srem", "lshift": "shl", "rshift": "lshr"}
 _TESTS = {"lt": "<", "le": "<=", "eq": "=="}
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor"}
+_IN_AVX512 = 16  # float32s
 
 
 class Lanes(Operand):
@@ -79,6 +80,9 @@ class Lanes(Operand):
 
     def _elementary(self, op: str) -> "Lanes":
         write, kind = getattr(elementary, op), self.value.type
+        is_quick = op == "exp" and getattr(self.builder, "uses_avx512", False)
+        if is_quick and self.kind == FLOAT32 and self.width >= _IN_AVX512:
+            return joined([*map(elementary.exp_by_avx512, self.split(_IN_AVX512))])
         if not getattr(self.builder, "calls_functions", False):
             return self.like(write(self))
         module, name = self.builder.module, f"mfclock.{op}.v{self.width}f{self.bits}"
@@ -90,6 +94,15 @@ class Lanes(Operand):
             builder.real = self.kind
             builder.ret(write(Lanes(builder, *function.args)).value)
         return self._wrap(self.builder.call(function, [self.value]))
+
+    def avx512(self, name: str, *args: Value) -> "Lanes":
+        """An instruction on sixteen float32s, whose last two arguments are a mask and a mode."""
+        values = [arg.value if isinstance(arg, Lanes) else INT32(arg) for arg in args]
+        values[-2] = ir.IntType(_IN_AVX512)(args[-2])
+        signature = ir.FunctionType(self.value.type, [value.type for value in values])
+        whole = f"llvm.x86.avx512.mask.{name}.ps.512"
+        function = cgutils.get_or_insert_function(self.builder.module, signature, whole)
+        return self._wrap(self.builder.call(function, values))
 
     def _instruction(self, op: str, values: list[Any]) -> Any:
         builder = self.builder
@@ -197,6 +210,14 @@ class Lanes(Operand):
         return lanes
 
 
+def joined(parts: list[Lanes]) -> Lanes:
+    """The reverse of `split`, for a power of two of vectors."""
+    while len(parts) > 1:
+        lanes = list(range(2 * parts[0].width))
+        parts = [a.picked(lanes, b) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
+
+
 def transposed(rows: list[Lanes]) -> list[Lanes]:
     """Of as many vectors as each has lanes."""
     size, half = len(rows), len(rows) // 2
@@ -204,3 +225,12 @@ def transposed(rows: list[Lanes]) -> list[Lanes]:
     for _ in range(half.bit_length()):
         rows = [rows[k].picked(riffle, rows[k + half]) for k in range(half) for riffle in riffles]
     return rows
+
+
+def totals_of(rows: list[Lanes]) -> Lanes:
+    """Of as many vectors as each has lanes: the sum of each, in one vector."""
+    halves = [list(range(start, 2 * len(rows), 2)) for start in (0, 1)]
+    while len(rows) > 1:
+        each = zip(rows[::2], rows[1::2], strict=True)
+        rows = [a.picked(halves[0], b) + a.picked(halves[1], b) for a, b in each]
+    return rows[0]

@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
 import xarray as xr
 
 from ..base import InputError, SimulationError, warn
 from ..meanfield.trajectory import OverBudget
+from ..model.variables import UNIFORM
 from ..particles.scales import estimate_scales
 from ..problem import Problem, system_of
+from ..problem.moments import resultant
 from ..runs import results
 from ..runs.job import Job
 from ..runs.resources import Resources
@@ -20,6 +23,7 @@ from .settings import AUTO, PARTICLES, SolveSettings, on_grid, why_no_grid
 
 _WORTH_A_WARNING = 4  # times the usual tolerance
 _WITNESS = 10  # particles that check a grid get its tolerance, or its budget, over this
+_EVEN = 1e-4  # the length of the mean of unit vectors, that a grid's own errors can give
 _FOR_ERRORS = "work", "order", "thin_layer", "tails"  # attributes that only the methods read
 
 
@@ -145,6 +149,19 @@ def run_solver(problem: Problem, settings: SolveSettings, job: Job) -> xr.Datase
     return results.stamp(result, "solve", problem, settings.model_dump(mode="json"), attrs)
 
 
+def _warn_if_even(problem: Problem, result: xr.Dataset) -> None:
+    system = system_of(problem)
+    for axis in np.flatnonzero(system.periods * system.is_coupled):
+        moments = result.means.values[:, axis], result.variances.values[:, axis]
+        is_even = np.abs(resultant(*moments, system.periods[axis])).max() < _EVEN
+        if is_even and system.variables[axis].start == UNIFORM:
+            warn(
+                f"{system.species[axis]} starts evenly round its circle, and its mean field stays "
+                "so even if that is unstable. Networks may then synchronise all the same. Give it "
+                "another start, or let hopf tell where the even state gives way."
+            )
+
+
 def compute(problem: Problem, settings: SolveSettings, job: Job) -> xr.Dataset:
     result = run_solver(problem, settings, job)
     attrs, concerns = result.attrs, []
@@ -162,4 +179,5 @@ def compute(problem: Problem, settings: SolveSettings, job: Job) -> xr.Dataset:
         remedy = "Drop --scheme and --cells, or set" if settings.wants_grid else "Set"
         message = f"{' '.join(concerns)} {remedy} --tol to refine until it is met."
         warn(message)
+    _warn_if_even(problem, result)
     return result

@@ -155,6 +155,8 @@ def obstacle(system: System) -> str:
     if not system.pairs:
         return ""
     own = system.graph.inputs(*system.received, *system.sent) - {*system.table_inputs}
+    if own & {*system.past_inputs}:
+        return "a mean over pairs that does not separate reads a delay"
     if own - {system.neuron_inputs[0]}:
         return "a mean over pairs reads more than its first variable and plain parameters"
     in_noise = system.noises and system.graph.inputs(*system.noises) & {

@@ -34,11 +34,11 @@ def _radius(matrix: Array) -> float:
 
 def check_corners(variables: Mapping[str, "Variable"]) -> None:
     names, slides = _slides(variables)
-    if len(names) > 1 and (radius := _radius(slides)) > _LARGEST:
+    if len(names) > 1 and (radius := round(_radius(slides), 4)) > _LARGEST:
         fate = "is not well posed" if radius >= 1 else "is too nearly ill posed"
         raise InputError(
             f"the reflection {fate} where the walls of {', '.join(names):.200} meet. A push at one "
-            f"wall slides a neuron through another, and each push is {radius:.3g} times the last. "
+            f"wall slides a neuron through another, and each push is {radius:g} times the last. "
             f"Lower the numbers in direction, until that is at most {_LARGEST}"
         )
 

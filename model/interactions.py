@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from ..base import InputError
 from ..formula.arithmetic import Value
 from ..formula.separation import NEITHER, RECEIVER, SENDER, Sides
+from ..formula.symmetry import sign_between
 from ..formula.tracing import Symbol, Tracer
 
 MEAN, PAIR, PAST, OTHER = "mean.", "pair.", "past.", "other."
@@ -67,6 +68,15 @@ class Interactions:
         """What is written of the sender, as the sender itself computes it."""
         return self.rewritten(value, lambda name: self.tracer.input(name.removeprefix(OTHER)))
 
+    def parity(self, pair: Symbol) -> int:
+        """The sign that it takes when its two cells change places, or 0."""
+
+        def swapped(name: str) -> Value:
+            own = name.removeprefix(OTHER)
+            return self.tracer.input(OTHER + own if self._side_of(name) == RECEIVER else own)
+
+        return sign_between(pair, self.rewritten(pair, swapped))
+
     def _check_unmixed(self, names: Collection[str]) -> None:
         if any(name.startswith((MEAN, PAIR)) for name in names):
             raise InputError(
@@ -118,7 +128,8 @@ class Interactions:
         ):
             raise InputError(
                 "the lag of a delay must be a number, or a formula of parameters without a spread. "
-                "It cannot read a variable, the time or another cell"
+                "It cannot read a variable, the time or another cell. For x at the time t − 2, "
+                "write delay(x, 2)"
             )
         if lag.constant is not None and lag.constant < 0:
             raise InputError(f"the lag {lag.constant:g} would read the future. Give 0 or more")

@@ -58,7 +58,11 @@ def check_formula(text: str, known: Collection[str], parameters: Collection[str]
         qualified = name.startswith("p.") and name[2:] in parameters
         if not (name in known or name in (*BUILT_IN, GLOBAL_TIME) or qualified):
             plain = dict.fromkeys([*(k for k in known if "." not in k), *BUILT_IN])
-            raise unknown("name", name, plain)
+            error = unknown("name", name, plain)
+            meant = [part for part in re.split(r"[._]", name) if part in plain]
+            if meant and re.search(r"other|neighbo|_j$", name):
+                raise InputError(f"{error} In a mean, another cell's is other.{meant[0]}")
+            raise error
 
 
 def unused(name: str, taken: Collection[str]) -> str:

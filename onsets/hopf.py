@@ -15,6 +15,7 @@ from ..particles import monte_carlo
 from ..problem import Problem, system_of, thickest_layer
 from ..problem.conservation import frozen_axes, totals_of
 from ..problem.roughness import averages_a_switch
+from ..problem.spreads import LORENTZIAN
 from ..problem.variation import coordinate
 from ..runs.checkpoint import State
 from ..runs.job import Job
@@ -42,8 +43,15 @@ def _kind(path: ParameterPath) -> type[Branch]:
             "variable of each total in terms of the others."
         )
     # Cells that a switch cuts unevenly break a symmetry, and turn a pitchfork into a fold.
-    cuts = path.search.scheme == AUTO and not path.search.cells and averages_a_switch(systems[0])
-    fits = not (askew or cuts or any(map(obstacle, systems)))
+    cuts = averages_a_switch(systems[0])
+    # Without noise, the outermost nodes of a Lorentzian ring for ever, and ever faster.
+    rings = any(
+        spread.law == LORENTZIAN and not each.terms
+        for each in systems
+        for spread in each.spreads.values()
+    )
+    is_free = path.search.scheme == AUTO and not path.search.cells
+    fits = not (askew or (is_free and (cuts or rings)) or any(map(obstacle, systems)))
     return GridBranch if path.search.scheme != PARTICLES and fits else ParticleBranch
 
 

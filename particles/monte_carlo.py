@@ -22,13 +22,14 @@ from .ensemble import (
     seconds_on,
     workers_for,
 )
+from .identical import is_worth_one
 from .pairs import is_quadratic, method_in_words
 from .recorders.failures import any_failed
 from .recorders.snapshot import BlowUp
 from .result import labelled, restored
 from .rng.discrete import DISCRETE
 from .sampling import Sampling
-from .scales import fault_of
+from .scales import fault_of, rare_cells
 
 _REMEDY = "Lower --N, --runs or --bins, raise --save-every, or keep less with --record."
 _SMOOTH = 5  # discrete increments, whose sum fills a hundred bins evenly
@@ -38,7 +39,7 @@ _SUMMARY = "it has only a summary of its runs, without run_means in --record"
 def needs_of(system: System, sampling: Sampling, job: Job) -> Resources:
     sampling.check(system.problem)
     batch, runs = Batch(system, sampling), len(sampling.run_numbers())
-    platform = job.platform(probe_of(batch))
+    platform = job.platform(probe := probe_of(batch))
     workers = workers_for(batch, platform, runs)
     size = min(runs, batch_size(batch, workers, runs) * len(workers))
     per_run, pooled, in_file = result_bytes(batch, runs, platform.dtype)
@@ -51,7 +52,9 @@ def needs_of(system: System, sampling: Sampling, job: Job) -> Resources:
         remedy += f" The delays keep {batch.history.slots:,} steps of each neuron's past."
     seconds, meshed = functools.partial(seconds_on, batch, platform), batch.stepper.meshed
     pairs = method_in_words(system, sampling.N, meshed), is_quadratic(system, meshed)
-    return Resources(state, memory, disk, seconds, remedy, platform.device, *pairs)
+    if is_worth_one(system, sampling):
+        pairs = "The neurons are identical, so one steps for all." * bool(pairs[0]), False
+    return Resources(state, memory, disk, seconds, remedy, platform.device, *pairs, probe.work)
 
 
 def _extended(batch: Batch, old: xr.Dataset, job: Job, label: str) -> State | str:
@@ -105,6 +108,6 @@ def run_ensemble(system: System, sampling: Sampling, job: Job) -> xr.Dataset:
     try:
         measured = found if isinstance(found, dict) else gather(batch, job, label)
     except BlowUp as failure:  # of neurons too rare for a pilot run
-        fault = fault_of(system, failure.time, sampling.dt)
+        fault = fault_of(system, failure.time, sampling.dt) or rare_cells(system)
         raise BlowUp(f"{failure} {fault}".strip(), failure.time) from None
     return labelled(batch, measured, job.log.provenance())

@@ -7,6 +7,7 @@ the error falls as 1/N, like the network's own distance from its limit.
 """
 
 import math
+from collections.abc import Sequence
 
 from ..problem import System
 from ..problem.problem import DIRECT
@@ -17,6 +18,9 @@ SHARES, SAMPLES = 2**16, 16  # into which a sender is split; and of the function
 _FEWEST_NODES, _NODES = 256, 16  # and for each root of N
 SAMPLED = 128  # neurons that stand for a network whose cost is quadratic
 _OF_A_MESH, _OPERATIONS_IN_A_STEP = 8, 100  # the second: of pairs, in a small model's step
+_COSTS = {"input": 0, "const": 0, "neg": 0, "truediv": 8, "sqrt": 8, "exp": 10}
+_COSTS |= dict.fromkeys(("log", "sin", "cos"), 18)
+_COSTS |= dict.fromkeys(("tanh", "arctan", "expm1", "log1p", "pow"), 40)
 
 
 def has_mesh(system: System, N: int) -> bool:
@@ -43,12 +47,18 @@ def largest_sample(system: System, N: int) -> int:
     return min(N, most) if is_quadratic(system, has_mesh(system, N)) else N
 
 
+def operations_in(system: System, numbers: Sequence[int]) -> int:
+    """Of some pairs, counted in additions."""
+    core = system.pairs.core
+    return sum(_COSTS.get(core.nodes[k][0], 1) for k in core.needed(*numbers)) if numbers else 0
+
+
 def cost_of_pairs(system: System, N: int, meshed: bool) -> float:
     """For each neuron, in steps of a small model."""
     pairs, network = system.pairs, system.network
     direct = [k for k in summed(system, meshed) if k < pairs.moving]
     senders = 4 * network.links / (network.N or 1) if network else N
-    operations = len(pairs.core.needed(*direct)) if direct else 0
+    operations = operations_in(system, direct)
     return senders * operations / _OPERATIONS_IN_A_STEP + _OF_A_MESH * (pairs.moving - len(direct))
 
 

@@ -14,15 +14,16 @@ if TYPE_CHECKING:
 CAUTIONS = (
     *("langevin_doubt", "tracking_doubt", "failed_runs"),
     *("solver_doubt", "balance_doubt", "response_doubt", "fit_doubt", "mesh_doubt"),
+    "start_doubt",
 )
-LANGEVIN, TRACKING, FAILED, SOLVER, BALANCE, RESPONSE, FIT, MESH = CAUTIONS
+LANGEVIN, TRACKING, FAILED, SOLVER, BALANCE, RESPONSE, FIT, MESH, START = CAUTIONS
 
 
 def worst(summaries: Iterable[Mapping[Any, Any]]) -> dict[str, float | str]:
     """The summary of several results together."""
     summaries = list(summaries)
     found: dict[str, float | str] = {}
-    for name in (LANGEVIN, BALANCE, MESH):
+    for name in (LANGEVIN, BALANCE, MESH, START):
         if words := [str(each[name]) for each in summaries if each.get(name)]:
             found[name] = words[0]
     if known := [each for each in summaries if "held_share" in each]:

@@ -12,6 +12,7 @@ from .light import OF_THE_CYCLE
 from .overrides import NAMED, warn_of_no_effect, warn_of_unused
 from .paper import model_of
 from .problem import DIRECT, Problem, is_lit, parameter_values, scanned, settings_in_time, spreads
+from .spreads import LORENTZIAN
 from .system import System, system_of
 from .timed_events import BEFORE_THE_START
 from .user_model import UserModel
@@ -112,6 +113,27 @@ def warn_of_protocol(problem: Problem) -> None:
             "pulse may be off by one such step, and a shorter pulse may be missed."
         )
     _warn_of_held_conditions(system)
+    _warn_of_heavy_tails(system)
+
+
+@np.errstate(all="ignore")
+def _warn_of_heavy_tails(system: System) -> None:
+    """A Lorentzian that is added to a drift can pass its tails on to the variable."""
+    for k, name in enumerate(system.traits):
+        if (spread := system.spreads[name]).law != LORENTZIAN:
+            continue
+        row, origin = list(system.protocol.inputs(0)[0]), [np.float64(0)] * len(system.species)
+        usual, moved = ([*origin, *system.neutral] for _ in range(2))
+        moved[len(origin) + k] += spread.width
+        inputs = system.alone(usual, row)
+        a, b = (system.evaluate(system.drifts, each, inputs, row) for each in (usual, moved))
+        is_free = np.isinf(np.subtract(system.high, system.low)) & (system.periods == 0)
+        for axis in np.flatnonzero(is_free & (np.abs(np.subtract(a, b)) > 0))[:1]:
+            warn(
+                f"A Lorentzian has no mean or variance. With one in {name}, {system.species[axis]} "
+                "may have none either, and its errors then mean nothing. Use a normal spread, or "
+                "observe a bounded function of it."
+            )
 
 
 def _warn_of_held_conditions(system: System) -> None:

@@ -20,10 +20,17 @@ class Difference(NamedTuple):
 class Pairs:
     """Their `core` reads what is computed once for each receiver, and once for each sender. Those
     values are outputs of the system's graph. The first `moving` pairs drive the neurons, and the
-    others are only observed."""
+    others are only observed. A pair whose `parities` entry is ±1 is even or odd in its cells."""
 
-    def __init__(self, core: Graph, moving: int, differences: Sequence[Difference | None]) -> None:
-        self.core, self.moving, self.differences = core, moving, [*differences]
+    def __init__(
+        self,
+        core: Graph,
+        moving: int,
+        differences: Sequence[Difference | None],
+        parities: Sequence[int],
+    ) -> None:
+        self.core, self.moving = core, moving
+        self.differences, self.parities = [*differences], [*parities]
 
     @classmethod
     def of(
@@ -39,13 +46,14 @@ class Pairs:
             else None
             for pair in pairs
         ]
-        return cls(core, moving, differences), received, [*map(terms.as_own, sent)]
+        parities = [*map(terms.parity, pairs)]
+        return cls(core, moving, differences, parities), received, [*map(terms.as_own, sent)]
 
     def __len__(self) -> int:
         return len(self.differences)
 
     def __repr__(self) -> str:
-        return repr((self.core.model_dump_json(), self.moving, self.differences))
+        return repr((self.core.model_dump_json(), self.moving, self.differences, self.parities))
 
     def reads(self, numbers: Sequence[int], side: str) -> list[int]:
         """Which of the values of the "receiver" or the "sender" some pairs read."""

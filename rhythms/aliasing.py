@@ -7,7 +7,7 @@ import numpy as np
 from ..deterministic.network import NoiseFreeNetwork
 from ..formula.arithmetic import Array
 from ..problem import System, stability_bound
-from ..problem.moments import around
+from ..problem.moments import around, resultant
 from ..timeseries.cycles import FEWEST_SAMPLES, Cycles
 from ..timeseries.trajectory import Trajectory
 from .saved_moments import SavedMoments
@@ -15,6 +15,7 @@ from .saved_moments import SavedMoments
 _FASTER = 2  # a rhythm that poses as one with four samples in a cycle is at least 3 times faster
 _RELATED = 0.5  # the share of the drift's variance that the saved slopes must explain
 _UNDERFLOW = 1e-30
+_GATHERED = 1e-3  # the least length of the mean of unit vectors that gives it a direction
 _MOST_TIMES, _MOST_NUMBERS = 2000, 1e6
 
 
@@ -31,15 +32,34 @@ def _points(system: System, means: Array, variances: Array) -> Array:
     return np.asarray(np.clip(means + offsets, system.low, system.high))
 
 
-def _drifts(system: System, points: Array, times: Array) -> Array:
-    """At the points, for each unit of time."""
+def _pasts(recording: SavedMoments, points: Array, late: slice, table: Array) -> Array:
+    """[point, time, population, past]: each point, moved back as the saved means have moved."""
+    system, times, means = recording.system, recording.times, recording.means[0]
+    moved = around(np.diff(means, axis=0, prepend=means[:1]), system.periods).cumsum(axis=0)
+    found = points[..., system.delays.axes] - moved[late][..., system.delays.axes]
+    for (k, past), lag in np.ndenumerate(system.delays.lags(table)):
+        found[..., k, past] += np.interp(
+            times[late] - lag, times, moved[:, k, system.delays.axes[past]]
+        )
+    return found
+
+
+def _drifts(recording: SavedMoments, late: slice) -> Array:
+    """At the `_points` of some times, for each unit of time."""
+    system, times = recording.system, recording.times[late]
+    points = _points(system, recording.means[0, late], recording.variances[0, late])
 
     def average(values: Array) -> Array:
-        return _at_points(np.broadcast_to(values, points.shape[:2]))[0]
+        each = np.broadcast_arrays(values, points[:, 0, 0, 0])[0]
+        return _at_points(np.moveaxis(each, -1, 0))[0][..., None]
 
-    network = NoiseFreeNetwork(system, system.protocol.inputs(times[-2:].mean()), average=average)
-    clouds = [list(each) for each in points.transpose(2, 3, 0, 1)]
-    return network.free_speeds(times, clouds).transpose(2, 3, 0, 1)
+    table = system.protocol.inputs(times[-2:].mean())
+    network = NoiseFreeNetwork(system, table, average=average)
+    clouds = [list(each) for each in points.transpose(2, 3, 1, 0)]
+    if system.delays:
+        pasts = _pasts(recording, points, late, table).transpose(2, 3, 1, 0)
+        clouds = [*map(network.with_pasts, clouds, pasts)]
+    return network.free_speeds(times[:, None], clouds).transpose(3, 2, 0, 1)
 
 
 def _is_kicked(recording: SavedMoments) -> bool:
@@ -54,7 +74,7 @@ def _outruns(recording: SavedMoments) -> bool:
     most = int(np.clip(_MOST_NUMBERS / len(system.species) ** 2, 50, _MOST_TIMES))
     late = slice(max(len(times) // 2, len(times) - most), None)
     means, variances = recording.means[0, late], recording.variances[0, late]
-    model, scatter = _at_points(_drifts(system, _points(system, means, variances), times[late]))
+    model, scatter = _at_points(_drifts(recording, late))
     interval, moves = times[1] - times[0], around(np.diff(means, axis=0), system.periods)
     model, seen = model[1:-1], (moves[1:] + moves[:-1]) / (2 * interval)
     # With time as the last axis in memory, numpy reduces over it ten times as fast.
@@ -66,6 +86,11 @@ def _outruns(recording: SavedMoments) -> bool:
     free = (means[-1] - reach > system.low) & (means[-1] + reach < system.high)
     pushed = np.abs(model).min(axis=0) > _FASTER * (steps + scatter.max(axis=0))
     pushed &= np.abs(means).max(axis=0) > _UNDERFLOW  # a decay that rounding has stopped
+    for axis in np.flatnonzero(
+        system.periods
+    ):  # angles all round a circle turn, and stay as they are
+        lengths = np.abs(resultant(means[..., axis], variances[..., axis], system.periods[axis]))
+        pushed[:, axis] &= lengths.max(axis=0) > _GATHERED
     if (pushed & free.all(axis=1, keepdims=True)).any() and not _is_kicked(recording):
         return True
 

@@ -1,5 +1,6 @@
 """What a run will need, and whether this machine has it."""
 
+import math
 import shutil
 import timeit
 from collections.abc import Callable
@@ -24,6 +25,7 @@ class Resources:
     device: str = "cpu"
     pairs: str = ""  # how means over pairs are taken
     is_quadratic: bool = False  # in N
+    work: float = math.inf  # roughly the seconds of one core, by count
 
     def times(self, *, memory: float = 1, time: float = 1, disk: float = 1e5) -> "Resources":
         """The needs of an analysis that consists of runs like this one."""
@@ -32,6 +34,7 @@ class Resources:
             state=self.state * memory,
             results=self.results * memory,
             disk=disk,
+            work=self.work * time,
             seconds=lambda: self.seconds() * time,
         )
 

@@ -11,7 +11,7 @@ from ..formula.arithmetic import Array
 from ..limit.settings import PARTICLES
 from ..problem import Problem, save_interval, system_of, thickest_layer
 from ..problem.balance import balance
-from ..problem.cautions import BALANCE
+from ..problem.cautions import BALANCE, START
 from ..problem.moments import pooled
 from ..rhythms.measures import DAMPED, Rhythm
 from ..rhythms.rhythm import described
@@ -24,6 +24,7 @@ from .on_grids import on_grids
 from .plan import PointPlan, guide_to, plan_for
 from .settings import SweepSettings
 from .sharing import EnsembleRequest, Point, together
+from .symmetric_starts import UNSTABLE, off_balance, stays
 
 PHASES = 48  # points of the stored orbit
 _MARGIN = 30  # saved times before it, beyond which a spline feels nothing
@@ -70,11 +71,15 @@ def _attempt(
     settings: SweepSettings, problem: Problem, guide: Problem | None, job: Job
 ) -> Point[tuple[Values, bool]]:
     """What one engine finds at a point, and whether its steps or cells leave that imprecise."""
-    plan = plan_for(settings, problem, guide)
+    plan, caution = plan_for(settings, problem, guide), {}
     if settings.has_particles:
         found = yield from _by_particles(settings, plan, job)
     else:
         found = on_grids(settings, plan, job)
+        if tipped := off_balance(found.recording):
+            other = on_grids(settings, plan_for(settings, tipped, guide), job.part("tipped"))
+            if not stays(found.rhythms[0], other.rhythms[0], settings.tol):
+                found, caution = other, {START: UNSTABLE}
     whole, *parts = map(_at_its_end, found.rhythms)
     point = described(plan.problem, whole, parts) | {
         "settled": is_settled(plan.problem, whole, settings.tol),
@@ -82,6 +87,7 @@ def _attempt(
         "orbit": _orbit(whole, found.recording),
         "doubt": whole.doubt,
         **found.walls,
+        **caution,
     }
     system, means = found.recording.system, found.recording.means
     if words := balance(system, np.average(means, 2, system.fractions).mean(0)[None]).get(BALANCE):

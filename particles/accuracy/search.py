@@ -10,7 +10,7 @@ from ...base.parsing import round_down
 from ...problem import System
 from ..recorders.snapshot import BlowUp
 from ..sampling import Sampling
-from ..scales import CHECK_THE_MODEL, fault_of
+from ..scales import CHECK_THE_MODEL, fault_of, rare_cells
 
 _IF_UNSTABLE = 100  # times as many steps are tried, to tell a stiff model from one that blows up
 _FAR = 30  # times the last step: a pilot that failed only with longer ones was unstable
@@ -66,6 +66,6 @@ def search(
         remedy = " The time stays the same, so shorter steps will not help."
     raise BlowUp(
         f"The network blew up before {blown:.3g} {unit}, at all steps above {dt:g} {unit}."
-        f"{remedy} {CHECK_THE_MODEL}",
+        f"{remedy} {CHECK_THE_MODEL} {rare_cells(system)}".rstrip(),
         blown,
     )

@@ -130,6 +130,12 @@ def test_a_spread_of_frequencies_raises_the_onset(spread, scheme):
     assert abs(onset.value - ONSETS[spread]) <= onset.value_error < 0.06
 
 
+@slow
+def test_kuramotos_own_onset_needs_no_noise():
+    onset = mfclock.hopf(model=KURAMOTO, D=0, spread="omega=lorentzian:0.2", vary="K=0.2:1.2")
+    assert abs(onset.value - 0.4) <= onset.value_error < 0.02
+
+
 @pytest.mark.parametrize("scheme", ["upwind5", pytest.param("particles", marks=slow)])
 def test_a_delay_raises_the_onset(scheme):
     onset = mfclock.hopf(model="delayed-kuramoto", vary="K=0.1:1", scheme=scheme)

@@ -1,5 +1,7 @@
 """What other.NAME, delay(…) and common_noise mean in a model, and what is refused."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -78,6 +80,37 @@ def test_no_rewriting_changes_a_mean(text):
     names["other"] = type("Other", (), {"x": x, "y": y, "K": 2})
     exact = (eval(text.replace("^", "**"), names) + y + 0 * names["x"]).mean(1)
     np.testing.assert_allclose(drift_among(system, x, y) + 0 * x, exact, rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("text", "parity"),
+    [
+        ("sign(other.x - x) * exp(-abs(x - other.x) / K)", -1),
+        ("(other.y - y) / (1 + (x - other.x)^2)^0.7", -1),
+        ("where(hypot(x - other.x, other.y - y) < K, tanh(x - other.x), 0)", -1),
+        ("abs(x + other.x) + cos(y * other.y)", 1),
+        ("where(other.x > x, 1, -1)", 0),
+        ("tanh(other.x - x + K)", 0),
+        ("tanh(other.x - y)", 0),
+        ("tanh(delay(other.x, lag) - x)", 0),
+    ],
+)
+def test_a_function_is_known_to_be_even_or_odd_in_its_cells(text, parity):
+    assert system_of(Problem(model=model(f"mean({text})"))).pairs.parities == [parity]
+
+
+@given(FORMULAS, st.sampled_from("+-*"), st.sampled_from(["tanh({})", "sign({})", "exp({})"]))
+def test_a_parity_that_is_found_holds(text, join, outer):
+    mirrored = re.sub(r"(other\.)?([xy])", lambda m: "other." * (not m[1]) + m[2], text)
+    whole = outer.format(f"({text} {join} {mirrored}) * sin(x - other.x) / 9")
+    system = system_of(Problem(model=model(f"mean({whole})")))
+    row, neurons = list(system.protocol.inputs(0)[0]), np.random.default_rng(2).normal(size=(2, 5))
+    received = system.side(system.received, [*neurons[..., None]], row)
+    sent = system.side(system.sent, [*neurons], row)
+    for number, parity in enumerate(system.pairs.parities):
+        (terms,) = system.pairs.between([number], received, sent)
+        assert parity or outer.startswith("exp") or not terms.any()
+        np.testing.assert_allclose(parity * terms.T, abs(parity) * terms, atol=1e-12)
 
 
 def test_a_bare_parameter_is_the_receivers_and_others_is_the_senders():

@@ -46,6 +46,22 @@ def test_a_mesh_that_misses_the_function_is_warned_of_and_can_be_left():
     assert "mesh_error" not in result.attrs
 
 
+@pytest.mark.parametrize(
+    ("dtype", "error"), [("float32", 2e-6), pytest.param("float64", 1e-13, marks=slow)]
+)
+def test_two_neurons_share_the_term_of_an_odd_or_even_pair(dtype, error):
+    """With an odd and an even number of tiles, of which the last is not full."""
+    odd, even = "tanh(u) * exp(-abs(u))", "exp(-90 * u^2)"
+    model = observing(odd).replace(drift={"felt": f"mean({odd}) + mean({even})"})
+    for N in (601, 750):
+        own = {"N": N, "dtype": dtype, "pairs": "direct"}
+        _, x, found = felt(model, **own, threads=2)
+        u = x.astype(float) - x[:, None]
+        exact = np.mean(np.tanh(u) * np.exp(-abs(u)) + np.exp(-90 * u**2), axis=1)
+        np.testing.assert_allclose(found, exact, rtol=0, atol=error)
+        assert (felt(model, **own, threads=1)[2] == found).all()
+
+
 @slow
 def test_a_graph_weights_each_pair_by_its_edge():
     weights = np.random.default_rng(0).random((12, 12)) ** 4 * (1 - np.eye(12))

@@ -32,6 +32,7 @@ from .averages import AveragesWriter
 from .coupling import Workspace, link_tables
 from .large_step import LARGE, LargeStepWriter
 from .observe import Statistics, write_counts, write_sums
+from .pairs import MUTUAL_FROM
 from .start import write_start
 from .step import Guard, Plan, StepWriter
 
@@ -72,7 +73,9 @@ class NumbaBackend(Backend):
         super().__init__(stepper, layout, seed, platform)
         self._identity, self._width = repr((stepper.identity, platform.dtype)), layout.together
         self._tile = BLOCK * LANES if layout.across else tile_length(stepper, _IN_CACHE)
-        if is_quadratic(self.system, stepper.meshed) and not layout.across:
+        is_direct = is_quadratic(self.system, stepper.meshed) and not layout.across
+        self._mutual = is_direct and len(layout.sizes) == 1 and layout.N >= MUTUAL_FROM
+        if is_direct:
             self._tile = 2 * BLOCK  # so that threads can share a small network
         self._tiles = layout.tiles(self._tile // self._width) * (self._width, self._width, 1)
         self._chunks = layout.tiles(CHUNK)
@@ -93,7 +96,8 @@ class NumbaBackend(Backend):
 
     def _stepping(self, linked: bool, own_rows: bool, observes: bool) -> Kernel:
         even = linked and self._graph()[1]
-        plan = Plan(self._guards(), self._tile, self.layout.across, linked, even, own_rows)
+        how = self.layout.across, linked, even, own_rows, self._mutual
+        plan = Plan(self._guards(), self._tile, *how)
         options = self.domain.shape, plan, self.system.timed, self.system.mean_axes
         kind = LargeStepWriter if self._is_large else StepWriter
         write = kind(self.stepper, self.domain, plan).write
@@ -191,6 +195,7 @@ class NumbaBackend(Backend):
                 aligned_zeros((members, len(e.channels) + 1, self._tile + LANES), dtype),
                 aligned_zeros((len(self._tiles) * discrete, *words), np.int32),
                 aligned_zeros((len(e.sent), places), dtype),
+                aligned_zeros((2, len(e.pairs), places * self._mutual), np.float64),
                 aligned_zeros((2, places * bool(nodes)), dtype),
                 np.zeros((len(self._tiles), 2), dtype),
                 aligned_zeros((members, len(layout.sizes), nodes), np.int64),

@@ -47,6 +47,7 @@ class Workspace(NamedTuple):
     increments: Value  # [member, channel and one more, place in a tile]
     words: Value  # [tile, channel, step, octet]: the bits of discrete increments
     sent: Value  # [value, place]: what each neuron sends in pairs
+    mutual: Value  # [2, pair, place]: the sums of the terms that a neuron found, and was given
     keys: Value  # [2, place]: the two values whose difference a mesh takes
     extremes: Value  # [tile, 2], of those
     counts: Value  # [member, population, node]: the senders' shares

@@ -4,14 +4,15 @@ Receivers lie across the lanes, and meet the senders one after another. So the o
 depends neither on the threads nor on the way in which the lanes run.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ....formula.arithmetic import Point, Value, minimum
+from ....formula.arithmetic import Point, Value, minimum, where
 from ....kernels.code import Memory, Variable
 from ....kernels.jit import register_bytes
-from ....kernels.lanes import FLOAT64, INT64, Lanes
-from ...pairs import summed
+from ....kernels.lanes import FLOAT64, INT32, INT64, Lanes, totals_of
+from ...pairs import operations_in, summed
 from ...rng.stream import BLOCK, LANES
 from .coupling import Tile, Workspace
 from .mesh import MeshWriter
@@ -20,12 +21,19 @@ if TYPE_CHECKING:
     from .step import StepWriter
 
 _IN_A_ROW = 256  # senders whose terms are added in the precision of the run
+MUTUAL_FROM = 6 * BLOCK  # neurons. Lanes never run across such networks
+_TO_SHARE = 3  # operations, that giving a term to its sender costs
+
+
+def _in_four_registers(point: Memory) -> int:
+    return min(4 * register_bytes() // (8 if point.kind == FLOAT64 else 4), BLOCK)
 
 
 class PairWriter:
     def __init__(self, step: "StepWriter", work: Workspace) -> None:
         self._step, self._code, self._system = step, step.code, step.system
         self._sent, self._pairs, self._mesh = work.sent, step.system.pairs, MeshWriter(step, work)
+        self._sums = work.mutual
 
     def find(self, numbers: range, point: Memory, time: Value) -> None:
         """Fill in the rows of some pairs, for the variables in `point`."""
@@ -33,9 +41,14 @@ class PairWriter:
         direct = [k for k in summed(self._system, step.stepper.meshed) if k in numbers]
         for number in (k for k in numbers if k not in direct):
             self._mesh.find(number, point, time)
-        if direct:
+        if not direct:
+            return
+        step.each_tile(lambda tile: self._send(tile, direct, point, time))
+        pays = operations_in(self._system, direct) > _TO_SHARE * len(direct)
+        if step.plan.mutual and pays and all(self._pairs.parities[k] for k in direct):
+            self._mutually(direct, point, time)
+        else:
             receive = self._along_graph if step.plan.linked else self._from_all
-            step.each_tile(lambda tile: self._send(tile, direct, point, time))
             step.each_tile(lambda tile: receive(tile, direct, point, time))
 
     def _side(self, side: str, numbers: Sequence[int], neuron: Point, row: Point) -> list[Value]:
@@ -56,7 +69,8 @@ class PairWriter:
         sent = [
             self._sent.load((k, sender), self._step.width) for k in range(len(self._system.sent))
         ]
-        return self._pairs.between(numbers, received, sent)
+        with self._code.using_avx512(register_bytes() == 64):
+            return self._pairs.between(numbers, received, sent)
 
     def _zeros(self, numbers: Sequence[int], kind: Value, width: int) -> list[Variable]:
         return [self._code.variable(self._code.constant(0, kind), width) for _ in numbers]
@@ -73,8 +87,7 @@ class PairWriter:
             step.width,
             step.inputs.link_starts,
         )
-        numbers_in_four = 4 * register_bytes() // (8 if point.kind == FLOAT64 else 4)
-        width = LANES if step.plan.across else min(numbers_in_four, BLOCK)
+        width = LANES if step.plan.across else _in_four_registers(point)
         with code.loop(tile.first, tile.first + tile.size, width) as place:
             received = self._side("receiver", numbers, step.neuron(point, place, width), row)
             totals = self._zeros(numbers, FLOAT64, width)
@@ -88,6 +101,71 @@ class PairWriter:
                     for total, own in zip(totals, sums, strict=True):
                         total.value += weights[tile.population, q] * own.value.to(FLOAT64)
             self._keep(numbers, place, [total.value for total in totals])
+
+    def _mutually(self, numbers: Sequence[int], point: Memory, time: Value) -> None:
+        """Each term serves both of its neurons. In each round, every tile meets the one so many
+        places after it, so no two threads add to one sum."""
+        step, code, sums, count = self._step, self._code, self._sums, self._step.tiles.shape[0]
+        given = [code.scratch(point.kind, step.plan.tile * LANES) for _ in numbers]
+
+        def meet(tile: Tile, ahead: Lanes) -> None:
+            first, size = step.tiles[(tile.number + ahead) % count].row(2)
+            with code.when((2 * ahead < count) | (tile.number < ahead)):
+                self._between(tile, first, size, numbers, given, point, time)
+                with code.when(ahead > 0), code.loop(0, size, LANES) as j:
+                    for number, own in zip(numbers, given, strict=True):
+                        found = totals_of([own.load((j + k) * LANES, LANES) for k in range(LANES)])
+                        self._add((1, number, first + j), found)
+
+        def finish(tile: Tile) -> None:
+            with code.loop(tile.first, tile.first + tile.size, LANES) as place:
+                for number in numbers:
+                    own, other = (sums.load((k, number, place), LANES) for k in range(2))
+                    total = own + self._pairs.parities[number] * other
+                    self._keep([number], place, [step.inputs.weights[0, 0] * total])
+
+        def clear(tile: Tile) -> None:
+            with code.loop(tile.first, tile.first + tile.size, LANES) as place:
+                for k, number in itertools.product(range(2), numbers):
+                    sums[k, number, place] = code.constant(0, FLOAT64).spread(LANES)
+
+        step.each_tile(clear)
+        with code.loop(0, count // 2 + 1) as ahead:
+            step.each_tile(lambda tile: meet(tile, ahead))
+        step.each_tile(finish)
+
+    def _add(self, index: tuple[Value, ...], values: Lanes) -> None:
+        self._sums[index] = self._sums.load(index, values.width) + values.to(FLOAT64)
+
+    def _between(
+        self,
+        tile: Tile,
+        first: Lanes,
+        size: Lanes,
+        numbers: Sequence[int],
+        given: Sequence[Memory],
+        point: Memory,
+        time: Value,
+    ) -> None:
+        """With some senders. Each is `given` a vector whose lanes add up to its terms."""
+        step, code, width = self._step, self._code, _in_four_registers(point)
+        row = step.entries(time, tile.population)
+        with code.loop(0, step.plan.tile * LANES, LANES) as place:
+            for own in given:
+                own[place] = code.constant(0, point.kind).spread(LANES)
+        with code.loop(0, tile.size, width) as offset:
+            place = tile.first + offset
+            received = self._side("receiver", numbers, step.neuron(point, place, width), row)
+            is_real = code.iota(width, INT32) < (tile.size - offset).to(INT32)
+            found = self._zeros(numbers, point.kind, width)
+            with code.loop(0, size) as j:
+                terms = self._terms(numbers, received, first + j)
+                for total, own, term in zip(found, given, terms, strict=True):
+                    total.value += term
+                    parts = where(is_real, term, 0.0).split(LANES)
+                    own[j * LANES] = sum(parts, own.load(j * LANES, LANES))
+            for number, total in zip(numbers, found, strict=True):
+                self._add((0, number, place), total.value)
 
     def _along_graph(self, tile: Tile, numbers: Sequence[int], point: Memory, time: Value) -> None:
         """With the tables of `GraphCoupling`."""

@@ -73,6 +73,7 @@ class Plan(NamedTuple):
     linked: bool  # by a graph
     even: bool  # whose neurons each weigh their sources alike
     own_rows: bool  # for each lane
+    mutual: bool  # whether two neurons may share the term of their pair
 
 
 class StepWriter:
