@@ -1,6 +1,7 @@
 """Pairs and delays: the direct sum against JAX, the mesh against the direct sum, and what a delay
 costs. With the path of BIOMD0000000024 as an argument, also that clock against jitcdde."""
 
+import itertools
 import sys
 import warnings
 from pathlib import Path
@@ -59,22 +60,19 @@ def jax_job(function, N, runs, steps, axis, tile):
     return lambda: float(mapped(keys).mean())
 
 
-def direct(N=2000, runs=2 * CORES, steps=50):
+def direct(N=2000, runs=4 * CORES, steps=200):
+    """JAX gets the best of six ways to lay out its sum."""
     for name, (formula, function) in FUNCTIONS.items():
+        ways = itertools.product((0, 1), (N, 200, 16))
+        trials = best_seconds({way: jax_job(function, N, CORES, 50, *way) for way in ways}, 3)
         whole = job(formula, N, runs, steps, "direct")
-        peers = {
-            (axis, tile): jax_job(function, N, runs, steps, axis, tile)
-            for axis in (0, 1)
-            for tile in (N, 200, 16)
-        }
-        ours = {"steps": steps_within(whole), "whole": forgetting(whole)}
-        seconds = best_seconds(ours | peers, 4)
-        best = min(peers, key=seconds.get)
+        peer = jax_job(function, N, runs, steps, *min(trials, key=trials.get))
+        calls = {"steps": steps_within(whole), "whole": forgetting(whole), "JAX": peer}
+        alone, call, theirs = best_seconds(calls, 4).values()
         print(
-            f"{name:9} {N * N * runs * steps / seconds['steps'] / 1e9:5.1f} billion pairs a "
-            f"second: {seconds[best] / seconds['steps']:.1f}× JAX's best {best}, and a whole new "
-            f"call {seconds[best] / seconds['whole']:.1f}×. The variance ends at "
-            f"{whole().variances[-1, 0]:.3f}, and in JAX at {peers[best]():.3f}"
+            f"{name:9} {N * N * runs * steps / alone / 1e9:5.1f} billion pairs a second: "
+            f"{theirs / alone:.1f}× JAX, and a whole new call {theirs / call:.1f}×. The variance "
+            f"ends at {whole().variances[-1, 0]:.3f}, and in JAX at {peer():.3f}"
         )
 
 

@@ -37,7 +37,7 @@ class Code:
 
     @contextmanager
     def using_avx512(self, is_there: bool) -> Iterator[None]:
-        """For exponentials, which are then a little less precise."""
+        """For exp and tanh, which are then a little less precise."""
         self.builder.uses_avx512 = is_there
         yield
         self.builder.uses_avx512 = False

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from numpy.polynomial import Chebyshev, Polynomial
 
-from ..formula.arithmetic import Value, clip, floor, where
+from ..formula.arithmetic import Value, clip, floor, minimum, where
 from ..formula.expansions import horner
 
 _MANTISSA = {32: 23, 64: 52}
@@ -30,7 +30,9 @@ def _by_precision(
 _QUARTER = (math.pi / 2) ** 2
 _ATANH = _by_precision([2 / (2 * k + 1) for k in range(11)], 0, 0.0295, 3)
 _EXP = _by_precision([1 / math.factorial(k) for k in range(14)], -0.347, 0.347, 7)
-_EXP2 = _economised([math.log(2) ** k / math.factorial(k) for k in range(14)], 0, 1, 6)
+_POWER_OF_2 = [math.log(2) ** k / math.factorial(k) for k in range(14)]
+_EXP2, _EXP2_LESS_1 = _economised(_POWER_OF_2, 0, 1, 6), _economised(_POWER_OF_2[1:], -0.5, 0.5, 5)
+_TO_NEAREST, _DOWNWARD = 8, 9  # AVX-512's ways of rounding
 _SIN = _by_precision([(-1) ** k / math.factorial(2 * k + 1) for k in range(11)], 0, _QUARTER, 4)
 _COS = _by_precision([(-1) ** k / math.factorial(2 * k) for k in range(11)], 0, _QUARTER, 5)
 
@@ -63,12 +65,23 @@ def exp(x: Value) -> Value:
     return where(x < -reach, 0.0, where(x > reach, math.inf, result))
 
 
-def exp_by_avx512(x: Value) -> Value:
-    """For sixteen float32s, in under half of the instructions. It adds as much error as one more
-    rounding of x would."""
-    power, every_lane, present_rounding, downward = x * (1 / math.log(2)), -1, 4, 9
-    fraction = power.avx512("reduce", power, downward, power, every_lane, present_rounding)
-    return x.avx512("scalef", horner(_EXP2, fraction), power, power, every_lane, present_rounding)
+def _exp_by_avx512(x: Value) -> Value:
+    power = x * (1 / math.log(2))
+    fraction = power.avx512("reduce", power, _DOWNWARD, power)
+    return x.avx512("scalef", horner(_EXP2, fraction), power, power)
+
+
+def _tanh_by_avx512(x: Value) -> Value:
+    """From exp(2x) − 1, which keeps its digits near 0."""
+    power = minimum(x.like(64), x * (2 / math.log(2)))
+    fraction = power.avx512("reduce", power, _TO_NEAREST, power)
+    whole = x.avx512("scalef", x.like(1).spread(x.width), power - fraction, power)
+    grown = whole * (fraction * horner(_EXP2_LESS_1, fraction)) + (whole - 1)
+    return grown / (grown + 2)
+
+
+# For sixteen float32s, in half of the instructions. They add the error of one more rounding of x.
+BY_AVX512 = {"exp": _exp_by_avx512, "tanh": _tanh_by_avx512}
 
 
 def cos_sin(angle: Value, scale: float) -> tuple[Value, Value]:

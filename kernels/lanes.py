@@ -62,6 +62,9 @@ class Lanes(Operand):
         return self._wrap(self.builder.shuffle_vector(first, empty, zeros))
 
     def apply(self, op: str, *args: Value) -> "Lanes":
+        is_quick = op in elementary.BY_AVX512 and getattr(self.builder, "uses_avx512", False)
+        if is_quick and self.kind == FLOAT32 and self.width >= _IN_AVX512:
+            return joined([*map(elementary.BY_AVX512[op], self.split(_IN_AVX512))])
         if op in EXPANSIONS:
             return self.like(EXPANSIONS[op](*args))
         if op in ELEMENTARY:
@@ -80,9 +83,6 @@ class Lanes(Operand):
 
     def _elementary(self, op: str) -> "Lanes":
         write, kind = getattr(elementary, op), self.value.type
-        is_quick = op == "exp" and getattr(self.builder, "uses_avx512", False)
-        if is_quick and self.kind == FLOAT32 and self.width >= _IN_AVX512:
-            return joined([*map(elementary.exp_by_avx512, self.split(_IN_AVX512))])
         if not getattr(self.builder, "calls_functions", False):
             return self.like(write(self))
         module, name = self.builder.module, f"mfclock.{op}.v{self.width}f{self.bits}"
@@ -96,9 +96,9 @@ class Lanes(Operand):
         return self._wrap(self.builder.call(function, [self.value]))
 
     def avx512(self, name: str, *args: Value) -> "Lanes":
-        """An instruction on sixteen float32s, whose last two arguments are a mask and a mode."""
+        """An instruction on sixteen float32s, for every lane and with the usual rounding."""
         values = [arg.value if isinstance(arg, Lanes) else INT32(arg) for arg in args]
-        values[-2] = ir.IntType(_IN_AVX512)(args[-2])
+        values += [ir.IntType(_IN_AVX512)(-1), INT32(4)]
         signature = ir.FunctionType(self.value.type, [value.type for value in values])
         whole = f"llvm.x86.avx512.mask.{name}.ps.512"
         function = cgutils.get_or_insert_function(self.builder.module, signature, whole)

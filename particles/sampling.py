@@ -181,12 +181,13 @@ class Sampling(Stepping):
     def smaller(self, N: int, runs: int) -> "Sampling":
         """For a sample of the same networks, without their phases and their final state."""
         restart = self.start_from and self.start_from.thinned(N)
-        unset = dict.fromkeys(("shard", "track", "tol")) | {"final_state": False}
+        unset: dict[str, Any] = dict.fromkeys(("shard", "track", "tol")) | {"final_state": False}
         unset["same_cells"] = False
         paths = tuple(range(min(len(self.paths), N)))
         given = {name: getattr(self, name) for name in self.model_fields_set}
-        changed = {"N": N, "runs": runs, "paths": paths, "start_from": restart}
-        return _Smaller(**given | unset | changed | {"whole": self.stands_for})
+        changed: dict[str, Any] = {"N": N, "runs": runs, "paths": paths, "start_from": restart}
+        changed["whole"] = self.stands_for
+        return _Smaller(**given | changed | unset)
 
     @property
     def stands_for(self) -> int:

@@ -41,7 +41,7 @@ def _pasts(recording: SavedMoments, points: Array, late: slice, table: Array) ->
         found[..., k, past] += np.interp(
             times[late] - lag, times, moved[:, k, system.delays.axes[past]]
         )
-    return found
+    return np.asarray(found)
 
 
 def _drifts(recording: SavedMoments, late: slice) -> Array:

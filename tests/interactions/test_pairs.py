@@ -63,6 +63,15 @@ def test_two_neurons_share_the_term_of_an_odd_or_even_pair(dtype, error):
 
 
 @slow
+@pytest.mark.parametrize("sd", [1e-6, 1, 1e6])
+def test_functions_of_pairs_keep_their_digits_at_any_scale(sd):
+    for name, function in (("tanh(u)", np.tanh), ("exp(-abs(u))", lambda u: np.exp(-abs(u)))):
+        _, x, found = felt(observing(name, sd=sd), N=200, dtype="float32")
+        terms = function(x.astype(float) - x[:, None])
+        assert (abs(found - terms.mean(1)) < 2e-6 * abs(terms).mean(1)).all()
+
+
+@slow
 def test_a_graph_weights_each_pair_by_its_edge():
     weights = np.random.default_rng(0).random((12, 12)) ** 4 * (1 - np.eye(12))
     _, x, found = felt(observing("tanh(u) * other.x"), network=weights)
