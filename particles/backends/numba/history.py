@@ -1,5 +1,6 @@
 """The part of the CPU's step kernel that keeps the neurons' pasts, and reads them."""
 
+import math
 from typing import TYPE_CHECKING
 
 from ....formula.arithmetic import Value, minimum, where
@@ -45,11 +46,13 @@ class HistoryWriter:
                 rows = self._slot(axis, slot), self._slot(axis, before), point[axis]
                 self._blend(tile, axis, rows, left / (left + 1))
 
-    def recall(self, tile: Tile, point: Memory, time: Value) -> None:
+    def recall(self, tile: Tile, point: Memory, time: Value, again: bool = False) -> None:
+        """`again` tells that the last stage ended at this time too, and only the point is new."""
         step, recalls = self._step, self._step.inputs.recalls
         own = recalls[step.leg.drive_row + time, minimum(step.own, recalls.shape[1] - 1)]
         for k, axis in enumerate(self._system.delays.axes):
             older, newer, share = own[tile.population, k].row(3)
             later = point[axis].if_else(newer < 0, self._slot(axis, newer.to(INT64)))
             target = step.network[self._system.first_past + k]
-            self._blend(tile, axis, (target, self._slot(axis, older.to(INT64)), later), share)
+            with self._code.when(newer < (0 if again else math.inf)):
+                self._blend(tile, axis, (target, self._slot(axis, older.to(INT64)), later), share)

@@ -201,7 +201,8 @@ class StepWriter:
         """Once a tile has moved."""
         if not self.system.delays:
             return
-        self.history.recall(tile, point, time)
+        nodes = self.stepper.nodes
+        self.history.recall(tile, point, time, ends_step is True and nodes[-2] == nodes[-1])
         if ends_step is not False:
             with self.code.when(tile.size > 0 if ends_step is True else ends_step):
                 self.history.store(tile, point, time)
