@@ -57,6 +57,12 @@ def _turn(angles: Array) -> Array:
     return np.asarray(np.stack([np.cos(angles), np.sin(angles)], -1).view(np.complex64)[..., 0])
 
 
+def _against(values: Array, others: Array) -> Array:
+    """The product with their conjugates. For a large array alone, `*` would swap its factors to
+    spare a copy, which changes the last bit."""
+    return np.asarray(np.multiply(values, others.conj()))
+
+
 class _Stretch:
     """Of all runs. Arrays are [run, window, series], or lack some of those."""
 
@@ -76,7 +82,7 @@ class _Stretch:
         self.is_group = np.count_nonzero(weights, axis=1).max() > 2
         # Frequencies are in radians an hour, beside that of the reference period.
         self.hops, self.paired = np.diff(times).astype(np.float32), self._both(1)
-        turns = self.turning[:, 1:] * self.turning[:, :-1].conj()
+        turns = _against(self.turning[:, 1:], self.turning[:, :-1])
         self.speeds = np.arctan2(turns.imag, turns.real) / self.hops[:, None]
         self.frequency, self.timed = _each(self.speeds, self.paired), self.paired.sum(0)
         self.lead = _each(self.relative.imag, weights)
@@ -96,7 +102,7 @@ class _Stretch:
             assert spread is not None and square is not None
             yield "spread of the periods", spread * period**2 / (2 * np.pi)
             yield "share of outliers among the periods", 1 - spread**2 / (square + _TINY)
-            turns = self.centre[:, 1:] * self.centre[:, :-1].conj()
+            turns = _against(self.centre[:, 1:], self.centre[:, :-1])
             together = _mean(turns, self.paired.sum(1))
             assert together is not None
             yield (
@@ -173,7 +179,7 @@ class _Stretch:
             }
             yield from ((name, _slope(x, y, timed)) for name, (x, y) in pairs.items())
         free = last.frequency * np.float32(self.times[0] - last.times[-1])
-        shift = self.turning[:, 0] * (last.turning[:, -1] * _turn(free)).conj()
+        shift = _against(self.turning[:, 0], _turn(free) * last.turning[:, -1])
         both = np.minimum(self.weights[0], last.weights[-1]) * (last.timed > 0)
         yield "shift of the phases (cosine)", _mean(shift.real, both)
         yield "shift of the phases (sine)", _mean(shift.imag, both)

@@ -221,6 +221,8 @@ class GridLimit(LimitMethod):
         unknown = sizes[0] < _NEGLIGIBLE or levels[0] > 0  # the gain, and then the gap counts twice
         gain = _FASTEST if unknown else sizes[1] / sizes[0]
         factor = max(still_to_come(gain), 1 + unknown)
+        if self.system.pairs and not self.system.terms:  # a swarm has sharp edges, and so order 1
+            factor = max(factor, still_to_come(REFINEMENT))
         before = {k: gap / _FASTEST for k, gap in moved_to(result, near, before).items()}
         self.errors = larger({name: factor * gap for name, gap in last.items()}, before)
         cut = _CUTS * self.mesh(self._level).empty_mass(self.system)

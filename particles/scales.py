@@ -252,6 +252,7 @@ def rare_cells(system: System) -> str:
     return f"The spread of {names} may give rare cells negative or extreme values." * bool(names)
 
 
+@np.errstate(all="ignore")
 def fault_of(system: System, until: float, dt: float) -> str:
     """Words for an operation that steps of about dt take out of its range by some time. There are
     none for a variable that first grows far beyond its start, as with unstable steps."""

@@ -147,6 +147,8 @@ def test_each_run_has_its_own_spread_and_does_not_depend_on_its_batch():
     mean_distance = np.array([0.03, 0.06]) * 24.5 * np.sqrt(2 / np.pi)
     np.testing.assert_allclose(spreads.reshape(2, -1).mean(1), mean_distance, rtol=0.06)
     np.testing.assert_array_equal(own("test", shares[:20], 0.25, Job())[SUMMARIES], found[:20])
+    many = own("test", np.tile(shares, (8, 1)), 0.25, Job())[SUMMARIES]
+    np.testing.assert_array_equal(many[:120], found)
 
 
 def test_settling_delays_the_protocol_and_keeps_the_phase_of_the_light(table):

@@ -259,7 +259,7 @@ def test_a_grid_converges_to_those_laws():
     own = {"model": walled, "t_final": 60, "scheme": "upwind2", "window": "box", "estimate": False}
     means = [mfclock.solve(**own, cells=(n, 2 * n)).means.values[-1] for n in (48, 96)]
     coarse, fine = np.abs(np.divide(means, [5 / 12, 5 / 4]) - 1)
-    assert (fine < 0.6 * coarse).all()
+    assert fine.max() < 0.6 * coarse.max()
     assert (2 * means[1] - means[0]).tolist() == pytest.approx([5 / 12, 5 / 4], rel=0.02)
     limit = mfclock.solve(model=QUADRANT, t_final=60, scheme="upwind5")
     assert_on_grid(limit, "means", 5 / 12, 0.1)

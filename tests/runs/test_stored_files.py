@@ -175,3 +175,17 @@ def test_an_old_result_with_a_record_reruns_and_extends(folder):
 def test_an_old_result_with_pulses_an_input_and_an_event_reruns(folder):
     old = mfclock.load(folder / "protocol.nc")
     xr.testing.assert_allclose(mfclock.rerun(old).run_means, old.run_means, atol=1e-5)
+
+
+@pytest.mark.parametrize("folder", [STORED / f"format-{k + 1}" for k in range(2, FORMAT_VERSION)])
+def test_an_old_history_goes_on_as_a_new_one(folder):
+    old = mfclock.load(folder / "history.nc")
+    own = {
+        "model": "delayed-kuramoto",
+        "spread": "omega=normal:0.1",
+        "dt": 0.03,
+        "N": 20,
+        "runs": 4,
+    }
+    first, second = (mfclock.simulate(start_from=each, **own) for each in (old, mfclock.rerun(old)))
+    xr.testing.assert_allclose(first.run_means, second.run_means, atol=1e-5)

@@ -50,6 +50,8 @@ with contextlib.chdir(folder):
     halving = {"halve": {"when": "x > 1.05", "set": {"x": "x / 2"}, "at_start": False}}
     model = mfclock.Model(base="poincare", events=halving)
     mfclock.simulate(out="protocol.nc", model=model, dt=0.01, **timed, **networks)
+    delayed = {"model": "delayed-kuramoto", "spread": "omega=normal:0.1", "dt": 0.03}
+    mfclock.simulate(out="history.nc", final_state=True, **delayed, **networks)
 
     offer = Slot.offer
     for command, name, settings in (
