@@ -14,6 +14,7 @@ LAWS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:A Lorentzian has no mean:mfclock.AccuracyWarning")
 def test_each_law_is_drawn_about_the_parameter_and_apart_from_the_others():
     model = Model(
         variables={"x": 0, "y": 0, "z": 0},
