@@ -244,14 +244,13 @@ def _walk(cloud: _Cloud) -> Iterator[tuple[float, float, Array, Array, Array, Ar
             yield time, most if known else length, *seen, push
 
 
-@functools.lru_cache(maxsize=16)
-@np.errstate(all="ignore")
 def rare_cells(system: System) -> str:
     """A further cause of a blow-up, if the system has it."""
     names = ", ".join(name for name, each in system.spreads.items() if each.reach)
     return f"The spread of {names} may give rare cells negative or extreme values." * bool(names)
 
 
+@functools.lru_cache(maxsize=16)
 @np.errstate(all="ignore")
 def fault_of(system: System, until: float, dt: float) -> str:
     """Words for an operation that steps of about dt take out of its range by some time. There are
