@@ -1,7 +1,7 @@
 """The right-hand side of a network without noise."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -111,28 +111,24 @@ class NoiseFreeNetwork:
             found.append([*known, *(dot(weights, means) for means in each)])
         return found
 
-    def outputs(
-        self, outputs: range, time: Value, points: Points, senders: Points = ()
-    ) -> list[Point]:
-        """Some outputs of the system's graph, for each population. Given `senders` take the place
+    def _neurons(
+        self, time: Value, points: Points, senders: Points = ()
+    ) -> Iterator[tuple[Point, Point, Point]]:
+        """Each population's whole neuron, coupling inputs and row. Given `senders` take the place
         of the points in all that neurons receive."""
         points = self._recalled(time, points)
         inputs = self.coupling_inputs(time, senders := senders or points)
         points = self._paired(time, points, senders) if self.system.pairs else points
-        neurons = zip(points, inputs, self._rows, strict=True)
-        return [self.system.evaluate(outputs, *each, time) for each in neurons]
+        return zip(points, inputs, self._rows, strict=True)
+
+    def outputs(self, outputs: range, time: Value, points: Points) -> list[Point]:
+        """Some outputs of the system's graph, for each population."""
+        return [self.system.evaluate(outputs, *each, time) for each in self._neurons(time, points)]
 
     def free_speeds(self, time: Value, points: Points, senders: Points = ()) -> Array:
         """[population, species, ...] without walls."""
-        each = zip(
-            self.outputs(self.system.drifts, time, points, senders), points, self._rows, strict=True
-        )
-        return np.array(
-            [
-                np.array(np.broadcast_arrays(*drift, *point)[: len(drift)]) * self.system.rate(row)
-                for drift, point, row in each
-            ]
-        )
+        neurons = self._neurons(time, points, senders)
+        return np.array([self.system.speeds(*each, time) for each in neurons])
 
     def _slid(self, point: Point, drift: Point) -> Point:
         """The drift, with what oblique walls add to it."""

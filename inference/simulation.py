@@ -141,7 +141,7 @@ class Simulations(Batch):
             normals = (power * np.log(values[:, row].astype(float)) - mean) / deviation
             mean, deviation = log_normal(spreads[runs.start : runs.stop, None])
             values[:, row] = np.exp((mean + deviation * normals) / power)
-        return self.replaced(backend, state, values)
+        return backend.updated(state, values)
 
 
 def are_finite(measured: State) -> Array:

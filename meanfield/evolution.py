@@ -286,12 +286,13 @@ class Evolution:
             steps, arrives, allowed = self._next_steps(until, margin)
             self.backend.remember()
             coupling_in = self.backend.advance(steps)
-            pairs = steps.fields and steps.fields(self._project().marginals[0]).swapaxes(1, -1)
+            projection = self._project()
+            pairs = steps.fields and steps.fields(projection.marginals[0]).swapaxes(1, -1)
             if not allowed.hold(coupling_in, pairs) and margin < 100:
                 self.backend.undo()
                 margin *= 3
                 continue
-            projection = self._checked_projection()
+            self._check(projection)
             window = self.window_for(projection)
             if window == self.grid:
                 break
@@ -309,14 +310,12 @@ class Evolution:
     def _now(self) -> str:
         return f"{self.time:g} {self.system.time_unit}"
 
-    def _checked_projection(self) -> Projection:
-        projection = self._project()
+    def _check(self, projection: Projection) -> None:
         if not np.abs(projection.joint).sum() < 100 * self.nodes.count:
             raise SimulationError(
                 f"The density blew up near {self._now()}: the drift is not finite, or the grid is "
                 "far too coarse. Raise --cells, or use --scheme upwind2 or particles."
             )
-        return projection
 
     def window_for(self, projection: Projection, edge: float = _EDGE) -> Grid:
         if not self.follows:

@@ -172,12 +172,6 @@ class Batch:
         first = self.begun(backends[-1], runs)
         return [*(own.copy(first) for own in backends[:-1]), first]
 
-    @staticmethod
-    def replaced(backend: Backend, state: Networks, values: Array) -> Networks:
-        fresh = backend.load(values)
-        backend.release([state])
-        return fresh
-
     def drawn(self, backend: Backend, runs: range) -> Networks:
         if runs.stop > self.repeat:
             first = backend.values(self.drawn(backend, range(self.repeat)))
@@ -203,7 +197,7 @@ class Batch:
             for axis in map(system.species.index, system.dependents.starts):
                 drawn = values[:, axis, part].astype(float)
                 values[:, axis, part] = shifted(system.variables[axis], drawn, centres[axis])
-        return self.replaced(backend, state, values)
+        return backend.updated(state, values)
 
     def jumped(self, backend: Backend, state: Networks, runs: range, time: float) -> Networks:
         """After the changes of volume and the events at a breakpoint."""
@@ -212,7 +206,7 @@ class Batch:
             neuron = list(values[:, : self.system.first_past, part].astype(float).swapaxes(0, 1))
             for axis, value in enumerate(self.system.jumped(neuron, k, time, runs)):
                 values[:, axis, part] = value
-        return self.replaced(backend, state, values)
+        return backend.updated(state, values)
 
     def placed(self, backend: Backend, values: Array, neurons: Array) -> Networks:
         """Networks with the traits of a state's values, and variables [run, neuron, species]."""

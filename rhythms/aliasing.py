@@ -86,9 +86,8 @@ def _outruns(recording: SavedMoments) -> bool:
     free = (means[-1] - reach > system.low) & (means[-1] + reach < system.high)
     pushed = np.abs(model).min(axis=0) > _FASTER * (steps + scatter.max(axis=0))
     pushed &= np.abs(means).max(axis=0) > _UNDERFLOW  # a decay that rounding has stopped
-    for axis in np.flatnonzero(
-        system.periods
-    ):  # angles all round a circle turn, and stay as they are
+    # Angles that lie all round a circle turn, and yet stay as they are.
+    for axis in np.flatnonzero(system.periods):
         lengths = np.abs(resultant(means[..., axis], variances[..., axis], system.periods[axis]))
         pushed[:, axis] &= lengths.max(axis=0) > _GATHERED
     if (pushed & free.all(axis=1, keepdims=True)).any() and not _is_kicked(recording):

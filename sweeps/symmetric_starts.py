@@ -20,10 +20,11 @@ _WIDE = 0.4  # of its range: the deviation that stands for a uniform start, and 
 
 def off_balance(recording: SavedMoments) -> Problem | None:
     """The problem with another start, if its coupled mean has never moved."""
-    system, problem, own = recording.system, recording.problem, recording.trajectory()
-    size = np.abs(own.x).max() + np.sqrt(own.variance.clip(0).max())
+    system, problem = recording.system, recording.problem
     if not (isinstance(problem.model, Model) and system.is_coupled):
         return None
+    own = recording.trajectory()
+    size = np.abs(own.x).max() + np.sqrt(own.variance.clip(0).max())
     if not np.ptp(own.x) < _UNMOVED * size:
         return None
     starts, widths = dict(problem.start), {}

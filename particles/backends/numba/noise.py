@@ -11,7 +11,7 @@ from ....formula.arithmetic import Point, Value, clip, minimum, sqrt
 from ....kernels.code import Code, Memory
 from ....kernels.elementary import cos_sin, minus_log2
 from ....kernels.jit import register_bytes
-from ....kernels.lanes import INT32, INT64, Lanes
+from ....kernels.lanes import INT32, INT64, Lanes, joined
 from ...rng.discrete import BITS, SIZES, VALUES
 from ...rng.philox import WORD, philox
 from ...rng.stream import BLOCK, HALF_GOLDEN, LANES
@@ -109,7 +109,7 @@ class NoiseWriter:
         for half in bits.split(len(SIZES)):
             size = sizes.looked_up(half & len(SIZES) - 1).as_bits()
             halves.append((size ^ (half >> BITS - 1 << 31)).as_float())
-        return halves[0].picked([*range(LANES)], halves[1]).to(self.kind)
+        return joined(halves).to(self.kind)
 
     def _box_muller(self, normals: Memory, count: Lanes, apart: int) -> None:
         """From so many words. Runs of `apart` cosines and of as many sines take turns."""
